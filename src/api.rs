@@ -1,0 +1,156 @@
+//! The library's public face. All of it must keep working in later releases, so it stays small.
+
+use std::path::Path;
+
+use nalgebra::{DMatrix, DVector};
+
+use crate::{
+    checkpoint::{self, Checkpoint, Draft, Position},
+    config::Config,
+    event::{Events, Parser, Purpose},
+    learner::{Learner, Prediction, Snapshot, Spec},
+    posterior::{Level, Marginal},
+};
+
+/// A failure, with a message that names its cause.
+#[derive(Debug, thiserror::Error)]
+#[error("{message}")]
+pub struct Error {
+    kind: ErrorKind,
+    message: String,
+}
+
+/// What an [`Error`] is about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A setting or an argument cannot be used.
+    Settings,
+    /// An event was refused.
+    Event,
+    /// A checkpoint cannot be read or written.
+    Checkpoint,
+    /// The statistics give no posterior.
+    Solve,
+}
+
+impl Error {
+    /// What the error is about.
+    pub fn kind(&self) -> ErrorKind {
+        self.kind
+    }
+}
+
+impl ErrorKind {
+    fn wrap(self, cause: impl ToString) -> Error {
+        Error { kind: self, message: cause.to_string() }
+    }
+}
+
+/// A regression that learns from one event at a time, in memory that does not grow with them.
+#[derive(Clone)]
+pub struct Model {
+    learner: Learner,
+    parser: Parser,
+}
+
+impl Model {
+    /// An empty model, from settings written as in a configuration file. `""` gives the defaults.
+    pub fn from_toml(settings: &str) -> Result<Self, Error> {
+        let spec = Config::from_toml(settings).and_then(|config| Spec::new(config.settings()));
+        Ok(Self::around(Learner::new(spec.map_err(|error| ErrorKind::Settings.wrap(error))?)))
+    }
+
+    /// The model in a checkpoint file, or in a daemon's state directory. Kafka offsets are not kept.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+        let checkpoint = checkpoint::load(path.as_ref()).map_err(|error| ErrorKind::Checkpoint.wrap(error))?;
+        Ok(Self::around(checkpoint.learner))
+    }
+
+    fn around(learner: Learner) -> Self {
+        Self { parser: learner.spec.parser(), learner }
+    }
+
+    /// Writes a checkpoint file atomically.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
+        let checkpoint = Checkpoint::now(self.learner.clone(), Position::default());
+        let saved = Draft::create(path.as_ref()).and_then(|draft| draft.save(&checkpoint));
+        saved.map_err(|error| ErrorKind::Checkpoint.wrap(error))
+    }
+
+    /// Learns from one event, given as JSON. A bad one is counted as rejected and changes nothing else.
+    pub fn observe(&mut self, event: impl AsRef<[u8]>) -> Result<(), Error> {
+        let mut events = Events::default();
+        self.parser.parse(event.as_ref(), Purpose::Learn, &mut events).map_err(|rejection| {
+            self.learner.reject(rejection.reason);
+            ErrorKind::Event.wrap(rejection)
+        })?;
+        self.learner.observe(&events);
+        Ok(())
+    }
+
+    /// The posterior of all events so far. Asking for it changes no later result.
+    pub fn posterior(&self) -> Result<Posterior, Error> {
+        self.learner.clone().into_snapshot().map(Posterior).map_err(|error| ErrorKind::Solve.wrap(error))
+    }
+}
+
+/// The distribution of the coefficients at one moment.
+pub struct Posterior(Snapshot);
+
+/// One coefficient's posterior.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Coefficient {
+    /// Such as `price`, `site=news` or `(intercept)`.
+    pub name: String,
+    /// The posterior mean.
+    pub mean: f64,
+    /// The posterior standard deviation.
+    pub sd: f64,
+    /// The lower end of the credible interval.
+    pub lower: f64,
+    /// The upper end of the credible interval.
+    pub upper: f64,
+}
+
+impl Posterior {
+    /// How many events this reflects.
+    pub fn records(&self) -> u64 {
+        self.0.counts.records
+    }
+
+    /// How many events were refused.
+    pub fn rejected(&self) -> u64 {
+        self.0.counts.total_rejected()
+    }
+
+    /// Every coefficient, with a central interval that holds the probability `level`.
+    pub fn coefficients(&self, level: f64) -> Result<Vec<Coefficient>, Error> {
+        let level = checked(level)?;
+        let coefficients = self.0.encoder.names().iter().enumerate().map(|(column, name)| {
+            let Marginal { mean, sd, lower, upper } = self.0.posterior.coefficient(column, level);
+            Coefficient { name: name.to_string(), mean, sd, lower, upper }
+        });
+        Ok(coefficients.collect())
+    }
+
+    /// The mean, in the order of [`Self::coefficients`].
+    pub fn mean(&self) -> DVector<f64> {
+        self.0.posterior.mean().clone()
+    }
+
+    /// The covariance, in the order of [`Self::coefficients`].
+    pub fn covariance(&self) -> DMatrix<f64> {
+        self.0.posterior.covariance(&Vec::from_iter(0..self.0.encoder.names().len()))
+    }
+
+    /// The forecast for one event, given as JSON with or without its label.
+    pub fn predict(&self, event: impl AsRef<[u8]>, level: f64) -> Result<Prediction, Error> {
+        self.0.predict_message(event.as_ref(), checked(level)?).map_err(|error| ErrorKind::Event.wrap(error))
+    }
+}
+
+fn checked(level: f64) -> Result<Level, Error> {
+    Level::try_from(level).map_err(|error| ErrorKind::Settings.wrap(error))
+}

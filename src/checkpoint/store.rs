@@ -1,0 +1,139 @@
+//! Where checkpoints lie on disk: the atomic write, and a daemon's locked state directory.
+
+use std::{
+    fs::{self, File, TryLockError},
+    io::{BufWriter, ErrorKind},
+    path::{Path, PathBuf},
+    time::Duration,
+};
+
+use serde::{Deserialize, Serialize};
+
+use super::{Checkpoint, CheckpointError, contents};
+
+const CURRENT: &str = "checkpoint";
+const PREVIOUS: &str = "checkpoint.previous";
+const DAMAGED: &str = "checkpoint.damaged";
+
+/// The `[checkpoint]` settings.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct CheckpointSettings {
+    pub dir: PathBuf,
+    #[serde(with = "crate::setting::duration")]
+    pub interval: Duration,
+}
+
+impl Default for CheckpointSettings {
+    fn default() -> Self {
+        Self { dir: "state".into(), interval: Duration::from_secs(10) }
+    }
+}
+
+/// A file that takes its name only once it is whole and on disk. Dropped sooner, it vanishes.
+pub struct Draft {
+    file: File,
+    temporary: PathBuf,
+    target: PathBuf,
+}
+
+impl Draft {
+    pub fn create(target: &Path) -> Result<Self, CheckpointError> {
+        if target.is_dir() {
+            return Err(CheckpointError::io("write", target)(ErrorKind::IsADirectory.into()));
+        }
+        let mut temporary = target.as_os_str().to_owned();
+        temporary.push(".partial");
+        let file = File::create(&temporary).map_err(CheckpointError::io("write", target))?;
+        Ok(Self { file, temporary: temporary.into(), target: target.to_owned() })
+    }
+
+    pub fn save(self, checkpoint: &Checkpoint) -> Result<(), CheckpointError> {
+        self.write(checkpoint)?;
+        self.publish()
+    }
+
+    fn write(&self, checkpoint: &Checkpoint) -> Result<(), CheckpointError> {
+        contents::write(checkpoint, BufWriter::new(&self.file))
+            .and_then(|()| self.file.sync_all())
+            .map_err(CheckpointError::io("write", &self.temporary))
+    }
+
+    fn publish(self) -> Result<(), CheckpointError> {
+        fs::rename(&self.temporary, &self.target).map_err(CheckpointError::io("replace", &self.target))?;
+        let parent = self.target.parent().filter(|parent| *parent != Path::new(""));
+        let parent = parent.unwrap_or(Path::new("."));
+        File::open(parent).and_then(|dir| dir.sync_all()).map_err(CheckpointError::io("sync", parent))
+    }
+}
+
+impl Drop for Draft {
+    fn drop(&mut self) {
+        // After `publish` there is nothing to remove; and a leftover is overwritten by the next draft.
+        let _ = fs::remove_file(&self.temporary);
+    }
+}
+
+/// A state directory, locked for as long as this lives. The kernel frees the lock of a dead process.
+pub struct Store {
+    dir: PathBuf,
+    /// A damaged file is set aside by the next save, and must not replace the good previous one.
+    current_is_damaged: bool,
+    _lock: File,
+}
+
+impl Store {
+    /// Locks the directory and reads its checkpoint, if it has one. Changes nothing in it.
+    pub fn open(dir: &Path) -> Result<(Self, Option<Checkpoint>), CheckpointError> {
+        fs::create_dir_all(dir).map_err(CheckpointError::io("create checkpoint.dir", dir))?;
+        let lock = File::open(dir).map_err(CheckpointError::io("open", dir))?;
+        lock.try_lock().map_err(|error| match error {
+            TryLockError::WouldBlock => CheckpointError::Locked(dir.to_owned()),
+            TryLockError::Error(cause) => CheckpointError::io("lock", dir)(cause),
+        })?;
+        let (checkpoint, current_is_damaged) = newest(dir)?;
+        Ok((Self { dir: dir.to_owned(), current_is_damaged, _lock: lock }, checkpoint))
+    }
+
+    /// At every step of this, the directory holds a whole checkpoint.
+    pub fn save(&mut self, checkpoint: &Checkpoint) -> Result<(), CheckpointError> {
+        let current = self.dir.join(CURRENT);
+        let draft = Draft::create(&current)?;
+        draft.write(checkpoint)?;
+        let retired = self.dir.join(if self.current_is_damaged { DAMAGED } else { PREVIOUS });
+        match fs::rename(&current, &retired) {
+            Err(cause) if cause.kind() != ErrorKind::NotFound => {
+                return Err(CheckpointError::io("replace", &retired)(cause));
+            }
+            _ => self.current_is_damaged = false,
+        }
+        draft.publish()
+    }
+}
+
+/// Reads a checkpoint file, or the newest good one of a state directory, which may be in use.
+pub fn load(path: &Path) -> Result<Checkpoint, CheckpointError> {
+    if !path.is_dir() {
+        return contents::read(path);
+    }
+    newest(path)?.0.ok_or_else(|| CheckpointError::Absent(path.to_owned()))
+}
+
+/// The newest good checkpoint, and whether a damaged one stands in front of it.
+fn newest(dir: &Path) -> Result<(Option<Checkpoint>, bool), CheckpointError> {
+    let read = |name| match contents::read(&dir.join(name)) {
+        Err(CheckpointError::Io { cause, .. }) if cause.kind() == ErrorKind::NotFound => Ok(None),
+        other => other.map(Some),
+    };
+    match read(CURRENT) {
+        Ok(None) => Ok((read(PREVIOUS)?, false)),
+        Err(damage @ CheckpointError::Damaged { .. }) => match read(PREVIOUS) {
+            Ok(Some(previous)) => {
+                tracing::warn!("{damage}; using {PREVIOUS} instead");
+                Ok((Some(previous), true))
+            }
+            _ => Err(damage),
+        },
+        current => Ok((current?, false)),
+    }
+}

@@ -1,0 +1,84 @@
+use std::fs;
+
+use super::*;
+use crate::{
+    learner::Settings,
+    testing::{clicks, learner_after, observe},
+};
+
+fn checkpoint_after(records: usize) -> Checkpoint {
+    let offsets = [("clicks".to_owned(), [(0, records as i64)].into())].into();
+    let position = Position { cluster_id: Some("cluster".into()), offsets };
+    Checkpoint::now(learner_after(Settings::default(), &clicks(1, records)), position)
+}
+
+fn bytes_of(checkpoint: &Checkpoint) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    contents::write(checkpoint, &mut bytes).unwrap();
+    bytes
+}
+
+#[test]
+fn a_restored_learner_goes_on_bit_for_bit() {
+    let dir = tempfile::tempdir().unwrap();
+    let (path, events) = (dir.path().join("model"), clicks(1, 70_000));
+    let mut resumed = checkpoint_after(0);
+    for part in events.chunks(9_001) {
+        observe(&mut resumed.learner, part);
+        Draft::create(&path).unwrap().save(&resumed).unwrap();
+        resumed = load(&path).unwrap();
+    }
+    let whole = Checkpoint { learner: learner_after(Settings::default(), &events), ..resumed.clone() };
+    assert!(bytes_of(&resumed) == bytes_of(&whole));
+    assert_eq!(resumed.position, checkpoint_after(0).position);
+}
+
+#[test]
+fn any_flipped_bit_or_cut_is_reported_as_damage() {
+    let dir = tempfile::tempdir().unwrap();
+    let (path, whole) = (dir.path().join("model"), bytes_of(&checkpoint_after(3)));
+    for at in 0..whole.len() {
+        let mut flipped = whole.clone();
+        flipped[at] ^= 1 << (at % 8);
+        for bytes in [&flipped[..], &whole[..at]] {
+            fs::write(&path, bytes).unwrap();
+            assert!(matches!(load(&path), Err(CheckpointError::Damaged { .. })), "byte {at}");
+        }
+    }
+}
+
+#[test]
+fn a_later_format_is_named_as_such() {
+    let dir = tempfile::tempdir().unwrap();
+    let mut bytes = bytes_of(&checkpoint_after(3));
+    bytes[8] = 99;
+    bytes.truncate(bytes.len() - 4);
+    bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+    fs::write(dir.path().join("checkpoint"), bytes).unwrap();
+    assert!(matches!(load(dir.path()), Err(CheckpointError::Newer { version: 99, .. })));
+}
+
+#[test]
+fn damage_falls_back_to_the_previous_checkpoint_and_never_to_nothing() {
+    let dir = tempfile::tempdir().unwrap();
+    let records = |name| load(&dir.path().join(name)).unwrap().learner.counts.records;
+    let (mut store, found) = Store::open(dir.path()).unwrap();
+    assert!(found.is_none());
+    store.save(&checkpoint_after(1)).unwrap();
+    store.save(&checkpoint_after(2)).unwrap();
+    drop(store);
+
+    fs::write(dir.path().join("checkpoint"), "torn").unwrap();
+    let (mut store, found) = Store::open(dir.path()).unwrap();
+    assert_eq!(found.unwrap().learner.counts.records, 1);
+    store.save(&checkpoint_after(3)).unwrap();
+    assert_eq!((records("checkpoint"), records("checkpoint.previous")), (3, 1));
+    drop(store);
+
+    // As after a crash between the two renames of a save.
+    fs::remove_file(dir.path().join("checkpoint")).unwrap();
+    assert_eq!(records(""), 1);
+
+    fs::write(dir.path().join("checkpoint.previous"), "torn").unwrap();
+    assert!(matches!(Store::open(dir.path()), Err(CheckpointError::Damaged { .. })));
+}

@@ -1,0 +1,129 @@
+//! The commands and their flags.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+
+use crate::{
+    config::{Config, Layers},
+    posterior::Level,
+    report::Selection,
+    setting::SettingError,
+};
+
+/// Bayesian regression on event streams.
+#[derive(Parser)]
+#[command(name = "passglm", version)]
+pub struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// Run an embedded broker, a producer and the daemon, with nothing to set up.
+    Demo {
+        /// Replay these events, one a line, in place of the Open Bandit sample and simulated clicks.
+        #[arg(long, value_name = "FILE")]
+        replay: Option<PathBuf>,
+        #[command(flatten)]
+        settings: SettingsArgs,
+    },
+    /// Learn from a Kafka topic, and serve the posterior over HTTP.
+    Serve {
+        #[command(flatten)]
+        settings: SettingsArgs,
+    },
+    /// Learn from files, and print the posterior.
+    Fit(FitArgs),
+    /// Print one prediction for each event of a file.
+    Predict(PredictArgs),
+    /// Print a checkpoint's settings, offsets and posterior.
+    Inspect(InspectArgs),
+}
+
+#[derive(Args)]
+pub struct SettingsArgs {
+    /// A TOML file of settings.
+    #[arg(long, value_name = "FILE")]
+    config: Option<PathBuf>,
+    /// One setting, such as prior.variance=4; overrides the file and PASSGLM_TABLE__KEY variables.
+    #[arg(long = "set", value_name = "KEY=VALUE")]
+    assignments: Vec<String>,
+}
+
+impl SettingsArgs {
+    pub fn load(&self) -> Result<Config, SettingError> {
+        let text = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
+        let variables = std::env::vars_os().map(|(name, value)| (text(name), text(value))).collect();
+        Config::load(&Layers { file: self.config.clone(), variables, assignments: self.assignments.clone() })
+    }
+}
+
+#[derive(Args)]
+pub struct OutputArgs {
+    /// Print the posterior document, with every coefficient, in place of a table.
+    #[arg(long)]
+    pub json: bool,
+    /// Show the N coefficients furthest from zero in standard deviations [default: 40 in a table].
+    #[arg(long, value_name = "N")]
+    pub top: Option<usize>,
+    #[command(flatten)]
+    pub interval: LevelArgs,
+}
+
+impl OutputArgs {
+    pub fn selection(&self) -> Selection {
+        Selection { top: self.top, level: self.interval.level, ..Selection::default() }
+    }
+}
+
+#[derive(Args)]
+pub struct LevelArgs {
+    /// The probability that each interval holds.
+    #[arg(long, default_value = "0.95", value_parser = level)]
+    pub level: Level,
+}
+
+#[derive(Args)]
+pub struct FitArgs {
+    /// Events, one JSON object a line; may be gzipped; - is standard input.
+    #[arg(required = true, value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    /// Save the fitted model to this file.
+    #[arg(long, value_name = "OUT")]
+    pub checkpoint: Option<PathBuf>,
+    /// Fail at the first bad line.
+    #[arg(long)]
+    pub strict: bool,
+    #[command(flatten)]
+    pub settings: SettingsArgs,
+    #[command(flatten)]
+    pub output: OutputArgs,
+}
+
+#[derive(Args)]
+pub struct PredictArgs {
+    /// Events, one JSON object a line, with or without labels; may be gzipped; - is standard input.
+    pub file: PathBuf,
+    /// A checkpoint file, or a daemon's state directory.
+    #[arg(long)]
+    pub checkpoint: PathBuf,
+    /// Fail at the first bad line.
+    #[arg(long)]
+    pub strict: bool,
+    #[command(flatten)]
+    pub interval: LevelArgs,
+}
+
+#[derive(Args)]
+pub struct InspectArgs {
+    /// A checkpoint file, or a daemon's state directory.
+    pub checkpoint: PathBuf,
+    #[command(flatten)]
+    pub output: OutputArgs,
+}
+
+fn level(text: &str) -> Result<Level, String> {
+    text.parse::<f64>().map_err(|error| error.to_string())?.try_into()
+}

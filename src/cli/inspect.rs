@@ -1,0 +1,43 @@
+//! `passglm inspect`: what a checkpoint holds.
+
+use std::io::{self, Write};
+
+use serde::Serialize;
+
+use super::{args::InspectArgs, table};
+use crate::{
+    checkpoint,
+    learner::Settings,
+    report::{Document, Solved},
+};
+
+#[derive(Serialize)]
+struct Inspection<'a> {
+    settings: &'a Settings,
+    #[serde(flatten)]
+    posterior: Document<'a>,
+}
+
+pub fn run(arguments: &InspectArgs) -> anyhow::Result<()> {
+    let solved = Solved::new(checkpoint::load(&arguments.checkpoint)?)?;
+    let (settings, mut out) = (&solved.snapshot.spec.settings, io::stdout().lock());
+    if arguments.output.json {
+        let inspection = Inspection { settings, posterior: solved.document(&arguments.output.selection()) };
+        return Ok(writeln!(out, "{}", serde_json::to_string(&inspection)?)?);
+    }
+
+    writeln!(out, "Taken at {:.0}\n", solved.updated_at)?;
+    for (key, value) in settings.entries() {
+        writeln!(out, "{key} = {value}")?;
+    }
+    for (topic, partitions) in &solved.offsets {
+        writeln!(out, "\nNext offsets in {topic}")?;
+        for (partition, offset) in partitions {
+            writeln!(out, "  partition {partition}: {offset}")?;
+        }
+    }
+    for warning in solved.snapshot.warnings() {
+        writeln!(out, "\nWarning: {warning}")?;
+    }
+    Ok(writeln!(out, "\n{}", table::render(&solved, &arguments.output))?)
+}

@@ -1,0 +1,58 @@
+//! The command line: results to standard output, logs and progress to standard error.
+
+mod args;
+mod fit;
+mod input;
+mod inspect;
+mod predict;
+mod table;
+
+use std::{
+    io::{self, ErrorKind},
+    process::ExitCode,
+};
+
+use clap::Parser as _;
+use tracing_subscriber::{EnvFilter, filter::LevelFilter};
+
+use self::args::{Arguments, Command};
+use crate::{daemon::Daemon, demo, setting::SettingError};
+
+/// Runs the `passglm` command with the process's arguments.
+///
+/// The code is 0 on success, 2 for bad usage or configuration, and 1 for any other failure.
+pub fn run() -> ExitCode {
+    let command = Arguments::parse().command;
+    let filter = EnvFilter::builder().with_default_directive(LevelFilter::INFO.into()).from_env_lossy();
+    // A program that embeds this may have set up its own logging.
+    let _ = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_writer(io::stderr).try_init();
+
+    let Err(error) = dispatch(command) else { return ExitCode::SUCCESS };
+    // The reader of a pipe, such as `head`, has all that it wants.
+    if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == ErrorKind::BrokenPipe) {
+        return ExitCode::SUCCESS;
+    }
+    eprintln!("error: {error:#}");
+    ExitCode::from(if error.is::<SettingError>() { 2 } else { 1 })
+}
+
+fn dispatch(command: Command) -> anyhow::Result<()> {
+    match command {
+        Command::Serve { settings } => {
+            let config = settings.load()?;
+            block_on(async { Daemon::start(&config).await?.run().await })
+        }
+        Command::Demo { settings, replay } => block_on(demo::run(settings.load()?, replay)),
+        Command::Fit(arguments) => fit::run(&arguments),
+        Command::Predict(arguments) => predict::run(&arguments),
+        Command::Inspect(arguments) => inspect::run(&arguments),
+    }
+}
+
+fn block_on(work: impl Future<Output = anyhow::Result<()>>) -> anyhow::Result<()> {
+    let runtime = tokio::runtime::Runtime::new()?;
+    let result = runtime.block_on(work);
+    // Dropping the runtime would wait for a Kafka client that has already missed its deadline.
+    runtime.shutdown_background();
+    result
+}

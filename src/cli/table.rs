@@ -1,0 +1,49 @@
+//! A posterior as a table for people.
+
+use comfy_table::{CellAlignment, Table, presets::NOTHING};
+use indicatif::HumanCount;
+
+use super::args::OutputArgs;
+use crate::{
+    posterior::Marginal,
+    report::{Selection, Solved},
+};
+
+/// About one screen.
+const DEFAULT_ROWS: usize = 40;
+
+pub fn render(solved: &Solved, output: &OutputArgs) -> String {
+    let total = solved.snapshot.encoder.names().len();
+    let top = output.top.or((total > DEFAULT_ROWS).then_some(DEFAULT_ROWS));
+    let document = solved.document(&Selection { top, ..output.selection() });
+
+    let percentile = |share: f64| format!("{}%", (share * 1e8).round() / 1e6);
+    let (lower, upper) = (percentile((1.0 - document.level) / 2.0), percentile((1.0 + document.level) / 2.0));
+    let mut table = Table::new();
+    table.load_style(NOTHING).set_header(["coefficient", "mean", "sd", &lower, &upper]);
+    for coefficient in &document.coefficients {
+        let Marginal { mean, sd, lower, upper } = coefficient.marginal;
+        table.add_row([printable(coefficient.name)].into_iter().chain([mean, sd, lower, upper].map(number)));
+    }
+    table.column_iter_mut().skip(1).for_each(|column| column.set_cell_alignment(CellAlignment::Right));
+
+    let (records, rejected) = (HumanCount(document.records), HumanCount(document.rejected));
+    let mut text = format!("{records} records, {rejected} rejected, {total} coefficients\n\n{}", table.trim_fmt());
+    if document.coefficients.len() < total {
+        text += &format!(
+            "\n\nThese are the {} furthest from zero in standard deviations; --top {total} shows all.",
+            document.coefficients.len()
+        );
+    }
+    text
+}
+
+/// Four decimals, unless they would hide the number or run on.
+fn number(value: f64) -> String {
+    if value == 0.0 || (1e-3..1e7).contains(&value.abs()) { format!("{value:.4}") } else { format!("{value:.2e}") }
+}
+
+/// Names come from the events, and must not be able to steer the terminal.
+fn printable(name: &str) -> String {
+    name.chars().map(|c| if c.is_control() { c.escape_default().to_string() } else { c.to_string() }).collect()
+}

@@ -1,0 +1,95 @@
+//! Assembles the modules' settings: defaults, a TOML file, the environment, then `--set`.
+
+mod keys;
+mod overrides;
+
+use std::{
+    fs::File,
+    io::Read,
+    path::{Path, PathBuf},
+};
+
+use ::config::{FileFormat, builder::DefaultState};
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::{
+    checkpoint::CheckpointSettings,
+    event::InputSettings,
+    features::FeatureSettings,
+    files,
+    http::HttpSettings,
+    kafka::KafkaSettings,
+    learner::{ModelSettings, Settings},
+    posterior::PriorSettings,
+    setting::SettingError,
+};
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Config {
+    pub model: ModelSettings,
+    pub prior: PriorSettings,
+    pub features: FeatureSettings,
+    pub input: InputSettings,
+    pub kafka: KafkaSettings,
+    pub checkpoint: CheckpointSettings,
+    pub http: HttpSettings,
+}
+
+/// Where settings come from, the weakest first.
+#[derive(Default)]
+pub struct Layers {
+    pub file: Option<PathBuf>,
+    pub variables: Vec<(String, String)>,
+    /// As `key=value`.
+    pub assignments: Vec<String>,
+}
+
+type Builder = ::config::ConfigBuilder<DefaultState>;
+
+impl Config {
+    pub fn load(layers: &Layers) -> Result<Self, SettingError> {
+        let (origin, text) = match &layers.file {
+            Some(path) => (path.display().to_string(), read_text(path)?),
+            None => Default::default(),
+        };
+        let builder = overrides::apply(toml(&text), &layers.variables, &layers.assignments)?;
+        Self::build(builder, &origin)
+    }
+
+    pub fn from_toml(text: &str) -> Result<Self, SettingError> {
+        Self::build(toml(text), "the settings")
+    }
+
+    /// The part that defines the model.
+    pub fn settings(&self) -> Settings {
+        let Self { model, prior, features, input, .. } = self.clone();
+        Settings { model, prior, features, input }
+    }
+
+    /// The layers are merged by the config crate but typed by serde_json, which converts nothing:
+    /// the former would read `degree = 2.5` as 3, and `radius = true` as 1.
+    fn build(builder: Builder, origin: &str) -> Result<Self, SettingError> {
+        let tree: Value = (builder.build().and_then(::config::Config::try_deserialize))
+            .map_err(|error| SettingError::new(origin, error.to_string().trim_end()))?;
+        keys::check(&tree)?;
+        serde_path_to_error::deserialize(tree)
+            .map_err(|error| SettingError::new(error.path().to_string(), error.inner().to_string()))
+    }
+}
+
+fn toml(text: &str) -> Builder {
+    ::config::Config::builder().add_source(::config::File::from_str(text, FileFormat::Toml))
+}
+
+fn read_text(path: &Path) -> Result<String, SettingError> {
+    let mut text = String::new();
+    File::open(path)
+        .and_then(|file| files::decode(Box::new(file))?.read_to_string(&mut text))
+        .map_err(|error| SettingError::new(path.display().to_string(), format!("cannot be read: {error}")))?;
+    Ok(text)
+}
+
+#[cfg(test)]
+mod tests;

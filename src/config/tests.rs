@@ -1,0 +1,61 @@
+use std::time::Duration;
+
+use super::*;
+
+fn load(text: &str, variables: &[(&str, &str)], assignments: &[&str]) -> Result<Config, SettingError> {
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(file.path(), text).unwrap();
+    Config::load(&Layers {
+        file: Some(file.path().to_owned()),
+        variables: variables.iter().map(|&(name, value)| (name.into(), value.into())).collect(),
+        assignments: assignments.iter().map(|&text| text.into()).collect(),
+    })
+}
+
+#[test]
+fn each_layer_overrides_the_one_before() {
+    let config = load(
+        "[kafka]\nbrokers = 'file'\ntopic = 'file'\ngroup = 'file'\n[checkpoint]\ninterval = '200ms'",
+        &[("PASSGLM_KAFKA__TOPIC", "123"), ("PASSGLM_KAFKA__GROUP", "variable"), ("PASSGLM_PORT", "tcp://x")],
+        &["kafka.group=flag", "prior.variance=4", "model.intercept=false", "input.ignore=a.B, c"],
+    )
+    .unwrap();
+    assert_eq!([config.kafka.brokers, config.kafka.topic, config.kafka.group], ["file", "123", "flag"]);
+    assert_eq!((config.prior.variance, config.model.intercept), (4.0, false));
+    assert_eq!(config.input.ignore, ["a.B", "c"]);
+    assert_eq!(config.checkpoint.interval, Duration::from_millis(200));
+    assert_eq!(config.features.dimension, 2048);
+}
+
+#[test]
+fn kafka_properties_keep_their_dots_however_they_are_written() {
+    let config = load(
+        "[kafka.properties]\n'security.protocol' = 'SSL'\nfetch.min.bytes = 5\nclient.rack = 'file'",
+        &[("PASSGLM_KAFKA__PROPERTIES__SASL_PASSWORD", "007")],
+        &["kafka.properties.client.rack=flag"],
+    )
+    .unwrap();
+    let expected =
+        [("client.rack", "flag"), ("fetch.min.bytes", "5"), ("sasl.password", "007"), ("security.protocol", "SSL")];
+    assert_eq!(config.kafka.properties, expected.map(|(name, value)| (name.to_owned(), value.to_owned())).into());
+}
+
+#[test]
+fn mistakes_are_named() {
+    let cases = [
+        (load("[prior]\nvarience = 1", &[], &[]), "prior.varience", "prior.variance"),
+        (load("[model]\ndimension = 1", &[], &[]), "model.dimension", "features.dimension"),
+        (load("topic = 'a'", &[], &[]), "topic", "kafka.topic"),
+        (load("", &[], &["http.listn=a"]), "http.listn", "http.listen"),
+        (load("", &[("PASSGLM_KAFKA__BROKER", "a")], &[]), "PASSGLM_KAFKA__BROKER", "kafka.brokers"),
+        (load("", &[("PASSGLM_KAFKA_TOPIC", "a")], &[]), "PASSGLM_KAFKA_TOPIC", "PASSGLM_KAFKA__TOPIC"),
+        (load("[model]\ndegree = 2.5", &[], &[]), "model.degree", "2.5"),
+        (load("[model]\nfamily = 'logit'", &[], &[]), "model.family", "logistic"),
+        (load("[checkpoint]\ninterval = 10", &[], &[]), "checkpoint.interval", "unit"),
+        (load("", &[], &["verbose"]), "verbose", "key=value"),
+    ];
+    for (result, key, hint) in cases {
+        let error = result.err().unwrap();
+        assert!(error.key == key && error.problem.contains(hint), "{error}");
+    }
+}

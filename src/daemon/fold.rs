@@ -1,0 +1,90 @@
+//! The one owner of the statistics and the offsets, which it only ever changes together.
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use crossbeam_channel::{Receiver, Select, Sender};
+
+use crate::{
+    checkpoint::{Checkpoint, Position},
+    event::Rejection,
+    kafka::{Chunk, Source},
+    learner::Learner,
+    metrics::Metrics,
+};
+
+/// At most this many bad messages are logged in each window; all are counted.
+const LOGGED_PER_WINDOW: u32 = 10;
+const LOG_WINDOW: Duration = Duration::from_secs(10);
+
+pub struct Fold {
+    learner: Learner,
+    position: Position,
+    source: Arc<Source>,
+    metrics: Arc<Metrics>,
+    window_start: Instant,
+    logged: u32,
+}
+
+impl Fold {
+    pub fn new(start: Checkpoint, source: Arc<Source>, metrics: Arc<Metrics>) -> Self {
+        let Checkpoint { learner, position, .. } = start;
+        Self { learner, position, source, metrics, window_start: Instant::now(), logged: 0 }
+    }
+
+    /// Folds until the chunks end, and returns the final state.
+    ///
+    /// `solver` and `saver` have no buffer: a copy is made only when its taker is waiting, and
+    /// only when there is something new for it.
+    pub fn run(
+        mut self,
+        chunks: &Receiver<Chunk>,
+        solver: &Sender<Checkpoint>,
+        saver: &Sender<Checkpoint>,
+    ) -> Checkpoint {
+        let mut owed = vec![solver];
+        loop {
+            let mut select = Select::new();
+            for taker in &owed {
+                select.send(taker);
+            }
+            let arrival = select.recv(chunks);
+            let ready = select.select();
+            if ready.index() != arrival {
+                let taker = owed.swap_remove(ready.index());
+                // A taker is gone only when the daemon is stopping.
+                let _ = ready.send(taker, Checkpoint::now(self.learner.clone(), self.position.clone()));
+            } else if let Ok(chunk) = ready.recv(chunks) {
+                self.absorb(chunk);
+                owed = vec![solver, saver];
+            } else {
+                return Checkpoint::now(self.learner, self.position);
+            }
+        }
+    }
+
+    fn absorb(&mut self, chunk: Chunk) {
+        let _timer = self.metrics.fold_seconds.start_timer();
+        self.learner.observe(&chunk.events);
+        self.metrics.records.inc_by(chunk.events.len() as u64);
+        for (partition, offset, rejection) in &chunk.rejections {
+            self.reject(*partition, *offset, rejection);
+        }
+        self.position.offsets.insert(self.source.topic().to_owned(), chunk.next_offsets);
+        self.position.cluster_id = self.source.cluster_id().cloned();
+    }
+
+    fn reject(&mut self, partition: i32, offset: i64, rejection: &Rejection) {
+        self.learner.reject(rejection.reason);
+        self.metrics.rejected(rejection.reason).inc();
+        if self.window_start.elapsed() >= LOG_WINDOW {
+            (self.window_start, self.logged) = (Instant::now(), 0);
+        }
+        if self.logged < LOGGED_PER_WINDOW {
+            self.logged += 1;
+            tracing::warn!(partition, offset, reason = rejection.reason.name(), "skipped a message: {rejection}");
+        }
+    }
+}

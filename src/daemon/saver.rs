@@ -1,0 +1,51 @@
+//! Writes checkpoints, away from the fold.
+
+use std::{sync::Arc, time::Duration};
+
+use crossbeam_channel::Receiver;
+
+use super::threads::Stop;
+use crate::{
+    checkpoint::{Checkpoint, CheckpointError, Store},
+    kafka::Source,
+    metrics::Metrics,
+};
+
+pub struct Saver {
+    store: Store,
+    source: Arc<Source>,
+    metrics: Arc<Metrics>,
+}
+
+impl Saver {
+    pub fn new(store: Store, source: Arc<Source>, metrics: Arc<Metrics>, stored: &Checkpoint) -> Self {
+        metrics.checkpoint_time.set(stored.taken_at.as_duration().as_secs_f64());
+        Self { store, source, metrics }
+    }
+
+    /// Saves whatever is new once in each interval, and returns itself for the last checkpoint.
+    pub fn run(mut self, states: &Receiver<Checkpoint>, interval: Duration, stop: &Stop) -> Self {
+        let mut failed = None;
+        while !stop.wait(interval) {
+            // A failed save is tried again even if nothing new comes.
+            let next = match failed.take() {
+                Some(state) => Ok(states.try_recv().unwrap_or(state)),
+                None => states.recv(),
+            };
+            let Ok(state) = next else { break };
+            if let Err(error) = self.save(&state) {
+                tracing::error!("{error}; the last checkpoint stands, and the next is tried in {interval:?}");
+                failed = Some(state);
+            }
+        }
+        self
+    }
+
+    pub fn save(&mut self, state: &Checkpoint) -> Result<(), CheckpointError> {
+        let _timer = self.metrics.checkpoint_seconds.start_timer();
+        self.store.save(state).inspect_err(|_| self.metrics.checkpoint_failures.inc())?;
+        self.metrics.checkpoint_time.set(state.taken_at.as_duration().as_secs_f64());
+        self.source.commit(&state.position);
+        Ok(())
+    }
+}

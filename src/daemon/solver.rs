@@ -1,0 +1,40 @@
+//! Turns copies of the state into the posterior that is served.
+
+use std::{sync::Arc, time::Duration};
+
+use crossbeam_channel::Receiver;
+use tokio::sync::watch;
+
+use super::threads::Stop;
+use crate::{checkpoint::Checkpoint, metrics::Metrics, report::Solved};
+
+/// Under steady traffic a small model is solved at most this often.
+const LEAST_REST: Duration = Duration::from_millis(100);
+
+pub fn run(states: &Receiver<Checkpoint>, latest: &watch::Sender<Option<Arc<Solved>>>, metrics: &Metrics, stop: &Stop) {
+    let mut warned = Vec::new();
+    for state in states {
+        let timer = metrics.solve_seconds.start_timer();
+        match Solved::new(state) {
+            Ok(solved) => {
+                let warnings = solved.snapshot.warnings();
+                for warning in warnings.iter().filter(|warning| !warned.contains(*warning)) {
+                    tracing::warn!("{warning}");
+                }
+                warned = warnings;
+                metrics.posterior_records.set(solved.snapshot.counts.records as i64);
+                metrics.posterior_coefficients.set(solved.snapshot.encoder.names().len() as i64);
+                metrics.posterior_time.set(solved.updated_at.as_duration().as_secs_f64());
+                latest.send_replace(Some(Arc::new(solved)));
+            }
+            Err(error) => {
+                metrics.solve_failures.inc();
+                tracing::error!("{error}; the last posterior is still served");
+            }
+        }
+        // Resting as long as it worked leaves the fold at least half of the machine.
+        if stop.wait(Duration::from_secs_f64(timer.stop_and_record()).max(LEAST_REST)) {
+            return;
+        }
+    }
+}

@@ -1,0 +1,146 @@
+//! `passglm demo`: librdkafka's embedded broker, a producer and the daemon, in one process.
+
+mod simulate;
+
+use std::{
+    fs::File,
+    io::{self, Write},
+    net::TcpListener,
+    path::PathBuf,
+    sync::Arc,
+    time::Duration,
+};
+
+use anyhow::{Context, bail};
+use indicatif::HumanCount;
+use rdkafka::mocking::MockCluster;
+
+use self::simulate::Simulation;
+use crate::{
+    config::Config,
+    daemon::Daemon,
+    files::{self, Blocks, Source},
+    http::{HttpSettings, Latest},
+    kafka::{KafkaSettings, Publisher},
+    report::Solved,
+};
+
+const OPEN_BANDIT: &[u8] = include_bytes!("open-bandit/events.jsonl.gz");
+const TOPIC: &str = "clicks";
+const PARTITIONS: i32 = 4;
+/// The embedded broker keeps 5 MiB a partition and drops the rest, read or not.
+const MOST_UNREAD_BYTES: usize = 3 << 20;
+const SIMULATED_PER_TICK: usize = 20;
+const TICK: Duration = Duration::from_millis(100);
+
+pub async fn run(mut config: Config, replay: Option<PathBuf>) -> anyhow::Result<()> {
+    let (origin, events): (String, io::Result<Source>) = match &replay {
+        Some(path) => (path.display().to_string(), File::open(path).and_then(|file| files::decode(Box::new(file)))),
+        None => ("the Open Bandit sample (ZOZO; Saito et al.)".into(), files::decode(Box::new(OPEN_BANDIT))),
+    };
+    let events = events.with_context(|| format!("cannot read {origin}"))?;
+
+    let broker = MockCluster::new(1).context("cannot start the embedded broker")?;
+    broker.create_topic(TOPIC, PARTITIONS, 1)?;
+    // The broker's messages end with the process, so offsets into them must too.
+    let state = tempfile::Builder::new().prefix("passglm-demo-").tempdir()?;
+    config.checkpoint.dir = state.path().to_owned();
+    config.kafka =
+        KafkaSettings { brokers: broker.bootstrap_servers(), topic: TOPIC.into(), ..KafkaSettings::default() };
+    config.http.enable_events = true;
+    if config.http.listen == HttpSettings::default().listen && TcpListener::bind(&config.http.listen).is_err() {
+        say(&format!("{} is taken, so the demo uses another port.", config.http.listen));
+        config.http.listen = "127.0.0.1:0".into();
+    }
+
+    let publisher = Publisher::new(&config.kafka)?;
+    let daemon = Daemon::start(&config).await?;
+    say(&greeting(&format!("http://{}", daemon.address), &config));
+    let latest = daemon.latest.clone();
+    let produce = async {
+        say(&format!("Replaying {} from {origin}.", if replay.is_some() { "events" } else { "REAL impressions" }));
+        let count = publish_all(&publisher, events, latest).await.with_context(|| format!("cannot replay {origin}"))?;
+        say(&format!("Replayed all {}.", HumanCount(count)));
+        if replay.is_some() {
+            return std::future::pending().await;
+        }
+        say(&format!("\nFrom here on the clicks are SIMULATED, 200 a second.\n{}", Simulation::description()));
+        simulate(&publisher).await
+    };
+    tokio::select! {
+        result = daemon.run() => result,
+        result = produce => result,
+    }
+}
+
+fn greeting(url: &str, config: &Config) -> String {
+    let (brokers, state) = (&config.kafka.brokers, config.checkpoint.dir.display());
+    let event = r#"{"x": {"campaign": "mine"}, "y": 1}"#;
+    format!(
+        r#"
+passglm demo: an embedded Kafka broker, a producer and the daemon. Ctrl-C stops it.
+
+  Posterior  {url}/posterior?top=10
+  Metrics    {url}/metrics
+  Broker     {brokers} (topic {TOPIC})
+  State      {state} (removed at the end)
+
+Publish an event, over HTTP or straight to Kafka, and see its coefficient:
+  curl {url}/events -d '{event}'
+  echo '{event}' | kcat -P -b {brokers} -t {TOPIC}
+  curl '{url}/posterior?prefix=campaign='
+
+Forecast a click:
+  curl {url}/predict -d '{{"x": {{"campaign": "men", "position": "1"}}}}'
+"#
+    )
+}
+
+/// The demo goes on when no one reads its output.
+fn say(text: &str) {
+    let _ = writeln!(io::stdout(), "{text}");
+}
+
+/// Publishes every line, never running further ahead of the posterior than the broker can hold.
+async fn publish_all(publisher: &Publisher, events: Source, mut latest: Latest) -> anyhow::Result<u64> {
+    let (mut count, mut unread_bytes) = (0, 0);
+    for block in Blocks::new(events) {
+        let block = block?;
+        let messages: Vec<&[u8]> = files::lines(&block).filter(|line| !line.trim_ascii().is_empty()).collect();
+        publish(publisher, &messages).await?;
+        count += messages.len() as u64;
+        unread_bytes += block.len();
+        if unread_bytes >= MOST_UNREAD_BYTES {
+            caught_up(&mut latest, count).await;
+            unread_bytes = 0;
+        }
+    }
+    caught_up(&mut latest, count).await;
+    Ok(count)
+}
+
+async fn caught_up(latest: &mut Latest, messages: u64) {
+    let covers = |solved: &Option<Arc<Solved>>| {
+        solved.as_ref().is_some_and(|solved| solved.snapshot.counts.messages() >= messages)
+    };
+    if latest.wait_for(covers).await.is_err() {
+        // The daemon is stopping, and will say why.
+        std::future::pending().await
+    }
+}
+
+async fn simulate(publisher: &Publisher) -> anyhow::Result<()> {
+    let (mut simulation, mut ticks) = (Simulation::new(), tokio::time::interval(TICK));
+    loop {
+        ticks.tick().await;
+        let events: Vec<String> = (0..SIMULATED_PER_TICK).map(|_| simulation.next_event()).collect();
+        publish(publisher, &Vec::from_iter(events.iter().map(String::as_bytes))).await?;
+    }
+}
+
+async fn publish(publisher: &Publisher, messages: &[&[u8]]) -> anyhow::Result<()> {
+    match publisher.publish(messages).await.first() {
+        Some((_, error)) => bail!("the embedded broker refused a message: {error}"),
+        None => Ok(()),
+    }
+}

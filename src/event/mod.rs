@@ -1,0 +1,111 @@
+//! Bytes to checked events.
+//!
+//! Events are held many at a time in [`Events`], whose few buffers serve all of their fields.
+
+mod parser;
+mod rejection;
+mod scalar;
+mod walk;
+
+use serde::{Deserialize, Serialize};
+
+pub use parser::{MAX_MESSAGE_BYTES, Parser, Purpose};
+pub use rejection::{Reason, Rejection};
+
+/// The name of the constant feature.
+pub const INTERCEPT: &str = "(intercept)";
+
+/// The `[input]` settings.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct InputSettings {
+    /// A field name, or a JSON pointer.
+    pub label: String,
+    /// Numeric fields that are really ids.
+    pub categorical: Vec<String>,
+    /// Fields that give no features.
+    pub ignore: Vec<String>,
+}
+
+impl Default for InputSettings {
+    fn default() -> Self {
+        Self { label: "y".into(), categorical: Vec::new(), ignore: Vec::new() }
+    }
+}
+
+/// The hash by which a feature's name is looked up.
+///
+/// Names are not compared: with 64 bits, a billion distinct names against a table of 20,000 collide
+/// with a probability of one in a million.
+pub fn key_of(name: &str) -> u64 {
+    xxhash_rust::xxh3::xxh3_64(name.as_bytes())
+}
+
+/// One named value of an event.
+#[derive(Clone, Copy, Debug)]
+pub struct Feature {
+    pub key: u64,
+    pub value: f64,
+    name_start: u32,
+    name_length: u16,
+}
+
+/// What an event holds besides its features.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Response {
+    /// As the family takes it; zero in an event that was parsed to be predicted.
+    pub label: f64,
+    pub weight: f64,
+    pub offset: f64,
+}
+
+/// A view of one event in [`Events`].
+#[derive(Clone, Copy)]
+pub struct Event<'a> {
+    pub response: Response,
+    pub features: &'a [Feature],
+    names: &'a str,
+}
+
+impl<'a> Event<'a> {
+    pub fn name(&self, feature: &Feature) -> &'a str {
+        &self.names[feature.name_start as usize..][..usize::from(feature.name_length)]
+    }
+}
+
+/// A run of accepted events, in order.
+#[derive(Default)]
+pub struct Events {
+    names: String,
+    features: Vec<Feature>,
+    /// Each event with the end of its features.
+    responses: Vec<(Response, usize)>,
+}
+
+impl Events {
+    pub fn len(&self) -> usize {
+        self.responses.len()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Event<'_>> {
+        let mut start = 0;
+        self.responses.iter().map(move |&(response, end)| {
+            let features = &self.features[std::mem::replace(&mut start, end)..end];
+            Event { response, features, names: &self.names }
+        })
+    }
+
+    /// An empty run with room for as much as this one holds.
+    pub fn with_like_capacity(&self) -> Self {
+        // The margin spares a slightly longer run from doubling its buffers.
+        let room = |used: usize| used + used / 8;
+        Self {
+            names: String::with_capacity(room(self.names.len())),
+            features: Vec::with_capacity(room(self.features.len())),
+            responses: Vec::with_capacity(room(self.responses.len())),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests;

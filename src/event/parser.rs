@@ -1,0 +1,120 @@
+//! One message to one checked event, or to the reason why not.
+
+use std::sync::Arc;
+
+use super::{
+    Events, InputSettings, Reason, Rejection, Response,
+    rejection::quoted,
+    scalar::Scalar,
+    walk::{self, Fields, MAX_MAGNITUDE, Rules},
+};
+use crate::{family::Family, setting::SettingError};
+
+/// Four times Kafka's default limit, and ten times a dense event with 20,000 features.
+pub const MAX_MESSAGE_BYTES: usize = 4 << 20;
+
+/// What an event is parsed for. Only learning needs a label.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    Learn,
+    Predict,
+}
+
+/// Parses messages under one set of `[input]` settings. Each thread uses its own clone.
+#[derive(Clone)]
+pub struct Parser {
+    rules: Arc<Rules>,
+    family: Arc<dyn Family>,
+    /// The dotted name of the field being read; kept between messages for its capacity.
+    path: String,
+}
+
+impl Parser {
+    pub fn new(settings: &InputSettings, family: Arc<dyn Family>) -> Result<Self, SettingError> {
+        Ok(Self { rules: Arc::new(Rules::new(settings)?), family, path: String::new() })
+    }
+
+    /// Appends the message's event to `events`. A rejected message leaves `events` as it was.
+    pub fn parse(&mut self, message: &[u8], purpose: Purpose, events: &mut Events) -> Result<(), Rejection> {
+        let (names, features) = (events.names.len(), events.features.len());
+        let response = text_of(message)
+            .and_then(|text| walk::walk(text, &self.rules, &mut self.path, events))
+            .and_then(|fields| self.response(&fields, purpose));
+        match response {
+            Ok(response) => events.responses.push((response, events.features.len())),
+            Err(_) => {
+                events.names.truncate(names);
+                events.features.truncate(features);
+            }
+        }
+        response.map(drop)
+    }
+
+    fn response(&self, fields: &Fields<'_>, purpose: Purpose) -> Result<Response, Rejection> {
+        let label = match purpose {
+            Purpose::Learn => self.label(&fields.label)?,
+            Purpose::Predict => 0.0,
+        };
+        let weight = positive("weight", &fields.weight)?.unwrap_or(1.0);
+        let exposure = positive("exposure", &fields.exposure)?.map_or(0.0, f64::ln);
+        let offset = optional("offset", &fields.offset, "a number within ±1e15", |_| true)?;
+        check_time(&fields.time)?;
+        Ok(Response { label, weight, offset: offset.unwrap_or(0.0) + exposure })
+    }
+
+    fn label(&self, value: &Scalar<'_>) -> Result<f64, Rejection> {
+        let name = || quoted(&self.rules.label_name);
+        if let Scalar::Absent = value {
+            let message = format!("the label {} is missing (input.label names it)", name());
+            return Err(Rejection::new(Reason::MissingLabel, message));
+        }
+        // No family takes NaN, so each describes its own labels for anything that is no number.
+        let number = value.number_or_truth().filter(|number| number.abs() <= MAX_MAGNITUDE);
+        self.family.label(number.unwrap_or(f64::NAN)).map_err(|allowed| {
+            let message = format!("the label {} is {value}, but must be {allowed}", name());
+            Rejection::new(Reason::BadLabel, message)
+        })
+    }
+}
+
+fn text_of(message: &[u8]) -> Result<&str, Rejection> {
+    if message.len() > MAX_MESSAGE_BYTES {
+        let message = format!("the message is longer than {MAX_MESSAGE_BYTES} bytes");
+        return Err(Rejection::new(Reason::TooLarge, message));
+    }
+    let text = std::str::from_utf8(message)
+        .map_err(|error| Rejection::new(Reason::Malformed, format!("not UTF-8 text: {error}")))?;
+    let text = text.strip_prefix('\u{feff}').unwrap_or(text);
+    match text.trim_ascii_start().bytes().next() {
+        Some(b'{') => Ok(text),
+        None => Err(Rejection::new(Reason::Empty, "the message is empty")),
+        Some(_) => {
+            let message = format!("an event is one JSON object, but this is {}", quoted(text));
+            Err(Rejection::new(Reason::Malformed, message))
+        }
+    }
+}
+
+fn optional(
+    name: &str,
+    value: &Scalar<'_>,
+    allowed: &str,
+    accept: impl Fn(f64) -> bool,
+) -> Result<Option<f64>, Rejection> {
+    match (value, value.number()) {
+        (Scalar::Absent, _) => Ok(None),
+        (_, Some(number)) if number.abs() <= MAX_MAGNITUDE && accept(number) => Ok(Some(number)),
+        _ => Err(Rejection::new(Reason::BadField, format!("{name} is {value}, but must be {allowed}"))),
+    }
+}
+
+fn positive(name: &str, value: &Scalar<'_>) -> Result<Option<f64>, Rejection> {
+    optional(name, value, "a number above 0 and at most 1e15", |number| number > 0.0)
+}
+
+fn check_time(value: &Scalar<'_>) -> Result<(), Rejection> {
+    match value {
+        Scalar::Text(text) if text.parse::<jiff::Timestamp>().is_ok() => Ok(()),
+        _ => optional("ts", value, "epoch milliseconds or an RFC 3339 time with its zone", |_| true).map(drop),
+    }
+}

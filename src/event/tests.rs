@@ -1,0 +1,151 @@
+use super::*;
+use crate::family::FamilyName;
+
+type Parsed = (Vec<(String, f64)>, Response);
+
+fn parse_with(settings: &InputSettings, message: impl AsRef<[u8]>) -> Result<Parsed, Rejection> {
+    let mut parser = Parser::new(settings, FamilyName::Logistic.family()).unwrap();
+    let mut events = Events::default();
+    let parsed = parser.parse(message.as_ref(), Purpose::Learn, &mut events);
+    if parsed.is_err() {
+        assert!(events.names.is_empty() && events.features.is_empty() && events.len() == 0);
+    }
+    parsed?;
+    let event = events.iter().next().unwrap();
+    Ok((event.features.iter().map(|f| (event.name(f).to_owned(), f.value)).collect(), event.response))
+}
+
+fn parse(message: impl AsRef<[u8]>) -> Result<Parsed, Rejection> {
+    parse_with(&InputSettings::default(), message)
+}
+
+fn named(features: &[(&str, f64)]) -> Vec<(String, f64)> {
+    features.iter().map(|&(name, value)| (name.to_owned(), value)).collect()
+}
+
+#[test]
+fn every_json_type_gives_its_documented_features() {
+    let (features, _) = parse(
+        r#"{"x": {"price": 3.5, "site": "n\u00e9ws", "tags": ["a", "b"], "new": true, "old": false,
+            "user": {"age": 31, "home": {"city": "Oslo"}}, "none": null, "v": [2, null, -1]}, "y": 1}"#,
+    )
+    .unwrap();
+    let expected = [
+        ("price", 3.5),
+        ("site=néws", 1.0),
+        ("tags=a", 1.0),
+        ("tags=b", 1.0),
+        ("new", 1.0),
+        ("old", 0.0),
+        ("user.age", 31.0),
+        ("user.home.city=Oslo", 1.0),
+        ("v.0", 2.0),
+        ("v.2", -1.0),
+    ];
+    assert_eq!(features, named(&expected));
+}
+
+#[test]
+fn a_list_as_x_is_numbered() {
+    let (features, response) = parse(r#"{"x": [0.2, -1.3], "y": 0, "weight": 10, "ts": 1574553617004}"#).unwrap();
+    assert_eq!(features, named(&[("x0", 0.2), ("x1", -1.3)]));
+    assert_eq!(response, Response { label: 0.0, weight: 10.0, offset: 0.0 });
+}
+
+#[test]
+fn without_x_all_but_the_reserved_fields_are_features() {
+    let message = r#"{"site": "a", "y": true, "offset": 0.5, "exposure": 2, "ts": "2026-01-01T00:00:00Z", "n": 2}"#;
+    let (features, response) = parse(message).unwrap();
+    assert_eq!(features, named(&[("site=a", 1.0), ("n", 2.0)]));
+    assert_eq!(response, Response { label: 1.0, weight: 1.0, offset: 0.5 + 2f64.ln() });
+}
+
+#[test]
+fn with_x_other_fields_are_passed_over_wherever_they_stand() {
+    let (features, _) = parse(r#"{"id": 1e30, "log": [{"a": 1}], "x": {"a": 1}, "y": 1, "z": [[1]]}"#).unwrap();
+    assert_eq!(features, named(&[("a", 1.0)]));
+}
+
+#[test]
+fn binary_labels_come_in_many_spellings() {
+    for (spellings, label) in [
+        (["1", "1.0", "true", r#""1""#, r#""True""#, r#""+1""#], 1.0),
+        (["0", "-1", "false", r#""-1""#, r#""false""#, "0.0"], 0.0),
+    ] {
+        for y in spellings {
+            assert_eq!(parse(format!(r#"{{"y": {y}}}"#)).unwrap().1.label, label, "{y}");
+        }
+    }
+}
+
+#[test]
+fn a_pointer_finds_the_label_and_keeps_it_out_of_the_features() {
+    for (label, message, features) in [
+        ("/action/clicked", r#"{"action": {"clicked": true, "kind": "tap"}}"#, &[("action.kind=tap", 1.0)]),
+        ("/action/clicked", r#"{"x": {"a": 1}, "action": {"kind": "tap", "clicked": 1}}"#, &[("a", 1.0)]),
+        ("/x/a~1b", r#"{"x": {"a/b": 1, "c": 1}}"#, &[("c", 1.0)]),
+        ("/x/0", r#"{"x": [1, 5]}"#, &[("x1", 5.0)]),
+        ("weight", r#"{"weight": 1, "y": 7}"#, &[("y", 7.0)]),
+    ] {
+        let settings = InputSettings { label: label.into(), ..InputSettings::default() };
+        let (found, response) = parse_with(&settings, message).unwrap();
+        assert_eq!((found, response.label), (named(features), 1.0), "{message}");
+    }
+}
+
+#[test]
+fn ids_become_categories_and_ignored_fields_vanish() {
+    let settings = InputSettings {
+        categorical: vec!["ad".into(), "user.id".into(), "seen".into(), "x1".into()],
+        ignore: vec!["trace".into(), "user.name".into(), "x0".into()],
+        ..InputSettings::default()
+    };
+    let message = r#"{"ad": 7.0, "user": {"id": 18446744073709551615, "name": "n"}, "seen": [3],
+        "trace": {"hops": [{}]}, "y": 0}"#;
+    let expected = [("ad=7", 1.0), ("user.id=18446744073709551615", 1.0), ("seen=3", 1.0)];
+    assert_eq!(parse_with(&settings, message).unwrap().0, named(&expected));
+    let dense = parse_with(&settings, r#"{"x": [4, 5, 6], "y": 0}"#).unwrap().0;
+    assert_eq!(dense, named(&[("x1=5", 1.0), ("x2", 6.0)]));
+}
+
+#[test]
+fn bad_messages_get_a_reason_and_a_cause() {
+    let long_name = format!(r#"{{"a": "{}", "y": 1}}"#, "n".repeat(5000));
+    let many = format!(r#"{{"x": [{}1], "y": 1}}"#, "1,".repeat(100_000));
+    let deep = format!(r#"{}1{}"#, r#"{"a":"#.repeat(200), "}".repeat(200));
+    let cases: &[(&[u8], Reason, &str)] = &[
+        (b" ", Reason::Empty, "empty"),
+        (b"not json", Reason::Malformed, "JSON object"),
+        (b"\xff\xfe\xfd", Reason::Malformed, "UTF-8"),
+        (br#"{"x": {"a": 1}, "y": 1} {}"#, Reason::Malformed, "trailing"),
+        (br#"{"x": {"a": 1e999}, "y": 1}"#, Reason::Malformed, "out of range"),
+        (deep.as_bytes(), Reason::Malformed, "recursion"),
+        (br#"{"x": {"a": 1}}"#, Reason::MissingLabel, "\"y\""),
+        (br#"{"x": {"a": 1}, "y": 7}"#, Reason::BadLabel, "is 7"),
+        (br#"{"y": "NaN"}"#, Reason::BadLabel, "NaN"),
+        (br#"{"y": [1]}"#, Reason::BadLabel, "a list"),
+        (br#"{"x": 3, "y": 1}"#, Reason::BadFeature, "\"x\""),
+        (br#"{"x": ["a"], "y": 1}"#, Reason::BadFeature, "list of numbers"),
+        (br#"{"x": {"a": [{"b": 1}]}, "y": 1}"#, Reason::BadFeature, "\"a\""),
+        (br#"{"id": 1e16, "y": 1}"#, Reason::BadFeature, "input.categorical"),
+        (br#"{"(intercept)": 2, "y": 1}"#, Reason::BadFeature, "intercept"),
+        (br#"{"a": 1, "y": 1, "weight": 0}"#, Reason::BadField, "weight is 0"),
+        (br#"{"y": 1, "exposure": -1}"#, Reason::BadField, "exposure"),
+        (br#"{"y": 1, "offset": "inf"}"#, Reason::BadField, "offset"),
+        (br#"{"y": 1, "ts": "yesterday"}"#, Reason::BadField, "RFC 3339"),
+        (long_name.as_bytes(), Reason::TooLarge, "4,096"),
+        (many.as_bytes(), Reason::TooLarge, "100,000"),
+    ];
+    for (message, reason, cause) in cases {
+        let rejection = parse(message).unwrap_err();
+        assert_eq!(rejection.reason, *reason, "{rejection}");
+        assert!(rejection.message.contains(cause), "{rejection}");
+    }
+}
+
+#[test]
+fn reasons_have_one_name_in_metrics_and_checkpoints() {
+    for reason in Reason::ALL {
+        assert_eq!(serde_json::to_value(reason).unwrap(), reason.name());
+    }
+}

@@ -1,0 +1,379 @@
+//! One pass over an event's JSON that writes features straight into [`Events`], with no tree.
+
+use std::fmt::{self, Write as _};
+
+use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
+
+use super::{Events, Feature, INTERCEPT, InputSettings, Reason, Rejection, key_of, rejection::quoted, scalar::Scalar};
+use crate::setting::SettingError;
+
+/// Sums of weighted products of such numbers stay far from overflow.
+pub const MAX_MAGNITUDE: f64 = 1e15;
+/// Room for a long URL as a category.
+const MAX_NAME_BYTES: usize = 4096;
+/// Five times the largest dimension that the paper fits.
+const MAX_FEATURES: usize = 100_000;
+/// A long field name repeats in every item of a list, so names can far outgrow their message.
+const MAX_BYTES_OF_NAMES: usize = 8 << 20;
+
+/// The `[input]` settings, in the form that the walk uses.
+pub struct Rules {
+    pub label_name: String,
+    /// The keys that lead from the top of an event to its label.
+    label_path: Vec<String>,
+    categorical: foldhash::HashSet<String>,
+    ignore: foldhash::HashSet<String>,
+}
+
+impl Rules {
+    pub fn new(settings: &InputSettings) -> Result<Self, SettingError> {
+        let label_path: Vec<String> = match settings.label.strip_prefix('/') {
+            Some(pointer) => pointer.split('/').map(|key| key.replace("~1", "/").replace("~0", "~")).collect(),
+            None => vec![settings.label.clone()],
+        };
+        if label_path == [""] {
+            return Err(SettingError::new("input.label", "must be a field name or a JSON pointer"));
+        }
+        Ok(Self {
+            label_name: settings.label.clone(),
+            label_path,
+            categorical: settings.categorical.iter().cloned().collect(),
+            ignore: settings.ignore.iter().cloned().collect(),
+        })
+    }
+}
+
+/// The label and the optional fields, not yet checked.
+#[derive(Default)]
+pub struct Fields<'a> {
+    pub label: Scalar<'a>,
+    pub weight: Scalar<'a>,
+    pub offset: Scalar<'a>,
+    pub exposure: Scalar<'a>,
+    pub time: Scalar<'a>,
+}
+
+/// Appends the features of `text` to `events`, and returns its other fields. After an error the
+/// caller removes what was appended.
+pub fn walk<'de>(
+    text: &'de str,
+    rules: &Rules,
+    path: &mut String,
+    events: &mut Events,
+) -> Result<Fields<'de>, Rejection> {
+    let start = (events.names.len(), events.features.len());
+    let mut walk = Walk { rules, path, events, start, fields: Fields::default(), has_x: false, fault: None };
+    let mut json = serde_json::Deserializer::from_str(text);
+    json.deserialize_map(&mut walk).and_then(|()| json.end()).map_err(|error| {
+        let cause = error.to_string().replace(" at line 1 column ", " at column ");
+        Rejection::new(Reason::Malformed, format!("not valid JSON: {cause}"))
+    })?;
+    walk.fault.map_or(Ok(walk.fields), Err)
+}
+
+struct Walk<'a, 'de> {
+    rules: &'a Rules,
+    path: &'a mut String,
+    events: &'a mut Events,
+    /// Where this event's names and features begin.
+    start: (usize, usize),
+    fields: Fields<'de>,
+    has_x: bool,
+    /// The first bad feature. The walk goes on, since a later `x` shows that it was no feature.
+    fault: Option<Rejection>,
+}
+
+impl Walk<'_, '_> {
+    /// Drops the top-level fields that were taken for features before `x` turned up.
+    fn begin_x(&mut self) {
+        self.has_x = true;
+        self.fault = None;
+        self.events.names.truncate(self.start.0);
+        self.events.features.truncate(self.start.1);
+    }
+
+    #[cold]
+    fn refuse(&mut self, reason: Reason, problem: &str) {
+        let field = if self.path.is_empty() { "x" } else { self.path.as_str() };
+        self.fault.get_or_insert_with(|| Rejection::new(reason, format!("the field {} {problem}", quoted(field))));
+    }
+
+    /// Adds the feature whose name is the current path and whatever `suffix` writes after it.
+    #[inline(always)]
+    fn emit(&mut self, value: f64, suffix: impl FnOnce(&mut String)) {
+        let Events { names, features, .. } = &mut *self.events;
+        if features.len() - self.start.1 >= MAX_FEATURES || names.len() - self.start.0 > MAX_BYTES_OF_NAMES {
+            return self.refuse(Reason::TooLarge, "takes the event past 100,000 features or 8 MiB of names");
+        }
+        let start = names.len();
+        names.push_str(self.path);
+        suffix(names);
+        let name = &names[start..];
+        if name.len() > MAX_NAME_BYTES {
+            self.refuse(Reason::TooLarge, "gives a name longer than 4,096 bytes; input.ignore can leave it out");
+        } else if name == INTERCEPT {
+            self.refuse(Reason::BadFeature, "has the name of the intercept");
+        } else if value.abs() > MAX_MAGNITUDE {
+            self.refuse(Reason::BadFeature, "is beyond ±1e15; if it is an id, list it in input.categorical");
+        } else {
+            features.push(Feature {
+                key: key_of(name),
+                value,
+                name_start: start as u32,
+                name_length: name.len() as u16,
+            });
+        }
+    }
+}
+
+/// The top level of an event.
+impl<'de> Visitor<'de> for &mut Walk<'_, 'de> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut object: A) -> Result<(), A::Error> {
+        self.path.clear();
+        while object.next_key_seed(AppendKey(self.path))?.is_some() {
+            let to_label = descend(&self.rules.label_path, self.path);
+            match (self.path.as_str(), to_label) {
+                (_, Some([])) => self.fields.label = object.next_value()?,
+                ("x", _) => {
+                    self.path.clear();
+                    let to_label = to_label.unwrap_or_default();
+                    object.next_value_seed(Value { walk: self, place: Place::X, to_label, wanted: true })?;
+                }
+                ("weight", None) => self.fields.weight = object.next_value()?,
+                ("offset", None) => self.fields.offset = object.next_value()?,
+                ("exposure", None) => self.fields.exposure = object.next_value()?,
+                ("ts", None) => self.fields.time = object.next_value()?,
+                _ => {
+                    let wanted = !self.has_x;
+                    field(self, &mut object, to_label, wanted)?;
+                }
+            }
+            self.path.clear();
+        }
+        Ok(())
+    }
+}
+
+/// What is left of the way to the label after `key`, if `key` is on it.
+#[inline(always)]
+fn descend<'a>(to_label: &'a [String], key: &str) -> Option<&'a [String]> {
+    to_label.split_first().filter(|(next, _)| *next == key).map(|(_, rest)| rest)
+}
+
+/// Reads the value of the field at the current path.
+#[inline(always)]
+fn field<'a, 'de, A: MapAccess<'de>>(
+    walk: &mut Walk<'a, 'de>,
+    object: &mut A,
+    to_label: Option<&'a [String]>,
+    wanted: bool,
+) -> Result<(), A::Error> {
+    let wanted = wanted && !walk.rules.ignore.contains(walk.path.as_str());
+    match to_label {
+        Some([]) => object.next_value().map(|label| walk.fields.label = label),
+        None if !wanted => object.next_value::<IgnoredAny>().map(drop),
+        _ => {
+            let to_label = to_label.unwrap_or_default();
+            object.next_value_seed(Value { walk, place: Place::Field, to_label, wanted })
+        }
+    }
+}
+
+/// Appends an object's key to the path.
+struct AppendKey<'a>(&'a mut String);
+
+impl<'de> DeserializeSeed<'de> for AppendKey<'_> {
+    type Value = ();
+
+    #[inline(always)]
+    fn deserialize<D: Deserializer<'de>>(self, from: D) -> Result<(), D::Error> {
+        from.deserialize_str(self)
+    }
+}
+
+impl Visitor<'_> for AppendKey<'_> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a key")
+    }
+
+    #[inline(always)]
+    fn visit_str<E>(self, key: &str) -> Result<(), E> {
+        self.0.push_str(key);
+        Ok(())
+    }
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum Place {
+    X,
+    ItemOfX(usize),
+    Field,
+    ItemOfField(usize),
+}
+
+/// A value at the current path.
+struct Value<'w, 'a, 'de> {
+    walk: &'w mut Walk<'a, 'de>,
+    place: Place,
+    /// The keys that lead from here to the label; empty when it lies elsewhere.
+    to_label: &'a [String],
+    /// False when the value is entered only to reach the label.
+    wanted: bool,
+}
+
+impl Value<'_, '_, '_> {
+    /// Steps into a list or an object.
+    fn enter(&mut self) {
+        match self.place {
+            Place::X => self.walk.begin_x(),
+            Place::Field => {}
+            Place::ItemOfX(_) | Place::ItemOfField(_) => self.misplaced(),
+        }
+    }
+
+    #[cold]
+    fn misplaced(&mut self) {
+        let problem = match self.place {
+            Place::X | Place::ItemOfX(_) => "must be an object or a list of numbers",
+            Place::Field | Place::ItemOfField(_) => {
+                "is a list that holds lists or objects; input.ignore can leave it out"
+            }
+        };
+        if self.wanted {
+            self.walk.refuse(Reason::BadFeature, problem);
+        }
+    }
+
+    /// `text` spells the number exactly, which an id above 2⁵³ needs.
+    #[inline(always)]
+    fn number(mut self, value: f64, text: impl fmt::Display) {
+        match self.place {
+            _ if !self.wanted => {}
+            Place::X => self.misplaced(),
+            Place::ItemOfX(index) => {
+                // An item of `x` is a field of its own, which the settings can name.
+                self.walk.path.push('x');
+                self.walk.path.push_str(itoa::Buffer::new().format(index));
+                if !self.walk.rules.ignore.contains(self.walk.path.as_str()) {
+                    self.numeric_field(value, text, None);
+                }
+                self.walk.path.clear();
+            }
+            Place::Field => self.numeric_field(value, text, None),
+            Place::ItemOfField(index) => self.numeric_field(value, text, Some(index)),
+        }
+    }
+
+    #[inline(always)]
+    fn numeric_field(&mut self, value: f64, text: impl fmt::Display, index: Option<usize>) {
+        if self.walk.rules.categorical.contains(self.walk.path.as_str()) {
+            return self.walk.emit(1.0, |name| write!(name, "={text}").expect("writing to a string cannot fail"));
+        }
+        self.walk.emit(value, |name| {
+            if let Some(index) = index {
+                name.push('.');
+                name.push_str(itoa::Buffer::new().format(index));
+            }
+        });
+    }
+}
+
+impl<'de> DeserializeSeed<'de> for Value<'_, '_, 'de> {
+    type Value = ();
+
+    #[inline(always)]
+    fn deserialize<D: Deserializer<'de>>(self, from: D) -> Result<(), D::Error> {
+        from.deserialize_any(self)
+    }
+}
+
+impl<'de> Visitor<'de> for Value<'_, '_, 'de> {
+    type Value = ();
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a JSON value")
+    }
+
+    fn visit_unit<E>(self) -> Result<(), E> {
+        Ok(())
+    }
+
+    fn visit_bool<E>(self, truth: bool) -> Result<(), E> {
+        self.number(f64::from(truth), truth);
+        Ok(())
+    }
+
+    fn visit_i64<E>(self, number: i64) -> Result<(), E> {
+        self.number(number as f64, number);
+        Ok(())
+    }
+
+    fn visit_u64<E>(self, number: u64) -> Result<(), E> {
+        self.number(number as f64, number);
+        Ok(())
+    }
+
+    fn visit_f64<E>(self, number: f64) -> Result<(), E> {
+        self.number(number, number);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn visit_str<E>(mut self, text: &str) -> Result<(), E> {
+        match self.place {
+            Place::X | Place::ItemOfX(_) => self.misplaced(),
+            _ if self.wanted => self.walk.emit(1.0, |name| {
+                name.push('=');
+                name.push_str(text);
+            }),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(mut self, mut list: A) -> Result<(), A::Error> {
+        let item: fn(usize) -> Place = if self.place == Place::X { Place::ItemOfX } else { Place::ItemOfField };
+        self.enter();
+        let Self { walk, to_label, wanted, .. } = self;
+        for index in 0.. {
+            let to_label =
+                if to_label.is_empty() { None } else { descend(to_label, itoa::Buffer::new().format(index)) };
+            let read = match to_label {
+                Some([]) => list.next_element()?.map(|label| walk.fields.label = label),
+                _ => {
+                    let to_label = to_label.unwrap_or_default();
+                    list.next_element_seed(Value { walk, place: item(index), to_label, wanted })?
+                }
+            };
+            if read.is_none() {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut object: A) -> Result<(), A::Error> {
+        self.enter();
+        let Self { walk, place, to_label, wanted } = self;
+        let parent = walk.path.len();
+        if place != Place::X {
+            walk.path.push('.');
+        }
+        let key = walk.path.len();
+        while object.next_key_seed(AppendKey(walk.path))?.is_some() {
+            let to_label = if to_label.is_empty() { None } else { descend(to_label, &walk.path[key..]) };
+            field(walk, &mut object, to_label, wanted)?;
+            walk.path.truncate(key);
+        }
+        walk.path.truncate(parent);
+        Ok(())
+    }
+}

@@ -1,0 +1,69 @@
+//! Logistic regression: P(y = 1) = 1 / (1 + e⁻ˢ).
+
+use multiversion::multiversion;
+
+use super::{Family, Form, Term};
+use crate::vector;
+
+pub struct Logistic;
+
+impl Family for Logistic {
+    fn label(&self, raw: f64) -> Result<f64, &'static str> {
+        match raw {
+            1.0 => Ok(1.0),
+            0.0 | -1.0 => Ok(0.0),
+            _ => Err("1 or true, or 0, -1 or false"),
+        }
+    }
+
+    fn mapping(&self, u: f64) -> f64 {
+        u.min(0.0) - (-u.abs()).exp().ln_1p()
+    }
+
+    fn form(&self, label: f64) -> Form {
+        let hit = Term { factor: label, sign: 1.0, shift: 0.0 };
+        let miss = Term { factor: 1.0 - label, sign: -1.0, shift: 0.0 };
+        Form { linear: 0.0, terms: [hit, miss] }
+    }
+
+    fn mean(&self, score: f64) -> f64 {
+        1.0 / (1.0 + (-score).exp())
+    }
+
+    fn derivatives(&self, labels: &[f64], scores: &[f64], slopes: &mut [f64], curvatures: &mut [f64]) {
+        derivatives(labels, scores, slopes, curvatures);
+    }
+}
+
+#[multiversion(targets = "simd")]
+fn derivatives(labels: &[f64], scores: &[f64], slopes: &mut [f64], curvatures: &mut [f64]) {
+    for (((label, score), slope), curvature) in labels.iter().zip(scores).zip(slopes).zip(curvatures) {
+        let odds_against = vector::exp(-score);
+        let hit = 1.0 / (1.0 + odds_against);
+        let miss = odds_against * hit;
+        *slope = label * miss - (1.0 - label) * hit;
+        *curvature = hit * miss;
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+
+    proptest! {
+        #[test]
+        fn vector_derivatives_match_the_textbook(
+            records in prop::collection::vec((0..2u8, -40.0..40.0f64), 0..40)
+        ) {
+            let (labels, scores): (Vec<_>, Vec<_>) = records.iter().map(|&(y, s)| (f64::from(y), s)).unzip();
+            let (mut slopes, mut curvatures) = (scores.clone(), scores.clone());
+            Logistic.derivatives(&labels, &scores, &mut slopes, &mut curvatures);
+            for i in 0..records.len() {
+                let p = scores[i].exp() / (1.0 + scores[i].exp());
+                prop_assert!((slopes[i] - (labels[i] - p)).abs() < 1e-14);
+                prop_assert!((curvatures[i] - p * (1.0 - p)).abs() < 1e-14);
+            }
+        }
+    }
+}

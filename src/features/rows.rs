@@ -1,0 +1,142 @@
+//! A design matrix X in compressed sparse rows, and its products with vectors.
+
+/// Rows of cells. Within a row the columns are distinct and in no particular order.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Rows {
+    /// Where each row's cells end.
+    pub ends: Vec<u32>,
+    pub columns: Vec<u32>,
+    pub values: Vec<f64>,
+}
+
+impl Rows {
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    pub fn cells(&self) -> usize {
+        self.columns.len()
+    }
+
+    pub fn clear(&mut self) {
+        self.ends.clear();
+        self.columns.clear();
+        self.values.clear();
+    }
+
+    /// Adds a cell to the unfinished row, which must not hold that column yet.
+    #[inline]
+    pub fn push(&mut self, column: u32, value: f64) {
+        self.columns.push(column);
+        self.values.push(value);
+    }
+
+    #[inline]
+    pub fn end_row(&mut self) {
+        self.ends.push(self.columns.len() as u32);
+    }
+
+    /// The columns and values of one row.
+    #[inline]
+    pub fn row(&self, index: usize) -> (&[u32], &[f64]) {
+        let start = if index == 0 { 0 } else { self.ends[index - 1] as usize };
+        let end = self.ends[index] as usize;
+        (&self.columns[start..end], &self.values[start..end])
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = (&[u32], &[f64])> {
+        (0..self.len()).map(|index| self.row(index))
+    }
+
+    /// Whether these are rows of a matrix with `width` columns, as any read from a file must be.
+    pub fn is_valid(&self, width: usize) -> bool {
+        self.ends.is_sorted()
+            && self.ends.last().map_or(0, |&end| end as usize) == self.cells()
+            && self.values.len() == self.cells()
+            && self.columns.iter().all(|&column| (column as usize) < width)
+    }
+
+    /// X · `vector`.
+    pub fn times(&self, vector: &[f64]) -> Vec<f64> {
+        self.iter().map(|row| row_times(row, vector)).collect()
+    }
+
+    /// `sum` += Xᵀ · `factors`.
+    pub fn add_transposed(&self, factors: &[f64], sum: &mut [f64]) {
+        for (row, &factor) in self.iter().zip(factors) {
+            add_row(row, factor, sum);
+        }
+    }
+
+    /// `sum` += Xᵀ · diag(`weights`) · X · `vector`, in one pass.
+    pub fn add_gram_times(&self, weights: &[f64], vector: &[f64], sum: &mut [f64]) {
+        for (row, weight) in self.iter().zip(weights) {
+            add_row(row, weight * row_times(row, vector), sum);
+        }
+    }
+
+    /// `sum` += the diagonal of Xᵀ · diag(`weights`) · X.
+    pub fn add_gram_diagonal(&self, weights: &[f64], sum: &mut [f64]) {
+        for ((columns, values), weight) in self.iter().zip(weights) {
+            for (&column, value) in columns.iter().zip(values) {
+                sum[column as usize] += weight * value * value;
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn row_times((columns, values): (&[u32], &[f64]), vector: &[f64]) -> f64 {
+    columns.iter().zip(values).map(|(&column, value)| value * vector[column as usize]).sum()
+}
+
+#[inline(always)]
+fn add_row((columns, values): (&[u32], &[f64]), factor: f64, sum: &mut [f64]) {
+    for (&column, value) in columns.iter().zip(values) {
+        sum[column as usize] += factor * value;
+    }
+}
+
+/// Adds cells to the unfinished row of [`Rows`], summing those that share a column.
+#[derive(Clone, Default)]
+pub struct RowBuilder {
+    /// For each column, the cell that it last had. A stale entry is told by the cell's own column.
+    last_cell: Vec<u32>,
+}
+
+impl RowBuilder {
+    #[inline]
+    pub fn add(&mut self, rows: &mut Rows, column: u32, value: f64) {
+        if value == 0.0 {
+            return;
+        }
+        if column as usize >= self.last_cell.len() {
+            self.last_cell.resize(column as usize + 1, 0);
+        }
+        let last = &mut self.last_cell[column as usize];
+        let row_start = rows.ends.last().copied().unwrap_or(0);
+        if *last >= row_start && rows.columns.get(*last as usize) == Some(&column) {
+            rows.values[*last as usize] += value;
+        } else {
+            *last = rows.cells() as u32;
+            rows.push(column, value);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn repeated_columns_add_up_within_a_row_and_nowhere_else() {
+        let (mut builder, mut rows) = (RowBuilder::default(), Rows::default());
+        builder.add(&mut rows, 7, 9.0);
+        rows.clear();
+        for row in [&[(3, 1.0), (7, 2.0), (3, 4.0), (5, 0.0)][..], &[(7, 1.0)]] {
+            row.iter().for_each(|&(column, value)| builder.add(&mut rows, column, value));
+            rows.end_row();
+        }
+        assert_eq!(rows, Rows { ends: vec![2, 3], columns: vec![3, 7, 7], values: vec![5.0, 2.0, 1.0] });
+    }
+}

@@ -1,0 +1,103 @@
+//! The HTTP edge. Handlers read an immutable snapshot, so no request waits for the fold.
+
+mod error;
+mod events;
+mod posterior;
+mod probes;
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use axum::{
+    Router,
+    extract::{DefaultBodyLimit, MatchedPath, Request, State},
+    http::{Method, StatusCode, Uri},
+    middleware::{self, Next},
+    response::Response,
+    routing::{get, post},
+};
+use serde::{Deserialize, Serialize};
+use tokio::sync::watch;
+
+use self::error::ApiError;
+use crate::{
+    event::Parser,
+    kafka::{Publisher, Source},
+    metrics::Metrics,
+    report::Solved,
+};
+
+const MOST_BODY_BYTES: usize = 16 << 20;
+/// A request that comes just after start-up waits this long for the first posterior.
+const FIRST_SOLVE_WAIT: Duration = Duration::from_secs(2);
+
+/// The `[http]` settings.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct HttpSettings {
+    pub listen: String,
+    /// Whether `POST /events` publishes to the topic.
+    pub enable_events: bool,
+}
+
+impl Default for HttpSettings {
+    fn default() -> Self {
+        Self { listen: "127.0.0.1:8080".into(), enable_events: false }
+    }
+}
+
+/// The newest posterior; `None` until the first has been solved.
+pub type Latest = watch::Receiver<Option<Arc<Solved>>>;
+
+/// What the handlers can reach.
+pub struct Api {
+    pub latest: Latest,
+    pub parser: Parser,
+    pub source: Arc<Source>,
+    pub publisher: Option<Publisher>,
+    pub metrics: Arc<Metrics>,
+}
+
+impl Api {
+    pub fn into_router(self) -> Router {
+        let api = Arc::new(self);
+        Router::new()
+            .route("/posterior", get(posterior::posterior))
+            .route("/predict", post(posterior::predict))
+            .route("/events", post(events::publish))
+            .route("/metrics", get(probes::metrics))
+            .route("/healthz", get(probes::health))
+            .route("/readyz", get(probes::readiness))
+            .fallback(no_route)
+            .method_not_allowed_fallback(wrong_method)
+            .layer(DefaultBodyLimit::max(MOST_BODY_BYTES))
+            .layer(middleware::from_fn_with_state(api.clone(), time_request))
+            .with_state(api)
+    }
+
+    async fn solved(&self) -> Result<Arc<Solved>, ApiError> {
+        let mut latest = self.latest.clone();
+        let first = tokio::time::timeout(FIRST_SOLVE_WAIT, latest.wait_for(Option::is_some)).await;
+        let solved = first.ok().and_then(Result::ok).and_then(|solved| solved.clone());
+        solved.ok_or_else(|| ApiError::new(StatusCode::SERVICE_UNAVAILABLE, "the first posterior is not solved yet"))
+    }
+}
+
+async fn time_request(State(api): State<Arc<Api>>, request: Request, next: Next) -> Response {
+    let (route, start) = (request.extensions().get::<MatchedPath>().cloned(), Instant::now());
+    let response = next.run(request).await;
+    let (route, status) = (route.as_ref().map_or("other", MatchedPath::as_str), response.status());
+    api.metrics.http_seconds.with_label_values(&[route, status.as_str()]).observe(start.elapsed().as_secs_f64());
+    response
+}
+
+async fn no_route(uri: Uri) -> ApiError {
+    let routes = "GET /posterior, POST /predict, POST /events, GET /metrics, GET /healthz and GET /readyz";
+    ApiError::new(StatusCode::NOT_FOUND, format!("there is no route {}; there are {routes}", uri.path()))
+}
+
+async fn wrong_method(method: Method, uri: Uri) -> ApiError {
+    ApiError::new(StatusCode::METHOD_NOT_ALLOWED, format!("{} does not take {method}", uri.path()))
+}

@@ -1,0 +1,66 @@
+//! `GET /posterior` and `POST /predict`.
+
+use std::sync::Arc;
+
+use axum::{
+    Json,
+    body::Bytes,
+    extract::{
+        Query, State,
+        rejection::{BytesRejection, QueryRejection},
+    },
+    response::{IntoResponse, Response},
+};
+use serde::Deserialize;
+use tokio::task::block_in_place;
+
+use super::{Api, ApiError, events::Body};
+use crate::{event::Purpose, posterior::Level, report::Selection};
+
+/// A body up to this size is answered in less time than it takes to hand the thread's other work away.
+const SMALL_BODY_BYTES: usize = 4096;
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct PosteriorQuery {
+    top: Option<usize>,
+    prefix: String,
+    level: Level,
+    covariance: bool,
+}
+
+pub async fn posterior(
+    State(api): State<Arc<Api>>,
+    query: Result<Query<PosteriorQuery>, QueryRejection>,
+) -> Result<Response, ApiError> {
+    let Query(PosteriorQuery { top, prefix, level, covariance }) = query?;
+    let solved = api.solved().await?;
+    block_in_place(|| {
+        let mut document = solved.document(&Selection { top, prefix, level });
+        if covariance {
+            solved.add_covariance(&mut document).map_err(ApiError::bad_request)?;
+        }
+        Ok(Json(document).into_response())
+    })
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct PredictQuery {
+    level: Level,
+}
+
+pub async fn predict(
+    State(api): State<Arc<Api>>,
+    query: Result<Query<PredictQuery>, QueryRejection>,
+    body: Result<Bytes, BytesRejection>,
+) -> Result<Response, ApiError> {
+    let (Query(PredictQuery { level }), body) = (query?, body?);
+    let solved = api.solved().await?;
+    let answer = || {
+        let Body { is_list, events, .. } = Body::parse(&body, api.parser.clone(), Purpose::Predict)?;
+        let predictions: Vec<_> = events.iter().map(|event| solved.snapshot.predict(&event, level)).collect();
+        Ok(if is_list { Json(predictions).into_response() } else { Json(predictions[0]).into_response() })
+    };
+    if body.len() <= SMALL_BODY_BYTES { answer() } else { block_in_place(answer) }
+}

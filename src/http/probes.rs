@@ -1,0 +1,34 @@
+//! What machines ask: `/healthz`, `/readyz` and `/metrics`.
+
+use std::sync::Arc;
+
+use axum::{
+    Json,
+    extract::State,
+    http::{StatusCode, header::CONTENT_TYPE},
+    response::IntoResponse,
+};
+use serde_json::{Value, json};
+
+use super::{Api, ApiError};
+use crate::kafka::Status;
+
+/// An answer is proof enough: the process ends when any of its workers dies.
+pub async fn health() -> Json<Value> {
+    Json(json!({"status": "alive"}))
+}
+
+/// Ready means that there is a posterior, and that it is being kept up to date.
+pub async fn readiness(State(api): State<Arc<Api>>) -> Result<Json<Value>, ApiError> {
+    let status = api.source.status();
+    if !matches!(status, Status::Consuming | Status::WaitingForTopic) {
+        return Err(ApiError::new(StatusCode::SERVICE_UNAVAILABLE, status));
+    }
+    api.solved().await?;
+    Ok(Json(json!({"status": status.to_string()})))
+}
+
+pub async fn metrics(State(api): State<Arc<Api>>) -> Result<impl IntoResponse, ApiError> {
+    let text = api.metrics.render().map_err(|error| ApiError::new(StatusCode::INTERNAL_SERVER_ERROR, error))?;
+    Ok(([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], text))
+}

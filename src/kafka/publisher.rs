@@ -1,0 +1,47 @@
+//! Publishes events to the topic, and learns for each whether Kafka has it.
+
+use rdkafka::{
+    error::KafkaError,
+    producer::{FutureProducer, FutureRecord},
+};
+
+use super::{KafkaSettings, Logged};
+use crate::setting::SettingError;
+
+pub struct Publisher {
+    producer: FutureProducer<Logged>,
+    topic: String,
+}
+
+impl Publisher {
+    pub fn new(settings: &KafkaSettings) -> Result<Self, SettingError> {
+        let producer = settings.client(&[
+            // The client's own retries then cannot write a message twice.
+            ("enable.idempotence", "true"),
+            // A caller is waiting, so fail sooner than the default five minutes.
+            ("message.timeout.ms", "10000"),
+            ("compression.type", "lz4"),
+        ])?;
+        Ok(Self { producer, topic: settings.topic.clone() })
+    }
+
+    /// Returns, once all are settled, the index and error of each message that Kafka did not confirm.
+    pub async fn publish(&self, messages: &[&[u8]]) -> Vec<(usize, KafkaError)> {
+        let record = |message| FutureRecord::<(), [u8]>::to(&self.topic).payload(message);
+        let queued: Vec<_> = messages
+            .iter()
+            .map(|message| self.producer.send_result(record(message)).map_err(|(error, _)| error))
+            .collect();
+        let mut failures = Vec::new();
+        for (index, delivery) in queued.into_iter().enumerate() {
+            let error = match delivery {
+                Ok(delivery) => {
+                    delivery.await.map_or(Some(KafkaError::Canceled), |sent| sent.err().map(|(error, _)| error))
+                }
+                Err(error) => Some(error),
+            };
+            failures.extend(error.map(|error| (index, error)));
+        }
+        failures
+    }
+}

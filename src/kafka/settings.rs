@@ -1,0 +1,102 @@
+//! The `[kafka]` settings, and librdkafka clients made from them.
+
+use std::collections::BTreeMap;
+
+use rdkafka::{ClientConfig, config::FromClientConfigAndContext, error::KafkaError};
+use serde::{Deserialize, Deserializer, Serialize};
+use serde_json::{Map, Value};
+
+use super::Logged;
+use crate::setting::SettingError;
+
+/// Properties that passglm sets itself, and why no one else may.
+const RESERVED: [(&str, &str); 7] = [
+    ("bootstrap.servers", "set kafka.brokers instead"),
+    ("metadata.broker.list", "set kafka.brokers instead"),
+    ("group.id", "set kafka.group instead"),
+    ("enable.auto.commit", "offsets are committed only after a checkpoint"),
+    ("auto.offset.reset", "a reset would skip or repeat events without a word"),
+    ("topic.auto.offset.reset", "a reset would skip or repeat events without a word"),
+    ("enable.partition.eof", "the end of a partition is no event"),
+];
+
+/// Not `Debug`: the properties hold passwords.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct KafkaSettings {
+    pub brokers: String,
+    pub topic: String,
+    pub group: String,
+    /// Handed to librdkafka.
+    #[serde(deserialize_with = "properties")]
+    pub properties: BTreeMap<String, String>,
+}
+
+impl Default for KafkaSettings {
+    fn default() -> Self {
+        Self { brokers: String::new(), topic: String::new(), group: "passglm".into(), properties: BTreeMap::new() }
+    }
+}
+
+impl KafkaSettings {
+    pub fn check(&self) -> Result<(), SettingError> {
+        for (key, value, example) in [
+            ("kafka.brokers", &self.brokers, "localhost:9092"),
+            ("kafka.topic", &self.topic, "clicks"),
+            ("kafka.group", &self.group, "passglm"),
+        ] {
+            if value.trim().is_empty() {
+                return Err(SettingError::new(key, format!("must be set, as in --set {key}={example}")));
+            }
+        }
+        if self.topic.len() > 249 || !self.topic.bytes().all(|c| c.is_ascii_alphanumeric() || b"._-".contains(&c)) {
+            return Err(SettingError::new(
+                "kafka.topic",
+                "must be one topic: up to 249 letters, digits, '.', '_' or '-'",
+            ));
+        }
+        match RESERVED.iter().find(|(name, _)| self.properties.contains_key(*name)) {
+            Some((name, why)) => {
+                Err(SettingError::new(format!("kafka.properties.{name}"), format!("cannot be set: {why}")))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// A client with `defaults`, which the user's properties override.
+    pub(super) fn client<C: FromClientConfigAndContext<Logged>>(
+        &self,
+        defaults: &[(&str, &str)],
+    ) -> Result<C, SettingError> {
+        let mut config = ClientConfig::new();
+        config.set("bootstrap.servers", &self.brokers).set("client.id", "passglm");
+        let properties = self.properties.iter().map(|(name, value)| (name.as_str(), value.as_str()));
+        for (name, value) in defaults.iter().copied().chain(properties) {
+            config.set(name, value);
+        }
+        config.create_with_context(Logged).map_err(|error| match error {
+            // The error's own text would repeat the value, which may be a secret.
+            KafkaError::ClientConfig(_, problem, name, _) => {
+                SettingError::new(format!("kafka.properties.{name}"), problem)
+            }
+            other => SettingError::new("kafka.properties", other.to_string()),
+        })
+    }
+}
+
+/// TOML reads an unquoted `security.protocol` as nested tables, and `5` as a number; librdkafka wants
+/// flat names and text.
+fn properties<'de, D: Deserializer<'de>>(from: D) -> Result<BTreeMap<String, String>, D::Error> {
+    fn flatten(prefix: &str, table: Map<String, Value>, flat: &mut BTreeMap<String, String>) {
+        for (key, value) in table {
+            match value {
+                Value::Object(inner) => flatten(&format!("{prefix}{key}."), inner, flat),
+                Value::String(text) => drop(flat.insert(format!("{prefix}{key}"), text)),
+                other => drop(flat.insert(format!("{prefix}{key}"), other.to_string())),
+            }
+        }
+    }
+    let mut flat = BTreeMap::new();
+    flatten("", Map::deserialize(from)?, &mut flat);
+    Ok(flat)
+}

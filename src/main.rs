@@ -1,0 +1,5 @@
+//! The `passglm` command.
+
+fn main() -> std::process::ExitCode {
+    passglm::run()
+}

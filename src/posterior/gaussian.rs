@@ -1,0 +1,108 @@
+//! The closed-form posterior of quadratic statistics under a Gaussian prior.
+
+use multiversion::multiversion;
+use nalgebra::{DMatrix, DVector};
+
+use super::{Cholesky, Level, Marginal, Prior, SolveError, cholesky::Triangle};
+use crate::{
+    statistics::Quadratic,
+    vector::{add_scaled, dot},
+};
+
+/// A multivariate normal distribution.
+pub struct Gaussian {
+    mean: DVector<f64>,
+    /// W, where the covariance is Wᵀ·W. Variances taken from it are sums of squares, so they stay
+    /// positive however collinear the features are.
+    root: Triangle,
+    variances: Vec<f64>,
+}
+
+impl Gaussian {
+    pub fn solve(statistics: &Quadratic, prior: &Prior) -> Result<Self, SolveError> {
+        let cholesky = Cholesky::new(&statistics.curvature, &prior.precision)?;
+        let mut mean = statistics.linear.clone();
+        cholesky.solve(&mut mean);
+        let root = cholesky.into_inverse();
+        let variances = (0..root.size()).map(|j| dot(root.column(j), root.column(j))).collect();
+        Ok(Self { mean: DVector::from_vec(mean), root, variances })
+    }
+
+    pub fn mean(&self) -> &DVector<f64> {
+        &self.mean
+    }
+
+    pub fn coefficient(&self, column: usize, level: Level) -> Marginal {
+        Marginal::normal(self.mean[column], self.variances[column], level)
+    }
+
+    /// The posterior of x·θ, for x given as (column, value), plus independent noise.
+    pub fn score(&self, cells: &[(usize, f64)], noise_variance: f64, level: Level) -> Marginal {
+        let mean = cells.iter().map(|&(column, value)| value * self.mean[column]).sum();
+        Marginal::normal(mean, variance_along(&self.root, cells) + noise_variance, level)
+    }
+
+    /// The covariance of the given columns, in their order.
+    pub fn covariance(&self, columns: &[usize]) -> DMatrix<f64> {
+        let mut covariance = DMatrix::zeros(columns.len(), columns.len());
+        fill_covariance(&self.root, columns, &mut covariance);
+        covariance
+    }
+}
+
+#[multiversion(targets = "simd")]
+fn variance_along(root: &Triangle, cells: &[(usize, f64)]) -> f64 {
+    let mut image = vec![0.0; root.size()];
+    for &(column, value) in cells {
+        add_scaled(&mut image[column..], value, root.column(column));
+    }
+    dot(&image, &image)
+}
+
+#[multiversion(targets = "simd")]
+fn fill_covariance(root: &Triangle, columns: &[usize], covariance: &mut DMatrix<f64>) {
+    for (a, &i) in columns.iter().enumerate() {
+        for (b, &j) in columns[..=a].iter().enumerate() {
+            let entry = dot(&root.column(i.min(j))[i.abs_diff(j)..], root.column(i.max(j)));
+            (covariance[(a, b)], covariance[(b, a)]) = (entry, entry);
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::statistics::Symmetric;
+
+    fn statistics(matrix: &DMatrix<f64>, linear: &DVector<f64>) -> Quadratic {
+        let size = linear.len();
+        let packed = (0..size).flat_map(|i| (0..=i).map(move |j| matrix[(i, j)])).collect();
+        Quadratic { curvature: Symmetric::from_packed(size, packed).unwrap(), linear: linear.as_slice().to_vec() }
+    }
+
+    #[test]
+    fn the_solve_matches_a_plain_inverse() {
+        for size in [0, 1, 2, 33, 150] {
+            let x = DMatrix::from_fn(2 * size, size, |i, j| ((i * i + 3 * j * j + i * j) as f64).sin());
+            let (matrix, linear) = (x.tr_mul(&x), DVector::from_fn(size, |i, _| (i as f64).cos()));
+            let prior = Prior { precision: vec![0.5; size] };
+            let gaussian = Gaussian::solve(&statistics(&matrix, &linear), &prior).unwrap();
+
+            let covariance = (matrix + DMatrix::identity(size, size) * 0.5).try_inverse().unwrap();
+            assert!((gaussian.mean() - &covariance * &linear).norm() < 1e-10);
+            assert!((gaussian.covariance(&Vec::from_iter(0..size)) - &covariance).norm() < 1e-10);
+            let cells = Vec::from_iter(linear.iter().copied().enumerate());
+            let score = gaussian.score(&cells, 0.25, Level::default());
+            assert!((score.sd.powi(2) - 0.25 - linear.dot(&(&covariance * &linear))).abs() < 1e-10);
+            assert!(((score.upper - score.mean) / score.sd - 1.959963984540054).abs() < 1e-9);
+        }
+    }
+
+    #[test]
+    fn huge_collinear_features_still_solve() {
+        let matrix = DMatrix::from_element(3, 3, 1e30);
+        let prior = Prior { precision: vec![1.0; 3] };
+        let gaussian = Gaussian::solve(&statistics(&matrix, &DVector::from_element(3, 1e15)), &prior).unwrap();
+        assert!((gaussian.mean().sum() * 1e15 - 1.0).abs() < 1e-6);
+    }
+}

@@ -1,0 +1,113 @@
+//! The posterior document, as `GET /posterior`, `fit` and `inspect` give it.
+
+use std::collections::BTreeMap;
+
+use jiff::Timestamp;
+use serde::Serialize;
+
+use crate::{
+    checkpoint::{Checkpoint, Offsets},
+    event::Reason,
+    family::FamilyName,
+    learner::{Approximation, Counts, Snapshot},
+    posterior::{Level, Marginal, SolveError},
+};
+
+/// A covariance of this size is about 5 MB of JSON.
+const MOST_COVARIANCE_COLUMNS: usize = 512;
+
+/// A posterior, and the point in the stream that it reflects.
+pub struct Solved {
+    pub snapshot: Snapshot,
+    pub offsets: Offsets,
+    pub updated_at: Timestamp,
+}
+
+/// Which coefficients a document holds, and how.
+#[derive(Default)]
+pub struct Selection {
+    /// Only this many: those furthest from zero in standard deviations, the furthest first.
+    pub top: Option<usize>,
+    pub prefix: String,
+    pub level: Level,
+}
+
+#[derive(Serialize)]
+pub struct Document<'a> {
+    family: FamilyName,
+    approximation: Approximation,
+    pub records: u64,
+    pub rejected: u64,
+    rejected_by_reason: &'a BTreeMap<Reason, u64>,
+    updated_at: Timestamp,
+    offsets: &'a Offsets,
+    pub warnings: Vec<String>,
+    pub level: f64,
+    pub coefficients: Vec<Coefficient<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    covariance: Option<Vec<Vec<f64>>>,
+}
+
+#[derive(Serialize)]
+pub struct Coefficient<'a> {
+    #[serde(skip)]
+    column: usize,
+    pub name: &'a str,
+    #[serde(flatten)]
+    pub marginal: Marginal,
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error(
+    "a covariance is served for at most {MOST_COVARIANCE_COLUMNS} coefficients, not {0}; narrow them with top or prefix"
+)]
+pub struct CovarianceTooLarge(usize);
+
+impl Solved {
+    pub fn new(checkpoint: Checkpoint) -> Result<Self, SolveError> {
+        let Checkpoint { learner, position, taken_at } = checkpoint;
+        Ok(Self { snapshot: learner.into_snapshot()?, offsets: position.offsets, updated_at: taken_at })
+    }
+
+    pub fn document(&self, selection: &Selection) -> Document<'_> {
+        let Snapshot { spec, counts, encoder, posterior } = &self.snapshot;
+        let mut coefficients: Vec<Coefficient<'_>> = (encoder.names().iter().enumerate())
+            .filter(|(_, name)| name.starts_with(&selection.prefix))
+            .map(|(column, name)| Coefficient {
+                column,
+                name,
+                marginal: posterior.coefficient(column, selection.level),
+            })
+            .collect();
+        if let Some(top) = selection.top {
+            let strength = |coefficient: &Coefficient<'_>| (coefficient.marginal.mean / coefficient.marginal.sd).abs();
+            coefficients.sort_by(|a, b| strength(b).total_cmp(&strength(a)));
+            coefficients.truncate(top);
+        }
+        let Counts { records, rejected } = counts;
+        Document {
+            family: spec.settings.model.family,
+            approximation: spec.settings.model.approximation,
+            records: *records,
+            rejected: counts.total_rejected(),
+            rejected_by_reason: rejected,
+            updated_at: self.updated_at,
+            offsets: &self.offsets,
+            warnings: self.snapshot.warnings(),
+            level: selection.level.probability(),
+            coefficients,
+            covariance: None,
+        }
+    }
+
+    /// Adds the covariance of the document's coefficients, in their order.
+    pub fn add_covariance(&self, document: &mut Document<'_>) -> Result<(), CovarianceTooLarge> {
+        let columns: Vec<usize> = document.coefficients.iter().map(|coefficient| coefficient.column).collect();
+        if columns.len() > MOST_COVARIANCE_COLUMNS {
+            return Err(CovarianceTooLarge(columns.len()));
+        }
+        let covariance = self.snapshot.posterior.covariance(&columns);
+        document.covariance = Some(covariance.column_iter().map(|column| column.as_slice().to_vec()).collect());
+        Ok(())
+    }
+}

@@ -1,0 +1,95 @@
+//! A symmetric matrix that stores each entry once.
+
+use multiversion::multiversion;
+
+use crate::vector::{add_scaled, dot};
+
+/// The lower triangle, row after row. Growing the matrix appends rows and moves no entry.
+#[derive(Clone, Default)]
+pub struct Symmetric {
+    size: usize,
+    packed: Vec<f64>,
+}
+
+/// The number of entries before a row.
+#[inline(always)]
+fn before(row: usize) -> usize {
+    row * (row + 1) / 2
+}
+
+impl Symmetric {
+    /// `None` unless `packed` is exactly one triangle of that size.
+    pub fn from_packed(size: usize, packed: Vec<f64>) -> Option<Self> {
+        (packed.len() == before(size)).then_some(Self { size, packed })
+    }
+
+    pub fn packed(&self) -> &[f64] {
+        &self.packed
+    }
+
+    pub fn size(&self) -> usize {
+        self.size
+    }
+
+    pub fn grow(&mut self, size: usize) {
+        assert!(size >= self.size, "columns are never removed");
+        self.size = size;
+        self.packed.reserve_exact(before(size) - self.packed.len());
+        self.packed.resize(before(size), 0.0);
+    }
+
+    /// A row up to and including the diagonal.
+    #[inline(always)]
+    pub fn row(&self, row: usize) -> &[f64] {
+        &self.packed[before(row)..=before(row) + row]
+    }
+
+    pub fn rows_mut(&mut self) -> Vec<&mut [f64]> {
+        let mut rest = self.packed.as_mut_slice();
+        (1..=self.size).filter_map(|length| rest.split_off_mut(..length)).collect()
+    }
+
+    /// Adds to the entry at (i, j), which is also the entry at (j, i).
+    #[inline(always)]
+    pub fn add(&mut self, i: usize, j: usize, value: f64) {
+        self.packed[before(i.max(j)) + i.min(j)] += value;
+    }
+
+    pub fn diagonal(&self) -> impl Iterator<Item = f64> {
+        (0..self.size).map(|row| self.row(row)[row])
+    }
+
+    /// This matrix times `vector`.
+    pub fn times(&self, vector: &[f64]) -> Vec<f64> {
+        let mut product = vec![0.0; self.size];
+        multiply(self, vector, &mut product);
+        product
+    }
+}
+
+#[multiversion(targets = "simd")]
+fn multiply(matrix: &Symmetric, vector: &[f64], product: &mut [f64]) {
+    for i in 0..matrix.size {
+        let row = matrix.row(i);
+        product[i] = dot(row, &vector[..=i]);
+        add_scaled(&mut product[..i], vector[i], &row[..i]);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use proptest::prelude::*;
+
+    proptest! {
+        #[test]
+        fn the_product_matches_a_plain_one(size in 0..50usize, numbers in prop::collection::vec(-9.0..9.0f64, 1325)) {
+            let matrix = Symmetric::from_packed(size, numbers[..before(size)].to_vec()).unwrap();
+            let vector = &numbers[1275..][..size];
+            for (i, ours) in matrix.times(vector).into_iter().enumerate() {
+                let plain: f64 = (0..size).map(|j| matrix.row(i.max(j))[i.min(j)] * vector[j]).sum();
+                prop_assert!((ours - plain).abs() < 1e-10);
+            }
+        }
+    }
+}

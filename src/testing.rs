@@ -1,0 +1,37 @@
+//! Simulated events and short cuts for the unit tests.
+
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+use serde_json::json;
+
+use crate::{
+    event::{Events, Purpose},
+    learner::{Learner, Settings, Spec},
+};
+
+/// Clicks at a rate near 10%, with a number, a category, weights and offsets.
+pub fn clicks(seed: u64, count: usize) -> Vec<String> {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let mut click = |_| {
+        let (price, site) = (random.random_range(-1.0..1.0), random.random_range(0..12));
+        let (weight, offset) = (random.random_range(0.5..2.0), random.random_range(-0.5..0.5));
+        let score: f64 = -2.5 + 0.8 * price + f64::from(site).sin() + offset;
+        let y = random.random_bool(1.0 / (1.0 + (-score).exp()));
+        json!({"x": {"price": price, "site": site.to_string()}, "y": y, "weight": weight, "offset": offset})
+    };
+    (0..count).map(|index| click(index).to_string()).collect()
+}
+
+pub fn observe(learner: &mut Learner, messages: &[String]) {
+    let (mut parser, mut events) = (learner.spec.parser(), Events::default());
+    for message in messages {
+        parser.parse(message.as_bytes(), Purpose::Learn, &mut events).unwrap();
+    }
+    learner.observe(&events);
+}
+
+pub fn learner_after(settings: Settings, messages: &[String]) -> Learner {
+    let mut learner = Learner::new(Spec::new(settings).unwrap());
+    observe(&mut learner, messages);
+    learner
+}

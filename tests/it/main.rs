@@ -1,0 +1,9 @@
+//! Runs the real executable. Broker tests use librdkafka's embedded broker, unless
+//! `PASSGLM_TEST_BROKERS` names a real one, as `tests/kafka/run` does.
+
+mod apache_kafka;
+mod demo;
+mod exactly_once;
+mod files;
+mod http;
+mod support;

@@ -1,0 +1,116 @@
+//! A fresh topic, on the embedded broker or on the one that `PASSGLM_TEST_BROKERS` names.
+
+use std::{
+    sync::atomic::{AtomicUsize, Ordering},
+    time::Duration,
+};
+
+use rdkafka::{
+    ClientConfig, Offset, TopicPartitionList,
+    admin::{AdminClient, AdminOptions, NewTopic, TopicReplication},
+    client::DefaultClientContext,
+    consumer::{BaseConsumer, Consumer},
+    mocking::MockCluster,
+    producer::{DefaultProducerContext, FutureProducer, FutureRecord},
+};
+use tokio::runtime::Runtime;
+
+use super::eventually;
+
+pub const WAIT: Duration = Duration::from_secs(60);
+
+pub struct Topic {
+    pub name: String,
+    pub brokers: String,
+    partitions: i32,
+    producer: FutureProducer,
+    runtime: Runtime,
+    embedded: Option<MockCluster<'static, DefaultProducerContext>>,
+}
+
+impl Topic {
+    pub fn new(partitions: i32) -> Self {
+        let topic = Self::planned(partitions);
+        topic.create();
+        topic
+    }
+
+    /// A topic that does not exist until [`Self::create`].
+    pub fn planned(partitions: i32) -> Self {
+        static COUNT: AtomicUsize = AtomicUsize::new(0);
+        let name = format!("clicks-{}-{}", std::process::id(), COUNT.fetch_add(1, Ordering::Relaxed));
+        let real = std::env::var("PASSGLM_TEST_BROKERS").ok();
+        let embedded = real.is_none().then(|| MockCluster::new(1).unwrap());
+        let brokers = real.unwrap_or_else(|| embedded.as_ref().unwrap().bootstrap_servers());
+        let producer = (ClientConfig::new().set("bootstrap.servers", &brokers))
+            .set("enable.idempotence", "true")
+            .set("compression.type", "zstd")
+            .create()
+            .unwrap();
+        let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
+        Self { name, brokers, partitions, producer, runtime, embedded }
+    }
+
+    pub fn create(&self) {
+        if let Some(embedded) = &self.embedded {
+            return embedded.create_topic(&self.name, self.partitions, 1).unwrap();
+        }
+        let topic = NewTopic::new(&self.name, self.partitions, TopicReplication::Fixed(1));
+        self.wait(self.admin().create_topics([&topic], &AdminOptions::new())).unwrap().remove(0).unwrap();
+        // Kafka answers before the new partitions have leaders.
+        let consumer: BaseConsumer = self.client().create().unwrap();
+        for partition in 0..self.partitions {
+            eventually("a leader", || consumer.fetch_watermarks(&self.name, partition, Duration::from_secs(1)).ok());
+        }
+    }
+
+    pub fn client(&self) -> ClientConfig {
+        let mut config = ClientConfig::new();
+        config.set("bootstrap.servers", &self.brokers);
+        config
+    }
+
+    pub fn admin(&self) -> AdminClient<DefaultClientContext> {
+        self.client().create().unwrap()
+    }
+
+    pub fn wait<T>(&self, future: impl Future<Output = T>) -> T {
+        self.runtime.block_on(future)
+    }
+
+    /// Deals the messages over the partitions, and returns once the broker has them.
+    pub fn publish(&self, messages: &[impl AsRef<[u8]>]) {
+        let dealt = messages.iter().zip((0..self.partitions).cycle());
+        self.send(&self.producer, dealt.map(|(message, partition)| (partition, Some(message.as_ref()))));
+    }
+
+    pub fn send<'a>(&self, producer: &FutureProducer, messages: impl IntoIterator<Item = (i32, Option<&'a [u8]>)>) {
+        let mut deliveries = Vec::new();
+        for (partition, payload) in messages {
+            let record = FutureRecord::<(), [u8]> { payload, ..FutureRecord::to(&self.name).partition(partition) };
+            deliveries.push(producer.send_result(record).unwrap());
+        }
+        for delivery in deliveries {
+            self.wait(delivery).unwrap().unwrap();
+        }
+    }
+
+    /// The sum of the offsets that the daemon's group, which is named after the topic, has committed.
+    pub fn committed(&self) -> i64 {
+        let consumer: BaseConsumer = self.client().set("group.id", &self.name).create().unwrap();
+        let mut list = TopicPartitionList::new();
+        list.add_partition_range(&self.name, 0, self.partitions - 1);
+        let offsets = consumer.committed_offsets(list, WAIT).unwrap().to_topic_map().into_values();
+        offsets.map(|offset| if let Offset::Offset(offset) = offset { offset } else { 0 }).sum()
+    }
+
+    /// The flags that point a daemon at this topic.
+    pub fn flags(&self) -> Vec<String> {
+        let Self { brokers, name, .. } = self;
+        vec![
+            format!("--set=kafka.brokers={brokers}"),
+            format!("--set=kafka.topic={name}"),
+            format!("--set=kafka.group={name}"),
+        ]
+    }
+}

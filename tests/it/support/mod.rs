@@ -1,0 +1,127 @@
+//! Scratch folders, sample events, and ways to run the executable and wait for it.
+
+mod broker;
+mod daemon;
+
+use std::{
+    collections::BTreeMap,
+    fs,
+    io::Read,
+    path::{Path, PathBuf},
+    process::Command,
+    time::{Duration, Instant},
+};
+
+use serde_json::Value;
+
+pub use broker::{Topic, WAIT};
+pub use daemon::Daemon;
+
+pub const PAPER: &str = "--set=model.approximation=chebyshev";
+pub const BAD_MESSAGES: [&[u8]; 5] =
+    [b"not json", br#"{"x":{"a":1}}"#, br#"{"x":{"a":1},"y":7}"#, br#"{"x":{"a":1e999},"y":1}"#, b"\xff\xfe\xfd"];
+
+pub fn project_file(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+/// The first `count` real impressions of the shipped sample.
+pub fn open_bandit(count: usize) -> Vec<String> {
+    let mut text = String::new();
+    let file = fs::File::open(project_file("src/demo/open-bandit/events.jsonl.gz")).unwrap();
+    flate2::read::GzDecoder::new(file).read_to_string(&mut text).unwrap();
+    text.lines().take(count).map(String::from).collect()
+}
+
+/// Polls until `probe` gives a value. The limit only keeps a broken build from hanging.
+pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
+    let deadline = Instant::now() + Duration::from_secs(120);
+    loop {
+        if let Some(value) = probe() {
+            return value;
+        }
+        assert!(Instant::now() < deadline, "gave up waiting for {what}");
+        std::thread::sleep(Duration::from_millis(10));
+    }
+}
+
+/// Each coefficient's mean and standard deviation, by name.
+pub fn moments(document: &Value) -> BTreeMap<String, (f64, f64)> {
+    let coefficients = document["coefficients"].as_array().unwrap().iter();
+    coefficients.map(|c| (c["name"].as_str().unwrap().into(), (number(&c["mean"]), number(&c["sd"])))).collect()
+}
+
+pub fn number(value: &Value) -> f64 {
+    value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
+}
+
+/// The largest difference between two posteriors' means and deviations, in standard deviations.
+pub fn distance(left: &Value, right: &Value) -> f64 {
+    let (left, right) = (moments(left), moments(right));
+    assert!(left.keys().eq(right.keys()));
+    let differences = left.values().zip(right.values()).map(|(l, r)| (l.0 - r.0).abs().max((l.1 - r.1).abs()) / r.1);
+    differences.fold(0.0, f64::max)
+}
+
+pub struct Scratch(tempfile::TempDir);
+
+pub struct Finished {
+    pub code: i32,
+    pub out: String,
+    pub err: String,
+}
+
+impl Scratch {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, contents: impl AsRef<[u8]>) {
+        fs::write(self.path(name), contents).unwrap();
+    }
+
+    /// The executable, in this folder and with none of the caller's settings.
+    pub fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_passglm"));
+        command.args(arguments).current_dir(self.0.path()).env_clear().env("TMPDIR", self.0.path());
+        command
+    }
+
+    pub fn run(&self, arguments: &[&str]) -> Finished {
+        Finished::of(&mut self.command(arguments))
+    }
+
+    /// The posterior document of `fit` over these events.
+    pub fn fit(&self, events: &[String], flags: &[&str]) -> Value {
+        self.write("events.jsonl", events.join("\n"));
+        self.run(&[&["fit", "--json", "events.jsonl"], flags].concat()).json()
+    }
+
+    /// The names and bytes of the files in a folder.
+    pub fn contents(&self, folder: &str) -> BTreeMap<PathBuf, Vec<u8>> {
+        let paths = fs::read_dir(self.path(folder)).unwrap().map(|entry| entry.unwrap().path());
+        paths.map(|path| (path.clone(), fs::read(path).unwrap())).collect()
+    }
+}
+
+impl Finished {
+    pub fn of(command: &mut Command) -> Self {
+        let output = command.output().unwrap();
+        let text = |bytes| String::from_utf8(bytes).unwrap();
+        Self { code: output.status.code().unwrap(), out: text(output.stdout), err: text(output.stderr) }
+    }
+
+    pub fn json(&self) -> Value {
+        assert_eq!(self.code, 0, "{}", self.err);
+        serde_json::from_str(&self.out).unwrap()
+    }
+
+    #[track_caller]
+    pub fn assert_fails(&self, code: i32, cause: &str) {
+        assert!(self.code == code && self.err.contains(cause), "exit {}: {}", self.code, self.err);
+    }
+}
