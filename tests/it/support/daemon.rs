@@ -61,11 +61,13 @@ impl Daemon {
         json(self.agent.post(format!("{}{path}", self.url)).send(body).unwrap())
     }
 
+    pub fn metrics(&self) -> String {
+        self.agent.get(format!("{}/metrics", self.url)).call().unwrap().body_mut().read_to_string().unwrap()
+    }
+
     /// The value of one series, written as in the exposition, if it is there.
     pub fn metric(&self, series: &str) -> Option<f64> {
-        let mut response = self.agent.get(format!("{}/metrics", self.url)).call().unwrap();
-        let text = response.body_mut().read_to_string().unwrap();
-        text.lines().find_map(|line| line.strip_prefix(series)?.strip_prefix(' ')?.parse().ok())
+        self.metrics().lines().find_map(|line| line.strip_prefix(series)?.strip_prefix(' ')?.parse().ok())
     }
 
     /// The posterior, once it covers at least this many messages, good and bad.

@@ -1,0 +1,32 @@
+//! Time and memory of a child process.
+
+use std::{
+    fs,
+    process::{Command, Stdio},
+    time::{Duration, Instant},
+};
+
+pub struct Usage {
+    pub seconds: f64,
+    pub peak_megabytes: f64,
+}
+
+/// A size from `/proc/PID/status`, such as `VmHWM`; `None` once the process has ended.
+pub fn megabytes(pid: u32, field: &str) -> Option<f64> {
+    let status = fs::read_to_string(format!("/proc/{pid}/status")).ok()?;
+    let line = status.lines().find_map(|line| line.strip_prefix(field)?.strip_prefix(':'))?;
+    Some(line.trim().strip_suffix(" kB")?.parse::<f64>().ok()? * 1024.0 / 1e6)
+}
+
+/// Runs the command to its end, and discards its output.
+pub fn usage(command: &mut Command) -> Usage {
+    let start = Instant::now();
+    let mut child = command.stdout(Stdio::null()).spawn().unwrap();
+    let mut peak_megabytes = 0.0;
+    while child.try_wait().unwrap().is_none() {
+        peak_megabytes = megabytes(child.id(), "VmHWM").unwrap_or(peak_megabytes);
+        std::thread::sleep(Duration::from_millis(2));
+    }
+    assert!(child.wait().unwrap().success());
+    Usage { seconds: start.elapsed().as_secs_f64(), peak_megabytes }
+}
