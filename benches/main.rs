@@ -2,6 +2,7 @@
 //!
 //! Each drives the release executable and prints its figures. Memory is read from `/proc`.
 
+mod degree;
 mod fit;
 mod freshness;
 mod measure;
@@ -10,7 +11,7 @@ mod simulate;
 #[path = "../tests/it/support/mod.rs"]
 mod support;
 
-const BENCHMARKS: &[(&str, fn())] = &[("fit", fit::run), ("freshness", freshness::run)];
+const BENCHMARKS: &[(&str, fn())] = &[("fit", fit::run), ("freshness", freshness::run), ("degree", degree::run)];
 
 fn main() {
     let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();

@@ -30,3 +30,14 @@ pub fn usage(command: &mut Command) -> Usage {
     assert!(child.wait().unwrap().success());
     Usage { seconds: start.elapsed().as_secs_f64(), peak_megabytes }
 }
+
+/// Runs `work` with this thread, and so every process that it starts, held to one core.
+pub fn on_one_core<T>(work: impl FnOnce() -> T) -> T {
+    use rustix::thread::{CpuSet, sched_getaffinity, sched_getcpu, sched_setaffinity};
+    let (all, mut one) = (sched_getaffinity(None).unwrap(), CpuSet::new());
+    one.set(sched_getcpu());
+    sched_setaffinity(None, &one).unwrap();
+    let result = work();
+    sched_setaffinity(None, &all).unwrap();
+    result
+}

@@ -8,8 +8,9 @@ use crate::{
     checkpoint::{self, Checkpoint, Draft, Position},
     config::Config,
     event::{Events, Parser, Purpose},
-    learner::{Learner, Prediction, Snapshot, Spec},
-    posterior::{Level, Marginal},
+    learner::{Learner, Prediction, Snapshot},
+    posterior::{Level, Marginal, Method},
+    report::Diagnostics,
 };
 
 /// A failure, with a message that names its cause.
@@ -57,7 +58,7 @@ pub struct Model {
 impl Model {
     /// An empty model, from settings written as in a configuration file. `""` gives the defaults.
     pub fn from_toml(settings: &str) -> Result<Self, Error> {
-        let spec = Config::from_toml(settings).and_then(|config| Spec::new(config.settings()));
+        let spec = Config::from_toml(settings).and_then(|config| config.spec());
         Ok(Self::around(Learner::new(spec.map_err(|error| ErrorKind::Settings.wrap(error))?)))
     }
 
@@ -138,6 +139,21 @@ impl Posterior {
     /// The mean, in the order of [`Self::coefficients`].
     pub fn mean(&self) -> DVector<f64> {
         self.0.posterior.mean().clone()
+    }
+
+    /// The MAP estimate, in the order of [`Self::coefficients`]. Under a flat prior it is the MLE.
+    pub fn mode(&self) -> DVector<f64> {
+        self.0.posterior.mode().clone()
+    }
+
+    /// How this was computed.
+    pub fn method(&self) -> Method {
+        self.0.posterior.method()
+    }
+
+    /// The JSON document of the daemon's `GET /diagnostics`.
+    pub fn diagnostics_json(&self) -> String {
+        serde_json::to_string(&Diagnostics::of(&self.0)).expect("the document is plain data")
     }
 
     /// The covariance, in the order of [`Self::coefficients`].

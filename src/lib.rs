@@ -25,16 +25,20 @@ mod polynomial;
 
 mod event;
 mod features;
+mod surrogate;
 
 mod statistics;
 
 mod posterior;
+
+mod diagnostics;
 
 mod learner;
 
 mod checkpoint;
 mod metrics;
 
+mod evaluation;
 mod report;
 
 mod files;
@@ -55,3 +59,4 @@ pub use api::{Coefficient, Error, ErrorKind, Model, Posterior};
 pub use cli::run;
 pub use learner::Prediction;
 pub use nalgebra;
+pub use posterior::Method;

@@ -1,4 +1,4 @@
-//! The posterior document, as `GET /posterior`, `fit` and `inspect` give it.
+//! The posterior and diagnostics documents, as HTTP, `fit` and `inspect` give them.
 
 use std::collections::BTreeMap;
 
@@ -7,10 +7,11 @@ use serde::Serialize;
 
 use crate::{
     checkpoint::{Checkpoint, Offsets},
+    diagnostics::FixedReport,
     event::Reason,
     family::FamilyName,
     learner::{Approximation, Counts, Snapshot},
-    posterior::{Level, Marginal, SolveError},
+    posterior::{Draws, Health, Level, Marginal, Method, Mixing, SolveError},
 };
 
 /// A covariance of this size is about 5 MB of JSON.
@@ -36,6 +37,9 @@ pub struct Selection {
 pub struct Document<'a> {
     family: FamilyName,
     approximation: Approximation,
+    method: Method,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub sampling: Option<Health>,
     pub records: u64,
     pub rejected: u64,
     rejected_by_reason: &'a BTreeMap<Reason, u64>,
@@ -55,6 +59,38 @@ pub struct Coefficient<'a> {
     pub name: &'a str,
     #[serde(flatten)]
     pub marginal: Marginal,
+    #[serde(flatten)]
+    sampled: Option<Sampled>,
+}
+
+/// What a coefficient has only when it was sampled.
+#[derive(Serialize)]
+struct Sampled {
+    map: f64,
+    #[serde(flatten)]
+    mixing: Mixing,
+}
+
+/// The document of `GET /diagnostics`.
+#[derive(Serialize)]
+pub struct Diagnostics<'a> {
+    records: u64,
+    method: Method,
+    warnings: Vec<String>,
+    sampling: Option<Health>,
+    polynomial: Option<&'a FixedReport>,
+}
+
+impl<'a> Diagnostics<'a> {
+    pub fn of(snapshot: &'a Snapshot) -> Self {
+        Self {
+            records: snapshot.counts.records,
+            method: snapshot.posterior.method(),
+            warnings: snapshot.warnings(),
+            sampling: snapshot.posterior.draws().map(Draws::health),
+            polynomial: snapshot.fixed_report.as_ref(),
+        }
+    }
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -70,13 +106,16 @@ impl Solved {
     }
 
     pub fn document(&self, selection: &Selection) -> Document<'_> {
-        let Snapshot { spec, counts, encoder, posterior } = &self.snapshot;
+        let Snapshot { spec, counts, encoder, posterior, .. } = &self.snapshot;
         let mut coefficients: Vec<Coefficient<'_>> = (encoder.names().iter().enumerate())
             .filter(|(_, name)| name.starts_with(&selection.prefix))
             .map(|(column, name)| Coefficient {
                 column,
                 name,
                 marginal: posterior.coefficient(column, selection.level),
+                sampled: posterior
+                    .draws()
+                    .map(|draws| Sampled { map: posterior.mode()[column], mixing: draws.mixing(column) }),
             })
             .collect();
         if let Some(top) = selection.top {
@@ -88,6 +127,8 @@ impl Solved {
         Document {
             family: spec.settings.model.family,
             approximation: spec.settings.model.approximation,
+            method: posterior.method(),
+            sampling: posterior.draws().map(Draws::health),
             records: *records,
             rejected: counts.total_rejected(),
             rejected_by_reason: rejected,

@@ -1,6 +1,6 @@
 //! What the settings types of all modules share: the error that names a key, and common checks.
 
-use std::time::Duration;
+use std::{ops::RangeInclusive, time::Duration};
 
 use serde::{Deserialize, Deserializer, Serializer, de::Error as _};
 
@@ -24,6 +24,21 @@ pub fn positive(key: &str, value: f64) -> Result<(), SettingError> {
         return Ok(());
     }
     Err(SettingError::new(key, format!("must be above zero (1e-15 to 1e15), but is {value}")))
+}
+
+pub fn bounded(key: &str, value: f64) -> Result<(), SettingError> {
+    if value.abs() <= 1e15 {
+        Ok(())
+    } else {
+        Err(SettingError::new(key, format!("must be within ±1e15, but is {value}")))
+    }
+}
+
+pub fn within(key: &str, value: usize, range: RangeInclusive<usize>) -> Result<(), SettingError> {
+    if range.contains(&value) {
+        return Ok(());
+    }
+    Err(SettingError::new(key, format!("must be {} to {}, but is {value}", range.start(), range.end())))
 }
 
 /// Serde adapter for a duration written with its unit, such as `"200ms"`.

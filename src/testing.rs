@@ -6,8 +6,16 @@ use serde_json::json;
 
 use crate::{
     event::{Events, Purpose},
+    family::FamilyName::{self, *},
     learner::{Learner, Settings, Spec},
 };
+
+pub const FAMILIES: [FamilyName; 10] =
+    [Logistic, Binomial, Probit, Poisson, Gamma, Gaussian, Laplace, Cauchy, Huber, SmoothedHuber];
+
+pub fn settings(toml: &str) -> Settings {
+    crate::config::Config::from_toml(toml).unwrap().settings()
+}
 
 /// Clicks at a rate near 10%, with a number, a category, weights and offsets.
 pub fn clicks(seed: u64, count: usize) -> Vec<String> {

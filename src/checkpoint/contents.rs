@@ -16,7 +16,7 @@ use super::{
 use crate::{
     features::Rows,
     learner::{Batch, Counts, Learner, Preconditioner, Search, Settings, Spec},
-    statistics::{Quadratic, Symmetric},
+    statistics::{Kept, Monomials, Quadratic, Sample, Statistics, Symmetric, Totals, monomials::LOWEST},
 };
 
 /// All that is small, as JSON.
@@ -28,11 +28,12 @@ struct Header {
     counts: Counts,
     names: Vec<String>,
     dropped_values: u64,
+    totals: Totals,
     search_wasted: f64,
 }
 
 pub fn write(checkpoint: &Checkpoint, sink: impl Write) -> io::Result<()> {
-    let Learner { spec, counts, encoder, statistics, batch, search, .. } = &checkpoint.learner;
+    let Learner { spec, counts, encoder, statistics, sample, batch, search, .. } = &checkpoint.learner;
     let header = Header {
         taken_at: checkpoint.taken_at,
         settings: spec.settings.clone(),
@@ -40,15 +41,20 @@ pub fn write(checkpoint: &Checkpoint, sink: impl Write) -> io::Result<()> {
         counts: counts.clone(),
         names: encoder.names().iter().map(|name| name.to_string()).collect(),
         dropped_values: encoder.dropped,
+        totals: statistics.totals,
         search_wasted: search.wasted,
     };
     let mut writer = Writer::new(sink)?;
     writer.section("header", &serde_json::to_vec(&header)?)?;
-    writer.section("curvature", statistics.curvature.packed())?;
-    writer.section("linear", &statistics.linear)?;
-    writer.section("batch.ends", &batch.rows.ends)?;
-    writer.section("batch.columns", &batch.rows.columns)?;
-    writer.section("batch.values", &batch.rows.values)?;
+    writer.section("curvature", statistics.quadratic.curvature.packed())?;
+    writer.section("linear", &statistics.quadratic.linear)?;
+    for (sums, degree) in statistics.monomials.sums().iter().zip(LOWEST..) {
+        writer.section(&format!("monomials.{degree}"), sums)?;
+    }
+    writer.section("design", statistics.design.packed())?;
+    write_rows(&mut writer, "sample", &sample.rows)?;
+    writer.section("sample.records", &Vec::from_iter(sample.records.iter().map(|kept| kept.to_array())))?;
+    write_rows(&mut writer, "batch", &batch.rows)?;
     writer.section("batch.labels", &batch.labels)?;
     writer.section("batch.weights", &batch.weights)?;
     writer.section("batch.offsets", &batch.offsets)?;
@@ -69,19 +75,55 @@ pub fn read(path: &Path) -> Result<Checkpoint, CheckpointError> {
     }
 
     let columns = learner.encoder.names().len();
-    let statistics = read_statistics(&mut reader, columns)?;
+    let statistics = read_statistics(&mut reader, columns, learner.spec.degree(), header.totals)?;
+    learner.sample = Arc::new(read_sample(&mut reader, statistics.size())?);
     learner.search = read_search(&mut reader, statistics.size(), header.search_wasted)?;
     learner.statistics = Arc::new(statistics);
     learner.batch = read_batch(&mut reader, columns)?;
     Ok(Checkpoint { learner, position: header.position, taken_at: header.taken_at })
 }
 
-fn read_statistics(reader: &mut Reader<'_>, columns: usize) -> Result<Quadratic, CheckpointError> {
-    let linear: Vec<f64> = reader.section("linear")?;
-    match Symmetric::from_packed(linear.len(), reader.section("curvature")?) {
-        Some(curvature) if linear.len() <= columns => Ok(Quadratic { curvature, linear }),
-        _ => Err(reader.damaged("its statistics do not fit its names")),
+fn write_rows(writer: &mut Writer<impl Write>, name: &str, rows: &Rows) -> io::Result<()> {
+    writer.section(&format!("{name}.ends"), &rows.ends)?;
+    writer.section(&format!("{name}.columns"), &rows.columns)?;
+    writer.section(&format!("{name}.values"), &rows.values)
+}
+
+fn read_rows(reader: &mut Reader<'_>, name: &str, columns: usize) -> Result<Rows, CheckpointError> {
+    let rows = Rows {
+        ends: reader.section(&format!("{name}.ends"))?,
+        columns: reader.section(&format!("{name}.columns"))?,
+        values: reader.section(&format!("{name}.values"))?,
+    };
+    if rows.is_valid(columns) {
+        Ok(rows)
+    } else {
+        Err(reader.damaged(format!("the rows of its {name} do not fit its names")))
     }
+}
+
+fn read_statistics(
+    reader: &mut Reader<'_>,
+    columns: usize,
+    degree: usize,
+    totals: Totals,
+) -> Result<Statistics, CheckpointError> {
+    let linear: Vec<f64> = reader.section("linear")?;
+    let sums =
+        (LOWEST..=degree).map(|degree| reader.section(&format!("monomials.{degree}"))).collect::<Result<_, _>>()?;
+    let (size, curvature, design) = (linear.len(), reader.section("curvature")?, reader.section("design")?);
+    let statistics = || {
+        let quadratic = Quadratic { curvature: Symmetric::from_packed(size, curvature)?, linear };
+        let design = Symmetric::from_packed(if degree > 2 { size } else { 0 }, design)?;
+        Some(Statistics { quadratic, monomials: Monomials::from_sums(size, sums)?, design, totals })
+    };
+    statistics().filter(|_| size <= columns).ok_or_else(|| reader.damaged("its statistics do not fit its names"))
+}
+
+fn read_sample(reader: &mut Reader<'_>, size: usize) -> Result<Sample, CheckpointError> {
+    let records: Vec<Kept> = reader.section("sample.records")?.into_iter().map(Kept::from_array).collect();
+    let rows = read_rows(reader, "sample", size)?;
+    if rows.len() == records.len() { Ok(Sample { rows, records }) } else { Err(reader.damaged("its sample is uneven")) }
 }
 
 fn read_search(reader: &mut Reader<'_>, size: usize, wasted: f64) -> Result<Search, CheckpointError> {
@@ -96,18 +138,14 @@ fn read_search(reader: &mut Reader<'_>, size: usize, wasted: f64) -> Result<Sear
 
 fn read_batch(reader: &mut Reader<'_>, columns: usize) -> Result<Batch, CheckpointError> {
     let batch = Batch {
-        rows: Rows {
-            ends: reader.section("batch.ends")?,
-            columns: reader.section("batch.columns")?,
-            values: reader.section("batch.values")?,
-        },
+        rows: read_rows(reader, "batch", columns)?,
         labels: reader.section("batch.labels")?,
         weights: reader.section("batch.weights")?,
         offsets: reader.section("batch.offsets")?,
     };
     let lengths = [&batch.labels, &batch.weights, &batch.offsets].map(Vec::len);
-    if batch.rows.is_valid(columns) && lengths == [batch.rows.len(); 3] {
+    if lengths == [batch.rows.len(); 3] {
         return Ok(batch);
     }
-    Err(reader.damaged("its open batch does not fit its names"))
+    Err(reader.damaged("its open batch is uneven"))
 }

@@ -40,6 +40,8 @@ pub enum Command {
     Predict(PredictArgs),
     /// Print a checkpoint's settings, offsets and posterior.
     Inspect(InspectArgs),
+    /// Compare both approximations with SGD, Laplace and MCMC, on files that fit in memory.
+    Evaluate(EvaluateArgs),
 }
 
 #[derive(Args)]
@@ -65,6 +67,9 @@ pub struct OutputArgs {
     /// Print the posterior document, with every coefficient, in place of a table.
     #[arg(long)]
     pub json: bool,
+    /// Print the diagnostics document in place of the posterior.
+    #[arg(long)]
+    pub diagnostics: bool,
     /// Show the N coefficients furthest from zero in standard deviations [default: 40 in a table].
     #[arg(long, value_name = "N")]
     pub top: Option<usize>,
@@ -122,6 +127,28 @@ pub struct InspectArgs {
     pub checkpoint: PathBuf,
     #[command(flatten)]
     pub output: OutputArgs,
+}
+
+#[derive(Args)]
+pub struct EvaluateArgs {
+    /// The events to learn from.
+    pub train: PathBuf,
+    /// The events to forecast.
+    pub test: PathBuf,
+    /// Steps in each of the three chains that give the reference posterior.
+    #[arg(long, default_value_t = 10_000, value_parser = clap::value_parser!(u32).range(100..=10_000_000))]
+    pub steps: u32,
+    /// Print JSON in place of a table.
+    #[arg(long)]
+    pub json: bool,
+    /// Also draw error against time in this file.
+    #[arg(long, value_name = "OUT")]
+    pub svg: Option<PathBuf>,
+    /// Fail at the first bad line.
+    #[arg(long)]
+    pub strict: bool,
+    #[command(flatten)]
+    pub settings: SettingsArgs,
 }
 
 fn level(text: &str) -> Result<Level, String> {

@@ -6,12 +6,12 @@ use super::{args::FitArgs, input::Input, table};
 use crate::{
     checkpoint::{Checkpoint, Draft, Position},
     event::{Events, Purpose},
-    learner::{Learner, Spec},
-    report::Solved,
+    learner::Learner,
+    report::{Diagnostics, Solved},
 };
 
 pub fn run(arguments: &FitArgs) -> anyhow::Result<()> {
-    let mut learner = Learner::new(Spec::new(arguments.settings.load()?.settings())?);
+    let mut learner = Learner::new(arguments.settings.load()?.spec()?);
     let input = Input::new(&arguments.files, arguments.strict)?;
     let draft = arguments.checkpoint.as_deref().map(Draft::create).transpose()?;
 
@@ -28,7 +28,9 @@ pub fn run(arguments: &FitArgs) -> anyhow::Result<()> {
         draft.save(&checkpoint)?;
     }
     let solved = Solved::new(checkpoint)?;
-    let text = if arguments.output.json {
+    let text = if arguments.output.diagnostics {
+        serde_json::to_string_pretty(&Diagnostics::of(&solved.snapshot))?
+    } else if arguments.output.json {
         serde_json::to_string(&solved.document(&arguments.output.selection()))?
     } else {
         table::render(&solved, &arguments.output)

@@ -8,7 +8,7 @@ use super::{args::InspectArgs, table};
 use crate::{
     checkpoint,
     learner::Settings,
-    report::{Document, Solved},
+    report::{Diagnostics, Document, Solved},
 };
 
 #[derive(Serialize)]
@@ -21,13 +21,15 @@ struct Inspection<'a> {
 pub fn run(arguments: &InspectArgs) -> anyhow::Result<()> {
     let solved = Solved::new(checkpoint::load(&arguments.checkpoint)?)?;
     let (settings, mut out) = (&solved.snapshot.spec.settings, io::stdout().lock());
-    if arguments.output.json {
+    if arguments.output.diagnostics {
+        return Ok(writeln!(out, "{}", serde_json::to_string_pretty(&Diagnostics::of(&solved.snapshot))?)?);
+    } else if arguments.output.json {
         let inspection = Inspection { settings, posterior: solved.document(&arguments.output.selection()) };
         return Ok(writeln!(out, "{}", serde_json::to_string(&inspection)?)?);
     }
 
     writeln!(out, "Taken at {:.0}\n", solved.updated_at)?;
-    for (key, value) in settings.entries() {
+    for (key, value) in settings.entries().into_iter().filter(|(_, value)| !value.is_null()) {
         writeln!(out, "{key} = {value}")?;
     }
     for (topic, partitions) in &solved.offsets {

@@ -1,6 +1,7 @@
 //! The command line: results to standard output, logs and progress to standard error.
 
 mod args;
+mod evaluate;
 mod fit;
 mod input;
 mod inspect;
@@ -45,6 +46,7 @@ fn dispatch(command: Command) -> anyhow::Result<()> {
         Command::Demo { settings, replay } => block_on(demo::run(settings.load()?, replay)),
         Command::Fit(arguments) => fit::run(&arguments),
         Command::Predict(arguments) => predict::run(&arguments),
+        Command::Evaluate(arguments) => evaluate::run(&arguments),
         Command::Inspect(arguments) => inspect::run(&arguments),
     }
 }

@@ -5,7 +5,7 @@ use indicatif::HumanCount;
 
 use super::args::OutputArgs;
 use crate::{
-    posterior::Marginal,
+    posterior::{Health, Marginal},
     report::{Selection, Solved},
 };
 
@@ -19,16 +19,17 @@ pub fn render(solved: &Solved, output: &OutputArgs) -> String {
 
     let percentile = |share: f64| format!("{}%", (share * 1e8).round() / 1e6);
     let (lower, upper) = (percentile((1.0 - document.level) / 2.0), percentile((1.0 + document.level) / 2.0));
-    let mut table = Table::new();
-    table.load_style(NOTHING).set_header(["coefficient", "mean", "sd", &lower, &upper]);
-    for coefficient in &document.coefficients {
+    let rows = document.coefficients.iter().map(|coefficient| {
         let Marginal { mean, sd, lower, upper } = coefficient.marginal;
-        table.add_row([printable(coefficient.name)].into_iter().chain([mean, sd, lower, upper].map(number)));
-    }
-    table.column_iter_mut().skip(1).for_each(|column| column.set_cell_alignment(CellAlignment::Right));
+        (printable(coefficient.name), [mean, sd, lower, upper].map(Some).to_vec())
+    });
+    let table = of_numbers(&["coefficient", "mean", "sd", &lower, &upper], rows);
 
     let (records, rejected) = (HumanCount(document.records), HumanCount(document.rejected));
-    let mut text = format!("{records} records, {rejected} rejected, {total} coefficients\n\n{}", table.trim_fmt());
+    let mut text = format!("{records} records, {rejected} rejected, {total} coefficients\n\n{table}");
+    if let Some(health) = document.sampling {
+        text += &format!("\n\nFrom {}", describe(health));
+    }
     if document.coefficients.len() < total {
         text += &format!(
             "\n\nThese are the {} furthest from zero in standard deviations; --top {total} shows all.",
@@ -36,6 +37,24 @@ pub fn render(solved: &Solved, output: &OutputArgs) -> String {
         );
     }
     text
+}
+
+/// A name and some numbers in each row.
+pub fn of_numbers(header: &[&str], rows: impl Iterator<Item = (String, Vec<Option<f64>>)>) -> String {
+    let mut table = Table::new();
+    table.load_style(NOTHING).set_header(header);
+    for (name, numbers) in rows {
+        table.add_row([name].into_iter().chain(numbers.into_iter().map(|value| value.map_or("-".into(), number))));
+    }
+    table.column_iter_mut().skip(1).for_each(|column| column.set_cell_alignment(CellAlignment::Right));
+    table.trim_fmt()
+}
+
+pub fn describe(Health { draws, worst, .. }: Health) -> String {
+    format!(
+        "{draws} MALA draws, with R-hat at most {:.3} and at least {:.0} effective.",
+        worst.r_hat, worst.effective_draws
+    )
 }
 
 /// Four decimals, unless they would hide the number or run on.

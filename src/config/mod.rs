@@ -1,12 +1,14 @@
 //! Assembles the modules' settings: defaults, a TOML file, the environment, then `--set`.
 
 mod keys;
+mod memory;
 mod overrides;
 
 use std::{
     fs::File,
     io::Read,
     path::{Path, PathBuf},
+    sync::Arc,
 };
 
 use ::config::{FileFormat, builder::DefaultState};
@@ -20,8 +22,8 @@ use crate::{
     files,
     http::HttpSettings,
     kafka::KafkaSettings,
-    learner::{ModelSettings, Settings},
-    posterior::PriorSettings,
+    learner::{AuditSettings, ModelSettings, Settings, Spec},
+    posterior::{PriorSettings, SamplingSettings},
     setting::SettingError,
 };
 
@@ -32,6 +34,8 @@ pub struct Config {
     pub prior: PriorSettings,
     pub features: FeatureSettings,
     pub input: InputSettings,
+    pub sampling: SamplingSettings,
+    pub audit: AuditSettings,
     pub kafka: KafkaSettings,
     pub checkpoint: CheckpointSettings,
     pub http: HttpSettings,
@@ -64,8 +68,15 @@ impl Config {
 
     /// The part that defines the model.
     pub fn settings(&self) -> Settings {
-        let Self { model, prior, features, input, .. } = self.clone();
-        Settings { model, prior, features, input }
+        let Self { model, prior, features, input, sampling, audit, .. } = self.clone();
+        Settings { model, prior, features, input, sampling, audit }
+    }
+
+    /// The model, checked in itself and against this machine's memory.
+    pub fn spec(&self) -> Result<Arc<Spec>, SettingError> {
+        let spec = Spec::new(self.settings())?;
+        memory::check(&spec)?;
+        Ok(spec)
     }
 
     /// The layers are merged by the config crate but typed by serde_json, which converts nothing:

@@ -72,7 +72,7 @@ impl Daemon {
     /// Every refusal comes before the first write to the state directory.
     pub async fn start(config: &Config) -> anyhow::Result<Self> {
         let signals = [signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?];
-        let spec = Spec::new(config.settings())?;
+        let spec = config.spec()?;
         config.kafka.check()?;
         let addresses: Vec<SocketAddr> = (config.http.listen.to_socket_addrs())
             .map_err(|error| SettingError::new("http.listen", format!("must be like 127.0.0.1:8080: {error}")))?
@@ -97,13 +97,15 @@ impl Daemon {
         let threads = Threads::new();
         let (chunk_sender, chunks) = bounded(QUEUED_CHUNKS);
         let ((to_solver, unsolved), (to_saver, unsaved)) = (bounded(0), bounded(0));
-        let (solved, latest) = watch::channel(None);
+        let (solved, latest) = watch::channel(Err("the first posterior is not solved yet".into()));
         let (interval, parser) = (config.checkpoint.interval, spec.parser());
         let fold = Fold::new(state, source.clone(), metrics.clone());
         let (watched, read, timed) = (source.clone(), source.clone(), metrics.clone());
         let watcher = threads.spawn("watcher", move |stop| watch_topic(&watched, stop))?;
         threads.spawn("reader", move |stop| read_topic(&read, parser, &chunk_sender, stop))?;
-        threads.spawn("solver", move |stop| solver::run(&unsolved, &solved, &timed, stop))?;
+        // With threads of its own, a long solve cannot queue in front of the fold's parallel work.
+        let pool = rayon::ThreadPoolBuilder::new().thread_name(|_| "solver".into()).build()?;
+        threads.spawn("solver", move |stop| pool.install(|| solver::run(&unsolved, &solved, &timed, stop)))?;
         let fold = threads.spawn("fold", move |_| fold.run(&chunks, &to_solver, &to_saver))?;
         let saver = threads.spawn("saver", move |stop| saver.run(&unsaved, interval, stop))?;
 

@@ -11,7 +11,12 @@ use crate::{checkpoint::Checkpoint, metrics::Metrics, report::Solved};
 /// Under steady traffic a small model is solved at most this often.
 const LEAST_REST: Duration = Duration::from_millis(100);
 
-pub fn run(states: &Receiver<Checkpoint>, latest: &watch::Sender<Option<Arc<Solved>>>, metrics: &Metrics, stop: &Stop) {
+pub fn run(
+    states: &Receiver<Checkpoint>,
+    latest: &watch::Sender<Result<Arc<Solved>, String>>,
+    metrics: &Metrics,
+    stop: &Stop,
+) {
     let mut warned = Vec::new();
     for state in states {
         let timer = metrics.solve_seconds.start_timer();
@@ -25,11 +30,17 @@ pub fn run(states: &Receiver<Checkpoint>, latest: &watch::Sender<Option<Arc<Solv
                 metrics.posterior_records.set(solved.snapshot.counts.records as i64);
                 metrics.posterior_coefficients.set(solved.snapshot.encoder.names().len() as i64);
                 metrics.posterior_time.set(solved.updated_at.as_duration().as_secs_f64());
-                latest.send_replace(Some(Arc::new(solved)));
+                latest.send_modify(|latest| *latest = Ok(Arc::new(solved)));
             }
             Err(error) => {
                 metrics.solve_failures.inc();
-                tracing::error!("{error}; the last posterior is still served");
+                if warned != [error.to_string()] {
+                    tracing::error!("{error}; any earlier posterior is still served");
+                }
+                warned = vec![error.to_string()];
+                if latest.borrow().is_err() {
+                    latest.send_modify(|latest| *latest = Err(error.to_string()));
+                }
             }
         }
         // Resting as long as it worked leaves the fold at least half of the machine.

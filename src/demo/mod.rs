@@ -120,8 +120,8 @@ async fn publish_all(publisher: &Publisher, events: Source, mut latest: Latest) 
 }
 
 async fn caught_up(latest: &mut Latest, messages: u64) {
-    let covers = |solved: &Option<Arc<Solved>>| {
-        solved.as_ref().is_some_and(|solved| solved.snapshot.counts.messages() >= messages)
+    let covers = |solved: &Result<Arc<Solved>, String>| {
+        solved.as_ref().is_ok_and(|solved| solved.snapshot.counts.messages() >= messages)
     };
     if latest.wait_for(covers).await.is_err() {
         // The daemon is stopping, and will say why.

@@ -55,8 +55,11 @@ pub struct Feature {
 pub struct Response {
     /// As the family takes it; zero in an event that was parsed to be predicted.
     pub label: f64,
+    /// Times the trials.
     pub weight: f64,
     pub offset: f64,
+    /// One, unless the label is a share of several.
+    pub trials: f64,
 }
 
 /// A view of one event in [`Events`].

@@ -1,6 +1,6 @@
 //! One message to one checked event, or to the reason why not.
 
-use std::sync::Arc;
+use std::{fmt::Display, sync::Arc};
 
 use super::{
     Events, InputSettings, Reason, Rejection, Response,
@@ -30,8 +30,10 @@ pub struct Parser {
 }
 
 impl Parser {
-    pub fn new(settings: &InputSettings, family: Arc<dyn Family>) -> Result<Self, SettingError> {
-        Ok(Self { rules: Arc::new(Rules::new(settings)?), family, path: String::new() })
+    /// `degree` is that of the statistics.
+    pub fn new(settings: &InputSettings, family: Arc<dyn Family>, degree: usize) -> Result<Self, SettingError> {
+        let rules = Arc::new(Rules::new(settings, family.link().is_binary(), degree)?);
+        Ok(Self { rules, family, path: String::new() })
     }
 
     /// Appends the message's event to `events`. A rejected message leaves `events` as it was.
@@ -51,29 +53,40 @@ impl Parser {
     }
 
     fn response(&self, fields: &Fields<'_>, purpose: Purpose) -> Result<Response, Rejection> {
+        let trials = optional("trials", &fields.trials, "a whole number, 1 to 1e15", |n| n >= 1.0 && n.fract() == 0.0)?;
         let label = match purpose {
-            Purpose::Learn => self.label(&fields.label)?,
+            Purpose::Learn => self.label(&fields.label, trials)?,
             Purpose::Predict => 0.0,
         };
-        let weight = positive("weight", &fields.weight)?.unwrap_or(1.0);
+        let (weight, trials) = (positive("weight", &fields.weight)?.unwrap_or(1.0), trials.unwrap_or(1.0));
         let exposure = positive("exposure", &fields.exposure)?.map_or(0.0, f64::ln);
-        let offset = optional("offset", &fields.offset, "a number within ±1e15", |_| true)?;
+        let limit = self.rules.max_magnitude;
+        let offset =
+            optional("offset", &fields.offset, format_args!("a number within ±{limit:e}"), |n| n.abs() <= limit)?;
         check_time(&fields.time)?;
-        Ok(Response { label, weight, offset: offset.unwrap_or(0.0) + exposure })
+        Ok(Response { label, weight: weight * trials, offset: offset.unwrap_or(0.0) + exposure, trials })
     }
 
-    fn label(&self, value: &Scalar<'_>) -> Result<f64, Rejection> {
+    fn label(&self, value: &Scalar<'_>, trials: Option<f64>) -> Result<f64, Rejection> {
         let name = || quoted(&self.rules.label_name);
         if let Scalar::Absent = value {
             let message = format!("the label {} is missing (input.label names it)", name());
             return Err(Rejection::new(Reason::MissingLabel, message));
         }
+        let refuse = |allowed: &dyn Display| {
+            Rejection::new(Reason::BadLabel, format!("the label {} is {value}, but must be {allowed}", name()))
+        };
         // No family takes NaN, so each describes its own labels for anything that is no number.
-        let number = value.number_or_truth().filter(|number| number.abs() <= MAX_MAGNITUDE);
-        self.family.label(number.unwrap_or(f64::NAN)).map_err(|allowed| {
-            let message = format!("the label {} is {value}, but must be {allowed}", name());
-            Rejection::new(Reason::BadLabel, message)
-        })
+        let (number, limit) = (value.number_or_truth().unwrap_or(f64::NAN), self.rules.max_magnitude);
+        match trials {
+            Some(trials) if (0.0..=trials).contains(&number) && number.fract() == 0.0 => Ok(number / trials),
+            Some(trials) => Err(refuse(&format_args!("a whole number from 0 to its {trials} trials"))),
+            None => match self.family.label(number) {
+                Ok(label) if label.abs() <= limit => Ok(label),
+                Ok(_) => Err(refuse(&format_args!("within ±{limit:e}"))),
+                Err(allowed) => Err(refuse(&allowed)),
+            },
+        }
     }
 }
 
@@ -98,7 +111,7 @@ fn text_of(message: &[u8]) -> Result<&str, Rejection> {
 fn optional(
     name: &str,
     value: &Scalar<'_>,
-    allowed: &str,
+    allowed: impl Display,
     accept: impl Fn(f64) -> bool,
 ) -> Result<Option<f64>, Rejection> {
     match (value, value.number()) {

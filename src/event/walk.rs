@@ -9,6 +9,8 @@ use crate::setting::SettingError;
 
 /// Sums of weighted products of such numbers stay far from overflow.
 pub const MAX_MAGNITUDE: f64 = 1e15;
+/// At a high degree the limit falls, so that no power has more decimal digits than this.
+const MAX_POWER_DIGITS: usize = 120;
 /// Room for a long URL as a category.
 const MAX_NAME_BYTES: usize = 4096;
 /// Five times the largest dimension that the paper fits.
@@ -19,6 +21,10 @@ const MAX_BYTES_OF_NAMES: usize = 8 << 20;
 /// The `[input]` settings, in the form that the walk uses.
 pub struct Rules {
     pub label_name: String,
+    /// Of any number that the statistics raise to a power.
+    pub max_magnitude: f64,
+    /// Whether `trials` is an optional field, and so no feature.
+    has_trials: bool,
     /// The keys that lead from the top of an event to its label.
     label_path: Vec<String>,
     categorical: foldhash::HashSet<String>,
@@ -26,7 +32,7 @@ pub struct Rules {
 }
 
 impl Rules {
-    pub fn new(settings: &InputSettings) -> Result<Self, SettingError> {
+    pub fn new(settings: &InputSettings, has_trials: bool, degree: usize) -> Result<Self, SettingError> {
         let label_path: Vec<String> = match settings.label.strip_prefix('/') {
             Some(pointer) => pointer.split('/').map(|key| key.replace("~1", "/").replace("~0", "~")).collect(),
             None => vec![settings.label.clone()],
@@ -36,6 +42,8 @@ impl Rules {
         }
         Ok(Self {
             label_name: settings.label.clone(),
+            max_magnitude: MAX_MAGNITUDE.min(10f64.powi((MAX_POWER_DIGITS / degree) as i32)),
+            has_trials,
             label_path,
             categorical: settings.categorical.iter().cloned().collect(),
             ignore: settings.ignore.iter().cloned().collect(),
@@ -50,6 +58,7 @@ pub struct Fields<'a> {
     pub weight: Scalar<'a>,
     pub offset: Scalar<'a>,
     pub exposure: Scalar<'a>,
+    pub trials: Scalar<'a>,
     pub time: Scalar<'a>,
 }
 
@@ -113,8 +122,12 @@ impl Walk<'_, '_> {
             self.refuse(Reason::TooLarge, "gives a name longer than 4,096 bytes; input.ignore can leave it out");
         } else if name == INTERCEPT {
             self.refuse(Reason::BadFeature, "has the name of the intercept");
-        } else if value.abs() > MAX_MAGNITUDE {
-            self.refuse(Reason::BadFeature, "is beyond ±1e15; if it is an id, list it in input.categorical");
+        } else if value.abs() > self.rules.max_magnitude {
+            let limit = self.rules.max_magnitude;
+            self.refuse(
+                Reason::BadFeature,
+                &format!("is beyond ±{limit:e}; if it is an id, list it in input.categorical"),
+            );
         } else {
             features.push(Feature {
                 key: key_of(name),
@@ -148,6 +161,7 @@ impl<'de> Visitor<'de> for &mut Walk<'_, 'de> {
                 ("weight", None) => self.fields.weight = object.next_value()?,
                 ("offset", None) => self.fields.offset = object.next_value()?,
                 ("exposure", None) => self.fields.exposure = object.next_value()?,
+                ("trials", None) if self.rules.has_trials => self.fields.trials = object.next_value()?,
                 ("ts", None) => self.fields.time = object.next_value()?,
                 _ => {
                     let wanted = !self.has_x;

@@ -2,35 +2,42 @@
 
 use multiversion::multiversion;
 
-use super::{Family, Form, Term};
+use super::{Continuation, Family, Form, Link, form::binary_label};
 use crate::vector;
 
 pub struct Logistic;
 
 impl Family for Logistic {
+    fn link(&self) -> Link {
+        Link::Logit
+    }
+
     fn label(&self, raw: f64) -> Result<f64, &'static str> {
-        match raw {
-            1.0 => Ok(1.0),
-            0.0 | -1.0 => Ok(0.0),
-            _ => Err("1 or true, or 0, -1 or false"),
-        }
+        binary_label(raw)
+    }
+
+    fn form(&self, label: f64) -> Form {
+        Form::binary(label)
+    }
+
+    fn constant(&self, _: f64) -> f64 {
+        0.0
     }
 
     fn mapping(&self, u: f64) -> f64 {
         u.min(0.0) - (-u.abs()).exp().ln_1p()
     }
 
-    fn form(&self, label: f64) -> Form {
-        let hit = Term { factor: label, sign: 1.0, shift: 0.0 };
-        let miss = Term { factor: 1.0 - label, sign: -1.0, shift: 0.0 };
-        Form { linear: 0.0, terms: [hit, miss] }
+    fn slopes(&self, u: f64, _: f64) -> (f64, f64) {
+        let miss = Link::Logit.mean(-u);
+        (miss, -miss * Link::Logit.mean(u))
     }
 
-    fn mean(&self, score: f64) -> f64 {
-        1.0 / (1.0 + (-score).exp())
+    fn continuation(&self) -> Continuation {
+        Continuation::Analytic { strip: std::f64::consts::PI, mapping: Box::new(|z| -(1.0 + (-z).exp()).ln()) }
     }
 
-    fn derivatives(&self, labels: &[f64], scores: &[f64], slopes: &mut [f64], curvatures: &mut [f64]) {
+    fn derivatives(&self, labels: &[f64], scores: &[f64], _: &[f64], slopes: &mut [f64], curvatures: &mut [f64]) {
         derivatives(labels, scores, slopes, curvatures);
     }
 }
@@ -58,7 +65,7 @@ mod tests {
         ) {
             let (labels, scores): (Vec<_>, Vec<_>) = records.iter().map(|&(y, s)| (f64::from(y), s)).unzip();
             let (mut slopes, mut curvatures) = (scores.clone(), scores.clone());
-            Logistic.derivatives(&labels, &scores, &mut slopes, &mut curvatures);
+            Logistic.derivatives(&labels, &scores, &[], &mut slopes, &mut curvatures);
             for i in 0..records.len() {
                 let p = scores[i].exp() / (1.0 + scores[i].exp());
                 prop_assert!((slopes[i] - (labels[i] - p)).abs() < 1e-14);

@@ -10,7 +10,7 @@ pub use rows::{RowBuilder, Rows};
 
 use crate::{
     event::{Event, INTERCEPT, key_of},
-    setting::SettingError,
+    setting::{SettingError, within},
 };
 
 /// The values of `features.encoding`.
@@ -38,12 +38,12 @@ impl Default for FeatureSettings {
 
 impl FeatureSettings {
     pub fn check(&self) -> Result<(), SettingError> {
-        if (1..=100_000).contains(&self.dimension) {
-            return Ok(());
-        }
-        Err(SettingError::new("features.dimension", format!("must be 1 to 100000, but is {}", self.dimension)))
+        within("features.dimension", self.dimension, 1..=100_000)
     }
 }
+
+/// A row as (column, value). A column may repeat.
+pub type Cells = Vec<(usize, f64)>;
 
 /// Gives each name a column, in order of first appearance, until there are no more.
 #[derive(Clone)]
@@ -86,6 +86,11 @@ impl Encoder {
         })
     }
 
+    /// The name's column, which is new if need be.
+    pub fn column_for(&mut self, name: &str) -> Option<u32> {
+        self.columns.get(&key_of(name)).copied().or_else(|| self.admit(name))
+    }
+
     /// Appends the event's row, admitting its new names.
     pub fn learn(&mut self, event: &Event<'_>, builder: &mut RowBuilder, rows: &mut Rows) {
         if self.intercept {
@@ -100,14 +105,14 @@ impl Encoder {
         rows.end_row();
     }
 
-    /// The event's cells, and the sum of squares of its values whose names have no column.
-    pub fn look_up(&self, event: &Event<'_>) -> (Vec<(usize, f64)>, f64) {
+    /// The event's cells, and its names that have no column with their values.
+    pub fn look_up<'a>(&self, event: &Event<'a>) -> (Cells, Vec<(&'a str, f64)>) {
         let mut cells = Vec::from_iter(self.intercept.then_some((0, 1.0)));
-        let mut unknown = 0.0;
+        let mut unknown = Vec::new();
         for feature in event.features {
             match self.columns.get(&feature.key) {
                 Some(&column) => cells.push((column as usize, feature.value)),
-                None => unknown += feature.value * feature.value,
+                None => unknown.push((event.name(feature), feature.value)),
             }
         }
         (cells, unknown)

@@ -36,6 +36,14 @@ impl Rows {
         self.ends.push(self.columns.len() as u32);
     }
 
+    /// Appends a whole row.
+    #[inline]
+    pub fn push_row(&mut self, (columns, values): (&[u32], &[f64])) {
+        self.columns.extend_from_slice(columns);
+        self.values.extend_from_slice(values);
+        self.end_row();
+    }
+
     /// The columns and values of one row.
     #[inline]
     pub fn row(&self, index: usize) -> (&[u32], &[f64]) {
@@ -59,6 +67,11 @@ impl Rows {
     /// X · `vector`.
     pub fn times(&self, vector: &[f64]) -> Vec<f64> {
         self.iter().map(|row| row_times(row, vector)).collect()
+    }
+
+    /// Each row's Σ x² · `scales`.
+    pub fn squares_times(&self, scales: &[f64]) -> impl Iterator<Item = f64> {
+        self.iter().map(|(columns, values)| columns.iter().zip(values).map(|(&j, x)| x * x * scales[j as usize]).sum())
     }
 
     /// `sum` += Xᵀ · `factors`.

@@ -48,8 +48,8 @@ impl Default for HttpSettings {
     }
 }
 
-/// The newest posterior; `None` until the first has been solved.
-pub type Latest = watch::Receiver<Option<Arc<Solved>>>;
+/// The newest posterior, or why there has been none yet.
+pub type Latest = watch::Receiver<Result<Arc<Solved>, String>>;
 
 /// What the handlers can reach.
 pub struct Api {
@@ -66,6 +66,7 @@ impl Api {
         Router::new()
             .route("/posterior", get(posterior::posterior))
             .route("/predict", post(posterior::predict))
+            .route("/diagnostics", get(posterior::diagnostics))
             .route("/events", post(events::publish))
             .route("/metrics", get(probes::metrics))
             .route("/healthz", get(probes::health))
@@ -79,9 +80,10 @@ impl Api {
 
     async fn solved(&self) -> Result<Arc<Solved>, ApiError> {
         let mut latest = self.latest.clone();
-        let first = tokio::time::timeout(FIRST_SOLVE_WAIT, latest.wait_for(Option::is_some)).await;
-        let solved = first.ok().and_then(Result::ok).and_then(|solved| solved.clone());
-        solved.ok_or_else(|| ApiError::new(StatusCode::SERVICE_UNAVAILABLE, "the first posterior is not solved yet"))
+        // Whether the wait ends in time or not, the answer is whatever is there afterwards.
+        drop(tokio::time::timeout(FIRST_SOLVE_WAIT, latest.wait_for(Result::is_ok)).await);
+        let solved = latest.borrow().clone();
+        solved.map_err(|cause| ApiError::new(StatusCode::SERVICE_UNAVAILABLE, cause))
     }
 }
 
@@ -94,7 +96,8 @@ async fn time_request(State(api): State<Arc<Api>>, request: Request, next: Next)
 }
 
 async fn no_route(uri: Uri) -> ApiError {
-    let routes = "GET /posterior, POST /predict, POST /events, GET /metrics, GET /healthz and GET /readyz";
+    let routes =
+        "GET /posterior, POST /predict, GET /diagnostics, POST /events, GET /metrics, GET /healthz and GET /readyz";
     ApiError::new(StatusCode::NOT_FOUND, format!("there is no route {}; there are {routes}", uri.path()))
 }
 

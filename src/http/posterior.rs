@@ -1,4 +1,4 @@
-//! `GET /posterior` and `POST /predict`.
+//! `GET /posterior`, `GET /diagnostics` and `POST /predict`.
 
 use std::sync::Arc;
 
@@ -15,7 +15,11 @@ use serde::Deserialize;
 use tokio::task::block_in_place;
 
 use super::{Api, ApiError, events::Body};
-use crate::{event::Purpose, posterior::Level, report::Selection};
+use crate::{
+    event::Purpose,
+    posterior::Level,
+    report::{Diagnostics, Selection},
+};
 
 /// A body up to this size is answered in less time than it takes to hand the thread's other work away.
 const SMALL_BODY_BYTES: usize = 4096;
@@ -42,6 +46,10 @@ pub async fn posterior(
         }
         Ok(Json(document).into_response())
     })
+}
+
+pub async fn diagnostics(State(api): State<Arc<Api>>) -> Result<Response, ApiError> {
+    Ok(Json(Diagnostics::of(&api.solved().await?.snapshot)).into_response())
 }
 
 #[derive(Default, Deserialize)]

@@ -25,6 +25,19 @@ impl Batch {
         self.offsets.push(response.offset);
     }
 
+    /// Appends one of another batch's records.
+    pub fn push_from(&mut self, other: &Self, record: usize) {
+        self.rows.push_row(other.rows.row(record));
+        self.labels.push(other.labels[record]);
+        self.weights.push(other.weights[record]);
+        self.offsets.push(other.offsets[record]);
+    }
+
+    /// The records' `scores` plus their offsets.
+    pub fn shifted(&self, scores: &[f64]) -> Vec<f64> {
+        scores.iter().zip(&self.offsets).map(|(score, offset)| score + offset).collect()
+    }
+
     /// Batches close by count and never by time, so that timing cannot change a result.
     pub fn is_full(&self, dimension: usize) -> bool {
         let records = LEAST_RECORDS.max(RECORDS_PER_COLUMN * dimension);

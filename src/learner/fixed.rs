@@ -1,26 +1,40 @@
 //! The paper's approximation: one polynomial in place of the family's mapping, for every record.
 
-use super::batch::{Batch, Parabolas};
-use crate::{family::Family, polynomial::Polynomial};
+use super::batch::Batch;
+use crate::{
+    family::Family,
+    polynomial::Polynomial,
+    statistics::{Statistics, add_gram, monomials::LOWEST},
+};
 
-/// Writes one record's approximate log-likelihood, as a polynomial in x·θ, to `coefficients`.
-fn expand(polynomial: &Polynomial, family: &dyn Family, batch: &Batch, record: usize, coefficients: &mut [f64]) {
-    let (form, weight, offset) = (family.form(batch.labels[record]), batch.weights[record], batch.offsets[record]);
-    coefficients.fill(0.0);
-    coefficients[1] = weight * form.linear;
-    for term in form.terms.iter().filter(|term| term.factor != 0.0) {
-        polynomial.add_substituted(weight * term.factor, term.sign, term.sign * offset + term.shift, coefficients);
+/// Adds the batch to the statistics, by way of each record's polynomial in x·θ.
+pub fn fold(polynomial: &Polynomial, family: &dyn Family, batch: &Batch, statistics: &mut Statistics) {
+    let Statistics { quadratic, monomials, design, totals } = statistics;
+    let [mut linear, mut curvatures, mut higher, mut masses] = [const { Vec::new() }; 4];
+    let mut coefficients = vec![0.0; polynomial.degree() + 1];
+    for ((&label, &weight), &offset) in batch.labels.iter().zip(&batch.weights).zip(&batch.offsets) {
+        let (form, mut mass) = (family.form(label), 0.0);
+        coefficients.fill(0.0);
+        coefficients[1] = weight * form.linear;
+        for term in form.terms() {
+            polynomial.add_substituted(weight * term.factor, term.sign, term.argument(offset), &mut coefficients);
+            mass += weight * term.factor;
+            totals.shift = totals.shift.max(term.argument(offset).abs());
+        }
+        linear.push(coefficients[1]);
+        curvatures.push(-2.0 * coefficients[2]);
+        higher.extend_from_slice(&coefficients[LOWEST..]);
+        masses.push(mass);
+        totals.weight += weight;
+        totals.labels += weight * label;
+        totals.mass += mass;
     }
-}
+    let norms = batch.rows.iter().map(|(_, values)| values.iter().map(|x| x * x).sum::<f64>().sqrt());
+    totals.norm = norms.fold(totals.norm, f64::max);
 
-/// The batch under a polynomial of degree two.
-pub fn parabolas(polynomial: &Polynomial, family: &dyn Family, batch: &Batch) -> Parabolas {
-    let (linear, curvatures) = (0..batch.rows.len())
-        .map(|record| {
-            let mut coefficients = [0.0; 3];
-            expand(polynomial, family, batch, record, &mut coefficients);
-            (coefficients[1], -2.0 * coefficients[2])
-        })
-        .unzip();
-    Parabolas { linear, curvatures }
+    quadratic.fold(&batch.rows, &linear, &curvatures);
+    if !monomials.is_empty() {
+        monomials.fold(&batch.rows, &higher);
+        add_gram(design, &batch.rows, &masses);
+    }
 }

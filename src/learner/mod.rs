@@ -1,9 +1,12 @@
 //! Batches and the approximation: events in, snapshots out. No I/O and no clock.
 
 mod batch;
+mod blur;
 mod fixed;
+mod objective;
 mod preconditioner;
 mod search;
+mod settings;
 mod snapshot;
 mod spec;
 
@@ -14,15 +17,17 @@ use serde::{Deserialize, Serialize};
 pub use batch::Batch;
 pub use preconditioner::Preconditioner;
 pub use search::Search;
+pub use settings::{Approximation, AuditSettings, ModelSettings, Settings};
 pub use snapshot::{Prediction, Snapshot};
-pub use spec::{Approximation, ModelSettings, Settings, Spec};
+pub use spec::Spec;
 
 use crate::{
+    diagnostics::{Evidence, FixedReport},
     event::{Events, Reason},
     features::{Encoder, RowBuilder},
-    posterior::{Gaussian, Prior, SolveError},
+    posterior::{Posterior, Prior, SolveError},
     setting::SettingError,
-    statistics::Quadratic,
+    statistics::{Kept, Sample, Statistics},
 };
 
 /// How many messages a learner has seen.
@@ -53,7 +58,9 @@ pub struct Learner {
     pub counts: Counts,
     pub encoder: Encoder,
     /// The closed batches.
-    pub statistics: Arc<Quadratic>,
+    pub statistics: Arc<Statistics>,
+    /// Some of their records.
+    pub sample: Arc<Sample>,
     /// The records that are not in the statistics yet.
     pub batch: Batch,
     /// Where the adaptive approximation stands; unused with a fixed polynomial.
@@ -66,7 +73,8 @@ impl Learner {
         Self {
             counts: Counts::default(),
             encoder: Encoder::new(&spec.settings.features, spec.settings.model.intercept),
-            statistics: Arc::default(),
+            statistics: Arc::new(Statistics::new(spec.degree())),
+            sample: Arc::default(),
             batch: Batch::default(),
             search: Search::default(),
             builder: RowBuilder::default(),
@@ -74,7 +82,7 @@ impl Learner {
         }
     }
 
-    /// Goes on under `spec`, which may differ from the present one only in its prior.
+    /// Goes on under `spec`, which may differ from the present one only where the statistics do not depend on it.
     pub fn continue_under(&mut self, spec: Arc<Spec>) -> Result<(), SettingError> {
         spec.settings.check_continues(&self.spec.settings)?;
         if spec.settings.prior != self.spec.settings.prior {
@@ -88,11 +96,23 @@ impl Learner {
         for event in events.iter() {
             self.encoder.learn(&event, &mut self.builder, &mut self.batch.rows);
             self.batch.push(event.response);
-            if self.batch.is_full(self.spec.settings.features.dimension) {
-                self.close_batch();
-            }
+            self.count_record();
         }
-        self.counts.records += events.len() as u64;
+    }
+
+    /// Learns from records that this learner's encoder has already turned into rows.
+    pub fn observe_encoded(&mut self, records: &Batch) {
+        for record in 0..records.rows.len() {
+            self.batch.push_from(records, record);
+            self.count_record();
+        }
+    }
+
+    fn count_record(&mut self) {
+        self.counts.records += 1;
+        if self.batch.is_full(self.spec.settings.features.dimension) {
+            self.close_batch();
+        }
     }
 
     pub fn reject(&mut self, reason: Reason) {
@@ -102,14 +122,31 @@ impl Learner {
     /// The posterior of everything observed. Call it on a clone to go on learning: the open batch
     /// is closed early for it.
     pub fn into_snapshot(mut self) -> Result<Snapshot, SolveError> {
+        for name in self.spec.settings.prior.coefficients.keys() {
+            self.encoder.column_for(name);
+        }
         self.close_batch();
-        let posterior = Gaussian::solve(&self.statistics, &self.prior())?;
-        Ok(Snapshot { spec: self.spec, counts: self.counts, encoder: self.encoder, posterior })
+        let (prior, Self { spec, counts, encoder, statistics, sample, .. }) = (self.prior(), self);
+        let posterior = Posterior::solve(&statistics, &prior, &spec.settings.sampling)?;
+        let evidence = Evidence {
+            family: &*spec.family,
+            statistics: &statistics,
+            sample: &sample,
+            prior: &prior,
+            posterior: &posterior,
+        };
+        let fixed_report = spec.surrogate.as_ref().map(|surrogate| FixedReport::new(surrogate, &evidence));
+        Ok(Snapshot { spec, counts, encoder, posterior, fixed_report })
+    }
+
+    /// The posterior alone, with no diagnostics.
+    pub fn into_posterior(mut self) -> Result<Posterior, SolveError> {
+        self.close_batch();
+        Posterior::solve(&self.statistics, &self.prior(), &self.spec.settings.sampling)
     }
 
     fn prior(&self) -> Prior {
-        let settings = &self.spec.settings;
-        settings.prior.over(self.encoder.names().len(), settings.model.intercept)
+        self.spec.settings.prior.over(self.encoder.names())
     }
 
     fn close_batch(&mut self) {
@@ -117,15 +154,23 @@ impl Learner {
         if self.batch.rows.len() == 0 && self.statistics.size() == size {
             return;
         }
-        let prior = self.prior();
+        let (prior, family, batch) = (self.prior(), &*self.spec.family, &self.batch);
         let statistics = Arc::make_mut(&mut self.statistics);
         statistics.grow(size);
-        let family = &*self.spec.family;
-        let parabolas = match &self.spec.polynomial {
-            Some(polynomial) => fixed::parabolas(polynomial, family, &self.batch),
-            None => self.search.parabolas(family, &prior, statistics, &self.batch),
+        if let Some(surrogate) = &self.spec.surrogate {
+            fixed::fold(&surrogate.polynomial, family, batch, statistics);
+        } else {
+            let parabolas = self.search.parabolas(family, &prior, &statistics.quadratic, batch);
+            statistics.quadratic.fold(&batch.rows, &parabolas.linear, &parabolas.curvatures);
+        }
+        let kept = |at: usize| Kept {
+            label: batch.labels[at],
+            offset: batch.offsets[at],
+            weight: batch.weights[at],
+            stands_for: 0.0,
         };
-        statistics.fold(&self.batch.rows, &parabolas.linear, &parabolas.curvatures);
+        let size = self.spec.settings.audit.records;
+        Arc::make_mut(&mut self.sample).offer(&batch.rows, &batch.weights, kept, size, self.counts.records);
         self.batch.clear();
     }
 }

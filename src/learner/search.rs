@@ -10,9 +10,11 @@ use std::sync::Arc;
 use super::{
     Preconditioner,
     batch::{Batch, Parabolas},
+    blur,
+    objective::{Objective, Step, Terms},
 };
 use crate::{
-    family::Family,
+    family::{Blur, Family},
     posterior::{Cholesky, Prior},
     statistics::{Quadratic, add_gram},
     vector::{add_scaled, dot},
@@ -23,12 +25,14 @@ use crate::{
 const TOLERANCE: f64 = 1e-3;
 /// Each Newton step is solved until its squared error is this share of its squared length.
 const STEP_TOLERANCE: f64 = 0.01;
-/// A line search ends when the slope along the step has fallen to this share.
-const SLOPE_TOLERANCE: f64 = 0.2;
+/// Searches under a prior that is no Gaussian, each with one fitted where the last search ended.
+const REWEIGHTINGS: usize = 3;
+/// Under the Cauchy model 0.88 of the positive curvature is kept; under a wrong scale, at least this.
+const LEAST_SHARE: f64 = 0.25;
 /// Bounds that ordinary data stay far below. Any θ gives valid, if less accurate, parabolas.
 const MOST_STEPS: usize = 100;
 const MOST_ITERATIONS: usize = 200;
-const MOST_TRIALS: usize = 80;
+const MOST_STAGES: usize = 40;
 
 /// What the search carries from one batch to the next.
 #[derive(Clone, Default)]
@@ -40,48 +44,60 @@ pub struct Search {
     pub wasted: f64,
 }
 
-/// The batch's weighted log-likelihood terms at one θ.
-struct Terms {
-    /// x·θ, without the offset.
-    scores: Vec<f64>,
-    slopes: Vec<f64>,
-    curvatures: Vec<f64>,
-}
-
-/// The log posterior that is being maximised.
-struct Objective<'a> {
-    family: &'a dyn Family,
-    prior: &'a Prior,
-    past: &'a Quadratic,
-    batch: &'a Batch,
-}
-
 impl Search {
     /// Moves to the mode, and expands each record of the batch there.
     pub fn parabolas(&mut self, family: &dyn Family, prior: &Prior, past: &Quadratic, batch: &Batch) -> Parabolas {
-        let objective = Objective { family, prior, past, batch };
-        self.point.resize(past.size(), 0.0);
-        let mut terms = objective.terms(batch.rows.times(&self.point));
+        self.point.extend_from_slice(&prior.mean[self.point.len()..]);
+        let mut scores = batch.rows.times(&self.point);
+        let mut widths = if family.blur() == Blur::Never { Vec::new() } else { blur::widest(family, batch, &scores) };
+        let least_stages = if prior.is_conjugate() { 1 } else { REWEIGHTINGS };
+        let mut stage = 0;
+        let terms = loop {
+            stage += 1;
+            let objective =
+                Objective { family, prior: &prior.gaussian_near(&self.point), past, batch, widths: &widths };
+            let terms = self.climb(&objective, scores);
+            let narrower = (!widths.is_empty() && stage < MOST_STAGES)
+                .then(|| blur::narrower(&widths, &blur::deviations(batch, &objective.diagonal(&terms))));
+            match narrower {
+                Some(Some(narrower)) => widths = narrower,
+                Some(None) if family.blur() == Blur::WhileSearching => widths.clear(),
+                _ if stage >= least_stages => break terms,
+                _ => {}
+            }
+            scores = terms.scores;
+        };
+
+        let Terms { scores, mut slopes, mut curvatures, raised } = terms;
+        if raised > 0.0 {
+            // Taking back from all records what was given to some keeps the intervals' width right.
+            let share = (1.0 - raised / curvatures.iter().sum::<f64>()).max(LEAST_SHARE);
+            curvatures.iter_mut().for_each(|w| *w *= share);
+        }
+        slopes.iter_mut().zip(&scores).zip(&curvatures).for_each(|((slope, s), w)| *slope += w * s);
+        Parabolas { linear: slopes, curvatures }
+    }
+
+    /// Moves to the objective's top, from the point whose scores are given.
+    fn climb(&mut self, objective: &Objective<'_>, scores: Vec<f64>) -> Terms {
+        let mut terms = objective.terms(scores);
         // The gradient of the quadratic part, kept up to date along the steps.
-        let mut pull = past.linear.clone();
+        let mut pull = objective.prior.pulled(&objective.past.linear);
         add_scaled(&mut pull, -1.0, &objective.quadratic_times(&self.point));
 
         for _ in 0..MOST_STEPS {
             let mut gradient = pull.clone();
-            batch.rows.add_transposed(&terms.slopes, &mut gradient);
+            objective.batch.rows.add_transposed(&terms.slopes, &mut gradient);
             if self.wasted >= objective.factor_cost() {
-                self.refactor(&objective, &terms);
+                self.refactor(objective, &terms);
             }
-            let Some(step) = self.newton_step(&objective, &terms, gradient) else { break };
+            let Some(step) = self.newton_step(objective, &terms, gradient) else { break };
             let Some((length, moved)) = objective.line_search(&terms, &pull, &step) else { break };
             add_scaled(&mut self.point, length, &step.direction);
             add_scaled(&mut pull, -length, &step.quadratic_image);
             terms = moved;
         }
-
-        let Terms { scores, mut slopes, curvatures } = terms;
-        slopes.iter_mut().zip(&scores).zip(&curvatures).for_each(|((slope, s), w)| *slope += w * s);
-        Parabolas { linear: slopes, curvatures }
+        terms
     }
 
     fn refactor(&mut self, objective: &Objective<'_>, terms: &Terms) {
@@ -131,88 +147,5 @@ impl Search {
             (direction, error) = (next, next_error);
         }
         Some(step)
-    }
-}
-
-struct Step {
-    direction: Vec<f64>,
-    /// (A + P) · direction.
-    quadratic_image: Vec<f64>,
-}
-
-impl Objective<'_> {
-    fn terms(&self, scores: Vec<f64>) -> Terms {
-        let Batch { labels, weights, offsets, .. } = self.batch;
-        let shifted: Vec<f64> = scores.iter().zip(offsets).map(|(score, offset)| score + offset).collect();
-        let (mut slopes, mut curvatures) = (vec![0.0; scores.len()], vec![0.0; scores.len()]);
-        self.family.derivatives(labels, &shifted, &mut slopes, &mut curvatures);
-        for ((slope, curvature), weight) in slopes.iter_mut().zip(&mut curvatures).zip(weights) {
-            *slope *= weight;
-            *curvature *= weight;
-        }
-        Terms { scores, slopes, curvatures }
-    }
-
-    /// (A + P) · `vector`.
-    fn quadratic_times(&self, vector: &[f64]) -> Vec<f64> {
-        let mut product = self.past.curvature.times(vector);
-        product.iter_mut().zip(&self.prior.precision).zip(vector).for_each(|((sum, p), v)| *sum += p * v);
-        product
-    }
-
-    /// The diagonal of the negative Hessian.
-    fn diagonal(&self, terms: &Terms) -> Vec<f64> {
-        let mut diagonal: Vec<f64> =
-            self.past.curvature.diagonal().zip(&self.prior.precision).map(|(a, p)| a + p).collect();
-        self.batch.rows.add_gram_diagonal(&terms.curvatures, &mut diagonal);
-        diagonal
-    }
-
-    /// How far to go along the step, and the terms there; `None` if it leads nowhere higher.
-    ///
-    /// The objective is concave, so its slope along the step falls, and the slope alone brackets
-    /// the top. No logarithm is ever taken.
-    fn line_search(&self, terms: &Terms, pull: &[f64], step: &Step) -> Option<(f64, Terms)> {
-        let change = self.batch.rows.times(&step.direction);
-        let (pull, stiffness) = (dot(pull, &step.direction), dot(&step.quadratic_image, &step.direction));
-        let slope_at = |length: f64, terms: &Terms| pull - length * stiffness + dot(&terms.slopes, &change);
-        let start = slope_at(0.0, terms);
-        if !(start > 0.0 && start.is_finite()) {
-            return None;
-        }
-
-        let (mut short, mut long, mut length) = (0.0, f64::INFINITY, 1.0);
-        let mut best = None;
-        for _ in 0..MOST_TRIALS {
-            let moved = self.terms(terms.scores.iter().zip(&change).map(|(s, c)| s + length * c).collect());
-            let slope = slope_at(length, &moved);
-            if slope.abs() <= SLOPE_TOLERANCE * start {
-                return Some((length, moved));
-            } else if slope > 0.0 && slope.is_finite() {
-                (short, best) = (length, Some((length, moved)));
-            } else {
-                long = length;
-            }
-            length = match (short, long) {
-                (_, f64::INFINITY) => 2.0 * short,
-                (0.0, _) => long / 3.0,
-                _ => (short + long) / 2.0,
-            };
-        }
-        best
-    }
-
-    // The two costs are rough nanoseconds, from profiles on one AVX-512 core. They are constants and
-    // not timings so that the same events always give the same bits.
-
-    fn iteration_cost(&self) -> f64 {
-        let size = self.past.size() as f64;
-        1.5 * self.batch.rows.cells() as f64 + 0.3 * size * size
-    }
-
-    fn factor_cost(&self) -> f64 {
-        let (size, cells) = (self.past.size() as f64, self.batch.rows.cells() as f64);
-        let cells_per_record = cells / self.batch.rows.len().max(1) as f64;
-        size * size * (size / 90.0 + 3.0) + cells * (0.5 * cells_per_record).min(12.0 + cells_per_record / 30.0)
     }
 }

@@ -4,18 +4,24 @@ use std::sync::Arc;
 
 use serde::Serialize;
 
-use super::{Counts, Spec};
+use super::{Counts, Settings, Spec};
 use crate::{
-    event::{Event, Events, Purpose, Rejection},
+    diagnostics::FixedReport,
+    event::{Event, Events, INTERCEPT, Purpose, Rejection},
     features::Encoder,
-    posterior::{Gaussian, Level},
+    posterior::{Distribution, Level, Method, Posterior},
 };
+
+/// An intercept this many prior standard deviations out is being held back by its prior.
+const FAR_INTERCEPT: f64 = 4.0;
 
 pub struct Snapshot {
     pub spec: Arc<Spec>,
     pub counts: Counts,
     pub encoder: Encoder,
-    pub posterior: Gaussian,
+    pub posterior: Posterior,
+    /// `None` under the adaptive approximation.
+    pub fixed_report: Option<FixedReport>,
 }
 
 /// The forecast for one event.
@@ -32,20 +38,28 @@ pub struct Prediction {
     pub score: f64,
     /// The posterior standard deviation of x·θ.
     pub score_sd: f64,
+    /// How the posterior was computed.
+    pub method: Method,
 }
 
 impl Snapshot {
     pub fn predict(&self, event: &Event<'_>, level: Level) -> Prediction {
         let (cells, unknown) = self.encoder.look_up(event);
-        // A name without a column still has its prior: no effect on average, but an uncertain one.
-        let score = self.posterior.score(&cells, unknown * self.spec.settings.prior.variance, level);
-        let mean = |score: f64| self.spec.family.mean(score + event.response.offset);
+        // A name without a column still has its prior.
+        let (mut shift, mut noise) = (0.0, 0.0);
+        for (name, value) in unknown {
+            let (mean, variance) = self.spec.settings.prior.of(name);
+            (shift, noise) = (shift + value * mean, noise + value * value * variance);
+        }
+        let score = self.posterior.score(&cells, noise, level).shifted(shift);
+        let mean = |score: f64| event.response.trials * self.spec.family.link().mean(score + event.response.offset);
         Prediction {
             prediction: mean(score.mean),
             lower: mean(score.lower),
             upper: mean(score.upper),
             score: score.mean,
             score_sd: score.sd,
+            method: self.posterior.method(),
         }
     }
 
@@ -58,7 +72,27 @@ impl Snapshot {
                 self.encoder.names().len()
             )
         });
-        Vec::from_iter(full)
+        let worst = self.posterior.draws().map(|draws| draws.health().worst);
+        let unmixed = worst.filter(|worst| !worst.has_converged()).map(|_| {
+            "the sampler has not converged, so means and intervals are unreliable; raise sampling.draws, or use a tighter prior".into()
+        });
+        let fixed = self.fixed_report.iter().flat_map(FixedReport::warnings);
+        full.into_iter().chain(unmixed).chain(self.prior_warning()).chain(fixed).collect()
+    }
+
+    fn prior_warning(&self) -> Option<String> {
+        let (Settings { model, prior, .. }, mode) = (&self.spec.settings, self.posterior.mode());
+        let (mean, variance) = prior.of(INTERCEPT);
+        if self.fixed_report.is_none() && prior.ball.is_some_and(|ball| mode.norm() > 0.999 * ball) {
+            Some("the MAP lies on prior.ball, but the adaptive approximation expands beyond it; use a larger ball or a fixed polynomial".into())
+        } else if model.intercept
+            && prior.distribution != Distribution::Flat
+            && (mode[0] - mean).abs() > FAR_INTERCEPT * variance.sqrt()
+        {
+            Some("the intercept lies far out in its prior; set prior.intercept_mean or prior.intercept_variance to the scale of the labels".into())
+        } else {
+            None
+        }
     }
 
     /// Parses one message and predicts it.

@@ -1,96 +1,28 @@
-//! The settings that define a model, and their checked, ready-to-use form.
+//! Settings that have passed every check, with what is derived from them.
 
 use std::sync::Arc;
 
-use serde::{Deserialize, Serialize};
-use serde_json::Value;
-
+use super::{ModelSettings, Settings};
 use crate::{
-    event::{InputSettings, Parser},
-    family::{Family, FamilyName},
-    features::FeatureSettings,
-    polynomial::{Polynomial, project},
-    posterior::PriorSettings,
-    setting::{SettingError, positive},
+    event::Parser,
+    family::Family,
+    polynomial::Basis,
+    setting::{SettingError, positive, within},
+    statistics::Statistics,
+    surrogate::{GREATEST_DEGREE, Surrogate},
 };
 
-/// The values of `model.approximation`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Approximation {
-    #[default]
-    Adaptive,
-    Chebyshev,
-}
+/// The fold's statistics, a copy for the solver or the checkpoint, and two posteriors: one served
+/// and one being solved.
+const COPIES: f64 = 4.0;
+/// Queues, the open batch and the sample, at ordinary widths.
+const OTHER_BYTES: f64 = 150e6;
 
-/// The `[model]` settings.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct ModelSettings {
-    pub family: FamilyName,
-    pub approximation: Approximation,
-    /// Of a fixed polynomial.
-    pub degree: usize,
-    /// A fixed polynomial is fitted on `[-radius, radius]`.
-    pub radius: f64,
-    pub intercept: bool,
-}
-
-impl Default for ModelSettings {
-    fn default() -> Self {
-        Self {
-            family: FamilyName::default(),
-            approximation: Approximation::default(),
-            degree: 2,
-            radius: 4.0,
-            intercept: true,
-        }
-    }
-}
-
-/// Every setting that a checkpoint carries.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Settings {
-    pub model: ModelSettings,
-    pub prior: PriorSettings,
-    pub features: FeatureSettings,
-    pub input: InputSettings,
-}
-
-impl Settings {
-    /// Every setting as (dotted key, value), in alphabetical order.
-    pub fn entries(&self) -> Vec<(String, Value)> {
-        let Ok(Value::Object(tables)) = serde_json::to_value(self) else { unreachable!("settings are a table") };
-        let mut entries = Vec::new();
-        for (table, keys) in &tables {
-            let keys = keys.as_object().into_iter().flatten();
-            entries.extend(keys.map(|(key, value)| (format!("{table}.{key}"), value.clone())));
-        }
-        entries
-    }
-
-    /// Refuses to go on from statistics that were gathered under `stored`, unless they mean the
-    /// same under these settings. The prior is outside the statistics, and may differ.
-    pub fn check_continues(&self, stored: &Self) -> Result<(), SettingError> {
-        let (keys, changes): (Vec<String>, Vec<String>) = std::iter::zip(self.entries(), stored.entries())
-            .filter(|((key, now), (_, then))| now != then && !key.starts_with("prior."))
-            .map(|((key, now), (_, then))| (key, format!("is {now}, but the checkpoint was made with {then}")))
-            .unzip();
-        if keys.is_empty() {
-            return Ok(());
-        }
-        let advice = "restore it, or use an empty checkpoint.dir to learn again from the start of the topic";
-        Err(SettingError::new(keys.join(", "), format!("{}; {advice}", changes.join("; "))))
-    }
-}
-
-/// Settings that have passed every check, with what is derived from them.
 pub struct Spec {
     pub settings: Settings,
     pub family: Arc<dyn Family>,
-    /// What stands in for the family's mapping; `None` under the adaptive approximation.
-    pub polynomial: Option<Polynomial>,
+    /// `None` under the adaptive approximation.
+    pub surrogate: Option<Surrogate>,
     parser: Parser,
 }
 
@@ -104,18 +36,48 @@ impl Spec {
         let model = &settings.model;
         settings.prior.check()?;
         settings.features.check()?;
+        settings.sampling.check()?;
+        within("audit.records", settings.audit.records, 0..=10_000_000)?;
         positive("model.radius", model.radius)?;
-        let family = model.family.family();
-        let polynomial = match model.approximation {
-            Approximation::Adaptive => None,
-            Approximation::Chebyshev if model.degree == 2 => Some(project(|u| family.mapping(u), 2, model.radius)),
-            Approximation::Chebyshev => return Err(SettingError::new("model.degree", "must be 2")),
-        };
-        let parser = Parser::new(&settings.input, family.clone())?;
-        Ok(Arc::new(Self { settings, family, polynomial, parser }))
+        positive("model.scale", model.scale)?;
+        positive("model.shape", model.shape)?;
+        let family = model.family.family(model.scale, model.shape);
+        let surrogate = model.approximation.basis().map(|basis| surrogate(&*family, basis, model)).transpose()?;
+        let degree = if surrogate.is_some() { model.degree } else { 2 };
+        let parser = Parser::new(&settings.input, family.clone(), degree)?;
+        Ok(Arc::new(Self { settings, family, surrogate, parser }))
     }
 
     pub fn parser(&self) -> Parser {
         self.parser.clone()
     }
+
+    /// Of the statistics.
+    pub fn degree(&self) -> usize {
+        self.surrogate.as_ref().map_or(2, |surrogate| surrogate.polynomial.degree())
+    }
+
+    /// About the most memory that this model would take with every one of `dimension` columns in use.
+    pub fn bytes_needed(&self, dimension: usize) -> f64 {
+        let Settings { prior, sampling, .. } = &self.settings;
+        let is_sampled = self.degree() > 2 || !prior.over(&[]).is_conjugate();
+        let draws = if is_sampled { (sampling.chains * sampling.draws * dimension) as f64 } else { 0.0 };
+        // The search for a mode holds two more matrices, and draws exist three times while they are sorted.
+        let copies = if is_sampled { COPIES + 2.0 } else { COPIES };
+        8.0 * (copies * Statistics::sums(dimension, self.degree()) + 3.0 * draws) + OTHER_BYTES
+    }
+}
+
+fn surrogate(family: &dyn Family, basis: Basis, model: &ModelSettings) -> Result<Surrogate, SettingError> {
+    let &ModelSettings { degree, radius, .. } = model;
+    within("model.degree", degree, 2..=GREATEST_DEGREE)?;
+    Surrogate::new(family, basis, degree, radius).map_err(|flaw| {
+        let usable = match Surrogate::nearest_usable(family, basis, degree, radius) {
+            Some((degree, same)) if same == radius => format!("model.degree = {degree}"),
+            Some((degree, radius)) => format!("model.degree = {degree} with model.radius = {radius}"),
+            None => "model.approximation = \"adaptive\"".into(),
+        };
+        let problem = format!("the polynomial of degree {degree} on [-{radius}, {radius}] {flaw}; {usable} works");
+        SettingError::new("model.degree", problem)
+    })
 }

@@ -1,32 +1,74 @@
-//! Projection on to the Chebyshev polynomials: lines 1 and 2 of the paper's Algorithm 1.
+//! Projection on to orthogonal polynomials: lines 1 and 2 of the paper's Algorithm 1.
+//!
+//! A basis is fixed by its measure. Stieltjes's recurrence builds it from the measure's nodes, so
+//! it is orthogonal on just those nodes, and a polynomial is its own projection to the last digits.
 
 use std::f64::consts::PI;
 
 use super::Polynomial;
+use crate::vector::add_scaled;
 
-/// Gauss-Chebyshev quadrature converges geometrically for a smooth function; this many nodes leave
-/// only rounding error.
-const NODES: usize = 4096;
+/// The nodes' error in the measure is of order 1 / NODES², and scales only what the fit misses.
+const NODES: usize = 8192;
 
-/// The Chebyshev approximation of `function` on `[-radius, radius]`.
-pub fn project(function: impl Fn(f64) -> f64, degree: usize, radius: f64) -> Polynomial {
-    let angles = (0..NODES).map(|node| PI * (node as f64 + 0.5) / NODES as f64);
-    let samples: Vec<(f64, f64)> = angles.map(|a| (a, function(radius * a.cos()))).collect();
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Basis {
+    /// Weight 1 / √(R² - u²) on [-R, R].
+    Chebyshev,
+    /// Even weight on [-R, R].
+    Legendre,
+    /// A Gaussian weight of standard deviation R / 2: 95% of it lies in [-R, R].
+    Hermite,
+    /// An exponential weight of scale R / 2, from R downwards, the side on which eᵘ has a
+    /// projection. 98% of it lies in [-R, R].
+    Laguerre,
+}
 
-    let mut sum = vec![0.0; degree + 1];
-    let (mut previous, mut current) = (vec![0.0; degree + 2], vec![0.0; degree + 2]);
-    current[0] = 1.0;
-    for m in 0..=degree {
-        let doubling = if m == 0 { 1.0 } else { 2.0 };
-        let integral: f64 = samples.iter().map(|(a, value)| value * (m as f64 * a).cos()).sum();
-        crate::vector::add_scaled(&mut sum, doubling * integral / NODES as f64, &current[..=degree]);
-        for power in 0..previous.len() {
-            let raised = if power == 0 { 0.0 } else { current[power - 1] };
-            previous[power] = doubling * raised / radius - previous[power];
+impl Basis {
+    /// The node at `share` of the way through the measure, in units of R, and its weight.
+    fn node(self, share: f64) -> (f64, f64) {
+        match self {
+            Self::Chebyshev => ((PI * share).cos(), 1.0),
+            Self::Legendre => ((PI * share).cos(), (PI * share).sin()),
+            Self::Hermite => {
+                let z = 40.0 * (share - 0.5);
+                (z / 2.0, (-0.5 * z * z).exp())
+            }
+            Self::Laguerre => {
+                let root = 14.0 * share;
+                (1.0 - root * root / 2.0, root * (-root * root).exp())
+            }
         }
-        std::mem::swap(&mut previous, &mut current);
     }
-    Polynomial(sum)
+
+    /// The polynomial of this degree that is closest to `function` under the measure.
+    pub fn project(self, function: impl Fn(f64) -> f64, degree: usize, radius: f64) -> Polynomial {
+        let (nodes, weights): (Vec<f64>, Vec<f64>) =
+            (0..NODES).map(|node| self.node((node as f64 + 0.5) / NODES as f64)).unzip();
+        let inner = |left: &[f64], right: &[f64]| (0..NODES).map(|n| weights[n] * left[n] * right[n]).sum::<f64>();
+        let mut unexplained: Vec<f64> = nodes.iter().map(|node| function(radius * node)).collect();
+
+        // Each basis polynomial is held both at the nodes and by its coefficients.
+        let (mut previous, mut current) = ((vec![0.0; NODES], vec![]), (vec![1.0; NODES], vec![1.0]));
+        let (mut sum, mut previous_norm) = (vec![0.0; degree + 1], 1.0);
+        for m in 0..=degree {
+            let norm = inner(&current.0, &current.0);
+            let share = inner(&unexplained, &current.0) / norm;
+            add_scaled(&mut unexplained, -share, &current.0);
+            add_scaled(&mut sum[..=m], share, &current.1);
+
+            let values: Vec<f64> = nodes.iter().zip(&current.0).map(|(node, value)| node * value).collect();
+            let centre = inner(&values, &current.0) / norm;
+            let mut next = (values, [&[0.0], &current.1[..]].concat());
+            for (scale, (values, coefficients)) in [(-centre, &current), (-norm / previous_norm, &previous)] {
+                add_scaled(&mut next.0, scale, values);
+                add_scaled(&mut next.1[..coefficients.len()], scale, coefficients);
+            }
+            (previous, current, previous_norm) = (current, next, norm);
+        }
+        Polynomial(sum.iter().zip(0..).map(|(coefficient, power)| coefficient / radius.powi(power)).collect())
+    }
 }
 
 #[cfg(test)]
@@ -36,13 +78,27 @@ mod tests {
     #[test]
     fn degree_two_on_four_is_within_the_papers_figure_of_the_logistic() {
         let logistic = |s: f64| -(-s).exp().ln_1p();
-        let b = project(logistic, 2, 4.0).0;
+        let b = Basis::Chebyshev.project(logistic, 2, 4.0).0;
         let grid = (-4000..=4000).map(|step| f64::from(step) / 1000.0);
         let worst = grid.map(|s| (b[0] + b[1] * s + b[2] * s * s - logistic(s)).abs());
         let worst = worst.fold(0.0, f64::max);
         assert!(0.0687 < worst && worst < 0.069, "{worst}");
         for (ours, published) in b.iter().zip([-0.76186556, 0.5, -0.08166776]) {
             assert!((ours - published).abs() < 1e-8);
+        }
+    }
+
+    #[test]
+    fn a_cube_loses_just_the_classical_cubic_of_each_basis() {
+        // With R = 2 these are T₃ and P₃ of u / 2, He₃ of u, and L₃ of 2 - u, scaled to start with u³.
+        for (basis, rest) in [
+            (Basis::Chebyshev, [0.0, 3.0, 0.0]),
+            (Basis::Legendre, [0.0, 2.4, 0.0]),
+            (Basis::Hermite, [0.0, 3.0, 0.0]),
+            (Basis::Laguerre, [2.0, 6.0, -3.0]),
+        ] {
+            let ours = basis.project(|u| u.powi(3), 2, 2.0).0;
+            assert!(ours.iter().zip(rest).all(|(ours, rest)| (ours - rest).abs() < 1e-4), "{basis:?}: {ours:?}");
         }
     }
 }

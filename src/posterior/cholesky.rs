@@ -19,12 +19,21 @@ use crate::{
 /// Shares by which the diagonal is raised, in turn, until the factorisation goes through. Two
 /// collinear features near 1e8 already hide a prior of variance 1 below the rounding error.
 const JITTERS: [f64; 5] = [0.0, 1e-14, 1e-12, 1e-9, 1e-6];
+/// A column with no prior is undetermined if the others explain all but this share of its curvature.
+const LEAST_PIVOT: f64 = 1e-11;
 /// Below this size, waking other threads costs more than they save.
 const PARALLEL_SIZE: usize = 768;
 
 #[derive(Debug, thiserror::Error)]
-#[error("the statistics and the prior give no proper posterior: their precision is not positive definite")]
-pub struct SolveError;
+pub enum SolveError {
+    #[error("the statistics and the prior give no proper posterior: their precision is not positive definite")]
+    Indefinite,
+    #[error(
+        "a flat prior.distribution gives no posterior until the events determine every coefficient, and the values \
+         of a category beside an intercept never do; use a proper prior, or model.intercept = false"
+    )]
+    Undetermined,
+}
 
 /// A lower triangular matrix, stored by columns in a square whose upper part is never touched.
 pub struct Triangle {
@@ -84,11 +93,16 @@ impl Cholesky {
                 factor.storage[(i, i)] = (own + added) * (1.0 + jitter);
             }
             let stack = MemStack::new(&mut scratch);
-            if cholesky_in_place(factor.view(), Default::default(), par, stack, Default::default()).is_ok() {
+            let went_through =
+                cholesky_in_place(factor.view(), Default::default(), par, stack, Default::default()).is_ok();
+            let is_open = |i: usize| !went_through || factor.storage[(i, i)].powi(2) < LEAST_PIVOT * matrix.row(i)[i];
+            if (0..size).any(|i| diagonal[i] == 0.0 && is_open(i)) {
+                return Err(SolveError::Undetermined);
+            } else if went_through {
                 return Ok(Self(factor));
             }
         }
-        Err(SolveError)
+        Err(SolveError::Indefinite)
     }
 
     pub fn factor(&self) -> &Triangle {

@@ -21,11 +21,26 @@ pub struct Gaussian {
 impl Gaussian {
     pub fn solve(statistics: &Quadratic, prior: &Prior) -> Result<Self, SolveError> {
         let cholesky = Cholesky::new(&statistics.curvature, &prior.precision)?;
-        let mut mean = statistics.linear.clone();
+        let mut mean = prior.pulled(&statistics.linear);
         cholesky.solve(&mut mean);
+        Ok(Self::around(mean, cholesky))
+    }
+
+    /// The Gaussian whose precision has this factor.
+    pub(super) fn around(mean: Vec<f64>, cholesky: Cholesky) -> Self {
         let root = cholesky.into_inverse();
-        let variances = (0..root.size()).map(|j| dot(root.column(j), root.column(j))).collect();
-        Ok(Self { mean: DVector::from_vec(mean), root, variances })
+        let variances = (0..root.size()).map(|j| squared_length(root.column(j))).collect();
+        Self { mean: DVector::from_vec(mean), root, variances }
+    }
+
+    /// The mean + Wᵀ · `standard`: a draw, if `standard` is a standard normal one.
+    pub fn point_at(&self, standard: &[f64]) -> Vec<f64> {
+        point_at(self, standard)
+    }
+
+    /// W · `gradient`: the same gradient in the coordinates of [`Self::point_at`].
+    pub fn standard_gradient(&self, gradient: &[f64]) -> Vec<f64> {
+        image(&self.root, &Vec::from_iter(gradient.iter().copied().enumerate()))
     }
 
     pub fn mean(&self) -> &DVector<f64> {
@@ -39,7 +54,7 @@ impl Gaussian {
     /// The posterior of x·θ, for x given as (column, value), plus independent noise.
     pub fn score(&self, cells: &[(usize, f64)], noise_variance: f64, level: Level) -> Marginal {
         let mean = cells.iter().map(|&(column, value)| value * self.mean[column]).sum();
-        Marginal::normal(mean, variance_along(&self.root, cells) + noise_variance, level)
+        Marginal::normal(mean, squared_length(&image(&self.root, cells)) + noise_variance, level)
     }
 
     /// The covariance of the given columns, in their order.
@@ -51,12 +66,26 @@ impl Gaussian {
 }
 
 #[multiversion(targets = "simd")]
-fn variance_along(root: &Triangle, cells: &[(usize, f64)]) -> f64 {
+fn point_at(gaussian: &Gaussian, standard: &[f64]) -> Vec<f64> {
+    let mut point = gaussian.mean.as_slice().to_vec();
+    for (column, coordinate) in point.iter_mut().enumerate() {
+        *coordinate += dot(gaussian.root.column(column), &standard[column..]);
+    }
+    point
+}
+
+fn squared_length(vector: &[f64]) -> f64 {
+    dot(vector, vector)
+}
+
+/// W · x.
+#[multiversion(targets = "simd")]
+fn image(root: &Triangle, cells: &[(usize, f64)]) -> Vec<f64> {
     let mut image = vec![0.0; root.size()];
     for &(column, value) in cells {
         add_scaled(&mut image[column..], value, root.column(column));
     }
-    dot(&image, &image)
+    image
 }
 
 #[multiversion(targets = "simd")]
@@ -85,11 +114,11 @@ mod tests {
         for size in [0, 1, 2, 33, 150] {
             let x = DMatrix::from_fn(2 * size, size, |i, j| ((i * i + 3 * j * j + i * j) as f64).sin());
             let (matrix, linear) = (x.tr_mul(&x), DVector::from_fn(size, |i, _| (i as f64).cos()));
-            let prior = Prior { precision: vec![0.5; size] };
+            let prior = Prior { mean: vec![3.0; size], precision: vec![0.5; size], ..Prior::default() };
             let gaussian = Gaussian::solve(&statistics(&matrix, &linear), &prior).unwrap();
 
             let covariance = (matrix + DMatrix::identity(size, size) * 0.5).try_inverse().unwrap();
-            assert!((gaussian.mean() - &covariance * &linear).norm() < 1e-10);
+            assert!((gaussian.mean() - &covariance * linear.add_scalar(1.5)).norm() < 1e-10);
             assert!((gaussian.covariance(&Vec::from_iter(0..size)) - &covariance).norm() < 1e-10);
             let cells = Vec::from_iter(linear.iter().copied().enumerate());
             let score = gaussian.score(&cells, 0.25, Level::default());
@@ -101,7 +130,7 @@ mod tests {
     #[test]
     fn huge_collinear_features_still_solve() {
         let matrix = DMatrix::from_element(3, 3, 1e30);
-        let prior = Prior { precision: vec![1.0; 3] };
+        let prior = Prior { mean: vec![0.0; 3], precision: vec![1.0; 3], ..Prior::default() };
         let gaussian = Gaussian::solve(&statistics(&matrix, &DVector::from_element(3, 1e15)), &prior).unwrap();
         assert!((gaussian.mean().sum() * 1e15 - 1.0).abs() < 1e-6);
     }

@@ -1,62 +1,108 @@
 //! From statistics and a prior to a distribution over the coefficients.
 
 mod cholesky;
+mod draws;
 mod gaussian;
+mod mala;
+mod marginal;
+mod mixing;
+mod mode;
 mod prior;
 
-use serde::{Deserialize, Serialize};
-use statrs::distribution::{ContinuousCDF, Normal};
+use nalgebra::{DMatrix, DVector};
+use serde::Serialize;
 
 pub use cholesky::{Cholesky, SolveError};
+pub use draws::{Draws, Health};
 pub use gaussian::Gaussian;
-pub use prior::{Prior, PriorSettings};
+pub use mala::{Likelihood, Plan, SamplingSettings, sample};
+pub use marginal::{Level, Marginal};
+pub use mixing::Mixing;
+pub use prior::{Distribution, Prior, PriorSettings};
 
-/// The probability that a central credible interval holds.
-#[derive(Clone, Copy, Debug, Deserialize)]
-#[serde(try_from = "f64")]
-pub struct Level {
-    probability: f64,
-    /// Half the interval's width for a standard normal.
-    normal_half_width: f64,
+use self::mode::Approximate;
+use crate::statistics::Statistics;
+
+/// How a posterior was computed from the statistics.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Method {
+    /// It is a Gaussian, found by one linear solve.
+    ClosedForm,
+    /// It was sampled with the adaptive Metropolis-adjusted Langevin algorithm.
+    Mala,
 }
 
-impl Level {
-    pub fn probability(self) -> f64 {
-        self.probability
-    }
+pub enum Posterior {
+    Gaussian(Gaussian),
+    Sampled { draws: Draws, mode: DVector<f64> },
 }
 
-impl TryFrom<f64> for Level {
-    type Error = String;
-
-    fn try_from(probability: f64) -> Result<Self, String> {
-        if probability > 0.0 && probability < 1.0 {
-            let normal_half_width = -Normal::standard().inverse_cdf((1.0 - probability) / 2.0);
-            return Ok(Self { probability, normal_half_width });
+impl Posterior {
+    /// Takes a time that does not depend on the number of records.
+    pub fn solve(statistics: &Statistics, prior: &Prior, sampling: &SamplingSettings) -> Result<Self, SolveError> {
+        if statistics.size() == 0 || (statistics.monomials.is_empty() && prior.is_conjugate()) {
+            return Gaussian::solve(&statistics.quadratic, prior).map(Self::Gaussian);
         }
-        Err(format!("an interval's level lies between 0 and 1, such as 0.9, but this is {probability}"))
+        let likelihood = Approximate::new(statistics);
+        let (mode, guide) = mode::find(&likelihood, prior)?;
+        let draws = sample(&likelihood, prior, &guide, &sampling.plan(statistics.size()));
+        Ok(Self::Sampled { draws, mode: DVector::from_vec(mode) })
+    }
+
+    pub fn method(&self) -> Method {
+        match self {
+            Self::Gaussian(_) => Method::ClosedForm,
+            Self::Sampled { .. } => Method::Mala,
+        }
+    }
+
+    pub fn draws(&self) -> Option<&Draws> {
+        match self {
+            Self::Gaussian(_) => None,
+            Self::Sampled { draws, .. } => Some(draws),
+        }
+    }
+
+    pub fn mean(&self) -> &DVector<f64> {
+        match self {
+            Self::Gaussian(gaussian) => gaussian.mean(),
+            Self::Sampled { draws, .. } => draws.mean(),
+        }
+    }
+
+    /// The MAP estimate.
+    pub fn mode(&self) -> &DVector<f64> {
+        match self {
+            Self::Gaussian(gaussian) => gaussian.mean(),
+            Self::Sampled { mode, .. } => mode,
+        }
+    }
+
+    pub fn coefficient(&self, column: usize, level: Level) -> Marginal {
+        match self {
+            Self::Gaussian(gaussian) => gaussian.coefficient(column, level),
+            Self::Sampled { draws, .. } => draws.score(&[(column, 1.0)], 0.0, level),
+        }
+    }
+
+    /// The posterior of x·θ, for x given as (column, value), plus independent noise.
+    pub fn score(&self, cells: &[(usize, f64)], noise_variance: f64, level: Level) -> Marginal {
+        match self {
+            Self::Gaussian(gaussian) => gaussian.score(cells, noise_variance, level),
+            Self::Sampled { draws, .. } => draws.score(cells, noise_variance, level),
+        }
+    }
+
+    /// The covariance of the given columns, in their order.
+    pub fn covariance(&self, columns: &[usize]) -> DMatrix<f64> {
+        match self {
+            Self::Gaussian(gaussian) => gaussian.covariance(columns),
+            Self::Sampled { draws, .. } => draws.covariance(columns),
+        }
     }
 }
 
-impl Default for Level {
-    fn default() -> Self {
-        Self::try_from(0.95).expect("0.95 is a probability")
-    }
-}
-
-/// The posterior of one quantity: a coefficient, or a score.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
-pub struct Marginal {
-    pub mean: f64,
-    pub sd: f64,
-    pub lower: f64,
-    pub upper: f64,
-}
-
-impl Marginal {
-    pub fn normal(mean: f64, variance: f64, level: Level) -> Self {
-        let sd = variance.sqrt();
-        let half_width = level.normal_half_width * sd;
-        Self { mean, sd, lower: mean - half_width, upper: mean + half_width }
-    }
-}
+#[cfg(test)]
+mod tests;

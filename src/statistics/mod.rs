@@ -2,36 +2,63 @@
 
 mod dense;
 mod gram;
+pub mod monomials;
+mod quadratic;
+mod sample;
 mod symmetric;
 
+use serde::{Deserialize, Serialize};
+
 pub use gram::add_gram;
+pub use monomials::{Expansion, Monomials};
+pub use quadratic::Quadratic;
+pub use sample::{Kept, Sample};
 pub use symmetric::Symmetric;
 
-use crate::features::Rows;
-
-/// A log-likelihood of the form bᵀθ - θᵀAθ / 2.
+/// A log-likelihood that is a polynomial in θ, and what its error bounds need to know of the records.
 #[derive(Clone, Default)]
-pub struct Quadratic {
-    /// A.
-    pub curvature: Symmetric,
-    /// b.
-    pub linear: Vec<f64>,
+pub struct Statistics {
+    pub quadratic: Quadratic,
+    pub monomials: Monomials,
+    /// Σ mass · x xᵀ. Kept only above degree two: at two it is a multiple of the curvature.
+    pub design: Symmetric,
+    pub totals: Totals,
 }
 
-impl Quadratic {
+/// Kept under a fixed polynomial only.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Totals {
+    pub weight: f64,
+    /// Σ weight · label.
+    pub labels: f64,
+    /// Σ weight · factor, over the terms of the general form: how many times the polynomial's error counts.
+    pub mass: f64,
+    /// The greatest ‖x‖.
+    pub norm: f64,
+    /// The furthest that a label and an offset have moved the polynomial's argument.
+    pub shift: f64,
+}
+
+impl Statistics {
+    pub fn new(degree: usize) -> Self {
+        Self { monomials: Monomials::new(degree), ..Self::default() }
+    }
+
     pub fn size(&self) -> usize {
-        self.linear.len()
+        self.quadratic.size()
     }
 
     /// Makes room for columns that no record has touched yet.
     pub fn grow(&mut self, size: usize) {
-        self.curvature.grow(size);
-        self.linear.resize(size, 0.0);
+        self.quadratic.grow(size);
+        if !self.monomials.is_empty() {
+            self.monomials.grow(size);
+            self.design.grow(size);
+        }
     }
 
-    /// Adds each row's parabola, `linear · s - curvature · s² / 2` in its score s = x·θ.
-    pub fn fold(&mut self, rows: &Rows, linear: &[f64], curvatures: &[f64]) {
-        add_gram(&mut self.curvature, rows, curvatures);
-        rows.add_transposed(linear, &mut self.linear);
+    /// How many sums there are at this size and degree. It may be far more than could be stored.
+    pub fn sums(size: usize, degree: usize) -> f64 {
+        (1..=degree).fold(1.0, |product, step| product * (size + step) as f64 / step as f64)
     }
 }

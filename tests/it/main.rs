@@ -4,6 +4,7 @@
 mod apache_kafka;
 mod demo;
 mod exactly_once;
+mod families;
 mod files;
 mod http;
 mod support;

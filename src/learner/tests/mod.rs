@@ -1,10 +1,14 @@
+mod exact;
+mod families;
+
 use nalgebra::{DMatrix, DVector};
 use serde_json::Value;
 
 use super::*;
 use crate::{
+    family::FamilyName,
     posterior::Level,
-    testing::{clicks, learner_after, observe},
+    testing::{FAMILIES, clicks, learner_after, observe, settings},
 };
 
 /// Events as plain matrices, read without the product's parser or encoder.
@@ -133,16 +137,24 @@ fn names_beyond_the_dimension_are_left_out_with_a_warning() {
 
 #[test]
 fn extreme_events_leave_a_finite_posterior() {
-    for settings in [Settings::default(), paper()] {
+    let adaptive = FAMILIES
+        .map(|family| Settings { model: ModelSettings { family, ..ModelSettings::default() }, ..Settings::default() });
+    let sextic = settings("model = {approximation = 'chebyshev', degree = 6}\nfeatures.dimension = 4");
+    for settings in adaptive.into_iter().chain([paper(), sextic]) {
         for extreme in [
             r#"{"x": {"a": 1e15, "b": 1e15}, "y": 1, "weight": 1e15}"#,
             r#"{"x": {"price": -1e15}, "y": 1}"#,
             r#"{"x": {"price": 1e-300}, "y": 0, "offset": 1e15, "weight": 1e-300}"#,
             r#"{"x": {"price": 1}, "y": 0, "offset": 1e15, "weight": 1e15}"#,
         ] {
-            let events = [clicks(7, 500), vec![extreme.into()], clicks(8, 17_000)].concat();
+            let mut events = [clicks(7, 500), vec![extreme.into()], clicks(8, 17_000)].concat();
+            if settings.model.family == FamilyName::Gamma {
+                events
+                    .iter_mut()
+                    .for_each(|event| *event = event.replace("false", "2").replace(r#""y": 0"#, r#""y": 1e15"#));
+            }
             let snapshot = learner_after(settings.clone(), &events).into_snapshot().unwrap();
-            assert!(snapshot.posterior.mean().iter().all(|mean| mean.is_finite()), "{extreme}");
+            assert!(snapshot.posterior.mean().iter().all(|mean| mean.is_finite()), "{:?} {extreme}", settings.model);
         }
     }
 }

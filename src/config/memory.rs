@@ -1,0 +1,52 @@
+//! Refuses a model that this machine or container could not hold, before anything is allocated.
+
+use indicatif::DecimalBytes;
+use sysinfo::System;
+
+use crate::{learner::Spec, setting::SettingError};
+
+/// A model that needs more than this says so at start-up.
+const NOTABLE_BYTES: f64 = 1e9;
+
+pub fn check(spec: &Spec) -> Result<(), SettingError> {
+    let mut system = System::new();
+    system.refresh_memory();
+    let limit = system.cgroup_limits().map_or(u64::MAX, |limits| limits.total_memory).min(system.total_memory());
+    // Zero means that the platform does not say.
+    check_within(spec, if limit == 0 { u64::MAX } else { limit })
+}
+
+fn check_within(spec: &Spec, limit: u64) -> Result<(), SettingError> {
+    let (dimension, degree) = (spec.settings.features.dimension, spec.degree());
+    let needed = spec.bytes_needed(dimension);
+    let size = if needed < 1e18 { DecimalBytes(needed as u64).to_string() } else { format!("{needed:.1e} bytes") };
+    let need = format!("{dimension} coefficients at degree {degree} need up to {size} of memory");
+    if needed <= limit as f64 {
+        if needed > NOTABLE_BYTES {
+            tracing::info!("{need}");
+        }
+        return Ok(());
+    }
+    let advice = match (1..dimension).rev().find(|&fewer| spec.bytes_needed(fewer) <= limit as f64) {
+        Some(fewer) => format!("features.dimension = {fewer} is the most that fits"),
+        None => "no dimension fits".into(),
+    };
+    Err(SettingError::new("features.dimension", format!("{need}, but there is {}; {advice}", DecimalBytes(limit))))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::settings;
+
+    #[test]
+    fn the_advised_dimension_is_the_largest_that_fits() {
+        let check = |dimension: usize| {
+            let text = format!("model = {{approximation = 'chebyshev', degree = 6}}\nfeatures.dimension = {dimension}");
+            check_within(&Spec::new(settings(&text)).unwrap(), 1_000_000_000)
+        };
+        // C(44 + 6, 6) sums of 8 bytes, six times over, are 763 MB; at 45 they are 864 MB.
+        assert!(check(2048).unwrap_err().problem.ends_with("features.dimension = 44 is the most that fits"));
+        assert!(check(44).is_ok() && check(45).is_err());
+    }
+}

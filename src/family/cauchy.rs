@@ -1,0 +1,52 @@
+//! Robust regression that ignores far outliers: φ(u) = -ln(1 + u² / b²).
+//!
+//! A Gaussian blur of it has no closed form, so a width adds to the scale instead.
+
+use std::f64::consts::PI;
+
+use super::{Blur, Continuation, Family, Form, Link, form::real_label};
+
+pub struct Cauchy {
+    pub scale: f64,
+}
+
+impl Family for Cauchy {
+    fn link(&self) -> Link {
+        Link::Identity
+    }
+
+    fn label(&self, raw: f64) -> Result<f64, &'static str> {
+        real_label(raw)
+    }
+
+    fn form(&self, label: f64) -> Form {
+        Form::residual(label)
+    }
+
+    fn constant(&self, _: f64) -> f64 {
+        -(PI * self.scale).ln()
+    }
+
+    fn mapping(&self, u: f64) -> f64 {
+        -(u / self.scale).powi(2).ln_1p()
+    }
+
+    fn slopes(&self, u: f64, width: f64) -> (f64, f64) {
+        let spread = self.scale * self.scale + width * width;
+        let sum = spread + u * u;
+        (-2.0 * u / sum, -2.0 * (spread - u * u) / sum / sum)
+    }
+
+    fn continuation(&self) -> Continuation {
+        let scale = self.scale;
+        Continuation::Analytic { strip: scale, mapping: Box::new(move |z| -(1.0 + (z / scale).powi(2)).ln()) }
+    }
+
+    fn blur(&self) -> Blur {
+        Blur::Always
+    }
+
+    fn is_log_concave(&self) -> bool {
+        false
+    }
+}

@@ -1,0 +1,64 @@
+//! Robust regression with the Huber loss: u² / 2 up to b, and straight beyond. Blurred with a Gaussian.
+
+use std::f64::consts::TAU;
+
+use super::{
+    Blur, Continuation, Family, Form, Link,
+    form::real_label,
+    special::{normal_cdf, normal_density},
+};
+
+pub struct Huber {
+    scale: f64,
+    constant: f64,
+}
+
+impl Huber {
+    pub fn new(scale: f64) -> Self {
+        let (middle, tails) = (1.0 - 2.0 * normal_cdf(-scale), 2.0 * normal_density(scale) / scale);
+        Self { scale, constant: -(TAU.sqrt() * (middle + tails)).ln() }
+    }
+}
+
+impl Family for Huber {
+    fn link(&self) -> Link {
+        Link::Identity
+    }
+
+    fn label(&self, raw: f64) -> Result<f64, &'static str> {
+        real_label(raw)
+    }
+
+    fn form(&self, label: f64) -> Form {
+        Form::residual(label)
+    }
+
+    fn constant(&self, _: f64) -> f64 {
+        self.constant
+    }
+
+    fn mapping(&self, u: f64) -> f64 {
+        let inner = u.abs().min(self.scale);
+        -inner * (u.abs() - 0.5 * inner)
+    }
+
+    fn slopes(&self, u: f64, width: f64) -> (f64, f64) {
+        let b = self.scale;
+        if width == 0.0 {
+            return (-u.clamp(-b, b), -f64::from(u.abs() <= b));
+        }
+        // By symmetry, work on the side where both normal tails are small and so exact.
+        let (low, high) = ((-b - u.abs()) / width, (b - u.abs()) / width);
+        let (below, within) = (normal_cdf(low), normal_cdf(high) - normal_cdf(low));
+        let middle = u.abs() * within + width * (normal_density(low) - normal_density(high));
+        (-u.signum() * (middle + b * (1.0 - within - 2.0 * below)), -within)
+    }
+
+    fn continuation(&self) -> Continuation {
+        Continuation::Impossible
+    }
+
+    fn blur(&self) -> Blur {
+        Blur::Always
+    }
+}

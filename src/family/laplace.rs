@@ -1,0 +1,49 @@
+//! Robust regression on the median: φ(u) = -|u| / b, blurred with a Gaussian.
+
+use super::{
+    Blur, Continuation, Family, Form, Link,
+    form::real_label,
+    special::{normal_cdf, normal_density},
+};
+
+pub struct Laplace {
+    pub scale: f64,
+}
+
+impl Family for Laplace {
+    fn link(&self) -> Link {
+        Link::Identity
+    }
+
+    fn label(&self, raw: f64) -> Result<f64, &'static str> {
+        real_label(raw)
+    }
+
+    fn form(&self, label: f64) -> Form {
+        Form::residual(label)
+    }
+
+    fn constant(&self, _: f64) -> f64 {
+        -(2.0 * self.scale).ln()
+    }
+
+    fn mapping(&self, u: f64) -> f64 {
+        -u.abs() / self.scale
+    }
+
+    fn slopes(&self, u: f64, width: f64) -> (f64, f64) {
+        if width == 0.0 {
+            return (-u.signum() / self.scale, 0.0);
+        }
+        let z = u / width;
+        ((1.0 - 2.0 * normal_cdf(z)) / self.scale, -2.0 * normal_density(z) / (width * self.scale))
+    }
+
+    fn continuation(&self) -> Continuation {
+        Continuation::Impossible
+    }
+
+    fn blur(&self) -> Blur {
+        Blur::Always
+    }
+}

@@ -1,0 +1,125 @@
+//! The settings that define a model, as they are written and stored.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use crate::{
+    event::InputSettings,
+    family::FamilyName,
+    features::FeatureSettings,
+    polynomial::Basis,
+    posterior::{PriorSettings, SamplingSettings},
+    setting::SettingError,
+};
+
+/// The tables that the statistics do not depend on, which may change between restarts.
+const FREE: [&str; 3] = ["prior.", "sampling.", "audit."];
+
+/// The values of `model.approximation`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Approximation {
+    #[default]
+    Adaptive,
+    Chebyshev,
+    Legendre,
+    Hermite,
+    Laguerre,
+}
+
+impl Approximation {
+    /// The basis, if this is a fixed polynomial.
+    pub fn basis(self) -> Option<Basis> {
+        match self {
+            Self::Adaptive => None,
+            Self::Chebyshev => Some(Basis::Chebyshev),
+            Self::Legendre => Some(Basis::Legendre),
+            Self::Hermite => Some(Basis::Hermite),
+            Self::Laguerre => Some(Basis::Laguerre),
+        }
+    }
+}
+
+/// The `[model]` settings.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ModelSettings {
+    pub family: FamilyName,
+    pub approximation: Approximation,
+    /// Of a fixed polynomial.
+    pub degree: usize,
+    /// A fixed polynomial is fitted on `[-radius, radius]`.
+    pub radius: f64,
+    pub intercept: bool,
+    /// b of the robust families; the standard deviation of the Gaussian's noise.
+    pub scale: f64,
+    /// ν of the gamma family.
+    pub shape: f64,
+}
+
+impl Default for ModelSettings {
+    fn default() -> Self {
+        Self {
+            family: FamilyName::default(),
+            approximation: Approximation::default(),
+            degree: 2,
+            radius: 4.0,
+            intercept: true,
+            scale: 1.0,
+            shape: 1.0,
+        }
+    }
+}
+
+/// The `[audit]` settings.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct AuditSettings {
+    /// About how many records are sampled and kept; none at zero.
+    pub records: usize,
+}
+
+impl Default for AuditSettings {
+    fn default() -> Self {
+        Self { records: 20_000 }
+    }
+}
+
+/// Every setting that a checkpoint carries.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    pub model: ModelSettings,
+    pub prior: PriorSettings,
+    pub features: FeatureSettings,
+    pub input: InputSettings,
+    pub sampling: SamplingSettings,
+    pub audit: AuditSettings,
+}
+
+impl Settings {
+    /// Every setting as (dotted key, value), in alphabetical order.
+    pub fn entries(&self) -> Vec<(String, Value)> {
+        let Ok(Value::Object(tables)) = serde_json::to_value(self) else { unreachable!("settings are a table") };
+        let mut entries = Vec::new();
+        for (table, keys) in &tables {
+            let keys = keys.as_object().into_iter().flatten();
+            entries.extend(keys.map(|(key, value)| (format!("{table}.{key}"), value.clone())));
+        }
+        entries
+    }
+
+    /// Refuses to go on from statistics that were gathered under `stored`, unless they mean the
+    /// same under these settings.
+    pub fn check_continues(&self, stored: &Self) -> Result<(), SettingError> {
+        let (keys, changes): (Vec<String>, Vec<String>) = std::iter::zip(self.entries(), stored.entries())
+            .filter(|((key, now), (_, then))| now != then && !FREE.iter().any(|table| key.starts_with(table)))
+            .map(|((key, now), (_, then))| (key, format!("is {now}, but the checkpoint was made with {then}")))
+            .unzip();
+        if keys.is_empty() {
+            return Ok(());
+        }
+        let advice = "restore it, or use an empty checkpoint.dir to learn again from the start of the topic";
+        Err(SettingError::new(keys.join(", "), format!("{}; {advice}", changes.join("; "))))
+    }
+}

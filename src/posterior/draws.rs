@@ -1,0 +1,65 @@
+//! A posterior given by draws from it.
+
+use nalgebra::{DMatrix, DVector};
+use serde::Serialize;
+
+use super::{Level, Marginal, Mixing};
+use crate::vector::add_scaled;
+
+pub struct Draws {
+    /// A row for each draw, one chain after another.
+    values: DMatrix<f64>,
+    mean: DVector<f64>,
+    mixing: Vec<Mixing>,
+    acceptance: f64,
+}
+
+/// How the sampler fared on its worst coefficient.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Health {
+    pub draws: usize,
+    pub acceptance: f64,
+    #[serde(flatten)]
+    pub worst: Mixing,
+}
+
+impl Draws {
+    /// From equally long chains of points.
+    pub(super) fn new(chains: &[Vec<Vec<f64>>], acceptance: f64) -> Self {
+        let (length, size) = (chains[0].len(), chains[0][0].len());
+        let values = DMatrix::from_fn(chains.len() * length, size, |draw, j| chains[draw / length][draw % length][j]);
+        let mixing = values.column_iter().map(|column| Mixing::of(column.as_slice(), chains.len())).collect();
+        Self { mean: values.row_mean_tr(), values, mixing, acceptance }
+    }
+
+    pub fn mean(&self) -> &DVector<f64> {
+        &self.mean
+    }
+
+    pub fn mixing(&self, column: usize) -> Mixing {
+        self.mixing[column]
+    }
+
+    pub fn health(&self) -> Health {
+        let worst = Mixing {
+            r_hat: self.mixing.iter().map(|mixing| mixing.r_hat).fold(0.0, f64::max),
+            effective_draws: self.mixing.iter().map(|mixing| mixing.effective_draws).fold(f64::MAX, f64::min),
+        };
+        Health { draws: self.values.nrows(), acceptance: self.acceptance, worst }
+    }
+
+    pub fn score(&self, cells: &[(usize, f64)], noise_variance: f64, level: Level) -> Marginal {
+        let mut scores = vec![0.0; self.values.nrows()];
+        for &(column, value) in cells {
+            add_scaled(&mut scores, value, self.values.column(column).as_slice());
+        }
+        Marginal::of_draws(scores, noise_variance, level)
+    }
+
+    pub fn covariance(&self, columns: &[usize]) -> DMatrix<f64> {
+        let count = self.values.nrows();
+        let centred =
+            DMatrix::from_fn(count, columns.len(), |draw, j| self.values[(draw, columns[j])] - self.mean[columns[j]]);
+        centred.tr_mul(&centred) / (count as f64 - 1.0)
+    }
+}

@@ -1,0 +1,107 @@
+//! The mode of a posterior that is no Gaussian, by damped Newton steps on the statistics.
+//!
+//! A Laplace prior's corners and a ball's wall start soft, and harden in stages.
+
+use super::{Cholesky, Distribution, Gaussian, Likelihood, Prior, SolveError};
+use crate::{
+    statistics::{Expansion, Quadratic, Statistics, Symmetric},
+    vector::{add_scaled, dot},
+};
+
+/// At the last, the log density is within a millionth of the hard one's.
+const SOFTNESS: [f64; 9] = [1.0, 0.2, 0.04, 8e-3, 1.6e-3, 3e-4, 6e-5, 1e-5, 1e-6];
+/// A stage ends when the squared distance to its mode, in standard deviations, is below this.
+const TOLERANCE: f64 = 1e-10;
+const MOST_STEPS: usize = 100;
+const MOST_HALVINGS: i32 = 60;
+/// Shares of its own diagonal that are added to a Hessian, in turn, where a polynomial is not concave.
+const DAMPINGS: [f64; 7] = [0.0, 1e-4, 1e-2, 1.0, 1e1, 1e3, 1e6];
+
+/// The log-likelihood that the statistics stand for.
+pub struct Approximate<'a> {
+    quadratic: &'a Quadratic,
+    higher: Expansion,
+}
+
+impl<'a> Approximate<'a> {
+    pub fn new(statistics: &'a Statistics) -> Self {
+        Self { quadratic: &statistics.quadratic, higher: statistics.monomials.expand() }
+    }
+}
+
+impl Likelihood for Approximate<'_> {
+    fn add_gradient(&self, point: &[f64], gradient: &mut [f64]) -> f64 {
+        let (linear, image) = (&self.quadratic.linear, self.quadratic.curvature.times(point));
+        add_scaled(gradient, 1.0, linear);
+        add_scaled(gradient, -1.0, &image);
+        dot(linear, point) - 0.5 * dot(&image, point) + self.higher.add_gradient(point, gradient)
+    }
+}
+
+/// The mode, and a Gaussian that resembles the posterior closely enough to guide a sampler.
+pub fn find(likelihood: &Approximate<'_>, prior: &Prior) -> Result<(Vec<f64>, Gaussian), SolveError> {
+    let mut point = vec![0.0; prior.mean.len()];
+    let factor = climb(likelihood, prior, SOFTNESS[0], &mut point)?;
+    let guide = Gaussian::around(point.clone(), factor);
+    if prior.distribution == Distribution::Laplace || prior.ball.is_some() {
+        for softness in &SOFTNESS[1..] {
+            climb(likelihood, prior, *softness, &mut point)?;
+        }
+    }
+    Ok((point, guide))
+}
+
+/// Moves `point` to the top, and returns the factor of the curvature there.
+fn climb(
+    likelihood: &Approximate<'_>,
+    prior: &Prior,
+    softness: f64,
+    point: &mut Vec<f64>,
+) -> Result<Cholesky, SolveError> {
+    let evaluate = |point: &[f64]| {
+        let mut gradient = vec![0.0; point.len()];
+        (likelihood.add_gradient(point, &mut gradient) + prior.add_gradient(point, softness, &mut gradient), gradient)
+    };
+    let (mut height, mut gradient) = evaluate(point);
+    let mut factor = factorise(likelihood, prior, softness, point)?;
+    for _ in 0..MOST_STEPS {
+        let mut step = gradient.clone();
+        factor.solve(&mut step);
+        let promised = dot(&step, &gradient);
+        let higher = (0..MOST_HALVINGS).take_while(|_| promised > TOLERANCE).find_map(|halvings| {
+            let (length, mut moved) = (0.5f64.powi(halvings), point.clone());
+            add_scaled(&mut moved, length, &step);
+            let (new_height, new_gradient) = evaluate(&moved);
+            (new_height > height + 0.1 * length * promised).then_some((moved, new_height, new_gradient))
+        });
+        let Some(higher) = higher else { break };
+        (*point, height, gradient) = higher;
+        factor = factorise(likelihood, prior, softness, point)?;
+    }
+    Ok(factor)
+}
+
+fn factorise(
+    likelihood: &Approximate<'_>,
+    prior: &Prior,
+    softness: f64,
+    point: &[f64],
+) -> Result<Cholesky, SolveError> {
+    let mut curvature: Symmetric = likelihood.quadratic.curvature.clone();
+    likelihood.higher.subtract_hessian(point, &mut curvature);
+    let mut diagonal: Vec<f64> = (0..point.len()).map(|j| prior.penalty(j, point[j], softness).curvature).collect();
+    if let Some(room) = prior.room(point) {
+        diagonal.iter_mut().for_each(|entry| *entry += 2.0 * softness / room);
+        for (row, at) in curvature.rows_mut().into_iter().zip(point) {
+            add_scaled(row, 4.0 * softness * at / (room * room), &point[..row.len()]);
+        }
+    }
+    // Damping must not lend a curvature that neither the data nor the prior has.
+    if diagonal.contains(&0.0) && prior.distribution == Distribution::Flat {
+        Cholesky::new(&likelihood.quadratic.curvature, &diagonal)?;
+    }
+    let damped = |damping: f64| -> Vec<f64> {
+        diagonal.iter().zip(curvature.diagonal()).map(|(added, own)| added + damping * own.abs()).collect()
+    };
+    DAMPINGS.iter().find_map(|&damping| Cholesky::new(&curvature, &damped(damping)).ok()).ok_or(SolveError::Indefinite)
+}

@@ -1,0 +1,31 @@
+//! The statistics of degrees one and two, which are all that most models have.
+
+use super::{Symmetric, add_gram};
+use crate::features::Rows;
+
+/// A log-likelihood of the form bᵀθ - θᵀAθ / 2.
+#[derive(Clone, Default)]
+pub struct Quadratic {
+    /// A.
+    pub curvature: Symmetric,
+    /// b.
+    pub linear: Vec<f64>,
+}
+
+impl Quadratic {
+    pub fn size(&self) -> usize {
+        self.linear.len()
+    }
+
+    /// Makes room for columns that no record has touched yet.
+    pub fn grow(&mut self, size: usize) {
+        self.curvature.grow(size);
+        self.linear.resize(size, 0.0);
+    }
+
+    /// Adds each row's parabola, `linear · s - curvature · s² / 2` in its score s = x·θ.
+    pub fn fold(&mut self, rows: &Rows, linear: &[f64], curvatures: &[f64]) {
+        add_gram(&mut self.curvature, rows, curvatures);
+        rows.add_transposed(linear, &mut self.linear);
+    }
+}

@@ -1,0 +1,140 @@
+//! A random sample of the folded records, for the questions that sums cannot answer.
+//!
+//! A record is kept with a chance in proportion to its weight, and then stands for its weight over
+//! that chance. Sums over the sample are unbiased however often it has been thinned.
+
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use crate::features::Rows;
+
+/// The sample may outgrow its size by this share before it is thinned, so that most batches only
+/// append to it.
+const SLACK: f64 = 1.25;
+/// Wide records make the sample smaller: at its default size, it stays near 25 MB.
+const CELLS_PER_RECORD: f64 = 100.0;
+
+/// What is kept of a record besides its row.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Kept {
+    pub label: f64,
+    pub offset: f64,
+    pub weight: f64,
+    /// The weight of all the records that this one represents.
+    pub stands_for: f64,
+}
+
+impl Kept {
+    pub fn to_array(self) -> [f64; 4] {
+        [self.label, self.offset, self.weight, self.stands_for]
+    }
+
+    pub fn from_array([label, offset, weight, stands_for]: [f64; 4]) -> Self {
+        Self { label, offset, weight, stands_for }
+    }
+}
+
+#[derive(Clone, Default)]
+pub struct Sample {
+    pub rows: Rows,
+    pub records: Vec<Kept>,
+}
+
+impl Sample {
+    /// Draws from a batch, so that the sample stays near `size` records. The same seed gives the
+    /// same draw.
+    pub fn offer(&mut self, rows: &Rows, weights: &[f64], record: impl Fn(usize) -> Kept, size: usize, seed: u64) {
+        if size == 0 {
+            return *self = Self::default();
+        }
+        let width = (self.rows.cells() + rows.cells()) as f64 / (self.rows.len() + rows.len()).max(1) as f64;
+        let size = (size as f64 * (CELLS_PER_RECORD / width).min(1.0)).ceil();
+        let bar = bar(self.records.iter().map(|kept| kept.stands_for).chain(weights.iter().copied()), size);
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let mut passes = |weight: f64| random.random::<f64>() * bar < weight;
+
+        let newcomers: Vec<usize> = (0..rows.len()).filter(|&index| passes(weights[index])).collect();
+        if (self.records.len() + newcomers.len()) as f64 > SLACK * size {
+            self.retain(|kept| {
+                let stays = passes(kept.stands_for);
+                kept.stands_for = kept.stands_for.max(bar);
+                stays
+            });
+        }
+        for index in newcomers {
+            self.rows.push_row(rows.row(index));
+            self.records.push(Kept { stands_for: weights[index].max(bar), ..record(index) });
+        }
+    }
+
+    fn retain(&mut self, mut keep: impl FnMut(&mut Kept) -> bool) {
+        let old = std::mem::take(self);
+        for (row, mut kept) in old.rows.iter().zip(old.records) {
+            if keep(&mut kept) {
+                self.rows.push_row(row);
+                self.records.push(kept);
+            }
+        }
+    }
+}
+
+/// The weight from which a record is sure to be kept, such that about `size` are.
+fn bar(weights: impl Iterator<Item = f64> + Clone, size: f64) -> f64 {
+    // Each round sets aside the records that are sure of their place. Stopping early only leaves
+    // the sample smaller.
+    const ROUNDS: usize = 8;
+    let (mut bar, mut sure_before) = (f64::INFINITY, -1.0);
+    for _ in 0..ROUNDS {
+        let add = |(sure, rest), weight| if weight >= bar { (sure + 1.0, rest) } else { (sure, rest + weight) };
+        let (sure, rest) = weights.clone().fold((0.0, 0.0), add);
+        if sure == sure_before || sure >= size {
+            break;
+        }
+        (bar, sure_before) = (rest / (size - sure), sure);
+    }
+    bar
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Offers batches of 1,000 records whose labels count up from zero.
+    fn sample_of(batches: usize, size: usize, seed: u64, weight: impl Fn(usize) -> f64) -> Sample {
+        let mut sample = Sample::default();
+        for first in (0..batches).map(|batch| 1000 * batch) {
+            let mut rows = Rows::default();
+            (first..first + 1000).for_each(|index| rows.push_row((&[0], &[index as f64])));
+            let weights: Vec<f64> = (first..first + 1000).map(&weight).collect();
+            let record = |at: usize| Kept {
+                label: (first + at) as f64,
+                weight: weights[at],
+                ..Kept::from_array(Default::default())
+            };
+            sample.offer(&rows, &weights, record, size, seed << 32 | first as u64);
+        }
+        sample
+    }
+
+    #[test]
+    fn a_small_stream_is_kept_whole() {
+        let sample = sample_of(3, 5000, 0, |index| 1.0 + (index % 3) as f64);
+        assert_eq!(sample.records.len(), 3000);
+        assert!(sample.records.iter().all(|kept| kept.stands_for == kept.weight));
+    }
+
+    #[test]
+    fn sums_over_a_bounded_sample_are_unbiased_early_and_late() {
+        let weight = |index: usize| if index == 7 { 1e12 } else { 1.0 + (index % 3) as f64 };
+        let mut halves = [0.0; 2];
+        for seed in 0..40 {
+            let sample = sample_of(30, 500, seed, weight);
+            assert!((400..700).contains(&sample.records.len()));
+            assert!(sample.rows.values.iter().eq(sample.records.iter().map(|kept| &kept.label)));
+            for kept in sample.records.iter().filter(|kept| kept.label != 7.0) {
+                halves[usize::from(kept.label >= 15_000.0)] += kept.stands_for / 40.0;
+            }
+        }
+        assert!(halves.iter().all(|half| (half / 30_000.0 - 1.0).abs() < 0.03), "{halves:?}");
+    }
+}
