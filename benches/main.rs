@@ -5,13 +5,21 @@
 mod degree;
 mod fit;
 mod freshness;
+mod large;
 mod measure;
 mod simulate;
 #[allow(dead_code, unused_imports, reason = "shared with the integration tests, which use all of it")]
 #[path = "../tests/it/support/mod.rs"]
 mod support;
+mod wide;
 
-const BENCHMARKS: &[(&str, fn())] = &[("fit", fit::run), ("freshness", freshness::run), ("degree", degree::run)];
+const BENCHMARKS: &[(&str, fn())] = &[
+    ("fit", fit::run),
+    ("freshness", freshness::run),
+    ("degree", degree::run),
+    ("wide", wide::run),
+    ("large", large::run),
+];
 
 fn main() {
     let wanted: Vec<String> = std::env::args().skip(1).filter(|argument| !argument.starts_with('-')).collect();

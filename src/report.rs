@@ -1,6 +1,6 @@
 //! The posterior and diagnostics documents, as HTTP, `fit` and `inspect` give them.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::Arc};
 
 use jiff::Timestamp;
 use serde::Serialize;
@@ -11,7 +11,7 @@ use crate::{
     event::Reason,
     family::FamilyName,
     learner::{Approximation, Counts, Snapshot},
-    posterior::{Draws, Health, Level, Marginal, Method, Mixing, SolveError},
+    posterior::{Distribution, Draws, Health, Level, Marginal, Method, Mixing, SolveError, Variance},
 };
 
 /// A covariance of this size is about 5 MB of JSON.
@@ -30,6 +30,8 @@ pub struct Selection {
     /// Only this many: those furthest from zero in standard deviations, the furthest first.
     pub top: Option<usize>,
     pub prefix: String,
+    /// If any, these names in place of the columns, under whichever encoding.
+    pub names: Vec<String>,
     pub level: Level,
 }
 
@@ -46,6 +48,9 @@ pub struct Document<'a> {
     updated_at: Timestamp,
     offsets: &'a Offsets,
     pub warnings: Vec<String>,
+    prior_variance: Option<f64>,
+    #[serde(skip_serializing_if = "BTreeMap::is_empty")]
+    field_variances: &'a BTreeMap<String, f64>,
     pub level: f64,
     pub coefficients: Vec<Coefficient<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -55,7 +60,7 @@ pub struct Document<'a> {
 #[derive(Serialize)]
 pub struct Coefficient<'a> {
     #[serde(skip)]
-    column: usize,
+    column: Option<usize>,
     pub name: &'a str,
     #[serde(flatten)]
     pub marginal: Marginal,
@@ -94,10 +99,14 @@ impl<'a> Diagnostics<'a> {
 }
 
 #[derive(Debug, thiserror::Error)]
-#[error(
-    "a covariance is served for at most {MOST_COVARIANCE_COLUMNS} coefficients, not {0}; narrow them with top or prefix"
-)]
-pub struct CovarianceTooLarge(usize);
+pub enum NoCovariance {
+    #[error(
+        "a covariance is served for at most {MOST_COVARIANCE_COLUMNS} coefficients, not {0}; narrow them with top or prefix"
+    )]
+    TooLarge(usize),
+    #[error("a covariance is served for coefficients chosen with top or prefix, not with name")]
+    ByName,
+}
 
 impl Solved {
     pub fn new(checkpoint: Checkpoint) -> Result<Self, SolveError> {
@@ -105,19 +114,33 @@ impl Solved {
         Ok(Self { snapshot: learner.into_snapshot()?, offsets: position.offsets, updated_at: taken_at })
     }
 
-    pub fn document(&self, selection: &Selection) -> Document<'_> {
-        let Snapshot { spec, counts, encoder, posterior, .. } = &self.snapshot;
-        let mut coefficients: Vec<Coefficient<'_>> = (encoder.names().iter().enumerate())
-            .filter(|(_, name)| name.starts_with(&selection.prefix))
-            .map(|(column, name)| Coefficient {
-                column,
-                name,
-                marginal: posterior.coefficient(column, selection.level),
-                sampled: posterior
-                    .draws()
-                    .map(|draws| Sampled { map: posterior.mode()[column], mixing: draws.mixing(column) }),
-            })
-            .collect();
+    pub fn document<'a>(&'a self, selection: &'a Selection) -> Document<'a> {
+        let Snapshot { spec, counts, encoder, posterior, spread, .. } = &self.snapshot;
+        let by_column = |(column, name): (usize, &'a Arc<str>)| Coefficient {
+            column: Some(column),
+            name,
+            marginal: posterior.coefficient(column, selection.level),
+            sampled: posterior
+                .draws()
+                .map(|draws| Sampled { map: posterior.mode()[column], mixing: draws.mixing(column) }),
+        };
+        let by_name = |name: &'a String| Coefficient {
+            column: None,
+            name,
+            marginal: self.snapshot.score(&encoder.look_up_name(name), selection.level),
+            sampled: None,
+        };
+        let mut coefficients: Vec<Coefficient<'_>> = if selection.names.is_empty() {
+            encoder
+                .names()
+                .iter()
+                .enumerate()
+                .filter(|(_, name)| name.starts_with(&selection.prefix))
+                .map(by_column)
+                .collect()
+        } else {
+            selection.names.iter().map(by_name).collect()
+        };
         if let Some(top) = selection.top {
             let strength = |coefficient: &Coefficient<'_>| (coefficient.marginal.mean / coefficient.marginal.sd).abs();
             coefficients.sort_by(|a, b| strength(b).total_cmp(&strength(a)));
@@ -135,6 +158,12 @@ impl Solved {
             updated_at: self.updated_at,
             offsets: &self.offsets,
             warnings: self.snapshot.warnings(),
+            prior_variance: match spec.settings.prior.variance {
+                _ if spec.settings.prior.distribution == Distribution::Flat => None,
+                Variance::Auto => Some(spread.pooled),
+                Variance::Given(variance) => Some(variance),
+            },
+            field_variances: &spread.fields,
             level: selection.level.probability(),
             coefficients,
             covariance: None,
@@ -142,10 +171,11 @@ impl Solved {
     }
 
     /// Adds the covariance of the document's coefficients, in their order.
-    pub fn add_covariance(&self, document: &mut Document<'_>) -> Result<(), CovarianceTooLarge> {
-        let columns: Vec<usize> = document.coefficients.iter().map(|coefficient| coefficient.column).collect();
+    pub fn add_covariance(&self, document: &mut Document<'_>) -> Result<(), NoCovariance> {
+        let columns: Option<Vec<usize>> = document.coefficients.iter().map(|coefficient| coefficient.column).collect();
+        let columns = columns.ok_or(NoCovariance::ByName)?;
         if columns.len() > MOST_COVARIANCE_COLUMNS {
-            return Err(CovarianceTooLarge(columns.len()));
+            return Err(NoCovariance::TooLarge(columns.len()));
         }
         let covariance = self.snapshot.posterior.covariance(&columns);
         document.covariance = Some(covariance.column_iter().map(|column| column.as_slice().to_vec()).collect());

@@ -30,6 +30,17 @@ pub fn clicks(seed: u64, count: usize) -> Vec<String> {
     (0..count).map(|index| click(index).to_string()).collect()
 }
 
+/// Clicks with a number, 1,000 sites of which the nth comes about 1 / n of the time, and a user who never returns.
+pub fn crowded(seed: u64, users: std::ops::Range<usize>) -> Vec<String> {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let click = |user: usize| {
+        let (price, site) = (random.random_range(-1.0..1.0), 1000f64.powf(random.random()).floor());
+        let y = random.random_bool(1.0 / (1.0 + (1.0 - price - site.sin()).exp()));
+        json!({"user": user.to_string(), "site": site.to_string(), "price": price, "y": y}).to_string()
+    };
+    users.map(click).collect()
+}
+
 pub fn observe(learner: &mut Learner, messages: &[String]) {
     let (mut parser, mut events) = (learner.spec.parser(), Events::default());
     for message in messages {

@@ -14,8 +14,9 @@ use super::{
     container::{Reader, Writer},
 };
 use crate::{
-    features::Rows,
+    features::{Frequencies, Rows},
     learner::{Batch, Counts, Learner, Preconditioner, Search, Settings, Spec},
+    posterior::Spread,
     statistics::{Kept, Monomials, Quadratic, Sample, Statistics, Symmetric, Totals, monomials::LOWEST},
 };
 
@@ -26,23 +27,28 @@ struct Header {
     settings: Settings,
     position: Position,
     counts: Counts,
+    /// Of the named encoding: the columns' names, and then those that wait for one.
     names: Vec<String>,
-    dropped_values: u64,
+    frequencies: Option<Frequencies>,
+    spread: Spread,
     totals: Totals,
     search_wasted: f64,
+    search_overlap: Option<f64>,
 }
 
 pub fn write(checkpoint: &Checkpoint, sink: impl Write) -> io::Result<()> {
-    let Learner { spec, counts, encoder, statistics, sample, batch, search, .. } = &checkpoint.learner;
+    let Learner { spec, counts, encoder, statistics, sample, batch, search, spread, .. } = &checkpoint.learner;
     let header = Header {
         taken_at: checkpoint.taken_at,
         settings: spec.settings.clone(),
         position: checkpoint.position.clone(),
         counts: counts.clone(),
-        names: encoder.names().iter().map(|name| name.to_string()).collect(),
-        dropped_values: encoder.dropped,
+        names: encoder.table().iter().flat_map(|table| table.names()).map(|name| name.to_string()).collect(),
+        frequencies: encoder.table().map(|table| table.frequencies.clone()),
+        spread: spread.clone(),
         totals: statistics.totals,
         search_wasted: search.wasted,
+        search_overlap: search.overlap,
     };
     let mut writer = Writer::new(sink)?;
     writer.section("header", &serde_json::to_vec(&header)?)?;
@@ -59,7 +65,8 @@ pub fn write(checkpoint: &Checkpoint, sink: impl Write) -> io::Result<()> {
     writer.section("batch.weights", &batch.weights)?;
     writer.section("batch.offsets", &batch.offsets)?;
     writer.section("search.point", &search.point)?;
-    writer.section("search.factor", search.preconditioner.packed())?;
+    writer.section("search.columns", search.preconditioner.parts().0)?;
+    writer.section("search.factor", search.preconditioner.parts().1)?;
     writer.finish()
 }
 
@@ -69,17 +76,25 @@ pub fn read(path: &Path) -> Result<Checkpoint, CheckpointError> {
         .map_err(|error| reader.damaged(format!("its header: {error}")))?;
     let mut learner = Learner::new(Spec::new(header.settings).map_err(|error| reader.damaged(error))?);
     learner.counts = header.counts;
-    learner.encoder.dropped = header.dropped_values;
-    for name in header.names.iter().skip(learner.encoder.names().len()) {
-        learner.encoder.admit(name).ok_or_else(|| reader.damaged("it has more names than columns"))?;
+    learner.spread = header.spread;
+    if let Some(table) = learner.encoder.table_mut() {
+        table.frequencies = header.frequencies.unwrap_or_default();
+        let are_distinct = header.names.iter().zip(0..).all(|(name, place)| table.place(name) == place);
+        if !are_distinct || table.frequencies.columns.len() > table.columns().len() {
+            return Err(reader.damaged("its names repeat, or do not fit their counts"));
+        }
     }
 
     let columns = learner.encoder.names().len();
     let statistics = read_statistics(&mut reader, columns, learner.spec.degree(), header.totals)?;
     learner.sample = Arc::new(read_sample(&mut reader, statistics.size())?);
-    learner.search = read_search(&mut reader, statistics.size(), header.search_wasted)?;
+    learner.search = Search {
+        wasted: header.search_wasted,
+        overlap: header.search_overlap,
+        ..read_search(&mut reader, statistics.size())?
+    };
     learner.statistics = Arc::new(statistics);
-    learner.batch = read_batch(&mut reader, columns)?;
+    learner.batch = read_batch(&mut reader, columns.max(header.names.len()))?;
     Ok(Checkpoint { learner, position: header.position, taken_at: header.taken_at })
 }
 
@@ -126,11 +141,11 @@ fn read_sample(reader: &mut Reader<'_>, size: usize) -> Result<Sample, Checkpoin
     if rows.len() == records.len() { Ok(Sample { rows, records }) } else { Err(reader.damaged("its sample is uneven")) }
 }
 
-fn read_search(reader: &mut Reader<'_>, size: usize, wasted: f64) -> Result<Search, CheckpointError> {
+fn read_search(reader: &mut Reader<'_>, size: usize) -> Result<Search, CheckpointError> {
     let point: Vec<f64> = reader.section("search.point")?;
-    match Preconditioner::from_packed(reader.section("search.factor")?) {
-        Some(factor) if factor.size() <= size && point.len() <= size => {
-            Ok(Search { point, preconditioner: Arc::new(factor), wasted })
+    match Preconditioner::from_parts(reader.section("search.columns")?, reader.section("search.factor")?, size) {
+        Some(factor) if point.len() <= size => {
+            Ok(Search { point, preconditioner: Arc::new(factor), ..Search::default() })
         }
         _ => Err(reader.damaged("its search state does not fit its statistics")),
     }

@@ -3,7 +3,7 @@ use std::fs;
 use super::*;
 use crate::{
     learner::Settings,
-    testing::{clicks, learner_after, observe},
+    testing::{clicks, crowded, learner_after, observe, settings},
 };
 
 fn checkpoint_after(records: usize) -> Checkpoint {
@@ -21,16 +21,20 @@ fn bytes_of(checkpoint: &Checkpoint) -> Vec<u8> {
 #[test]
 fn a_restored_learner_goes_on_bit_for_bit() {
     let dir = tempfile::tempdir().unwrap();
-    let (path, events) = (dir.path().join("model"), clicks(1, 70_000));
-    let mut resumed = checkpoint_after(0);
-    for part in events.chunks(9_001) {
-        observe(&mut resumed.learner, part);
-        Draft::create(&path).unwrap().save(&resumed).unwrap();
-        resumed = load(&path).unwrap();
+    let (path, events) = (dir.path().join("model"), crowded(1, 0..70_000));
+    for text in
+        ["features.dimension = 60\nprior.per_field = true", "features = {dimension = 2100, encoding = 'hashed'}"]
+    {
+        let mut resumed = Checkpoint { learner: learner_after(settings(text), &[]), ..checkpoint_after(0) };
+        for part in events.chunks(9_001) {
+            observe(&mut resumed.learner, part);
+            Draft::create(&path).unwrap().save(&resumed).unwrap();
+            resumed = load(&path).unwrap();
+        }
+        let whole = Checkpoint { learner: learner_after(settings(text), &events), ..resumed.clone() };
+        assert!(bytes_of(&resumed) == bytes_of(&whole), "{text}");
+        assert_eq!(resumed.position, checkpoint_after(0).position);
     }
-    let whole = Checkpoint { learner: learner_after(Settings::default(), &events), ..resumed.clone() };
-    assert!(bytes_of(&resumed) == bytes_of(&whole));
-    assert_eq!(resumed.position, checkpoint_after(0).position);
 }
 
 #[test]

@@ -73,20 +73,23 @@ pub struct OutputArgs {
     /// Show the N coefficients furthest from zero in standard deviations [default: 40 in a table].
     #[arg(long, value_name = "N")]
     pub top: Option<usize>,
+    /// Show this name's effect under whichever encoding, such as site=news. May be repeated.
+    #[arg(long = "name", value_name = "NAME")]
+    pub names: Vec<String>,
     #[command(flatten)]
     pub interval: LevelArgs,
 }
 
 impl OutputArgs {
     pub fn selection(&self) -> Selection {
-        Selection { top: self.top, level: self.interval.level, ..Selection::default() }
+        Selection { top: self.top, names: self.names.clone(), level: self.interval.level, ..Selection::default() }
     }
 }
 
 #[derive(Args)]
 pub struct LevelArgs {
     /// The probability that each interval holds.
-    #[arg(long, default_value = "0.95", value_parser = level)]
+    #[arg(long, default_value = "0.95")]
     pub level: Level,
 }
 
@@ -149,8 +152,4 @@ pub struct EvaluateArgs {
     pub strict: bool,
     #[command(flatten)]
     pub settings: SettingsArgs,
-}
-
-fn level(text: &str) -> Result<Level, String> {
-    text.parse::<f64>().map_err(|error| error.to_string())?.try_into()
 }

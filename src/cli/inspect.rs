@@ -24,7 +24,8 @@ pub fn run(arguments: &InspectArgs) -> anyhow::Result<()> {
     if arguments.output.diagnostics {
         return Ok(writeln!(out, "{}", serde_json::to_string_pretty(&Diagnostics::of(&solved.snapshot))?)?);
     } else if arguments.output.json {
-        let inspection = Inspection { settings, posterior: solved.document(&arguments.output.selection()) };
+        let selection = arguments.output.selection();
+        let inspection = Inspection { settings, posterior: solved.document(&selection) };
         return Ok(writeln!(out, "{}", serde_json::to_string(&inspection)?)?);
     }
 

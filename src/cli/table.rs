@@ -14,8 +14,9 @@ const DEFAULT_ROWS: usize = 40;
 
 pub fn render(solved: &Solved, output: &OutputArgs) -> String {
     let total = solved.snapshot.encoder.names().len();
-    let top = output.top.or((total > DEFAULT_ROWS).then_some(DEFAULT_ROWS));
-    let document = solved.document(&Selection { top, ..output.selection() });
+    let top = output.top.or((total > DEFAULT_ROWS && output.names.is_empty()).then_some(DEFAULT_ROWS));
+    let selection = Selection { top, ..output.selection() };
+    let document = solved.document(&selection);
 
     let percentile = |share: f64| format!("{}%", (share * 1e8).round() / 1e6);
     let (lower, upper) = (percentile((1.0 - document.level) / 2.0), percentile((1.0 + document.level) / 2.0));
@@ -30,7 +31,7 @@ pub fn render(solved: &Solved, output: &OutputArgs) -> String {
     if let Some(health) = document.sampling {
         text += &format!("\n\nFrom {}", describe(health));
     }
-    if document.coefficients.len() < total {
+    if document.coefficients.len() < total && output.names.is_empty() {
         text += &format!(
             "\n\nThese are the {} furthest from zero in standard deviations; --top {total} shows all.",
             document.coefficients.len()

@@ -17,7 +17,7 @@ use serde_json::Value;
 
 use crate::{
     checkpoint::CheckpointSettings,
-    event::InputSettings,
+    event::{InputSettings, TransformSettings},
     features::FeatureSettings,
     files,
     http::HttpSettings,
@@ -34,6 +34,7 @@ pub struct Config {
     pub prior: PriorSettings,
     pub features: FeatureSettings,
     pub input: InputSettings,
+    pub transform: TransformSettings,
     pub sampling: SamplingSettings,
     pub audit: AuditSettings,
     pub kafka: KafkaSettings,
@@ -68,8 +69,8 @@ impl Config {
 
     /// The part that defines the model.
     pub fn settings(&self) -> Settings {
-        let Self { model, prior, features, input, sampling, audit, .. } = self.clone();
-        Settings { model, prior, features, input, sampling, audit }
+        let Self { model, prior, features, input, transform, sampling, audit, .. } = self.clone();
+        Settings { model, prior, features, input, transform, sampling, audit }
     }
 
     /// The model, checked in itself and against this machine's memory.

@@ -21,7 +21,7 @@ fn each_layer_overrides_the_one_before() {
     )
     .unwrap();
     assert_eq!([config.kafka.brokers, config.kafka.topic, config.kafka.group], ["file", "123", "flag"]);
-    assert_eq!((config.prior.variance, config.model.intercept), (4.0, false));
+    assert_eq!((config.prior.variance, config.model.intercept), (crate::posterior::Variance::Given(4.0), false));
     assert_eq!(config.input.ignore, ["a.B", "c"]);
     assert_eq!(config.checkpoint.interval, Duration::from_millis(200));
     assert_eq!(config.features.dimension, 2048);

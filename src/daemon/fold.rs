@@ -1,11 +1,12 @@
 //! The one owner of the statistics and the offsets, which it only ever changes together.
 
 use std::{
+    convert::Infallible,
     sync::Arc,
     time::{Duration, Instant},
 };
 
-use crossbeam_channel::{Receiver, Select, Sender};
+use crossbeam_channel::{Receiver, Select, Sender, bounded};
 
 use crate::{
     checkpoint::{Checkpoint, Position},
@@ -18,6 +19,12 @@ use crate::{
 /// At most this many bad messages are logged in each window; all are counted.
 const LOGGED_PER_WINDOW: u32 = 10;
 const LOG_WINDOW: Duration = Duration::from_secs(10);
+
+/// A copy of the state. Dropping the receipt tells the fold that its taker has finished.
+pub struct Loan {
+    pub state: Checkpoint,
+    pub receipt: Sender<Infallible>,
+}
 
 pub struct Fold {
     learner: Learner,
@@ -37,30 +44,30 @@ impl Fold {
     /// Folds until the chunks end, and returns the final state.
     ///
     /// `solver` and `saver` have no buffer: a copy is made only when its taker is waiting, and
-    /// only when there is something new for it.
-    pub fn run(
-        mut self,
-        chunks: &Receiver<Chunk>,
-        solver: &Sender<Checkpoint>,
-        saver: &Sender<Checkpoint>,
-    ) -> Checkpoint {
-        let mut owed = vec![solver];
+    /// only when there is something new for it. Of a large model, only one copy is out at a time.
+    pub fn run(mut self, chunks: &Receiver<Chunk>, solver: &Sender<Loan>, saver: &Sender<Loan>) -> Checkpoint {
+        let (mut owed, mut outstanding) = (vec![solver], None);
         loop {
             let mut select = Select::new();
-            for taker in &owed {
-                select.send(taker);
+            match &outstanding {
+                Some(returned) => _ = select.recv(returned),
+                None => owed.iter().for_each(|taker| _ = select.send(taker)),
             }
             let arrival = select.recv(chunks);
             let ready = select.select();
-            if ready.index() != arrival {
-                let taker = owed.swap_remove(ready.index());
-                // A taker is gone only when the daemon is stopping.
-                let _ = ready.send(taker, Checkpoint::now(self.learner.clone(), self.position.clone()));
-            } else if let Ok(chunk) = ready.recv(chunks) {
+            if ready.index() == arrival {
+                let Ok(chunk) = ready.recv(chunks) else { return Checkpoint::now(self.learner, self.position) };
                 self.absorb(chunk);
                 owed = vec![solver, saver];
+            } else if let Some(returned) = &outstanding {
+                let _ = ready.recv(returned);
+                outstanding = None;
             } else {
-                return Checkpoint::now(self.learner, self.position);
+                let ((receipt, returned), taker) = (bounded(0), owed.swap_remove(ready.index()));
+                let state = Checkpoint::now(self.learner.clone(), self.position.clone());
+                // A taker is gone only when the daemon is stopping.
+                let _ = ready.send(taker, Loan { state, receipt });
+                outstanding = self.learner.spec.is_large().then_some(returned);
             }
         }
     }

@@ -4,7 +4,7 @@ use std::{sync::Arc, time::Duration};
 
 use crossbeam_channel::Receiver;
 
-use super::threads::Stop;
+use super::{fold::Loan, threads::Stop};
 use crate::{
     checkpoint::{Checkpoint, CheckpointError, Store},
     kafka::Source,
@@ -24,15 +24,16 @@ impl Saver {
     }
 
     /// Saves whatever is new once in each interval, and returns itself for the last checkpoint.
-    pub fn run(mut self, states: &Receiver<Checkpoint>, interval: Duration, stop: &Stop) -> Self {
+    pub fn run(mut self, states: &Receiver<Loan>, interval: Duration, stop: &Stop) -> Self {
         let mut failed = None;
         while !stop.wait(interval) {
             // A failed save is tried again even if nothing new comes.
-            let next = match failed.take() {
-                Some(state) => Ok(states.try_recv().unwrap_or(state)),
-                None => states.recv(),
+            let next = if failed.is_some() { states.try_recv().ok() } else { states.recv().ok() };
+            let (state, _receipt) = match (next, failed.take()) {
+                (Some(Loan { state, receipt }), _) => (state, Some(receipt)),
+                (None, Some(state)) => (state, None),
+                (None, None) => break,
             };
-            let Ok(state) = next else { break };
             if let Err(error) = self.save(&state) {
                 tracing::error!("{error}; the last checkpoint stands, and the next is tried in {interval:?}");
                 failed = Some(state);

@@ -5,20 +5,20 @@ use std::{sync::Arc, time::Duration};
 use crossbeam_channel::Receiver;
 use tokio::sync::watch;
 
-use super::threads::Stop;
-use crate::{checkpoint::Checkpoint, metrics::Metrics, report::Solved};
+use super::{fold::Loan, threads::Stop};
+use crate::{metrics::Metrics, report::Solved};
 
 /// Under steady traffic a small model is solved at most this often.
 const LEAST_REST: Duration = Duration::from_millis(100);
 
 pub fn run(
-    states: &Receiver<Checkpoint>,
+    states: &Receiver<Loan>,
     latest: &watch::Sender<Result<Arc<Solved>, String>>,
     metrics: &Metrics,
     stop: &Stop,
 ) {
     let mut warned = Vec::new();
-    for state in states {
+    for Loan { state, receipt } in states {
         let timer = metrics.solve_seconds.start_timer();
         match Solved::new(state) {
             Ok(solved) => {
@@ -43,6 +43,7 @@ pub fn run(
                 }
             }
         }
+        drop(receipt);
         // Resting as long as it worked leaves the fold at least half of the machine.
         if stop.wait(Duration::from_secs_f64(timer.stop_and_record()).max(LEAST_REST)) {
             return;

@@ -6,7 +6,7 @@ use nalgebra::DMatrix;
 use serde::Serialize;
 
 use super::Evidence;
-use crate::{family::Continuation, polynomial::Basis, surrogate::Surrogate};
+use crate::{family::Continuation, polynomial::Basis, statistics::Statistics, surrogate::Surrogate};
 
 /// Above this size the least eigenvalue would take longer than the solve, and zero stands in for it.
 const MOST_EIGEN_COLUMNS: usize = 256;
@@ -68,7 +68,7 @@ impl Bounds {
             other => proved(ANALYTIC, matches!(other, Continuation::Analytic { .. })),
         };
         let chebyshev = vec![checked("the basis is Chebyshev's", surrogate.basis == Basis::Chebyshev), analytic];
-        let spread = least_eigenvalue(surrogate, evidence);
+        let spread = evidence.least_eigenvalue;
         Self {
             polynomial_error: Bound::new(surrogate.error_bounds.map(|bounds| bounds.value), chebyshev.clone()),
             derivative_error: Bound::new(surrogate.error_bounds.map(|bounds| bounds.derivative), chebyshev),
@@ -79,7 +79,7 @@ impl Bounds {
 }
 
 /// Of Σ mass · x xᵀ, or less.
-fn least_eigenvalue(surrogate: &Surrogate, Evidence { statistics, .. }: &Evidence<'_>) -> f64 {
+pub fn least_eigenvalue(surrogate: &Surrogate, statistics: &Statistics) -> f64 {
     let size = statistics.size();
     if !(1..=MOST_EIGEN_COLUMNS).contains(&size) {
         return 0.0;
@@ -97,16 +97,15 @@ fn is_log_concave(Evidence { family, prior, .. }: &Evidence<'_>) -> Assumption {
 }
 
 /// Whether every record's argument is on the interval for all θ up to this length.
-fn stays_inside(surrogate: &Surrogate, Evidence { statistics, prior, .. }: &Evidence<'_>, length: f64) -> bool {
-    let totals = statistics.totals;
+fn stays_inside(surrogate: &Surrogate, Evidence { totals, prior, .. }: &Evidence<'_>, length: f64) -> bool {
     totals.norm * length.min(prior.ball.unwrap_or(f64::INFINITY)) + totals.shift <= surrogate.radius
 }
 
 /// ‖θ - θ̃‖² ≤ 4ε / ϱ.
 fn map_distance(surrogate: &Surrogate, evidence: &Evidence<'_>, spread: f64) -> Bound {
-    let Evidence { statistics, prior, posterior, .. } = evidence;
+    let Evidence { totals, prior, posterior, .. } = evidence;
     let convexity = surrogate.least_true_curvature.max(0.0) * spread + prior.convexity().unwrap_or(0.0);
-    let distance = (4.0 * statistics.totals.mass * surrogate.errors.value / convexity).sqrt();
+    let distance = (4.0 * totals.mass * surrogate.errors.value / convexity).sqrt();
     let assumptions = vec![
         is_log_concave(evidence),
         checked("the exact posterior is strongly log-concave while scores are on the interval", convexity > 0.0),
@@ -121,7 +120,7 @@ fn map_distance(surrogate: &Surrogate, evidence: &Evidence<'_>, spread: f64) -> 
 
 /// The expected error of the gradient, over the approximate posterior's convexity.
 fn wasserstein_distance(surrogate: &Surrogate, evidence: &Evidence<'_>, spread: f64, excess: Option<f64>) -> Bound {
-    let Evidence { statistics, prior, .. } = evidence;
+    let Evidence { totals, prior, .. } = evidence;
     let is_confined = stays_inside(surrogate, evidence, f64::INFINITY);
     let convexity = surrogate.least_curvature * spread + prior.convexity().unwrap_or(0.0);
     let is_concave = surrogate.least_curvature >= 0.0 && (is_confined || surrogate.polynomial.degree() == 2);
@@ -139,7 +138,6 @@ fn wasserstein_distance(surrogate: &Surrogate, evidence: &Evidence<'_>, spread: 
         ),
         proved("the exact posterior puts scores no further beyond the interval than the sample shows", is_confined),
     ];
-    let totals = statistics.totals;
     Bound::new(
         tail.map(|tail| totals.mass * totals.norm * (surrogate.errors.derivative + tail) / convexity),
         assumptions,

@@ -52,7 +52,7 @@ struct Bin {
 
 impl FixedReport {
     pub fn new(surrogate: &Surrogate, evidence: &Evidence<'_>) -> Self {
-        let (totals, scores) = (evidence.statistics.totals, Scores::new(surrogate.radius, evidence));
+        let (totals, scores) = (evidence.totals, Scores::new(surrogate.radius, evidence));
         Self {
             basis: surrogate.basis,
             degree: surrogate.polynomial.degree(),

@@ -4,19 +4,22 @@ mod bounds;
 mod fixed;
 mod ranking;
 
+pub use bounds::least_eigenvalue;
 pub use fixed::FixedReport;
 pub use ranking::auc;
 
 use crate::{
     family::Family,
     posterior::{Posterior, Prior},
-    statistics::{Sample, Statistics},
+    statistics::{Sample, Totals},
 };
 
 /// A posterior, and all that went into it.
 pub struct Evidence<'a> {
     pub family: &'a dyn Family,
-    pub statistics: &'a Statistics,
+    pub totals: Totals,
+    /// From [`least_eigenvalue`].
+    pub least_eigenvalue: f64,
     pub sample: &'a Sample,
     pub prior: &'a Prior,
     pub posterior: &'a Posterior,

@@ -33,9 +33,9 @@ impl Exact<'_> {
     pub fn laplace(&self) -> Result<Gaussian, SolveError> {
         let (mut search, mut quadratic) = (Search::default(), Quadratic::default());
         quadratic.grow(self.prior.mean.len());
-        let parabolas = search.parabolas(self.family, self.prior, &quadratic, self.records);
+        let parabolas = search.parabolas(self.family, &mut self.prior.clone(), &quadratic, self.records);
         quadratic.fold(&self.records.rows, &parabolas.linear, &parabolas.curvatures);
-        Gaussian::solve(&quadratic, &self.prior.gaussian_near(&search.point))
+        Gaussian::solve(quadratic, &mut self.prior.gaussian_near(&search.point))
     }
 
     /// AdaGrad, a record at a time. Each record carries its share of its own columns' priors.

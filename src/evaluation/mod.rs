@@ -17,8 +17,8 @@ use self::baselines::Exact;
 use crate::{
     event::Events,
     features::{Encoder, RowBuilder},
-    learner::{Approximation, Batch, Learner, Spec},
-    posterior::{Draws, Health, Level, Marginal, Plan, Posterior, SolveError, sample},
+    learner::{Approximation, Batch, Learner, Snapshot, Spec},
+    posterior::{Draws, Health, Level, Marginal, Plan, Posterior, Prior, SolveError, sample},
 };
 
 /// As in the paper.
@@ -69,9 +69,9 @@ pub fn evaluate(spec: &Spec, train: &[Events], test: &[Events], steps: usize) ->
     // A first pass settles the columns and the prior, which all methods then share.
     let mut learner = Learner::new(adaptive.clone());
     train.iter().for_each(|events| learner.observe(events));
-    let encoder = learner.into_snapshot()?.encoder;
+    let Snapshot { encoder, spread, .. } = learner.into_snapshot()?;
     anyhow::ensure!(!encoder.names().is_empty(), "the model has no coefficients to compare");
-    let (family, prior) = (&*spec.family, spec.settings.prior.over(encoder.names()));
+    let (family, prior) = (&*spec.family, Prior { tuner: None, ..spec.prior(encoder.names(), &spread) });
     let (train, test) = (encode(&encoder, train), encode(&encoder, test));
     let exact = Exact { family, records: &train, prior: &prior };
 
@@ -102,7 +102,8 @@ pub fn evaluate(spec: &Spec, train: &[Events], test: &[Events], steps: usize) ->
     };
     let stream = |spec: &Arc<Spec>| {
         let mut learner = Learner::new(spec.clone());
-        learner.encoder = encoder.clone();
+        (learner.encoder, learner.spread) = (encoder.clone(), spread.clone());
+        learner.holds_spread = true;
         learner.observe_encoded(&train);
         Ok(estimate(&learner.into_posterior()?))
     };
@@ -128,7 +129,7 @@ fn encode(encoder: &Encoder, runs: &[Events]) -> Batch {
     for event in runs.iter().flat_map(Events::iter) {
         encoder
             .look_up(&event)
-            .0
+            .cells
             .into_iter()
             .for_each(|(column, value)| builder.add(&mut batch.rows, column as u32, value));
         batch.rows.end_row();

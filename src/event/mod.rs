@@ -4,16 +4,27 @@
 
 mod parser;
 mod rejection;
+mod rules;
 mod scalar;
+mod time;
+mod transform;
 mod walk;
 
 use serde::{Deserialize, Serialize};
 
 pub use parser::{MAX_MESSAGE_BYTES, Parser, Purpose};
 pub use rejection::{Reason, Rejection};
+pub use transform::TransformSettings;
 
 /// The name of the constant feature.
 pub const INTERCEPT: &str = "(intercept)";
+
+/// Room for a long URL as a category.
+const MAX_NAME_BYTES: usize = 4096;
+/// Five times the largest dimension that the paper fits.
+const MAX_FEATURES: usize = 100_000;
+/// A long field name repeats in every item of a list, so names can far outgrow their message.
+const MAX_BYTES_OF_NAMES: usize = 8 << 20;
 
 /// The `[input]` settings.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -25,11 +36,15 @@ pub struct InputSettings {
     pub categorical: Vec<String>,
     /// Fields that give no features.
     pub ignore: Vec<String>,
+    /// If any, the only fields that give features.
+    pub fields: Vec<String>,
+    /// The share of the events without a click that the producer kept.
+    pub negative_rate: f64,
 }
 
 impl Default for InputSettings {
     fn default() -> Self {
-        Self { label: "y".into(), categorical: Vec::new(), ignore: Vec::new() }
+        Self { label: "y".into(), categorical: Vec::new(), ignore: Vec::new(), fields: Vec::new(), negative_rate: 1.0 }
     }
 }
 
@@ -96,6 +111,39 @@ impl Events {
             let features = &self.features[std::mem::replace(&mut start, end)..end];
             Event { response, features, names: &self.names }
         })
+    }
+
+    fn name(&self, feature: &Feature) -> &str {
+        &self.names[feature.name_start as usize..][..usize::from(feature.name_length)]
+    }
+
+    /// Adds a feature, whose name `write` appends, to the event whose names and features begin at `start`.
+    #[inline(always)]
+    fn push_feature(
+        &mut self,
+        start: (usize, usize),
+        value: f64,
+        write: impl FnOnce(&mut String),
+    ) -> Result<(), (Reason, &'static str)> {
+        let Self { names, features, .. } = self;
+        if features.len() - start.1 >= MAX_FEATURES || names.len() - start.0 > MAX_BYTES_OF_NAMES {
+            return Err((Reason::TooLarge, "takes the event past 100,000 features or 8 MiB of names"));
+        }
+        let name_start = names.len();
+        write(names);
+        let name = &names[name_start..];
+        if name.len() > MAX_NAME_BYTES {
+            return Err((Reason::TooLarge, "gives a name longer than 4,096 bytes; input.ignore can leave it out"));
+        } else if name == INTERCEPT {
+            return Err((Reason::BadFeature, "has the name of the intercept"));
+        }
+        features.push(Feature {
+            key: key_of(name),
+            value,
+            name_start: name_start as u32,
+            name_length: name.len() as u16,
+        });
+        Ok(())
     }
 
     /// An empty run with room for as much as this one holds.

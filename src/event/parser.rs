@@ -5,10 +5,16 @@ use std::{fmt::Display, sync::Arc};
 use super::{
     Events, InputSettings, Reason, Rejection, Response,
     rejection::quoted,
+    rules::{MAX_MAGNITUDE, Rules},
     scalar::Scalar,
-    walk::{self, Fields, MAX_MAGNITUDE, Rules},
+    time,
+    transform::{Draft, TransformSettings, Transforms},
+    walk::{self, Fields},
 };
-use crate::{family::Family, setting::SettingError};
+use crate::{
+    family::{Family, Link},
+    setting::SettingError,
+};
 
 /// Four times Kafka's default limit, and ten times a dense event with 20,000 features.
 pub const MAX_MESSAGE_BYTES: usize = 4 << 20;
@@ -24,16 +30,37 @@ pub enum Purpose {
 #[derive(Clone)]
 pub struct Parser {
     rules: Arc<Rules>,
+    transforms: Option<Arc<Transforms>>,
     family: Arc<dyn Family>,
+    /// Makes up for the events without a click that the producer left out.
+    learning_offset: f64,
+    /// The time of an event that has no `ts`, in epoch milliseconds.
+    pub default_time: Option<f64>,
     /// The dotted name of the field being read; kept between messages for its capacity.
     path: String,
 }
 
 impl Parser {
     /// `degree` is that of the statistics.
-    pub fn new(settings: &InputSettings, family: Arc<dyn Family>, degree: usize) -> Result<Self, SettingError> {
+    pub fn new(
+        settings: &InputSettings,
+        transform: &TransformSettings,
+        family: Arc<dyn Family>,
+        degree: usize,
+    ) -> Result<Self, SettingError> {
         let rules = Arc::new(Rules::new(settings, family.link().is_binary(), degree)?);
-        Ok(Self { rules, family, path: String::new() })
+        let rate = settings.negative_rate;
+        if !(1e-15..=1.0).contains(&rate) {
+            return Err(SettingError::new(
+                "input.negative_rate",
+                format!("must be above 0 and at most 1, but is {rate}"),
+            ));
+        } else if rate < 1.0 && family.link() != Link::Logit {
+            let problem = "is exact only in the logistic family; give the kept events a weight of 1 / rate instead";
+            return Err(SettingError::new("input.negative_rate", problem));
+        }
+        let transforms = Transforms::new(transform)?.map(Arc::new);
+        Ok(Self { rules, transforms, family, learning_offset: -rate.ln(), default_time: None, path: String::new() })
     }
 
     /// Appends the message's event to `events`. A rejected message leaves `events` as it was.
@@ -41,7 +68,16 @@ impl Parser {
         let (names, features) = (events.names.len(), events.features.len());
         let response = text_of(message)
             .and_then(|text| walk::walk(text, &self.rules, &mut self.path, events))
-            .and_then(|fields| self.response(&fields, purpose));
+            .and_then(|fields| {
+                let (response, time) = (self.response(&fields, purpose)?, time_of(&fields.time)?.or(self.default_time));
+                if let Some(transforms) = &self.transforms {
+                    transforms.apply(
+                        &mut Draft { events, start: (names, features), max_magnitude: self.rules.max_magnitude },
+                        time,
+                    )?;
+                }
+                Ok(response)
+            });
         match response {
             Ok(response) => events.responses.push((response, events.features.len())),
             Err(_) => {
@@ -54,17 +90,16 @@ impl Parser {
 
     fn response(&self, fields: &Fields<'_>, purpose: Purpose) -> Result<Response, Rejection> {
         let trials = optional("trials", &fields.trials, "a whole number, 1 to 1e15", |n| n >= 1.0 && n.fract() == 0.0)?;
-        let label = match purpose {
-            Purpose::Learn => self.label(&fields.label, trials)?,
-            Purpose::Predict => 0.0,
+        let (label, correction) = match purpose {
+            Purpose::Learn => (self.label(&fields.label, trials)?, self.learning_offset),
+            Purpose::Predict => (0.0, 0.0),
         };
         let (weight, trials) = (positive("weight", &fields.weight)?.unwrap_or(1.0), trials.unwrap_or(1.0));
         let exposure = positive("exposure", &fields.exposure)?.map_or(0.0, f64::ln);
         let limit = self.rules.max_magnitude;
         let offset =
             optional("offset", &fields.offset, format_args!("a number within ±{limit:e}"), |n| n.abs() <= limit)?;
-        check_time(&fields.time)?;
-        Ok(Response { label, weight: weight * trials, offset: offset.unwrap_or(0.0) + exposure, trials })
+        Ok(Response { label, weight: weight * trials, offset: offset.unwrap_or(0.0) + exposure + correction, trials })
     }
 
     fn label(&self, value: &Scalar<'_>, trials: Option<f64>) -> Result<f64, Rejection> {
@@ -125,9 +160,14 @@ fn positive(name: &str, value: &Scalar<'_>) -> Result<Option<f64>, Rejection> {
     optional(name, value, "a number above 0 and at most 1e15", |number| number > 0.0)
 }
 
-fn check_time(value: &Scalar<'_>) -> Result<(), Rejection> {
+fn time_of(value: &Scalar<'_>) -> Result<Option<f64>, Rejection> {
     match value {
-        Scalar::Text(text) if text.parse::<jiff::Timestamp>().is_ok() => Ok(()),
-        _ => optional("ts", value, "epoch milliseconds or an RFC 3339 time with its zone", |_| true).map(drop),
+        Scalar::Absent => Ok(None),
+        Scalar::Number(milliseconds) => Ok(Some(*milliseconds)),
+        Scalar::Text(text) => time::of_text("ts", text).map(Some),
+        other => Err(Rejection::new(
+            Reason::BadField,
+            format!("ts is {other}, but must be epoch milliseconds or an RFC 3339 time"),
+        )),
     }
 }

@@ -12,17 +12,19 @@ pub enum Reason {
     BadLabel,
     BadFeature,
     BadField,
+    BadTime,
     TooLarge,
 }
 
 impl Reason {
-    pub const ALL: [Self; 7] = [
+    pub const ALL: [Self; 8] = [
         Self::Empty,
         Self::Malformed,
         Self::MissingLabel,
         Self::BadLabel,
         Self::BadFeature,
         Self::BadField,
+        Self::BadTime,
         Self::TooLarge,
     ];
 
@@ -34,6 +36,7 @@ impl Reason {
             Self::BadLabel => "bad_label",
             Self::BadFeature => "bad_feature",
             Self::BadField => "bad_field",
+            Self::BadTime => "bad_time",
             Self::TooLarge => "too_large",
         }
     }

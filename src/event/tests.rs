@@ -4,7 +4,20 @@ use crate::family::FamilyName;
 type Parsed = (Vec<(String, f64)>, Response);
 
 fn parse_with(settings: &InputSettings, message: impl AsRef<[u8]>) -> Result<Parsed, Rejection> {
-    let mut parser = Parser::new(settings, FamilyName::Logistic.family(1.0, 1.0), 2).unwrap();
+    parse_under(settings, &TransformSettings::default(), message)
+}
+
+fn transformed(toml: &str, message: &str) -> Result<Vec<(String, f64)>, Rejection> {
+    let settings = crate::testing::settings(toml);
+    parse_under(&settings.input, &settings.transform, message).map(|parsed| parsed.0)
+}
+
+fn parse_under(
+    settings: &InputSettings,
+    transform: &TransformSettings,
+    message: impl AsRef<[u8]>,
+) -> Result<Parsed, Rejection> {
+    let mut parser = Parser::new(settings, transform, FamilyName::Logistic.family(1.0, 1.0), 2).unwrap();
     let mut events = Events::default();
     let parsed = parser.parse(message.as_ref(), Purpose::Learn, &mut events);
     if parsed.is_err() {
@@ -147,5 +160,55 @@ fn bad_messages_get_a_reason_and_a_cause() {
 fn reasons_have_one_name_in_metrics_and_checkpoints() {
     for reason in Reason::ALL {
         assert_eq!(serde_json::to_value(reason).unwrap(), reason.name());
+    }
+}
+
+#[test]
+fn each_transform_gives_its_documented_features() {
+    let ln = 4f64.ln();
+    for (toml, x, expected) in [
+        (
+            "input.fields = ['a', 'b.c']",
+            r#"{"a": {"z": 1}, "b": {"c": 2, "d": 3}, "e": [[]]}"#,
+            &[("a.z", 1.0), ("b.c", 2.0)][..],
+        ),
+        (
+            "transform = {log1p = ['a', 'b'], center = {b = 1}, scale = {b = 2}}",
+            r#"{"a": -3, "b": 3}"#,
+            &[("a", -ln), ("b", (ln - 1.0) / 2.0)],
+        ),
+        (
+            "transform.buckets = {a = [0, 2.5], b = [1]}",
+            r#"{"a": 0, "b": 0, "c": 1}"#,
+            &[("a=[0,2.5)", 1.0), ("b=[-inf,1)", 1.0), ("c", 1.0)],
+        ),
+        (
+            "transform.crosses = [['a', 'b']]",
+            r#"{"a": ["p", "q"], "b": 2}"#,
+            &[("a=p", 1.0), ("a=q", 1.0), ("b", 2.0), ("a*b=p", 2.0), ("a*b=q", 2.0)],
+        ),
+        (
+            "transform = {hour = ['t'], weekday = ['t']}",
+            r#"{"t": "2026-01-01T01:30:00+09:00"}"#,
+            &[("t.hour=16", 1.0), ("t.weekday=Wed", 1.0)],
+        ),
+        ("transform.hour = ['t', 'ts']", r#"{"t": 1574600000000}"#, &[("t.hour=12", 1.0)]),
+        ("transform.unit_norm = true", "[3, 0, -4]", &[("x0", 0.6), ("x1", 0.0), ("x2", -0.8)]),
+    ] {
+        assert_eq!(transformed(toml, &format!(r#"{{"x": {x}, "y": 1}}"#)).unwrap(), named(expected), "{toml}");
+    }
+}
+
+#[test]
+fn a_transform_refuses_what_it_cannot_use() {
+    let long_list = format!("{:?}", vec!["a"; 400]);
+    for (toml, value, cause) in [
+        ("transform.hour = ['a']", "1574600000", "looks like seconds"),
+        ("transform.hour = ['a']", "\"noon\"", "RFC 3339"),
+        ("transform.crosses = [['a', 'a']]", "1e9", "once transformed"),
+        ("transform.crosses = [['a', 'a']]", &long_list, "100,000 features"),
+    ] {
+        let refusal = transformed(toml, &format!(r#"{{"a": {value}, "y": 1}}"#)).unwrap_err();
+        assert!(refusal.message.contains(cause), "{refusal}");
     }
 }

@@ -4,52 +4,7 @@ use std::fmt::{self, Write as _};
 
 use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
-use super::{Events, Feature, INTERCEPT, InputSettings, Reason, Rejection, key_of, rejection::quoted, scalar::Scalar};
-use crate::setting::SettingError;
-
-/// Sums of weighted products of such numbers stay far from overflow.
-pub const MAX_MAGNITUDE: f64 = 1e15;
-/// At a high degree the limit falls, so that no power has more decimal digits than this.
-const MAX_POWER_DIGITS: usize = 120;
-/// Room for a long URL as a category.
-const MAX_NAME_BYTES: usize = 4096;
-/// Five times the largest dimension that the paper fits.
-const MAX_FEATURES: usize = 100_000;
-/// A long field name repeats in every item of a list, so names can far outgrow their message.
-const MAX_BYTES_OF_NAMES: usize = 8 << 20;
-
-/// The `[input]` settings, in the form that the walk uses.
-pub struct Rules {
-    pub label_name: String,
-    /// Of any number that the statistics raise to a power.
-    pub max_magnitude: f64,
-    /// Whether `trials` is an optional field, and so no feature.
-    has_trials: bool,
-    /// The keys that lead from the top of an event to its label.
-    label_path: Vec<String>,
-    categorical: foldhash::HashSet<String>,
-    ignore: foldhash::HashSet<String>,
-}
-
-impl Rules {
-    pub fn new(settings: &InputSettings, has_trials: bool, degree: usize) -> Result<Self, SettingError> {
-        let label_path: Vec<String> = match settings.label.strip_prefix('/') {
-            Some(pointer) => pointer.split('/').map(|key| key.replace("~1", "/").replace("~0", "~")).collect(),
-            None => vec![settings.label.clone()],
-        };
-        if label_path == [""] {
-            return Err(SettingError::new("input.label", "must be a field name or a JSON pointer"));
-        }
-        Ok(Self {
-            label_name: settings.label.clone(),
-            max_magnitude: MAX_MAGNITUDE.min(10f64.powi((MAX_POWER_DIGITS / degree) as i32)),
-            has_trials,
-            label_path,
-            categorical: settings.categorical.iter().cloned().collect(),
-            ignore: settings.ignore.iter().cloned().collect(),
-        })
-    }
-}
+use super::{Events, Reason, Rejection, rejection::quoted, rules::Rules, scalar::Scalar};
 
 /// The label and the optional fields, not yet checked.
 #[derive(Default)]
@@ -110,31 +65,19 @@ impl Walk<'_, '_> {
     /// Adds the feature whose name is the current path and whatever `suffix` writes after it.
     #[inline(always)]
     fn emit(&mut self, value: f64, suffix: impl FnOnce(&mut String)) {
-        let Events { names, features, .. } = &mut *self.events;
-        if features.len() - self.start.1 >= MAX_FEATURES || names.len() - self.start.0 > MAX_BYTES_OF_NAMES {
-            return self.refuse(Reason::TooLarge, "takes the event past 100,000 features or 8 MiB of names");
-        }
-        let start = names.len();
-        names.push_str(self.path);
-        suffix(names);
-        let name = &names[start..];
-        if name.len() > MAX_NAME_BYTES {
-            self.refuse(Reason::TooLarge, "gives a name longer than 4,096 bytes; input.ignore can leave it out");
-        } else if name == INTERCEPT {
-            self.refuse(Reason::BadFeature, "has the name of the intercept");
-        } else if value.abs() > self.rules.max_magnitude {
+        if value.abs() > self.rules.max_magnitude {
             let limit = self.rules.max_magnitude;
-            self.refuse(
+            return self.refuse(
                 Reason::BadFeature,
                 &format!("is beyond ±{limit:e}; if it is an id, list it in input.categorical"),
             );
-        } else {
-            features.push(Feature {
-                key: key_of(name),
-                value,
-                name_start: start as u32,
-                name_length: name.len() as u16,
-            });
+        }
+        let pushed = self.events.push_feature(self.start, value, |names| {
+            names.push_str(self.path);
+            suffix(names);
+        });
+        if let Err((reason, problem)) = pushed {
+            self.refuse(reason, problem);
         }
     }
 }
@@ -188,7 +131,7 @@ fn field<'a, 'de, A: MapAccess<'de>>(
     to_label: Option<&'a [String]>,
     wanted: bool,
 ) -> Result<(), A::Error> {
-    let wanted = wanted && !walk.rules.ignore.contains(walk.path.as_str());
+    let wanted = wanted && walk.rules.wants(walk.path);
     match to_label {
         Some([]) => object.next_value().map(|label| walk.fields.label = label),
         None if !wanted => object.next_value::<IgnoredAny>().map(drop),
@@ -276,7 +219,7 @@ impl Value<'_, '_, '_> {
                 // An item of `x` is a field of its own, which the settings can name.
                 self.walk.path.push('x');
                 self.walk.path.push_str(itoa::Buffer::new().format(index));
-                if !self.walk.rules.ignore.contains(self.walk.path.as_str()) {
+                if self.walk.rules.wants(self.walk.path) {
                     self.numeric_field(value, text, None);
                 }
                 self.walk.path.clear();

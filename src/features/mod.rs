@@ -1,13 +1,19 @@
-//! Events to sparse rows: which column of the model each named feature goes to.
+//! Events to sparse rows: which columns of the model each named feature goes to.
 
+mod admission;
+mod hashing;
 mod rows;
+mod table;
 
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+pub use admission::Relabeling;
 pub use rows::{RowBuilder, Rows};
+pub use table::{Frequencies, Table};
 
+use self::hashing::Hashing;
 use crate::{
     event::{Event, INTERCEPT, key_of},
     setting::{SettingError, within},
@@ -19,6 +25,8 @@ use crate::{
 pub enum Encoding {
     #[default]
     Named,
+    Hashed,
+    Projected,
 }
 
 /// The `[features]` settings.
@@ -28,93 +36,136 @@ pub struct FeatureSettings {
     pub encoding: Encoding,
     /// The most coefficients, the intercept among them.
     pub dimension: usize,
+    /// Of the hash or the projection.
+    pub seed: u64,
+    /// How many columns a projected name goes to, on average.
+    pub nonzeros: usize,
 }
 
 impl Default for FeatureSettings {
     fn default() -> Self {
-        Self { encoding: Encoding::Named, dimension: 2048 }
+        // With 8, one name in 3,000 goes to no column at all.
+        Self { encoding: Encoding::Named, dimension: 2048, seed: 0, nonzeros: 8 }
     }
 }
 
 impl FeatureSettings {
     pub fn check(&self) -> Result<(), SettingError> {
-        within("features.dimension", self.dimension, 1..=100_000)
+        let least = if self.encoding == Encoding::Named { 1 } else { 2 };
+        within("features.dimension", self.dimension, least..=100_000)?;
+        within("features.nonzeros", self.nonzeros, 1..=1000)
     }
 }
 
-/// A row as (column, value). A column may repeat.
-pub type Cells = Vec<(usize, f64)>;
+/// An event as a posterior sees it.
+#[derive(Default)]
+pub struct Encoded<'a> {
+    /// As (column, value). A column may repeat.
+    pub cells: Vec<(usize, f64)>,
+    /// The names that have no coefficient of their own, with their values.
+    pub unknown: Vec<(&'a str, f64)>,
+}
 
-/// Gives each name a column, in order of first appearance, until there are no more.
 #[derive(Clone)]
 pub struct Encoder {
-    dimension: usize,
     intercept: bool,
-    names: Vec<Arc<str>>,
-    columns: foldhash::HashMap<u64, u32>,
-    /// Values left out because their name came after the last column was taken.
-    pub dropped: u64,
+    scheme: Scheme,
+}
+
+#[derive(Clone)]
+enum Scheme {
+    Named(Table),
+    Hashed { hashing: Hashing, names: Arc<[Arc<str>]> },
 }
 
 impl Encoder {
     pub fn new(settings: &FeatureSettings, intercept: bool) -> Self {
-        let mut encoder = Self {
-            dimension: settings.dimension,
-            intercept,
-            names: Vec::new(),
-            columns: foldhash::HashMap::default(),
-            dropped: 0,
+        let first = intercept.then_some(INTERCEPT);
+        let scheme = if settings.encoding == Encoding::Named {
+            Scheme::Named(Table::new(settings.dimension, first))
+        } else {
+            let numbered = (usize::from(intercept)..settings.dimension).map(|column| format!("#{column}").into());
+            let names = first.map(Arc::from).into_iter().chain(numbered).collect();
+            Scheme::Hashed { hashing: Hashing::new(settings, intercept), names }
         };
-        if intercept {
-            encoder.admit(INTERCEPT);
-        }
-        encoder
+        Self { intercept, scheme }
     }
 
     /// The columns' names.
     pub fn names(&self) -> &[Arc<str>] {
-        &self.names
+        match &self.scheme {
+            Scheme::Named(table) => table.columns(),
+            Scheme::Hashed { names, .. } => names,
+        }
     }
 
-    /// Gives a new name the next column, if one is left.
-    pub fn admit(&mut self, name: &str) -> Option<u32> {
-        let column = self.names.len();
-        (column < self.dimension).then(|| {
-            self.names.push(name.into());
-            self.columns.insert(key_of(name), column as u32);
-            column as u32
-        })
+    /// `None` unless the encoding is named.
+    pub fn table(&self) -> Option<&Table> {
+        if let Scheme::Named(table) = &self.scheme { Some(table) } else { None }
     }
 
-    /// The name's column, which is new if need be.
-    pub fn column_for(&mut self, name: &str) -> Option<u32> {
-        self.columns.get(&key_of(name)).copied().or_else(|| self.admit(name))
+    pub fn table_mut(&mut self) -> Option<&mut Table> {
+        if let Scheme::Named(table) = &mut self.scheme { Some(table) } else { None }
     }
 
-    /// Appends the event's row, admitting its new names.
+    /// Appends the event's row. Under the named encoding it may use places beyond the last column,
+    /// until [`Table::settle`] says where they go.
     pub fn learn(&mut self, event: &Event<'_>, builder: &mut RowBuilder, rows: &mut Rows) {
         if self.intercept {
             builder.add(rows, 0, 1.0);
         }
-        for feature in event.features {
-            match self.columns.get(&feature.key).copied().or_else(|| self.admit(event.name(feature))) {
-                Some(column) => builder.add(rows, column, feature.value),
-                None => self.dropped += 1,
+        match &mut self.scheme {
+            Scheme::Named(table) => {
+                for feature in event.features {
+                    builder.add(rows, table.place_of(feature.key, || event.name(feature)), feature.value);
+                }
+            }
+            Scheme::Hashed { hashing, .. } => {
+                for feature in event.features {
+                    hashing.spread(feature.key, |column, share| builder.add(rows, column, share * feature.value));
+                }
             }
         }
         rows.end_row();
     }
 
-    /// The event's cells, and its names that have no column with their values.
-    pub fn look_up<'a>(&self, event: &Event<'a>) -> (Cells, Vec<(&'a str, f64)>) {
-        let mut cells = Vec::from_iter(self.intercept.then_some((0, 1.0)));
-        let mut unknown = Vec::new();
-        for feature in event.features {
-            match self.columns.get(&feature.key) {
-                Some(&column) => cells.push((column as usize, feature.value)),
-                None => unknown.push((event.name(feature), feature.value)),
+    pub fn look_up<'a>(&self, event: &Event<'a>) -> Encoded<'a> {
+        let mut encoded = Encoded { cells: Vec::from_iter(self.intercept.then_some((0, 1.0))), unknown: Vec::new() };
+        event
+            .features
+            .iter()
+            .for_each(|feature| self.add(&mut encoded, feature.key, event.name(feature), feature.value));
+        encoded
+    }
+
+    /// One name with a value of one, and no intercept beside it.
+    pub fn look_up_name<'a>(&self, name: &'a str) -> Encoded<'a> {
+        let mut encoded = Encoded::default();
+        if self.intercept && name == INTERCEPT {
+            encoded.cells.push((0, 1.0));
+        } else {
+            self.add(&mut encoded, key_of(name), name, 1.0);
+        }
+        encoded
+    }
+
+    fn add<'a>(&self, encoded: &mut Encoded<'a>, key: u64, name: &'a str, value: f64) {
+        match &self.scheme {
+            Scheme::Named(table) => {
+                let column = table.column_of(key).or_else(|| {
+                    encoded.unknown.push((name, value));
+                    table.column_of(key_of(&admission::shared_name(name)?))
+                });
+                encoded.cells.extend(column.map(|column| (column, value)));
+            }
+            Scheme::Hashed { hashing, .. } => {
+                hashing.spread(key, |column, share| encoded.cells.push((column as usize, share * value)));
             }
         }
-        (cells, unknown)
     }
+}
+
+/// The field that a coefficient belongs to: `site` for `site=news`, and `price` for `price`.
+pub fn field_of(name: &str) -> &str {
+    name.split_once('=').map_or(name, |(field, _)| field)
 }

@@ -64,6 +64,27 @@ impl Rows {
             && self.columns.iter().all(|&column| (column as usize) < width)
     }
 
+    /// How many rows have each of `width` columns.
+    pub fn counts(&self, width: usize) -> Vec<f64> {
+        let mut counts = vec![0u32; width];
+        self.columns.iter().for_each(|&column| counts[column as usize] += 1);
+        counts.into_iter().map(f64::from).collect()
+    }
+
+    /// The rows with each column moved to its entry in `columns`, or left out.
+    pub fn relabeled(&self, columns: &[Option<u32>]) -> Self {
+        let (mut rows, mut builder) = (Self::default(), RowBuilder::default());
+        rows.columns.reserve(self.cells());
+        rows.values.reserve(self.cells());
+        for (old, values) in self.iter() {
+            for (&old, &value) in old.iter().zip(values) {
+                columns[old as usize].into_iter().for_each(|column| builder.add(&mut rows, column, value));
+            }
+            rows.end_row();
+        }
+        rows
+    }
+
     /// X · `vector`.
     pub fn times(&self, vector: &[f64]) -> Vec<f64> {
         self.iter().map(|row| row_times(row, vector)).collect()

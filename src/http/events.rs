@@ -39,6 +39,7 @@ impl<'a> Body<'a> {
         }
 
         let mut events = Events::default();
+        parser.default_time = Some(jiff::Timestamp::now().as_millisecond() as f64);
         for (index, message) in messages.iter().enumerate() {
             parser.parse(message, purpose, &mut events).map_err(|rejection| {
                 let place = if is_list { format!("event {index}: ") } else { String::new() };

@@ -1,6 +1,6 @@
 //! `GET /posterior`, `GET /diagnostics` and `POST /predict`.
 
-use std::sync::Arc;
+use std::{fmt::Display, sync::Arc};
 
 use axum::{
     Json,
@@ -24,23 +24,31 @@ use crate::{
 /// A body up to this size is answered in less time than it takes to hand the thread's other work away.
 const SMALL_BODY_BYTES: usize = 4096;
 
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct PosteriorQuery {
-    top: Option<usize>,
-    prefix: String,
-    level: Level,
-    covariance: bool,
+/// Reads the parameters by hand, since `name` may repeat. Also says whether a covariance is wanted.
+fn selection(parameters: Vec<(String, String)>) -> Result<(Selection, bool), ApiError> {
+    let (mut selection, mut covariance) = (Selection::default(), false);
+    for (key, value) in parameters {
+        let refuse = |problem: &dyn Display| ApiError::bad_request(format!("{key}={value}: {problem}"));
+        match key.as_str() {
+            "top" => selection.top = Some(value.parse().map_err(|error| refuse(&error))?),
+            "level" => selection.level = value.parse().map_err(|error| refuse(&error))?,
+            "covariance" => covariance = value.parse().map_err(|error| refuse(&error))?,
+            "prefix" => selection.prefix = value,
+            "name" => selection.names.push(value),
+            _ => return Err(refuse(&"the parameters are top, prefix, name, level and covariance")),
+        }
+    }
+    Ok((selection, covariance))
 }
 
 pub async fn posterior(
     State(api): State<Arc<Api>>,
-    query: Result<Query<PosteriorQuery>, QueryRejection>,
+    query: Result<Query<Vec<(String, String)>>, QueryRejection>,
 ) -> Result<Response, ApiError> {
-    let Query(PosteriorQuery { top, prefix, level, covariance }) = query?;
+    let (selection, covariance) = selection(query?.0)?;
     let solved = api.solved().await?;
     block_in_place(|| {
-        let mut document = solved.document(&Selection { top, prefix, level });
+        let mut document = solved.document(&selection);
         if covariance {
             solved.add_covariance(&mut document).map_err(ApiError::bad_request)?;
         }

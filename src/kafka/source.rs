@@ -163,6 +163,7 @@ impl Source {
 /// Parses a message into the chunk, and returns its size. A tombstone counts as an empty message.
 fn take(message: &BorrowedMessage<'_>, parser: &mut Parser, chunk: &mut Chunk) -> usize {
     let payload = message.payload().unwrap_or_default();
+    parser.default_time = message.timestamp().to_millis().map(|milliseconds| milliseconds as f64);
     if let Err(rejection) = parser.parse(payload, Purpose::Learn, &mut chunk.events) {
         chunk.rejections.push((message.partition(), message.offset(), rejection));
     }

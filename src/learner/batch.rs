@@ -6,8 +6,10 @@ use crate::{event::Response, features::Rows};
 const RECORDS_PER_COLUMN: usize = 8;
 /// Enough records to place the first expansion well when one in a few hundred is a click.
 const LEAST_RECORDS: usize = 16_384;
-/// Wide records close a batch early: at the default dimension it stays under 100 MB.
-const CELLS_PER_RECORD: usize = 512;
+/// Wide records close a batch early, so that it stays near 100 MB.
+const MOST_CELLS: usize = 8 << 20;
+/// So do names that wait for a column.
+const MOST_WAITING_BYTES: usize = 64 << 20;
 
 #[derive(Clone, Default)]
 pub struct Batch {
@@ -38,10 +40,17 @@ impl Batch {
         scores.iter().zip(&self.offsets).map(|(score, offset)| score + offset).collect()
     }
 
+    /// A variance of the coefficients under which these scores have a variance of about one, or less.
+    /// A search that starts there is quick, since a tight prior leaves it little to get wrong.
+    pub fn modest_variance(&self) -> f64 {
+        let squares: f64 = self.rows.values.iter().map(|x| x * x).sum();
+        if squares > 0.0 { (self.rows.len() as f64 / squares).clamp(1e-3, 1.0) } else { 1.0 }
+    }
+
     /// Batches close by count and never by time, so that timing cannot change a result.
-    pub fn is_full(&self, dimension: usize) -> bool {
+    pub fn is_full(&self, dimension: usize, waiting_bytes: usize) -> bool {
         let records = LEAST_RECORDS.max(RECORDS_PER_COLUMN * dimension);
-        self.rows.len() >= records || self.rows.cells() >= records * CELLS_PER_RECORD
+        self.rows.len() >= records || self.rows.cells() >= MOST_CELLS || waiting_bytes >= MOST_WAITING_BYTES
     }
 
     pub fn clear(&mut self) {

@@ -29,8 +29,10 @@ pub fn fold(polynomial: &Polynomial, family: &dyn Family, batch: &Batch, statist
         totals.labels += weight * label;
         totals.mass += mass;
     }
-    let norms = batch.rows.iter().map(|(_, values)| values.iter().map(|x| x * x).sum::<f64>().sqrt());
-    totals.norm = norms.fold(totals.norm, f64::max);
+    for (_, values) in batch.rows.iter() {
+        totals.norm = totals.norm.max(values.iter().map(|x| x * x).sum::<f64>().sqrt());
+        totals.reach = totals.reach.max(values.iter().map(|x| x.abs()).sum());
+    }
 
     quadratic.fold(&batch.rows, &linear, &curvatures);
     if !monomials.is_empty() {

@@ -22,10 +22,10 @@ pub use snapshot::{Prediction, Snapshot};
 pub use spec::Spec;
 
 use crate::{
-    diagnostics::{Evidence, FixedReport},
-    event::{Events, Reason},
-    features::{Encoder, RowBuilder},
-    posterior::{Posterior, Prior, SolveError},
+    diagnostics::{Evidence, FixedReport, least_eigenvalue},
+    event::{Events, Reason, key_of},
+    features::{Encoder, RowBuilder, Table},
+    posterior::{Posterior, Prior, SolveError, Spread},
     setting::SettingError,
     statistics::{Kept, Sample, Statistics},
 };
@@ -65,6 +65,10 @@ pub struct Learner {
     pub batch: Batch,
     /// Where the adaptive approximation stands; unused with a fixed polynomial.
     pub search: Search,
+    /// The automatic variances that it last used.
+    pub spread: Spread,
+    /// Whether they stay as they are, so that methods can be compared under one prior.
+    pub holds_spread: bool,
     builder: RowBuilder,
 }
 
@@ -77,6 +81,8 @@ impl Learner {
             sample: Arc::default(),
             batch: Batch::default(),
             search: Search::default(),
+            spread: Spread::even(spec.natural_variance()),
+            holds_spread: false,
             builder: RowBuilder::default(),
             spec,
         }
@@ -87,6 +93,7 @@ impl Learner {
         spec.settings.check_continues(&self.spec.settings)?;
         if spec.settings.prior != self.spec.settings.prior {
             self.search.preconditioner = Arc::default();
+            self.spread.fields.clear();
         }
         self.spec = spec;
         Ok(())
@@ -110,7 +117,10 @@ impl Learner {
 
     fn count_record(&mut self) {
         self.counts.records += 1;
-        if self.batch.is_full(self.spec.settings.features.dimension) {
+        if self
+            .batch
+            .is_full(self.spec.settings.features.dimension, self.encoder.table().map_or(0, Table::waiting_bytes))
+        {
             self.close_batch();
         }
     }
@@ -122,46 +132,75 @@ impl Learner {
     /// The posterior of everything observed. Call it on a clone to go on learning: the open batch
     /// is closed early for it.
     pub fn into_snapshot(mut self) -> Result<Snapshot, SolveError> {
-        for name in self.spec.settings.prior.coefficients.keys() {
-            self.encoder.column_for(name);
+        if let Some(table) = self.encoder.table_mut() {
+            let room = self.spec.settings.features.dimension - table.columns().len();
+            let new =
+                self.spec.settings.prior.coefficients.keys().filter(|name| table.column_of(key_of(name)).is_none());
+            Vec::from_iter(new.take(room)).into_iter().for_each(|name| _ = table.place(name));
         }
         self.close_batch();
-        let (prior, Self { spec, counts, encoder, statistics, sample, .. }) = (self.prior(), self);
-        let posterior = Posterior::solve(&statistics, &prior, &spec.settings.sampling)?;
-        let evidence = Evidence {
-            family: &*spec.family,
-            statistics: &statistics,
-            sample: &sample,
-            prior: &prior,
-            posterior: &posterior,
-        };
+        let (mut prior, Self { spec, counts, encoder, statistics, sample, spread, .. }) =
+            (self.prior(), self.without_buffers());
+        let (totals, family) = (statistics.totals, &*spec.family);
+        let least_eigenvalue =
+            spec.surrogate.as_ref().map_or(0.0, |surrogate| least_eigenvalue(surrogate, &statistics));
+        let posterior = Posterior::solve(Arc::unwrap_or_clone(statistics), &mut prior, &spec.settings.sampling)?;
+        let evidence =
+            Evidence { family, totals, least_eigenvalue, sample: &sample, prior: &prior, posterior: &posterior };
         let fixed_report = spec.surrogate.as_ref().map(|surrogate| FixedReport::new(surrogate, &evidence));
-        Ok(Snapshot { spec, counts, encoder, posterior, fixed_report })
+        Ok(Snapshot { spread: prior.spread().unwrap_or(spread), spec, counts, encoder, posterior, fixed_report })
     }
 
     /// The posterior alone, with no diagnostics.
     pub fn into_posterior(mut self) -> Result<Posterior, SolveError> {
         self.close_batch();
-        Posterior::solve(&self.statistics, &self.prior(), &self.spec.settings.sampling)
+        let mut prior = self.prior();
+        Posterior::solve(Arc::unwrap_or_clone(self.statistics), &mut prior, &self.spec.settings.sampling)
+    }
+
+    /// Frees what a solve has no use for.
+    fn without_buffers(self) -> Self {
+        Self { batch: Batch::default(), search: Search::default(), ..self }
     }
 
     fn prior(&self) -> Prior {
-        self.spec.settings.prior.over(self.encoder.names())
+        let prior = self.spec.prior(self.encoder.names(), &self.spread);
+        if self.holds_spread { Prior { tuner: None, ..prior } } else { prior }
+    }
+
+    /// Gives the batch's names their columns, at the cost of others' if need be.
+    fn settle_names(&mut self) {
+        let Some(table) = self.encoder.table_mut() else { return };
+        let rows = &mut self.batch.rows;
+        let Some(relabeling) = table.settle(&rows.counts(table.names().len()), rows.len() as f64) else { return };
+        *rows = rows.relabeled(&relabeling.columns);
+        if relabeling.moves(self.statistics.size()).next().is_some() {
+            relabeling.moves(self.search.point.len()).for_each(|(column, _)| self.search.point[column] = 0.0);
+            Arc::make_mut(&mut self.statistics).relabel(&relabeling, table.columns().len());
+            self.sample = Arc::new(Sample {
+                rows: self.sample.rows.relabeled(&relabeling.columns),
+                records: self.sample.records.clone(),
+            });
+        }
     }
 
     fn close_batch(&mut self) {
-        let size = self.encoder.names().len();
-        if self.batch.rows.len() == 0 && self.statistics.size() == size {
+        if self.batch.rows.len() == 0 && self.statistics.size() == self.encoder.names().len() {
             return;
         }
-        let (prior, family, batch) = (self.prior(), &*self.spec.family, &self.batch);
+        self.settle_names();
+        if self.spec.surrogate.is_none() && self.search.point.is_empty() && !self.holds_spread {
+            self.spread = Spread::even(self.batch.modest_variance() * self.spec.natural_variance());
+        }
+        let (mut prior, family, batch) = (self.prior(), &*self.spec.family, &self.batch);
         let statistics = Arc::make_mut(&mut self.statistics);
-        statistics.grow(size);
+        statistics.grow(self.encoder.names().len());
         if let Some(surrogate) = &self.spec.surrogate {
             fixed::fold(&surrogate.polynomial, family, batch, statistics);
-        } else {
-            let parabolas = self.search.parabolas(family, &prior, &statistics.quadratic, batch);
+        } else if batch.rows.len() > 0 {
+            let parabolas = self.search.parabolas(family, &mut prior, &statistics.quadratic, batch);
             statistics.quadratic.fold(&batch.rows, &parabolas.linear, &parabolas.curvatures);
+            self.spread = prior.spread().unwrap_or_else(|| self.spread.clone());
         }
         let kept = |at: usize| Kept {
             label: batch.labels[at],

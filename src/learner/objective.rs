@@ -1,6 +1,6 @@
 //! What the adaptive search climbs: a Gaussian prior, the past's quadratic, and one batch exactly.
 
-use super::batch::Batch;
+use super::{batch::Batch, preconditioner::MOST_COLUMNS};
 use crate::{family::Family, posterior::Prior, statistics::Quadratic, vector::dot};
 
 /// A line search ends when the slope along the step has fallen to this share.
@@ -50,9 +50,13 @@ impl Objective<'_> {
         Terms { scores, slopes, curvatures, raised }
     }
 
+    fn has_past(&self) -> bool {
+        self.past.curvature.diagonal().any(|entry| entry != 0.0)
+    }
+
     /// (A + P) · `vector`.
     pub fn quadratic_times(&self, vector: &[f64]) -> Vec<f64> {
-        let mut product = self.past.curvature.times(vector);
+        let mut product = if self.has_past() { self.past.curvature.times(vector) } else { vec![0.0; vector.len()] };
         product.iter_mut().zip(&self.prior.precision).zip(vector).for_each(|((sum, p), v)| *sum += p * v);
         product
     }
@@ -104,11 +108,11 @@ impl Objective<'_> {
 
     pub fn iteration_cost(&self) -> f64 {
         let size = self.past.size() as f64;
-        1.5 * self.batch.rows.cells() as f64 + 0.3 * size * size
+        1.5 * self.batch.rows.cells() as f64 + if self.has_past() { 0.3 } else { 0.1 } * size * size
     }
 
     pub fn factor_cost(&self) -> f64 {
-        let (size, cells) = (self.past.size() as f64, self.batch.rows.cells() as f64);
+        let (size, cells) = (self.past.size().min(MOST_COLUMNS) as f64, self.batch.rows.cells() as f64);
         let cells_per_record = cells / self.batch.rows.len().max(1) as f64;
         size * size * (size / 90.0 + 3.0) + cells * (0.5 * cells_per_record).min(12.0 + cells_per_record / 30.0)
     }

@@ -8,15 +8,15 @@
 use std::sync::Arc;
 
 use super::{
-    Preconditioner,
     batch::{Batch, Parabolas},
     blur,
     objective::{Objective, Step, Terms},
+    preconditioner::{MOST_COLUMNS, Preconditioner},
 };
 use crate::{
     family::{Blur, Family},
-    posterior::{Cholesky, Prior},
-    statistics::{Quadratic, add_gram},
+    posterior::Prior,
+    statistics::Quadratic,
     vector::{add_scaled, dot},
 };
 
@@ -33,6 +33,8 @@ const LEAST_SHARE: f64 = 0.25;
 const MOST_STEPS: usize = 100;
 const MOST_ITERATIONS: usize = 200;
 const MOST_STAGES: usize = 40;
+/// A smaller change in an automatic variance hardly moves the mode, and the solve settles the rest.
+const RETUNED: f64 = 0.15;
 
 /// What the search carries from one batch to the next.
 #[derive(Clone, Default)]
@@ -42,11 +44,13 @@ pub struct Search {
     pub preconditioner: Arc<Preconditioner>,
     /// The cost of the iterations that a fresh factor would have saved, since the last one.
     pub wasted: f64,
+    /// From the last factor; see [`Preconditioner::overlap`].
+    pub overlap: Option<f64>,
 }
 
 impl Search {
     /// Moves to the mode, and expands each record of the batch there.
-    pub fn parabolas(&mut self, family: &dyn Family, prior: &Prior, past: &Quadratic, batch: &Batch) -> Parabolas {
+    pub fn parabolas(&mut self, family: &dyn Family, prior: &mut Prior, past: &Quadratic, batch: &Batch) -> Parabolas {
         self.point.extend_from_slice(&prior.mean[self.point.len()..]);
         let mut scores = batch.rows.times(&self.point);
         let mut widths = if family.blur() == Blur::Never { Vec::new() } else { blur::widest(family, batch, &scores) };
@@ -54,15 +58,23 @@ impl Search {
         let mut stage = 0;
         let terms = loop {
             stage += 1;
-            let objective =
-                Objective { family, prior: &prior.gaussian_near(&self.point), past, batch, widths: &widths };
+            let near = prior.gaussian_near(&self.point);
+            let objective = Objective { family, prior: &near, past, batch, widths: &widths };
             let terms = self.climb(&objective, scores);
-            let narrower = (!widths.is_empty() && stage < MOST_STAGES)
-                .then(|| blur::narrower(&widths, &blur::deviations(batch, &objective.diagonal(&terms))));
-            match narrower {
+            if stage == MOST_STAGES || (widths.is_empty() && prior.tuner.is_none() && stage >= least_stages) {
+                break terms;
+            }
+            let diagonal = objective.diagonal(&terms);
+            if prior.tuner.is_some() && self.overlap.is_none() {
+                self.refactor(&objective, &terms);
+            }
+            let overlap = self.overlap.unwrap_or(1.0);
+            let determined = near.precision.iter().zip(&diagonal).map(|(prior, all)| overlap * (1.0 - prior / all));
+            let retuned = prior.retune(&self.point, determined, RETUNED);
+            match (!widths.is_empty()).then(|| blur::narrower(&widths, &blur::deviations(batch, &diagonal))) {
                 Some(Some(narrower)) => widths = narrower,
                 Some(None) if family.blur() == Blur::WhileSearching => widths.clear(),
-                _ if stage >= least_stages => break terms,
+                _ if stage >= least_stages && !retuned => break terms,
                 _ => {}
             }
             scores = terms.scores;
@@ -101,11 +113,8 @@ impl Search {
     }
 
     fn refactor(&mut self, objective: &Objective<'_>, terms: &Terms) {
-        let mut hessian = objective.past.curvature.clone();
-        add_gram(&mut hessian, &objective.batch.rows, &terms.curvatures);
-        // Without a factor the search is slower, but no less right.
-        let factor = Cholesky::new(&hessian, &objective.prior.precision);
-        self.preconditioner = Arc::new(factor.as_ref().map(Preconditioner::new).unwrap_or_default());
+        self.preconditioner = Arc::new(Preconditioner::new(objective, terms));
+        self.overlap = Some(self.preconditioner.overlap(&objective.diagonal(terms), &objective.prior.precision));
         self.wasted = 0.0;
     }
 
@@ -142,7 +151,10 @@ impl Search {
             if next_error < enough || self.wasted >= objective.factor_cost() {
                 break;
             }
-            self.wasted += objective.iteration_cost();
+            // A factor of only some columns would save only some of the iterations.
+            let avoidable =
+                if self.preconditioner.size() == MOST_COLUMNS { MOST_COLUMNS as f64 / size as f64 } else { 1.0 };
+            self.wasted += avoidable * objective.iteration_cost();
             add_scaled(&mut next, next_error / error, &direction);
             (direction, error) = (next, next_error);
         }

@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::{
-    event::InputSettings,
+    event::{InputSettings, TransformSettings},
     family::FamilyName,
     features::FeatureSettings,
     polynomial::Basis,
@@ -93,6 +93,7 @@ pub struct Settings {
     pub prior: PriorSettings,
     pub features: FeatureSettings,
     pub input: InputSettings,
+    pub transform: TransformSettings,
     pub sampling: SamplingSettings,
     pub audit: AuditSettings,
 }

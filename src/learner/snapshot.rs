@@ -8,10 +8,12 @@ use super::{Counts, Settings, Spec};
 use crate::{
     diagnostics::FixedReport,
     event::{Event, Events, INTERCEPT, Purpose, Rejection},
-    features::Encoder,
-    posterior::{Distribution, Level, Method, Posterior},
+    features::{Encoded, Encoder},
+    posterior::{Distribution, Level, Marginal, Method, Posterior, Spread},
 };
 
+/// With more than this share of values left out, the dimension is too small.
+const MOST_DROPPED: f64 = 0.001;
 /// An intercept this many prior standard deviations out is being held back by its prior.
 const FAR_INTERCEPT: f64 = 4.0;
 
@@ -20,6 +22,8 @@ pub struct Snapshot {
     pub counts: Counts,
     pub encoder: Encoder,
     pub posterior: Posterior,
+    /// The prior's variances, if they are automatic.
+    pub spread: Spread,
     /// `None` under the adaptive approximation.
     pub fixed_report: Option<FixedReport>,
 }
@@ -43,15 +47,18 @@ pub struct Prediction {
 }
 
 impl Snapshot {
-    pub fn predict(&self, event: &Event<'_>, level: Level) -> Prediction {
-        let (cells, unknown) = self.encoder.look_up(event);
-        // A name without a column still has its prior.
+    /// The posterior of x·θ. A name without a coefficient of its own still has its prior.
+    pub fn score(&self, Encoded { cells, unknown }: &Encoded<'_>, level: Level) -> Marginal {
         let (mut shift, mut noise) = (0.0, 0.0);
         for (name, value) in unknown {
-            let (mean, variance) = self.spec.settings.prior.of(name);
+            let (mean, variance) = self.spec.settings.prior.of(name, &self.spread);
             (shift, noise) = (shift + value * mean, noise + value * value * variance);
         }
-        let score = self.posterior.score(&cells, noise, level).shifted(shift);
+        self.posterior.score(cells, noise, level).shifted(shift)
+    }
+
+    pub fn predict(&self, event: &Event<'_>, level: Level) -> Prediction {
+        let score = self.score(&self.encoder.look_up(event), level);
         let mean = |score: f64| event.response.trials * self.spec.family.link().mean(score + event.response.offset);
         Prediction {
             prediction: mean(score.mean),
@@ -65,12 +72,8 @@ impl Snapshot {
 
     /// Reasons to doubt this posterior, in plain words.
     pub fn warnings(&self) -> Vec<String> {
-        let full = (self.encoder.dropped > 0).then(|| {
-            format!(
-                "all {} coefficients are taken, so names that came later are left out; raise \
-                 features.dimension, or list fields of one-off ids in input.ignore",
-                self.encoder.names().len()
-            )
+        let full = self.encoder.table().filter(|table| table.frequencies.dropped > MOST_DROPPED * table.frequencies.values).map(|_| {
+            "fields outnumber the coefficients, so the rarest are left out; raise features.dimension, or use features.encoding = \"hashed\"".into()
         });
         let worst = self.posterior.draws().map(|draws| draws.health().worst);
         let unmixed = worst.filter(|worst| !worst.has_converged()).map(|_| {
@@ -82,7 +85,7 @@ impl Snapshot {
 
     fn prior_warning(&self) -> Option<String> {
         let (Settings { model, prior, .. }, mode) = (&self.spec.settings, self.posterior.mode());
-        let (mean, variance) = prior.of(INTERCEPT);
+        let (mean, variance) = prior.of(INTERCEPT, &self.spread);
         if self.fixed_report.is_none() && prior.ball.is_some_and(|ball| mode.norm() > 0.999 * ball) {
             Some("the MAP lies on prior.ball, but the adaptive approximation expands beyond it; use a larger ball or a fixed polynomial".into())
         } else if model.intercept

@@ -5,18 +5,22 @@ use std::sync::Arc;
 use super::{ModelSettings, Settings};
 use crate::{
     event::Parser,
-    family::Family,
+    family::{Family, Link},
+    features::Encoding,
     polynomial::Basis,
+    posterior::{Prior, Spread},
     setting::{SettingError, positive, within},
     statistics::Statistics,
     surrogate::{GREATEST_DEGREE, Surrogate},
 };
 
-/// The fold's statistics, a copy for the solver or the checkpoint, and two posteriors: one served
-/// and one being solved.
+/// The fold's statistics, the served posterior, and a solve, which is as large as two.
 const COPIES: f64 = 4.0;
-/// Queues, the open batch and the sample, at ordinary widths.
+/// Queues and the sample, at ordinary widths.
 const OTHER_BYTES: f64 = 150e6;
+/// Two batches of the size that a column calls for, while they are folded.
+const BATCH_BYTES_PER_COLUMN: f64 = 40e3;
+const LARGE_BYTES: f64 = 100e6;
 
 pub struct Spec {
     pub settings: Settings,
@@ -29,7 +33,15 @@ pub struct Spec {
 impl Spec {
     pub fn new(mut settings: Settings) -> Result<Arc<Self>, SettingError> {
         // These lists are sets: writing them in another order is no change of model.
-        for fields in [&mut settings.input.categorical, &mut settings.input.ignore] {
+        let Settings { input, transform, .. } = &mut settings;
+        for fields in [
+            &mut input.categorical,
+            &mut input.ignore,
+            &mut input.fields,
+            &mut transform.log1p,
+            &mut transform.hour,
+            &mut transform.weekday,
+        ] {
             fields.sort();
             fields.dedup();
         }
@@ -37,6 +49,17 @@ impl Spec {
         settings.prior.check()?;
         settings.features.check()?;
         settings.sampling.check()?;
+        let prior = &settings.prior;
+        let by_name = [
+            ("coefficients", !prior.coefficients.is_empty()),
+            ("per_field", prior.per_field),
+            ("mean", prior.mean != 0.0),
+        ];
+        if let Some((key, _)) =
+            by_name.iter().find(|(_, is_set)| *is_set && settings.features.encoding != Encoding::Named)
+        {
+            return Err(SettingError::new(format!("prior.{key}"), "needs features.encoding = \"named\""));
+        }
         within("audit.records", settings.audit.records, 0..=10_000_000)?;
         positive("model.radius", model.radius)?;
         positive("model.scale", model.scale)?;
@@ -44,7 +67,7 @@ impl Spec {
         let family = model.family.family(model.scale, model.shape);
         let surrogate = model.approximation.basis().map(|basis| surrogate(&*family, basis, model)).transpose()?;
         let degree = if surrogate.is_some() { model.degree } else { 2 };
-        let parser = Parser::new(&settings.input, family.clone(), degree)?;
+        let parser = Parser::new(&settings.input, &settings.transform, family.clone(), degree)?;
         Ok(Arc::new(Self { settings, family, surrogate, parser }))
     }
 
@@ -57,14 +80,30 @@ impl Spec {
         self.surrogate.as_ref().map_or(2, |surrogate| surrogate.polynomial.degree())
     }
 
+    /// The automatic variance before there is any evidence: one, in the units of the score.
+    pub fn natural_variance(&self) -> f64 {
+        if self.family.link() == Link::Identity { self.settings.model.scale.powi(2).clamp(1e-15, 1e15) } else { 1.0 }
+    }
+
+    pub fn prior(&self, names: &[Arc<str>], start: &Spread) -> Prior {
+        self.settings.prior.over(names, self.natural_variance(), start)
+    }
+
+    /// Whether a copy of the statistics is so large that only one may be out at a time.
+    pub fn is_large(&self) -> bool {
+        8.0 * Statistics::sums(self.settings.features.dimension, self.degree()) > LARGE_BYTES
+    }
+
     /// About the most memory that this model would take with every one of `dimension` columns in use.
     pub fn bytes_needed(&self, dimension: usize) -> f64 {
-        let Settings { prior, sampling, .. } = &self.settings;
-        let is_sampled = self.degree() > 2 || !prior.over(&[]).is_conjugate();
+        let sampling = &self.settings.sampling;
+        let is_sampled = self.degree() > 2 || !self.prior(&[], &Spread::even(1.0)).is_conjugate();
         let draws = if is_sampled { (sampling.chains * sampling.draws * dimension) as f64 } else { 0.0 };
         // The search for a mode holds two more matrices, and draws exist three times while they are sorted.
         let copies = if is_sampled { COPIES + 2.0 } else { COPIES };
-        8.0 * (copies * Statistics::sums(dimension, self.degree()) + 3.0 * draws) + OTHER_BYTES
+        8.0 * (copies * Statistics::sums(dimension, self.degree()) + 3.0 * draws)
+            + BATCH_BYTES_PER_COLUMN * dimension as f64
+            + OTHER_BYTES
     }
 }
 

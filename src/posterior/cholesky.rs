@@ -1,4 +1,7 @@
 //! The Cholesky factor of a precision matrix, and its inverse. faer does the arithmetic in place.
+//!
+//! At 20,000 columns a triangle is 1.6 GB, so one allocation serves from start to end: the packed
+//! matrix grows into a square, whose spare half takes the factor, and shrinks to the packed inverse.
 
 use faer::{
     MatMut, Par,
@@ -9,7 +12,6 @@ use faer::{
     },
     reborrow::{Reborrow, ReborrowMut},
 };
-use nalgebra::DMatrix;
 
 use crate::{
     statistics::Symmetric,
@@ -21,6 +23,9 @@ use crate::{
 const JITTERS: [f64; 5] = [0.0, 1e-14, 1e-12, 1e-9, 1e-6];
 /// A column with no prior is undetermined if the others explain all but this share of its curvature.
 const LEAST_PIVOT: f64 = 1e-11;
+/// faer scribbles just above the diagonal, within its blocks of up to this size. The factor lies this
+/// many rows lower than the matrix, which so stays whole.
+const GAP: usize = 128;
 /// Below this size, waking other threads costs more than they save.
 const PARALLEL_SIZE: usize = 768;
 
@@ -35,78 +40,116 @@ pub enum SolveError {
     Undetermined,
 }
 
-/// A lower triangular matrix, stored by columns in a square whose upper part is never touched.
-pub struct Triangle {
-    /// Has spare rows, so that columns start on cache lines that do not all compete for one set.
-    storage: DMatrix<f64>,
+/// A lower triangular matrix: its columns from the diagonal down, one after another.
+#[derive(Default)]
+pub struct Triangle<T> {
+    size: usize,
+    packed: Vec<T>,
 }
 
-impl Triangle {
-    fn zeros(size: usize) -> Self {
-        let stride = size.next_multiple_of(16) + 8;
-        Self { storage: DMatrix::from_vec(stride, size, vec![0.0; stride * size]) }
+impl<T> Triangle<T> {
+    /// `None` unless `packed` is exactly one triangle.
+    pub fn from_packed(packed: Vec<T>) -> Option<Self> {
+        let size = (2 * packed.len()).isqrt();
+        (size * (size + 1) / 2 == packed.len()).then_some(Self { size, packed })
+    }
+
+    pub fn packed(&self) -> &[T] {
+        &self.packed
     }
 
     pub fn size(&self) -> usize {
-        self.storage.ncols()
+        self.size
+    }
+
+    #[inline(always)]
+    pub fn column(&self, column: usize) -> &[T] {
+        &self.packed[column * (2 * self.size + 1 - column) / 2..][..self.size - column]
+    }
+}
+
+/// A symmetric matrix above the diagonal of a column-major square, with room below for its factor.
+pub struct Square {
+    /// Has spare rows, so that columns start on cache lines that do not all compete for one set.
+    stride: usize,
+    entries: Vec<f64>,
+    diagonal: Vec<f64>,
+}
+
+impl Square {
+    pub fn new(matrix: Symmetric) -> Self {
+        let (size, diagonal) = (matrix.size(), matrix.diagonal().collect());
+        let (stride, mut entries) = (GAP + size.next_multiple_of(16) + 8, matrix.into_packed());
+        entries.reserve_exact(stride * size - entries.len());
+        entries.resize(stride * size, 0.0);
+        for row in (0..size).rev() {
+            let start = row * (row + 1) / 2;
+            entries.copy_within(start..=start + row, row * stride);
+        }
+        Self { stride, entries, diagonal }
+    }
+
+    fn size(&self) -> usize {
+        self.diagonal.len()
     }
 
     /// A column from the diagonal down.
     #[inline(always)]
-    pub fn column(&self, column: usize) -> &[f64] {
-        &self.storage.as_slice()[column * self.storage.nrows()..][column..self.size()]
+    fn column(&self, column: usize) -> &[f64] {
+        &self.entries[column * self.stride + GAP..][column..self.size()]
     }
 
     fn view(&mut self) -> MatMut<'_, f64> {
-        let (stride, size) = self.storage.shape();
-        MatMut::from_column_major_slice_mut(self.storage.as_mut_slice(), stride, size).subrows_mut(0, size)
+        let size = self.size();
+        MatMut::from_column_major_slice_mut(&mut self.entries, self.stride, size).subrows_mut(GAP, size)
     }
 
-    fn copy_from(&mut self, matrix: &Symmetric) {
-        // Rows become columns; a band of them at a time keeps both sides in cache.
+    fn mirror(&mut self) {
+        // A band of rows at a time keeps both sides in cache.
         const BAND: usize = 32;
-        let (stride, size) = self.storage.shape();
-        let entries = self.storage.as_mut_slice();
+        let (size, stride) = (self.size(), self.stride);
         for first in (0..size).step_by(BAND) {
-            let rows: Vec<&[f64]> = (first..size.min(first + BAND)).map(|row| matrix.row(row)).collect();
-            for column in 0..first + rows.len() {
-                for (index, row) in rows.iter().enumerate().skip(column.saturating_sub(first)) {
-                    entries[column * stride + first + index] = row[column];
+            let end = size.min(first + BAND);
+            for column in 0..end {
+                for row in first.max(column + 1)..end {
+                    self.entries[column * stride + GAP + row] = self.entries[row * stride + column];
                 }
             }
         }
     }
-}
 
-/// L, where L·Lᵀ is a symmetric matrix plus a diagonal.
-pub struct Cholesky(Triangle);
-
-impl Cholesky {
-    pub fn new(matrix: &Symmetric, diagonal: &[f64]) -> Result<Self, SolveError> {
-        let size = matrix.size();
-        let mut factor = Triangle::zeros(size);
+    /// L, where L·Lᵀ is the matrix with `added` on its diagonal.
+    pub fn factor(mut self, added: &[f64]) -> Result<Cholesky, SolveError> {
+        let (size, stride) = (self.size(), self.stride);
         let par = parallelism(size);
         let mut scratch = MemBuffer::new(cholesky_in_place_scratch::<f64>(size, par, Default::default()));
         for jitter in JITTERS {
-            factor.copy_from(matrix);
-            for (i, (own, added)) in matrix.diagonal().zip(diagonal).enumerate() {
-                factor.storage[(i, i)] = (own + added) * (1.0 + jitter);
+            self.mirror();
+            for (i, (own, added)) in self.diagonal.iter().zip(added).enumerate() {
+                self.entries[i * stride + GAP + i] = (own + added) * (1.0 + jitter);
             }
             let stack = MemStack::new(&mut scratch);
             let went_through =
-                cholesky_in_place(factor.view(), Default::default(), par, stack, Default::default()).is_ok();
-            let is_open = |i: usize| !went_through || factor.storage[(i, i)].powi(2) < LEAST_PIVOT * matrix.row(i)[i];
-            if (0..size).any(|i| diagonal[i] == 0.0 && is_open(i)) {
+                cholesky_in_place(self.view(), Default::default(), par, stack, Default::default()).is_ok();
+            let is_open = |i: usize| !went_through || self.column(i)[0].powi(2) < LEAST_PIVOT * self.diagonal[i];
+            if (0..size).any(|i| added[i] == 0.0 && is_open(i)) {
                 return Err(SolveError::Undetermined);
             } else if went_through {
-                return Ok(Self(factor));
+                return Ok(Cholesky(self));
             }
         }
         Err(SolveError::Indefinite)
     }
+}
 
-    pub fn factor(&self) -> &Triangle {
-        &self.0
+pub struct Cholesky(Square);
+
+impl Cholesky {
+    pub fn to_single_precision(&self) -> Triangle<f32> {
+        let size = self.0.size();
+        let mut packed = Vec::with_capacity(size * (size + 1) / 2);
+        (0..size).for_each(|column| packed.extend(self.0.column(column).iter().map(|&entry| entry as f32)));
+        Triangle { size, packed }
     }
 
     /// Replaces `vector` with (L·Lᵀ)⁻¹ · `vector`.
@@ -128,10 +171,36 @@ impl Cholesky {
         }
     }
 
-    /// L⁻¹, in the same memory.
-    pub fn into_inverse(mut self) -> Triangle {
+    pub fn invert(mut self) -> Inverse {
         invert(self.0.view());
+        Inverse(self.0)
+    }
+}
+
+/// W = L⁻¹, so that the inverse of L·Lᵀ is Wᵀ·W.
+pub struct Inverse(Square);
+
+impl Inverse {
+    /// The diagonal of Wᵀ·W.
+    pub fn variances(&self) -> Vec<f64> {
+        (0..self.0.size()).map(|j| dot(self.0.column(j), self.0.column(j))).collect()
+    }
+
+    /// The matrix again, to be factorised under another prior.
+    pub fn into_square(self) -> Square {
         self.0
+    }
+
+    pub fn into_triangle(self) -> Triangle<f64> {
+        let (size, Square { stride, mut entries, .. }, mut end) = (self.0.size(), self.0, 0);
+        for column in 0..size {
+            let top = column * stride + GAP;
+            entries.copy_within(top + column..top + size, end);
+            end += size - column;
+        }
+        entries.truncate(end);
+        entries.shrink_to_fit();
+        Triangle { size, packed: entries }
     }
 }
 
@@ -152,4 +221,20 @@ fn invert(mut lower: MatMut<'_, f64>) {
 
 fn parallelism(size: usize) -> Par {
     if size < PARALLEL_SIZE { Par::Seq } else { Par::rayon(0) }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn factorising_and_inverting_leave_the_matrix_whole() {
+        for size in [3, 70, 1000] {
+            let packed = Vec::from_iter((0..size * (size + 1) / 2).map(|entry| (entry as f64).sin()));
+            let square = Square::new(Symmetric::from_packed(size, packed).unwrap());
+            let first = square.factor(&vec![2000.0; size]).unwrap().invert();
+            let variances = first.variances();
+            assert_eq!(first.into_square().factor(&vec![2000.0; size]).unwrap().invert().variances(), variances);
+        }
+    }
 }

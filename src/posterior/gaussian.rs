@@ -3,7 +3,7 @@
 use multiversion::multiversion;
 use nalgebra::{DMatrix, DVector};
 
-use super::{Cholesky, Level, Marginal, Prior, SolveError, cholesky::Triangle};
+use super::{Cholesky, Level, Marginal, Prior, SolveError, Square, Triangle};
 use crate::{
     statistics::Quadratic,
     vector::{add_scaled, dot},
@@ -14,23 +14,35 @@ pub struct Gaussian {
     mean: DVector<f64>,
     /// W, where the covariance is Wᵀ·W. Variances taken from it are sums of squares, so they stay
     /// positive however collinear the features are.
-    root: Triangle,
+    root: Triangle<f64>,
     variances: Vec<f64>,
 }
 
 impl Gaussian {
-    pub fn solve(statistics: &Quadratic, prior: &Prior) -> Result<Self, SolveError> {
-        let cholesky = Cholesky::new(&statistics.curvature, &prior.precision)?;
-        let mut mean = prior.pulled(&statistics.linear);
-        cholesky.solve(&mut mean);
-        Ok(Self::around(mean, cholesky))
+    /// Takes the prior for a Gaussian, and settles its variance if that is automatic.
+    pub fn solve(statistics: Quadratic, prior: &mut Prior) -> Result<Self, SolveError> {
+        let mut square = Square::new(statistics.curvature);
+        for round in 1.. {
+            let (cholesky, mut mean) = (square.factor(&prior.precision)?, prior.pulled(&statistics.linear));
+            cholesky.solve(&mut mean);
+            let inverse = cholesky.invert();
+            let variances = inverse.variances();
+            if !prior.retune_exactly(&mean, &variances, round) {
+                return Ok(Self { mean: DVector::from_vec(mean), root: inverse.into_triangle(), variances });
+            }
+            square = inverse.into_square();
+        }
+        unreachable!("the rounds of tuning are bounded")
     }
 
     /// The Gaussian whose precision has this factor.
     pub(super) fn around(mean: Vec<f64>, cholesky: Cholesky) -> Self {
-        let root = cholesky.into_inverse();
-        let variances = (0..root.size()).map(|j| squared_length(root.column(j))).collect();
-        Self { mean: DVector::from_vec(mean), root, variances }
+        let inverse = cholesky.invert();
+        Self { mean: DVector::from_vec(mean), variances: inverse.variances(), root: inverse.into_triangle() }
+    }
+
+    pub fn variances(&self) -> &[f64] {
+        &self.variances
     }
 
     /// The mean + Wᵀ · `standard`: a draw, if `standard` is a standard normal one.
@@ -80,7 +92,7 @@ fn squared_length(vector: &[f64]) -> f64 {
 
 /// W · x.
 #[multiversion(targets = "simd")]
-fn image(root: &Triangle, cells: &[(usize, f64)]) -> Vec<f64> {
+fn image(root: &Triangle<f64>, cells: &[(usize, f64)]) -> Vec<f64> {
     let mut image = vec![0.0; root.size()];
     for &(column, value) in cells {
         add_scaled(&mut image[column..], value, root.column(column));
@@ -89,7 +101,7 @@ fn image(root: &Triangle, cells: &[(usize, f64)]) -> Vec<f64> {
 }
 
 #[multiversion(targets = "simd")]
-fn fill_covariance(root: &Triangle, columns: &[usize], covariance: &mut DMatrix<f64>) {
+fn fill_covariance(root: &Triangle<f64>, columns: &[usize], covariance: &mut DMatrix<f64>) {
     for (a, &i) in columns.iter().enumerate() {
         for (b, &j) in columns[..=a].iter().enumerate() {
             let entry = dot(&root.column(i.min(j))[i.abs_diff(j)..], root.column(i.max(j)));
@@ -115,7 +127,7 @@ mod tests {
             let x = DMatrix::from_fn(2 * size, size, |i, j| ((i * i + 3 * j * j + i * j) as f64).sin());
             let (matrix, linear) = (x.tr_mul(&x), DVector::from_fn(size, |i, _| (i as f64).cos()));
             let prior = Prior { mean: vec![3.0; size], precision: vec![0.5; size], ..Prior::default() };
-            let gaussian = Gaussian::solve(&statistics(&matrix, &linear), &prior).unwrap();
+            let gaussian = Gaussian::solve(statistics(&matrix, &linear), &mut prior.clone()).unwrap();
 
             let covariance = (matrix + DMatrix::identity(size, size) * 0.5).try_inverse().unwrap();
             assert!((gaussian.mean() - &covariance * linear.add_scalar(1.5)).norm() < 1e-10);
@@ -131,7 +143,8 @@ mod tests {
     fn huge_collinear_features_still_solve() {
         let matrix = DMatrix::from_element(3, 3, 1e30);
         let prior = Prior { mean: vec![0.0; 3], precision: vec![1.0; 3], ..Prior::default() };
-        let gaussian = Gaussian::solve(&statistics(&matrix, &DVector::from_element(3, 1e15)), &prior).unwrap();
+        let gaussian =
+            Gaussian::solve(statistics(&matrix, &DVector::from_element(3, 1e15)), &mut prior.clone()).unwrap();
         assert!((gaussian.mean().sum() * 1e15 - 1.0).abs() < 1e-6);
     }
 }

@@ -30,6 +30,14 @@ impl TryFrom<f64> for Level {
     }
 }
 
+impl std::str::FromStr for Level {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        text.parse::<f64>().map_err(|error| error.to_string())?.try_into()
+    }
+}
+
 impl Default for Level {
     fn default() -> Self {
         Self::try_from(0.95).expect("0.95 is a probability")

@@ -2,23 +2,27 @@
 
 mod cholesky;
 mod draws;
+mod evidence;
 mod gaussian;
 mod mala;
 mod marginal;
 mod mixing;
 mod mode;
 mod prior;
+mod settings;
 
 use nalgebra::{DMatrix, DVector};
 use serde::Serialize;
 
-pub use cholesky::{Cholesky, SolveError};
+pub use cholesky::{Cholesky, SolveError, Square, Triangle};
 pub use draws::{Draws, Health};
+pub use evidence::Spread;
 pub use gaussian::Gaussian;
 pub use mala::{Likelihood, Plan, SamplingSettings, sample};
 pub use marginal::{Level, Marginal};
 pub use mixing::Mixing;
-pub use prior::{Distribution, Prior, PriorSettings};
+pub use prior::Prior;
+pub use settings::{Distribution, PriorSettings, Variance};
 
 use self::mode::Approximate;
 use crate::statistics::Statistics;
@@ -40,12 +44,22 @@ pub enum Posterior {
 }
 
 impl Posterior {
-    /// Takes a time that does not depend on the number of records.
-    pub fn solve(statistics: &Statistics, prior: &Prior, sampling: &SamplingSettings) -> Result<Self, SolveError> {
+    /// Takes a time that does not depend on the number of records. An automatic variance is settled
+    /// as if the prior were Gaussian, whatever it is.
+    pub fn solve(statistics: Statistics, prior: &mut Prior, sampling: &SamplingSettings) -> Result<Self, SolveError> {
         if statistics.size() == 0 || (statistics.monomials.is_empty() && prior.is_conjugate()) {
-            return Gaussian::solve(&statistics.quadratic, prior).map(Self::Gaussian);
+            return Gaussian::solve(statistics.quadratic, prior).map(Self::Gaussian);
         }
-        let likelihood = Approximate::new(statistics);
+        let likelihood = Approximate::new(&statistics);
+        let mut round = 0;
+        while prior.tuner.is_some() {
+            round += 1;
+            let (_, gaussian) =
+                mode::find(&likelihood, &Prior { distribution: Distribution::Gaussian, ball: None, ..prior.clone() })?;
+            if !prior.retune_exactly(gaussian.mean().as_slice(), gaussian.variances(), round) {
+                break;
+            }
+        }
         let (mode, guide) = mode::find(&likelihood, prior)?;
         let draws = sample(&likelihood, prior, &guide, &sampling.plan(statistics.size()));
         Ok(Self::Sampled { draws, mode: DVector::from_vec(mode) })

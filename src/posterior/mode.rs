@@ -2,7 +2,7 @@
 //!
 //! A Laplace prior's corners and a ball's wall start soft, and harden in stages.
 
-use super::{Cholesky, Distribution, Gaussian, Likelihood, Prior, SolveError};
+use super::{Cholesky, Distribution, Gaussian, Likelihood, Prior, SolveError, Square};
 use crate::{
     statistics::{Expansion, Quadratic, Statistics, Symmetric},
     vector::{add_scaled, dot},
@@ -15,7 +15,7 @@ const TOLERANCE: f64 = 1e-10;
 const MOST_STEPS: usize = 100;
 const MOST_HALVINGS: i32 = 60;
 /// Shares of its own diagonal that are added to a Hessian, in turn, where a polynomial is not concave.
-const DAMPINGS: [f64; 7] = [0.0, 1e-4, 1e-2, 1.0, 1e1, 1e3, 1e6];
+const DAMPINGS: [f64; 6] = [0.0, 1e-4, 1e-2, 1.0, 1e1, 1e3];
 
 /// The log-likelihood that the statistics stand for.
 pub struct Approximate<'a> {
@@ -72,7 +72,11 @@ fn climb(
             let (length, mut moved) = (0.5f64.powi(halvings), point.clone());
             add_scaled(&mut moved, length, &step);
             let (new_height, new_gradient) = evaluate(&moved);
-            (new_height > height + 0.1 * length * promised).then_some((moved, new_height, new_gradient))
+            (new_height.is_finite() && new_height > height + 0.1 * length * promised).then_some((
+                moved,
+                new_height,
+                new_gradient,
+            ))
         });
         let Some(higher) = higher else { break };
         (*point, height, gradient) = higher;
@@ -98,10 +102,17 @@ fn factorise(
     }
     // Damping must not lend a curvature that neither the data nor the prior has.
     if diagonal.contains(&0.0) && prior.distribution == Distribution::Flat {
-        Cholesky::new(&likelihood.quadratic.curvature, &diagonal)?;
+        Square::new(likelihood.quadratic.curvature.clone()).factor(&diagonal)?;
     }
     let damped = |damping: f64| -> Vec<f64> {
         diagonal.iter().zip(curvature.diagonal()).map(|(added, own)| added + damping * own.abs()).collect()
     };
-    DAMPINGS.iter().find_map(|&damping| Cholesky::new(&curvature, &damped(damping)).ok()).ok_or(SolveError::Indefinite)
+    // The last resort makes each diagonal entry outweigh the rest of its row, which cannot fail.
+    let dominant = std::iter::once_with(|| {
+        let sizes = Symmetric::from_packed(point.len(), curvature.packed().iter().map(|entry| entry.abs()).collect());
+        let sums = sizes.expect("the size is the same").times(&vec![2.0; point.len()]);
+        diagonal.iter().zip(sums).map(|(added, sum)| added + sum).collect()
+    });
+    let mut trials = DAMPINGS.into_iter().map(damped).chain(dominant);
+    trials.find_map(|added| Square::new(curvature.clone()).factor(&added).ok()).ok_or(SolveError::Indefinite)
 }

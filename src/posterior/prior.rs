@@ -1,101 +1,14 @@
 //! What is believed about the coefficients before any record.
 
-use std::{collections::BTreeMap, sync::Arc};
-
-use serde::{Deserialize, Serialize};
-
-use crate::{
-    event::INTERCEPT,
-    setting::{SettingError, bounded, positive},
-    vector::dot,
-};
+use super::{Distribution, Spread, evidence::Tuner};
+use crate::vector::{add_scaled, dot};
 
 /// Stands in for a flat prior where a search needs a proper one: a standard deviation of a million.
 const ALMOST_FLAT: f64 = 1e-12;
-
-/// The values of `prior.distribution`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Distribution {
-    #[default]
-    Gaussian,
-    Laplace,
-    /// It has no variance; its scale is the square root of the setting.
-    Cauchy,
-    Flat,
-}
-
-/// The `[prior]` settings.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct PriorSettings {
-    /// Of every coefficient but the intercept, which is Gaussian unless this is flat.
-    pub distribution: Distribution,
-    pub mean: f64,
-    pub variance: f64,
-    pub intercept_mean: f64,
-    pub intercept_variance: f64,
-    /// Truncates the prior to ‖θ‖ ≤ ball.
-    pub ball: Option<f64>,
-    /// Exceptions, by the coefficient's name.
-    pub coefficients: BTreeMap<String, Exception>,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct Exception {
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub mean: Option<f64>,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub variance: Option<f64>,
-}
-
-impl Default for PriorSettings {
-    fn default() -> Self {
-        Self {
-            distribution: Distribution::Gaussian,
-            mean: 0.0,
-            variance: 1.0,
-            intercept_mean: 0.0,
-            intercept_variance: 100.0,
-            ball: None,
-            coefficients: BTreeMap::new(),
-        }
-    }
-}
-
-impl PriorSettings {
-    pub fn check(&self) -> Result<(), SettingError> {
-        positive("prior.variance", self.variance)?;
-        positive("prior.intercept_variance", self.intercept_variance)?;
-        bounded("prior.mean", self.mean)?;
-        bounded("prior.intercept_mean", self.intercept_mean)?;
-        self.ball.map_or(Ok(()), |ball| positive("prior.ball", ball))?;
-        if self.distribution == Distribution::Flat && !self.coefficients.is_empty() {
-            return Err(SettingError::new("prior.coefficients", "has no meaning under a flat prior.distribution"));
-        }
-        self.coefficients.iter().try_for_each(|(name, Exception { mean, variance })| {
-            bounded(&format!("prior.coefficients.{name:?}.mean"), mean.unwrap_or(0.0))?;
-            positive(&format!("prior.coefficients.{name:?}.variance"), variance.unwrap_or(1.0))
-        })
-    }
-
-    /// The mean and variance of one coefficient.
-    pub fn of(&self, name: &str) -> (f64, f64) {
-        let (mean, variance) =
-            if name == INTERCEPT { (self.intercept_mean, self.intercept_variance) } else { (self.mean, self.variance) };
-        let exception = self.coefficients.get(name).copied().unwrap_or_default();
-        (exception.mean.unwrap_or(mean), exception.variance.unwrap_or(variance))
-    }
-
-    /// The prior over these columns.
-    pub fn over(&self, names: &[Arc<str>]) -> Prior {
-        let numerator = f64::from(self.distribution != Distribution::Flat);
-        let (mean, precision) = names.iter().map(|name| self.of(name)).map(|(m, v)| (m, numerator / v)).unzip();
-        let has_intercept = names.first().is_some_and(|name| &**name == INTERCEPT);
-        Prior { distribution: self.distribution, mean, precision, has_intercept, ball: self.ball }
-    }
-}
+/// An automatic variance has settled when the update would change it by less than this share. Each
+/// round costs a whole solve, and forecasts do not notice such a change.
+const TUNED: f64 = 0.1;
+const MOST_ROUNDS: usize = 12;
 
 /// Independent distributions, one for each column, perhaps truncated together.
 #[derive(Clone, Default)]
@@ -106,6 +19,8 @@ pub struct Prior {
     pub precision: Vec<f64>,
     pub has_intercept: bool,
     pub ball: Option<f64>,
+    /// `None` unless the variance is automatic.
+    pub tuner: Option<Tuner>,
 }
 
 /// Minus a log density at one point, with its slope and a curvature that is never negative.
@@ -119,6 +34,26 @@ impl Prior {
     /// Whether quadratic statistics give a Gaussian posterior.
     pub fn is_conjugate(&self) -> bool {
         matches!(self.distribution, Distribution::Gaussian | Distribution::Flat) && self.ball.is_none()
+    }
+
+    /// Moves an automatic variance towards the evidence, given a posterior's mean and each column's
+    /// share of its precision that the data gave. Says whether it moved.
+    pub fn retune(&mut self, mean: &[f64], determined: impl Iterator<Item = f64>, tolerance: f64) -> bool {
+        let distances = mean.iter().zip(&self.mean).map(|(mean, prior)| mean - prior);
+        let Some(tuner) = &mut self.tuner else { return false };
+        let moved = tuner.update(distances.zip(determined), tolerance);
+        tuner.apply(&mut self.precision);
+        moved
+    }
+
+    /// [`Self::retune`] from the posterior under this very prior, in a round counted from one.
+    pub(super) fn retune_exactly(&mut self, mean: &[f64], variances: &[f64], round: usize) -> bool {
+        let determined = Vec::from_iter(variances.iter().zip(&self.precision).map(|(variance, p)| 1.0 - variance * p));
+        round < MOST_ROUNDS && self.retune(mean, determined.into_iter(), TUNED)
+    }
+
+    pub fn spread(&self) -> Option<Spread> {
+        self.tuner.as_ref().map(Tuner::spread)
     }
 
     /// The least curvature of minus the log density, anywhere; `None` if it is not convex.
@@ -165,7 +100,7 @@ impl Prior {
         match self.room(point) {
             None => value,
             Some(room) if room > 0.0 => {
-                crate::vector::add_scaled(gradient, -2.0 * softness / room, point);
+                add_scaled(gradient, -2.0 * softness / room, point);
                 value + softness * room.ln()
             }
             Some(_) => f64::NEG_INFINITY,

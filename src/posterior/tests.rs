@@ -36,8 +36,9 @@ fn log_density(degree: usize, distribution: Distribution, ball: Option<f64>, [a,
 }
 
 fn prior(distribution: Distribution, ball: Option<f64>) -> Prior {
-    let settings = PriorSettings { distribution, ball, mean: 0.1, variance: 0.5, ..PriorSettings::default() };
-    settings.over(&["a".into(), "b".into()])
+    let settings =
+        PriorSettings { distribution, ball, mean: 0.1, variance: Variance::Given(0.5), ..PriorSettings::default() };
+    settings.over(&["a".into(), "b".into()], 1.0, &Spread::even(1.0))
 }
 
 #[test]
@@ -50,7 +51,7 @@ fn every_prior_gives_the_mode_and_the_moments_of_a_grid() {
         [(Gaussian, None), (Laplace, None), (Cauchy, None), (Flat, None), (Flat, Some(0.5)), (Gaussian, Some(0.5))];
     for (degree, (distribution, ball)) in [2, 4].into_iter().flat_map(|degree| priors.map(|prior| (degree, prior))) {
         let case = format!("degree {degree}, {distribution:?}, ball {ball:?}");
-        let posterior = Posterior::solve(&statistics(degree), &prior(distribution, ball), &sampling).unwrap();
+        let posterior = Posterior::solve(statistics(degree), &mut prior(distribution, ball), &sampling).unwrap();
         let masses: Vec<f64> = grid.iter().map(|&point| log_density(degree, distribution, ball, point).exp()).collect();
         let total: f64 = masses.iter().sum();
         let expect =
@@ -79,7 +80,7 @@ fn every_prior_gives_the_mode_and_the_moments_of_a_grid() {
 fn draws_depend_on_the_seed_and_on_nothing_else() {
     let mean = |seed, threads| {
         let sampling = SamplingSettings { seed, ..SamplingSettings::default() };
-        let solve = || Posterior::solve(&statistics(4), &prior(Distribution::Gaussian, None), &sampling).unwrap();
+        let solve = || Posterior::solve(statistics(4), &mut prior(Distribution::Gaussian, None), &sampling).unwrap();
         rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(solve).mean().clone()
     };
     assert_eq!(mean(1, 1), mean(1, 3));
@@ -93,7 +94,7 @@ fn a_flat_prior_is_refused_where_the_data_leave_a_direction_open() {
         statistics.grow(2);
         rows.push_row((&[0, 1], &[0.3, 0.7]));
         statistics.quadratic.fold(&rows, &[1.0], &[1.1]);
-        let solved = Posterior::solve(&statistics, &prior(Distribution::Flat, None), &SamplingSettings::default());
+        let solved = Posterior::solve(statistics, &mut prior(Distribution::Flat, None), &SamplingSettings::default());
         assert!(matches!(solved, Err(SolveError::Undetermined)));
     }
 }

@@ -15,6 +15,8 @@ pub use quadratic::Quadratic;
 pub use sample::{Kept, Sample};
 pub use symmetric::Symmetric;
 
+use crate::features::Relabeling;
+
 /// A log-likelihood that is a polynomial in θ, and what its error bounds need to know of the records.
 #[derive(Clone, Default)]
 pub struct Statistics {
@@ -35,6 +37,8 @@ pub struct Totals {
     pub mass: f64,
     /// The greatest ‖x‖.
     pub norm: f64,
+    /// The greatest Σ |x|, which ‖x‖ stays below however columns are merged.
+    pub reach: f64,
     /// The furthest that a label and an offset have moved the polynomial's argument.
     pub shift: f64,
 }
@@ -54,6 +58,24 @@ impl Statistics {
         if !self.monomials.is_empty() {
             self.monomials.grow(size);
             self.design.grow(size);
+        }
+    }
+
+    /// Becomes what the same records would have given under the new columns, of which there are `size`.
+    pub fn relabel(&mut self, relabeling: &Relabeling, size: usize) {
+        let moves = relabeling.moves(self.size());
+        self.grow(size);
+        for (from, to) in moves.clone() {
+            self.quadratic.curvature.move_column(from, to);
+            let moved = std::mem::take(&mut self.quadratic.linear[from]);
+            to.into_iter().for_each(|to| self.quadratic.linear[to] += moved);
+            self.design.move_column(from, to);
+            self.totals.norm = self.totals.reach;
+        }
+        if !self.monomials.is_empty() && moves.count() > 0 {
+            let emptied = self.monomials.zeroed();
+            let old = std::mem::replace(&mut self.monomials, emptied);
+            self.monomials.add_relabeled(&old, &relabeling.columns);
         }
     }
 

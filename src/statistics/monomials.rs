@@ -31,6 +31,12 @@ pub fn for_each(columns: usize, degree: usize, mut visit: impl FnMut(usize, &[us
     }
 }
 
+/// In how many orders these factors can be written.
+fn multinomial(factors: &[usize]) -> f64 {
+    let repeats = factors.chunk_by(|a, b| a == b).flat_map(|run| 1..=run.len());
+    repeats.zip(1..).fold(1.0, |product, (repeat, count)| product * f64::from(count) / repeat as f64)
+}
+
 /// Σ cₘ · xᵏ over the records, where cₘ is the coefficient of (x·θ)ᵐ in a record's log-likelihood.
 #[derive(Clone, Default)]
 pub struct Monomials {
@@ -62,6 +68,10 @@ impl Monomials {
         self.sums.is_empty()
     }
 
+    pub fn zeroed(&self) -> Self {
+        Self { columns: self.columns, sums: self.sums.iter().map(|sums| vec![0.0; sums.len()]).collect() }
+    }
+
     pub fn grow(&mut self, columns: usize) {
         self.columns = columns;
         for (sums, degree) in self.sums.iter_mut().zip(LOWEST..) {
@@ -77,19 +87,28 @@ impl Monomials {
         }
     }
 
+    /// Adds the sums of records whose columns become `columns` here, or are left out.
+    pub fn add_relabeled(&mut self, other: &Self, columns: &[Option<u32>]) {
+        for ((sums, added), degree) in self.sums.iter_mut().zip(&other.sums).zip(LOWEST..) {
+            let mut moved = Vec::new();
+            for_each(other.columns, degree, |place, factors| {
+                moved.clear();
+                moved.extend(factors.iter().filter_map(|&factor| Some(columns[factor]? as usize)));
+                if moved.len() == degree {
+                    moved.sort_unstable();
+                    let to: usize = moved.iter().zip(1..).map(|(&column, degree)| count(column, degree)).sum();
+                    sums[to] += added[place] * (multinomial(factors) / multinomial(&moved));
+                }
+            });
+        }
+    }
+
     /// This part of the log-likelihood, as a polynomial in θ.
     pub fn expand(&self) -> Expansion {
         let mut coefficients = vec![Vec::new(); LOWEST];
         for (sums, degree) in self.sums.iter().zip(LOWEST..) {
             let mut scaled = sums.clone();
-            for_each(self.columns, degree, |place, factors| {
-                // The multinomial coefficient, a factor at a time.
-                let mut repeats = 0.0;
-                for at in 0..degree {
-                    repeats = if at > 0 && factors[at] == factors[at - 1] { repeats + 1.0 } else { 1.0 };
-                    scaled[place] *= (at + 1) as f64 / repeats;
-                }
-            });
+            for_each(self.columns, degree, |place, factors| scaled[place] *= multinomial(factors));
             coefficients.push(scaled);
         }
         Expansion { coefficients: if self.is_empty() { Vec::new() } else { coefficients } }

@@ -27,6 +27,10 @@ impl Symmetric {
         &self.packed
     }
 
+    pub fn into_packed(self) -> Vec<f64> {
+        self.packed
+    }
+
     pub fn size(&self) -> usize {
         self.size
     }
@@ -53,6 +57,24 @@ impl Symmetric {
     #[inline(always)]
     pub fn add(&mut self, i: usize, j: usize, value: f64) {
         self.packed[before(i.max(j)) + i.min(j)] += value;
+    }
+
+    /// The rows and columns named, which must ascend.
+    pub fn select(&self, columns: &[u32]) -> Self {
+        let row = |(slot, &i): (usize, &u32)| columns[..=slot].iter().map(move |&j| self.row(i as usize)[j as usize]);
+        Self { size: columns.len(), packed: columns.iter().enumerate().flat_map(row).collect() }
+    }
+
+    /// Makes this the matrix of records whose column `from` was added to `to`, or left out.
+    pub fn move_column(&mut self, from: usize, to: Option<usize>) {
+        for other in 0..self.size {
+            let entry = std::mem::take(&mut self.packed[before(from.max(other)) + from.min(other)]);
+            match to {
+                Some(to) if other == from => self.add(to, to, entry),
+                Some(to) => self.add(to, other, if other == to { 2.0 * entry } else { entry }),
+                None => {}
+            }
+        }
     }
 
     pub fn diagonal(&self) -> impl Iterator<Item = f64> {

@@ -20,9 +20,11 @@ fn counts_out_of_trials_equal_the_single_events_and_scale_the_forecast() {
         json!({"news": 1, "y": "60", "trials": 100}),
         json!({"y": 3, "trials": 2}),
     ];
-    let singles = scratch.fit(&two_sites(200), &[]);
-    let counted =
-        scratch.fit(&counts.map(|event| event.to_string()), &["--set=model.family=binomial", "--checkpoint=model"]);
+    let singles = scratch.fit(&two_sites(200), &["--set=prior.variance=1"]);
+    let counted = scratch.fit(
+        &counts.map(|event| event.to_string()),
+        &["--set=model.family=binomial", "--set=prior.variance=1", "--checkpoint=model"],
+    );
     assert!(distance(&counted, &singles) < 1e-6);
     assert_eq!(counted["rejected_by_reason"], json!({"bad_label": 1}));
     scratch.write("new", r#"{"news": 1, "trials": 1000}"#);

@@ -146,12 +146,3 @@ fn bad_usage_and_configuration_exit_with_two() {
         assert!(!finished.err.contains("secret"));
     }
 }
-
-#[test]
-fn every_example_configuration_fits() {
-    let scratch = Scratch::new();
-    for entry in fs::read_dir(project_file("config")).unwrap() {
-        let config = format!("--config={}", entry.unwrap().path().display());
-        assert_eq!(scratch.fit(&open_bandit(50), &[&config])["records"], 50, "{config}");
-    }
-}

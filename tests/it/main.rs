@@ -5,6 +5,7 @@ mod apache_kafka;
 mod demo;
 mod exactly_once;
 mod families;
+mod features;
 mod files;
 mod http;
 mod support;

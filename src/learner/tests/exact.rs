@@ -9,6 +9,7 @@ use statrs::function::erf::erfc;
 use crate::{
     family::FamilyName::{self, *},
     learner::{Batch, Learner, Settings, Snapshot, Spec},
+    posterior::Variance,
 };
 
 const SCALE: f64 = 0.8;
@@ -88,7 +89,8 @@ impl Simulation {
     /// The product's posterior, under these settings and a standard normal prior.
     pub fn streamed(&self, mut settings: Settings) -> Snapshot {
         (settings.model.family, settings.model.scale, settings.model.shape) = (self.name, SCALE, SHAPE);
-        (settings.prior.variance, settings.prior.intercept_variance, settings.features.dimension) = (1.0, 1.0, 3);
+        (settings.prior.variance, settings.prior.intercept_variance, settings.features.dimension) =
+            (Variance::Given(1.0), 1.0, 3);
         let (mut learner, mut batch) = (Learner::new(Spec::new(settings).unwrap()), Batch::default());
         let trials = if self.name == Binomial { TRIALS as f64 } else { 1.0 };
         for (x, y) in self.x.iter().zip(&self.y) {
@@ -97,7 +99,7 @@ impl Simulation {
             batch.weights.push(trials);
             batch.offsets.push(0.0);
         }
-        assert_eq!(["number", "indicator"].map(|name| learner.encoder.column_for(name)), [Some(1), Some(2)]);
+        assert_eq!(["number", "indicator"].map(|name| learner.encoder.table_mut().unwrap().place(name)), [1, 2]);
         learner.observe_encoded(&batch);
         learner.into_snapshot().unwrap()
     }

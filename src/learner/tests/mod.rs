@@ -1,5 +1,7 @@
+mod evidence;
 mod exact;
 mod families;
+mod names;
 
 use nalgebra::{DMatrix, DVector};
 use serde_json::Value;
@@ -69,15 +71,19 @@ fn errors(snapshot: &Snapshot, (mean, covariance): (DVector<f64>, DMatrix<f64>))
 fn paper() -> Settings {
     Settings {
         model: ModelSettings { approximation: Approximation::Chebyshev, ..ModelSettings::default() },
-        ..Settings::default()
+        ..unit_prior()
     }
+}
+
+fn unit_prior() -> Settings {
+    settings("prior.variance = 1")
 }
 
 #[test]
 fn within_one_batch_the_adaptive_posterior_is_the_laplace_approximation() {
     for count in [1, 30, 5000] {
         let events = clicks(2, count);
-        let snapshot = learner_after(Settings::default(), &events).into_snapshot().unwrap();
+        let snapshot = learner_after(unit_prior(), &events).into_snapshot().unwrap();
         let (mean_error, sd_error) = errors(&snapshot, Table::new(&events, &snapshot).laplace());
         assert!(mean_error < 0.01 && sd_error < 0.03, "{count}: {mean_error} {sd_error}");
     }
@@ -86,7 +92,7 @@ fn within_one_batch_the_adaptive_posterior_is_the_laplace_approximation() {
 #[test]
 fn over_many_batches_it_stays_close_to_the_batch_answer() {
     let events = clicks(3, 100_000);
-    let snapshot = learner_after(Settings::default(), &events).into_snapshot().unwrap();
+    let snapshot = learner_after(unit_prior(), &events).into_snapshot().unwrap();
     let (mean_error, sd_error) = errors(&snapshot, Table::new(&events, &snapshot).laplace());
     assert!(mean_error < 0.1 && sd_error < 0.02, "{mean_error} {sd_error}");
 }
@@ -124,15 +130,6 @@ fn with_no_data_the_posterior_is_the_prior_and_new_names_widen_a_forecast() {
     let forecast = snapshot.predict_message(br#"{"price": 3, "offset": 1}"#, Level::default()).unwrap();
     assert!((forecast.score_sd - 109f64.sqrt()).abs() < 1e-12);
     assert!((forecast.prediction - 0.7310585786300049).abs() < 1e-12);
-}
-
-#[test]
-fn names_beyond_the_dimension_are_left_out_with_a_warning() {
-    let mut settings = Settings::default();
-    settings.features.dimension = 5;
-    let snapshot = learner_after(settings, &clicks(6, 100)).into_snapshot().unwrap();
-    assert_eq!((snapshot.encoder.names().len(), snapshot.counts.records), (5, 100));
-    assert!(snapshot.warnings()[0].contains("features.dimension"));
 }
 
 #[test]

@@ -42,6 +42,11 @@ impl Daemon {
         daemon
     }
 
+    #[allow(dead_code, reason = "the benchmarks use it")]
+    pub fn pid(&self) -> u32 {
+        self.child.id()
+    }
+
     pub fn log(&self) -> String {
         fs::read_to_string(&self.log).unwrap()
     }

@@ -1,0 +1,58 @@
+//! The `[input]` settings, in the form that parsing uses.
+
+use super::InputSettings;
+use crate::setting::SettingError;
+
+/// Sums of weighted products of such numbers stay far from overflow.
+pub const MAX_MAGNITUDE: f64 = 1e15;
+/// At a high degree the limit falls, so that no power has more decimal digits than this.
+const MAX_POWER_DIGITS: usize = 120;
+
+pub struct Rules {
+    pub label_name: String,
+    /// Of any number that the statistics raise to a power.
+    pub max_magnitude: f64,
+    /// Whether `trials` is an optional field, and so no feature.
+    pub has_trials: bool,
+    /// The keys that lead from the top of an event to its label.
+    pub label_path: Vec<String>,
+    pub categorical: foldhash::HashSet<String>,
+    ignore: foldhash::HashSet<String>,
+    fields: foldhash::HashSet<String>,
+    /// The objects that hold any of `fields`.
+    parents: foldhash::HashSet<String>,
+}
+
+impl Rules {
+    pub fn new(settings: &InputSettings, has_trials: bool, degree: usize) -> Result<Self, SettingError> {
+        let label_path: Vec<String> = match settings.label.strip_prefix('/') {
+            Some(pointer) => pointer.split('/').map(|key| key.replace("~1", "/").replace("~0", "~")).collect(),
+            None => vec![settings.label.clone()],
+        };
+        if label_path == [""] {
+            return Err(SettingError::new("input.label", "must be a field name or a JSON pointer"));
+        }
+        Ok(Self {
+            label_name: settings.label.clone(),
+            max_magnitude: MAX_MAGNITUDE.min(10f64.powi((MAX_POWER_DIGITS / degree) as i32)),
+            has_trials,
+            label_path,
+            categorical: settings.categorical.iter().cloned().collect(),
+            ignore: settings.ignore.iter().cloned().collect(),
+            fields: settings.fields.iter().cloned().collect(),
+            parents: settings.fields.iter().flat_map(|field| parents(field)).map(String::from).collect(),
+        })
+    }
+
+    /// Whether the field at this dotted path can give features.
+    #[inline(always)]
+    pub fn wants(&self, path: &str) -> bool {
+        let is_listed =
+            || self.parents.contains(path) || parents(path).chain([path]).any(|part| self.fields.contains(part));
+        !self.ignore.contains(path) && (self.fields.is_empty() || is_listed())
+    }
+}
+
+fn parents(path: &str) -> impl Iterator<Item = &str> {
+    path.match_indices('.').map(|(end, _)| &path[..end])
+}

@@ -1,0 +1,133 @@
+//! The named encoding: which names have columns, and how often names have been seen.
+//!
+//! A new name takes the next place at once. Places beyond the dimension are only a waiting room,
+//! which is emptied when the batch closes.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{Relabeling, admission};
+use crate::event::key_of;
+
+/// Recent counts halve in this many records for each column, or in `LEAST_HALF_LIFE` records. The
+/// rarest name that deserves a column is then counted well over a hundred times.
+const HALF_LIFE_PER_COLUMN: usize = 128;
+const LEAST_HALF_LIFE: usize = 1 << 18;
+
+/// How many records had something: lately, and ever.
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[serde(from = "[f64; 2]", into = "[f64; 2]")]
+pub struct Tally {
+    pub recent: f64,
+    pub total: f64,
+}
+
+/// All of a table's state but its names.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Frequencies {
+    pub records: Tally,
+    /// For each column that was there when the last batch closed.
+    pub columns: Vec<Tally>,
+    /// The keys and recent counts of the commonest names without a column.
+    pub watched: Vec<(u64, f64)>,
+    /// All the values in closed batches, and those that had no column of their own or of their field.
+    pub values: f64,
+    pub dropped: f64,
+}
+
+#[derive(Clone)]
+pub struct Table {
+    pub(super) dimension: usize,
+    /// One if the first column is the intercept's.
+    pub(super) reserved: usize,
+    /// The columns' names, and then those that are waiting.
+    pub(super) names: Vec<Arc<str>>,
+    pub(super) places: foldhash::HashMap<u64, u32>,
+    pub(super) waiting_bytes: usize,
+    pub frequencies: Frequencies,
+}
+
+impl Table {
+    pub fn new(dimension: usize, intercept: Option<&str>) -> Self {
+        let (names, places, frequencies) = Default::default();
+        let mut table =
+            Self { dimension, reserved: intercept.iter().len(), names, places, waiting_bytes: 0, frequencies };
+        intercept.into_iter().for_each(|name| _ = table.place(name));
+        table
+    }
+
+    pub fn columns(&self) -> &[Arc<str>] {
+        &self.names[..self.names.len().min(self.dimension)]
+    }
+
+    /// The columns' names, and then those that are waiting.
+    pub fn names(&self) -> &[Arc<str>] {
+        &self.names
+    }
+
+    pub fn waiting_bytes(&self) -> usize {
+        self.waiting_bytes
+    }
+
+    pub fn column_of(&self, key: u64) -> Option<usize> {
+        self.places.get(&key).map(|&place| place as usize).filter(|&place| place < self.dimension)
+    }
+
+    /// The name's place, which is new if need be.
+    pub fn place(&mut self, name: &str) -> u32 {
+        self.place_of(key_of(name), || name)
+    }
+
+    #[inline(always)]
+    pub fn place_of<'a>(&mut self, key: u64, name: impl FnOnce() -> &'a str) -> u32 {
+        match self.places.get(&key) {
+            Some(&place) => place,
+            None => self.append(key, name()),
+        }
+    }
+
+    fn append(&mut self, key: u64, name: &str) -> u32 {
+        // The name, its handle and its entry in the map.
+        const OVERHEAD: usize = 64;
+        let place = self.names.len();
+        self.waiting_bytes += if place < self.dimension { 0 } else { name.len() + OVERHEAD };
+        self.names.push(name.into());
+        self.places.insert(key, place as u32);
+        place as u32
+    }
+
+    /// Takes in how many of some new `records` had each place, and empties the waiting room.
+    /// Returns where the places went, unless all of them stay.
+    pub fn settle(&mut self, counts: &[f64], records: f64) -> Option<Relabeling> {
+        let frequencies = &mut self.frequencies;
+        let kept = (-records / LEAST_HALF_LIFE.max(HALF_LIFE_PER_COLUMN * self.dimension) as f64).exp2();
+        let established = frequencies.columns.len();
+        frequencies.columns.resize(self.names.len(), Tally::default());
+        let tallies = frequencies.columns.iter_mut().zip(counts).chain([(&mut frequencies.records, &records)]);
+        tallies.for_each(|(tally, count)| {
+            *tally = Tally { recent: kept * tally.recent + count, total: tally.total + count }
+        });
+        frequencies.watched.iter_mut().for_each(|(_, count)| *count *= kept);
+        frequencies.values += counts[self.reserved..].iter().sum::<f64>();
+        (self.names.len() > self.dimension).then(|| admission::admit(self, established))
+    }
+}
+
+impl From<[f64; 2]> for Tally {
+    fn from([recent, total]: [f64; 2]) -> Self {
+        Self { recent, total }
+    }
+}
+
+impl From<Tally> for [f64; 2] {
+    fn from(tally: Tally) -> Self {
+        [tally.recent, tally.total]
+    }
+}
+
+impl std::ops::AddAssign for Tally {
+    fn add_assign(&mut self, other: Self) {
+        (self.recent, self.total) = (self.recent + other.recent, self.total + other.total);
+    }
+}

@@ -1,0 +1,155 @@
+//! The `[prior]` settings, and the prior that they give over a model's columns.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::{Prior, Spread, evidence::Tuner};
+use crate::{
+    event::INTERCEPT,
+    features::field_of,
+    setting::{SettingError, bounded, positive},
+};
+
+/// The values of `prior.variance`.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(try_from = "Value", into = "Value")]
+pub enum Variance {
+    Auto,
+    Given(f64),
+}
+
+impl TryFrom<Value> for Variance {
+    type Error = String;
+
+    fn try_from(value: Value) -> Result<Self, String> {
+        // An override arrives as text, since the default is text.
+        let number = value.as_f64().or_else(|| value.as_str()?.parse().ok());
+        let variance = if value == "auto" { Some(Self::Auto) } else { number.map(Self::Given) };
+        variance.ok_or_else(|| format!("must be \"auto\" or a number, but is {value}"))
+    }
+}
+
+impl From<Variance> for Value {
+    fn from(variance: Variance) -> Self {
+        if let Variance::Given(number) = variance { number.into() } else { "auto".into() }
+    }
+}
+
+/// The values of `prior.distribution`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Distribution {
+    #[default]
+    Gaussian,
+    Laplace,
+    /// It has no variance; its scale is the square root of the setting.
+    Cauchy,
+    Flat,
+}
+
+/// The `[prior]` settings.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct PriorSettings {
+    /// Of every coefficient but the intercept, which is Gaussian unless this is flat.
+    pub distribution: Distribution,
+    pub mean: f64,
+    pub variance: Variance,
+    /// Whether an automatic variance is chosen for each field by itself.
+    pub per_field: bool,
+    pub intercept_mean: f64,
+    pub intercept_variance: f64,
+    /// Truncates the prior to ‖θ‖ ≤ ball.
+    pub ball: Option<f64>,
+    /// Exceptions, by the coefficient's name.
+    pub coefficients: BTreeMap<String, Exception>,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Exception {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub mean: Option<f64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub variance: Option<f64>,
+}
+
+impl Default for PriorSettings {
+    fn default() -> Self {
+        Self {
+            distribution: Distribution::Gaussian,
+            mean: 0.0,
+            variance: Variance::Auto,
+            per_field: false,
+            intercept_mean: 0.0,
+            intercept_variance: 100.0,
+            ball: None,
+            coefficients: BTreeMap::new(),
+        }
+    }
+}
+
+impl PriorSettings {
+    pub fn check(&self) -> Result<(), SettingError> {
+        if let Variance::Given(variance) = self.variance {
+            positive("prior.variance", variance)?;
+        }
+        if self.per_field && !self.is_automatic() {
+            return Err(SettingError::new(
+                "prior.per_field",
+                "needs prior.variance = \"auto\" and a prior that is not flat",
+            ));
+        }
+        positive("prior.intercept_variance", self.intercept_variance)?;
+        bounded("prior.mean", self.mean)?;
+        bounded("prior.intercept_mean", self.intercept_mean)?;
+        self.ball.map_or(Ok(()), |ball| positive("prior.ball", ball))?;
+        if self.distribution == Distribution::Flat && !self.coefficients.is_empty() {
+            return Err(SettingError::new("prior.coefficients", "has no meaning under a flat prior.distribution"));
+        }
+        self.coefficients.iter().try_for_each(|(name, Exception { mean, variance })| {
+            bounded(&format!("prior.coefficients.{name:?}.mean"), mean.unwrap_or(0.0))?;
+            positive(&format!("prior.coefficients.{name:?}.variance"), variance.unwrap_or(1.0))
+        })
+    }
+
+    pub fn is_automatic(&self) -> bool {
+        self.variance == Variance::Auto && self.distribution != Distribution::Flat
+    }
+
+    /// The mean of one coefficient, and its variance unless that is left to the evidence.
+    fn given(&self, name: &str) -> (f64, Option<f64>) {
+        let (mean, variance) = match self.variance {
+            _ if name == INTERCEPT => (self.intercept_mean, Some(self.intercept_variance)),
+            Variance::Given(variance) => (self.mean, Some(variance)),
+            Variance::Auto => (self.mean, None),
+        };
+        let exception = self.coefficients.get(name).copied().unwrap_or_default();
+        (exception.mean.unwrap_or(mean), exception.variance.or(variance))
+    }
+
+    /// The mean and variance of one coefficient.
+    pub fn of(&self, name: &str, spread: &Spread) -> (f64, f64) {
+        let (mean, variance) = self.given(name);
+        (mean, variance.unwrap_or_else(|| spread.of(field_of(name))))
+    }
+
+    /// The prior over these columns. An automatic variance begins at `start`, and is `centre` while
+    /// there is no evidence.
+    pub fn over(&self, names: &[Arc<str>], centre: f64, start: &Spread) -> Prior {
+        let given = Vec::from_iter(names.iter().map(|name| self.given(name)));
+        let numerator = f64::from(self.distribution != Distribution::Flat);
+        let (mean, mut precision): (_, Vec<f64>) =
+            given.iter().map(|&(mean, variance)| (mean, numerator / variance.unwrap_or(1.0))).unzip();
+        let fields = names
+            .iter()
+            .zip(&given)
+            .map(|(name, (_, variance))| variance.is_none().then(|| self.per_field.then(|| field_of(name))));
+        let tuner = self.is_automatic().then(|| Tuner::new(centre, start, fields));
+        tuner.iter().for_each(|tuner| tuner.apply(&mut precision));
+        let has_intercept = names.first().is_some_and(|name| &**name == INTERCEPT);
+        Prior { distribution: self.distribution, mean, precision, has_intercept, ball: self.ball, tuner }
+    }
+}
