@@ -5,11 +5,12 @@ use std::path::Path;
 use nalgebra::{DMatrix, DVector};
 
 use crate::{
-    checkpoint::{self, Checkpoint, Draft, Position},
+    checkpoint::{self, Checkpoint, Draft, Origin, Position},
     config::Config,
     event::{Events, Parser, Purpose},
     learner::{Learner, Prediction, Snapshot},
     posterior::{Level, Marginal, Method},
+    random::fresh_seed,
     report::Diagnostics,
 };
 
@@ -53,41 +54,46 @@ impl ErrorKind {
 pub struct Model {
     learner: Learner,
     parser: Parser,
+    /// Where the events that were loaded came from, and then this model itself.
+    origins: Vec<Origin>,
 }
 
 impl Model {
     /// An empty model, from settings written as in a configuration file. `""` gives the defaults.
     pub fn from_toml(settings: &str) -> Result<Self, Error> {
         let spec = Config::from_toml(settings).and_then(|config| config.spec());
-        Ok(Self::around(Learner::new(spec.map_err(|error| ErrorKind::Settings.wrap(error))?)))
+        Ok(Self::around(Learner::new(spec.map_err(|error| ErrorKind::Settings.wrap(error))?), Vec::new()))
     }
 
-    /// The model in a checkpoint file, or in a daemon's state directory. Kafka offsets are not kept.
+    /// The model in a checkpoint file, or in a daemon's state directory.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         let checkpoint = checkpoint::load(path.as_ref()).map_err(|error| ErrorKind::Checkpoint.wrap(error))?;
-        Ok(Self::around(checkpoint.learner))
+        Ok(Self::around(checkpoint.learner, checkpoint.position.into_origins()))
     }
 
-    fn around(learner: Learner) -> Self {
-        Self { parser: learner.spec.parser(), learner }
+    fn around(learner: Learner, mut origins: Vec<Origin>) -> Self {
+        origins.push(Origin::Library { id: format!("{:016x}", fresh_seed()) });
+        Self { parser: learner.spec.parser(), learner, origins }
     }
 
     /// Writes a checkpoint file atomically.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
-        let checkpoint = Checkpoint::now(self.learner.clone(), Position::default());
+        let checkpoint =
+            Checkpoint::now(self.learner.clone(), Position { stream: None, origins: self.origins.clone() });
         let saved = Draft::create(path.as_ref()).and_then(|draft| draft.save(&checkpoint));
         saved.map_err(|error| ErrorKind::Checkpoint.wrap(error))
     }
 
     /// Learns from one event, given as JSON. A bad one is counted as rejected and changes nothing else.
+    /// One without a `ts` is dated now.
     pub fn observe(&mut self, event: impl AsRef<[u8]>) -> Result<(), Error> {
-        let mut events = Events::default();
+        let (mut events, now) = (Events::default(), Some(jiff::Timestamp::now().as_millisecond() as f64));
+        (self.parser.now, self.parser.default_time) = (now, now);
         self.parser.parse(event.as_ref(), Purpose::Learn, &mut events).map_err(|rejection| {
             self.learner.reject(rejection.reason);
             ErrorKind::Event.wrap(rejection)
         })?;
-        self.learner.observe(&events);
-        Ok(())
+        self.learner.observe(&events).pop().map_or(Ok(()), |(_, rejection)| Err(ErrorKind::Event.wrap(rejection)))
     }
 
     /// The posterior of all events so far. Asking for it changes no later result.
@@ -149,6 +155,12 @@ impl Posterior {
     /// How this was computed.
     pub fn method(&self) -> Method {
         self.0.posterior.method()
+    }
+
+    /// The audit: about how far the approximation has moved the coefficients, in their standard deviations.
+    /// `None` if `audit.records` is zero.
+    pub fn approximation_error(&self) -> Option<f64> {
+        self.0.audit.map(|audit| audit.error)
     }
 
     /// The JSON document of the daemon's `GET /diagnostics`.

@@ -1,11 +1,22 @@
 //! The daemon's Prometheus instruments. docs/http.md lists them for operators.
 
 use prometheus::{
-    Gauge, Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts, Registry,
-    TextEncoder, core::Collector,
+    Gauge, GaugeVec, Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts,
+    Registry, TextEncoder, core::Collector,
 };
 
-use crate::event::Reason;
+use crate::{diagnostics::Quality, event::Reason, learner::Snapshot};
+
+type Figure = fn(&Quality) -> Option<f64>;
+
+const QUALITY: [(&str, &str, Figure); 6] = [
+    ("forecast_log_loss", "Rolling log loss of forecasts made before learning.", |quality| Some(quality.log_loss)),
+    ("forecast_base_rate_log_loss", "The same for the base rate.", |quality| Some(quality.base_rate_log_loss)),
+    ("forecast_predicted", "Rolling mean of the forecasts.", |quality| Some(quality.predicted)),
+    ("forecast_observed", "Rolling mean of the labels.", |quality| Some(quality.observed)),
+    ("forecast_predicted_over_observed", "Their ratio.", |quality| quality.predicted_over_observed),
+    ("forecast_auc", "Rolling area under the ROC curve.", |quality| quality.auc),
+];
 
 pub struct Metrics {
     registry: Registry,
@@ -14,8 +25,12 @@ pub struct Metrics {
     pub fold_seconds: Histogram,
     pub solve_seconds: Histogram,
     pub solve_failures: IntCounter,
-    pub posterior_records: IntGauge,
-    pub posterior_coefficients: IntGauge,
+    posterior_records: IntGauge,
+    posterior_coefficients: IntGauge,
+    approximation_error: Gauge,
+    warnings: IntGauge,
+    quality: Vec<Gauge>,
+    calibration: GaugeVec,
     pub posterior_time: Gauge,
     pub checkpoint_seconds: Histogram,
     pub checkpoint_failures: IntCounter,
@@ -42,6 +57,7 @@ impl Metrics {
 
         let rejected = named("rejected_total", "Bad messages skipped by this process.");
         let lag = named("consumer_lag_messages", "Messages in a partition that have not been read yet.");
+        let calibration = named("forecast_calibration", "Mean forecast and label in each tenth of the forecasts.");
         let http = timed("http_request_duration_seconds", "Time to answer a request.");
         let metrics = Self {
             records: counter("records_total", "Events accepted by this process.")?,
@@ -51,6 +67,10 @@ impl Metrics {
             solve_failures: counter("solve_failures_total", "Solves that gave no posterior.")?,
             posterior_records: count("posterior_records", "Events that the served posterior reflects.")?,
             posterior_coefficients: count("posterior_coefficients", "Coefficients in the served posterior.")?,
+            approximation_error: gauge("approximation_error", "The audit, in posterior standard deviations.")?,
+            warnings: count("posterior_warnings", "Reasons to doubt the served posterior.")?,
+            quality: QUALITY.iter().map(|(name, help, _)| gauge(name, help)).collect::<Result<_, _>>()?,
+            calibration: add(&registry, GaugeVec::new(calibration, &["group", "kind"]))?,
             posterior_time: gauge("posterior_timestamp_seconds", "When the served posterior's state was taken.")?,
             checkpoint_seconds: timer("checkpoint_duration_seconds", "Time to write one checkpoint.")?,
             checkpoint_failures: counter("checkpoint_failures_total", "Checkpoints that could not be written.")?,
@@ -63,7 +83,27 @@ impl Metrics {
         for reason in Reason::ALL {
             metrics.rejected(reason).reset();
         }
+        metrics.quality.iter().chain([&metrics.approximation_error]).for_each(|gauge| gauge.set(f64::NAN));
         Ok(metrics)
+    }
+
+    /// Sets all that describes the served posterior. A figure that does not exist is NaN.
+    pub fn show(&self, snapshot: &Snapshot) {
+        self.posterior_records.set(snapshot.counts.records as i64);
+        self.posterior_coefficients.set(snapshot.encoder.names().len() as i64);
+        self.approximation_error.set(snapshot.audit.map_or(f64::NAN, |audit| audit.error));
+        self.warnings.set(snapshot.warnings().len() as i64);
+        for (gauge, (.., figure)) in self.quality.iter().zip(QUALITY) {
+            gauge.set(snapshot.quality.as_ref().and_then(figure).unwrap_or(f64::NAN));
+        }
+        for row in 0..Quality::GROUPS {
+            let group = snapshot.quality.as_ref().and_then(|quality| quality.calibration.get(row));
+            for (kind, mean) in
+                [("predicted", group.map(|group| group.predicted)), ("observed", group.map(|group| group.observed))]
+            {
+                self.calibration.with_label_values(&[&row.to_string(), kind]).set(mean.unwrap_or(f64::NAN));
+            }
+        }
     }
 
     pub fn rejected(&self, reason: Reason) -> IntCounter {

@@ -7,8 +7,8 @@ use serde::Serialize;
 
 use crate::{
     checkpoint::{Checkpoint, Offsets},
-    diagnostics::FixedReport,
-    event::Reason,
+    diagnostics::{Audit, FixedReport, Quality},
+    event::{Reason, written_time},
     family::FamilyName,
     learner::{Approximation, Counts, Snapshot},
     posterior::{Distribution, Draws, Health, Level, Marginal, Method, Mixing, SolveError, Variance},
@@ -47,6 +47,9 @@ pub struct Document<'a> {
     rejected_by_reason: &'a BTreeMap<Reason, u64>,
     updated_at: Timestamp,
     offsets: &'a Offsets,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    rolling: Option<Rolling>,
+    approximation_error: Option<f64>,
     pub warnings: Vec<String>,
     prior_variance: Option<f64>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
@@ -68,6 +71,14 @@ pub struct Coefficient<'a> {
     sampled: Option<Sampled>,
 }
 
+/// The event times that a model which forgets stands at.
+#[derive(Serialize)]
+struct Rolling {
+    newest_event: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    window_start: Option<String>,
+}
+
 /// What a coefficient has only when it was sampled.
 #[derive(Serialize)]
 struct Sampled {
@@ -82,6 +93,9 @@ pub struct Diagnostics<'a> {
     records: u64,
     method: Method,
     warnings: Vec<String>,
+    approximation_error: Option<f64>,
+    audit: Option<Audit>,
+    forecasts: Option<&'a Quality>,
     sampling: Option<Health>,
     polynomial: Option<&'a FixedReport>,
 }
@@ -92,6 +106,9 @@ impl<'a> Diagnostics<'a> {
             records: snapshot.counts.records,
             method: snapshot.posterior.method(),
             warnings: snapshot.warnings(),
+            approximation_error: snapshot.audit.map(|audit| audit.error),
+            audit: snapshot.audit,
+            forecasts: snapshot.quality.as_ref(),
             sampling: snapshot.posterior.draws().map(Draws::health),
             polynomial: snapshot.fixed_report.as_ref(),
         }
@@ -111,11 +128,11 @@ pub enum NoCovariance {
 impl Solved {
     pub fn new(checkpoint: Checkpoint) -> Result<Self, SolveError> {
         let Checkpoint { learner, position, taken_at } = checkpoint;
-        Ok(Self { snapshot: learner.into_snapshot()?, offsets: position.offsets, updated_at: taken_at })
+        Ok(Self { snapshot: learner.into_snapshot()?, offsets: position.offsets(), updated_at: taken_at })
     }
 
     pub fn document<'a>(&'a self, selection: &'a Selection) -> Document<'a> {
-        let Snapshot { spec, counts, encoder, posterior, spread, .. } = &self.snapshot;
+        let Snapshot { spec, counts, encoder, posterior, spread, audit, newest, .. } = &self.snapshot;
         let by_column = |(column, name): (usize, &'a Arc<str>)| Coefficient {
             column: Some(column),
             name,
@@ -157,6 +174,11 @@ impl Solved {
             rejected_by_reason: rejected,
             updated_at: self.updated_at,
             offsets: &self.offsets,
+            rolling: newest.map(|newest| Rolling {
+                newest_event: written_time(newest),
+                window_start: spec.memory.start(newest).map(written_time),
+            }),
+            approximation_error: audit.map(|audit| audit.error),
             warnings: self.snapshot.warnings(),
             prior_variance: match spec.settings.prior.variance {
                 _ if spec.settings.prior.distribution == Distribution::Flat => None,

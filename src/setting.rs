@@ -57,3 +57,13 @@ pub mod duration {
         })
     }
 }
+
+/// A duration that is written with its unit, for a setting that may be absent.
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, Deserialize)]
+pub struct Span(#[serde(with = "duration")] pub Duration);
+
+impl Span {
+    pub fn milliseconds(self) -> f64 {
+        self.0.as_nanos() as f64 / 1e6
+    }
+}

@@ -10,6 +10,9 @@ use crate::{
     learner::{Learner, Settings, Spec},
 };
 
+/// The first of January 2024, in epoch milliseconds.
+pub const START: i64 = 1_704_067_200_000;
+
 pub const FAMILIES: [FamilyName; 10] =
     [Logistic, Binomial, Probit, Poisson, Gamma, Gaussian, Laplace, Cauchy, Huber, SmoothedHuber];
 
@@ -36,7 +39,7 @@ pub fn crowded(seed: u64, users: std::ops::Range<usize>) -> Vec<String> {
     let click = |user: usize| {
         let (price, site) = (random.random_range(-1.0..1.0), 1000f64.powf(random.random()).floor());
         let y = random.random_bool(1.0 / (1.0 + (1.0 - price - site.sin()).exp()));
-        json!({"user": user.to_string(), "site": site.to_string(), "price": price, "y": y}).to_string()
+        json!({"user": user.to_string(), "site": site.to_string(), "price": price, "y": y, "ts": START + 1000 * user as i64}).to_string()
     };
     users.map(click).collect()
 }
@@ -46,7 +49,7 @@ pub fn observe(learner: &mut Learner, messages: &[String]) {
     for message in messages {
         parser.parse(message.as_bytes(), Purpose::Learn, &mut events).unwrap();
     }
-    learner.observe(&events);
+    assert!(learner.observe(&events).is_empty());
 }
 
 pub fn learner_after(settings: Settings, messages: &[String]) -> Learner {

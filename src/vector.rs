@@ -32,6 +32,14 @@ pub fn add_scaled<T: Copy + Into<f64>>(target: &mut [f64], scale: f64, source: &
     }
 }
 
+/// `values *= factor`. What falls below 1e-200 becomes zero, long before it is subnormal and slow.
+#[inline(always)]
+pub fn fade(values: &mut [f64], factor: f64) {
+    for value in values {
+        *value = if (*value * factor).abs() < 1e-200 { 0.0 } else { *value * factor };
+    }
+}
+
 /// e to the power `x`, without branches. Arguments beyond ±708, where the result would leave the
 /// normal range, are treated as ±708.
 #[inline(always)]

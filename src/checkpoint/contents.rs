@@ -1,6 +1,7 @@
 //! What the sections of a checkpoint hold. docs/checkpoints.md describes each.
 
 use std::{
+    collections::BTreeMap,
     io::{self, Write},
     path::Path,
     sync::Arc,
@@ -14,8 +15,9 @@ use super::{
     container::{Reader, Writer},
 };
 use crate::{
+    diagnostics::Scorecard,
     features::{Frequencies, Rows},
-    learner::{Batch, Counts, Learner, Preconditioner, Search, Settings, Spec},
+    learner::{Batch, Clock, Counts, History, Learner, Preconditioner, Search, Settings, Spec},
     posterior::Spread,
     statistics::{Kept, Monomials, Quadratic, Sample, Statistics, Symmetric, Totals, monomials::LOWEST},
 };
@@ -32,12 +34,16 @@ struct Header {
     frequencies: Option<Frequencies>,
     spread: Spread,
     totals: Totals,
+    /// The window's panes, each with its totals.
+    panes: BTreeMap<i64, Totals>,
+    clock: Clock,
     search_wasted: f64,
     search_overlap: Option<f64>,
 }
 
 pub fn write(checkpoint: &Checkpoint, sink: impl Write) -> io::Result<()> {
-    let Learner { spec, counts, encoder, statistics, sample, batch, search, spread, .. } = &checkpoint.learner;
+    let Learner { spec, counts, encoder, history, batch, clock, scorecard, search, spread, .. } = &checkpoint.learner;
+    let History { statistics, panes, sample } = history;
     let header = Header {
         taken_at: checkpoint.taken_at,
         settings: spec.settings.clone(),
@@ -47,23 +53,25 @@ pub fn write(checkpoint: &Checkpoint, sink: impl Write) -> io::Result<()> {
         frequencies: encoder.table().map(|table| table.frequencies.clone()),
         spread: spread.clone(),
         totals: statistics.totals,
+        panes: panes.iter().map(|(&pane, sums)| (pane, sums.totals)).collect(),
+        clock: *clock,
         search_wasted: search.wasted,
         search_overlap: search.overlap,
     };
     let mut writer = Writer::new(sink)?;
     writer.section("header", &serde_json::to_vec(&header)?)?;
-    writer.section("curvature", statistics.quadratic.curvature.packed())?;
-    writer.section("linear", &statistics.quadratic.linear)?;
-    for (sums, degree) in statistics.monomials.sums().iter().zip(LOWEST..) {
-        writer.section(&format!("monomials.{degree}"), sums)?;
+    write_statistics(&mut writer, "", statistics)?;
+    for (pane, sums) in panes {
+        write_statistics(&mut writer, &format!("pane.{pane}."), sums)?;
     }
-    writer.section("design", statistics.design.packed())?;
     write_rows(&mut writer, "sample", &sample.rows)?;
     writer.section("sample.records", &Vec::from_iter(sample.records.iter().map(|kept| kept.to_array())))?;
     write_rows(&mut writer, "batch", &batch.rows)?;
     writer.section("batch.labels", &batch.labels)?;
     writer.section("batch.weights", &batch.weights)?;
     writer.section("batch.offsets", &batch.offsets)?;
+    writer.section("batch.times", &batch.times)?;
+    writer.section("scorecard", &scorecard.to_rows())?;
     writer.section("search.point", &search.point)?;
     writer.section("search.columns", search.preconditioner.parts().0)?;
     writer.section("search.factor", search.preconditioner.parts().1)?;
@@ -85,17 +93,33 @@ pub fn read(path: &Path) -> Result<Checkpoint, CheckpointError> {
         }
     }
 
-    let columns = learner.encoder.names().len();
-    let statistics = read_statistics(&mut reader, columns, learner.spec.degree(), header.totals)?;
-    learner.sample = Arc::new(read_sample(&mut reader, statistics.size())?);
+    let (columns, degree) = (learner.encoder.names().len(), learner.spec.degree());
+    let statistics = read_statistics(&mut reader, "", columns, degree, header.totals)?;
+    for (pane, totals) in header.panes {
+        let sums = read_statistics(&mut reader, &format!("pane.{pane}."), statistics.size(), degree, totals)?;
+        learner.history.panes.insert(pane, Arc::new(sums));
+    }
+    learner.clock = header.clock;
+    learner.scorecard =
+        Scorecard::from_rows(&reader.section("scorecard")?).ok_or_else(|| reader.damaged("its scorecard is uneven"))?;
+    learner.history.sample = Arc::new(read_sample(&mut reader, statistics.size())?);
     learner.search = Search {
         wasted: header.search_wasted,
         overlap: header.search_overlap,
         ..read_search(&mut reader, statistics.size())?
     };
-    learner.statistics = Arc::new(statistics);
+    learner.history.statistics = Arc::new(statistics);
     learner.batch = read_batch(&mut reader, columns.max(header.names.len()))?;
     Ok(Checkpoint { learner, position: header.position, taken_at: header.taken_at })
+}
+
+fn write_statistics(writer: &mut Writer<impl Write>, prefix: &str, statistics: &Statistics) -> io::Result<()> {
+    writer.section(&format!("{prefix}curvature"), statistics.quadratic.curvature.packed())?;
+    writer.section(&format!("{prefix}linear"), &statistics.quadratic.linear)?;
+    for (sums, degree) in statistics.monomials.sums().iter().zip(LOWEST..) {
+        writer.section(&format!("{prefix}monomials.{degree}"), sums)?;
+    }
+    writer.section(&format!("{prefix}design"), statistics.design.packed())
 }
 
 fn write_rows(writer: &mut Writer<impl Write>, name: &str, rows: &Rows) -> io::Result<()> {
@@ -119,14 +143,15 @@ fn read_rows(reader: &mut Reader<'_>, name: &str, columns: usize) -> Result<Rows
 
 fn read_statistics(
     reader: &mut Reader<'_>,
+    prefix: &str,
     columns: usize,
     degree: usize,
     totals: Totals,
 ) -> Result<Statistics, CheckpointError> {
-    let linear: Vec<f64> = reader.section("linear")?;
-    let sums =
-        (LOWEST..=degree).map(|degree| reader.section(&format!("monomials.{degree}"))).collect::<Result<_, _>>()?;
-    let (size, curvature, design) = (linear.len(), reader.section("curvature")?, reader.section("design")?);
+    let mut section = |name: &str| reader.section::<f64>(&format!("{prefix}{name}"));
+    let linear = section("linear")?;
+    let sums = (LOWEST..=degree).map(|degree| section(&format!("monomials.{degree}"))).collect::<Result<_, _>>()?;
+    let (size, curvature, design) = (linear.len(), section("curvature")?, section("design")?);
     let statistics = || {
         let quadratic = Quadratic { curvature: Symmetric::from_packed(size, curvature)?, linear };
         let design = Symmetric::from_packed(if degree > 2 { size } else { 0 }, design)?;
@@ -157,9 +182,10 @@ fn read_batch(reader: &mut Reader<'_>, columns: usize) -> Result<Batch, Checkpoi
         labels: reader.section("batch.labels")?,
         weights: reader.section("batch.weights")?,
         offsets: reader.section("batch.offsets")?,
+        times: reader.section("batch.times")?,
     };
-    let lengths = [&batch.labels, &batch.weights, &batch.offsets].map(Vec::len);
-    if lengths == [batch.rows.len(); 3] {
+    let lengths = [&batch.labels, &batch.weights, &batch.offsets, &batch.times].map(Vec::len);
+    if lengths == [batch.rows.len(); 4] {
         return Ok(batch);
     }
     Err(reader.damaged("its open batch is uneven"))

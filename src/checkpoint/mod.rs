@@ -3,30 +3,20 @@
 
 mod container;
 mod contents;
+mod position;
 mod store;
 
 use std::{
-    collections::BTreeMap,
     io,
     path::{Path, PathBuf},
 };
 
 use jiff::Timestamp;
-use serde::{Deserialize, Serialize};
 
+pub use position::{Offsets, Origin, Position, Stream};
 pub use store::{CheckpointSettings, Draft, Store, load};
 
 use crate::learner::Learner;
-
-/// The next offset to read, by topic and partition.
-pub type Offsets = BTreeMap<String, BTreeMap<i32, i64>>;
-
-/// How far a learner has read. Empty for one that was fitted from files.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Position {
-    pub cluster_id: Option<String>,
-    pub offsets: Offsets,
-}
 
 /// A learner and the position that it has reached, taken at one moment.
 #[derive(Clone)]

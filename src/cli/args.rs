@@ -31,6 +31,9 @@ pub enum Command {
     },
     /// Learn from a Kafka topic, and serve the posterior over HTTP.
     Serve {
+        /// Start an empty state directory from this checkpoint, such as a history that `fit` wrote.
+        #[arg(long, value_name = "CHECKPOINT")]
+        from: Option<PathBuf>,
         #[command(flatten)]
         settings: SettingsArgs,
     },
@@ -38,6 +41,8 @@ pub enum Command {
     Fit(FitArgs),
     /// Print one prediction for each event of a file.
     Predict(PredictArgs),
+    /// Add checkpoints of the same model that hold different events.
+    Merge(MergeArgs),
     /// Print a checkpoint's settings, offsets and posterior.
     Inspect(InspectArgs),
     /// Compare both approximations with SGD, Laplace and MCMC, on files that fit in memory.
@@ -101,11 +106,29 @@ pub struct FitArgs {
     /// Save the fitted model to this file.
     #[arg(long, value_name = "OUT")]
     pub checkpoint: Option<PathBuf>,
+    /// Read the files up to N times, each time expanding at the last mean, until that settles.
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
+    pub passes: u32,
     /// Fail at the first bad line.
     #[arg(long)]
     pub strict: bool,
     #[command(flatten)]
     pub settings: SettingsArgs,
+    #[command(flatten)]
+    pub output: OutputArgs,
+}
+
+#[derive(Args)]
+pub struct MergeArgs {
+    /// Checkpoint files or state directories. The first one's prior is kept.
+    #[arg(required = true, value_name = "CHECKPOINT")]
+    pub checkpoints: Vec<PathBuf>,
+    /// Save their sum to this file.
+    #[arg(long, value_name = "OUT")]
+    pub checkpoint: PathBuf,
+    /// Merge even those that seem to hold the same events.
+    #[arg(long)]
+    pub force: bool,
     #[command(flatten)]
     pub output: OutputArgs,
 }

@@ -13,10 +13,16 @@ use crate::{
     evaluation::{Evaluation, evaluate, plot},
     event::{Events, Purpose},
     learner::Spec,
+    setting::SettingError,
 };
 
 pub fn run(arguments: &EvaluateArgs) -> anyhow::Result<()> {
     let spec = arguments.settings.load()?.spec()?;
+    if spec.memory.median_age().is_some() {
+        return Err(
+            SettingError::new("rolling", "cannot be set here: the methods that are compared forget nothing").into()
+        );
+    }
     let [train, test] =
         [&arguments.train, &arguments.test].map(|path| Input::new(std::slice::from_ref(path), arguments.strict));
     let (train, test) = (read(&spec, train?)?, read(&spec, test?)?);
@@ -38,10 +44,9 @@ pub fn run(arguments: &EvaluateArgs) -> anyhow::Result<()> {
 fn read(spec: &Spec, input: Input<'_>) -> anyhow::Result<Vec<Events>> {
     let (mut parser, mut runs) = (spec.parser(), Vec::new());
     let parse = move |line: &[u8], events: &mut Events| parser.parse(line, Purpose::Learn, events);
-    input.for_each(Events::with_like_capacity, parse, |outcome| {
-        let count = outcome.output.len();
-        runs.push(outcome.output);
-        Ok(count)
+    input.for_each(Events::with_like_capacity, parse, |events, _| {
+        runs.push(events);
+        Ok(Vec::new())
     })?;
     Ok(runs)
 }

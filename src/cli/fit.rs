@@ -1,40 +1,73 @@
 //! `passglm fit`: the daemon's fold, over files.
 
-use std::io::{self, Write};
+use std::path::Path;
 
-use super::{args::FitArgs, input::Input, table};
+use anyhow::ensure;
+use jiff::Timestamp;
+
+use super::{args::FitArgs, input::Input, output};
 use crate::{
-    checkpoint::{Checkpoint, Draft, Position},
+    checkpoint::{Checkpoint, Draft, Origin, Position},
     event::{Events, Purpose},
-    learner::Learner,
-    report::{Diagnostics, Solved},
+    learner::{Learner, Passes},
+    setting::SettingError,
 };
 
 pub fn run(arguments: &FitArgs) -> anyhow::Result<()> {
     let mut learner = Learner::new(arguments.settings.load()?.spec()?);
-    let input = Input::new(&arguments.files, arguments.strict)?;
-    let draft = arguments.checkpoint.as_deref().map(Draft::create).transpose()?;
-
-    let mut parser = learner.spec.parser();
-    let parse = move |line: &[u8], events: &mut Events| parser.parse(line, Purpose::Learn, events);
-    input.for_each(Events::with_like_capacity, parse, |outcome| {
-        learner.observe(&outcome.output);
-        outcome.rejections.iter().for_each(|(_, rejection)| learner.reject(rejection.reason));
-        Ok(outcome.output.len())
-    })?;
-
-    let checkpoint = Checkpoint::now(learner, Position::default());
-    if let Some(draft) = draft {
-        draft.save(&checkpoint)?;
+    let input = || Input::new(&arguments.files, arguments.strict);
+    let first = input()?;
+    if arguments.passes > 1 {
+        check_passes(&learner, arguments)?;
     }
-    let solved = Solved::new(checkpoint)?;
-    let text = if arguments.output.diagnostics {
-        serde_json::to_string_pretty(&Diagnostics::of(&solved.snapshot))?
-    } else if arguments.output.json {
-        serde_json::to_string(&solved.document(&arguments.output.selection()))?
-    } else {
-        table::render(&solved, &arguments.output)
+    let draft = arguments.checkpoint.as_deref().map(Draft::create).transpose()?;
+    let origins = pass(&mut learner, first)?;
+    if arguments.passes > 1 {
+        let (counts, mut passes, mut made) = (learner.counts.clone(), Passes::new(learner)?, 1);
+        while made < arguments.passes && !passes.has_settled {
+            let mut again = passes.begin();
+            let read = pass(&mut again, input()?.repeated())?;
+            ensure!(read == origins && again.counts == counts, "the files changed between two passes");
+            passes.end(again)?;
+            made += 1;
+        }
+        if passes.has_settled {
+            eprintln!("settled after {made} passes");
+        } else {
+            eprintln!("warning: the fit was still moving after {made} passes; raise --passes");
+        }
+        learner = passes.finish();
+    }
+    output::save_and_print(
+        Checkpoint::now(learner, Position { origins, ..Position::default() }),
+        draft,
+        &arguments.output,
+    )
+}
+
+fn check_passes(learner: &Learner, arguments: &FitArgs) -> Result<(), SettingError> {
+    let is_stream = |path: &&Path| *path == Path::new("-") || !path.is_file();
+    let problem = match arguments.files.iter().map(AsRef::as_ref).find(is_stream) {
+        Some(path) => format!("needs files that can be read again, which {} cannot", path.display()),
+        None if learner.spec.surrogate.is_some() => {
+            "would change nothing: a fixed polynomial is the same on every pass".into()
+        }
+        None => return Ok(()),
     };
-    solved.snapshot.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
-    Ok(writeln!(io::stdout(), "{text}")?)
+    Err(SettingError::new("--passes", problem))
+}
+
+fn pass(learner: &mut Learner, input: Input<'_>) -> anyhow::Result<Vec<Origin>> {
+    let mut parser = learner.spec.parser();
+    let parse = move |line: &[u8], events: &mut Events| {
+        // A pipe can stay open for days. The clock is read once for each block.
+        if events.len() == 0 {
+            parser.now = Some(Timestamp::now().as_millisecond() as f64);
+        }
+        parser.parse(line, Purpose::Learn, events)
+    };
+    input.for_each(Events::with_like_capacity, parse, |events, rejections| {
+        rejections.iter().for_each(|(_, rejection)| learner.reject(rejection.reason));
+        Ok(learner.observe(&events))
+    })
 }

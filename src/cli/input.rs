@@ -10,8 +10,9 @@ use anyhow::{Context, bail};
 use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::{
+    checkpoint::Origin,
     event::Rejection,
-    files::{self, Outcome, Source},
+    files::{self, Digest, Source},
 };
 
 /// Later bad lines are only counted.
@@ -23,6 +24,8 @@ pub struct Input<'a> {
     /// Draws only on a terminal.
     progress: ProgressBar,
     rejected: u64,
+    /// Whether bad lines have been reported before.
+    is_repeat: bool,
 }
 
 impl<'a> Input<'a> {
@@ -44,7 +47,7 @@ impl<'a> Input<'a> {
         };
         let progress =
             progress.with_style(ProgressStyle::with_template(template)?).with_finish(ProgressFinish::AndClear);
-        Ok(Self { paths, strict, progress, rejected: 0 })
+        Ok(Self { paths, strict, progress, rejected: 0, is_repeat: false })
     }
 
     /// For a command whose results go to the terminal as it runs.
@@ -52,26 +55,39 @@ impl<'a> Input<'a> {
         Self { progress: ProgressBar::hidden(), ..self }
     }
 
-    /// Runs `work` on every line, in parallel, and gives the outcomes to `take` in order. `take`
-    /// returns how many events the outcome held.
+    /// For a later pass over the same files.
+    pub fn repeated(self) -> Self {
+        Self { is_repeat: true, ..self }
+    }
+
+    /// Runs `work` on every line, in parallel, and gives the outputs and bad lines to `take` in order.
+    /// `take` returns any more events that it refuses, by index.
     pub fn for_each<T: Default + Send + 'static>(
         mut self,
         fresh: fn(&T) -> T,
         work: impl FnMut(&[u8], &mut T) -> Result<(), Rejection> + Clone + Send + 'static,
-        mut take: impl FnMut(Outcome<T>) -> anyhow::Result<usize>,
-    ) -> anyhow::Result<()> {
-        let mut accepted = 0;
+        mut take: impl FnMut(T, &[(u64, Rejection)]) -> anyhow::Result<Vec<(usize, Rejection)>>,
+    ) -> anyhow::Result<Vec<Origin>> {
+        let (mut accepted, mut origins) = (0, Vec::new());
         for path in self.paths {
             let name = if is_standard_input(path) { "standard input".into() } else { path.display().to_string() };
             let unreadable = || format!("cannot read {name}");
-            for outcome in files::map_lines(self.open(path).with_context(unreadable)?, fresh, work.clone()) {
+            let (digest, before) = (Digest::default(), accepted);
+            for outcome in
+                files::map_lines(digest.watch(self.open(path).with_context(unreadable)?), fresh, work.clone())
+            {
                 let outcome = outcome.with_context(unreadable)?;
                 for (line, rejection) in &outcome.rejections {
                     self.report(&name, *line, rejection)?;
                 }
-                accepted += take(outcome)? as u64;
+                let refused = take(outcome.output, &outcome.rejections)?;
+                for (index, rejection) in &refused {
+                    self.report(&name, outcome.accepted[*index], rejection)?;
+                }
+                accepted = accepted + outcome.accepted.len() as u64 - refused.len() as u64;
                 self.progress.set_message(format!("{} events", HumanCount(accepted)));
             }
+            origins.extend((accepted > before).then(|| digest.origin(name)));
         }
         self.progress.finish_and_clear();
         if self.rejected > REPORTED_LINES {
@@ -80,7 +96,7 @@ impl<'a> Input<'a> {
         if accepted == 0 {
             bail!("the input holds no usable event; it should have one JSON object a line");
         }
-        Ok(())
+        Ok(origins)
     }
 
     fn open(&self, path: &Path) -> io::Result<Source> {
@@ -92,8 +108,8 @@ impl<'a> Input<'a> {
         if self.strict {
             bail!("{file}:{line}: {rejection}");
         }
-        self.rejected += 1;
-        if self.rejected <= REPORTED_LINES {
+        self.rejected += u64::from(!self.is_repeat);
+        if !self.is_repeat && self.rejected <= REPORTED_LINES {
             self.progress.suspend(|| eprintln!("{file}:{line}: skipped: {rejection}"));
         }
         Ok(())

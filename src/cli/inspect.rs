@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::{args::InspectArgs, table};
 use crate::{
-    checkpoint,
+    checkpoint::{self, Origin},
     learner::Settings,
     report::{Diagnostics, Document, Solved},
 };
@@ -14,24 +14,29 @@ use crate::{
 #[derive(Serialize)]
 struct Inspection<'a> {
     settings: &'a Settings,
+    origins: &'a [Origin],
     #[serde(flatten)]
     posterior: Document<'a>,
 }
 
 pub fn run(arguments: &InspectArgs) -> anyhow::Result<()> {
-    let solved = Solved::new(checkpoint::load(&arguments.checkpoint)?)?;
+    let checkpoint = checkpoint::load(&arguments.checkpoint)?;
+    let (origins, solved) = (checkpoint.position.origins.clone(), Solved::new(checkpoint)?);
     let (settings, mut out) = (&solved.snapshot.spec.settings, io::stdout().lock());
     if arguments.output.diagnostics {
         return Ok(writeln!(out, "{}", serde_json::to_string_pretty(&Diagnostics::of(&solved.snapshot))?)?);
     } else if arguments.output.json {
         let selection = arguments.output.selection();
-        let inspection = Inspection { settings, posterior: solved.document(&selection) };
+        let inspection = Inspection { settings, origins: &origins, posterior: solved.document(&selection) };
         return Ok(writeln!(out, "{}", serde_json::to_string(&inspection)?)?);
     }
 
     writeln!(out, "Taken at {:.0}\n", solved.updated_at)?;
     for (key, value) in settings.entries().into_iter().filter(|(_, value)| !value.is_null()) {
         writeln!(out, "{key} = {value}")?;
+    }
+    for origin in &origins {
+        writeln!(out, "\nHolds {origin}")?;
     }
     for (topic, partitions) in &solved.offsets {
         writeln!(out, "\nNext offsets in {topic}")?;

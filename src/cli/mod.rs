@@ -5,6 +5,8 @@ mod evaluate;
 mod fit;
 mod input;
 mod inspect;
+mod merge;
+mod output;
 mod predict;
 mod table;
 
@@ -39,13 +41,14 @@ pub fn run() -> ExitCode {
 
 fn dispatch(command: Command) -> anyhow::Result<()> {
     match command {
-        Command::Serve { settings } => {
+        Command::Serve { settings, from } => {
             let config = settings.load()?;
-            block_on(async { Daemon::start(&config).await?.run().await })
+            block_on(async { Daemon::start(&config, from.as_deref()).await?.run().await })
         }
         Command::Demo { settings, replay } => block_on(demo::run(settings.load()?, replay)),
         Command::Fit(arguments) => fit::run(&arguments),
         Command::Predict(arguments) => predict::run(&arguments),
+        Command::Merge(arguments) => merge::run(&arguments),
         Command::Evaluate(arguments) => evaluate::run(&arguments),
         Command::Inspect(arguments) => inspect::run(&arguments),
     }

@@ -28,6 +28,14 @@ pub fn render(solved: &Solved, output: &OutputArgs) -> String {
 
     let (records, rejected) = (HumanCount(document.records), HumanCount(document.rejected));
     let mut text = format!("{records} records, {rejected} rejected, {total} coefficients\n\n{table}");
+    if let Some(audit) = solved.snapshot.audit {
+        text += &format!("\n\nThe approximation is off by about {:.2} standard deviations.", audit.error);
+    }
+    if let Some(quality) = &solved.snapshot.quality {
+        let [ours, base] = [quality.log_loss, quality.base_rate_log_loss].map(number);
+        text +=
+            &format!("\nRecent events, each forecast before it was learned: log loss {ours}, the base rate's {base}.");
+    }
     if let Some(health) = document.sampling {
         text += &format!("\n\nFrom {}", describe(health));
     }

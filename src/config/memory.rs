@@ -20,9 +20,14 @@ fn check_within(spec: &Spec, limit: u64) -> Result<(), SettingError> {
     let (dimension, degree) = (spec.settings.features.dimension, spec.degree());
     let needed = spec.bytes_needed(dimension);
     let size = if needed < 1e18 { DecimalBytes(needed as u64).to_string() } else { format!("{needed:.1e} bytes") };
-    let need = format!("{dimension} coefficients at degree {degree} need up to {size} of memory");
+    let panes =
+        (spec.memory.copies() > 0).then(|| format!(", in a window of {} rolling.panes,", spec.settings.rolling.panes));
+    let need = format!(
+        "{dimension} coefficients at degree {degree}{} need up to {size} of memory",
+        panes.as_deref().unwrap_or("")
+    );
     if needed <= limit as f64 {
-        if needed > NOTABLE_BYTES {
+        if needed > NOTABLE_BYTES || panes.is_some() {
             tracing::info!("{need}");
         }
         return Ok(());

@@ -22,7 +22,7 @@ use crate::{
     files,
     http::HttpSettings,
     kafka::KafkaSettings,
-    learner::{AuditSettings, ModelSettings, Settings, Spec},
+    learner::{AuditSettings, ModelSettings, RollingSettings, Settings, Spec},
     posterior::{PriorSettings, SamplingSettings},
     setting::SettingError,
 };
@@ -37,6 +37,7 @@ pub struct Config {
     pub transform: TransformSettings,
     pub sampling: SamplingSettings,
     pub audit: AuditSettings,
+    pub rolling: RollingSettings,
     pub kafka: KafkaSettings,
     pub checkpoint: CheckpointSettings,
     pub http: HttpSettings,
@@ -69,8 +70,8 @@ impl Config {
 
     /// The part that defines the model.
     pub fn settings(&self) -> Settings {
-        let Self { model, prior, features, input, transform, sampling, audit, .. } = self.clone();
-        Settings { model, prior, features, input, transform, sampling, audit }
+        let Self { model, prior, features, input, transform, sampling, audit, rolling, .. } = self.clone();
+        Settings { model, prior, features, input, transform, sampling, audit, rolling }
     }
 
     /// The model, checked in itself and against this machine's memory.

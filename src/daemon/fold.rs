@@ -9,7 +9,7 @@ use std::{
 use crossbeam_channel::{Receiver, Select, Sender, bounded};
 
 use crate::{
-    checkpoint::{Checkpoint, Position},
+    checkpoint::{Checkpoint, Position, Stream},
     event::Rejection,
     kafka::{Chunk, Source},
     learner::Learner,
@@ -74,17 +74,18 @@ impl Fold {
 
     fn absorb(&mut self, chunk: Chunk) {
         let _timer = self.metrics.fold_seconds.start_timer();
-        self.learner.observe(&chunk.events);
-        self.metrics.records.inc_by(chunk.events.len() as u64);
+        let refused = self.learner.observe(&chunk.events);
+        self.metrics.records.inc_by(chunk.events.len().saturating_sub(refused.len()) as u64);
+        refused.iter().for_each(|(index, rejection)| self.report(chunk.places[*index], rejection));
         for (partition, offset, rejection) in &chunk.rejections {
-            self.reject(*partition, *offset, rejection);
+            self.learner.reject(rejection.reason);
+            self.report((*partition, *offset), rejection);
         }
-        self.position.offsets.insert(self.source.topic().to_owned(), chunk.next_offsets);
-        self.position.cluster_id = self.source.cluster_id().cloned();
+        let (topic, cluster_id) = (self.source.topic().to_owned(), self.source.cluster_id().cloned());
+        self.position.stream = Some(Stream { topic, cluster_id, offsets: chunk.next_offsets });
     }
 
-    fn reject(&mut self, partition: i32, offset: i64, rejection: &Rejection) {
-        self.learner.reject(rejection.reason);
+    fn report(&mut self, (partition, offset): (i32, i64), rejection: &Rejection) {
         self.metrics.rejected(rejection.reason).inc();
         if self.window_start.elapsed() >= LOG_WINDOW {
             (self.window_start, self.logged) = (Instant::now(), 0);

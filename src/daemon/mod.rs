@@ -15,6 +15,7 @@ mod threads;
 
 use std::{
     net::{SocketAddr, ToSocketAddrs},
+    path::Path,
     sync::Arc,
     time::Duration,
 };
@@ -35,7 +36,7 @@ use self::{
     threads::{Stop, Threads, Worker},
 };
 use crate::{
-    checkpoint::{Checkpoint, Position, Store},
+    checkpoint::{self, Checkpoint, Position, Store},
     config::Config,
     event::Parser,
     http::{Api, Latest},
@@ -70,7 +71,7 @@ pub struct Daemon {
 
 impl Daemon {
     /// Every refusal comes before the first write to the state directory.
-    pub async fn start(config: &Config) -> anyhow::Result<Self> {
+    pub async fn start(config: &Config, from: Option<&Path>) -> anyhow::Result<Self> {
         let signals = [signal(SignalKind::terminate())?, signal(SignalKind::interrupt())?];
         let spec = config.spec()?;
         config.kafka.check()?;
@@ -79,10 +80,10 @@ impl Daemon {
             .collect();
         let (store, stored) = Store::open(&config.checkpoint.dir)?;
         let is_new = stored.is_none();
-        let state = resume(stored, spec.clone())?;
+        let state = resume(stored, from, spec.clone(), &config.kafka.topic)?;
 
         let metrics = Arc::new(Metrics::new()?);
-        let source = Arc::new(Source::new(&config.kafka, &state.position, metrics.clone())?);
+        let source = Arc::new(Source::new(&config.kafka, state.position.stream.as_ref(), metrics.clone())?);
         let publisher = config.http.enable_events.then(|| Publisher::new(&config.kafka)).transpose()?;
         let listener = (TcpListener::bind(&addresses[..]).await)
             .with_context(|| format!("cannot listen on {} (http.listen)", config.http.listen))?;
@@ -143,8 +144,21 @@ impl Daemon {
     }
 }
 
-fn resume(stored: Option<Checkpoint>, spec: Arc<Spec>) -> Result<Checkpoint, SettingError> {
-    let Some(mut state) = stored else { return Ok(Checkpoint::now(Learner::new(spec), Position::default())) };
+fn resume(stored: Option<Checkpoint>, from: Option<&Path>, spec: Arc<Spec>, topic: &str) -> anyhow::Result<Checkpoint> {
+    let (mut state, is_history) = match (stored, from) {
+        (None, None) => return Ok(Checkpoint::now(Learner::new(spec), Position::default())),
+        (None, Some(path)) => (checkpoint::load(path)?, true),
+        (Some(state), from) => {
+            // The same flags then serve for the first start and for every restart.
+            from.inspect(|path| {
+                tracing::info!("checkpoint.dir has a state already, so {} is not read", path.display())
+            });
+            (state, false)
+        }
+    };
+    if is_history || state.position.stream.is_none() {
+        state.position = state.position.turned_to(topic);
+    }
     state.learner.continue_under(spec)?;
     Ok(state)
 }

@@ -46,7 +46,7 @@ impl Saver {
         let _timer = self.metrics.checkpoint_seconds.start_timer();
         self.store.save(state).inspect_err(|_| self.metrics.checkpoint_failures.inc())?;
         self.metrics.checkpoint_time.set(state.taken_at.as_duration().as_secs_f64());
-        self.source.commit(&state.position);
+        state.position.stream.iter().for_each(|stream| self.source.commit(stream));
         Ok(())
     }
 }

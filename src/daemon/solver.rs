@@ -27,8 +27,7 @@ pub fn run(
                     tracing::warn!("{warning}");
                 }
                 warned = warnings;
-                metrics.posterior_records.set(solved.snapshot.counts.records as i64);
-                metrics.posterior_coefficients.set(solved.snapshot.encoder.names().len() as i64);
+                metrics.show(&solved.snapshot);
                 metrics.posterior_time.set(solved.updated_at.as_duration().as_secs_f64());
                 latest.send_modify(|latest| *latest = Ok(Arc::new(solved)));
             }

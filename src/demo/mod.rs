@@ -54,7 +54,7 @@ pub async fn run(mut config: Config, replay: Option<PathBuf>) -> anyhow::Result<
     }
 
     let publisher = Publisher::new(&config.kafka)?;
-    let daemon = Daemon::start(&config).await?;
+    let daemon = Daemon::start(&config, None).await?;
     say(&greeting(&format!("http://{}", daemon.address), &config));
     let latest = daemon.latest.clone();
     let produce = async {

@@ -1,11 +1,15 @@
 //! How far a posterior can be trusted.
 
+mod audit;
 mod bounds;
 mod fixed;
+mod quality;
 mod ranking;
 
+pub use audit::Audit;
 pub use bounds::least_eigenvalue;
 pub use fixed::FixedReport;
+pub use quality::{Quality, Scorecard, Scored};
 pub use ranking::auc;
 
 use crate::{

@@ -68,7 +68,7 @@ pub fn evaluate(spec: &Spec, train: &[Events], test: &[Events], steps: usize) ->
 
     // A first pass settles the columns and the prior, which all methods then share.
     let mut learner = Learner::new(adaptive.clone());
-    train.iter().for_each(|events| learner.observe(events));
+    train.iter().for_each(|events| drop(learner.observe(events)));
     let Snapshot { encoder, spread, .. } = learner.into_snapshot()?;
     anyhow::ensure!(!encoder.names().is_empty(), "the model has no coefficients to compare");
     let (family, prior) = (&*spec.family, Prior { tuner: None, ..spec.prior(encoder.names(), &spread) });
@@ -127,12 +127,7 @@ pub fn evaluate(spec: &Spec, train: &[Events], test: &[Events], steps: usize) ->
 fn encode(encoder: &Encoder, runs: &[Events]) -> Batch {
     let (mut batch, mut builder) = (Batch::default(), RowBuilder::default());
     for event in runs.iter().flat_map(Events::iter) {
-        encoder
-            .look_up(&event)
-            .cells
-            .into_iter()
-            .for_each(|(column, value)| builder.add(&mut batch.rows, column as u32, value));
-        batch.rows.end_row();
+        encoder.encode(&event, &mut builder, &mut batch.rows);
         batch.push(event.response);
     }
     batch

@@ -14,6 +14,7 @@ use serde::{Deserialize, Serialize};
 
 pub use parser::{MAX_MESSAGE_BYTES, Parser, Purpose};
 pub use rejection::{Reason, Rejection};
+pub use time::written as written_time;
 pub use transform::TransformSettings;
 
 /// The name of the constant feature.
@@ -75,6 +76,8 @@ pub struct Response {
     pub offset: f64,
     /// One, unless the label is a share of several.
     pub trials: f64,
+    /// Epoch milliseconds; zero unless the model forgets.
+    pub time: f64,
 }
 
 /// A view of one event in [`Events`].

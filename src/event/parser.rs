@@ -36,6 +36,10 @@ pub struct Parser {
     learning_offset: f64,
     /// The time of an event that has no `ts`, in epoch milliseconds.
     pub default_time: Option<f64>,
+    /// The wall clock, if the caller has one.
+    pub now: Option<f64>,
+    /// How far ahead of `now` an event may be; `None` unless events age.
+    skew: Option<f64>,
     /// The dotted name of the field being read; kept between messages for its capacity.
     path: String,
 }
@@ -47,6 +51,7 @@ impl Parser {
         transform: &TransformSettings,
         family: Arc<dyn Family>,
         degree: usize,
+        skew: Option<f64>,
     ) -> Result<Self, SettingError> {
         let rules = Arc::new(Rules::new(settings, family.link().is_binary(), degree)?);
         let rate = settings.negative_rate;
@@ -60,7 +65,16 @@ impl Parser {
             return Err(SettingError::new("input.negative_rate", problem));
         }
         let transforms = Transforms::new(transform)?.map(Arc::new);
-        Ok(Self { rules, transforms, family, learning_offset: -rate.ln(), default_time: None, path: String::new() })
+        Ok(Self {
+            rules,
+            transforms,
+            family,
+            learning_offset: -rate.ln(),
+            default_time: None,
+            now: None,
+            skew,
+            path: String::new(),
+        })
     }
 
     /// Appends the message's event to `events`. A rejected message leaves `events` as it was.
@@ -76,7 +90,10 @@ impl Parser {
                         time,
                     )?;
                 }
-                Ok(response)
+                match self.skew.filter(|_| purpose == Purpose::Learn) {
+                    Some(skew) => Ok(Response { time: time::for_ageing(time, self.now, skew)?, ..response }),
+                    None => Ok(response),
+                }
             });
         match response {
             Ok(response) => events.responses.push((response, events.features.len())),
@@ -99,7 +116,8 @@ impl Parser {
         let limit = self.rules.max_magnitude;
         let offset =
             optional("offset", &fields.offset, format_args!("a number within ±{limit:e}"), |n| n.abs() <= limit)?;
-        Ok(Response { label, weight: weight * trials, offset: offset.unwrap_or(0.0) + exposure + correction, trials })
+        let offset = offset.unwrap_or(0.0) + exposure + correction;
+        Ok(Response { label, weight: weight * trials, offset, trials, time: 0.0 })
     }
 
     fn label(&self, value: &Scalar<'_>, trials: Option<f64>) -> Result<f64, Rejection> {

@@ -1,5 +1,7 @@
 //! From a score to the mean of the label.
 
+use statrs::distribution::{ContinuousCDF, Normal};
+
 use super::special::{exp, normal_cdf};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,6 +20,16 @@ impl Link {
             Self::Probit => normal_cdf(score),
             Self::Log => exp(score),
             Self::Identity => score,
+        }
+    }
+
+    /// The score at which [`Self::mean`] is `mean`.
+    pub fn score(self, mean: f64) -> f64 {
+        match self {
+            Self::Logit => (mean / (1.0 - mean)).ln(),
+            Self::Probit => Normal::standard().inverse_cdf(mean),
+            Self::Log => mean.ln(),
+            Self::Identity => mean,
         }
     }
 

@@ -124,6 +124,14 @@ pub trait Family: Send + Sync {
         self.form(label).value(score, |u| self.mapping(u))
     }
 
+    /// For each record, the forecast of its label's mean, and minus the log density of its label.
+    fn forecasts(&self, labels: &[f64], scores: &[f64], means: &mut [f64], losses: &mut [f64]) {
+        for record in 0..labels.len() {
+            means[record] = self.link().mean(scores[record]);
+            losses[record] = -self.log_likelihood(labels[record], scores[record]) - self.constant(labels[record]);
+        }
+    }
+
     /// For each record, the log-likelihood's slope in the score and its curvature: minus the second
     /// derivative. Empty `widths` stand for zeros.
     fn derivatives(&self, labels: &[f64], scores: &[f64], widths: &[f64], slopes: &mut [f64], curvatures: &mut [f64]) {

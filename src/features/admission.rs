@@ -33,6 +33,15 @@ pub fn shared_name(name: &str) -> Option<String> {
     name.split_once('=').filter(|_| !name.ends_with(SHARED)).map(|(field, _)| format!("{field}{SHARED}"))
 }
 
+/// Forgets all but the commonest of the names that have no column.
+pub fn trim(watched: &mut Vec<(u64, f64)>, dimension: usize) {
+    let most = WATCHED_PER_COLUMN * dimension;
+    if watched.len() > most {
+        watched.select_nth_unstable_by(most, |a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
+        watched.truncate(most);
+    }
+}
+
 struct Contest<'a> {
     table: &'a mut Table,
     /// The places that had columns before this batch.
@@ -151,11 +160,7 @@ impl Contest<'_> {
         *waiting_bytes = 0;
         frequencies.dropped += dropped;
         watched.append(&mut frequencies.watched);
-        if watched.len() > WATCHED_PER_COLUMN * dimension {
-            watched
-                .select_nth_unstable_by(WATCHED_PER_COLUMN * dimension, |a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
-            watched.truncate(WATCHED_PER_COLUMN * dimension);
-        }
+        trim(&mut watched, dimension);
         frequencies.watched = watched.to_vec();
         Relabeling { columns }
     }

@@ -19,6 +19,9 @@ use crate::{
     setting::{SettingError, within},
 };
 
+/// A repeated name is one coefficient, not two. The search for it is bounded, since events can be very wide.
+const REPEATS_SOUGHT: usize = 64;
+
 /// The values of `features.encoding`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -129,6 +132,12 @@ impl Encoder {
         rows.end_row();
     }
 
+    /// Appends the event's row under the columns as they stand.
+    pub fn encode(&self, event: &Event<'_>, builder: &mut RowBuilder, rows: &mut Rows) {
+        self.look_up(event).cells.into_iter().for_each(|(column, value)| builder.add(rows, column as u32, value));
+        rows.end_row();
+    }
+
     pub fn look_up<'a>(&self, event: &Event<'a>) -> Encoded<'a> {
         let mut encoded = Encoded { cells: Vec::from_iter(self.intercept.then_some((0, 1.0))), unknown: Vec::new() };
         event
@@ -153,7 +162,10 @@ impl Encoder {
         match &self.scheme {
             Scheme::Named(table) => {
                 let column = table.column_of(key).or_else(|| {
-                    encoded.unknown.push((name, value));
+                    match encoded.unknown.iter_mut().rev().take(REPEATS_SOUGHT).find(|(other, _)| *other == name) {
+                        Some((_, sum)) => *sum += value,
+                        None => encoded.unknown.push((name, value)),
+                    }
                     table.column_of(key_of(&admission::shared_name(name)?))
                 });
                 encoded.cells.extend(column.map(|column| (column, value)));

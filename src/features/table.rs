@@ -3,12 +3,12 @@
 //! A new name takes the next place at once. Places beyond the dimension are only a waiting room,
 //! which is emptied when the batch closes.
 
-use std::sync::Arc;
+use std::{collections::BTreeMap, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
 use super::{Relabeling, admission};
-use crate::event::key_of;
+use crate::{event::key_of, vector::fade};
 
 /// Recent counts halve in this many records for each column, or in `LEAST_HALF_LIFE` records. The
 /// rarest name that deserves a column is then counted well over a hundred times.
@@ -79,6 +79,18 @@ impl Table {
         self.place_of(key_of(name), || name)
     }
 
+    pub fn place_if_room(&mut self, name: &str) {
+        if self.names.len() < self.dimension {
+            self.place(name);
+        }
+    }
+
+    /// Whether no name here, and none of the other's columns, would have to wait.
+    pub fn has_room_for(&self, other: &Self) -> bool {
+        let new = other.columns().iter().filter(|name| !self.places.contains_key(&key_of(name)));
+        self.names.len() + new.count() <= self.dimension
+    }
+
     #[inline(always)]
     pub fn place_of<'a>(&mut self, key: u64, name: impl FnOnce() -> &'a str) -> u32 {
         match self.places.get(&key) {
@@ -97,11 +109,46 @@ impl Table {
         place as u32
     }
 
+    /// Makes the counts over all time forget as the statistics do.
+    pub fn fade(&mut self, factor: f64) {
+        let Frequencies { records, columns, values, dropped, .. } = &mut self.frequencies;
+        let totals = columns.iter_mut().chain([records]).map(|tally| &mut tally.total);
+        totals.chain([values, dropped]).for_each(|total| fade(std::slice::from_mut(total), factor));
+    }
+
+    /// Takes in another table's columns and counts. Returns where this one's places went, as
+    /// [`Self::settle`] does, and where the other's columns go. No name may be waiting here.
+    pub fn merge(&mut self, other: &Self) -> (Option<Relabeling>, Vec<Option<u32>>) {
+        let counted = &other.names[..other.frequencies.columns.len()];
+        let places = Vec::from_iter(counted.iter().map(|name| self.place(name) as usize));
+        let (ours, theirs) = (&mut self.frequencies, &other.frequencies);
+        let (established, kept) = (ours.columns.len(), Self::kept_after(theirs.records.total, self.dimension));
+        ours.columns.resize(self.names.len(), Tally::default());
+        ours.columns.iter_mut().chain([&mut ours.records]).for_each(|tally| tally.recent *= kept);
+        places.iter().zip(&theirs.columns).for_each(|(&place, &tally)| ours.columns[place] += tally);
+        ours.records += theirs.records;
+        (ours.values, ours.dropped) = (ours.values + theirs.values, ours.dropped + theirs.dropped);
+        let mut watched: BTreeMap<u64, f64> = ours.watched.iter().map(|&(key, count)| (key, kept * count)).collect();
+        theirs.watched.iter().for_each(|&(key, count)| *watched.entry(key).or_default() += count);
+        ours.watched = watched.into_iter().collect();
+        admission::trim(&mut ours.watched, self.dimension);
+
+        let relabeling = (self.names.len() > self.dimension).then(|| admission::admit(self, established));
+        let column = |place: usize| relabeling.as_ref().map_or(Some(place as u32), |moved| moved.columns[place]);
+        let columns = places.into_iter().map(column).collect();
+        (relabeling, columns)
+    }
+
+    /// The share of a recent count that is left after so many more records.
+    fn kept_after(records: f64, dimension: usize) -> f64 {
+        (-records / LEAST_HALF_LIFE.max(HALF_LIFE_PER_COLUMN * dimension) as f64).exp2()
+    }
+
     /// Takes in how many of some new `records` had each place, and empties the waiting room.
     /// Returns where the places went, unless all of them stay.
     pub fn settle(&mut self, counts: &[f64], records: f64) -> Option<Relabeling> {
         let frequencies = &mut self.frequencies;
-        let kept = (-records / LEAST_HALF_LIFE.max(HALF_LIFE_PER_COLUMN * self.dimension) as f64).exp2();
+        let kept = Self::kept_after(records, self.dimension);
         let established = frequencies.columns.len();
         frequencies.columns.resize(self.names.len(), Tally::default());
         let tallies = frequencies.columns.iter_mut().zip(counts).chain([(&mut frequencies.records, &records)]);

@@ -1,6 +1,7 @@
 //! Files of events, one a line: opened whatever their packing, and worked on in parallel.
 
 mod blocks;
+mod digest;
 mod pipeline;
 
 use std::io::{self, BufReader, Cursor, Read};
@@ -9,7 +10,8 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::bufread::MultiGzDecoder;
 
 pub use blocks::{Blocks, lines};
-pub use pipeline::{Outcome, map_lines};
+pub use digest::Digest;
+pub use pipeline::map_lines;
 
 pub type Source = Box<dyn Read + Send>;
 

@@ -17,6 +17,8 @@ pub struct Outcome<T> {
     pub output: T,
     /// Each refused line by its number in the file, from 1.
     pub rejections: Vec<(u64, Rejection)>,
+    /// The numbers of the other lines that were not blank.
+    pub accepted: Vec<u64>,
     lines: u64,
 }
 
@@ -46,6 +48,7 @@ pub fn map_lines<T: Default + Send + 'static>(
         move |outcome| {
             let mut outcome = outcome?;
             outcome.rejections.iter_mut().for_each(|(line, _)| *line += lines_before);
+            outcome.accepted.iter_mut().for_each(|line| *line += lines_before);
             lines_before += outcome.lines;
             Ok(outcome)
         },
@@ -72,13 +75,19 @@ impl<T: Default + Send + 'static, F: FnMut(&[u8], &mut T) -> Result<(), Rejectio
     }
 
     fn run(&mut self, block: &[u8]) -> Outcome<T> {
-        let mut outcome = Outcome { output: std::mem::take(&mut self.next_output), rejections: Vec::new(), lines: 0 };
+        let mut outcome = Outcome {
+            output: std::mem::take(&mut self.next_output),
+            rejections: Vec::new(),
+            accepted: Vec::new(),
+            lines: 0,
+        };
         for line in lines(block) {
             outcome.lines += 1;
-            if !line.trim_ascii().is_empty()
-                && let Err(rejection) = (self.work)(line, &mut outcome.output)
-            {
-                outcome.rejections.push((outcome.lines, rejection));
+            if !line.trim_ascii().is_empty() {
+                match (self.work)(line, &mut outcome.output) {
+                    Ok(()) => outcome.accepted.push(outcome.lines),
+                    Err(rejection) => outcome.rejections.push((outcome.lines, rejection)),
+                }
             }
         }
         self.next_output = (self.fresh)(&outcome.output);

@@ -23,8 +23,12 @@ pub struct Body<'a> {
 }
 
 impl<'a> Body<'a> {
-    pub fn parse(body: &'a [u8], mut parser: Parser, purpose: Purpose) -> Result<Self, ApiError> {
-        let body = body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body).trim_ascii();
+    pub fn trimmed(body: &[u8]) -> &[u8] {
+        body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body).trim_ascii()
+    }
+
+    pub fn parse(body: &'a [u8], parser: Parser, purpose: Purpose) -> Result<Self, ApiError> {
+        let body = Self::trimmed(body);
         let is_list = body.starts_with(b"[");
         let messages: Vec<&[u8]> = if is_list {
             let items: Vec<&RawValue> = serde_json::from_slice(body)
@@ -38,8 +42,13 @@ impl<'a> Body<'a> {
             return Err(ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, message));
         }
 
+        Self::of(messages, is_list, parser, purpose)
+    }
+
+    pub fn of(messages: Vec<&'a [u8]>, is_list: bool, mut parser: Parser, purpose: Purpose) -> Result<Self, ApiError> {
         let mut events = Events::default();
         parser.default_time = Some(jiff::Timestamp::now().as_millisecond() as f64);
+        parser.now = parser.default_time;
         for (index, message) in messages.iter().enumerate() {
             parser.parse(message, purpose, &mut events).map_err(|rejection| {
                 let place = if is_list { format!("event {index}: ") } else { String::new() };

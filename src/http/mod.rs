@@ -1,5 +1,6 @@
 //! The HTTP edge. Handlers read an immutable snapshot, so no request waits for the fold.
 
+mod decisions;
 mod error;
 mod events;
 mod posterior;
@@ -65,7 +66,9 @@ impl Api {
         let api = Arc::new(self);
         Router::new()
             .route("/posterior", get(posterior::posterior))
-            .route("/predict", post(posterior::predict))
+            .route("/posterior/samples", get(decisions::samples))
+            .route("/predict", post(decisions::predict))
+            .route("/compare", post(decisions::compare))
             .route("/diagnostics", get(posterior::diagnostics))
             .route("/events", post(events::publish))
             .route("/metrics", get(probes::metrics))
@@ -96,8 +99,7 @@ async fn time_request(State(api): State<Arc<Api>>, request: Request, next: Next)
 }
 
 async fn no_route(uri: Uri) -> ApiError {
-    let routes =
-        "GET /posterior, POST /predict, GET /diagnostics, POST /events, GET /metrics, GET /healthz and GET /readyz";
+    let routes = "GET /posterior, GET /posterior/samples, POST /predict, POST /compare, GET /diagnostics, POST /events, GET /metrics, GET /healthz and GET /readyz";
     ApiError::new(StatusCode::NOT_FOUND, format!("there is no route {}; there are {routes}", uri.path()))
 }
 

@@ -1,28 +1,16 @@
-//! `GET /posterior`, `GET /diagnostics` and `POST /predict`.
+//! `GET /posterior` and `GET /diagnostics`.
 
 use std::{fmt::Display, sync::Arc};
 
 use axum::{
     Json,
-    body::Bytes,
-    extract::{
-        Query, State,
-        rejection::{BytesRejection, QueryRejection},
-    },
+    extract::{Query, State, rejection::QueryRejection},
     response::{IntoResponse, Response},
 };
-use serde::Deserialize;
 use tokio::task::block_in_place;
 
-use super::{Api, ApiError, events::Body};
-use crate::{
-    event::Purpose,
-    posterior::Level,
-    report::{Diagnostics, Selection},
-};
-
-/// A body up to this size is answered in less time than it takes to hand the thread's other work away.
-const SMALL_BODY_BYTES: usize = 4096;
+use super::{Api, ApiError};
+use crate::report::{Diagnostics, Selection};
 
 /// Reads the parameters by hand, since `name` may repeat. Also says whether a covariance is wanted.
 fn selection(parameters: Vec<(String, String)>) -> Result<(Selection, bool), ApiError> {
@@ -58,25 +46,4 @@ pub async fn posterior(
 
 pub async fn diagnostics(State(api): State<Arc<Api>>) -> Result<Response, ApiError> {
     Ok(Json(Diagnostics::of(&api.solved().await?.snapshot)).into_response())
-}
-
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct PredictQuery {
-    level: Level,
-}
-
-pub async fn predict(
-    State(api): State<Arc<Api>>,
-    query: Result<Query<PredictQuery>, QueryRejection>,
-    body: Result<Bytes, BytesRejection>,
-) -> Result<Response, ApiError> {
-    let (Query(PredictQuery { level }), body) = (query?, body?);
-    let solved = api.solved().await?;
-    let answer = || {
-        let Body { is_list, events, .. } = Body::parse(&body, api.parser.clone(), Purpose::Predict)?;
-        let predictions: Vec<_> = events.iter().map(|event| solved.snapshot.predict(&event, level)).collect();
-        Ok(if is_list { Json(predictions).into_response() } else { Json(predictions[0]).into_response() })
-    };
-    if body.len() <= SMALL_BODY_BYTES { answer() } else { block_in_place(answer) }
 }

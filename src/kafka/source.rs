@@ -18,7 +18,7 @@ use rdkafka::{
 
 use super::{KafkaSettings, Logged, Status};
 use crate::{
-    checkpoint::Position,
+    checkpoint::Stream,
     event::{Events, Parser, Purpose, Rejection},
     metrics::Metrics,
     setting::SettingError,
@@ -35,6 +35,8 @@ const CHUNK_WAIT: Duration = Duration::from_millis(5);
 #[derive(Default)]
 pub struct Chunk {
     pub events: Events,
+    /// The partition and offset of each event.
+    pub places: Vec<(i32, i64)>,
     /// With partition and offset.
     pub rejections: Vec<(i32, i64, Rejection)>,
     pub next_offsets: BTreeMap<i32, i64>,
@@ -53,10 +55,10 @@ pub struct Source {
 
 impl Source {
     /// Makes the client. Nothing is read until [`Self::watch`] has found the partitions.
-    pub fn new(settings: &KafkaSettings, start: &Position, metrics: Arc<Metrics>) -> Result<Self, SettingError> {
-        if let Some(stored) = start.offsets.keys().find(|topic| **topic != settings.topic) {
+    pub fn new(settings: &KafkaSettings, start: Option<&Stream>, metrics: Arc<Metrics>) -> Result<Self, SettingError> {
+        if let Some(stored) = start.map(|stream| &stream.topic).filter(|topic| **topic != settings.topic) {
             let problem = format!(
-                "is {:?}, but the checkpoint was read from {stored:?}; restore it, or use an empty checkpoint.dir",
+                "is {:?}, but the checkpoint was read from {stored:?}; restore it, or start an empty checkpoint.dir --from this one",
                 settings.topic
             );
             return Err(SettingError::new("kafka.topic", problem));
@@ -77,8 +79,8 @@ impl Source {
             topic: settings.topic.clone(),
             metrics,
             status: Mutex::new(Status::Connecting),
-            cluster_id: start.cluster_id.clone().map(OnceLock::from).unwrap_or_default(),
-            next_offsets: Mutex::new(start.offsets.get(&settings.topic).cloned().unwrap_or_default()),
+            cluster_id: start.and_then(|stream| stream.cluster_id.clone()).map(OnceLock::from).unwrap_or_default(),
+            next_offsets: Mutex::new(start.map(|stream| stream.offsets.clone()).unwrap_or_default()),
         })
     }
 
@@ -93,6 +95,7 @@ impl Source {
     /// Adds the messages that arrive within a short wait to `chunk`.
     pub fn read(&self, parser: &mut Parser, chunk: &mut Chunk) {
         let mut next_offsets = self.next_offsets.lock().expect("no holder panics").clone();
+        parser.now = Some(jiff::Timestamp::now().as_millisecond() as f64);
         let (mut deadline, mut bytes, mut failure) = (None, 0, None);
         for _ in 0..CHUNK_MESSAGES {
             let wait = || deadline.map_or(IDLE_WAIT, |end: Instant| end.saturating_duration_since(Instant::now()));
@@ -130,8 +133,7 @@ impl Source {
     }
 
     /// Tells the group how far a checkpoint has come. A failure loses nothing.
-    pub fn commit(&self, position: &Position) {
-        let Some(offsets) = position.offsets.get(&self.topic) else { return };
+    pub fn commit(&self, Stream { offsets, .. }: &Stream) {
         let list = self.list(offsets.iter().map(|(&partition, &next)| (partition, Offset::Offset(next))));
         if let Err(error) = self.consumer.commit(&list, CommitMode::Async) {
             tracing::warn!("cannot commit offsets to the group: {error}");
@@ -164,8 +166,9 @@ impl Source {
 fn take(message: &BorrowedMessage<'_>, parser: &mut Parser, chunk: &mut Chunk) -> usize {
     let payload = message.payload().unwrap_or_default();
     parser.default_time = message.timestamp().to_millis().map(|milliseconds| milliseconds as f64);
-    if let Err(rejection) = parser.parse(payload, Purpose::Learn, &mut chunk.events) {
-        chunk.rejections.push((message.partition(), message.offset(), rejection));
+    match parser.parse(payload, Purpose::Learn, &mut chunk.events) {
+        Ok(()) => chunk.places.push((message.partition(), message.offset())),
+        Err(rejection) => chunk.rejections.push((message.partition(), message.offset(), rejection)),
     }
     payload.len()
 }

@@ -17,6 +17,8 @@ pub struct Batch {
     pub labels: Vec<f64>,
     pub weights: Vec<f64>,
     pub offsets: Vec<f64>,
+    /// Zeros unless the model forgets.
+    pub times: Vec<f64>,
 }
 
 impl Batch {
@@ -25,14 +27,34 @@ impl Batch {
         self.labels.push(response.label);
         self.weights.push(response.weight);
         self.offsets.push(response.offset);
+        self.times.push(response.time);
+    }
+
+    pub fn len(&self) -> usize {
+        self.labels.len()
+    }
+
+    pub fn response(&self, record: usize) -> Response {
+        let Self { labels, weights, offsets, times, .. } = self;
+        Response {
+            label: labels[record],
+            weight: weights[record],
+            offset: offsets[record],
+            trials: 1.0,
+            time: times[record],
+        }
     }
 
     /// Appends one of another batch's records.
     pub fn push_from(&mut self, other: &Self, record: usize) {
         self.rows.push_row(other.rows.row(record));
-        self.labels.push(other.labels[record]);
-        self.weights.push(other.weights[record]);
-        self.offsets.push(other.offsets[record]);
+        self.push(other.response(record));
+    }
+
+    pub fn select(&self, records: impl IntoIterator<Item = usize>) -> Self {
+        let mut selected = Self::default();
+        records.into_iter().for_each(|record| selected.push_from(self, record));
+        selected
     }
 
     /// The records' `scores` plus their offsets.
@@ -58,6 +80,7 @@ impl Batch {
         self.labels.clear();
         self.weights.clear();
         self.offsets.clear();
+        self.times.clear();
     }
 }
 

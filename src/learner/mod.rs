@@ -2,32 +2,44 @@
 
 mod batch;
 mod blur;
+mod clock;
+mod close;
+mod decisions;
 mod fixed;
+mod history;
+mod merge;
 mod objective;
+mod passes;
 mod preconditioner;
+mod rolling;
 mod search;
 mod settings;
 mod snapshot;
 mod spec;
+mod validation;
 
 use std::{collections::BTreeMap, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
 pub use batch::Batch;
+pub use clock::Clock;
+pub use history::History;
+pub use passes::Passes;
 pub use preconditioner::Preconditioner;
+pub use rolling::{Memory, RollingSettings};
 pub use search::Search;
 pub use settings::{Approximation, AuditSettings, ModelSettings, Settings};
 pub use snapshot::{Prediction, Snapshot};
 pub use spec::Spec;
 
+use self::{close::Closing, passes::Anchor};
 use crate::{
-    diagnostics::{Evidence, FixedReport, least_eigenvalue},
-    event::{Events, Reason, key_of},
-    features::{Encoder, RowBuilder, Table},
+    diagnostics::{Audit, Evidence, FixedReport, Scorecard, least_eigenvalue},
+    event::{Events, Reason, Rejection},
+    features::{Encoder, RowBuilder},
     posterior::{Posterior, Prior, SolveError, Spread},
     setting::SettingError,
-    statistics::{Kept, Sample, Statistics},
 };
 
 /// How many messages a learner has seen.
@@ -57,18 +69,19 @@ pub struct Learner {
     pub spec: Arc<Spec>,
     pub counts: Counts,
     pub encoder: Encoder,
-    /// The closed batches.
-    pub statistics: Arc<Statistics>,
-    /// Some of their records.
-    pub sample: Arc<Sample>,
-    /// The records that are not in the statistics yet.
+    pub history: History,
+    /// The records that are not in the history yet.
     pub batch: Batch,
-    /// Where the adaptive approximation stands; unused with a fixed polynomial.
+    pub clock: Clock,
+    pub scorecard: Scorecard,
+    /// The mode when the last batch closed, and what helps to find the next.
     pub search: Search,
-    /// The automatic variances that it last used.
+    /// The automatic variances that the search last used.
     pub spread: Spread,
-    /// Whether they stay as they are, so that methods can be compared under one prior.
+    /// Whether they stay as they are and nothing is scored, so that methods can be compared under one prior.
     pub holds_spread: bool,
+    /// During a later pass over the same records.
+    anchor: Option<Anchor>,
     builder: RowBuilder,
 }
 
@@ -77,12 +90,14 @@ impl Learner {
         Self {
             counts: Counts::default(),
             encoder: Encoder::new(&spec.settings.features, spec.settings.model.intercept),
-            statistics: Arc::new(Statistics::new(spec.degree())),
-            sample: Arc::default(),
+            history: History::new(spec.degree()),
             batch: Batch::default(),
+            clock: Clock::default(),
+            scorecard: Scorecard::default(),
             search: Search::default(),
             spread: Spread::even(spec.natural_variance()),
             holds_spread: false,
+            anchor: None,
             builder: RowBuilder::default(),
             spec,
         }
@@ -90,26 +105,56 @@ impl Learner {
 
     /// Goes on under `spec`, which may differ from the present one only where the statistics do not depend on it.
     pub fn continue_under(&mut self, spec: Arc<Spec>) -> Result<(), SettingError> {
-        spec.settings.check_continues(&self.spec.settings)?;
+        let advice = "restore it, or use an empty checkpoint.dir to learn again from the start of the topic";
+        spec.settings.check_alike(&self.spec.settings, "the checkpoint", advice)?;
         if spec.settings.prior != self.spec.settings.prior {
             self.search.preconditioner = Arc::default();
             self.spread.fields.clear();
+        }
+        if spec.settings.audit.records == 0 {
+            self.history.sample = Arc::default();
         }
         self.spec = spec;
         Ok(())
     }
 
-    pub fn observe(&mut self, events: &Events) {
-        for event in events.iter() {
-            self.encoder.learn(&event, &mut self.builder, &mut self.batch.rows);
+    /// Returns the events that are refused for their time, by index. They have been counted as rejected.
+    #[must_use]
+    pub fn observe(&mut self, events: &Events) -> Vec<(usize, Rejection)> {
+        let gap = self.spec.memory.median_age().map(|_| self.spec.settings.rolling.longest_gap.milliseconds());
+        let mut refused = Vec::new();
+        for (index, event) in events.iter().enumerate() {
+            if let Some(Err(rejection)) = gap.map(|gap| self.clock.admit(event.response.time, gap)) {
+                self.reject(rejection.reason);
+                refused.push((index, rejection));
+                continue;
+            }
+            match self.anchor {
+                None => self.encoder.learn(&event, &mut self.builder, &mut self.batch.rows),
+                Some(_) => self.encoder.encode(&event, &mut self.builder, &mut self.batch.rows),
+            }
             self.batch.push(event.response);
             self.count_record();
+            if let Some(gap) = gap.filter(|_| self.clock.has_just_opened() && self.batch.len() == clock::OPENING) {
+                refused.extend(self.review_opening(gap).map(|rejection| (index, rejection)));
+            }
         }
+        refused
+    }
+
+    /// Takes back those of the first events that turn out to be dated far ahead.
+    fn review_opening(&mut self, gap: f64) -> impl Iterator<Item = Rejection> + use<> {
+        let refused = self.clock.review(&self.batch.times, gap);
+        self.batch =
+            self.batch.select((0..self.batch.len()).filter(|record| refused.iter().all(|(at, _)| at != record)));
+        self.counts.records -= refused.len() as u64;
+        refused.iter().for_each(|(_, rejection)| self.reject(rejection.reason));
+        refused.into_iter().map(|(_, rejection)| rejection)
     }
 
     /// Learns from records that this learner's encoder has already turned into rows.
     pub fn observe_encoded(&mut self, records: &Batch) {
-        for record in 0..records.rows.len() {
+        for record in 0..records.len() {
             self.batch.push_from(records, record);
             self.count_record();
         }
@@ -117,11 +162,8 @@ impl Learner {
 
     fn count_record(&mut self) {
         self.counts.records += 1;
-        if self
-            .batch
-            .is_full(self.spec.settings.features.dimension, self.encoder.table().map_or(0, Table::waiting_bytes))
-        {
-            self.close_batch();
+        if self.is_due() {
+            self.close_batch(Closing::ForGood);
         }
     }
 
@@ -133,84 +175,51 @@ impl Learner {
     /// is closed early for it.
     pub fn into_snapshot(mut self) -> Result<Snapshot, SolveError> {
         if let Some(table) = self.encoder.table_mut() {
-            let room = self.spec.settings.features.dimension - table.columns().len();
-            let new =
-                self.spec.settings.prior.coefficients.keys().filter(|name| table.column_of(key_of(name)).is_none());
-            Vec::from_iter(new.take(room)).into_iter().for_each(|name| _ = table.place(name));
+            self.spec.settings.prior.coefficients.keys().for_each(|name| table.place_if_room(name));
         }
-        self.close_batch();
-        let (mut prior, Self { spec, counts, encoder, statistics, sample, spread, .. }) =
-            (self.prior(), self.without_buffers());
-        let (totals, family) = (statistics.totals, &*spec.family);
-        let least_eigenvalue =
-            spec.surrogate.as_ref().map_or(0.0, |surrogate| least_eigenvalue(surrogate, &statistics));
+        self.close_batch(Closing::Provisional);
+        if self.spec.surrogate.is_some() {
+            // From one fixed start, the automatic variance depends on the sums alone.
+            self.spread = Spread::even(self.spec.natural_variance());
+        }
+        let mut prior = self.prior();
+        let Self { spec, counts, encoder, history, spread, scorecard, clock, .. } = self.without_buffers();
+        let (History { statistics, sample, .. }, family, surrogate) = (history, &*spec.family, spec.surrogate.as_ref());
+        let (totals, least_eigenvalue) =
+            (statistics.totals, surrogate.map_or(0.0, |fixed| least_eigenvalue(fixed, &statistics)));
         let posterior = Posterior::solve(Arc::unwrap_or_clone(statistics), &mut prior, &spec.settings.sampling)?;
         let evidence =
             Evidence { family, totals, least_eigenvalue, sample: &sample, prior: &prior, posterior: &posterior };
-        let fixed_report = spec.surrogate.as_ref().map(|surrogate| FixedReport::new(surrogate, &evidence));
-        Ok(Snapshot { spread: prior.spread().unwrap_or(spread), spec, counts, encoder, posterior, fixed_report })
+        Ok(Snapshot {
+            fixed_report: surrogate.map(|fixed| FixedReport::new(fixed, &evidence)),
+            audit: (spec.settings.audit.records > 0)
+                .then(|| Audit::new(surrogate.map(|fixed| &fixed.polynomial), &evidence)),
+            quality: scorecard.quality(family.link()),
+            newest: (clock.settled > 0.0).then_some(clock.settled),
+            spread: prior.spread().unwrap_or(spread),
+            spec,
+            counts,
+            encoder,
+            posterior,
+        })
     }
 
     /// The posterior alone, with no diagnostics.
     pub fn into_posterior(mut self) -> Result<Posterior, SolveError> {
-        self.close_batch();
+        self.close_batch(Closing::Provisional);
         let mut prior = self.prior();
-        Posterior::solve(Arc::unwrap_or_clone(self.statistics), &mut prior, &self.spec.settings.sampling)
+        Posterior::solve(Arc::unwrap_or_clone(self.history.statistics), &mut prior, &self.spec.settings.sampling)
     }
 
     /// Frees what a solve has no use for.
-    fn without_buffers(self) -> Self {
+    fn without_buffers(mut self) -> Self {
+        self.history.panes.clear();
         Self { batch: Batch::default(), search: Search::default(), ..self }
     }
 
     fn prior(&self) -> Prior {
         let prior = self.spec.prior(self.encoder.names(), &self.spread);
         if self.holds_spread { Prior { tuner: None, ..prior } } else { prior }
-    }
-
-    /// Gives the batch's names their columns, at the cost of others' if need be.
-    fn settle_names(&mut self) {
-        let Some(table) = self.encoder.table_mut() else { return };
-        let rows = &mut self.batch.rows;
-        let Some(relabeling) = table.settle(&rows.counts(table.names().len()), rows.len() as f64) else { return };
-        *rows = rows.relabeled(&relabeling.columns);
-        if relabeling.moves(self.statistics.size()).next().is_some() {
-            relabeling.moves(self.search.point.len()).for_each(|(column, _)| self.search.point[column] = 0.0);
-            Arc::make_mut(&mut self.statistics).relabel(&relabeling, table.columns().len());
-            self.sample = Arc::new(Sample {
-                rows: self.sample.rows.relabeled(&relabeling.columns),
-                records: self.sample.records.clone(),
-            });
-        }
-    }
-
-    fn close_batch(&mut self) {
-        if self.batch.rows.len() == 0 && self.statistics.size() == self.encoder.names().len() {
-            return;
-        }
-        self.settle_names();
-        if self.spec.surrogate.is_none() && self.search.point.is_empty() && !self.holds_spread {
-            self.spread = Spread::even(self.batch.modest_variance() * self.spec.natural_variance());
-        }
-        let (mut prior, family, batch) = (self.prior(), &*self.spec.family, &self.batch);
-        let statistics = Arc::make_mut(&mut self.statistics);
-        statistics.grow(self.encoder.names().len());
-        if let Some(surrogate) = &self.spec.surrogate {
-            fixed::fold(&surrogate.polynomial, family, batch, statistics);
-        } else if batch.rows.len() > 0 {
-            let parabolas = self.search.parabolas(family, &mut prior, &statistics.quadratic, batch);
-            statistics.quadratic.fold(&batch.rows, &parabolas.linear, &parabolas.curvatures);
-            self.spread = prior.spread().unwrap_or_else(|| self.spread.clone());
-        }
-        let kept = |at: usize| Kept {
-            label: batch.labels[at],
-            offset: batch.offsets[at],
-            weight: batch.weights[at],
-            stands_for: 0.0,
-        };
-        let size = self.spec.settings.audit.records;
-        Arc::make_mut(&mut self.sample).offer(&batch.rows, &batch.weights, kept, size, self.counts.records);
-        self.batch.clear();
     }
 }
 

@@ -1,11 +1,16 @@
 //! What the adaptive search climbs: a Gaussian prior, the past's quadratic, and one batch exactly.
 
-use super::{batch::Batch, preconditioner::MOST_COLUMNS};
+use super::{
+    batch::{Batch, Parabolas},
+    preconditioner::MOST_COLUMNS,
+};
 use crate::{family::Family, posterior::Prior, statistics::Quadratic, vector::dot};
 
 /// A line search ends when the slope along the step has fallen to this share.
 const SLOPE_TOLERANCE: f64 = 0.2;
 const MOST_TRIALS: usize = 80;
+/// Under the Cauchy model 0.88 of the positive curvature is kept; under a wrong scale, at least this.
+const LEAST_SHARE: f64 = 0.25;
 
 pub struct Objective<'a> {
     pub family: &'a dyn Family,
@@ -25,6 +30,19 @@ pub struct Terms {
     pub curvatures: Vec<f64>,
     /// The sum of the negative curvatures that were raised to zero, as a positive number.
     pub raised: f64,
+}
+
+impl Terms {
+    pub fn into_parabolas(self) -> Parabolas {
+        let Self { scores, mut slopes, mut curvatures, raised } = self;
+        if raised > 0.0 {
+            // Taking back from all records what was given to some keeps the intervals' width right.
+            let share = (1.0 - raised / curvatures.iter().sum::<f64>()).max(LEAST_SHARE);
+            curvatures.iter_mut().for_each(|w| *w *= share);
+        }
+        slopes.iter_mut().zip(&scores).zip(&curvatures).for_each(|((slope, s), w)| *slope += w * s);
+        Parabolas { linear: slopes, curvatures }
+    }
 }
 
 pub struct Step {
@@ -73,7 +91,7 @@ impl Objective<'_> {
     ///
     /// A top lies between any point where the slope is positive and a later one where it is not, so the
     /// slope alone brackets it. No logarithm is ever taken.
-    pub fn line_search(&self, terms: &Terms, pull: &[f64], step: &Step) -> Option<(f64, Terms)> {
+    pub fn line_search(&self, terms: &Terms, pull: &[f64], step: &Step, passes: &mut usize) -> Option<(f64, Terms)> {
         let change = self.batch.rows.times(&step.direction);
         let (pull, stiffness) = (dot(pull, &step.direction), dot(&step.quadratic_image, &step.direction));
         let slope_at = |length: f64, terms: &Terms| pull - length * stiffness + dot(&terms.slopes, &change);
@@ -85,6 +103,7 @@ impl Objective<'_> {
         let (mut short, mut long, mut length) = (0.0, f64::INFINITY, 1.0);
         let mut best = None;
         for _ in 0..MOST_TRIALS {
+            *passes += 1;
             let moved = self.terms(terms.scores.iter().zip(&change).map(|(s, c)| s + length * c).collect());
             let slope = slope_at(length, &moved);
             if slope.abs() <= SLOPE_TOLERANCE * start {

@@ -27,10 +27,8 @@ const TOLERANCE: f64 = 1e-3;
 const STEP_TOLERANCE: f64 = 0.01;
 /// Searches under a prior that is no Gaussian, each with one fitted where the last search ended.
 const REWEIGHTINGS: usize = 3;
-/// Under the Cauchy model 0.88 of the positive curvature is kept; under a wrong scale, at least this.
-const LEAST_SHARE: f64 = 0.25;
 /// Bounds that ordinary data stay far below. Any θ gives valid, if less accurate, parabolas.
-const MOST_STEPS: usize = 100;
+const MOST_PASSES: usize = 500;
 const MOST_ITERATIONS: usize = 200;
 const MOST_STAGES: usize = 40;
 /// A smaller change in an automatic variance hardly moves the mode, and the solve settles the rest.
@@ -49,19 +47,27 @@ pub struct Search {
 }
 
 impl Search {
+    /// A search that never factorises: good enough to forecast from, and cheap while there is no past.
+    pub fn rough() -> Self {
+        Self { wasted: f64::NEG_INFINITY, overlap: Some(1.0), ..Self::default() }
+    }
+
     /// Moves to the mode, and expands each record of the batch there.
     pub fn parabolas(&mut self, family: &dyn Family, prior: &mut Prior, past: &Quadratic, batch: &Batch) -> Parabolas {
         self.point.extend_from_slice(&prior.mean[self.point.len()..]);
         let mut scores = batch.rows.times(&self.point);
         let mut widths = if family.blur() == Blur::Never { Vec::new() } else { blur::widest(family, batch, &scores) };
         let least_stages = if prior.is_conjugate() { 1 } else { REWEIGHTINGS };
-        let mut stage = 0;
+        let (mut stage, mut passes) = (0, 0);
         let terms = loop {
             stage += 1;
             let near = prior.gaussian_near(&self.point);
             let objective = Objective { family, prior: &near, past, batch, widths: &widths };
-            let terms = self.climb(&objective, scores);
-            if stage == MOST_STAGES || (widths.is_empty() && prior.tuner.is_none() && stage >= least_stages) {
+            let terms = self.climb(&objective, scores, &mut passes);
+            if stage == MOST_STAGES
+                || passes >= MOST_PASSES
+                || (widths.is_empty() && prior.tuner.is_none() && stage >= least_stages)
+            {
                 break terms;
             }
             let diagonal = objective.diagonal(&terms);
@@ -80,31 +86,25 @@ impl Search {
             scores = terms.scores;
         };
 
-        let Terms { scores, mut slopes, mut curvatures, raised } = terms;
-        if raised > 0.0 {
-            // Taking back from all records what was given to some keeps the intervals' width right.
-            let share = (1.0 - raised / curvatures.iter().sum::<f64>()).max(LEAST_SHARE);
-            curvatures.iter_mut().for_each(|w| *w *= share);
-        }
-        slopes.iter_mut().zip(&scores).zip(&curvatures).for_each(|((slope, s), w)| *slope += w * s);
-        Parabolas { linear: slopes, curvatures }
+        terms.into_parabolas()
     }
 
-    /// Moves to the objective's top, from the point whose scores are given.
-    fn climb(&mut self, objective: &Objective<'_>, scores: Vec<f64>) -> Terms {
+    /// Moves to the objective's top, from the point whose scores are given. `passes` counts the
+    /// times that the family's derivatives have been taken over the batch.
+    fn climb(&mut self, objective: &Objective<'_>, scores: Vec<f64>, passes: &mut usize) -> Terms {
         let mut terms = objective.terms(scores);
         // The gradient of the quadratic part, kept up to date along the steps.
         let mut pull = objective.prior.pulled(&objective.past.linear);
         add_scaled(&mut pull, -1.0, &objective.quadratic_times(&self.point));
 
-        for _ in 0..MOST_STEPS {
+        while *passes < MOST_PASSES {
             let mut gradient = pull.clone();
             objective.batch.rows.add_transposed(&terms.slopes, &mut gradient);
             if self.wasted >= objective.factor_cost() {
                 self.refactor(objective, &terms);
             }
             let Some(step) = self.newton_step(objective, &terms, gradient) else { break };
-            let Some((length, moved)) = objective.line_search(&terms, &pull, &step) else { break };
+            let Some((length, moved)) = objective.line_search(&terms, &pull, &step, passes) else { break };
             add_scaled(&mut self.point, length, &step.direction);
             add_scaled(&mut pull, -length, &step.quadratic_image);
             terms = moved;

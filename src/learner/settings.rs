@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+use super::RollingSettings;
 use crate::{
     event::{InputSettings, TransformSettings},
     family::FamilyName,
@@ -12,8 +13,8 @@ use crate::{
     setting::SettingError,
 };
 
-/// The tables that the statistics do not depend on, which may change between restarts.
-const FREE: [&str; 3] = ["prior.", "sampling.", "audit."];
+/// The settings that the statistics do not depend on, which may change between restarts.
+const FREE: [&str; 4] = ["prior.", "sampling.", "audit.", "rolling.longest_gap"];
 
 /// The values of `model.approximation`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -77,11 +78,13 @@ impl Default for ModelSettings {
 pub struct AuditSettings {
     /// About how many records are sampled and kept; none at zero.
     pub records: usize,
+    /// After so many more events, a forecast counts half in the figures of quality.
+    pub horizon: usize,
 }
 
 impl Default for AuditSettings {
     fn default() -> Self {
-        Self { records: 20_000 }
+        Self { records: 20_000, horizon: 100_000 }
     }
 }
 
@@ -96,6 +99,7 @@ pub struct Settings {
     pub transform: TransformSettings,
     pub sampling: SamplingSettings,
     pub audit: AuditSettings,
+    pub rolling: RollingSettings,
 }
 
 impl Settings {
@@ -110,17 +114,16 @@ impl Settings {
         entries
     }
 
-    /// Refuses to go on from statistics that were gathered under `stored`, unless they mean the
-    /// same under these settings.
-    pub fn check_continues(&self, stored: &Self) -> Result<(), SettingError> {
-        let (keys, changes): (Vec<String>, Vec<String>) = std::iter::zip(self.entries(), stored.entries())
+    /// Refuses unless statistics gathered under `other` mean the same under these settings. `whose` says
+    /// where `other` came from, and `advice` what to do.
+    pub fn check_alike(&self, other: &Self, whose: &str, advice: &str) -> Result<(), SettingError> {
+        let (keys, changes): (Vec<String>, Vec<String>) = std::iter::zip(self.entries(), other.entries())
             .filter(|((key, now), (_, then))| now != then && !FREE.iter().any(|table| key.starts_with(table)))
-            .map(|((key, now), (_, then))| (key, format!("is {now}, but the checkpoint was made with {then}")))
+            .map(|((key, now), (_, then))| (key, format!("is {now}, but {whose} was made with {then}")))
             .unzip();
         if keys.is_empty() {
             return Ok(());
         }
-        let advice = "restore it, or use an empty checkpoint.dir to learn again from the start of the topic";
         Err(SettingError::new(keys.join(", "), format!("{}; {advice}", changes.join("; "))))
     }
 }

@@ -6,7 +6,7 @@ use serde::Serialize;
 
 use super::{Counts, Settings, Spec};
 use crate::{
-    diagnostics::FixedReport,
+    diagnostics::{Audit, FixedReport, Quality},
     event::{Event, Events, INTERCEPT, Purpose, Rejection},
     features::{Encoded, Encoder},
     posterior::{Distribution, Level, Marginal, Method, Posterior, Spread},
@@ -26,6 +26,11 @@ pub struct Snapshot {
     pub spread: Spread,
     /// `None` under the adaptive approximation.
     pub fixed_report: Option<FixedReport>,
+    /// `None` if no records are sampled.
+    pub audit: Option<Audit>,
+    pub quality: Option<Quality>,
+    /// The time that ages count back from; `None` unless the model forgets and has had an event.
+    pub newest: Option<f64>,
 }
 
 /// The forecast for one event.
@@ -57,9 +62,13 @@ impl Snapshot {
         self.posterior.score(cells, noise, level).shifted(shift)
     }
 
+    pub(super) fn mean_at(&self, event: &Event<'_>, score: f64) -> f64 {
+        event.response.trials * self.spec.family.link().mean(score + event.response.offset)
+    }
+
     pub fn predict(&self, event: &Event<'_>, level: Level) -> Prediction {
         let score = self.score(&self.encoder.look_up(event), level);
-        let mean = |score: f64| event.response.trials * self.spec.family.link().mean(score + event.response.offset);
+        let mean = |score| self.mean_at(event, score);
         Prediction {
             prediction: mean(score.mean),
             lower: mean(score.lower),
@@ -80,7 +89,21 @@ impl Snapshot {
             "the sampler has not converged, so means and intervals are unreliable; raise sampling.draws, or use a tighter prior".into()
         });
         let fixed = self.fixed_report.iter().flat_map(FixedReport::warnings);
-        full.into_iter().chain(unmixed).chain(self.prior_warning()).chain(fixed).collect()
+        self.audit_warning().into_iter().chain(full).chain(unmixed).chain(self.prior_warning()).chain(fixed).collect()
+    }
+
+    fn audit_warning(&self) -> Option<String> {
+        let advice = match self.fixed_report {
+            Some(_) => {
+                "use model.approximation = \"adaptive\", or a higher model.degree with a model.radius that covers the scores"
+            }
+            None => {
+                "the events are sorted, or drift: shuffle a file or fit it with --passes 10, and give a stream a rolling.half_life or a shorter one"
+            }
+        };
+        self.audit.filter(|audit| audit.error > 1.0).map(|_| {
+            format!("the approximation has moved the coefficients by more than their standard deviations, so do not trust the intervals; {advice}")
+        })
     }
 
     fn prior_warning(&self) -> Option<String> {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{ModelSettings, Settings};
+use super::{Memory, ModelSettings, Settings};
 use crate::{
     event::Parser,
     family::{Family, Link},
@@ -27,6 +27,7 @@ pub struct Spec {
     pub family: Arc<dyn Family>,
     /// `None` under the adaptive approximation.
     pub surrogate: Option<Surrogate>,
+    pub memory: Memory,
     parser: Parser,
 }
 
@@ -61,14 +62,16 @@ impl Spec {
             return Err(SettingError::new(format!("prior.{key}"), "needs features.encoding = \"named\""));
         }
         within("audit.records", settings.audit.records, 0..=10_000_000)?;
+        within("audit.horizon", settings.audit.horizon, 100..=1_000_000_000)?;
+        let memory = settings.rolling.memory()?;
         positive("model.radius", model.radius)?;
         positive("model.scale", model.scale)?;
         positive("model.shape", model.shape)?;
         let family = model.family.family(model.scale, model.shape);
         let surrogate = model.approximation.basis().map(|basis| surrogate(&*family, basis, model)).transpose()?;
         let degree = if surrogate.is_some() { model.degree } else { 2 };
-        let parser = Parser::new(&settings.input, &settings.transform, family.clone(), degree)?;
-        Ok(Arc::new(Self { settings, family, surrogate, parser }))
+        let parser = Parser::new(&settings.input, &settings.transform, family.clone(), degree, memory.skew())?;
+        Ok(Arc::new(Self { settings, family, surrogate, memory, parser }))
     }
 
     pub fn parser(&self) -> Parser {
@@ -100,7 +103,7 @@ impl Spec {
         let is_sampled = self.degree() > 2 || !self.prior(&[], &Spread::even(1.0)).is_conjugate();
         let draws = if is_sampled { (sampling.chains * sampling.draws * dimension) as f64 } else { 0.0 };
         // The search for a mode holds two more matrices, and draws exist three times while they are sorted.
-        let copies = if is_sampled { COPIES + 2.0 } else { COPIES };
+        let copies = self.memory.copies() as f64 + if is_sampled { COPIES + 2.0 } else { COPIES };
         8.0 * (copies * Statistics::sums(dimension, self.degree()) + 3.0 * draws)
             + BATCH_BYTES_PER_COLUMN * dimension as f64
             + OTHER_BYTES

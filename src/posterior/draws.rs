@@ -48,12 +48,21 @@ impl Draws {
         Health { draws: self.values.nrows(), acceptance: self.acceptance, worst }
     }
 
-    pub fn score(&self, cells: &[(usize, f64)], noise_variance: f64, level: Level) -> Marginal {
+    pub fn values(&self) -> &DMatrix<f64> {
+        &self.values
+    }
+
+    /// x·θ under each draw.
+    pub fn scores(&self, cells: &[(usize, f64)]) -> Vec<f64> {
         let mut scores = vec![0.0; self.values.nrows()];
         for &(column, value) in cells {
             add_scaled(&mut scores, value, self.values.column(column).as_slice());
         }
-        Marginal::of_draws(scores, noise_variance, level)
+        scores
+    }
+
+    pub fn score(&self, cells: &[(usize, f64)], noise_variance: f64, level: Level) -> Marginal {
+        Marginal::of_draws(self.scores(cells), noise_variance, level)
     }
 
     pub fn covariance(&self, columns: &[usize]) -> DMatrix<f64> {

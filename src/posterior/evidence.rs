@@ -7,12 +7,14 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use crate::vector::add_scaled;
+
 /// The variance of the prior on ln v. Two standard deviations span 1 / 55 to 55 times its centre,
 /// and it weighs as much as half a well-determined coefficient.
 const HYPER_VARIANCE: f64 = 4.0;
 /// Fields lie closer than that to the variance that they have together.
 const FIELD_VARIANCE: f64 = 2.0;
-/// The plain update is slow when the signal is weak. A secant lengthens it, up to this many times.
+/// The plain update is slow when the signal is weak. It is lengthened, up to this many times.
 const MOST_SPEED_UP: f64 = 4.0;
 const LONGEST_STEP: f64 = 10.0;
 
@@ -95,35 +97,40 @@ impl Tuner {
     }
 
     /// Takes each column's distance from its prior mean and its γ. Returns false, and changes
-    /// nothing, if no ln v is further than `tolerance` from where the update would put it.
+    /// nothing, if no ln v seems further than `tolerance` from where the updates would end.
     pub fn update(&mut self, columns: impl Iterator<Item = (f64, f64)>, tolerance: f64) -> bool {
-        let mut sums = vec![(0.0, 0.0); self.groups.len()];
+        // Σ θ², Σ γ and Σ γ².
+        let mut sums = vec![[0.0; 3]; self.groups.len()];
         for ((distance, determined), member) in columns.zip(&self.members) {
+            let determined = determined.clamp(0.0, 1.0);
             for group in member.iter().flat_map(|&group| [0].into_iter().chain((group > 0).then_some(group))) {
-                sums[group] = (sums[group].0 + distance * distance, sums[group].1 + determined.clamp(0.0, 1.0));
+                add_scaled(&mut sums[group], 1.0, &[distance * distance, determined, determined * determined]);
             }
         }
         let pooled = most_probable(sums[0], self.log_centre, HYPER_VARIANCE);
         let targets =
             [pooled].into_iter().chain(sums[1..].iter().map(|&sums| most_probable(sums, pooled, FIELD_VARIANCE)));
-        let steps: Vec<f64> = targets.zip(&self.groups).map(|(target, group)| target - group.log_variance).collect();
-        if steps.iter().all(|step| step.abs() <= tolerance) {
+        let step = |((target, group), &[_, first, second]): ((f64, &Group), &[f64; 3])| {
+            let plain = target - group.log_variance;
+            // The share of the way that the plain update goes: as measured, or else as the evidence's curvature says.
+            let measured = group.last.map(|(before, last)| (last - plain) / (group.log_variance - before));
+            let share = measured.filter(|share| share.is_finite()).unwrap_or((second + 1.0) / (first + 1.0));
+            (plain, plain / share.clamp(1.0 / MOST_SPEED_UP, 2.0))
+        };
+        let steps = Vec::from_iter(targets.zip(&self.groups).zip(&sums).map(step));
+        if steps.iter().all(|(_, step)| step.abs() <= tolerance) {
             return false;
         }
-        for (group, step) in self.groups.iter_mut().zip(steps) {
-            let slope = group.last.map(|(before, last_step)| (last_step - step) / (group.log_variance - before));
-            let speed_up = slope
-                .filter(|slope| slope.is_finite())
-                .map_or(1.0, |slope| 1.0 / slope.clamp(1.0 / MOST_SPEED_UP, 2.0));
-            group.last = Some((group.log_variance, step));
-            group.log_variance += (speed_up * step).clamp(-LONGEST_STEP, LONGEST_STEP);
+        for (group, (plain, step)) in self.groups.iter_mut().zip(steps) {
+            group.last = Some((group.log_variance, plain));
+            group.log_variance += step.clamp(-LONGEST_STEP, LONGEST_STEP);
         }
         true
     }
 }
 
 /// The ln v at which the evidence's slope, (Σ θ² / v - Σ γ) / 2, balances that of its own prior.
-fn most_probable((squares, determined): (f64, f64), log_centre: f64, hyper_variance: f64) -> f64 {
+fn most_probable([squares, determined, _]: [f64; 3], log_centre: f64, hyper_variance: f64) -> f64 {
     // Variances stay within the range that the setting allows.
     let (mut low, mut high) = (1e-15f64.ln(), 1e15f64.ln());
     for _ in 0..50 {

@@ -50,6 +50,11 @@ impl Gaussian {
         point_at(self, standard)
     }
 
+    /// One coordinate of [`Self::point_at`].
+    pub fn coordinate_at(&self, column: usize, standard: &[f64]) -> f64 {
+        self.mean[column] + dot(self.root.column(column), &standard[column..])
+    }
+
     /// W · `gradient`: the same gradient in the coordinates of [`Self::point_at`].
     pub fn standard_gradient(&self, gradient: &[f64]) -> Vec<f64> {
         image(&self.root, &Vec::from_iter(gradient.iter().copied().enumerate()))

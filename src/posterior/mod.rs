@@ -12,6 +12,8 @@ mod prior;
 mod settings;
 
 use nalgebra::{DMatrix, DVector};
+use rand::{Rng, RngExt};
+use rand_distr::StandardNormal;
 use serde::Serialize;
 
 pub use cholesky::{Cholesky, SolveError, Square, Triangle};
@@ -63,6 +65,25 @@ impl Posterior {
         let (mode, guide) = mode::find(&likelihood, prior)?;
         let draws = sample(&likelihood, prior, &guide, &sampling.plan(statistics.size()));
         Ok(Self::Sampled { draws, mode: DVector::from_vec(mode) })
+    }
+
+    /// The mode alone, under a prior that stays as it is.
+    pub fn find_mode(statistics: &Statistics, prior: &Prior) -> Result<Vec<f64>, SolveError> {
+        mode::find(&Approximate::new(statistics), prior).map(|(mode, _)| mode)
+    }
+
+    /// One draw of θ, as a function of the column, so that only the coordinates in use are computed.
+    pub fn draw<'a, R: Rng>(&'a self, random: &mut R) -> Box<dyn Fn(usize) -> f64 + 'a> {
+        match self {
+            Self::Gaussian(gaussian) => {
+                let standard: Vec<f64> = gaussian.mean().iter().map(|_| random.sample(StandardNormal)).collect();
+                Box::new(move |column| gaussian.coordinate_at(column, &standard))
+            }
+            Self::Sampled { draws, .. } => {
+                let row = random.random_range(0..draws.values().nrows());
+                Box::new(move |column| draws.values()[(row, column)])
+            }
+        }
     }
 
     pub fn method(&self) -> Method {

@@ -15,7 +15,7 @@ pub use quadratic::Quadratic;
 pub use sample::{Kept, Sample};
 pub use symmetric::Symmetric;
 
-use crate::features::Relabeling;
+use crate::{features::Relabeling, vector::fade};
 
 /// A log-likelihood that is a polynomial in θ, and what its error bounds need to know of the records.
 #[derive(Clone, Default)]
@@ -75,8 +75,41 @@ impl Statistics {
         if !self.monomials.is_empty() && moves.count() > 0 {
             let emptied = self.monomials.zeroed();
             let old = std::mem::replace(&mut self.monomials, emptied);
-            self.monomials.add_relabeled(&old, &relabeling.columns);
+            self.monomials.add_relabeled(&old, 1.0, &relabeling.columns);
         }
+    }
+
+    /// Multiplies every record's weight by `factor`.
+    pub fn fade(&mut self, factor: f64) {
+        self.quadratic.curvature.fade(factor);
+        fade(&mut self.quadratic.linear, factor);
+        self.monomials.fade(factor);
+        self.design.fade(factor);
+        for total in [&mut self.totals.weight, &mut self.totals.labels, &mut self.totals.mass] {
+            fade(std::slice::from_mut(total), factor);
+        }
+    }
+
+    /// Adds other records, their weights times `factor`. Their columns become `columns` here, for which
+    /// there must be room.
+    pub fn add(&mut self, other: &Self, factor: f64, columns: &[Option<u32>]) {
+        self.quadratic.curvature.add_relabeled(&other.quadratic.curvature, factor, columns);
+        for (entry, to) in other.quadratic.linear.iter().zip(columns) {
+            to.iter().for_each(|&to| self.quadratic.linear[to as usize] += factor * entry);
+        }
+        self.monomials.add_relabeled(&other.monomials, factor, columns);
+        self.design.add_relabeled(&other.design, factor, columns);
+        let (ours, theirs) = (self.totals, other.totals);
+        let mut taken = vec![false; self.size()];
+        let have_merged = columns.iter().flatten().any(|&to| std::mem::replace(&mut taken[to as usize], true));
+        self.totals = Totals {
+            weight: ours.weight + factor * theirs.weight,
+            labels: ours.labels + factor * theirs.labels,
+            mass: ours.mass + factor * theirs.mass,
+            norm: ours.norm.max(if have_merged { theirs.reach } else { theirs.norm }),
+            reach: ours.reach.max(theirs.reach),
+            shift: ours.shift.max(theirs.shift),
+        };
     }
 
     /// How many sums there are at this size and degree. It may be far more than could be stored.

@@ -8,7 +8,7 @@ use multiversion::multiversion;
 
 use crate::{
     features::Rows,
-    vector::{add_scaled, dot},
+    vector::{add_scaled, dot, fade},
 };
 
 /// The lowest degree that is stored here; the lower ones make a [`super::Quadratic`].
@@ -87,8 +87,12 @@ impl Monomials {
         }
     }
 
-    /// Adds the sums of records whose columns become `columns` here, or are left out.
-    pub fn add_relabeled(&mut self, other: &Self, columns: &[Option<u32>]) {
+    pub fn fade(&mut self, factor: f64) {
+        self.sums.iter_mut().for_each(|sums| fade(sums, factor));
+    }
+
+    /// Adds `scale` times the sums of records whose columns become `columns` here, or are left out.
+    pub fn add_relabeled(&mut self, other: &Self, scale: f64, columns: &[Option<u32>]) {
         for ((sums, added), degree) in self.sums.iter_mut().zip(&other.sums).zip(LOWEST..) {
             let mut moved = Vec::new();
             for_each(other.columns, degree, |place, factors| {
@@ -97,7 +101,7 @@ impl Monomials {
                 if moved.len() == degree {
                     moved.sort_unstable();
                     let to: usize = moved.iter().zip(1..).map(|(&column, degree)| count(column, degree)).sum();
-                    sums[to] += added[place] * (multinomial(factors) / multinomial(&moved));
+                    sums[to] += scale * added[place] * (multinomial(factors) / multinomial(&moved));
                 }
             });
         }

@@ -15,22 +15,26 @@ const SLACK: f64 = 1.25;
 const CELLS_PER_RECORD: f64 = 100.0;
 
 /// What is kept of a record besides its row.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Kept {
     pub label: f64,
     pub offset: f64,
     pub weight: f64,
     /// The weight of all the records that this one represents.
     pub stands_for: f64,
+    pub time: f64,
+    /// The parabola that the adaptive approximation gave it, for each unit of weight.
+    pub linear: f64,
+    pub curvature: f64,
 }
 
 impl Kept {
-    pub fn to_array(self) -> [f64; 4] {
-        [self.label, self.offset, self.weight, self.stands_for]
+    pub fn to_array(self) -> [f64; 7] {
+        [self.label, self.offset, self.weight, self.stands_for, self.time, self.linear, self.curvature]
     }
 
-    pub fn from_array([label, offset, weight, stands_for]: [f64; 4]) -> Self {
-        Self { label, offset, weight, stands_for }
+    pub fn from_array([label, offset, weight, stands_for, time, linear, curvature]: [f64; 7]) -> Self {
+        Self { label, offset, weight, stands_for, time, linear, curvature }
     }
 }
 
@@ -64,6 +68,18 @@ impl Sample {
         for index in newcomers {
             self.rows.push_row(rows.row(index));
             self.records.push(Kept { stands_for: weights[index].max(bar), ..record(index) });
+        }
+    }
+
+    /// Multiplies each record's weight by a factor, and drops those that are left with none.
+    pub fn fade(&mut self, factor: impl Fn(&Kept) -> f64) {
+        for kept in &mut self.records {
+            let factor = factor(kept);
+            (kept.weight, kept.stands_for) = (factor * kept.weight, factor * kept.stands_for);
+        }
+        let counts = |kept: &Kept| kept.weight >= f64::MIN_POSITIVE;
+        if !self.records.iter().all(counts) {
+            self.retain(|kept| counts(kept));
         }
     }
 
@@ -106,11 +122,7 @@ mod tests {
             let mut rows = Rows::default();
             (first..first + 1000).for_each(|index| rows.push_row((&[0], &[index as f64])));
             let weights: Vec<f64> = (first..first + 1000).map(&weight).collect();
-            let record = |at: usize| Kept {
-                label: (first + at) as f64,
-                weight: weights[at],
-                ..Kept::from_array(Default::default())
-            };
+            let record = |at: usize| Kept { label: (first + at) as f64, weight: weights[at], ..Kept::default() };
             sample.offer(&rows, &weights, record, size, seed << 32 | first as u64);
         }
         sample

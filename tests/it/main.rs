@@ -2,10 +2,12 @@
 //! `PASSGLM_TEST_BROKERS` names a real one, as `tests/kafka/run` does.
 
 mod apache_kafka;
+mod decisions;
 mod demo;
 mod exactly_once;
 mod families;
 mod features;
 mod files;
+mod history;
 mod http;
 mod support;

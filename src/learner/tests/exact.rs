@@ -98,6 +98,7 @@ impl Simulation {
             batch.labels.push(y / trials);
             batch.weights.push(trials);
             batch.offsets.push(0.0);
+            batch.times.push(0.0);
         }
         assert_eq!(["number", "indicator"].map(|name| learner.encoder.table_mut().unwrap().place(name)), [1, 2]);
         learner.observe_encoded(&batch);

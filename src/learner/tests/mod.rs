@@ -1,7 +1,10 @@
+mod audit;
 mod evidence;
 mod exact;
 mod families;
+mod merge;
 mod names;
+mod rolling;
 
 use nalgebra::{DMatrix, DVector};
 use serde_json::Value;
@@ -66,6 +69,39 @@ fn errors(snapshot: &Snapshot, (mean, covariance): (DVector<f64>, DMatrix<f64>))
         let (ours, sd) = (snapshot.posterior.coefficient(j, Level::default()), covariance[(j, j)].sqrt());
         (mean_error.max((ours.mean - mean[j]).abs() / sd), sd_error.max((ours.sd / sd - 1.0).abs()))
     })
+}
+
+/// Each coefficient's mean and standard deviation, by name.
+fn moments(learner: Learner) -> BTreeMap<String, (f64, f64)> {
+    let snapshot = learner.into_snapshot().unwrap();
+    let of = |column| snapshot.posterior.coefficient(column, Level::default());
+    snapshot
+        .encoder
+        .names()
+        .iter()
+        .enumerate()
+        .map(|(column, name)| (name.to_string(), (of(column).mean, of(column).sd)))
+        .collect()
+}
+
+/// The largest difference between two learners' means or deviations, in standard deviations.
+fn distance(left: Learner, right: Learner) -> f64 {
+    let (left, right) = (moments(left), moments(right));
+    assert!(left.keys().eq(right.keys()));
+    let differences = left.values().zip(right.values()).map(|(l, r)| (l.0 - r.0).abs().max((l.1 - r.1).abs()) / r.1);
+    differences.fold(0.0, f64::max)
+}
+
+const QUADRATIC: &str = "model.approximation = 'chebyshev'";
+const SEXTIC: &str = "model = {approximation = 'chebyshev', degree = 6}\nfeatures.dimension = 14\nprior.variance = 1";
+
+/// The largest difference between two learners' modes, which sampling does not blur.
+fn mode_distance(left: Learner, right: Learner) -> f64 {
+    let [left, right] = [left, right].map(|learner| {
+        let snapshot = learner.into_snapshot().unwrap();
+        BTreeMap::from_iter(snapshot.encoder.names().iter().cloned().zip(snapshot.posterior.mode().iter().copied()))
+    });
+    left.values().zip(right.values()).map(|(l, r)| (l - r).abs()).fold(0.0, f64::max)
 }
 
 fn paper() -> Settings {

@@ -1,0 +1,82 @@
+//! Which events a checkpoint holds.
+
+use std::{collections::BTreeMap, fmt};
+
+use serde::{Deserialize, Serialize};
+
+/// The next offset to read, by topic and partition.
+pub type Offsets = BTreeMap<String, BTreeMap<i32, i64>>;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Position {
+    /// How far a daemon has read its topic; `None` until it has read any of it.
+    pub stream: Option<Stream>,
+    /// Where all its other events came from.
+    pub origins: Vec<Origin>,
+}
+
+/// A topic, from its start up to certain offsets.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Stream {
+    pub topic: String,
+    pub cluster_id: Option<String>,
+    /// The next to read, by partition.
+    pub offsets: BTreeMap<i32, i64>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Origin {
+    /// `head` is a digest of the first mebibyte.
+    File {
+        name: String,
+        head: String,
+    },
+    Topic(Stream),
+    /// What one program gave to the library between a start or a load, and a save.
+    Library {
+        id: String,
+    },
+}
+
+impl Position {
+    pub fn offsets(&self) -> Offsets {
+        self.stream.iter().map(|stream| (stream.topic.clone(), stream.offsets.clone())).collect()
+    }
+
+    pub fn into_origins(self) -> Vec<Origin> {
+        self.origins.into_iter().chain(self.stream.map(Origin::Topic)).collect()
+    }
+
+    /// The same events, for a daemon that is to read `topic`: after whatever it holds of that one already.
+    pub fn turned_to(self, topic: &str) -> Self {
+        let mut origins = self.into_origins();
+        let found = origins.iter().rposition(|origin| matches!(origin, Origin::Topic(stream) if stream.topic == topic));
+        let stream =
+            found.and_then(|at| if let Origin::Topic(stream) = origins.remove(at) { Some(stream) } else { None });
+        Self { stream, origins }
+    }
+}
+
+impl Origin {
+    pub fn overlaps(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::File { head: ours, .. }, Self::File { head: theirs, .. })
+            | (Self::Library { id: ours }, Self::Library { id: theirs }) => ours == theirs,
+            (Self::Topic(ours), Self::Topic(theirs)) => {
+                (&ours.topic, &ours.cluster_id) == (&theirs.topic, &theirs.cluster_id)
+            }
+            _ => false,
+        }
+    }
+}
+
+impl fmt::Display for Origin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::File { name, .. } => write!(f, "the events of {name:?}"),
+            Self::Topic(stream) => write!(f, "the events of topic {}", stream.topic),
+            Self::Library { id } => write!(f, "the events of library model {id}"),
+        }
+    }
+}

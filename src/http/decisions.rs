@@ -1,0 +1,126 @@
+//! `POST /predict`, `POST /compare` and `GET /posterior/samples`.
+
+use std::sync::Arc;
+
+use axum::{
+    Json,
+    body::Bytes,
+    extract::{
+        Query, State,
+        rejection::{BytesRejection, QueryRejection},
+    },
+    response::{IntoResponse, Response},
+};
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
+use tokio::task::block_in_place;
+
+use super::{Api, ApiError, events::Body};
+use crate::{event::Purpose, posterior::Level, random::fresh_seed};
+
+/// A body up to this size is answered in less time than it takes to hand the thread's other work away.
+const SMALL_BODY_BYTES: usize = 4096;
+/// About 20 MB of JSON. A draw costs the model's whole dimension, however few columns are asked for.
+const MOST_DRAWN_VALUES: usize = 1 << 20;
+const DEFAULT_DRAWS: usize = 100;
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct PredictQuery {
+    level: Level,
+    sample: bool,
+    seed: Option<u64>,
+}
+
+pub async fn predict(
+    State(api): State<Arc<Api>>,
+    query: Result<Query<PredictQuery>, QueryRejection>,
+    body: Result<Bytes, BytesRejection>,
+) -> Result<Response, ApiError> {
+    let (Query(PredictQuery { level, sample, seed }), body) = (query?, body?);
+    if seed.is_some() && !sample {
+        return Err(ApiError::bad_request("seed has no use without sample=true"));
+    }
+    let snapshot = &api.solved().await?.snapshot;
+    let answer = || {
+        let Body { is_list, events, .. } = Body::parse(&body, api.parser.clone(), Purpose::Predict)?;
+        let predictions = if sample {
+            snapshot.predict_drawn(events.iter(), level, seed.unwrap_or_else(fresh_seed))
+        } else {
+            events.iter().map(|event| snapshot.predict(&event, level)).collect()
+        };
+        Ok(if is_list { Json(predictions).into_response() } else { Json(predictions[0]).into_response() })
+    };
+    if body.len() <= SMALL_BODY_BYTES { answer() } else { block_in_place(answer) }
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct CompareQuery {
+    level: Level,
+}
+
+/// Serde reads this from a list of two as well.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Pair<'a> {
+    #[serde(borrow)]
+    a: &'a RawValue,
+    b: &'a RawValue,
+}
+
+pub async fn compare(
+    State(api): State<Arc<Api>>,
+    query: Result<Query<CompareQuery>, QueryRejection>,
+    body: Result<Bytes, BytesRejection>,
+) -> Result<Response, ApiError> {
+    let (Query(CompareQuery { level }), body) = (query?, body?);
+    let solved = api.solved().await?;
+    block_in_place(|| {
+        let Pair { a, b } = serde_json::from_slice(Body::trimmed(&body)).map_err(|error| {
+            ApiError::bad_request(format!(
+                r#"the body must be {{"a": EVENT, "b": EVENT}}, or a list of two events: {error}"#
+            ))
+        })?;
+        let messages = vec![a.get().as_bytes(), b.get().as_bytes()];
+        let Body { events, .. } = Body::of(messages, true, api.parser.clone(), Purpose::Predict)?;
+        let pair = Vec::from_iter(events.iter());
+        Ok(Json(solved.snapshot.compare(&pair[0], &pair[1], level)).into_response())
+    })
+}
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct SamplesQuery {
+    n: Option<usize>,
+    seed: Option<u64>,
+    prefix: String,
+}
+
+#[derive(Serialize)]
+struct Samples<'a> {
+    records: u64,
+    seed: u64,
+    names: Vec<&'a str>,
+    samples: Vec<Vec<f64>>,
+}
+
+pub async fn samples(
+    State(api): State<Arc<Api>>,
+    query: Result<Query<SamplesQuery>, QueryRejection>,
+) -> Result<Response, ApiError> {
+    let Query(SamplesQuery { n, seed, prefix }) = query?;
+    let snapshot = &api.solved().await?.snapshot;
+    let all = snapshot.encoder.names();
+    let (most, seed) = (MOST_DRAWN_VALUES / all.len().max(16), seed.unwrap_or_else(fresh_seed));
+    let count = n.unwrap_or(DEFAULT_DRAWS.min(most));
+    if count > most {
+        return Err(ApiError::bad_request(format!("n={count}: with {} coefficients, n is at most {most}", all.len())));
+    }
+    let (columns, names): (Vec<usize>, _) =
+        all.iter().map(|name| &**name).enumerate().filter(|(_, name)| name.starts_with(&prefix)).unzip();
+    block_in_place(|| {
+        let samples = snapshot.draws(&columns, count, seed);
+        Ok(Json(Samples { records: snapshot.counts.records, seed, names, samples }).into_response())
+    })
+}

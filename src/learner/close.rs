@@ -1,0 +1,116 @@
+//! Closing a batch: when, and the steps that take its records into the history.
+
+use super::{Learner, batch::Parabolas, validation::FIRST_SCORED};
+use crate::{
+    features::{Relabeling, Table},
+    posterior::Spread,
+};
+
+/// While events age, a batch also closes once it spans this share of the median age, so that
+/// forecasts are judged on a model that has kept up.
+const SHARE_OF_AGE: f64 = 0.25;
+/// But only with enough records to pay for the passes over the matrix.
+const LEAST_AGED_RECORDS: usize = 256;
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Closing {
+    ForGood,
+    /// For one posterior. What only later batches would need is left undone.
+    Provisional,
+}
+
+impl Learner {
+    /// Depends on the records alone, and never on the wall clock.
+    pub(super) fn is_due(&self) -> bool {
+        let (dimension, open) = (self.spec.settings.features.dimension, self.batch.len());
+        let has_aged = |age: f64| {
+            open >= LEAST_AGED_RECORDS.max(dimension / 2)
+                && self.clock.newest - self.clock.settled.max(self.batch.times[0]) > SHARE_OF_AGE * age
+        };
+        // A fixed polynomial loses nothing by small batches, so they double until they are full.
+        let has_doubled = || open >= FIRST_SCORED && 2 * open as u64 >= self.counts.records;
+        self.batch.is_full(dimension, self.encoder.table().map_or(0, Table::waiting_bytes))
+            || self.spec.memory.median_age().is_some_and(has_aged)
+            || (self.spec.surrogate.is_some() && !self.holds_spread && has_doubled())
+    }
+
+    pub(super) fn close_batch(&mut self, closing: Closing) {
+        self.age();
+        if self.batch.len() == 0 && self.history.size() == self.encoder.names().len() {
+            return;
+        }
+        if self.anchor.is_none() {
+            self.settle_names();
+        }
+        self.history.grow(self.encoder.names().len());
+        if self.batch.len() == 0 {
+            return;
+        }
+        if self.search.point.is_empty() && !self.holds_spread && self.anchor.is_none() {
+            self.spread = Spread::even(self.batch.modest_variance() * self.spec.natural_variance());
+        }
+        if self.anchor.is_none() && !self.holds_spread {
+            self.validate();
+        }
+        let parabolas = self.spec.surrogate.is_none().then(|| self.expand());
+        let Self { spec, history, batch, counts, .. } = self;
+        history.fold(spec, batch, parabolas.as_ref());
+        history.keep(spec, batch, parabolas.as_ref(), counts.records);
+        if closing == Closing::ForGood {
+            history.fold_panes(spec, batch, parabolas.as_ref());
+        }
+        self.batch.clear();
+        if closing == Closing::ForGood && self.spec.surrogate.is_some() && !self.holds_spread {
+            self.follow_mode();
+        }
+    }
+
+    /// Counts every weight back from the newest event.
+    fn age(&mut self) {
+        let (memory, newest) = (self.spec.memory, self.clock.newest.max(self.clock.settled));
+        if memory.median_age().is_some() {
+            self.age_history(newest);
+            let Self { batch, .. } = self;
+            batch
+                .weights
+                .iter_mut()
+                .zip(&batch.times)
+                .for_each(|(weight, &time)| *weight *= memory.share(time, newest));
+        }
+    }
+
+    pub(super) fn age_history(&mut self, to: f64) {
+        let from = self.clock.settled;
+        if to > from {
+            let factor = self.spec.memory.faded(to - from);
+            self.history.age(&self.spec, from, to);
+            self.scorecard.fade(factor);
+            self.encoder.table_mut().into_iter().for_each(|table| table.fade(factor));
+            self.clock.settled = to;
+        }
+    }
+
+    /// Gives the batch's names their columns, at the cost of others' if need be.
+    fn settle_names(&mut self) {
+        let (Some(table), rows) = (self.encoder.table_mut(), &self.batch.rows) else { return };
+        if let Some(relabeling) = table.settle(&rows.counts(table.names().len()), rows.len() as f64) {
+            self.batch.rows = rows.relabeled(&relabeling.columns);
+            self.relabel(&relabeling);
+        }
+    }
+
+    pub(super) fn relabel(&mut self, relabeling: &Relabeling) {
+        relabeling.moves(self.search.point.len()).for_each(|(column, _)| self.search.point[column] = 0.0);
+        self.history.relabel(relabeling, self.encoder.names().len());
+    }
+
+    fn expand(&mut self) -> Parabolas {
+        let (mut prior, family, past) = (self.prior(), &*self.spec.family, &self.history.statistics.quadratic);
+        if let Some(anchor) = &mut self.anchor {
+            return anchor.expand(family, &self.batch);
+        }
+        let parabolas = self.search.parabolas(family, &mut prior, past, &self.batch);
+        self.spread = prior.spread().unwrap_or_else(|| self.spread.clone());
+        parabolas
+    }
+}

@@ -1,0 +1,110 @@
+use super::*;
+
+/// The audit, and the true distance from the batch posterior's mode in the same measure.
+fn audit_and_truth(learner: Learner, events: &[String]) -> (f64, f64) {
+    let snapshot = learner.into_snapshot().unwrap();
+    let (mode, covariance) = Table::new(events, &snapshot).laplace();
+    let error = snapshot.posterior.mode() - mode;
+    (
+        snapshot.audit.unwrap().error,
+        (error.dot(&(covariance.try_inverse().unwrap() * &error)) / error.len() as f64).sqrt(),
+    )
+}
+
+/// The first `share` of the events with their clicks last, and the rest as they were.
+fn sorted(mut events: Vec<String>, share: f64) -> Vec<String> {
+    let count = (share * events.len() as f64) as usize;
+    events[..count].sort_by_key(|event| event.contains("true"));
+    events
+}
+
+#[test]
+fn the_audit_tells_shuffled_from_sorted_and_passes_cure_the_sorted() {
+    let shuffled = clicks(1, 70_000);
+    let learner = learner_after(unit_prior(), &shuffled);
+    assert!(
+        audit_and_truth(learner.clone(), &shuffled).0 < 0.3 && learner.into_snapshot().unwrap().warnings().is_empty()
+    );
+
+    let events = sorted(shuffled, 1.0);
+    let learner = learner_after(unit_prior(), &events);
+    assert!(audit_and_truth(learner.clone(), &events).0 > 1.0);
+    assert!(learner.clone().into_snapshot().unwrap().warnings()[0].contains("--passes"));
+    for records in [20_000, 0] {
+        let mut passes =
+            Passes::new(learner_after(settings(&format!("prior.variance = 1\naudit.records = {records}")), &events))
+                .unwrap();
+        for _ in 0..30 {
+            if !passes.has_settled {
+                let mut again = passes.begin();
+                observe(&mut again, &events);
+                passes.end(again).unwrap();
+            }
+        }
+        assert!(passes.has_settled);
+        let snapshot = passes.finish().into_snapshot().unwrap();
+        let (mean_error, sd_error) = errors(&snapshot, Table::new(&events, &snapshot).laplace());
+        assert!(mean_error < 0.01 && sd_error < 0.01, "{mean_error} {sd_error}");
+        assert_eq!(snapshot.audit.map(|audit| audit.error < 0.01), (records > 0).then_some(true));
+    }
+}
+
+#[test]
+fn the_audit_is_within_a_factor_of_two_of_the_truth() {
+    let adaptive =
+        [0.24, 0.245, 0.25, 0.255, 0.26, 0.265].map(|share| (unit_prior(), sorted(clicks(2, 70_000), share)));
+    let fixed = [(2, 300), (2, 1500), (6, 70_000)].map(|(degree, count)| {
+        let model = ModelSettings { degree, ..paper().model };
+        (Settings { model, ..settings("prior.variance = 1\nfeatures.dimension = 14") }, clicks(3, count))
+    });
+    let pairs = Vec::from_iter(
+        adaptive
+            .into_iter()
+            .chain(fixed)
+            .map(|(settings, events)| audit_and_truth(learner_after(settings, &events), &events)),
+    );
+    let within = Vec::from_iter(pairs.iter().filter(|(_, truth)| (0.1..2.0).contains(truth)));
+    assert!(
+        within.len() >= 5 && within.iter().all(|(audit, truth)| (0.5..2.0).contains(&(audit / truth))),
+        "{pairs:?}"
+    );
+}
+
+#[test]
+fn the_audit_forgets_what_the_model_forgets() {
+    let dated = |(event, at): (String, i64)| {
+        event.replacen('{', &format!(r#"{{"ts":{},"#, crate::testing::START + 1000 * at), 1)
+    };
+    let events = Vec::from_iter(sorted(clicks(4, 150_000), 0.3).into_iter().zip(0..).map(dated));
+    let error = |text: &str, count| {
+        learner_after(settings(text), &events[..count]).into_snapshot().unwrap().audit.unwrap().error
+    };
+    assert!(error("", 150_000) > 1.0);
+    for text in ["rolling.half_life = '2h'", "rolling.window = '10h'"] {
+        assert!(error(text, 50_000) > 1.0 && error(text, 150_000) < 0.3, "{text}");
+    }
+}
+
+#[test]
+fn validation_scores_each_event_before_learning_from_it() {
+    // With a name for every five events and no signal, only hindsight can beat the base rate.
+    let noise = Vec::from_iter(
+        clicks(5, 3000)
+            .iter()
+            .zip(0..)
+            .map(|(event, at)| format!(r#"{{"id":"{}","y":{}}}"#, at % 600, event.contains("true"))),
+    );
+    for text in ["", QUADRATIC] {
+        let quality = |events: &[String]| {
+            learner_after(settings(&format!("prior.variance = 4\n{text}")), events)
+                .into_snapshot()
+                .unwrap()
+                .quality
+                .unwrap()
+        };
+        let (blind, real) = (quality(&noise), quality(&clicks(6, 40_000)));
+        assert!(blind.log_loss > blind.base_rate_log_loss && (blind.auc.unwrap() - 0.5).abs() < 0.06, "{blind:?}");
+        assert!(real.log_loss < real.base_rate_log_loss && real.auc.unwrap() > 0.7, "{real:?}");
+        assert!(!text.is_empty() || (real.predicted_over_observed.unwrap() - 1.0).abs() < 0.05);
+    }
+}
