@@ -8,6 +8,7 @@ mod freshness;
 mod large;
 mod measure;
 mod simulate;
+mod soak;
 #[allow(dead_code, unused_imports, reason = "shared with the integration tests, which use all of it")]
 #[path = "../tests/it/support/mod.rs"]
 mod support;
@@ -19,6 +20,7 @@ const BENCHMARKS: &[(&str, fn())] = &[
     ("degree", degree::run),
     ("wide", wide::run),
     ("large", large::run),
+    ("soak", soak::run),
 ];
 
 fn main() {

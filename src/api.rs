@@ -93,7 +93,8 @@ impl Model {
             self.learner.reject(rejection.reason);
             ErrorKind::Event.wrap(rejection)
         })?;
-        self.learner.observe(&events).pop().map_or(Ok(()), |(_, rejection)| Err(ErrorKind::Event.wrap(rejection)))
+        let own = self.learner.observe(&events).into_iter().find(|(index, _)| index.is_some());
+        own.map_or(Ok(()), |(_, rejection)| Err(ErrorKind::Event.wrap(rejection)))
     }
 
     /// The posterior of all events so far. Asking for it changes no later result.

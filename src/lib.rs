@@ -17,6 +17,7 @@
 
 // Each module imports only from the groups above its own.
 
+mod logging;
 mod random;
 mod setting;
 mod vector;

@@ -1,11 +1,50 @@
-//! The daemon's Prometheus instruments. docs/http.md lists them for operators.
+//! The daemon's Prometheus instruments. docs/monitoring.md lists them for operators.
+
+use std::{collections::BTreeSet, sync::Mutex};
 
 use prometheus::{
     Gauge, GaugeVec, Histogram, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Opts,
     Registry, TextEncoder, core::Collector,
 };
+use serde::{Deserialize, Serialize};
 
-use crate::{diagnostics::Quality, event::Reason, learner::Snapshot};
+use crate::{
+    diagnostics::Quality,
+    event::Reason,
+    learner::Snapshot,
+    posterior::Level,
+    setting::{SettingError, within},
+};
+
+/// Of each kind, named and strongest. Each coefficient is three series.
+const MOST_COEFFICIENTS: usize = 200;
+
+/// The `[metrics]` settings: which coefficients become series.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct MetricsSettings {
+    pub coefficients: Vec<String>,
+    /// How many of those furthest from zero, in standard deviations.
+    pub top: usize,
+}
+
+impl Default for MetricsSettings {
+    fn default() -> Self {
+        Self { coefficients: Vec::new(), top: 10 }
+    }
+}
+
+impl MetricsSettings {
+    pub fn check(&self) -> Result<(), SettingError> {
+        if self.coefficients.len() > MOST_COEFFICIENTS {
+            return Err(SettingError::new(
+                "metrics.coefficients",
+                format!("lists more than {MOST_COEFFICIENTS} names"),
+            ));
+        }
+        within("metrics.top", self.top, 0..=MOST_COEFFICIENTS)
+    }
+}
 
 type Figure = fn(&Quality) -> Option<f64>;
 
@@ -20,6 +59,15 @@ const QUALITY: [(&str, &str, Figure); 6] = [
 
 pub struct Metrics {
     registry: Registry,
+    settings: MetricsSettings,
+    /// Means, lower ends and upper ends.
+    coefficients: [GaugeVec; 3],
+    shown: Mutex<BTreeSet<String>>,
+    pub last_message_time: Gauge,
+    pub halted: IntGauge,
+    pub losses: IntCounter,
+    pub dead_letters: IntCounter,
+    pub dead_letter_failures: IntCounter,
     pub records: IntCounter,
     rejected: IntCounterVec,
     pub fold_seconds: Histogram,
@@ -41,7 +89,7 @@ pub struct Metrics {
 }
 
 impl Metrics {
-    pub fn new() -> prometheus::Result<Self> {
+    pub fn new(settings: &MetricsSettings) -> prometheus::Result<Self> {
         let registry = Registry::new();
         #[cfg(target_os = "linux")]
         registry.register(Box::new(prometheus::process_collector::ProcessCollector::for_self()))?;
@@ -59,7 +107,23 @@ impl Metrics {
         let lag = named("consumer_lag_messages", "Messages in a partition that have not been read yet.");
         let calibration = named("forecast_calibration", "Mean forecast and label in each tenth of the forecasts.");
         let http = timed("http_request_duration_seconds", "Time to answer a request.");
+        let by_name = |name, help| add(&registry, GaugeVec::new(named(name, help), &["name"]));
+        let build = named("build_info", "Always 1.").const_label("version", env!("CARGO_PKG_VERSION"));
+        add(&registry, IntGauge::with_opts(build))?.set(1);
         let metrics = Self {
+            settings: settings.clone(),
+            coefficients: [
+                by_name("coefficient_mean", "A coefficient's posterior mean.")?,
+                by_name("coefficient_lower", "The lower end of its 95% interval.")?,
+                by_name("coefficient_upper", "The upper end of its 95% interval.")?,
+            ],
+            shown: Mutex::default(),
+            last_message_time: gauge("last_message_timestamp_seconds", "When this process last folded a message.")?,
+            halted: count("halted", "1 once reading has stopped for good, else 0.")?,
+            losses: counter("offset_losses_total", "Times that reading went on past lost offsets.")?,
+            dead_letters: counter("dead_letters_total", "Bad messages copied to the dead-letter topic.")?,
+            dead_letter_failures: counter("dead_letter_failures_total", "Bad messages that it did not take.")?,
+
             records: counter("records_total", "Events accepted by this process.")?,
             rejected: add(&registry, IntCounterVec::new(rejected, &["reason"]))?,
             fold_seconds: timer("fold_duration_seconds", "Time to fold one run of events.")?,
@@ -89,6 +153,7 @@ impl Metrics {
 
     /// Sets all that describes the served posterior. A figure that does not exist is NaN.
     pub fn show(&self, snapshot: &Snapshot) {
+        self.show_coefficients(snapshot);
         self.posterior_records.set(snapshot.counts.records as i64);
         self.posterior_coefficients.set(snapshot.encoder.names().len() as i64);
         self.approximation_error.set(snapshot.audit.map_or(f64::NAN, |audit| audit.error));
@@ -103,6 +168,31 @@ impl Metrics {
             {
                 self.calibration.with_label_values(&[&row.to_string(), kind]).set(mean.unwrap_or(f64::NAN));
             }
+        }
+    }
+
+    fn show_coefficients(&self, snapshot: &Snapshot) {
+        let (names, level) = (snapshot.encoder.names(), Level::default());
+        let mut chosen = Vec::from_iter(
+            (0..names.len()).map(|column| (&*names[column], snapshot.posterior.coefficient(column, level))),
+        );
+        chosen.sort_by(|(_, a), (_, b)| b.strength().total_cmp(&a.strength()));
+        chosen.truncate(self.settings.top);
+        let listed = self.settings.coefficients.iter();
+        chosen.extend(listed.map(|name| (name.as_str(), snapshot.score(&snapshot.encoder.look_up_name(name), level))));
+        let now = BTreeSet::from_iter(chosen.iter().map(|(name, _)| name.to_string()));
+        // Old series go first, so that a scrape never sees more than the bound.
+        let mut shown = self.shown.lock().expect("no holder panics");
+        for name in shown.difference(&now) {
+            self.coefficients.iter().for_each(|family| drop(family.remove_label_values(&[name])));
+        }
+        *shown = now;
+        for (name, marginal) in chosen {
+            let values = [marginal.mean, marginal.lower, marginal.upper];
+            self.coefficients
+                .iter()
+                .zip(values)
+                .for_each(|(family, value)| family.with_label_values(&[name]).set(value));
         }
     }
 

@@ -30,6 +30,8 @@ pub struct Selection {
     /// Only this many: those furthest from zero in standard deviations, the furthest first.
     pub top: Option<usize>,
     pub prefix: String,
+    /// Only names that hold this, in any case.
+    pub search: String,
     /// If any, these names in place of the columns, under whichever encoding.
     pub names: Vec<String>,
     pub level: Level,
@@ -133,6 +135,7 @@ impl Solved {
 
     pub fn document<'a>(&'a self, selection: &'a Selection) -> Document<'a> {
         let Snapshot { spec, counts, encoder, posterior, spread, audit, newest, .. } = &self.snapshot;
+        let search = selection.search.to_lowercase();
         let by_column = |(column, name): (usize, &'a Arc<str>)| Coefficient {
             column: Some(column),
             name,
@@ -153,14 +156,14 @@ impl Solved {
                 .iter()
                 .enumerate()
                 .filter(|(_, name)| name.starts_with(&selection.prefix))
+                .filter(|(_, name)| search.is_empty() || name.to_lowercase().contains(&search))
                 .map(by_column)
                 .collect()
         } else {
             selection.names.iter().map(by_name).collect()
         };
         if let Some(top) = selection.top {
-            let strength = |coefficient: &Coefficient<'_>| (coefficient.marginal.mean / coefficient.marginal.sd).abs();
-            coefficients.sort_by(|a, b| strength(b).total_cmp(&strength(a)));
+            coefficients.sort_by(|a, b| b.marginal.strength().total_cmp(&a.marginal.strength()));
             coefficients.truncate(top);
         }
         let Counts { records, rejected } = counts;

@@ -16,6 +16,12 @@ pub const START: i64 = 1_704_067_200_000;
 pub const FAMILIES: [FamilyName; 10] =
     [Logistic, Binomial, Probit, Poisson, Gamma, Gaussian, Laplace, Cauchy, Huber, SmoothedHuber];
 
+/// The same cases on every run.
+pub fn seeded(cases: u32) -> proptest::test_runner::Config {
+    let rng_seed = proptest::test_runner::RngSeed::Fixed(2017);
+    proptest::test_runner::Config { cases, rng_seed, failure_persistence: None, ..Default::default() }
+}
+
 pub fn settings(toml: &str) -> Settings {
     crate::config::Config::from_toml(toml).unwrap().settings()
 }

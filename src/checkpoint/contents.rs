@@ -1,7 +1,7 @@
 //! What the sections of a checkpoint hold. docs/checkpoints.md describes each.
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     io::{self, Write},
     path::Path,
     sync::Arc,
@@ -37,6 +37,7 @@ struct Header {
     /// The window's panes, each with its totals.
     panes: BTreeMap<i64, Totals>,
     clock: Clock,
+    mixed: BTreeSet<String>,
     search_wasted: f64,
     search_overlap: Option<f64>,
 }
@@ -55,6 +56,7 @@ pub fn write(checkpoint: &Checkpoint, sink: impl Write) -> io::Result<()> {
         totals: statistics.totals,
         panes: panes.iter().map(|(&pane, sums)| (pane, sums.totals)).collect(),
         clock: *clock,
+        mixed: checkpoint.learner.mixed.clone(),
         search_wasted: search.wasted,
         search_overlap: search.overlap,
     };
@@ -99,7 +101,7 @@ pub fn read(path: &Path) -> Result<Checkpoint, CheckpointError> {
         let sums = read_statistics(&mut reader, &format!("pane.{pane}."), statistics.size(), degree, totals)?;
         learner.history.panes.insert(pane, Arc::new(sums));
     }
-    learner.clock = header.clock;
+    (learner.clock, learner.mixed) = (header.clock, header.mixed);
     learner.scorecard =
         Scorecard::from_rows(&reader.section("scorecard")?).ok_or_else(|| reader.damaged("its scorecard is uneven"))?;
     learner.history.sample = Arc::new(read_sample(&mut reader, statistics.size())?);

@@ -13,7 +13,7 @@ use std::{
 
 use jiff::Timestamp;
 
-pub use position::{Offsets, Origin, Position, Stream};
+pub use position::{Kind, Offsets, Origin, Position, Stream};
 pub use store::{CheckpointSettings, Draft, Store, load};
 
 use crate::learner::Learner;

@@ -20,23 +20,37 @@ pub struct Position {
 pub struct Stream {
     pub topic: String,
     pub cluster_id: Option<String>,
+    /// Kafka gives a topic a new one when it is made again.
+    pub topic_id: Option<String>,
     /// The next to read, by partition.
     pub offsets: BTreeMap<i32, i64>,
+    /// The offset and digest of each partition's last message, by which a rewritten log is told.
+    pub witnesses: BTreeMap<i32, (i64, u64)>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub enum Origin {
-    /// `head` is a digest of the first mebibyte.
+    /// `head` is a digest of the first mebibyte. A table also has the kinds that its columns were read as.
     File {
         name: String,
         head: String,
+        #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
+        columns: BTreeMap<String, Kind>,
     },
     Topic(Stream),
     /// What one program gave to the library between a start or a load, and a save.
     Library {
         id: String,
     },
+}
+
+/// What a table's column holds.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Kind {
+    Number,
+    Text,
 }
 
 impl Position {
@@ -64,7 +78,7 @@ impl Origin {
             (Self::File { head: ours, .. }, Self::File { head: theirs, .. })
             | (Self::Library { id: ours }, Self::Library { id: theirs }) => ours == theirs,
             (Self::Topic(ours), Self::Topic(theirs)) => {
-                (&ours.topic, &ours.cluster_id) == (&theirs.topic, &theirs.cluster_id)
+                (&ours.topic, &ours.cluster_id, &ours.topic_id) == (&theirs.topic, &theirs.cluster_id, &theirs.topic_id)
             }
             _ => false,
         }

@@ -2,7 +2,7 @@
 
 use std::{
     fs::{self, File, TryLockError},
-    io::{BufWriter, ErrorKind},
+    io::{self, BufWriter, ErrorKind},
     path::{Path, PathBuf},
     time::Duration,
 };
@@ -30,6 +30,21 @@ impl Default for CheckpointSettings {
     }
 }
 
+#[cfg(test)]
+thread_local! {
+    /// How many more steps succeed before one fails.
+    pub static STEPS_LEFT: std::cell::Cell<usize> = const { std::cell::Cell::new(usize::MAX) };
+}
+
+/// One step of a save, which a test can make fail.
+fn step<T>(action: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
+    #[cfg(test)]
+    if STEPS_LEFT.replace(STEPS_LEFT.get().wrapping_sub(1)) == 0 {
+        return Err(ErrorKind::StorageFull.into());
+    }
+    action()
+}
+
 /// A file that takes its name only once it is whole and on disk. Dropped sooner, it vanishes.
 pub struct Draft {
     file: File,
@@ -44,7 +59,7 @@ impl Draft {
         }
         let mut temporary = target.as_os_str().to_owned();
         temporary.push(".partial");
-        let file = File::create(&temporary).map_err(CheckpointError::io("write", target))?;
+        let file = step(|| File::create(&temporary)).map_err(CheckpointError::io("write", target))?;
         Ok(Self { file, temporary: temporary.into(), target: target.to_owned() })
     }
 
@@ -54,16 +69,16 @@ impl Draft {
     }
 
     fn write(&self, checkpoint: &Checkpoint) -> Result<(), CheckpointError> {
-        contents::write(checkpoint, BufWriter::new(&self.file))
-            .and_then(|()| self.file.sync_all())
+        step(|| contents::write(checkpoint, BufWriter::new(&self.file)))
+            .and_then(|()| step(|| self.file.sync_all()))
             .map_err(CheckpointError::io("write", &self.temporary))
     }
 
     fn publish(self) -> Result<(), CheckpointError> {
-        fs::rename(&self.temporary, &self.target).map_err(CheckpointError::io("replace", &self.target))?;
+        step(|| fs::rename(&self.temporary, &self.target)).map_err(CheckpointError::io("replace", &self.target))?;
         let parent = self.target.parent().filter(|parent| *parent != Path::new(""));
         let parent = parent.unwrap_or(Path::new("."));
-        File::open(parent).and_then(|dir| dir.sync_all()).map_err(CheckpointError::io("sync", parent))
+        step(|| File::open(parent)?.sync_all()).map_err(CheckpointError::io("sync", parent))
     }
 }
 
@@ -101,7 +116,7 @@ impl Store {
         let draft = Draft::create(&current)?;
         draft.write(checkpoint)?;
         let retired = self.dir.join(if self.current_is_damaged { DAMAGED } else { PREVIOUS });
-        match fs::rename(&current, &retired) {
+        match step(|| fs::rename(&current, &retired)) {
             Err(cause) if cause.kind() != ErrorKind::NotFound => {
                 return Err(CheckpointError::io("replace", &retired)(cause));
             }
@@ -126,7 +141,12 @@ fn newest(dir: &Path) -> Result<(Option<Checkpoint>, bool), CheckpointError> {
         other => other.map(Some),
     };
     match read(CURRENT) {
-        Ok(None) => Ok((read(PREVIOUS)?, false)),
+        Ok(None) => match read(PREVIOUS)? {
+            None if dir.join(DAMAGED).exists() => {
+                Err(CheckpointError::damaged(&dir.join(DAMAGED), "no good checkpoint is left beside it"))
+            }
+            previous => Ok((previous, false)),
+        },
         Err(damage @ CheckpointError::Damaged { .. }) => match read(PREVIOUS) {
             Ok(Some(previous)) => {
                 tracing::warn!("{damage}; using {PREVIOUS} instead");

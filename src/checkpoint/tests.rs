@@ -91,3 +91,69 @@ fn damage_falls_back_to_the_previous_checkpoint_and_never_to_nothing() {
     fs::write(dir.path().join("checkpoint.previous"), "torn").unwrap();
     assert!(matches!(Store::open(dir.path()), Err(CheckpointError::Damaged { .. })));
 }
+
+#[test]
+fn a_failure_at_any_step_of_a_save_leaves_a_whole_checkpoint_and_the_next_save_works() {
+    let mut failures = 0;
+    for steps in 0..10 {
+        let dir = tempfile::tempdir().unwrap();
+        let records = || load(dir.path()).unwrap().learner.counts.records;
+        let (mut store, _) = Store::open(dir.path()).unwrap();
+        store.save(&checkpoint_after(1)).unwrap();
+        // The second failure meets whatever the first has left.
+        for next in [2, 3] {
+            let before = records();
+            store::STEPS_LEFT.set(steps);
+            let has_failed = store.save(&checkpoint_after(next)).is_err();
+            assert!(records() == next as u64 || (has_failed && records() == before), "step {steps}");
+            assert!(!dir.path().join("checkpoint.partial").exists());
+            failures += usize::from(has_failed);
+        }
+        store::STEPS_LEFT.set(usize::MAX);
+        store.save(&checkpoint_after(4)).unwrap();
+        assert_eq!(records(), 4);
+    }
+    assert_eq!(failures, 2 * 6);
+}
+
+#[test]
+fn a_rejected_event_leaves_no_trace_but_its_count() {
+    let start = checkpoint_after(50);
+    let (mut after, mut parser, mut events) = (start.clone(), start.learner.spec.parser(), Default::default());
+    parser.parse(br#"{"a": 1}"#, crate::event::Purpose::Predict, &mut Default::default()).unwrap();
+    for bad in [
+        r#"{"new": "name", "a": "2", "y": 7}"#,
+        r#"{"new": 1, "big": 1e16, "y": 1}"#,
+        r#"{"new": 1, "y": 1, "weight": 0}"#,
+    ] {
+        parser.parse(bad.as_bytes(), crate::event::Purpose::Learn, &mut events).unwrap_err();
+    }
+    assert!(after.learner.observe(&events).is_empty() && bytes_of(&after) == bytes_of(&start));
+}
+
+proptest::proptest! {
+    #![proptest_config(crate::testing::seeded(1500))]
+
+    /// The checksum is made right again, so that the damage reaches the rest of the reader.
+    #[test]
+    fn no_contents_make_the_reader_or_the_next_event_panic(changes in proptest::collection::vec((0.0..1.0f64, 0..=255u8), 1..4)) {
+        static WHOLE: std::sync::LazyLock<Vec<u8>> = std::sync::LazyLock::new(|| {
+            let text = "features.dimension = 9\naudit.records = 5\nrolling = {window = '5m', panes = 2}";
+            bytes_of(&Checkpoint::now(learner_after(settings(text), &crowded(1, 0..270)), Position::default()))
+        });
+        let (file, mut bytes) = (tempfile::NamedTempFile::new().unwrap(), WHOLE[..WHOLE.len() - 4].to_vec());
+        let used = Vec::from_iter((0..bytes.len()).filter(|&at| bytes[at.saturating_sub(8)..=at].iter().any(|&byte| byte != 0)));
+        for (place, value) in changes {
+            let at = used[(place * used.len() as f64) as usize];
+            // A digit for a digit keeps the header valid JSON.
+            bytes[at] = if bytes[at].is_ascii_digit() { b'0' + value % 10 } else { value };
+        }
+        bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
+        fs::write(file.path(), bytes).unwrap();
+        if let Ok(Checkpoint { mut learner, .. }) = load(file.path()) {
+            let mut events = Default::default();
+            let _ = learner.spec.parser().parse(crowded(1, 270..271)[0].as_bytes(), crate::event::Purpose::Learn, &mut events);
+            let _ = (learner.observe(&events), learner.into_snapshot());
+        }
+    }
+}

@@ -6,6 +6,9 @@ use clap::{Args, Parser, Subcommand};
 
 use crate::{
     config::{Config, Layers},
+    files::{Format, Layout},
+    learner::Spec,
+    logging,
     posterior::Level,
     report::Selection,
     setting::SettingError,
@@ -64,6 +67,7 @@ impl SettingsArgs {
         let text = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
         let variables = std::env::vars_os().map(|(name, value)| (text(name), text(value))).collect();
         Config::load(&Layers { file: self.config.clone(), variables, assignments: self.assignments.clone() })
+            .inspect(|config| logging::start(&config.log))
     }
 }
 
@@ -99,8 +103,38 @@ pub struct LevelArgs {
 }
 
 #[derive(Args)]
+pub struct ReadingArgs {
+    /// Fail at the first bad line.
+    #[arg(long)]
+    pub strict: bool,
+    /// The files' format, where their contents do not show it.
+    #[arg(long)]
+    format: Option<Format>,
+    /// The columns of a table that has no header.
+    #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
+    header: Vec<String>,
+    /// A table's decimal mark, where its numbers do not show it.
+    #[arg(long, value_name = "MARK", value_parser = [".", ","])]
+    decimal: Option<String>,
+}
+
+impl ReadingArgs {
+    pub fn layout(&self, spec: &Spec) -> Layout {
+        Layout {
+            format: self.format,
+            header: self.header.clone(),
+            decimal: self.decimal.as_ref().and_then(|mark| mark.chars().next()),
+            input: spec.settings.input.clone(),
+            has_trials: spec.family.link().is_binary(),
+            needs_label: true,
+            kinds: Default::default(),
+        }
+    }
+}
+
+#[derive(Args)]
 pub struct FitArgs {
-    /// Events, one JSON object a line; may be gzipped; - is standard input.
+    /// Events as JSON, CSV, TSV or LIBSVM; may be gzipped; - is standard input.
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
     /// Save the fitted model to this file.
@@ -109,9 +143,8 @@ pub struct FitArgs {
     /// Read the files up to N times, each time expanding at the last mean, until that settles.
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
     pub passes: u32,
-    /// Fail at the first bad line.
-    #[arg(long)]
-    pub strict: bool,
+    #[command(flatten)]
+    pub reading: ReadingArgs,
     #[command(flatten)]
     pub settings: SettingsArgs,
     #[command(flatten)]
@@ -135,14 +168,13 @@ pub struct MergeArgs {
 
 #[derive(Args)]
 pub struct PredictArgs {
-    /// Events, one JSON object a line, with or without labels; may be gzipped; - is standard input.
+    /// Events as JSON, CSV, TSV or LIBSVM, with or without labels; may be gzipped; - is standard input.
     pub file: PathBuf,
     /// A checkpoint file, or a daemon's state directory.
     #[arg(long)]
     pub checkpoint: PathBuf,
-    /// Fail at the first bad line.
-    #[arg(long)]
-    pub strict: bool,
+    #[command(flatten)]
+    pub reading: ReadingArgs,
     #[command(flatten)]
     pub interval: LevelArgs,
 }
@@ -170,9 +202,8 @@ pub struct EvaluateArgs {
     /// Also draw error against time in this file.
     #[arg(long, value_name = "OUT")]
     pub svg: Option<PathBuf>,
-    /// Fail at the first bad line.
-    #[arg(long)]
-    pub strict: bool,
+    #[command(flatten)]
+    pub reading: ReadingArgs,
     #[command(flatten)]
     pub settings: SettingsArgs,
 }

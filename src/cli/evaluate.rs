@@ -11,7 +11,7 @@ use indicatif::HumanCount;
 use super::{args::EvaluateArgs, input::Input, table};
 use crate::{
     evaluation::{Evaluation, evaluate, plot},
-    event::{Events, Purpose},
+    event::{Events, Purpose, Rejection},
     learner::Spec,
     setting::SettingError,
 };
@@ -23,8 +23,9 @@ pub fn run(arguments: &EvaluateArgs) -> anyhow::Result<()> {
             SettingError::new("rolling", "cannot be set here: the methods that are compared forget nothing").into()
         );
     }
-    let [train, test] =
-        [&arguments.train, &arguments.test].map(|path| Input::new(std::slice::from_ref(path), arguments.strict));
+    let layout = arguments.reading.layout(&spec);
+    let [train, test] = [&arguments.train, &arguments.test]
+        .map(|path| Input::new(std::slice::from_ref(path), arguments.reading.strict, &layout));
     let (train, test) = (read(&spec, train?)?, read(&spec, test?)?);
     let create = |path| File::create(path).with_context(|| format!("cannot write {}", std::path::Path::display(path)));
     let drawing = arguments.svg.as_deref().map(create).transpose()?;
@@ -43,7 +44,7 @@ pub fn run(arguments: &EvaluateArgs) -> anyhow::Result<()> {
 
 fn read(spec: &Spec, input: Input<'_>) -> anyhow::Result<Vec<Events>> {
     let (mut parser, mut runs) = (spec.parser(), Vec::new());
-    let parse = move |line: &[u8], events: &mut Events| parser.parse(line, Purpose::Learn, events);
+    let parse = move |line: Result<&[u8], Rejection>, events: &mut Events| parser.parse(line?, Purpose::Learn, events);
     input.for_each(Events::with_like_capacity, parse, |events, _| {
         runs.push(events);
         Ok(Vec::new())

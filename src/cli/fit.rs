@@ -8,14 +8,15 @@ use jiff::Timestamp;
 use super::{args::FitArgs, input::Input, output};
 use crate::{
     checkpoint::{Checkpoint, Draft, Origin, Position},
-    event::{Events, Purpose},
+    event::{Events, Purpose, Rejection},
     learner::{Learner, Passes},
     setting::SettingError,
 };
 
 pub fn run(arguments: &FitArgs) -> anyhow::Result<()> {
     let mut learner = Learner::new(arguments.settings.load()?.spec()?);
-    let input = || Input::new(&arguments.files, arguments.strict);
+    let layout = arguments.reading.layout(&learner.spec);
+    let input = || Input::new(&arguments.files, arguments.reading.strict, &layout);
     let first = input()?;
     if arguments.passes > 1 {
         check_passes(&learner, arguments)?;
@@ -27,7 +28,10 @@ pub fn run(arguments: &FitArgs) -> anyhow::Result<()> {
         while made < arguments.passes && !passes.has_settled {
             let mut again = passes.begin();
             let read = pass(&mut again, input()?.repeated())?;
-            ensure!(read == origins && again.counts == counts, "the files changed between two passes");
+            ensure!(
+                read.iter().zip(&origins).all(|(now, then)| now.overlaps(then)) && again.counts == counts,
+                "the files changed between two passes"
+            );
             passes.end(again)?;
             made += 1;
         }
@@ -59,12 +63,12 @@ fn check_passes(learner: &Learner, arguments: &FitArgs) -> Result<(), SettingErr
 
 fn pass(learner: &mut Learner, input: Input<'_>) -> anyhow::Result<Vec<Origin>> {
     let mut parser = learner.spec.parser();
-    let parse = move |line: &[u8], events: &mut Events| {
+    let parse = move |line: Result<&[u8], Rejection>, events: &mut Events| {
         // A pipe can stay open for days. The clock is read once for each block.
         if events.len() == 0 {
             parser.now = Some(Timestamp::now().as_millisecond() as f64);
         }
-        parser.parse(line, Purpose::Learn, events)
+        parser.parse(line?, Purpose::Learn, events)
     };
     input.for_each(Events::with_like_capacity, parse, |events, rejections| {
         rejections.iter().for_each(|(_, rejection)| learner.reject(rejection.reason));

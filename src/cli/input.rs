@@ -1,6 +1,7 @@
 //! Reading the files named on the command line: progress, and what to do about bad lines.
 
 use std::{
+    collections::BTreeMap,
     fs::{self, File},
     io,
     path::{Path, PathBuf},
@@ -10,9 +11,9 @@ use anyhow::{Context, bail};
 use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::{
-    checkpoint::Origin,
-    event::Rejection,
-    files::{self, Digest, Source},
+    checkpoint::{Kind, Origin},
+    event::{Rejection, quoted},
+    files::{self, Digest, Format, Layout, Records, Source},
 };
 
 /// Later bad lines are only counted.
@@ -21,6 +22,7 @@ const REPORTED_LINES: u64 = 20;
 pub struct Input<'a> {
     paths: &'a [PathBuf],
     strict: bool,
+    layout: Layout,
     /// Draws only on a terminal.
     progress: ProgressBar,
     rejected: u64,
@@ -30,7 +32,7 @@ pub struct Input<'a> {
 
 impl<'a> Input<'a> {
     /// Looks at all the files first, so that a mistyped last name does not waste a long run.
-    pub fn new(paths: &'a [PathBuf], strict: bool) -> anyhow::Result<Self> {
+    pub fn new(paths: &'a [PathBuf], strict: bool, layout: &Layout) -> anyhow::Result<Self> {
         let mut total = Some(0);
         for path in paths {
             let size = if is_standard_input(path) {
@@ -47,7 +49,7 @@ impl<'a> Input<'a> {
         };
         let progress =
             progress.with_style(ProgressStyle::with_template(template)?).with_finish(ProgressFinish::AndClear);
-        Ok(Self { paths, strict, progress, rejected: 0, is_repeat: false })
+        Ok(Self { paths, strict, layout: layout.clone(), progress, rejected: 0, is_repeat: false })
     }
 
     /// For a command whose results go to the terminal as it runs.
@@ -65,38 +67,67 @@ impl<'a> Input<'a> {
     pub fn for_each<T: Default + Send + 'static>(
         mut self,
         fresh: fn(&T) -> T,
-        work: impl FnMut(&[u8], &mut T) -> Result<(), Rejection> + Clone + Send + 'static,
-        mut take: impl FnMut(T, &[(u64, Rejection)]) -> anyhow::Result<Vec<(usize, Rejection)>>,
+        work: impl FnMut(Result<&[u8], Rejection>, &mut T) -> Result<(), Rejection> + Clone + Send + 'static,
+        mut take: impl FnMut(T, &[(u64, Rejection)]) -> anyhow::Result<Vec<(Option<usize>, Rejection)>>,
     ) -> anyhow::Result<Vec<Origin>> {
         let (mut accepted, mut origins) = (0, Vec::new());
         for path in self.paths {
             let name = if is_standard_input(path) { "standard input".into() } else { path.display().to_string() };
             let unreadable = || format!("cannot read {name}");
             let (digest, before) = (Digest::default(), accepted);
-            for outcome in
-                files::map_lines(digest.watch(self.open(path).with_context(unreadable)?), fresh, work.clone())
-            {
+            let known = self.kinds().len();
+            let records = self
+                .open(path)
+                .and_then(|source| Records::new(digest.watch(source), &self.layout))
+                .with_context(unreadable)?;
+            if self.kinds().len() > known {
+                self.name_numbers(&name);
+            }
+            let unit = if records.format == Format::Json { " item " } else { "" };
+            let place = |line: Option<u64>| line.map_or(name.clone(), |line| format!("{name}:{unit}{line}"));
+            for outcome in files::map_lines(records, fresh, work.clone()) {
                 let outcome = outcome.with_context(unreadable)?;
                 for (line, rejection) in &outcome.rejections {
-                    self.report(&name, *line, rejection)?;
+                    self.report(|| place(Some(*line)), rejection)?;
                 }
                 let refused = take(outcome.output, &outcome.rejections)?;
                 for (index, rejection) in &refused {
-                    self.report(&name, outcome.accepted[*index], rejection)?;
+                    self.report(|| place(index.map(|index| outcome.accepted[index])), rejection)?;
                 }
                 accepted = accepted + outcome.accepted.len() as u64 - refused.len() as u64;
                 self.progress.set_message(format!("{} events", HumanCount(accepted)));
             }
-            origins.extend((accepted > before).then(|| digest.origin(name)));
+            origins.extend((accepted > before).then(|| digest.origin(name, self.kinds())));
         }
         self.progress.finish_and_clear();
         if self.rejected > REPORTED_LINES {
             eprintln!("and {} more bad lines", HumanCount(self.rejected - REPORTED_LINES));
         }
         if accepted == 0 {
-            bail!("the input holds no usable event; it should have one JSON object a line");
+            bail!("the input holds no usable event; it should be JSON lines, a JSON array, CSV, TSV or LIBSVM");
         }
         Ok(origins)
+    }
+
+    fn kinds(&self) -> BTreeMap<String, Kind> {
+        self.layout.kinds.lock().expect("no holder panics").clone()
+    }
+
+    /// A table does not say which of its numbers are really ids, so the user is told how they were taken.
+    fn name_numbers(&self, file: &str) {
+        const MOST_NAMED: usize = 20;
+        let names = Vec::from_iter(
+            self.kinds().iter().filter(|(_, kind)| **kind == Kind::Number).map(|(name, _)| quoted(name)),
+        );
+        if !names.is_empty() && self.layout.needs_label {
+            let (named, rest) = (
+                names[..names.len().min(MOST_NAMED)].join(", "),
+                if names.len() > MOST_NAMED { " and more" } else { "" },
+            );
+            self.progress.suspend(|| {
+                eprintln!("{file}: reading {named}{rest} as numbers; list any ids among them in input.categorical")
+            });
+        }
     }
 
     fn open(&self, path: &Path) -> io::Result<Source> {
@@ -104,13 +135,13 @@ impl<'a> Input<'a> {
         files::decode(Box::new(self.progress.wrap_read(raw)))
     }
 
-    fn report(&mut self, file: &str, line: u64, rejection: &Rejection) -> anyhow::Result<()> {
+    fn report(&mut self, place: impl Fn() -> String, rejection: &Rejection) -> anyhow::Result<()> {
         if self.strict {
-            bail!("{file}:{line}: {rejection}");
+            bail!("{}: {rejection}", place());
         }
         self.rejected += u64::from(!self.is_repeat);
         if !self.is_repeat && self.rejected <= REPORTED_LINES {
-            self.progress.suspend(|| eprintln!("{file}:{line}: skipped: {rejection}"));
+            self.progress.suspend(|| eprintln!("{}: skipped: {rejection}", place()));
         }
         Ok(())
     }

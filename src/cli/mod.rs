@@ -16,26 +16,30 @@ use std::{
 };
 
 use clap::Parser as _;
-use tracing_subscriber::{EnvFilter, filter::LevelFilter};
 
 use self::args::{Arguments, Command};
-use crate::{daemon::Daemon, demo, setting::SettingError};
+use crate::{
+    daemon::Daemon,
+    demo,
+    logging::{self, LogSettings},
+    setting::SettingError,
+};
 
 /// Runs the `passglm` command with the process's arguments.
 ///
 /// The code is 0 on success, 2 for bad usage or configuration, and 1 for any other failure.
 pub fn run() -> ExitCode {
     let command = Arguments::parse().command;
-    let filter = EnvFilter::builder().with_default_directive(LevelFilter::INFO.into()).from_env_lossy();
-    // A program that embeds this may have set up its own logging.
-    let _ = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_writer(io::stderr).try_init();
-
+    if matches!(command, Command::Predict(_) | Command::Inspect(_) | Command::Merge(_)) {
+        // The others have settings, and start it once they have read them.
+        logging::start(&LogSettings::default());
+    }
     let Err(error) = dispatch(command) else { return ExitCode::SUCCESS };
     // The reader of a pipe, such as `head`, has all that it wants.
     if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == ErrorKind::BrokenPipe) {
         return ExitCode::SUCCESS;
     }
-    eprintln!("error: {error:#}");
+    logging::last_word(&error);
     ExitCode::from(if error.is::<SettingError>() { 2 } else { 1 })
 }
 

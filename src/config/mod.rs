@@ -23,6 +23,8 @@ use crate::{
     http::HttpSettings,
     kafka::KafkaSettings,
     learner::{AuditSettings, ModelSettings, RollingSettings, Settings, Spec},
+    logging::LogSettings,
+    metrics::MetricsSettings,
     posterior::{PriorSettings, SamplingSettings},
     setting::SettingError,
 };
@@ -41,6 +43,8 @@ pub struct Config {
     pub kafka: KafkaSettings,
     pub checkpoint: CheckpointSettings,
     pub http: HttpSettings,
+    pub metrics: MetricsSettings,
+    pub log: LogSettings,
 }
 
 /// Where settings come from, the weakest first.
@@ -85,7 +89,7 @@ impl Config {
     /// the former would read `degree = 2.5` as 3, and `radius = true` as 1.
     fn build(builder: Builder, origin: &str) -> Result<Self, SettingError> {
         let tree: Value = (builder.build().and_then(::config::Config::try_deserialize))
-            .map_err(|error| SettingError::new(origin, error.to_string().trim_end()))?;
+            .map_err(|error| SettingError::new(origin, without_source(&error.to_string())))?;
         keys::check(&tree)?;
         serde_path_to_error::deserialize(tree)
             .map_err(|error| SettingError::new(error.path().to_string(), error.inner().to_string()))
@@ -96,12 +100,23 @@ fn toml(text: &str) -> Builder {
     ::config::Config::builder().add_source(::config::File::from_str(text, FileFormat::Toml))
 }
 
+/// A TOML error quotes the line at fault, which may hold a password.
+fn without_source(message: &str) -> String {
+    let is_quoted =
+        |line: &&str| line.trim_start_matches([' ', '0', '1', '2', '3', '4', '5', '6', '7', '8', '9']).starts_with('|');
+    Vec::from_iter(message.lines().filter(|line| !is_quoted(line) && !line.is_empty())).join(": ")
+}
+
 fn read_text(path: &Path) -> Result<String, SettingError> {
-    let mut text = String::new();
+    let (mut bytes, refuse) = (Vec::new(), |problem: String| SettingError::new(path.display().to_string(), problem));
     File::open(path)
-        .and_then(|file| files::decode(Box::new(file))?.read_to_string(&mut text))
-        .map_err(|error| SettingError::new(path.display().to_string(), format!("cannot be read: {error}")))?;
-    Ok(text)
+        .and_then(|file| files::decode(Box::new(file))?.read_to_end(&mut bytes))
+        .map_err(|error| refuse(format!("cannot be read: {error}")))?;
+    let text = std::str::from_utf8(&bytes).map_err(|error| {
+        let line = 1 + bytes[..error.valid_up_to()].iter().filter(|&&byte| byte == b'\n').count();
+        refuse(format!("line {line} is not UTF-8; save the file as UTF-8"))
+    })?;
+    Ok(text.replace("\r\n", "\n").replace('\r', "\n"))
 }
 
 #[cfg(test)]

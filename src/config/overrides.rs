@@ -36,7 +36,7 @@ pub fn apply(
             None => values.push((typed(&key, text)?, key)),
         }
     }
-    values.push((properties.into(), PROPERTIES.to_owned()));
+    values.extend((!properties.is_empty()).then(|| (properties.into(), PROPERTIES.to_owned())));
     for (value, key) in values {
         builder = builder.set_override(&key, value).map_err(|error| SettingError::new(key, error.to_string()))?;
     }

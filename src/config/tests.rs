@@ -59,3 +59,8 @@ fn mistakes_are_named() {
         assert!(error.key == key && error.problem.contains(hint), "{error}");
     }
 }
+
+#[test]
+fn by_default_only_this_machine_can_connect() {
+    assert!(Config::default().http.check().unwrap().iter().all(|address| address.ip().is_loopback()));
+}

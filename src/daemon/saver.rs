@@ -6,21 +6,28 @@ use crossbeam_channel::Receiver;
 
 use super::{fold::Loan, threads::Stop};
 use crate::{
-    checkpoint::{Checkpoint, CheckpointError, Store},
-    kafka::Source,
+    checkpoint::{Checkpoint, Store},
+    kafka::{DeadLetters, Source},
     metrics::Metrics,
 };
 
 pub struct Saver {
     store: Store,
     source: Arc<Source>,
+    dead_letters: Option<Arc<DeadLetters>>,
     metrics: Arc<Metrics>,
 }
 
 impl Saver {
-    pub fn new(store: Store, source: Arc<Source>, metrics: Arc<Metrics>, stored: &Checkpoint) -> Self {
+    pub fn new(
+        store: Store,
+        source: Arc<Source>,
+        dead_letters: Option<Arc<DeadLetters>>,
+        metrics: Arc<Metrics>,
+        stored: &Checkpoint,
+    ) -> Self {
         metrics.checkpoint_time.set(stored.taken_at.as_duration().as_secs_f64());
-        Self { store, source, metrics }
+        Self { store, source, dead_letters, metrics }
     }
 
     /// Saves whatever is new once in each interval, and returns itself for the last checkpoint.
@@ -42,7 +49,12 @@ impl Saver {
         self
     }
 
-    pub fn save(&mut self, state: &Checkpoint) -> Result<(), CheckpointError> {
+    pub fn save(&mut self, state: &Checkpoint) -> anyhow::Result<()> {
+        // Behind a checkpoint no message is read again, so its dead letters must have arrived.
+        if self.dead_letters.as_ref().is_some_and(|letters| !letters.flush()) {
+            self.metrics.checkpoint_failures.inc();
+            anyhow::bail!("cannot checkpoint until kafka.dead_letter_topic has taken the bad messages");
+        }
         let _timer = self.metrics.checkpoint_seconds.start_timer();
         self.store.save(state).inspect_err(|_| self.metrics.checkpoint_failures.inc())?;
         self.metrics.checkpoint_time.set(state.taken_at.as_duration().as_secs_f64());

@@ -42,15 +42,19 @@ impl Threads {
         let (finished, result) = oneshot::channel();
         // Sends fail only when no one waits for the news, or an earlier death has been reported.
         thread::Builder::new().name(name.into()).spawn(move || {
-            match catch_unwind(AssertUnwindSafe(|| work(&stop))) {
-                Ok(value) => drop(finished.send(value)),
-                Err(_) => drop(obituaries.try_send(name)),
+            let result = catch_unwind(AssertUnwindSafe(|| work(&stop)));
+            // A thread that ends unasked is as dead as one that panics.
+            if result.is_err() || !stop.wait(Duration::ZERO) {
+                let _ = obituaries.try_send(name);
+            }
+            if let Ok(value) = result {
+                drop(finished.send(value));
             }
         })?;
         Ok(Worker { name, result })
     }
 
-    /// Waits for a thread to panic, and names it.
+    /// Waits for a thread to end unasked, and names it.
     pub async fn died(&mut self) -> &'static str {
         self.deaths.recv().await.expect("a sender lives in this struct")
     }

@@ -80,6 +80,7 @@ fn greeting(url: &str, config: &Config) -> String {
         r#"
 passglm demo: an embedded Kafka broker, a producer and the daemon. Ctrl-C stops it.
 
+  Live page  {url}/
   Posterior  {url}/posterior?top=10
   Metrics    {url}/metrics
   Broker     {brokers} (topic {TOPIC})

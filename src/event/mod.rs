@@ -2,6 +2,7 @@
 //!
 //! Events are held many at a time in [`Events`], whose few buffers serve all of their fields.
 
+mod mixed;
 mod parser;
 mod rejection;
 mod rules;
@@ -13,7 +14,8 @@ mod walk;
 use serde::{Deserialize, Serialize};
 
 pub use parser::{MAX_MESSAGE_BYTES, Parser, Purpose};
-pub use rejection::{Reason, Rejection};
+pub use rejection::{Reason, Rejection, quoted};
+pub use rules::label_path;
 pub use time::written as written_time;
 pub use transform::TransformSettings;
 
@@ -35,6 +37,8 @@ pub struct InputSettings {
     pub label: String,
     /// Numeric fields that are really ids.
     pub categorical: Vec<String>,
+    /// Fields whose text is read as a number.
+    pub numeric: Vec<String>,
     /// Fields that give no features.
     pub ignore: Vec<String>,
     /// If any, the only fields that give features.
@@ -45,7 +49,14 @@ pub struct InputSettings {
 
 impl Default for InputSettings {
     fn default() -> Self {
-        Self { label: "y".into(), categorical: Vec::new(), ignore: Vec::new(), fields: Vec::new(), negative_rate: 1.0 }
+        Self {
+            label: "y".into(),
+            categorical: Vec::new(),
+            numeric: Vec::new(),
+            ignore: Vec::new(),
+            fields: Vec::new(),
+            negative_rate: 1.0,
+        }
     }
 }
 
@@ -101,11 +112,17 @@ pub struct Events {
     features: Vec<Feature>,
     /// Each event with the end of its features.
     responses: Vec<(Response, usize)>,
+    /// A few fields that have held numbers both bare and in quotes.
+    mixed: Vec<String>,
 }
 
 impl Events {
     pub fn len(&self) -> usize {
         self.responses.len()
+    }
+
+    pub fn mixed(&self) -> &[String] {
+        &self.mixed
     }
 
     pub fn iter(&self) -> impl Iterator<Item = Event<'_>> {
@@ -157,6 +174,7 @@ impl Events {
             names: String::with_capacity(room(self.names.len())),
             features: Vec::with_capacity(room(self.features.len())),
             responses: Vec::with_capacity(room(self.responses.len())),
+            mixed: Vec::new(),
         }
     }
 }

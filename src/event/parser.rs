@@ -4,6 +4,7 @@ use std::{fmt::Display, sync::Arc};
 
 use super::{
     Events, InputSettings, Reason, Rejection, Response,
+    mixed::Spellings,
     rejection::quoted,
     rules::{MAX_MAGNITUDE, Rules},
     scalar::Scalar,
@@ -42,6 +43,7 @@ pub struct Parser {
     skew: Option<f64>,
     /// The dotted name of the field being read; kept between messages for its capacity.
     path: String,
+    spellings: Spellings,
 }
 
 impl Parser {
@@ -74,14 +76,15 @@ impl Parser {
             now: None,
             skew,
             path: String::new(),
+            spellings: Spellings::default(),
         })
     }
 
     /// Appends the message's event to `events`. A rejected message leaves `events` as it was.
     pub fn parse(&mut self, message: &[u8], purpose: Purpose, events: &mut Events) -> Result<(), Rejection> {
-        let (names, features) = (events.names.len(), events.features.len());
+        let (names, features, mixed) = (events.names.len(), events.features.len(), events.mixed.len());
         let response = text_of(message)
-            .and_then(|text| walk::walk(text, &self.rules, &mut self.path, events))
+            .and_then(|text| walk::walk(text, &self.rules, &mut self.path, &mut self.spellings, events))
             .and_then(|fields| {
                 let (response, time) = (self.response(&fields, purpose)?, time_of(&fields.time)?.or(self.default_time));
                 if let Some(transforms) = &self.transforms {
@@ -100,6 +103,7 @@ impl Parser {
             Err(_) => {
                 events.names.truncate(names);
                 events.features.truncate(features);
+                events.mixed.truncate(mixed);
             }
         }
         response.map(drop)
@@ -147,6 +151,24 @@ fn text_of(message: &[u8]) -> Result<&str, Rejection> {
     if message.len() > MAX_MESSAGE_BYTES {
         let message = format!("the message is longer than {MAX_MESSAGE_BYTES} bytes");
         return Err(Rejection::new(Reason::TooLarge, message));
+    }
+    let message = match message {
+        // Confluent's serializers put a zero and a schema's id in front.
+        [0, _, _, _, _, rest @ ..] if rest.trim_ascii().starts_with(b"{") && rest.trim_ascii().ends_with(b"}") => rest,
+        [0, _, _, _, _, ..] | [b'O', b'b', b'j', 1, ..] => {
+            return Err(Rejection::new(
+                Reason::UnsupportedFormat,
+                "the message looks like Avro or Protobuf, but events must be JSON",
+            ));
+        }
+        _ => message,
+    };
+    let is_text = |byte: &u8| *byte >= b' ' || byte.is_ascii_whitespace();
+    if !message.trim_ascii_start().starts_with(b"{") && !message.iter().take(64).all(is_text) {
+        return Err(Rejection::new(
+            Reason::UnsupportedFormat,
+            "the message is binary, as Avro and Protobuf are, but events must be JSON",
+        ));
     }
     let text = std::str::from_utf8(message)
         .map_err(|error| Rejection::new(Reason::Malformed, format!("not UTF-8 text: {error}")))?;

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 pub enum Reason {
     Empty,
     Malformed,
+    UnsupportedFormat,
     MissingLabel,
     BadLabel,
     BadFeature,
@@ -17,9 +18,10 @@ pub enum Reason {
 }
 
 impl Reason {
-    pub const ALL: [Self; 8] = [
+    pub const ALL: [Self; 9] = [
         Self::Empty,
         Self::Malformed,
+        Self::UnsupportedFormat,
         Self::MissingLabel,
         Self::BadLabel,
         Self::BadFeature,
@@ -32,6 +34,7 @@ impl Reason {
         match self {
             Self::Empty => "empty",
             Self::Malformed => "malformed",
+            Self::UnsupportedFormat => "unsupported_format",
             Self::MissingLabel => "missing_label",
             Self::BadLabel => "bad_label",
             Self::BadFeature => "bad_feature",

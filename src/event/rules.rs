@@ -17,6 +17,7 @@ pub struct Rules {
     /// The keys that lead from the top of an event to its label.
     pub label_path: Vec<String>,
     pub categorical: foldhash::HashSet<String>,
+    pub numeric: foldhash::HashSet<String>,
     ignore: foldhash::HashSet<String>,
     fields: foldhash::HashSet<String>,
     /// The objects that hold any of `fields`.
@@ -25,12 +26,12 @@ pub struct Rules {
 
 impl Rules {
     pub fn new(settings: &InputSettings, has_trials: bool, degree: usize) -> Result<Self, SettingError> {
-        let label_path: Vec<String> = match settings.label.strip_prefix('/') {
-            Some(pointer) => pointer.split('/').map(|key| key.replace("~1", "/").replace("~0", "~")).collect(),
-            None => vec![settings.label.clone()],
-        };
+        let label_path = label_path(&settings.label);
         if label_path == [""] {
             return Err(SettingError::new("input.label", "must be a field name or a JSON pointer"));
+        }
+        if let Some(field) = settings.numeric.iter().find(|field| settings.categorical.contains(field)) {
+            return Err(SettingError::new("input.numeric", format!("lists {field:?}, and so does input.categorical")));
         }
         Ok(Self {
             label_name: settings.label.clone(),
@@ -38,6 +39,7 @@ impl Rules {
             has_trials,
             label_path,
             categorical: settings.categorical.iter().cloned().collect(),
+            numeric: settings.numeric.iter().cloned().collect(),
             ignore: settings.ignore.iter().cloned().collect(),
             fields: settings.fields.iter().cloned().collect(),
             parents: settings.fields.iter().flat_map(|field| parents(field)).map(String::from).collect(),
@@ -55,4 +57,12 @@ impl Rules {
 
 fn parents(path: &str) -> impl Iterator<Item = &str> {
     path.match_indices('.').map(|(end, _)| &path[..end])
+}
+
+/// The keys that lead to a label that is given as a name or a JSON pointer.
+pub fn label_path(label: &str) -> Vec<String> {
+    match label.strip_prefix('/') {
+        Some(pointer) => pointer.split('/').map(|key| key.replace("~1", "/").replace("~0", "~")).collect(),
+        None => vec![label.to_owned()],
+    }
 }

@@ -132,7 +132,7 @@ fn bad_messages_get_a_reason_and_a_cause() {
         (b"\xff\xfe\xfd", Reason::Malformed, "UTF-8"),
         (br#"{"x": {"a": 1}, "y": 1} {}"#, Reason::Malformed, "trailing"),
         (br#"{"x": {"a": 1e999}, "y": 1}"#, Reason::Malformed, "out of range"),
-        (deep.as_bytes(), Reason::Malformed, "recursion"),
+        (deep.as_bytes(), Reason::TooLarge, "nested"),
         (br#"{"x": {"a": 1}}"#, Reason::MissingLabel, "\"y\""),
         (br#"{"x": {"a": 1}, "y": 7}"#, Reason::BadLabel, "is 7"),
         (br#"{"y": "NaN"}"#, Reason::BadLabel, "NaN"),
@@ -210,5 +210,104 @@ fn a_transform_refuses_what_it_cannot_use() {
     ] {
         let refusal = transformed(toml, &format!(r#"{{"a": {value}, "y": 1}}"#)).unwrap_err();
         assert!(refusal.message.contains(cause), "{refusal}");
+    }
+}
+
+#[test]
+fn confluents_prefix_is_passed_over_and_binary_formats_are_named() {
+    assert_eq!(parse(b"\0\0\0\x01\xa7{\"a\": 2, \"y\": 1}").unwrap().0, named(&[("a", 2.0)]));
+    for binary in [
+        &b"\0\0\0\0\x07\x08news\x02"[..],
+        b"\0\0\0\0\x07\0\n\x04news",
+        b"\n\x04news\x10\x01",
+        b"Obj\x01\x04avro.schema",
+    ] {
+        let rejection = parse(binary).unwrap_err();
+        assert!(rejection.reason == Reason::UnsupportedFormat && rejection.message.contains("Avro"), "{rejection}");
+    }
+}
+
+#[test]
+fn each_limit_is_where_the_manual_says() {
+    let nested = |depth| format!(r#"{{"y":1,"x":{}1{}}}"#, r#"{"a":"#.repeat(depth), "}".repeat(depth));
+    let wide = |count: usize| format!(r#"{{"y":1,"x":[{}1]}}"#, "1,".repeat(count - 1));
+    let long_name = |bytes| format!(r#"{{"y":1,"{}":1}}"#, "n".repeat(bytes));
+    let long = |bytes: usize| format!(r#"{{"y":1}}{}"#, " ".repeat(bytes - 7));
+    for (make, most) in
+        [(&nested as &dyn Fn(usize) -> String, 126), (&wide, 100_000), (&long_name, 4096), (&long, 4 << 20)]
+    {
+        assert!(parse(make(most)).is_ok());
+        assert_eq!(parse(make(most + 1)).unwrap_err().reason, Reason::TooLarge);
+    }
+    for field in [
+        r#""a": NaN"#,
+        r#""a": -Infinity"#,
+        r#""a": 1e999"#,
+        r#""a": 1.1e15"#,
+        r#""weight": "NaN""#,
+        r#""weight": 0"#,
+        r#""weight": -1"#,
+        r#""offset": "inf""#,
+    ] {
+        assert!(parse(format!(r#"{{"y": 1, {field}}}"#)).is_err(), "{field}");
+    }
+}
+
+#[test]
+fn a_field_listed_as_numeric_takes_numbers_in_quotes() {
+    let settings = InputSettings { numeric: vec!["a".into()], ..InputSettings::default() };
+    assert_eq!(
+        parse_with(&settings, r#"{"a": " 3.5", "b": "2", "y": 1}"#).unwrap().0,
+        named(&[("a", 3.5), ("b=2", 1.0)])
+    );
+    assert!(parse_with(&settings, r#"{"a": "NaN", "y": 1}"#).unwrap_err().message.contains("input.numeric"));
+}
+
+fn any_json() -> impl proptest::strategy::Strategy<Value = serde_json::Value> {
+    use proptest::prelude::*;
+    use serde_json::Value;
+    let leaf = prop_oneof![
+        Just(Value::Null),
+        any::<bool>().prop_map(Value::from),
+        (-1e15..1e15).prop_map(Value::from),
+        ".{0,6}".prop_map(Value::from)
+    ];
+    leaf.prop_recursive(4, 40, 5, |inner| {
+        let texts = prop::collection::vec(".{0,3}".prop_map(Value::from), 0..3).prop_map(Value::from);
+        prop_oneof![texts, prop::collection::btree_map("[a-c.=é\"]{1,3}", inner, 0..5).prop_map(Value::from_iter)]
+    })
+}
+
+/// The manual's table of features, on a tree.
+fn flattened(path: &str, value: &serde_json::Value) -> Vec<(String, f64)> {
+    use serde_json::Value::*;
+    match value {
+        Null => Vec::new(),
+        Bool(truth) => vec![(path.into(), f64::from(*truth))],
+        Number(number) => vec![(path.into(), number.as_f64().unwrap())],
+        String(text) => vec![(format!("{path}={text}"), 1.0)],
+        Array(items) => items.iter().flat_map(|item| flattened(path, item)).collect(),
+        Object(fields) => fields.iter().flat_map(|(key, value)| flattened(&format!("{path}.{key}"), value)).collect(),
+    }
+}
+
+proptest::proptest! {
+    #![proptest_config(crate::testing::seeded(3000))]
+
+    #[test]
+    fn any_event_gives_the_features_of_its_tree(value in any_json()) {
+        let message = serde_json::json!({"x": {"top": value}, "y": 1}).to_string();
+        assert_eq!(parse(message).unwrap().0, flattened("top", &value));
+    }
+
+    #[test]
+    fn a_damaged_event_is_refused_without_a_trace_or_is_still_json(value in any_json(), place in 0.0..1.0f64, byte: u8, cut: bool) {
+        let mut message = serde_json::json!({"x": {"top": value}, "y": 1, "weight": 2}).to_string().into_bytes();
+        let at = (place * message.len() as f64) as usize;
+        if cut { message.truncate(at) } else { message[at] = byte }
+        if let Ok((features, response)) = parse(&message) {
+            assert!(serde_json::from_slice::<serde::de::IgnoredAny>(&message).is_ok());
+            assert!(response.weight > 0.0 && features.iter().all(|(_, value)| value.abs() <= 1e15));
+        }
     }
 }

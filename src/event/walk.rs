@@ -4,7 +4,7 @@ use std::fmt::{self, Write as _};
 
 use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
-use super::{Events, Reason, Rejection, rejection::quoted, rules::Rules, scalar::Scalar};
+use super::{Events, Reason, Rejection, mixed::Spellings, rejection::quoted, rules::Rules, scalar::Scalar};
 
 /// The label and the optional fields, not yet checked.
 #[derive(Default)]
@@ -23,14 +23,25 @@ pub fn walk<'de>(
     text: &'de str,
     rules: &Rules,
     path: &mut String,
+    spellings: &mut Spellings,
     events: &mut Events,
 ) -> Result<Fields<'de>, Rejection> {
     let start = (events.names.len(), events.features.len());
-    let mut walk = Walk { rules, path, events, start, fields: Fields::default(), has_x: false, fault: None };
+    let mut walk = Walk { rules, path, spellings, events, start, fields: Fields::default(), has_x: false, fault: None };
     let mut json = serde_json::Deserializer::from_str(text);
     json.deserialize_map(&mut walk).and_then(|()| json.end()).map_err(|error| {
         let cause = error.to_string().replace(" at line 1 column ", " at column ");
-        Rejection::new(Reason::Malformed, format!("not valid JSON: {cause}"))
+        if cause.starts_with("recursion limit") {
+            return Rejection::new(Reason::TooLarge, "the event is nested more than 127 deep");
+        } else if cause.starts_with("number out of range") {
+            return Rejection::new(Reason::Malformed, format!("a number is infinite: {cause}"));
+        }
+        let hint = if ["NaN", "Infinity"].iter().any(|word| text.contains(word)) {
+            "; JSON has no NaN or Infinity, so write null"
+        } else {
+            ""
+        };
+        Rejection::new(Reason::Malformed, format!("not valid JSON: {cause}{hint}"))
     })?;
     walk.fault.map_or(Ok(walk.fields), Err)
 }
@@ -38,6 +49,7 @@ pub fn walk<'de>(
 struct Walk<'a, 'de> {
     rules: &'a Rules,
     path: &'a mut String,
+    spellings: &'a mut Spellings,
     events: &'a mut Events,
     /// Where this event's names and features begin.
     start: (usize, usize),
@@ -60,6 +72,17 @@ impl Walk<'_, '_> {
     fn refuse(&mut self, reason: Reason, problem: &str) {
         let field = if self.path.is_empty() { "x" } else { self.path.as_str() };
         self.fault.get_or_insert_with(|| Rejection::new(reason, format!("the field {} {problem}", quoted(field))));
+    }
+
+    #[cold]
+    fn note_mixed(&mut self) {
+        const MOST_NOTED: usize = 8;
+        if self.events.mixed.len() < MOST_NOTED
+            && !self.events.mixed.contains(self.path)
+            && !self.rules.categorical.contains(self.path)
+        {
+            self.events.mixed.push(self.path.clone());
+        }
     }
 
     /// Adds the feature whose name is the current path and whatever `suffix` writes after it.
@@ -240,6 +263,9 @@ impl Value<'_, '_, '_> {
                 name.push_str(itoa::Buffer::new().format(index));
             }
         });
+        if self.walk.events.features.last().is_some_and(|feature| self.walk.spellings.bare(feature.key)) {
+            self.walk.note_mixed();
+        }
     }
 }
 
@@ -287,11 +313,21 @@ impl<'de> Visitor<'de> for Value<'_, '_, 'de> {
     fn visit_str<E>(mut self, text: &str) -> Result<(), E> {
         match self.place {
             Place::X | Place::ItemOfX(_) => self.misplaced(),
-            _ if self.wanted => self.walk.emit(1.0, |name| {
-                name.push('=');
-                name.push_str(text);
-            }),
-            _ => {}
+            _ if !self.wanted => {}
+            _ if self.walk.rules.numeric.contains(self.walk.path.as_str()) => match text.trim().parse::<f64>() {
+                Ok(number) if number.is_finite() => self.number(number, text),
+                _ if text.trim().is_empty() => {}
+                _ => self.walk.refuse(Reason::BadFeature, &format!("is {}, but input.numeric lists it", quoted(text))),
+            },
+            _ => {
+                if self.walk.spellings.quoted(self.walk.path, text) {
+                    self.walk.note_mixed();
+                }
+                self.walk.emit(1.0, |name| {
+                    name.push('=');
+                    name.push_str(text);
+                });
+            }
         }
         Ok(())
     }

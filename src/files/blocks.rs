@@ -5,7 +5,7 @@ use std::io::{self, ErrorKind, Read};
 use crate::event::MAX_MESSAGE_BYTES;
 
 /// A block and the events parsed from it fit a core's second-level cache together.
-const BLOCK_BYTES: usize = 128 << 10;
+pub const BLOCK_BYTES: usize = 128 << 10;
 
 /// Yields a block as soon as a read has completed a line, so that a pipe is answered line by line.
 ///

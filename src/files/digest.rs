@@ -1,6 +1,7 @@
 //! Tells files apart by their contents, so that the same one is not merged in twice.
 
 use std::{
+    collections::BTreeMap,
     io::{self, Read},
     sync::{Arc, Mutex},
 };
@@ -8,7 +9,7 @@ use std::{
 use xxhash_rust::xxh3::Xxh3Default;
 
 use super::Source;
-use crate::checkpoint::Origin;
+use crate::checkpoint::{Kind, Origin};
 
 /// Files that agree this far are taken for one log at two lengths.
 const HEAD_BYTES: usize = 1 << 20;
@@ -27,8 +28,8 @@ impl Digest {
         Box::new(Watched { source, digest: self.clone() })
     }
 
-    pub fn origin(&self, name: String) -> Origin {
-        Origin::File { name, head: format!("{:032x}", self.0.lock().expect("no holder panics").0.digest128()) }
+    pub fn origin(&self, name: String, columns: BTreeMap<String, Kind>) -> Origin {
+        Origin::File { name, columns, head: format!("{:032x}", self.0.lock().expect("no holder panics").0.digest128()) }
     }
 }
 

@@ -4,7 +4,7 @@ use std::{io, thread};
 
 use crossbeam_channel::{Receiver, bounded};
 
-use super::{Blocks, Source, blocks::lines};
+use super::{Records, blocks::lines};
 use crate::event::Rejection;
 
 /// Blocks in flight per worker and direction: enough to keep parsing while a batch is folded.
@@ -25,10 +25,11 @@ pub struct Outcome<T> {
 /// Calls `work` on each line that is not blank, to add to its block's output. `fresh` makes an
 /// empty output, given the worker's last one as a guide to the size.
 pub fn map_lines<T: Default + Send + 'static>(
-    source: Source,
+    Records { format, blocks }: Records,
     fresh: fn(&T) -> T,
-    work: impl FnMut(&[u8], &mut T) -> Result<(), Rejection> + Clone + Send + 'static,
+    mut work: impl FnMut(Result<&[u8], Rejection>, &mut T) -> Result<(), Rejection> + Clone + Send + 'static,
 ) -> impl Iterator<Item = io::Result<Outcome<T>>> {
+    let work = move |line: &[u8], output: &mut T| work(format.event(line), output);
     let workers = rayon::current_num_threads().min(MOST_WORKERS);
     let (inputs, outputs): (Vec<_>, Vec<_>) = (0..workers)
         .map(|_| {
@@ -39,7 +40,7 @@ pub fn map_lines<T: Default + Send + 'static>(
     // The reader is never joined: it may be waiting on standard input when the caller gives up.
     // Its last word is `None`, so that a thread that died is not mistaken for the end of the file.
     thread::spawn(move || {
-        let blocks = Blocks::new(source).map(Some).chain([None]);
+        let blocks = blocks.map(Some).chain([None]);
         blocks.zip(inputs.iter().cycle()).try_for_each(|(block, input)| input.send(block))
     });
 

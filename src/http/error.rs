@@ -24,6 +24,10 @@ impl ApiError {
         Self::new(StatusCode::BAD_REQUEST, message)
     }
 
+    pub fn too_long() -> Self {
+        Self::new(StatusCode::PAYLOAD_TOO_LARGE, format!("the body is longer than {MOST_BODY_BYTES} bytes"))
+    }
+
     /// Adds a field for programs to read.
     pub fn with(mut self, field: &str, value: impl Into<Value>) -> Self {
         self.body[field] = value.into();
@@ -46,9 +50,7 @@ impl From<QueryRejection> for ApiError {
 impl From<BytesRejection> for ApiError {
     fn from(rejection: BytesRejection) -> Self {
         match rejection.status() {
-            status @ StatusCode::PAYLOAD_TOO_LARGE => {
-                Self::new(status, format!("the body is longer than {MOST_BODY_BYTES} bytes"))
-            }
+            StatusCode::PAYLOAD_TOO_LARGE => Self::too_long(),
             status => Self::new(status, rejection.body_text()),
         }
     }

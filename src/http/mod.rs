@@ -3,8 +3,12 @@
 mod decisions;
 mod error;
 mod events;
+mod guard;
+mod pages;
 mod posterior;
 mod probes;
+mod server;
+mod settings;
 
 use std::{
     sync::Arc,
@@ -19,10 +23,14 @@ use axum::{
     response::Response,
     routing::{get, post},
 };
-use serde::{Deserialize, Serialize};
-use tokio::sync::watch;
+use tokio::{
+    net::TcpListener,
+    sync::{oneshot, watch},
+};
 
-use self::error::ApiError;
+pub use settings::HttpSettings;
+
+use self::{error::ApiError, guard::Guard};
 use crate::{
     event::Parser,
     kafka::{Publisher, Source},
@@ -34,21 +42,6 @@ const MOST_BODY_BYTES: usize = 16 << 20;
 /// A request that comes just after start-up waits this long for the first posterior.
 const FIRST_SOLVE_WAIT: Duration = Duration::from_secs(2);
 
-/// The `[http]` settings.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct HttpSettings {
-    pub listen: String,
-    /// Whether `POST /events` publishes to the topic.
-    pub enable_events: bool,
-}
-
-impl Default for HttpSettings {
-    fn default() -> Self {
-        Self { listen: "127.0.0.1:8080".into(), enable_events: false }
-    }
-}
-
 /// The newest posterior, or why there has been none yet.
 pub type Latest = watch::Receiver<Result<Arc<Solved>, String>>;
 
@@ -59,10 +52,16 @@ pub struct Api {
     pub source: Arc<Source>,
     pub publisher: Option<Publisher>,
     pub metrics: Arc<Metrics>,
+    pub settings: HttpSettings,
 }
 
 impl Api {
-    pub fn into_router(self) -> Router {
+    pub async fn serve(self, listener: TcpListener, stopped: oneshot::Receiver<()>) {
+        let timeout = self.settings.timeout;
+        server::run(listener, self.into_router(), timeout, stopped).await;
+    }
+
+    fn into_router(self) -> Router {
         let api = Arc::new(self);
         Router::new()
             .route("/posterior", get(posterior::posterior))
@@ -72,9 +71,14 @@ impl Api {
             .route("/diagnostics", get(posterior::diagnostics))
             .route("/events", post(events::publish))
             .route("/metrics", get(probes::metrics))
+            .route("/", get(pages::live))
+            .route("/openapi.json", get(pages::description))
+            .fallback(no_route)
+            .method_not_allowed_fallback(wrong_method)
+            .layer(middleware::from_fn_with_state(Guard::new(&api.settings), guard::check))
+            // A layer covers only the routes before it.
             .route("/healthz", get(probes::health))
             .route("/readyz", get(probes::readiness))
-            .fallback(no_route)
             .method_not_allowed_fallback(wrong_method)
             .layer(DefaultBodyLimit::max(MOST_BODY_BYTES))
             .layer(middleware::from_fn_with_state(api.clone(), time_request))
@@ -99,8 +103,7 @@ async fn time_request(State(api): State<Arc<Api>>, request: Request, next: Next)
 }
 
 async fn no_route(uri: Uri) -> ApiError {
-    let routes = "GET /posterior, GET /posterior/samples, POST /predict, POST /compare, GET /diagnostics, POST /events, GET /metrics, GET /healthz and GET /readyz";
-    ApiError::new(StatusCode::NOT_FOUND, format!("there is no route {}; there are {routes}", uri.path()))
+    ApiError::new(StatusCode::NOT_FOUND, format!("there is no route {}; GET /openapi.json lists them", uri.path()))
 }
 
 async fn wrong_method(method: Method, uri: Uri) -> ApiError {

@@ -22,8 +22,9 @@ fn selection(parameters: Vec<(String, String)>) -> Result<(Selection, bool), Api
             "level" => selection.level = value.parse().map_err(|error| refuse(&error))?,
             "covariance" => covariance = value.parse().map_err(|error| refuse(&error))?,
             "prefix" => selection.prefix = value,
+            "search" => selection.search = value,
             "name" => selection.names.push(value),
-            _ => return Err(refuse(&"the parameters are top, prefix, name, level and covariance")),
+            _ => return Err(refuse(&"the parameters are top, prefix, search, name, level and covariance")),
         }
     }
     Ok((selection, covariance))

@@ -1,16 +1,20 @@
 //! The Kafka edge: reading a topic from exact offsets, and publishing to it.
 
+mod continuity;
+mod dead_letter;
 mod publisher;
+mod reader;
 mod settings;
 mod source;
-mod watch;
+mod topic_id;
 
 use rdkafka::{ClientContext, config::RDKafkaLogLevel, consumer::ConsumerContext, error::KafkaError};
 
+pub use dead_letter::{DeadLetters, Place};
 pub use publisher::Publisher;
+pub use reader::Reader;
 pub use settings::KafkaSettings;
-pub use source::{Chunk, Source};
-pub use watch::Status;
+pub use source::{Source, Status};
 
 /// Sends librdkafka's messages to the daemon's log.
 #[derive(Clone)]

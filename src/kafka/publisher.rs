@@ -15,13 +15,16 @@ pub struct Publisher {
 
 impl Publisher {
     pub fn new(settings: &KafkaSettings) -> Result<Self, SettingError> {
-        let producer = settings.client(&[
-            // The client's own retries then cannot write a message twice.
-            ("enable.idempotence", "true"),
-            // A caller is waiting, so fail sooner than the default five minutes.
-            ("message.timeout.ms", "10000"),
-            ("compression.type", "lz4"),
-        ])?;
+        let producer = settings.client(
+            Logged,
+            &[
+                // The client's own retries then cannot write a message twice.
+                ("enable.idempotence", "true"),
+                // A caller is waiting, so fail sooner than the default five minutes.
+                ("message.timeout.ms", "10000"),
+                ("compression.type", "lz4"),
+            ],
+        )?;
         Ok(Self { producer, topic: settings.topic.clone() })
     }
 

@@ -2,21 +2,22 @@
 
 use std::collections::BTreeMap;
 
-use rdkafka::{ClientConfig, config::FromClientConfigAndContext, error::KafkaError};
-use serde::{Deserialize, Deserializer, Serialize};
+use rdkafka::{ClientConfig, ClientContext, config::FromClientConfigAndContext, error::KafkaError};
+use serde::{Deserialize, Deserializer, Serialize, de::Error as _};
 use serde_json::{Map, Value};
 
-use super::Logged;
+use super::continuity::AfterLoss;
 use crate::setting::SettingError;
 
 /// Properties that passglm sets itself, and why no one else may.
-const RESERVED: [(&str, &str); 7] = [
+const RESERVED: [(&str, &str); 8] = [
     ("bootstrap.servers", "set kafka.brokers instead"),
     ("metadata.broker.list", "set kafka.brokers instead"),
     ("group.id", "set kafka.group instead"),
     ("enable.auto.commit", "offsets are committed only after a checkpoint"),
     ("auto.offset.reset", "a reset would skip or repeat events without a word"),
     ("topic.auto.offset.reset", "a reset would skip or repeat events without a word"),
+    ("isolation.level", "aborted transactions would be counted"),
     ("enable.partition.eof", "the end of a partition is no event"),
 ];
 
@@ -27,6 +28,9 @@ pub struct KafkaSettings {
     pub brokers: String,
     pub topic: String,
     pub group: String,
+    /// Gets a copy of each bad message, unless it is empty.
+    pub dead_letter_topic: String,
+    pub after_loss: AfterLoss,
     /// Handed to librdkafka.
     #[serde(deserialize_with = "properties")]
     pub properties: BTreeMap<String, String>,
@@ -34,7 +38,14 @@ pub struct KafkaSettings {
 
 impl Default for KafkaSettings {
     fn default() -> Self {
-        Self { brokers: String::new(), topic: String::new(), group: "passglm".into(), properties: BTreeMap::new() }
+        Self {
+            brokers: String::new(),
+            topic: String::new(),
+            group: "passglm".into(),
+            dead_letter_topic: String::new(),
+            after_loss: AfterLoss::Stop,
+            properties: BTreeMap::new(),
+        }
     }
 }
 
@@ -49,10 +60,12 @@ impl KafkaSettings {
                 return Err(SettingError::new(key, format!("must be set, as in --set {key}={example}")));
             }
         }
-        if self.topic.len() > 249 || !self.topic.bytes().all(|c| c.is_ascii_alphanumeric() || b"._-".contains(&c)) {
+        check_topic("kafka.topic", &self.topic)?;
+        check_topic("kafka.dead_letter_topic", &self.dead_letter_topic)?;
+        if self.dead_letter_topic == self.topic {
             return Err(SettingError::new(
-                "kafka.topic",
-                "must be one topic: up to 249 letters, digits, '.', '_' or '-'",
+                "kafka.dead_letter_topic",
+                "must differ from kafka.topic, or bad messages would go round for ever",
             ));
         }
         match RESERVED.iter().find(|(name, _)| self.properties.contains_key(*name)) {
@@ -64,24 +77,43 @@ impl KafkaSettings {
     }
 
     /// A client with `defaults`, which the user's properties override.
-    pub(super) fn client<C: FromClientConfigAndContext<Logged>>(
+    pub(super) fn client<X: ClientContext, C: FromClientConfigAndContext<X>>(
         &self,
+        context: X,
         defaults: &[(&str, &str)],
     ) -> Result<C, SettingError> {
         let mut config = ClientConfig::new();
-        config.set("bootstrap.servers", &self.brokers).set("client.id", "passglm");
+        config
+            .set("bootstrap.servers", &self.brokers)
+            .set("client.id", "passglm")
+            .set("reconnect.backoff.max.ms", "2000");
         let properties = self.properties.iter().map(|(name, value)| (name.as_str(), value.as_str()));
         for (name, value) in defaults.iter().copied().chain(properties) {
             config.set(name, value);
         }
-        config.create_with_context(Logged).map_err(|error| match error {
+        // librdkafka quotes a value that it does not understand.
+        let secrets = self.properties.iter().filter(|(name, value)| is_secret(name) && !value.is_empty());
+        let hidden = |text: String| secrets.clone().fold(text, |text, (_, secret)| text.replace(secret, "(hidden)"));
+        config.create_with_context(context).map_err(|error| match error {
             // The error's own text would repeat the value, which may be a secret.
             KafkaError::ClientConfig(_, problem, name, _) => {
-                SettingError::new(format!("kafka.properties.{name}"), problem)
+                SettingError::new(format!("kafka.properties.{name}"), hidden(problem))
             }
-            other => SettingError::new("kafka.properties", other.to_string()),
+            other => SettingError::new("kafka.properties", hidden(other.to_string())),
         })
     }
+}
+
+fn is_secret(property: &str) -> bool {
+    ["password", "passphrase", "secret", ".pem", "jaas", "oauthbearer"].iter().any(|word| property.contains(word))
+}
+
+/// Refuses what cannot name one topic.
+pub fn check_topic(key: &str, name: &str) -> Result<(), SettingError> {
+    if name.len() <= 249 && name.bytes().all(|c| c.is_ascii_alphanumeric() || b"._-".contains(&c)) {
+        return Ok(());
+    }
+    Err(SettingError::new(key, "must be one topic: up to 249 letters, digits, '.', '_' or '-'"))
 }
 
 /// TOML reads an unquoted `security.protocol` as nested tables, and `5` as a number; librdkafka wants
@@ -97,6 +129,8 @@ fn properties<'de, D: Deserializer<'de>>(from: D) -> Result<BTreeMap<String, Str
         }
     }
     let mut flat = BTreeMap::new();
-    flatten("", Map::deserialize(from)?, &mut flat);
+    // Serde's own message would quote the value.
+    let Value::Object(table) = Value::deserialize(from)? else { return Err(D::Error::custom("must be a table")) };
+    flatten("", table, &mut flat);
     Ok(flat)
 }

@@ -1,174 +1,161 @@
-//! Reads every partition of the topic from the checkpoint's offsets, and parses what arrives.
+//! One topic's consumer, and an eye on that topic: its identity, its partitions, the lag, and how reading stands.
 //!
-//! Partitions are assigned directly. The consumer group decides nothing: offsets are committed to
-//! it only so that lag tools work.
+//! These calls wait for a broker, so they run on another thread than the [`super::Reader`].
 
 use std::{
     collections::BTreeMap,
-    sync::{Arc, Mutex, OnceLock},
+    fmt,
+    sync::{Arc, Mutex},
     time::{Duration, Instant},
 };
 
 use rdkafka::{
-    Message, Offset, TopicPartitionList,
+    Offset, TopicPartitionList,
     consumer::{BaseConsumer, CommitMode, Consumer},
-    error::{KafkaError, RDKafkaErrorCode},
-    message::BorrowedMessage,
+    error::{KafkaError, KafkaResult, RDKafkaErrorCode},
 };
 
-use super::{KafkaSettings, Logged, Status};
-use crate::{
-    checkpoint::Stream,
-    event::{Events, Parser, Purpose, Rejection},
-    metrics::Metrics,
-    setting::SettingError,
-};
+use super::{KafkaSettings, Logged, continuity::Survey, topic_id::topic_id};
+use crate::{checkpoint::Stream, metrics::Metrics, setting::SettingError};
 
-/// How long an idle reader waits before it returns to its caller, who may want to stop.
-const IDLE_WAIT: Duration = Duration::from_millis(100);
-/// A chunk is handed on at this size, or this long after its first message.
-const CHUNK_BYTES: usize = 128 << 10;
-const CHUNK_MESSAGES: usize = 4096;
-const CHUNK_WAIT: Duration = Duration::from_millis(5);
+const REQUEST_WAIT: Duration = Duration::from_secs(5);
 
-/// A run of messages: its events, its bad messages, and how far it takes each partition.
-#[derive(Default)]
-pub struct Chunk {
-    pub events: Events,
-    /// The partition and offset of each event.
-    pub places: Vec<(i32, i64)>,
-    /// With partition and offset.
-    pub rejections: Vec<(i32, i64, Rejection)>,
-    pub next_offsets: BTreeMap<i32, i64>,
+#[derive(Clone, Debug, PartialEq)]
+pub enum Status {
+    Connecting,
+    WaitingForTopic,
+    Consuming,
+    /// For now; the daemon keeps trying.
+    Unavailable(String),
+    /// For good, since going on would skip events or count some twice.
+    Halted(String),
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Connecting => f.write_str("connecting to Kafka"),
+            Self::WaitingForTopic => f.write_str("waiting for the topic to be created"),
+            Self::Consuming => f.write_str("reading the topic"),
+            Self::Unavailable(cause) => write!(f, "cannot read the topic, and will keep trying: {cause}"),
+            Self::Halted(cause) => write!(f, "stopped reading, so as not to skip or repeat events: {cause}"),
+        }
+    }
 }
 
 pub struct Source {
     pub(super) consumer: BaseConsumer<Logged>,
     pub(super) topic: String,
     pub(super) metrics: Arc<Metrics>,
-    pub(super) status: Mutex<Status>,
-    /// The checkpoint's cluster, or else the first one that answered.
-    pub(super) cluster_id: OnceLock<String>,
-    /// The next offset to read of each partition from which anything was ever read.
-    pub(super) next_offsets: Mutex<BTreeMap<i32, i64>>,
+    status: Mutex<Status>,
+    /// The newest, until the reader takes it.
+    pub(super) survey: Mutex<Option<Survey>>,
+    /// The next offsets to read.
+    pub(super) reached: Mutex<BTreeMap<i32, i64>>,
 }
 
 impl Source {
     /// Makes the client. Nothing is read until [`Self::watch`] has found the partitions.
-    pub fn new(settings: &KafkaSettings, start: Option<&Stream>, metrics: Arc<Metrics>) -> Result<Self, SettingError> {
-        if let Some(stored) = start.map(|stream| &stream.topic).filter(|topic| **topic != settings.topic) {
-            let problem = format!(
-                "is {:?}, but the checkpoint was read from {stored:?}; restore it, or start an empty checkpoint.dir --from this one",
-                settings.topic
-            );
-            return Err(SettingError::new("kafka.topic", problem));
-        }
-        let consumer = settings.client(&[
-            ("group.id", &settings.group),
-            ("enable.auto.commit", "false"),
-            ("enable.auto.offset.store", "false"),
-            ("auto.offset.reset", "error"),
-            // The default pauses for a second whenever the local queue has been full.
-            ("fetch.queue.backoff.ms", "10"),
-            // Other requests wait behind an empty fetch, and the embedded broker always waits it out.
-            ("fetch.wait.max.ms", "100"),
-            ("reconnect.backoff.max.ms", "2000"),
-        ])?;
-        Ok(Self {
-            consumer,
-            topic: settings.topic.clone(),
-            metrics,
-            status: Mutex::new(Status::Connecting),
-            cluster_id: start.and_then(|stream| stream.cluster_id.clone()).map(OnceLock::from).unwrap_or_default(),
-            next_offsets: Mutex::new(start.map(|stream| stream.offsets.clone()).unwrap_or_default()),
-        })
+    pub fn new(settings: &KafkaSettings, metrics: Arc<Metrics>) -> Result<Self, SettingError> {
+        let consumer = settings.client(
+            Logged,
+            &[
+                ("group.id", &settings.group),
+                ("enable.auto.commit", "false"),
+                ("enable.auto.offset.store", "false"),
+                ("auto.offset.reset", "error"),
+                // The default pauses for a second whenever the local queue has been full.
+                ("fetch.queue.backoff.ms", "10"),
+                // Other requests wait behind an empty fetch, and the embedded broker always waits it out.
+                ("fetch.wait.max.ms", "100"),
+            ],
+        )?;
+        let (topic, status) = (settings.topic.clone(), Mutex::new(Status::Connecting));
+        Ok(Self { consumer, topic, metrics, status, survey: Mutex::default(), reached: Mutex::default() })
     }
 
-    pub fn topic(&self) -> &str {
-        &self.topic
+    pub fn status(&self) -> Status {
+        self.status.lock().expect("no holder panics").clone()
     }
 
-    pub fn cluster_id(&self) -> Option<&String> {
-        self.cluster_id.get()
-    }
-
-    /// Adds the messages that arrive within a short wait to `chunk`.
-    pub fn read(&self, parser: &mut Parser, chunk: &mut Chunk) {
-        let mut next_offsets = self.next_offsets.lock().expect("no holder panics").clone();
-        parser.now = Some(jiff::Timestamp::now().as_millisecond() as f64);
-        let (mut deadline, mut bytes, mut failure) = (None, 0, None);
-        for _ in 0..CHUNK_MESSAGES {
-            let wait = || deadline.map_or(IDLE_WAIT, |end: Instant| end.saturating_duration_since(Instant::now()));
-            let message = match self.consumer.poll(Duration::ZERO).or_else(|| self.consumer.poll(wait())) {
-                Some(Ok(message)) => message,
-                Some(Err(error)) => {
-                    failure = Some(error);
-                    break;
-                }
-                None => break,
-            };
-            let next = next_offsets.entry(message.partition()).or_insert(0);
-            if message.offset() < *next {
-                self.halt(format!(
-                    "partition {} went back from offset {next} to {}",
-                    message.partition(),
-                    message.offset()
-                ));
-                break;
-            }
-            *next = message.offset() + 1;
-            bytes += take(&message, parser, chunk);
-            deadline.get_or_insert_with(|| Instant::now() + CHUNK_WAIT);
-            if bytes >= CHUNK_BYTES {
-                break;
-            }
+    /// One look at the topic.
+    pub fn watch(&self) {
+        let survey = match self.look() {
+            Ok(survey) => survey,
+            Err(error) => return self.report(Status::Unavailable(error.to_string())),
+        };
+        let reached = self.reached.lock().expect("no holder panics").clone();
+        for (partition, (first, end)) in &survey.bounds {
+            let lag = end - reached.get(partition).unwrap_or(first);
+            self.metrics.lag.with_label_values(&[partition.to_string()]).set(lag.max(0));
         }
-        if deadline.is_some() {
-            self.next_offsets.lock().expect("no holder panics").clone_from(&next_offsets);
-            chunk.next_offsets = next_offsets;
-        }
-        if let Some(error) = failure {
-            self.note(&error);
-        }
+        self.report(match (survey.bounds.is_empty(), reached.is_empty()) {
+            (false, _) => Status::Consuming,
+            (true, true) => Status::WaitingForTopic,
+            (true, false) => Status::Unavailable("it no longer exists".into()),
+        });
+        *self.survey.lock().expect("no holder panics") = Some(survey);
     }
 
     /// Tells the group how far a checkpoint has come. A failure loses nothing.
-    pub fn commit(&self, Stream { offsets, .. }: &Stream) {
-        let list = self.list(offsets.iter().map(|(&partition, &next)| (partition, Offset::Offset(next))));
-        if let Err(error) = self.consumer.commit(&list, CommitMode::Async) {
+    pub fn commit(&self, stream: &Stream) {
+        let list = self.list(stream.offsets.iter().map(|(&partition, &next)| (partition, Offset::Offset(next))));
+        if let Err(error) = list.and_then(|list| self.consumer.commit(&list, CommitMode::Async)) {
             tracing::warn!("cannot commit offsets to the group: {error}");
         }
     }
 
-    pub(super) fn list(&self, offsets: impl IntoIterator<Item = (i32, Offset)>) -> TopicPartitionList {
+    pub(super) fn list(&self, offsets: impl IntoIterator<Item = (i32, Offset)>) -> KafkaResult<TopicPartitionList> {
         let mut list = TopicPartitionList::new();
-        for (partition, offset) in offsets {
-            if let Err(error) = list.add_partition_offset(&self.topic, partition, offset) {
-                self.halt(format!("partition {partition} cannot be at {offset:?}: {error}"));
-            }
-        }
-        list
+        offsets
+            .into_iter()
+            .try_for_each(|(partition, offset)| list.add_partition_offset(&self.topic, partition, offset))?;
+        Ok(list)
     }
 
-    fn note(&self, error: &KafkaError) {
-        use RDKafkaErrorCode::{AllBrokersDown, AutoOffsetReset, BrokerTransportFailure, LogTruncation};
-        match error {
-            KafkaError::MessageConsumption(AutoOffsetReset | LogTruncation) => self.halt(self.describe_lost_offsets()),
-            KafkaError::MessageConsumptionFatal(code) => self.halt(format!("the Kafka client failed for good: {code}")),
-            // The status reports an outage once, where these come with every attempt.
-            KafkaError::MessageConsumption(AllBrokersDown | BrokerTransportFailure) => tracing::debug!("{error}"),
-            _ => tracing::warn!("{error}"),
+    pub(super) fn report(&self, new: Status) {
+        let mut status = self.status.lock().expect("no holder panics");
+        if *status == new || matches!(*status, Status::Halted(_)) {
+            return;
         }
+        match new {
+            Status::Halted(_) => tracing::error!(topic = self.topic, "{new}"),
+            Status::Unavailable(_) => tracing::warn!(topic = self.topic, "{new}"),
+            _ => tracing::info!(topic = self.topic, "{new}"),
+        }
+        self.metrics.consuming.set(i64::from(new == Status::Consuming));
+        self.metrics.halted.set(i64::from(matches!(new, Status::Halted(_))));
+        *status = new;
+    }
+
+    fn look(&self) -> KafkaResult<Survey> {
+        let mut survey = Survey { begun: Instant::now(), cluster_id: None, topic_id: None, bounds: BTreeMap::new() };
+        let metadata = self.consumer.fetch_metadata(Some(&self.topic), REQUEST_WAIT)?;
+        survey.cluster_id = self.consumer.client().fetch_cluster_id(REQUEST_WAIT);
+        let Some(topic) = metadata.topics().first() else { return Ok(survey) };
+        match topic.error().map(RDKafkaErrorCode::from) {
+            None => {}
+            Some(RDKafkaErrorCode::UnknownTopicOrPartition) => return Ok(survey),
+            Some(code) => return Err(KafkaError::MetadataFetch(code)),
+        }
+        let leader = topic.partitions().iter().map(|partition| partition.leader()).find(|&leader| leader >= 0);
+        let leader = leader.ok_or(KafkaError::MetadataFetch(RDKafkaErrorCode::LeaderNotAvailable))?;
+        survey.topic_id = topic_id(self.consumer.client(), &self.topic, leader, REQUEST_WAIT)?;
+        // One request to each broker for each side. The end is the last stable offset.
+        let side = |side: Offset| {
+            let query = self.list(topic.partitions().iter().map(|partition| (partition.id(), side)))?;
+            self.consumer.offsets_for_times(query, REQUEST_WAIT).map(|list| absolute(&list))
+        };
+        let (firsts, ends) = (side(Offset::Beginning)?, side(Offset::End)?);
+        survey.bounds = firsts.into_iter().filter_map(|(id, first)| Some((id, (first, *ends.get(&id)?)))).collect();
+        if survey.bounds.len() < topic.partitions().len() {
+            return Err(KafkaError::MetadataFetch(RDKafkaErrorCode::LeaderNotAvailable));
+        }
+        Ok(survey)
     }
 }
 
-/// Parses a message into the chunk, and returns its size. A tombstone counts as an empty message.
-fn take(message: &BorrowedMessage<'_>, parser: &mut Parser, chunk: &mut Chunk) -> usize {
-    let payload = message.payload().unwrap_or_default();
-    parser.default_time = message.timestamp().to_millis().map(|milliseconds| milliseconds as f64);
-    match parser.parse(payload, Purpose::Learn, &mut chunk.events) {
-        Ok(()) => chunk.places.push((message.partition(), message.offset())),
-        Err(rejection) => chunk.rejections.push((message.partition(), message.offset(), rejection)),
-    }
-    payload.len()
+pub(super) fn absolute(list: &TopicPartitionList) -> BTreeMap<i32, i64> {
+    let known = |offset| if let Offset::Offset(offset) = offset { Some(offset) } else { None };
+    list.elements().iter().filter_map(|element| Some((element.partition(), known(element.offset())?))).collect()
 }

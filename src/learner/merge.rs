@@ -16,6 +16,7 @@ impl Learner {
             .iter()
             .for_each(|(&reason, count)| *self.counts.rejected.entry(reason).or_default() += count);
         self.clock.merge(&other.clock);
+        self.note_mixed(&other.mixed);
         if other.counts.records > open.len() as u64 {
             self.add_history(other);
         }

@@ -18,7 +18,10 @@ mod snapshot;
 mod spec;
 mod validation;
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::Arc,
+};
 
 use serde::{Deserialize, Serialize};
 
@@ -73,6 +76,8 @@ pub struct Learner {
     /// The records that are not in the history yet.
     pub batch: Batch,
     pub clock: Clock,
+    /// Some of the fields that have held both numbers and numbers in quotes.
+    pub mixed: BTreeSet<String>,
     pub scorecard: Scorecard,
     /// The mode when the last batch closed, and what helps to find the next.
     pub search: Search,
@@ -93,6 +98,7 @@ impl Learner {
             history: History::new(spec.degree()),
             batch: Batch::default(),
             clock: Clock::default(),
+            mixed: BTreeSet::new(),
             scorecard: Scorecard::default(),
             search: Search::default(),
             spread: Spread::even(spec.natural_variance()),
@@ -111,6 +117,7 @@ impl Learner {
             self.search.preconditioner = Arc::default();
             self.spread.fields.clear();
         }
+        self.mixed.retain(|field| !spec.settings.input.numeric.contains(field));
         if spec.settings.audit.records == 0 {
             self.history.sample = Arc::default();
         }
@@ -118,15 +125,17 @@ impl Learner {
         Ok(())
     }
 
-    /// Returns the events that are refused for their time, by index. They have been counted as rejected.
+    /// Returns the events that are refused for their time, which have been counted as rejected. Each has its
+    /// index, unless it is one of the stream's first, which are judged later.
     #[must_use]
-    pub fn observe(&mut self, events: &Events) -> Vec<(usize, Rejection)> {
+    pub fn observe(&mut self, events: &Events) -> Vec<(Option<usize>, Rejection)> {
         let gap = self.spec.memory.median_age().map(|_| self.spec.settings.rolling.longest_gap.milliseconds());
         let mut refused = Vec::new();
+        self.note_mixed(events.mixed());
         for (index, event) in events.iter().enumerate() {
             if let Some(Err(rejection)) = gap.map(|gap| self.clock.admit(event.response.time, gap)) {
                 self.reject(rejection.reason);
-                refused.push((index, rejection));
+                refused.push((Some(index), rejection));
                 continue;
             }
             match self.anchor {
@@ -136,7 +145,7 @@ impl Learner {
             self.batch.push(event.response);
             self.count_record();
             if let Some(gap) = gap.filter(|_| self.clock.has_just_opened() && self.batch.len() == clock::OPENING) {
-                refused.extend(self.review_opening(gap).map(|rejection| (index, rejection)));
+                refused.extend(self.review_opening(gap).map(|rejection| (None, rejection)));
             }
         }
         refused
@@ -158,6 +167,11 @@ impl Learner {
             self.batch.push_from(records, record);
             self.count_record();
         }
+    }
+
+    fn note_mixed<'a>(&mut self, fields: impl IntoIterator<Item = &'a String>) {
+        const MOST_NAMED: usize = 8;
+        self.mixed.extend(fields.into_iter().take(MOST_NAMED.saturating_sub(self.mixed.len())).cloned());
     }
 
     fn count_record(&mut self) {
@@ -183,7 +197,7 @@ impl Learner {
             self.spread = Spread::even(self.spec.natural_variance());
         }
         let mut prior = self.prior();
-        let Self { spec, counts, encoder, history, spread, scorecard, clock, .. } = self.without_buffers();
+        let Self { spec, counts, encoder, history, spread, scorecard, clock, mixed, .. } = self.without_buffers();
         let (History { statistics, sample, .. }, family, surrogate) = (history, &*spec.family, spec.surrogate.as_ref());
         let (totals, least_eigenvalue) =
             (statistics.totals, surrogate.map_or(0.0, |fixed| least_eigenvalue(fixed, &statistics)));
@@ -201,6 +215,7 @@ impl Learner {
             counts,
             encoder,
             posterior,
+            mixed,
         })
     }
 

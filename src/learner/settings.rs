@@ -14,7 +14,7 @@ use crate::{
 };
 
 /// The settings that the statistics do not depend on, which may change between restarts.
-const FREE: [&str; 4] = ["prior.", "sampling.", "audit.", "rolling.longest_gap"];
+const FREE: [&str; 5] = ["input.numeric", "prior.", "sampling.", "audit.", "rolling.longest_gap"];
 
 /// The values of `model.approximation`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

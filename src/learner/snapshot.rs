@@ -1,6 +1,6 @@
 //! An immutable posterior with all that is needed to read it and predict from it.
 
-use std::sync::Arc;
+use std::{collections::BTreeSet, sync::Arc};
 
 use serde::Serialize;
 
@@ -29,6 +29,7 @@ pub struct Snapshot {
     /// `None` if no records are sampled.
     pub audit: Option<Audit>,
     pub quality: Option<Quality>,
+    pub mixed: BTreeSet<String>,
     /// The time that ages count back from; `None` unless the model forgets and has had an event.
     pub newest: Option<f64>,
 }
@@ -89,7 +90,17 @@ impl Snapshot {
             "the sampler has not converged, so means and intervals are unreliable; raise sampling.draws, or use a tighter prior".into()
         });
         let fixed = self.fixed_report.iter().flat_map(FixedReport::warnings);
-        self.audit_warning().into_iter().chain(full).chain(unmixed).chain(self.prior_warning()).chain(fixed).collect()
+        let mixed = self.mixed.iter().map(|field| {
+ format!("the field {field:?} is sometimes a number and sometimes a number in quotes, which is a category; list it in input.numeric, or in input.categorical")
+});
+        self.audit_warning()
+            .into_iter()
+            .chain(mixed)
+            .chain(full)
+            .chain(unmixed)
+            .chain(self.prior_warning())
+            .chain(fixed)
+            .collect()
     }
 
     fn audit_warning(&self) -> Option<String> {

@@ -37,6 +37,7 @@ impl Spec {
         let Settings { input, transform, .. } = &mut settings;
         for fields in [
             &mut input.categorical,
+            &mut input.numeric,
             &mut input.ignore,
             &mut input.fields,
             &mut transform.log1p,

@@ -72,6 +72,11 @@ impl Marginal {
         Self { mean, sd: (variance + noise_variance).sqrt(), lower: at(outside), upper: at(last - outside) }
     }
 
+    /// How far from zero, in standard deviations.
+    pub fn strength(&self) -> f64 {
+        (self.mean / self.sd).abs()
+    }
+
     pub fn shifted(self, by: f64) -> Self {
         Self { mean: self.mean + by, lower: self.lower + by, upper: self.upper + by, ..self }
     }

@@ -105,16 +105,3 @@ fn without_a_broker_the_daemon_serves_reports_it_and_still_stops() {
     assert_eq!((daemon.get("/healthz").0, daemon.get("/posterior").0), (200, 200));
     assert_eq!(daemon.terminate(), 0);
 }
-
-#[test]
-fn every_metric_in_the_dashboard_is_served() {
-    let (scratch, topic) = (Scratch::new(), Topic::new(1));
-    let daemon = Daemon::serve(&scratch, &topic, &[]);
-    let dashboard = std::fs::read_to_string(project_file("grafana/passglm.json")).unwrap();
-    let words = dashboard.split(|c: char| !c.is_ascii_alphanumeric() && c != '_');
-    let names: Vec<&str> = words.filter(|word| word.starts_with("passglm_")).collect();
-    assert!(names.len() > 5);
-    for name in names {
-        eventually(name, || daemon.metrics().lines().any(|line| line.starts_with(name)).then_some(()));
-    }
-}

@@ -10,6 +10,7 @@ use rdkafka::{
     admin::{AdminClient, AdminOptions, NewTopic, TopicReplication},
     client::DefaultClientContext,
     consumer::{BaseConsumer, Consumer},
+    message::OwnedMessage,
     mocking::MockCluster,
     producer::{DefaultProducerContext, FutureProducer, FutureRecord},
 };
@@ -37,14 +38,19 @@ impl Topic {
 
     /// A topic that does not exist until [`Self::create`].
     pub fn planned(partitions: i32) -> Self {
+        Self::planned_on(std::env::var("PASSGLM_TEST_BROKERS").ok(), partitions)
+    }
+
+    /// The same on these brokers, or else on an embedded one.
+    pub fn planned_on(real: Option<String>, partitions: i32) -> Self {
         static COUNT: AtomicUsize = AtomicUsize::new(0);
         let name = format!("clicks-{}-{}", std::process::id(), COUNT.fetch_add(1, Ordering::Relaxed));
-        let real = std::env::var("PASSGLM_TEST_BROKERS").ok();
         let embedded = real.is_none().then(|| MockCluster::new(1).unwrap());
         let brokers = real.unwrap_or_else(|| embedded.as_ref().unwrap().bootstrap_servers());
         let producer = (ClientConfig::new().set("bootstrap.servers", &brokers))
             .set("enable.idempotence", "true")
             .set("compression.type", "zstd")
+            .set("reconnect.backoff.max.ms", "500")
             .create()
             .unwrap();
         let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().unwrap();
@@ -56,7 +62,10 @@ impl Topic {
             return embedded.create_topic(&self.name, self.partitions, 1).unwrap();
         }
         let topic = NewTopic::new(&self.name, self.partitions, TopicReplication::Fixed(1));
-        self.wait(self.admin().create_topics([&topic], &AdminOptions::new())).unwrap().remove(0).unwrap();
+        // One of that name may still be being deleted.
+        eventually("the topic", || {
+            self.wait(self.admin().create_topics([&topic], &AdminOptions::new())).unwrap().remove(0).ok()
+        });
         // Kafka answers before the new partitions have leaders.
         let consumer: BaseConsumer = self.client().create().unwrap();
         for partition in 0..self.partitions {
@@ -93,6 +102,17 @@ impl Topic {
         for delivery in deliveries {
             self.wait(delivery).unwrap().unwrap();
         }
+    }
+
+    /// The first `count` messages of the first partition.
+    pub fn read(&self, count: usize) -> Vec<OwnedMessage> {
+        let consumer: BaseConsumer = self.client().set("group.id", "test").create().unwrap();
+        let mut start = TopicPartitionList::new();
+        start.add_partition_offset(&self.name, 0, Offset::Beginning).unwrap();
+        consumer.assign(&start).unwrap();
+        (0..count)
+            .map(|_| eventually("a message", || Some(consumer.poll(Duration::from_secs(1))?.ok()?.detach())))
+            .collect()
     }
 
     /// The sum of the offsets that the daemon's group, which is named after the topic, has committed.

@@ -16,8 +16,8 @@ use super::{Scratch, Topic, WAIT, eventually};
 pub struct Daemon {
     child: Child,
     log: PathBuf,
-    url: String,
-    agent: Agent,
+    pub url: String,
+    pub agent: Agent,
 }
 
 impl Daemon {
@@ -36,8 +36,8 @@ impl Daemon {
         let log = scratch.path("log");
         let output = File::create(&log).unwrap();
         let child = command.stdout(output.try_clone().unwrap()).stderr(output).spawn().unwrap();
-        let config = Agent::config_builder().http_status_as_error(false).proxy(None).timeout_global(Some(WAIT));
-        let mut daemon = Self { child, log, url: String::new(), agent: config.build().into() };
+
+        let mut daemon = Self { child, log, url: String::new(), agent: agent() };
         daemon.url = daemon.logged_word_after("listening on ");
         daemon
     }
@@ -54,16 +54,16 @@ impl Daemon {
     pub fn logged_word_after(&mut self, text: &str) -> String {
         eventually(text, || {
             assert!(self.child.try_wait().unwrap().is_none(), "the daemon ended: {}", self.log());
-            Some(self.log().split_once(text)?.1.trim_start().split_once(char::is_whitespace)?.0.to_owned())
+            Some(self.log().split_once(text)?.1.trim_start().split_once([' ', '\n', '"'])?.0.to_owned())
         })
     }
 
     pub fn get(&self, path: &str) -> (u16, Value) {
-        json(self.agent.get(format!("{}{path}", self.url)).call().unwrap())
+        json_of(self.agent.get(format!("{}{path}", self.url)).call().unwrap())
     }
 
     pub fn post(&self, path: &str, body: &str) -> (u16, Value) {
-        json(self.agent.post(format!("{}{path}", self.url)).send(body).unwrap())
+        json_of(self.agent.post(format!("{}{path}", self.url)).send(body).unwrap())
     }
 
     pub fn metrics(&self) -> String {
@@ -81,6 +81,10 @@ impl Daemon {
             let document = self.get("/posterior").1;
             (document["records"].as_u64()? + document["rejected"].as_u64()? >= messages as u64).then_some(document)
         })
+    }
+
+    pub fn ready(&self) {
+        eventually("readiness", || (self.get("/readyz").0 == 200).then_some(()));
     }
 
     /// Waits until the daemon is not ready for this cause.
@@ -108,6 +112,10 @@ impl Drop for Daemon {
     }
 }
 
-fn json(mut response: Response<Body>) -> (u16, Value) {
+pub fn agent() -> Agent {
+    Agent::config_builder().http_status_as_error(false).proxy(None).timeout_global(Some(WAIT)).build().into()
+}
+
+pub fn json_of(mut response: Response<Body>) -> (u16, Value) {
     (response.status().as_u16(), serde_json::from_str(&response.body_mut().read_to_string().unwrap()).unwrap())
 }

@@ -2,20 +2,22 @@
 
 mod broker;
 mod daemon;
+mod node;
 
 use std::{
     collections::BTreeMap,
     fs,
     io::Read,
     path::{Path, PathBuf},
-    process::Command,
+    process::{Child, Command},
     time::{Duration, Instant},
 };
 
 use serde_json::Value;
 
 pub use broker::{Topic, WAIT};
-pub use daemon::Daemon;
+pub use daemon::{Daemon, agent, json_of};
+pub use node::{Node, free_ports};
 
 pub const PAPER: &str = "--set=model.approximation=chebyshev";
 pub const BAD_MESSAGES: [&[u8]; 5] =
@@ -35,7 +37,8 @@ pub fn open_bandit(count: usize) -> Vec<String> {
 
 /// Polls until `probe` gives a value. The limit only keeps a broken build from hanging.
 pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
-    let deadline = Instant::now() + Duration::from_secs(120);
+    let deadline = Instant::now()
+        + Duration::from_secs(std::env::var("PASSGLM_TEST_PATIENCE").map_or(120, |seconds| seconds.parse().unwrap()));
     loop {
         if let Some(value) = probe() {
             return value;
@@ -61,6 +64,16 @@ pub fn distance(left: &Value, right: &Value) -> f64 {
     assert!(left.keys().eq(right.keys()));
     let differences = left.values().zip(right.values()).map(|(l, r)| (l.0 - r.0).abs().max((l.1 - r.1).abs()) / r.1);
     differences.fold(0.0, f64::max)
+}
+
+/// Killed when dropped.
+pub struct Process(pub Child);
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        let _ = self.0.kill();
+        let _ = self.0.wait();
+    }
 }
 
 pub struct Scratch(tempfile::TempDir);

@@ -1,0 +1,65 @@
+//! What stands between a request and its handler: the token, and the limits on size, time and concurrency.
+
+use std::sync::Arc;
+
+use axum::{
+    extract::{Request, State},
+    http::{
+        HeaderMap, HeaderName, StatusCode,
+        header::{ACCEPT, AUTHORIZATION, CONTENT_LENGTH, RETRY_AFTER, WWW_AUTHENTICATE},
+    },
+    middleware::Next,
+    response::{IntoResponse, Response},
+};
+use constant_time_eq::constant_time_eq;
+use tokio::sync::Semaphore;
+
+use super::{ApiError, HttpSettings, MOST_BODY_BYTES, pages};
+
+pub struct Guard {
+    settings: HttpSettings,
+    seats: Semaphore,
+}
+
+impl Guard {
+    pub fn new(settings: &HttpSettings) -> Arc<Self> {
+        Arc::new(Self { settings: settings.clone(), seats: Semaphore::new(settings.max_requests) })
+    }
+
+    fn admits(&self, headers: &HeaderMap) -> bool {
+        let is_right = |(scheme, token): (&str, &str)| {
+            scheme.eq_ignore_ascii_case("bearer")
+                && constant_time_eq(token.trim().as_bytes(), self.settings.token.as_bytes())
+        };
+        self.settings.token.is_empty() || header(headers, AUTHORIZATION).split_once(' ').is_some_and(is_right)
+    }
+}
+
+pub async fn check(State(guard): State<Arc<Guard>>, request: Request, next: Next) -> Response {
+    let headers = request.headers();
+    if !guard.admits(headers) {
+        // A browser cannot send the token by itself. It gets the page, which holds no data and asks for it.
+        let answer = if request.uri().path() == "/" && header(headers, ACCEPT).contains("text/html") {
+            pages::live().await.into_response()
+        } else {
+            ApiError::bad_request("this needs the header Authorization: Bearer, followed by http.token").into_response()
+        };
+        return (StatusCode::UNAUTHORIZED, [(WWW_AUTHENTICATE, "Bearer")], answer).into_response();
+    }
+    if header(headers, CONTENT_LENGTH).parse().is_ok_and(|length: u64| length > MOST_BODY_BYTES as u64) {
+        return ApiError::too_long().into_response();
+    }
+    let HttpSettings { timeout, max_requests, .. } = guard.settings;
+    let Ok(_seat) = guard.seats.try_acquire() else {
+        let message = format!("{max_requests} requests are being answered already (http.max_requests)");
+        return ([(RETRY_AFTER, "1")], ApiError::new(StatusCode::SERVICE_UNAVAILABLE, message)).into_response();
+    };
+    tokio::time::timeout(timeout, next.run(request)).await.unwrap_or_else(|_| {
+        ApiError::new(StatusCode::REQUEST_TIMEOUT, format!("the request took over {timeout:?} (http.timeout)"))
+            .into_response()
+    })
+}
+
+fn header(headers: &HeaderMap, name: HeaderName) -> &str {
+    headers.get(name).and_then(|value| value.to_str().ok()).unwrap_or_default()
+}

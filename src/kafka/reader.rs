@@ -1,0 +1,203 @@
+//! Reads every partition of a topic from a checkpoint's offsets, each message once.
+//!
+//! Partitions are assigned directly, and only after a survey has shown that they still continue what
+//! was read. On any doubt they are all given up, and assigned again in the same way.
+
+use std::{
+    collections::BTreeSet,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use rdkafka::{
+    Message, Offset,
+    consumer::Consumer,
+    error::{KafkaError, KafkaResult, RDKafkaErrorCode},
+    message::BorrowedMessage,
+};
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::{
+    Source, Status,
+    continuity::{AfterLoss, Survey},
+    source::absolute,
+};
+use crate::checkpoint::Stream;
+
+/// How long an idle reader waits before it returns to its caller, who may want to stop.
+const IDLE_WAIT: Duration = Duration::from_millis(100);
+/// The same while nothing is assigned, so that a survey is acted on at once.
+const UNASSIGNED_WAIT: Duration = Duration::from_millis(20);
+/// A run of messages ends at this size, or this long after its first.
+const RUN_BYTES: usize = 128 << 10;
+const RUN_MESSAGES: usize = 4096;
+const RUN_WAIT: Duration = Duration::from_millis(5);
+
+pub struct Reader {
+    source: Arc<Source>,
+    stream: Stream,
+    policy: AfterLoss,
+    assigned: BTreeSet<i32>,
+    /// A survey from before this says nothing about the offsets.
+    unassigned_at: Instant,
+    has_moved: bool,
+    is_halted: bool,
+}
+
+impl Reader {
+    pub fn new(source: Arc<Source>, start: Option<Stream>, policy: AfterLoss) -> Self {
+        let stream = start.unwrap_or_else(|| Stream { topic: source.topic.clone(), ..Stream::default() });
+        source.reached.lock().expect("no holder panics").clone_from(&stream.offsets);
+        let (assigned, unassigned_at) = (BTreeSet::new(), Instant::now());
+        Self { source, stream, policy, assigned, unassigned_at, has_moved: false, is_halted: false }
+    }
+
+    /// Gives `take` the messages that arrive within a short wait. Returns the stream after them, if it has moved.
+    pub fn read(&mut self, mut take: impl FnMut(&BorrowedMessage<'_>)) -> Option<Stream> {
+        let source = self.source.clone();
+        let survey = source.survey.lock().expect("no holder panics").take();
+        if let Some(Err(error)) = survey.filter(|_| !self.is_halted).map(|survey| self.follow(&survey)) {
+            tracing::warn!("cannot assign the partitions: {error}");
+            self.unassign();
+        }
+        let (idle_wait, mut deadline, mut bytes) =
+            (if self.assigned.is_empty() { UNASSIGNED_WAIT } else { IDLE_WAIT }, None, 0);
+        for _ in 0..RUN_MESSAGES {
+            let wait = || deadline.map_or(idle_wait, |end: Instant| end.saturating_duration_since(Instant::now()));
+            match source.consumer.poll(Duration::ZERO).or_else(|| source.consumer.poll(wait())) {
+                Some(Ok(message)) => {
+                    if self.is_next(&message) {
+                        take(&message);
+                    }
+                    deadline.get_or_insert_with(|| Instant::now() + RUN_WAIT);
+                    bytes += message.payload_len();
+                    if bytes >= RUN_BYTES {
+                        break;
+                    }
+                }
+                Some(Err(error)) => {
+                    self.note(&error);
+                    break;
+                }
+                None => {
+                    self.pass_markers();
+                    break;
+                }
+            }
+        }
+        std::mem::take(&mut self.has_moved).then(|| {
+            source.reached.lock().expect("no holder panics").clone_from(&self.stream.offsets);
+            self.stream.clone()
+        })
+    }
+
+    /// Assigns whichever partitions are not being read.
+    fn follow(&mut self, survey: &Survey) -> KafkaResult<()> {
+        if !self.assigned.is_empty() && (survey.bounds.is_empty() || survey.replacement(&self.stream).is_some()) {
+            self.unassign();
+        }
+        let idle = Vec::from_iter(survey.bounds.keys().copied().filter(|partition| !self.assigned.contains(partition)));
+        if survey.begun < self.unassigned_at || (idle.is_empty() && survey.replacement(&self.stream).is_none()) {
+            return Ok(());
+        }
+        let (stream, losses) = survey.continuation(&self.stream, &idle, self.policy);
+        if !losses.is_empty() && !self.bear(&losses.join("; ")) {
+            return Ok(());
+        }
+        // The last message is read again, to see that it is still the same.
+        let start = |partition: &i32| {
+            let witness = stream
+                .witnesses
+                .get(partition)
+                .map(|&(offset, _)| offset)
+                .filter(|&at| at >= survey.bounds[partition].0);
+            (*partition, Offset::Offset(witness.unwrap_or(stream.offsets[partition])))
+        };
+        // The offsets go in with the assignment: a seek just after it would fail.
+        let starts = self.source.list(idle.iter().map(start))?;
+        self.has_moved |= stream != self.stream;
+        self.stream = stream;
+        self.source.consumer.incremental_assign(&starts)?;
+        self.assigned.extend(idle);
+        Ok(())
+    }
+
+    /// Moves past the message if it is a new one, and says so.
+    fn is_next(&mut self, message: &BorrowedMessage<'_>) -> bool {
+        let (partition, offset) = (message.partition(), message.offset());
+        let Some(next) = self.stream.offsets.get_mut(&partition).filter(|_| !self.assigned.is_empty()) else {
+            return false;
+        };
+        let witness = (
+            offset,
+            xxh3_64(message.payload().unwrap_or_default()) ^ message.timestamp().to_millis().unwrap_or(0) as u64,
+        );
+        if offset >= *next {
+            (*next, self.has_moved) = (offset + 1, true);
+            self.stream.witnesses.insert(partition, witness);
+            return true;
+        }
+        let cause = || {
+            format!("partition {partition} has another message at offset {offset} than was read: the log was truncated")
+        };
+        if self.stream.witnesses.get(&partition) != Some(&witness) && self.bear(&cause()) {
+            self.stream.witnesses.insert(partition, witness);
+            self.has_moved = true;
+        }
+        false
+    }
+
+    /// Transaction markers take offsets but are no messages. Only the client's own position passes them.
+    fn pass_markers(&mut self) {
+        let positions = self.source.consumer.position().map(|list| absolute(&list)).unwrap_or_default();
+        for (partition, position) in positions.into_iter().filter(|(partition, _)| self.assigned.contains(partition)) {
+            if let Some(next) = self.stream.offsets.get_mut(&partition).filter(|next| **next < position) {
+                (*next, self.has_moved) = (position, true);
+            }
+        }
+    }
+
+    /// Reports a loss, and says whether to go on.
+    fn bear(&mut self, cause: &str) -> bool {
+        if self.policy == AfterLoss::Stop {
+            self.halt(format!(
+                "{cause}. To go on regardless, restart with kafka.after_loss = \"continue\" or \"latest\""
+            ));
+            return false;
+        }
+        tracing::error!(topic = self.source.topic, "going on, as kafka.after_loss says, although {cause}");
+        self.source.metrics.losses.inc();
+        true
+    }
+
+    fn halt(&mut self, cause: String) {
+        self.source.report(Status::Halted(cause));
+        self.is_halted = true;
+        self.unassign();
+    }
+
+    fn unassign(&mut self) {
+        self.assigned.clear();
+        self.unassigned_at = Instant::now();
+        if let Err(error) = self.source.consumer.unassign() {
+            tracing::warn!("cannot give up the partitions: {error}");
+        }
+    }
+
+    fn note(&mut self, error: &KafkaError) {
+        use RDKafkaErrorCode::*;
+        match error {
+            KafkaError::MessageConsumptionFatal(code) => self.halt(format!("the Kafka client failed for good: {code}")),
+            // The status reports an outage once, where these come with every attempt.
+            KafkaError::MessageConsumption(BrokerTransportFailure | Resolve | Authentication | SSL) => {
+                tracing::debug!("{error}")
+            }
+            KafkaError::MessageConsumption(AllBrokersDown) if self.assigned.is_empty() => {}
+            // The client names no partition, and after a batch that it cannot decode it would go on with the next.
+            _ => {
+                tracing::warn!("{error}; checking the offsets before reading on");
+                self.unassign();
+            }
+        }
+    }
+}

@@ -1,0 +1,78 @@
+//! A topic's id, which rust-rdkafka offers only through librdkafka's C functions.
+
+#![allow(unsafe_code)]
+
+use std::{
+    ffi::{CStr, CString},
+    time::Duration,
+};
+
+use rdkafka::{
+    ClientContext, bindings as c,
+    client::Client,
+    error::{KafkaError, KafkaResult, RDKafkaErrorCode},
+    types::RDKafkaRespErr,
+};
+
+/// A C object, and the function that frees it.
+struct Owned<T>(*mut T, unsafe extern "C" fn(*mut T));
+
+impl<T> Drop for Owned<T> {
+    fn drop(&mut self) {
+        if !self.0.is_null() {
+            // SAFETY: each is made with a pointer that librdkafka handed over, and with that type's destructor.
+            unsafe { (self.1)(self.0) }
+        }
+    }
+}
+
+/// `None` if the broker is too old to have ids. Kafka's tools write them in the same way.
+pub fn topic_id<C: ClientContext>(
+    client: &Client<C>,
+    topic: &str,
+    broker: i32,
+    wait: Duration,
+) -> KafkaResult<Option<String>> {
+    let (name, client) = (CString::new(topic)?, client.native_ptr());
+    let failure = |code: RDKafkaErrorCode| Err(KafkaError::MetadataFetch(code));
+    let milliseconds = wait.as_millis() as i32;
+    // SAFETY: the client and the name outlive the block. The request copies its arguments, and holds the queue
+    // until it ends. All that is read from the result belongs to `event`, and is checked for null first.
+    unsafe {
+        let queue = Owned(c::rd_kafka_queue_new(client), c::rd_kafka_queue_destroy);
+        let names = Owned(
+            c::rd_kafka_TopicCollection_of_topic_names(&mut name.as_ptr(), 1),
+            c::rd_kafka_TopicCollection_destroy,
+        );
+        let options = c::rd_kafka_AdminOptions_new(client, c::rd_kafka_admin_op_t::RD_KAFKA_ADMIN_OP_DESCRIBETOPICS);
+        let options = Owned(options, c::rd_kafka_AdminOptions_destroy);
+        c::rd_kafka_AdminOptions_set_request_timeout(options.0, milliseconds, std::ptr::null_mut(), 0);
+        // By default the controller is asked, and the embedded broker has none.
+        c::rd_kafka_AdminOptions_set_broker(options.0, broker, std::ptr::null_mut(), 0);
+        c::rd_kafka_DescribeTopics(client, names.0, options.0, queue.0);
+        let event = Owned(c::rd_kafka_queue_poll(queue.0, 2 * milliseconds), c::rd_kafka_event_destroy);
+        if event.0.is_null() {
+            return failure(RDKafkaErrorCode::OperationTimedOut);
+        }
+        let (error, result) = (c::rd_kafka_event_error(event.0), c::rd_kafka_event_DescribeTopics_result(event.0));
+        if error != RDKafkaRespErr::RD_KAFKA_RESP_ERR_NO_ERROR || result.is_null() {
+            return failure(error.into());
+        }
+        let mut count = 0;
+        let topics = c::rd_kafka_DescribeTopics_result_topics(result, &mut count);
+        if count == 0 {
+            return failure(RDKafkaErrorCode::UnknownTopic);
+        }
+        let (error, id) = (c::rd_kafka_TopicDescription_error(*topics), c::rd_kafka_TopicDescription_topic_id(*topics));
+        if !error.is_null() {
+            return failure(c::rd_kafka_error_code(error).into());
+        }
+        if id.is_null()
+            || (c::rd_kafka_Uuid_most_significant_bits(id) | c::rd_kafka_Uuid_least_significant_bits(id)) == 0
+        {
+            return Ok(None);
+        }
+        let text = c::rd_kafka_Uuid_base64str(id);
+        Ok((!text.is_null()).then(|| CStr::from_ptr(text).to_string_lossy().replace('+', "-").replace('/', "_")))
+    }
+}
