@@ -2,6 +2,7 @@
 //!
 //! Each drives the release executable and prints its figures. Memory is read from `/proc`.
 
+mod cluster;
 mod degree;
 mod fit;
 mod freshness;
@@ -21,6 +22,7 @@ const BENCHMARKS: &[(&str, fn())] = &[
     ("wide", wide::run),
     ("large", large::run),
     ("soak", soak::run),
+    ("cluster", cluster::run),
 ];
 
 fn main() {

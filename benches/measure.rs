@@ -18,6 +18,15 @@ pub fn megabytes(pid: u32, field: &str) -> Option<f64> {
     Some(line.trim().strip_suffix(" kB")?.parse::<f64>().ok()? * 1024.0 / 1e6)
 }
 
+/// The time that all of a process's threads have spent on a core.
+pub fn cpu_seconds(pid: u32) -> f64 {
+    let threads = fs::read_dir(format!("/proc/{pid}/task")).unwrap();
+    let nanoseconds = |path: std::path::PathBuf| {
+        fs::read_to_string(path.join("schedstat")).ok()?.split(' ').next()?.parse::<f64>().ok()
+    };
+    threads.filter_map(|thread| nanoseconds(thread.ok()?.path())).sum::<f64>() / 1e9
+}
+
 /// Runs the command to its end, and discards its output.
 pub fn usage(command: &mut Command) -> Usage {
     let start = Instant::now();

@@ -167,3 +167,31 @@ tests:
             exp_annotations:
               summary: Forecasts are off by a factor of over 1.5.
               runbook: docs/runbook.md#passglmmiscalibrated
+  - interval: 1m
+    input_series:
+      - {series: 'passglm_cluster_deltas_total{job="passglm", instance="bad", outcome="dropped"}', values: 0+3x60}
+      - {series: 'passglm_cluster_deltas_total{job="passglm", instance="bad", outcome="published"}', values: 5x60}
+      - {series: 'passglm_cluster_deltas_total{job="passglm", instance="good", outcome="dropped"}', values: 0+3x60}
+      - {series: 'passglm_cluster_deltas_total{job="passglm", instance="good", outcome="published"}', values: 0+50x60}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: PassglmClusterNotPublishing}
+      - eval_time: 45m
+        alertname: PassglmClusterNotPublishing
+        exp_alerts:
+          - exp_labels: {job: passglm, instance: bad, severity: critical}
+            exp_annotations:
+              summary: An instance drops every delta that it makes.
+              runbook: docs/runbook.md#passglmclusternotpublishing
+  - interval: 1m
+    input_series:
+      - {series: 'passglm_cluster_summary_lag_messages{job="passglm", instance="bad"}', values: 5000x60}
+      - {series: 'passglm_cluster_summary_lag_messages{job="passglm", instance="good"}', values: 3x60}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: PassglmClusterBehind}
+      - eval_time: 45m
+        alertname: PassglmClusterBehind
+        exp_alerts:
+          - exp_labels: {job: passglm, instance: bad, severity: warning}
+            exp_annotations:
+              summary: An instance cannot keep up with the summaries.
+              runbook: docs/runbook.md#passglmclusterbehind

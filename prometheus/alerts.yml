@@ -98,3 +98,19 @@ groups:
         annotations:
           summary: Forecasts are off by a factor of over 1.5.
           runbook: docs/runbook.md#passglmmiscalibrated
+      - alert: PassglmClusterNotPublishing
+        expr: >-
+          sum without (outcome) (increase(passglm_cluster_deltas_total{outcome="dropped"}[10m])) > 0
+          unless sum without (outcome) (increase(passglm_cluster_deltas_total{outcome="published"}[10m])) > 0
+        for: 10m
+        labels: {severity: critical}
+        annotations:
+          summary: An instance drops every delta that it makes.
+          runbook: docs/runbook.md#passglmclusternotpublishing
+      - alert: PassglmClusterBehind
+        expr: passglm_cluster_summary_lag_messages > 1000
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: An instance cannot keep up with the summaries.
+          runbook: docs/runbook.md#passglmclusterbehind

@@ -79,7 +79,7 @@ impl Model {
     /// Writes a checkpoint file atomically.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         let checkpoint =
-            Checkpoint::now(self.learner.clone(), Position { stream: None, origins: self.origins.clone() });
+            Checkpoint::now(self.learner.clone(), Position { origins: self.origins.clone(), ..Position::default() });
         let saved = Draft::create(path.as_ref()).and_then(|draft| draft.save(&checkpoint));
         saved.map_err(|error| ErrorKind::Checkpoint.wrap(error))
     }

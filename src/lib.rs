@@ -47,6 +47,8 @@ mod files;
 mod http;
 mod kafka;
 
+mod cluster;
+
 mod config;
 mod daemon;
 mod demo;

@@ -57,6 +57,15 @@ const QUALITY: [(&str, &str, Figure); 6] = [
     ("forecast_auc", "Rolling area under the ROC curve.", |quality| quality.auc),
 ];
 
+/// How the reading of one topic stands.
+#[derive(Clone)]
+pub struct Reading {
+    pub consuming: IntGauge,
+    pub lag: IntGaugeVec,
+    pub halted: IntGauge,
+    pub losses: IntCounter,
+}
+
 pub struct Metrics {
     registry: Registry,
     settings: MetricsSettings,
@@ -64,8 +73,6 @@ pub struct Metrics {
     coefficients: [GaugeVec; 3],
     shown: Mutex<BTreeSet<String>>,
     pub last_message_time: Gauge,
-    pub halted: IntGauge,
-    pub losses: IntCounter,
     pub dead_letters: IntCounter,
     pub dead_letter_failures: IntCounter,
     pub records: IntCounter,
@@ -83,8 +90,12 @@ pub struct Metrics {
     pub checkpoint_seconds: Histogram,
     pub checkpoint_failures: IntCounter,
     pub checkpoint_time: Gauge,
-    pub consuming: IntGauge,
-    pub lag: IntGaugeVec,
+    pub events: Reading,
+    pub summaries: Reading,
+    pub partitions: IntGauge,
+    pub published_bytes: IntCounter,
+    pub published_deltas: IntCounter,
+    pub dropped_deltas: IntCounter,
     pub http_seconds: HistogramVec,
 }
 
@@ -110,6 +121,18 @@ impl Metrics {
         let by_name = |name, help| add(&registry, GaugeVec::new(named(name, help), &["name"]));
         let build = named("build_info", "Always 1.").const_label("version", env!("CARGO_PKG_VERSION"));
         add(&registry, IntGauge::with_opts(build))?.set(1);
+        let summary_lag =
+            named("cluster_summary_lag_messages", "Messages in the summaries topic that have not been read yet.");
+        let deltas = add(
+            &registry,
+            IntCounterVec::new(named("cluster_deltas_total", "Deltas made by this instance."), &["outcome"]),
+        )?;
+        let events = Reading {
+            consuming: count("consuming", "1 while the topic is being read, else 0.")?,
+            lag: add(&registry, IntGaugeVec::new(lag, &["partition"]))?,
+            halted: count("halted", "1 once reading has stopped for good, else 0.")?,
+            losses: counter("offset_losses_total", "Times that reading went on past lost offsets.")?,
+        };
         let metrics = Self {
             settings: settings.clone(),
             coefficients: [
@@ -119,8 +142,7 @@ impl Metrics {
             ],
             shown: Mutex::default(),
             last_message_time: gauge("last_message_timestamp_seconds", "When this process last folded a message.")?,
-            halted: count("halted", "1 once reading has stopped for good, else 0.")?,
-            losses: counter("offset_losses_total", "Times that reading went on past lost offsets.")?,
+
             dead_letters: counter("dead_letters_total", "Bad messages copied to the dead-letter topic.")?,
             dead_letter_failures: counter("dead_letter_failures_total", "Bad messages that it did not take.")?,
 
@@ -139,8 +161,19 @@ impl Metrics {
             checkpoint_seconds: timer("checkpoint_duration_seconds", "Time to write one checkpoint.")?,
             checkpoint_failures: counter("checkpoint_failures_total", "Checkpoints that could not be written.")?,
             checkpoint_time: gauge("checkpoint_timestamp_seconds", "When the last checkpoint's state was taken.")?,
-            consuming: count("consuming", "1 while the topic is being read, else 0.")?,
-            lag: add(&registry, IntGaugeVec::new(lag, &["partition"]))?,
+            summaries: Reading {
+                consuming: count("cluster_consuming", "1 while the summaries topic is being read, else 0.")?,
+                lag: add(&registry, IntGaugeVec::new(summary_lag, &["partition"]))?,
+                ..events.clone()
+            },
+            events,
+            partitions: count("cluster_partitions", "Partitions whose turn it is for this instance.")?,
+            published_bytes: counter(
+                "cluster_published_bytes_total",
+                "Bytes of summaries published, before compression.",
+            )?,
+            published_deltas: deltas.with_label_values(&["published"]),
+            dropped_deltas: deltas.with_label_values(&["dropped"]),
             http_seconds: add(&registry, HistogramVec::new(http, &["route", "status"]))?,
             registry,
         };

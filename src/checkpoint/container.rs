@@ -40,10 +40,29 @@ impl<W: Write> Writer<W> {
     }
 
     pub fn section<T: Pod>(&mut self, name: &str, data: &[T]) -> io::Result<()> {
+        self.begin(name, size_of_val(data))?;
+        self.put(bytemuck::cast_slice(data))
+    }
+
+    /// Sums that are mostly zero become two sections: a bit for each, and the values of those whose bit is set.
+    pub fn sums(&mut self, name: &str, sums: &[f64]) -> io::Result<()> {
+        let is_set = |sum: &&f64| sum.to_bits() != 0;
+        let count = sums.iter().filter(is_set).count();
+        if 2 * count >= sums.len() {
+            return self.section(name, sums);
+        }
+        let word =
+            |sums: &[f64]| sums.iter().zip(0..).fold(0u64, |word, (sum, bit)| word | u64::from(is_set(&sum)) << bit);
+        self.section(&format!("{name}.present"), &Vec::from_iter(sums.chunks(64).map(word)))?;
+        self.begin(name, 8 * count)?;
+        sums.chunks(1 << 14)
+            .try_for_each(|piece| self.put(bytemuck::cast_slice(&Vec::from_iter(piece.iter().filter(is_set).copied()))))
+    }
+
+    fn begin(&mut self, name: &str, bytes: usize) -> io::Result<()> {
         self.put(&[u8::try_from(name.len()).expect("section names are short")])?;
         self.put(name.as_bytes())?;
-        self.put(&(size_of_val(data) as u64).to_le_bytes())?;
-        self.put(bytemuck::cast_slice(data))
+        self.put(&(bytes as u64).to_le_bytes())
     }
 
     pub fn finish(mut self) -> io::Result<()> {
@@ -57,17 +76,27 @@ impl<W: Write> Writer<W> {
     }
 }
 
+pub trait Bytes: Read + Seek {}
+
+impl<T: Read + Seek> Bytes for T {}
+
 /// An open file whose checksum has been verified.
 pub struct Reader<'a> {
     path: &'a Path,
-    file: File,
+    file: Box<dyn Bytes>,
     sections: HashMap<Vec<u8>, Range<u64>>,
 }
 
 impl<'a> Reader<'a> {
     pub fn open(path: &'a Path) -> Result<Self, CheckpointError> {
-        let file = File::open(path).map_err(CheckpointError::io("open", path))?;
-        let length = file.metadata().map_err(CheckpointError::io("read", path))?.len();
+        Self::new(path, Box::new(File::open(path).map_err(CheckpointError::io("open", path))?))
+    }
+
+    pub fn new(path: &'a Path, mut file: Box<dyn Bytes>) -> Result<Self, CheckpointError> {
+        let length = file
+            .seek(SeekFrom::End(0))
+            .and_then(|length| file.rewind().map(|()| length))
+            .map_err(CheckpointError::io("read", path))?;
         let mut reader = Self { path, file, sections: HashMap::new() };
         if length < PREFIX_BYTES + CHECKSUM_BYTES || reader.take()? != MAGIC {
             return Err(reader.damaged("it does not begin with the magic number"));
@@ -95,6 +124,29 @@ impl<'a> Reader<'a> {
         self.seek(range.start)?;
         self.fill(bytemuck::cast_slice_mut(&mut data))?;
         Ok(data)
+    }
+
+    /// Reads what [`Writer::sums`] wrote of `count` sums.
+    pub fn sums(&mut self, name: &str, count: usize) -> Result<Vec<f64>, CheckpointError> {
+        let (values, bits) = (self.section::<f64>(name)?, format!("{name}.present"));
+        if !self.sections.contains_key(bits.as_bytes()) {
+            return Ok(values);
+        }
+        let words: Vec<u64> = self.section(&bits)?;
+        if words.len() != count.div_ceil(64)
+            || words.iter().map(|word| word.count_ones() as usize).sum::<usize>() != values.len()
+        {
+            return Err(self.damaged(format!("section {bits} does not fit its values")));
+        }
+        let (mut sums, mut values) = (vec![0.0; 64 * words.len()], values.into_iter());
+        for (piece, mut word) in sums.chunks_mut(64).zip(words) {
+            while word != 0 {
+                piece[word.trailing_zeros() as usize] = values.next().expect("they have been counted");
+                word &= word - 1;
+            }
+        }
+        sums.truncate(count);
+        Ok(sums)
     }
 
     pub fn damaged(&self, problem: impl ToString) -> CheckpointError {

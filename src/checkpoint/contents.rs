@@ -81,7 +81,10 @@ pub fn write(checkpoint: &Checkpoint, sink: impl Write) -> io::Result<()> {
 }
 
 pub fn read(path: &Path) -> Result<Checkpoint, CheckpointError> {
-    let mut reader = Reader::open(path)?;
+    decode(Reader::open(path)?)
+}
+
+pub fn decode(mut reader: Reader<'_>) -> Result<Checkpoint, CheckpointError> {
     let header: Header = serde_json::from_slice(&reader.section("header")?)
         .map_err(|error| reader.damaged(format!("its header: {error}")))?;
     let mut learner = Learner::new(Spec::new(header.settings).map_err(|error| reader.damaged(error))?);
@@ -112,11 +115,14 @@ pub fn read(path: &Path) -> Result<Checkpoint, CheckpointError> {
     };
     learner.history.statistics = Arc::new(statistics);
     learner.batch = read_batch(&mut reader, columns.max(header.names.len()))?;
+    if learner.counts.records < learner.batch.len() as u64 {
+        return Err(reader.damaged("its open batch has more records than it has counted"));
+    }
     Ok(Checkpoint { learner, position: header.position, taken_at: header.taken_at })
 }
 
 fn write_statistics(writer: &mut Writer<impl Write>, prefix: &str, statistics: &Statistics) -> io::Result<()> {
-    writer.section(&format!("{prefix}curvature"), statistics.quadratic.curvature.packed())?;
+    writer.sums(&format!("{prefix}curvature"), statistics.quadratic.curvature.packed())?;
     writer.section(&format!("{prefix}linear"), &statistics.quadratic.linear)?;
     for (sums, degree) in statistics.monomials.sums().iter().zip(LOWEST..) {
         writer.section(&format!("{prefix}monomials.{degree}"), sums)?;
@@ -153,7 +159,8 @@ fn read_statistics(
     let mut section = |name: &str| reader.section::<f64>(&format!("{prefix}{name}"));
     let linear = section("linear")?;
     let sums = (LOWEST..=degree).map(|degree| section(&format!("monomials.{degree}"))).collect::<Result<_, _>>()?;
-    let (size, curvature, design) = (linear.len(), section("curvature")?, section("design")?);
+    let (size, design) = (linear.len(), section("design")?);
+    let curvature = reader.sums(&format!("{prefix}curvature"), size * (size + 1) / 2)?;
     let statistics = || {
         let quadratic = Quadratic { curvature: Symmetric::from_packed(size, curvature)?, linear };
         let design = Symmetric::from_packed(if degree > 2 { size } else { 0 }, design)?;

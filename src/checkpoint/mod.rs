@@ -13,7 +13,7 @@ use std::{
 
 use jiff::Timestamp;
 
-pub use position::{Kind, Offsets, Origin, Position, Stream};
+pub use position::{Kind, Membership, Offsets, Origin, Position, Stream};
 pub use store::{CheckpointSettings, Draft, Store, load};
 
 use crate::learner::Learner;
@@ -27,6 +27,16 @@ pub struct Checkpoint {
 }
 
 impl Checkpoint {
+    /// The same bytes as in a file.
+    pub fn write(&self, sink: impl io::Write) -> io::Result<()> {
+        contents::write(self, sink)
+    }
+
+    /// `name` stands for the bytes in an error.
+    pub fn from_bytes(name: &str, bytes: Vec<u8>) -> Result<Self, CheckpointError> {
+        contents::decode(container::Reader::new(Path::new(name), Box::new(io::Cursor::new(bytes)))?)
+    }
+
     pub fn now(learner: Learner, position: Position) -> Self {
         Self { learner, position, taken_at: Timestamp::now() }
     }

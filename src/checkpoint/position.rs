@@ -13,6 +13,27 @@ pub struct Position {
     pub stream: Option<Stream>,
     /// Where all its other events came from.
     pub origins: Vec<Origin>,
+    /// `None` on one machine.
+    pub cluster: Option<Membership>,
+    /// A delta holds only the events from here to `stream`, in the partitions that `stream` has.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub since: Option<Stream>,
+}
+
+/// How far a cluster's summaries have been added up.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Membership {
+    /// Stands for the state that the cluster was founded on.
+    pub seed: u64,
+    /// Where to read on. That is before `through` while a summary there still lacks some chunks.
+    pub summaries: Stream,
+    pub through: i64,
+    /// How many times the events' offsets have gone back, or have become another topic's.
+    pub rewinds: u64,
+    /// Of the newest snapshot: its time in epoch milliseconds, and where to read on after it.
+    pub snapshot_time: i64,
+    pub snapshot_base: i64,
+    pub deltas_since_snapshot: u64,
 }
 
 /// A topic, from its start up to certain offsets.
@@ -64,11 +85,11 @@ impl Position {
 
     /// The same events, for a daemon that is to read `topic`: after whatever it holds of that one already.
     pub fn turned_to(self, topic: &str) -> Self {
-        let mut origins = self.into_origins();
+        let (cluster, mut origins) = (self.cluster.clone(), self.into_origins());
         let found = origins.iter().rposition(|origin| matches!(origin, Origin::Topic(stream) if stream.topic == topic));
         let stream =
             found.and_then(|at| if let Origin::Topic(stream) = origins.remove(at) { Some(stream) } else { None });
-        Self { stream, origins }
+        Self { stream, origins, cluster, since: None }
     }
 }
 

@@ -8,7 +8,7 @@ use crate::{
 
 fn checkpoint_after(records: usize) -> Checkpoint {
     let stream = Stream { topic: "clicks".into(), offsets: [(0, records as i64)].into(), ..Stream::default() };
-    let position = Position { stream: Some(stream), origins: Vec::new() };
+    let position = Position { stream: Some(stream), ..Position::default() };
     Checkpoint::now(learner_after(Settings::default(), &clicks(1, records)), position)
 }
 

@@ -8,17 +8,17 @@ use crate::{learner::Spec, setting::SettingError};
 /// A model that needs more than this says so at start-up.
 const NOTABLE_BYTES: f64 = 1e9;
 
-pub fn check(spec: &Spec) -> Result<(), SettingError> {
+pub fn check(spec: &Spec, more_copies: usize) -> Result<(), SettingError> {
     let mut system = System::new();
     system.refresh_memory();
     let limit = system.cgroup_limits().map_or(u64::MAX, |limits| limits.total_memory).min(system.total_memory());
     // Zero means that the platform does not say.
-    check_within(spec, if limit == 0 { u64::MAX } else { limit })
+    check_within(spec, more_copies, if limit == 0 { u64::MAX } else { limit })
 }
 
-fn check_within(spec: &Spec, limit: u64) -> Result<(), SettingError> {
+fn check_within(spec: &Spec, more_copies: usize, limit: u64) -> Result<(), SettingError> {
     let (dimension, degree) = (spec.settings.features.dimension, spec.degree());
-    let needed = spec.bytes_needed(dimension);
+    let needed = spec.bytes_needed(dimension, more_copies);
     let size = if needed < 1e18 { DecimalBytes(needed as u64).to_string() } else { format!("{needed:.1e} bytes") };
     let panes =
         (spec.memory.copies() > 0).then(|| format!(", in a window of {} rolling.panes,", spec.settings.rolling.panes));
@@ -32,7 +32,7 @@ fn check_within(spec: &Spec, limit: u64) -> Result<(), SettingError> {
         }
         return Ok(());
     }
-    let advice = match (1..dimension).rev().find(|&fewer| spec.bytes_needed(fewer) <= limit as f64) {
+    let advice = match (1..dimension).rev().find(|&fewer| spec.bytes_needed(fewer, more_copies) <= limit as f64) {
         Some(fewer) => format!("features.dimension = {fewer} is the most that fits"),
         None => "no dimension fits".into(),
     };
@@ -48,7 +48,7 @@ mod tests {
     fn the_advised_dimension_is_the_largest_that_fits() {
         let check = |dimension: usize| {
             let text = format!("model = {{approximation = 'chebyshev', degree = 6}}\nfeatures.dimension = {dimension}");
-            check_within(&Spec::new(settings(&text)).unwrap(), 1_000_000_000)
+            check_within(&Spec::new(settings(&text)).unwrap(), 0, 1_000_000_000)
         };
         // C(44 + 6, 6) sums of 8 bytes, six times over, are 763 MB; at 45 they are 864 MB.
         assert!(check(2048).unwrap_err().problem.ends_with("features.dimension = 44 is the most that fits"));

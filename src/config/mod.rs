@@ -17,6 +17,7 @@ use serde_json::Value;
 
 use crate::{
     checkpoint::CheckpointSettings,
+    cluster::ClusterSettings,
     event::{InputSettings, TransformSettings},
     features::FeatureSettings,
     files,
@@ -41,6 +42,7 @@ pub struct Config {
     pub audit: AuditSettings,
     pub rolling: RollingSettings,
     pub kafka: KafkaSettings,
+    pub cluster: ClusterSettings,
     pub checkpoint: CheckpointSettings,
     pub http: HttpSettings,
     pub metrics: MetricsSettings,
@@ -81,7 +83,7 @@ impl Config {
     /// The model, checked in itself and against this machine's memory.
     pub fn spec(&self) -> Result<Arc<Spec>, SettingError> {
         let spec = Spec::new(self.settings())?;
-        memory::check(&spec)?;
+        memory::check(&spec, self.cluster.copies())?;
         Ok(spec)
     }
 

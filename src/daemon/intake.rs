@@ -87,12 +87,17 @@ impl Intake {
         let _timer = self.metrics.fold_seconds.start_timer();
         let refused = learner.observe(&chunk.events);
         self.metrics.records.inc_by(chunk.events.len().saturating_sub(refused.len()) as u64);
-        self.metrics.last_message_time.set(jiff::Timestamp::now().as_duration().as_secs_f64());
+
         refused.iter().for_each(|(index, rejection)| self.report(index.map(|index| &chunk.places[index]), rejection));
         for (place, rejection) in &chunk.rejections {
             learner.reject(rejection.reason);
             self.report(Some(place), rejection);
         }
+    }
+
+    /// Waits for the dead letters so far.
+    pub fn flush(&self) -> anyhow::Result<()> {
+        self.dead_letters.as_deref().map_or(Ok(()), DeadLetters::flush)
     }
 
     fn report(&mut self, place: Option<&Place>, rejection: &Rejection) {

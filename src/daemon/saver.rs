@@ -16,6 +16,7 @@ pub struct Saver {
     source: Arc<Source>,
     dead_letters: Option<Arc<DeadLetters>>,
     metrics: Arc<Metrics>,
+    pub commits: bool,
 }
 
 impl Saver {
@@ -27,7 +28,7 @@ impl Saver {
         stored: &Checkpoint,
     ) -> Self {
         metrics.checkpoint_time.set(stored.taken_at.as_duration().as_secs_f64());
-        Self { store, source, dead_letters, metrics }
+        Self { store, source, dead_letters, metrics, commits: true }
     }
 
     /// Saves whatever is new once in each interval, and returns itself for the last checkpoint.
@@ -50,15 +51,15 @@ impl Saver {
     }
 
     pub fn save(&mut self, state: &Checkpoint) -> anyhow::Result<()> {
-        // Behind a checkpoint no message is read again, so its dead letters must have arrived.
-        if self.dead_letters.as_ref().is_some_and(|letters| !letters.flush()) {
-            self.metrics.checkpoint_failures.inc();
-            anyhow::bail!("cannot checkpoint until kafka.dead_letter_topic has taken the bad messages");
-        }
+        self.dead_letters
+            .as_deref()
+            .map_or(Ok(()), DeadLetters::flush)
+            .inspect_err(|_| self.metrics.checkpoint_failures.inc())?;
         let _timer = self.metrics.checkpoint_seconds.start_timer();
         self.store.save(state).inspect_err(|_| self.metrics.checkpoint_failures.inc())?;
         self.metrics.checkpoint_time.set(state.taken_at.as_duration().as_secs_f64());
-        state.position.stream.iter().for_each(|stream| self.source.commit(stream));
+        // In a cluster, the offsets are committed with each delta.
+        state.position.stream.iter().filter(|_| self.commits).for_each(|stream| self.source.commit(stream));
         Ok(())
     }
 }

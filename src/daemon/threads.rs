@@ -8,16 +8,20 @@ use std::{
     time::Duration,
 };
 
-use anyhow::Context;
+use anyhow::{Context, anyhow};
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
 use tokio::sync::{mpsc, oneshot};
+
+/// A thread that ends unasked is as dead as one that panics. It waits this long to say so, since it has most
+/// likely ended for want of another, which knows the cause.
+const GRACE: Duration = Duration::from_secs(5);
 
 /// Dropping this asks every thread that it started to stop.
 pub struct Threads {
     _running: Sender<Infallible>,
     stop: Receiver<Infallible>,
-    obituaries: mpsc::Sender<&'static str>,
-    deaths: mpsc::Receiver<&'static str>,
+    obituaries: mpsc::Sender<anyhow::Error>,
+    deaths: mpsc::Receiver<anyhow::Error>,
 }
 
 pub struct Stop(Receiver<Infallible>);
@@ -36,26 +40,24 @@ impl Threads {
     pub fn spawn<T: Send + 'static>(
         &self,
         name: &'static str,
-        work: impl FnOnce(&Stop) -> T + Send + 'static,
+        work: impl FnOnce(&Stop) -> anyhow::Result<T> + Send + 'static,
     ) -> io::Result<Worker<T>> {
         let (stop, obituaries) = (Stop(self.stop.clone()), self.obituaries.clone());
         let (finished, result) = oneshot::channel();
         // Sends fail only when no one waits for the news, or an earlier death has been reported.
         thread::Builder::new().name(name.into()).spawn(move || {
-            let result = catch_unwind(AssertUnwindSafe(|| work(&stop)));
-            // A thread that ends unasked is as dead as one that panics.
-            if result.is_err() || !stop.wait(Duration::ZERO) {
-                let _ = obituaries.try_send(name);
-            }
-            if let Ok(value) = result {
-                drop(finished.send(value));
+            let death = || anyhow!("the {name} thread died; the last checkpoint stands");
+            match catch_unwind(AssertUnwindSafe(|| work(&stop))) {
+                Ok(Ok(value)) if stop.wait(GRACE) => drop(finished.send(value)),
+                Ok(Err(error)) => drop(obituaries.try_send(error)),
+                _ => drop(obituaries.try_send(death())),
             }
         })?;
         Ok(Worker { name, result })
     }
 
-    /// Waits for a thread to end unasked, and names it.
-    pub async fn died(&mut self) -> &'static str {
+    /// Waits for a thread to fail, or to end unasked.
+    pub async fn died(&mut self) -> anyhow::Error {
         self.deaths.recv().await.expect("a sender lives in this struct")
     }
 }
@@ -80,9 +82,9 @@ mod tests {
     #[tokio::test]
     async fn a_panic_is_reported_and_the_others_stop_on_request() {
         let mut threads = Threads::new();
-        let patient = threads.spawn("patient", |stop| stop.wait(Duration::from_secs(3600))).unwrap();
-        let doomed = threads.spawn("doomed", |_| panic!("on purpose")).unwrap();
-        assert_eq!(threads.died().await, "doomed");
+        let patient = threads.spawn("patient", |stop| Ok(stop.wait(Duration::from_secs(3600)))).unwrap();
+        let doomed = threads.spawn::<()>("doomed", |_| panic!("on purpose")).unwrap();
+        assert!(threads.died().await.to_string().contains("doomed"));
         assert!(doomed.join().await.is_err());
         drop(threads);
         assert!(patient.join().await.unwrap());

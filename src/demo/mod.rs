@@ -47,6 +47,7 @@ pub async fn run(mut config: Config, replay: Option<PathBuf>) -> anyhow::Result<
     config.checkpoint.dir = state.path().to_owned();
     config.kafka =
         KafkaSettings { brokers: broker.bootstrap_servers(), topic: TOPIC.into(), ..KafkaSettings::default() };
+    config.cluster = Default::default();
     config.http.enable_events = true;
     if config.http.listen == HttpSettings::default().listen && TcpListener::bind(&config.http.listen).is_err() {
         say(&format!("{} is taken, so the demo uses another port.", config.http.listen));

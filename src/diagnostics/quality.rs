@@ -80,9 +80,9 @@ impl Scorecard {
         fade(self.bins.as_flattened_mut(), factor);
     }
 
-    pub fn add(&mut self, other: &Self, factor: f64) {
-        add_scaled(&mut self.sums, factor, &other.sums);
-        add_scaled(self.bins.as_flattened_mut(), factor, other.bins.as_flattened());
+    pub fn add(&mut self, other: &Self) {
+        add_scaled(&mut self.sums, 1.0, &other.sums);
+        add_scaled(self.bins.as_flattened_mut(), 1.0, other.bins.as_flattened());
     }
 
     fn totals(&self) -> [f64; 3] {

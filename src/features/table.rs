@@ -139,6 +139,35 @@ impl Table {
         (relabeling, columns)
     }
 
+    /// Leaves only the counts of the last `records`, which have been settled since this table was `before`.
+    pub fn subtract(&mut self, before: &Self, records: f64) {
+        let (then, kept) = (&before.frequencies, Self::kept_after(records, self.dimension));
+        let counted = before.names.iter().zip(&then.columns).map(|(name, tally)| (key_of(name), tally.recent));
+        let earlier: foldhash::HashMap<u64, f64> = counted.chain(then.watched.iter().copied()).collect();
+        let since = |key: u64, now: f64| (now - kept * earlier.get(&key).unwrap_or(&0.0)).max(0.0);
+        let tally = |count: f64| Tally { recent: count, total: count };
+        let now = std::mem::take(&mut self.frequencies);
+        if records > 0.0 {
+            let columns = Vec::from_iter(
+                self.names.iter().zip(now.columns).map(|(name, now)| tally(since(key_of(name), now.recent))),
+            );
+            let values: f64 = columns.iter().skip(self.reserved).map(|tally| tally.total).sum();
+            self.frequencies = Frequencies {
+                records: tally(now.records.recent - kept * then.records.recent),
+                // A name seen once is most often never seen again.
+                watched: now
+                    .watched
+                    .into_iter()
+                    .map(|(key, now)| (key, since(key, now)))
+                    .filter(|(_, count)| *count > 1.0)
+                    .collect(),
+                dropped: values * (now.dropped / now.values.max(1.0)),
+                columns,
+                values,
+            };
+        }
+    }
+
     /// The share of a recent count that is left after so many more records.
     fn kept_after(records: f64, dimension: usize) -> f64 {
         (-records / LEAST_HALF_LIFE.max(HALF_LIFE_PER_COLUMN * dimension) as f64).exp2()

@@ -31,12 +31,7 @@ use tokio::{
 pub use settings::HttpSettings;
 
 use self::{error::ApiError, guard::Guard};
-use crate::{
-    event::Parser,
-    kafka::{Publisher, Source},
-    metrics::Metrics,
-    report::Solved,
-};
+use crate::{event::Parser, kafka::Publisher, metrics::Metrics, report::Solved};
 
 const MOST_BODY_BYTES: usize = 16 << 20;
 /// A request that comes just after start-up waits this long for the first posterior.
@@ -45,11 +40,14 @@ const FIRST_SOLVE_WAIT: Duration = Duration::from_secs(2);
 /// The newest posterior, or why there has been none yet.
 pub type Latest = watch::Receiver<Result<Arc<Solved>, String>>;
 
+/// Whether a posterior of so many messages is being kept up to date, in words either way.
+pub type Readiness = Box<dyn Fn(u64) -> Result<String, String> + Send + Sync>;
+
 /// What the handlers can reach.
 pub struct Api {
     pub latest: Latest,
     pub parser: Parser,
-    pub source: Arc<Source>,
+    pub readiness: Readiness,
     pub publisher: Option<Publisher>,
     pub metrics: Arc<Metrics>,
     pub settings: HttpSettings,

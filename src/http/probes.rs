@@ -11,7 +11,6 @@ use axum::{
 use serde_json::{Value, json};
 
 use super::{Api, ApiError};
-use crate::kafka::Status;
 
 /// An answer is proof enough: the process ends when any of its workers dies.
 pub async fn health() -> Json<Value> {
@@ -20,12 +19,9 @@ pub async fn health() -> Json<Value> {
 
 /// Ready means that there is a posterior, and that it is being kept up to date.
 pub async fn readiness(State(api): State<Arc<Api>>) -> Result<Json<Value>, ApiError> {
-    let status = api.source.status();
-    if !matches!(status, Status::Consuming | Status::WaitingForTopic) {
-        return Err(ApiError::new(StatusCode::SERVICE_UNAVAILABLE, status));
-    }
-    api.solved().await?;
-    Ok(Json(json!({"status": status.to_string()})))
+    let served = api.solved().await?.snapshot.counts.messages();
+    let status = (api.readiness)(served).map_err(|cause| ApiError::new(StatusCode::SERVICE_UNAVAILABLE, cause))?;
+    Ok(Json(json!({"status": status})))
 }
 
 pub async fn metrics(State(api): State<Arc<Api>>) -> Result<impl IntoResponse, ApiError> {

@@ -16,6 +16,9 @@ pub enum AfterLoss {
     Continue,
     /// From the end of whatever is affected.
     Latest,
+    /// Not a setting: the reader waits until its owner has told it where to go on.
+    #[serde(skip)]
+    Ask,
 }
 
 /// What the brokers said of a topic.

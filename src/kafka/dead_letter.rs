@@ -94,15 +94,20 @@ impl DeadLetters {
         }
     }
 
-    /// Waits until every letter sent so far has arrived or failed for good, and says whether they have.
-    pub fn flush(&self) -> bool {
+    /// Waits until every letter sent so far has arrived or failed for good. Behind a checkpoint or a delta no
+    /// message is read again, so neither may come first.
+    pub fn flush(&self) -> anyhow::Result<()> {
         let ledger = self.producer.context();
         let letters = ledger.letters.lock().expect("no holder panics");
         let last = letters.0;
         let waited = ledger
             .settled
             .wait_timeout_while(letters, WAIT, |(_, pending)| pending.first().is_some_and(|&first| first <= last));
-        !waited.expect("no holder panics").1.timed_out()
+        anyhow::ensure!(
+            !waited.expect("no holder panics").1.timed_out(),
+            "kafka.dead_letter_topic has not taken the bad messages yet"
+        );
+        Ok(())
     }
 }
 

@@ -2,6 +2,8 @@
 
 mod continuity;
 mod dead_letter;
+mod group;
+mod outbox;
 mod publisher;
 mod reader;
 mod settings;
@@ -10,10 +12,13 @@ mod topic_id;
 
 use rdkafka::{ClientContext, config::RDKafkaLogLevel, consumer::ConsumerContext, error::KafkaError};
 
+pub use continuity::AfterLoss;
 pub use dead_letter::{DeadLetters, Place};
+pub use group::Group;
+pub use outbox::Outbox;
 pub use publisher::Publisher;
 pub use reader::Reader;
-pub use settings::KafkaSettings;
+pub use settings::{KafkaSettings, check_topic};
 pub use source::{Source, Status};
 
 /// Sends librdkafka's messages to the daemon's log.

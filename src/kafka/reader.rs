@@ -4,7 +4,7 @@
 //! was read. On any doubt they are all given up, and assigned again in the same way.
 
 use std::{
-    collections::BTreeSet,
+    collections::{BTreeMap, BTreeSet},
     sync::Arc,
     time::{Duration, Instant},
 };
@@ -37,26 +37,54 @@ pub struct Reader {
     source: Arc<Source>,
     stream: Stream,
     policy: AfterLoss,
-    assigned: BTreeSet<i32>,
+    only: Option<BTreeSet<i32>>,
+    assigned: BTreeMap<i32, (i64, i64)>,
     /// A survey from before this says nothing about the offsets.
     unassigned_at: Instant,
     has_moved: bool,
-    is_halted: bool,
+    stopped_by: Option<String>,
 }
 
 impl Reader {
     pub fn new(source: Arc<Source>, start: Option<Stream>, policy: AfterLoss) -> Self {
-        let stream = start.unwrap_or_else(|| Stream { topic: source.topic.clone(), ..Stream::default() });
-        source.reached.lock().expect("no holder panics").clone_from(&stream.offsets);
-        let (assigned, unassigned_at) = (BTreeSet::new(), Instant::now());
-        Self { source, stream, policy, assigned, unassigned_at, has_moved: false, is_halted: false }
+        Self {
+            stream: start.unwrap_or_else(|| Stream { topic: source.topic.clone(), ..Stream::default() }),
+            source,
+            policy,
+            only: None,
+            assigned: BTreeMap::new(),
+            unassigned_at: Instant::now(),
+            has_moved: false,
+            stopped_by: None,
+        }
+    }
+
+    pub fn stream(&self) -> &Stream {
+        &self.stream
+    }
+
+    /// The partition's first offset and its end when it was assigned, if it is.
+    pub fn bounds(&self, partition: i32) -> Option<(i64, i64)> {
+        self.assigned.get(&partition).copied()
+    }
+
+    /// Why nothing is being read any more.
+    pub fn stopped_by(&self) -> Option<&str> {
+        self.stopped_by.as_deref()
+    }
+
+    /// Goes on from another place, in all partitions or `only` in some.
+    pub fn restart(&mut self, stream: Stream, only: Option<BTreeSet<i32>>) {
+        self.unassign();
+        self.stopped_by.take_if(|_| !matches!(self.source.status(), Status::Halted(_)));
+        (self.stream, self.only, self.has_moved) = (stream, only, false);
     }
 
     /// Gives `take` the messages that arrive within a short wait. Returns the stream after them, if it has moved.
     pub fn read(&mut self, mut take: impl FnMut(&BorrowedMessage<'_>)) -> Option<Stream> {
         let source = self.source.clone();
         let survey = source.survey.lock().expect("no holder panics").take();
-        if let Some(Err(error)) = survey.filter(|_| !self.is_halted).map(|survey| self.follow(&survey)) {
+        if let Some(Err(error)) = survey.filter(|_| self.stopped_by.is_none()).map(|survey| self.follow(&survey)) {
             tracing::warn!("cannot assign the partitions: {error}");
             self.unassign();
         }
@@ -85,10 +113,7 @@ impl Reader {
                 }
             }
         }
-        std::mem::take(&mut self.has_moved).then(|| {
-            source.reached.lock().expect("no holder panics").clone_from(&self.stream.offsets);
-            self.stream.clone()
-        })
+        std::mem::take(&mut self.has_moved).then(|| self.stream.clone())
     }
 
     /// Assigns whichever partitions are not being read.
@@ -96,8 +121,13 @@ impl Reader {
         if !self.assigned.is_empty() && (survey.bounds.is_empty() || survey.replacement(&self.stream).is_some()) {
             self.unassign();
         }
-        let idle = Vec::from_iter(survey.bounds.keys().copied().filter(|partition| !self.assigned.contains(partition)));
-        if survey.begun < self.unassigned_at || (idle.is_empty() && survey.replacement(&self.stream).is_none()) {
+        let is_idle = |partition: &i32| {
+            !self.assigned.contains_key(partition) && self.only.as_ref().is_none_or(|only| only.contains(partition))
+        };
+        let idle = Vec::from_iter(survey.bounds.keys().copied().filter(is_idle));
+        if survey.begun < self.unassigned_at
+            || (idle.is_empty() && (self.only.is_some() || survey.replacement(&self.stream).is_none()))
+        {
             return Ok(());
         }
         let (stream, losses) = survey.continuation(&self.stream, &idle, self.policy);
@@ -118,7 +148,7 @@ impl Reader {
         self.has_moved |= stream != self.stream;
         self.stream = stream;
         self.source.consumer.incremental_assign(&starts)?;
-        self.assigned.extend(idle);
+        self.assigned.extend(idle.into_iter().map(|partition| (partition, survey.bounds[&partition])));
         Ok(())
     }
 
@@ -150,7 +180,9 @@ impl Reader {
     /// Transaction markers take offsets but are no messages. Only the client's own position passes them.
     fn pass_markers(&mut self) {
         let positions = self.source.consumer.position().map(|list| absolute(&list)).unwrap_or_default();
-        for (partition, position) in positions.into_iter().filter(|(partition, _)| self.assigned.contains(partition)) {
+        for (partition, position) in
+            positions.into_iter().filter(|(partition, _)| self.assigned.contains_key(partition))
+        {
             if let Some(next) = self.stream.offsets.get_mut(&partition).filter(|next| **next < position) {
                 (*next, self.has_moved) = (position, true);
             }
@@ -159,7 +191,11 @@ impl Reader {
 
     /// Reports a loss, and says whether to go on.
     fn bear(&mut self, cause: &str) -> bool {
-        if self.policy == AfterLoss::Stop {
+        if self.policy == AfterLoss::Ask {
+            self.stopped_by = Some(cause.into());
+            self.unassign();
+            return false;
+        } else if self.policy == AfterLoss::Stop {
             self.halt(format!(
                 "{cause}. To go on regardless, restart with kafka.after_loss = \"continue\" or \"latest\""
             ));
@@ -171,14 +207,15 @@ impl Reader {
     }
 
     fn halt(&mut self, cause: String) {
-        self.source.report(Status::Halted(cause));
-        self.is_halted = true;
+        self.source.report(Status::Halted(cause.clone()));
+        self.stopped_by = Some(cause);
         self.unassign();
     }
 
     fn unassign(&mut self) {
         self.assigned.clear();
         self.unassigned_at = Instant::now();
+        self.source.hurry();
         if let Err(error) = self.source.consumer.unassign() {
             tracing::warn!("cannot give up the partitions: {error}");
         }

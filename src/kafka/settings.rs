@@ -10,7 +10,7 @@ use super::continuity::AfterLoss;
 use crate::setting::SettingError;
 
 /// Properties that passglm sets itself, and why no one else may.
-const RESERVED: [(&str, &str); 8] = [
+const RESERVED: [(&str, &str); 9] = [
     ("bootstrap.servers", "set kafka.brokers instead"),
     ("metadata.broker.list", "set kafka.brokers instead"),
     ("group.id", "set kafka.group instead"),
@@ -18,6 +18,7 @@ const RESERVED: [(&str, &str); 8] = [
     ("auto.offset.reset", "a reset would skip or repeat events without a word"),
     ("topic.auto.offset.reset", "a reset would skip or repeat events without a word"),
     ("isolation.level", "aborted transactions would be counted"),
+    ("transactional.id", "each instance makes its own"),
     ("enable.partition.eof", "the end of a partition is no event"),
 ];
 

@@ -5,7 +5,10 @@
 use std::{
     collections::BTreeMap,
     fmt,
-    sync::{Arc, Mutex},
+    sync::{
+        Mutex,
+        atomic::{AtomicBool, Ordering},
+    },
     time::{Duration, Instant},
 };
 
@@ -16,7 +19,7 @@ use rdkafka::{
 };
 
 use super::{KafkaSettings, Logged, continuity::Survey, topic_id::topic_id};
-use crate::{checkpoint::Stream, metrics::Metrics, setting::SettingError};
+use crate::{checkpoint::Stream, metrics::Reading, setting::SettingError};
 
 const REQUEST_WAIT: Duration = Duration::from_secs(5);
 
@@ -46,17 +49,20 @@ impl fmt::Display for Status {
 pub struct Source {
     pub(super) consumer: BaseConsumer<Logged>,
     pub(super) topic: String,
-    pub(super) metrics: Arc<Metrics>,
+    pub(super) metrics: Reading,
+    /// Whether the last look found no such topic.
+    is_absent: AtomicBool,
+    is_awaited: AtomicBool,
     status: Mutex<Status>,
     /// The newest, until the reader takes it.
     pub(super) survey: Mutex<Option<Survey>>,
     /// The next offsets to read.
-    pub(super) reached: Mutex<BTreeMap<i32, i64>>,
+    reached: Mutex<BTreeMap<i32, i64>>,
 }
 
 impl Source {
     /// Makes the client. Nothing is read until [`Self::watch`] has found the partitions.
-    pub fn new(settings: &KafkaSettings, metrics: Arc<Metrics>) -> Result<Self, SettingError> {
+    pub fn new(settings: &KafkaSettings, topic: &str, metrics: Reading) -> Result<Self, SettingError> {
         let consumer = settings.client(
             Logged,
             &[
@@ -70,20 +76,54 @@ impl Source {
                 ("fetch.wait.max.ms", "100"),
             ],
         )?;
-        let (topic, status) = (settings.topic.clone(), Mutex::new(Status::Connecting));
-        Ok(Self { consumer, topic, metrics, status, survey: Mutex::default(), reached: Mutex::default() })
+        let (topic, status) = (topic.to_owned(), Mutex::new(Status::Connecting));
+        Ok(Self {
+            consumer,
+            topic,
+            metrics,
+            status,
+            is_absent: AtomicBool::new(false),
+            is_awaited: AtomicBool::new(false),
+            survey: Mutex::default(),
+            reached: Mutex::default(),
+        })
+    }
+
+    pub fn topic(&self) -> &str {
+        &self.topic
     }
 
     pub fn status(&self) -> Status {
         self.status.lock().expect("no holder panics").clone()
     }
 
+    pub fn is_absent(&self) -> bool {
+        self.is_absent.load(Ordering::Relaxed)
+    }
+
+    /// Asks for the next look to come soon.
+    pub(super) fn hurry(&self) {
+        self.is_awaited.store(true, Ordering::Relaxed);
+    }
+
+    /// Whether someone is waiting for what the next look will show.
+    pub fn is_awaited(&self) -> bool {
+        self.is_awaited.load(Ordering::Relaxed) || !matches!(self.status(), Status::Consuming | Status::Halted(_))
+    }
+
+    /// Lag is measured from here.
+    pub fn reach(&self, stream: &Stream) {
+        self.reached.lock().expect("no holder panics").clone_from(&stream.offsets);
+    }
+
     /// One look at the topic.
     pub fn watch(&self) {
+        self.is_awaited.store(false, Ordering::Relaxed);
         let survey = match self.look() {
             Ok(survey) => survey,
             Err(error) => return self.report(Status::Unavailable(error.to_string())),
         };
+        self.is_absent.store(survey.bounds.is_empty(), Ordering::Relaxed);
         let reached = self.reached.lock().expect("no holder panics").clone();
         for (partition, (first, end)) in &survey.bounds {
             let lag = end - reached.get(partition).unwrap_or(first);
@@ -124,7 +164,9 @@ impl Source {
             _ => tracing::info!(topic = self.topic, "{new}"),
         }
         self.metrics.consuming.set(i64::from(new == Status::Consuming));
-        self.metrics.halted.set(i64::from(matches!(new, Status::Halted(_))));
+        if let Status::Halted(_) = new {
+            self.metrics.halted.set(1);
+        }
         *status = new;
     }
 

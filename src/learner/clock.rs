@@ -18,7 +18,7 @@ pub struct Clock {
     /// The time that the weights in the statistics count back from.
     pub settled: f64,
     oldest: f64,
-    events: u64,
+    pub(super) events: u64,
     leaps_in_a_row: u32,
 }
 
@@ -34,11 +34,12 @@ impl Clock {
             return Err(self.refusal("ts is", time));
         }
         self.merge(&Self { newest: time, oldest: time, events: 1, ..Self::default() });
-        self.leaps_in_a_row = 0;
         Ok(())
     }
 
+    /// Takes in what came after.
     pub fn merge(&mut self, other: &Self) {
+        self.leaps_in_a_row = other.leaps_in_a_row;
         if other.events > 0 {
             self.oldest = if self.events == 0 { other.oldest } else { self.oldest.min(other.oldest) };
             (self.newest, self.events) = (self.newest.max(other.newest), self.events + other.events);

@@ -28,7 +28,8 @@ impl Learner {
                 && self.clock.newest - self.clock.settled.max(self.batch.times[0]) > SHARE_OF_AGE * age
         };
         // A fixed polynomial loses nothing by small batches, so they double until they are full.
-        let has_doubled = || open >= FIRST_SCORED && 2 * open as u64 >= self.counts.records;
+        let known = self.closed_records() + self.guide.as_ref().map_or(0, |guide| guide.records);
+        let has_doubled = || open >= FIRST_SCORED && open as u64 >= known;
         self.batch.is_full(dimension, self.encoder.table().map_or(0, Table::waiting_bytes))
             || self.spec.memory.median_age().is_some_and(has_aged)
             || (self.spec.surrogate.is_some() && !self.holds_spread && has_doubled())
@@ -42,7 +43,8 @@ impl Learner {
         if self.anchor.is_none() {
             self.settle_names();
         }
-        self.history.grow(self.encoder.names().len());
+        let size = self.encoder.names().len();
+        self.histories().for_each(|history| history.grow(size));
         if self.batch.len() == 0 {
             return;
         }
@@ -53,14 +55,18 @@ impl Learner {
             self.validate();
         }
         let parabolas = self.spec.surrogate.is_none().then(|| self.expand());
-        let Self { spec, history, batch, counts, .. } = self;
+        let Self { spec, history, batch, counts, guide, .. } = self;
         history.fold(spec, batch, parabolas.as_ref());
-        history.keep(spec, batch, parabolas.as_ref(), counts.records);
+        // A delta samples no more densely than the model that it will join.
+        let (bar, before) = guide
+            .as_ref()
+            .map_or((0.0, 0), |guide| (guide.history.sample.bar(spec.settings.audit.records), guide.records));
+        history.keep(spec, batch, parabolas.as_ref(), bar, before + counts.records);
         if closing == Closing::ForGood {
             history.fold_panes(spec, batch, parabolas.as_ref());
         }
         self.batch.clear();
-        if closing == Closing::ForGood && self.spec.surrogate.is_some() && !self.holds_spread {
+        if closing == Closing::ForGood && self.spec.surrogate.is_some() && !self.holds_spread && self.guide.is_none() {
             self.follow_mode();
         }
     }
@@ -83,7 +89,8 @@ impl Learner {
         let from = self.clock.settled;
         if to > from {
             let factor = self.spec.memory.faded(to - from);
-            self.history.age(&self.spec, from, to);
+            let spec = self.spec.clone();
+            self.histories().for_each(|history| history.age(&spec, from, to));
             self.scorecard.fade(factor);
             self.encoder.table_mut().into_iter().for_each(|table| table.fade(factor));
             self.clock.settled = to;
@@ -101,11 +108,13 @@ impl Learner {
 
     pub(super) fn relabel(&mut self, relabeling: &Relabeling) {
         relabeling.moves(self.search.point.len()).for_each(|(column, _)| self.search.point[column] = 0.0);
-        self.history.relabel(relabeling, self.encoder.names().len());
+        let size = self.encoder.names().len();
+        self.histories().for_each(|history| history.relabel(relabeling, size));
     }
 
     fn expand(&mut self) -> Parabolas {
-        let (mut prior, family, past) = (self.prior(), &*self.spec.family, &self.history.statistics.quadratic);
+        let past = &self.guide.as_ref().map_or(&self.history, |guide| &guide.history).statistics.quadratic;
+        let (mut prior, family) = (self.prior(), &*self.spec.family);
         if let Some(anchor) = &mut self.anchor {
             return anchor.expand(family, &self.batch);
         }

@@ -47,7 +47,7 @@ impl History {
                 let same = Vec::from_iter((0..self.size() as u32).map(Some));
                 self.statistics = Arc::new(Statistics::new(spec.degree()));
                 self.grow(same.len());
-                self.panes.values().for_each(|pane| Arc::make_mut(&mut self.statistics).add(pane, 1.0, &same));
+                self.panes.values().for_each(|pane| Arc::make_mut(&mut self.statistics).add(pane, &same));
                 Arc::make_mut(&mut self.sample).fade(|kept| spec.memory.share(kept.time, to));
             }
             Some(_) => {}
@@ -84,7 +84,7 @@ impl History {
     }
 
     /// Draws from a batch for the sample.
-    pub fn keep(&mut self, spec: &Spec, batch: &Batch, parabolas: Option<&Parabolas>, seed: u64) {
+    pub fn keep(&mut self, spec: &Spec, batch: &Batch, parabolas: Option<&Parabolas>, least_bar: f64, seed: u64) {
         let kept = |at: usize| {
             let weight = batch.weights[at];
             let (linear, curvature) =
@@ -92,18 +92,30 @@ impl History {
             let (label, offset, time) = (batch.labels[at], batch.offsets[at], batch.times[at]);
             Kept { label, offset, weight, stands_for: weight, time, linear, curvature }
         };
-        Arc::make_mut(&mut self.sample).offer(&batch.rows, &batch.weights, kept, spec.settings.audit.records, seed);
+        Arc::make_mut(&mut self.sample).offer(
+            &batch.rows,
+            &batch.weights,
+            kept,
+            (spec.settings.audit.records, least_bar),
+            seed,
+        );
     }
 
     /// Adds a history that has been aged to the same time, and whose columns become `columns` here.
     pub fn add(&mut self, spec: &Spec, other: &Self, columns: &[Option<u32>], seed: u64) {
-        Arc::make_mut(&mut self.statistics).add(&other.statistics, 1.0, columns);
+        Arc::make_mut(&mut self.statistics).add(&other.statistics, columns);
         if let Memory::Window { .. } = spec.memory {
-            other.panes.iter().for_each(|(&pane, sums)| self.pane(spec, pane).add(sums, 1.0, columns));
+            other.panes.iter().for_each(|(&pane, sums)| self.pane(spec, pane).add(sums, columns));
         }
         let (rows, records) = (other.sample.rows.relabeled(columns), &other.sample.records);
         let weights = Vec::from_iter(records.iter().map(|kept| kept.stands_for));
-        Arc::make_mut(&mut self.sample).offer(&rows, &weights, |at| records[at], spec.settings.audit.records, seed);
+        Arc::make_mut(&mut self.sample).offer(
+            &rows,
+            &weights,
+            |at| records[at],
+            (spec.settings.audit.records, 0.0),
+            seed,
+        );
     }
 
     fn pane(&mut self, spec: &Spec, pane: i64) -> &mut Statistics {

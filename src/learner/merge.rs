@@ -8,8 +8,8 @@ impl Learner {
     /// one's, so its records are expanded in the light of both.
     pub fn merge(&mut self, mut other: Self) {
         let names = other.encoder.table().map(|table| table.names().to_vec());
-        let open = std::mem::take(&mut other.batch);
-        self.counts.records += other.counts.records - open.len() as u64;
+        let (closed, open) = (other.closed_records(), std::mem::take(&mut other.batch));
+        self.counts.records += closed;
         other
             .counts
             .rejected
@@ -17,8 +17,8 @@ impl Learner {
             .for_each(|(&reason, count)| *self.counts.rejected.entry(reason).or_default() += count);
         self.clock.merge(&other.clock);
         self.note_mixed(&other.mixed);
-        if other.counts.records > open.len() as u64 {
-            self.add_history(other);
+        if closed > 0 {
+            self.add_history(other, closed);
         }
         for record in 0..open.len() {
             let (columns, values) = open.rows.row(record);
@@ -38,7 +38,7 @@ impl Learner {
         }
     }
 
-    fn add_history(&mut self, mut other: Self) {
+    fn add_history(&mut self, mut other: Self, closed: u64) {
         // The open batch stays open if it can, to be expanded once the other's records are in the past.
         let is_crowded = |(ours, theirs): (&Table, &Table)| !ours.has_room_for(theirs);
         if self.encoder.table().zip(other.encoder.table()).is_some_and(is_crowded) {
@@ -57,7 +57,8 @@ impl Learner {
         };
         self.history.grow(self.encoder.names().len());
         self.history.add(&self.spec, &other.history, &columns, self.counts.records);
-        self.scorecard.add(&other.scorecard, 1.0);
+        self.scorecard.fade((-(closed as f64) / self.spec.settings.audit.horizon as f64).exp2());
+        self.scorecard.add(&other.scorecard);
         if self.search.point.is_empty() {
             self.spread = other.spread;
         }

@@ -5,6 +5,7 @@ mod blur;
 mod clock;
 mod close;
 mod decisions;
+mod delta;
 mod fixed;
 mod history;
 mod merge;
@@ -36,7 +37,7 @@ pub use settings::{Approximation, AuditSettings, ModelSettings, Settings};
 pub use snapshot::{Prediction, Snapshot};
 pub use spec::Spec;
 
-use self::{close::Closing, passes::Anchor};
+use self::{close::Closing, delta::Guide, passes::Anchor};
 use crate::{
     diagnostics::{Audit, Evidence, FixedReport, Scorecard, least_eigenvalue},
     event::{Events, Reason, Rejection},
@@ -87,6 +88,8 @@ pub struct Learner {
     pub holds_spread: bool,
     /// During a later pass over the same records.
     anchor: Option<Anchor>,
+    /// While this is a delta.
+    guide: Option<Guide>,
     builder: RowBuilder,
 }
 
@@ -104,6 +107,7 @@ impl Learner {
             spread: Spread::even(spec.natural_variance()),
             holds_spread: false,
             anchor: None,
+            guide: None,
             builder: RowBuilder::default(),
             spec,
         }

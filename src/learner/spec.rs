@@ -99,12 +99,13 @@ impl Spec {
     }
 
     /// About the most memory that this model would take with every one of `dimension` columns in use.
-    pub fn bytes_needed(&self, dimension: usize) -> f64 {
+    pub fn bytes_needed(&self, dimension: usize, more_copies: usize) -> f64 {
         let sampling = &self.settings.sampling;
         let is_sampled = self.degree() > 2 || !self.prior(&[], &Spread::even(1.0)).is_conjugate();
         let draws = if is_sampled { (sampling.chains * sampling.draws * dimension) as f64 } else { 0.0 };
         // The search for a mode holds two more matrices, and draws exist three times while they are sorted.
-        let copies = self.memory.copies() as f64 + if is_sampled { COPIES + 2.0 } else { COPIES };
+        let copies = ((1 + more_copies.min(1)) * self.memory.copies() + more_copies) as f64
+            + if is_sampled { COPIES + 2.0 } else { COPIES };
         8.0 * (copies * Statistics::sums(dimension, self.degree()) + 3.0 * draws)
             + BATCH_BYTES_PER_COLUMN * dimension as f64
             + OTHER_BYTES

@@ -33,7 +33,7 @@ impl Learner {
     }
 
     fn score(&mut self, records: Range<usize>, scores: &[f64]) {
-        let Self { spec, batch, scorecard, .. } = self;
+        let Self { spec, batch, scorecard, guide, .. } = self;
         let (family, scale) = (&*spec.family, spec.settings.model.scale);
         let (labels, offsets) = (&batch.labels[records.clone()], &batch.offsets[records.clone()]);
         let (mut scores, mut weights) = (scores.to_vec(), batch.weights[records].to_vec());
@@ -43,7 +43,8 @@ impl Learner {
             (*weight, left) = (*weight * left, left * step);
         }
         let events = Scored { labels, weights: &weights, offsets, scores: &scores };
-        let base = scorecard.base_score(family.link()).unwrap_or_else(|| {
+        let known = guide.as_ref().and_then(|guide| guide.scorecard.base_score(family.link()));
+        let base = known.or(scorecard.base_score(family.link())).unwrap_or_else(|| {
             // With nothing scored yet, the base rate has these events' own to its advantage.
             let mut trial = scorecard.clone();
             trial.enter(family, &events, 0.0, scale);

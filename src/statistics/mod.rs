@@ -75,7 +75,7 @@ impl Statistics {
         if !self.monomials.is_empty() && moves.count() > 0 {
             let emptied = self.monomials.zeroed();
             let old = std::mem::replace(&mut self.monomials, emptied);
-            self.monomials.add_relabeled(&old, 1.0, &relabeling.columns);
+            self.monomials.add_relabeled(&old, &relabeling.columns);
         }
     }
 
@@ -90,22 +90,22 @@ impl Statistics {
         }
     }
 
-    /// Adds other records, their weights times `factor`. Their columns become `columns` here, for which
+    /// Adds other records. Their columns become `columns` here, for which
     /// there must be room.
-    pub fn add(&mut self, other: &Self, factor: f64, columns: &[Option<u32>]) {
-        self.quadratic.curvature.add_relabeled(&other.quadratic.curvature, factor, columns);
+    pub fn add(&mut self, other: &Self, columns: &[Option<u32>]) {
+        self.quadratic.curvature.add_relabeled(&other.quadratic.curvature, columns);
         for (entry, to) in other.quadratic.linear.iter().zip(columns) {
-            to.iter().for_each(|&to| self.quadratic.linear[to as usize] += factor * entry);
+            to.iter().for_each(|&to| self.quadratic.linear[to as usize] += entry);
         }
-        self.monomials.add_relabeled(&other.monomials, factor, columns);
-        self.design.add_relabeled(&other.design, factor, columns);
+        self.monomials.add_relabeled(&other.monomials, columns);
+        self.design.add_relabeled(&other.design, columns);
         let (ours, theirs) = (self.totals, other.totals);
         let mut taken = vec![false; self.size()];
         let have_merged = columns.iter().flatten().any(|&to| std::mem::replace(&mut taken[to as usize], true));
         self.totals = Totals {
-            weight: ours.weight + factor * theirs.weight,
-            labels: ours.labels + factor * theirs.labels,
-            mass: ours.mass + factor * theirs.mass,
+            weight: ours.weight + theirs.weight,
+            labels: ours.labels + theirs.labels,
+            mass: ours.mass + theirs.mass,
             norm: ours.norm.max(if have_merged { theirs.reach } else { theirs.norm }),
             reach: ours.reach.max(theirs.reach),
             shift: ours.shift.max(theirs.shift),

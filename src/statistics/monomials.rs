@@ -91,8 +91,8 @@ impl Monomials {
         self.sums.iter_mut().for_each(|sums| fade(sums, factor));
     }
 
-    /// Adds `scale` times the sums of records whose columns become `columns` here, or are left out.
-    pub fn add_relabeled(&mut self, other: &Self, scale: f64, columns: &[Option<u32>]) {
+    /// Adds the sums of records whose columns become `columns` here, or are left out.
+    pub fn add_relabeled(&mut self, other: &Self, columns: &[Option<u32>]) {
         for ((sums, added), degree) in self.sums.iter_mut().zip(&other.sums).zip(LOWEST..) {
             let mut moved = Vec::new();
             for_each(other.columns, degree, |place, factors| {
@@ -101,7 +101,7 @@ impl Monomials {
                 if moved.len() == degree {
                     moved.sort_unstable();
                     let to: usize = moved.iter().zip(1..).map(|(&column, degree)| count(column, degree)).sum();
-                    sums[to] += scale * added[place] * (multinomial(factors) / multinomial(&moved));
+                    sums[to] += added[place] * (multinomial(factors) / multinomial(&moved));
                 }
             });
         }

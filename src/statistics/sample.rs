@@ -45,15 +45,23 @@ pub struct Sample {
 }
 
 impl Sample {
-    /// Draws from a batch, so that the sample stays near `size` records. The same seed gives the
-    /// same draw.
-    pub fn offer(&mut self, rows: &Rows, weights: &[f64], record: impl Fn(usize) -> Kept, size: usize, seed: u64) {
+    /// Draws from a batch, so that the sample stays near `size` records. No record that is lighter
+    /// than `least_bar` is sure to be kept. The same seed gives the same draw.
+    pub fn offer(
+        &mut self,
+        rows: &Rows,
+        weights: &[f64],
+        record: impl Fn(usize) -> Kept,
+        (size, least_bar): (usize, f64),
+        seed: u64,
+    ) {
         if size == 0 {
             return *self = Self::default();
         }
         let width = (self.rows.cells() + rows.cells()) as f64 / (self.rows.len() + rows.len()).max(1) as f64;
         let size = (size as f64 * (CELLS_PER_RECORD / width).min(1.0)).ceil();
-        let bar = bar(self.records.iter().map(|kept| kept.stands_for).chain(weights.iter().copied()), size);
+        let bar =
+            bar(self.records.iter().map(|kept| kept.stands_for).chain(weights.iter().copied()), size).max(least_bar);
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
         let mut passes = |weight: f64| random.random::<f64>() * bar < weight;
 
@@ -69,6 +77,11 @@ impl Sample {
             self.rows.push_row(rows.row(index));
             self.records.push(Kept { stands_for: weights[index].max(bar), ..record(index) });
         }
+    }
+
+    /// The weight from which one more record would be sure to be kept.
+    pub fn bar(&self, size: usize) -> f64 {
+        bar(self.records.iter().map(|kept| kept.stands_for), size.max(1) as f64)
     }
 
     /// Multiplies each record's weight by a factor, and drops those that are left with none.
@@ -123,7 +136,7 @@ mod tests {
             (first..first + 1000).for_each(|index| rows.push_row((&[0], &[index as f64])));
             let weights: Vec<f64> = (first..first + 1000).map(&weight).collect();
             let record = |at: usize| Kept { label: (first + at) as f64, weight: weights[at], ..Kept::default() };
-            sample.offer(&rows, &weights, record, size, seed << 32 | first as u64);
+            sample.offer(&rows, &weights, record, (size, 0.0), seed << 32 | first as u64);
         }
         sample
     }

@@ -81,17 +81,17 @@ impl Symmetric {
         fade(&mut self.packed, factor);
     }
 
-    /// Adds `factor` times the matrix of records whose columns become `columns` here, or are left out.
-    pub fn add_relabeled(&mut self, other: &Self, factor: f64, columns: &[Option<u32>]) {
+    /// Adds the matrix of records whose columns become `columns` here, or are left out.
+    pub fn add_relabeled(&mut self, other: &Self, columns: &[Option<u32>]) {
         let columns = &columns[..other.size];
         if columns.iter().zip(0..).all(|(&to, from)| to == Some(from)) {
-            return add_scaled(&mut self.packed[..other.packed.len()], factor, &other.packed);
+            return add_scaled(&mut self.packed[..other.packed.len()], 1.0, &other.packed);
         }
         for (from, i) in columns.iter().enumerate().filter_map(|(from, to)| Some((from, (*to)?))) {
             for (at, (&entry, j)) in other.row(from).iter().zip(columns).enumerate() {
                 if let Some(j) = j.filter(|_| entry != 0.0) {
                     // An entry off the diagonal stands for two, which both land on it if its columns merge.
-                    self.add(i as usize, j as usize, if i == j && at != from { 2.0 } else { 1.0 } * factor * entry);
+                    self.add(i as usize, j as usize, if i == j && at != from { 2.0 } else { 1.0 } * entry);
                 }
             }
         }

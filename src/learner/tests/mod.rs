@@ -1,4 +1,5 @@
 mod audit;
+mod delta;
 mod evidence;
 mod exact;
 mod families;

@@ -1,5 +1,7 @@
 //! What only a real broker can show. `tests/kafka/run` runs these.
 
+mod chaos;
+mod cluster;
 mod losses;
 mod outages;
 

@@ -93,6 +93,26 @@ impl Topic {
         self.send(&self.producer, dealt.map(|(message, partition)| (partition, Some(message.as_ref()))));
     }
 
+    /// Gives each value of the field `campaign` one partition.
+    pub fn publish_by_campaign(&self, events: &[String]) {
+        let partition = |event: &str| {
+            event
+                .split_once(r#""campaign":""#)
+                .unwrap()
+                .1
+                .split('"')
+                .next()
+                .unwrap()
+                .bytes()
+                .map(i32::from)
+                .sum::<i32>()
+        };
+        self.send(
+            &self.producer,
+            events.iter().map(|event| (partition(event) % self.partitions, Some(event.as_bytes()))),
+        );
+    }
+
     pub fn send<'a>(&self, producer: &FutureProducer, messages: impl IntoIterator<Item = (i32, Option<&'a [u8]>)>) {
         let mut deliveries = Vec::new();
         for (partition, payload) in messages {

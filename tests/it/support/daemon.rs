@@ -95,9 +95,13 @@ impl Daemon {
         });
     }
 
+    pub fn signal(&self, signal: Signal) {
+        kill_process(Pid::from_child(&self.child), signal).unwrap();
+    }
+
     /// Sends SIGTERM, and returns the exit code.
     pub fn terminate(mut self) -> i32 {
-        kill_process(Pid::from_child(&self.child), Signal::TERM).unwrap();
+        self.signal(Signal::TERM);
         eventually("the exit", || self.child.try_wait().unwrap()).code().unwrap()
     }
 }

@@ -1,6 +1,7 @@
 //! Scratch folders, sample events, and ways to run the executable and wait for it.
 
 mod broker;
+mod cluster;
 mod daemon;
 mod node;
 
@@ -16,6 +17,7 @@ use std::{
 use serde_json::Value;
 
 pub use broker::{Topic, WAIT};
+pub use cluster::{Cluster, Instance, balanced};
 pub use daemon::{Daemon, agent, json_of};
 pub use node::{Node, free_ports};
 
@@ -64,6 +66,14 @@ pub fn distance(left: &Value, right: &Value) -> f64 {
     assert!(left.keys().eq(right.keys()));
     let differences = left.values().zip(right.values()).map(|(l, r)| (l.0 - r.0).abs().max((l.1 - r.1).abs()) / r.1);
     differences.fold(0.0, f64::max)
+}
+
+/// The root mean square of the differences between two posteriors' means, in standard deviations.
+pub fn rms_distance(left: &Value, right: &Value) -> f64 {
+    let (left, right) = (moments(left), moments(right));
+    assert!(left.keys().eq(right.keys()));
+    (left.values().zip(right.values()).map(|(l, r)| ((l.0 - r.0) / r.1).powi(2)).sum::<f64>() / left.len() as f64)
+        .sqrt()
 }
 
 /// Killed when dropped.

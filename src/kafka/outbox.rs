@@ -1,0 +1,126 @@
+//! Writes to the summaries topic: each summary's chunks in one transaction, with the offsets that it covers.
+
+use std::time::Duration;
+
+use anyhow::Context;
+use rdkafka::{
+    Offset, TopicPartitionList,
+    admin::{AdminClient, AdminOptions, NewTopic, TopicReplication},
+    error::RDKafkaErrorCode,
+    producer::{FutureProducer, FutureRecord, Producer},
+};
+use tokio::runtime::Handle;
+
+use super::{Group, KafkaSettings, Logged};
+use crate::{checkpoint::Stream, random::fresh_seed};
+
+/// Chunks on their way at once.
+const IN_FLIGHT: usize = 32;
+
+pub struct Outbox {
+    settings: KafkaSettings,
+    topic: String,
+    /// Of this process alone, so that no two instances can fence each other by mistake.
+    id: String,
+    /// For a whole transaction. One that a killed instance has left open holds back all readers this long.
+    timeout: Duration,
+    /// `None` after a failure that it could not recover from.
+    producer: Option<FutureProducer<Logged>>,
+    runtime: Handle,
+}
+
+impl Outbox {
+    pub fn new(settings: &KafkaSettings, topic: &str, timeout: Duration) -> Self {
+        let id = format!("{}-{:x}", settings.group, fresh_seed());
+        Self {
+            settings: settings.clone(),
+            topic: topic.into(),
+            id,
+            timeout,
+            producer: None,
+            runtime: Handle::current(),
+        }
+    }
+
+    pub fn create_topic(&self) -> anyhow::Result<()> {
+        // One partition gives every reader the same order. Nothing expires by time: snapshots say what may go.
+        let topic = NewTopic::new(&self.topic, 1, TopicReplication::Fixed(-1))
+            .set("cleanup.policy", "delete")
+            .set("retention.ms", "-1")
+            .set("retention.bytes", "-1")
+            .set("unclean.leader.election.enable", "false");
+        match self.runtime.block_on(self.admin()?.create_topics([&topic], &self.options()))?.pop() {
+            Some(Err((_, code))) if code != RDKafkaErrorCode::TopicAlreadyExists => Err(code.into()),
+            _ => Ok(()),
+        }
+    }
+
+    pub fn delete_before(&self, offset: i64) -> anyhow::Result<()> {
+        let mut before = TopicPartitionList::new();
+        before.add_partition_offset(&self.topic, 0, Offset::Offset(offset))?;
+        let answer = self.runtime.block_on(self.admin()?.delete_records(&before, &self.options()))?;
+        Ok(answer.elements().iter().try_for_each(|element| element.error())?)
+    }
+
+    /// Returns the offset of the last chunk. After an error the chunks may have been published all the same.
+    pub fn publish(&mut self, chunks: &[Vec<u8>], covered: Option<(&Group, &Stream)>) -> anyhow::Result<i64> {
+        let producer = self.producer.take().map_or_else(|| self.connect(), Ok)?;
+        let result = self.transact(&producer, chunks, covered);
+        if result.is_ok() || producer.abort_transaction(self.timeout).is_ok() {
+            self.producer = Some(producer);
+        }
+        result
+    }
+
+    fn transact(
+        &self,
+        producer: &FutureProducer<Logged>,
+        chunks: &[Vec<u8>],
+        covered: Option<(&Group, &Stream)>,
+    ) -> anyhow::Result<i64> {
+        producer.begin_transaction()?;
+        let mut last = 0;
+        for wave in chunks.chunks(IN_FLIGHT) {
+            let record = |chunk| FutureRecord::<(), Vec<u8>>::to(&self.topic).partition(0).payload(chunk);
+            let deliveries: Result<Vec<_>, _> =
+                wave.iter().map(|chunk| producer.send_result(record(chunk)).map_err(|(error, _)| error)).collect();
+            for delivery in deliveries? {
+                last =
+                    self.runtime.block_on(delivery).context("the producer closed")?.map_err(|(error, _)| error)?.offset;
+            }
+        }
+        if let Some((group, stream)) = covered {
+            let mut offsets = TopicPartitionList::new();
+            for (&partition, &next) in &stream.offsets {
+                offsets.add_partition_offset(&stream.topic, partition, Offset::Offset(next))?;
+            }
+            producer.send_offsets_to_transaction(&offsets, &group.metadata(), self.timeout)?;
+        }
+        producer.commit_transaction(self.timeout)?;
+        Ok(last)
+    }
+
+    fn connect(&self) -> anyhow::Result<FutureProducer<Logged>> {
+        let timeout = self.timeout.as_millis().to_string();
+        let defaults = [
+            ("transactional.id", self.id.as_str()),
+            ("transaction.timeout.ms", &timeout),
+            ("compression.type", "zstd"),
+            ("compression.level", "1"),
+            ("linger.ms", "0"),
+            // The next transaction often has to wait a moment for the last one's markers.
+            ("retry.backoff.ms", "20"),
+        ];
+        let producer: FutureProducer<Logged> = self.settings.client(Logged, &defaults)?;
+        producer.init_transactions(self.timeout)?;
+        Ok(producer)
+    }
+
+    fn admin(&self) -> anyhow::Result<AdminClient<Logged>> {
+        Ok(self.settings.client(Logged, &[])?)
+    }
+
+    fn options(&self) -> AdminOptions {
+        AdminOptions::new().request_timeout(Some(self.timeout))
+    }
+}
