@@ -49,7 +49,7 @@ impl Topic {
         let brokers = real.unwrap_or_else(|| embedded.as_ref().unwrap().bootstrap_servers());
         let producer = (ClientConfig::new().set("bootstrap.servers", &brokers))
             .set("enable.idempotence", "true")
-            .set("compression.type", "zstd")
+            .set("compression.type", "zstd").set("allow.auto.create.topics", "false")
             .set("reconnect.backoff.max.ms", "500")
             .create()
             .unwrap();
@@ -75,7 +75,7 @@ impl Topic {
 
     pub fn client(&self) -> ClientConfig {
         let mut config = ClientConfig::new();
-        config.set("bootstrap.servers", &self.brokers);
+        config.set("bootstrap.servers", &self.brokers).set("allow.auto.create.topics", "false");
         config
     }
 

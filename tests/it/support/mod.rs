@@ -10,7 +10,7 @@ use std::{
     fs,
     io::Read,
     path::{Path, PathBuf},
-    process::{Child, Command},
+    process::{Child, Command, Stdio},
     time::{Duration, Instant},
 };
 
@@ -20,6 +20,9 @@ pub use broker::{Topic, WAIT};
 pub use cluster::{Cluster, Instance, balanced};
 pub use daemon::{Daemon, agent, json_of};
 pub use node::{Node, free_ports};
+
+/// Only keeps a broken build from hanging.
+const PATIENCE: Duration = Duration::from_secs(120);
 
 pub const PAPER: &str = "--set=model.approximation=chebyshev";
 pub const BAD_MESSAGES: [&[u8]; 5] =
@@ -37,11 +40,10 @@ pub fn open_bandit(count: usize) -> Vec<String> {
     text.lines().take(count).map(String::from).collect()
 }
 
-/// Polls until `probe` gives a value. The limit only keeps a broken build from hanging.
+/// Polls until `probe` gives a value.
 pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
-    let deadline = Instant::now()
-        + Duration::from_secs(std::env::var("PASSGLM_TEST_PATIENCE").map_or(120, |seconds| seconds.parse().unwrap()));
-    loop {
+    let deadline = Instant::now() + PATIENCE;
+loop {
         if let Some(value) = probe() {
             return value;
         }
@@ -110,7 +112,7 @@ impl Scratch {
     /// The executable, in this folder and with none of the caller's settings.
     pub fn command(&self, arguments: &[&str]) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_passglm"));
-        command.args(arguments).current_dir(self.0.path()).env_clear().env("TMPDIR", self.0.path());
+        command.args(arguments).current_dir(self.0.path()).env_clear().env("TMPDIR", self.0.path()).stdin(Stdio::null());
         command
     }
 
@@ -133,12 +135,13 @@ impl Scratch {
 
 impl Finished {
     pub fn of(command: &mut Command) -> Self {
-        let output = command.output().unwrap();
-        let text = |bytes| String::from_utf8(bytes).unwrap();
-        Self { code: output.status.code().unwrap(), out: text(output.stdout), err: text(output.stderr) }
-    }
+        let [out, err] = [(); 2].map(|()| tempfile::NamedTempFile::new().unwrap());
+let mut process = Process(command.stdout(out.reopen().unwrap()).stderr(err.reopen().unwrap()).spawn().unwrap());
+let code = eventually("the command's end", || process.0.try_wait().unwrap()).code().unwrap();
+Self { code, out: fs::read_to_string(out).unwrap(), err: fs::read_to_string(err).unwrap() }
+}
 
-    pub fn json(&self) -> Value {
+pub fn json(&self) -> Value {
         assert_eq!(self.code, 0, "{}", self.err);
         serde_json::from_str(&self.out).unwrap()
     }
