@@ -1,7 +1,8 @@
-//! `fit` on the Open Bandit sample, repeated: its rate, and its memory with ten times the records.
+//! `fit` by itself: its memory with ten times the records, and its rate on all cores and on one.
 
 use crate::{
-    measure::usage,
+    measure::{median, on_one_core, usage},
+    simulate::Clicks,
     support::{PAPER, Scratch, open_bandit},
 };
 
@@ -20,5 +21,19 @@ pub fn run() {
             used.peak_megabytes
         });
         println!("  {mode}: ten times the records take {:.2} times the memory", long / short);
+    }
+}
+
+pub fn cores() {
+    let (scratch, hashed) = (Scratch::new(), ["--set=features.encoding=hashed", "--set=features.dimension=1024"]);
+    let cases = [
+        ("open bandit", open_bandit(60_000), 100, &[][..]),
+        ("criteo-shaped, 1,024 hashed", Clicks::new(1).take(500_000).collect(), 3, &hashed),
+    ];
+    for (name, events, copies, flags) in cases {
+        scratch.write("events", (events.join("\n") + "\n").repeat(copies));
+        let seconds = || usage(scratch.command(&["fit", "--json", "events"]).args(flags)).seconds;
+        let gain = median([(); 5].map(|()| on_one_core(seconds) / seconds()));
+        println!("  {name}: {} cores give {gain:.2} times one", rayon::current_num_threads());
     }
 }

@@ -1,21 +1,52 @@
 //! The measurements in docs/performance.md: `cargo bench --bench bench -- [NAME...]`.
 //!
-//! Each drives the release executable and prints its figures. Memory is read from `/proc`.
+//! All but `dense` drive the release executable. Memory is read from `/proc`. Those that need Python run
+//! through `benches/compare`.
 
 mod cluster;
 mod degree;
+mod dense;
+mod drain;
 mod fit;
 mod freshness;
 mod large;
+mod latency;
 mod measure;
 mod simulate;
 mod soak;
 #[allow(dead_code, unused_imports, reason = "shared with the integration tests, which use all of it")]
 #[path = "../tests/it/support/mod.rs"]
 mod support;
+mod versus;
 mod wide;
 
+// The dense fold is no part of the library's public face, so `dense` compiles it from its source.
+#[allow(dead_code, unused_imports)]
+#[path = "../src/features"]
+mod features {
+    mod rows;
+    pub use rows::Rows;
+}
+#[allow(dead_code, unused_imports)]
+#[path = "../src/statistics"]
+mod statistics {
+    mod dense;
+    mod gram;
+    mod quadratic;
+    mod symmetric;
+    pub use {quadratic::Quadratic, symmetric::Symmetric};
+}
+#[allow(dead_code, unused_imports)]
+#[path = "../src/vector.rs"]
+mod vector;
+
 const BENCHMARKS: &[(&str, fn())] = &[
+    ("versus", versus::run),
+    ("forty-million", versus::forty_million),
+    ("dense", dense::run),
+    ("cores", fit::cores),
+    ("drain", drain::run),
+    ("latency", latency::run),
     ("fit", fit::run),
     ("freshness", freshness::run),
     ("degree", degree::run),

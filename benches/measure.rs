@@ -50,3 +50,17 @@ pub fn on_one_core<T>(work: impl FnOnce() -> T) -> T {
     sched_setaffinity(None, &all).unwrap();
     result
 }
+
+pub fn median(values: impl IntoIterator<Item = f64>) -> f64 {
+    let mut values = Vec::from_iter(values);
+    values.sort_by(f64::total_cmp);
+    values[values.len() / 2]
+}
+
+/// An interpreter that has Vowpal Wabbit and SciPy.
+pub fn python(arguments: &[&str]) -> Command {
+    let mut command =
+        Command::new(std::env::var_os("PASSGLM_BENCH_PYTHON").expect("run this one through benches/compare"));
+    command.args(arguments).env_remove("OPENBLAS_CORETYPE").env_remove("OPENBLAS_L2_SIZE");
+    command
+}

@@ -68,6 +68,15 @@ pub fn exp(x: f64) -> f64 {
     series * f64::from_bits(rounded.to_bits().wrapping_add(1023) << 52)
 }
 
+/// ln(1 + x) for x from 0 to 1, without branches.
+#[inline(always)]
+pub fn ln_1p(x: f64) -> f64 {
+    // It is 2 atanh z, and at z ≤ 1/3 that series' first omitted term is below 1e-16.
+    const TERMS: u8 = 16;
+    let z = x / (2.0 + x);
+    z * (0..TERMS).rev().fold(0.0, |sum, term| sum * (z * z) + 2.0 / f64::from(2 * term + 1))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

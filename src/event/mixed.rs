@@ -1,6 +1,8 @@
 //! Notices a field that holds numbers both bare and in quotes, which would split it in two.
 
-use super::key_of;
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::rules::Rules;
 
 /// Two fields that share a slot can hide each other's mixing, so there are many more slots than fields are usual.
 const SLOTS: usize = 4096;
@@ -20,14 +22,12 @@ impl Spellings {
 
     /// Says whether this is a number, and the field's last one was bare.
     #[inline(always)]
-    pub fn quoted(&mut self, field: &str, text: &str) -> bool {
-        if !matches!(text.as_bytes().first(), Some(b'0'..=b'9' | b'-' | b'+' | b'.' | b' ')) {
+    pub fn quoted(&mut self, field: &[u8], text: &[u8]) -> bool {
+        if !matches!(text.first(), Some(b'0'..=b'9' | b'-' | b'+' | b'.' | b' ')) {
             return false;
         }
-        let (slot, digest) = self.slot(key_of(field));
-        *slot != digest | QUOTED
-            && text.trim().parse::<f64>().is_ok()
-            && std::mem::replace(slot, digest | QUOTED) == digest
+        let (slot, digest) = self.slot(xxh3_64(field));
+        *slot != digest | QUOTED && is_number(text) && std::mem::replace(slot, digest | QUOTED) == digest
     }
 
     #[inline(always)]
@@ -36,5 +36,20 @@ impl Spellings {
             self.0 = vec![0; SLOTS];
         }
         (&mut self.0[key as usize % SLOTS], (key >> 32) as u32 & !QUOTED)
+    }
+}
+
+#[inline(always)]
+fn is_number(text: &[u8]) -> bool {
+    // Most ids fail the first test, which is much the cheaper.
+    text.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'-' | b'+' | b'.' | b' ' | b'e' | b'E'))
+        && std::str::from_utf8(text).is_ok_and(|text| text.trim().parse::<f64>().is_ok())
+}
+
+#[cold]
+pub fn note(mixed: &mut Vec<String>, field: &str, rules: &Rules) {
+    const MOST_NOTED: usize = 8;
+    if mixed.len() < MOST_NOTED && mixed.iter().all(|other| other != field) && !rules.categorical.contains(field) {
+        mixed.push(field.into());
     }
 }

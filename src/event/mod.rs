@@ -4,6 +4,7 @@
 
 mod mixed;
 mod parser;
+mod plain;
 mod rejection;
 mod rules;
 mod scalar;
@@ -77,6 +78,13 @@ pub struct Feature {
     name_length: u16,
 }
 
+impl Feature {
+    fn name_in<'a>(&self, names: &'a [u8]) -> &'a str {
+        let name = &names[self.name_start as usize..][..usize::from(self.name_length)];
+        std::str::from_utf8(name).expect("names are cut from text between its characters")
+    }
+}
+
 /// What an event holds besides its features.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Response {
@@ -96,19 +104,20 @@ pub struct Response {
 pub struct Event<'a> {
     pub response: Response,
     pub features: &'a [Feature],
-    names: &'a str,
+    names: &'a [u8],
 }
 
 impl<'a> Event<'a> {
     pub fn name(&self, feature: &Feature) -> &'a str {
-        &self.names[feature.name_start as usize..][..usize::from(feature.name_length)]
+        feature.name_in(self.names)
     }
 }
 
 /// A run of accepted events, in order.
 #[derive(Default)]
 pub struct Events {
-    names: String,
+    /// Each is UTF-8.
+    names: Vec<u8>,
     features: Vec<Feature>,
     /// Each event with the end of its features.
     responses: Vec<(Response, usize)>,
@@ -134,7 +143,7 @@ impl Events {
     }
 
     fn name(&self, feature: &Feature) -> &str {
-        &self.names[feature.name_start as usize..][..usize::from(feature.name_length)]
+        feature.name_in(&self.names)
     }
 
     /// Adds a feature, whose name `write` appends, to the event whose names and features begin at `start`.
@@ -143,7 +152,7 @@ impl Events {
         &mut self,
         start: (usize, usize),
         value: f64,
-        write: impl FnOnce(&mut String),
+        write: impl FnOnce(&mut Vec<u8>),
     ) -> Result<(), (Reason, &'static str)> {
         let Self { names, features, .. } = self;
         if features.len() - start.1 >= MAX_FEATURES || names.len() - start.0 > MAX_BYTES_OF_NAMES {
@@ -154,11 +163,11 @@ impl Events {
         let name = &names[name_start..];
         if name.len() > MAX_NAME_BYTES {
             return Err((Reason::TooLarge, "gives a name longer than 4,096 bytes; input.ignore can leave it out"));
-        } else if name == INTERCEPT {
+        } else if name == INTERCEPT.as_bytes() {
             return Err((Reason::BadFeature, "has the name of the intercept"));
         }
         features.push(Feature {
-            key: key_of(name),
+            key: xxhash_rust::xxh3::xxh3_64(name),
             value,
             name_start: name_start as u32,
             name_length: name.len() as u16,
@@ -171,7 +180,7 @@ impl Events {
         // The margin spares a slightly longer run from doubling its buffers.
         let room = |used: usize| used + used / 8;
         Self {
-            names: String::with_capacity(room(self.names.len())),
+            names: Vec::with_capacity(room(self.names.len()) + 4096),
             features: Vec::with_capacity(room(self.features.len())),
             responses: Vec::with_capacity(room(self.responses.len())),
             mixed: Vec::new(),

@@ -5,6 +5,7 @@ use std::{fmt::Display, sync::Arc};
 use super::{
     Events, InputSettings, Reason, Rejection, Response,
     mixed::Spellings,
+    plain,
     rejection::quoted,
     rules::{MAX_MAGNITUDE, Rules},
     scalar::Scalar,
@@ -44,6 +45,9 @@ pub struct Parser {
     /// The dotted name of the field being read; kept between messages for its capacity.
     path: String,
     spellings: Spellings,
+    /// For the short cut, which is left out for the next `detours` messages.
+    padded: Vec<u8>,
+    pub(super) detours: usize,
 }
 
 impl Parser {
@@ -77,27 +81,27 @@ impl Parser {
             skew,
             path: String::new(),
             spellings: Spellings::default(),
+            padded: Vec::new(),
+            detours: 0,
         })
     }
 
     /// Appends the message's event to `events`. A rejected message leaves `events` as it was.
     pub fn parse(&mut self, message: &[u8], purpose: Purpose, events: &mut Events) -> Result<(), Rejection> {
         let (names, features, mixed) = (events.names.len(), events.features.len(), events.mixed.len());
-        let response = text_of(message)
-            .and_then(|text| walk::walk(text, &self.rules, &mut self.path, &mut self.spellings, events))
-            .and_then(|fields| {
-                let (response, time) = (self.response(&fields, purpose)?, time_of(&fields.time)?.or(self.default_time));
-                if let Some(transforms) = &self.transforms {
-                    transforms.apply(
-                        &mut Draft { events, start: (names, features), max_magnitude: self.rules.max_magnitude },
-                        time,
-                    )?;
-                }
-                match self.skew.filter(|_| purpose == Purpose::Learn) {
-                    Some(skew) => Ok(Response { time: time::for_ageing(time, self.now, skew)?, ..response }),
-                    None => Ok(response),
-                }
-            });
+        let response = text_of(message).and_then(|text| self.read(text, events)).and_then(|fields| {
+            let (response, time) = (self.response(&fields, purpose)?, time_of(&fields.time)?.or(self.default_time));
+            if let Some(transforms) = &self.transforms {
+                transforms.apply(
+                    &mut Draft { events, start: (names, features), max_magnitude: self.rules.max_magnitude },
+                    time,
+                )?;
+            }
+            match self.skew.filter(|_| purpose == Purpose::Learn) {
+                Some(skew) => Ok(Response { time: time::for_ageing(time, self.now, skew)?, ..response }),
+                None => Ok(response),
+            }
+        });
         match response {
             Ok(response) => events.responses.push((response, events.features.len())),
             Err(_) => {
@@ -107,6 +111,23 @@ impl Parser {
             }
         }
         response.map(drop)
+    }
+
+    fn read<'a>(&mut self, text: &'a str, events: &mut Events) -> Result<Fields<'a>, Rejection> {
+        // A stream's events are mostly alike, so one that the short cut cannot read speaks for the next few.
+        const DETOURS: usize = 15;
+        if let Some(fewer) = self.detours.checked_sub(1) {
+            self.detours = fewer;
+        } else {
+            let start = (events.names.len(), events.features.len());
+            if let Some(fields) = plain::read(text, &self.rules, &mut self.padded, &mut self.spellings, events) {
+                return Ok(fields);
+            }
+            events.names.truncate(start.0);
+            events.features.truncate(start.1);
+            self.detours = DETOURS;
+        }
+        walk::walk(text, &self.rules, &mut self.path, &mut self.spellings, events)
     }
 
     fn response(&self, fields: &Fields<'_>, purpose: Purpose) -> Result<Response, Rejection> {

@@ -14,6 +14,8 @@ pub struct Rules {
     pub max_magnitude: f64,
     /// Whether `trials` is an optional field, and so no feature.
     pub has_trials: bool,
+    /// Whether any setting treats some field specially.
+    pub names_fields: bool,
     /// The keys that lead from the top of an event to its label.
     pub label_path: Vec<String>,
     pub categorical: foldhash::HashSet<String>,
@@ -37,6 +39,9 @@ impl Rules {
             label_name: settings.label.clone(),
             max_magnitude: MAX_MAGNITUDE.min(10f64.powi((MAX_POWER_DIGITS / degree) as i32)),
             has_trials,
+            names_fields: [&settings.categorical, &settings.numeric, &settings.ignore, &settings.fields]
+                .iter()
+                .any(|list| !list.is_empty()),
             label_path,
             categorical: settings.categorical.iter().cloned().collect(),
             numeric: settings.numeric.iter().cloned().collect(),

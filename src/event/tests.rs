@@ -311,3 +311,51 @@ proptest::proptest! {
         }
     }
 }
+
+/// Flat events written in many ways, most of which are valid.
+fn flat_event() -> impl proptest::strategy::Strategy<Value = String> {
+    use proptest::prelude::*;
+    let number = "-?(0|[1-9][0-9]{0,3}|[1-9][0-9]{10,17})(\\.[0-9]{1,17})?([eE][-+]?[0-9])?";
+    let value = prop_oneof![6 => number, 6 => "\"[a-c0-9é =.!#]{0,20}\"", 2 => "true|false|null", 1 => "[-0-9.e\"\\\\tn\\[\\]{}\t]{1,4}"];
+    let entries = |keys: &'static str| prop::collection::vec((keys, " ?: ?", value.clone()), 0..4);
+    let joined = |entries: Vec<(String, String, String)>| {
+        Vec::from_iter(entries.into_iter().map(|(key, colon, value)| format!("\"{key}\"{colon}{value}")))
+    };
+    let x = prop_oneof![
+        Just(Vec::new()),
+        entries("[a-d]|é[a-z]{0,20}|y|\\(intercept\\)|")
+            .prop_map(move |x| vec![format!("\"x\":{{{}}}", joined(x).join(", "))]),
+        prop::collection::vec(number, 0..12).prop_map(|x| vec![format!("\"x\": [{}]", x.join(","))]),
+    ];
+    let parts = (entries("[a-d]|[a-d]|[a-d]|weight|ts|trials").prop_map(joined), x)
+        .prop_map(|(top, x)| [top, x, vec!["\"y\":1".into()]].concat());
+    parts.prop_shuffle().prop_map(|parts| format!(" {{{}}}\r", parts.join(",")))
+}
+
+#[test]
+fn the_short_cut_gives_just_what_the_walk_does() {
+    let [categorical, numeric, ignore] = ["a", "b", "c"].map(|field| vec![field.to_owned()]);
+    let (all, taken) = (
+        [InputSettings::default(), InputSettings { categorical, numeric, ignore, ..InputSettings::default() }],
+        std::cell::Cell::new(0),
+    );
+    let compare = |message: String| {
+        for settings in &all {
+            let [short, long] = [0, 1].map(|detours| {
+                let mut parser =
+                    Parser::new(settings, &Default::default(), FamilyName::Logistic.family(1.0, 1.0), 2, None).unwrap();
+                let mut events = Events::default();
+                parser.detours = detours;
+                let outcome = parser
+                    .parse(message.as_bytes(), Purpose::Learn, &mut events)
+                    .map_err(|rejection| rejection.message);
+                taken.set(taken.get() + usize::from(detours + parser.detours == 0));
+                format!("{outcome:?} {:?} {:?} {:?}", events.names, events.features, events.responses)
+            });
+            assert_eq!(short, long, "{message}");
+        }
+        Ok(())
+    };
+    proptest::test_runner::TestRunner::new(crate::testing::seeded(6000)).run(&flat_event(), compare).unwrap();
+    assert!((3000..10_000).contains(&taken.get()), "{taken:?}");
+}

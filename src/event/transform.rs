@@ -192,7 +192,7 @@ impl Draft<'_> {
     }
 
     fn push(&mut self, name: &str, value: f64) -> Result<(), Rejection> {
-        let pushed = self.events.push_feature(self.start, value, |names| names.push_str(name));
+        let pushed = self.events.push_feature(self.start, value, |names| names.extend(name.bytes()));
         pushed.map_err(|(reason, problem)| Rejection::new(reason, format!("the feature {} {problem}", quoted(name))))
     }
 }

@@ -1,10 +1,16 @@
 //! One pass over an event's JSON that writes features straight into [`Events`], with no tree.
 
-use std::fmt::{self, Write as _};
+use std::{fmt, io::Write as _};
 
 use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
-use super::{Events, Reason, Rejection, mixed::Spellings, rejection::quoted, rules::Rules, scalar::Scalar};
+use super::{
+    Events, Reason, Rejection,
+    mixed::{self, Spellings},
+    rejection::quoted,
+    rules::Rules,
+    scalar::Scalar,
+};
 
 /// The label and the optional fields, not yet checked.
 #[derive(Default)]
@@ -76,18 +82,12 @@ impl Walk<'_, '_> {
 
     #[cold]
     fn note_mixed(&mut self) {
-        const MOST_NOTED: usize = 8;
-        if self.events.mixed.len() < MOST_NOTED
-            && !self.events.mixed.contains(self.path)
-            && !self.rules.categorical.contains(self.path)
-        {
-            self.events.mixed.push(self.path.clone());
-        }
+        mixed::note(&mut self.events.mixed, self.path, self.rules);
     }
 
     /// Adds the feature whose name is the current path and whatever `suffix` writes after it.
     #[inline(always)]
-    fn emit(&mut self, value: f64, suffix: impl FnOnce(&mut String)) {
+    fn emit(&mut self, value: f64, suffix: impl FnOnce(&mut Vec<u8>)) {
         if value.abs() > self.rules.max_magnitude {
             let limit = self.rules.max_magnitude;
             return self.refuse(
@@ -96,7 +96,7 @@ impl Walk<'_, '_> {
             );
         }
         let pushed = self.events.push_feature(self.start, value, |names| {
-            names.push_str(self.path);
+            names.extend(self.path.bytes());
             suffix(names);
         });
         if let Err((reason, problem)) = pushed {
@@ -255,12 +255,12 @@ impl Value<'_, '_, '_> {
     #[inline(always)]
     fn numeric_field(&mut self, value: f64, text: impl fmt::Display, index: Option<usize>) {
         if self.walk.rules.categorical.contains(self.walk.path.as_str()) {
-            return self.walk.emit(1.0, |name| write!(name, "={text}").expect("writing to a string cannot fail"));
+            return self.walk.emit(1.0, |name| write!(name, "={text}").expect("writing to memory cannot fail"));
         }
         self.walk.emit(value, |name| {
             if let Some(index) = index {
-                name.push('.');
-                name.push_str(itoa::Buffer::new().format(index));
+                name.push(b'.');
+                name.extend(itoa::Buffer::new().format(index).bytes());
             }
         });
         if self.walk.events.features.last().is_some_and(|feature| self.walk.spellings.bare(feature.key)) {
@@ -320,12 +320,12 @@ impl<'de> Visitor<'de> for Value<'_, '_, 'de> {
                 _ => self.walk.refuse(Reason::BadFeature, &format!("is {}, but input.numeric lists it", quoted(text))),
             },
             _ => {
-                if self.walk.spellings.quoted(self.walk.path, text) {
+                if self.walk.spellings.quoted(self.walk.path.as_bytes(), text.as_bytes()) {
                     self.walk.note_mixed();
                 }
                 self.walk.emit(1.0, |name| {
-                    name.push('=');
-                    name.push_str(text);
+                    name.push(b'=');
+                    name.extend(text.bytes());
                 });
             }
         }

@@ -102,13 +102,6 @@ impl Rows {
         }
     }
 
-    /// `sum` += Xᵀ · diag(`weights`) · X · `vector`, in one pass.
-    pub fn add_gram_times(&self, weights: &[f64], vector: &[f64], sum: &mut [f64]) {
-        for (row, weight) in self.iter().zip(weights) {
-            add_row(row, weight * row_times(row, vector), sum);
-        }
-    }
-
     /// `sum` += the diagonal of Xᵀ · diag(`weights`) · X.
     pub fn add_gram_diagonal(&self, weights: &[f64], sum: &mut [f64]) {
         for ((columns, values), weight) in self.iter().zip(weights) {

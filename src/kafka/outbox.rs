@@ -108,8 +108,8 @@ impl Outbox {
             ("compression.type", "zstd"),
             ("compression.level", "1"),
             ("linger.ms", "0"),
-// A topic that the broker made by itself would have the wrong settings.
-("allow.auto.create.topics", "false"),
+            // A topic that the broker made by itself would have the wrong settings.
+            ("allow.auto.create.topics", "false"),
             // The next transaction often has to wait a moment for the last one's markers.
             ("retry.backoff.ms", "20"),
         ];

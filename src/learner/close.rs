@@ -51,10 +51,8 @@ impl Learner {
         if self.search.point.is_empty() && !self.holds_spread && self.anchor.is_none() {
             self.spread = Spread::even(self.batch.modest_variance() * self.spec.natural_variance());
         }
-        if self.anchor.is_none() && !self.holds_spread {
-            self.validate();
-        }
-        let parabolas = self.spec.surrogate.is_none().then(|| self.expand());
+        let scores = if self.anchor.is_none() && !self.holds_spread { self.validate() } else { None };
+        let parabolas = self.spec.surrogate.is_none().then(|| self.expand(scores));
         let Self { spec, history, batch, counts, guide, .. } = self;
         history.fold(spec, batch, parabolas.as_ref());
         // A delta samples no more densely than the model that it will join.
@@ -112,13 +110,14 @@ impl Learner {
         self.histories().for_each(|history| history.relabel(relabeling, size));
     }
 
-    fn expand(&mut self) -> Parabolas {
+    fn expand(&mut self, scores: Option<Vec<f64>>) -> Parabolas {
         let past = &self.guide.as_ref().map_or(&self.history, |guide| &guide.history).statistics.quadratic;
         let (mut prior, family) = (self.prior(), &*self.spec.family);
         if let Some(anchor) = &mut self.anchor {
             return anchor.expand(family, &self.batch);
         }
-        let parabolas = self.search.parabolas(family, &mut prior, past, &self.batch);
+        let scores = scores.unwrap_or_else(|| self.search.scores(&prior, &self.batch));
+        let parabolas = self.search.parabolas_from(scores, family, &mut prior, past, &self.batch);
         self.spread = prior.spread().unwrap_or_else(|| self.spread.clone());
         parabolas
     }

@@ -4,7 +4,12 @@ use super::{
     batch::{Batch, Parabolas},
     preconditioner::MOST_COLUMNS,
 };
-use crate::{family::Family, posterior::Prior, statistics::Quadratic, vector::dot};
+use crate::{
+    family::{Family, Link},
+    posterior::Prior,
+    statistics::Quadratic,
+    vector::dot,
+};
 
 /// A line search ends when the slope along the step has fallen to this share.
 const SLOPE_TOLERANCE: f64 = 0.2;
@@ -49,6 +54,8 @@ pub struct Step {
     pub direction: Vec<f64>,
     /// (A + P) · direction.
     pub quadratic_image: Vec<f64>,
+    /// X · direction.
+    pub change: Vec<f64>,
 }
 
 impl Objective<'_> {
@@ -79,10 +86,25 @@ impl Objective<'_> {
         product
     }
 
+    /// The diagonal of A + P.
+    pub fn past_diagonal(&self) -> Vec<f64> {
+        self.past.curvature.diagonal().zip(&self.prior.precision).map(|(a, p)| a + p).collect()
+    }
+
+    /// About the most that parabolas move the posterior, in squared standard deviations, if they are
+    /// centred `change` away from where they belong.
+    ///
+    /// Each slope is then off by w′·change² / 2, and under the binary and log links |w′| is about w or less. `None`
+    /// under the others, and where the batch has no past to be small beside.
+    pub fn expansion_error(&self, terms: &Terms, change: &[f64]) -> Option<f64> {
+        (self.family.link() != Link::Identity && !change.is_empty() && self.has_past()).then(|| {
+            dot(&terms.curvatures, &Vec::from_iter(change.iter().map(|change| (change * change).powi(2)))) / 4.0
+        })
+    }
+
     /// The diagonal of the negative Hessian.
     pub fn diagonal(&self, terms: &Terms) -> Vec<f64> {
-        let mut diagonal: Vec<f64> =
-            self.past.curvature.diagonal().zip(&self.prior.precision).map(|(a, p)| a + p).collect();
+        let mut diagonal = self.past_diagonal();
         self.batch.rows.add_gram_diagonal(&terms.curvatures, &mut diagonal);
         diagonal
     }
@@ -92,9 +114,9 @@ impl Objective<'_> {
     /// A top lies between any point where the slope is positive and a later one where it is not, so the
     /// slope alone brackets it. No logarithm is ever taken.
     pub fn line_search(&self, terms: &Terms, pull: &[f64], step: &Step, passes: &mut usize) -> Option<(f64, Terms)> {
-        let change = self.batch.rows.times(&step.direction);
+        let change = &step.change;
         let (pull, stiffness) = (dot(pull, &step.direction), dot(&step.quadratic_image, &step.direction));
-        let slope_at = |length: f64, terms: &Terms| pull - length * stiffness + dot(&terms.slopes, &change);
+        let slope_at = |length: f64, terms: &Terms| pull - length * stiffness + dot(&terms.slopes, change);
         let start = slope_at(0.0, terms);
         if !(start > 0.0 && start.is_finite()) {
             return None;
@@ -104,7 +126,7 @@ impl Objective<'_> {
         let mut best = None;
         for _ in 0..MOST_TRIALS {
             *passes += 1;
-            let moved = self.terms(terms.scores.iter().zip(&change).map(|(s, c)| s + length * c).collect());
+            let moved = self.terms(terms.scores.iter().zip(change).map(|(s, c)| s + length * c).collect());
             let slope = slope_at(length, &moved);
             if slope.abs() <= SLOPE_TOLERANCE * start {
                 return Some((length, moved));

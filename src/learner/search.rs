@@ -25,6 +25,11 @@ use crate::{
 const TOLERANCE: f64 = 1e-3;
 /// Each Newton step is solved until its squared error is this share of its squared length.
 const STEP_TOLERANCE: f64 = 0.01;
+/// A step is the last if, without it, the expansions would have been off by at most this: in posterior standard
+/// deviations, squared, and as a mean over the columns. Later batches move θ much further than what is then left.
+const SETTLED: f64 = 1e-4;
+/// The preconditioner's own direction can serve as a last step if its length was right within this factor.
+const TRUSTED: f64 = 2.0;
 /// Searches under a prior that is no Gaussian, each with one fitted where the last search ended.
 const REWEIGHTINGS: usize = 3;
 /// Bounds that ordinary data stay far below. Any θ gives valid, if less accurate, parabolas.
@@ -46,16 +51,46 @@ pub struct Search {
     pub overlap: Option<f64>,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+enum Steps {
+    /// One short step was enough.
+    Settled,
+    Unsettled,
+}
+
+fn is_last(objective: &Objective<'_>, terms: &Terms, step: &Step, length: f64) -> bool {
+    objective
+        .expansion_error(terms, &step.change)
+        .is_some_and(|error| error * length.powi(4) < SETTLED * step.direction.len() as f64)
+}
+
 impl Search {
     /// A search that never factorises: good enough to forecast from, and cheap while there is no past.
     pub fn rough() -> Self {
         Self { wasted: f64::NEG_INFINITY, overlap: Some(1.0), ..Self::default() }
     }
 
+    /// The batch's scores at the point, which new columns join at their prior means.
+    pub fn scores(&mut self, prior: &Prior, batch: &Batch) -> Vec<f64> {
+        self.point.extend_from_slice(&prior.mean[self.point.len()..]);
+        batch.rows.times(&self.point)
+    }
+
     /// Moves to the mode, and expands each record of the batch there.
     pub fn parabolas(&mut self, family: &dyn Family, prior: &mut Prior, past: &Quadratic, batch: &Batch) -> Parabolas {
-        self.point.extend_from_slice(&prior.mean[self.point.len()..]);
-        let mut scores = batch.rows.times(&self.point);
+        let scores = self.scores(prior, batch);
+        self.parabolas_from(scores, family, prior, past, batch)
+    }
+
+    /// The same, for a caller that has the [scores](Self::scores).
+    pub fn parabolas_from(
+        &mut self,
+        mut scores: Vec<f64>,
+        family: &dyn Family,
+        prior: &mut Prior,
+        past: &Quadratic,
+        batch: &Batch,
+    ) -> Parabolas {
         let mut widths = if family.blur() == Blur::Never { Vec::new() } else { blur::widest(family, batch, &scores) };
         let least_stages = if prior.is_conjugate() { 1 } else { REWEIGHTINGS };
         let (mut stage, mut passes) = (0, 0);
@@ -63,14 +98,15 @@ impl Search {
             stage += 1;
             let near = prior.gaussian_near(&self.point);
             let objective = Objective { family, prior: &near, past, batch, widths: &widths };
-            let terms = self.climb(&objective, scores, &mut passes);
+            let (terms, steps) = self.climb(&objective, scores, &mut passes);
             if stage == MOST_STAGES
                 || passes >= MOST_PASSES
                 || (widths.is_empty() && prior.tuner.is_none() && stage >= least_stages)
             {
                 break terms;
             }
-            let diagonal = objective.diagonal(&terms);
+            // A batch that has hardly moved θ adds as little to what is determined.
+            let diagonal = if steps == Steps::Settled { objective.past_diagonal() } else { objective.diagonal(&terms) };
             if prior.tuner.is_some() && self.overlap.is_none() {
                 self.refactor(&objective, &terms);
             }
@@ -91,8 +127,8 @@ impl Search {
 
     /// Moves to the objective's top, from the point whose scores are given. `passes` counts the
     /// times that the family's derivatives have been taken over the batch.
-    fn climb(&mut self, objective: &Objective<'_>, scores: Vec<f64>, passes: &mut usize) -> Terms {
-        let mut terms = objective.terms(scores);
+    fn climb(&mut self, objective: &Objective<'_>, scores: Vec<f64>, passes: &mut usize) -> (Terms, Steps) {
+        let (mut terms, mut steps) = (objective.terms(scores), Steps::Settled);
         // The gradient of the quadratic part, kept up to date along the steps.
         let mut pull = objective.prior.pulled(&objective.past.linear);
         add_scaled(&mut pull, -1.0, &objective.quadratic_times(&self.point));
@@ -108,8 +144,12 @@ impl Search {
             add_scaled(&mut self.point, length, &step.direction);
             add_scaled(&mut pull, -length, &step.quadratic_image);
             terms = moved;
+            if is_last(objective, &terms, &step, length) {
+                return (terms, steps);
+            }
+            steps = Steps::Unsettled;
         }
-        terms
+        (terms, Steps::Unsettled)
     }
 
     fn refactor(&mut self, objective: &Objective<'_>, terms: &Terms) {
@@ -133,17 +173,25 @@ impl Search {
         }
 
         let enough = (STEP_TOLERANCE * error).max(TOLERANCE / 4.0);
-        let mut step = Step { direction: vec![0.0; size], quadratic_image: vec![0.0; size] };
-        for _ in 0..MOST_ITERATIONS {
-            let quadratic_image = objective.quadratic_times(&direction);
-            let mut image = quadratic_image.clone();
-            objective.batch.rows.add_gram_times(&terms.curvatures, &direction, &mut image);
-            let length = error / dot(&direction, &image);
+        let mut step = Step {
+            direction: vec![0.0; size],
+            quadratic_image: vec![0.0; size],
+            change: vec![0.0; terms.scores.len()],
+        };
+        for iteration in 0..MOST_ITERATIONS {
+            let (mut image, change) = (objective.quadratic_times(&direction), objective.batch.rows.times(&direction));
+            let forces = Vec::from_iter(change.iter().zip(&terms.curvatures).map(|(change, w)| w * change));
+            let length = error / (dot(&direction, &image) + dot(&forces, &change));
             if !(length > 0.0 && length.is_finite()) {
                 break;
             }
             add_scaled(&mut step.direction, length, &direction);
-            add_scaled(&mut step.quadratic_image, length, &quadratic_image);
+            add_scaled(&mut step.quadratic_image, length, &image);
+            add_scaled(&mut step.change, length, &change);
+            if iteration == 0 && (1.0 / TRUSTED..TRUSTED).contains(&length) && is_last(objective, terms, &step, 1.0) {
+                break;
+            }
+            objective.batch.rows.add_transposed(&forces, &mut image);
             add_scaled(&mut residual, -length, &image);
 
             let mut next = self.preconditioner.apply(&diagonal, &residual);

@@ -16,12 +16,13 @@ use crate::{
 pub(super) const FIRST_SCORED: usize = 128;
 
 impl Learner {
-    /// Scores the batch, whose names have their columns.
-    pub(super) fn validate(&mut self) {
+    /// Scores the batch, whose names have their columns. Returns the scores if they are the search's own.
+    pub(super) fn validate(&mut self) -> Option<Vec<f64>> {
         let (count, mut prior) = (self.batch.len(), self.prior());
         if !self.search.point.is_empty() {
-            let point = [&self.search.point, &prior.mean[self.search.point.len()..]].concat();
-            return self.score(0..count, &self.batch.rows.times(&point));
+            let scores = self.search.scores(&prior, &self.batch);
+            self.score(0..count, &scores);
+            return Some(scores);
         }
         let (mut search, mut known) = (Search::rough(), FIRST_SCORED);
         while known < count && self.spec.surrogate.is_none() {
@@ -30,6 +31,7 @@ impl Learner {
             self.score(later.clone(), &self.batch.select(later).rows.times(&search.point));
             known *= 2;
         }
+        None
     }
 
     fn score(&mut self, records: Range<usize>, scores: &[f64]) {

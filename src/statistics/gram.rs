@@ -2,7 +2,10 @@
 
 use rayon::prelude::*;
 
-use super::{Symmetric, dense::DenseBlock};
+use super::{
+    Symmetric,
+    dense::{DenseBlock, Linear},
+};
 use crate::features::Rows;
 
 /// Up to this size the triangle (2 MB) stays in a core's nearer caches, so that the order in which
@@ -11,8 +14,13 @@ const CACHED_SIZE: usize = 724;
 
 /// Adds Xᵀ · diag(`weights`) · X to `matrix`.
 pub fn add_gram(matrix: &mut Symmetric, rows: &Rows, weights: &[f64]) {
-    let rest = DenseBlock::choose(rows, matrix.size()).map(|block| block.add(matrix, rows, weights));
+    add_gram_and_linear(matrix, rows, weights, Linear::default());
+}
+
+pub(super) fn add_gram_and_linear(matrix: &mut Symmetric, rows: &Rows, weights: &[f64], mut linear: Linear<'_>) {
+    let rest = DenseBlock::choose(rows, matrix.size()).map(|block| block.add(matrix, rows, weights, &mut linear));
     let sparse = rest.as_ref().unwrap_or(rows);
+    sparse.add_transposed(linear.factors, linear.sum);
     if matrix.size() <= CACHED_SIZE {
         add_by_record(matrix, sparse, weights);
     } else {
@@ -93,11 +101,13 @@ mod tests {
     fn random_rows(seed: u64, records: usize, size: usize, common: usize) -> (Rows, DMatrix<f64>, Vec<f64>) {
         let mut random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(seed);
         let mut places: Vec<usize> = (0..size).collect();
-        places.shuffle(&mut random);
+        if seed % 2 == 1 {
+            places.shuffle(&mut random);
+        }
         let (mut rows, mut plain) = (Rows::default(), DMatrix::zeros(records, size));
         for record in 0..records {
             for (rank, &column) in places.iter().enumerate() {
-                if random.random_bool(if rank < common { 0.8 } else { 0.06 }) {
+                if random.random_bool(if rank < common { 0.9 } else { 0.06 }) {
                     plain[(record, column)] = random.random_range(-2.0..2.0);
                     rows.push(column as u32, plain[(record, column)]);
                 }
@@ -116,6 +126,10 @@ mod tests {
         ) {
             let (rows, x, weights) = random_rows(seed, records, size, common);
             let plain = x.transpose() * DMatrix::from_diagonal(&DVector::from_vec(weights.clone())) * &x;
+            let mut sum = vec![0.0; size];
+            let mut matrix = Symmetric::from_packed(size, vec![0.0; size * (size + 1) / 2]).unwrap();
+            add_gram_and_linear(&mut matrix, &rows, &vec![1.0; records], Linear { factors: &weights, sum: &mut sum });
+            prop_assert!((DVector::from_vec(sum) - x.transpose() * DVector::from_vec(weights.clone())).norm() < 1e-9);
             for kernel in [add_gram, add_by_record, add_by_column] {
                 let mut matrix = Symmetric::from_packed(size, vec![1.0; size * (size + 1) / 2]).unwrap();
                 kernel(&mut matrix, &rows, &weights);
@@ -132,12 +146,12 @@ mod tests {
             let gram = x.transpose() * DMatrix::from_diagonal(&DVector::from_vec(weights.clone())) * &x;
             let close = |ours: Vec<f64>, plain: DVector<f64>| (DVector::from_vec(ours) - plain).norm() < 1e-9;
             prop_assert!(close(rows.times(vector.as_slice()), &x * &vector));
-            let [mut transposed, mut product, mut diagonal] = [(); 3].map(|()| vec![0.0; size]);
+            let [mut transposed, mut diagonal] = [(); 2].map(|()| vec![0.0; size]);
             rows.add_transposed(&weights, &mut transposed);
-            rows.add_gram_times(&weights, vector.as_slice(), &mut product);
+
             rows.add_gram_diagonal(&weights, &mut diagonal);
             prop_assert!(close(transposed, x.transpose() * DVector::from_vec(weights)));
-            prop_assert!(close(product, &gram * vector));
+
             prop_assert!(close(diagonal, gram.diagonal()));
         }
     }

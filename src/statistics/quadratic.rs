@@ -1,6 +1,6 @@
 //! The statistics of degrees one and two, which are all that most models have.
 
-use super::{Symmetric, add_gram};
+use super::{Symmetric, dense::Linear, gram::add_gram_and_linear};
 use crate::features::Rows;
 
 /// A log-likelihood of the form bᵀθ - θᵀAθ / 2.
@@ -25,7 +25,6 @@ impl Quadratic {
 
     /// Adds each row's parabola, `linear · s - curvature · s² / 2` in its score s = x·θ.
     pub fn fold(&mut self, rows: &Rows, linear: &[f64], curvatures: &[f64]) {
-        add_gram(&mut self.curvature, rows, curvatures);
-        rows.add_transposed(linear, &mut self.linear);
+        add_gram_and_linear(&mut self.curvature, rows, curvatures, Linear { factors: linear, sum: &mut self.linear });
     }
 }

@@ -1,8 +1,15 @@
 //! A symmetric matrix that stores each entry once.
 
+use std::ops::Range;
+
 use multiversion::multiversion;
+use rayon::prelude::*;
 
 use crate::vector::{add_scaled, dot, fade};
+
+/// A product is shared among threads in parts of about this many entries, and in at most so many.
+const PART_ENTRIES: usize = 1 << 20;
+const MOST_PARTS: usize = 32;
 
 /// The lower triangle, row after row. Growing the matrix appends rows and moves no entry.
 #[derive(Clone, Default)]
@@ -46,6 +53,10 @@ impl Symmetric {
     #[inline(always)]
     pub fn row(&self, row: usize) -> &[f64] {
         &self.packed[before(row)..=before(row) + row]
+    }
+
+    pub fn row_mut(&mut self, row: usize) -> &mut [f64] {
+        &mut self.packed[before(row)..=before(row) + row]
     }
 
     pub fn rows_mut(&mut self) -> Vec<&mut [f64]> {
@@ -103,25 +114,43 @@ impl Symmetric {
 
     /// This matrix times `vector`.
     pub fn times(&self, vector: &[f64]) -> Vec<f64> {
+        let count = (self.packed.len() / PART_ENTRIES).clamp(1, MOST_PARTS);
+        let bound = |part: usize| (self.size * self.size * part / count).isqrt();
+        let parts: Vec<Vec<f64>> =
+            (0..count).into_par_iter().map(|part| multiply(self, bound(part)..bound(part + 1), vector)).collect();
         let mut product = vec![0.0; self.size];
-        multiply(self, vector, &mut product);
+        parts.iter().for_each(|part| add_scaled(&mut product[..part.len()], 1.0, part));
         product
     }
 }
 
+/// What these rows, and their mirror image, add to the product.
 #[multiversion(targets = "simd")]
-fn multiply(matrix: &Symmetric, vector: &[f64], product: &mut [f64]) {
-    for i in 0..matrix.size {
+fn multiply(matrix: &Symmetric, rows: Range<usize>, vector: &[f64]) -> Vec<f64> {
+    let mut product = vec![0.0; rows.end];
+    for i in rows {
         let row = matrix.row(i);
         product[i] = dot(row, &vector[..=i]);
         add_scaled(&mut product[..i], vector[i], &row[..i]);
     }
+    product
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use proptest::prelude::*;
+
+    #[test]
+    fn a_product_in_parts_matches_one_that_is_known() {
+        // The matrix is u·uᵀ.
+        let u = Vec::from_iter((0..2600).map(|i| f64::from(i % 7) - 2.0));
+        let packed = Vec::from_iter((0..u.len()).flat_map(|i| (0..=i).map(move |j| (i, j))).map(|(i, j)| u[i] * u[j]));
+        assert!(packed.len() > 3 * PART_ENTRIES);
+        let (product, sum) =
+            (Symmetric::from_packed(u.len(), packed).unwrap().times(&vec![1.0; u.len()]), u.iter().sum::<f64>());
+        assert_eq!(product, Vec::from_iter(u.iter().map(|entry| entry * sum)));
+    }
 
     proptest! {
         #[test]

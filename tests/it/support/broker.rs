@@ -49,7 +49,8 @@ impl Topic {
         let brokers = real.unwrap_or_else(|| embedded.as_ref().unwrap().bootstrap_servers());
         let producer = (ClientConfig::new().set("bootstrap.servers", &brokers))
             .set("enable.idempotence", "true")
-            .set("compression.type", "zstd").set("allow.auto.create.topics", "false")
+            .set("compression.type", "zstd")
+            .set("allow.auto.create.topics", "false")
             .set("reconnect.backoff.max.ms", "500")
             .create()
             .unwrap();

@@ -43,7 +43,7 @@ pub fn open_bandit(count: usize) -> Vec<String> {
 /// Polls until `probe` gives a value.
 pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
     let deadline = Instant::now() + PATIENCE;
-loop {
+    loop {
         if let Some(value) = probe() {
             return value;
         }
@@ -112,7 +112,12 @@ impl Scratch {
     /// The executable, in this folder and with none of the caller's settings.
     pub fn command(&self, arguments: &[&str]) -> Command {
         let mut command = Command::new(env!("CARGO_BIN_EXE_passglm"));
-        command.args(arguments).current_dir(self.0.path()).env_clear().env("TMPDIR", self.0.path()).stdin(Stdio::null());
+        command
+            .args(arguments)
+            .current_dir(self.0.path())
+            .env_clear()
+            .env("TMPDIR", self.0.path())
+            .stdin(Stdio::null());
         command
     }
 
@@ -136,12 +141,12 @@ impl Scratch {
 impl Finished {
     pub fn of(command: &mut Command) -> Self {
         let [out, err] = [(); 2].map(|()| tempfile::NamedTempFile::new().unwrap());
-let mut process = Process(command.stdout(out.reopen().unwrap()).stderr(err.reopen().unwrap()).spawn().unwrap());
-let code = eventually("the command's end", || process.0.try_wait().unwrap()).code().unwrap();
-Self { code, out: fs::read_to_string(out).unwrap(), err: fs::read_to_string(err).unwrap() }
-}
+        let mut process = Process(command.stdout(out.reopen().unwrap()).stderr(err.reopen().unwrap()).spawn().unwrap());
+        let code = eventually("the command's end", || process.0.try_wait().unwrap()).code().unwrap();
+        Self { code, out: fs::read_to_string(out).unwrap(), err: fs::read_to_string(err).unwrap() }
+    }
 
-pub fn json(&self) -> Value {
+    pub fn json(&self) -> Value {
         assert_eq!(self.code, 0, "{}", self.err);
         serde_json::from_str(&self.out).unwrap()
     }

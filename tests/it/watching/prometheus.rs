@@ -29,12 +29,12 @@ fn the_alerts_pass_their_tests_and_each_has_one_and_a_runbook_entry() {
 #[ignore = "needs Prometheus and Apache Kafka"]
 fn the_metrics_pass_promtool_and_every_panel_has_data() {
     let (scratch, node, events) = (Scratch::new(), Node::running(), open_bandit(60_000));
-let topic = Topic::planned_on(Some(node.brokers()), 2);
-topic.create();
-// An instance of a cluster has every series that one machine has, and its own.
-let cluster = Cluster::new(&topic, &[]);
-let (daemon, port) = (cluster.add(), free_ports());
-topic.publish(&events[..5000]);
+    let topic = Topic::planned_on(Some(node.brokers()), 2);
+    topic.create();
+    // An instance of a cluster has every series that one machine has, and its own.
+    let cluster = Cluster::new(&topic, &[]);
+    let (daemon, port) = (cluster.add(), free_ports());
+    topic.publish(&events[..5000]);
     daemon.posterior_after(5000);
     let metrics = daemon.metrics();
     scratch.write("metrics", &metrics);

@@ -1,0 +1,63 @@
+//! `serve` on a backlog in Apache Kafka, beside a consumer that only discards the same messages.
+
+use std::time::{Duration, Instant};
+
+use rdkafka::{
+    Offset, TopicPartitionList,
+    consumer::{BaseConsumer, Consumer},
+};
+
+use crate::{
+    measure::median,
+    support::{Daemon, Node, Scratch, Topic, WAIT, open_bandit},
+};
+
+const PARTITIONS: i32 = 4;
+const PART: usize = 50_000;
+const MESSAGES: usize = 160 * PART;
+
+/// From the first message to the last. It has the daemon's fetch settings, without which it would be slower.
+fn bare(topic: &Topic) -> f64 {
+    let mut config = topic.client();
+    config.set("group.id", "bare").set("enable.auto.commit", "false").set("enable.auto.offset.store", "false");
+    let consumer: BaseConsumer =
+        config.set("fetch.queue.backoff.ms", "10").set("fetch.wait.max.ms", "100").create().unwrap();
+    let mut starts = TopicPartitionList::new();
+    (0..PARTITIONS)
+        .for_each(|partition| starts.add_partition_offset(&topic.name, partition, Offset::Beginning).unwrap());
+    consumer.assign(&starts).unwrap();
+    let discard = || drop(consumer.poll(WAIT).unwrap().unwrap());
+    discard();
+    let start = Instant::now();
+    (1..MESSAGES).for_each(|_| discard());
+    start.elapsed().as_secs_f64()
+}
+
+/// From the first message until the served posterior has the last.
+fn served(topic: &Topic) -> f64 {
+    let scratch = Scratch::new();
+    let daemon = Daemon::serve(&scratch, topic, &["--set=checkpoint.interval=10s"]);
+    let reaches = |metric: &str, count: usize, pause: u64| {
+        let start = Instant::now();
+        while daemon.metric(metric).unwrap() < count as f64 {
+            assert!(start.elapsed() < WAIT);
+            std::thread::sleep(Duration::from_millis(pause));
+        }
+        start.elapsed().as_secs_f64()
+    };
+    reaches("passglm_records_total", 1, 2);
+    reaches("passglm_posterior_records", MESSAGES, 50)
+}
+
+pub fn run() {
+    let (node, events) = (Node::running(), open_bandit(PART));
+    let topic = Topic::planned_on(Some(node.brokers()), PARTITIONS);
+    topic.create();
+    (0..MESSAGES / PART).for_each(|_| topic.publish(&events));
+    let times = [(); 5].map(|()| [served(&topic), bare(&topic)]);
+    let [ours, theirs] = [0, 1].map(|side| MESSAGES as f64 / median(times.map(|pair| pair[side])));
+    println!(
+        "  {ours:.0} records a second, a bare consumer {theirs:.0}: {:.0}%",
+        median(times.map(|[ours, theirs]| 100.0 * theirs / ours))
+    );
+}
