@@ -34,6 +34,7 @@ mod statistics {
     mod gram;
     mod quadratic;
     mod symmetric;
+    mod weights;
     pub use {quadratic::Quadratic, symmetric::Symmetric};
 }
 #[allow(dead_code, unused_imports)]

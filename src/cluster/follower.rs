@@ -60,6 +60,8 @@ pub struct Follower {
     seed: Option<u64>,
     /// After a gap, only a snapshot from beyond it will do.
     least_base: i64,
+    /// Whether a message that may have been the founding could not be read.
+    has_skipped: bool,
     /// The topic's first offset, when reading began.
     first: i64,
     pub progress: Progress,
@@ -83,6 +85,7 @@ impl Follower {
             messages: state.learner.counts.messages(),
             seed: ledger::seed_of(state),
             least_base: 0,
+            has_skipped: false,
             first: i64::MAX,
             progress: Progress(Arc::new(Mutex::new(Phase::Seeking))),
         }
@@ -139,6 +142,7 @@ impl Follower {
             // If it was a delta that others have counted, the next one of its partitions shows the gap.
             Err(flaw) => {
                 tracing::warn!("{name} {flaw}");
+                self.has_skipped = true;
                 return Ok(());
             }
         };
@@ -147,8 +151,9 @@ impl Follower {
         let is_wanted = match (chunk.kind, membership) {
             (Kind::Delta, Some(_)) => true,
             (Kind::Delta, None) => {
-                // The cluster has been founded, so a later founding came too late.
-                self.least_base = self.least_base.max(1);
+                // Others go on from a founding that is lost here, and a second would split the cluster. With nothing
+                // skipped, this delta was meant for a topic that has since been deleted.
+                self.least_base = self.least_base.max(i64::from(self.has_skipped));
                 false
             }
             (Kind::Snapshot { base }, Some(membership)) if chunk.is_last() => {
@@ -218,6 +223,7 @@ impl Follower {
     fn seek(&mut self, cause: &str, least_base: i64) {
         tracing::warn!(topic = self.source.topic(), "looking for a snapshot, since {cause}");
         (self.position, self.least_base, self.assembler) = (None, least_base, Assembler::default());
+        self.has_skipped = false;
         self.reader.restart(Stream { topic: self.source.topic().into(), ..Stream::default() }, None);
     }
 }

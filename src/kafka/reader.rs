@@ -33,6 +33,9 @@ const RUN_BYTES: usize = 128 << 10;
 const RUN_MESSAGES: usize = 4096;
 const RUN_WAIT: Duration = Duration::from_millis(5);
 
+/// No topic is deleted, made again and filled up to the old offsets in less time.
+const SUSPECT_SILENCE: Duration = Duration::from_millis(50);
+
 pub struct Reader {
     source: Arc<Source>,
     stream: Stream,
@@ -41,6 +44,8 @@ pub struct Reader {
     assigned: BTreeMap<i32, (i64, i64)>,
     /// A survey from before this says nothing about the offsets.
     unassigned_at: Instant,
+    /// When the last run of messages ended.
+    heard_at: Instant,
     has_moved: bool,
     stopped_by: Option<String>,
 }
@@ -54,6 +59,7 @@ impl Reader {
             only: None,
             assigned: BTreeMap::new(),
             unassigned_at: Instant::now(),
+            heard_at: Instant::now(),
             has_moved: false,
             stopped_by: None,
         }
@@ -93,6 +99,10 @@ impl Reader {
         for _ in 0..RUN_MESSAGES {
             let wait = || deadline.map_or(idle_wait, |end: Instant| end.saturating_duration_since(Instant::now()));
             match source.consumer.poll(Duration::ZERO).or_else(|| source.consumer.poll(wait())) {
+                Some(Ok(_)) if deadline.is_none() && !self.is_same_topic() => {
+                    self.unassign();
+                    break;
+                }
                 Some(Ok(message)) => {
                     if self.is_next(&message) {
                         take(&message);
@@ -113,7 +123,19 @@ impl Reader {
                 }
             }
         }
+        if deadline.is_some() {
+            self.heard_at = Instant::now();
+        }
         std::mem::take(&mut self.has_moved).then(|| self.stream.clone())
+    }
+
+    /// The client follows a recreated topic from the old offsets without a word, and can be quicker than the next
+    /// survey. An owner that is asked after a loss checks the messages themselves, and is spared the round trip.
+    fn is_same_topic(&self) -> bool {
+        self.heard_at.elapsed() < SUSPECT_SILENCE
+            || self.policy == AfterLoss::Ask
+            || self.stream.topic_id.is_none()
+            || self.source.topic_id().is_ok_and(|id| id == self.stream.topic_id)
     }
 
     /// Assigns whichever partitions are not being read.

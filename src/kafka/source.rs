@@ -7,7 +7,7 @@ use std::{
     fmt,
     sync::{
         Mutex,
-        atomic::{AtomicBool, Ordering},
+        atomic::{AtomicBool, AtomicI32, Ordering},
     },
     time::{Duration, Instant},
 };
@@ -53,6 +53,8 @@ pub struct Source {
     /// Whether the last look found no such topic.
     is_absent: AtomicBool,
     is_awaited: AtomicBool,
+    /// A broker that had a partition at the last look.
+    leader: AtomicI32,
     status: Mutex<Status>,
     /// The newest, until the reader takes it.
     pub(super) survey: Mutex<Option<Survey>>,
@@ -84,6 +86,7 @@ impl Source {
             status,
             is_absent: AtomicBool::new(false),
             is_awaited: AtomicBool::new(false),
+            leader: AtomicI32::new(0),
             survey: Mutex::default(),
             reached: Mutex::default(),
         })
@@ -170,6 +173,10 @@ impl Source {
         *status = new;
     }
 
+    pub(super) fn topic_id(&self) -> KafkaResult<Option<String>> {
+        topic_id(self.consumer.client(), &self.topic, self.leader.load(Ordering::Relaxed), REQUEST_WAIT)
+    }
+
     fn look(&self) -> KafkaResult<Survey> {
         let mut survey = Survey { begun: Instant::now(), cluster_id: None, topic_id: None, bounds: BTreeMap::new() };
         let metadata = self.consumer.fetch_metadata(Some(&self.topic), REQUEST_WAIT)?;
@@ -182,7 +189,8 @@ impl Source {
         }
         let leader = topic.partitions().iter().map(|partition| partition.leader()).find(|&leader| leader >= 0);
         let leader = leader.ok_or(KafkaError::MetadataFetch(RDKafkaErrorCode::LeaderNotAvailable))?;
-        survey.topic_id = topic_id(self.consumer.client(), &self.topic, leader, REQUEST_WAIT)?;
+        self.leader.store(leader, Ordering::Relaxed);
+        survey.topic_id = self.topic_id()?;
         // One request to each broker for each side. The end is the last stable offset.
         let side = |side: Offset| {
             let query = self.list(topic.partitions().iter().map(|partition| (partition.id(), side)))?;

@@ -12,7 +12,7 @@ use faer::{
 use multiversion::multiversion;
 use rayon::prelude::*;
 
-use super::Symmetric;
+use super::{Symmetric, weights::Weights};
 use crate::{features::Rows, vector::add_scaled};
 
 /// A vectorised product costs about a twenty-fifth of a scattered one, so it wins for a pair of
@@ -75,14 +75,14 @@ impl DenseBlock {
         &self,
         matrix: &mut Symmetric,
         rows: &Rows,
-        weights: &[f64],
+        weights: &Weights<'_>,
         Linear { factors, sum }: &mut Linear<'_>,
     ) -> Rows {
         let per_thread = rows.len().div_ceil(rayon::current_num_threads()).max(TILE_RECORDS);
         let shares: Vec<Share> = (0..rows.len())
             .into_par_iter()
             .step_by(per_thread)
-            .map(|start| sum_share(self, rows, weights, factors, start..rows.len().min(start + per_thread)))
+            .map(|start| sum_share(self, rows, &weights.each, factors, start..rows.len().min(start + per_thread)))
             .collect();
 
         let width = self.columns.len();
@@ -90,7 +90,10 @@ impl DenseBlock {
         for share in shares {
             for (slot, (&i, products)) in self.columns.iter().zip(share.square.chunks(width)).enumerate() {
                 let row = matrix.row_mut(i as usize);
-                self.columns[..=slot].iter().zip(products).for_each(|(&j, product)| row[j as usize] += product);
+                self.columns[..=slot]
+                    .iter()
+                    .zip(products)
+                    .for_each(|(&j, product)| row[j as usize] += weights.unit * product);
             }
             if !factors.is_empty() {
                 self.columns.iter().zip(share.linear).for_each(|(&i, entry)| sum[i as usize] += entry);
@@ -98,7 +101,7 @@ impl DenseBlock {
             for (i, products) in share.cross.chunks(width).enumerate() {
                 // Most rare columns are absent from a batch, and their entries are far apart.
                 for (&j, &product) in self.columns.iter().zip(products).filter(|(_, product)| **product != 0.0) {
-                    matrix.add(i, j as usize, product);
+                    matrix.add(i, j as usize, weights.unit * product);
                 }
             }
             let base = rest.cells() as u32;

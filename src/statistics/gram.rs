@@ -1,16 +1,20 @@
 //! A += Xᵀ · diag(w) · X for a batch of sparse rows: the fold's main cost.
 
+use multiversion::multiversion;
 use rayon::prelude::*;
 
 use super::{
     Symmetric,
     dense::{DenseBlock, Linear},
+    weights::Weights,
 };
-use crate::features::Rows;
+use crate::{features::Rows, vector::add_scaled};
 
 /// Up to this size the triangle (2 MB) stays in a core's nearer caches, so that the order in which
 /// its entries are visited does not matter.
 const CACHED_SIZE: usize = 724;
+/// A row of the matrix that gets a product for one in so many entries is summed apart, and then added in one sweep.
+const SWEPT_ONE_IN: usize = 16;
 
 /// Adds Xᵀ · diag(`weights`) · X to `matrix`.
 pub fn add_gram(matrix: &mut Symmetric, rows: &Rows, weights: &[f64]) {
@@ -18,6 +22,7 @@ pub fn add_gram(matrix: &mut Symmetric, rows: &Rows, weights: &[f64]) {
 }
 
 pub(super) fn add_gram_and_linear(matrix: &mut Symmetric, rows: &Rows, weights: &[f64], mut linear: Linear<'_>) {
+    let weights = &Weights::new(weights);
     let rest = DenseBlock::choose(rows, matrix.size()).map(|block| block.add(matrix, rows, weights, &mut linear));
     let sparse = rest.as_ref().unwrap_or(rows);
     sparse.add_transposed(linear.factors, linear.sum);
@@ -28,20 +33,26 @@ pub(super) fn add_gram_and_linear(matrix: &mut Symmetric, rows: &Rows, weights: 
     }
 }
 
-fn add_by_record(matrix: &mut Symmetric, rows: &Rows, weights: &[f64]) {
-    for ((columns, values), weight) in rows.iter().zip(weights) {
+fn add_by_record(matrix: &mut Symmetric, rows: &Rows, weights: &Weights<'_>) {
+    let mut sums = Symmetric::default();
+    sums.grow(matrix.size());
+    for ((columns, values), weight) in rows.iter().zip(&*weights.each) {
         for (cell, (&i, value)) in columns.iter().zip(values).enumerate() {
             let scale = weight * value;
             for (&j, other) in columns[..=cell].iter().zip(values) {
-                matrix.add(i as usize, j as usize, scale * other);
+                sums.add(i as usize, j as usize, scale * other);
             }
         }
     }
+    (0..sums.size()).for_each(|row| add_scaled(matrix.row_mut(row), weights.unit, sums.row(row)));
 }
 
 /// Finishes one row of the matrix before the next, so that each is fetched from memory once, and
 /// so that threads can share the rows without sharing any entry.
-fn add_by_column(matrix: &mut Symmetric, rows: &Rows, weights: &[f64]) {
+fn add_by_column(matrix: &mut Symmetric, rows: &Rows, weights: &Weights<'_>) {
+    if rows.cells() == 0 {
+        return;
+    }
     // A counting sort lists each column's cells as (record, value).
     let mut bounds = vec![0; matrix.size() + 1];
     for &column in &rows.columns {
@@ -69,17 +80,34 @@ fn add_by_column(matrix: &mut Symmetric, rows: &Rows, weights: &[f64]) {
             let record = visit.start as usize;
             sorted[filled[record] as usize] = (column as u32, visit.scale);
             filled[record] += 1;
-            *visit = Visit { start: starts[record], end: filled[record], scale: visit.scale * weights[record] };
+            *visit = Visit { start: starts[record], end: filled[record], scale: visit.scale * weights.each[record] };
         }
     }
 
-    matrix.rows_mut().into_par_iter().enumerate().for_each(|(column, row)| {
-        for visit in &by_column[bounds[column]..bounds[column + 1]] {
-            for &(other, value) in &sorted[visit.start as usize..visit.end as usize] {
-                row[other as usize] += visit.scale * value;
-            }
+    let size = matrix.size();
+    matrix.rows_mut().into_par_iter().enumerate().for_each_init(
+        || vec![0.0; size],
+        |zeros, (column, row)| {
+            add_visits(row, &by_column[bounds[column]..bounds[column + 1]], &sorted, weights.unit, zeros);
+        },
+    );
+}
+
+#[multiversion(targets = "simd")]
+fn add_visits(row: &mut [f64], visits: &[Visit], sorted: &[(u32, f64)], unit: f64, zeros: &mut [f64]) {
+    let add = |sums: &mut [f64], unit: f64| {
+        for visit in visits {
+            let scale = unit * visit.scale;
+            sorted[visit.start as usize..visit.end as usize]
+                .iter()
+                .for_each(|&(other, value)| sums[other as usize] += scale * value);
         }
-    });
+    };
+    if SWEPT_ONE_IN * visits.iter().map(|visit| (visit.end - visit.start) as usize).sum::<usize>() < row.len() {
+        return add(row, unit);
+    }
+    add(zeros, 1.0);
+    row.iter_mut().zip(zeros).for_each(|(entry, sum)| *entry += unit * std::mem::take(sum));
 }
 
 /// A range of sorted cells to be added to a row of the matrix, times `scale`.
@@ -96,6 +124,23 @@ mod tests {
     use nalgebra::{DMatrix, DVector};
     use proptest::prelude::*;
     use rand::{RngExt, SeedableRng, seq::SliceRandom};
+
+    const KERNELS: [fn(&mut Symmetric, &Rows, &[f64]); 3] = [
+        add_gram,
+        |matrix, rows, weights| add_by_record(matrix, rows, &Weights::new(weights)),
+        |matrix, rows, weights| add_by_column(matrix, rows, &Weights::new(weights)),
+    ];
+
+    #[test]
+    fn equal_weights_gather_no_rounding_error() {
+        let mut rows = Rows::default();
+        (0..16_000).for_each(|_| rows.push_row((&Vec::from_iter(0..10), &[1.0; 10])));
+        for kernel in KERNELS {
+            let mut matrix = Symmetric::from_packed(10, vec![0.0; 55]).unwrap();
+            kernel(&mut matrix, &rows, &[0.1; 16_000]);
+            assert!(matrix.packed().iter().all(|sum| (sum - 1600.0).abs() < 1e-12), "{:?}", matrix.packed());
+        }
+    }
 
     /// Random rows in which the first `common` columns are in most records and the rest in few.
     fn random_rows(seed: u64, records: usize, size: usize, common: usize) -> (Rows, DMatrix<f64>, Vec<f64>) {
@@ -130,7 +175,7 @@ mod tests {
             let mut matrix = Symmetric::from_packed(size, vec![0.0; size * (size + 1) / 2]).unwrap();
             add_gram_and_linear(&mut matrix, &rows, &vec![1.0; records], Linear { factors: &weights, sum: &mut sum });
             prop_assert!((DVector::from_vec(sum) - x.transpose() * DVector::from_vec(weights.clone())).norm() < 1e-9);
-            for kernel in [add_gram, add_by_record, add_by_column] {
+            for kernel in KERNELS {
                 let mut matrix = Symmetric::from_packed(size, vec![1.0; size * (size + 1) / 2]).unwrap();
                 kernel(&mut matrix, &rows, &weights);
                 for (i, j) in (0..size).flat_map(|i| (0..=i).map(move |j| (i, j))) {

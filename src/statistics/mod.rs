@@ -6,6 +6,7 @@ pub mod monomials;
 mod quadratic;
 mod sample;
 mod symmetric;
+mod weights;
 
 use serde::{Deserialize, Serialize};
 
