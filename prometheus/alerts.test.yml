@@ -184,8 +184,8 @@ tests:
               runbook: docs/runbook.md#passglmclusternotpublishing
   - interval: 1m
     input_series:
-      - {series: 'passglm_cluster_summary_lag_messages{job="passglm", instance="bad"}', values: 5000x60}
-      - {series: 'passglm_cluster_summary_lag_messages{job="passglm", instance="good"}', values: 3x60}
+      - {series: 'passglm_cluster_lag_messages{job="passglm", instance="bad"}', values: 5000x60}
+      - {series: 'passglm_cluster_lag_messages{job="passglm", instance="good"}', values: 3x60}
     alert_rule_test:
       - {eval_time: 0m, alertname: PassglmClusterBehind}
       - eval_time: 45m

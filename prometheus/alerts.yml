@@ -108,7 +108,7 @@ groups:
           summary: An instance drops every delta that it makes.
           runbook: docs/runbook.md#passglmclusternotpublishing
       - alert: PassglmClusterBehind
-        expr: passglm_cluster_summary_lag_messages > 1000
+        expr: passglm_cluster_lag_messages > 1000
         for: 15m
         labels: {severity: warning}
         annotations:

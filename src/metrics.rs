@@ -121,8 +121,7 @@ impl Metrics {
         let by_name = |name, help| add(&registry, GaugeVec::new(named(name, help), &["name"]));
         let build = named("build_info", "Always 1.").const_label("version", env!("CARGO_PKG_VERSION"));
         add(&registry, IntGauge::with_opts(build))?.set(1);
-        let summary_lag =
-            named("cluster_summary_lag_messages", "Messages in the summaries topic that have not been read yet.");
+        let summary_lag = named("cluster_lag_messages", "Messages in the summaries topic that have not been read yet.");
         let deltas = add(
             &registry,
             IntCounterVec::new(named("cluster_deltas_total", "Deltas made by this instance."), &["outcome"]),
