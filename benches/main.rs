@@ -33,6 +33,8 @@ mod statistics {
     mod dense;
     mod gram;
     mod quadratic;
+    mod sorted;
+    mod sparse;
     mod symmetric;
     mod weights;
     pub use {quadratic::Quadratic, symmetric::Symmetric};

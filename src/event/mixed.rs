@@ -39,6 +39,16 @@ impl Spellings {
     }
 }
 
+/// Rules out most words and hexadecimal ids without a branch, from the first eight bytes of a text of this length.
+#[inline(always)]
+pub fn may_be_number(start: [u8; 8], length: usize) -> bool {
+    const ONES: u64 = u64::MAX / 255;
+    let word = u64::from_le_bytes(start);
+    // Letters have the bit 0x40, and the sum carries into it unless their low bits are those of an e.
+    let letters = word & (((word ^ (ONES * 5)) & (ONES * 0x1f)) + ONES * 0x3f) & (ONES * 0x40);
+    letters.trailing_zeros() as usize / 8 >= length.min(8)
+}
+
 #[inline(always)]
 fn is_number(text: &[u8]) -> bool {
     // Most ids fail the first test, which is much the cheaper.

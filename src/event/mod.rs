@@ -8,6 +8,7 @@ mod plain;
 mod rejection;
 mod rules;
 mod scalar;
+mod short;
 mod time;
 mod transform;
 mod walk;

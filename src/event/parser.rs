@@ -1,6 +1,6 @@
 //! One message to one checked event, or to the reason why not.
 
-use std::{fmt::Display, sync::Arc};
+use std::{fmt::Display, hint::black_box, sync::Arc};
 
 use super::{
     Events, InputSettings, Reason, Rejection, Response,
@@ -137,7 +137,8 @@ impl Parser {
             Purpose::Predict => (0.0, 0.0),
         };
         let (weight, trials) = (positive("weight", &fields.weight)?.unwrap_or(1.0), trials.unwrap_or(1.0));
-        let exposure = positive("exposure", &fields.exposure)?.map_or(0.0, f64::ln);
+        // The compiler would otherwise take a logarithm for every event, to spare a branch.
+        let exposure = positive("exposure", &fields.exposure)?.map_or(0.0, |exposure| black_box(exposure).ln());
         let limit = self.rules.max_magnitude;
         let offset =
             optional("offset", &fields.offset, format_args!("a number within ±{limit:e}"), |n| n.abs() <= limit)?;
@@ -191,7 +192,7 @@ fn text_of(message: &[u8]) -> Result<&str, Rejection> {
             "the message is binary, as Avro and Protobuf are, but events must be JSON",
         ));
     }
-    let text = std::str::from_utf8(message)
+    let text = simdutf8::compat::from_utf8(message)
         .map_err(|error| Rejection::new(Reason::Malformed, format!("not UTF-8 text: {error}")))?;
     let text = text.strip_prefix('\u{feff}').unwrap_or(text);
     match text.trim_ascii_start().bytes().next() {

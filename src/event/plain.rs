@@ -12,12 +12,9 @@ use super::{
     mixed::{self, Spellings},
     rules::Rules,
     scalar::Scalar,
+    short::{self, SLACK},
     walk::Fields,
 };
-
-/// Short pieces are copied this many bytes at a time, whatever their length, into room that allows for it.
-const SLACK: usize = 16;
-const POWERS_OF_TEN: [f64; 16] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
 
 /// A part of the message, as its start and its end.
 type Span = (usize, usize);
@@ -56,7 +53,8 @@ pub fn read<'a>(
     events.names.resize(used + padded.len(), 0);
     let (mut scanner, mut fields, mut has_x) =
         (Scanner { text, bytes: padded, at: 0, rules, events, used }, Fields::default(), false);
-    scanner.object(|scanner, key| {
+    scanner.object(|scanner| {
+        let key = scanner.key()?;
         let slot = match &scanner.bytes[key.0..key.1] {
             key if key == label.as_bytes() => &mut fields.label,
             b"x" => {
@@ -83,17 +81,23 @@ pub fn read<'a>(
         return None;
     }
     let used = scanner.used;
-    events.names.truncate(used);
     // Hashing comes last: a name that was written a moment ago in pieces is slow to read as a whole.
-    for feature in &mut events.features[first..] {
-        let name = &events.names[feature.name_start as usize..][..usize::from(feature.name_length)];
-        let (field, rest) = name.split_at(feature.key as usize);
-        feature.key = xxh3_64(name);
-        let is_mixed = if rest.is_empty() { spellings.bare(feature.key) } else { spellings.quoted(field, &rest[1..]) };
+    let Events { names, features, mixed, .. } = events;
+    for feature in &mut features[first..] {
+        let (onwards, field, length) =
+            (&names[feature.name_start as usize..], feature.key as usize, usize::from(feature.name_length));
+        feature.key = xxh3_64(&onwards[..length]);
+        let is_mixed = if field == length {
+            spellings.bare(feature.key)
+        } else {
+            mixed::may_be_number(*onwards[field + 1..].first_chunk()?, length - field - 1)
+                && spellings.quoted(&onwards[..field], &onwards[field + 1..length])
+        };
         if is_mixed {
-            mixed::note(&mut events.mixed, &String::from_utf8_lossy(field), rules);
+            mixed::note(mixed, &String::from_utf8_lossy(&onwards[..field]), rules);
         }
     }
+    names.truncate(used);
     Some(fields)
 }
 
@@ -122,40 +126,39 @@ impl Scanner<'_> {
         (self.peek() == byte).then(|| self.at += 1)
     }
 
-    /// Calls `entry` on each key, to read its value.
+    /// Calls `entries` just inside a key's quote, to read on to the end of a value.
     #[inline(always)]
-    fn object(&mut self, mut entry: impl FnMut(&mut Self, Span) -> Option<()>) -> Option<()> {
+    fn object(&mut self, mut entries: impl FnMut(&mut Self) -> Option<()>) -> Option<()> {
         self.expect(b'{')?;
         if self.accept(b'}') {
             return Some(());
         }
         loop {
             self.expect(b'"')?;
-            let key = self.rest_of_string()?;
-            self.expect(b':')?;
-            entry(self, key)?;
+            entries(self)?;
             if self.expect(b',').is_none() {
                 return self.expect(b'}');
             }
         }
     }
 
-    /// Looks at eight bytes at a time for the first quote, backslash or control character.
+    #[inline(always)]
+    fn key(&mut self) -> Option<Span> {
+        let key = self.rest_of_string()?;
+        self.expect(b':').map(|()| key)
+    }
+
     #[inline(always)]
     fn rest_of_string(&mut self) -> Option<Span> {
-        const ONES: u64 = u64::MAX / 255;
-        let below = |word: u64, limit: u8| word.wrapping_sub(ONES * u64::from(limit)) & !word;
         let start = self.at;
         loop {
-            let word = u64::from_le_bytes(*self.bytes[self.at..].first_chunk()?);
-            // Flipping one bit takes the quote to 0x20, and keeps the control characters below that.
-            let found = (below(word ^ (ONES * 2), 0x21) | below(word ^ (ONES * u64::from(b'\\')), 1)) & (ONES << 7);
-            if found != 0 {
-                let end = self.at + found.trailing_zeros() as usize / 8;
+            let stops = short::stops(self.bytes[self.at..].first_chunk()?);
+            if stops != 0 {
+                let end = self.at + stops.trailing_zeros() as usize;
                 self.at = end + 1;
                 return (self.bytes[end] == b'"').then_some((start, end));
             }
-            self.at += 8;
+            self.at += 16;
         }
     }
 
@@ -174,47 +177,55 @@ impl Scanner<'_> {
         self.bytes[self.at..].starts_with(word).then(|| self.at += word.len()).map(|()| value)
     }
 
-    /// Appends a run of digits to `digits`, and returns its length unless that is zero.
-    #[inline(always)]
-    fn digits(&mut self, digits: &mut u64) -> Option<usize> {
-        let start = self.at;
-        while let digit @ 0..=9 = self.bytes[self.at].wrapping_sub(b'0') {
-            *digits = digits.wrapping_mul(10).wrapping_add(u64::from(digit));
-            self.at += 1;
-        }
-        (self.at > start).then_some(self.at - start)
+    /// Passes a run of digits, and returns its length unless that is zero.
+    fn digits(&mut self) -> Option<usize> {
+        let length = self.bytes[self.at..].iter().take_while(|byte| byte.is_ascii_digit()).count();
+        self.at += length;
+        (length > 0).then_some(length)
     }
 
     #[inline(always)]
     fn number(&mut self) -> Option<Value> {
-        let (start, is_negative, mut digits) = (self.at, self.bytes[self.at] == b'-', 0);
-        self.at += usize::from(is_negative);
+        let start = self.at;
+        if let Some((number, length)) = short::decimal(self.bytes[start..].first_chunk()?) {
+            self.at += length;
+            return Some(Value::Number(number, (start, self.at)));
+        }
+        self.at += usize::from(self.bytes[start] == b'-');
         let has_zero = self.bytes[self.at] == b'0';
-        let whole = self.digits(&mut digits).filter(|&whole| whole == 1 || !has_zero)?;
-        let mut decimals = 0;
+        self.digits().filter(|&whole| whole == 1 || !has_zero)?;
         if self.bytes[self.at] == b'.' {
             self.at += 1;
-            decimals = self.digits(&mut digits)?;
+            self.digits()?;
         }
         if self.bytes[self.at] | 0x20 == b'e' {
             self.at += 1 + usize::from(matches!(self.bytes[self.at + 1], b'+' | b'-'));
-            self.digits(&mut 0)?;
-        } else if whole + decimals < POWERS_OF_TEN.len() {
-            // Both are exact, so their quotient is correctly rounded.
-            let size = digits as i64 as f64 / POWERS_OF_TEN[decimals];
-            return Some(Value::Number(if is_negative { -size } else { size }, (start, self.at)));
+            self.digits()?;
         }
         let number = self.text[start..self.at].parse().ok().filter(|number: &f64| number.is_finite())?;
         Some(Value::Number(number, (start, self.at)))
     }
 
+    fn features(&mut self) -> Option<()> {
+        let Events { names, features, .. } = self.events;
+        if !self.rules.names_fields
+            && let Some(ends) =
+                short::entries(self.bytes, self.at, names, self.used, features, self.rules.max_magnitude)
+        {
+            (self.at, self.used) = ends;
+            return Some(());
+        }
+        let key = self.key()?;
+        self.feature(key)
+    }
+
     fn x(&mut self) -> Option<()> {
         if self.peek() == b'{' {
-            return self.object(Self::feature);
+            return self.object(Self::features);
         }
         self.expect(b'[').filter(|()| !self.rules.names_fields)?;
         // The names can be four times as long as the shortest numbers.
-        self.events.names.resize(self.used + 4 * self.bytes.len(), 0);
+        self.events.names.resize(self.used + 4 * self.text.len() + SLACK, 0);
         for index in 0..MAX_FEATURES {
             let Value::Number(number, _) = self.value()? else { return None };
             let (start, mut digits) = (self.used, itoa::Buffer::new());
@@ -273,8 +284,9 @@ impl Scanner<'_> {
     #[inline(always)]
     fn copy(&mut self, (start, end): Span) {
         let (target, length) = (&mut self.events.names[self.used..], end - start);
-        if length <= SLACK {
-            target[..SLACK].copy_from_slice(&self.bytes[start..start + SLACK]);
+        // A copy of a fixed length needs no call.
+        if length <= 16 {
+            target[..16].copy_from_slice(&self.bytes[start..start + 16]);
         } else {
             target[..length].copy_from_slice(&self.bytes[start..end]);
         }

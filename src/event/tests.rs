@@ -316,15 +316,15 @@ proptest::proptest! {
 fn flat_event() -> impl proptest::strategy::Strategy<Value = String> {
     use proptest::prelude::*;
     let number = "-?(0|[1-9][0-9]{0,3}|[1-9][0-9]{10,17})(\\.[0-9]{1,17})?([eE][-+]?[0-9])?";
-    let value = prop_oneof![6 => number, 6 => "\"[a-c0-9é =.!#]{0,20}\"", 2 => "true|false|null", 1 => "[-0-9.e\"\\\\tn\\[\\]{}\t]{1,4}"];
+    let value = prop_oneof![6 => number, 5 => "\"[a-c0-9é =.!#]{0,34}\"", 1 => "\"-?[0-9]{1,9}([.eE]1)?\"", 2 => "true|false|null", 1 => "[-0-9.e\"\\\\tn\\[\\]{}\t]{1,4}"];
     let entries = |keys: &'static str| prop::collection::vec((keys, " ?: ?", value.clone()), 0..4);
     let joined = |entries: Vec<(String, String, String)>| {
         Vec::from_iter(entries.into_iter().map(|(key, colon, value)| format!("\"{key}\"{colon}{value}")))
     };
     let x = prop_oneof![
         Just(Vec::new()),
-        entries("[a-d]|é[a-z]{0,20}|y|\\(intercept\\)|")
-            .prop_map(move |x| vec![format!("\"x\":{{{}}}", joined(x).join(", "))]),
+        (entries("[a-d]|[a-d]|é[a-z]{0,34}|y|\\(intercept\\)|"), 0..2usize)
+            .prop_map(move |(x, odd)| vec![format!("\"x\":{{{}}}", joined(x).join([",", ", "][odd]))]),
         prop::collection::vec(number, 0..12).prop_map(|x| vec![format!("\"x\": [{}]", x.join(","))]),
     ];
     let parts = (entries("[a-d]|[a-d]|[a-d]|weight|ts|trials").prop_map(joined), x)
@@ -350,7 +350,7 @@ fn the_short_cut_gives_just_what_the_walk_does() {
                     .parse(message.as_bytes(), Purpose::Learn, &mut events)
                     .map_err(|rejection| rejection.message);
                 taken.set(taken.get() + usize::from(detours + parser.detours == 0));
-                format!("{outcome:?} {:?} {:?} {:?}", events.names, events.features, events.responses)
+                format!("{outcome:?} {:?}", (events.names, events.features, events.responses, events.mixed))
             });
             assert_eq!(short, long, "{message}");
         }

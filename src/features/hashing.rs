@@ -49,22 +49,29 @@ impl Hashing {
         Self { seed: mix(settings.seed), first, width, projection }
     }
 
+    pub fn projects(&self) -> bool {
+        self.projection.is_some()
+    }
+
+    /// A hashed name's one column, and its value there.
+    #[inline(always)]
+    pub fn cell(&self, key: u64, value: f64) -> (u32, f64) {
+        let bits = mix((key ^ self.seed).wrapping_add(GOLDEN));
+        (self.first + (((bits >> 32) * u64::from(self.width)) >> 32) as u32, sign(bits) * value)
+    }
+
     /// Calls `add` with each column of the name, and the share of its value that goes there.
     #[inline(always)]
     pub fn spread(&self, key: u64, mut add: impl FnMut(u32, f64)) {
-        let mut state = key ^ self.seed;
-        let mut next = || {
-            state = state.wrapping_add(GOLDEN);
-            mix(state)
-        };
         let Some(Projection { gap_scale, size }) = self.projection else {
-            let bits = next();
-            return add(self.first + (((bits >> 32) * u64::from(self.width)) >> 32) as u32, sign(bits));
+            let (column, share) = self.cell(key, 1.0);
+            return add(column, share);
         };
         // The runs of zeros are geometric, so they can be skipped whole.
-        let mut column = 0u32;
+        let (mut state, mut column) = (key ^ self.seed, 0u32);
         loop {
-            let bits = next();
+            state = state.wrapping_add(GOLDEN);
+            let bits = mix(state);
             let uniform = ((bits >> 11) + 1) as f64 / (1u64 << 53) as f64;
             column = column.saturating_add((libm::log(uniform) * gap_scale) as u32);
             if column >= self.width {

@@ -115,27 +115,31 @@ impl Encoder {
     /// until [`Table::settle`] says where they go.
     pub fn learn(&mut self, event: &Event<'_>, builder: &mut RowBuilder, rows: &mut Rows) {
         if self.intercept {
-            builder.add(rows, 0, 1.0);
+            rows.push(0, 1.0);
         }
+        let features = event.features.iter();
         match &mut self.scheme {
             Scheme::Named(table) => {
-                for feature in event.features {
-                    builder.add(rows, table.place_of(feature.key, || event.name(feature)), feature.value);
-                }
+                rows.extend(
+                    features.map(|feature| (table.place_of(feature.key, || event.name(feature)), feature.value)),
+                );
+            }
+            Scheme::Hashed { hashing, .. } if !hashing.projects() => {
+                rows.extend(features.map(|feature| hashing.cell(feature.key, feature.value)));
             }
             Scheme::Hashed { hashing, .. } => {
-                for feature in event.features {
-                    hashing.spread(feature.key, |column, share| builder.add(rows, column, share * feature.value));
+                for feature in features {
+                    hashing.spread(feature.key, |column, share| rows.push(column, share * feature.value));
                 }
             }
         }
-        rows.end_row();
+        builder.end_row(rows);
     }
 
     /// Appends the event's row under the columns as they stand.
     pub fn encode(&self, event: &Event<'_>, builder: &mut RowBuilder, rows: &mut Rows) {
-        self.look_up(event).cells.into_iter().for_each(|(column, value)| builder.add(rows, column as u32, value));
-        rows.end_row();
+        rows.extend(self.look_up(event).cells.into_iter().map(|(column, value)| (column as u32, value)));
+        builder.end_row(rows);
     }
 
     pub fn look_up<'a>(&self, event: &Event<'a>) -> Encoded<'a> {

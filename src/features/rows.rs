@@ -24,7 +24,15 @@ impl Rows {
         self.values.clear();
     }
 
-    /// Adds a cell to the unfinished row, which must not hold that column yet.
+    /// Adds cells to the unfinished row, as [`Self::push`] does.
+    #[inline(always)]
+    pub fn extend(&mut self, cells: impl Iterator<Item = (u32, f64)>) {
+        let mut both = (std::mem::take(&mut self.columns), std::mem::take(&mut self.values));
+        both.extend(cells);
+        (self.columns, self.values) = both;
+    }
+
+    /// Adds a cell to the unfinished row. If a column may repeat, a [`RowBuilder`] must end the row.
     #[inline]
     pub fn push(&mut self, column: u32, value: f64) {
         self.columns.push(column);
@@ -47,9 +55,14 @@ impl Rows {
     /// The columns and values of one row.
     #[inline]
     pub fn row(&self, index: usize) -> (&[u32], &[f64]) {
-        let start = if index == 0 { 0 } else { self.ends[index - 1] as usize };
-        let end = self.ends[index] as usize;
+        let (start, end) = (self.start(index), self.ends[index] as usize);
         (&self.columns[start..end], &self.values[start..end])
+    }
+
+    /// How many cells come before a row.
+    #[inline]
+    pub fn start(&self, index: usize) -> usize {
+        if index == 0 { 0 } else { self.ends[index - 1] as usize }
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (&[u32], &[f64])> {
@@ -58,10 +71,14 @@ impl Rows {
 
     /// Whether these are rows of a matrix with `width` columns, as any read from a file must be.
     pub fn is_valid(&self, width: usize) -> bool {
+        let mut last_row = vec![usize::MAX; width];
+        let mut is_new = |row: usize, column: u32| {
+            last_row.get_mut(column as usize).is_some_and(|last| std::mem::replace(last, row) != row)
+        };
         self.ends.is_sorted()
             && self.ends.last().map_or(0, |&end| end as usize) == self.cells()
             && self.values.len() == self.cells()
-            && self.columns.iter().all(|&column| (column as usize) < width)
+            && self.iter().enumerate().all(|(row, (columns, _))| columns.iter().all(|&column| is_new(row, column)))
     }
 
     /// How many rows have each of `width` columns.
@@ -78,9 +95,9 @@ impl Rows {
         rows.values.reserve(self.cells());
         for (old, values) in self.iter() {
             for (&old, &value) in old.iter().zip(values) {
-                columns[old as usize].into_iter().for_each(|column| builder.add(&mut rows, column, value));
+                columns[old as usize].into_iter().for_each(|column| rows.push(column, value));
             }
-            rows.end_row();
+            builder.end_row(&mut rows);
         }
         rows
     }
@@ -124,30 +141,41 @@ fn add_row((columns, values): (&[u32], &[f64]), factor: f64, sum: &mut [f64]) {
     }
 }
 
-/// Adds cells to the unfinished row of [`Rows`], summing those that share a column.
+/// Ends rows whose cells may share columns, or be zero.
 #[derive(Clone, Default)]
 pub struct RowBuilder {
-    /// For each column, the cell that it last had. A stale entry is told by the cell's own column.
-    last_cell: Vec<u32>,
+    /// All the cells that have been kept, in whatever rows.
+    kept: u64,
+    /// For each column, that count just after it was last kept.
+    stamps: Vec<u64>,
 }
 
 impl RowBuilder {
-    #[inline]
-    pub fn add(&mut self, rows: &mut Rows, column: u32, value: f64) {
-        if value == 0.0 {
-            return;
+    /// Sums the unfinished row's cells that share a column, and leaves out zeros.
+    #[inline(always)]
+    pub fn end_row(&mut self, rows: &mut Rows) {
+        let (start, before, mut length) = (rows.start(rows.len()), self.kept, 0);
+        let columns = &mut rows.columns[start..];
+        let values = &mut rows.values[start..][..columns.len()];
+        for cell in 0..columns.len() {
+            let (column, value) = (columns[cell], values[cell]);
+            if column as usize >= self.stamps.len() {
+                self.stamps.resize(column as usize + 1, 0);
+            }
+            let stamp = &mut self.stamps[column as usize];
+            if *stamp > before {
+                values[(*stamp - before - 1) as usize] += value;
+                continue;
+            }
+            // Zeros come at random, so they are dropped without a branch.
+            (columns[length], values[length]) = (column, value);
+            length += usize::from(value != 0.0);
+            *stamp = u64::from(value != 0.0) * (before + length as u64);
         }
-        if column as usize >= self.last_cell.len() {
-            self.last_cell.resize(column as usize + 1, 0);
-        }
-        let last = &mut self.last_cell[column as usize];
-        let row_start = rows.ends.last().copied().unwrap_or(0);
-        if *last >= row_start && rows.columns.get(*last as usize) == Some(&column) {
-            rows.values[*last as usize] += value;
-        } else {
-            *last = rows.cells() as u32;
-            rows.push(column, value);
-        }
+        self.kept += length as u64;
+        rows.columns.truncate(start + length);
+        rows.values.truncate(start + length);
+        rows.end_row();
     }
 }
 
@@ -158,12 +186,14 @@ mod tests {
     #[test]
     fn repeated_columns_add_up_within_a_row_and_nowhere_else() {
         let (mut builder, mut rows) = (RowBuilder::default(), Rows::default());
-        builder.add(&mut rows, 7, 9.0);
+        rows.push(7, 9.0);
+        builder.end_row(&mut rows);
         rows.clear();
-        for row in [&[(3, 1.0), (7, 2.0), (3, 4.0), (5, 0.0)][..], &[(7, 1.0)]] {
-            row.iter().for_each(|&(column, value)| builder.add(&mut rows, column, value));
-            rows.end_row();
+        for row in [&[(5, 0.0), (3, 1.0), (7, 0.0), (7, 2.0), (3, 4.0)][..], &[(7, 1.0)]] {
+            rows.extend(row.iter().copied());
+            builder.end_row(&mut rows);
         }
+        assert!(rows.is_valid(8) && !rows.is_valid(7) && !Rows { ends: vec![3], ..rows.clone() }.is_valid(8));
         assert_eq!(rows, Rows { ends: vec![2, 3], columns: vec![3, 7, 7], values: vec![5.0, 2.0, 1.0] });
     }
 }

@@ -7,8 +7,10 @@ use crossbeam_channel::{Receiver, bounded};
 use super::{Records, blocks::lines};
 use crate::event::Rejection;
 
-/// Blocks in flight per worker and direction: enough to keep parsing while a batch is folded.
-const QUEUED_BLOCKS: usize = 16;
+/// Blocks that wait for each worker.
+const QUEUED_BLOCKS: usize = 4;
+/// Results that wait, from all the workers: enough to parse the next batch while one is folded.
+const QUEUED_RESULTS: usize = 96;
 /// One thread takes all the results, and cannot keep up with more workers than this.
 const MOST_WORKERS: usize = 8;
 
@@ -34,7 +36,7 @@ pub fn map_lines<T: Default + Send + 'static>(
     let (inputs, outputs): (Vec<_>, Vec<_>) = (0..workers)
         .map(|_| {
             let (input, blocks) = bounded(QUEUED_BLOCKS);
-            (input, Worker::spawn(blocks, fresh, work.clone()))
+            (input, Worker::spawn(blocks, QUEUED_RESULTS / workers, fresh, work.clone()))
         })
         .unzip();
     // The reader is never joined: it may be waiting on standard input when the caller gives up.
@@ -65,8 +67,8 @@ struct Worker<T, F> {
 }
 
 impl<T: Default + Send + 'static, F: FnMut(&[u8], &mut T) -> Result<(), Rejection> + Send + 'static> Worker<T, F> {
-    fn spawn(blocks: Receiver<Turn<Vec<u8>>>, fresh: fn(&T) -> T, work: F) -> Receiver<Turn<Outcome<T>>> {
-        let (results, outcomes) = bounded(QUEUED_BLOCKS);
+    fn spawn(blocks: Receiver<Turn<Vec<u8>>>, room: usize, fresh: fn(&T) -> T, work: F) -> Receiver<Turn<Outcome<T>>> {
+        let (results, outcomes) = bounded(room);
         let mut worker = Self { next_output: T::default(), fresh, work };
         thread::spawn(move || {
             let run = |turn: Turn<Vec<u8>>| turn.map(|block| block.map(|block| worker.run(&block)));

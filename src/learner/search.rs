@@ -168,11 +168,13 @@ impl Search {
         let mut residual = gradient;
         let mut direction = self.preconditioner.apply(&diagonal, &residual);
         let mut error = dot(&residual, &direction);
-        if error < TOLERANCE || !error.is_finite() {
+        // A rough search takes the tolerance for each column.
+        let tolerance = TOLERANCE * if self.wasted == f64::NEG_INFINITY { size as f64 } else { 1.0 };
+        if error < tolerance || !error.is_finite() {
             return None;
         }
 
-        let enough = (STEP_TOLERANCE * error).max(TOLERANCE / 4.0);
+        let enough = (STEP_TOLERANCE * error).max(tolerance / 4.0);
         let mut step = Step {
             direction: vec![0.0; size],
             quadratic_image: vec![0.0; size],

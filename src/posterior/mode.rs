@@ -96,7 +96,8 @@ fn factorise(
     let mut diagonal: Vec<f64> = (0..point.len()).map(|j| prior.penalty(j, point[j], softness).curvature).collect();
     if let Some(room) = prior.room(point) {
         diagonal.iter_mut().for_each(|entry| *entry += 2.0 * softness / room);
-        for (row, at) in curvature.rows_mut().into_iter().zip(point) {
+        for (index, at) in point.iter().enumerate() {
+            let row = curvature.row_mut(index);
             add_scaled(row, 4.0 * softness * at / (room * room), &point[..row.len()]);
         }
     }

@@ -1,20 +1,13 @@
 //! A += Xᵀ · diag(w) · X for a batch of sparse rows: the fold's main cost.
 
-use multiversion::multiversion;
-use rayon::prelude::*;
-
 use super::{
     Symmetric,
-    dense::{DenseBlock, Linear},
+    dense::{DenseBlock, Linear, by_shares},
+    sorted::Sorted,
+    sparse,
     weights::Weights,
 };
-use crate::{features::Rows, vector::add_scaled};
-
-/// Up to this size the triangle (2 MB) stays in a core's nearer caches, so that the order in which
-/// its entries are visited does not matter.
-const CACHED_SIZE: usize = 724;
-/// A row of the matrix that gets a product for one in so many entries is summed apart, and then added in one sweep.
-const SWEPT_ONE_IN: usize = 16;
+use crate::features::Rows;
 
 /// Adds Xᵀ · diag(`weights`) · X to `matrix`.
 pub fn add_gram(matrix: &mut Symmetric, rows: &Rows, weights: &[f64]) {
@@ -23,99 +16,13 @@ pub fn add_gram(matrix: &mut Symmetric, rows: &Rows, weights: &[f64]) {
 
 pub(super) fn add_gram_and_linear(matrix: &mut Symmetric, rows: &Rows, weights: &[f64], mut linear: Linear<'_>) {
     let weights = &Weights::new(weights);
-    let rest = DenseBlock::choose(rows, matrix.size()).map(|block| block.add(matrix, rows, weights, &mut linear));
-    let sparse = rest.as_ref().unwrap_or(rows);
-    sparse.add_transposed(linear.factors, linear.sum);
-    if matrix.size() <= CACHED_SIZE {
-        add_by_record(matrix, sparse, weights);
+    let rest = if let Some(block) = DenseBlock::choose(rows, matrix.size()) {
+        block.add(matrix, rows, weights, &mut linear)
     } else {
-        add_by_column(matrix, sparse, weights);
-    }
-}
-
-fn add_by_record(matrix: &mut Symmetric, rows: &Rows, weights: &Weights<'_>) {
-    let mut sums = Symmetric::default();
-    sums.grow(matrix.size());
-    for ((columns, values), weight) in rows.iter().zip(&*weights.each) {
-        for (cell, (&i, value)) in columns.iter().zip(values).enumerate() {
-            let scale = weight * value;
-            for (&j, other) in columns[..=cell].iter().zip(values) {
-                sums.add(i as usize, j as usize, scale * other);
-            }
-        }
-    }
-    (0..sums.size()).for_each(|row| add_scaled(matrix.row_mut(row), weights.unit, sums.row(row)));
-}
-
-/// Finishes one row of the matrix before the next, so that each is fetched from memory once, and
-/// so that threads can share the rows without sharing any entry.
-fn add_by_column(matrix: &mut Symmetric, rows: &Rows, weights: &Weights<'_>) {
-    if rows.cells() == 0 {
-        return;
-    }
-    // A counting sort lists each column's cells as (record, value).
-    let mut bounds = vec![0; matrix.size() + 1];
-    for &column in &rows.columns {
-        bounds[column as usize + 1] += 1;
-    }
-    for column in 0..matrix.size() {
-        bounds[column + 1] += bounds[column];
-    }
-    let mut next = bounds.clone();
-    let mut by_column = vec![Visit::default(); rows.cells()];
-    for (record, (columns, values)) in rows.iter().enumerate() {
-        for (&column, &value) in columns.iter().zip(values) {
-            by_column[next[column as usize]] = Visit { start: record as u32, end: 0, scale: value };
-            next[column as usize] += 1;
-        }
-    }
-
-    // Dealing them back out sorts each record by column. What a record holds when a cell is dealt
-    // is then just what that cell multiplies in the lower triangle.
-    let starts: Vec<u32> = std::iter::once(0).chain(rows.ends.iter().copied()).collect();
-    let mut filled = starts.clone();
-    let mut sorted = vec![(0u32, 0.0); rows.cells()];
-    for column in 0..matrix.size() {
-        for visit in &mut by_column[bounds[column]..bounds[column + 1]] {
-            let record = visit.start as usize;
-            sorted[filled[record] as usize] = (column as u32, visit.scale);
-            filled[record] += 1;
-            *visit = Visit { start: starts[record], end: filled[record], scale: visit.scale * weights.each[record] };
-        }
-    }
-
-    let size = matrix.size();
-    matrix.rows_mut().into_par_iter().enumerate().for_each_init(
-        || vec![0.0; size],
-        |zeros, (column, row)| {
-            add_visits(row, &by_column[bounds[column]..bounds[column + 1]], &sorted, weights.unit, zeros);
-        },
-    );
-}
-
-#[multiversion(targets = "simd")]
-fn add_visits(row: &mut [f64], visits: &[Visit], sorted: &[(u32, f64)], unit: f64, zeros: &mut [f64]) {
-    let add = |sums: &mut [f64], unit: f64| {
-        for visit in visits {
-            let scale = unit * visit.scale;
-            sorted[visit.start as usize..visit.end as usize]
-                .iter()
-                .for_each(|&(other, value)| sums[other as usize] += scale * value);
-        }
+        rows.add_transposed(linear.factors, linear.sum);
+        by_shares(rows.len(), |records| Sorted::of(rows, &weights.each, records))
     };
-    if SWEPT_ONE_IN * visits.iter().map(|visit| (visit.end - visit.start) as usize).sum::<usize>() < row.len() {
-        return add(row, unit);
-    }
-    add(zeros, 1.0);
-    row.iter_mut().zip(zeros).for_each(|(entry, sum)| *entry += unit * std::mem::take(sum));
-}
-
-/// A range of sorted cells to be added to a row of the matrix, times `scale`.
-#[derive(Clone, Copy, Default)]
-struct Visit {
-    start: u32,
-    end: u32,
-    scale: f64,
+    sparse::add(matrix, &rest, weights.unit, sparse::kernel_for(matrix.size()));
 }
 
 #[cfg(test)]
@@ -127,9 +34,14 @@ mod tests {
 
     const KERNELS: [fn(&mut Symmetric, &Rows, &[f64]); 3] = [
         add_gram,
-        |matrix, rows, weights| add_by_record(matrix, rows, &Weights::new(weights)),
-        |matrix, rows, weights| add_by_column(matrix, rows, &Weights::new(weights)),
+        |matrix, rows, weights| add_by(sparse::by_record, matrix, rows, weights),
+        |matrix, rows, weights| add_by(sparse::by_column, matrix, rows, weights),
     ];
+
+    fn add_by(kernel: sparse::Kernel, matrix: &mut Symmetric, rows: &Rows, weights: &[f64]) {
+        let Weights { unit, each } = Weights::new(weights);
+        sparse::add(matrix, &by_shares(rows.len(), |records| Sorted::of(rows, &each, records)), unit, kernel);
+    }
 
     #[test]
     fn equal_weights_gather_no_rounding_error() {

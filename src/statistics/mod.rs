@@ -5,6 +5,8 @@ mod gram;
 pub mod monomials;
 mod quadratic;
 mod sample;
+mod sorted;
+mod sparse;
 mod symmetric;
 mod weights;
 

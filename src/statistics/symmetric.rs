@@ -20,7 +20,7 @@ pub struct Symmetric {
 
 /// The number of entries before a row.
 #[inline(always)]
-fn before(row: usize) -> usize {
+pub fn before(row: usize) -> usize {
     row * (row + 1) / 2
 }
 
@@ -59,9 +59,13 @@ impl Symmetric {
         &mut self.packed[before(row)..=before(row) + row]
     }
 
-    pub fn rows_mut(&mut self) -> Vec<&mut [f64]> {
-        let mut rest = self.packed.as_mut_slice();
-        (1..=self.size).filter_map(|length| rest.split_off_mut(..length)).collect()
+    /// The rows up to each of these ends from the one before, with their entries.
+    pub fn bands_mut(&mut self, ends: &[usize]) -> Vec<(Range<usize>, &mut [f64])> {
+        let (mut rest, starts) = (self.packed.as_mut_slice(), [0].iter().chain(ends));
+        starts
+            .zip(ends)
+            .filter_map(|(&start, &end)| Some((start..end, rest.split_off_mut(..before(end) - before(start))?)))
+            .collect()
     }
 
     /// Adds to the entry at (i, j), which is also the entry at (j, i).
