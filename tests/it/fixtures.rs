@@ -1,43 +1,91 @@
-//! Every checkpoint in `tests/fixtures` must open in every later version, with the posterior that is stored beside it.
+//! What is in `tests/fixtures` must open in every later version, with the posterior that is stored beside it.
 
-use std::fs;
+use std::{
+    fs,
+    path::{Path, PathBuf},
+};
 
 use serde_json::Value;
 
 use crate::support::*;
 
+fn entries(folder: &Path) -> impl Iterator<Item = PathBuf> + use<> {
+    fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path())
+}
+
+/// Those of every format version, each with its posterior.
+fn stored(extension: &str) -> Vec<(PathBuf, Value)> {
+    let versions = entries(&project_file("tests/fixtures")).filter(|path| path.is_dir());
+    let paths = versions.flat_map(|version| entries(&version)).filter(|path| path.extension().unwrap() == extension);
+    let posterior = |path: &Path| serde_json::from_slice(&fs::read(path.with_extension("json")).unwrap()).unwrap();
+    paths.map(|path| (path.clone(), posterior(&path))).collect()
+}
+
+fn assert_alike(found: &Value, expected: &Value, path: &Path) {
+    for field in ["family", "approximation", "records", "rejected_by_reason", "offsets", "origins", "rolling"] {
+        assert_eq!(found[field], expected[field], "{field} of {path:?}");
+    }
+    // Draws differ with the processor, and the open batch's search stops within a tolerance.
+    let tolerance = if expected["method"] == "mala" {
+        0.2
+    } else if expected["approximation"] == "adaptive" {
+        1e-3
+    } else {
+        1e-9
+    };
+    assert!(distance(found, expected) < tolerance, "{path:?}");
+    let [found, expected] = [found, expected].map(|document| number(&document["approximation_error"]));
+    assert!((found - expected).abs() < 0.1 * expected + 0.01, "{path:?}");
+}
+
 #[test]
 fn stored_checkpoints_open_whole_and_go_on_learning() {
-    let (scratch, mut opened) = (Scratch::new(), 0);
-    let versions = fs::read_dir(project_file("tests/fixtures"))
-        .unwrap()
-        .map(|entry| entry.unwrap().path())
-        .filter(|path| path.is_dir());
-    let files = versions.flat_map(|version| fs::read_dir(version).unwrap()).map(|entry| entry.unwrap().path());
-    for path in files.filter(|path| path.extension().is_some_and(|extension| extension == "checkpoint")) {
-        let expected: Value = serde_json::from_slice(&fs::read(path.with_extension("json")).unwrap()).unwrap();
-        let found = scratch.run(&["inspect", "--json", path.to_str().unwrap()]).json();
-        for field in ["family", "approximation", "records", "rejected_by_reason", "offsets", "origins", "rolling"] {
-            assert_eq!(found[field], expected[field], "{field} of {path:?}");
-        }
-        // Draws differ with the processor, and the open batch's search stops within a tolerance.
-        let tolerance = if expected["method"] == "mala" {
-            0.2
-        } else if expected["approximation"] == "adaptive" {
-            1e-3
-        } else {
-            1e-9
-        };
-        assert!(distance(&found, &expected) < tolerance, "{path:?}");
-        assert!(
-            (number(&found["approximation_error"]) - number(&expected["approximation_error"])).abs()
-                < 0.1 * number(&expected["approximation_error"]) + 0.01
-        );
-
+    let checkpoints = stored("checkpoint");
+    assert!(checkpoints.len() >= 8);
+    for (path, expected) in checkpoints {
+        assert_alike(&Scratch::new().run(&["inspect", "--json", path.to_str().unwrap()]).json(), &expected, &path);
         let mut model = passglm::Model::load(&path).unwrap();
         model.observe(r#"{"site": "new", "y": 1, "ts": "2024-01-01T06:00:00Z"}"#).unwrap();
         assert_eq!(model.posterior().unwrap().records() - 1, expected["records"]);
-        opened += 1;
     }
-    assert!(opened >= 8);
+}
+
+/// What an instance serves from these messages, once it has counted as many events as `expected` has.
+fn served(messages: &[Vec<u8>], settings: &Path, expected: &Value) -> Value {
+    let (scratch, summaries) = (Scratch::new(), Topic::new(1));
+    summaries.publish(messages);
+    let (settings, source) =
+        (format!("--config={}", settings.display()), format!("--set=cluster.summaries_topic={}", summaries.name));
+    let flags = [&settings, &source, "--set=kafka.topic=clicks", "--set=cluster.role=serve"];
+    let sent = number(&expected["records"]) + number(&expected["rejected"]);
+    Daemon::serve(&scratch, &summaries, &flags).posterior_after(sent as usize)
+}
+
+/// Each folder holds a summaries topic: one file for each message, named by its offset.
+#[test]
+fn stored_summaries_are_served_whole() {
+    let mut snapshots = 0;
+    for (folder, expected) in stored("summaries") {
+        let offset = |path: PathBuf| path.file_name().unwrap().to_str().unwrap().parse::<usize>().unwrap();
+        // Empty messages stand for transaction markers.
+        let mut messages = vec![Vec::new(); entries(&folder).map(offset).max().unwrap() + 1];
+        for at in entries(&folder).map(offset) {
+            messages[at] = fs::read(folder.join(at.to_string())).unwrap();
+        }
+        let settings = folder.with_extension("toml");
+        assert_alike(&served(&messages, &settings, &expected), &expected, &folder);
+
+        // An instance starts from a snapshot only in the very topic that it names, so each is opened as a checkpoint.
+        for message in messages.iter().filter(|message| !message.is_empty()) {
+            let Ok(base) = usize::try_from(i64::from_le_bytes(message[24..32].try_into().unwrap())) else { continue };
+            let scratch = Scratch::new();
+            scratch.write("snapshot", &message[40..]);
+            let snapshot = scratch.run(&["inspect", "--json", "snapshot"]).json();
+            let sum = served(&messages[..base], &settings, &snapshot);
+            assert!(sum["offsets"] == snapshot["offsets"] && sum["records"] == snapshot["records"]);
+            assert!(distance(&sum, &snapshot) < 1e-3);
+            snapshots += 1;
+        }
+    }
+    assert!(snapshots > 0);
 }
