@@ -75,6 +75,7 @@ impl Member {
                 self.metrics.dropped_deltas.inc_by(u64::from(round.take().is_some()));
                 owned = partitions;
                 self.rewind(&owned);
+                self.commit(group.as_ref(), &owned);
             }
             if round.is_none() && Instant::now() >= next_try && self.keep_house(is_live && owned.contains(&0)) {
                 next_try = Instant::now() + RETRY.min(self.settings.snapshot_interval.max(Duration::from_secs(1)));
@@ -82,18 +83,18 @@ impl Member {
             let through = self.sum.position.cluster.as_ref().map_or(0, |membership| membership.through);
             if awaited.take_if(|(offset, since)| through > *offset || since.elapsed() > LONGEST_WAIT).is_some() {
                 self.realign(self.reader.stream().clone(), &owned);
+                self.commit(group.as_ref(), &owned);
             }
-            match &group {
-                Some(group) if (is_live || round.is_some()) && awaited.is_none() => {
-                    self.fold(&mut round, &owned);
-                    let is_due = |round: &mut Round| {
-                        round.begun.elapsed() >= self.settings.interval || round.delta.has_outgrown_guide()
-                    };
-                    if let Some(round) = round.take_if(is_due) {
-                        awaited = self.publish(round, group, &owned).map(|offset| (offset, Instant::now()));
-                    }
+            if group.is_some() && (is_live || round.is_some()) && awaited.is_none() {
+                self.fold(&mut round, &owned);
+                let is_due = |round: &mut Round| {
+                    round.begun.elapsed() >= self.settings.interval || round.delta.has_outgrown_guide()
+                };
+                if let Some(round) = round.take_if(is_due) {
+                    awaited = self.publish(round, &owned).map(|offset| (offset, Instant::now()));
                 }
-                _ => self.refresh(TICK),
+            } else {
+                self.refresh(TICK);
             }
         }
         Ok(())
@@ -102,6 +103,12 @@ impl Member {
     fn refresh(&mut self, wait: Duration) {
         if let Ok(Loan { state, .. }) = self.loans.recv_timeout(wait) {
             self.sum = state;
+        }
+    }
+
+    fn commit(&self, group: Option<&Group>, owned: &BTreeSet<i32>) {
+        if let (Some(group), Some(stream)) = (group, &self.sum.position.stream) {
+            group.commit(stream, owned);
         }
     }
 
@@ -134,11 +141,10 @@ impl Member {
     }
 
     /// Returns the offset to wait for, unless the delta was dropped.
-    fn publish(&mut self, round: Round, group: &Group, owned: &BTreeSet<i32>) -> Option<i64> {
+    fn publish(&mut self, round: Round, owned: &BTreeSet<i32>) -> Option<i64> {
         let position = cluster::range(&round.guide, &round.since, self.reader.stream());
-        let covered = position.stream.clone().unwrap_or_default();
         let chunks = cluster::chunks(Kind::Delta, &Checkpoint::now(round.delta.finish_delta(), position));
-        match self.intake.flush().and_then(|()| self.send(&chunks, Some((group, &covered)))) {
+        match self.intake.flush().and_then(|()| self.send(&chunks)) {
             Ok(offset) => {
                 self.metrics.published_deltas.inc();
                 Some(offset)
@@ -152,8 +158,8 @@ impl Member {
         }
     }
 
-    fn send(&mut self, chunks: &[Vec<u8>], covered: Option<(&Group, &Stream)>) -> anyhow::Result<i64> {
-        let offset = self.outbox.publish(chunks, covered)?;
+    fn send(&mut self, chunks: &[Vec<u8>]) -> anyhow::Result<i64> {
+        let offset = self.outbox.publish(chunks)?;
         self.metrics.published_bytes.inc_by(chunks.iter().map(|chunk| chunk.len() as u64).sum());
         Ok(offset)
     }
@@ -162,7 +168,7 @@ impl Member {
     fn keep_house(&mut self, may_snapshot: bool) -> bool {
         let (job, result) = if self.progress.phase() == Phase::Unfounded {
             let chunks = cluster::chunks(Kind::Founding, &cluster::founding(&self.sum, &self.kafka.topic));
-            ("found the cluster", self.send(&chunks, None).map(drop))
+            ("found the cluster", self.send(&chunks).map(drop))
         } else if self.summaries.is_absent() {
             // Once the new topic has been seen, founding need not wait for a retry.
             let created = self.outbox.create_topic().map(|()| self.summaries.watch());
@@ -191,6 +197,6 @@ impl Member {
             .filter(|_| age >= intervals * self.settings.snapshot_interval.as_secs_f64())?;
         let chunks = cluster::chunks(Kind::Snapshot { base }, &self.sum);
         // The snapshot before stays, for whoever is reading it.
-        Some(self.send(&chunks, None).and_then(|_| self.outbox.delete_before(membership.snapshot_base)))
+        Some(self.send(&chunks).and_then(|_| self.outbox.delete_before(membership.snapshot_base)))
     }
 }

@@ -9,19 +9,25 @@ use std::{
 };
 
 use rdkafka::{
-    ClientContext,
+    ClientContext, TopicPartitionList,
     config::RDKafkaLogLevel,
-    consumer::{BaseConsumer, Consumer, ConsumerContext, ConsumerGroupMetadata, Rebalance},
-    error::KafkaError,
+    consumer::{BaseConsumer, Consumer, ConsumerContext, Rebalance},
+    error::{KafkaError, KafkaResult},
 };
 
-use super::{KafkaSettings, Logged};
+use super::{KafkaSettings, Logged, offsets};
+use crate::checkpoint::Stream;
 
 pub struct Group {
     consumer: BaseConsumer<Changes>,
 }
 
-struct Changes(AtomicBool);
+#[derive(Default)]
+struct Changes {
+    has_rebalanced: AtomicBool,
+    /// Whether a poll that gave nothing has served an event all the same.
+    has_served: AtomicBool,
+}
 
 impl Group {
     pub fn join(settings: &KafkaSettings) -> anyhow::Result<Self> {
@@ -30,36 +36,44 @@ impl Group {
         if settings.properties.get("group.protocol").is_none_or(|protocol| protocol == "classic") {
             defaults.extend([("session.timeout.ms", "15000"), ("heartbeat.interval.ms", "1000")]);
         }
-        let consumer: BaseConsumer<Changes> = settings.client(Changes(AtomicBool::new(false)), &defaults)?;
+        let consumer: BaseConsumer<Changes> = settings.client(Changes::default(), &defaults)?;
         consumer.subscribe(&[&settings.topic])?;
         Ok(Self { consumer })
     }
 
     /// Keeps the membership alive. Returns this instance's partitions if they may have changed.
     pub fn poll(&self) -> anyhow::Result<Option<BTreeSet<i32>>> {
-        match self.consumer.poll(Duration::ZERO) {
-            Some(Err(error @ KafkaError::MessageConsumptionFatal(_))) => return Err(error.into()),
-            Some(Err(error)) => tracing::debug!("the consumer group: {error}"),
-            _ => {}
+        let changes = self.consumer.context();
+        // An outage queues hundreds of errors and log lines, and a rebalance must not wait behind them.
+        loop {
+            match self.consumer.poll(Duration::ZERO) {
+                Some(Err(error @ KafkaError::MessageConsumptionFatal(_))) => return Err(error.into()),
+                Some(Err(error)) => tracing::debug!("the consumer group: {error}"),
+                None if changes.has_served.swap(false, Ordering::Relaxed) => {}
+                _ => break,
+            }
         }
-        if !self.consumer.context().0.swap(false, Ordering::Relaxed) {
+        if !changes.has_rebalanced.swap(false, Ordering::Relaxed) {
             return Ok(None);
         }
         Ok(Some(self.consumer.assignment()?.elements().iter().map(|element| element.partition()).collect()))
     }
 
-    /// By this, the broker refuses the transaction of a member that has lost its turn.
-    pub(super) fn metadata(&self) -> ConsumerGroupMetadata {
-        self.consumer.group_metadata().expect("the consumer has a group")
+    /// Tells the group how far the sum has come in these partitions, for tools that show lag. A failure loses nothing.
+    pub fn commit(&self, stream: &Stream, partitions: &BTreeSet<i32>) {
+        let own = stream.offsets.iter().filter(|(partition, _)| partitions.contains(partition));
+        offsets::commit(&self.consumer, &stream.topic, own);
     }
 }
 
 impl ClientContext for Changes {
     fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
+        self.has_served.store(true, Ordering::Relaxed);
         Logged.log(level, facility, message);
     }
 
     fn error(&self, error: KafkaError, reason: &str) {
+        self.has_served.store(true, Ordering::Relaxed);
         Logged.error(error, reason);
     }
 }
@@ -70,6 +84,10 @@ impl ConsumerContext for Changes {
             // If this fails, some messages are fetched in vain.
             let _ = consumer.pause(partitions);
         }
-        self.0.store(true, Ordering::Relaxed);
+        self.has_rebalanced.store(true, Ordering::Relaxed);
+    }
+
+    fn commit_callback(&self, _: KafkaResult<()>, _: &TopicPartitionList) {
+        self.has_served.store(true, Ordering::Relaxed);
     }
 }

@@ -3,12 +3,18 @@
 mod continuity;
 mod dead_letter;
 mod group;
+mod offsets;
 mod outbox;
 mod publisher;
 mod reader;
 mod settings;
 mod source;
 mod topic_id;
+
+use std::{
+    sync::Mutex,
+    time::{Duration, Instant},
+};
 
 use rdkafka::{ClientContext, config::RDKafkaLogLevel, consumer::ConsumerContext, error::KafkaError};
 
@@ -28,7 +34,7 @@ struct Logged;
 impl ClientContext for Logged {
     fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
         // The same properties go to the consumer and the producer, and each remarks on the other's.
-        if level as i32 <= RDKafkaLogLevel::Warning as i32 && facility != "CONFWARN" {
+        if level as i32 <= RDKafkaLogLevel::Warning as i32 && facility != "CONFWARN" && !is_repeat(message) {
             tracing::warn!("librdkafka: {message}");
         } else {
             tracing::debug!("librdkafka: {message}");
@@ -42,3 +48,25 @@ impl ClientContext for Logged {
 }
 
 impl ConsumerContext for Logged {}
+
+/// While a broker is down, each client fails to connect many times a second. One line in ten seconds says as much.
+fn is_repeat(message: &str) -> bool {
+    static LOGGED_AT: Mutex<Option<Instant>> = Mutex::new(None);
+    message.contains("Connect to") && {
+        let mut logged_at = LOGGED_AT.lock().expect("no holder panics");
+        logged_at.take_if(|at| at.elapsed() >= Duration::from_secs(10));
+        let is_recent = logged_at.is_some();
+        logged_at.get_or_insert_with(Instant::now);
+        is_recent
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn only_failures_to_connect_are_thinned_out() {
+        let failure = "127.0.0.1:1/bootstrap: Connect to ipv4#127.0.0.1:1 failed: Connection refused";
+        super::is_repeat(failure);
+        assert!(super::is_repeat(failure) && !super::is_repeat("SSL handshake failed"));
+    }
+}

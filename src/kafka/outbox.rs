@@ -1,4 +1,7 @@
-//! Writes to the summaries topic: each summary's chunks in one transaction, with the offsets that it covers.
+//! Writes to the summaries topic: each summary's chunks in one transaction.
+//!
+//! The group's offsets stay out of it. librdkafka's `send_offsets_to_transaction` ignores its timeout, and after a
+//! broker's restart may never return. A delta names the offsets that it covers, and those alone decide if it counts.
 
 use std::time::Duration;
 
@@ -11,8 +14,8 @@ use rdkafka::{
 };
 use tokio::runtime::Handle;
 
-use super::{Group, KafkaSettings, Logged};
-use crate::{checkpoint::Stream, random::fresh_seed};
+use super::{KafkaSettings, Logged};
+use crate::random::fresh_seed;
 
 /// Chunks on their way at once.
 const IN_FLIGHT: usize = 32;
@@ -63,21 +66,16 @@ impl Outbox {
     }
 
     /// Returns the offset of the last chunk. After an error the chunks may have been published all the same.
-    pub fn publish(&mut self, chunks: &[Vec<u8>], covered: Option<(&Group, &Stream)>) -> anyhow::Result<i64> {
+    pub fn publish(&mut self, chunks: &[Vec<u8>]) -> anyhow::Result<i64> {
         let producer = self.producer.take().map_or_else(|| self.connect(), Ok)?;
-        let result = self.transact(&producer, chunks, covered);
+        let result = self.transact(&producer, chunks);
         if result.is_ok() || producer.abort_transaction(self.timeout).is_ok() {
             self.producer = Some(producer);
         }
         result
     }
 
-    fn transact(
-        &self,
-        producer: &FutureProducer<Logged>,
-        chunks: &[Vec<u8>],
-        covered: Option<(&Group, &Stream)>,
-    ) -> anyhow::Result<i64> {
+    fn transact(&self, producer: &FutureProducer<Logged>, chunks: &[Vec<u8>]) -> anyhow::Result<i64> {
         producer.begin_transaction()?;
         let mut last = 0;
         for wave in chunks.chunks(IN_FLIGHT) {
@@ -88,13 +86,6 @@ impl Outbox {
                 last =
                     self.runtime.block_on(delivery).context("the producer closed")?.map_err(|(error, _)| error)?.offset;
             }
-        }
-        if let Some((group, stream)) = covered {
-            let mut offsets = TopicPartitionList::new();
-            for (&partition, &next) in &stream.offsets {
-                offsets.add_partition_offset(&stream.topic, partition, Offset::Offset(next))?;
-            }
-            producer.send_offsets_to_transaction(&offsets, &group.metadata(), self.timeout)?;
         }
         producer.commit_transaction(self.timeout)?;
         Ok(last)

@@ -20,7 +20,7 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::{
     Source, Status,
     continuity::{AfterLoss, Survey},
-    source::absolute,
+    offsets,
 };
 use crate::checkpoint::Stream;
 
@@ -96,6 +96,8 @@ impl Reader {
         }
         let (idle_wait, mut deadline, mut bytes) =
             (if self.assigned.is_empty() { UNASSIGNED_WAIT } else { IDLE_WAIT }, None, 0);
+        // Only the last message that is taken from a partition needs a digest.
+        let mut last: Option<BorrowedMessage<'_>> = None;
         for _ in 0..RUN_MESSAGES {
             let wait = || deadline.map_or(idle_wait, |end: Instant| end.saturating_duration_since(Instant::now()));
             match source.consumer.poll(Duration::ZERO).or_else(|| source.consumer.poll(wait())) {
@@ -104,11 +106,16 @@ impl Reader {
                     break;
                 }
                 Some(Ok(message)) => {
-                    if self.is_next(&message) {
-                        take(&message);
-                    }
                     deadline.get_or_insert_with(|| Instant::now() + RUN_WAIT);
                     bytes += message.payload_len();
+                    let is_followed = |last: &BorrowedMessage<'_>| {
+                        last.partition() == message.partition() && last.offset() < message.offset()
+                    };
+                    self.stream.witnesses.extend(last.take_if(|last| !is_followed(last)).as_ref().map(witness));
+                    if self.is_next(&message) {
+                        take(&message);
+                        last = Some(message);
+                    }
                     if bytes >= RUN_BYTES {
                         break;
                     }
@@ -123,6 +130,7 @@ impl Reader {
                 }
             }
         }
+        self.stream.witnesses.extend(last.as_ref().map(witness));
         if deadline.is_some() {
             self.heard_at = Instant::now();
         }
@@ -166,7 +174,7 @@ impl Reader {
             (*partition, Offset::Offset(witness.unwrap_or(stream.offsets[partition])))
         };
         // The offsets go in with the assignment: a seek just after it would fail.
-        let starts = self.source.list(idle.iter().map(start))?;
+        let starts = offsets::list(&self.source.topic, idle.iter().map(start))?;
         self.has_moved |= stream != self.stream;
         self.stream = stream;
         self.source.consumer.incremental_assign(&starts)?;
@@ -180,15 +188,11 @@ impl Reader {
         let Some(next) = self.stream.offsets.get_mut(&partition).filter(|_| !self.assigned.is_empty()) else {
             return false;
         };
-        let witness = (
-            offset,
-            xxh3_64(message.payload().unwrap_or_default()) ^ message.timestamp().to_millis().unwrap_or(0) as u64,
-        );
         if offset >= *next {
             (*next, self.has_moved) = (offset + 1, true);
-            self.stream.witnesses.insert(partition, witness);
             return true;
         }
+        let (_, witness) = witness(message);
         let cause = || {
             format!("partition {partition} has another message at offset {offset} than was read: the log was truncated")
         };
@@ -201,7 +205,7 @@ impl Reader {
 
     /// Transaction markers take offsets but are no messages. Only the client's own position passes them.
     fn pass_markers(&mut self) {
-        let positions = self.source.consumer.position().map(|list| absolute(&list)).unwrap_or_default();
+        let positions = self.source.consumer.position().map(|list| offsets::absolute(&list)).unwrap_or_default();
         for (partition, position) in
             positions.into_iter().filter(|(partition, _)| self.assigned.contains_key(partition))
         {
@@ -259,4 +263,10 @@ impl Reader {
             }
         }
     }
+}
+
+/// The message's partition, with its offset and its digest.
+fn witness(message: &BorrowedMessage<'_>) -> (i32, (i64, u64)) {
+    let digest = xxh3_64(message.payload().unwrap_or_default()) ^ message.timestamp().to_millis().unwrap_or(0) as u64;
+    (message.partition(), (message.offset(), digest))
 }

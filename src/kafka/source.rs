@@ -13,12 +13,12 @@ use std::{
 };
 
 use rdkafka::{
-    Offset, TopicPartitionList,
-    consumer::{BaseConsumer, CommitMode, Consumer},
+    Offset,
+    consumer::{BaseConsumer, Consumer},
     error::{KafkaError, KafkaResult, RDKafkaErrorCode},
 };
 
-use super::{KafkaSettings, Logged, continuity::Survey, topic_id::topic_id};
+use super::{KafkaSettings, Logged, continuity::Survey, offsets, topic_id::topic_id};
 use crate::{checkpoint::Stream, metrics::Reading, setting::SettingError};
 
 const REQUEST_WAIT: Duration = Duration::from_secs(5);
@@ -142,18 +142,7 @@ impl Source {
 
     /// Tells the group how far a checkpoint has come. A failure loses nothing.
     pub fn commit(&self, stream: &Stream) {
-        let list = self.list(stream.offsets.iter().map(|(&partition, &next)| (partition, Offset::Offset(next))));
-        if let Err(error) = list.and_then(|list| self.consumer.commit(&list, CommitMode::Async)) {
-            tracing::warn!("cannot commit offsets to the group: {error}");
-        }
-    }
-
-    pub(super) fn list(&self, offsets: impl IntoIterator<Item = (i32, Offset)>) -> KafkaResult<TopicPartitionList> {
-        let mut list = TopicPartitionList::new();
-        offsets
-            .into_iter()
-            .try_for_each(|(partition, offset)| list.add_partition_offset(&self.topic, partition, offset))?;
-        Ok(list)
+        offsets::commit(&self.consumer, &self.topic, &stream.offsets);
     }
 
     pub(super) fn report(&self, new: Status) {
@@ -193,8 +182,8 @@ impl Source {
         survey.topic_id = self.topic_id()?;
         // One request to each broker for each side. The end is the last stable offset.
         let side = |side: Offset| {
-            let query = self.list(topic.partitions().iter().map(|partition| (partition.id(), side)))?;
-            self.consumer.offsets_for_times(query, REQUEST_WAIT).map(|list| absolute(&list))
+            let query = offsets::list(&self.topic, topic.partitions().iter().map(|partition| (partition.id(), side)))?;
+            self.consumer.offsets_for_times(query, REQUEST_WAIT).map(|list| offsets::absolute(&list))
         };
         let (firsts, ends) = (side(Offset::Beginning)?, side(Offset::End)?);
         survey.bounds = firsts.into_iter().filter_map(|(id, first)| Some((id, (first, *ends.get(&id)?)))).collect();
@@ -203,9 +192,4 @@ impl Source {
         }
         Ok(survey)
     }
-}
-
-pub(super) fn absolute(list: &TopicPartitionList) -> BTreeMap<i32, i64> {
-    let known = |offset| if let Offset::Offset(offset) = offset { Some(offset) } else { None };
-    list.elements().iter().filter_map(|element| Some((element.partition(), known(element.offset())?))).collect()
 }

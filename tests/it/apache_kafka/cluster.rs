@@ -14,7 +14,7 @@ const QUICK: &str = "--set=cluster.interval=50ms";
 #[ignore = "needs Apache Kafka: tests/kafka/run"]
 fn real_clicks_keyed_by_campaign_come_close_to_the_batch_answer() {
     let (topic, events) = (Topic::planned(7), open_bandit(60_000));
-    let cluster = Cluster::new(&topic, &["--set=prior.variance=1"]);
+    let cluster = Cluster::new(&topic, &["--set=prior.variance=1", &format!("--set=kafka.group={}", topic.name)]);
     topic.create();
     let instances = [(); 3].map(|()| cluster.add());
     balanced(&instances, 7);
@@ -23,6 +23,7 @@ fn real_clicks_keyed_by_campaign_come_close_to_the_batch_answer() {
     let error = rms_distance(&instances[0].posterior_after(60_000), &batch);
     println!("open bandit keyed by campaign: {error:.3} sd");
     assert!(error < 0.15);
+    eventually("the group's offsets", || (topic.committed() == 60_000).then_some(()));
 }
 
 #[test]
@@ -111,7 +112,7 @@ fn other_settings_or_another_history_are_refused_before_they_take_a_partition() 
 fn the_summaries_alone_keep_two_readers_of_one_partition_from_counting_twice() {
     let (topic, events) = (Topic::new(2), open_bandit(4000));
     let cluster = Cluster::new(&topic, &[QUICK, PAPER]);
-    // In different groups, neither is ever fenced.
+    // In different groups, each has both partitions.
     let rivals = [cluster.add(), cluster.start(Scratch::new(), &[&format!("--set=kafka.group={}", topic.name)])];
     rivals.iter().for_each(|rival| balanced(std::slice::from_ref(rival), 2));
     cluster.summaries.publish(&["a stray message"]);
