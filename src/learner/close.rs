@@ -51,8 +51,7 @@ impl Learner {
         if self.search.point.is_empty() && !self.holds_spread && self.anchor.is_none() {
             self.spread = Spread::even(self.batch.modest_variance() * self.spec.natural_variance());
         }
-        let scores = if self.anchor.is_none() && !self.holds_spread { self.validate() } else { None };
-        let parabolas = self.spec.surrogate.is_none().then(|| self.expand(scores));
+        let parabolas = self.validate_and_expand();
         let Self { spec, history, batch, counts, guide, .. } = self;
         history.fold(spec, batch, parabolas.as_ref());
         // A delta samples no more densely than the model that it will join.
@@ -108,6 +107,20 @@ impl Learner {
         relabeling.moves(self.search.point.len()).for_each(|(column, _)| self.search.point[column] = 0.0);
         let size = self.encoder.names().len();
         self.histories().for_each(|history| history.relabel(relabeling, size));
+    }
+
+    /// There are parabolas under the adaptive approximation.
+    fn validate_and_expand(&mut self) -> Option<Parabolas> {
+        let (validates, is_adaptive) = (self.anchor.is_none() && !self.holds_spread, self.spec.surrogate.is_none());
+        if validates && is_adaptive && self.search.point.is_empty() {
+            // The first batch is scored by searches of its own, which take about as long as the real one.
+            let mut scorer = self.clone();
+            let (parabolas, _) = rayon::join(|| self.expand(None), || scorer.validate());
+            self.scorecard = scorer.scorecard;
+            return Some(parabolas);
+        }
+        let scores = validates.then(|| self.validate()).flatten();
+        is_adaptive.then(|| self.expand(scores))
     }
 
     fn expand(&mut self, scores: Option<Vec<f64>>) -> Parabolas {
