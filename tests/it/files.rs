@@ -146,3 +146,16 @@ fn bad_usage_and_configuration_exit_with_two() {
         assert!(!finished.err.contains("secret"));
     }
 }
+
+#[test]
+fn under_a_fixed_polynomial_the_thread_count_changes_only_rounding() {
+    let scratch = Scratch::new();
+    scratch.write("events", open_bandit(40_000).join("\n"));
+    // Projected rows are full enough for the dense block, and named ones are not.
+    for encoding in ["--set=features.encoding=named", "--set=features.encoding=projected"] {
+        let fit = ["fit", "--json", "events", PAPER, encoding, "--set=features.dimension=400"];
+        let [one, five] =
+            ["1", "5"].map(|threads| Finished::of(scratch.command(&fit).env("RAYON_NUM_THREADS", threads)).json());
+        assert!(distance(&one, &five) < 1e-9, "{encoding}: {}", distance(&one, &five));
+    }
+}
