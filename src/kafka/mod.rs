@@ -54,9 +54,10 @@ fn is_repeat(message: &str) -> bool {
     static LOGGED_AT: Mutex<Option<Instant>> = Mutex::new(None);
     message.contains("Connect to") && {
         let mut logged_at = LOGGED_AT.lock().expect("no holder panics");
-        logged_at.take_if(|at| at.elapsed() >= Duration::from_secs(10));
-        let is_recent = logged_at.is_some();
-        logged_at.get_or_insert_with(Instant::now);
+        let is_recent = logged_at.is_some_and(|at| at.elapsed() < Duration::from_secs(10));
+        if !is_recent {
+            *logged_at = Some(Instant::now());
+        }
         is_recent
     }
 }

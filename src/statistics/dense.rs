@@ -12,7 +12,11 @@ use faer::{
 use multiversion::multiversion;
 use rayon::prelude::*;
 
-use super::{Symmetric, sorted::Sorted, weights::Weights};
+use super::{
+    Symmetric,
+    sorted::{LANES, Sorted},
+    weights::Weights,
+};
 use crate::{features::Rows, vector::add_scaled};
 
 /// A vectorised product costs about a twenty-fifth of a scattered one, so it wins for a pair of
@@ -63,7 +67,6 @@ impl DenseBlock {
     /// The block for these rows, if one pays.
     pub fn choose(rows: &Rows, size: usize) -> Option<Self> {
         // A prime step does not fall in with the period of a stream whose producers take turns.
-
         let step = [1, 7, 31, 61, 509].into_iter().rfind(|step| step * SURVEYED_RECORDS <= rows.len()).unwrap_or(1);
         let (mut counts, surveyed) = (vec![0; size], rows.len().div_ceil(step));
         for record in (0..rows.len()).step_by(step) {
@@ -131,7 +134,7 @@ fn sum_share(block: &DenseBlock, rows: &Rows, weights: &[f64], factors: &[f64], 
     let cells = rows.start(records.end) - rows.start(records.start);
     let mut rest = Sorted::with_capacity(records.len(), cells.min(records.len() * (size - width)));
     let (mut tile, mut weighted) = (vec![0.0; padded * TILE_RECORDS + 1], vec![0.0; padded * TILE_RECORDS]);
-    let (mut rare_columns, mut rare_values) = (vec![0; size + 16], vec![0.0; size + 16]);
+    let (mut rare_columns, mut rare_values) = (vec![0; size + LANES], vec![0.0; size + LANES]);
 
     for first in records.clone().step_by(TILE_RECORDS) {
         let depth = TILE_RECORDS.min(records.end - first);

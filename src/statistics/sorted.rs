@@ -7,7 +7,7 @@ use multiversion::multiversion;
 use crate::features::Rows;
 
 /// Cells are ranked so many at a time.
-const LANES: usize = 16;
+pub const LANES: usize = 16;
 
 pub type Cell = (u32, f64);
 
