@@ -7,11 +7,14 @@ use nalgebra::{DMatrix, DVector};
 use crate::{
     checkpoint::{self, Checkpoint, Draft, Origin, Position},
     config::Config,
-    event::{Events, Parser, Purpose},
-    learner::{Learner, Prediction, Snapshot},
+    decode::JsonParser,
+    event::{Context, Events, Purpose},
+    learner::{Learn, Learner},
     posterior::{Level, Marginal, Method},
     random::fresh_seed,
     report::Diagnostics,
+    snapshot::{Prediction, Snapshot},
+    wall_clock,
 };
 
 /// A failure, with a message that names its cause.
@@ -53,7 +56,7 @@ impl ErrorKind {
 #[derive(Clone)]
 pub struct Model {
     learner: Learner,
-    parser: Parser,
+    parser: JsonParser,
     /// Where the events that were loaded came from, and then this model itself.
     origins: Vec<Origin>,
 }
@@ -62,24 +65,24 @@ impl Model {
     /// An empty model, from settings written as in a configuration file. `""` gives the defaults.
     pub fn from_toml(settings: &str) -> Result<Self, Error> {
         let spec = Config::from_toml(settings).and_then(|config| config.spec());
-        Ok(Self::around(Learner::new(spec.map_err(|error| ErrorKind::Settings.wrap(error))?), Vec::new()))
+        let spec = spec.map_err(|error| ErrorKind::Settings.wrap(error))?;
+        Ok(Self::around(Learner::new(spec), Vec::new()))
     }
 
     /// The model in a checkpoint file, or in a daemon's state directory.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
         let checkpoint = checkpoint::load(path.as_ref()).map_err(|error| ErrorKind::Checkpoint.wrap(error))?;
-        Ok(Self::around(checkpoint.learner, checkpoint.position.into_origins()))
+        Ok(Self::around(Learner::resume(checkpoint.state), checkpoint.position.into_origins()))
     }
 
     fn around(learner: Learner, mut origins: Vec<Origin>) -> Self {
         origins.push(Origin::Library { id: format!("{:016x}", fresh_seed()) });
-        Self { parser: learner.spec.parser(), learner, origins }
+        Self { parser: JsonParser::new(learner.state().spec.event_builder()), learner, origins }
     }
 
     /// Writes a checkpoint file atomically.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
-        let checkpoint =
-            Checkpoint::now(self.learner.clone(), Position { origins: self.origins.clone(), ..Position::default() });
+        let checkpoint = Checkpoint::now(self.learner.state().clone(), Position::of_origins(self.origins.clone()));
         let saved = Draft::create(path.as_ref()).and_then(|draft| draft.save(&checkpoint));
         saved.map_err(|error| ErrorKind::Checkpoint.wrap(error))
     }
@@ -87,14 +90,17 @@ impl Model {
     /// Learns from one event, given as JSON. A bad one is counted as rejected and changes nothing else.
     /// One without a `ts` is dated now.
     pub fn observe(&mut self, event: impl AsRef<[u8]>) -> Result<(), Error> {
-        let (mut events, now) = (Events::default(), Some(jiff::Timestamp::now().as_millisecond() as f64));
-        (self.parser.now, self.parser.default_time) = (now, now);
-        self.parser.parse(event.as_ref(), Purpose::Learn, &mut events).map_err(|rejection| {
+        let context = Context::dated(Purpose::Learn, wall_clock::milliseconds());
+        let mut events = Events::default();
+        if let Err(rejection) = self.parser.parse(event.as_ref(), context, &mut events) {
             self.learner.reject(rejection.reason);
-            ErrorKind::Event.wrap(rejection)
-        })?;
-        let own = self.learner.observe(&events).into_iter().find(|(index, _)| index.is_some());
-        own.map_or(Ok(()), |(_, rejection)| Err(ErrorKind::Event.wrap(rejection)))
+            return Err(ErrorKind::Event.wrap(rejection));
+        }
+        // A refusal without an index is of an earlier event.
+        match self.learner.observe(&events).into_iter().find(|refusal| refusal.index.is_some()) {
+            Some(refusal) => Err(ErrorKind::Event.wrap(refusal.rejection)),
+            None => Ok(()),
+        }
     }
 
     /// The posterior of all events so far. Asking for it changes no later result.
@@ -176,7 +182,12 @@ impl Posterior {
 
     /// The forecast for one event, given as JSON with or without its label.
     pub fn predict(&self, event: impl AsRef<[u8]>, level: f64) -> Result<Prediction, Error> {
-        self.0.predict_message(event.as_ref(), checked(level)?).map_err(|error| ErrorKind::Event.wrap(error))
+        let level = checked(level)?;
+        let mut parser = JsonParser::new(self.0.spec.event_builder());
+        let mut events = Events::default();
+        let parsed = parser.parse(event.as_ref(), Context::undated(Purpose::Predict), &mut events);
+        parsed.map_err(|rejection| ErrorKind::Event.wrap(rejection))?;
+        Ok(self.0.predict(&events.get(0), level))
     }
 }
 

@@ -14,53 +14,86 @@
 //! assert!(posterior.predict(r#"{"x": {"site": "news"}}"#, 0.95)?.lower > 0.9);
 //! # Ok::<(), passglm::Error>(())
 //! ```
+//!
+//! The default feature `daemon` adds the `passglm` command, as `run`. With `default-features = false` the crate builds
+//! without Kafka, OpenSSL, tokio and axum.
 
-// Each module imports only from the groups above its own.
+// Much of the core has its only caller in the daemon. The default build finds what is really unused.
+#![cfg_attr(not(feature = "daemon"), allow(dead_code, unused_imports, unfulfilled_lint_expectations))]
 
-mod logging;
+// Each module imports only from the groups above its own. docs/development.md says what each is for.
+
 mod random;
 mod setting;
+mod unpack;
 mod vector;
+mod wall_clock;
 
 mod family;
 mod polynomial;
 
 mod event;
-mod features;
 mod surrogate;
 
+mod decode;
+mod features;
+
+mod batch;
 mod statistics;
 
 mod posterior;
 
 mod diagnostics;
+mod model;
+mod search;
 
-mod learner;
+mod state;
 
 mod checkpoint;
-mod metrics;
-
-mod evaluation;
-mod report;
-
-mod files;
-mod http;
-mod kafka;
-
-mod cluster;
+mod snapshot;
 
 mod config;
-mod daemon;
-mod demo;
+mod learner;
+
+mod report;
 
 mod api;
+
+pub use api::{Coefficient, Error, ErrorKind, Model, Posterior};
+pub use nalgebra;
+pub use posterior::Method;
+pub use snapshot::Prediction;
+
+// The command.
+
+#[cfg(feature = "daemon")]
+mod evaluation;
+#[cfg(feature = "daemon")]
+mod files;
+#[cfg(feature = "daemon")]
+mod logging;
+#[cfg(feature = "daemon")]
+mod metrics;
+
+#[cfg(feature = "daemon")]
+mod kafka;
+
+#[cfg(feature = "daemon")]
+mod cluster;
+#[cfg(feature = "daemon")]
+mod http;
+
+#[cfg(feature = "daemon")]
+mod daemon;
+
+#[cfg(feature = "daemon")]
+mod demo;
+
+#[cfg(feature = "daemon")]
 mod cli;
+
+#[cfg(feature = "daemon")]
+pub use cli::run;
 
 #[cfg(test)]
 mod testing;
-
-pub use api::{Coefficient, Error, ErrorKind, Model, Posterior};
-pub use cli::run;
-pub use learner::Prediction;
-pub use nalgebra;
-pub use posterior::Method;

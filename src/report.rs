@@ -1,6 +1,6 @@
 //! The posterior and diagnostics documents, as HTTP, `fit` and `inspect` give them.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 use serde::Serialize;
@@ -10,8 +10,10 @@ use crate::{
     diagnostics::{Audit, FixedReport, Quality},
     event::{Reason, written_time},
     family::FamilyName,
-    learner::{Approximation, Counts, Snapshot},
+    learner::Learner,
+    model::Approximation,
     posterior::{Distribution, Draws, Health, Level, Marginal, Method, Mixing, SolveError, Variance},
+    snapshot::Snapshot,
 };
 
 /// A covariance of this size is about 5 MB of JSON.
@@ -64,6 +66,7 @@ pub struct Document<'a> {
 
 #[derive(Serialize)]
 pub struct Coefficient<'a> {
+    /// `None` for one that was asked for by name.
     #[serde(skip)]
     column: Option<usize>,
     pub name: &'a str,
@@ -129,69 +132,76 @@ pub enum NoCovariance {
 
 impl Solved {
     pub fn new(checkpoint: Checkpoint) -> Result<Self, SolveError> {
-        let Checkpoint { learner, position, taken_at } = checkpoint;
-        Ok(Self { snapshot: learner.into_snapshot()?, offsets: position.offsets(), updated_at: taken_at })
+        let Checkpoint { state, position, taken_at } = checkpoint;
+        let snapshot = Learner::resume(state).into_snapshot()?;
+        Ok(Self { snapshot, offsets: position.offsets(), updated_at: taken_at })
     }
 
     pub fn document<'a>(&'a self, selection: &'a Selection) -> Document<'a> {
-        let Snapshot { spec, counts, encoder, posterior, spread, audit, newest, .. } = &self.snapshot;
-        let search = selection.search.to_lowercase();
-        let by_column = |(column, name): (usize, &'a Arc<str>)| Coefficient {
-            column: Some(column),
-            name,
-            marginal: posterior.coefficient(column, selection.level),
-            sampled: posterior
-                .draws()
-                .map(|draws| Sampled { map: posterior.mode()[column], mixing: draws.mixing(column) }),
-        };
-        let by_name = |name: &'a String| Coefficient {
-            column: None,
-            name,
-            marginal: self.snapshot.score(&encoder.look_up_name(name), selection.level),
-            sampled: None,
-        };
-        let mut coefficients: Vec<Coefficient<'_>> = if selection.names.is_empty() {
-            encoder
-                .names()
-                .iter()
-                .enumerate()
-                .filter(|(_, name)| name.starts_with(&selection.prefix))
-                .filter(|(_, name)| search.is_empty() || name.to_lowercase().contains(&search))
-                .map(by_column)
-                .collect()
-        } else {
-            selection.names.iter().map(by_name).collect()
-        };
-        if let Some(top) = selection.top {
-            coefficients.sort_by(|a, b| b.marginal.strength().total_cmp(&a.marginal.strength()));
-            coefficients.truncate(top);
-        }
-        let Counts { records, rejected } = counts;
+        let Snapshot { spec, counts, posterior, variances, audit, newest, .. } = &self.snapshot;
         Document {
             family: spec.settings.model.family,
             approximation: spec.settings.model.approximation,
             method: posterior.method(),
             sampling: posterior.draws().map(Draws::health),
-            records: *records,
+            records: counts.records,
             rejected: counts.total_rejected(),
-            rejected_by_reason: rejected,
+            rejected_by_reason: &counts.rejected,
             updated_at: self.updated_at,
             offsets: &self.offsets,
             rolling: newest.map(|newest| Rolling {
                 newest_event: written_time(newest),
-                window_start: spec.memory.start(newest).map(written_time),
+                window_start: spec.forgetting.start(newest).map(written_time),
             }),
             approximation_error: audit.map(|audit| audit.error),
             warnings: self.snapshot.warnings(),
             prior_variance: match spec.settings.prior.variance {
                 _ if spec.settings.prior.distribution == Distribution::Flat => None,
-                Variance::Auto => Some(spread.pooled),
+                Variance::Auto => Some(variances.pooled),
                 Variance::Given(variance) => Some(variance),
             },
-            field_variances: &spread.fields,
+            field_variances: &variances.fields,
             level: selection.level.probability(),
-            coefficients,
+            coefficients: self.coefficients(selection),
             covariance: None,
+        }
+    }
+
+    fn coefficients<'a>(&'a self, selection: &'a Selection) -> Vec<Coefficient<'a>> {
+        let level = selection.level;
+        let mut coefficients = Vec::new();
+        if selection.names.is_empty() {
+            let search = selection.search.to_lowercase();
+            for (column, name) in self.snapshot.encoder.names().iter().enumerate() {
+                if name.starts_with(&selection.prefix) && (search.is_empty() || name.to_lowercase().contains(&search)) {
+                    coefficients.push(self.coefficient_of_column(column, level));
+                }
+            }
+        }
+        for name in &selection.names {
+            coefficients.push(Coefficient {
+                column: None,
+                name,
+                marginal: self.snapshot.effect(name, level),
+                sampled: None,
+            });
+        }
+        if let Some(top) = selection.top {
+            coefficients.sort_by(|a, b| b.marginal.strength().total_cmp(&a.marginal.strength()));
+            coefficients.truncate(top);
+        }
+        coefficients
+    }
+
+    fn coefficient_of_column(&self, column: usize, level: Level) -> Coefficient<'_> {
+        let Snapshot { encoder, posterior, .. } = &self.snapshot;
+        Coefficient {
+            column: Some(column),
+            name: &encoder.names()[column],
+            marginal: posterior.coefficient(column, level),
+            sampled: posterior
+                .draws()
+                .map(|draws| Sampled { map: posterior.mode()[column], mixing: draws.mixing(column) }),
         }
     }
 

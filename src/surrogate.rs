@@ -50,38 +50,16 @@ impl Surrogate {
             value: greatest(radius, |u| (polynomial.value(u) - family.mapping(u)).abs()),
             derivative: greatest(radius, |u| (polynomial.slopes(u).0 - family.slopes(u, 0.0).0).abs()),
         };
-        let error_bounds = match family.continuation() {
-            Continuation::Analytic { strip, mapping } if basis == Basis::Chebyshev => {
-                // The theory is for exact arithmetic; the stored coefficients are rounded as well.
-                let Errors { value, derivative } = chebyshev_bounds(mapping, strip, degree, radius);
-                let rounding = ROUNDING * Polynomial(polynomial.0.iter().map(|b| b.abs()).collect()).value(radius);
-                Some(Errors {
-                    value: value + rounding,
-                    derivative: derivative + rounding * (degree * degree) as f64 / radius,
-                })
-            }
-            _ => None,
-        };
-        // From 1 to about 1e13 times the radius, on each side.
-        let outside = |t: f64| radius * t.signum() * t.abs().exp();
-        let error_growth = (degree == 2 && !family.is_exponential())
-            .then(|| greatest(30.0, |t| (family.slopes(outside(t), 0.0).1 - 2.0 * polynomial.0[2]).abs()));
-        let lowest_forecast = (family.link() != Link::Identity && family.label(0.0).is_ok()).then(|| {
-            let scores = (-FORECAST_STEPS..=FORECAST_STEPS)
-                .map(|step| 3.0 * radius * f64::from(step) / f64::from(FORECAST_STEPS));
-            let heights = scores.map(|score| (family.form(0.0).value(score, |u| polynomial.value(u)), score));
-            family.link().mean(heights.max_by(|a, b| a.0.total_cmp(&b.0)).map_or(0.0, |best| best.1))
-        });
         Ok(Self {
+            error_bounds: error_bounds(family, basis, &polynomial, radius),
+            error_growth: error_growth(family, &polynomial, radius),
+            lowest_forecast: lowest_forecast(family, &polynomial, radius),
             least_curvature: -greatest(radius, |u| polynomial.slopes(u).1),
             least_true_curvature: -greatest(radius, |u| family.slopes(u, 0.0).1),
             polynomial,
             basis,
             radius,
             errors,
-            error_bounds,
-            error_growth,
-            lowest_forecast,
         })
     }
 
@@ -109,6 +87,37 @@ impl Surrogate {
         }
         Ok(polynomial)
     }
+}
+
+fn error_bounds(family: &dyn Family, basis: Basis, polynomial: &Polynomial, radius: f64) -> Option<Errors> {
+    let (Basis::Chebyshev, Continuation::Analytic { strip, mapping }) = (basis, family.continuation()) else {
+        return None;
+    };
+    let degree = polynomial.degree();
+    let Errors { value, derivative } = chebyshev_bounds(mapping, strip, degree, radius);
+    // The theory is for exact arithmetic; the stored coefficients are rounded as well.
+    let rounding = ROUNDING * Polynomial(polynomial.0.iter().map(|b| b.abs()).collect()).value(radius);
+    Some(Errors { value: value + rounding, derivative: derivative + rounding * (degree * degree) as f64 / radius })
+}
+
+fn error_growth(family: &dyn Family, polynomial: &Polynomial, radius: f64) -> Option<f64> {
+    if polynomial.degree() != 2 || family.is_exponential() {
+        return None;
+    }
+    // From 1 to about 1e13 times the radius, on each side.
+    let outside = |t: f64| radius * t.signum() * t.abs().exp();
+    Some(greatest(30.0, |t| (family.slopes(outside(t), 0.0).1 - 2.0 * polynomial.0[2]).abs()))
+}
+
+fn lowest_forecast(family: &dyn Family, polynomial: &Polynomial, radius: f64) -> Option<f64> {
+    if family.link() == Link::Identity || family.label(0.0).is_err() {
+        return None;
+    }
+    let scores =
+        (-FORECAST_STEPS..=FORECAST_STEPS).map(|step| 3.0 * radius * f64::from(step) / f64::from(FORECAST_STEPS));
+    let heights = scores.map(|score| (family.form(0.0).value(score, |u| polynomial.value(u)), score));
+    let (_, best_score) = heights.max_by(|(a, _), (b, _)| a.total_cmp(b))?;
+    Some(family.link().mean(best_score))
 }
 
 #[cfg(test)]

@@ -5,9 +5,13 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::json;
 
 use crate::{
-    event::{Events, Purpose},
+    decode::JsonParser,
+    event::{Context, Events, Purpose, Rejection},
     family::FamilyName::{self, *},
-    learner::{Learner, Settings, Spec},
+    learner::{Learn, Learner},
+    model::{Settings, Spec},
+    posterior::Level,
+    snapshot::{Prediction, Snapshot},
 };
 
 /// The first of January 2024, in epoch milliseconds.
@@ -50,12 +54,27 @@ pub fn crowded(seed: u64, users: std::ops::Range<usize>) -> Vec<String> {
     users.map(click).collect()
 }
 
-pub fn observe(learner: &mut Learner, messages: &[String]) {
-    let (mut parser, mut events) = (learner.spec.parser(), Events::default());
+pub fn events(spec: &Spec, messages: &[String]) -> Events {
+    let mut parser = JsonParser::new(spec.event_builder());
+    let mut events = Events::default();
     for message in messages {
-        parser.parse(message.as_bytes(), Purpose::Learn, &mut events).unwrap();
+        parser.parse(message.as_bytes(), Context::undated(Purpose::Learn), &mut events).unwrap();
     }
-    assert!(learner.observe(&events).is_empty());
+    events
+}
+
+pub fn observe(learner: &mut Learner, messages: &[String]) {
+    assert!(learner.observe(&events(&learner.state().spec, messages)).is_empty());
+}
+
+pub fn predict(snapshot: &Snapshot, message: &str) -> Result<Prediction, Rejection> {
+    let mut events = Events::default();
+    JsonParser::new(snapshot.spec.event_builder()).parse(
+        message.as_bytes(),
+        Context::undated(Purpose::Predict),
+        &mut events,
+    )?;
+    Ok(snapshot.predict(&events.get(0), Level::default()))
 }
 
 pub fn learner_after(settings: Settings, messages: &[String]) -> Learner {

@@ -32,11 +32,17 @@ pub fn add_scaled<T: Copy + Into<f64>>(target: &mut [f64], scale: f64, source: &
     }
 }
 
-/// `values *= factor`. What falls below 1e-200 becomes zero, long before it is subnormal and slow.
+/// `value * factor`. What falls below 1e-200 becomes zero, long before it is subnormal and slow.
+#[inline(always)]
+pub fn faded(value: f64, factor: f64) -> f64 {
+    if (value * factor).abs() < 1e-200 { 0.0 } else { value * factor }
+}
+
+/// Replaces each value with its [`faded`] one.
 #[inline(always)]
 pub fn fade(values: &mut [f64], factor: f64) {
     for value in values {
-        *value = if (*value * factor).abs() < 1e-200 { 0.0 } else { *value * factor };
+        *value = faded(*value, factor);
     }
 }
 

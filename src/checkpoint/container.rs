@@ -17,7 +17,7 @@ use std::{
 
 use bytemuck::Pod;
 
-use super::CheckpointError;
+use super::error::CheckpointError;
 
 const _: () = assert!(cfg!(target_endian = "little"), "arrays are stored as they lie in memory");
 
@@ -51,12 +51,20 @@ impl<W: Write> Writer<W> {
         if 2 * count >= sums.len() {
             return self.section(name, sums);
         }
-        let word =
-            |sums: &[f64]| sums.iter().zip(0..).fold(0u64, |word, (sum, bit)| word | u64::from(is_set(&sum)) << bit);
-        self.section(&format!("{name}.present"), &Vec::from_iter(sums.chunks(64).map(word)))?;
+        let mut words = vec![0u64; sums.len().div_ceil(64)];
+        for (word, piece) in words.iter_mut().zip(sums.chunks(64)) {
+            for (bit, sum) in piece.iter().enumerate() {
+                *word |= u64::from(is_set(&sum)) << bit;
+            }
+        }
+        self.section(&format!("{name}.present"), &words)?;
         self.begin(name, 8 * count)?;
-        sums.chunks(1 << 14)
-            .try_for_each(|piece| self.put(bytemuck::cast_slice(&Vec::from_iter(piece.iter().filter(is_set).copied()))))
+        // A piece at a time, so that a large matrix is never copied whole.
+        for piece in sums.chunks(1 << 14) {
+            let values = Vec::from_iter(piece.iter().filter(is_set).copied());
+            self.put(bytemuck::cast_slice(&values))?;
+        }
+        Ok(())
     }
 
     fn begin(&mut self, name: &str, bytes: usize) -> io::Result<()> {
@@ -76,6 +84,7 @@ impl<W: Write> Writer<W> {
     }
 }
 
+/// A file, or a summary in memory.
 pub trait Bytes: Read + Seek {}
 
 impl<T: Read + Seek> Bytes for T {}
@@ -93,11 +102,9 @@ impl<'a> Reader<'a> {
     }
 
     pub fn new(path: &'a Path, mut file: Box<dyn Bytes>) -> Result<Self, CheckpointError> {
-        let length = file
-            .seek(SeekFrom::End(0))
-            .and_then(|length| file.rewind().map(|()| length))
-            .map_err(CheckpointError::io("read", path))?;
+        let length = file.seek(SeekFrom::End(0)).map_err(CheckpointError::io("read", path))?;
         let mut reader = Self { path, file, sections: HashMap::new() };
+        reader.seek(0)?;
         if length < PREFIX_BYTES + CHECKSUM_BYTES || reader.take()? != MAGIC {
             return Err(reader.damaged("it does not begin with the magic number"));
         }
@@ -128,7 +135,8 @@ impl<'a> Reader<'a> {
 
     /// Reads what [`Writer::sums`] wrote of `count` sums.
     pub fn sums(&mut self, name: &str, count: usize) -> Result<Vec<f64>, CheckpointError> {
-        let (values, bits) = (self.section::<f64>(name)?, format!("{name}.present"));
+        let values = self.section::<f64>(name)?;
+        let bits = format!("{name}.present");
         if !self.sections.contains_key(bits.as_bytes()) {
             return Ok(values);
         }
@@ -138,7 +146,8 @@ impl<'a> Reader<'a> {
         {
             return Err(self.damaged(format!("section {bits} does not fit its values")));
         }
-        let (mut sums, mut values) = (vec![0.0; 64 * words.len()], values.into_iter());
+        let mut sums = vec![0.0; 64 * words.len()];
+        let mut values = values.into_iter();
         for (piece, mut word) in sums.chunks_mut(64).zip(words) {
             while word != 0 {
                 piece[word.trailing_zeros() as usize] = values.next().expect("they have been counted");
@@ -155,7 +164,8 @@ impl<'a> Reader<'a> {
 
     fn verify(&mut self, end: u64) -> Result<(), CheckpointError> {
         self.seek(0)?;
-        let (mut checksum, mut buffer) = (crc32fast::Hasher::new(), vec![0; 1 << 16]);
+        let mut checksum = crc32fast::Hasher::new();
+        let mut buffer = vec![0; 1 << 16];
         for start in (0..end).step_by(buffer.len()) {
             let piece = &mut buffer[..(end - start).min(1 << 16) as usize];
             self.fill(piece)?;
@@ -167,6 +177,7 @@ impl<'a> Reader<'a> {
         Err(self.damaged(format!("the checksum at byte {end} does not match; the file was cut off or changed")))
     }
 
+    /// Finds where each section lies, up to the checksum at `end`.
     fn index(&mut self, end: u64) -> Result<(), CheckpointError> {
         let mut at = PREFIX_BYTES;
         while at < end {

@@ -11,18 +11,30 @@ use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Checkpoint, CheckpointError, Position,
     container::{Reader, Writer},
+    error::CheckpointError,
+    position::Position,
 };
 use crate::{
+    batch::Batch,
     diagnostics::Scorecard,
-    features::{Frequencies, Rows},
-    learner::{Batch, Clock, Counts, History, Learner, Preconditioner, Search, Settings, Spec},
-    posterior::Spread,
-    statistics::{Kept, Monomials, Quadratic, Sample, Statistics, Symmetric, Totals, monomials::LOWEST},
+    features::{Encoder, Frequencies, Rows, Vocabulary},
+    model::{Settings, Spec},
+    posterior::PriorVariances,
+    search::{Effort, Preconditioner, Search},
+    state::{Clock, Counts, History, State},
+    statistics::{Monomials, Quadratic, Sample, SampledRecord, Statistics, Symmetric, Totals, monomials::LOWEST},
 };
 
-/// All that is small, as JSON.
+/// What a checkpoint file holds: a state, and which events have gone into it.
+#[derive(Clone)]
+pub struct Checkpoint {
+    pub state: State,
+    pub position: Position,
+    pub taken_at: Timestamp,
+}
+
+/// All that is small, as JSON. The names of its fields are part of the format.
 #[derive(Serialize, Deserialize)]
 struct Header {
     taken_at: Timestamp,
@@ -32,93 +44,121 @@ struct Header {
     /// Of the named encoding: the columns' names, and then those that wait for one.
     names: Vec<String>,
     frequencies: Option<Frequencies>,
-    spread: Spread,
+    #[serde(rename = "spread")]
+    variances: PriorVariances,
     totals: Totals,
     /// The window's panes, each with its totals.
     panes: BTreeMap<i64, Totals>,
     clock: Clock,
-    mixed: BTreeSet<String>,
+    #[serde(rename = "mixed")]
+    mixed_fields: BTreeSet<String>,
     search_wasted: f64,
     search_overlap: Option<f64>,
 }
 
-pub fn write(checkpoint: &Checkpoint, sink: impl Write) -> io::Result<()> {
-    let Learner { spec, counts, encoder, history, batch, clock, scorecard, search, spread, .. } = &checkpoint.learner;
-    let History { statistics, panes, sample } = history;
-    let header = Header {
-        taken_at: checkpoint.taken_at,
-        settings: spec.settings.clone(),
-        position: checkpoint.position.clone(),
-        counts: counts.clone(),
-        names: encoder.table().iter().flat_map(|table| table.names()).map(|name| name.to_string()).collect(),
-        frequencies: encoder.table().map(|table| table.frequencies.clone()),
-        spread: spread.clone(),
-        totals: statistics.totals,
-        panes: panes.iter().map(|(&pane, sums)| (pane, sums.totals)).collect(),
-        clock: *clock,
-        mixed: checkpoint.learner.mixed.clone(),
-        search_wasted: search.wasted,
-        search_overlap: search.overlap,
-    };
-    let mut writer = Writer::new(sink)?;
-    writer.section("header", &serde_json::to_vec(&header)?)?;
-    write_statistics(&mut writer, "", statistics)?;
-    for (pane, sums) in panes {
-        write_statistics(&mut writer, &format!("pane.{pane}."), sums)?;
+impl Checkpoint {
+    pub fn now(state: State, position: Position) -> Self {
+        Self { state, position, taken_at: Timestamp::now() }
     }
-    write_rows(&mut writer, "sample", &sample.rows)?;
-    writer.section("sample.records", &Vec::from_iter(sample.records.iter().map(|kept| kept.to_array())))?;
-    write_rows(&mut writer, "batch", &batch.rows)?;
-    writer.section("batch.labels", &batch.labels)?;
-    writer.section("batch.weights", &batch.weights)?;
-    writer.section("batch.offsets", &batch.offsets)?;
-    writer.section("batch.times", &batch.times)?;
-    writer.section("scorecard", &scorecard.to_rows())?;
-    writer.section("search.point", &search.point)?;
-    writer.section("search.columns", search.preconditioner.parts().0)?;
-    writer.section("search.factor", search.preconditioner.parts().1)?;
-    writer.finish()
-}
 
-pub fn read(path: &Path) -> Result<Checkpoint, CheckpointError> {
-    decode(Reader::open(path)?)
-}
+    /// Writes the bytes of its file.
+    pub fn write(&self, sink: impl Write) -> io::Result<()> {
+        let State { spec, counts, encoder, history, batch, clock, mixed_fields, scorecard, search, variances } =
+            &self.state;
+        let vocabulary = encoder.vocabulary();
+        // A search that has not begun is stored as one with an empty point.
+        let search = search.clone().unwrap_or_default();
+        let header = Header {
+            taken_at: self.taken_at,
+            settings: spec.settings.clone(),
+            position: self.position.clone(),
+            counts: counts.clone(),
+            names: vocabulary.into_iter().flat_map(Vocabulary::names).map(|name| name.to_string()).collect(),
+            frequencies: vocabulary.map(|vocabulary| vocabulary.frequencies().clone()),
+            variances: variances.clone(),
+            totals: history.statistics.totals,
+            panes: history.panes.iter().map(|(&pane, sums)| (pane, sums.totals)).collect(),
+            clock: *clock,
+            mixed_fields: mixed_fields.clone(),
+            search_wasted: search.wasted,
+            search_overlap: search.overlap,
+        };
+        let mut writer = Writer::new(sink)?;
+        writer.section("header", &serde_json::to_vec(&header)?)?;
+        write_history(&mut writer, history)?;
+        write_batch(&mut writer, batch)?;
+        writer.section("scorecard", &scorecard.to_rows())?;
+        write_search(&mut writer, &search)?;
+        writer.finish()
+    }
 
-pub fn decode(mut reader: Reader<'_>) -> Result<Checkpoint, CheckpointError> {
-    let header: Header = serde_json::from_slice(&reader.section("header")?)
-        .map_err(|error| reader.damaged(format!("its header: {error}")))?;
-    let mut learner = Learner::new(Spec::new(header.settings).map_err(|error| reader.damaged(error))?);
-    learner.counts = header.counts;
-    learner.spread = header.spread;
-    if let Some(table) = learner.encoder.table_mut() {
-        table.frequencies = header.frequencies.unwrap_or_default();
-        let are_distinct = header.names.iter().zip(0..).all(|(name, place)| table.place(name) == place);
-        if !are_distinct || table.frequencies.columns.len() > table.columns().len() {
-            return Err(reader.damaged("its names repeat, or do not fit their counts"));
+    pub(super) fn from_file(path: &Path) -> Result<Self, CheckpointError> {
+        Self::read(Reader::open(path)?)
+    }
+
+    /// `name` stands for the bytes in an error.
+    pub fn from_bytes(name: &str, bytes: Vec<u8>) -> Result<Self, CheckpointError> {
+        Self::read(Reader::new(Path::new(name), Box::new(io::Cursor::new(bytes)))?)
+    }
+
+    fn read(mut reader: Reader<'_>) -> Result<Self, CheckpointError> {
+        let header: Header = serde_json::from_slice(&reader.section("header")?)
+            .map_err(|error| reader.damaged(format!("its header: {error}")))?;
+        let spec = Spec::new(header.settings.clone()).map_err(|error| reader.damaged(error))?;
+        let encoder = restore_encoder(&spec, &header)
+            .ok_or_else(|| reader.damaged("its names repeat, or do not fit their counts"))?;
+        let columns = encoder.names().len();
+        let history = read_history(&mut reader, &header, columns, spec.degree())?;
+        let scorecard = Scorecard::from_rows(&reader.section("scorecard")?);
+        let scorecard = scorecard.ok_or_else(|| reader.damaged("its scorecard is uneven"))?;
+        let search = read_search(&mut reader, &header, history.size())?;
+        // The open batch also uses the names that wait for a column.
+        let places = encoder.vocabulary().map_or(columns, |vocabulary| vocabulary.names().len());
+        let batch = read_batch(&mut reader, places)?;
+        if header.counts.records < batch.len() as u64 {
+            return Err(reader.damaged("its open batch has more records than it has counted"));
         }
+        let Header { taken_at, position, counts, variances, clock, mixed_fields, .. } = header;
+        let state = State { spec, counts, encoder, history, batch, clock, mixed_fields, scorecard, search, variances };
+        Ok(Self { state, position, taken_at })
     }
+}
 
-    let (columns, degree) = (learner.encoder.names().len(), learner.spec.degree());
-    let statistics = read_statistics(&mut reader, "", columns, degree, header.totals)?;
-    for (pane, totals) in header.panes {
-        let sums = read_statistics(&mut reader, &format!("pane.{pane}."), statistics.size(), degree, totals)?;
-        learner.history.panes.insert(pane, Arc::new(sums));
+fn restore_encoder(spec: &Spec, header: &Header) -> Option<Encoder> {
+    let mut encoder = Encoder::new(&spec.settings.features, spec.settings.model.intercept);
+    if let Some(vocabulary) = encoder.vocabulary_mut() {
+        *vocabulary = vocabulary.clone().restored(&header.names, header.frequencies.clone().unwrap_or_default())?;
     }
-    (learner.clock, learner.mixed) = (header.clock, header.mixed);
-    learner.scorecard =
-        Scorecard::from_rows(&reader.section("scorecard")?).ok_or_else(|| reader.damaged("its scorecard is uneven"))?;
-    learner.history.sample = Arc::new(read_sample(&mut reader, statistics.size())?);
-    learner.search = Search {
-        wasted: header.search_wasted,
-        overlap: header.search_overlap,
-        ..read_search(&mut reader, statistics.size())?
-    };
-    learner.history.statistics = Arc::new(statistics);
-    learner.batch = read_batch(&mut reader, columns.max(header.names.len()))?;
-    if learner.counts.records < learner.batch.len() as u64 {
-        return Err(reader.damaged("its open batch has more records than it has counted"));
+    Some(encoder)
+}
+
+fn write_history(writer: &mut Writer<impl Write>, history: &History) -> io::Result<()> {
+    write_statistics(writer, "", &history.statistics)?;
+    for (pane, sums) in &history.panes {
+        write_statistics(writer, &format!("pane.{pane}."), sums)?;
     }
-    Ok(Checkpoint { learner, position: header.position, taken_at: header.taken_at })
+    write_rows(writer, "sample", &history.sample.rows)?;
+    writer.section("sample.records", &Vec::from_iter(history.sample.records.iter().map(|record| record.to_array())))
+}
+
+fn read_history(
+    reader: &mut Reader<'_>,
+    header: &Header,
+    columns: usize,
+    degree: usize,
+) -> Result<History, CheckpointError> {
+    let statistics = read_statistics(reader, "", columns, degree, header.totals)?;
+    let mut panes = BTreeMap::new();
+    for (&pane, &totals) in &header.panes {
+        let sums = read_statistics(reader, &format!("pane.{pane}."), statistics.size(), degree, totals)?;
+        panes.insert(pane, Arc::new(sums));
+    }
+    let records = Vec::from_iter(reader.section("sample.records")?.into_iter().map(SampledRecord::from_array));
+    let rows = read_rows(reader, "sample", statistics.size())?;
+    if rows.len() != records.len() {
+        return Err(reader.damaged("its sample is uneven"));
+    }
+    Ok(History { statistics: Arc::new(statistics), panes, sample: Arc::new(Sample { rows, records }) })
 }
 
 fn write_statistics(writer: &mut Writer<impl Write>, prefix: &str, statistics: &Statistics) -> io::Result<()> {
@@ -128,6 +168,56 @@ fn write_statistics(writer: &mut Writer<impl Write>, prefix: &str, statistics: &
         writer.section(&format!("{prefix}monomials.{degree}"), sums)?;
     }
     writer.section(&format!("{prefix}design"), statistics.design.packed())
+}
+
+/// They may cover fewer than `columns`, but no more.
+fn read_statistics(
+    reader: &mut Reader<'_>,
+    prefix: &str,
+    columns: usize,
+    degree: usize,
+    totals: Totals,
+) -> Result<Statistics, CheckpointError> {
+    let mut section = |name: &str| reader.section::<f64>(&format!("{prefix}{name}"));
+    let linear = section("linear")?;
+    let size = linear.len();
+    let sums = (LOWEST..=degree).map(|degree| section(&format!("monomials.{degree}"))).collect::<Result<_, _>>()?;
+    let design = section("design")?;
+    let curvature = reader.sums(&format!("{prefix}curvature"), size * (size + 1) / 2)?;
+
+    let misfit = || reader.damaged("its statistics do not fit its names");
+    if size > columns {
+        return Err(misfit());
+    }
+    Ok(Statistics {
+        quadratic: Quadratic { curvature: Symmetric::from_packed(size, curvature).ok_or_else(misfit)?, linear },
+        monomials: Monomials::from_sums(size, sums).ok_or_else(misfit)?,
+        design: Symmetric::from_packed(if degree > 2 { size } else { 0 }, design).ok_or_else(misfit)?,
+        totals,
+    })
+}
+
+fn write_batch(writer: &mut Writer<impl Write>, batch: &Batch) -> io::Result<()> {
+    write_rows(writer, "batch", &batch.rows)?;
+    writer.section("batch.labels", &batch.labels)?;
+    writer.section("batch.weights", &batch.weights)?;
+    writer.section("batch.offsets", &batch.offsets)?;
+    writer.section("batch.times", &batch.times)
+}
+
+fn read_batch(reader: &mut Reader<'_>, places: usize) -> Result<Batch, CheckpointError> {
+    let batch = Batch {
+        rows: read_rows(reader, "batch", places)?,
+        labels: reader.section("batch.labels")?,
+        weights: reader.section("batch.weights")?,
+        offsets: reader.section("batch.offsets")?,
+        times: reader.section("batch.times")?,
+    };
+    let lengths = [&batch.labels, &batch.weights, &batch.offsets, &batch.times].map(Vec::len);
+    if lengths != [batch.rows.len(); 4] {
+        return Err(reader.damaged("its open batch is uneven"));
+    }
+    Ok(batch)
 }
 
 fn write_rows(writer: &mut Writer<impl Write>, name: &str, rows: &Rows) -> io::Result<()> {
@@ -142,60 +232,30 @@ fn read_rows(reader: &mut Reader<'_>, name: &str, columns: usize) -> Result<Rows
         columns: reader.section(&format!("{name}.columns"))?,
         values: reader.section(&format!("{name}.values"))?,
     };
-    if rows.is_valid(columns) {
-        Ok(rows)
-    } else {
-        Err(reader.damaged(format!("the rows of its {name} do not fit its names")))
+    if !rows.is_valid(columns) {
+        return Err(reader.damaged(format!("the rows of its {name} do not fit its names")));
     }
+    Ok(rows)
 }
 
-fn read_statistics(
-    reader: &mut Reader<'_>,
-    prefix: &str,
-    columns: usize,
-    degree: usize,
-    totals: Totals,
-) -> Result<Statistics, CheckpointError> {
-    let mut section = |name: &str| reader.section::<f64>(&format!("{prefix}{name}"));
-    let linear = section("linear")?;
-    let sums = (LOWEST..=degree).map(|degree| section(&format!("monomials.{degree}"))).collect::<Result<_, _>>()?;
-    let (size, design) = (linear.len(), section("design")?);
-    let curvature = reader.sums(&format!("{prefix}curvature"), size * (size + 1) / 2)?;
-    let statistics = || {
-        let quadratic = Quadratic { curvature: Symmetric::from_packed(size, curvature)?, linear };
-        let design = Symmetric::from_packed(if degree > 2 { size } else { 0 }, design)?;
-        Some(Statistics { quadratic, monomials: Monomials::from_sums(size, sums)?, design, totals })
-    };
-    statistics().filter(|_| size <= columns).ok_or_else(|| reader.damaged("its statistics do not fit its names"))
+fn write_search(writer: &mut Writer<impl Write>, search: &Search) -> io::Result<()> {
+    writer.section("search.point", &search.point)?;
+    writer.section("search.columns", search.preconditioner.columns())?;
+    writer.section("search.factor", search.preconditioner.packed_factor())
 }
 
-fn read_sample(reader: &mut Reader<'_>, size: usize) -> Result<Sample, CheckpointError> {
-    let records: Vec<Kept> = reader.section("sample.records")?.into_iter().map(Kept::from_array).collect();
-    let rows = read_rows(reader, "sample", size)?;
-    if rows.len() == records.len() { Ok(Sample { rows, records }) } else { Err(reader.damaged("its sample is uneven")) }
-}
-
-fn read_search(reader: &mut Reader<'_>, size: usize) -> Result<Search, CheckpointError> {
+fn read_search(reader: &mut Reader<'_>, header: &Header, size: usize) -> Result<Option<Search>, CheckpointError> {
     let point: Vec<f64> = reader.section("search.point")?;
-    match Preconditioner::from_parts(reader.section("search.columns")?, reader.section("search.factor")?, size) {
-        Some(factor) if point.len() <= size => {
-            Ok(Search { point, preconditioner: Arc::new(factor), ..Search::default() })
-        }
-        _ => Err(reader.damaged("its search state does not fit its statistics")),
-    }
-}
-
-fn read_batch(reader: &mut Reader<'_>, columns: usize) -> Result<Batch, CheckpointError> {
-    let batch = Batch {
-        rows: read_rows(reader, "batch", columns)?,
-        labels: reader.section("batch.labels")?,
-        weights: reader.section("batch.weights")?,
-        offsets: reader.section("batch.offsets")?,
-        times: reader.section("batch.times")?,
+    let factor = Preconditioner::from_parts(reader.section("search.columns")?, reader.section("search.factor")?, size);
+    let Some(factor) = factor.filter(|_| point.len() <= size) else {
+        return Err(reader.damaged("its search state does not fit its statistics"));
     };
-    let lengths = [&batch.labels, &batch.weights, &batch.offsets, &batch.times].map(Vec::len);
-    if lengths == [batch.rows.len(); 4] {
-        return Ok(batch);
-    }
-    Err(reader.damaged("its open batch is uneven"))
+    let search = Search {
+        point,
+        preconditioner: Arc::new(factor),
+        wasted: header.search_wasted,
+        overlap: header.search_overlap,
+        effort: Effort::Full,
+    };
+    Ok(search.if_begun())
 }

@@ -15,7 +15,7 @@ pub struct Position {
     pub origins: Vec<Origin>,
     /// `None` on one machine.
     pub cluster: Option<Membership>,
-    /// A delta holds only the events from here to `stream`, in the partitions that `stream` has.
+    /// Only in a cluster's delta, which holds the events from here to `stream`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub since: Option<Stream>,
 }
@@ -23,15 +23,17 @@ pub struct Position {
 /// How far a cluster's summaries have been added up.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Membership {
-    /// Stands for the state that the cluster was founded on.
+    /// Identifies the state that the cluster was founded on.
     pub seed: u64,
-    /// Where to read on. That is before `through` while a summary there still lacks some chunks.
+    /// Where a restart reads on in the summaries topic. That is before `through` while a summary is unfinished.
     pub summaries: Stream,
+    /// The offset after the last summary message that has been read.
     pub through: i64,
     /// How many times the events' offsets have gone back, or have become another topic's.
     pub rewinds: u64,
-    /// Of the newest snapshot: its time in epoch milliseconds, and where to read on after it.
+    /// When the newest snapshot was published, in epoch milliseconds.
     pub snapshot_time: i64,
+    /// Where an instance that starts from that snapshot reads on.
     pub snapshot_base: i64,
     pub deltas_since_snapshot: u64,
 }
@@ -45,8 +47,35 @@ pub struct Stream {
     pub topic_id: Option<String>,
     /// The next to read, by partition.
     pub offsets: BTreeMap<i32, i64>,
-    /// The offset and digest of each partition's last message, by which a rewritten log is told.
-    pub witnesses: BTreeMap<i32, (i64, u64)>,
+    /// The last message that was read, by partition. If it has changed since, the log was rewritten.
+    #[serde(rename = "witnesses")]
+    pub last_messages: BTreeMap<i32, LastMessage>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(from = "(i64, u64)", into = "(i64, u64)")]
+pub struct LastMessage {
+    pub offset: i64,
+    pub digest: u64,
+}
+
+impl From<(i64, u64)> for LastMessage {
+    fn from((offset, digest): (i64, u64)) -> Self {
+        Self { offset, digest }
+    }
+}
+
+impl From<LastMessage> for (i64, u64) {
+    fn from(message: LastMessage) -> Self {
+        (message.offset, message.digest)
+    }
+}
+
+impl Stream {
+    /// Before anything is known of the topic.
+    pub fn at_start_of(topic: &str) -> Self {
+        Self { topic: topic.into(), ..Self::default() }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -57,7 +86,7 @@ pub enum Origin {
         name: String,
         head: String,
         #[serde(default, skip_serializing_if = "BTreeMap::is_empty")]
-        columns: BTreeMap<String, Kind>,
+        columns: BTreeMap<String, ColumnKind>,
     },
     Topic(Stream),
     /// What one program gave to the library between a start or a load, and a save.
@@ -69,12 +98,17 @@ pub enum Origin {
 /// What a table's column holds.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
-pub enum Kind {
+pub enum ColumnKind {
     Number,
     Text,
 }
 
 impl Position {
+    /// Of events that came from no daemon's own topic.
+    pub fn of_origins(origins: Vec<Origin>) -> Self {
+        Self { origins, ..Self::default() }
+    }
+
     pub fn offsets(&self) -> Offsets {
         self.stream.iter().map(|stream| (stream.topic.clone(), stream.offsets.clone())).collect()
     }
@@ -84,16 +118,20 @@ impl Position {
     }
 
     /// The same events, for a daemon that is to read `topic`: after whatever it holds of that one already.
-    pub fn turned_to(self, topic: &str) -> Self {
-        let (cluster, mut origins) = (self.cluster.clone(), self.into_origins());
+    pub fn turned_to(mut self, topic: &str) -> Self {
+        let cluster = self.cluster.take();
+        let mut origins = self.into_origins();
         let found = origins.iter().rposition(|origin| matches!(origin, Origin::Topic(stream) if stream.topic == topic));
-        let stream =
-            found.and_then(|at| if let Origin::Topic(stream) = origins.remove(at) { Some(stream) } else { None });
+        let stream = match found.map(|index| origins.remove(index)) {
+            Some(Origin::Topic(stream)) => Some(stream),
+            _ => None,
+        };
         Self { stream, origins, cluster, since: None }
     }
 }
 
 impl Origin {
+    /// Whether the two seem to share events.
     pub fn overlaps(&self, other: &Self) -> bool {
         match (self, other) {
             (Self::File { head: ours, .. }, Self::File { head: theirs, .. })

@@ -9,7 +9,7 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 
-use super::{Checkpoint, CheckpointError, contents};
+use super::{contents::Checkpoint, error::CheckpointError};
 
 const CURRENT: &str = "checkpoint";
 const PREVIOUS: &str = "checkpoint.previous";
@@ -69,7 +69,7 @@ impl Draft {
     }
 
     fn write(&self, checkpoint: &Checkpoint) -> Result<(), CheckpointError> {
-        step(|| contents::write(checkpoint, BufWriter::new(&self.file)))
+        step(|| checkpoint.write(BufWriter::new(&self.file)))
             .and_then(|()| step(|| self.file.sync_all()))
             .map_err(CheckpointError::io("write", &self.temporary))
     }
@@ -106,7 +106,7 @@ impl Store {
             TryLockError::WouldBlock => CheckpointError::Locked(dir.to_owned()),
             TryLockError::Error(cause) => CheckpointError::io("lock", dir)(cause),
         })?;
-        let (checkpoint, current_is_damaged) = newest(dir)?;
+        let Newest { checkpoint, current_is_damaged } = newest(dir)?;
         Ok((Self { dir: dir.to_owned(), current_is_damaged, _lock: lock }, checkpoint))
     }
 
@@ -129,14 +129,20 @@ impl Store {
 /// Reads a checkpoint file, or the newest good one of a state directory, which may be in use.
 pub fn load(path: &Path) -> Result<Checkpoint, CheckpointError> {
     if !path.is_dir() {
-        return contents::read(path);
+        return Checkpoint::from_file(path);
     }
-    newest(path)?.0.ok_or_else(|| CheckpointError::Absent(path.to_owned()))
+    newest(path)?.checkpoint.ok_or_else(|| CheckpointError::Absent(path.to_owned()))
 }
 
-/// The newest good checkpoint, and whether a damaged one stands in front of it.
-fn newest(dir: &Path) -> Result<(Option<Checkpoint>, bool), CheckpointError> {
-    let read = |name| match contents::read(&dir.join(name)) {
+/// A directory's newest good checkpoint.
+struct Newest {
+    checkpoint: Option<Checkpoint>,
+    /// Whether it is the previous one, because the current one cannot be read.
+    current_is_damaged: bool,
+}
+
+fn newest(dir: &Path) -> Result<Newest, CheckpointError> {
+    let read = |name| match Checkpoint::from_file(&dir.join(name)) {
         Err(CheckpointError::Io { cause, .. }) if cause.kind() == ErrorKind::NotFound => Ok(None),
         other => other.map(Some),
     };
@@ -145,15 +151,15 @@ fn newest(dir: &Path) -> Result<(Option<Checkpoint>, bool), CheckpointError> {
             None if dir.join(DAMAGED).exists() => {
                 Err(CheckpointError::damaged(&dir.join(DAMAGED), "no good checkpoint is left beside it"))
             }
-            previous => Ok((previous, false)),
+            previous => Ok(Newest { checkpoint: previous, current_is_damaged: false }),
         },
         Err(damage @ CheckpointError::Damaged { .. }) => match read(PREVIOUS) {
             Ok(Some(previous)) => {
                 tracing::warn!("{damage}; using {PREVIOUS} instead");
-                Ok((Some(previous), true))
+                Ok(Newest { checkpoint: Some(previous), current_is_damaged: true })
             }
             _ => Err(damage),
         },
-        current => Ok((current?, false)),
+        current => Ok(Newest { checkpoint: current?, current_is_damaged: false }),
     }
 }

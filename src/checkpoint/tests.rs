@@ -1,20 +1,23 @@
-use std::fs;
+use std::{cell::Cell, fs};
 
 use super::*;
 use crate::{
-    learner::Settings,
+    decode::JsonParser,
+    event::{Context, Events, Purpose},
+    learner::{Learn, Learner},
+    model::Settings,
     testing::{clicks, crowded, learner_after, observe, settings},
 };
 
 fn checkpoint_after(records: usize) -> Checkpoint {
     let stream = Stream { topic: "clicks".into(), offsets: [(0, records as i64)].into(), ..Stream::default() };
     let position = Position { stream: Some(stream), ..Position::default() };
-    Checkpoint::now(learner_after(Settings::default(), &clicks(1, records)), position)
+    Checkpoint::now(learner_after(Settings::default(), &clicks(1, records)).into_state(), position)
 }
 
 fn bytes_of(checkpoint: &Checkpoint) -> Vec<u8> {
     let mut bytes = Vec::new();
-    contents::write(checkpoint, &mut bytes).unwrap();
+    checkpoint.write(&mut bytes).unwrap();
     bytes
 }
 
@@ -29,13 +32,15 @@ fn a_restored_learner_goes_on_bit_for_bit() {
         "features.dimension = 60\nrolling.window = '5h'",
         "features.dimension = 60\nrolling.window = '5h'\nmodel.approximation = 'chebyshev'",
     ] {
-        let mut resumed = Checkpoint { learner: learner_after(settings(text), &[]), ..checkpoint_after(0) };
+        let mut resumed = Checkpoint { state: learner_after(settings(text), &[]).into_state(), ..checkpoint_after(0) };
         for part in events.chunks(9_001) {
-            observe(&mut resumed.learner, part);
+            let mut learner = Learner::resume(resumed.state);
+            observe(&mut learner, part);
+            resumed.state = learner.into_state();
             Draft::create(&path).unwrap().save(&resumed).unwrap();
             resumed = load(&path).unwrap();
         }
-        let whole = Checkpoint { learner: learner_after(settings(text), &events), ..resumed.clone() };
+        let whole = Checkpoint { state: learner_after(settings(text), &events).into_state(), ..resumed.clone() };
         assert!(bytes_of(&resumed) == bytes_of(&whole), "{text}");
         assert_eq!(resumed.position, checkpoint_after(0).position);
     }
@@ -70,7 +75,7 @@ fn a_later_format_is_named_as_such() {
 #[test]
 fn damage_falls_back_to_the_previous_checkpoint_and_never_to_nothing() {
     let dir = tempfile::tempdir().unwrap();
-    let records = |name| load(&dir.path().join(name)).unwrap().learner.counts.records;
+    let records = |name| load(&dir.path().join(name)).unwrap().state.counts.records;
     let (mut store, found) = Store::open(dir.path()).unwrap();
     assert!(found.is_none());
     store.save(&checkpoint_after(1)).unwrap();
@@ -79,7 +84,7 @@ fn damage_falls_back_to_the_previous_checkpoint_and_never_to_nothing() {
 
     fs::write(dir.path().join("checkpoint"), "torn").unwrap();
     let (mut store, found) = Store::open(dir.path()).unwrap();
-    assert_eq!(found.unwrap().learner.counts.records, 1);
+    assert_eq!(found.unwrap().state.counts.records, 1);
     store.save(&checkpoint_after(3)).unwrap();
     assert_eq!((records("checkpoint"), records("checkpoint.previous")), (3, 1));
     drop(store);
@@ -97,7 +102,7 @@ fn a_failure_at_any_step_of_a_save_leaves_a_whole_checkpoint_and_the_next_save_w
     let mut failures = 0;
     for steps in 0..10 {
         let dir = tempfile::tempdir().unwrap();
-        let records = || load(dir.path()).unwrap().learner.counts.records;
+        let records = || load(dir.path()).unwrap().state.counts.records;
         let (mut store, _) = Store::open(dir.path()).unwrap();
         store.save(&checkpoint_after(1)).unwrap();
         // The second failure meets whatever the first has left.
@@ -119,41 +124,60 @@ fn a_failure_at_any_step_of_a_save_leaves_a_whole_checkpoint_and_the_next_save_w
 #[test]
 fn a_rejected_event_leaves_no_trace_but_its_count() {
     let start = checkpoint_after(50);
-    let (mut after, mut parser, mut events) = (start.clone(), start.learner.spec.parser(), Default::default());
-    parser.parse(br#"{"a": 1}"#, crate::event::Purpose::Predict, &mut Default::default()).unwrap();
+    let (mut parser, mut events) = (JsonParser::new(start.state.spec.event_builder()), Events::default());
+    parser.parse(br#"{"a": 1}"#, Context::undated(Purpose::Predict), &mut Events::default()).unwrap();
     for bad in [
         r#"{"new": "name", "a": "2", "y": 7}"#,
         r#"{"new": 1, "big": 1e16, "y": 1}"#,
         r#"{"new": 1, "y": 1, "weight": 0}"#,
     ] {
-        parser.parse(bad.as_bytes(), crate::event::Purpose::Learn, &mut events).unwrap_err();
+        parser.parse(bad.as_bytes(), Context::undated(Purpose::Learn), &mut events).unwrap_err();
     }
-    assert!(after.learner.observe(&events).is_empty() && bytes_of(&after) == bytes_of(&start));
+    let mut learner = Learner::resume(start.state.clone());
+    assert!(learner.observe(&events).is_empty());
+    assert!(bytes_of(&Checkpoint { state: learner.into_state(), ..start.clone() }) == bytes_of(&start));
 }
 
-proptest::proptest! {
-    #![proptest_config(crate::testing::seeded(1500))]
-
-    /// The checksum is made right again, so that the damage reaches the rest of the reader.
-    #[test]
-    fn no_contents_make_the_reader_or_the_next_event_panic(changes in proptest::collection::vec((0.0..1.0f64, 0..=255u8), 1..4)) {
-        static WHOLE: std::sync::LazyLock<Vec<u8>> = std::sync::LazyLock::new(|| {
-            let text = "features.dimension = 9\naudit.records = 5\nrolling = {window = '5m', panes = 2}";
-            bytes_of(&Checkpoint::now(learner_after(settings(text), &crowded(1, 0..270)), Position::default()))
-        });
-        let (file, mut bytes) = (tempfile::NamedTempFile::new().unwrap(), WHOLE[..WHOLE.len() - 4].to_vec());
-        let used = Vec::from_iter((0..bytes.len()).filter(|&at| bytes[at.saturating_sub(8)..=at].iter().any(|&byte| byte != 0)));
+/// The checksum is made right again, so that the damage reaches the rest of the reader.
+#[test]
+fn no_contents_make_the_reader_or_the_next_event_panic() {
+    const CASES: u32 = 1500;
+    let text = "features.dimension = 9\naudit.records = 5\nrolling = {window = '5m', panes = 2}";
+    let state = learner_after(settings(text), &crowded(1, 0..270)).into_state();
+    let whole = bytes_of(&Checkpoint::now(state, Position::default()));
+    let whole = &whole[..whole.len() - 4];
+    let used =
+        Vec::from_iter((0..whole.len()).filter(|&at| whole[at.saturating_sub(8)..=at].iter().any(|&byte| byte != 0)));
+    let [refused, solved] = [(); 2].map(|()| Cell::new(0));
+    let try_changes = |changes: Vec<(f64, u8)>| {
+        let mut bytes = whole.to_vec();
         for (place, value) in changes {
             let at = used[(place * used.len() as f64) as usize];
             // A digit for a digit keeps the header valid JSON.
             bytes[at] = if bytes[at].is_ascii_digit() { b'0' + value % 10 } else { value };
         }
+        let is_changed = bytes != whole;
         bytes.extend(crc32fast::hash(&bytes).to_le_bytes());
-        fs::write(file.path(), bytes).unwrap();
-        if let Ok(Checkpoint { mut learner, .. }) = load(file.path()) {
-            let mut events = Default::default();
-            let _ = learner.spec.parser().parse(crowded(1, 270..271)[0].as_bytes(), crate::event::Purpose::Learn, &mut events);
-            let _ = (learner.observe(&events), learner.into_snapshot());
+        let Ok(Checkpoint { state, .. }) = Checkpoint::from_bytes("changed", bytes) else {
+            refused.set(refused.get() + 1);
+            return Ok(());
+        };
+        let mut events = Events::default();
+        let next = crowded(1, 270..271).remove(0);
+        let _ = JsonParser::new(state.spec.event_builder()).parse(
+            next.as_bytes(),
+            Context::undated(Purpose::Learn),
+            &mut events,
+        );
+        let mut learner = Learner::resume(state);
+        let _ = learner.observe(&events);
+        if learner.into_snapshot().is_ok() && is_changed && events.len() == 1 {
+            solved.set(solved.get() + 1);
         }
-    }
+        Ok(())
+    };
+    let changes = proptest::collection::vec((0.0..1.0f64, 0..=255u8), 1..4);
+    proptest::test_runner::TestRunner::new(crate::testing::seeded(CASES)).run(&changes, try_changes).unwrap();
+    // Both ends must be reached often, or the test would pass with a reader that refuses everything.
+    assert!(refused.get() > CASES / 5 && solved.get() > CASES / 5, "{refused:?} refused, {solved:?} solved");
 }

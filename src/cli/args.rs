@@ -4,11 +4,13 @@ use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
 
+use super::input::BadLines;
 use crate::{
     config::{Config, Layers},
-    files::{Format, Layout},
-    learner::Spec,
+    event::Purpose,
+    files::{ColumnKinds, Format, Layout},
     logging,
+    model::Spec,
     posterior::Level,
     report::Selection,
     setting::SettingError,
@@ -63,11 +65,14 @@ pub struct SettingsArgs {
 }
 
 impl SettingsArgs {
+    /// Also starts the log.
     pub fn load(&self) -> Result<Config, SettingError> {
         let text = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
         let variables = std::env::vars_os().map(|(name, value)| (text(name), text(value))).collect();
-        Config::load(&Layers { file: self.config.clone(), variables, assignments: self.assignments.clone() })
-            .inspect(|config| logging::start(&config.log))
+        let layers = Layers { file: self.config.clone(), variables, assignments: self.assignments.clone() };
+        let config = Config::load(&layers)?;
+        logging::start(&config.log);
+        Ok(config)
     }
 }
 
@@ -106,7 +111,7 @@ pub struct LevelArgs {
 pub struct ReadingArgs {
     /// Fail at the first bad line.
     #[arg(long)]
-    pub strict: bool,
+    strict: bool,
     /// The files' format, where their contents do not show it.
     #[arg(long)]
     format: Option<Format>,
@@ -119,6 +124,11 @@ pub struct ReadingArgs {
 }
 
 impl ReadingArgs {
+    pub fn bad_lines(&self) -> BadLines {
+        if self.strict { BadLines::Fail } else { BadLines::Report }
+    }
+
+    /// For files to learn from.
     pub fn layout(&self, spec: &Spec) -> Layout {
         Layout {
             format: self.format,
@@ -126,8 +136,8 @@ impl ReadingArgs {
             decimal: self.decimal.as_ref().and_then(|mark| mark.chars().next()),
             input: spec.settings.input.clone(),
             has_trials: spec.family.link().is_binary(),
-            needs_label: true,
-            kinds: Default::default(),
+            purpose: Purpose::Learn,
+            kinds: ColumnKinds::default(),
         }
     }
 }

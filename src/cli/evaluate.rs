@@ -3,31 +3,33 @@
 use std::{
     fs::File,
     io::{self, Write},
+    path::Path,
 };
 
 use anyhow::Context;
 use indicatif::HumanCount;
 
-use super::{args::EvaluateArgs, input::Input, table};
+use super::{args::EvaluateArgs, input::Files, table};
 use crate::{
     evaluation::{Evaluation, evaluate, plot},
-    event::{Events, Purpose, Rejection},
-    learner::Spec,
+    event::Events,
     setting::SettingError,
 };
 
 pub fn run(arguments: &EvaluateArgs) -> anyhow::Result<()> {
     let spec = arguments.settings.load()?.spec()?;
-    if spec.memory.median_age().is_some() {
+    if spec.forgetting.is_on() {
         return Err(
             SettingError::new("rolling", "cannot be set here: the methods that are compared forget nothing").into()
         );
     }
     let layout = arguments.reading.layout(&spec);
-    let [train, test] = [&arguments.train, &arguments.test]
-        .map(|path| Input::new(std::slice::from_ref(path), arguments.reading.strict, &layout));
-    let (train, test) = (read(&spec, train?)?, read(&spec, test?)?);
-    let create = |path| File::create(path).with_context(|| format!("cannot write {}", std::path::Path::display(path)));
+    let [train, test] = [&arguments.train, &arguments.test].map(|path| {
+        Files::new(std::slice::from_ref(path), &layout, spec.event_builder(), arguments.reading.bad_lines())
+    });
+    let train = read(train?)?;
+    let test = read(test?)?;
+    let create = |path: &Path| File::create(path).with_context(|| format!("cannot write {}", path.display()));
     let drawing = arguments.svg.as_deref().map(create).transpose()?;
 
     tracing::info!("sampling the exact posterior for reference, which takes most of the time; --steps shortens it");
@@ -42,13 +44,15 @@ pub fn run(arguments: &EvaluateArgs) -> anyhow::Result<()> {
     Ok(writeln!(io::stdout(), "{text}")?)
 }
 
-fn read(spec: &Spec, input: Input<'_>) -> anyhow::Result<Vec<Events>> {
-    let (mut parser, mut runs) = (spec.parser(), Vec::new());
-    let parse = move |line: Result<&[u8], Rejection>, events: &mut Events| parser.parse(line?, Purpose::Learn, events);
-    input.for_each(Events::with_like_capacity, parse, |events, _| {
-        runs.push(events);
-        Ok(Vec::new())
-    })?;
+fn read(files: Files<'_>) -> anyhow::Result<Vec<Events>> {
+    let mut runs = Vec::new();
+    files.read(
+        |_| (),
+        |decoded, ()| {
+            runs.push(std::mem::take(&mut decoded.events));
+            Ok(Vec::new())
+        },
+    )?;
     Ok(runs)
 }
 
@@ -56,8 +60,14 @@ fn render(evaluation: &Evaluation) -> String {
     let header = ["method", "seconds", "mean error (sd)", "variance error", "test log-likelihood", "AUC"];
     let rows = evaluation.results.iter().map(|outcome| {
         let name = format!("{} {}", outcome.method, outcome.setting);
-        let (seconds, means, fit) = (outcome.seconds, outcome.mean_error, outcome.test_log_likelihood);
-        (name, vec![Some(seconds), Some(means), outcome.variance_error, Some(fit), outcome.auc])
+        let numbers = vec![
+            Some(outcome.seconds),
+            Some(outcome.mean_error),
+            outcome.variance_error,
+            Some(outcome.test_log_likelihood),
+            outcome.auc,
+        ];
+        (name, numbers)
     });
     let [train, test] = [evaluation.train_records, evaluation.test_records].map(|count| HumanCount(count as u64));
     format!(

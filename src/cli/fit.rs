@@ -1,77 +1,88 @@
 //! `passglm fit`: the daemon's fold, over files.
 
-use std::path::Path;
-
 use anyhow::ensure;
-use jiff::Timestamp;
 
-use super::{args::FitArgs, input::Input, output};
+use super::{
+    args::FitArgs,
+    input::{BadLines, Files, is_standard_input},
+    output,
+};
 use crate::{
     checkpoint::{Checkpoint, Draft, Origin, Position},
-    event::{Events, Purpose, Rejection},
-    learner::{Learner, Passes},
+    files::Layout,
+    learner::{Learn, Learner, Passes},
+    model::Spec,
     setting::SettingError,
 };
 
 pub fn run(arguments: &FitArgs) -> anyhow::Result<()> {
-    let mut learner = Learner::new(arguments.settings.load()?.spec()?);
-    let layout = arguments.reading.layout(&learner.spec);
-    let input = || Input::new(&arguments.files, arguments.reading.strict, &layout);
-    let first = input()?;
+    let spec = arguments.settings.load()?.spec()?;
+    let layout = arguments.reading.layout(&spec);
+    let files = Files::new(&arguments.files, &layout, spec.event_builder(), arguments.reading.bad_lines())?;
     if arguments.passes > 1 {
-        check_passes(&learner, arguments)?;
+        check_passes(&spec, arguments)?;
     }
+    // A file that cannot be written is better found now than after the fit.
     let draft = arguments.checkpoint.as_deref().map(Draft::create).transpose()?;
-    let origins = pass(&mut learner, first)?;
+
+    let mut learner = Learner::new(spec);
+    let origins = learn(&mut learner, files)?;
     if arguments.passes > 1 {
-        let (counts, mut passes, mut made) = (learner.counts.clone(), Passes::new(learner)?, 1);
-        while made < arguments.passes && !passes.has_settled {
-            let mut again = passes.begin();
-            let read = pass(&mut again, input()?.repeated())?;
-            ensure!(
-                read.iter().zip(&origins).all(|(now, then)| now.overlaps(then)) && again.counts == counts,
-                "the files changed between two passes"
-            );
-            passes.end(again)?;
-            made += 1;
-        }
-        if passes.has_settled {
-            eprintln!("settled after {made} passes");
-        } else {
-            eprintln!("warning: the fit was still moving after {made} passes; raise --passes");
-        }
-        learner = passes.finish();
+        learner = make_later_passes(learner, &origins, &layout, arguments)?;
     }
-    output::save_and_print(
-        Checkpoint::now(learner, Position { origins, ..Position::default() }),
-        draft,
-        &arguments.output,
+    let checkpoint = Checkpoint::now(learner.into_state(), Position::of_origins(origins));
+    output::save_and_print(checkpoint, draft, &arguments.output)
+}
+
+fn learn(learner: &mut impl Learn, files: Files<'_>) -> anyhow::Result<Vec<Origin>> {
+    files.read(
+        |_| (),
+        |decoded, ()| {
+            for (_, rejection) in &decoded.rejections {
+                learner.reject(rejection.reason);
+            }
+            Ok(learner.observe(&decoded.events))
+        },
     )
 }
 
-fn check_passes(learner: &Learner, arguments: &FitArgs) -> Result<(), SettingError> {
-    let is_stream = |path: &&Path| *path == Path::new("-") || !path.is_file();
-    let problem = match arguments.files.iter().map(AsRef::as_ref).find(is_stream) {
-        Some(path) => format!("needs files that can be read again, which {} cannot", path.display()),
-        None if learner.spec.surrogate.is_some() => {
-            "would change nothing: a fixed polynomial is the same on every pass".into()
-        }
-        None => return Ok(()),
-    };
-    Err(SettingError::new("--passes", problem))
+fn check_passes(spec: &Spec, arguments: &FitArgs) -> Result<(), SettingError> {
+    if let Some(path) = arguments.files.iter().find(|path| is_standard_input(path) || !path.is_file()) {
+        let problem = format!("needs files that can be read again, which {} cannot", path.display());
+        return Err(SettingError::new("--passes", problem));
+    }
+    if spec.surrogate.is_some() {
+        return Err(SettingError::new(
+            "--passes",
+            "would change nothing: a fixed polynomial is the same on every pass",
+        ));
+    }
+    Ok(())
 }
 
-fn pass(learner: &mut Learner, input: Input<'_>) -> anyhow::Result<Vec<Origin>> {
-    let mut parser = learner.spec.parser();
-    let parse = move |line: Result<&[u8], Rejection>, events: &mut Events| {
-        // A pipe can stay open for days. The clock is read once for each block.
-        if events.len() == 0 {
-            parser.now = Some(Timestamp::now().as_millisecond() as f64);
-        }
-        parser.parse(line?, Purpose::Learn, events)
-    };
-    input.for_each(Events::with_like_capacity, parse, |events, rejections| {
-        rejections.iter().for_each(|(_, rejection)| learner.reject(rejection.reason));
-        Ok(learner.observe(&events))
-    })
+/// `origins` are what the first pass read.
+fn make_later_passes(
+    first: Learner,
+    origins: &[Origin],
+    layout: &Layout,
+    arguments: &FitArgs,
+) -> anyhow::Result<Learner> {
+    let counts = first.state().counts.clone();
+    let builder = first.state().spec.event_builder();
+    let mut passes = Passes::new(first)?;
+    let mut made = 1;
+    while made < arguments.passes && !passes.has_settled() {
+        let mut pass = passes.begin();
+        let read = learn(&mut pass, Files::new(&arguments.files, layout, builder.clone(), BadLines::PassOver)?)?;
+        let are_same_files = read.iter().zip(origins).all(|(now, then)| now.overlaps(then));
+        ensure!(are_same_files && *pass.counts() == counts, "the files changed between two passes");
+        passes.end(pass)?;
+        made += 1;
+    }
+    if passes.has_settled() {
+        eprintln!("settled after {made} passes");
+    } else {
+        eprintln!("warning: the fit was still moving after {made} passes; raise --passes");
+    }
+    Ok(passes.finish())
 }

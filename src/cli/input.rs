@@ -1,7 +1,6 @@
 //! Reading the files named on the command line: progress, and what to do about bad lines.
 
 use std::{
-    collections::BTreeMap,
     fs::{self, File},
     io,
     path::{Path, PathBuf},
@@ -11,45 +10,53 @@ use anyhow::{Context, bail};
 use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::{
-    checkpoint::{Kind, Origin},
-    event::{Rejection, quoted},
-    files::{self, Digest, Format, Layout, Records, Source},
+    checkpoint::{ColumnKind, Origin},
+    event::{Builder, Purpose, Rejection, quoted},
+    files::{self, Decoded, Digest, Format, Layout, Records},
+    learner::Refusal,
+    unpack::{Input, unpack},
 };
 
 /// Later bad lines are only counted.
 const REPORTED_LINES: u64 = 20;
+const MOST_NAMED_COLUMNS: usize = 20;
 
-pub struct Input<'a> {
-    paths: &'a [PathBuf],
-    strict: bool,
-    layout: Layout,
-    /// Draws only on a terminal.
-    progress: ProgressBar,
-    rejected: u64,
-    /// Whether bad lines have been reported before.
-    is_repeat: bool,
+/// What to do about a line that gives no event.
+#[derive(Clone, Copy, PartialEq)]
+pub enum BadLines {
+    Fail,
+    Report,
+    /// An earlier pass has reported them.
+    PassOver,
 }
 
-impl<'a> Input<'a> {
+pub struct Files<'a> {
+    paths: &'a [PathBuf],
+    layout: Layout,
+    builder: Builder,
+    bad_lines: BadLines,
+    /// Draws only on a terminal.
+    progress: ProgressBar,
+    accepted: u64,
+    reportable: u64,
+}
+
+/// One file, as messages name it.
+struct FileName {
+    name: String,
+    format: Format,
+}
+
+impl<'a> Files<'a> {
     /// Looks at all the files first, so that a mistyped last name does not waste a long run.
-    pub fn new(paths: &'a [PathBuf], strict: bool, layout: &Layout) -> anyhow::Result<Self> {
-        let mut total = Some(0);
-        for path in paths {
-            let size = if is_standard_input(path) {
-                None
-            } else {
-                let metadata = fs::metadata(path).with_context(|| format!("cannot read {}", path.display()))?;
-                metadata.is_file().then_some(metadata.len())
-            };
-            total = total.zip(size).map(|(total, size)| total + size);
-        }
-        let (progress, template) = match total {
+    pub fn new(paths: &'a [PathBuf], layout: &Layout, builder: Builder, bad_lines: BadLines) -> anyhow::Result<Self> {
+        let (progress, template) = match total_bytes(paths)? {
             Some(total) => (ProgressBar::new(total), "{wide_bar} {percent}%, {msg}, {eta} left"),
             None => (ProgressBar::no_length(), "{spinner} {bytes}, {msg}"),
         };
         let progress =
             progress.with_style(ProgressStyle::with_template(template)?).with_finish(ProgressFinish::AndClear);
-        Ok(Self { paths, strict, layout: layout.clone(), progress, rejected: 0, is_repeat: false })
+        Ok(Self { paths, layout: layout.clone(), builder, bad_lines, progress, accepted: 0, reportable: 0 })
     }
 
     /// For a command whose results go to the terminal as it runs.
@@ -57,96 +64,122 @@ impl<'a> Input<'a> {
         Self { progress: ProgressBar::hidden(), ..self }
     }
 
-    /// For a later pass over the same files.
-    pub fn repeated(self) -> Self {
-        Self { is_repeat: true, ..self }
-    }
-
-    /// Runs `work` on every line, in parallel, and gives the outputs and bad lines to `take` in order.
-    /// `take` returns any more events that it refuses, by index.
-    pub fn for_each<T: Default + Send + 'static>(
+    /// Decodes the files in parallel, and runs `work` on each block there. `take` then gets the blocks in order, each
+    /// with what `work` made of it, and returns any of their events that it refuses.
+    ///
+    /// Returns the origins of the files that gave events.
+    pub fn read<T: Send + 'static>(
         mut self,
-        fresh: fn(&T) -> T,
-        work: impl FnMut(Result<&[u8], Rejection>, &mut T) -> Result<(), Rejection> + Clone + Send + 'static,
-        mut take: impl FnMut(T, &[(u64, Rejection)]) -> anyhow::Result<Vec<(Option<usize>, Rejection)>>,
+        work: impl Fn(&Decoded) -> T + Clone + Send + 'static,
+        mut take: impl FnMut(&mut Decoded, T) -> anyhow::Result<Vec<Refusal>>,
     ) -> anyhow::Result<Vec<Origin>> {
-        let (mut accepted, mut origins) = (0, Vec::new());
+        let mut origins = Vec::new();
         for path in self.paths {
-            let name = if is_standard_input(path) { "standard input".into() } else { path.display().to_string() };
-            let unreadable = || format!("cannot read {name}");
-            let (digest, before) = (Digest::default(), accepted);
-            let known = self.kinds().len();
-            let records = self
-                .open(path)
-                .and_then(|source| Records::new(digest.watch(source), &self.layout))
-                .with_context(unreadable)?;
-            if self.kinds().len() > known {
-                self.name_numbers(&name);
-            }
-            let unit = if records.format == Format::Json { " item " } else { "" };
-            let place = |line: Option<u64>| line.map_or(name.clone(), |line| format!("{name}:{unit}{line}"));
-            for outcome in files::map_lines(records, fresh, work.clone()) {
-                let outcome = outcome.with_context(unreadable)?;
-                for (line, rejection) in &outcome.rejections {
-                    self.report(|| place(Some(*line)), rejection)?;
-                }
-                let refused = take(outcome.output, &outcome.rejections)?;
-                for (index, rejection) in &refused {
-                    self.report(|| place(index.map(|index| outcome.accepted[index])), rejection)?;
-                }
-                accepted = accepted + outcome.accepted.len() as u64 - refused.len() as u64;
-                self.progress.set_message(format!("{} events", HumanCount(accepted)));
-            }
-            origins.extend((accepted > before).then(|| digest.origin(name, self.kinds())));
+            origins.extend(self.read_file(path, work.clone(), &mut take)?);
         }
         self.progress.finish_and_clear();
-        if self.rejected > REPORTED_LINES {
-            eprintln!("and {} more bad lines", HumanCount(self.rejected - REPORTED_LINES));
+        if self.reportable > REPORTED_LINES {
+            eprintln!("and {} more bad lines", HumanCount(self.reportable - REPORTED_LINES));
         }
-        if accepted == 0 {
+        if self.accepted == 0 {
             bail!("the input holds no usable event; it should be JSON lines, a JSON array, CSV, TSV or LIBSVM");
         }
         Ok(origins)
     }
 
-    fn kinds(&self) -> BTreeMap<String, Kind> {
-        self.layout.kinds.lock().expect("no holder panics").clone()
+    fn read_file<T: Send + 'static>(
+        &mut self,
+        path: &Path,
+        work: impl Fn(&Decoded) -> T + Clone + Send + 'static,
+        take: &mut impl FnMut(&mut Decoded, T) -> anyhow::Result<Vec<Refusal>>,
+    ) -> anyhow::Result<Option<Origin>> {
+        let name = if is_standard_input(path) { "standard input".into() } else { path.display().to_string() };
+        let unreadable = || format!("cannot read {name}");
+        let digest = Digest::default();
+        let known_columns = self.layout.kinds.all().len();
+        let records = self.open(path).and_then(|input| Records::open(digest.watch(input), &self.layout));
+        let records = records.with_context(unreadable)?;
+        if self.layout.kinds.all().len() > known_columns {
+            self.name_numeric_columns(&name);
+        }
+
+        let file = FileName { name: name.clone(), format: records.format };
+        let accepted_before = self.accepted;
+        for result in files::decode_in_parallel(records, self.builder.clone(), self.layout.purpose, work) {
+            let (mut decoded, output) = result.with_context(unreadable)?;
+            for (number, rejection) in &decoded.rejections {
+                self.report(&file, Some(*number), rejection)?;
+            }
+            self.accepted += decoded.numbers.len() as u64;
+            for Refusal { index, rejection } in take(&mut decoded, output)? {
+                self.accepted -= 1;
+                self.report(&file, index.map(|index| decoded.numbers[index]), &rejection)?;
+            }
+            self.progress.set_message(format!("{} events", HumanCount(self.accepted)));
+        }
+        let origin = || Origin::File { name, head: digest.hexadecimal(), columns: self.layout.kinds.all() };
+        Ok((self.accepted > accepted_before).then(origin))
+    }
+
+    fn open(&self, path: &Path) -> io::Result<Input> {
+        let raw: Input = if is_standard_input(path) { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
+        unpack(Box::new(self.progress.wrap_read(raw)))
     }
 
     /// A table does not say which of its numbers are really ids, so the user is told how they were taken.
-    fn name_numbers(&self, file: &str) {
-        const MOST_NAMED: usize = 20;
-        let names = Vec::from_iter(
-            self.kinds().iter().filter(|(_, kind)| **kind == Kind::Number).map(|(name, _)| quoted(name)),
-        );
-        if !names.is_empty() && self.layout.needs_label {
-            let (named, rest) = (
-                names[..names.len().min(MOST_NAMED)].join(", "),
-                if names.len() > MOST_NAMED { " and more" } else { "" },
-            );
-            self.progress.suspend(|| {
-                eprintln!("{file}: reading {named}{rest} as numbers; list any ids among them in input.categorical")
-            });
+    fn name_numeric_columns(&self, file: &str) {
+        let kinds = self.layout.kinds.all();
+        let numeric = kinds.iter().filter(|(_, kind)| **kind == ColumnKind::Number);
+        let names = Vec::from_iter(numeric.map(|(name, _)| quoted(name)));
+        if names.is_empty() || self.layout.purpose == Purpose::Predict {
+            return;
         }
+        let named = names[..names.len().min(MOST_NAMED_COLUMNS)].join(", ");
+        let more = if names.len() > MOST_NAMED_COLUMNS { " and more" } else { "" };
+        self.progress.suspend(|| {
+            eprintln!("{file}: reading {named}{more} as numbers; list any ids among them in input.categorical")
+        });
     }
 
-    fn open(&self, path: &Path) -> io::Result<Source> {
-        let raw: Source = if is_standard_input(path) { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
-        files::decode(Box::new(self.progress.wrap_read(raw)))
-    }
-
-    fn report(&mut self, place: impl Fn() -> String, rejection: &Rejection) -> anyhow::Result<()> {
-        if self.strict {
-            bail!("{}: {rejection}", place());
-        }
-        self.rejected += u64::from(!self.is_repeat);
-        if !self.is_repeat && self.rejected <= REPORTED_LINES {
-            self.progress.suspend(|| eprintln!("{}: skipped: {rejection}", place()));
+    fn report(&mut self, file: &FileName, number: Option<u64>, rejection: &Rejection) -> anyhow::Result<()> {
+        match self.bad_lines {
+            BadLines::Fail => bail!("{}: {rejection}", file.place(number)),
+            BadLines::Report => {
+                self.reportable += 1;
+                if self.reportable <= REPORTED_LINES {
+                    self.progress.suspend(|| eprintln!("{}: skipped: {rejection}", file.place(number)));
+                }
+            }
+            BadLines::PassOver => {}
         }
         Ok(())
     }
 }
 
-fn is_standard_input(path: &Path) -> bool {
+impl FileName {
+    fn place(&self, number: Option<u64>) -> String {
+        match (number, self.format) {
+            (None, _) => self.name.clone(),
+            (Some(item), Format::Json) => format!("{}: item {item}", self.name),
+            (Some(line), _) => format!("{}:{line}", self.name),
+        }
+    }
+}
+
+/// `None` if any of them is a pipe or the like.
+fn total_bytes(paths: &[PathBuf]) -> anyhow::Result<Option<u64>> {
+    let mut sizes = Vec::new();
+    for path in paths {
+        if is_standard_input(path) {
+            sizes.push(None);
+        } else {
+            let metadata = fs::metadata(path).with_context(|| format!("cannot read {}", path.display()))?;
+            sizes.push(metadata.is_file().then_some(metadata.len()));
+        }
+    }
+    Ok(sizes.into_iter().sum())
+}
+
+pub fn is_standard_input(path: &Path) -> bool {
     path == Path::new("-")
 }

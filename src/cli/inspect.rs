@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::{args::InspectArgs, table};
 use crate::{
     checkpoint::{self, Origin},
-    learner::Settings,
+    model::Settings,
     report::{Diagnostics, Document, Solved},
 };
 
@@ -21,8 +21,10 @@ struct Inspection<'a> {
 
 pub fn run(arguments: &InspectArgs) -> anyhow::Result<()> {
     let checkpoint = checkpoint::load(&arguments.checkpoint)?;
-    let (origins, solved) = (checkpoint.position.origins.clone(), Solved::new(checkpoint)?);
-    let (settings, mut out) = (&solved.snapshot.spec.settings, io::stdout().lock());
+    let origins = checkpoint.position.origins.clone();
+    let solved = Solved::new(checkpoint)?;
+    let settings = &solved.snapshot.spec.settings;
+    let mut out = io::stdout().lock();
     if arguments.output.diagnostics {
         return Ok(writeln!(out, "{}", serde_json::to_string_pretty(&Diagnostics::of(&solved.snapshot))?)?);
     } else if arguments.output.json {

@@ -1,28 +1,49 @@
 //! `passglm merge`: several checkpoints as one.
 
+use std::path::Path;
+
 use anyhow::bail;
 
 use super::{args::MergeArgs, output};
-use crate::checkpoint::{self, Checkpoint, Draft, Position};
+use crate::{
+    checkpoint::{self, Checkpoint, Draft, Origin, Position},
+    learner::Learner,
+};
+
+/// Some events that are in the sum, and the checkpoint that brought them.
+struct Held<'a> {
+    origin: Origin,
+    holder: &'a Path,
+}
 
 pub fn run(arguments: &MergeArgs) -> anyhow::Result<()> {
-    let (first, others) = arguments.checkpoints.split_first().expect("the flags require one");
-    let (draft, Checkpoint { mut learner, position, .. }) =
-        (Draft::create(&arguments.checkpoint)?, checkpoint::load(first)?);
-    let mut origins = Vec::from_iter(position.into_origins().into_iter().map(|origin| (origin, first)));
-    for path in others {
-        let other = checkpoint::load(path)?;
+    let (first_path, other_paths) = arguments.checkpoints.split_first().expect("the flags require one");
+    let draft = Draft::create(&arguments.checkpoint)?;
+    let first = checkpoint::load(first_path)?;
+    let mut sum = Learner::resume(first.state);
+    let mut held =
+        Vec::from_iter(first.position.into_origins().into_iter().map(|origin| Held { origin, holder: first_path }));
+    for path in other_paths {
+        let Checkpoint { state, position, .. } = checkpoint::load(path)?;
         let advice = format!("{} cannot be merged with it", path.display());
-        other.learner.spec.settings.check_alike(&learner.spec.settings, &first.display().to_string(), &advice)?;
-        let theirs = other.position.into_origins();
-        let repeat = origins.iter().find(|(ours, _)| theirs.iter().any(|origin| origin.overlaps(ours)));
-        if let Some((origin, holder)) = repeat.filter(|_| !arguments.force) {
-            let (holder, path) = (holder.display(), path.display());
-            bail!("{holder} and {path} both hold {origin}, which would count twice; if they truly differ, use --force");
+        state.spec.settings.check_alike(&sum.state().spec.settings, &first_path.display().to_string(), &advice)?;
+        let origins = position.into_origins();
+        if !arguments.force {
+            check_all_new(&origins, path, &held)?;
         }
-        origins.extend(theirs.into_iter().map(|origin| (origin, path)));
-        learner.merge(other.learner);
+        held.extend(origins.into_iter().map(|origin| Held { origin, holder: path }));
+        sum.merge(state);
     }
-    let position = Position { origins: origins.into_iter().map(|(origin, _)| origin).collect(), ..Position::default() };
-    output::save_and_print(Checkpoint::now(learner, position), Some(draft), &arguments.output)
+    let position = Position::of_origins(held.into_iter().map(|held| held.origin).collect());
+    output::save_and_print(Checkpoint::now(sum.into_state(), position), Some(draft), &arguments.output)
+}
+
+fn check_all_new(origins: &[Origin], path: &Path, held: &[Held<'_>]) -> anyhow::Result<()> {
+    for Held { origin, holder } in held {
+        if origins.iter().any(|other| other.overlaps(origin)) {
+            let both = format!("{} and {}", holder.display(), path.display());
+            bail!("{both} both hold {origin}, which would count twice; if they truly differ, use --force");
+        }
+    }
+    Ok(())
 }

@@ -1,6 +1,9 @@
 //! The command line: results to standard output, logs and progress to standard error.
+//!
+//! `args` has the flags and `commands` starts the command that they name. Each command over files has a module.
 
 mod args;
+mod commands;
 mod evaluate;
 mod fit;
 mod input;
@@ -10,58 +13,4 @@ mod output;
 mod predict;
 mod table;
 
-use std::{
-    io::{self, ErrorKind},
-    process::ExitCode,
-};
-
-use clap::Parser as _;
-
-use self::args::{Arguments, Command};
-use crate::{
-    daemon::Daemon,
-    demo,
-    logging::{self, LogSettings},
-    setting::SettingError,
-};
-
-/// Runs the `passglm` command with the process's arguments.
-///
-/// The code is 0 on success, 2 for bad usage or configuration, and 1 for any other failure.
-pub fn run() -> ExitCode {
-    let command = Arguments::parse().command;
-    if matches!(command, Command::Predict(_) | Command::Inspect(_) | Command::Merge(_)) {
-        // The others have settings, and start it once they have read them.
-        logging::start(&LogSettings::default());
-    }
-    let Err(error) = dispatch(command) else { return ExitCode::SUCCESS };
-    // The reader of a pipe, such as `head`, has all that it wants.
-    if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == ErrorKind::BrokenPipe) {
-        return ExitCode::SUCCESS;
-    }
-    logging::last_word(&error);
-    ExitCode::from(if error.is::<SettingError>() { 2 } else { 1 })
-}
-
-fn dispatch(command: Command) -> anyhow::Result<()> {
-    match command {
-        Command::Serve { settings, from } => {
-            let config = settings.load()?;
-            block_on(async { Daemon::start(&config, from.as_deref()).await?.run().await })
-        }
-        Command::Demo { settings, replay } => block_on(demo::run(settings.load()?, replay)),
-        Command::Fit(arguments) => fit::run(&arguments),
-        Command::Predict(arguments) => predict::run(&arguments),
-        Command::Merge(arguments) => merge::run(&arguments),
-        Command::Evaluate(arguments) => evaluate::run(&arguments),
-        Command::Inspect(arguments) => inspect::run(&arguments),
-    }
-}
-
-fn block_on(work: impl Future<Output = anyhow::Result<()>>) -> anyhow::Result<()> {
-    let runtime = tokio::runtime::Runtime::new()?;
-    let result = runtime.block_on(work);
-    // Dropping the runtime would wait for a Kafka client that has already missed its deadline.
-    runtime.shutdown_background();
-    result
-}
+pub use commands::run;

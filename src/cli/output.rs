@@ -20,6 +20,8 @@ pub fn save_and_print(checkpoint: Checkpoint, draft: Option<Draft>, output: &Out
     } else {
         table::render(&solved, output)
     };
-    solved.snapshot.warnings().iter().for_each(|warning| eprintln!("warning: {warning}"));
+    for warning in solved.snapshot.warnings() {
+        eprintln!("warning: {warning}");
+    }
     Ok(writeln!(io::stdout(), "{text}")?)
 }

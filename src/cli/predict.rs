@@ -6,47 +6,74 @@ use std::{
     sync::Arc,
 };
 
+use serde::Serialize;
 use serde_json::json;
 
-use super::{args::PredictArgs, input::Input};
+use super::{args::PredictArgs, input::Files};
 use crate::{
-    checkpoint::{self, Checkpoint, Kind, Origin},
-    event::Rejection,
-    files::Layout,
+    checkpoint::{self, Checkpoint, ColumnKind, Origin},
+    event::{Purpose, Rejection},
+    features::Vocabulary,
+    files::{ColumnKinds, Decoded, Layout},
+    learner::Learner,
+    posterior::Level,
+    snapshot::Snapshot,
 };
-
-/// The kinds that the model learned its columns as. A few rows could well suggest others.
-fn kinds(Checkpoint { learner, position, .. }: &Checkpoint) -> BTreeMap<String, Kind> {
-    let of_name = |name: &Arc<str>| {
-        name.split_once('=').map_or((name.to_string(), Kind::Number), |(field, _)| (field.into(), Kind::Text))
-    };
-    let named = learner.encoder.table().into_iter().flat_map(|table| table.names()).map(of_name);
-    let read = position
-        .origins
-        .iter()
-        .filter_map(|origin| if let Origin::File { columns, .. } = origin { Some(columns.clone()) } else { None });
-    named.chain(read.flatten()).collect()
-}
 
 pub fn run(arguments: &PredictArgs) -> anyhow::Result<()> {
     let checkpoint = checkpoint::load(&arguments.checkpoint)?;
-    let kinds = Arc::new(kinds(&checkpoint).into());
-    let layout = Layout { needs_label: false, kinds, ..arguments.reading.layout(&checkpoint.learner.spec) };
-    let input =
-        Input::new(std::slice::from_ref(&arguments.file), arguments.reading.strict, &layout)?.without_progress();
-    let (snapshot, level) = (Arc::new(checkpoint.learner.into_snapshot()?), arguments.interval.level);
-    let predict = move |line: Result<&[u8], Rejection>, text: &mut Vec<u8>| {
-        let prediction = line.and_then(|line| snapshot.predict_message(line, level));
-        // A bad event gets a line too, so that the output stays beside the input.
-        let written = match &prediction {
-            Ok(prediction) => serde_json::to_writer(&mut *text, prediction),
-            Err(rejection) => {
-                serde_json::to_writer(&mut *text, &json!({"error": rejection.message, "reason": rejection.reason}))
-            }
+    let spec = &checkpoint.state.spec;
+    let layout =
+        Layout { purpose: Purpose::Predict, kinds: learned_kinds(&checkpoint), ..arguments.reading.layout(spec) };
+    let paths = std::slice::from_ref(&arguments.file);
+    let files = Files::new(paths, &layout, spec.event_builder(), arguments.reading.bad_lines())?.without_progress();
+    let snapshot = Arc::new(Learner::resume(checkpoint.state).into_snapshot()?);
+    let level = arguments.interval.level;
+    files.read(
+        move |decoded| predictions(&snapshot, decoded, level),
+        |_, text| {
+            io::stdout().write_all(&text)?;
+            Ok(Vec::new())
+        },
+    )?;
+    Ok(())
+}
+
+/// The kinds that the model learned its columns as. A few rows could well suggest others.
+fn learned_kinds(Checkpoint { state, position, .. }: &Checkpoint) -> ColumnKinds {
+    let mut kinds = BTreeMap::new();
+    for name in state.encoder.vocabulary().into_iter().flat_map(Vocabulary::names) {
+        match name.split_once('=') {
+            Some((field, _)) => kinds.insert(field.to_owned(), ColumnKind::Text),
+            None => kinds.insert(name.to_string(), ColumnKind::Number),
         };
-        written.expect("writing to memory cannot fail");
-        text.push(b'\n');
-        prediction.map(drop)
-    };
-    input.for_each(|_| Vec::new(), predict, |text, _| Ok(io::stdout().write_all(&text).map(|()| Vec::new())?)).map(drop)
+    }
+    for origin in &position.origins {
+        if let Origin::File { columns, .. } = origin {
+            kinds.extend(columns.clone());
+        }
+    }
+    ColumnKinds::new(kinds)
+}
+
+/// A line for each record. A bad one gets a line too, so that the output stays beside the input.
+fn predictions(snapshot: &Snapshot, decoded: &Decoded, level: Level) -> Vec<u8> {
+    let error = |rejection: &Rejection| json!({"error": rejection.message, "reason": rejection.reason});
+    let mut text = Vec::new();
+    let mut rejections = decoded.rejections.iter().peekable();
+    for (event, number) in decoded.events.iter().zip(&decoded.numbers) {
+        while let Some((_, rejection)) = rejections.next_if(|(earlier, _)| earlier < number) {
+            write_line(&mut text, &error(rejection));
+        }
+        write_line(&mut text, &snapshot.predict(&event, level));
+    }
+    for (_, rejection) in rejections {
+        write_line(&mut text, &error(rejection));
+    }
+    text
+}
+
+fn write_line(text: &mut Vec<u8>, value: &impl Serialize) {
+    serde_json::to_writer(&mut *text, value).expect("writing to memory cannot fail");
+    text.push(b'\n');
 }

@@ -19,14 +19,16 @@ pub fn render(solved: &Solved, output: &OutputArgs) -> String {
     let document = solved.document(&selection);
 
     let percentile = |share: f64| format!("{}%", (share * 1e8).round() / 1e6);
-    let (lower, upper) = (percentile((1.0 - document.level) / 2.0), percentile((1.0 + document.level) / 2.0));
+    let lower = percentile((1.0 - document.level) / 2.0);
+    let upper = percentile((1.0 + document.level) / 2.0);
     let rows = document.coefficients.iter().map(|coefficient| {
         let Marginal { mean, sd, lower, upper } = coefficient.marginal;
         (printable(coefficient.name), [mean, sd, lower, upper].map(Some).to_vec())
     });
     let table = of_numbers(&["coefficient", "mean", "sd", &lower, &upper], rows);
 
-    let (records, rejected) = (HumanCount(document.records), HumanCount(document.rejected));
+    let records = HumanCount(document.records);
+    let rejected = HumanCount(document.rejected);
     let mut text = format!("{records} records, {rejected} rejected, {total} coefficients\n\n{table}");
     if let Some(audit) = solved.snapshot.audit {
         text += &format!("\n\nThe approximation is off by about {:.2} standard deviations.", audit.error);
@@ -55,7 +57,9 @@ pub fn of_numbers(header: &[&str], rows: impl Iterator<Item = (String, Vec<Optio
     for (name, numbers) in rows {
         table.add_row([name].into_iter().chain(numbers.into_iter().map(|value| value.map_or("-".into(), number))));
     }
-    table.column_iter_mut().skip(1).for_each(|column| column.set_cell_alignment(CellAlignment::Right));
+    for column in table.column_iter_mut().skip(1) {
+        column.set_cell_alignment(CellAlignment::Right);
+    }
     table.trim_fmt()
 }
 

@@ -3,27 +3,36 @@
 use std::sync::{Arc, Mutex};
 
 use anyhow::{Context, bail};
-use rdkafka::Message;
+use rdkafka::{Message, message::OwnedMessage};
 
 use super::{
     ledger::{self, Verdict},
-    message::{Assembler, Chunk, Flaw, Kind},
+    summary::{Delta, seed_of},
+    wire::{Assembler, Flaw, Fragment, SummaryKind},
 };
 use crate::{
-    checkpoint::{Checkpoint, CheckpointError, Position, Stream},
-    kafka::{AfterLoss, Reader, Source, Status},
-    learner::{Learner, Spec},
+    checkpoint::{Checkpoint, CheckpointError, Membership, Origin, Position, Stream},
+    kafka::{OnLoss, Partitions, Reader, Source, Status},
+    learner::Learner,
+    model::Spec,
     setting::SettingError,
+    state::State,
 };
+
+/// The summaries topic has no other, so that every reader sees the same order.
+const PARTITION: i32 = 0;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Phase {
+    /// Looking for a founding or a snapshot.
     Seeking,
     /// The topic has never had a summary.
     Unfounded,
     CatchingUp,
-    /// It has come to the topic's end, when the model had so many messages.
-    Live(u64),
+    /// It has come to the topic's end, when the sum held so many messages.
+    Live {
+        messages: u64,
+    },
 }
 
 /// The follower's phase, for other threads to see.
@@ -34,14 +43,18 @@ impl Progress {
     pub fn phase(&self) -> Phase {
         *self.0.lock().expect("no holder panics")
     }
+
+    fn set(&self, phase: Phase) {
+        *self.0.lock().expect("no holder panics") = phase;
+    }
 }
 
 pub enum Change {
-    Add(Learner),
+    Add(State),
     Replace(Learner),
 }
 
-/// Changes to the model, and its position after them.
+/// Changes to the sum, and its position after them.
 pub struct Update {
     pub changes: Vec<Change>,
     pub position: Position,
@@ -53,177 +66,268 @@ pub struct Follower {
     spec: Arc<Spec>,
     events_topic: String,
     assembler: Assembler,
-    /// Of the sum; `None` while seeking.
-    position: Option<Position>,
-    messages: u64,
+    mode: Mode,
     /// What a cluster must have been founded on, for nothing that this instance holds to be lost in it.
     seed: Option<u64>,
-    /// After a gap, only a snapshot from beyond it will do.
-    least_base: i64,
+    /// The summaries topic's first offset when it was last assigned.
+    first_offset: Option<i64>,
+    progress: Progress,
+}
+
+enum Mode {
+    Seeking(Seeking),
+    Following(Box<Sum>),
+}
+
+#[derive(Default)]
+struct Seeking {
+    /// After a gap, only a snapshot with at least this base will do, and no founding.
+    least_base: Option<i64>,
     /// Whether a message that may have been the founding could not be read.
     has_skipped: bool,
-    /// The topic's first offset, when reading began.
-    first: i64,
-    pub progress: Progress,
+}
+
+/// Where the sum stands. The fold holds its statistics.
+struct Sum {
+    stream: Stream,
+    membership: Membership,
+    origins: Vec<Origin>,
+    messages: u64,
+}
+
+impl Sum {
+    /// `None` unless this is the position of a cluster's state.
+    fn of(state: &State, position: &Position) -> Option<Self> {
+        Some(Self {
+            stream: position.stream.clone()?,
+            membership: position.cluster.clone()?,
+            origins: position.origins.clone(),
+            messages: state.counts.messages(),
+        })
+    }
+
+    fn position(&self) -> Position {
+        Position {
+            stream: Some(self.stream.clone()),
+            origins: self.origins.clone(),
+            cluster: Some(self.membership.clone()),
+            since: None,
+        }
+    }
 }
 
 impl Follower {
-    pub fn new(source: Arc<Source>, state: &Checkpoint, events_topic: &str) -> Self {
-        let resumed = state
-            .position
-            .cluster
-            .as_ref()
-            .map(|cluster| cluster.summaries.clone())
-            .filter(|stream| stream.topic == source.topic());
+    /// Goes on from the state, if that was reached by following this very topic.
+    pub fn new(source: Arc<Source>, state: &State, position: &Position, events_topic: &str) -> Self {
+        let (mode, start) = match Sum::of(state, position) {
+            Some(sum) if sum.membership.summaries.topic == source.topic() => {
+                let start = sum.membership.summaries.clone();
+                (Mode::Following(Box::new(sum)), Some(start))
+            }
+            _ => (Mode::Seeking(Seeking::default()), None),
+        };
         Self {
-            position: resumed.is_some().then(|| state.position.clone()),
-            reader: Reader::new(source.clone(), resumed, AfterLoss::Ask),
+            reader: Reader::new(source.clone(), start, OnLoss::LeaveToCaller),
             source,
-            spec: state.learner.spec.clone(),
+            spec: state.spec.clone(),
             events_topic: events_topic.into(),
             assembler: Assembler::default(),
-            messages: state.learner.counts.messages(),
-            seed: ledger::seed_of(state),
-            least_base: 0,
-            has_skipped: false,
-            first: i64::MAX,
+            mode,
+            seed: seed_of(state, position),
+            first_offset: None,
             progress: Progress(Arc::new(Mutex::new(Phase::Seeking))),
         }
     }
 
+    pub fn progress(&self) -> Progress {
+        self.progress.clone()
+    }
+
     /// Reads for a short while. An error means that this instance cannot be part of the cluster.
     pub fn follow(&mut self) -> anyhow::Result<Option<Update>> {
-        let (mut arrived, mut changes) = (Vec::new(), Vec::new());
-        let has_moved = self.reader.read(|message| arrived.push(message.detach())).is_some();
-        self.first = self.reader.bounds(0).map_or(self.first, |(first, _)| first);
-        for message in arrived {
-            let time = message.timestamp().to_millis().unwrap_or(0);
-            self.take(message.offset(), time, message.payload().unwrap_or_default(), &mut changes)?;
-            // The rest of the run lies beyond the place that the reader has been sent to.
-            if self.reader.stream().offsets.get(&0).is_none_or(|&next| next <= message.offset()) {
+        let mut arrived = Vec::new();
+        let moved_to = self.reader.read(|message| {
+            arrived.push(message.detach());
+            Ok(())
+        });
+        if let Some(bounds) = self.reader.bounds(PARTITION) {
+            self.first_offset = Some(bounds.first);
+        }
+        let mut changes = Vec::new();
+        for message in &arrived {
+            changes.extend(self.take(message)?);
+            // If that sent the reader back, the rest of the run will come again in its turn.
+            if self.next_offset().is_none_or(|next| next <= message.offset()) {
                 break;
             }
         }
-        let update = self.position.as_mut().filter(|_| has_moved).map(|position| {
-            let (membership, mut stream) = (position.cluster.get_or_insert_default(), self.reader.stream().clone());
-            membership.through = membership.through.max(stream.offsets[&0]);
-            if let Some(first) = self.assembler.first_offset() {
-                (stream.offsets, stream.witnesses) = ([(0, first)].into(), Default::default());
-            }
-            membership.summaries = stream;
-            Update { changes, position: position.clone() }
-        });
+        let position = if moved_to.is_some() { self.record_reading() } else { None };
+
         if let Some(cause) = self.reader.stopped_by().map(String::from) {
             anyhow::ensure!(!matches!(self.source.status(), Status::Halted(_)), "{cause}");
-            self.seek(&cause, 0);
+            self.seek(&cause, None);
         }
-        self.source.reach(self.reader.stream());
-        self.show_phase();
-        Ok(update)
+        self.source.measure_lag_from(self.reader.stream());
+        self.progress.set(self.phase());
+        Ok(position.map(|position| Update { changes, position }))
     }
 
-    fn show_phase(&self) {
-        let at_end = self.reader.bounds(0).filter(|(_, end)| self.reader.stream().offsets[&0] >= *end);
-        let mut phase = self.progress.0.lock().expect("no holder panics");
-        *phase = match (&self.position, *phase) {
-            (None, _) if at_end.is_some_and(|(first, _)| first == 0) && self.least_base == 0 => Phase::Unfounded,
-            (None, _) => Phase::Seeking,
-            (Some(_), live @ Phase::Live(_)) => live,
-            (Some(_), _) if at_end.is_some() => Phase::Live(self.messages),
-            (Some(_), _) => Phase::CatchingUp,
-        };
+    fn next_offset(&self) -> Option<i64> {
+        self.reader.stream().offsets.get(&PARTITION).copied()
     }
 
-    fn take(&mut self, offset: i64, time: i64, message: &[u8], changes: &mut Vec<Change>) -> anyhow::Result<()> {
+    /// Notes in the sum how far the summaries have been read, and returns its position.
+    fn record_reading(&mut self) -> Option<Position> {
+        let next = self.next_offset();
+        let Mode::Following(sum) = &mut self.mode else { return None };
+        let membership = &mut sum.membership;
+        membership.through = membership.through.max(next.unwrap_or(0));
+        membership.summaries = self.reader.stream().clone();
+        // A restart must read an unfinished summary from its first fragment.
+        if let Some(first) = self.assembler.first_offset() {
+            membership.summaries.offsets = [(PARTITION, first)].into();
+            membership.summaries.last_messages.clear();
+        }
+        Some(sum.position())
+    }
+
+    fn phase(&self) -> Phase {
+        let is_at_end = self.reader.bounds(PARTITION).is_some_and(|bounds| self.next_offset() >= Some(bounds.end));
+        match (&self.mode, self.progress.phase()) {
+            (Mode::Seeking(seeking), _) if is_at_end && self.may_start_from_founding(seeking) => Phase::Unfounded,
+            (Mode::Seeking(_), _) => Phase::Seeking,
+            (Mode::Following(_), live @ Phase::Live { .. }) => live,
+            (Mode::Following(sum), _) if is_at_end => Phase::Live { messages: sum.messages },
+            (Mode::Following(_), _) => Phase::CatchingUp,
+        }
+    }
+
+    /// A founding is the whole story only if nothing has been deleted from the topic, and nothing missed.
+    fn may_start_from_founding(&self, seeking: &Seeking) -> bool {
+        self.first_offset == Some(0) && seeking.least_base.is_none()
+    }
+
+    fn take(&mut self, message: &OwnedMessage) -> anyhow::Result<Option<Change>> {
+        let offset = message.offset();
+        let time = message.timestamp().to_millis().unwrap_or(0);
         let name = format!("the message at offset {offset} of {}", self.source.topic());
-        let chunk = match Chunk::parse(message) {
-            Ok(chunk) => chunk,
+        let fragment = match Fragment::parse(message.payload().unwrap_or_default()) {
+            Ok(fragment) => fragment,
             Err(flaw @ Flaw::Newer(_)) => bail!("{name} {flaw}"),
             // If it was a delta that others have counted, the next one of its partitions shows the gap.
             Err(flaw) => {
                 tracing::warn!("{name} {flaw}");
-                self.has_skipped = true;
-                return Ok(());
+                if let Mode::Seeking(seeking) = &mut self.mode {
+                    seeking.has_skipped = true;
+                }
+                return Ok(None);
             }
         };
-        let first = self.first;
-        let membership = self.position.as_mut().and_then(|position| position.cluster.as_mut());
-        let is_wanted = match (chunk.kind, membership) {
-            (Kind::Delta, Some(_)) => true,
-            (Kind::Delta, None) => {
-                // Others go on from a founding that is lost here, and a second would split the cluster. With nothing
-                // skipped, this delta was meant for a topic that has since been deleted.
-                self.least_base = self.least_base.max(i64::from(self.has_skipped));
-                false
-            }
-            (Kind::Snapshot { base }, Some(membership)) if chunk.is_last() => {
-                (membership.snapshot_time, membership.snapshot_base, membership.deltas_since_snapshot) =
-                    (time, base, 0);
-                false
-            }
-            (_, Some(_)) => false,
-            (Kind::Founding, None) => first == 0 && self.least_base == 0,
-            (Kind::Snapshot { base }, None) => base >= first.max(self.least_base),
-        };
-        let Some(bytes) = is_wanted.then(|| self.assembler.add(offset, &chunk)).flatten() else { return Ok(()) };
+        if !self.wants(fragment.kind) {
+            self.pass_over(&fragment, time);
+            return Ok(None);
+        }
+        let Some(bytes) = self.assembler.add(offset, &fragment) else { return Ok(None) };
         match Checkpoint::from_bytes(&name, bytes) {
-            Ok(summary) if chunk.kind == Kind::Delta => changes.extend(self.enter(offset, summary)),
-            Ok(summary) => changes.extend(self.adopt(chunk.kind, time, summary)?),
-            Err(error @ CheckpointError::Damaged { .. }) => tracing::warn!("{error}"),
-            Err(error) => return Err(error).context("cannot follow the cluster"),
+            Ok(summary) if fragment.kind == SummaryKind::Delta => Ok(self.enter(offset, summary)),
+            Ok(summary) => self.adopt(fragment.kind, time, summary),
+            Err(error @ CheckpointError::Damaged { .. }) => {
+                tracing::warn!("{error}");
+                Ok(None)
+            }
+            Err(error) => Err(error).context("cannot follow the cluster"),
+        }
+    }
+
+    fn wants(&self, kind: SummaryKind) -> bool {
+        match (&self.mode, kind) {
+            (Mode::Following(_), _) => kind == SummaryKind::Delta,
+            (Mode::Seeking(_), SummaryKind::Delta) => false,
+            (Mode::Seeking(seeking), SummaryKind::Founding) => self.may_start_from_founding(seeking),
+            // The deltas after the snapshot must all still be there.
+            (Mode::Seeking(seeking), SummaryKind::Snapshot { base }) => {
+                self.first_offset.is_some_and(|first| base >= first.max(seeking.least_base.unwrap_or(0)))
+            }
+        }
+    }
+
+    /// Notes what a summary that is not needed shows about the cluster.
+    fn pass_over(&mut self, fragment: &Fragment<'_>, time: i64) {
+        match (&mut self.mode, fragment.kind) {
+            // Other instances are going on from a founding that could not be read here, and founding again would split
+            // the cluster. If nothing was skipped, this delta was only meant for a topic that has since been deleted.
+            (Mode::Seeking(seeking), SummaryKind::Delta) if seeking.has_skipped => {
+                seeking.least_base.get_or_insert(1);
+            }
+            (Mode::Following(sum), SummaryKind::Snapshot { base }) if fragment.is_last() => {
+                sum.membership.snapshot_time = time;
+                sum.membership.snapshot_base = base;
+                sum.membership.deltas_since_snapshot = 0;
+            }
+            _ => {}
+        }
+    }
+
+    /// Counts a delta, if it continues the sum.
+    fn enter(&mut self, offset: i64, summary: Checkpoint) -> Option<Change> {
+        let Mode::Following(sum) = &mut self.mode else { return None };
+        let delta = Delta::from_checkpoint(summary)?;
+        match ledger::enter(&mut sum.stream, &mut sum.membership, &delta.span) {
+            Verdict::Continues => {
+                sum.messages += delta.state.counts.messages();
+                Some(Change::Add(delta.state))
+            }
+            Verdict::Overlaps => {
+                tracing::debug!(offset, "passed over a delta whose events have been counted");
+                None
+            }
+            Verdict::Skips => {
+                self.seek(&format!("the delta at offset {offset} follows one that is missing"), Some(offset + 1));
+                None
+            }
+        }
+    }
+
+    /// Starts from a founding or a snapshot.
+    fn adopt(&mut self, kind: SummaryKind, time: i64, summary: Checkpoint) -> anyhow::Result<Option<Change>> {
+        let Some(mut sum) = Sum::of(&summary.state, &summary.position) else { return Ok(None) };
+        // A snapshot's offsets into the summaries mean nothing in a topic that has been made again.
+        if kind != SummaryKind::Founding && sum.membership.summaries.topic_id != self.reader.stream().topic_id {
+            return Ok(None);
+        }
+        self.check_may_join(&summary.state, &sum)?;
+        tracing::info!(records = summary.state.counts.records, "starting from the cluster's snapshot");
+        if kind == SummaryKind::Founding {
+            sum.membership.snapshot_time = time;
+        } else {
+            self.reader.restart(sum.membership.summaries.clone(), Partitions::All);
+        }
+        self.seed = Some(sum.membership.seed);
+        self.assembler = Assembler::default();
+        self.mode = Mode::Following(Box::new(sum));
+        Ok(Some(Change::Replace(Learner::resume_under(summary.state, self.spec.clone())?)))
+    }
+
+    fn check_may_join(&self, state: &State, sum: &Sum) -> Result<(), SettingError> {
+        let advice = "restore it, or use another cluster.summaries_topic and kafka.group";
+        self.spec.settings.check_alike(&state.spec.settings, "the cluster", advice)?;
+        if sum.stream.topic != self.events_topic {
+            let problem = format!("is {:?}, but the cluster reads {:?}; {advice}", self.events_topic, sum.stream.topic);
+            return Err(SettingError::new("kafka.topic", problem));
+        }
+        if self.seed.is_some_and(|seed| seed != sum.membership.seed) {
+            let problem = "belongs to a cluster that was not founded on this instance's state, which joining would lose; \
+                           found one on an empty topic, or join from an empty checkpoint.dir and with no --from";
+            return Err(SettingError::new("cluster.summaries_topic", problem));
         }
         Ok(())
     }
 
-    fn enter(&mut self, offset: i64, delta: Checkpoint) -> Option<Change> {
-        let Position { stream, cluster, .. } = self.position.as_mut()?;
-        match ledger::enter(stream.as_mut()?, cluster.as_mut()?, &delta.position) {
-            Verdict::Continues => {
-                self.messages += delta.learner.counts.messages();
-                return Some(Change::Add(delta.learner));
-            }
-            Verdict::Overlaps => tracing::debug!(offset, "passed over a delta whose events have been counted"),
-            Verdict::Skips => {
-                self.seek(&format!("the delta at offset {offset} follows one that is missing"), offset + 1)
-            }
-        }
-        None
-    }
-
-    fn adopt(&mut self, kind: Kind, time: i64, mut summary: Checkpoint) -> anyhow::Result<Option<Change>> {
-        let (Some(stream), Some(membership)) = (&summary.position.stream, &mut summary.position.cluster) else {
-            return Ok(None);
-        };
-        if kind != Kind::Founding && membership.summaries.topic_id != self.reader.stream().topic_id {
-            return Ok(None);
-        }
-        let advice = "restore it, or use another cluster.summaries_topic and kafka.group";
-        self.spec.settings.check_alike(&summary.learner.spec.settings, "the cluster", advice)?;
-        if stream.topic != self.events_topic {
-            let problem = format!("is {:?}, but the cluster reads {:?}; {advice}", self.events_topic, stream.topic);
-            return Err(SettingError::new("kafka.topic", problem).into());
-        } else if self.seed.is_some_and(|seed| seed != membership.seed) {
-            let problem = "belongs to a cluster that was not founded on this instance's state, which joining would lose; \
-                           found one on an empty topic, or join from an empty checkpoint.dir and with no --from";
-            return Err(SettingError::new("cluster.summaries_topic", problem).into());
-        }
-        tracing::info!(records = summary.learner.counts.records, "starting from the cluster's snapshot");
-        (self.seed, self.messages, self.assembler) =
-            (Some(membership.seed), summary.learner.counts.messages(), Assembler::default());
-        match kind {
-            Kind::Founding => membership.snapshot_time = time,
-            _ => self.reader.restart(membership.summaries.clone(), None),
-        }
-        summary.learner.continue_under(self.spec.clone())?;
-        self.position = Some(summary.position);
-        Ok(Some(Change::Replace(summary.learner)))
-    }
-
     /// Gives up the sum, which is served as it is until a snapshot replaces it.
-    fn seek(&mut self, cause: &str, least_base: i64) {
+    fn seek(&mut self, cause: &str, least_base: Option<i64>) {
         tracing::warn!(topic = self.source.topic(), "looking for a snapshot, since {cause}");
-        (self.position, self.least_base, self.assembler) = (None, least_base, Assembler::default());
-        self.has_skipped = false;
-        self.reader.restart(Stream { topic: self.source.topic().into(), ..Stream::default() }, None);
+        self.mode = Mode::Seeking(Seeking { least_base, has_skipped: false });
+        self.assembler = Assembler::default();
+        self.reader.restart(Stream::at_start_of(self.source.topic()), Partitions::All);
     }
 }

@@ -1,11 +1,16 @@
 //! The proof that no event is lost or counted twice: each delta must start where the sum of the others ends.
 
-use std::collections::BTreeSet;
+use std::{cmp::Ordering, collections::BTreeSet};
 
-use crate::{
-    checkpoint::{Checkpoint, Membership, Position, Stream},
-    random::fresh_seed,
-};
+use crate::checkpoint::{Membership, Stream};
+
+/// Which events a delta holds. Its two streams have only the partitions in which it has moved.
+pub struct Span {
+    pub since: Stream,
+    pub to: Stream,
+    /// The cluster as the delta's maker knew it when the delta began.
+    pub maker: Membership,
+}
 
 #[derive(Debug, PartialEq)]
 pub enum Verdict {
@@ -16,21 +21,21 @@ pub enum Verdict {
     Skips,
 }
 
-/// The position of a delta that takes the stream `since` on `to` there, under a guide at `guide`.
-pub fn range(guide: &Position, since: &Stream, to: &Stream) -> Position {
-    let is_replaced = is_replaced(since, to);
-    let has_moved = |partition: &i32| {
-        is_replaced
-            || (since.offsets.get(partition), since.witnesses.get(partition))
-                != (to.offsets.get(partition), to.witnesses.get(partition))
-    };
-    let [since, to] = [since, to].map(|stream| {
-        let mut moved = stream.clone();
-        moved.offsets.retain(|partition, _| has_moved(partition));
-        moved.witnesses.retain(|partition, _| has_moved(partition));
-        moved
-    });
-    Position { stream: Some(to), since: Some(since), cluster: guide.cluster.clone(), origins: Vec::new() }
+impl Span {
+    pub fn new(since: &Stream, to: &Stream, maker: Membership) -> Self {
+        let has_moved = |partition: &i32| {
+            is_replaced(since, to)
+                || since.offsets.get(partition) != to.offsets.get(partition)
+                || since.last_messages.get(partition) != to.last_messages.get(partition)
+        };
+        let where_moved = |stream: &Stream| {
+            let mut moved = stream.clone();
+            moved.offsets.retain(|partition, _| has_moved(partition));
+            moved.last_messages.retain(|partition, _| has_moved(partition));
+            moved
+        };
+        Self { since: where_moved(since), to: where_moved(to), maker }
+    }
 }
 
 /// Whether a reader of these partitions stands where the sum does.
@@ -39,53 +44,49 @@ pub fn is_aligned(sum: &Stream, reader: &Stream, partitions: &BTreeSet<i32>) -> 
         && partitions.iter().all(|partition| sum.offsets.get(partition) == reader.offsets.get(partition))
 }
 
+/// Whether two streams are known to be of different topics under one name.
 fn is_replaced(one: &Stream, other: &Stream) -> bool {
     let differ = |one: &Option<String>, other: &Option<String>| one.is_some() && other.is_some() && one != other;
     differ(&one.cluster_id, &other.cluster_id) || differ(&one.topic_id, &other.topic_id)
 }
 
 /// Moves the sum's position on past the delta, if that continues it.
-pub fn enter(stream: &mut Stream, membership: &mut Membership, delta: &Position) -> Verdict {
-    let (Some(since), Some(to), Some(maker)) = (&delta.since, &delta.stream, &delta.cluster) else {
-        return Verdict::Overlaps;
+pub fn enter(sum: &mut Stream, membership: &mut Membership, delta: &Span) -> Verdict {
+    let verdict = judge(sum, membership, delta);
+    if verdict == Verdict::Continues {
+        advance(sum, membership, &delta.to);
+    }
+    verdict
+}
+
+fn judge(sum: &Stream, membership: &Membership, Span { since, to, maker }: &Span) -> Verdict {
+    let any_start_is = |ordering: Ordering| {
+        to.offsets.keys().any(|partition| since.offsets.get(partition).cmp(&sum.offsets.get(partition)) == ordering)
     };
-    let starts = || to.offsets.keys().map(|partition| since.offsets.get(partition).cmp(&stream.offsets.get(partition)));
-    if maker.seed != membership.seed || maker.rewinds < membership.rewinds || is_replaced(stream, since) {
-        return Verdict::Overlaps;
-    } else if maker.rewinds > membership.rewinds || starts().any(|start| start.is_gt()) {
-        return Verdict::Skips;
-    } else if starts().any(|start| start.is_lt()) {
-        return Verdict::Overlaps;
+    if maker.seed != membership.seed || maker.rewinds < membership.rewinds || is_replaced(sum, since) {
+        Verdict::Overlaps
+    } else if maker.rewinds > membership.rewinds || any_start_is(Ordering::Greater) {
+        Verdict::Skips
+    } else if any_start_is(Ordering::Less) {
+        Verdict::Overlaps
+    } else {
+        Verdict::Continues
     }
-    if is_replaced(stream, to) {
-        (*stream, membership.rewinds) = (to.clone(), membership.rewinds + 1);
+}
+
+fn advance(sum: &mut Stream, membership: &mut Membership, to: &Stream) {
+    if is_replaced(sum, to) {
+        *sum = to.clone();
+        membership.rewinds += 1;
+    } else if to.offsets.iter().any(|(partition, next)| sum.offsets.get(partition) > Some(next)) {
+        membership.rewinds += 1;
     }
-    membership.rewinds +=
-        u64::from(to.offsets.iter().any(|(partition, next)| stream.offsets.get(partition) > Some(next)));
-    stream.cluster_id = to.cluster_id.clone().or(stream.cluster_id.take());
-    stream.topic_id = to.topic_id.clone().or(stream.topic_id.take());
-    stream.witnesses.retain(|partition, _| !to.offsets.contains_key(partition));
-    stream.witnesses.extend(&to.witnesses);
-    stream.offsets.extend(&to.offsets);
+    sum.cluster_id = to.cluster_id.clone().or(sum.cluster_id.take());
+    sum.topic_id = to.topic_id.clone().or(sum.topic_id.take());
+    sum.last_messages.retain(|partition, _| !to.offsets.contains_key(partition));
+    sum.last_messages.extend(&to.last_messages);
+    sum.offsets.extend(&to.offsets);
     membership.deltas_since_snapshot += 1;
-    Verdict::Continues
-}
-
-/// The seed of any cluster that holds all that this state does; `None` if it holds nothing.
-pub fn seed_of(state: &Checkpoint) -> Option<u64> {
-    let Position { stream, origins, cluster, .. } = &state.position;
-    let contents = || serde_json::to_vec(&(&state.learner.counts, stream, origins)).expect("they are plain data");
-    let digest = || xxhash_rust::xxh3::xxh3_64(&contents()) >> 11;
-    (state.learner.counts.messages() > 0).then(|| cluster.as_ref().map_or_else(digest, |membership| membership.seed))
-}
-
-/// The first message of a cluster that starts from this state.
-pub fn founding(state: &Checkpoint, topic: &str) -> Checkpoint {
-    let mut founding = state.clone();
-    founding.position.cluster =
-        Some(Membership { seed: seed_of(state).unwrap_or_else(fresh_seed), ..Membership::default() });
-    founding.position.stream.get_or_insert_with(|| Stream { topic: topic.into(), ..Stream::default() });
-    founding
 }
 
 #[cfg(test)]
@@ -98,7 +99,8 @@ mod tests {
 
     #[test]
     fn only_a_delta_that_starts_at_the_sums_end_counts() {
-        let (mut sum, mut membership) = (at("a", [0, 0]), Membership::default());
+        let mut sum = at("a", [0, 0]);
+        let mut membership = Membership::default();
         for (rewinds, since, to, verdict, after) in [
             (0, at("a", [0, 0]), at("a", [5, 0]), Continues, at("a", [5, 0])),
             // Its maker's view of the other partition is old, which does not matter.
@@ -111,9 +113,8 @@ mod tests {
             (1, at("a", [2, 3]), at("b", [2, 0]), Continues, at("b", [2, 0])),
             (1, at("a", [2, 3]), at("a", [4, 3]), Overlaps, at("b", [2, 0])),
         ] {
-            let guide =
-                Position { cluster: Some(Membership { rewinds, ..Membership::default() }), ..Position::default() };
-            assert_eq!((enter(&mut sum, &mut membership, &range(&guide, &since, &to)), &sum), (verdict, &after));
+            let span = Span::new(&since, &to, Membership { rewinds, ..Membership::default() });
+            assert_eq!((enter(&mut sum, &mut membership, &span), &sum), (verdict, &after));
         }
     }
 }

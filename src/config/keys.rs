@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, sync::LazyLock};
 
 use serde_json::Value;
 
-use super::Config;
+use super::tables::Config;
 use crate::setting::SettingError;
 
 /// Every dotted key with its default.

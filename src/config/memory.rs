@@ -3,7 +3,7 @@
 use indicatif::DecimalBytes;
 use sysinfo::System;
 
-use crate::{learner::Spec, setting::SettingError};
+use crate::{model::Spec, setting::SettingError};
 
 /// A model that needs more than this says so at start-up.
 const NOTABLE_BYTES: f64 = 1e9;
@@ -17,11 +17,12 @@ pub fn check(spec: &Spec, more_copies: usize) -> Result<(), SettingError> {
 }
 
 fn check_within(spec: &Spec, more_copies: usize, limit: u64) -> Result<(), SettingError> {
-    let (dimension, degree) = (spec.settings.features.dimension, spec.degree());
+    let dimension = spec.settings.features.dimension;
+    let degree = spec.degree();
     let needed = spec.bytes_needed(dimension, more_copies);
     let size = if needed < 1e18 { DecimalBytes(needed as u64).to_string() } else { format!("{needed:.1e} bytes") };
-    let panes =
-        (spec.memory.copies() > 0).then(|| format!(", in a window of {} rolling.panes,", spec.settings.rolling.panes));
+    let panes = (spec.forgetting.copies() > 0)
+        .then(|| format!(", in a window of {} rolling.panes,", spec.settings.rolling.panes));
     let need = format!(
         "{dimension} coefficients at degree {degree}{} need up to {size} of memory",
         panes.as_deref().unwrap_or("")

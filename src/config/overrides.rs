@@ -2,24 +2,30 @@
 
 use std::collections::HashMap;
 
-use ::config::Value;
+use ::config::{ConfigBuilder, File, FileFormat, Value, builder::DefaultState};
 
-use super::{
-    Builder,
-    keys::{self, KNOWN},
-};
+use super::keys::{self, KNOWN};
 use crate::setting::SettingError;
 
 const PROPERTIES: &str = "kafka.properties";
 
+/// Layers of settings, of which the later override the earlier.
+pub type Merger = ConfigBuilder<DefaultState>;
+
+pub fn from_toml(text: &str) -> Merger {
+    ::config::Config::builder().add_source(File::from_str(text, FileFormat::Toml))
+}
+
 pub fn apply(
-    mut builder: Builder,
+    mut merger: Merger,
     variables: &[(String, String)],
     assignments: &[String],
-) -> Result<Builder, SettingError> {
+) -> Result<Merger, SettingError> {
     let mut overrides = Vec::new();
     for (name, text) in variables {
-        overrides.extend(key_of_variable(name)?.map(|key| (key, text.as_str())));
+        if let Some(key) = key_of_variable(name)? {
+            overrides.push((key, text.as_str()));
+        }
     }
     for assignment in assignments {
         let (key, text) = (assignment.split_once('='))
@@ -36,11 +42,13 @@ pub fn apply(
             None => values.push((typed(&key, text)?, key)),
         }
     }
-    values.extend((!properties.is_empty()).then(|| (properties.into(), PROPERTIES.to_owned())));
-    for (value, key) in values {
-        builder = builder.set_override(&key, value).map_err(|error| SettingError::new(key, error.to_string()))?;
+    if !properties.is_empty() {
+        values.push((properties.into(), PROPERTIES.to_owned()));
     }
-    Ok(builder)
+    for (value, key) in values {
+        merger = merger.set_override(&key, value).map_err(|error| SettingError::new(key, error.to_string()))?;
+    }
+    Ok(merger)
 }
 
 /// `None` for a variable that is no setting. Kubernetes, for one, defines `PASSGLM_PORT` and others
@@ -64,8 +72,7 @@ fn key_of_variable(name: &str) -> Result<Option<String>, SettingError> {
 /// Reads text as a TOML value, but lets strings go without quotes and lists without brackets.
 fn typed(key: &str, text: &str) -> Result<Value, SettingError> {
     let default = KNOWN.get(key).ok_or_else(|| keys::unknown(key))?;
-    let literal =
-        || super::toml(&format!("value = {text}")).build().and_then(|parsed| parsed.get::<Value>("value")).ok();
+    let literal = || from_toml(&format!("value = {text}")).build().and_then(|parsed| parsed.get::<Value>("value")).ok();
     if default.is_string() && !text.starts_with('"') {
         return Ok(text.into());
     }

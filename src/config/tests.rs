@@ -1,6 +1,7 @@
 use std::time::Duration;
 
 use super::*;
+use crate::setting::SettingError;
 
 fn load(text: &str, variables: &[(&str, &str)], assignments: &[&str]) -> Result<Config, SettingError> {
     let file = tempfile::NamedTempFile::new().unwrap();

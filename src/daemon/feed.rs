@@ -1,35 +1,30 @@
-//! Starts the threads that bring news to the fold: from the topic on one machine, or from a cluster's summaries.
+//! Starts the fold, and the threads that bring it news: from the topic on one machine, or from a cluster's summaries.
 
-use std::{sync::Arc, time::Duration};
+use std::{io, sync::Arc, time::Duration};
 
-use crossbeam_channel::{Sender, bounded};
+use crossbeam_channel::{Receiver, Sender, bounded};
 
 use super::{
-    fold::{self, Loan},
-    intake::{Chunker, Intake},
+    fold::{self, Changed, Interest, Live, Subscriber},
+    ingest::{self, Chunk, ChunkReader, Intake},
     member::Member,
     threads::{Stop, Threads, Worker},
+    upkeep::Summaries,
 };
 use crate::{
-    checkpoint::Checkpoint,
-    cluster::{Change, Follower, Phase, Role, Update},
-    config::Config,
+    cluster::{Change, Follower, Phase, Progress, Update},
+    config::{Config, Role},
+    decode::JsonDecoder,
     http::Readiness,
-    kafka::{DeadLetters, Outbox, Reader, Source, Status},
+    kafka::{DeadLetters, OnLoss, Reader, Source, Status},
     metrics::Metrics,
-    statistics::Statistics,
 };
 
 /// Enough to keep reading while a batch is folded.
 const QUEUED_CHUNKS: usize = 32;
-/// A topic is looked at once in so many ticks, and at each tick while someone waits for the result.
+/// A topic is surveyed once in so many ticks, and at each tick while a reader waits for the result.
 const WATCH_TICK: Duration = Duration::from_millis(100);
 const WATCH_TICKS: usize = 10;
-/// A transaction may take this long, and a second more for each so many bytes of statistics.
-const LEAST_TRANSACTION: Duration = Duration::from_secs(10);
-const BYTES_PER_SECOND: f64 = 10e6;
-/// The broker's default limit.
-const LONGEST_TRANSACTION: Duration = Duration::from_secs(900);
 
 /// What both kinds of feed start from.
 pub struct Feed<'a> {
@@ -38,128 +33,167 @@ pub struct Feed<'a> {
     pub metrics: Arc<Metrics>,
     pub events: Arc<Source>,
     pub dead_letters: Option<Arc<DeadLetters>>,
-    pub state: Checkpoint,
-    /// The solver first.
-    pub takers: Vec<Sender<Loan>>,
 }
 
 pub struct Running {
-    pub fold: Worker<Checkpoint>,
+    pub fold: Worker<Live>,
     pub readiness: Readiness,
     /// The threads that hold Kafka clients, which should get a moment to close.
     pub clients: Vec<Worker<()>>,
 }
 
 impl Feed<'_> {
-    pub fn start(self) -> anyhow::Result<Running> {
-        self.state.position.stream.iter().for_each(|stream| self.events.reach(stream));
-        let watcher = self.watch("watcher", self.events.clone())?;
-        let mut running = if self.config.cluster.is_on() { self.start_in_cluster()? } else { self.start_alone()? };
+    pub fn start(self, live: Live, subscribers: Vec<Subscriber>) -> anyhow::Result<Running> {
+        if let Some(stream) = &live.position.stream {
+            self.events.measure_lag_from(stream);
+        }
+        let watcher = self.start_watcher("watcher", self.events.clone())?;
+        let mut running = if self.config.cluster.is_on() {
+            self.start_in_cluster(live, subscribers)?
+        } else {
+            self.start_alone(live, subscribers)?
+        };
         running.clients.push(watcher);
         Ok(running)
     }
 
-    fn intake(&self) -> (Reader, Chunker, Intake) {
-        (
-            Reader::new(self.events.clone(), self.state.position.stream.clone(), self.config.kafka.after_loss),
-            Chunker::new(&self.state.learner.spec, self.dead_letters.is_some()),
-            Intake::new(self.metrics.clone(), self.dead_letters.clone()),
-        )
-    }
-
-    fn start_alone(self) -> anyhow::Result<Running> {
-        let ((mut reader, mut chunker, mut intake), (sender, chunks)) = (self.intake(), bounded(QUEUED_CHUNKS));
-        let Self { threads, metrics, events, state, takers, .. } = self;
-        let read = events.clone();
-        let reader = threads.spawn("reader", move |stop| {
-            while !stop.wait(Duration::ZERO) {
-                let moved = reader.read(|message| chunker.take(message)).inspect(|stream| read.reach(stream));
-                if moved.is_some_and(|stream| sender.send((chunker.finish(), stream)).is_err()) {
-                    break;
-                }
-            }
+    fn start_alone(&self, live: Live, subscribers: Vec<Subscriber>) -> io::Result<Running> {
+        let (chunk_reader, mut intake) = self.open_ingest(&live);
+        let (to_fold, chunks) = bounded(QUEUED_CHUNKS);
+        let events = self.events.clone();
+        let reader = self.threads.spawn("reader", move |stop| {
+            read_chunks(chunk_reader, &events, &to_fold, stop);
             Ok(())
         })?;
-        let fold = threads.spawn("fold", move |_| {
-            Ok(fold::run(state, &chunks, &takers, &metrics, |state, (chunk, stream)| {
-                state.position.stream = Some(stream);
-                (chunk.messages() > 0).then(|| intake.absorb(&mut state.learner, &chunk)).is_some()
-            }))
+        let fold = self.start_fold(live, chunks, subscribers, move |live, chunk: Chunk| {
+            intake.absorb(&mut live.learner, &chunk);
+            let changed = if chunk.is_empty() { Changed::Position } else { Changed::Model };
+            live.position.stream = Some(chunk.end);
+            changed
         })?;
-        Ok(Running { fold, readiness: Box::new(move |_| readiness(&events)), clients: vec![reader] })
+        let events = self.events.clone();
+        Ok(Running { fold, readiness: Box::new(move |_| topic_readiness(&events)), clients: vec![reader] })
     }
 
-    fn start_in_cluster(mut self) -> anyhow::Result<Running> {
+    fn start_in_cluster(&self, live: Live, mut subscribers: Vec<Subscriber>) -> anyhow::Result<Running> {
         let Config { kafka, cluster, .. } = self.config;
         let summaries = Arc::new(Source::new(kafka, &cluster.summaries_topic, self.metrics.summaries.clone())?);
-        let mut follower = Follower::new(summaries.clone(), &self.state, &kafka.topic);
-        let (progress, mut clients) =
-            (follower.progress.clone(), vec![self.watch("summary watcher", summaries.clone())?]);
+        let follower = Follower::new(summaries.clone(), live.learner.state(), &live.position, &kafka.topic);
+        let progress = follower.progress();
+        let mut clients = vec![self.start_watcher("summary watcher", summaries.clone())?];
+
         if cluster.role == Role::Learn {
-            let ((reader, chunker, intake), (to_member, loans), spec) =
-                (self.intake(), bounded(0), &self.state.learner.spec);
-            let bytes = 8.0
-                * Statistics::sums(spec.settings.features.dimension, spec.degree())
-                * (1 + spec.memory.copies()) as f64;
-            let timeout =
-                (LEAST_TRANSACTION + Duration::from_secs((bytes / BYTES_PER_SECOND) as u64)).min(LONGEST_TRANSACTION);
+            let (subscriber, handoffs) = fold::subscribe(Interest::Any);
+            subscribers.push(subscriber);
+            let (chunks, intake) = self.open_ingest(&live);
+            let spec = &live.learner.state().spec;
             let member = Member {
-                outbox: Outbox::new(kafka, &cluster.summaries_topic, timeout),
                 kafka: kafka.clone(),
-                settings: cluster.clone(),
-                summaries: summaries.clone(),
-                progress: progress.clone(),
-                metrics: self.metrics.clone(),
-                sum: self.state.clone(),
-                reader,
-                chunker,
+                interval: cluster.interval,
+                chunks,
                 intake,
-                loans,
+                summaries: Summaries::new(self.config, spec, summaries.clone(), self.metrics.clone()),
+                progress: progress.clone(),
+                handoffs,
+                metrics: self.metrics.clone(),
+                sum: live.checkpoint(),
             };
             clients.push(self.threads.spawn("member", move |stop| member.run(stop))?);
-            self.takers.push(to_member);
         }
-        // A summary can be as large as the model.
-        let ((sender, updates), Self { threads, metrics, events, state, takers, .. }) = (bounded::<Update>(0), self);
-        clients.push(threads.spawn("follower", move |stop| {
-            while !stop.wait(Duration::ZERO) && follower.follow()?.is_none_or(|update| sender.send(update).is_ok()) {}
-            Ok(())
-        })?);
-        let lagging = events.clone();
-        let fold = threads.spawn("fold", move |_| {
-            Ok(fold::run(state, &updates, &takers, &metrics, |state, Update { changes, position }| {
-                position.stream.iter().for_each(|stream| lagging.reach(stream));
-                state.position = position;
-                let apply = |change| match change {
-                    Change::Add(delta) => state.learner.merge(delta),
-                    Change::Replace(learner) => state.learner = learner,
-                };
-                changes.into_iter().map(apply).count() > 0
-            }))
-        })?;
-        let readiness = move |served: u64| match (readiness(&summaries), progress.phase()) {
-            (Err(cause), _) => Err(format!("cluster.summaries_topic: {cause}")),
-            (_, Phase::Live(messages)) if served >= messages => readiness(&events),
-            (_, Phase::Seeking | Phase::Unfounded) => Err("waiting for a snapshot in cluster.summaries_topic".into()),
-            _ => Err("catching up with the cluster".into()),
-        };
+
+        // Nothing is queued, since a summary can be as large as the model.
+        let (to_fold, updates) = bounded(0);
+        clients.push(self.threads.spawn("follower", move |stop| follow_summaries(follower, &to_fold, stop))?);
+        let events = self.events.clone();
+        let fold =
+            self.start_fold(live, updates, subscribers, move |live, update| apply_update(live, update, &events))?;
+
+        let events = self.events.clone();
+        let readiness = move |served: u64| cluster_readiness(&events, &summaries, &progress, served);
         Ok(Running { fold, readiness: Box::new(readiness), clients })
     }
 
-    fn watch(&self, name: &'static str, source: Arc<Source>) -> std::io::Result<Worker<()>> {
-        self.threads.spawn(name, move |stop: &Stop| {
-            while !stop.wait(Duration::ZERO) {
+    fn open_ingest(&self, live: &Live) -> (ChunkReader, Intake) {
+        let on_loss = OnLoss::Follow(self.config.kafka.after_loss);
+        let reader = Reader::new(self.events.clone(), live.position.stream.clone(), on_loss);
+        let decoder = Box::new(JsonDecoder::default());
+        ingest::open(reader, decoder, &live.learner.state().spec, self.metrics.clone(), self.dead_letters.clone())
+    }
+
+    fn start_fold<T: Send + 'static>(
+        &self,
+        live: Live,
+        arrivals: Receiver<T>,
+        subscribers: Vec<Subscriber>,
+        apply: impl FnMut(&mut Live, T) -> Changed + Send + 'static,
+    ) -> io::Result<Worker<Live>> {
+        let metrics = self.metrics.clone();
+        self.threads.spawn("fold", move |_| Ok(fold::run(live, &arrivals, &subscribers, &metrics, apply)))
+    }
+
+    fn start_watcher(&self, name: &'static str, source: Arc<Source>) -> io::Result<Worker<()>> {
+        self.threads.spawn(name, move |stop| {
+            while !stop.is_requested() {
                 source.watch();
-                (0..WATCH_TICKS).any(|_| stop.wait(WATCH_TICK) || source.is_awaited());
+                for _ in 0..WATCH_TICKS {
+                    if stop.wait(WATCH_TICK) || source.is_survey_awaited() {
+                        break;
+                    }
+                }
             }
             Ok(())
         })
     }
 }
 
-fn readiness(source: &Source) -> Result<String, String> {
+fn read_chunks(mut reader: ChunkReader, events: &Source, to_fold: &Sender<Chunk>, stop: &Stop) {
+    while !stop.is_requested() {
+        let Some(chunk) = reader.read() else { continue };
+        events.measure_lag_from(&chunk.end);
+        if to_fold.send(chunk).is_err() {
+            break;
+        }
+    }
+}
+
+fn follow_summaries(mut follower: Follower, to_fold: &Sender<Update>, stop: &Stop) -> anyhow::Result<()> {
+    while !stop.is_requested() {
+        let Some(update) = follower.follow()? else { continue };
+        if to_fold.send(update).is_err() {
+            break;
+        }
+    }
+    Ok(())
+}
+
+fn apply_update(live: &mut Live, Update { changes, position }: Update, events: &Source) -> Changed {
+    if let Some(stream) = &position.stream {
+        events.measure_lag_from(stream);
+    }
+    live.position = position;
+    let changed = if changes.is_empty() { Changed::Position } else { Changed::Model };
+    for change in changes {
+        match change {
+            Change::Add(delta) => live.learner.merge(delta),
+            Change::Replace(learner) => live.learner = learner,
+        }
+    }
+    changed
+}
+
+fn topic_readiness(source: &Source) -> Result<String, String> {
     match source.status() {
         status @ (Status::Consuming | Status::WaitingForTopic) => Ok(status.to_string()),
         status => Err(status.to_string()),
+    }
+}
+
+/// An instance is ready once the posterior that it serves, of so many messages, has caught up with the summaries.
+fn cluster_readiness(events: &Source, summaries: &Source, progress: &Progress, served: u64) -> Result<String, String> {
+    topic_readiness(summaries).map_err(|cause| format!("cluster.summaries_topic: {cause}"))?;
+    match progress.phase() {
+        Phase::Live { messages } if served >= messages => topic_readiness(events),
+        Phase::Live { .. } | Phase::CatchingUp => Err("catching up with the cluster".into()),
+        Phase::Seeking | Phase::Unfounded => Err("waiting for a snapshot in cluster.summaries_topic".into()),
     }
 }

@@ -2,6 +2,12 @@
 //!
 //! Each delta starts where the sum of the summaries ends, and the next waits until it has come back in that sum.
 //! Whatever goes wrong, the cure is the same: drop the delta, and read again from the sum's offsets.
+//!
+//! ```text
+//! Joining ──live──▶ Idle ──a chunk──▶ Folding ──published──▶ Awaiting ──in the sum──▶ Idle
+//!                    ▲                   │
+//!                    └─────dropped───────┘
+//! ```
 
 use std::{
     collections::BTreeSet,
@@ -10,193 +16,220 @@ use std::{
 };
 
 use crossbeam_channel::Receiver;
-use jiff::Timestamp;
 
 use super::{
-    fold::Loan,
-    intake::{Chunker, Intake},
+    fold::Handoff,
+    ingest::{ChunkReader, Intake},
     threads::Stop,
+    upkeep::Summaries,
 };
 use crate::{
-    checkpoint::{Checkpoint, Position, Stream},
-    cluster::{self, ClusterSettings, Kind, Phase, Progress},
-    kafka::{Group, KafkaSettings, Outbox, Reader, Source},
-    learner::Learner,
+    checkpoint::{Checkpoint, Membership, Stream},
+    cluster::{self, Delta, Phase, Progress, Span, SummaryKind},
+    config::KafkaSettings,
+    kafka::{Group, Partitions},
+    learner::DeltaLearner,
     metrics::Metrics,
 };
 
+/// How long a member with nothing to do waits for a new sum.
 const TICK: Duration = Duration::from_millis(20);
-/// Before another try at making the topic, founding the cluster, or a snapshot.
-const RETRY: Duration = Duration::from_secs(5);
 /// For a delta to come back. One that takes longer has been made in vain at worst.
 const LONGEST_WAIT: Duration = Duration::from_secs(120);
-/// An unchanged model is published again after so many intervals, in case the topic has been given a retention.
-const IDLE_SNAPSHOT_INTERVALS: f64 = 50.0;
 
 pub struct Member {
     pub kafka: KafkaSettings,
-    pub settings: ClusterSettings,
-    pub reader: Reader,
-    pub chunker: Chunker,
+    /// From a delta's first chunk until it is published.
+    pub interval: Duration,
+    pub chunks: ChunkReader,
     pub intake: Intake,
-    pub outbox: Outbox,
-    pub summaries: Arc<Source>,
+    pub summaries: Summaries,
     pub progress: Progress,
-    pub loans: Receiver<Loan>,
+    pub handoffs: Receiver<Handoff>,
     pub metrics: Arc<Metrics>,
-    /// The sum of the summaries, as last lent.
+    /// The sum of the summaries, as the fold last handed it over.
     pub sum: Checkpoint,
 }
 
-/// A delta that is being folded.
-struct Round {
-    delta: Learner,
+enum MemberState {
+    /// It takes no partition until the follower has caught up with the summaries.
+    Joining,
+    /// It has no delta. One begins with the next chunk.
+    Idle,
+    Folding(Box<OpenDelta>),
+    /// Its delta has been published, and it reads nothing until the sum has passed it.
+    Awaiting(Published),
+}
+
+struct OpenDelta {
+    learner: DeltaLearner,
+    /// Where its events begin.
     since: Stream,
-    guide: Position,
+    /// The cluster as it stood then.
+    membership: Membership,
     begun: Instant,
+}
+
+struct Published {
+    /// Of the delta's last fragment, in the summaries topic.
+    offset: i64,
+    at: Instant,
+}
+
+/// The member's place in the consumer group.
+#[derive(Default)]
+struct Assignment {
+    /// `None` while it is joining.
+    group: Option<Group>,
+    partitions: BTreeSet<i32>,
 }
 
 impl Member {
     pub fn run(mut self, stop: &Stop) -> anyhow::Result<()> {
-        let (mut group, mut owned, mut round) = (None::<Group>, BTreeSet::new(), None::<Round>);
-        let (mut awaited, mut next_try) = (None::<(i64, Instant)>, Instant::now());
-        while !stop.wait(Duration::ZERO) {
-            if round.is_none() {
-                self.refresh(Duration::ZERO);
+        let mut assignment = Assignment::default();
+        let mut state = MemberState::Joining;
+        while !stop.is_requested() {
+            if let Some(group) = &assignment.group
+                && let Some(partitions) = group.poll()?
+            {
+                assignment.partitions = partitions;
+                state = self.rebalance(state, &assignment);
             }
-            let is_live = matches!(self.progress.phase(), Phase::Live(_)) && self.sum.position.cluster.is_some();
-            if is_live && group.is_none() {
-                self.rewind(&owned);
-                group = Some(Group::join(&self.kafka)?);
+            // While it folds, the sum stays the one that the delta began from, and nothing else is published.
+            if !matches!(state, MemberState::Folding(_)) {
+                self.refresh_sum(Duration::ZERO);
+                // One member publishes the snapshots: whichever has the first partition.
+                let publishes_snapshots = self.is_live() && assignment.partitions.contains(&0);
+                self.summaries.keep_up(&self.sum, self.progress.phase(), publishes_snapshots);
             }
-            if let Some(partitions) = group.as_ref().map(Group::poll).transpose()?.flatten() {
-                tracing::info!(?partitions, "the consumer group has dealt the partitions");
-                self.metrics.partitions.set(partitions.len() as i64);
-                self.metrics.dropped_deltas.inc_by(u64::from(round.take().is_some()));
-                owned = partitions;
-                self.rewind(&owned);
-                self.commit(group.as_ref(), &owned);
-            }
-            if round.is_none() && Instant::now() >= next_try && self.keep_house(is_live && owned.contains(&0)) {
-                next_try = Instant::now() + RETRY.min(self.settings.snapshot_interval.max(Duration::from_secs(1)));
-            }
-            let through = self.sum.position.cluster.as_ref().map_or(0, |membership| membership.through);
-            if awaited.take_if(|(offset, since)| through > *offset || since.elapsed() > LONGEST_WAIT).is_some() {
-                self.realign(self.reader.stream().clone(), &owned);
-                self.commit(group.as_ref(), &owned);
-            }
-            if group.is_some() && (is_live || round.is_some()) && awaited.is_none() {
-                self.fold(&mut round, &owned);
-                let is_due = |round: &mut Round| {
-                    round.begun.elapsed() >= self.settings.interval || round.delta.has_outgrown_guide()
-                };
-                if let Some(round) = round.take_if(is_due) {
-                    awaited = self.publish(round, &owned).map(|offset| (offset, Instant::now()));
-                }
-            } else {
-                self.refresh(TICK);
-            }
+            state = match state {
+                MemberState::Joining => self.join(&mut assignment)?,
+                MemberState::Idle => self.begin_delta(&assignment),
+                MemberState::Folding(delta) => self.extend_delta(delta, &assignment),
+                MemberState::Awaiting(published) => self.await_delta(published, &assignment),
+            };
         }
         Ok(())
     }
 
-    fn refresh(&mut self, wait: Duration) {
-        if let Ok(Loan { state, .. }) = self.loans.recv_timeout(wait) {
-            self.sum = state;
+    fn join(&mut self, assignment: &mut Assignment) -> anyhow::Result<MemberState> {
+        if !self.is_live() {
+            self.refresh_sum(TICK);
+            return Ok(MemberState::Joining);
         }
+        self.rewind(assignment);
+        assignment.group = Some(Group::join(&self.kafka)?);
+        Ok(MemberState::Idle)
     }
 
-    fn commit(&self, group: Option<&Group>, owned: &BTreeSet<i32>) {
-        if let (Some(group), Some(stream)) = (group, &self.sum.position.stream) {
-            group.commit(stream, owned);
-        }
+    /// A delta that is being folded may hold partitions that are now another member's, so it is dropped.
+    fn rebalance(&mut self, state: MemberState, assignment: &Assignment) -> MemberState {
+        tracing::info!(partitions = ?assignment.partitions, "the consumer group has dealt the partitions");
+        self.metrics.partitions.set(assignment.partitions.len() as i64);
+        let state = match state {
+            MemberState::Folding(_) => {
+                self.metrics.dropped_deltas.inc();
+                MemberState::Idle
+            }
+            other => other,
+        };
+        self.rewind(assignment);
+        self.commit(assignment);
+        state
     }
 
-    fn rewind(&mut self, owned: &BTreeSet<i32>) {
-        self.refresh(Duration::ZERO);
-        self.reader.restart(self.sum.position.stream.clone().unwrap_or_default(), Some(owned.clone()));
+    fn begin_delta(&mut self, assignment: &Assignment) -> MemberState {
+        let Some(membership) = self.sum.position.cluster.clone().filter(|_| self.is_live()) else {
+            self.refresh_sum(TICK);
+            return MemberState::Idle;
+        };
+        let since = self.chunks.stream().clone();
+        let Some(chunk) = self.chunks.read() else { return MemberState::Idle };
+        if !self.starts_at_sum(&since, assignment) {
+            self.rewind(assignment);
+            return MemberState::Idle;
+        }
+        let learner = DeltaLearner::new(&self.sum.state);
+        let mut delta = Box::new(OpenDelta { learner, since, membership, begun: Instant::now() });
+        self.intake.absorb(&mut delta.learner, &chunk);
+        self.publish_if_due(delta, assignment)
     }
 
-    /// Says whether `stream` is where the sum ends, and rewinds if it is not.
-    fn realign(&mut self, stream: Stream, owned: &BTreeSet<i32>) -> bool {
-        let is_aligned = self.sum.position.stream.as_ref().is_some_and(|sum| cluster::is_aligned(sum, &stream, owned));
-        if !is_aligned {
-            self.rewind(owned);
+    fn extend_delta(&mut self, mut delta: Box<OpenDelta>, assignment: &Assignment) -> MemberState {
+        if let Some(chunk) = self.chunks.read() {
+            self.intake.absorb(&mut delta.learner, &chunk);
         }
-        is_aligned
+        self.publish_if_due(delta, assignment)
     }
 
-    /// Reads for a short while, into the round or into a new one.
-    fn fold(&mut self, round: &mut Option<Round>, owned: &BTreeSet<i32>) {
-        let since = round.is_none().then(|| self.reader.stream().clone());
-        let Some(_) = self.reader.read(|message| self.chunker.take(message)) else { return };
-        let chunk = self.chunker.finish();
-        if let Some(since) = since.filter(|since| self.realign(since.clone(), owned)) {
-            let (delta, guide) = (self.sum.learner.begin_delta(), self.sum.position.clone());
-            *round = Some(Round { delta, since, guide, begun: Instant::now() });
+    fn publish_if_due(&mut self, delta: Box<OpenDelta>, assignment: &Assignment) -> MemberState {
+        if delta.begun.elapsed() < self.interval && !delta.learner.has_outgrown_guide() {
+            return MemberState::Folding(delta);
         }
-        if let Some(round) = round.as_mut().filter(|_| chunk.messages() > 0) {
-            self.intake.absorb(&mut round.delta, &chunk);
-        }
-    }
-
-    /// Returns the offset to wait for, unless the delta was dropped.
-    fn publish(&mut self, round: Round, owned: &BTreeSet<i32>) -> Option<i64> {
-        let position = cluster::range(&round.guide, &round.since, self.reader.stream());
-        let chunks = cluster::chunks(Kind::Delta, &Checkpoint::now(round.delta.finish_delta(), position));
-        match self.intake.flush().and_then(|()| self.send(&chunks)) {
+        match self.publish(*delta) {
             Ok(offset) => {
                 self.metrics.published_deltas.inc();
-                Some(offset)
+                MemberState::Awaiting(Published { offset, at: Instant::now() })
             }
             Err(error) => {
                 tracing::warn!("dropped a delta, whose events will be read again: {error:#}");
                 self.metrics.dropped_deltas.inc();
-                self.rewind(owned);
-                None
+                self.rewind(assignment);
+                MemberState::Idle
             }
         }
     }
 
-    fn send(&mut self, chunks: &[Vec<u8>]) -> anyhow::Result<i64> {
-        let offset = self.outbox.publish(chunks)?;
-        self.metrics.published_bytes.inc_by(chunks.iter().map(|chunk| chunk.len() as u64).sum());
-        Ok(offset)
+    /// Returns the offset of the delta's last fragment.
+    fn publish(&mut self, OpenDelta { learner, since, membership, .. }: OpenDelta) -> anyhow::Result<i64> {
+        let delta = Delta { state: learner.finish(), span: Span::new(&since, self.chunks.stream(), membership) };
+        let fragments = cluster::fragments(SummaryKind::Delta, &delta.into_checkpoint());
+        // Once the delta counts, its bad messages will not be read again.
+        self.intake.flush()?;
+        self.summaries.publish(&fragments)
     }
 
-    /// Makes the topic, founds the cluster or publishes a snapshot, and says whether any of them was due.
-    fn keep_house(&mut self, may_snapshot: bool) -> bool {
-        let (job, result) = if self.progress.phase() == Phase::Unfounded {
-            let chunks = cluster::chunks(Kind::Founding, &cluster::founding(&self.sum, &self.kafka.topic));
-            ("found the cluster", self.send(&chunks).map(drop))
-        } else if self.summaries.is_absent() {
-            // Once the new topic has been seen, founding need not wait for a retry.
-            let created = self.outbox.create_topic().map(|()| self.summaries.watch());
-            if created.is_ok() {
-                return self.summaries.is_absent();
-            }
-            ("create cluster.summaries_topic", created)
-        } else if let Some(result) = may_snapshot.then(|| self.snapshot()).flatten() {
-            ("publish a snapshot and delete what it outdates", result)
-        } else {
-            return false;
-        };
-        result.unwrap_or_else(|error| tracing::warn!("cannot {job}: {error:#}"));
-        true
+    fn await_delta(&mut self, published: Published, assignment: &Assignment) -> MemberState {
+        let through = self.sum.position.cluster.as_ref().map_or(0, |membership| membership.through);
+        if through <= published.offset && published.at.elapsed() <= LONGEST_WAIT {
+            self.refresh_sum(TICK);
+            return MemberState::Awaiting(published);
+        }
+        // If the delta did not count, the sum ends somewhere else than the reader.
+        if !self.starts_at_sum(self.chunks.stream(), assignment) {
+            self.rewind(assignment);
+        }
+        self.commit(assignment);
+        MemberState::Idle
     }
 
-    /// `None` unless one is due.
-    fn snapshot(&mut self) -> Option<anyhow::Result<()>> {
-        let membership = self.sum.position.cluster.clone()?;
-        let age = (Timestamp::now().as_millisecond() - membership.snapshot_time) as f64 / 1e3;
-        let intervals = if membership.deltas_since_snapshot > 0 { 1.0 } else { IDLE_SNAPSHOT_INTERVALS };
-        let base = *membership
-            .summaries
-            .offsets
-            .get(&0)
-            .filter(|_| age >= intervals * self.settings.snapshot_interval.as_secs_f64())?;
-        let chunks = cluster::chunks(Kind::Snapshot { base }, &self.sum);
-        // The snapshot before stays, for whoever is reading it.
-        Some(self.send(&chunks).and_then(|_| self.outbox.delete_before(membership.snapshot_base)))
+    /// Whether the follower has caught up, and the fold has handed over a sum of this cluster.
+    fn is_live(&self) -> bool {
+        matches!(self.progress.phase(), Phase::Live { .. }) && self.sum.position.cluster.is_some()
+    }
+
+    /// Takes the fold's newest sum, if it has one within `wait`.
+    fn refresh_sum(&mut self, wait: Duration) {
+        if let Ok(handoff) = self.handoffs.recv_timeout(wait) {
+            self.sum = handoff.checkpoint;
+        }
+    }
+
+    fn starts_at_sum(&self, stream: &Stream, assignment: &Assignment) -> bool {
+        let sum = self.sum.position.stream.as_ref();
+        sum.is_some_and(|sum| cluster::is_aligned(sum, stream, &assignment.partitions))
+    }
+
+    /// Reads on from where the newest sum ends.
+    fn rewind(&mut self, assignment: &Assignment) {
+        self.refresh_sum(Duration::ZERO);
+        let stream = self.sum.position.stream.clone().unwrap_or_default();
+        self.chunks.restart(stream, Partitions::Only(assignment.partitions.clone()));
+    }
+
+    fn commit(&self, assignment: &Assignment) {
+        if let (Some(group), Some(stream)) = (&assignment.group, &self.sum.position.stream) {
+            group.commit(stream, &assignment.partitions);
+        }
     }
 }

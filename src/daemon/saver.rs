@@ -4,62 +4,62 @@ use std::{sync::Arc, time::Duration};
 
 use crossbeam_channel::Receiver;
 
-use super::{fold::Loan, threads::Stop};
+use super::{fold::Handoff, threads::Stop};
 use crate::{
     checkpoint::{Checkpoint, Store},
     kafka::{DeadLetters, Source},
-    metrics::Metrics,
+    metrics::{Metrics, set_time},
 };
 
 pub struct Saver {
-    store: Store,
-    source: Arc<Source>,
-    dead_letters: Option<Arc<DeadLetters>>,
-    metrics: Arc<Metrics>,
-    pub commits: bool,
+    pub store: Store,
+    /// The consumer that commits each checkpoint's offsets. `None` in a cluster, where the member commits them.
+    pub committer: Option<Arc<Source>>,
+    pub dead_letters: Option<Arc<DeadLetters>>,
+    pub metrics: Arc<Metrics>,
 }
 
 impl Saver {
-    pub fn new(
-        store: Store,
-        source: Arc<Source>,
-        dead_letters: Option<Arc<DeadLetters>>,
-        metrics: Arc<Metrics>,
-        stored: &Checkpoint,
-    ) -> Self {
-        metrics.checkpoint_time.set(stored.taken_at.as_duration().as_secs_f64());
-        Self { store, source, dead_letters, metrics, commits: true }
-    }
-
     /// Saves whatever is new once in each interval, and returns itself for the last checkpoint.
-    pub fn run(mut self, states: &Receiver<Loan>, interval: Duration, stop: &Stop) -> Self {
-        let mut failed = None;
+    pub fn run(mut self, handoffs: &Receiver<Handoff>, interval: Duration, stop: &Stop) -> Self {
+        let mut unsaved: Option<Checkpoint> = None;
         while !stop.wait(interval) {
-            // A failed save is tried again even if nothing new comes.
-            let next = if failed.is_some() { states.try_recv().ok() } else { states.recv().ok() };
-            let (state, _receipt) = match (next, failed.take()) {
-                (Some(Loan { state, receipt }), _) => (state, Some(receipt)),
-                (None, Some(state)) => (state, None),
-                (None, None) => break,
+            let (checkpoint, _receipt) = match unsaved.take() {
+                None => match handoffs.recv() {
+                    Ok(Handoff { checkpoint, receipt }) => (checkpoint, Some(receipt)),
+                    Err(_) => break,
+                },
+                // A failed save is tried again even if nothing newer has come.
+                Some(failed) => match handoffs.try_recv() {
+                    Ok(Handoff { checkpoint, receipt }) => (checkpoint, Some(receipt)),
+                    Err(_) => (failed, None),
+                },
             };
-            if let Err(error) = self.save(&state) {
+            if let Err(error) = self.save(&checkpoint) {
                 tracing::error!("{error}; the last checkpoint stands, and the next is tried in {interval:?}");
-                failed = Some(state);
+                unsaved = Some(checkpoint);
             }
         }
         self
     }
 
-    pub fn save(&mut self, state: &Checkpoint) -> anyhow::Result<()> {
-        self.dead_letters
-            .as_deref()
-            .map_or(Ok(()), DeadLetters::flush)
-            .inspect_err(|_| self.metrics.checkpoint_failures.inc())?;
-        let _timer = self.metrics.checkpoint_seconds.start_timer();
-        self.store.save(state).inspect_err(|_| self.metrics.checkpoint_failures.inc())?;
-        self.metrics.checkpoint_time.set(state.taken_at.as_duration().as_secs_f64());
-        // In a cluster, the offsets are committed with each delta.
-        state.position.stream.iter().filter(|_| self.commits).for_each(|stream| self.source.commit(stream));
+    pub fn save(&mut self, checkpoint: &Checkpoint) -> anyhow::Result<()> {
+        if let Err(error) = self.write(checkpoint) {
+            self.metrics.checkpoint_failures.inc();
+            return Err(error);
+        }
+        set_time(&self.metrics.checkpoint_time, checkpoint.taken_at);
+        if let (Some(committer), Some(stream)) = (&self.committer, &checkpoint.position.stream) {
+            committer.commit(stream);
+        }
         Ok(())
+    }
+
+    fn write(&mut self, checkpoint: &Checkpoint) -> anyhow::Result<()> {
+        if let Some(dead_letters) = &self.dead_letters {
+            dead_letters.flush()?;
+        }
+        let _timer = self.metrics.checkpoint_seconds.start_timer();
+        Ok(self.store.save(checkpoint)?)
     }
 }

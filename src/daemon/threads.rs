@@ -12,16 +12,17 @@ use anyhow::{Context, anyhow};
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
 use tokio::sync::{mpsc, oneshot};
 
-/// A thread that ends unasked is as dead as one that panics. It waits this long to say so, since it has most
-/// likely ended for want of another, which knows the cause.
+/// A thread that ends without being asked to counts as a failure. Most often it has ended because another thread
+/// failed, so it waits this long to let that one report the real cause first.
 const GRACE: Duration = Duration::from_secs(5);
 
 /// Dropping this asks every thread that it started to stop.
 pub struct Threads {
+    /// Nothing is ever sent. The threads see the request to stop as the channel's closing.
     _running: Sender<Infallible>,
     stop: Receiver<Infallible>,
-    obituaries: mpsc::Sender<anyhow::Error>,
-    deaths: mpsc::Receiver<anyhow::Error>,
+    failure_sender: mpsc::Sender<anyhow::Error>,
+    failures: mpsc::Receiver<anyhow::Error>,
 }
 
 pub struct Stop(Receiver<Infallible>);
@@ -33,8 +34,9 @@ pub struct Worker<T> {
 
 impl Threads {
     pub fn new() -> Self {
-        let ((_running, stop), (obituaries, deaths)) = (bounded(0), mpsc::channel(1));
-        Self { _running, stop, obituaries, deaths }
+        let (_running, stop) = bounded(0);
+        let (failure_sender, failures) = mpsc::channel(1);
+        Self { _running, stop, failure_sender, failures }
     }
 
     pub fn spawn<T: Send + 'static>(
@@ -42,27 +44,33 @@ impl Threads {
         name: &'static str,
         work: impl FnOnce(&Stop) -> anyhow::Result<T> + Send + 'static,
     ) -> io::Result<Worker<T>> {
-        let (stop, obituaries) = (Stop(self.stop.clone()), self.obituaries.clone());
+        let stop = Stop(self.stop.clone());
+        let failures = self.failure_sender.clone();
         let (finished, result) = oneshot::channel();
-        // Sends fail only when no one waits for the news, or an earlier death has been reported.
         thread::Builder::new().name(name.into()).spawn(move || {
-            let death = || anyhow!("the {name} thread died; the last checkpoint stands");
+            // A send fails only when no one waits for the news, or an earlier failure has been reported.
             match catch_unwind(AssertUnwindSafe(|| work(&stop))) {
                 Ok(Ok(value)) if stop.wait(GRACE) => drop(finished.send(value)),
-                Ok(Err(error)) => drop(obituaries.try_send(error)),
-                _ => drop(obituaries.try_send(death())),
+                Ok(Err(error)) => drop(failures.try_send(error)),
+                Ok(Ok(_)) | Err(_) => {
+                    drop(failures.try_send(anyhow!("the {name} thread died; the last checkpoint stands")))
+                }
             }
         })?;
         Ok(Worker { name, result })
     }
 
     /// Waits for a thread to fail, or to end unasked.
-    pub async fn died(&mut self) -> anyhow::Error {
-        self.deaths.recv().await.expect("a sender lives in this struct")
+    pub async fn failure(&mut self) -> anyhow::Error {
+        self.failures.recv().await.expect("a sender lives in this struct")
     }
 }
 
 impl Stop {
+    pub fn is_requested(&self) -> bool {
+        self.wait(Duration::ZERO)
+    }
+
     /// Sleeps for `duration` unless told to stop, and says whether it was.
     pub fn wait(&self, duration: Duration) -> bool {
         self.0.recv_timeout(duration) == Err(RecvTimeoutError::Disconnected)
@@ -84,7 +92,7 @@ mod tests {
         let mut threads = Threads::new();
         let patient = threads.spawn("patient", |stop| Ok(stop.wait(Duration::from_secs(3600)))).unwrap();
         let doomed = threads.spawn::<()>("doomed", |_| panic!("on purpose")).unwrap();
-        assert!(threads.died().await.to_string().contains("doomed"));
+        assert!(threads.failure().await.to_string().contains("doomed"));
         assert!(doomed.join().await.is_err());
         drop(threads);
         assert!(patient.join().await.unwrap());

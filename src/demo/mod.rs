@@ -17,12 +17,13 @@ use rdkafka::mocking::MockCluster;
 
 use self::simulate::Simulation;
 use crate::{
-    config::Config,
+    config::{Config, HttpSettings, KafkaSettings},
     daemon::Daemon,
-    files::{self, Blocks, Source},
-    http::{HttpSettings, Latest},
-    kafka::{KafkaSettings, Publisher},
+    files::Lines,
+    http::Latest,
+    kafka::Publisher,
     report::Solved,
+    unpack::{Input, unpack},
 };
 
 const OPEN_BANDIT: &[u8] = include_bytes!("open-bandit/events.jsonl.gz");
@@ -34,9 +35,9 @@ const SIMULATED_PER_TICK: usize = 20;
 const TICK: Duration = Duration::from_millis(100);
 
 pub async fn run(mut config: Config, replay: Option<PathBuf>) -> anyhow::Result<()> {
-    let (origin, events): (String, io::Result<Source>) = match &replay {
-        Some(path) => (path.display().to_string(), File::open(path).and_then(|file| files::decode(Box::new(file)))),
-        None => ("the Open Bandit sample (ZOZO; Saito et al.)".into(), files::decode(Box::new(OPEN_BANDIT))),
+    let (origin, events): (String, io::Result<Input>) = match &replay {
+        Some(path) => (path.display().to_string(), File::open(path).and_then(|file| unpack(Box::new(file)))),
+        None => ("the Open Bandit sample (ZOZO; Saito et al.)".into(), unpack(Box::new(OPEN_BANDIT))),
     };
     let events = events.with_context(|| format!("cannot read {origin}"))?;
 
@@ -75,7 +76,8 @@ pub async fn run(mut config: Config, replay: Option<PathBuf>) -> anyhow::Result<
 }
 
 fn greeting(url: &str, config: &Config) -> String {
-    let (brokers, state) = (&config.kafka.brokers, config.checkpoint.dir.display());
+    let brokers = &config.kafka.brokers;
+    let state = config.checkpoint.dir.display();
     let event = r#"{"x": {"campaign": "mine"}, "y": 1}"#;
     format!(
         r#"
@@ -104,14 +106,15 @@ fn say(text: &str) {
 }
 
 /// Publishes every line, never running further ahead of the posterior than the broker can hold.
-async fn publish_all(publisher: &Publisher, events: Source, mut latest: Latest) -> anyhow::Result<u64> {
-    let (mut count, mut unread_bytes) = (0, 0);
-    for block in Blocks::new(events) {
-        let block = block?;
-        let messages: Vec<&[u8]> = files::lines(&block).filter(|line| !line.trim_ascii().is_empty()).collect();
+async fn publish_all(publisher: &Publisher, events: Input, mut latest: Latest) -> anyhow::Result<u64> {
+    let mut count = 0;
+    let mut unread_bytes = 0;
+    for lines in Lines::runs_of(events) {
+        let lines = lines?;
+        let messages = Vec::from_iter(lines.numbered().map(|(_, line)| line));
         publish(publisher, &messages).await?;
         count += messages.len() as u64;
-        unread_bytes += block.len();
+        unread_bytes += lines.bytes();
         if unread_bytes >= MOST_UNREAD_BYTES {
             caught_up(&mut latest, count).await;
             unread_bytes = 0;
@@ -132,7 +135,8 @@ async fn caught_up(latest: &mut Latest, messages: u64) {
 }
 
 async fn simulate(publisher: &Publisher) -> anyhow::Result<()> {
-    let (mut simulation, mut ticks) = (Simulation::new(), tokio::time::interval(TICK));
+    let mut simulation = Simulation::new();
+    let mut ticks = tokio::time::interval(TICK);
     loop {
         ticks.tick().await;
         let events: Vec<String> = (0..SIMULATED_PER_TICK).map(|_| simulation.next_event()).collect();

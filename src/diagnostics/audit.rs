@@ -7,8 +7,8 @@ use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::Serialize;
 
-use super::Evidence;
-use crate::{polynomial::Polynomial, posterior::Level, statistics::Kept};
+use super::Fit;
+use crate::{polynomial::Polynomial, posterior::Level, statistics::SampledRecord};
 
 /// Probes times columns. The noise is then known to about 6%, less than it varies itself.
 const PROBED_ENTRIES: usize = 512;
@@ -24,31 +24,35 @@ pub struct Audit {
 
 impl Audit {
     /// `polynomial` is `None` under the adaptive approximation.
-    pub fn new(polynomial: Option<&Polynomial>, Evidence { family, sample, posterior, .. }: &Evidence<'_>) -> Self {
-        let mistake = |(kept, score): (&Kept, f64)| {
-            let (form, shifted) = (family.form(kept.label), score + kept.offset);
+    pub fn new(polynomial: Option<&Polynomial>, Fit { family, sample, posterior, .. }: &Fit<'_>) -> Self {
+        // How far a record's approximate slope is from its exact one.
+        let mistake = |(record, score): (&SampledRecord, f64)| {
+            let form = family.form(record.label);
+            let shifted = score + record.offset;
             let approximate = match polynomial {
                 Some(polynomial) => form.derivatives(shifted, |u| polynomial.slopes(u)).0,
-                None => kept.linear - kept.curvature * score,
+                None => record.linear - record.curvature * score,
             };
             form.derivatives(shifted, |u| family.slopes(u, 0.0)).0 - approximate
         };
         let mode = posterior.mode().as_slice();
         let mistakes = Vec::from_iter(sample.records.iter().zip(sample.rows.times(mode)).map(mistake));
-        let squared_step = |share: &mut dyn FnMut(&Kept) -> f64| {
-            let factors = Vec::from_iter(sample.records.iter().zip(&mistakes).map(|(kept, slope)| share(kept) * slope));
+        // eᵀΣe / d, when each record counts with its `share`.
+        let squared_step = |share: &mut dyn FnMut(&SampledRecord) -> f64| {
+            let factors =
+                Vec::from_iter(sample.records.iter().zip(&mistakes).map(|(record, slope)| share(record) * slope));
             let mut gradient = vec![0.0; mode.len()];
             sample.rows.add_transposed(&factors, &mut gradient);
             let cells = Vec::from_iter(gradient.into_iter().enumerate().filter(|(_, entry)| *entry != 0.0));
             posterior.score(&cells, 0.0, Level::default()).sd.powi(2) / mode.len().max(1) as f64
         };
-        let measured = squared_step(&mut |kept| kept.stands_for);
+        let measured = squared_step(&mut |record| record.stands_for);
 
         // Under random signs the mistakes cancel, and what is left has the variance of the sampling.
-        let (probes, mut random) =
-            ((PROBED_ENTRIES / mode.len().max(1)).clamp(2, 16), Xoshiro256PlusPlus::seed_from_u64(0));
-        let mut signed = |kept: &Kept| {
-            (kept.stands_for * (kept.stands_for - kept.weight).max(0.0)).sqrt()
+        let probes = (PROBED_ENTRIES / mode.len().max(1)).clamp(2, 16);
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
+        let mut signed = |record: &SampledRecord| {
+            (record.stands_for * (record.stands_for - record.weight).max(0.0)).sqrt()
                 * if random.random() { 1.0 } else { -1.0 }
         };
         let noise = (0..probes).map(|_| squared_step(&mut signed)).sum::<f64>() / probes as f64;

@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{Evidence, bounds::Bounds};
+use super::{Fit, bounds::Bounds};
 use crate::{
     polynomial::{Basis, Errors},
     surrogate::Surrogate,
@@ -51,8 +51,10 @@ struct Bin {
 }
 
 impl FixedReport {
-    pub fn new(surrogate: &Surrogate, evidence: &Evidence<'_>) -> Self {
-        let (totals, scores) = (evidence.totals, Scores::new(surrogate.radius, evidence));
+    /// `least_eigenvalue` is [that of the statistics](super::least_eigenvalue), which the solve has since consumed.
+    pub fn new(surrogate: &Surrogate, fit: &Fit<'_>, least_eigenvalue: f64) -> Self {
+        let totals = fit.totals;
+        let scores = Scores::new(surrogate.radius, fit);
         Self {
             basis: surrogate.basis,
             degree: surrogate.polynomial.degree(),
@@ -61,9 +63,9 @@ impl FixedReport {
             error: surrogate.errors,
             base_rate: (totals.weight > 0.0).then(|| totals.labels / totals.weight),
             lowest_forecast: surrogate.lowest_forecast,
-            bounds: Bounds::new(surrogate, evidence, scores.as_ref().map(|scores| scores.excess)),
+            bounds: Bounds::new(surrogate, fit, least_eigenvalue, scores.as_ref().map(|scores| scores.excess)),
             scores,
-            is_binary: evidence.family.link().is_binary(),
+            is_binary: fit.family.link().is_binary(),
         }
     }
 
@@ -83,7 +85,8 @@ impl FixedReport {
             }
         }
         if self.scores.as_ref().is_some_and(|scores| scores.share_outside > WORRYING_SHARE) {
-            let (percent, radius) = (100.0 * WORRYING_SHARE, self.radius);
+            let percent = 100.0 * WORRYING_SHARE;
+            let radius = self.radius;
             warnings.push(format!(
                 "over {percent}% of scores lie outside [-{radius}, {radius}], where the polynomial is wrong; {advice}"
             ));
@@ -93,12 +96,15 @@ impl FixedReport {
 }
 
 impl Scores {
-    fn new(radius: f64, Evidence { family, sample, posterior, .. }: &Evidence<'_>) -> Option<Self> {
+    fn new(radius: f64, Fit { family, sample, posterior, .. }: &Fit<'_>) -> Option<Self> {
         let width = 4.0 * radius / BINS as f64;
-        let (mut masses, mut outside, mut excess) = ([0.0; BINS + 2], 0.0, 0.0);
-        for (kept, score) in sample.records.iter().zip(sample.rows.times(posterior.mode().as_slice())) {
-            for term in family.form(kept.label).terms() {
-                let (u, mass) = (term.argument(score + kept.offset), kept.stands_for * term.factor);
+        let mut masses = [0.0; BINS + 2];
+        let mut outside = 0.0;
+        let mut excess = 0.0;
+        for (record, score) in sample.records.iter().zip(sample.rows.times(posterior.mode().as_slice())) {
+            for term in family.form(record.label).terms() {
+                let u = term.argument(score + record.offset);
+                let mass = record.stands_for * term.factor;
                 masses[(((u + 2.0 * radius) / width + 1.0) as usize).min(BINS + 1)] += mass;
                 outside += mass * f64::from(u.abs() > radius);
                 excess += mass * (u.abs() - radius).max(0.0);

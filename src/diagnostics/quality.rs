@@ -1,11 +1,13 @@
 //! How forecasts have fared: sums over events that were scored before they were learned from.
 
+use std::ops::AddAssign;
+
 use serde::Serialize;
 
 use super::auc;
 use crate::{
     family::{Family, Link},
-    vector::{add_scaled, fade},
+    vector::faded,
 };
 
 /// Bins of a thirty-second over scores from -16 to 16. Ties within one hardly move the AUC.
@@ -17,10 +19,28 @@ const WILDEST: f64 = 1e30;
 /// Every entry is a weighted sum, so two of these add, and one fades by a factor.
 #[derive(Clone)]
 pub struct Scorecard {
-    /// The model's loss, the base rate's loss, and what the base rate's forecast is divided by.
-    sums: [f64; 3],
-    /// For each bin of scores: weight, forecasts and labels.
-    bins: Vec<[f64; 3]>,
+    loss: f64,
+    base_rate_loss: f64,
+    /// What the base rate allows for: Σ exp(offset) under the log link, and Σ offset under the identity.
+    exposure: f64,
+    /// By score.
+    bins: Vec<Bin>,
+}
+
+/// Weighted sums over the events whose scores lie close together.
+#[derive(Clone, Copy, Default)]
+struct Bin {
+    weight: f64,
+    forecasts: f64,
+    labels: f64,
+}
+
+impl AddAssign for Bin {
+    fn add_assign(&mut self, other: Self) {
+        self.weight += other.weight;
+        self.forecasts += other.forecasts;
+        self.labels += other.labels;
+    }
 }
 
 /// Events and their forecasts.
@@ -60,38 +80,51 @@ impl Quality {
 
 impl Default for Scorecard {
     fn default() -> Self {
-        Self { sums: [0.0; 3], bins: vec![[0.0; 3]; BINS] }
+        Self { loss: 0.0, base_rate_loss: 0.0, exposure: 0.0, bins: vec![Bin::default(); BINS] }
     }
 }
 
 impl Scorecard {
+    /// As a checkpoint stores it: the three sums, and then the bins.
     pub fn to_rows(&self) -> Vec<[f64; 3]> {
-        [&[self.sums], &self.bins[..]].concat()
+        let bins = self.bins.iter().map(|bin| [bin.weight, bin.forecasts, bin.labels]);
+        [[self.loss, self.base_rate_loss, self.exposure]].into_iter().chain(bins).collect()
     }
 
     pub fn from_rows(rows: &[[f64; 3]]) -> Option<Self> {
-        rows.split_first()
-            .filter(|(_, bins)| bins.len() == BINS)
-            .map(|(&sums, bins)| Self { sums, bins: bins.to_vec() })
+        let (&[loss, base_rate_loss, exposure], bins) = rows.split_first()?;
+        let bins = Vec::from_iter(bins.iter().map(|&[weight, forecasts, labels]| Bin { weight, forecasts, labels }));
+        (bins.len() == BINS).then_some(Self { loss, base_rate_loss, exposure, bins })
     }
 
     pub fn fade(&mut self, factor: f64) {
-        fade(&mut self.sums, factor);
-        fade(self.bins.as_flattened_mut(), factor);
+        let of_bins = self.bins.iter_mut().flat_map(|bin| [&mut bin.weight, &mut bin.forecasts, &mut bin.labels]);
+        for sum in [&mut self.loss, &mut self.base_rate_loss, &mut self.exposure].into_iter().chain(of_bins) {
+            *sum = faded(*sum, factor);
+        }
     }
 
     pub fn add(&mut self, other: &Self) {
-        add_scaled(&mut self.sums, 1.0, &other.sums);
-        add_scaled(self.bins.as_flattened_mut(), 1.0, other.bins.as_flattened());
+        self.loss += other.loss;
+        self.base_rate_loss += other.base_rate_loss;
+        self.exposure += other.exposure;
+        for (ours, &theirs) in self.bins.iter_mut().zip(&other.bins) {
+            *ours += theirs;
+        }
     }
 
-    fn totals(&self) -> [f64; 3] {
-        self.bins.iter().fold([0.0; 3], |sum, bin| std::array::from_fn(|at| sum[at] + bin[at]))
+    fn total(&self) -> Bin {
+        let mut total = Bin::default();
+        for &bin in &self.bins {
+            total += bin;
+        }
+        total
     }
 
     /// The score that a model with no features would give, from the events so far. Half an event keeps it finite.
     pub fn base_score(&self, link: Link) -> Option<f64> {
-        let ([weight, _, labels], [.., exposure]) = (self.totals(), self.sums);
+        let Bin { weight, labels, .. } = self.total();
+        let exposure = self.exposure;
         (weight > 0.0).then(|| match link {
             Link::Identity => (labels - exposure) / weight,
             Link::Log => link.score((labels + 0.5) / (exposure + 0.5)),
@@ -101,53 +134,64 @@ impl Scorecard {
 
     /// `base` is a [`Self::base_score`] from before these events, and `scale` the unit of an identity link's scores.
     pub fn enter(&mut self, family: &dyn Family, events: &Scored<'_>, base: f64, scale: f64) {
-        let (link, count) = (family.link(), events.labels.len());
-        let (mut means, mut losses) = (vec![0.0; count], vec![0.0; count]);
+        let link = family.link();
+        let count = events.labels.len();
+        let mut means = vec![0.0; count];
+        let mut losses = vec![0.0; count];
         family.forecasts(events.labels, events.scores, &mut means, &mut losses);
         let base_loss =
             |label: f64, score: f64| (-family.log_likelihood(label, score) - family.constant(label)).min(WILDEST);
+        // The base rate's loss is linear in a binary label, so two values give all the others.
         let [miss, hit] = [0.0, 1.0].map(|label| if link.is_binary() { base_loss(label, base) } else { 0.0 });
         for record in 0..count {
-            let (label, weight, offset, score) =
-                (events.labels[record], events.weights[record], events.offsets[record], events.scores[record]);
+            let label = events.labels[record];
+            let weight = events.weights[record];
+            let offset = events.offsets[record];
+            let score = events.scores[record];
             let (position, base_loss, exposure) = match link {
                 Link::Logit | Link::Probit => (score, miss + label * (hit - miss), 0.0),
                 Link::Log => (score, base_loss(label, base + offset), link.mean(offset).min(WILDEST)),
                 Link::Identity => (((score - base) / scale).asinh(), base_loss(label, base + offset), offset),
             };
             let bin = ((position * BINS_PER_UNIT + (BINS / 2) as f64) as usize).min(BINS - 1);
-            add_scaled(&mut self.bins[bin], weight, &[1.0, means[record].clamp(-WILDEST, WILDEST), label]);
-            add_scaled(&mut self.sums, weight, &[losses[record].min(WILDEST), base_loss, exposure]);
+            let forecast = means[record].clamp(-WILDEST, WILDEST);
+            self.bins[bin] += Bin { weight, forecasts: weight * forecast, labels: weight * label };
+            self.loss += weight * losses[record].min(WILDEST);
+            self.base_rate_loss += weight * base_loss;
+            self.exposure += weight * exposure;
         }
     }
 
     /// `None` until an event has been scored.
     pub fn quality(&self, link: Link) -> Option<Quality> {
-        let [weight, forecasts, labels] = self.totals();
-        let (mut groups, mut below) = (Vec::<(usize, [f64; 3])>::new(), 0.0);
-        for bin in self.bins.iter().filter(|bin| bin[0] > 0.0) {
-            let row = ((Quality::GROUPS as f64 * (below + bin[0] / 2.0) / weight) as usize).min(Quality::GROUPS - 1);
-            below += bin[0];
-            match groups.last_mut().filter(|(last, _)| *last == row) {
-                Some((_, sums)) => add_scaled(sums, 1.0, bin),
-                None => groups.push((row, *bin)),
-            }
+        let Bin { weight, forecasts, labels } = self.total();
+        (weight > 0.0).then(|| Quality {
+            weight,
+            log_loss: self.loss / weight,
+            base_rate_log_loss: self.base_rate_loss / weight,
+            predicted: forecasts / weight,
+            observed: labels / weight,
+            predicted_over_observed: (labels != 0.0).then(|| forecasts / labels),
+            auc: auc(self.bins.iter().map(|bin| (bin.labels, bin.weight - bin.labels))).filter(|_| link.is_binary()),
+            calibration: self.calibration(weight),
+        })
+    }
+
+    /// Each bin goes whole to the tenth of the `total` weight that its middle lies in.
+    fn calibration(&self, total: f64) -> Vec<Group> {
+        let mut tenths = [Bin::default(); Quality::GROUPS];
+        let mut below = 0.0;
+        for &bin in self.bins.iter().filter(|bin| bin.weight > 0.0) {
+            let tenth = (Quality::GROUPS as f64 * (below + bin.weight / 2.0) / total) as usize;
+            tenths[tenth.min(Quality::GROUPS - 1)] += bin;
+            below += bin.weight;
         }
-        let group = |(_, [weight, forecasts, labels]): (usize, [f64; 3])| Group {
+        let group = |Bin { weight, forecasts, labels }| Group {
             weight,
             predicted: forecasts / weight,
             observed: labels / weight,
         };
-        (weight > 0.0).then(|| Quality {
-            weight,
-            log_loss: self.sums[0] / weight,
-            base_rate_log_loss: self.sums[1] / weight,
-            predicted: forecasts / weight,
-            observed: labels / weight,
-            predicted_over_observed: (labels != 0.0).then(|| forecasts / labels),
-            auc: auc(self.bins.iter().map(|bin| (bin[2], bin[0] - bin[2]))).filter(|_| link.is_binary()),
-            calibration: groups.into_iter().map(group).collect(),
-        })
+        tenths.into_iter().filter(|tenth| tenth.weight > 0.0).map(group).collect()
     }
 }
 

@@ -1,19 +1,22 @@
 //! How well coefficients forecast held-out records.
 
-use crate::{diagnostics::auc, family::Family, learner::Batch};
+use crate::{batch::Batch, diagnostics::auc, family::Family};
 
 /// The log-likelihood for each unit of weight, and the AUC if the labels are of two kinds.
 pub fn quality(family: &dyn Family, test: &Batch, point: &[f64]) -> (f64, Option<f64>) {
     let scores = test.shifted(&test.rows.times(point));
-    let mut records: Vec<(f64, f64, f64)> =
-        (0..scores.len()).map(|at| (scores[at], test.labels[at], test.weights[at])).collect();
-    let total: f64 =
-        records.iter().map(|&(score, y, w)| w * (family.log_likelihood(y, score) + family.constant(y))).sum();
+    let log_likelihood =
+        |at: usize| family.log_likelihood(test.labels[at], scores[at]) + family.constant(test.labels[at]);
+    let total: f64 = (0..test.len()).map(|at| test.weights[at] * log_likelihood(at)).sum();
 
-    records.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let ties = records.chunk_by(|a, b| a.0 == b.0);
-    let ranked =
-        ties.map(|tie| tie.iter().fold((0.0, 0.0), |(hits, misses), (_, y, w)| (hits + w * y, misses + w * (1.0 - y))));
+    let mut by_score = Vec::from_iter(0..test.len());
+    by_score.sort_by(|&a, &b| scores[a].total_cmp(&scores[b]));
+    let hits_and_misses = |tied: &[usize]| {
+        let hits = tied.iter().map(|&at| test.weights[at] * test.labels[at]).sum();
+        let misses = tied.iter().map(|&at| test.weights[at] * (1.0 - test.labels[at])).sum();
+        (hits, misses)
+    };
+    let ranked = by_score.chunk_by(|&a, &b| scores[a] == scores[b]).map(hits_and_misses);
     (total / test.weights.iter().sum::<f64>(), auc(ranked).filter(|_| family.link().is_binary()))
 }
 

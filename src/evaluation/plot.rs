@@ -1,42 +1,48 @@
 //! Error against time as an SVG: a panel for the means and one for the variances, both log-log.
 
-use super::{Evaluation, Outcome};
+use super::comparison::{Evaluation, Outcome};
 
 /// Okabe and Ito's colours, which stay apart for colour-blind readers.
 const COLOURS: [&str; 5] = ["#d55e00", "#0072b2", "#009e73", "#cc79a7", "#e69f00"];
-const PANEL: (f64, f64) = (340.0, 260.0);
+const PANEL_WIDTH: f64 = 340.0;
+const PANEL_HEIGHT: f64 = 260.0;
 const MARGIN: f64 = 70.0;
+/// A logarithmic axis has no zero.
 const FLOOR: f64 = 1e-9;
 
 /// Whole powers of ten that enclose some values.
-struct Axis(i32, i32);
+struct Axis {
+    low: i32,
+    high: i32,
+}
 
 impl Axis {
     fn around(values: impl Iterator<Item = f64> + Clone) -> Self {
         let powers = values.map(|value| value.max(FLOOR).log10());
         let low = powers.clone().fold(f64::MAX, f64::min).floor() as i32;
-        Self(low, (powers.fold(f64::MIN, f64::max).ceil() as i32).max(low + 1))
+        let high = powers.fold(f64::MIN, f64::max).ceil() as i32;
+        Self { low, high: high.max(low + 1) }
     }
 
     fn share(&self, value: f64) -> f64 {
-        (value.max(FLOOR).log10() - f64::from(self.0)) / f64::from(self.1 - self.0)
+        (value.max(FLOOR).log10() - f64::from(self.low)) / f64::from(self.high - self.low)
     }
 
     /// Each power's share of the way along, and its label; at most about seven of them.
     fn ticks(&self) -> impl Iterator<Item = (f64, String)> {
-        (self.0..=self.1).step_by((self.1 - self.0) as usize / 7 + 1).map(|power| {
+        (self.low..=self.high).step_by((self.high - self.low) as usize / 7 + 1).map(|power| {
             let value = 10f64.powi(power);
-            (
-                self.share(value),
-                if power.abs() < 5 { format!("{value:.*}", (-power).max(0) as usize) } else { format!("1e{power}") },
-            )
+            let label =
+                if power.abs() < 5 { format!("{value:.*}", (-power).max(0) as usize) } else { format!("1e{power}") };
+            (self.share(value), label)
         })
     }
 }
 
 pub fn plot(evaluation: &Evaluation) -> String {
     let methods: Vec<&[Outcome]> = evaluation.results.chunk_by(|a, b| a.method == b.method).collect();
-    let (width, height) = (2.0 * (PANEL.0 + MARGIN) + 30.0, PANEL.1 + 2.0 * MARGIN);
+    let width = 2.0 * (PANEL_WIDTH + MARGIN) + 30.0;
+    let height = PANEL_HEIGHT + 2.0 * MARGIN;
     let mut svg = format!(
         r#"<svg xmlns="http://www.w3.org/2000/svg" width="{width}" height="{height}" font-family="sans-serif" font-size="13">
 <rect width="100%" height="100%" fill="white"/>
@@ -47,16 +53,18 @@ pub fn plot(evaluation: &Evaluation) -> String {
         svg += &format!("<circle cx='{x}' cy='18' r='5' fill='{colour}'/><text x='{}' y='23'>{name}</text>\n", x + 10);
     }
     svg += &panel(&methods, MARGIN, "Error of the means, in posterior sd", |outcome| Some(outcome.mean_error));
-    svg +=
-        &panel(&methods, 2.0 * MARGIN + PANEL.0, "Relative error of the variances", |outcome| outcome.variance_error);
+    svg += &panel(&methods, 2.0 * MARGIN + PANEL_WIDTH, "Relative error of the variances", |outcome| {
+        outcome.variance_error
+    });
     svg + "</svg>\n"
 }
 
 fn panel(methods: &[&[Outcome]], left: f64, title: &str, error: fn(&Outcome) -> Option<f64>) -> String {
     let point = |outcome: &Outcome| Some((outcome.seconds, error(outcome).filter(|error| error.is_finite())?));
     let all = methods.iter().copied().flatten().filter_map(point);
-    let (across, up) = (Axis::around(all.clone().map(|point| point.0)), Axis::around(all.map(|point| point.1)));
-    let (width, height) = PANEL;
+    let across = Axis::around(all.clone().map(|(seconds, _)| seconds));
+    let up = Axis::around(all.map(|(_, error)| error));
+    let (width, height) = (PANEL_WIDTH, PANEL_HEIGHT);
     let mut svg =
         format!("<g transform='translate({left} {MARGIN})'>\n<text y='-12' font-weight='bold'>{title}</text>\n");
     svg +=

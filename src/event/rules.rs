@@ -1,6 +1,6 @@
-//! The `[input]` settings, in the form that parsing uses.
+//! The `[input]` settings, in the form that the builder uses.
 
-use super::InputSettings;
+use super::{roles::Role, settings::InputSettings};
 use crate::setting::SettingError;
 
 /// Sums of weighted products of such numbers stay far from overflow.
@@ -9,17 +9,15 @@ pub const MAX_MAGNITUDE: f64 = 1e15;
 const MAX_POWER_DIGITS: usize = 120;
 
 pub struct Rules {
-    pub label_name: String,
-    /// Of any number that the statistics raise to a power.
-    pub max_magnitude: f64,
+    pub(super) label_name: String,
+    /// The limit on any number that the statistics raise to a power.
+    pub(super) max_magnitude: f64,
     /// Whether `trials` is an optional field, and so no feature.
-    pub has_trials: bool,
-    /// Whether any setting treats some field specially.
-    pub names_fields: bool,
-    /// The keys that lead from the top of an event to its label.
-    pub label_path: Vec<String>,
-    pub categorical: foldhash::HashSet<String>,
-    pub numeric: foldhash::HashSet<String>,
+    has_trials: bool,
+    singles_out_fields: bool,
+    label_path: Vec<String>,
+    categorical: foldhash::HashSet<String>,
+    numeric: foldhash::HashSet<String>,
     ignore: foldhash::HashSet<String>,
     fields: foldhash::HashSet<String>,
     /// The objects that hold any of `fields`.
@@ -39,7 +37,7 @@ impl Rules {
             label_name: settings.label.clone(),
             max_magnitude: MAX_MAGNITUDE.min(10f64.powi((MAX_POWER_DIGITS / degree) as i32)),
             has_trials,
-            names_fields: [&settings.categorical, &settings.numeric, &settings.ignore, &settings.fields]
+            singles_out_fields: [&settings.categorical, &settings.numeric, &settings.ignore, &settings.fields]
                 .iter()
                 .any(|list| !list.is_empty()),
             label_path,
@@ -51,6 +49,33 @@ impl Rules {
         })
     }
 
+    /// The keys that lead from the top of an event to its label.
+    pub fn label_path(&self) -> &[String] {
+        &self.label_path
+    }
+
+    /// The role of a top-level field other than the label, if it has one.
+    #[inline(always)]
+    pub fn optional_role(&self, field: &[u8]) -> Option<Role> {
+        Role::optional(field, self.has_trials)
+    }
+
+    /// Whether any setting treats some field specially. If none does, the methods below have one answer for all fields.
+    #[inline(always)]
+    pub fn singles_out_fields(&self) -> bool {
+        self.singles_out_fields
+    }
+
+    #[inline(always)]
+    pub fn is_categorical(&self, path: &str) -> bool {
+        self.categorical.contains(path)
+    }
+
+    #[inline(always)]
+    pub fn is_numeric(&self, path: &str) -> bool {
+        self.numeric.contains(path)
+    }
+
     /// Whether the field at this dotted path can give features.
     #[inline(always)]
     pub fn wants(&self, path: &str) -> bool {
@@ -60,6 +85,7 @@ impl Rules {
     }
 }
 
+/// `a` and `a.b`, for `a.b.c`.
 fn parents(path: &str) -> impl Iterator<Item = &str> {
     path.match_indices('.').map(|(end, _)| &path[..end])
 }

@@ -2,19 +2,25 @@
 
 use jiff::Timestamp;
 
-use super::{Reason, Rejection, rejection::quoted};
+use super::rejection::{Reason, Rejection, quoted};
 
 /// March 1973. Any time before the year 5138 is below this when it is given in seconds.
 const EARLIEST: f64 = 1e11;
 
 /// From RFC 3339, or from a number in quotes.
 pub fn of_text(field: &str, text: &str) -> Result<f64, Rejection> {
-    let number = || text.trim().parse().ok().filter(|number: &f64| number.is_finite());
-    text.trim().parse::<Timestamp>().ok().map(|time| time.as_millisecond() as f64).or_else(number).ok_or_else(|| {
-        let message =
-            format!("{field} is {}, but must be epoch milliseconds or an RFC 3339 time with its zone", quoted(text));
-        Rejection::new(Reason::BadField, message)
-    })
+    if let Ok(time) = text.trim().parse::<Timestamp>() {
+        return Ok(time.as_millisecond() as f64);
+    }
+    match text.trim().parse::<f64>() {
+        Ok(milliseconds) if milliseconds.is_finite() => Ok(milliseconds),
+        _ => {
+            let text = quoted(text);
+            let message =
+                format!("{field} is {text}, but must be epoch milliseconds or an RFC 3339 time with its zone");
+            Err(Rejection::new(Reason::BadField, message))
+        }
+    }
 }
 
 /// Refuses a time that is in the wrong unit. Only a time that is put to use needs this.

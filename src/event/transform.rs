@@ -1,11 +1,16 @@
-//! The `[transform]` settings, applied to an event's features once they are parsed.
+//! The `[transform]` settings, applied to an event's features once it has all its fields.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
-use jiff::{Timestamp, tz::Offset};
+use jiff::tz::Offset;
 use serde::{Deserialize, Serialize};
 
-use super::{Events, Feature, Reason, Rejection, key_of, rejection::quoted, time};
+use super::{
+    events::{Feature, key_of},
+    open::OpenEvent,
+    rejection::{Reason, Rejection, quoted},
+    time,
+};
 use crate::setting::{SettingError, bounded, positive};
 
 const WEEKDAYS: [&str; 7] = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"];
@@ -27,172 +32,210 @@ pub struct TransformSettings {
     pub unit_norm: bool,
 }
 
-#[derive(Clone, Default)]
-struct Numeric {
-    log1p: bool,
-    center: f64,
-    scale: Option<f64>,
-    /// Each bucket's lower edge and name.
-    buckets: Vec<(f64, String)>,
-}
-
-struct Calendar {
-    field: String,
-    hour: bool,
-    weekday: bool,
-}
-
 pub struct Transforms {
+    /// By the key of the field.
     numeric: foldhash::HashMap<u64, Numeric>,
     calendars: Vec<Calendar>,
     crosses: Vec<[String; 2]>,
     unit_norm: bool,
 }
 
-/// The features of the event that is being parsed.
-pub struct Draft<'a> {
-    pub events: &'a mut Events,
-    /// Where its names and its features begin.
-    pub start: (usize, usize),
-    pub max_magnitude: f64,
+/// What becomes of one field's number.
+enum Numeric {
+    Rescaled(Rescaling),
+    Bucketed(Vec<Bucket>),
+}
+
+#[derive(Default)]
+struct Rescaling {
+    log1p: bool,
+    center: f64,
+    scale: Option<f64>,
+}
+
+struct Bucket {
+    lower_edge: f64,
+    /// Such as `age=[18,30)`.
+    name: String,
+}
+
+/// A field whose time becomes categories.
+struct Calendar {
+    field: String,
+    hour: bool,
+    weekday: bool,
+}
+
+/// One of a field's features.
+struct Found<'a> {
+    index: usize,
+    /// `news` for `site=news`; `None` for a number.
+    category: Option<&'a str>,
+    value: f64,
 }
 
 impl Transforms {
     /// `None` if there is nothing to do.
     pub fn new(settings: &TransformSettings) -> Result<Option<Self>, SettingError> {
-        let TransformSettings { log1p, center, scale, buckets, hour, weekday, crosses, unit_norm } = settings;
-        let mut numeric = foldhash::HashMap::<u64, Numeric>::default();
-        log1p.iter().for_each(|field| numeric.entry(key_of(field)).or_default().log1p = true);
-        for (field, &center) in center {
-            bounded(&format!("transform.center.{field:?}"), center)?;
-            numeric.entry(key_of(field)).or_default().center = center;
+        if *settings == TransformSettings::default() {
+            return Ok(None);
         }
-        for (field, &scale) in scale {
-            positive(&format!("transform.scale.{field:?}"), scale)?;
-            numeric.entry(key_of(field)).or_default().scale = Some(scale);
+        let mut numeric = foldhash::HashMap::default();
+        for (field, rescaling) in rescalings(settings)? {
+            numeric.insert(key_of(field), Numeric::Rescaled(rescaling));
         }
-        for (field, edges) in buckets {
+        for (field, edges) in &settings.buckets {
             let key = format!("transform.buckets.{field:?}");
             if edges.is_empty() || !edges.is_sorted_by(|low, high| low < high) {
                 return Err(SettingError::new(key, "must be one or more edges, ascending"));
+            } else if numeric.contains_key(&key_of(field)) {
+                let problem = "makes a category, so the field cannot have log1p, center or scale too";
+                return Err(SettingError::new(key, problem));
             }
-            let edges = [&[f64::NEG_INFINITY], &edges[..], &[f64::INFINITY]].concat();
-            let buckets =
-                edges.windows(2).map(|pair| (pair[0], format!("{field}=[{},{})", pair[0], pair[1]))).collect();
-            if numeric.insert(key_of(field), Numeric { buckets, ..Numeric::default() }).is_some() {
-                return Err(SettingError::new(
-                    key,
-                    "makes a category, so the field cannot have log1p, center or scale too",
-                ));
-            }
+            numeric.insert(key_of(field), Numeric::Bucketed(buckets(field, edges)));
         }
-        let times: std::collections::BTreeSet<&String> = hour.iter().chain(weekday).collect();
         let calendar = |field: &String| Calendar {
             field: field.clone(),
-            hour: hour.contains(field),
-            weekday: weekday.contains(field),
+            hour: settings.hour.contains(field),
+            weekday: settings.weekday.contains(field),
         };
-        let calendars = times.into_iter().map(calendar).collect();
-        let transforms = Self { numeric, calendars, crosses: crosses.clone(), unit_norm: *unit_norm };
-        Ok((*settings != TransformSettings::default()).then_some(transforms))
+        let time_fields = BTreeSet::from_iter(settings.hour.iter().chain(&settings.weekday));
+        let calendars = time_fields.into_iter().map(calendar).collect();
+        Ok(Some(Self { numeric, calendars, crosses: settings.crosses.clone(), unit_norm: settings.unit_norm }))
     }
 
-    /// `time` is the event's own, which the field name `ts` stands for.
-    pub fn apply(&self, draft: &mut Draft<'_>, time: Option<f64>) -> Result<(), Rejection> {
+    /// `time` is the event's own, which the field name `ts` stands for. No result may lie beyond ±`limit`.
+    pub fn apply(&self, event: &mut OpenEvent<'_>, time: Option<f64>, limit: f64) -> Result<(), Rejection> {
         for calendar in &self.calendars {
-            calendar.apply(draft, time)?;
+            calendar.apply(event, time)?;
         }
-        for at in draft.start.1..draft.events.features.len() {
-            let Feature { key, value, .. } = draft.events.features[at];
-            let Some(Numeric { log1p, center, scale, buckets }) = self.numeric.get(&key) else { continue };
-            if let Some((_, name)) = buckets.iter().rfind(|(edge, _)| value >= *edge) {
-                draft.push(name, 1.0)?;
-                draft.events.features.swap_remove(at);
-            } else {
-                let value = if *log1p { value.abs().ln_1p().copysign(value) } else { value };
-                draft.events.features[at].value = (value - center) / scale.unwrap_or(1.0);
-            }
-        }
-        let end = draft.events.features.len();
+        self.apply_numeric(event)?;
+        let uncrossed = event.features().len();
         for fields in &self.crosses {
-            cross(draft, fields, end)?;
+            cross(event, fields, uncrossed)?;
         }
-        let features = &mut draft.events.features[draft.start.1..];
         if self.unit_norm {
-            let norm = features.iter().map(|feature| feature.value.powi(2)).sum::<f64>().sqrt();
-            features.iter_mut().filter(|_| norm > 0.0).for_each(|feature| feature.value /= norm);
+            normalise(event.features_mut());
         }
-        match features.iter().copied().find(|feature| feature.value.abs() > draft.max_magnitude) {
-            Some(feature) => {
-                let (name, limit) = (quoted(draft.events.name(&feature)), draft.max_magnitude);
-                Err(Rejection::new(
-                    Reason::BadFeature,
-                    format!("the feature {name} is beyond ±{limit:e} once transformed"),
-                ))
-            }
-            None => Ok(()),
+        if let Some(feature) = event.features().iter().find(|feature| feature.value.abs() > limit) {
+            let message = format!("the feature {} is beyond ±{limit:e} once transformed", quoted(event.name(feature)));
+            return Err(Rejection::new(Reason::BadFeature, message));
         }
+        Ok(())
     }
-}
 
-impl Calendar {
-    fn apply(&self, draft: &mut Draft<'_>, own_time: Option<f64>) -> Result<(), Rejection> {
-        let Self { field, hour, weekday } = self;
-        let found = draft.of_field(field, draft.events.features.len()).next();
-        let milliseconds = match found {
-            Some((_, Some(text), _)) => Some(time::of_text(field, text)?),
-            Some((_, None, number)) => Some(number),
-            None => own_time.filter(|_| field == "ts"),
-        };
-        if let Some((at, ..)) = found {
-            draft.events.features.remove(at);
-        }
-        let Some(milliseconds) = milliseconds else { return Ok(()) };
-        let moment: Timestamp = time::checked(field, milliseconds)?;
-        let moment = Offset::UTC.to_datetime(moment);
-        if *hour {
-            draft.push(&format!("{field}.hour={:02}", moment.hour()), 1.0)?;
-        }
-        if *weekday {
-            draft.push(
-                &format!("{field}.weekday={}", WEEKDAYS[moment.weekday().to_monday_zero_offset() as usize]),
-                1.0,
-            )?;
+    fn apply_numeric(&self, event: &mut OpenEvent<'_>) -> Result<(), Rejection> {
+        for index in 0..event.features().len() {
+            let Feature { key, value, .. } = event.features()[index];
+            match self.numeric.get(&key) {
+                Some(Numeric::Rescaled(rescaling)) => event.features_mut()[index].value = rescaling.apply(value),
+                Some(Numeric::Bucketed(buckets)) => {
+                    let bucket = buckets.iter().rfind(|bucket| value >= bucket.lower_edge);
+                    push(event, &bucket.expect("the first bucket has no lower end").name, 1.0)?;
+                    event.swap_remove(index);
+                }
+                None => {}
+            }
         }
         Ok(())
     }
 }
 
-/// Adds the product of every feature of one field with every feature of the other.
-fn cross(draft: &mut Draft<'_>, [first, second]: &[String; 2], end: usize) -> Result<(), Rejection> {
-    let owned =
-        |field| Vec::from_iter(draft.of_field(field, end).map(|(_, text, value)| (text.map(String::from), value)));
-    let (lefts, rights) = (owned(first), owned(second));
-    for ((left, left_value), (right, right_value)) in
-        lefts.iter().flat_map(|left| rights.iter().map(move |right| (left, right)))
-    {
-        let name = match (left, right) {
-            (Some(left), Some(right)) => format!("{first}*{second}={left}*{right}"),
-            (Some(text), None) | (None, Some(text)) => format!("{first}*{second}={text}"),
-            (None, None) => format!("{first}*{second}"),
+fn rescalings(settings: &TransformSettings) -> Result<BTreeMap<&String, Rescaling>, SettingError> {
+    let mut rescalings = BTreeMap::<_, Rescaling>::new();
+    for field in &settings.log1p {
+        rescalings.entry(field).or_default().log1p = true;
+    }
+    for (field, &center) in &settings.center {
+        bounded(&format!("transform.center.{field:?}"), center)?;
+        rescalings.entry(field).or_default().center = center;
+    }
+    for (field, &scale) in &settings.scale {
+        positive(&format!("transform.scale.{field:?}"), scale)?;
+        rescalings.entry(field).or_default().scale = Some(scale);
+    }
+    Ok(rescalings)
+}
+
+fn buckets(field: &str, edges: &[f64]) -> Vec<Bucket> {
+    let edges = [&[f64::NEG_INFINITY], edges, &[f64::INFINITY]].concat();
+    let bucket = |pair: &[f64]| Bucket { lower_edge: pair[0], name: format!("{field}=[{},{})", pair[0], pair[1]) };
+    edges.windows(2).map(bucket).collect()
+}
+
+impl Rescaling {
+    fn apply(&self, value: f64) -> f64 {
+        let value = if self.log1p { value.abs().ln_1p().copysign(value) } else { value };
+        (value - self.center) / self.scale.unwrap_or(1.0)
+    }
+}
+
+impl Calendar {
+    fn apply(&self, event: &mut OpenEvent<'_>, own_time: Option<f64>) -> Result<(), Rejection> {
+        let field = &self.field;
+        let found = features_of(event, field, event.features().len()).next();
+        let milliseconds = match (found, own_time) {
+            (Some(Found { index, category, value }), _) => {
+                let milliseconds = category.map_or(Ok(value), |text| time::of_text(field, text))?;
+                event.remove(index);
+                milliseconds
+            }
+            (None, Some(own_time)) if field == "ts" => own_time,
+            (None, _) => return Ok(()),
         };
-        draft.push(&name, left_value * right_value)?;
+        let moment = Offset::UTC.to_datetime(time::checked(field, milliseconds)?);
+        if self.hour {
+            push(event, &format!("{field}.hour={:02}", moment.hour()), 1.0)?;
+        }
+        if self.weekday {
+            let weekday = WEEKDAYS[moment.weekday().to_monday_zero_offset() as usize];
+            push(event, &format!("{field}.weekday={weekday}"), 1.0)?;
+        }
+        Ok(())
+    }
+}
+
+/// Adds the product of every feature of one field with every feature of the other, among the first `count`.
+fn cross(event: &mut OpenEvent<'_>, [first, second]: &[String; 2], count: usize) -> Result<(), Rejection> {
+    let [lefts, rights] = [first, second].map(|field| {
+        Vec::from_iter(features_of(event, field, count).map(|found| (found.category.map(String::from), found.value)))
+    });
+    for (left, left_value) in &lefts {
+        for (right, right_value) in &rights {
+            let name = match (left, right) {
+                (Some(left), Some(right)) => format!("{first}*{second}={left}*{right}"),
+                (Some(category), None) | (None, Some(category)) => format!("{first}*{second}={category}"),
+                (None, None) => format!("{first}*{second}"),
+            };
+            push(event, &name, left_value * right_value)?;
+        }
     }
     Ok(())
 }
 
-impl Draft<'_> {
-    /// The field's features before `end`: each one's place, its category if it is one, and its value.
-    fn of_field(&self, field: &str, end: usize) -> impl Iterator<Item = (usize, Option<&str>, f64)> {
-        (self.start.1..end).filter_map(move |at| {
-            let feature = &self.events.features[at];
-            let rest = self.events.name(feature).strip_prefix(field)?;
-            (rest.is_empty() || rest.starts_with('=')).then(|| (at, rest.strip_prefix('='), feature.value))
-        })
+fn normalise(features: &mut [Feature]) {
+    let norm = features.iter().map(|feature| feature.value.powi(2)).sum::<f64>().sqrt();
+    if norm > 0.0 {
+        for feature in features {
+            feature.value /= norm;
+        }
     }
+}
 
-    fn push(&mut self, name: &str, value: f64) -> Result<(), Rejection> {
-        let pushed = self.events.push_feature(self.start, value, |names| names.extend(name.bytes()));
-        pushed.map_err(|(reason, problem)| Rejection::new(reason, format!("the feature {} {problem}", quoted(name))))
+/// The field's features among the event's first `count`.
+fn features_of<'a>(event: &'a OpenEvent<'_>, field: &'a str, count: usize) -> impl Iterator<Item = Found<'a>> {
+    event.features()[..count].iter().enumerate().filter_map(move |(index, feature)| {
+        let category = match event.name(feature).strip_prefix(field)? {
+            "" => None,
+            rest => Some(rest.strip_prefix('=')?),
+        };
+        Some(Found { index, category, value: feature.value })
+    })
+}
+
+fn push(event: &mut OpenEvent<'_>, name: &str, value: f64) -> Result<(), Rejection> {
+    match event.push(value, |names| names.extend(name.bytes())) {
+        Ok(_) => Ok(()),
+        Err(unfit) => Err(Rejection::new(unfit.reason(), format!("the feature {} {unfit}", quoted(name)))),
     }
 }

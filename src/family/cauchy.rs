@@ -32,9 +32,9 @@ impl Family for Cauchy {
     }
 
     fn slopes(&self, u: f64, width: f64) -> (f64, f64) {
-        let spread = self.scale * self.scale + width * width;
-        let sum = spread + u * u;
-        (-2.0 * u / sum, -2.0 * (spread - u * u) / sum / sum)
+        let squared_scale = self.scale * self.scale + width * width;
+        let sum = squared_scale + u * u;
+        (-2.0 * u / sum, -2.0 * (squared_scale - u * u) / sum / sum)
     }
 
     fn continuation(&self) -> Continuation {

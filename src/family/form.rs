@@ -45,10 +45,14 @@ impl Form {
     /// The slope and minus the second derivative, given the mapping's two derivatives.
     #[inline]
     pub fn derivatives(&self, score: f64, slopes: impl Fn(f64) -> (f64, f64)) -> (f64, f64) {
-        self.terms().fold((self.linear, 0.0), |(slope, curvature), term| {
+        let mut slope = self.linear;
+        let mut curvature = 0.0;
+        for term in self.terms() {
             let (first, second) = slopes(term.argument(score));
-            (slope + term.factor * term.sign * first, curvature - term.factor * second)
-        })
+            slope += term.factor * term.sign * first;
+            curvature -= term.factor * second;
+        }
+        (slope, curvature)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use super::{
     Continuation, Family, Form, Link,
-    special::{exp, negative_exp, negative_exp_continuation},
+    special::{exp, negative_exp},
 };
 
 pub struct Gamma {
@@ -43,7 +43,7 @@ impl Family for Gamma {
     }
 
     fn continuation(&self) -> Continuation {
-        negative_exp_continuation()
+        Continuation::of_negative_exp()
     }
 
     fn is_exponential(&self) -> bool {

@@ -15,7 +15,8 @@ pub struct Huber {
 
 impl Huber {
     pub fn new(scale: f64) -> Self {
-        let (middle, tails) = (1.0 - 2.0 * normal_cdf(-scale), 2.0 * normal_density(scale) / scale);
+        let middle = 1.0 - 2.0 * normal_cdf(-scale);
+        let tails = 2.0 * normal_density(scale) / scale;
         Self { scale, constant: -(TAU.sqrt() * (middle + tails)).ln() }
     }
 }
@@ -48,8 +49,10 @@ impl Family for Huber {
             return (-u.clamp(-b, b), -f64::from(u.abs() <= b));
         }
         // By symmetry, work on the side where both normal tails are small and so exact.
-        let (low, high) = ((-b - u.abs()) / width, (b - u.abs()) / width);
-        let (below, within) = (normal_cdf(low), normal_cdf(high) - normal_cdf(low));
+        let low = (-b - u.abs()) / width;
+        let high = (b - u.abs()) / width;
+        let below = normal_cdf(low);
+        let within = normal_cdf(high) - below;
         let middle = u.abs() * within + width * (normal_density(low) - normal_density(high));
         (-u.signum() * (middle + b * (1.0 - within - 2.0 * below)), -within)
     }

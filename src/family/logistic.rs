@@ -41,7 +41,14 @@ impl Family for Logistic {
         forecasts(labels, scores, means, losses);
     }
 
-    fn derivatives(&self, labels: &[f64], scores: &[f64], _: &[f64], slopes: &mut [f64], curvatures: &mut [f64]) {
+    fn derivatives(
+        &self,
+        labels: &[f64],
+        scores: &[f64],
+        _: Option<&[f64]>,
+        slopes: &mut [f64],
+        curvatures: &mut [f64],
+    ) {
         derivatives(labels, scores, slopes, curvatures);
     }
 }
@@ -78,7 +85,7 @@ mod tests {
         ) {
             let (labels, scores): (Vec<_>, Vec<_>) = records.iter().map(|&(y, s)| (f64::from(y), s)).unzip();
             let (mut slopes, mut curvatures) = (scores.clone(), scores.clone());
-            Logistic.derivatives(&labels, &scores, &[], &mut slopes, &mut curvatures);
+            Logistic.derivatives(&labels, &scores, None, &mut slopes, &mut curvatures);
             let (mut means, mut losses) = (scores.clone(), scores.clone());
             Logistic.forecasts(&labels, &scores, &mut means, &mut losses);
             for i in 0..records.len() {

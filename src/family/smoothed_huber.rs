@@ -41,9 +41,9 @@ impl Family for SmoothedHuber {
     }
 
     fn slopes(&self, u: f64, width: f64) -> (f64, f64) {
-        let spread = self.scale * self.scale + width * width;
-        let root = (spread + u * u).sqrt();
-        (-self.scale * u / root, -self.scale * spread / root.powi(3))
+        let squared_scale = self.scale * self.scale + width * width;
+        let root = (squared_scale + u * u).sqrt();
+        (-self.scale * u / root, -self.scale * squared_scale / root.powi(3))
     }
 
     fn continuation(&self) -> Continuation {

@@ -2,8 +2,6 @@
 
 use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
-use super::Continuation;
-
 /// e¹⁰⁰ is far above any label, and still leaves sums of weighted products finite.
 const GREATEST_EXPONENT: f64 = 100.0;
 
@@ -14,10 +12,6 @@ pub fn exp(u: f64) -> f64 {
 /// -eᵘ, continued along its tangent where [`exp`] stops growing.
 pub fn negative_exp(u: f64) -> f64 {
     -exp(u) * (1.0 + (u - GREATEST_EXPONENT).max(0.0))
-}
-
-pub fn negative_exp_continuation() -> Continuation {
-    Continuation::Analytic { strip: f64::INFINITY, mapping: Box::new(|z| -z.exp()) }
 }
 
 pub fn normal_density(z: f64) -> f64 {

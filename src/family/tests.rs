@@ -12,7 +12,7 @@ fn derivatives_match_differences_of_the_log_likelihood() {
         let label = if family.link().is_binary() { 0.25 } else { 2.0 };
         for score in [-60.0, -35.001, -34.999, -3.0, 0.0, 1.5, 2.2, 9.0] {
             let ([mut slope, mut curvature], h) = ([[0.0]; 2], 1e-4);
-            family.derivatives(&[label], &[score], &[], &mut slope, &mut curvature);
+            family.derivatives(&[label], &[score], None, &mut slope, &mut curvature);
             let [below, at, above] = [-h, 0.0, h].map(|step| family.log_likelihood(label, score + step));
             let size = 1.0 + at.abs();
             assert!((slope[0] - (above - below) / (2.0 * h)).abs() < 1e-7 * size, "{name:?} at {score}");

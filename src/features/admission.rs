@@ -1,167 +1,188 @@
 //! Who gets a column when names outnumber them. docs/features.md states the rule.
+//!
+//! Names are ranked by how common they are, and the rarest lose. A loser such as `site=rare` hands its records to
+//! `site=(other)`. That shared name needs a column too, so the ranking is repeated until no new one turns up.
 
-use super::table::{Table, Tally};
+use super::{
+    frequencies::{Frequencies, Tally},
+    names::{is_shared, shared_name},
+    places::Places,
+    relabeling::Relabeling,
+};
 use crate::event::key_of;
 
 /// A name keeps its column until another is this many times as common, so that near equals do not
 /// take turns and lose their histories.
-const TENURE: f64 = 1.5;
-/// Names without a column whose counts are remembered, for each column.
-const WATCHED_PER_COLUMN: usize = 4;
+const INCUMBENT_ADVANTAGE: f64 = 1.5;
 /// Up to one column in this many goes to `field=(other)` whatever its count.
 const SHARED_ONE_IN: usize = 4;
 /// Each shared column displaces a name, whose field may then need one in turn.
 const MOST_ROUNDS: usize = 8;
-const SHARED: &str = "=(other)";
 
-/// Where each old place has gone.
-pub struct Relabeling {
-    /// For each place, its new column; `None` if its values are left out.
-    pub columns: Vec<Option<u32>>,
-}
-
-impl Relabeling {
-    /// The old columns, of the first `size`, that have gone elsewhere. None goes to another of them.
-    pub fn moves(&self, size: usize) -> impl Iterator<Item = (usize, Option<usize>)> + Clone {
-        let all = self.columns[..size].iter().map(|to| to.map(|to| to as usize)).enumerate();
-        all.filter(|&(from, to)| to != Some(from))
-    }
-}
-
-/// The name of the column that a category's value shares with the other rare values of its field.
-pub fn shared_name(name: &str) -> Option<String> {
-    name.split_once('=').filter(|_| !name.ends_with(SHARED)).map(|(field, _)| format!("{field}{SHARED}"))
-}
-
-/// Forgets all but the commonest of the names that have no column.
-pub fn trim(watched: &mut Vec<(u64, f64)>, dimension: usize) {
-    let most = WATCHED_PER_COLUMN * dimension;
-    if watched.len() > most {
-        watched.select_nth_unstable_by(most, |a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
-        watched.truncate(most);
-    }
-}
-
-struct Contest<'a> {
-    table: &'a mut Table,
-    /// The places that had columns before this batch.
-    established: usize,
-    /// What each waiting name had been seen before this batch; its field's column has counted that.
-    earlier: Vec<f64>,
-    has_lost: Vec<bool>,
-    /// For each loser, the place of its field's shared name.
-    heirs: Vec<Option<usize>>,
-}
-
-/// Cuts the table down to its dimension. Its tallies must cover the waiting names.
-pub fn admit(table: &mut Table, established: usize) -> Relabeling {
-    let mut earlier = vec![0.0; table.names.len()];
-    let places = &table.places;
-    table
-        .frequencies
-        .watched
-        .retain(|(key, count)| places.get(key).map(|&place| earlier[place as usize] = *count).is_none());
-    let mut contest = Contest { table, established, earlier, has_lost: Vec::new(), heirs: Vec::new() };
+/// Cuts the places down to the dimension. Every place must have a tally, and the first `established` had columns
+/// before this batch.
+pub fn admit(places: &mut Places, frequencies: &mut Frequencies, established: usize) -> Relabeling {
+    let mut candidates = vec![Candidate::default(); places.len()];
+    frequencies.watched.retain(|&(key, count)| match places.find(key) {
+        Some(place) => {
+            candidates[place].watched = count;
+            false
+        }
+        None => true,
+    });
+    let mut ranking = Ranking { places, frequencies, established, candidates };
     for round in 1..=MOST_ROUNDS {
-        if !contest.eliminate(round < MOST_ROUNDS) {
+        let before = ranking.places.len();
+        for loser in ranking.losers() {
+            ranking.eliminate(loser, if round < MOST_ROUNDS { NewShared::Allowed } else { NewShared::Refused });
+        }
+        if ranking.places.len() == before {
             break;
         }
     }
-    contest.award()
+    ranking.assign_columns()
 }
 
-impl Contest<'_> {
+struct Ranking<'a> {
+    places: &'a mut Places,
+    frequencies: &'a mut Frequencies,
+    established: usize,
+    /// One for each place.
+    candidates: Vec<Candidate>,
+}
+
+#[derive(Clone, Copy, Default)]
+struct Candidate {
+    /// How often the name was seen in earlier batches, while it had no column. Those records have been counted for
+    /// its field's shared name already.
+    watched: f64,
+    has_lost: bool,
+    /// For a loser, the place of its field's shared name.
+    shared: Option<usize>,
+}
+
+/// Whether a loser may bring in its field's shared name. In the last round there is no time left to find it a column.
+#[derive(Clone, Copy, PartialEq)]
+enum NewShared {
+    Allowed,
+    Refused,
+}
+
+struct Ranked {
+    merit: f64,
+    place: usize,
+}
+
+impl Ranking<'_> {
     fn tally(&self, place: usize) -> Tally {
-        let (Tally { recent, total }, earlier) = (self.table.frequencies.columns[place], self.earlier[place]);
-        Tally { recent: recent + earlier, total: total + earlier }
+        let mut tally = self.frequencies.columns[place];
+        tally += Tally::fresh(self.candidates[place].watched);
+        tally
     }
 
     /// The better of a name's two rates: the recent one lets a new campaign in, and the overall one
     /// keeps a name that comes back every day.
     fn merit(&self, place: usize) -> f64 {
-        let (tally, records) = (self.tally(place), self.table.frequencies.records);
+        let tally = self.tally(place);
+        let records = self.frequencies.records;
         let rate = (tally.recent / records.recent).max(tally.total / records.total).max(0.0);
-        if place < self.established { TENURE * rate } else { rate }
+        if place < self.established { INCUMBENT_ADVANTAGE * rate } else { rate }
     }
 
-    /// Marks the weakest as losers until the rest fit, and hands their counts to their fields' shared
-    /// names. Says whether that brought new names in, which only `may_add` allows.
-    fn eliminate(&mut self, may_add: bool) -> bool {
-        let (before, room) = (self.table.names.len(), self.table.dimension - self.table.reserved);
-        self.has_lost.resize(before, false);
-        self.heirs.resize(before, None);
-        let standing = (self.table.reserved..before).filter(|&place| !self.has_lost[place]);
-        let mut ranked: Vec<(f64, usize)> = standing.map(|place| (self.merit(place), place)).collect();
-        let order = |a: &(f64, usize), b: &(f64, usize)| b.0.total_cmp(&a.0).then(a.1.cmp(&b.1));
-        let mut shared: Vec<_> =
-            ranked.iter_mut().filter(|(_, place)| self.table.names[*place].ends_with(SHARED)).collect();
-        shared.sort_by(|a, b| order(a, b));
-        shared.into_iter().take(room.div_ceil(SHARED_ONE_IN)).for_each(|entry| entry.0 = f64::INFINITY);
-        ranked.select_nth_unstable_by(room, order);
+    /// The places that must go for the rest to fit, ascending.
+    fn losers(&self) -> Vec<usize> {
+        let best_first = |a: &Ranked, b: &Ranked| b.merit.total_cmp(&a.merit).then(a.place.cmp(&b.place));
+        let room = self.places.dimension() - self.places.reserved();
+        let mut ranked: Vec<Ranked> = (self.places.reserved()..self.places.len())
+            .filter(|&place| !self.candidates[place].has_lost)
+            .map(|place| Ranked { merit: self.merit(place), place })
+            .collect();
 
-        let mut losers: Vec<usize> = ranked[room..].iter().map(|entry| entry.1).collect();
-        losers.sort_unstable();
-        let mut shared = String::new();
-        for place in losers {
-            self.has_lost[place] = true;
-            let name = &self.table.names[place];
-            let Some((field, _)) = name.split_once('=').filter(|_| !name.ends_with(SHARED)) else { continue };
-            shared.clear();
-            shared.extend([field, SHARED]);
-            if may_add || self.table.places.contains_key(&key_of(&shared)) {
-                let heir = self.table.place(&shared) as usize;
-                let tallies = &mut self.table.frequencies.columns;
-                tallies.resize(self.table.names.len(), Tally::default());
-                let inherited = tallies[place];
-                tallies[heir] += inherited;
-                self.heirs[place] = Some(heir);
-            }
+        let mut shared = Vec::from_iter(ranked.iter_mut().filter(|one| is_shared(&self.places.names()[one.place])));
+        shared.sort_by(|a, b| best_first(a, b));
+        for protected in shared.into_iter().take(room.div_ceil(SHARED_ONE_IN)) {
+            protected.merit = f64::INFINITY;
         }
-        self.earlier.resize(self.table.names.len(), 0.0);
-        self.table.names.len() > before
+
+        ranked.select_nth_unstable_by(room, best_first);
+        let mut losers = Vec::from_iter(ranked[room..].iter().map(|one| one.place));
+        losers.sort_unstable();
+        losers
     }
 
-    /// Gives the waiting winners the losers' columns.
-    fn award(self) -> Relabeling {
-        let (dimension, count) = (self.table.dimension, self.table.names.len());
-        let heir_of = |place: usize| self.heirs[place].filter(|&heir| !self.has_lost[heir]);
-        let mut columns: Vec<Option<u32>> =
-            (0..count).map(|place| (place < dimension && !self.has_lost[place]).then_some(place as u32)).collect();
-        // A new shared name takes over one of its own values' columns, so that none is both left and entered.
+    /// Marks a loser, and adds its count to its field's shared name.
+    fn eliminate(&mut self, place: usize, new_shared: NewShared) {
+        self.candidates[place].has_lost = true;
+        let Some(name) = shared_name(&self.places.names()[place]) else { return };
+        if new_shared == NewShared::Refused && self.places.find(key_of(&name)).is_none() {
+            return;
+        }
+        let shared = self.places.place(&name) as usize;
+        self.candidates.resize(self.places.len(), Candidate::default());
+        self.candidates[place].shared = Some(shared);
+
+        let tallies = &mut self.frequencies.columns;
+        tallies.resize(self.places.len(), Tally::default());
+        let tally = tallies[place];
+        tallies[shared] += tally;
+    }
+
+    /// The shared name that takes a loser's records, unless that has lost as well.
+    fn surviving_shared(&self, loser: usize) -> Option<usize> {
+        self.candidates[loser].shared.filter(|&shared| !self.candidates[shared].has_lost)
+    }
+
+    /// Gives the losers' columns to the waiting names that have won.
+    fn assign_columns(mut self) -> Relabeling {
+        let dimension = self.places.dimension();
+        let (losers, winners): (Vec<usize>, Vec<usize>) =
+            (0..self.places.len()).partition(|&place| self.candidates[place].has_lost);
+        let (staying, entering) = winners.split_at(winners.partition_point(|&place| place < dimension));
+
+        let mut columns: Vec<Option<u32>> = vec![None; self.places.len()];
+        for &place in staying {
+            columns[place] = Some(place as u32);
+        }
+        // A new shared name takes over one of its own values' columns, so that no column is both left and entered.
         let mut free = Vec::new();
-        for column in (0..dimension).filter(|&column| self.has_lost[column]) {
-            match heir_of(column).filter(|&heir| columns[heir].is_none()) {
-                Some(heir) => columns[heir] = Some(column as u32),
+        for &column in losers.iter().filter(|&&place| place < dimension) {
+            match self.surviving_shared(column).filter(|&shared| columns[shared].is_none()) {
+                Some(shared) => columns[shared] = Some(column as u32),
                 None => free.push(column as u32),
             }
         }
-        let winners = Vec::from_iter((dimension..count).filter(|&place| !self.has_lost[place]));
-        for &place in &winners {
-            columns[place] = columns[place].or_else(|| free.pop());
+        for &place in entering {
+            if columns[place].is_none() {
+                columns[place] = free.pop();
+            }
         }
-        let (mut watched, mut dropped) = (Vec::new(), 0.0);
-        for place in (0..count).filter(|&place| self.has_lost[place]) {
-            columns[place] = heir_of(place).and_then(|heir| columns[heir]);
-            watched.push((key_of(&self.table.names[place]), self.tally(place).recent));
-            dropped += if self.heirs[place].is_none() { self.table.frequencies.columns[place].total } else { 0.0 };
+        for &place in &losers {
+            columns[place] = self.surviving_shared(place).and_then(|shared| columns[shared]);
         }
 
-        let tallies = Vec::from_iter(winners.iter().map(|&place| self.tally(place)));
-        let Table { names, places, waiting_bytes, frequencies, .. } = self.table;
-        for (place, tally) in winners.into_iter().zip(tallies) {
-            let column = columns[place].expect("there is a free column for each winner") as usize;
-            names.swap(column, place);
-            frequencies.columns[column] = tally;
+        self.watch(&losers);
+        let column_of = |place: usize| columns[place].expect("there is a free column for each winner") as usize;
+        for &place in entering {
+            self.frequencies.columns[column_of(place)] = self.tally(place);
         }
-        names.truncate(dimension);
-        frequencies.columns.truncate(dimension);
-        places.clear();
-        places.extend(names.iter().map(|name| key_of(name)).zip(0..));
-        *waiting_bytes = 0;
-        frequencies.dropped += dropped;
-        watched.append(&mut frequencies.watched);
-        trim(&mut watched, dimension);
-        frequencies.watched = watched.to_vec();
+        self.frequencies.columns.truncate(dimension);
+        self.places.promote(entering.iter().map(|&place| (place, column_of(place))));
         Relabeling { columns }
+    }
+
+    /// Remembers the losers' counts, so that one which keeps coming can win a column later.
+    fn watch(&mut self, losers: &[usize]) {
+        let mut watched = Vec::with_capacity(losers.len() + self.frequencies.watched.len());
+        let mut dropped = 0.0;
+        for &place in losers {
+            watched.push((key_of(&self.places.names()[place]), self.tally(place).recent));
+            if self.candidates[place].shared.is_none() {
+                dropped += self.frequencies.columns[place].total;
+            }
+        }
+        watched.append(&mut self.frequencies.watched);
+        self.frequencies.watched = watched;
+        self.frequencies.trim_watched(self.places.dimension());
+        self.frequencies.dropped += dropped;
     }
 }

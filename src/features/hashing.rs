@@ -3,14 +3,17 @@
 //! Checkpoints depend on every bit of this. It uses only integer arithmetic and libm's logarithm,
 //! which is the same on every platform.
 
-use super::{Encoding, FeatureSettings};
+use super::settings::{Encoding, FeatureSettings};
 
+/// SplitMix64's increment.
 const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
 
 #[derive(Clone)]
 pub struct Hashing {
     seed: u64,
+    /// The first column that names go to: the one after the intercept.
     first: u32,
+    /// How many columns they go to.
     width: u32,
     projection: Option<Projection>,
 }
@@ -33,6 +36,7 @@ fn mix(state: u64) -> u64 {
     state ^ (state >> 31)
 }
 
+/// 1 or -1, by the lowest bit.
 #[inline(always)]
 fn sign(bits: u64) -> f64 {
     f64::from_bits(1f64.to_bits() | bits << 63)
@@ -40,7 +44,8 @@ fn sign(bits: u64) -> f64 {
 
 impl Hashing {
     pub fn new(settings: &FeatureSettings, intercept: bool) -> Self {
-        let (first, width) = (u32::from(intercept), settings.dimension as u32 - u32::from(intercept));
+        let first = u32::from(intercept);
+        let width = settings.dimension as u32 - first;
         let nonzeros = settings.nonzeros.min(width as usize) as f64;
         let projection = (settings.encoding == Encoding::Projected).then(|| Projection {
             gap_scale: libm::log1p(-nonzeros / f64::from(width)).recip(),
@@ -62,13 +67,14 @@ impl Hashing {
 
     /// Calls `add` with each column of the name, and the share of its value that goes there.
     #[inline(always)]
-    pub fn spread(&self, key: u64, mut add: impl FnMut(u32, f64)) {
+    pub fn for_each_column(&self, key: u64, mut add: impl FnMut(u32, f64)) {
         let Some(Projection { gap_scale, size }) = self.projection else {
             let (column, share) = self.cell(key, 1.0);
             return add(column, share);
         };
         // The runs of zeros are geometric, so they can be skipped whole.
-        let (mut state, mut column) = (key ^ self.seed, 0u32);
+        let mut state = key ^ self.seed;
+        let mut column = 0u32;
         loop {
             state = state.wrapping_add(GOLDEN);
             let bits = mix(state);
@@ -91,7 +97,7 @@ mod tests {
     fn cells(encoding: Encoding, dimension: usize, seed: u64, name: &str) -> Vec<(u32, f64)> {
         let mut cells = Vec::new();
         let hashing = Hashing::new(&FeatureSettings { encoding, dimension, seed, nonzeros: 4 }, true);
-        hashing.spread(key_of(name), |column, share| cells.push((column, share)));
+        hashing.for_each_column(key_of(name), |column, share| cells.push((column, share)));
         cells
     }
 

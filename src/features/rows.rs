@@ -27,6 +27,7 @@ impl Rows {
     /// Adds cells to the unfinished row, as [`Self::push`] does.
     #[inline(always)]
     pub fn extend(&mut self, cells: impl Iterator<Item = (u32, f64)>) {
+        // Extending the pair reserves room in both once, where pushing would check for each cell.
         let mut both = (std::mem::take(&mut self.columns), std::mem::take(&mut self.values));
         both.extend(cells);
         (self.columns, self.values) = both;
@@ -71,31 +72,42 @@ impl Rows {
 
     /// Whether these are rows of a matrix with `width` columns, as any read from a file must be.
     pub fn is_valid(&self, width: usize) -> bool {
-        let mut last_row = vec![usize::MAX; width];
-        let mut is_new = |row: usize, column: u32| {
-            last_row.get_mut(column as usize).is_some_and(|last| std::mem::replace(last, row) != row)
-        };
-        self.ends.is_sorted()
-            && self.ends.last().map_or(0, |&end| end as usize) == self.cells()
-            && self.values.len() == self.cells()
-            && self.iter().enumerate().all(|(row, (columns, _))| columns.iter().all(|&column| is_new(row, column)))
+        let ends_fit = self.ends.is_sorted() && self.ends.last().map_or(0, |&end| end as usize) == self.cells();
+        if !ends_fit || self.values.len() != self.cells() {
+            return false;
+        }
+        let mut last_rows = vec![None; width];
+        for (row, (columns, _)) in self.iter().enumerate() {
+            for &column in columns {
+                match last_rows.get_mut(column as usize) {
+                    Some(last_row) if *last_row != Some(row) => *last_row = Some(row),
+                    _ => return false,
+                }
+            }
+        }
+        true
     }
 
     /// How many rows have each of `width` columns.
     pub fn counts(&self, width: usize) -> Vec<f64> {
         let mut counts = vec![0u32; width];
-        self.columns.iter().for_each(|&column| counts[column as usize] += 1);
+        for &column in &self.columns {
+            counts[column as usize] += 1;
+        }
         counts.into_iter().map(f64::from).collect()
     }
 
     /// The rows with each column moved to its entry in `columns`, or left out.
     pub fn relabeled(&self, columns: &[Option<u32>]) -> Self {
-        let (mut rows, mut builder) = (Self::default(), RowBuilder::default());
+        let mut rows = Self::default();
+        let mut builder = RowBuilder::default();
         rows.columns.reserve(self.cells());
         rows.values.reserve(self.cells());
         for (old, values) in self.iter() {
             for (&old, &value) in old.iter().zip(values) {
-                columns[old as usize].into_iter().for_each(|column| rows.push(column, value));
+                if let Some(column) = columns[old as usize] {
+                    rows.push(column, value);
+                }
             }
             builder.end_row(&mut rows);
         }
@@ -144,9 +156,10 @@ fn add_row((columns, values): (&[u32], &[f64]), factor: f64, sum: &mut [f64]) {
 /// Ends rows whose cells may share columns, or be zero.
 #[derive(Clone, Default)]
 pub struct RowBuilder {
-    /// All the cells that have been kept, in whatever rows.
+    /// How many cells this has kept, in all rows so far.
     kept: u64,
-    /// For each column, that count just after it was last kept.
+    /// For each column, what `kept` was just after its last cell. A stamp above the count at the start of a row shows
+    /// that the column is in the row already, and where. So nothing needs clearing between rows.
     stamps: Vec<u64>,
 }
 
@@ -154,7 +167,9 @@ impl RowBuilder {
     /// Sums the unfinished row's cells that share a column, and leaves out zeros.
     #[inline(always)]
     pub fn end_row(&mut self, rows: &mut Rows) {
-        let (start, before, mut length) = (rows.start(rows.len()), self.kept, 0);
+        let start = rows.start(rows.len());
+        let before = self.kept;
+        let mut length = 0;
         let columns = &mut rows.columns[start..];
         let values = &mut rows.values[start..][..columns.len()];
         for cell in 0..columns.len() {

@@ -1,99 +1,114 @@
-//! Runs a function over a file's lines on all cores, and hands the results back in order.
+//! Decodes a file's blocks on all cores, and hands the results back in order.
+//!
+//! The blocks are dealt to the workers in turn, and their results are collected in the same turn.
 
 use std::{io, thread};
 
-use crossbeam_channel::{Receiver, bounded};
+use crossbeam_channel::{Receiver, Sender, bounded};
 
-use super::{Records, blocks::lines};
-use crate::event::Rejection;
+use super::{
+    block::{Block, Blocks, Decoded, Sink},
+    open::Records,
+};
+use crate::{
+    event::{Builder, Context, Events, Purpose},
+    wall_clock,
+};
 
 /// Blocks that wait for each worker.
 const QUEUED_BLOCKS: usize = 4;
-/// Results that wait, from all the workers: enough to parse the next batch while one is folded.
+/// Results that wait, from all the workers: enough to decode the next batch while one is folded.
 const QUEUED_RESULTS: usize = 96;
 /// One thread takes all the results, and cannot keep up with more workers than this.
 const MOST_WORKERS: usize = 8;
 
-/// What came of one block.
-pub struct Outcome<T> {
-    pub output: T,
-    /// Each refused line by its number in the file, from 1.
-    pub rejections: Vec<(u64, Rejection)>,
-    /// The numbers of the other lines that were not blank.
-    pub accepted: Vec<u64>,
-    lines: u64,
+/// What goes through a channel. The end is a message too, so that a thread that died is not mistaken for it.
+enum Turn<T> {
+    Next(T),
+    Failed(io::Error),
+    End,
 }
 
-/// Calls `work` on each line that is not blank, to add to its block's output. `fresh` makes an
-/// empty output, given the worker's last one as a guide to the size.
-pub fn map_lines<T: Default + Send + 'static>(
-    Records { format, blocks }: Records,
-    fresh: fn(&T) -> T,
-    mut work: impl FnMut(Result<&[u8], Rejection>, &mut T) -> Result<(), Rejection> + Clone + Send + 'static,
-) -> impl Iterator<Item = io::Result<Outcome<T>>> {
-    let work = move |line: &[u8], output: &mut T| work(format.event(line), output);
+/// Yields each decoded block, with what `work` made of it on the worker's thread.
+pub fn decode_in_parallel<T: Send + 'static>(
+    records: Records,
+    builder: Builder,
+    purpose: Purpose,
+    work: impl Fn(&Decoded) -> T + Clone + Send + 'static,
+) -> impl Iterator<Item = io::Result<(Decoded, T)>> {
     let workers = rayon::current_num_threads().min(MOST_WORKERS);
-    let (inputs, outputs): (Vec<_>, Vec<_>) = (0..workers)
-        .map(|_| {
-            let (input, blocks) = bounded(QUEUED_BLOCKS);
-            (input, Worker::spawn(blocks, QUEUED_RESULTS / workers, fresh, work.clone()))
-        })
-        .unzip();
-    // The reader is never joined: it may be waiting on standard input when the caller gives up.
-    // Its last word is `None`, so that a thread that died is not mistaken for the end of the file.
-    thread::spawn(move || {
-        let blocks = blocks.map(Some).chain([None]);
-        blocks.zip(inputs.iter().cycle()).try_for_each(|(block, input)| input.send(block))
-    });
-
-    let mut lines_before = 0;
-    (0..workers).cycle().map_while(move |turn| outputs[turn].recv().expect("a reader thread died")).map(
-        move |outcome| {
-            let mut outcome = outcome?;
-            outcome.rejections.iter_mut().for_each(|(line, _)| *line += lines_before);
-            outcome.accepted.iter_mut().for_each(|line| *line += lines_before);
-            lines_before += outcome.lines;
-            Ok(outcome)
-        },
-    )
-}
-
-type Turn<T> = Option<io::Result<T>>;
-
-struct Worker<T, F> {
-    next_output: T,
-    fresh: fn(&T) -> T,
-    work: F,
-}
-
-impl<T: Default + Send + 'static, F: FnMut(&[u8], &mut T) -> Result<(), Rejection> + Send + 'static> Worker<T, F> {
-    fn spawn(blocks: Receiver<Turn<Vec<u8>>>, room: usize, fresh: fn(&T) -> T, work: F) -> Receiver<Turn<Outcome<T>>> {
-        let (results, outcomes) = bounded(room);
-        let mut worker = Self { next_output: T::default(), fresh, work };
-        thread::spawn(move || {
-            let run = |turn: Turn<Vec<u8>>| turn.map(|block| block.map(|block| worker.run(&block)));
-            blocks.into_iter().map(run).try_for_each(|outcome| results.send(outcome))
-        });
-        outcomes
+    let mut to_workers = Vec::new();
+    let mut from_workers = Vec::new();
+    for _ in 0..workers {
+        let (to_worker, blocks) = bounded(QUEUED_BLOCKS);
+        let (results, from_worker) = bounded(QUEUED_RESULTS / workers);
+        let worker = Worker { builder: builder.clone(), purpose, next_events: Events::default() };
+        let work = work.clone();
+        thread::spawn(move || worker.run(&blocks, &results, work));
+        to_workers.push(to_worker);
+        from_workers.push(from_worker);
     }
+    // The reader is never joined: it may be waiting on standard input when the caller gives up.
+    thread::spawn(move || deal(records.blocks, &to_workers));
 
-    fn run(&mut self, block: &[u8]) -> Outcome<T> {
-        let mut outcome = Outcome {
-            output: std::mem::take(&mut self.next_output),
-            rejections: Vec::new(),
-            accepted: Vec::new(),
-            lines: 0,
+    (0..workers).cycle().map_while(move |worker| match from_workers[worker].recv().expect("a reader thread died") {
+        Turn::Next(result) => Some(Ok(result)),
+        Turn::Failed(error) => Some(Err(error)),
+        Turn::End => None,
+    })
+}
+
+fn deal(mut blocks: Blocks, workers: &[Sender<Turn<Box<dyn Block>>>]) {
+    for worker in workers.iter().cycle() {
+        let turn = match blocks.next() {
+            Some(Ok(block)) => Turn::Next(block),
+            Some(Err(error)) => Turn::Failed(error),
+            None => Turn::End,
         };
-        for line in lines(block) {
-            outcome.lines += 1;
-            if !line.trim_ascii().is_empty() {
-                match (self.work)(line, &mut outcome.output) {
-                    Ok(()) => outcome.accepted.push(outcome.lines),
-                    Err(rejection) => outcome.rejections.push((outcome.lines, rejection)),
+        let is_last = !matches!(turn, Turn::Next(_));
+        if worker.send(turn).is_err() || is_last {
+            return;
+        }
+    }
+}
+
+struct Worker {
+    builder: Builder,
+    purpose: Purpose,
+    /// Empty, with room for as much as the last block gave.
+    next_events: Events,
+}
+
+impl Worker {
+    fn run<T>(
+        mut self,
+        blocks: &Receiver<Turn<Box<dyn Block>>>,
+        results: &Sender<Turn<(Decoded, T)>>,
+        work: impl Fn(&Decoded) -> T,
+    ) {
+        for turn in blocks {
+            let result = match turn {
+                Turn::Next(block) => {
+                    let decoded = self.decode(&*block);
+                    let output = work(&decoded);
+                    Turn::Next((decoded, output))
                 }
+                Turn::Failed(error) => Turn::Failed(error),
+                Turn::End => Turn::End,
+            };
+            if results.send(result).is_err() {
+                return;
             }
         }
-        self.next_output = (self.fresh)(&outcome.output);
-        outcome
+    }
+
+    fn decode(&mut self, block: &dyn Block) -> Decoded {
+        // A pipe can stay open for days, so the clock is read for each block.
+        let context = Context { now: Some(wall_clock::milliseconds()), ..Context::undated(self.purpose) };
+        let decoded = Decoded { events: std::mem::take(&mut self.next_events), ..Decoded::default() };
+        let mut sink = Sink { builder: &mut self.builder, context, decoded };
+        block.decode(&mut sink);
+        self.next_events = sink.decoded.events.with_like_capacity();
+        sink.decoded
     }
 }

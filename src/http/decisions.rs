@@ -12,10 +12,9 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use serde::{Deserialize, Serialize};
-use serde_json::value::RawValue;
 use tokio::task::block_in_place;
 
-use super::{Api, ApiError, events::Body};
+use super::{api::Api, body::Body, error::ApiError};
 use crate::{event::Purpose, posterior::Level, random::fresh_seed};
 
 /// A body up to this size is answered in less time than it takes to hand the thread's other work away.
@@ -37,21 +36,26 @@ pub async fn predict(
     query: Result<Query<PredictQuery>, QueryRejection>,
     body: Result<Bytes, BytesRejection>,
 ) -> Result<Response, ApiError> {
-    let (Query(PredictQuery { level, sample, seed }), body) = (query?, body?);
+    let Query(PredictQuery { level, sample, seed }) = query?;
+    let bytes = body?;
     if seed.is_some() && !sample {
         return Err(ApiError::bad_request("seed has no use without sample=true"));
     }
     let snapshot = &api.solved().await?.snapshot;
     let answer = || {
-        let Body { is_list, events, .. } = Body::parse(&body, api.parser.clone(), Purpose::Predict)?;
+        let body = Body::split(&bytes)?;
+        let events = body.parse(&api.parser, Purpose::Predict)?;
         let predictions = if sample {
             snapshot.predict_drawn(events.iter(), level, seed.unwrap_or_else(fresh_seed))
         } else {
             events.iter().map(|event| snapshot.predict(&event, level)).collect()
         };
-        Ok(if is_list { Json(predictions).into_response() } else { Json(predictions[0]).into_response() })
+        Ok(match body {
+            Body::One(_) => Json(predictions[0]).into_response(),
+            Body::List(_) => Json(predictions).into_response(),
+        })
     };
-    if body.len() <= SMALL_BODY_BYTES { answer() } else { block_in_place(answer) }
+    if bytes.len() <= SMALL_BODY_BYTES { answer() } else { block_in_place(answer) }
 }
 
 #[derive(Default, Deserialize)]
@@ -60,32 +64,17 @@ pub struct CompareQuery {
     level: Level,
 }
 
-/// Serde reads this from a list of two as well.
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-struct Pair<'a> {
-    #[serde(borrow)]
-    a: &'a RawValue,
-    b: &'a RawValue,
-}
-
 pub async fn compare(
     State(api): State<Arc<Api>>,
     query: Result<Query<CompareQuery>, QueryRejection>,
     body: Result<Bytes, BytesRejection>,
 ) -> Result<Response, ApiError> {
-    let (Query(CompareQuery { level }), body) = (query?, body?);
+    let Query(CompareQuery { level }) = query?;
+    let bytes = body?;
     let solved = api.solved().await?;
     block_in_place(|| {
-        let Pair { a, b } = serde_json::from_slice(Body::trimmed(&body)).map_err(|error| {
-            ApiError::bad_request(format!(
-                r#"the body must be {{"a": EVENT, "b": EVENT}}, or a list of two events: {error}"#
-            ))
-        })?;
-        let messages = vec![a.get().as_bytes(), b.get().as_bytes()];
-        let Body { events, .. } = Body::of(messages, true, api.parser.clone(), Purpose::Predict)?;
-        let pair = Vec::from_iter(events.iter());
-        Ok(Json(solved.snapshot.compare(&pair[0], &pair[1], level)).into_response())
+        let events = Body::split_pair(&bytes)?.parse(&api.parser, Purpose::Predict)?;
+        Ok(Json(solved.snapshot.compare(&events.get(0), &events.get(1), level)).into_response())
     })
 }
 
@@ -112,7 +101,8 @@ pub async fn samples(
     let Query(SamplesQuery { n, seed, prefix }) = query?;
     let snapshot = &api.solved().await?.snapshot;
     let all = snapshot.encoder.names();
-    let (most, seed) = (MOST_DRAWN_VALUES / all.len().max(16), seed.unwrap_or_else(fresh_seed));
+    let most = MOST_DRAWN_VALUES / all.len().max(16);
+    let seed = seed.unwrap_or_else(fresh_seed);
     let count = n.unwrap_or(DEFAULT_DRAWS.min(most));
     if count > most {
         return Err(ApiError::bad_request(format!("n={count}: with {} coefficients, n is at most {most}", all.len())));

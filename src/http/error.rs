@@ -8,7 +8,7 @@ use axum::{
 };
 use serde_json::{Value, json};
 
-use super::MOST_BODY_BYTES;
+pub const MOST_BODY_BYTES: usize = 16 << 20;
 
 pub struct ApiError {
     status: StatusCode,

@@ -14,16 +14,21 @@ use axum::{
 use constant_time_eq::constant_time_eq;
 use tokio::sync::Semaphore;
 
-use super::{ApiError, HttpSettings, MOST_BODY_BYTES, pages};
+use super::{
+    error::{ApiError, MOST_BODY_BYTES},
+    pages,
+};
+use crate::config::HttpSettings;
 
 pub struct Guard {
     settings: HttpSettings,
-    seats: Semaphore,
+    /// One for each request that may be answered at once.
+    permits: Semaphore,
 }
 
 impl Guard {
     pub fn new(settings: &HttpSettings) -> Arc<Self> {
-        Arc::new(Self { settings: settings.clone(), seats: Semaphore::new(settings.max_requests) })
+        Arc::new(Self { settings: settings.clone(), permits: Semaphore::new(settings.max_requests) })
     }
 
     fn admits(&self, headers: &HeaderMap) -> bool {
@@ -50,7 +55,7 @@ pub async fn check(State(guard): State<Arc<Guard>>, request: Request, next: Next
         return ApiError::too_long().into_response();
     }
     let HttpSettings { timeout, max_requests, .. } = guard.settings;
-    let Ok(_seat) = guard.seats.try_acquire() else {
+    let Ok(_permit) = guard.permits.try_acquire() else {
         let message = format!("{max_requests} requests are being answered already (http.max_requests)");
         return ([(RETRY_AFTER, "1")], ApiError::new(StatusCode::SERVICE_UNAVAILABLE, message)).into_response();
     };

@@ -9,12 +9,18 @@ use axum::{
 };
 use tokio::task::block_in_place;
 
-use super::{Api, ApiError};
+use super::{api::Api, error::ApiError};
 use crate::report::{Diagnostics, Selection};
 
-/// Reads the parameters by hand, since `name` may repeat. Also says whether a covariance is wanted.
-fn selection(parameters: Vec<(String, String)>) -> Result<(Selection, bool), ApiError> {
-    let (mut selection, mut covariance) = (Selection::default(), false);
+#[derive(Default)]
+struct PosteriorQuery {
+    selection: Selection,
+    covariance: bool,
+}
+
+/// Reads the parameters by hand, since `name` may repeat.
+fn parse_query(parameters: Vec<(String, String)>) -> Result<PosteriorQuery, ApiError> {
+    let PosteriorQuery { mut selection, mut covariance } = PosteriorQuery::default();
     for (key, value) in parameters {
         let refuse = |problem: &dyn Display| ApiError::bad_request(format!("{key}={value}: {problem}"));
         match key.as_str() {
@@ -27,14 +33,14 @@ fn selection(parameters: Vec<(String, String)>) -> Result<(Selection, bool), Api
             _ => return Err(refuse(&"the parameters are top, prefix, search, name, level and covariance")),
         }
     }
-    Ok((selection, covariance))
+    Ok(PosteriorQuery { selection, covariance })
 }
 
 pub async fn posterior(
     State(api): State<Arc<Api>>,
     query: Result<Query<Vec<(String, String)>>, QueryRejection>,
 ) -> Result<Response, ApiError> {
-    let (selection, covariance) = selection(query?.0)?;
+    let PosteriorQuery { selection, covariance } = parse_query(query?.0)?;
     let solved = api.solved().await?;
     block_in_place(|| {
         let mut document = solved.document(&selection);

@@ -10,7 +10,7 @@ use axum::{
 };
 use serde_json::{Value, json};
 
-use super::{Api, ApiError};
+use super::{api::Api, error::ApiError};
 
 /// An answer is proof enough: the process ends when any of its workers dies.
 pub async fn health() -> Json<Value> {

@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use axum::Router;
 use hyper::server::conn::http1;
 use hyper_util::{
     rt::{TokioIo, TokioTimer},
@@ -14,15 +13,20 @@ use tokio::{
     sync::{Semaphore, oneshot},
 };
 
+use super::{api::Api, routes::router};
+use crate::config::HttpSettings;
+
 /// More wait to be accepted. This leaves descriptors for Kafka and checkpoints under the usual limit of 1,024.
 static CONNECTIONS: Semaphore = Semaphore::const_new(900);
 
 /// Serves until `stopped`, and then until the requests under way are answered.
-pub async fn run(listener: TcpListener, router: Router, timeout: Duration, mut stopped: oneshot::Receiver<()>) {
-    let (mut builder, graceful) = (http1::Builder::new(), GracefulShutdown::new());
-    builder.timer(TokioTimer::new()).header_read_timeout(timeout);
+pub async fn serve(listener: TcpListener, api: Api, settings: HttpSettings, mut stopped: oneshot::Receiver<()>) {
+    let router = router(api, &settings);
+    let graceful = GracefulShutdown::new();
+    let mut builder = http1::Builder::new();
+    builder.timer(TokioTimer::new()).header_read_timeout(settings.timeout);
     loop {
-        let (seat, accepted) = tokio::select! {
+        let (permit, accepted) = tokio::select! {
             arrival = async { (CONNECTIONS.acquire().await, listener.accept().await) } => arrival,
             _ = &mut stopped => break,
         };
@@ -30,7 +34,11 @@ pub async fn run(listener: TcpListener, router: Router, timeout: Duration, mut s
             Ok(stream) => {
                 let service = TowerToHyperService::new(router.clone());
                 let connection = graceful.watch(builder.serve_connection(TokioIo::new(stream), service));
-                tokio::spawn(async move { drop((connection.await, seat)) });
+                tokio::spawn(async move {
+                    // A client that goes away is no news.
+                    let _ = connection.await;
+                    drop(permit);
+                });
             }
             Err(error) => {
                 tracing::warn!("cannot accept a connection: {error}");

@@ -2,23 +2,23 @@
 
 use std::{collections::BTreeMap, time::Instant};
 
-use serde::{Deserialize, Serialize};
+use crate::{checkpoint::Stream, config::AfterLoss};
 
-use crate::checkpoint::Stream;
+/// What a reader does when the offsets that it was to read are gone.
+#[derive(Clone, Copy, PartialEq)]
+pub enum OnLoss {
+    /// What `kafka.after_loss` says.
+    Follow(AfterLoss),
+    /// It stops until its caller restarts it somewhere.
+    LeaveToCaller,
+}
 
-/// The values of `kafka.after_loss`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum AfterLoss {
-    #[default]
-    Stop,
-    /// From the nearest offset that still exists, or from the start of a topic that is another one.
-    Continue,
-    /// From the end of whatever is affected.
-    Latest,
-    /// Not a setting: the reader waits until its owner has told it where to go on.
-    #[serde(skip)]
-    Ask,
+/// The offsets that a partition holds.
+#[derive(Clone, Copy)]
+pub struct Bounds {
+    pub first: i64,
+    /// Just after the last.
+    pub end: i64,
 }
 
 /// What the brokers said of a topic.
@@ -27,38 +27,49 @@ pub struct Survey {
     pub begun: Instant,
     pub cluster_id: Option<String>,
     pub topic_id: Option<String>,
-    /// Each partition's first offset and its end. There are none if the topic does not exist.
-    pub bounds: BTreeMap<i32, (i64, i64)>,
+    /// By partition. There are none if the topic does not exist.
+    pub bounds: BTreeMap<i32, Bounds>,
+}
+
+/// Where reading would go on.
+pub struct Continuation {
+    pub stream: Stream,
+    /// What would be lost by that, in words.
+    pub losses: Vec<String>,
 }
 
 impl Survey {
     /// Why this is not the topic that was read, if it is not.
     pub fn replacement(&self, stream: &Stream) -> Option<String> {
-        let change =
-            |ours: &Option<String>, theirs: &Option<String>| ours.clone().zip(theirs.clone()).filter(|(a, b)| a != b);
-        let cluster = change(&stream.cluster_id, &self.cluster_id)
-            .map(|(known, found)| format!("the offsets belong to cluster {known}, but this is {found}"));
-        cluster.or_else(|| {
-            change(&stream.topic_id, &self.topic_id)
-                .map(|(known, found)| format!("the topic was recreated: its id was {known}, but is {found}"))
-        })
+        if let (Some(known), Some(found)) = (&stream.cluster_id, &self.cluster_id)
+            && known != found
+        {
+            return Some(format!("the offsets belong to cluster {known}, but this is {found}"));
+        }
+        if let (Some(known), Some(found)) = (&stream.topic_id, &self.topic_id)
+            && known != found
+        {
+            return Some(format!("the topic was recreated: its id was {known}, but is {found}"));
+        }
+        None
     }
 
-    /// The stream as it would go on, and what would be lost by that. Offsets are checked only for `idle`
-    /// partitions, which must not have been read since the survey was begun.
-    pub fn continuation(&self, stream: &Stream, idle: &[i32], policy: AfterLoss) -> (Stream, Vec<String>) {
-        let (mut stream, mut losses) = (stream.clone(), Vec::from_iter(self.replacement(stream)));
-        if !losses.is_empty() {
-            let ends = self
-                .bounds
-                .iter()
-                .filter(|_| policy == AfterLoss::Latest)
-                .map(|(&partition, &(_, end))| (partition, end));
-            stream = Stream { topic: stream.topic, offsets: ends.collect(), ..Stream::default() };
+    /// Offsets are checked only for `idle` partitions, which must not have been read since the survey was begun.
+    pub fn continuation(&self, stream: &Stream, idle: &[i32], on_loss: OnLoss) -> Continuation {
+        let skips_to_end = on_loss == OnLoss::Follow(AfterLoss::Latest);
+        let mut stream = stream.clone();
+        let mut losses = Vec::new();
+        if let Some(cause) = self.replacement(&stream) {
+            losses.push(cause);
+            stream = Stream::at_start_of(&stream.topic);
+            if skips_to_end {
+                stream.offsets.extend(self.bounds.iter().map(|(&partition, bounds)| (partition, bounds.end)));
+            }
         }
         stream.cluster_id = self.cluster_id.clone().or(stream.cluster_id);
         stream.topic_id = self.topic_id.clone().or(stream.topic_id);
-        for (partition, &(first, end)) in self.bounds.iter().filter(|(partition, _)| idle.contains(partition)) {
+        for (partition, &Bounds { first, end }) in self.bounds.iter().filter(|(partition, _)| idle.contains(partition))
+        {
             // A partition has an offset even before it has a message, so that one which expires unread is noticed.
             let next = stream.offsets.entry(*partition).or_insert(first);
             if !(first..=end).contains(next) {
@@ -66,10 +77,10 @@ impl Survey {
                 losses.push(format!(
                     "partition {partition} is to go on at offset {next}, but holds {first} to {end}: {cause}"
                 ));
-                *next = if policy == AfterLoss::Latest { end } else { (*next).min(end).max(first) };
-                stream.witnesses.remove(partition);
+                *next = if skips_to_end { end } else { (*next).min(end).max(first) };
+                stream.last_messages.remove(partition);
             }
         }
-        (stream, losses)
+        Continuation { stream, losses }
     }
 }

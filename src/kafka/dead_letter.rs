@@ -14,8 +14,8 @@ use rdkafka::{
     producer::{BaseRecord, Producer, ProducerContext, ThreadedProducer},
 };
 
-use super::{KafkaSettings, Logged};
-use crate::{event::Rejection, metrics::Metrics, setting::SettingError};
+use super::client::{Logged, client};
+use crate::{config::KafkaSettings, event::Rejection, metrics::Metrics, setting::SettingError};
 
 /// For room in the producer's queue, and again for letters to arrive before a checkpoint.
 const WAIT: Duration = Duration::from_secs(10);
@@ -28,32 +28,42 @@ pub struct Place {
 }
 
 impl Place {
-    pub fn of(message: &BorrowedMessage<'_>, keep: bool) -> Self {
-        Self {
-            partition: message.partition(),
-            offset: message.offset(),
-            original: keep.then(|| Box::new(message.detach())),
-        }
+    pub fn of(message: &BorrowedMessage<'_>) -> Self {
+        Self { partition: message.partition(), offset: message.offset(), original: None }
+    }
+
+    pub fn with_copy(message: &BorrowedMessage<'_>) -> Self {
+        Self { original: Some(Box::new(message.detach())), ..Self::of(message) }
     }
 }
 
 pub struct DeadLetters {
-    producer: ThreadedProducer<Ledger>,
+    producer: ThreadedProducer<Deliveries>,
     topic: String,
 }
 
-struct Ledger {
-    /// How many letters have been sent, and the numbers of those still on their way.
-    letters: Mutex<(usize, BTreeSet<usize>)>,
+/// Keeps track of the letters that are on their way.
+struct Deliveries {
+    letters: Mutex<Letters>,
     settled: Condvar,
     metrics: Arc<Metrics>,
+}
+
+/// Letters are numbered from 1, in the order that they are sent.
+#[derive(Default)]
+struct Letters {
+    sent: usize,
+    pending: BTreeSet<usize>,
 }
 
 impl DeadLetters {
     /// `None` unless there is a topic for them.
     pub fn new(settings: &KafkaSettings, metrics: Arc<Metrics>) -> Result<Option<Self>, SettingError> {
         let topic = settings.dead_letter_topic.clone();
-        let ledger = Ledger { letters: Mutex::default(), settled: Condvar::new(), metrics };
+        if topic.is_empty() {
+            return Ok(None);
+        }
+        let deliveries = Deliveries { letters: Mutex::default(), settled: Condvar::new(), metrics };
         let properties = [
             ("enable.idempotence", "true"),
             // A letter outlasts any outage. The broker alone decides what is too large.
@@ -61,11 +71,11 @@ impl DeadLetters {
             ("message.max.bytes", "100000000"),
             ("queue.buffering.max.kbytes", "131072"),
         ];
-        (!topic.is_empty()).then(|| Ok(Self { producer: settings.client(ledger, &properties)?, topic })).transpose()
+        Ok(Some(Self { producer: client(settings, deliveries, &properties)?, topic }))
     }
 
     pub fn send(&self, place: &Place, rejection: &Rejection) {
-        let (Some(original), ledger) = (&place.original, self.producer.context()) else { return };
+        let Some(original) = &place.original else { return };
         let mut headers = original.headers().cloned().unwrap_or_default();
         for (key, value) in [
             ("passglm.reason", rejection.reason.name()),
@@ -76,42 +86,45 @@ impl DeadLetters {
         ] {
             headers = headers.insert(Header { key, value: Some(value) });
         }
-        let number = {
-            let (sent, pending) = &mut *ledger.letters.lock().expect("no holder panics");
-            *sent += 1;
-            pending.insert(*sent);
-            *sent
-        };
-        let (key, payload, start) = (original.key(), original.payload(), Instant::now());
-        let mut record =
-            BaseRecord { key, payload, ..BaseRecord::with_opaque_to(&self.topic, number).headers(headers) };
+        let deliveries = self.producer.context();
+        let number = deliveries.begin();
+        let addressed = BaseRecord::with_opaque_to(&self.topic, number).headers(headers);
+        let mut record = BaseRecord { key: original.key(), payload: original.payload(), ..addressed };
+        let start = Instant::now();
         while let Err((error, back)) = self.producer.send(record) {
             if error.rdkafka_error_code() != Some(RDKafkaErrorCode::QueueFull) || start.elapsed() > WAIT {
-                return ledger.settle(number, Some(&error));
+                return deliveries.settle(number, Some(&error));
             }
             std::thread::sleep(Duration::from_millis(10));
             record = back;
         }
     }
 
-    /// Waits until every letter sent so far has arrived or failed for good. Behind a checkpoint or a delta no
-    /// message is read again, so neither may come first.
+    /// Waits until every letter sent so far has arrived or failed for good. A checkpoint or a delta must
+    /// wait for this, since the messages that it covers are never read again.
     pub fn flush(&self) -> anyhow::Result<()> {
-        let ledger = self.producer.context();
-        let letters = ledger.letters.lock().expect("no holder panics");
-        let last = letters.0;
-        let waited = ledger
-            .settled
-            .wait_timeout_while(letters, WAIT, |(_, pending)| pending.first().is_some_and(|&first| first <= last));
-        anyhow::ensure!(
-            !waited.expect("no holder panics").1.timed_out(),
-            "kafka.dead_letter_topic has not taken the bad messages yet"
-        );
+        let deliveries = self.producer.context();
+        let letters = deliveries.letters.lock().expect("no holder panics");
+        let last = letters.sent;
+        let is_pending = |letters: &mut Letters| letters.pending.first().is_some_and(|&first| first <= last);
+        let (_letters, wait) =
+            deliveries.settled.wait_timeout_while(letters, WAIT, is_pending).expect("no holder panics");
+        anyhow::ensure!(!wait.timed_out(), "kafka.dead_letter_topic has not taken the bad messages yet");
         Ok(())
     }
 }
 
-impl Ledger {
+impl Deliveries {
+    /// Returns the new letter's number.
+    fn begin(&self) -> usize {
+        let mut letters = self.letters.lock().expect("no holder panics");
+        letters.sent += 1;
+        let number = letters.sent;
+        letters.pending.insert(number);
+        number
+    }
+
+    /// Counts a letter as delivered, or as failed for good.
     fn settle(&self, number: usize, error: Option<&KafkaError>) {
         match error {
             None => self.metrics.dead_letters.inc(),
@@ -123,12 +136,12 @@ impl Ledger {
                 }
             }
         }
-        self.letters.lock().expect("no holder panics").1.remove(&number);
+        self.letters.lock().expect("no holder panics").pending.remove(&number);
         self.settled.notify_all();
     }
 }
 
-impl ClientContext for Ledger {
+impl ClientContext for Deliveries {
     fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
         Logged.log(level, facility, message);
     }
@@ -138,7 +151,7 @@ impl ClientContext for Ledger {
     }
 }
 
-impl ProducerContext for Ledger {
+impl ProducerContext for Deliveries {
     type DeliveryOpaque = usize;
 
     fn delivery(&self, result: &DeliveryResult<'_>, number: usize) {

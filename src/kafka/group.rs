@@ -15,8 +15,11 @@ use rdkafka::{
     error::{KafkaError, KafkaResult},
 };
 
-use super::{KafkaSettings, Logged, offsets};
-use crate::checkpoint::Stream;
+use super::{
+    client::{Logged, client},
+    offsets,
+};
+use crate::{checkpoint::Stream, config::KafkaSettings};
 
 pub struct Group {
     consumer: BaseConsumer<Changes>,
@@ -25,8 +28,8 @@ pub struct Group {
 #[derive(Default)]
 struct Changes {
     has_rebalanced: AtomicBool,
-    /// Whether a poll that gave nothing has served an event all the same.
-    has_served: AtomicBool,
+    /// A poll that runs a callback returns nothing, just as one that finds the queue empty. Each callback sets this.
+    has_run_callback: AtomicBool,
 }
 
 impl Group {
@@ -36,7 +39,7 @@ impl Group {
         if settings.properties.get("group.protocol").is_none_or(|protocol| protocol == "classic") {
             defaults.extend([("session.timeout.ms", "15000"), ("heartbeat.interval.ms", "1000")]);
         }
-        let consumer: BaseConsumer<Changes> = settings.client(Changes::default(), &defaults)?;
+        let consumer: BaseConsumer<Changes> = client(settings, Changes::default(), &defaults)?;
         consumer.subscribe(&[&settings.topic])?;
         Ok(Self { consumer })
     }
@@ -49,11 +52,17 @@ impl Group {
             match self.consumer.poll(Duration::ZERO) {
                 Some(Err(error @ KafkaError::MessageConsumptionFatal(_))) => return Err(error.into()),
                 Some(Err(error)) => tracing::debug!("the consumer group: {error}"),
-                None if changes.has_served.swap(false, Ordering::Relaxed) => {}
-                _ => break,
+                Some(Ok(_)) => break,
+                None => {
+                    let has_run_callback = changes.has_run_callback.swap(false, Ordering::Relaxed);
+                    if !has_run_callback {
+                        break;
+                    }
+                }
             }
         }
-        if !changes.has_rebalanced.swap(false, Ordering::Relaxed) {
+        let has_rebalanced = changes.has_rebalanced.swap(false, Ordering::Relaxed);
+        if !has_rebalanced {
             return Ok(None);
         }
         Ok(Some(self.consumer.assignment()?.elements().iter().map(|element| element.partition()).collect()))
@@ -68,12 +77,12 @@ impl Group {
 
 impl ClientContext for Changes {
     fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
-        self.has_served.store(true, Ordering::Relaxed);
+        self.has_run_callback.store(true, Ordering::Relaxed);
         Logged.log(level, facility, message);
     }
 
     fn error(&self, error: KafkaError, reason: &str) {
-        self.has_served.store(true, Ordering::Relaxed);
+        self.has_run_callback.store(true, Ordering::Relaxed);
         Logged.error(error, reason);
     }
 }
@@ -88,6 +97,6 @@ impl ConsumerContext for Changes {
     }
 
     fn commit_callback(&self, _: KafkaResult<()>, _: &TopicPartitionList) {
-        self.has_served.store(true, Ordering::Relaxed);
+        self.has_run_callback.store(true, Ordering::Relaxed);
     }
 }

@@ -10,7 +10,9 @@ use rdkafka::{
 
 pub fn list(topic: &str, offsets: impl IntoIterator<Item = (i32, Offset)>) -> KafkaResult<TopicPartitionList> {
     let mut list = TopicPartitionList::new();
-    offsets.into_iter().try_for_each(|(partition, offset)| list.add_partition_offset(topic, partition, offset))?;
+    for (partition, offset) in offsets {
+        list.add_partition_offset(topic, partition, offset)?;
+    }
     Ok(list)
 }
 
@@ -26,9 +28,11 @@ pub fn commit<'a, C: ConsumerContext>(
     topic: &str,
     offsets: impl IntoIterator<Item = (&'a i32, &'a i64)>,
 ) {
-    let list = list(topic, offsets.into_iter().map(|(&partition, &next)| (partition, Offset::Offset(next))));
-    let send = |list: TopicPartitionList| (list.count() > 0).then(|| consumer.commit(&list, CommitMode::Async));
-    if let Err(error) = list.and_then(|list| send(list).transpose()) {
+    let offsets = Vec::from_iter(offsets.into_iter().map(|(&partition, &next)| (partition, Offset::Offset(next))));
+    if offsets.is_empty() {
+        return;
+    }
+    if let Err(error) = list(topic, offsets).and_then(|list| consumer.commit(&list, CommitMode::Async)) {
         tracing::warn!("cannot commit offsets to the group: {error}");
     }
 }

@@ -1,4 +1,4 @@
-//! Writes to the summaries topic: each summary's chunks in one transaction.
+//! Writes to the summaries topic: each summary's fragments in one transaction.
 //!
 //! The group's offsets stay out of it. librdkafka's `send_offsets_to_transaction` ignores its timeout, and after a
 //! broker's restart may never return. A delta names the offsets that it covers, and those alone decide if it counts.
@@ -14,20 +14,20 @@ use rdkafka::{
 };
 use tokio::runtime::Handle;
 
-use super::{KafkaSettings, Logged};
-use crate::random::fresh_seed;
+use super::client::{Logged, client};
+use crate::{config::KafkaSettings, random::fresh_seed};
 
-/// Chunks on their way at once.
+/// Fragments on their way at once.
 const IN_FLIGHT: usize = 32;
 
 pub struct Outbox {
     settings: KafkaSettings,
     topic: String,
-    /// Of this process alone, so that no two instances can fence each other by mistake.
+    /// The transactional id. It is this process's alone, so that no two instances can fence each other by mistake.
     id: String,
     /// For a whole transaction. One that a killed instance has left open holds back all readers this long.
     timeout: Duration,
-    /// `None` after a failure that it could not recover from.
+    /// `None` at first, and after a transaction that could not even be aborted.
     producer: Option<FutureProducer<Logged>>,
     runtime: Handle,
 }
@@ -65,26 +65,35 @@ impl Outbox {
         Ok(answer.elements().iter().try_for_each(|element| element.error())?)
     }
 
-    /// Returns the offset of the last chunk. After an error the chunks may have been published all the same.
-    pub fn publish(&mut self, chunks: &[Vec<u8>]) -> anyhow::Result<i64> {
-        let producer = self.producer.take().map_or_else(|| self.connect(), Ok)?;
-        let result = self.transact(&producer, chunks);
-        if result.is_ok() || producer.abort_transaction(self.timeout).is_ok() {
+    /// Returns the offset of the last fragment. After an error the fragments may have been published all the same.
+    pub fn publish(&mut self, fragments: &[Vec<u8>]) -> anyhow::Result<i64> {
+        let producer = match self.producer.take() {
+            Some(producer) => producer,
+            None => self.connect()?,
+        };
+        let result = self.transact(&producer, fragments);
+        let is_usable = match &result {
+            Ok(_) => true,
+            Err(_) => producer.abort_transaction(self.timeout).is_ok(),
+        };
+        if is_usable {
             self.producer = Some(producer);
         }
         result
     }
 
-    fn transact(&self, producer: &FutureProducer<Logged>, chunks: &[Vec<u8>]) -> anyhow::Result<i64> {
+    fn transact(&self, producer: &FutureProducer<Logged>, fragments: &[Vec<u8>]) -> anyhow::Result<i64> {
         producer.begin_transaction()?;
         let mut last = 0;
-        for wave in chunks.chunks(IN_FLIGHT) {
-            let record = |chunk| FutureRecord::<(), Vec<u8>>::to(&self.topic).partition(0).payload(chunk);
-            let deliveries: Result<Vec<_>, _> =
-                wave.iter().map(|chunk| producer.send_result(record(chunk)).map_err(|(error, _)| error)).collect();
+        for wave in fragments.chunks(IN_FLIGHT) {
+            let record = |fragment| FutureRecord::<(), Vec<u8>>::to(&self.topic).partition(0).payload(fragment);
+            let deliveries: Result<Vec<_>, _> = wave
+                .iter()
+                .map(|fragment| producer.send_result(record(fragment)).map_err(|(error, _)| error))
+                .collect();
             for delivery in deliveries? {
-                last =
-                    self.runtime.block_on(delivery).context("the producer closed")?.map_err(|(error, _)| error)?.offset;
+                let delivered = self.runtime.block_on(delivery).context("the producer closed")?;
+                last = delivered.map_err(|(error, _)| error)?.offset;
             }
         }
         producer.commit_transaction(self.timeout)?;
@@ -104,13 +113,13 @@ impl Outbox {
             // The next transaction often has to wait a moment for the last one's markers.
             ("retry.backoff.ms", "20"),
         ];
-        let producer: FutureProducer<Logged> = self.settings.client(Logged, &defaults)?;
+        let producer: FutureProducer<Logged> = client(&self.settings, Logged, &defaults)?;
         producer.init_transactions(self.timeout)?;
         Ok(producer)
     }
 
     fn admin(&self) -> anyhow::Result<AdminClient<Logged>> {
-        Ok(self.settings.client(Logged, &[])?)
+        Ok(client(&self.settings, Logged, &[])?)
     }
 
     fn options(&self) -> AdminOptions {

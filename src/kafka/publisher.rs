@@ -5,8 +5,8 @@ use rdkafka::{
     producer::{FutureProducer, FutureRecord},
 };
 
-use super::{KafkaSettings, Logged};
-use crate::setting::SettingError;
+use super::client::{Logged, client};
+use crate::{config::KafkaSettings, setting::SettingError};
 
 pub struct Publisher {
     producer: FutureProducer<Logged>,
@@ -15,7 +15,8 @@ pub struct Publisher {
 
 impl Publisher {
     pub fn new(settings: &KafkaSettings) -> Result<Self, SettingError> {
-        let producer = settings.client(
+        let producer = client(
+            settings,
             Logged,
             &[
                 // The client's own retries then cannot write a message twice.
@@ -37,13 +38,18 @@ impl Publisher {
             .collect();
         let mut failures = Vec::new();
         for (index, delivery) in queued.into_iter().enumerate() {
-            let error = match delivery {
-                Ok(delivery) => {
-                    delivery.await.map_or(Some(KafkaError::Canceled), |sent| sent.err().map(|(error, _)| error))
+            let delivered = match delivery {
+                Ok(delivery) => delivery.await,
+                Err(error) => {
+                    failures.push((index, error));
+                    continue;
                 }
-                Err(error) => Some(error),
             };
-            failures.extend(error.map(|error| (index, error)));
+            match delivered {
+                Ok(Ok(_)) => {}
+                Ok(Err((error, _))) => failures.push((index, error)),
+                Err(_) => failures.push((index, KafkaError::Canceled)),
+            }
         }
         failures
     }

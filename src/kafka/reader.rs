@@ -1,4 +1,4 @@
-//! Reads every partition of a topic from a checkpoint's offsets, each message once.
+//! Reads the partitions of a topic from a checkpoint's offsets, each message once.
 //!
 //! Partitions are assigned directly, and only after a survey has shown that they still continue what
 //! was read. On any doubt they are all given up, and assigned again in the same way.
@@ -18,11 +18,14 @@ use rdkafka::{
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{
-    Source, Status,
-    continuity::{AfterLoss, Survey},
+    continuity::{Bounds, Continuation, OnLoss, Survey},
     offsets,
+    source::{Source, Status},
 };
-use crate::checkpoint::Stream;
+use crate::{
+    checkpoint::{LastMessage, Stream},
+    config::AfterLoss,
+};
 
 /// How long an idle reader waits before it returns to its caller, who may want to stop.
 const IDLE_WAIT: Duration = Duration::from_millis(100);
@@ -32,36 +35,52 @@ const UNASSIGNED_WAIT: Duration = Duration::from_millis(20);
 const RUN_BYTES: usize = 128 << 10;
 const RUN_MESSAGES: usize = 4096;
 const RUN_WAIT: Duration = Duration::from_millis(5);
-
 /// No topic is deleted, made again and filled up to the old offsets in less time.
 const SUSPECT_SILENCE: Duration = Duration::from_millis(50);
+/// Before a message that could not be taken is fetched again. Each try costs a fetch from every partition.
+const RETRY_WAIT: Duration = Duration::from_millis(500);
+
+/// A caller's answer to a message that it cannot take yet, with the cause. The message will be offered again.
+pub struct NotNow(pub String);
+
+/// Which partitions a reader reads.
+pub enum Partitions {
+    All,
+    Only(BTreeSet<i32>),
+}
 
 pub struct Reader {
     source: Arc<Source>,
+    /// How far the caller has taken messages.
     stream: Stream,
-    policy: AfterLoss,
-    only: Option<BTreeSet<i32>>,
-    assigned: BTreeMap<i32, (i64, i64)>,
-    /// A survey from before this says nothing about the offsets.
-    unassigned_at: Instant,
+    on_loss: OnLoss,
+    partitions: Partitions,
+    /// The partitions that are being read, with their bounds when they were assigned.
+    assigned: BTreeMap<i32, Bounds>,
+    /// A survey that was begun before this is not acted on.
+    surveys_valid_from: Instant,
     /// When the last run of messages ended.
     heard_at: Instant,
+    /// Whether `stream` has changed since `read` last returned it.
     has_moved: bool,
     stopped_by: Option<String>,
+    /// Whether the last message that was offered got a [`NotNow`].
+    is_held_up: bool,
 }
 
 impl Reader {
-    pub fn new(source: Arc<Source>, start: Option<Stream>, policy: AfterLoss) -> Self {
+    pub fn new(source: Arc<Source>, start: Option<Stream>, on_loss: OnLoss) -> Self {
         Self {
-            stream: start.unwrap_or_else(|| Stream { topic: source.topic.clone(), ..Stream::default() }),
+            stream: start.unwrap_or_else(|| Stream::at_start_of(source.topic())),
             source,
-            policy,
-            only: None,
+            on_loss,
+            partitions: Partitions::All,
             assigned: BTreeMap::new(),
-            unassigned_at: Instant::now(),
+            surveys_valid_from: Instant::now(),
             heard_at: Instant::now(),
             has_moved: false,
             stopped_by: None,
+            is_held_up: false,
         }
     }
 
@@ -69,8 +88,8 @@ impl Reader {
         &self.stream
     }
 
-    /// The partition's first offset and its end when it was assigned, if it is.
-    pub fn bounds(&self, partition: i32) -> Option<(i64, i64)> {
+    /// The partition's bounds when it was assigned, if it is.
+    pub fn bounds(&self, partition: i32) -> Option<Bounds> {
         self.assigned.get(&partition).copied()
     }
 
@@ -79,157 +98,227 @@ impl Reader {
         self.stopped_by.as_deref()
     }
 
-    /// Goes on from another place, in all partitions or `only` in some.
-    pub fn restart(&mut self, stream: Stream, only: Option<BTreeSet<i32>>) {
+    /// Goes on from another place. A reader that has halted for good stays so.
+    pub fn restart(&mut self, stream: Stream, partitions: Partitions) {
         self.unassign();
-        self.stopped_by.take_if(|_| !matches!(self.source.status(), Status::Halted(_)));
-        (self.stream, self.only, self.has_moved) = (stream, only, false);
+        self.end_hold_up();
+        if !matches!(self.source.status(), Status::Halted(_)) {
+            self.stopped_by = None;
+        }
+        self.stream = stream;
+        self.partitions = partitions;
+        self.has_moved = false;
     }
 
-    /// Gives `take` the messages that arrive within a short wait. Returns the stream after them, if it has moved.
-    pub fn read(&mut self, mut take: impl FnMut(&BorrowedMessage<'_>)) -> Option<Stream> {
-        let source = self.source.clone();
-        let survey = source.survey.lock().expect("no holder panics").take();
-        if let Some(Err(error)) = survey.filter(|_| self.stopped_by.is_none()).map(|survey| self.follow(&survey)) {
+    /// Offers `take` the messages that arrive within a short wait. Returns the stream after those that it took, if
+    /// that has moved.
+    pub fn read(&mut self, take: impl FnMut(&BorrowedMessage<'_>) -> Result<(), NotNow>) -> Option<Stream> {
+        if let Some(survey) = self.source.take_survey()
+            && self.stopped_by.is_none()
+            && let Err(error) = self.assign_idle(&survey)
+        {
             tracing::warn!("cannot assign the partitions: {error}");
             self.unassign();
         }
-        let (idle_wait, mut deadline, mut bytes) =
-            (if self.assigned.is_empty() { UNASSIGNED_WAIT } else { IDLE_WAIT }, None, 0);
-        // Only the last message that is taken from a partition needs a digest.
-        let mut last: Option<BorrowedMessage<'_>> = None;
+        self.read_run(take);
+        let has_moved = std::mem::take(&mut self.has_moved);
+        has_moved.then(|| self.stream.clone())
+    }
+
+    fn read_run(&mut self, mut take: impl FnMut(&BorrowedMessage<'_>) -> Result<(), NotNow>) {
+        let source = self.source.clone();
+        // Set by the run's first message.
+        let mut deadline: Option<Instant> = None;
+        let mut bytes = 0;
+        // Only the last message that is taken from a partition needs a digest, so each is kept until the next comes.
+        let mut last_taken: Option<BorrowedMessage<'_>> = None;
         for _ in 0..RUN_MESSAGES {
-            let wait = || deadline.map_or(idle_wait, |end: Instant| end.saturating_duration_since(Instant::now()));
-            match source.consumer.poll(Duration::ZERO).or_else(|| source.consumer.poll(wait())) {
-                Some(Ok(_)) if deadline.is_none() && !self.is_same_topic() => {
-                    self.unassign();
-                    break;
-                }
-                Some(Ok(message)) => {
-                    deadline.get_or_insert_with(|| Instant::now() + RUN_WAIT);
-                    bytes += message.payload_len();
-                    let is_followed = |last: &BorrowedMessage<'_>| {
-                        last.partition() == message.partition() && last.offset() < message.offset()
-                    };
-                    self.stream.witnesses.extend(last.take_if(|last| !is_followed(last)).as_ref().map(witness));
-                    if self.is_next(&message) {
-                        take(&message);
-                        last = Some(message);
-                    }
-                    if bytes >= RUN_BYTES {
-                        break;
-                    }
-                }
+            // The first poll spares a look at the clock while messages are waiting.
+            let polled = source.consumer.poll(Duration::ZERO).or_else(|| source.consumer.poll(self.wait(deadline)));
+            let message = match polled {
+                Some(Ok(message)) => message,
                 Some(Err(error)) => {
-                    self.note(&error);
+                    self.handle_error(&error);
                     break;
                 }
                 None => {
                     self.pass_markers();
                     break;
                 }
+            };
+            if deadline.is_none() {
+                if !self.is_same_topic() {
+                    self.unassign();
+                    break;
+                }
+                deadline = Some(Instant::now() + RUN_WAIT);
+            }
+            bytes += message.payload_len();
+            if let Some(last) = last_taken.take_if(|last| !comes_after(&message, last)) {
+                self.remember(&last);
+            }
+            match self.offer(&message, &mut take) {
+                Ok(Offered::Taken) => last_taken = Some(message),
+                Ok(Offered::PassedOver) => {}
+                Err(NotNow(cause)) => {
+                    self.hold_up(cause);
+                    break;
+                }
+            }
+            if bytes >= RUN_BYTES {
+                break;
             }
         }
-        self.stream.witnesses.extend(last.as_ref().map(witness));
+        if let Some(last) = last_taken {
+            self.remember(&last);
+        }
         if deadline.is_some() {
             self.heard_at = Instant::now();
         }
-        std::mem::take(&mut self.has_moved).then(|| self.stream.clone())
     }
 
-    /// The client follows a recreated topic from the old offsets without a word, and can be quicker than the next
-    /// survey. An owner that is asked after a loss checks the messages themselves, and is spared the round trip.
+    fn wait(&self, deadline: Option<Instant>) -> Duration {
+        match deadline {
+            Some(deadline) => deadline.saturating_duration_since(Instant::now()),
+            None if self.assigned.is_empty() => UNASSIGNED_WAIT,
+            None => IDLE_WAIT,
+        }
+    }
+
+    /// Gives a new message to `take`, and moves past it once it has been taken.
+    fn offer(
+        &mut self,
+        message: &BorrowedMessage<'_>,
+        take: impl FnOnce(&BorrowedMessage<'_>) -> Result<(), NotNow>,
+    ) -> Result<Offered, NotNow> {
+        // Messages can still come from partitions that have just been given up.
+        if self.assigned.is_empty() {
+            return Ok(Offered::PassedOver);
+        }
+        let Some(next) = self.stream.offsets.get_mut(&message.partition()) else { return Ok(Offered::PassedOver) };
+        if message.offset() < *next {
+            self.check_unchanged(message);
+            return Ok(Offered::PassedOver);
+        }
+        take(message)?;
+        *next = message.offset() + 1;
+        self.has_moved = true;
+        self.end_hold_up();
+        Ok(Offered::Taken)
+    }
+
+    /// Each partition is assigned from its last message, which must still be the one that was read.
+    fn check_unchanged(&mut self, message: &BorrowedMessage<'_>) {
+        let partition = message.partition();
+        if self.stream.last_messages.get(&partition) == Some(&last_message(message)) {
+            return;
+        }
+        let offset = message.offset();
+        let cause = format!(
+            "partition {partition} has another message at offset {offset} than was read: the log was truncated"
+        );
+        if self.goes_on_after_loss(&cause) {
+            self.remember(message);
+            self.has_moved = true;
+        }
+    }
+
+    fn remember(&mut self, message: &BorrowedMessage<'_>) {
+        self.stream.last_messages.insert(message.partition(), last_message(message));
+    }
+
+    /// Gives up the partitions, so that after a wait they are read again from the message that was not taken.
+    fn hold_up(&mut self, cause: String) {
+        self.unassign();
+        self.surveys_valid_from += RETRY_WAIT;
+        self.is_held_up = true;
+        self.source.set_held_up(Some(cause));
+    }
+
+    fn end_hold_up(&mut self) {
+        if self.is_held_up {
+            self.is_held_up = false;
+            self.source.set_held_up(None);
+        }
+    }
+
+    /// librdkafka follows a recreated topic from the old offsets without a word, and can be quicker than the next
+    /// survey. So the first message after a silence is taken only once a broker has confirmed the topic's id.
+    ///
+    /// The reader of a cluster's summaries skips that request, since each summary says where it belongs.
     fn is_same_topic(&self) -> bool {
         self.heard_at.elapsed() < SUSPECT_SILENCE
-            || self.policy == AfterLoss::Ask
+            || self.on_loss == OnLoss::LeaveToCaller
             || self.stream.topic_id.is_none()
             || self.source.topic_id().is_ok_and(|id| id == self.stream.topic_id)
     }
 
-    /// Assigns whichever partitions are not being read.
-    fn follow(&mut self, survey: &Survey) -> KafkaResult<()> {
-        if !self.assigned.is_empty() && (survey.bounds.is_empty() || survey.replacement(&self.stream).is_some()) {
+    /// Assigns whichever of its partitions are not being read.
+    fn assign_idle(&mut self, survey: &Survey) -> KafkaResult<()> {
+        let is_replaced = survey.replacement(&self.stream).is_some();
+        if !self.assigned.is_empty() && (survey.bounds.is_empty() || is_replaced) {
             self.unassign();
         }
-        let is_idle = |partition: &i32| {
-            !self.assigned.contains_key(partition) && self.only.as_ref().is_none_or(|only| only.contains(partition))
-        };
+        let is_idle = |partition: &i32| self.partitions.contains(*partition) && !self.assigned.contains_key(partition);
         let idle = Vec::from_iter(survey.bounds.keys().copied().filter(is_idle));
-        if survey.begun < self.unassigned_at
-            || (idle.is_empty() && (self.only.is_some() || survey.replacement(&self.stream).is_none()))
-        {
+        // A reader of the whole topic reports a replacement even if there is no partition to read.
+        let must_report = is_replaced && matches!(self.partitions, Partitions::All);
+        if survey.begun < self.surveys_valid_from || (idle.is_empty() && !must_report) {
             return Ok(());
         }
-        let (stream, losses) = survey.continuation(&self.stream, &idle, self.policy);
-        if !losses.is_empty() && !self.bear(&losses.join("; ")) {
+        let Continuation { stream, losses } = survey.continuation(&self.stream, &idle, self.on_loss);
+        if !losses.is_empty() && !self.goes_on_after_loss(&losses.join("; ")) {
             return Ok(());
         }
-        // The last message is read again, to see that it is still the same.
-        let start = |partition: &i32| {
-            let witness = stream
-                .witnesses
-                .get(partition)
-                .map(|&(offset, _)| offset)
-                .filter(|&at| at >= survey.bounds[partition].0);
-            (*partition, Offset::Offset(witness.unwrap_or(stream.offsets[partition])))
+        // The last message is read again, if it is still there, to see that it is the same.
+        let start = |&partition: &i32| match stream.last_messages.get(&partition) {
+            Some(last) if last.offset >= survey.bounds[&partition].first => (partition, Offset::Offset(last.offset)),
+            _ => (partition, Offset::Offset(stream.offsets[&partition])),
         };
         // The offsets go in with the assignment: a seek just after it would fail.
-        let starts = offsets::list(&self.source.topic, idle.iter().map(start))?;
-        self.has_moved |= stream != self.stream;
-        self.stream = stream;
+        let starts = offsets::list(self.source.topic(), idle.iter().map(start))?;
+        if stream != self.stream {
+            self.stream = stream;
+            self.has_moved = true;
+        }
         self.source.consumer.incremental_assign(&starts)?;
         self.assigned.extend(idle.into_iter().map(|partition| (partition, survey.bounds[&partition])));
         Ok(())
     }
 
-    /// Moves past the message if it is a new one, and says so.
-    fn is_next(&mut self, message: &BorrowedMessage<'_>) -> bool {
-        let (partition, offset) = (message.partition(), message.offset());
-        let Some(next) = self.stream.offsets.get_mut(&partition).filter(|_| !self.assigned.is_empty()) else {
-            return false;
-        };
-        if offset >= *next {
-            (*next, self.has_moved) = (offset + 1, true);
-            return true;
-        }
-        let (_, witness) = witness(message);
-        let cause = || {
-            format!("partition {partition} has another message at offset {offset} than was read: the log was truncated")
-        };
-        if self.stream.witnesses.get(&partition) != Some(&witness) && self.bear(&cause()) {
-            self.stream.witnesses.insert(partition, witness);
-            self.has_moved = true;
-        }
-        false
-    }
-
     /// Transaction markers take offsets but are no messages. Only the client's own position passes them.
     fn pass_markers(&mut self) {
-        let positions = self.source.consumer.position().map(|list| offsets::absolute(&list)).unwrap_or_default();
-        for (partition, position) in
-            positions.into_iter().filter(|(partition, _)| self.assigned.contains_key(partition))
-        {
-            if let Some(next) = self.stream.offsets.get_mut(&partition).filter(|next| **next < position) {
-                (*next, self.has_moved) = (position, true);
+        let Ok(positions) = self.source.consumer.position() else { return };
+        for (partition, position) in offsets::absolute(&positions) {
+            if self.assigned.contains_key(&partition)
+                && let Some(next) = self.stream.offsets.get_mut(&partition)
+                && *next < position
+            {
+                *next = position;
+                self.has_moved = true;
             }
         }
     }
 
-    /// Reports a loss, and says whether to go on.
-    fn bear(&mut self, cause: &str) -> bool {
-        if self.policy == AfterLoss::Ask {
-            self.stopped_by = Some(cause.into());
-            self.unassign();
-            return false;
-        } else if self.policy == AfterLoss::Stop {
-            self.halt(format!(
-                "{cause}. To go on regardless, restart with kafka.after_loss = \"continue\" or \"latest\""
-            ));
-            return false;
+    /// Reports a loss, and stops the reader unless it is to go on.
+    fn goes_on_after_loss(&mut self, cause: &str) -> bool {
+        match self.on_loss {
+            OnLoss::LeaveToCaller => {
+                self.stopped_by = Some(cause.into());
+                self.unassign();
+                false
+            }
+            OnLoss::Follow(AfterLoss::Stop) => {
+                let advice = "To go on regardless, restart with kafka.after_loss = \"continue\" or \"latest\"";
+                self.halt(format!("{cause}. {advice}"));
+                false
+            }
+            OnLoss::Follow(AfterLoss::Continue | AfterLoss::Latest) => {
+                tracing::error!(topic = self.source.topic(), "going on, as kafka.after_loss says, although {cause}");
+                self.source.metrics.losses.inc();
+                true
+            }
         }
-        tracing::error!(topic = self.source.topic, "going on, as kafka.after_loss says, although {cause}");
-        self.source.metrics.losses.inc();
-        true
     }
 
     fn halt(&mut self, cause: String) {
@@ -240,14 +329,14 @@ impl Reader {
 
     fn unassign(&mut self) {
         self.assigned.clear();
-        self.unassigned_at = Instant::now();
-        self.source.hurry();
+        self.surveys_valid_from = Instant::now();
+        self.source.request_survey();
         if let Err(error) = self.source.consumer.unassign() {
             tracing::warn!("cannot give up the partitions: {error}");
         }
     }
 
-    fn note(&mut self, error: &KafkaError) {
+    fn handle_error(&mut self, error: &KafkaError) {
         use RDKafkaErrorCode::*;
         match error {
             KafkaError::MessageConsumptionFatal(code) => self.halt(format!("the Kafka client failed for good: {code}")),
@@ -265,8 +354,26 @@ impl Reader {
     }
 }
 
-/// The message's partition, with its offset and its digest.
-fn witness(message: &BorrowedMessage<'_>) -> (i32, (i64, u64)) {
-    let digest = xxh3_64(message.payload().unwrap_or_default()) ^ message.timestamp().to_millis().unwrap_or(0) as u64;
-    (message.partition(), (message.offset(), digest))
+enum Offered {
+    Taken,
+    /// It had been taken before, or is of a partition that is not being read.
+    PassedOver,
+}
+
+impl Partitions {
+    fn contains(&self, partition: i32) -> bool {
+        match self {
+            Self::All => true,
+            Self::Only(partitions) => partitions.contains(&partition),
+        }
+    }
+}
+
+fn comes_after(message: &BorrowedMessage<'_>, earlier: &BorrowedMessage<'_>) -> bool {
+    message.partition() == earlier.partition() && message.offset() > earlier.offset()
+}
+
+fn last_message(message: &BorrowedMessage<'_>) -> LastMessage {
+    let time = message.timestamp().to_millis().unwrap_or(0);
+    LastMessage { offset: message.offset(), digest: xxh3_64(message.payload().unwrap_or_default()) ^ time as u64 }
 }

@@ -1,6 +1,7 @@
-//! One topic's consumer, and an eye on that topic: its identity, its partitions, the lag, and how reading stands.
+//! One topic's consumer, and what is known of that topic: its identity, its partitions, the lag, and how reading stands.
 //!
-//! These calls wait for a broker, so they run on another thread than the [`super::Reader`].
+//! A survey waits for the brokers, so a watcher thread makes them, and leaves the newest here for the
+//! [`Reader`](super::Reader).
 
 use std::{
     collections::BTreeMap,
@@ -18,8 +19,13 @@ use rdkafka::{
     error::{KafkaError, KafkaResult, RDKafkaErrorCode},
 };
 
-use super::{KafkaSettings, Logged, continuity::Survey, offsets, topic_id::topic_id};
-use crate::{checkpoint::Stream, metrics::Reading, setting::SettingError};
+use super::{
+    client::{Logged, client},
+    continuity::{Bounds, Survey},
+    offsets,
+    topic_id::topic_id,
+};
+use crate::{checkpoint::Stream, config::KafkaSettings, metrics::TopicMetrics, setting::SettingError};
 
 const REQUEST_WAIT: Duration = Duration::from_secs(5);
 
@@ -48,24 +54,27 @@ impl fmt::Display for Status {
 
 pub struct Source {
     pub(super) consumer: BaseConsumer<Logged>,
-    pub(super) topic: String,
-    pub(super) metrics: Reading,
-    /// Whether the last look found no such topic.
+    pub(super) metrics: TopicMetrics,
+    topic: String,
+    /// Whether the last survey found no such topic.
     is_absent: AtomicBool,
-    is_awaited: AtomicBool,
-    /// A broker that had a partition at the last look.
+    is_survey_requested: AtomicBool,
+    /// A broker that led a partition at the last survey.
     leader: AtomicI32,
     status: Mutex<Status>,
+    /// Why the reader's caller cannot take the next message yet, if it cannot.
+    held_up_by: Mutex<Option<String>>,
     /// The newest, until the reader takes it.
-    pub(super) survey: Mutex<Option<Survey>>,
-    /// The next offsets to read.
+    survey: Mutex<Option<Survey>>,
+    /// The offsets that lag is measured from, by partition.
     reached: Mutex<BTreeMap<i32, i64>>,
 }
 
 impl Source {
     /// Makes the client. Nothing is read until [`Self::watch`] has found the partitions.
-    pub fn new(settings: &KafkaSettings, topic: &str, metrics: Reading) -> Result<Self, SettingError> {
-        let consumer = settings.client(
+    pub fn new(settings: &KafkaSettings, topic: &str, metrics: TopicMetrics) -> Result<Self, SettingError> {
+        let consumer = client(
+            settings,
             Logged,
             &[
                 ("group.id", &settings.group),
@@ -78,14 +87,14 @@ impl Source {
                 ("fetch.wait.max.ms", "100"),
             ],
         )?;
-        let (topic, status) = (topic.to_owned(), Mutex::new(Status::Connecting));
         Ok(Self {
             consumer,
-            topic,
             metrics,
-            status,
+            topic: topic.to_owned(),
+            status: Mutex::new(Status::Connecting),
+            held_up_by: Mutex::default(),
             is_absent: AtomicBool::new(false),
-            is_awaited: AtomicBool::new(false),
+            is_survey_requested: AtomicBool::new(false),
             leader: AtomicI32::new(0),
             survey: Mutex::default(),
             reached: Mutex::default(),
@@ -104,38 +113,50 @@ impl Source {
         self.is_absent.load(Ordering::Relaxed)
     }
 
-    /// Asks for the next look to come soon.
-    pub(super) fn hurry(&self) {
-        self.is_awaited.store(true, Ordering::Relaxed);
+    /// Asks for the next survey to come soon.
+    pub(super) fn request_survey(&self) {
+        self.is_survey_requested.store(true, Ordering::Relaxed);
     }
 
-    /// Whether someone is waiting for what the next look will show.
-    pub fn is_awaited(&self) -> bool {
-        self.is_awaited.load(Ordering::Relaxed) || !matches!(self.status(), Status::Consuming | Status::Halted(_))
+    /// Whether the next survey should come soon: the reader has asked for it, or reading has yet to start or to resume.
+    pub fn is_survey_awaited(&self) -> bool {
+        self.is_survey_requested.load(Ordering::Relaxed)
+            || !matches!(self.status(), Status::Consuming | Status::Halted(_))
     }
 
-    /// Lag is measured from here.
-    pub fn reach(&self, stream: &Stream) {
+    pub(super) fn take_survey(&self) -> Option<Survey> {
+        self.survey.lock().expect("no holder panics").take()
+    }
+
+    /// The status shows the cause from the next survey on.
+    pub(super) fn set_held_up(&self, cause: Option<String>) {
+        *self.held_up_by.lock().expect("no holder panics") = cause;
+    }
+
+    pub fn measure_lag_from(&self, stream: &Stream) {
         self.reached.lock().expect("no holder panics").clone_from(&stream.offsets);
     }
 
-    /// One look at the topic.
+    /// Makes one survey of the topic, and updates the lag and the status.
     pub fn watch(&self) {
-        self.is_awaited.store(false, Ordering::Relaxed);
-        let survey = match self.look() {
+        self.is_survey_requested.store(false, Ordering::Relaxed);
+        let survey = match self.survey() {
             Ok(survey) => survey,
             Err(error) => return self.report(Status::Unavailable(error.to_string())),
         };
-        self.is_absent.store(survey.bounds.is_empty(), Ordering::Relaxed);
+        let is_absent = survey.bounds.is_empty();
+        self.is_absent.store(is_absent, Ordering::Relaxed);
         let reached = self.reached.lock().expect("no holder panics").clone();
-        for (partition, (first, end)) in &survey.bounds {
+        for (partition, Bounds { first, end }) in &survey.bounds {
             let lag = end - reached.get(partition).unwrap_or(first);
             self.metrics.lag.with_label_values(&[partition.to_string()]).set(lag.max(0));
         }
-        self.report(match (survey.bounds.is_empty(), reached.is_empty()) {
-            (false, _) => Status::Consuming,
-            (true, true) => Status::WaitingForTopic,
-            (true, false) => Status::Unavailable("it no longer exists".into()),
+        let held_up_by = self.held_up_by.lock().expect("no holder panics").clone();
+        self.report(match held_up_by {
+            _ if is_absent && reached.is_empty() => Status::WaitingForTopic,
+            _ if is_absent => Status::Unavailable("it no longer exists".into()),
+            Some(cause) => Status::Unavailable(cause),
+            None => Status::Consuming,
         });
         *self.survey.lock().expect("no holder panics") = Some(survey);
     }
@@ -166,7 +187,7 @@ impl Source {
         topic_id(self.consumer.client(), &self.topic, self.leader.load(Ordering::Relaxed), REQUEST_WAIT)
     }
 
-    fn look(&self) -> KafkaResult<Survey> {
+    fn survey(&self) -> KafkaResult<Survey> {
         let mut survey = Survey { begun: Instant::now(), cluster_id: None, topic_id: None, bounds: BTreeMap::new() };
         let metadata = self.consumer.fetch_metadata(Some(&self.topic), REQUEST_WAIT)?;
         survey.cluster_id = self.consumer.client().fetch_cluster_id(REQUEST_WAIT);
@@ -185,8 +206,13 @@ impl Source {
             let query = offsets::list(&self.topic, topic.partitions().iter().map(|partition| (partition.id(), side)))?;
             self.consumer.offsets_for_times(query, REQUEST_WAIT).map(|list| offsets::absolute(&list))
         };
-        let (firsts, ends) = (side(Offset::Beginning)?, side(Offset::End)?);
-        survey.bounds = firsts.into_iter().filter_map(|(id, first)| Some((id, (first, *ends.get(&id)?)))).collect();
+        let firsts = side(Offset::Beginning)?;
+        let ends = side(Offset::End)?;
+        for (partition, first) in firsts {
+            if let Some(&end) = ends.get(&partition) {
+                survey.bounds.insert(partition, Bounds { first, end });
+            }
+        }
         if survey.bounds.len() < topic.partitions().len() {
             return Err(KafkaError::MetadataFetch(RDKafkaErrorCode::LeaderNotAvailable));
         }

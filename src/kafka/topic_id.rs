@@ -26,14 +26,15 @@ impl<T> Drop for Owned<T> {
     }
 }
 
-/// `None` if the broker is too old to have ids. Kafka's tools write them in the same way.
+/// `None` if the broker is too old to have ids. The id is written as Kafka's own tools write it.
 pub fn topic_id<C: ClientContext>(
     client: &Client<C>,
     topic: &str,
     broker: i32,
     wait: Duration,
 ) -> KafkaResult<Option<String>> {
-    let (name, client) = (CString::new(topic)?, client.native_ptr());
+    let name = CString::new(topic)?;
+    let client = client.native_ptr();
     let failure = |code: RDKafkaErrorCode| Err(KafkaError::MetadataFetch(code));
     let milliseconds = wait.as_millis() as i32;
     // SAFETY: the client and the name outlive the block. The request copies its arguments, and holds the queue
@@ -54,7 +55,8 @@ pub fn topic_id<C: ClientContext>(
         if event.0.is_null() {
             return failure(RDKafkaErrorCode::OperationTimedOut);
         }
-        let (error, result) = (c::rd_kafka_event_error(event.0), c::rd_kafka_event_DescribeTopics_result(event.0));
+        let error = c::rd_kafka_event_error(event.0);
+        let result = c::rd_kafka_event_DescribeTopics_result(event.0);
         if error != RDKafkaRespErr::RD_KAFKA_RESP_ERR_NO_ERROR || result.is_null() {
             return failure(error.into());
         }
@@ -63,7 +65,8 @@ pub fn topic_id<C: ClientContext>(
         if count == 0 {
             return failure(RDKafkaErrorCode::UnknownTopic);
         }
-        let (error, id) = (c::rd_kafka_TopicDescription_error(*topics), c::rd_kafka_TopicDescription_topic_id(*topics));
+        let error = c::rd_kafka_TopicDescription_error(*topics);
+        let id = c::rd_kafka_TopicDescription_topic_id(*topics);
         if !error.is_null() {
             return failure(c::rd_kafka_error_code(error).into());
         }

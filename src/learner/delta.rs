@@ -1,63 +1,114 @@
-//! A delta: some records by themselves, expanded in the light of a model that they will be merged into.
+//! A cluster member's learner. It makes a delta: a state that holds only its own new records.
+//!
+//! The records are expanded in the light of a guide, the cluster's model when the delta began. Every instance later
+//! [merges](super::Learner::merge) the delta into that model.
 
-use super::{History, Learner, Search, close::Closing};
-use crate::{diagnostics::Scorecard, features::Table};
+use super::{learn::Procedure, steps};
+use crate::{
+    event::Event,
+    features::{RowBuilder, Vocabulary},
+    state::{History, State},
+    statistics::Sampling,
+};
 
-/// Fewer open records than this would be expanded poorly by themselves, so they travel as records.
+/// Fewer open records than this would be expanded poorly by themselves, so they stay open and travel as rows.
 const LEAST_CLOSED: usize = 8192;
-/// A delta's batches do not see each other, so it grows to at most this share of what guides it.
+/// A delta's batches do not see each other, so it grows to at most this share of its guide.
 const MOST_SHARE: f64 = 0.25;
 
-/// What a delta knows of that model.
-#[derive(Clone)]
-pub(super) struct Guide {
-    pub history: History,
-    pub scorecard: Scorecard,
-    /// In its history.
-    pub records: u64,
-    table: Option<Table>,
+pub struct DeltaLearner {
+    state: State,
+    guide: Guide,
+    builder: RowBuilder,
 }
 
-impl Learner {
-    /// An empty learner with this one's columns, mode and clock.
-    pub fn begin_delta(&self) -> Self {
-        let (history, scorecard, table) = (self.history.clone(), self.scorecard.clone(), self.encoder.table().cloned());
-        Self {
-            encoder: self.encoder.clone(),
-            clock: self.clock,
-            search: self.search.clone(),
-            spread: self.spread.clone(),
-            guide: Some(Guide { history, scorecard, records: self.closed_records(), table }),
-            ..Self::new(self.spec.clone())
-        }
+/// What is kept of the cluster's model.
+struct Guide {
+    /// It ages and changes its columns along with the delta's own history.
+    history: History,
+    /// How many records that history holds.
+    records: u64,
+    /// The score of its base rate.
+    base_score: Option<f64>,
+    /// As it was when the delta began, so that its counts can be taken out again.
+    vocabulary: Option<Vocabulary>,
+}
+
+impl DeltaLearner {
+    /// Starts with no records, but with the guide's columns, mode and clock.
+    pub fn new(guide: &State) -> Self {
+        let state = State {
+            encoder: guide.encoder.clone(),
+            clock: guide.clock,
+            search: guide.search.clone(),
+            variances: guide.variances.clone(),
+            ..State::new(guide.spec.clone())
+        };
+        let guide = Guide {
+            history: guide.history.clone(),
+            records: guide.closed_records(),
+            base_score: guide.scorecard.base_score(guide.spec.family.link()),
+            vocabulary: guide.encoder.vocabulary().cloned(),
+        };
+        Self { state, guide, builder: RowBuilder::default() }
     }
 
     /// Whether this delta should end now, for later records to have a better guide.
     pub fn has_outgrown_guide(&self) -> bool {
-        let closed = self.closed_records() as f64;
-        self.spec.surrogate.is_none()
-            && self.guide.as_ref().is_some_and(|guide| closed > MOST_SHARE * guide.records as f64)
+        let is_adaptive = self.state.spec.surrogate.is_none();
+        is_adaptive && self.state.closed_records() as f64 > MOST_SHARE * self.guide.records as f64
     }
 
-    /// Leaves only what is new, ready to be [merged](Self::merge).
-    pub fn finish_delta(mut self) -> Self {
-        if self.batch.len() >= LEAST_CLOSED && self.guide.as_ref().is_some_and(|guide| guide.records > 0) {
-            self.close_batch(Closing::ForGood);
+    /// The delta, with all that came from the guide taken out.
+    pub fn finish(mut self) -> State {
+        if self.state.batch.len() >= LEAST_CLOSED && self.guide.records > 0 {
+            self.close_batch();
         }
-        let (guide, closed) = (self.guide.take().expect("it is a delta"), self.closed_records());
-        if let Some((table, before)) = self.encoder.table_mut().zip(guide.table) {
-            table.subtract(&before, closed as f64);
+        let Self { mut state, guide, .. } = self;
+        let closed = state.closed_records();
+        if let (Some(vocabulary), Some(before)) = (state.encoder.vocabulary_mut(), &guide.vocabulary) {
+            vocabulary.subtract(before, closed as f64);
         }
-        self.clock.events = self.counts.records;
-        Self { search: Search::default(), ..self }
+        state.clock.events = state.counts.records;
+        state.search = None;
+        state
     }
 
-    pub(super) fn closed_records(&self) -> u64 {
-        self.counts.records - self.batch.len() as u64
+    fn close_batch(&mut self) {
+        let Self { state, guide, .. } = self;
+        let settled = state.clock.settled;
+        steps::age(state);
+        guide.history.age(&state.spec, settled, state.clock.settled);
+
+        if let Some(relabeling) = steps::settle_names(state) {
+            guide.history.relabel(&relabeling, state.columns());
+        }
+        guide.history.grow(state.columns());
+
+        let approximant = steps::score_and_approximate(state, &guide.history.statistics.quadratic, guide.base_score);
+        // A delta samples no more densely than the model that it will join.
+        let size = state.spec.settings.audit.records;
+        let least_threshold = guide.history.sample.threshold(size);
+        steps::fold(
+            state,
+            &approximant,
+            Sampling { size, least_threshold, seed: guide.records + state.counts.records },
+        );
+    }
+}
+
+impl Procedure for DeltaLearner {
+    fn state_mut(&mut self) -> &mut State {
+        &mut self.state
     }
 
-    /// Its own history and its guide's, which age and change their columns together.
-    pub(super) fn histories(&mut self) -> impl Iterator<Item = &mut History> {
-        [&mut self.history].into_iter().chain(self.guide.as_mut().map(|guide| &mut guide.history))
+    fn encode(&mut self, event: &Event<'_>) {
+        self.state.encoder.learn(event, &mut self.builder, &mut self.state.batch.rows);
+    }
+
+    fn close_batch_if_due(&mut self) {
+        if steps::is_due(&self.state, self.guide.records + self.state.closed_records()) {
+            self.close_batch();
+        }
     }
 }

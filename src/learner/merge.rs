@@ -1,67 +1,96 @@
-//! Adds one learner's records to another's, whatever columns each gave to the names.
+//! Adds another state's records to a learner, whatever columns each gave to the names.
 
-use super::{Learner, close::Closing};
-use crate::features::Table;
+use std::sync::Arc;
+
+use super::{
+    learn::{Procedure, note_mixed_fields},
+    steps,
+    streaming::Learner,
+};
+use crate::{batch::Batch, state::State};
 
 impl Learner {
-    /// The two must have [alike](super::Settings::check_alike) settings. The other's open batch joins this
+    /// The two must have [alike](crate::model::Settings::check_alike) settings. The other's open batch joins this
     /// one's, so its records are expanded in the light of both.
-    pub fn merge(&mut self, mut other: Self) {
-        let names = other.encoder.table().map(|table| table.names().to_vec());
-        let (closed, open) = (other.closed_records(), std::mem::take(&mut other.batch));
-        self.counts.records += closed;
-        other
-            .counts
-            .rejected
-            .iter()
-            .for_each(|(&reason, count)| *self.counts.rejected.entry(reason).or_default() += count);
-        self.clock.merge(&other.clock);
-        self.note_mixed(&other.mixed);
+    pub fn merge(&mut self, mut other: State) {
+        let names = other.encoder.vocabulary().map(|vocabulary| vocabulary.names().to_vec());
+        let closed = other.closed_records();
+        let open = std::mem::take(&mut other.batch);
+
+        let state = self.state_mut();
+        state.counts.records += closed;
+        for (&reason, &count) in &other.counts.rejected {
+            state.counts.reject(reason, count);
+        }
+        state.clock.merge(&other.clock);
+        note_mixed_fields(state, &other.mixed_fields);
+
         if closed > 0 {
-            self.add_history(other, closed);
+            // The open batch stays open if it can, to be expanded once the other's records are in the past.
+            if is_crowded(state, &other) {
+                self.close_batch();
+            }
+            add_history(self.state_mut(), other, closed);
         }
         for record in 0..open.len() {
-            let (columns, values) = open.rows.row(record);
-            for (&column, &value) in columns.iter().zip(values) {
-                let named = self.encoder.table_mut().zip(names.as_ref());
-                self.batch
-                    .rows
-                    .push(named.map_or(column, |(table, names)| table.place(&names[column as usize])), value);
-            }
-            self.batch.rows.end_row();
-            self.batch.push(open.response(record));
-            self.count_record();
+            add_open_record(self.state_mut(), &open, record, names.as_deref());
+            self.close_batch_if_due();
         }
         // A name whose values were all zero is in no row, but has a coefficient all the same.
-        if let Some((table, names)) = self.encoder.table_mut().zip(names) {
-            names.iter().for_each(|name| table.place_if_room(name));
-        }
-    }
-
-    fn add_history(&mut self, mut other: Self, closed: u64) {
-        // The open batch stays open if it can, to be expanded once the other's records are in the past.
-        let is_crowded = |(ours, theirs): (&Table, &Table)| !ours.has_room_for(theirs);
-        if self.encoder.table().zip(other.encoder.table()).is_some_and(is_crowded) {
-            self.close_batch(Closing::ForGood);
-        }
-        let time = self.clock.settled.max(other.clock.settled);
-        self.age_history(time);
-        other.age_history(time);
-        let columns = match self.encoder.table_mut().zip(other.encoder.table()) {
-            Some((ours, theirs)) => {
-                let (relabeling, columns) = ours.merge(theirs);
-                relabeling.inspect(|relabeling| self.relabel(relabeling));
-                columns
+        if let (Some(vocabulary), Some(names)) = (self.state_mut().encoder.vocabulary_mut(), &names) {
+            for name in names {
+                vocabulary.place_if_room(name);
             }
-            None => (0..other.history.size() as u32).map(Some).collect(),
-        };
-        self.history.grow(self.encoder.names().len());
-        self.history.add(&self.spec, &other.history, &columns, self.counts.records);
-        self.scorecard.fade((-(closed as f64) / self.spec.settings.audit.horizon as f64).exp2());
-        self.scorecard.add(&other.scorecard);
-        if self.search.point.is_empty() {
-            self.spread = other.spread;
         }
-        self.follow_mode();
     }
+}
+
+/// Whether the names of both would outnumber the columns.
+fn is_crowded(state: &State, other: &State) -> bool {
+    match (state.encoder.vocabulary(), other.encoder.vocabulary()) {
+        (Some(ours), Some(theirs)) => !ours.has_room_for(theirs),
+        _ => false,
+    }
+}
+
+/// Adds the other's `closed` records.
+fn add_history(state: &mut State, mut other: State, closed: u64) {
+    let time = state.clock.settled.max(other.clock.settled);
+    steps::age_history(state, time);
+    steps::age_history(&mut other, time);
+
+    let columns = match (state.encoder.vocabulary_mut(), other.encoder.vocabulary()) {
+        (Some(ours), Some(theirs)) => {
+            let merged = ours.merge(theirs);
+            if let Some(relabeling) = &merged.ours {
+                steps::relabel_history(state, relabeling);
+            }
+            merged.theirs.columns
+        }
+        _ => (0..other.history.size() as u32).map(Some).collect(),
+    };
+    state.history.grow(state.columns());
+    state.history.add(&state.spec, &other.history, &columns, steps::sampling(state));
+
+    state.scorecard.fade((-(closed as f64) / state.spec.settings.audit.horizon as f64).exp2());
+    state.scorecard.add(&other.scorecard);
+    if state.search.is_none() {
+        state.variances = other.variances;
+    }
+    steps::follow_mode(state);
+}
+
+/// Appends one record of another state's open batch. Under the named encoding, `names` are that state's.
+fn add_open_record(state: &mut State, open: &Batch, record: usize, names: Option<&[Arc<str>]>) {
+    let (columns, values) = open.rows.row(record);
+    for (&theirs, &value) in columns.iter().zip(values) {
+        let ours = match (state.encoder.vocabulary_mut(), names) {
+            (Some(vocabulary), Some(names)) => vocabulary.place(&names[theirs as usize]),
+            _ => theirs,
+        };
+        state.batch.rows.push(ours, value);
+    }
+    state.batch.rows.end_row();
+    state.batch.push(open.response(record));
+    state.counts.records += 1;
 }

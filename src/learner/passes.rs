@@ -1,12 +1,15 @@
-//! More passes over the same records. Each expands all of them at one θ, which is a Newton step.
+//! More passes over the same records, for `fit --passes`. Each expands all of them at one θ, which is a Newton step.
 
-use super::{
-    Batch, Clock, Counts, History, Learner, Search, batch::Parabolas, blur, close::Closing, objective::Objective,
-};
+use super::{learn::Procedure, steps, streaming::Learner};
 use crate::{
-    event::Response,
+    batch::{Batch, Parabolas},
+    event::{Event, Response},
     family::{Blur, Family},
+    features::RowBuilder,
     posterior::{Prior, SolveError},
+    search::{Search, Terms, blur},
+    snapshot::Snapshot,
+    state::{Approximant, Clock, Counts, History, State},
     statistics::Quadratic,
     vector::{add_scaled, dot},
 };
@@ -17,104 +20,161 @@ const SETTLED: f64 = 0.01;
 /// mode is not quite the exact one, so a small fall is no sign of overshooting.
 const TOLERATED_FALL: f64 = 0.05;
 
-/// Where one pass expands its records.
-#[derive(Clone)]
-pub struct Anchor {
-    point: Vec<f64>,
-    /// Of the last posterior's precision, for a family that blurs.
-    diagonal: Vec<f64>,
-    log_likelihood: f64,
-}
-
-impl Anchor {
-    pub(super) fn expand(&mut self, family: &dyn Family, batch: &Batch) -> Parabolas {
-        let scores = batch.rows.times(&self.point);
-        for ((&label, weight), score) in batch.labels.iter().zip(&batch.weights).zip(batch.shifted(&scores)) {
-            self.log_likelihood += weight * family.log_likelihood(label, score);
-        }
-        let widths = if family.blur() == Blur::Always { blur::deviations(batch, &self.diagonal) } else { Vec::new() };
-        let objective =
-            Objective { family, prior: &Prior::default(), past: &Quadratic::default(), batch, widths: &widths };
-        objective.terms(scores).into_parabolas()
-    }
-
-    fn height(&self, prior: &Prior) -> f64 {
-        self.log_likelihood + prior.add_gradient(&self.point, 0.0, &mut vec![0.0; self.point.len()])
-    }
-}
-
 /// The best fit so far, and where the next pass is to expand.
 pub struct Passes {
-    best: Learner,
-    next: Vec<f64>,
-    pub has_settled: bool,
+    best: State,
+    /// Where the best fit was expanded; `None` while that is the first pass.
+    best_expansion: Option<Expansion>,
+    next_point: Vec<f64>,
+    has_settled: bool,
+}
+
+/// One later pass. Every name keeps the column that the first pass gave it. Nothing is scored, since no record is new,
+/// so the figures of forecast quality stay those of the first pass.
+pub struct Pass {
+    state: State,
+    expansion: Expansion,
+    builder: RowBuilder,
+}
+
+/// The θ at which one pass expands its records.
+struct Expansion {
+    point: Vec<f64>,
+    /// The diagonal of the last posterior's precision, which sets the widths of a family that blurs.
+    diagonal: Vec<f64>,
+    /// The exact log-likelihood at the point, of the records so far.
+    log_likelihood: f64,
 }
 
 impl Passes {
     /// After an ordinary first pass under the adaptive approximation.
     pub fn new(mut first: Learner) -> Result<Self, SolveError> {
-        first.close_batch(Closing::ForGood);
-        let snapshot = first.clone().into_snapshot()?;
-        first.spread = snapshot.spread;
-        let is_far = snapshot.audit.is_some_and(|audit| audit.error > 1.0);
-        let next = if is_far { sample_mode(&first) } else { snapshot.posterior.mode().as_slice().to_vec() };
-        Ok(Self { best: first, next, has_settled: false })
+        first.close_batch();
+        let mut best = first.into_state();
+        let snapshot = Snapshot::solve(best.clone())?;
+        best.variances = snapshot.variances;
+        let is_far_off = snapshot.audit.is_some_and(|audit| audit.error > 1.0);
+        let next_point = if is_far_off { sample_mode(&best) } else { snapshot.posterior.mode().as_slice().to_vec() };
+        Ok(Self { best, best_expansion: None, next_point, has_settled: false })
+    }
+
+    pub fn has_settled(&self) -> bool {
+        self.has_settled
     }
 
     /// A learner to show the same events to again.
-    pub fn begin(&self) -> Learner {
-        let (best, prior) = (&self.best, self.best.prior().gaussian_near(&self.next));
-        let diagonal = best.history.statistics.quadratic.curvature.diagonal().zip(&prior.precision).map(|(a, p)| a + p);
-        Learner {
+    pub fn begin(&self) -> Pass {
+        let prior = self.best.prior().gaussian_near(&self.next_point);
+        let curvatures = self.best.history.statistics.quadratic.curvature.diagonal();
+        let diagonal = curvatures.zip(&prior.precision).map(|(curvature, precision)| curvature + precision).collect();
+        let state = State {
             counts: Counts::default(),
-            history: History::new(best.spec.degree()),
-            clock: Clock::settled_at(best.clock.settled),
-            anchor: Some(Anchor { point: self.next.clone(), diagonal: diagonal.collect(), log_likelihood: 0.0 }),
-            ..best.clone()
-        }
+            history: History::new(self.best.spec.degree()),
+            clock: Clock::settled_at(self.best.clock.settled),
+            ..self.best.clone()
+        };
+        let expansion = Expansion { point: self.next_point.clone(), diagonal, log_likelihood: 0.0 };
+        Pass { state, expansion, builder: RowBuilder::default() }
     }
 
-    /// Takes that learner back.
-    pub fn end(&mut self, mut learner: Learner) -> Result<(), SolveError> {
-        learner.close_batch(Closing::ForGood);
-        let (anchor, prior) = (learner.anchor.as_ref().expect("it came from begin"), self.best.prior());
-        let size = self.next.len() as f64;
-        if let Some(last) = &self.best.anchor
-            && anchor.height(&prior).max(f64::MIN) < last.height(&prior) - TOLERATED_FALL * size
+    /// Takes a pass back once it has seen all the events.
+    pub fn end(&mut self, mut pass: Pass) -> Result<(), SolveError> {
+        pass.close_batch();
+        let Pass { mut state, expansion, .. } = pass;
+        let size = self.next_point.len() as f64;
+        let prior = self.best.prior();
+        if let Some(best) = &self.best_expansion
+            && expansion.log_posterior(&prior).max(f64::MIN) < best.log_posterior(&prior) - TOLERATED_FALL * size
         {
-            self.next.iter_mut().zip(&last.point).for_each(|(next, last)| *next = (*next + last) / 2.0);
+            // The step overshot, so the next pass tries half of it.
+            for (next, best) in self.next_point.iter_mut().zip(&best.point) {
+                *next = (*next + best) / 2.0;
+            }
             return Ok(());
         }
-        let snapshot = learner.clone().into_snapshot()?;
-        learner.spread = snapshot.spread;
-        let mut step = std::mem::replace(&mut self.next, snapshot.posterior.mode().as_slice().to_vec());
-        add_scaled(&mut step, -1.0, &self.next);
-        let (prior, past) = (learner.prior().gaussian_near(&self.next), &learner.history.statistics.quadratic);
-        let objective =
-            Objective { family: &*learner.spec.family, prior: &prior, past, batch: &learner.batch, widths: &[] };
-        self.has_settled = dot(&step, &objective.quadratic_times(&step)) <= SETTLED * SETTLED * size;
-        self.best = learner;
+
+        let snapshot = Snapshot::solve(state.clone())?;
+        state.variances = snapshot.variances;
+        self.next_point = snapshot.posterior.mode().as_slice().to_vec();
+        self.has_settled = squared_distance(&state, &expansion.point, &self.next_point) <= SETTLED * SETTLED * size;
+        self.best = state;
+        self.best_expansion = Some(expansion);
         Ok(())
     }
 
     /// The best fit, which can go on learning as any other.
     pub fn finish(self) -> Learner {
-        Learner { anchor: None, search: Search { point: self.next, ..Search::default() }, ..self.best }
+        Learner::resume(State { search: Search::starting_at(self.next_point).if_begun(), ..self.best })
     }
 }
 
-/// The exact mode of the sampled records alone, which no order of the events can have spoiled.
-fn sample_mode(learner: &Learner) -> Vec<f64> {
-    let sample = &learner.history.sample;
-    let (own, all) =
-        sample.records.iter().fold((0.0, 0.0), |sums, kept| (sums.0 + kept.weight, sums.1 + kept.stands_for));
-    let mut batch = Batch { rows: sample.rows.clone(), ..Batch::default() };
-    for kept in &sample.records {
-        let weight = kept.stands_for * own / all;
-        batch.push(Response { label: kept.label, weight, offset: kept.offset, trials: 1.0, time: kept.time });
+impl Pass {
+    pub fn counts(&self) -> &Counts {
+        &self.state.counts
     }
-    let (mut search, mut nothing) = (Search::default(), Quadratic::default());
-    nothing.grow(learner.history.size());
-    search.parabolas(&*learner.spec.family, &mut learner.prior(), &nothing, &batch);
+
+    fn close_batch(&mut self) {
+        let state = &mut self.state;
+        steps::age(state);
+        state.history.grow(state.columns());
+        if !state.batch.is_empty() {
+            let parabolas = self.expansion.expand(&*state.spec.family, &state.batch);
+            steps::fold(state, &Approximant::Adaptive(parabolas), steps::sampling(state));
+        }
+    }
+}
+
+impl Procedure for Pass {
+    fn state_mut(&mut self) -> &mut State {
+        &mut self.state
+    }
+
+    fn encode(&mut self, event: &Event<'_>) {
+        self.state.encoder.encode(event, &mut self.builder, &mut self.state.batch.rows);
+    }
+
+    fn close_batch_if_due(&mut self) {
+        if steps::is_due(&self.state, self.state.closed_records()) {
+            self.close_batch();
+        }
+    }
+}
+
+impl Expansion {
+    fn expand(&mut self, family: &dyn Family, batch: &Batch) -> Parabolas {
+        let scores = batch.rows.times(&self.point);
+        for ((&label, weight), score) in batch.labels.iter().zip(&batch.weights).zip(batch.shifted(&scores)) {
+            self.log_likelihood += weight * family.log_likelihood(label, score);
+        }
+        let widths = (family.blur() == Blur::Always).then(|| blur::deviations(batch, &self.diagonal));
+        Terms::at(scores, family, batch, widths.as_deref()).into_parabolas()
+    }
+
+    fn log_posterior(&self, prior: &Prior) -> f64 {
+        self.log_likelihood + prior.log_density(&self.point)
+    }
+}
+
+/// From a point to the state's mode, in its posterior's standard deviations and summed over the columns.
+fn squared_distance(state: &State, point: &[f64], mode: &[f64]) -> f64 {
+    let mut step = point.to_vec();
+    add_scaled(&mut step, -1.0, mode);
+    let mut image = state.history.statistics.quadratic.curvature.times(&step);
+    state.prior().gaussian_near(mode).add_precision_times(&step, &mut image);
+    dot(&step, &image)
+}
+
+/// The exact mode of the sampled records alone, which no order of the events can have spoiled.
+fn sample_mode(state: &State) -> Vec<f64> {
+    let sample = &state.history.sample;
+    let sampled_weight: f64 = sample.records.iter().map(|record| record.weight).sum();
+    let total_weight: f64 = sample.records.iter().map(|record| record.stands_for).sum();
+    let mut batch = Batch { rows: sample.rows.clone(), ..Batch::default() };
+    for record in &sample.records {
+        let weight = record.stands_for * sampled_weight / total_weight;
+        batch.push(Response { label: record.label, weight, offset: record.offset, trials: 1.0, time: record.time });
+    }
+    let mut search = Search::default();
+    search.parabolas(&*state.spec.family, &mut state.prior(), &Quadratic::zero(state.columns()), &batch);
     search.point
 }

@@ -25,6 +25,12 @@ pub enum Basis {
     Laguerre,
 }
 
+/// One polynomial of a basis, in both the forms that the recurrence needs.
+struct Member {
+    at_nodes: Vec<f64>,
+    coefficients: Vec<f64>,
+}
+
 impl Basis {
     /// The node at `share` of the way through the measure, in units of R, and its weight.
     fn node(self, share: f64) -> (f64, f64) {
@@ -49,23 +55,28 @@ impl Basis {
         let inner = |left: &[f64], right: &[f64]| (0..NODES).map(|n| weights[n] * left[n] * right[n]).sum::<f64>();
         let mut unexplained: Vec<f64> = nodes.iter().map(|node| function(radius * node)).collect();
 
-        // Each basis polynomial is held both at the nodes and by its coefficients.
-        let (mut previous, mut current) = ((vec![0.0; NODES], vec![]), (vec![1.0; NODES], vec![1.0]));
-        let (mut sum, mut previous_norm) = (vec![0.0; degree + 1], 1.0);
+        let mut previous = Member { at_nodes: vec![0.0; NODES], coefficients: Vec::new() };
+        let mut previous_norm = 1.0;
+        let mut current = Member { at_nodes: vec![1.0; NODES], coefficients: vec![1.0] };
+        let mut sum = vec![0.0; degree + 1];
         for m in 0..=degree {
-            let norm = inner(&current.0, &current.0);
-            let share = inner(&unexplained, &current.0) / norm;
-            add_scaled(&mut unexplained, -share, &current.0);
-            add_scaled(&mut sum[..=m], share, &current.1);
+            let norm = inner(&current.at_nodes, &current.at_nodes);
+            let share = inner(&unexplained, &current.at_nodes) / norm;
+            add_scaled(&mut unexplained, -share, &current.at_nodes);
+            add_scaled(&mut sum[..=m], share, &current.coefficients);
 
-            let values: Vec<f64> = nodes.iter().zip(&current.0).map(|(node, value)| node * value).collect();
-            let centre = inner(&values, &current.0) / norm;
-            let mut next = (values, [&[0.0], &current.1[..]].concat());
-            for (scale, (values, coefficients)) in [(-centre, &current), (-norm / previous_norm, &previous)] {
-                add_scaled(&mut next.0, scale, values);
-                add_scaled(&mut next.1[..coefficients.len()], scale, coefficients);
+            // The next is u times this one, made orthogonal to the last two.
+            let mut next = Member {
+                at_nodes: nodes.iter().zip(&current.at_nodes).map(|(node, value)| node * value).collect(),
+                coefficients: [&[0.0], &current.coefficients[..]].concat(),
+            };
+            let centre = inner(&next.at_nodes, &current.at_nodes) / norm;
+            for (scale, earlier) in [(-centre, &current), (-norm / previous_norm, &previous)] {
+                add_scaled(&mut next.at_nodes, scale, &earlier.at_nodes);
+                add_scaled(&mut next.coefficients[..earlier.coefficients.len()], scale, &earlier.coefficients);
             }
-            (previous, current, previous_norm) = (current, next, norm);
+            previous = std::mem::replace(&mut current, next);
+            previous_norm = norm;
         }
         Polynomial(sum.iter().zip(0..).map(|(coefficient, power)| coefficient / radius.powi(power)).collect())
     }

@@ -23,8 +23,8 @@ use crate::{
 const JITTERS: [f64; 5] = [0.0, 1e-14, 1e-12, 1e-9, 1e-6];
 /// A column with no prior is undetermined if the others explain all but this share of its curvature.
 const LEAST_PIVOT: f64 = 1e-11;
-/// faer scribbles just above the diagonal, within its blocks of up to this size. The factor lies this
-/// many rows lower than the matrix, which so stays whole.
+/// faer overwrites entries just above the diagonal, within its blocks of up to this size. So the factor is put this many
+/// rows below the matrix, which then stays whole and can be factorised again.
 const GAP: usize = 128;
 /// Below this size, waking other threads costs more than they save.
 const PARALLEL_SIZE: usize = 768;
@@ -78,8 +78,10 @@ pub struct Square {
 
 impl Square {
     pub fn new(matrix: Symmetric) -> Self {
-        let (size, diagonal) = (matrix.size(), matrix.diagonal().collect());
-        let (stride, mut entries) = (GAP + size.next_multiple_of(16) + 8, matrix.into_packed());
+        let size = matrix.size();
+        let diagonal = matrix.diagonal().collect();
+        let stride = GAP + size.next_multiple_of(16) + 8;
+        let mut entries = matrix.into_packed();
         entries.reserve_exact(stride * size - entries.len());
         entries.resize(stride * size, 0.0);
         for row in (0..size).rev() {
@@ -104,6 +106,7 @@ impl Square {
         MatMut::from_column_major_slice_mut(&mut self.entries, self.stride, size).subrows_mut(GAP, size)
     }
 
+    /// Copies the matrix to where its factor will be.
     fn mirror(&mut self) {
         // A band of rows at a time keeps both sides in cache.
         const BAND: usize = 32;
@@ -131,8 +134,9 @@ impl Square {
             let stack = MemStack::new(&mut scratch);
             let went_through =
                 cholesky_in_place(self.view(), Default::default(), par, stack, Default::default()).is_ok();
-            let is_open = |i: usize| !went_through || self.column(i)[0].powi(2) < LEAST_PIVOT * self.diagonal[i];
-            if (0..size).any(|i| added[i] == 0.0 && is_open(i)) {
+            let is_undetermined =
+                |i: usize| !went_through || self.column(i)[0].powi(2) < LEAST_PIVOT * self.diagonal[i];
+            if (0..size).any(|i| added[i] == 0.0 && is_undetermined(i)) {
                 return Err(SolveError::Undetermined);
             } else if went_through {
                 return Ok(Cholesky(self));
@@ -148,7 +152,9 @@ impl Cholesky {
     pub fn to_single_precision(&self) -> Triangle<f32> {
         let size = self.0.size();
         let mut packed = Vec::with_capacity(size * (size + 1) / 2);
-        (0..size).for_each(|column| packed.extend(self.0.column(column).iter().map(|&entry| entry as f32)));
+        for column in 0..size {
+            packed.extend(self.0.column(column).iter().map(|&entry| entry as f32));
+        }
         Triangle { size, packed }
     }
 
@@ -161,7 +167,8 @@ impl Cholesky {
     #[inline(always)]
     pub fn substitute<'a, T: Copy + Into<f64> + 'a>(column: impl Fn(usize) -> &'a [T], vector: &mut [f64]) {
         for j in 0..vector.len() {
-            let (column, (head, tail)) = (column(j), vector.split_at_mut(j + 1));
+            let column = column(j);
+            let (head, tail) = vector.split_at_mut(j + 1);
             head[j] /= column[0].into();
             add_scaled(tail, -head[j], &column[1..]);
         }
@@ -192,7 +199,9 @@ impl Inverse {
     }
 
     pub fn into_triangle(self) -> Triangle<f64> {
-        let (size, Square { stride, mut entries, .. }, mut end) = (self.0.size(), self.0, 0);
+        let size = self.0.size();
+        let Square { stride, mut entries, .. } = self.0;
+        let mut end = 0;
         for column in 0..size {
             let top = column * stride + GAP;
             entries.copy_within(top + column..top + size, end);
@@ -207,14 +216,21 @@ impl Inverse {
 /// Inverts [L₁₁ 0; L₂₁ L₂₂] by halves: the corner becomes -L₂₂⁻¹ · L₂₁ · L₁₁⁻¹.
 fn invert(mut lower: MatMut<'_, f64>) {
     let size = lower.nrows();
-    if size <= 1 {
-        return lower.rb_mut().diagonal_mut().column_vector_mut().iter_mut().for_each(|x| *x = x.recip());
+    if size == 0 {
+        return;
+    } else if size == 1 {
+        lower[(0, 0)] = lower[(0, 0)].recip();
+        return;
     }
     let par = parallelism(size);
     let (top, _, mut corner, bottom) = lower.split_at_mut(size / 2, size / 2);
     solve_lower_triangular_in_place(bottom.rb(), corner.rb_mut(), par);
     solve_upper_triangular_in_place(top.rb().transpose(), corner.rb_mut().transpose_mut(), par);
-    corner.col_iter_mut().for_each(|column| column.iter_mut().for_each(|x| *x = -*x));
+    for column in corner.col_iter_mut() {
+        for entry in column.iter_mut() {
+            *entry = -*entry;
+        }
+    }
     invert(top);
     invert(bottom);
 }

@@ -26,7 +26,8 @@ pub struct Health {
 impl Draws {
     /// From equally long chains of points.
     pub(super) fn new(chains: &[Vec<Vec<f64>>], acceptance: f64) -> Self {
-        let (length, size) = (chains[0].len(), chains[0][0].len());
+        let length = chains[0].len();
+        let size = chains[0][0].len();
         let values = DMatrix::from_fn(chains.len() * length, size, |draw, j| chains[draw / length][draw % length][j]);
         let mixing = values.column_iter().map(|column| Mixing::of(column.as_slice(), chains.len())).collect();
         Self { mean: values.row_mean_tr(), values, mixing, acceptance }

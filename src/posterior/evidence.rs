@@ -7,27 +7,28 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::vector::add_scaled;
-
 /// The variance of the prior on ln v. Two standard deviations span 1 / 55 to 55 times its centre,
 /// and it weighs as much as half a well-determined coefficient.
 const HYPER_VARIANCE: f64 = 4.0;
-/// Fields lie closer than that to the variance that they have together.
-const FIELD_VARIANCE: f64 = 2.0;
-/// The plain update is slow when the signal is weak. It is lengthened, up to this many times.
+/// The same for a field's own ln v, whose prior is centred on the pooled one.
+const FIELD_HYPER_VARIANCE: f64 = 2.0;
+/// MacKay's update is slow when the signal is weak. It is lengthened, up to this many times.
 const MOST_SPEED_UP: f64 = 4.0;
+/// In ln v.
 const LONGEST_STEP: f64 = 10.0;
+/// The pool's index among the groups.
+const POOL: usize = 0;
 
-/// Automatic variances, by themselves.
+/// The automatic variances. Checkpoints hold this as JSON.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Spread {
+pub struct PriorVariances {
     /// Of all the coefficients together, and so of any field that is not listed.
     pub pooled: f64,
     pub fields: BTreeMap<String, f64>,
 }
 
-impl Spread {
-    pub fn even(pooled: f64) -> Self {
+impl PriorVariances {
+    pub fn uniform(pooled: f64) -> Self {
         Self { pooled, fields: BTreeMap::new() }
     }
 
@@ -36,107 +37,159 @@ impl Spread {
     }
 }
 
-/// One variance that is being searched for.
-#[derive(Clone)]
-struct Group {
-    log_variance: f64,
-    /// The last value, and the plain update from it.
-    last: Option<(f64, f64)>,
+/// Where a column's variance comes from.
+pub enum VarianceSource<'a> {
+    Settings,
+    Pool,
+    Field(&'a str),
 }
 
-/// The search for a [`Spread`] over certain columns.
+/// The search for [`PriorVariances`] over certain columns.
 #[derive(Clone)]
 pub struct Tuner {
     log_centre: f64,
     /// The pool, and then one for each of `fields`.
     groups: Vec<Group>,
     fields: Vec<String>,
-    /// Each column's group; `None` if its variance is given.
+    /// Each column's group; `None` if the settings give its variance.
     members: Vec<Option<usize>>,
 }
 
+/// One variance that is being searched for.
+#[derive(Clone)]
+struct Group {
+    log_variance: f64,
+    last_update: Option<Update>,
+}
+
+#[derive(Clone, Copy)]
+struct Update {
+    /// The ln v that it started from.
+    from: f64,
+    /// MacKay's step from there.
+    plain_step: f64,
+    /// The same, lengthened to where many such steps would end.
+    step: f64,
+}
+
+/// Sums over a group's columns.
+#[derive(Clone, Copy, Default)]
+struct Sums {
+    /// Σ θ², measured from the prior mean.
+    squares: f64,
+    /// Σ γ.
+    determined: f64,
+    /// Σ γ².
+    determined_squared: f64,
+}
+
 impl Tuner {
-    /// `fields` has, for each column whose variance is automatic, its field if it has its own.
-    pub fn new<'a>(centre: f64, start: &Spread, fields: impl Iterator<Item = Option<Option<&'a str>>>) -> Self {
-        let group = |variance: f64| Group { log_variance: variance.ln(), last: None };
-        let mut tuner = Self {
-            log_centre: centre.ln(),
-            groups: vec![group(start.pooled)],
-            fields: Vec::new(),
-            members: Vec::new(),
-        };
-        let mut known = BTreeMap::new();
-        for field in fields {
-            let mut group_of = |field: &'a str| {
-                *known.entry(field).or_insert_with(|| {
-                    tuner.groups.push(group(start.of(field)));
-                    tuner.fields.push(field.to_owned());
-                    tuner.fields.len()
-                })
-            };
-            let member = field.map(|field| field.map_or(0, &mut group_of));
-            tuner.members.push(member);
+    /// `centre` is the pooled variance while there is no evidence.
+    pub fn new<'a>(centre: f64, start: &PriorVariances, columns: impl Iterator<Item = VarianceSource<'a>>) -> Self {
+        let mut groups = vec![Group::at(start.pooled)];
+        let mut fields = Vec::new();
+        let mut members = Vec::new();
+        let mut group_of_field = BTreeMap::new();
+        for source in columns {
+            members.push(match source {
+                VarianceSource::Settings => None,
+                VarianceSource::Pool => Some(POOL),
+                VarianceSource::Field(field) => {
+                    let group = *group_of_field.entry(field).or_insert(groups.len());
+                    if group == groups.len() {
+                        groups.push(Group::at(start.of(field)));
+                        fields.push(field.to_owned());
+                    }
+                    Some(group)
+                }
+            });
         }
-        tuner
+        Self { log_centre: centre.ln(), groups, fields, members }
     }
 
-    pub fn spread(&self) -> Spread {
-        let mut variances = self.groups.iter().map(|group| group.log_variance.exp());
-        Spread {
-            pooled: variances.next().expect("there is a pool"),
-            fields: self.fields.iter().cloned().zip(variances).collect(),
+    pub fn variances(&self) -> PriorVariances {
+        let of_fields = self.groups[POOL + 1..].iter().map(|group| group.log_variance.exp());
+        PriorVariances {
+            pooled: self.groups[POOL].log_variance.exp(),
+            fields: self.fields.iter().cloned().zip(of_fields).collect(),
         }
     }
 
     /// Writes the precisions of the columns whose variance is automatic.
     pub fn apply(&self, precisions: &mut [f64]) {
-        let shared: Vec<f64> = self.groups.iter().map(|group| (-group.log_variance).exp()).collect();
+        let of_groups = Vec::from_iter(self.groups.iter().map(|group| (-group.log_variance).exp()));
         for (precision, member) in precisions.iter_mut().zip(&self.members) {
-            *precision = member.map_or(*precision, |group| shared[group]);
+            if let Some(group) = member {
+                *precision = of_groups[*group];
+            }
         }
     }
 
     /// Takes each column's distance from its prior mean and its γ. Returns false, and changes
     /// nothing, if no ln v seems further than `tolerance` from where the updates would end.
     pub fn update(&mut self, columns: impl Iterator<Item = (f64, f64)>, tolerance: f64) -> bool {
-        // Σ θ², Σ γ and Σ γ².
-        let mut sums = vec![[0.0; 3]; self.groups.len()];
+        let mut sums = vec![Sums::default(); self.groups.len()];
         for ((distance, determined), member) in columns.zip(&self.members) {
-            let determined = determined.clamp(0.0, 1.0);
-            for group in member.iter().flat_map(|&group| [0].into_iter().chain((group > 0).then_some(group))) {
-                add_scaled(&mut sums[group], 1.0, &[distance * distance, determined, determined * determined]);
+            let Some(group) = *member else { continue };
+            sums[POOL].add(distance, determined);
+            if group != POOL {
+                sums[group].add(distance, determined);
             }
         }
-        let pooled = most_probable(sums[0], self.log_centre, HYPER_VARIANCE);
-        let targets =
-            [pooled].into_iter().chain(sums[1..].iter().map(|&sums| most_probable(sums, pooled, FIELD_VARIANCE)));
-        let step = |((target, group), &[_, first, second]): ((f64, &Group), &[f64; 3])| {
-            let plain = target - group.log_variance;
-            // The share of the way that the plain update goes: as measured, or else as the evidence's curvature says.
-            let measured = group.last.map(|(before, last)| (last - plain) / (group.log_variance - before));
-            let share = measured.filter(|share| share.is_finite()).unwrap_or((second + 1.0) / (first + 1.0));
-            (plain, plain / share.clamp(1.0 / MOST_SPEED_UP, 2.0))
-        };
-        let steps = Vec::from_iter(targets.zip(&self.groups).zip(&sums).map(step));
-        if steps.iter().all(|(_, step)| step.abs() <= tolerance) {
+        let pooled = sums[POOL].most_probable(self.log_centre, HYPER_VARIANCE);
+        let updates = Vec::from_iter(self.groups.iter().zip(&sums).enumerate().map(|(index, (group, sums))| {
+            let target = if index == POOL { pooled } else { sums.most_probable(pooled, FIELD_HYPER_VARIANCE) };
+            group.update_towards(target, sums)
+        }));
+        if updates.iter().all(|update| update.step.abs() <= tolerance) {
             return false;
         }
-        for (group, (plain, step)) in self.groups.iter_mut().zip(steps) {
-            group.last = Some((group.log_variance, plain));
-            group.log_variance += step.clamp(-LONGEST_STEP, LONGEST_STEP);
+        for (group, update) in self.groups.iter_mut().zip(updates) {
+            group.log_variance += update.step.clamp(-LONGEST_STEP, LONGEST_STEP);
+            group.last_update = Some(update);
         }
         true
     }
 }
 
-/// The ln v at which the evidence's slope, (Σ θ² / v - Σ γ) / 2, balances that of its own prior.
-fn most_probable([squares, determined, _]: [f64; 3], log_centre: f64, hyper_variance: f64) -> f64 {
-    // Variances stay within the range that the setting allows.
-    let (mut low, mut high) = (1e-15f64.ln(), 1e15f64.ln());
-    for _ in 0..50 {
-        let middle = (low + high) / 2.0;
-        let slope = (squares * (-middle).exp() - determined) / 2.0 - (middle - log_centre) / hyper_variance;
-        *(if slope > 0.0 { &mut low } else { &mut high }) = middle;
+impl Group {
+    fn at(variance: f64) -> Self {
+        Self { log_variance: variance.ln(), last_update: None }
     }
-    low
+
+    fn update_towards(&self, target: f64, sums: &Sums) -> Update {
+        let plain_step = target - self.log_variance;
+        // The share of the whole way that a plain step goes: as the last two steps show it, or else as the evidence's
+        // curvature says.
+        let measured = self.last_update.map(|last| (last.plain_step - plain_step) / (self.log_variance - last.from));
+        let expected = (sums.determined_squared + 1.0) / (sums.determined + 1.0);
+        let share = measured.filter(|share| share.is_finite()).unwrap_or(expected);
+        Update { from: self.log_variance, plain_step, step: plain_step / share.clamp(1.0 / MOST_SPEED_UP, 2.0) }
+    }
+}
+
+impl Sums {
+    fn add(&mut self, distance: f64, determined: f64) {
+        let determined = determined.clamp(0.0, 1.0);
+        self.squares += distance * distance;
+        self.determined += determined;
+        self.determined_squared += determined * determined;
+    }
+
+    /// The ln v at which the evidence's slope, (Σ θ² / v - Σ γ) / 2, balances that of its own prior. By bisection.
+    fn most_probable(&self, log_centre: f64, hyper_variance: f64) -> f64 {
+        // Variances stay within the range that the setting allows.
+        let mut low = 1e-15f64.ln();
+        let mut high = 1e15f64.ln();
+        for _ in 0..50 {
+            let middle = (low + high) / 2.0;
+            let of_evidence = (self.squares * (-middle).exp() - self.determined) / 2.0;
+            if of_evidence - (middle - log_centre) / hyper_variance > 0.0 {
+                low = middle;
+            } else {
+                high = middle;
+            }
+        }
+        low
+    }
 }

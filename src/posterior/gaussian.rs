@@ -23,11 +23,13 @@ impl Gaussian {
     pub fn solve(statistics: Quadratic, prior: &mut Prior) -> Result<Self, SolveError> {
         let mut square = Square::new(statistics.curvature);
         for round in 1.. {
-            let (cholesky, mut mean) = (square.factor(&prior.precision)?, prior.pulled(&statistics.linear));
+            let cholesky = square.factor(&prior.precision)?;
+            let mut mean = prior.right_hand_side(&statistics.linear);
             cholesky.solve(&mut mean);
             let inverse = cholesky.invert();
             let variances = inverse.variances();
-            if !prior.retune_exactly(&mean, &variances, round) {
+            let has_moved = prior.retune_exactly(&mean, &variances, round);
+            if !has_moved {
                 return Ok(Self { mean: DVector::from_vec(mean), root: inverse.into_triangle(), variances });
             }
             square = inverse.into_square();
@@ -110,7 +112,8 @@ fn fill_covariance(root: &Triangle<f64>, columns: &[usize], covariance: &mut DMa
     for (a, &i) in columns.iter().enumerate() {
         for (b, &j) in columns[..=a].iter().enumerate() {
             let entry = dot(&root.column(i.min(j))[i.abs_diff(j)..], root.column(i.max(j)));
-            (covariance[(a, b)], covariance[(b, a)]) = (entry, entry);
+            covariance[(a, b)] = entry;
+            covariance[(b, a)] = entry;
         }
     }
 }

@@ -66,7 +66,8 @@ impl Marginal {
         if variance == 0.0 {
             return Self::normal(mean, noise_variance, level);
         }
-        let (last, stretch) = (draws.len() - 1, (1.0 + noise_variance / variance).sqrt());
+        let last = draws.len() - 1;
+        let stretch = (1.0 + noise_variance / variance).sqrt();
         let outside = ((1.0 - level.probability) / 2.0 * last as f64).round() as usize;
         let mut at = |rank| mean + stretch * (*draws.select_nth_unstable_by(rank, f64::total_cmp).1 - mean);
         Self { mean, sd: (variance + noise_variance).sqrt(), lower: at(outside), upper: at(last - outside) }

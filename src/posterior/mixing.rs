@@ -29,7 +29,8 @@ impl Mixing {
             .flat_map(|chain| [&chain[..half], &chain[chain.len() - half..]])
             .collect();
         let (means, variances): (Vec<f64>, Vec<f64>) = halves.iter().map(|half| moments(half)).unzip();
-        let (length, total) = (half as f64, (half * halves.len()) as f64);
+        let length = half as f64;
+        let total = (half * halves.len()) as f64;
         let within = variances.iter().sum::<f64>() / halves.len() as f64;
         let pooled = within * (length - 1.0) / length + moments(&means).1;
         if within == 0.0 {

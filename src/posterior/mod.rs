@@ -1,4 +1,7 @@
 //! From statistics and a prior to a distribution over the coefficients.
+//!
+//! Quadratic statistics under a Gaussian prior give a `gaussian` in closed form. Anything else is sampled by `mala`,
+//! starting from its `mode`. `solve` chooses between the two.
 
 mod cholesky;
 mod draws;
@@ -10,134 +13,18 @@ mod mixing;
 mod mode;
 mod prior;
 mod settings;
-
-use nalgebra::{DMatrix, DVector};
-use rand::{Rng, RngExt};
-use rand_distr::StandardNormal;
-use serde::Serialize;
+mod solve;
 
 pub use cholesky::{Cholesky, SolveError, Square, Triangle};
 pub use draws::{Draws, Health};
-pub use evidence::Spread;
+pub use evidence::PriorVariances;
 pub use gaussian::Gaussian;
 pub use mala::{Likelihood, Plan, SamplingSettings, sample};
 pub use marginal::{Level, Marginal};
 pub use mixing::Mixing;
-pub use prior::Prior;
-pub use settings::{Distribution, PriorSettings, Variance};
-
-use self::mode::Approximate;
-use crate::statistics::Statistics;
-
-/// How a posterior was computed from the statistics.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Method {
-    /// It is a Gaussian, found by one linear solve.
-    ClosedForm,
-    /// It was sampled with the adaptive Metropolis-adjusted Langevin algorithm.
-    Mala,
-}
-
-pub enum Posterior {
-    Gaussian(Gaussian),
-    Sampled { draws: Draws, mode: DVector<f64> },
-}
-
-impl Posterior {
-    /// Takes a time that does not depend on the number of records. An automatic variance is settled
-    /// as if the prior were Gaussian, whatever it is.
-    pub fn solve(statistics: Statistics, prior: &mut Prior, sampling: &SamplingSettings) -> Result<Self, SolveError> {
-        if statistics.size() == 0 || (statistics.monomials.is_empty() && prior.is_conjugate()) {
-            return Gaussian::solve(statistics.quadratic, prior).map(Self::Gaussian);
-        }
-        let likelihood = Approximate::new(&statistics);
-        let mut round = 0;
-        while prior.tuner.is_some() {
-            round += 1;
-            let (_, gaussian) =
-                mode::find(&likelihood, &Prior { distribution: Distribution::Gaussian, ball: None, ..prior.clone() })?;
-            if !prior.retune_exactly(gaussian.mean().as_slice(), gaussian.variances(), round) {
-                break;
-            }
-        }
-        let (mode, guide) = mode::find(&likelihood, prior)?;
-        let draws = sample(&likelihood, prior, &guide, &sampling.plan(statistics.size()));
-        Ok(Self::Sampled { draws, mode: DVector::from_vec(mode) })
-    }
-
-    /// The mode alone, under a prior that stays as it is.
-    pub fn find_mode(statistics: &Statistics, prior: &Prior) -> Result<Vec<f64>, SolveError> {
-        mode::find(&Approximate::new(statistics), prior).map(|(mode, _)| mode)
-    }
-
-    /// One draw of θ, as a function of the column, so that only the coordinates in use are computed.
-    pub fn draw<'a, R: Rng>(&'a self, random: &mut R) -> Box<dyn Fn(usize) -> f64 + 'a> {
-        match self {
-            Self::Gaussian(gaussian) => {
-                let standard: Vec<f64> = gaussian.mean().iter().map(|_| random.sample(StandardNormal)).collect();
-                Box::new(move |column| gaussian.coordinate_at(column, &standard))
-            }
-            Self::Sampled { draws, .. } => {
-                let row = random.random_range(0..draws.values().nrows());
-                Box::new(move |column| draws.values()[(row, column)])
-            }
-        }
-    }
-
-    pub fn method(&self) -> Method {
-        match self {
-            Self::Gaussian(_) => Method::ClosedForm,
-            Self::Sampled { .. } => Method::Mala,
-        }
-    }
-
-    pub fn draws(&self) -> Option<&Draws> {
-        match self {
-            Self::Gaussian(_) => None,
-            Self::Sampled { draws, .. } => Some(draws),
-        }
-    }
-
-    pub fn mean(&self) -> &DVector<f64> {
-        match self {
-            Self::Gaussian(gaussian) => gaussian.mean(),
-            Self::Sampled { draws, .. } => draws.mean(),
-        }
-    }
-
-    /// The MAP estimate.
-    pub fn mode(&self) -> &DVector<f64> {
-        match self {
-            Self::Gaussian(gaussian) => gaussian.mean(),
-            Self::Sampled { mode, .. } => mode,
-        }
-    }
-
-    pub fn coefficient(&self, column: usize, level: Level) -> Marginal {
-        match self {
-            Self::Gaussian(gaussian) => gaussian.coefficient(column, level),
-            Self::Sampled { draws, .. } => draws.score(&[(column, 1.0)], 0.0, level),
-        }
-    }
-
-    /// The posterior of x·θ, for x given as (column, value), plus independent noise.
-    pub fn score(&self, cells: &[(usize, f64)], noise_variance: f64, level: Level) -> Marginal {
-        match self {
-            Self::Gaussian(gaussian) => gaussian.score(cells, noise_variance, level),
-            Self::Sampled { draws, .. } => draws.score(cells, noise_variance, level),
-        }
-    }
-
-    /// The covariance of the given columns, in their order.
-    pub fn covariance(&self, columns: &[usize]) -> DMatrix<f64> {
-        match self {
-            Self::Gaussian(gaussian) => gaussian.covariance(columns),
-            Self::Sampled { draws, .. } => draws.covariance(columns),
-        }
-    }
-}
+pub use prior::{Distribution, Prior};
+pub use settings::{PriorSettings, Variance};
+pub use solve::{Method, Posterior};
 
 #[cfg(test)]
 mod tests;

@@ -4,11 +4,11 @@
 
 use super::{Cholesky, Distribution, Gaussian, Likelihood, Prior, SolveError, Square};
 use crate::{
-    statistics::{Expansion, Quadratic, Statistics, Symmetric},
+    statistics::{PolynomialInTheta, Quadratic, Statistics, Symmetric},
     vector::{add_scaled, dot},
 };
 
-/// At the last, the log density is within a millionth of the hard one's.
+/// One for each stage. In the last, the log density is within a millionth of the hard one's.
 const SOFTNESS: [f64; 9] = [1.0, 0.2, 0.04, 8e-3, 1.6e-3, 3e-4, 6e-5, 1e-5, 1e-6];
 /// A stage ends when the squared distance to its mode, in standard deviations, is below this.
 const TOLERANCE: f64 = 1e-10;
@@ -20,7 +20,7 @@ const DAMPINGS: [f64; 6] = [0.0, 1e-4, 1e-2, 1.0, 1e1, 1e3];
 /// The log-likelihood that the statistics stand for.
 pub struct Approximate<'a> {
     quadratic: &'a Quadratic,
-    higher: Expansion,
+    higher: PolynomialInTheta,
 }
 
 impl<'a> Approximate<'a> {
@@ -31,7 +31,8 @@ impl<'a> Approximate<'a> {
 
 impl Likelihood for Approximate<'_> {
     fn add_gradient(&self, point: &[f64], gradient: &mut [f64]) -> f64 {
-        let (linear, image) = (&self.quadratic.linear, self.quadratic.curvature.times(point));
+        let linear = &self.quadratic.linear;
+        let image = self.quadratic.curvature.times(point);
         add_scaled(gradient, 1.0, linear);
         add_scaled(gradient, -1.0, &image);
         dot(linear, point) - 0.5 * dot(&image, point) + self.higher.add_gradient(point, gradient)
@@ -51,6 +52,12 @@ pub fn find(likelihood: &Approximate<'_>, prior: &Prior) -> Result<(Vec<f64>, Ga
     Ok((point, guide))
 }
 
+struct Evaluated {
+    point: Vec<f64>,
+    log_density: f64,
+    gradient: Vec<f64>,
+}
+
 /// Moves `point` to the top, and returns the factor of the curvature there.
 fn climb(
     likelihood: &Approximate<'_>,
@@ -58,33 +65,39 @@ fn climb(
     softness: f64,
     point: &mut Vec<f64>,
 ) -> Result<Cholesky, SolveError> {
-    let evaluate = |point: &[f64]| {
+    let evaluate = |point: Vec<f64>| {
         let mut gradient = vec![0.0; point.len()];
-        (likelihood.add_gradient(point, &mut gradient) + prior.add_gradient(point, softness, &mut gradient), gradient)
+        let log_density =
+            likelihood.add_gradient(&point, &mut gradient) + prior.add_gradient(&point, softness, &mut gradient);
+        Evaluated { point, log_density, gradient }
     };
-    let (mut height, mut gradient) = evaluate(point);
+    let mut current = evaluate(point.clone());
     let mut factor = factorise(likelihood, prior, softness, point)?;
     for _ in 0..MOST_STEPS {
-        let mut step = gradient.clone();
+        let mut step = current.gradient.clone();
         factor.solve(&mut step);
-        let promised = dot(&step, &gradient);
-        let higher = (0..MOST_HALVINGS).take_while(|_| promised > TOLERANCE).find_map(|halvings| {
-            let (length, mut moved) = (0.5f64.powi(halvings), point.clone());
+        let promised = dot(&step, &current.gradient);
+        if promised <= TOLERANCE {
+            break;
+        }
+        // The step is halved until it gains a tenth of what the slope promises.
+        let try_length = |length: f64| {
+            let mut moved = current.point.clone();
             add_scaled(&mut moved, length, &step);
-            let (new_height, new_gradient) = evaluate(&moved);
-            (new_height.is_finite() && new_height > height + 0.1 * length * promised).then_some((
-                moved,
-                new_height,
-                new_gradient,
-            ))
-        });
-        let Some(higher) = higher else { break };
-        (*point, height, gradient) = higher;
-        factor = factorise(likelihood, prior, softness, point)?;
+            let moved = evaluate(moved);
+            let gains =
+                moved.log_density.is_finite() && moved.log_density > current.log_density + 0.1 * length * promised;
+            gains.then_some(moved)
+        };
+        let Some(higher) = (0..MOST_HALVINGS).find_map(|halvings| try_length(0.5f64.powi(halvings))) else { break };
+        current = higher;
+        factor = factorise(likelihood, prior, softness, &current.point)?;
     }
+    *point = current.point;
     Ok(factor)
 }
 
+/// The factor of the curvature at a point, made positive definite if it is not.
 fn factorise(
     likelihood: &Approximate<'_>,
     prior: &Prior,
@@ -95,7 +108,10 @@ fn factorise(
     likelihood.higher.subtract_hessian(point, &mut curvature);
     let mut diagonal: Vec<f64> = (0..point.len()).map(|j| prior.penalty(j, point[j], softness).curvature).collect();
     if let Some(room) = prior.room(point) {
-        diagonal.iter_mut().for_each(|entry| *entry += 2.0 * softness / room);
+        // The barrier at the ball's wall adds a multiple of the identity, and one of θ·θᵀ.
+        for entry in &mut diagonal {
+            *entry += 2.0 * softness / room;
+        }
         for (index, at) in point.iter().enumerate() {
             let row = curvature.row_mut(index);
             add_scaled(row, 4.0 * softness * at / (room * room), &point[..row.len()]);

@@ -1,6 +1,8 @@
 //! What is believed about the coefficients before any record.
 
-use super::{Distribution, Spread, evidence::Tuner};
+use serde::{Deserialize, Serialize};
+
+use super::evidence::{PriorVariances, Tuner};
 use crate::vector::{add_scaled, dot};
 
 /// Stands in for a flat prior where a search needs a proper one: a standard deviation of a million.
@@ -9,6 +11,18 @@ const ALMOST_FLAT: f64 = 1e-12;
 /// round costs a whole solve, and forecasts do not notice such a change.
 const TUNED: f64 = 0.1;
 const MOST_ROUNDS: usize = 12;
+
+/// The values of `prior.distribution`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Distribution {
+    #[default]
+    Gaussian,
+    Laplace,
+    /// It has no variance; its scale is the square root of the setting.
+    Cauchy,
+    Flat,
+}
 
 /// Independent distributions, one for each column, perhaps truncated together.
 #[derive(Clone, Default)]
@@ -49,11 +63,14 @@ impl Prior {
     /// [`Self::retune`] from the posterior under this very prior, in a round counted from one.
     pub(super) fn retune_exactly(&mut self, mean: &[f64], variances: &[f64], round: usize) -> bool {
         let determined = Vec::from_iter(variances.iter().zip(&self.precision).map(|(variance, p)| 1.0 - variance * p));
-        round < MOST_ROUNDS && self.retune(mean, determined.into_iter(), TUNED)
+        if round >= MOST_ROUNDS {
+            return false;
+        }
+        self.retune(mean, determined.into_iter(), TUNED)
     }
 
-    pub fn spread(&self) -> Option<Spread> {
-        self.tuner.as_ref().map(Tuner::spread)
+    pub fn automatic_variances(&self) -> Option<PriorVariances> {
+        self.tuner.as_ref().map(Tuner::variances)
     }
 
     /// The least curvature of minus the log density, anywhere; `None` if it is not convex.
@@ -71,7 +88,8 @@ impl Prior {
 
     /// One column's penalty, with the Laplace's corner rounded over `softness` times its scale.
     pub fn penalty(&self, column: usize, at: f64, softness: f64) -> Penalty {
-        let (precision, offset) = (self.precision[column], at - self.mean[column]);
+        let precision = self.precision[column];
+        let offset = at - self.mean[column];
         match self.distribution_of(column) {
             Distribution::Gaussian | Distribution::Flat => {
                 Penalty { value: 0.5 * precision * offset * offset, slope: precision * offset, curvature: precision }
@@ -95,7 +113,8 @@ impl Prior {
         let mut value = 0.0;
         for (column, (&at, gradient)) in point.iter().zip(&mut *gradient).enumerate() {
             let penalty = self.penalty(column, at, softness);
-            (value, *gradient) = (value - penalty.value, *gradient - penalty.slope);
+            value -= penalty.value;
+            *gradient -= penalty.slope;
         }
         match self.room(point) {
             None => value,
@@ -105,6 +124,11 @@ impl Prior {
             }
             Some(_) => f64::NEG_INFINITY,
         }
+    }
+
+    /// Up to a constant.
+    pub fn log_density(&self, point: &[f64]) -> f64 {
+        self.add_gradient(point, 0.0, &mut vec![0.0; point.len()])
     }
 
     /// ball² - ‖θ‖², if there is a ball.
@@ -126,8 +150,15 @@ impl Prior {
         Self { mean: self.mean.clone(), precision: precision.collect(), ..Self::default() }
     }
 
+    /// `sum` += P · `vector`, where P is the precision.
+    pub fn add_precision_times(&self, vector: &[f64], sum: &mut [f64]) {
+        for ((sum, precision), entry) in sum.iter_mut().zip(&self.precision).zip(vector) {
+            *sum += precision * entry;
+        }
+    }
+
     /// `linear` + P · m: the right-hand side of a Gaussian solve.
-    pub fn pulled(&self, linear: &[f64]) -> Vec<f64> {
+    pub fn right_hand_side(&self, linear: &[f64]) -> Vec<f64> {
         linear.iter().zip(&self.precision).zip(&self.mean).map(|((b, p), m)| b + p * m).collect()
     }
 }

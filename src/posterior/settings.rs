@@ -5,7 +5,10 @@ use std::{collections::BTreeMap, sync::Arc};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{Prior, Spread, evidence::Tuner};
+use super::{
+    evidence::{PriorVariances, Tuner, VarianceSource},
+    prior::{Distribution, Prior},
+};
 use crate::{
     event::INTERCEPT,
     features::field_of,
@@ -35,18 +38,6 @@ impl From<Variance> for Value {
     fn from(variance: Variance) -> Self {
         if let Variance::Given(number) = variance { number.into() } else { "auto".into() }
     }
-}
-
-/// The values of `prior.distribution`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-pub enum Distribution {
-    #[default]
-    Gaussian,
-    Laplace,
-    /// It has no variance; its scale is the square root of the setting.
-    Cauchy,
-    Flat,
 }
 
 /// The `[prior]` settings.
@@ -105,14 +96,17 @@ impl PriorSettings {
         positive("prior.intercept_variance", self.intercept_variance)?;
         bounded("prior.mean", self.mean)?;
         bounded("prior.intercept_mean", self.intercept_mean)?;
-        self.ball.map_or(Ok(()), |ball| positive("prior.ball", ball))?;
+        if let Some(ball) = self.ball {
+            positive("prior.ball", ball)?;
+        }
         if self.distribution == Distribution::Flat && !self.coefficients.is_empty() {
             return Err(SettingError::new("prior.coefficients", "has no meaning under a flat prior.distribution"));
         }
-        self.coefficients.iter().try_for_each(|(name, Exception { mean, variance })| {
+        for (name, Exception { mean, variance }) in &self.coefficients {
             bounded(&format!("prior.coefficients.{name:?}.mean"), mean.unwrap_or(0.0))?;
-            positive(&format!("prior.coefficients.{name:?}.variance"), variance.unwrap_or(1.0))
-        })
+            positive(&format!("prior.coefficients.{name:?}.variance"), variance.unwrap_or(1.0))?;
+        }
+        Ok(())
     }
 
     pub fn is_automatic(&self) -> bool {
@@ -131,24 +125,35 @@ impl PriorSettings {
     }
 
     /// The mean and variance of one coefficient.
-    pub fn of(&self, name: &str, spread: &Spread) -> (f64, f64) {
+    pub fn of(&self, name: &str, automatic: &PriorVariances) -> (f64, f64) {
         let (mean, variance) = self.given(name);
-        (mean, variance.unwrap_or_else(|| spread.of(field_of(name))))
+        (mean, variance.unwrap_or_else(|| automatic.of(field_of(name))))
     }
 
     /// The prior over these columns. An automatic variance begins at `start`, and is `centre` while
     /// there is no evidence.
-    pub fn over(&self, names: &[Arc<str>], centre: f64, start: &Spread) -> Prior {
-        let given = Vec::from_iter(names.iter().map(|name| self.given(name)));
-        let numerator = f64::from(self.distribution != Distribution::Flat);
-        let (mean, mut precision): (_, Vec<f64>) =
-            given.iter().map(|&(mean, variance)| (mean, numerator / variance.unwrap_or(1.0))).unzip();
-        let fields = names
-            .iter()
-            .zip(&given)
-            .map(|(name, (_, variance))| variance.is_none().then(|| self.per_field.then(|| field_of(name))));
-        let tuner = self.is_automatic().then(|| Tuner::new(centre, start, fields));
-        tuner.iter().for_each(|tuner| tuner.apply(&mut precision));
+    pub fn over(&self, names: &[Arc<str>], centre: f64, start: &PriorVariances) -> Prior {
+        let mut mean = Vec::new();
+        let mut precision = Vec::new();
+        let mut sources = Vec::new();
+        for name in names {
+            let (given_mean, given_variance) = self.given(name);
+            mean.push(given_mean);
+            // The tuner fills in the automatic ones.
+            precision.push(match given_variance {
+                Some(variance) if self.distribution != Distribution::Flat => 1.0 / variance,
+                _ => 0.0,
+            });
+            sources.push(match given_variance {
+                Some(_) => VarianceSource::Settings,
+                None if self.per_field => VarianceSource::Field(field_of(name)),
+                None => VarianceSource::Pool,
+            });
+        }
+        let tuner = self.is_automatic().then(|| Tuner::new(centre, start, sources.into_iter()));
+        if let Some(tuner) = &tuner {
+            tuner.apply(&mut precision);
+        }
         let has_intercept = names.first().is_some_and(|name| &**name == INTERCEPT);
         Prior { distribution: self.distribution, mean, precision, has_intercept, ball: self.ball, tuner }
     }

@@ -31,8 +31,7 @@ const SURVEYED_RECORDS: usize = 256;
 /// A cache line of numbers. Rows of the block are padded to whole ones.
 const LINE: usize = 8;
 
-/// `sum` += Xᵀ · `factors`, which costs little while the rows are at hand. Both may be empty.
-#[derive(Default)]
+/// `sum` += Xᵀ · `factors`, which costs little while the rows are at hand.
 pub struct Linear<'a> {
     pub factors: &'a [f64],
     pub sum: &'a mut [f64],
@@ -41,19 +40,22 @@ pub struct Linear<'a> {
 pub struct DenseBlock {
     /// The block's columns, ascending.
     columns: Vec<u32>,
-    /// Each column's position in the block; its padded width for those outside.
+    /// Each column's position in the block. Those outside it all have one spare slot, just after the padded row, so that
+    /// the gathering loop needs no branch.
     slots: Vec<u32>,
 }
 
 /// One thread's sums over its share of the records.
 struct Share {
-    /// Block by block, the lower triangle of a row-major square.
+    /// The block's products with itself, in the lower triangle of a row-major square.
     square: Vec<f64>,
-    /// Xᵀ · factors: the block's part, and all the rest.
-    linear: [Vec<f64>; 2],
-    /// For each column outside the block, its products with the block, from `cross_start`.
+    /// Xᵀ · factors, for the block's columns by slot, and for all the others by column.
+    block_linear: Vec<f64>,
+    rest_linear: Vec<f64>,
+    /// For each column outside the block, its products with the block. They begin at `cross_start`, a cache line's start.
     cross: Vec<f64>,
     cross_start: usize,
+    /// The records without the block's cells.
     rest: Sorted,
 }
 
@@ -68,18 +70,25 @@ impl DenseBlock {
     pub fn choose(rows: &Rows, size: usize) -> Option<Self> {
         // A prime step does not fall in with the period of a stream whose producers take turns.
         let step = [1, 7, 31, 61, 509].into_iter().rfind(|step| step * SURVEYED_RECORDS <= rows.len()).unwrap_or(1);
-        let (mut counts, surveyed) = (vec![0; size], rows.len().div_ceil(step));
+        let surveyed = rows.len().div_ceil(step);
+        let mut counts = vec![0; size];
         for record in (0..rows.len()).step_by(step) {
-            rows.row(record).0.iter().for_each(|&column| counts[column as usize] += 1);
+            let (columns, _) = rows.row(record);
+            for &column in columns {
+                counts[column as usize] += 1;
+            }
         }
         let columns =
             Vec::from_iter((0..size as u32).filter(|&column| counts[column as usize] * PRESENT_ONE_IN > surveyed));
         let cells: usize = columns.iter().map(|&column| counts[column as usize]).sum();
-        (cells > 0 && cells >= LEAST_CELLS_PER_RECORD * surveyed).then(|| {
-            let mut slots = vec![columns.len().next_multiple_of(LINE) as u32; size];
-            columns.iter().zip(0..).for_each(|(&column, slot)| slots[column as usize] = slot);
-            Self { columns, slots }
-        })
+        if cells == 0 || cells < LEAST_CELLS_PER_RECORD * surveyed {
+            return None;
+        }
+        let mut slots = vec![columns.len().next_multiple_of(LINE) as u32; size];
+        for (&column, slot) in columns.iter().zip(0..) {
+            slots[column as usize] = slot;
+        }
+        Some(Self { columns, slots })
     }
 
     /// Adds every product that involves the block, and returns the rows without its cells.
@@ -88,21 +97,23 @@ impl DenseBlock {
         matrix: &mut Symmetric,
         rows: &Rows,
         weights: &Weights<'_>,
-        Linear { factors, sum }: &mut Linear<'_>,
+        mut linear: Option<Linear<'_>>,
     ) -> Vec<Sorted> {
+        let factors = linear.as_ref().map(|linear| linear.factors);
         let shares = by_shares(rows.len(), |records| sum_share(self, rows, &weights.each, factors, records));
         let width = self.columns.len();
-        for Share { square, linear: [own, rest], cross, cross_start, .. } in &shares {
+        for Share { square, block_linear, rest_linear, cross, cross_start, .. } in &shares {
             for (slot, (&i, products)) in self.columns.iter().zip(square.chunks(width)).enumerate() {
                 let row = matrix.row_mut(i as usize);
-                self.columns[..=slot]
-                    .iter()
-                    .zip(products)
-                    .for_each(|(&j, product)| row[j as usize] += weights.unit * product);
+                for (&j, product) in self.columns[..=slot].iter().zip(products) {
+                    row[j as usize] += weights.unit * product;
+                }
             }
-            if !factors.is_empty() {
-                add_scaled(sum, 1.0, rest);
-                self.columns.iter().zip(own).for_each(|(&i, entry)| sum[i as usize] += entry);
+            if let Some(Linear { sum, .. }) = &mut linear {
+                add_scaled(sum, 1.0, rest_linear);
+                for (&i, entry) in self.columns.iter().zip(block_linear) {
+                    sum[i as usize] += entry;
+                }
             }
             for (i, products) in cross[*cross_start..].chunks_exact(width.next_multiple_of(LINE)).enumerate() {
                 // Most rare columns are absent from a batch, and their entries are far apart.
@@ -115,48 +126,72 @@ impl DenseBlock {
     }
 }
 
+/// `target += scale * source`, over whole lines.
 #[inline(always)]
 fn add_lines(target: &mut [f64], scale: f64, source: &[f64]) {
     for (target, source) in target.as_chunks_mut::<LINE>().0.iter_mut().zip(source.as_chunks::<LINE>().0) {
         *target = std::array::from_fn(|lane| target[lane] + scale * source[lane]);
-        // Keeps the vectors within a line: across so few lines they would not pay.
+        // Stops the compiler from vectorising across the lines, of which there are too few for that to pay.
         std::hint::black_box(());
     }
 }
 
 #[multiversion(targets = "simd")]
-fn sum_share(block: &DenseBlock, rows: &Rows, weights: &[f64], factors: &[f64], records: Range<usize>) -> Share {
-    let (width, size) = (block.columns.len(), block.slots.len());
-    let (padded, crossed) = (width.next_multiple_of(LINE), if width == size { 0 } else { size });
-    let (mut square, mut cross) = (vec![0.0; width * width], vec![0.0; crossed * padded + LINE - 1]);
+fn sum_share(
+    block: &DenseBlock,
+    rows: &Rows,
+    weights: &[f64],
+    factors: Option<&[f64]>,
+    records: Range<usize>,
+) -> Share {
+    let size = block.slots.len();
+    let width = block.columns.len();
+    let padded = width.next_multiple_of(LINE);
+
+    let mut square = vec![0.0; width * width];
+    let crossed_columns = if width == size { 0 } else { size };
+    let mut cross = vec![0.0; crossed_columns * padded + LINE - 1];
     let cross_start = cross.as_ptr().align_offset(8 * LINE).min(LINE - 1);
-    let (mut own_linear, mut rest_linear) = (vec![0.0; padded], vec![0.0; size]);
+    let mut block_linear = vec![0.0; padded];
+    let mut rest_linear = vec![0.0; size];
     let cells = rows.start(records.end) - rows.start(records.start);
     let mut rest = Sorted::with_capacity(records.len(), cells.min(records.len() * (size - width)));
-    let (mut tile, mut weighted) = (vec![0.0; padded * TILE_RECORDS + 1], vec![0.0; padded * TILE_RECORDS]);
-    let (mut rare_columns, mut rare_values) = (vec![0; size + LANES], vec![0.0; size + LANES]);
+
+    // The block's cells of up to `TILE_RECORDS` records, plain and weighted; and one record's other cells.
+    let mut tile = vec![0.0; padded * TILE_RECORDS + 1];
+    let mut weighted = vec![0.0; padded * TILE_RECORDS];
+    let mut rare_columns = vec![0; size + LANES];
+    let mut rare_values = vec![0.0; size + LANES];
 
     for first in records.clone().step_by(TILE_RECORDS) {
         let depth = TILE_RECORDS.min(records.end - first);
         for (place, record) in (first..first + depth).enumerate() {
-            let ((columns, values), weight, mut rare) = (rows.row(record), weights[record], 0);
+            let (columns, values) = rows.row(record);
+            let weight = weights[record];
+            let mut rare = 0;
             let dense = &mut tile[place * padded..][..=padded];
             if columns == block.columns {
                 dense[..width].copy_from_slice(values);
                 dense[width..].fill(0.0);
             } else {
                 dense.fill(0.0);
-                // Each cell goes both ways, to spare a branch. The wrong copy is overwritten.
+                // To spare a branch, each cell is written both to the tile and to the rare cells. The wrong copy lands
+                // where it will be overwritten.
                 for (&column, &value) in columns.iter().zip(values) {
                     let slot = block.slots[column as usize] as usize;
-                    (dense[slot], rare_columns[rare], rare_values[rare]) = (value, column, value);
+                    dense[slot] = value;
+                    rare_columns[rare] = column;
+                    rare_values[rare] = value;
                     rare += usize::from(slot == padded);
                 }
             }
             rest.push(&rare_columns, &rare_values, rare, weight);
-            let (dense, factor) = (&dense[..padded], factors.get(record).copied().unwrap_or(0.0));
-            add_lines(&mut own_linear, factor, dense);
-            weighted[place * padded..].iter_mut().zip(dense).for_each(|(scaled, value)| *scaled = weight * value);
+            let dense = &dense[..padded];
+            let factor = factors.map_or(0.0, |factors| factors[record]);
+            add_lines(&mut block_linear, factor, dense);
+            for (scaled, value) in weighted[place * padded..].iter_mut().zip(dense) {
+                *scaled = weight * value;
+            }
             for (&column, &value) in rare_columns[..rare].iter().zip(&rare_values) {
                 rest_linear[column as usize] += factor * value;
                 add_lines(&mut cross[cross_start + column as usize * padded..], weight * value, dense);
@@ -174,5 +209,5 @@ fn sum_share(block: &DenseBlock, rows: &Rows, weights: &[f64], factors: &[f64], 
             Par::Seq,
         );
     }
-    Share { square, linear: [own_linear, rest_linear], cross, cross_start, rest }
+    Share { square, block_linear, rest_linear, cross, cross_start, rest }
 }

@@ -11,15 +11,17 @@ use crate::features::Rows;
 
 /// Adds Xᵀ · diag(`weights`) · X to `matrix`.
 pub fn add_gram(matrix: &mut Symmetric, rows: &Rows, weights: &[f64]) {
-    add_gram_and_linear(matrix, rows, weights, Linear::default());
+    add_gram_and_linear(matrix, rows, weights, None);
 }
 
-pub(super) fn add_gram_and_linear(matrix: &mut Symmetric, rows: &Rows, weights: &[f64], mut linear: Linear<'_>) {
+pub(super) fn add_gram_and_linear(matrix: &mut Symmetric, rows: &Rows, weights: &[f64], linear: Option<Linear<'_>>) {
     let weights = &Weights::new(weights);
     let rest = if let Some(block) = DenseBlock::choose(rows, matrix.size()) {
-        block.add(matrix, rows, weights, &mut linear)
+        block.add(matrix, rows, weights, linear)
     } else {
-        rows.add_transposed(linear.factors, linear.sum);
+        if let Some(Linear { factors, sum }) = linear {
+            rows.add_transposed(factors, sum);
+        }
         by_shares(rows.len(), |records| Sorted::of(rows, &weights.each, records))
     };
     sparse::add(matrix, &rest, weights.unit, sparse::kernel_for(matrix.size()));
@@ -85,7 +87,7 @@ mod tests {
             let plain = x.transpose() * DMatrix::from_diagonal(&DVector::from_vec(weights.clone())) * &x;
             let mut sum = vec![0.0; size];
             let mut matrix = Symmetric::from_packed(size, vec![0.0; size * (size + 1) / 2]).unwrap();
-            add_gram_and_linear(&mut matrix, &rows, &vec![1.0; records], Linear { factors: &weights, sum: &mut sum });
+            add_gram_and_linear(&mut matrix, &rows, &vec![1.0; records], Some(Linear { factors: &weights, sum: &mut sum }));
             prop_assert!((DVector::from_vec(sum) - x.transpose() * DVector::from_vec(weights.clone())).norm() < 1e-9);
             for kernel in KERNELS {
                 let mut matrix = Symmetric::from_packed(size, vec![1.0; size * (size + 1) / 2]).unwrap();

@@ -88,7 +88,9 @@ impl Monomials {
     }
 
     pub fn fade(&mut self, factor: f64) {
-        self.sums.iter_mut().for_each(|sums| fade(sums, factor));
+        for sums in &mut self.sums {
+            fade(sums, factor);
+        }
     }
 
     /// Adds the sums of records whose columns become `columns` here, or are left out.
@@ -108,14 +110,14 @@ impl Monomials {
     }
 
     /// This part of the log-likelihood, as a polynomial in θ.
-    pub fn expand(&self) -> Expansion {
+    pub fn expand(&self) -> PolynomialInTheta {
         let mut coefficients = vec![Vec::new(); LOWEST];
         for (sums, degree) in self.sums.iter().zip(LOWEST..) {
             let mut scaled = sums.clone();
             for_each(self.columns, degree, |place, factors| scaled[place] *= multinomial(factors));
             coefficients.push(scaled);
         }
-        Expansion { coefficients: if self.is_empty() { Vec::new() } else { coefficients } }
+        PolynomialInTheta { coefficients: if self.is_empty() { Vec::new() } else { coefficients } }
     }
 }
 
@@ -125,8 +127,11 @@ fn fold(monomials: &mut Monomials, rows: &Rows, coefficients: &[f64]) {
     let top = monomials.sums.len() + LOWEST - 1;
     let counts: Vec<Vec<usize>> = (0..=top).map(|m| (0..=monomials.columns).map(|n| count(n, m)).collect()).collect();
     let mut cells: Vec<(usize, f64)> = Vec::new();
-    let (mut lower, mut raised): (Vec<f64>, Vec<f64>) = Default::default();
-    let (mut lower_places, mut raised_places): (Vec<usize>, Vec<usize>) = Default::default();
+    // The row's monomials of the degree below and of the one being built, and where each lies among the sums.
+    let mut lower: Vec<f64> = Vec::new();
+    let mut raised: Vec<f64> = Vec::new();
+    let mut lower_places: Vec<usize> = Vec::new();
+    let mut raised_places: Vec<usize> = Vec::new();
     for ((columns, values), coefficients) in rows.iter().zip(coefficients.chunks(monomials.sums.len())) {
         cells.clear();
         cells.extend(columns.iter().zip(values).map(|(&column, &value)| (column as usize, value)));
@@ -139,13 +144,17 @@ fn fold(monomials: &mut Monomials, rows: &Rows, coefficients: &[f64]) {
             raised.clear();
             raised_places.clear();
             for (cell, &(column, value)) in cells.iter().enumerate() {
-                let (start, prefix) = (counts[degree][column], &lower[..counts[degree - 1][cell + 1]]);
+                let start = counts[degree][column];
+                let prefix = &lower[..counts[degree - 1][cell + 1]];
                 if let Some(stored) = degree.checked_sub(LOWEST) {
-                    let (block, scale) = (&mut monomials.sums[stored][start..], coefficients[stored] * value);
+                    let block = &mut monomials.sums[stored][start..];
+                    let scale = coefficients[stored] * value;
                     if is_dense {
                         add_scaled(&mut block[..prefix.len()], scale, prefix);
                     } else {
-                        prefix.iter().zip(&lower_places).for_each(|(product, &place)| block[place] += scale * product);
+                        for (product, &place) in prefix.iter().zip(&lower_places) {
+                            block[place] += scale * product;
+                        }
                     }
                 }
                 if degree < top {
@@ -162,12 +171,12 @@ fn fold(monomials: &mut Monomials, rows: &Rows, coefficients: &[f64]) {
 }
 
 /// A polynomial in θ. Its cost does not depend on how many records made it.
-pub struct Expansion {
+pub struct PolynomialInTheta {
     /// By degree, from zero; an empty list stands for zeros.
     coefficients: Vec<Vec<f64>>,
 }
 
-impl Expansion {
+impl PolynomialInTheta {
     /// Returns the value, and adds the gradient to `gradient`.
     pub fn add_gradient(&self, point: &[f64], gradient: &mut [f64]) -> f64 {
         if self.coefficients.is_empty() { 0.0 } else { add_gradient(&self.coefficients, point, gradient) }

@@ -13,6 +13,13 @@ pub struct Quadratic {
 }
 
 impl Quadratic {
+    /// Of no records.
+    pub fn zero(size: usize) -> Self {
+        let mut zero = Self::default();
+        zero.grow(size);
+        zero
+    }
+
     pub fn size(&self) -> usize {
         self.linear.len()
     }
@@ -25,6 +32,7 @@ impl Quadratic {
 
     /// Adds each row's parabola, `linear · s - curvature · s² / 2` in its score s = x·θ.
     pub fn fold(&mut self, rows: &Rows, linear: &[f64], curvatures: &[f64]) {
-        add_gram_and_linear(&mut self.curvature, rows, curvatures, Linear { factors: linear, sum: &mut self.linear });
+        let linear = Linear { factors: linear, sum: &mut self.linear };
+        add_gram_and_linear(&mut self.curvature, rows, curvatures, Some(linear));
     }
 }

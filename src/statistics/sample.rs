@@ -16,7 +16,7 @@ const CELLS_PER_RECORD: f64 = 100.0;
 
 /// What is kept of a record besides its row.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub struct Kept {
+pub struct SampledRecord {
     pub label: f64,
     pub offset: f64,
     pub weight: f64,
@@ -28,7 +28,7 @@ pub struct Kept {
     pub curvature: f64,
 }
 
-impl Kept {
+impl SampledRecord {
     pub fn to_array(self) -> [f64; 7] {
         [self.label, self.offset, self.weight, self.stands_for, self.time, self.linear, self.curvature]
     }
@@ -41,62 +41,73 @@ impl Kept {
 #[derive(Clone, Default)]
 pub struct Sample {
     pub rows: Rows,
-    pub records: Vec<Kept>,
+    pub records: Vec<SampledRecord>,
+}
+
+/// How to draw from a batch.
+#[derive(Clone, Copy)]
+pub struct Sampling {
+    /// The sample stays near so many records.
+    pub size: usize,
+    /// No record that is lighter than this is sure to be kept.
+    pub least_threshold: f64,
+    /// The same seed gives the same draw.
+    pub seed: u64,
 }
 
 impl Sample {
-    /// Draws from a batch, so that the sample stays near `size` records. No record that is lighter
-    /// than `least_bar` is sure to be kept. The same seed gives the same draw.
+    /// Draws from a batch. `record` is called with the index of each that is kept.
     pub fn offer(
         &mut self,
         rows: &Rows,
         weights: &[f64],
-        record: impl Fn(usize) -> Kept,
-        (size, least_bar): (usize, f64),
-        seed: u64,
+        record: impl Fn(usize) -> SampledRecord,
+        Sampling { size, least_threshold, seed }: Sampling,
     ) {
         if size == 0 {
-            return *self = Self::default();
+            *self = Self::default();
+            return;
         }
         let width = (self.rows.cells() + rows.cells()) as f64 / (self.rows.len() + rows.len()).max(1) as f64;
         let size = (size as f64 * (CELLS_PER_RECORD / width).min(1.0)).ceil();
-        let bar =
-            bar(self.records.iter().map(|kept| kept.stands_for).chain(weights.iter().copied()), size).max(least_bar);
+        let threshold = threshold(self.records.iter().map(|kept| kept.stands_for).chain(weights.iter().copied()), size)
+            .max(least_threshold);
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
-        let mut passes = |weight: f64| random.random::<f64>() * bar < weight;
+        let mut passes = |weight: f64| random.random::<f64>() * threshold < weight;
 
         let newcomers: Vec<usize> = (0..rows.len()).filter(|&index| passes(weights[index])).collect();
         if (self.records.len() + newcomers.len()) as f64 > SLACK * size {
             self.retain(|kept| {
                 let stays = passes(kept.stands_for);
-                kept.stands_for = kept.stands_for.max(bar);
+                kept.stands_for = kept.stands_for.max(threshold);
                 stays
             });
         }
         for index in newcomers {
             self.rows.push_row(rows.row(index));
-            self.records.push(Kept { stands_for: weights[index].max(bar), ..record(index) });
+            self.records.push(SampledRecord { stands_for: weights[index].max(threshold), ..record(index) });
         }
     }
 
     /// The weight from which one more record would be sure to be kept.
-    pub fn bar(&self, size: usize) -> f64 {
-        bar(self.records.iter().map(|kept| kept.stands_for), size.max(1) as f64)
+    pub fn threshold(&self, size: usize) -> f64 {
+        threshold(self.records.iter().map(|kept| kept.stands_for), size.max(1) as f64)
     }
 
     /// Multiplies each record's weight by a factor, and drops those that are left with none.
-    pub fn fade(&mut self, factor: impl Fn(&Kept) -> f64) {
+    pub fn fade(&mut self, factor: impl Fn(&SampledRecord) -> f64) {
         for kept in &mut self.records {
             let factor = factor(kept);
-            (kept.weight, kept.stands_for) = (factor * kept.weight, factor * kept.stands_for);
+            kept.weight *= factor;
+            kept.stands_for *= factor;
         }
-        let counts = |kept: &Kept| kept.weight >= f64::MIN_POSITIVE;
+        let counts = |kept: &SampledRecord| kept.weight >= f64::MIN_POSITIVE;
         if !self.records.iter().all(counts) {
             self.retain(|kept| counts(kept));
         }
     }
 
-    fn retain(&mut self, mut keep: impl FnMut(&mut Kept) -> bool) {
+    fn retain(&mut self, mut keep: impl FnMut(&mut SampledRecord) -> bool) {
         let old = std::mem::take(self);
         for (row, mut kept) in old.rows.iter().zip(old.records) {
             if keep(&mut kept) {
@@ -108,20 +119,29 @@ impl Sample {
 }
 
 /// The weight from which a record is sure to be kept, such that about `size` are.
-fn bar(weights: impl Iterator<Item = f64> + Clone, size: f64) -> f64 {
+fn threshold(weights: impl Iterator<Item = f64> + Clone, size: f64) -> f64 {
     // Each round sets aside the records that are sure of their place. Stopping early only leaves
     // the sample smaller.
     const ROUNDS: usize = 8;
-    let (mut bar, mut sure_before) = (f64::INFINITY, -1.0);
+    let mut threshold = f64::INFINITY;
+    let mut sure_before = None;
     for _ in 0..ROUNDS {
-        let add = |(sure, rest), weight| if weight >= bar { (sure + 1.0, rest) } else { (sure, rest + weight) };
-        let (sure, rest) = weights.clone().fold((0.0, 0.0), add);
-        if sure == sure_before || sure >= size {
+        let mut sure = 0.0;
+        let mut other_weight = 0.0;
+        for weight in weights.clone() {
+            if weight >= threshold {
+                sure += 1.0;
+            } else {
+                other_weight += weight;
+            }
+        }
+        if sure_before == Some(sure) || sure >= size {
             break;
         }
-        (bar, sure_before) = (rest / (size - sure), sure);
+        threshold = other_weight / (size - sure);
+        sure_before = Some(sure);
     }
-    bar
+    threshold
 }
 
 #[cfg(test)]
@@ -135,8 +155,17 @@ mod tests {
             let mut rows = Rows::default();
             (first..first + 1000).for_each(|index| rows.push_row((&[0], &[index as f64])));
             let weights: Vec<f64> = (first..first + 1000).map(&weight).collect();
-            let record = |at: usize| Kept { label: (first + at) as f64, weight: weights[at], ..Kept::default() };
-            sample.offer(&rows, &weights, record, (size, 0.0), seed << 32 | first as u64);
+            let record = |at: usize| SampledRecord {
+                label: (first + at) as f64,
+                weight: weights[at],
+                ..SampledRecord::default()
+            };
+            sample.offer(
+                &rows,
+                &weights,
+                record,
+                Sampling { size, least_threshold: 0.0, seed: seed << 32 | first as u64 },
+            );
         }
         sample
     }

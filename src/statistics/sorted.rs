@@ -9,6 +9,7 @@ use crate::features::Rows;
 /// Cells are ranked so many at a time.
 pub const LANES: usize = 16;
 
+/// A column and its value.
 pub type Cell = (u32, f64);
 
 pub struct Sorted {
@@ -27,8 +28,8 @@ impl Sorted {
         Self { cells: Vec::with_capacity(cells), rows: Vec::with_capacity(records) }
     }
 
-    /// Takes the first `length` cells. A cell's place is the count of lower columns, which needs no branch, and
-    /// costs much less than the row's products will.
+    /// Adds a row of the first `length` cells, sorted. A cell's place is the number of lower columns in its row. Counting
+    /// them needs no branch, and costs much less than the row's products will.
     #[inline(always)]
     pub fn push(&mut self, columns: &[u32], values: &[f64], length: usize, weight: f64) {
         let start = self.cells.len();
@@ -41,7 +42,7 @@ impl Sorted {
             let mut places = [0u32; LANES];
             for &other in &columns[..length] {
                 places = std::array::from_fn(|lane| places[lane] + u32::from(other < own[lane]));
-                // Keeps the vectors across the lanes: along so short a loop they would not pay.
+                // Stops the compiler from vectorising this loop, which is too short, in place of the lanes.
                 std::hint::black_box(());
             }
             for ((&place, &column), &value) in places.iter().zip(&own).zip(&values[first..length]) {
@@ -67,7 +68,8 @@ impl Sorted {
 fn of(rows: &Rows, weights: &[f64], records: Range<usize>) -> Sorted {
     let mut sorted = Sorted::with_capacity(records.len(), rows.start(records.end) - rows.start(records.start));
     for record in records {
-        let (start, end) = (rows.start(record), rows.start(record + 1));
+        let start = rows.start(record);
+        let end = rows.start(record + 1);
         sorted.push(&rows.columns[start..], &rows.values[start..], end - start, weights[record]);
     }
     sorted

@@ -27,7 +27,7 @@ const LEAST_PRODUCTS: usize = 20_000;
 const FETCHED_TOGETHER: usize = 32;
 
 /// Adds the records' products, times a unit of weight, to the entries of some rows.
-pub type Kernel = fn(&mut [f64], Range<usize>, &[Sorted], f64);
+pub type Kernel = fn(entries: &mut [f64], rows: Range<usize>, records: &[Sorted], unit: f64);
 
 pub fn kernel_for(size: usize) -> Kernel {
     if size <= CACHED_SIZE { by_record } else { by_column }
@@ -45,12 +45,16 @@ fn even_ends(size: usize, records: &[Sorted]) -> Vec<usize> {
     let mut products = vec![0; size];
     for (cells, _) in records.iter().flat_map(|part| part.iter().step_by(SURVEYED_ONE_IN)) {
         // Starting a cell costs as much as a few products.
-        cells.iter().zip(4..).for_each(|(&(column, _), cost)| products[column as usize] += SURVEYED_ONE_IN * cost);
+        for (&(column, _), cost) in cells.iter().zip(4..) {
+            products[column as usize] += SURVEYED_ONE_IN * cost;
+        }
     }
-    let total = products.iter_mut().fold(0, |sum, count| {
-        *count += sum;
-        *count
-    });
+    // From here on, each count includes those of the rows before it.
+    let mut total = 0;
+    for count in &mut products {
+        total += *count;
+        *count = total;
+    }
     let bands = (total / LEAST_PRODUCTS).clamp(1, rayon::current_num_threads());
     (1..bands).map(|band| products.partition_point(|&sum| sum < total * band / bands)).chain([size]).collect()
 }
@@ -70,9 +74,12 @@ fn visit_all<'a>(records: &'a [Sorted], rows: &Range<usize>, mut visit: impl FnM
 
 #[inline(always)]
 fn scatter(row: &mut [f64], scale: f64, cells: &[Cell]) {
-    cells.iter().for_each(|&(column, value)| row[column as usize] += scale * value);
+    for &(column, value) in cells {
+        row[column as usize] += scale * value;
+    }
 }
 
+/// Finishes one record before the next, which suits a matrix that stays in cache.
 pub fn by_record(entries: &mut [f64], rows: Range<usize>, records: &[Sorted], unit: f64) {
     if unit != 1.0 {
         let mut sums = vec![0.0; entries.len()];
@@ -85,36 +92,55 @@ pub fn by_record(entries: &mut [f64], rows: Range<usize>, records: &[Sorted], un
 
 /// Finishes one row of the matrix before the next, so that each is fetched from memory once.
 pub fn by_column(mut entries: &mut [f64], rows: Range<usize>, records: &[Sorted], unit: f64) {
-    // A counting sort lists the visits to each row.
+    // A counting sort lists the visits to each row. `next` holds their counts, and then where each row's next one goes.
     let mut next = vec![0; rows.end];
-    let cells = records.iter().flat_map(Sorted::cells);
-    cells.for_each(|cell| next.get_mut(cell.0 as usize).into_iter().for_each(|count| *count += 1));
-    let total = next[rows.clone()].iter_mut().fold(0, |start, count| start + std::mem::replace(count, start));
+    for part in records {
+        for &(column, _) in part.cells() {
+            if let Some(count) = next.get_mut(column as usize) {
+                *count += 1;
+            }
+        }
+    }
+    let mut total = 0;
+    for slot in &mut next[rows.clone()] {
+        let count = *slot;
+        *slot = total;
+        total += count;
+    }
     let mut visits: Vec<(&[Cell], f64)> = vec![(&[], 0.0); total];
     visit_all(records, &rows, |row, scale, cells| {
         visits[next[row]] = (cells, scale);
         next[row] += 1;
     });
 
-    let (mut zeros, mut start) = (vec![0.0; rows.end], 0);
+    let mut zeros = vec![0.0; rows.end];
+    let mut start = 0;
     for row in rows {
         let own = entries.split_off_mut(..=row).expect("the band has its rows");
-        add_visits(own, &visits[std::mem::replace(&mut start, next[row])..next[row]], unit, &mut zeros);
+        add_visits(own, &visits[start..next[row]], unit, &mut zeros);
+        start = next[row];
     }
 }
 
+/// Each visit is some cells and their scale. `zeros` is scratch space, which is left as it was found.
 #[multiversion(targets = "simd")]
 fn add_visits(row: &mut [f64], visits: &[(&[Cell], f64)], unit: f64, zeros: &mut [f64]) {
     let add = |sums: &mut [f64], unit: f64| {
         for group in visits.chunks(FETCHED_TOGETHER) {
+            // Reading a few cells of each record first has the processor fetch them all at once.
             let touch = |cells: &[Cell]| [0, 1, 2, 3].map(|third| cells[(cells.len() - 1) * third / 3].0);
             black_box(group.iter().flat_map(|(cells, _)| touch(cells)).fold(0, |all, column| all ^ column));
-            group.iter().for_each(|&(cells, scale)| scatter(sums, unit * scale, cells));
+            for &(cells, scale) in group {
+                scatter(sums, unit * scale, cells);
+            }
         }
     };
     if SWEPT_ONE_IN * visits.iter().map(|(cells, _)| cells.len()).sum::<usize>() < row.len() {
         return add(row, unit);
     }
     add(zeros, 1.0);
-    row.iter_mut().zip(zeros).for_each(|(entry, sum)| *entry += unit * std::mem::take(sum));
+    for (entry, sum) in row.iter_mut().zip(zeros) {
+        *entry += unit * *sum;
+        *sum = 0.0;
+    }
 }

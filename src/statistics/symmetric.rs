@@ -59,13 +59,17 @@ impl Symmetric {
         &mut self.packed[before(row)..=before(row) + row]
     }
 
-    /// The rows up to each of these ends from the one before, with their entries.
+    /// Cuts the rows into bands that end where `ends` say. Each band comes with its entries.
     pub fn bands_mut(&mut self, ends: &[usize]) -> Vec<(Range<usize>, &mut [f64])> {
-        let (mut rest, starts) = (self.packed.as_mut_slice(), [0].iter().chain(ends));
-        starts
-            .zip(ends)
-            .filter_map(|(&start, &end)| Some((start..end, rest.split_off_mut(..before(end) - before(start))?)))
-            .collect()
+        let mut bands = Vec::new();
+        let mut rest = self.packed.as_mut_slice();
+        let mut start = 0;
+        for &end in ends {
+            let entries = rest.split_off_mut(..before(end) - before(start)).expect("the ends ascend within the matrix");
+            bands.push((start..end, entries));
+            start = end;
+        }
+        bands
     }
 
     /// Adds to the entry at (i, j), which is also the entry at (j, i).
@@ -123,7 +127,9 @@ impl Symmetric {
         let parts: Vec<Vec<f64>> =
             (0..count).into_par_iter().map(|part| multiply(self, bound(part)..bound(part + 1), vector)).collect();
         let mut product = vec![0.0; self.size];
-        parts.iter().for_each(|part| add_scaled(&mut product[..part.len()], 1.0, part));
+        for part in &parts {
+            add_scaled(&mut product[..part.len()], 1.0, part);
+        }
         product
     }
 }

@@ -3,7 +3,7 @@ use super::*;
 /// The audit, and the true distance from the batch posterior's mode in the same measure.
 fn audit_and_truth(learner: Learner, events: &[String]) -> (f64, f64) {
     let snapshot = learner.into_snapshot().unwrap();
-    let (mode, covariance) = Table::new(events, &snapshot).laplace();
+    let (mode, covariance) = Design::new(events, &snapshot).laplace();
     let error = snapshot.posterior.mode() - mode;
     (
         snapshot.audit.unwrap().error,
@@ -30,23 +30,40 @@ fn the_audit_tells_shuffled_from_sorted_and_passes_cure_the_sorted() {
     let learner = learner_after(unit_prior(), &events);
     assert!(audit_and_truth(learner.clone(), &events).0 > 1.0);
     assert!(learner.clone().into_snapshot().unwrap().warnings()[0].contains("--passes"));
+    let parsed = testing::events(&learner.state().spec, &events);
     for records in [20_000, 0] {
         let mut passes =
             Passes::new(learner_after(settings(&format!("prior.variance = 1\naudit.records = {records}")), &events))
                 .unwrap();
         for _ in 0..30 {
-            if !passes.has_settled {
+            if !passes.has_settled() {
                 let mut again = passes.begin();
-                observe(&mut again, &events);
+                assert!(again.observe(&parsed).is_empty());
                 passes.end(again).unwrap();
             }
         }
-        assert!(passes.has_settled);
+        assert!(passes.has_settled());
         let snapshot = passes.finish().into_snapshot().unwrap();
-        let (mean_error, sd_error) = errors(&snapshot, Table::new(&events, &snapshot).laplace());
+        let (mean_error, sd_error) = errors(&snapshot, Design::new(&events, &snapshot).laplace());
         assert!(mean_error < 0.01 && sd_error < 0.01, "{mean_error} {sd_error}");
         assert_eq!(snapshot.audit.map(|audit| audit.error < 0.01), (records > 0).then_some(true));
     }
+}
+
+#[test]
+fn passes_allow_a_prior_for_a_name_that_never_comes() {
+    let events = clicks(1, 2000);
+    let first = learner_after(settings("prior.coefficients.unseen = {mean = 2, variance = 9}"), &events);
+    let parsed = testing::events(&first.state().spec, &events);
+    let mut passes = Passes::new(first).unwrap();
+    for _ in 0..2 {
+        let mut again = passes.begin();
+        assert!(again.observe(&parsed).is_empty());
+        passes.end(again).unwrap();
+    }
+    assert!(passes.has_settled());
+    let (mean, sd) = moments(passes.finish())["unseen"];
+    assert!((mean - 2.0).abs() < 1e-9 && (sd - 3.0).abs() < 1e-9, "{mean} {sd}");
 }
 
 #[test]

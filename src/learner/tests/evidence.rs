@@ -35,7 +35,7 @@ fn it_is_where_the_labels_are_most_probable() {
             -0.5 * (factor.ln_determinant() + y.dot(&factor.solve(&y))) - log_variance.powi(2) / 8.0
         };
         let settings = settings(&format!("model = {{family = 'gaussian', approximation = '{approximation}'}}"));
-        let ours = learner_after(settings, &events).into_snapshot().unwrap().spread.pooled.ln();
+        let ours = learner_after(settings, &events).into_snapshot().unwrap().variances.pooled.ln();
         assert!(
             [-0.25, 0.25].iter().all(|step| log_density(ours) > log_density(ours + step)),
             "{deviation}: {}",
@@ -47,21 +47,21 @@ fn it_is_where_the_labels_are_most_probable() {
 #[test]
 fn each_field_can_have_its_own() {
     let (events, ..) = simulate([0.1, 2.0], 20_000);
-    let spread = learner_after(settings("model.family = 'gaussian'\nprior.per_field = true"), &events)
+    let variances = learner_after(settings("model.family = 'gaussian'\nprior.per_field = true"), &events)
         .into_snapshot()
         .unwrap()
-        .spread;
-    let ratios = [spread.fields["a"] / 0.01, spread.fields["b"] / 4.0];
-    assert!(ratios.iter().all(|ratio| (0.6..1.6).contains(ratio)), "{spread:?}");
+        .variances;
+    let ratios = [variances.fields["a"] / 0.01, variances.fields["b"] / 4.0];
+    assert!(ratios.iter().all(|ratio| (0.6..1.6).contains(ratio)), "{variances:?}");
 }
 
 #[test]
 fn it_is_steady_from_the_first_event_on() {
     let (mut learner, mut last) = (learner_after(settings(""), &[]), 1.0);
-    assert_eq!(learner.clone().into_snapshot().unwrap().spread.pooled, last);
+    assert_eq!(learner.clone().into_snapshot().unwrap().variances.pooled, last);
     for event in clicks(1, 300).chunks(1) {
         observe(&mut learner, event);
-        let variance = learner.clone().into_snapshot().unwrap().spread.pooled;
+        let variance = learner.clone().into_snapshot().unwrap().variances.pooled;
         assert!((0.05..20.0).contains(&variance) && (variance / last).ln().abs() < 1.5, "{last} to {variance}");
         last = variance;
     }

@@ -7,9 +7,12 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use statrs::function::erf::erfc;
 
 use crate::{
+    event::Response,
     family::FamilyName::{self, *},
-    learner::{Batch, Learner, Settings, Snapshot, Spec},
+    learner::{Learner, learn::Procedure},
+    model::{Settings, Spec},
     posterior::Variance,
+    snapshot::Snapshot,
 };
 
 const SCALE: f64 = 0.8;
@@ -87,22 +90,30 @@ impl Simulation {
     }
 
     /// The product's posterior, under these settings and a standard normal prior.
-    pub fn streamed(&self, mut settings: Settings) -> Snapshot {
+    pub fn streamed(&self, settings: Settings) -> Snapshot {
+        self.learner(settings, None).into_snapshot().unwrap()
+    }
+
+    /// With `batch`, no batch has more records than that.
+    pub fn learner(&self, mut settings: Settings, batch: Option<usize>) -> Learner {
         (settings.model.family, settings.model.scale, settings.model.shape) = (self.name, SCALE, SHAPE);
         (settings.prior.variance, settings.prior.intercept_variance, settings.features.dimension) =
             (Variance::Given(1.0), 1.0, 3);
-        let (mut learner, mut batch) = (Learner::new(Spec::new(settings).unwrap()), Batch::default());
+        let mut learner = Learner::new(Spec::new(settings).unwrap());
+        let vocabulary = learner.state_mut().encoder.vocabulary_mut().unwrap();
+        assert_eq!(["number", "indicator"].map(|name| vocabulary.place(name)), [1, 2]);
         let trials = if self.name == Binomial { TRIALS as f64 } else { 1.0 };
         for (x, y) in self.x.iter().zip(&self.y) {
-            batch.rows.push_row((&[0, 1, 2], x));
-            batch.labels.push(y / trials);
-            batch.weights.push(trials);
-            batch.offsets.push(0.0);
-            batch.times.push(0.0);
+            if Some(learner.state().batch.len()) == batch {
+                learner.close_batch();
+            }
+            let state = learner.state_mut();
+            state.batch.rows.push_row((&[0, 1, 2], x));
+            state.batch.push(Response { label: y / trials, weight: trials, offset: 0.0, trials, time: 0.0 });
+            state.counts.records += 1;
+            learner.close_batch_if_due();
         }
-        assert_eq!(["number", "indicator"].map(|name| learner.encoder.table_mut().unwrap().place(name)), [1, 2]);
-        learner.observe_encoded(&batch);
-        learner.into_snapshot().unwrap()
+        learner
     }
 
     fn log_posterior(&self, theta: &DVector<f64>) -> f64 {

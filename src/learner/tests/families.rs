@@ -7,8 +7,9 @@ use serde_json::Value;
 use super::exact::Simulation;
 use crate::{
     family::FamilyName::*,
-    learner::{Settings, Snapshot},
+    model::Settings,
     posterior::Level,
+    snapshot::Snapshot,
     testing::{FAMILIES, settings},
 };
 
@@ -103,10 +104,12 @@ fn adaptive_intervals_cover_the_truth_as_often_as_they_say() {
     const SIMULATIONS: u64 = 600;
     FAMILIES.into_par_iter().filter(|&name| name != Cauchy).for_each(|name| {
         let covered = (0..SIMULATIONS).map(|seed| {
-            // One in ten is long enough to close a batch.
-            let simulation =
-                Simulation::new(name, 1000 * name as u64 + seed, if seed % 10 == 0 { 25_000 } else { 1500 }, 1.0);
-            let posterior = simulation.streamed(Settings::default()).posterior;
+            // One in ten fills a batch. The others close theirs early, which tests streaming more harshly and costs less.
+            let (records, batch) = if seed % 10 == 0 { (25_000, None) } else { (3000, Some(750)) };
+            let simulation = Simulation::new(name, 1000 * name as u64 + seed, records, 1.0);
+            let learner = simulation.learner(Settings::default(), batch);
+            assert!(learner.state().closed_records() > 0 && !learner.state().batch.is_empty());
+            let posterior = learner.into_snapshot().unwrap().posterior;
             let intervals = (0..3).map(|j| (posterior.coefficient(j, Level::default()), simulation.truth[j]));
             intervals.filter(|(interval, truth)| (interval.lower..interval.upper).contains(truth)).count()
         });

@@ -4,7 +4,7 @@ use crate::testing::crowded;
 fn merged(text: &str, shards: &[&[String]]) -> Learner {
     let mut learners = shards.iter().map(|shard| learner_after(settings(text), shard));
     let mut sum = learners.next().unwrap();
-    learners.for_each(|other| sum.merge(other));
+    learners.for_each(|other| sum.merge(other.into_state()));
     sum
 }
 
@@ -17,8 +17,8 @@ fn merged_shards_equal_one_fit_whichever_names_each_met_first() {
     {
         let text = format!("{QUADRATIC}\ninput.ignore = ['user']\n{more}");
         let (sum, whole) = (merged(&text, &shards), learner_after(settings(&text), &events));
-        assert_eq!(sum.counts, whole.counts);
-        assert!(more.contains("hashed") || sum.encoder.names() != whole.encoder.names());
+        assert_eq!(sum.state().counts, whole.state().counts);
+        assert!(more.contains("hashed") || sum.state().encoder.names() != whole.state().encoder.names());
         assert!(distance(sum, whole) < 1e-9, "{more}");
     }
     let events = clicks(2, 5000);
@@ -34,7 +34,7 @@ fn adaptive_shards_merge_close_to_the_batch_answer() {
     let snapshot = merged("prior.variance = 1", &[&events[..900], &events[900..35_000], &events[35_000..]])
         .into_snapshot()
         .unwrap();
-    let (mean_error, sd_error) = errors(&snapshot, Table::new(&events, &snapshot).laplace());
+    let (mean_error, sd_error) = errors(&snapshot, Design::new(&events, &snapshot).laplace());
     assert!(mean_error < 0.15 && sd_error < 0.03, "{mean_error} {sd_error}");
     assert!(snapshot.audit.unwrap().error < 0.15);
 }
@@ -51,7 +51,7 @@ fn when_merged_names_do_not_fit_the_rare_ones_share_a_column_as_if_they_always_h
         Vec::from_iter(events.iter().filter(|e| site(e) <= 16 && site(e) % 2 == parity).take(8192).cloned())
     });
     let sum = merged(&text, &[&odd, &even]);
-    let names = sum.encoder.names().to_vec();
+    let names = sum.state().encoder.names().to_vec();
     let renamed = |event: &String| match names.contains(&format!("site={}", site(event)).into()) {
         true => event.clone(),
         false => event.replace(&format!(r#""site":"{}""#, site(event)), r#""site":"(other)""#),

@@ -7,18 +7,22 @@ mod merge;
 mod names;
 mod rolling;
 
+use std::collections::BTreeMap;
+
 use nalgebra::{DMatrix, DVector};
 use serde_json::Value;
 
 use super::*;
 use crate::{
     family::FamilyName,
+    model::{Approximation, ModelSettings, Settings},
     posterior::Level,
-    testing::{FAMILIES, clicks, learner_after, observe, settings},
+    snapshot::Snapshot,
+    testing::{self, FAMILIES, clicks, learner_after, observe, predict, settings},
 };
 
 /// Events as plain matrices, read without the product's parser or encoder.
-struct Table {
+struct Design {
     x: DMatrix<f64>,
     y: DVector<f64>,
     weights: DVector<f64>,
@@ -26,7 +30,7 @@ struct Table {
     prior: DMatrix<f64>,
 }
 
-impl Table {
+impl Design {
     fn new(messages: &[String], snapshot: &Snapshot) -> Self {
         let events: Vec<Value> = messages.iter().map(|message| serde_json::from_str(message).unwrap()).collect();
         let names = snapshot.encoder.names();
@@ -121,7 +125,7 @@ fn within_one_batch_the_adaptive_posterior_is_the_laplace_approximation() {
     for count in [1, 30, 5000] {
         let events = clicks(2, count);
         let snapshot = learner_after(unit_prior(), &events).into_snapshot().unwrap();
-        let (mean_error, sd_error) = errors(&snapshot, Table::new(&events, &snapshot).laplace());
+        let (mean_error, sd_error) = errors(&snapshot, Design::new(&events, &snapshot).laplace());
         assert!(mean_error < 0.01 && sd_error < 0.03, "{count}: {mean_error} {sd_error}");
     }
 }
@@ -130,7 +134,7 @@ fn within_one_batch_the_adaptive_posterior_is_the_laplace_approximation() {
 fn over_many_batches_it_stays_close_to_the_batch_answer() {
     let events = clicks(3, 100_000);
     let snapshot = learner_after(unit_prior(), &events).into_snapshot().unwrap();
-    let (mean_error, sd_error) = errors(&snapshot, Table::new(&events, &snapshot).laplace());
+    let (mean_error, sd_error) = errors(&snapshot, Design::new(&events, &snapshot).laplace());
     assert!(mean_error < 0.1 && sd_error < 0.02, "{mean_error} {sd_error}");
 }
 
@@ -138,7 +142,7 @@ fn over_many_batches_it_stays_close_to_the_batch_answer() {
 fn the_papers_mode_equals_its_closed_form_with_weights_and_offsets() {
     let events = clicks(4, 20_000);
     let snapshot = learner_after(paper(), &events).into_snapshot().unwrap();
-    let table = Table::new(&events, &snapshot);
+    let table = Design::new(&events, &snapshot);
     let (b1, b2) = (0.5, -0.08166776);
     let covariance = table.covariance(&table.y.map(|_| -2.0 * b2));
     let linear = table.y.map(|y| b1 * (2.0 * y - 1.0)) + 2.0 * b2 * &table.offsets;
@@ -164,7 +168,7 @@ fn with_no_data_the_posterior_is_the_prior_and_new_names_widen_a_forecast() {
     let snapshot = learner_after(Settings::default(), &[]).into_snapshot().unwrap();
     let intercept = snapshot.posterior.coefficient(0, Level::default());
     assert_eq!((intercept.mean, intercept.sd), (0.0, 10.0));
-    let forecast = snapshot.predict_message(br#"{"price": 3, "offset": 1}"#, Level::default()).unwrap();
+    let forecast = predict(&snapshot, r#"{"price": 3, "offset": 1}"#).unwrap();
     assert!((forecast.score_sd - 109f64.sqrt()).abs() < 1e-12);
     assert!((forecast.prediction - 0.7310585786300049).abs() < 1e-12);
 }

@@ -3,9 +3,9 @@
 use serde_json::{Value, json};
 
 use crate::{
-    learner::{Learner, Snapshot},
-    posterior::Level,
-    testing::{crowded, learner_after, observe, settings},
+    learner::Learner,
+    snapshot::Snapshot,
+    testing::{crowded, learner_after, observe, predict, settings},
 };
 
 fn names(learner: &Learner) -> Vec<String> {
@@ -17,8 +17,11 @@ fn frequent_names_get_columns_and_endless_ids_share_one_in_bounded_memory() {
     let mut learner = learner_after(settings("features.dimension = 40"), &[]);
     for part in crowded(1, 0..100_000).chunks(16_384) {
         observe(&mut learner, part);
-        let table = learner.encoder.table().unwrap();
-        assert!(table.names().len() <= 40 + 2 * learner.batch.rows.len() && table.frequencies.watched.len() <= 160);
+        let table = learner.state().encoder.vocabulary().unwrap();
+        assert!(
+            table.names().len() <= 40 + 2 * learner.state().batch.rows.len()
+                && table.frequencies().watched.len() <= 160
+        );
     }
     let names = names(&learner);
     let expected = ["(intercept)", "price", "user=(other)", "site=(other)", "site=1", "site=9", "site=20"];
@@ -39,7 +42,7 @@ fn a_late_campaign_gets_a_column_even_if_no_single_batch_earns_it_one() {
     assert!(!names(&learner).contains(&"site=new".into()));
     observe(&mut learner, &campaign(114_000..300_000));
     let snapshot = learner.into_snapshot().unwrap();
-    assert!(snapshot.predict_message(br#"{"site": "new"}"#, Level::default()).unwrap().lower > 0.9);
+    assert!(predict(&snapshot, r#"{"site": "new"}"#).unwrap().lower > 0.9);
 }
 
 /// A fixed polynomial's statistics are exact, so any slip in moving a column shows.
@@ -86,12 +89,10 @@ fn a_name_that_loses_its_column_leaves_its_records_to_its_field() {
 #[test]
 fn a_value_never_seen_takes_its_fields_effect_and_a_wider_interval() {
     let snapshot = learner_after(settings("features.dimension = 40"), &crowded(4, 0..20_000)).into_snapshot().unwrap();
-    let predict = |site| {
-        snapshot.predict_message(json!({"site": site, "user": "(other)"}).to_string().as_bytes(), Level::default())
-    };
+    let predict = |site| predict(&snapshot, &json!({"site": site, "user": "(other)"}).to_string());
     let (shared, unseen) = (predict("(other)").unwrap(), predict("never").unwrap());
     assert_eq!(shared.score, unseen.score);
-    assert!((unseen.score_sd.powi(2) - shared.score_sd.powi(2) - snapshot.spread.pooled).abs() < 1e-12);
+    assert!((unseen.score_sd.powi(2) - shared.score_sd.powi(2) - snapshot.variances.pooled).abs() < 1e-12);
 }
 
 #[test]

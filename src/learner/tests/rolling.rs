@@ -3,7 +3,11 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::json;
 
 use super::*;
-use crate::{event::Purpose, testing::START};
+use crate::{
+    decode::JsonParser,
+    event::{Context, Events, Purpose, Reason},
+    testing::START,
+};
 
 const HOUR: i64 = 3_600_000;
 const DAY: i64 = 24 * HOUR;
@@ -91,12 +95,12 @@ fn after_months_an_unused_feature_is_back_at_its_prior_and_the_rest_is_new() {
 }
 
 fn refusals(learner: &mut Learner, messages: &[String]) -> Vec<String> {
-    let (mut parser, mut refusals) = (learner.spec.parser(), Vec::new());
-    parser.now = Some((START + 4000 * DAY) as f64);
+    let (mut parser, mut refusals) = (JsonParser::new(learner.state().spec.event_builder()), Vec::new());
+    let context = Context { now: Some((START + 4000 * DAY) as f64), ..Context::undated(Purpose::Learn) };
     for message in messages {
         let mut events = Events::default();
-        refusals.extend(parser.parse(message.as_bytes(), Purpose::Learn, &mut events).err());
-        refusals.extend(learner.observe(&events).into_iter().map(|(_, rejection)| rejection));
+        refusals.extend(parser.parse(message.as_bytes(), context, &mut events).err());
+        refusals.extend(learner.observe(&events).into_iter().map(|refusal| refusal.rejection));
     }
     assert!(refusals.iter().all(|rejection| rejection.reason == Reason::BadTime));
     refusals.into_iter().map(|rejection| rejection.message).collect()
@@ -118,7 +122,7 @@ fn one_wrongly_dated_event_is_refused_and_changes_nothing() {
             let refused = refusals(&mut learner, &events);
             assert!(refused.len() == 1 && refused[0].contains(cause), "{refused:?}");
             observe(&mut clean, &good);
-            assert_eq!(learner.counts.records, 500);
+            assert_eq!(learner.state().counts.records, 500);
             assert!(distance(learner, clean) < 1e-9);
         }
     }
@@ -128,7 +132,7 @@ fn one_wrongly_dated_event_is_refused_and_changes_nothing() {
 fn a_stream_that_really_moves_on_is_followed_and_shuffled_years_are_no_leap() {
     let mut learner = learner_after(settings("rolling.half_life = '1h'"), &dated(500, 1000, |_| 1.0));
     let later = Vec::from_iter((0..300).map(|at| json!({"y": 1, "ts": START + 1000 * DAY + at}).to_string()));
-    assert_eq!((refusals(&mut learner, &later).len(), learner.counts.records), (100, 700));
+    assert_eq!((refusals(&mut learner, &later).len(), learner.state().counts.records), (100, 700));
     for events in orders(dated(300, 10 * DAY, |_| 1.0)) {
         assert!(refusals(&mut learner_after(settings("rolling.half_life = '1h'"), &[]), &events).is_empty());
     }

@@ -1,0 +1,31 @@
+//! Why a checkpoint cannot be read or written.
+
+use std::{
+    io,
+    path::{Path, PathBuf},
+};
+
+#[derive(Debug, thiserror::Error)]
+pub enum CheckpointError {
+    #[error("cannot {action} {}: {cause}", path.display())]
+    Io { action: &'static str, path: PathBuf, cause: io::Error },
+    #[error("{} is damaged, or is no checkpoint: {problem}", path.display())]
+    Damaged { path: PathBuf, problem: String },
+    #[error("{} has format version {version}, which needs a newer passglm", path.display())]
+    Newer { path: PathBuf, version: u32 },
+    #[error("checkpoint.dir {} is locked by another passglm; stop that one, or use another directory", .0.display())]
+    Locked(PathBuf),
+    #[error("{} holds no checkpoint", .0.display())]
+    Absent(PathBuf),
+}
+
+impl CheckpointError {
+    /// For `map_err`.
+    pub(super) fn io(action: &'static str, path: &Path) -> impl Fn(io::Error) -> Self {
+        move |cause| Self::Io { action, path: path.to_owned(), cause }
+    }
+
+    pub(super) fn damaged(path: &Path, problem: impl ToString) -> Self {
+        Self::Damaged { path: path.to_owned(), problem: problem.to_string() }
+    }
+}

@@ -1,0 +1,116 @@
+//! The `[kafka]` settings.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Deserializer, Serialize, de::Error as _};
+use serde_json::{Map, Value};
+
+use crate::setting::SettingError;
+
+/// Properties that passglm sets itself, and why no one else may.
+const RESERVED: [(&str, &str); 9] = [
+    ("bootstrap.servers", "set kafka.brokers instead"),
+    ("metadata.broker.list", "set kafka.brokers instead"),
+    ("group.id", "set kafka.group instead"),
+    ("enable.auto.commit", "offsets are committed only after a checkpoint"),
+    ("auto.offset.reset", "a reset would skip or repeat events without a word"),
+    ("topic.auto.offset.reset", "a reset would skip or repeat events without a word"),
+    ("isolation.level", "aborted transactions would be counted"),
+    ("transactional.id", "each instance makes its own"),
+    ("enable.partition.eof", "the end of a partition is no event"),
+];
+
+/// The values of `kafka.after_loss`: what to do when offsets that were to be read are gone.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum AfterLoss {
+    #[default]
+    Stop,
+    /// From the nearest offset that still exists, or from the start of a topic that is another one.
+    Continue,
+    /// From the end of whatever is affected.
+    Latest,
+}
+
+/// Not `Debug`: the properties hold passwords.
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct KafkaSettings {
+    pub brokers: String,
+    pub topic: String,
+    pub group: String,
+    /// Gets a copy of each bad message, unless it is empty.
+    pub dead_letter_topic: String,
+    pub after_loss: AfterLoss,
+    /// Handed to librdkafka.
+    #[serde(deserialize_with = "properties")]
+    pub properties: BTreeMap<String, String>,
+}
+
+impl Default for KafkaSettings {
+    fn default() -> Self {
+        Self {
+            brokers: String::new(),
+            topic: String::new(),
+            group: "passglm".into(),
+            dead_letter_topic: String::new(),
+            after_loss: AfterLoss::Stop,
+            properties: BTreeMap::new(),
+        }
+    }
+}
+
+impl KafkaSettings {
+    pub fn check(&self) -> Result<(), SettingError> {
+        for (key, value, example) in [
+            ("kafka.brokers", &self.brokers, "localhost:9092"),
+            ("kafka.topic", &self.topic, "clicks"),
+            ("kafka.group", &self.group, "passglm"),
+        ] {
+            if value.trim().is_empty() {
+                return Err(SettingError::new(key, format!("must be set, as in --set {key}={example}")));
+            }
+        }
+        check_topic("kafka.topic", &self.topic)?;
+        check_topic("kafka.dead_letter_topic", &self.dead_letter_topic)?;
+        if self.dead_letter_topic == self.topic {
+            return Err(SettingError::new(
+                "kafka.dead_letter_topic",
+                "must differ from kafka.topic, or bad messages would go round for ever",
+            ));
+        }
+        match RESERVED.iter().find(|(name, _)| self.properties.contains_key(*name)) {
+            Some((name, why)) => {
+                Err(SettingError::new(format!("kafka.properties.{name}"), format!("cannot be set: {why}")))
+            }
+            None => Ok(()),
+        }
+    }
+}
+
+/// Refuses what cannot name one topic.
+pub fn check_topic(key: &str, name: &str) -> Result<(), SettingError> {
+    if name.len() <= 249 && name.bytes().all(|c| c.is_ascii_alphanumeric() || b"._-".contains(&c)) {
+        return Ok(());
+    }
+    Err(SettingError::new(key, "must be one topic: up to 249 letters, digits, '.', '_' or '-'"))
+}
+
+/// TOML reads an unquoted `security.protocol` as nested tables, and `5` as a number; librdkafka wants
+/// flat names and text.
+fn properties<'de, D: Deserializer<'de>>(from: D) -> Result<BTreeMap<String, String>, D::Error> {
+    fn flatten(prefix: &str, table: Map<String, Value>, flat: &mut BTreeMap<String, String>) {
+        for (key, value) in table {
+            match value {
+                Value::Object(inner) => flatten(&format!("{prefix}{key}."), inner, flat),
+                Value::String(text) => drop(flat.insert(format!("{prefix}{key}"), text)),
+                other => drop(flat.insert(format!("{prefix}{key}"), other.to_string())),
+            }
+        }
+    }
+    let mut flat = BTreeMap::new();
+    // Serde's own message would quote the value.
+    let Value::Object(table) = Value::deserialize(from)? else { return Err(D::Error::custom("must be a table")) };
+    flatten("", table, &mut flat);
+    Ok(flat)
+}

@@ -1,0 +1,32 @@
+//! The `[metrics]` settings: which coefficients become series.
+
+use serde::{Deserialize, Serialize};
+
+use crate::setting::{SettingError, within};
+
+/// The limit on those that are named, and again on the strongest. Each coefficient is three series.
+const MOST_COEFFICIENTS: usize = 200;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct MetricsSettings {
+    pub coefficients: Vec<String>,
+    /// How many of those furthest from zero, in standard deviations.
+    pub top: usize,
+}
+
+impl Default for MetricsSettings {
+    fn default() -> Self {
+        Self { coefficients: Vec::new(), top: 10 }
+    }
+}
+
+impl MetricsSettings {
+    pub fn check(&self) -> Result<(), SettingError> {
+        if self.coefficients.len() > MOST_COEFFICIENTS {
+            let problem = format!("lists more than {MOST_COEFFICIENTS} names");
+            return Err(SettingError::new("metrics.coefficients", problem));
+        }
+        within("metrics.top", self.top, 0..=MOST_COEFFICIENTS)
+    }
+}

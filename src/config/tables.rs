@@ -1,0 +1,52 @@
+//! Every table of settings, in one type.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    cluster::ClusterSettings, http::HttpSettings, kafka::KafkaSettings, log::LogSettings, memory,
+    metrics::MetricsSettings,
+};
+use crate::{
+    checkpoint::CheckpointSettings,
+    event::{InputSettings, TransformSettings},
+    features::FeatureSettings,
+    model::{AuditSettings, ModelSettings, RollingSettings, Settings, Spec},
+    posterior::{PriorSettings, SamplingSettings},
+    setting::SettingError,
+};
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Config {
+    pub model: ModelSettings,
+    pub prior: PriorSettings,
+    pub features: FeatureSettings,
+    pub input: InputSettings,
+    pub transform: TransformSettings,
+    pub sampling: SamplingSettings,
+    pub audit: AuditSettings,
+    pub rolling: RollingSettings,
+    pub kafka: KafkaSettings,
+    pub cluster: ClusterSettings,
+    pub checkpoint: CheckpointSettings,
+    pub http: HttpSettings,
+    pub metrics: MetricsSettings,
+    pub log: LogSettings,
+}
+
+impl Config {
+    /// The part that defines the model.
+    pub fn settings(&self) -> Settings {
+        let Self { model, prior, features, input, transform, sampling, audit, rolling, .. } = self.clone();
+        Settings { model, prior, features, input, transform, sampling, audit, rolling }
+    }
+
+    /// The model, checked in itself and against this machine's memory.
+    pub fn spec(&self) -> Result<Arc<Spec>, SettingError> {
+        let spec = Spec::new(self.settings())?;
+        memory::check(&spec, self.cluster.copies())?;
+        Ok(spec)
+    }
+}

@@ -1,0 +1,63 @@
+//! Which model a daemon starts with.
+
+use std::{path::Path, sync::Arc};
+
+use jiff::Timestamp;
+
+use super::fold::Live;
+use crate::{
+    checkpoint::{self, Checkpoint, Position},
+    config::Config,
+    learner::Learner,
+    model::Spec,
+    setting::SettingError,
+    state::State,
+};
+
+pub struct Resumed {
+    pub live: Live,
+    /// When its checkpoint was taken.
+    pub taken_at: Timestamp,
+}
+
+/// The `stored` checkpoint if it has learned anything; or else the one that `--from` names; or else an empty model.
+pub fn resume(
+    stored: Option<Checkpoint>,
+    from: Option<&Path>,
+    spec: Arc<Spec>,
+    config: &Config,
+) -> anyhow::Result<Resumed> {
+    let topic = &config.kafka.topic;
+    let Checkpoint { state, position, taken_at } = match (stored, from) {
+        (Some(stored), _) if stored.state.counts.messages() > 0 => {
+            // The same flags then serve for the first start and for every restart.
+            if let Some(path) = from {
+                tracing::info!("checkpoint.dir has a state already, so {} is not read", path.display());
+            }
+            check_topic(&stored.position, topic)?;
+            stored
+        }
+        (_, Some(path)) => checkpoint::load(path)?,
+        // A checkpoint that has learned nothing is no reason to refuse other settings. Only its offsets are kept.
+        (empty, None) => {
+            let stream = empty.and_then(|empty| empty.position.stream).filter(|stream| stream.topic == *topic);
+            Checkpoint::now(State::new(spec.clone()), Position { stream, ..Position::default() })
+        }
+    };
+    let mut position = position.turned_to(topic);
+    if !config.cluster.is_on() || position.stream.is_none() {
+        position.cluster = None;
+    }
+    Ok(Resumed { live: Live { learner: Learner::resume_under(state, spec)?, position }, taken_at })
+}
+
+fn check_topic(position: &Position, topic: &str) -> Result<(), SettingError> {
+    match &position.stream {
+        Some(stream) if stream.topic != topic => {
+            let advice = "restore it, or start an empty checkpoint.dir --from this one";
+            let problem = format!("is {topic:?}, but the checkpoint was read from {:?}; {advice}", stream.topic);
+            Err(SettingError::new("kafka.topic", problem))
+        }
+        _ => Ok(()),
+    }
+}

@@ -1,0 +1,40 @@
+//! Finds a message's JSON text, or says what the message is instead.
+
+use crate::{
+    decode::decoder::MAX_MESSAGE_BYTES,
+    event::{Reason, Rejection, quoted},
+};
+
+/// A message is binary if there is a control character among so many of its first bytes.
+const SNIFFED_BYTES: usize = 64;
+
+/// The text, if it is UTF-8 and starts like an object.
+pub fn object_text(message: &[u8]) -> Result<&str, Rejection> {
+    if message.len() > MAX_MESSAGE_BYTES {
+        return Err(Rejection::new(Reason::TooLarge, format!("the message is longer than {MAX_MESSAGE_BYTES} bytes")));
+    }
+    let unsupported = |what| Rejection::new(Reason::UnsupportedFormat, format!("{what}, but events must be JSON"));
+    let message = match message {
+        // Confluent's serializers put a zero and a schema's id in front.
+        [0, _, _, _, _, rest @ ..] if rest.trim_ascii().starts_with(b"{") && rest.trim_ascii().ends_with(b"}") => rest,
+        [0, _, _, _, _, ..] | [b'O', b'b', b'j', 1, ..] => {
+            return Err(unsupported("the message looks like Avro or Protobuf"));
+        }
+        _ => message,
+    };
+    let is_control = |byte: &u8| *byte < b' ' && !byte.is_ascii_whitespace();
+    if !message.trim_ascii_start().starts_with(b"{") && message.iter().take(SNIFFED_BYTES).any(is_control) {
+        return Err(unsupported("the message is binary, as Avro and Protobuf are"));
+    }
+    let text = simdutf8::compat::from_utf8(message)
+        .map_err(|error| Rejection::new(Reason::Malformed, format!("not UTF-8 text: {error}")))?;
+    let text = text.strip_prefix('\u{feff}').unwrap_or(text);
+    match text.trim_ascii_start().bytes().next() {
+        Some(b'{') => Ok(text),
+        None => Err(Rejection::new(Reason::Empty, "the message is empty")),
+        Some(_) => {
+            let message = format!("an event is one JSON object, but this is {}", quoted(text));
+            Err(Rejection::new(Reason::Malformed, message))
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! Checked events. They are held many at a time, so that a few buffers serve all of their fields.
+
+/// The name of the constant feature.
+pub const INTERCEPT: &str = "(intercept)";
+
+/// The hash by which a feature's name is looked up.
+///
+/// Names are not compared: with 64 bits, a billion distinct names against a table of 20,000 collide
+/// with a probability of one in a million.
+pub fn key_of(name: &str) -> u64 {
+    key_of_bytes(name.as_bytes())
+}
+
+#[inline(always)]
+pub(super) fn key_of_bytes(name: &[u8]) -> u64 {
+    xxhash_rust::xxh3::xxh3_64(name)
+}
+
+/// One named value of an event.
+#[derive(Clone, Copy, Debug)]
+pub struct Feature {
+    /// From [`key_of`].
+    pub key: u64,
+    pub value: f64,
+    /// Where the name lies in [`Events::names`].
+    pub(super) name_start: u32,
+    pub(super) name_length: u16,
+}
+
+impl Feature {
+    pub(super) fn name_in<'a>(&self, names: &'a [u8]) -> &'a str {
+        let name = &names[self.name_start as usize..][..usize::from(self.name_length)];
+        std::str::from_utf8(name).expect("names are cut from text between its characters")
+    }
+}
+
+/// What an event holds besides its features.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Response {
+    /// As the family takes it; zero in an event that is only to be predicted.
+    pub label: f64,
+    /// The event's weight times its trials.
+    pub weight: f64,
+    pub offset: f64,
+    /// One, unless the label is a share of several.
+    pub trials: f64,
+    /// Epoch milliseconds; zero unless the model forgets.
+    pub time: f64,
+}
+
+/// A view of one event in [`Events`].
+#[derive(Clone, Copy)]
+pub struct Event<'a> {
+    pub response: Response,
+    pub features: &'a [Feature],
+    names: &'a [u8],
+}
+
+impl<'a> Event<'a> {
+    pub fn name(&self, feature: &Feature) -> &'a str {
+        feature.name_in(self.names)
+    }
+}
+
+/// A run of accepted events, in order.
+#[derive(Debug, Default)]
+pub struct Events {
+    /// The features' names, one after another. Each is UTF-8.
+    pub(super) names: Vec<u8>,
+    pub(super) features: Vec<Feature>,
+    pub(super) records: Vec<Record>,
+    /// A few fields that have held numbers both bare and in quotes.
+    pub(super) mixed_fields: Vec<String>,
+}
+
+#[derive(Debug)]
+pub(super) struct Record {
+    pub response: Response,
+    /// Where its features end, and those of the next event begin.
+    pub features_end: usize,
+}
+
+impl Events {
+    pub fn len(&self) -> usize {
+        self.records.len()
+    }
+
+    pub fn mixed_fields(&self) -> &[String] {
+        &self.mixed_fields
+    }
+
+    pub fn get(&self, index: usize) -> Event<'_> {
+        let start = if index == 0 { 0 } else { self.records[index - 1].features_end };
+        let record = &self.records[index];
+        Event { response: record.response, features: &self.features[start..record.features_end], names: &self.names }
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Event<'_>> {
+        (0..self.len()).map(|index| self.get(index))
+    }
+
+    /// An empty run with room for as much as this one holds.
+    pub fn with_like_capacity(&self) -> Self {
+        // The margin spares a slightly longer run from doubling its buffers.
+        let room = |used: usize| used + used / 8;
+        Self {
+            names: Vec::with_capacity(room(self.names.len())),
+            features: Vec::with_capacity(room(self.features.len())),
+            records: Vec::with_capacity(room(self.records.len())),
+            mixed_fields: Vec::new(),
+        }
+    }
+}

@@ -1,0 +1,144 @@
+//! The event that is being appended to [`Events`], and the limits on its features.
+
+use super::{
+    events::{Events, Feature, INTERCEPT, Record, Response, key_of_bytes},
+    rejection::Reason,
+};
+
+/// Room for a long URL as a category.
+const MAX_NAME_BYTES: usize = 4096;
+/// Five times the largest dimension that the paper fits.
+const MAX_FEATURES: usize = 100_000;
+/// A long field name repeats in every item of a list, so names can far outgrow their message.
+const MAX_BYTES_OF_NAMES: usize = 8 << 20;
+const MOST_MIXED_FIELDS: usize = 8;
+
+/// Why a feature cannot be added. The text follows the name of the field or the feature.
+#[derive(Clone, Copy, Debug, thiserror::Error)]
+pub enum Unfit {
+    #[error("takes the event past 100,000 features or 8 MiB of names")]
+    TooMany,
+    #[error("gives a name longer than 4,096 bytes; input.ignore can leave it out")]
+    LongName,
+    #[error("has the name of the intercept")]
+    Intercept,
+}
+
+impl Unfit {
+    pub fn reason(self) -> Reason {
+        match self {
+            Self::TooMany | Self::LongName => Reason::TooLarge,
+            Self::Intercept => Reason::BadFeature,
+        }
+    }
+}
+
+/// It must end in [`Self::accept`] or [`Self::discard`].
+pub struct OpenEvent<'a> {
+    events: &'a mut Events,
+    /// The lengths of the run's buffers before this event.
+    names_start: usize,
+    features_start: usize,
+    mixed_start: usize,
+}
+
+impl<'a> OpenEvent<'a> {
+    pub fn new(events: &'a mut Events) -> Self {
+        Self {
+            names_start: events.names.len(),
+            features_start: events.features.len(),
+            mixed_start: events.mixed_fields.len(),
+            events,
+        }
+    }
+
+    pub fn features(&self) -> &[Feature] {
+        &self.events.features[self.features_start..]
+    }
+
+    pub fn features_mut(&mut self) -> &mut [Feature] {
+        &mut self.events.features[self.features_start..]
+    }
+
+    pub fn name(&self, feature: &Feature) -> &str {
+        feature.name_in(&self.events.names)
+    }
+
+    /// Adds a feature whose name `write` appends to a buffer, and returns its key.
+    #[inline(always)]
+    pub fn push(&mut self, value: f64, write: impl FnOnce(&mut Vec<u8>)) -> Result<u64, Unfit> {
+        let names = &mut self.events.names;
+        let name_start = names.len();
+        let count = self.events.features.len() - self.features_start;
+        if count >= MAX_FEATURES || name_start - self.names_start > MAX_BYTES_OF_NAMES {
+            return Err(Unfit::TooMany);
+        }
+        write(names);
+        let feature = checked_feature(&names[name_start..], name_start, value)?;
+        self.events.features.push(feature);
+        Ok(feature.key)
+    }
+
+    /// Gives an event that has no features yet all of them at once. Their names lie one after another in `names`, and
+    /// each comes as (length of its name, value).
+    #[inline(always)]
+    pub fn push_all(
+        &mut self,
+        names: &[u8],
+        features: impl ExactSizeIterator<Item = (usize, f64)>,
+    ) -> Result<(), Unfit> {
+        if features.len() > MAX_FEATURES || names.len() > MAX_BYTES_OF_NAMES {
+            return Err(Unfit::TooMany);
+        }
+        self.events.names.extend_from_slice(names);
+        self.events.features.reserve(features.len());
+        let mut start = 0;
+        for (length, value) in features {
+            self.events.features.push(checked_feature(&names[start..][..length], self.names_start + start, value)?);
+            start += length;
+        }
+        Ok(())
+    }
+
+    pub fn remove(&mut self, index: usize) {
+        self.events.features.remove(self.features_start + index);
+    }
+
+    /// Removes a feature, and puts the last one in its place.
+    pub fn swap_remove(&mut self, index: usize) {
+        self.events.features.swap_remove(self.features_start + index);
+    }
+
+    pub fn clear_features(&mut self) {
+        self.events.names.truncate(self.names_start);
+        self.events.features.truncate(self.features_start);
+    }
+
+    /// Notes a field that has held numbers both bare and in quotes.
+    pub fn note_mixed(&mut self, field: &str) {
+        let noted = &mut self.events.mixed_fields;
+        if noted.len() < MOST_MIXED_FIELDS && noted.iter().all(|other| other != field) {
+            noted.push(field.into());
+        }
+    }
+
+    pub fn accept(self, response: Response) {
+        self.events.records.push(Record { response, features_end: self.events.features.len() });
+    }
+
+    /// Leaves the run as it was.
+    pub fn discard(mut self) {
+        self.clear_features();
+        self.events.mixed_fields.truncate(self.mixed_start);
+    }
+}
+
+#[inline(always)]
+fn checked_feature(name: &[u8], name_start: usize, value: f64) -> Result<Feature, Unfit> {
+    if name.len() > MAX_NAME_BYTES {
+        return Err(Unfit::LongName);
+    } else if name == INTERCEPT.as_bytes() {
+        return Err(Unfit::Intercept);
+    }
+    Ok(Feature { key: key_of_bytes(name), value, name_start: name_start as u32, name_length: name.len() as u16 })
+}

@@ -1,0 +1,98 @@
+//! What every family implements.
+
+use num_complex::Complex64;
+
+use super::{form::Form, link::Link};
+
+/// When the adaptive approximation takes a mapping's derivatives over a width, not at a point.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Blur {
+    Never,
+    /// Only to find the mode: far from it, there is too little curvature to steer by.
+    WhileSearching,
+    /// The second derivative at a point says nothing about its neighbourhood.
+    Always,
+}
+
+/// Whether a mapping extends to complex arguments, as the Chebyshev error bounds need.
+pub enum Continuation {
+    /// It is analytic wherever the imaginary part is smaller than `strip`.
+    Analytic {
+        strip: f64,
+        mapping: Box<dyn Fn(Complex64) -> Complex64>,
+    },
+    Impossible,
+    Unknown,
+}
+
+impl Continuation {
+    /// Of the mapping -eᵘ.
+    pub(super) fn of_negative_exp() -> Self {
+        Self::Analytic { strip: f64::INFINITY, mapping: Box::new(|z| -z.exp()) }
+    }
+}
+
+/// A likelihood. The score `s` always includes the event's offset.
+pub trait Family: Send + Sync {
+    fn link(&self) -> Link;
+
+    /// The label as the other methods take it, or a description of the labels that are allowed.
+    /// `raw` is NaN for anything that is no number.
+    fn label(&self, raw: f64) -> Result<f64, &'static str>;
+
+    fn form(&self, label: f64) -> Form;
+
+    /// The general form's constant, which makes the likelihood a density.
+    fn constant(&self, label: f64) -> f64;
+
+    /// The mapping φ.
+    fn mapping(&self, u: f64) -> f64;
+
+    /// φ′ and φ″, smoothed over about `width` around `u`. A family that never blurs ignores it.
+    fn slopes(&self, u: f64, width: f64) -> (f64, f64);
+
+    fn continuation(&self) -> Continuation;
+
+    fn blur(&self) -> Blur {
+        Blur::Never
+    }
+
+    fn is_log_concave(&self) -> bool {
+        true
+    }
+
+    /// Whether φ is -eᵘ, whose curvature has no bound.
+    fn is_exponential(&self) -> bool {
+        false
+    }
+
+    /// The log-likelihood, less [`Self::constant`].
+    fn log_likelihood(&self, label: f64, score: f64) -> f64 {
+        self.form(label).value(score, |u| self.mapping(u))
+    }
+
+    /// For each record, the forecast of its label's mean, and minus the log density of its label.
+    fn forecasts(&self, labels: &[f64], scores: &[f64], means: &mut [f64], losses: &mut [f64]) {
+        for record in 0..labels.len() {
+            means[record] = self.link().mean(scores[record]);
+            losses[record] = -self.log_likelihood(labels[record], scores[record]) - self.constant(labels[record]);
+        }
+    }
+
+    /// For each record, the log-likelihood's slope in the score and its curvature: minus the second
+    /// derivative. Without `widths` they are taken at a point.
+    fn derivatives(
+        &self,
+        labels: &[f64],
+        scores: &[f64],
+        widths: Option<&[f64]>,
+        slopes: &mut [f64],
+        curvatures: &mut [f64],
+    ) {
+        for record in 0..labels.len() {
+            let width = widths.map_or(0.0, |widths| widths[record]);
+            (slopes[record], curvatures[record]) =
+                self.form(labels[record]).derivatives(scores[record], |u| self.slopes(u, width));
+        }
+    }
+}

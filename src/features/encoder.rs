@@ -1,0 +1,157 @@
+//! Turns an event's features into cells, under whichever encoding the settings name.
+
+use std::sync::Arc;
+
+use super::{
+    hashing::Hashing,
+    names::shared_name,
+    rows::{RowBuilder, Rows},
+    settings::{Encoding, FeatureSettings},
+    vocabulary::Vocabulary,
+};
+use crate::event::{Event, INTERCEPT, key_of};
+
+/// A repeated name is one coefficient, not two. The search for it is bounded, since events can be very wide.
+const REPEATS_SOUGHT: usize = 64;
+
+/// An event as a posterior sees it.
+#[derive(Default)]
+pub struct Encoded<'a> {
+    /// As (column, value). A column may repeat.
+    pub cells: Vec<(usize, f64)>,
+    /// The names that have no coefficient of their own, with their values.
+    pub unknown: Vec<(&'a str, f64)>,
+}
+
+#[derive(Clone)]
+pub struct Encoder {
+    intercept: bool,
+    scheme: Scheme,
+}
+
+#[derive(Clone)]
+enum Scheme {
+    Named(Vocabulary),
+    /// The columns are named by their numbers.
+    Hashed {
+        hashing: Hashing,
+        names: Arc<[Arc<str>]>,
+    },
+}
+
+impl Encoder {
+    pub fn new(settings: &FeatureSettings, intercept: bool) -> Self {
+        let first = intercept.then_some(INTERCEPT);
+        let scheme = if settings.encoding == Encoding::Named {
+            Scheme::Named(Vocabulary::new(settings.dimension, first))
+        } else {
+            let numbered = (usize::from(intercept)..settings.dimension).map(|column| format!("#{column}").into());
+            let names = first.map(Arc::from).into_iter().chain(numbered).collect();
+            Scheme::Hashed { hashing: Hashing::new(settings, intercept), names }
+        };
+        Self { intercept, scheme }
+    }
+
+    /// The columns' names.
+    pub fn names(&self) -> &[Arc<str>] {
+        match &self.scheme {
+            Scheme::Named(vocabulary) => vocabulary.columns(),
+            Scheme::Hashed { names, .. } => names,
+        }
+    }
+
+    /// `None` unless the encoding is named.
+    pub fn vocabulary(&self) -> Option<&Vocabulary> {
+        match &self.scheme {
+            Scheme::Named(vocabulary) => Some(vocabulary),
+            Scheme::Hashed { .. } => None,
+        }
+    }
+
+    pub fn vocabulary_mut(&mut self) -> Option<&mut Vocabulary> {
+        match &mut self.scheme {
+            Scheme::Named(vocabulary) => Some(vocabulary),
+            Scheme::Hashed { .. } => None,
+        }
+    }
+
+    /// Appends the event's row, and gives each new name a place. Under the named encoding that may lie beyond the last
+    /// column, until [`Vocabulary::settle`] says where it goes.
+    pub fn learn(&mut self, event: &Event<'_>, builder: &mut RowBuilder, rows: &mut Rows) {
+        if self.intercept {
+            rows.push(0, 1.0);
+        }
+        let features = event.features.iter();
+        match &mut self.scheme {
+            Scheme::Named(vocabulary) => rows.extend(features.map(|feature| {
+                let place = vocabulary.place_by_key(feature.key, || event.name(feature));
+                (place, feature.value)
+            })),
+            Scheme::Hashed { hashing, .. } if !hashing.projects() => {
+                rows.extend(features.map(|feature| hashing.cell(feature.key, feature.value)));
+            }
+            Scheme::Hashed { hashing, .. } => {
+                for feature in features {
+                    hashing.for_each_column(feature.key, |column, share| rows.push(column, share * feature.value));
+                }
+            }
+        }
+        builder.end_row(rows);
+    }
+
+    /// Appends the event's row under the columns as they stand.
+    pub fn encode(&self, event: &Event<'_>, builder: &mut RowBuilder, rows: &mut Rows) {
+        rows.extend(self.look_up(event).cells.into_iter().map(|(column, value)| (column as u32, value)));
+        builder.end_row(rows);
+    }
+
+    pub fn look_up<'a>(&self, event: &Event<'a>) -> Encoded<'a> {
+        let mut encoded = Encoded::default();
+        if self.intercept {
+            encoded.cells.push((0, 1.0));
+        }
+        for feature in event.features {
+            self.add(&mut encoded, feature.key, event.name(feature), feature.value);
+        }
+        encoded
+    }
+
+    /// One name with a value of one, and no intercept beside it.
+    pub fn look_up_name<'a>(&self, name: &'a str) -> Encoded<'a> {
+        let mut encoded = Encoded::default();
+        if self.intercept && name == INTERCEPT {
+            encoded.cells.push((0, 1.0));
+        } else {
+            self.add(&mut encoded, key_of(name), name, 1.0);
+        }
+        encoded
+    }
+
+    fn add<'a>(&self, encoded: &mut Encoded<'a>, key: u64, name: &'a str, value: f64) {
+        match &self.scheme {
+            Scheme::Named(vocabulary) => {
+                if let Some(column) = vocabulary.column_of(key) {
+                    encoded.cells.push((column, value));
+                    return;
+                }
+                encoded.add_unknown(name, value);
+                if let Some(column) = shared_name(name).and_then(|shared| vocabulary.column_of(key_of(&shared))) {
+                    encoded.cells.push((column, value));
+                }
+            }
+            Scheme::Hashed { hashing, .. } => {
+                hashing.for_each_column(key, |column, share| encoded.cells.push((column as usize, share * value)));
+            }
+        }
+    }
+}
+
+impl<'a> Encoded<'a> {
+    fn add_unknown(&mut self, name: &'a str, value: f64) {
+        let mut latest = self.unknown.iter_mut().rev().take(REPEATS_SOUGHT);
+        match latest.find(|(other, _)| *other == name) {
+            Some((_, sum)) => *sum += value,
+            None => self.unknown.push((name, value)),
+        }
+    }
+}

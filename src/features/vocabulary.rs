@@ -1,0 +1,167 @@
+//! The named encoding: which names have columns, and how often names have been seen.
+
+use std::sync::Arc;
+
+use super::{
+    admission::admit,
+    frequencies::{Frequencies, Tally, share_left},
+    places::Places,
+    relabeling::Relabeling,
+};
+use crate::event::key_of;
+
+#[derive(Clone)]
+pub struct Vocabulary {
+    places: Places,
+    frequencies: Frequencies,
+}
+
+/// What [`Vocabulary::merge`] did to the columns of both sides.
+pub struct Merged {
+    /// `None` if this vocabulary's columns all stayed where they were.
+    pub ours: Option<Relabeling>,
+    pub theirs: Relabeling,
+}
+
+impl Vocabulary {
+    pub fn new(dimension: usize, intercept: Option<&str>) -> Self {
+        Self { places: Places::new(dimension, intercept), frequencies: Frequencies::default() }
+    }
+
+    /// Fills a new vocabulary with what [`Self::names`] and [`Self::frequencies`] gave. `None` if the names repeat,
+    /// or do not fit their counts.
+    pub fn restored(mut self, names: &[String], frequencies: Frequencies) -> Option<Self> {
+        for (name, stored_place) in names.iter().zip(0..) {
+            if self.places.place(name) != stored_place {
+                return None;
+            }
+        }
+        self.frequencies = frequencies;
+        (self.frequencies.columns.len() <= self.columns().len()).then_some(self)
+    }
+
+    /// The columns' names.
+    pub fn columns(&self) -> &[Arc<str>] {
+        &self.names()[..self.places.len().min(self.places.dimension())]
+    }
+
+    /// The columns' names, and then those that wait for a column.
+    pub fn names(&self) -> &[Arc<str>] {
+        self.places.names()
+    }
+
+    pub fn frequencies(&self) -> &Frequencies {
+        &self.frequencies
+    }
+
+    pub fn waiting_bytes(&self) -> usize {
+        self.places.waiting_bytes()
+    }
+
+    pub fn column_of(&self, key: u64) -> Option<usize> {
+        self.places.find(key).filter(|&place| place < self.places.dimension())
+    }
+
+    /// The name's place, which is new if need be. It may lie beyond the last column, until [`Self::settle`].
+    pub fn place(&mut self, name: &str) -> u32 {
+        self.places.place(name)
+    }
+
+    /// The same for a caller that has the key. `name` is called only for a new name.
+    #[inline(always)]
+    pub fn place_by_key<'a>(&mut self, key: u64, name: impl FnOnce() -> &'a str) -> u32 {
+        self.places.place_by_key(key, name)
+    }
+
+    /// Gives the name a column, if one is free.
+    pub fn place_if_room(&mut self, name: &str) {
+        if self.places.len() < self.places.dimension() {
+            self.places.place(name);
+        }
+    }
+
+    /// Whether no name here, and none of the other's columns, would have to wait.
+    pub fn has_room_for(&self, other: &Self) -> bool {
+        let new = other.columns().iter().filter(|name| self.places.find(key_of(name)).is_none());
+        self.places.len() + new.count() <= self.places.dimension()
+    }
+
+    /// Makes the counts over all time forget as the statistics do.
+    pub fn fade(&mut self, factor: f64) {
+        self.frequencies.fade(factor);
+    }
+
+    /// Counts a batch of `records`, of which `counts[place]` had each place, and decides on the names that wait.
+    /// Returns where the places went, unless all of them stay.
+    pub fn settle(&mut self, counts: &[f64], records: f64) -> Option<Relabeling> {
+        let established = self.make_way_for(records);
+        let frequencies = &mut self.frequencies;
+        for (tally, &count) in frequencies.columns.iter_mut().zip(counts) {
+            *tally += Tally::fresh(count);
+        }
+        frequencies.records += Tally::fresh(records);
+        frequencies.values += counts[self.places.reserved()..].iter().sum::<f64>();
+        self.admit_waiting(established)
+    }
+
+    /// Takes in another vocabulary's columns and counts. No name may be waiting here.
+    pub fn merge(&mut self, other: &Self) -> Merged {
+        let counted = &other.names()[..other.frequencies.columns.len()];
+        let places = Vec::from_iter(counted.iter().map(|name| self.place(name) as usize));
+        let established = self.make_way_for(other.frequencies.records.total);
+        self.frequencies.add(&other.frequencies, &places, self.places.dimension());
+
+        let ours = self.admit_waiting(established);
+        let column_of = |place: usize| match &ours {
+            Some(relabeling) => relabeling.columns[place],
+            None => Some(place as u32),
+        };
+        let theirs = Relabeling { columns: places.into_iter().map(column_of).collect() };
+        Merged { ours, theirs }
+    }
+
+    /// Leaves only the counts of the last `records`, which have been settled since this vocabulary was `before`.
+    pub fn subtract(&mut self, before: &Self, records: f64) {
+        let now = std::mem::take(&mut self.frequencies);
+        if records == 0.0 {
+            return;
+        }
+        let then = &before.frequencies;
+        let share = share_left(records, self.places.dimension());
+        let of_columns = before.names().iter().zip(&then.columns).map(|(name, tally)| (key_of(name), tally.recent));
+        let earlier: foldhash::HashMap<u64, f64> = of_columns.chain(then.watched.iter().copied()).collect();
+        let increase = |key: u64, count: f64| (count - share * earlier.get(&key).unwrap_or(&0.0)).max(0.0);
+
+        let columns: Vec<Tally> = (self.names().iter().zip(now.columns))
+            .map(|(name, tally)| Tally::fresh(increase(key_of(name), tally.recent)))
+            .collect();
+        let watched = (now.watched.into_iter())
+            .map(|(key, count)| (key, increase(key, count)))
+            // A name seen once is most often never seen again.
+            .filter(|&(_, count)| count > 1.0)
+            .collect();
+        let values: f64 = columns.iter().skip(self.places.reserved()).map(|tally| tally.total).sum();
+        self.frequencies = Frequencies {
+            records: Tally::fresh(now.records.recent - share * then.records.recent),
+            columns,
+            watched,
+            values,
+            dropped: values * (now.dropped / now.values.max(1.0)),
+        };
+    }
+
+    /// Decays the counts for so many new records, and gives every place a tally. Returns how many places had one.
+    fn make_way_for(&mut self, records: f64) -> usize {
+        let established = self.frequencies.columns.len();
+        self.frequencies.columns.resize(self.places.len(), Tally::default());
+        self.frequencies.decay(records, self.places.dimension());
+        established
+    }
+
+    fn admit_waiting(&mut self, established: usize) -> Option<Relabeling> {
+        if !self.places.has_waiting() {
+            return None;
+        }
+        Some(admit(&mut self.places, &mut self.frequencies, established))
+    }
+}

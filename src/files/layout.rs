@@ -1,0 +1,57 @@
+//! What a reader is told, beyond what the file shows.
+
+use std::{
+    collections::BTreeMap,
+    sync::{Arc, Mutex},
+};
+
+use crate::{
+    checkpoint::ColumnKind,
+    event::{InputSettings, Purpose},
+};
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+pub enum Format {
+    /// One JSON object a line.
+    Jsonl,
+    /// An array of objects, or objects over several lines each.
+    Json,
+    /// A table, with commas, semicolons, tabs or bars between its cells.
+    #[value(alias = "tsv")]
+    Csv,
+    Libsvm,
+}
+
+#[derive(Clone)]
+pub struct Layout {
+    pub format: Option<Format>,
+    /// The columns of a table that has no header.
+    pub header: Vec<String>,
+    pub decimal: Option<char>,
+    pub input: InputSettings,
+    pub has_trials: bool,
+    pub purpose: Purpose,
+    pub kinds: ColumnKinds,
+}
+
+/// How tables' columns have been read, by name. Clones share it, so that a column is read alike in every file.
+#[derive(Clone, Default)]
+pub struct ColumnKinds(Arc<Mutex<BTreeMap<String, ColumnKind>>>);
+
+impl ColumnKinds {
+    pub fn new(known: BTreeMap<String, ColumnKind>) -> Self {
+        Self(Arc::new(Mutex::new(known)))
+    }
+
+    pub fn get(&self, column: &str) -> Option<ColumnKind> {
+        self.0.lock().expect("no holder panics").get(column).copied()
+    }
+
+    pub fn set(&self, column: &str, kind: ColumnKind) {
+        self.0.lock().expect("no holder panics").insert(column.to_owned(), kind);
+    }
+
+    pub fn all(&self) -> BTreeMap<String, ColumnKind> {
+        self.0.lock().expect("no holder panics").clone()
+    }
+}

@@ -1,0 +1,118 @@
+//! Tells a file's format from its first bytes, and starts the reader for it.
+
+use std::io::{self, Cursor, Read};
+
+use super::{
+    block::{BLOCK_BYTES, Blocks},
+    json_items, json_lines,
+    layout::{Format, Layout},
+    libsvm, lines, table,
+};
+use crate::{event::Purpose, unpack::Input};
+
+/// How much of a file is looked at, unless its first line is plainly an event.
+const HEAD_BYTES: usize = 1 << 20;
+/// The format is told from so many lines, since the first few may be titles or damaged.
+const SNIFFED_LINES: usize = 20;
+/// Files that are no events, by their first bytes.
+const UNSUPPORTED: [(&[u8], &str); 8] = [
+    (b"PK\x03\x04", "a zip archive or an Excel workbook"),
+    (b"\xd0\xcf\x11\xe0", "an Excel workbook"),
+    (b"PAR1", "Parquet"),
+    (b"Obj\x01", "Avro"),
+    (b"\x28\xb5\x2f\xfd", "packed with zstd"),
+    (b"\xfd7zXZ", "packed with xz"),
+    (b"BZh9", "packed with bzip2"),
+    (b"PASSGLM\0", "a checkpoint"),
+];
+
+/// An open file.
+pub struct Records {
+    pub format: Format,
+    pub(super) blocks: Blocks,
+}
+
+impl Records {
+    pub fn open(mut input: Input, layout: &Layout) -> io::Result<Self> {
+        let mut head = read_head(&mut input)?;
+        let text = head.trim_ascii_end();
+        if text.contains(&b'\r') && !text.contains(&b'\n') {
+            to_line_feeds(&mut head);
+            input = Box::new(CarriageReturns(input));
+        }
+        let format = match layout.format {
+            Some(format) => format,
+            None => detect(&head, layout)?,
+        };
+        let whole: Input = Box::new(Cursor::new(head.clone()).chain(input));
+        let blocks = match format {
+            Format::Jsonl => json_lines::blocks(whole),
+            Format::Json => json_items::blocks(whole),
+            Format::Csv => table::blocks(&head, whole, layout)?,
+            Format::Libsvm => libsvm::blocks(whole),
+        };
+        Ok(Self { format, blocks })
+    }
+}
+
+fn detect(head: &[u8], layout: &Layout) -> io::Result<Format> {
+    if let Some((_, what)) = UNSUPPORTED.iter().find(|(magic, _)| head.starts_with(magic)) {
+        return Err(io::Error::other(format!(
+            "it is {what}; events must be JSON, CSV, TSV or LIBSVM, plain or gzipped"
+        )));
+    }
+    let filled_lines = lines::split(head).map(<[u8]>::trim_ascii).filter(|line| !line.is_empty());
+    let first_lines = Vec::from_iter(filled_lines.take(SNIFFED_LINES));
+    let after_bracket = head.trim_ascii_start().strip_prefix(b"[").map(<[u8]>::trim_ascii_start);
+    let opens_array = matches!(after_bracket, Some([b'{' | b']', ..]));
+    let is_of_table = |line: &&[u8]| table::has_delimiter(line) || *line == layout.input.label.as_bytes();
+
+    Ok(if !layout.header.is_empty() {
+        Format::Csv
+    } else if opens_array || first_lines.first().is_some_and(|line| *line == b"{") {
+        Format::Json
+    } else if first_lines.is_empty() || first_lines.iter().any(|line| line.starts_with(b"{")) {
+        Format::Jsonl
+    } else if first_lines.iter().any(|line| libsvm::is_record(line)) {
+        Format::Libsvm
+    } else if layout.purpose == Purpose::Predict || first_lines.iter().any(is_of_table) {
+        Format::Csv
+    } else {
+        Format::Jsonl
+    })
+}
+
+/// Stops after one line if that is plainly an event, since a pipe may give no more before it has had an answer.
+fn read_head(input: &mut Input) -> io::Result<Vec<u8>> {
+    let mut head = vec![0; BLOCK_BYTES];
+    let mut length = 0;
+    while length < head.len() && !head[..length].trim_ascii_start().contains(&b'\n') {
+        match input.read(&mut head[length..])? {
+            0 => break,
+            more => length += more,
+        }
+    }
+    head.truncate(length);
+    let is_json_line = head.contains(&b'\n') && head.trim_ascii_start().starts_with(b"{\"");
+    if !is_json_line {
+        input.take((HEAD_BYTES - length) as u64).read_to_end(&mut head)?;
+    }
+    Ok(head)
+}
+
+/// A file whose lines end as on the classic Mac.
+struct CarriageReturns(Input);
+
+impl Read for CarriageReturns {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.0.read(buffer)?;
+        to_line_feeds(&mut buffer[..count]);
+        Ok(count)
+    }
+}
+
+fn to_line_feeds(bytes: &mut [u8]) {
+    for byte in bytes.iter_mut().filter(|byte| **byte == b'\r') {
+        *byte = b'\n';
+    }
+}

@@ -1,0 +1,93 @@
+//! What each column of a table is: the label, an optional field, numbers, categories or nothing.
+
+use super::{header::Header, numbers};
+use crate::{
+    checkpoint::ColumnKind,
+    event::{Role, quoted},
+    files::layout::Layout,
+};
+
+/// With this share of numbers a column is numeric, and its other cells are mistakes. Of ids that are
+/// six hexadecimal digits, a tenth pass for numbers.
+const NUMERIC_SHARE: f64 = 0.8;
+
+#[derive(Clone)]
+pub struct Column {
+    pub name: String,
+    pub meaning: Meaning,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Meaning {
+    Role(Role),
+    Feature(ColumnKind),
+    /// A feature that has had no value yet. Its first one will show its kind.
+    Undecided,
+    Unused,
+}
+
+pub fn from_header(header: &Header, layout: &Layout) -> Result<Vec<Column>, String> {
+    let mut columns = Vec::new();
+    for (index, name) in header.names.iter().enumerate() {
+        let meaning = if header.label_column == Some(index) {
+            Meaning::Role(Role::Label)
+        } else if let Some(role) = Role::optional(name.as_bytes(), layout.has_trials) {
+            Meaning::Role(role)
+        } else if is_unused(name, layout) {
+            Meaning::Unused
+        } else {
+            let meaning = feature_meaning(name, header.cells(index), layout)?;
+            if let Meaning::Feature(kind) = meaning {
+                layout.kinds.set(name, kind);
+            }
+            meaning
+        };
+        columns.push(Column { name: name.clone(), meaning });
+    }
+    Ok(columns)
+}
+
+fn is_unused(name: &str, layout: &Layout) -> bool {
+    let input = &layout.input;
+    let covers = |field: &String| name == field || name.starts_with(&format!("{field}."));
+    let is_listed = input.fields.is_empty() || input.fields.iter().any(covers);
+    name.is_empty() || input.ignore.iter().any(|field| field == name) || !is_listed
+}
+
+/// As the settings say, or as the column was read before, or as its cells suggest.
+pub fn feature_meaning<'a>(
+    name: &str,
+    cells: impl Iterator<Item = &'a str>,
+    layout: &Layout,
+) -> Result<Meaning, String> {
+    let is_in = |fields: &[String]| fields.iter().any(|field| field == name);
+    if is_in(&layout.input.categorical) {
+        Ok(Meaning::Feature(ColumnKind::Text))
+    } else if is_in(&layout.input.numeric) {
+        Ok(Meaning::Feature(ColumnKind::Number))
+    } else if let Some(kind) = layout.kinds.get(name) {
+        Ok(Meaning::Feature(kind))
+    } else {
+        meaning_of_cells(name, cells)
+    }
+}
+
+pub fn meaning_of_cells<'a>(name: &str, cells: impl Iterator<Item = &'a str>) -> Result<Meaning, String> {
+    let values = Vec::from_iter(cells.filter(|cell| !numbers::is_missing(cell) && !cell.eq_ignore_ascii_case("nan")));
+    let are_mostly = |test: fn(&str) -> bool| {
+        values.iter().filter(|cell| test(cell)).count() as f64 >= NUMERIC_SHARE * values.len() as f64
+    };
+    if values.is_empty() {
+        Ok(Meaning::Undecided)
+    } else if are_mostly(numbers::is_number) {
+        Ok(Meaning::Feature(ColumnKind::Number))
+    } else if are_mostly(|cell| numbers::has_unit(cell) || numbers::is_number(cell)) {
+        let name = quoted(name);
+        let example = quoted(values.iter().find(|cell| numbers::has_unit(cell)).unwrap_or(&""));
+        Err(format!(
+            "column {name} has numbers with a unit, such as {example}; remove the unit, or list it in input.categorical"
+        ))
+    } else {
+        Ok(Meaning::Feature(ColumnKind::Text))
+    }
+}

@@ -1,0 +1,144 @@
+//! Finds a table's delimiter and its header, which may stand below a title.
+
+use std::{collections::HashSet, io::Read};
+
+use csv::ByteRecord;
+
+use super::{
+    cells::{csv_reader, trimmed},
+    numbers,
+};
+use crate::{
+    event::{Purpose, label_path, quoted},
+    files::layout::Layout,
+};
+
+/// Where several suit a file equally well, the last wins.
+const DELIMITERS: [u8; 4] = [b'|', b'\t', b';', b','];
+/// The header is looked for in this many rows.
+const TOP_ROWS: usize = 50;
+
+/// What the start of a file shows.
+pub struct Header {
+    pub delimiter: u8,
+    /// The line that the header ends on; zero if the names were given.
+    pub line: u64,
+    pub names: Vec<String>,
+    pub label_column: Option<usize>,
+    /// The first rows below the header that have a cell for each name.
+    sample: Vec<Row>,
+}
+
+#[derive(Clone)]
+struct Row {
+    /// The line that it ends on.
+    line: u64,
+    cells: Vec<String>,
+}
+
+/// How well a delimiter suits a file. Earlier fields count for more.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Merit {
+    shows_label: bool,
+    fits_given_header: bool,
+    splits_rows: bool,
+    rows_of_usual_width: usize,
+}
+
+pub fn has_delimiter(line: &[u8]) -> bool {
+    line.iter().any(|byte| DELIMITERS.contains(byte))
+}
+
+impl Header {
+    pub fn find(head: &[u8], layout: &Layout) -> Result<Self, String> {
+        let label = label_path(&layout.input.label).join(".");
+        let delimiter = DELIMITERS
+            .into_iter()
+            .max_by_key(|&delimiter| merit(head, delimiter, &label, layout))
+            .expect("there are delimiters");
+        let mut sample = Vec::from_iter(rows(head, delimiter));
+        let Row { line, cells: names } = match header_row(&sample[..sample.len().min(TOP_ROWS)], &label) {
+            Some(row) if layout.header.is_empty() => row.clone(),
+            _ => Row { line: 0, cells: layout.header.clone() },
+        };
+        sample.retain(|row| row.line > line && row.cells.len() == names.len());
+
+        let exact = names.iter().position(|name| *name == label);
+        let label_column = exact.or_else(|| names.iter().position(|name| name.eq_ignore_ascii_case(&label)));
+        let header = Self { delimiter, line, names, label_column, sample };
+        header.check(&label, layout.purpose)?;
+        Ok(header)
+    }
+
+    /// The sampled cells of one column.
+    pub fn cells(&self, column: usize) -> impl Iterator<Item = &str> {
+        self.sample.iter().map(move |row| row.cells[column].as_str())
+    }
+
+    fn check(&self, label: &str, purpose: Purpose) -> Result<(), String> {
+        let shown = quoted(&self.names.join(","));
+        let looks_like_data = self.names.iter().any(|name| numbers::is_number(name));
+        if self.label_column.is_none() && (purpose == Purpose::Learn || looks_like_data) {
+            let advice = "input.label names the label, and --header the columns of a table that has no header";
+            return Err(format!("it seems to be a table, but its header {shown} has no column {label:?}; {advice}"));
+        } else if self.names.iter().any(|name| name.contains(char::REPLACEMENT_CHARACTER)) {
+            return Err(format!("its header {shown} is not UTF-8; save the file as UTF-8"));
+        }
+        let mut seen = HashSet::new();
+        for name in self.names.iter().filter(|name| !name.is_empty()) {
+            if !seen.insert(name) {
+                return Err(format!("it has two columns named {}", quoted(name)));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Row {
+    fn has_cell(&self, text: &str) -> bool {
+        self.cells.iter().any(|cell| cell.eq_ignore_ascii_case(text))
+    }
+
+    fn filled_cells(&self) -> usize {
+        self.cells.iter().filter(|cell| !cell.is_empty()).count()
+    }
+}
+
+fn merit(head: &[u8], delimiter: u8, label: &str, layout: &Layout) -> Merit {
+    let top = Vec::from_iter(rows(head, delimiter).take(TOP_ROWS));
+    let width = usual_width(&top);
+    Merit {
+        shows_label: top.iter().any(|row| row.has_cell(label)),
+        fits_given_header: width == layout.header.len(),
+        splits_rows: width > 1,
+        rows_of_usual_width: rows_of_width(&top, width),
+    }
+}
+
+/// The first row that names the label; or else the first that is too full to be a title; or else the very first.
+fn header_row<'a>(top: &'a [Row], label: &str) -> Option<&'a Row> {
+    let width = usual_width(top);
+    let is_full = |row: &&Row| row.cells.len() == width && row.filled_cells() >= (width / 2).max(width.min(2));
+    top.iter().find(|row| row.has_cell(label)).or_else(|| top.iter().find(is_full)).or(top.first())
+}
+
+/// The commonest number of cells; of two that are as common, the greater.
+fn usual_width(rows: &[Row]) -> usize {
+    rows.iter().map(|row| row.cells.len()).max_by_key(|&width| (rows_of_width(rows, width), width)).unwrap_or(0)
+}
+
+fn rows_of_width(rows: &[Row], width: usize) -> usize {
+    rows.iter().filter(|row| row.cells.len() == width).count()
+}
+
+/// The rows that are not blank.
+fn rows(head: &[u8], delimiter: u8) -> impl Iterator<Item = Row> {
+    let mut reader = csv_reader(head.chain(&b"\n"[..]), delimiter);
+    let mut record = ByteRecord::new();
+    let all = std::iter::from_fn(move || {
+        let Ok(true) = reader.read_byte_record(&mut record) else { return None };
+        let cells = record.iter().map(|cell| trimmed(&String::from_utf8_lossy(cell)).to_owned()).collect();
+        Some(Row { line: reader.position().line() - 1, cells })
+    });
+    all.filter(|row| row.filled_cells() > 0)
+}

@@ -1,0 +1,64 @@
+//! Which handler answers which request.
+
+use std::{sync::Arc, time::Instant};
+
+use axum::{
+    Router,
+    extract::{DefaultBodyLimit, MatchedPath, Request, State},
+    http::{Method, StatusCode, Uri},
+    middleware::{self, Next},
+    response::Response,
+    routing::{get, post},
+};
+
+use super::{
+    api::Api,
+    decisions,
+    error::{ApiError, MOST_BODY_BYTES},
+    events,
+    guard::{self, Guard},
+    pages, posterior, probes,
+};
+use crate::config::HttpSettings;
+
+pub fn router(api: Api, settings: &HttpSettings) -> Router {
+    let api = Arc::new(api);
+    Router::new()
+        .route("/posterior", get(posterior::posterior))
+        .route("/posterior/samples", get(decisions::samples))
+        .route("/predict", post(decisions::predict))
+        .route("/compare", post(decisions::compare))
+        .route("/diagnostics", get(posterior::diagnostics))
+        .route("/events", post(events::publish))
+        .route("/metrics", get(probes::metrics))
+        .route("/", get(pages::live))
+        .route("/openapi.json", get(pages::description))
+        .fallback(no_route)
+        .method_not_allowed_fallback(wrong_method)
+        .layer(middleware::from_fn_with_state(Guard::new(settings), guard::check))
+        // A layer covers only the routes before it, so the probes need no token and are never turned away.
+        .route("/healthz", get(probes::health))
+        .route("/readyz", get(probes::readiness))
+        .method_not_allowed_fallback(wrong_method)
+        .layer(DefaultBodyLimit::max(MOST_BODY_BYTES))
+        .layer(middleware::from_fn_with_state(api.clone(), time_request))
+        .with_state(api)
+}
+
+async fn time_request(State(api): State<Arc<Api>>, request: Request, next: Next) -> Response {
+    let route = request.extensions().get::<MatchedPath>().cloned();
+    let start = Instant::now();
+    let response = next.run(request).await;
+    let route = route.as_ref().map_or("other", MatchedPath::as_str);
+    let timer = api.metrics.http_seconds.with_label_values(&[route, response.status().as_str()]);
+    timer.observe(start.elapsed().as_secs_f64());
+    response
+}
+
+async fn no_route(uri: Uri) -> ApiError {
+    ApiError::new(StatusCode::NOT_FOUND, format!("there is no route {}; GET /openapi.json lists them", uri.path()))
+}
+
+async fn wrong_method(method: Method, uri: Uri) -> ApiError {
+    ApiError::new(StatusCode::METHOD_NOT_ALLOWED, format!("{} does not take {method}", uri.path()))
+}

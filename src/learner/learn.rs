@@ -1,0 +1,85 @@
+//! Taking events into the open batch, which every kind of learner does in the same way.
+
+use crate::{
+    event::{Event, Events, Reason, Rejection},
+    state::{OPENING_EVENTS, State},
+};
+
+/// The warnings name at most this many fields whose numbers come both bare and in quotes.
+const MOST_MIXED_FIELDS: usize = 8;
+
+pub trait Learn {
+    /// Learns from the events, but for those that it refuses for their time. Those are counted as rejected.
+    #[must_use]
+    fn observe(&mut self, events: &Events) -> Vec<Refusal>;
+
+    /// Counts a message that gave no event.
+    fn reject(&mut self, reason: Reason);
+}
+
+/// An event that was well formed, but is dated far ahead of the others.
+pub struct Refusal {
+    /// Its index among the events just given. `None` for one of the stream's first events, which are judged later.
+    pub index: Option<usize>,
+    pub rejection: Rejection,
+}
+
+/// What differs between the kinds of learner.
+pub trait Procedure {
+    fn state_mut(&mut self) -> &mut State;
+
+    /// Appends the event's row to the open batch.
+    fn encode(&mut self, event: &Event<'_>);
+
+    fn close_batch_if_due(&mut self);
+}
+
+impl<P: Procedure> Learn for P {
+    fn observe(&mut self, events: &Events) -> Vec<Refusal> {
+        let longest_gap = self.state_mut().spec.longest_gap();
+        let mut refusals = Vec::new();
+        note_mixed_fields(self.state_mut(), events.mixed_fields());
+        for (index, event) in events.iter().enumerate() {
+            if let Some(gap) = longest_gap
+                && let Err(rejection) = self.state_mut().clock.admit(event.response.time, gap)
+            {
+                self.reject(rejection.reason);
+                refusals.push(Refusal { index: Some(index), rejection });
+                continue;
+            }
+            self.encode(&event);
+            let state = self.state_mut();
+            state.batch.push(event.response);
+            state.counts.records += 1;
+            self.close_batch_if_due();
+            if let Some(gap) = longest_gap {
+                refusals.extend(review_opening(self.state_mut(), gap));
+            }
+        }
+        refusals
+    }
+
+    fn reject(&mut self, reason: Reason) {
+        self.state_mut().counts.reject(reason, 1);
+    }
+}
+
+pub fn note_mixed_fields<'a>(state: &mut State, fields: impl IntoIterator<Item = &'a String>) {
+    let room = MOST_MIXED_FIELDS.saturating_sub(state.mixed_fields.len());
+    state.mixed_fields.extend(fields.into_iter().take(room).cloned());
+}
+
+/// If the stream's first events have just become enough to judge, takes back those that are dated far ahead.
+fn review_opening(state: &mut State, longest_gap: f64) -> Vec<Refusal> {
+    if state.clock.events != OPENING_EVENTS as u64 || state.batch.len() != OPENING_EVENTS {
+        return Vec::new();
+    }
+    let refused = state.clock.review(&state.batch.times, longest_gap);
+    let is_kept = |record: &usize| refused.iter().all(|(index, _)| index != record);
+    state.batch = state.batch.select((0..OPENING_EVENTS).filter(is_kept));
+    for (_, rejection) in &refused {
+        state.counts.records -= 1;
+        state.counts.reject(rejection.reason, 1);
+    }
+    refused.into_iter().map(|(_, rejection)| Refusal { index: None, rejection }).collect()
+}

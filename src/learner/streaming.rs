@@ -1,0 +1,109 @@
+//! The ordinary learner: one pass over a stream, in which each batch is expanded in the light of those before it.
+
+use std::sync::Arc;
+
+use super::{learn::Procedure, steps};
+use crate::{
+    event::Event,
+    features::RowBuilder,
+    model::Spec,
+    posterior::SolveError,
+    setting::SettingError,
+    snapshot::Snapshot,
+    state::{Approximant, State},
+};
+
+#[derive(Clone)]
+pub struct Learner {
+    state: State,
+    builder: RowBuilder,
+}
+
+impl Learner {
+    pub fn new(spec: Arc<Spec>) -> Self {
+        Self::resume(State::new(spec))
+    }
+
+    pub fn resume(state: State) -> Self {
+        Self { state, builder: RowBuilder::default() }
+    }
+
+    /// Goes on under `spec`, which may differ from the state's own only where the statistics do not depend on it.
+    pub fn resume_under(mut state: State, spec: Arc<Spec>) -> Result<Self, SettingError> {
+        let advice = "restore it, or use an empty checkpoint.dir to learn again from the start of the topic";
+        spec.settings.check_alike(&state.spec.settings, "the checkpoint", advice)?;
+        if spec.settings.prior != state.spec.settings.prior {
+            state.variances.fields.clear();
+            if let Some(search) = &mut state.search {
+                search.preconditioner = Arc::default();
+            }
+        }
+        state.mixed_fields.retain(|field| !spec.settings.input.numeric.contains(field));
+        if spec.settings.audit.records == 0 {
+            state.history.sample = Arc::default();
+        }
+        state.spec = spec;
+        Ok(Self::resume(state))
+    }
+
+    pub fn state(&self) -> &State {
+        &self.state
+    }
+
+    pub fn into_state(self) -> State {
+        self.state
+    }
+
+    /// The posterior of everything observed. The open batch is closed early for it, so to go on learning, call this
+    /// on a clone.
+    pub fn into_snapshot(self) -> Result<Snapshot, SolveError> {
+        let mut state = self.state;
+        // A name that the prior singles out is shown even before it has been seen.
+        if let Some(vocabulary) = state.encoder.vocabulary_mut() {
+            for name in state.spec.settings.prior.coefficients.keys() {
+                vocabulary.place_if_room(name);
+            }
+        }
+        if let Some(approximant) = prepare_batch(&mut state) {
+            let sampling = steps::sampling(&state);
+            steps::fold_without_panes(&mut state, &approximant, sampling);
+        }
+        Snapshot::solve(state)
+    }
+
+    pub(super) fn close_batch(&mut self) {
+        let state = &mut self.state;
+        let Some(approximant) = prepare_batch(state) else { return };
+        steps::fold(state, &approximant, steps::sampling(state));
+        if state.spec.surrogate.is_some() {
+            steps::follow_mode(state);
+        }
+    }
+}
+
+/// All the steps before the fold. `None` if the batch is empty.
+fn prepare_batch(state: &mut State) -> Option<Approximant> {
+    steps::age(state);
+    steps::settle_names(state);
+    if state.batch.is_empty() {
+        return None;
+    }
+    let past = Arc::clone(&state.history.statistics);
+    Some(steps::score_and_approximate(state, &past.quadratic, None))
+}
+
+impl Procedure for Learner {
+    fn state_mut(&mut self) -> &mut State {
+        &mut self.state
+    }
+
+    fn encode(&mut self, event: &Event<'_>) {
+        self.state.encoder.learn(event, &mut self.builder, &mut self.state.batch.rows);
+    }
+
+    fn close_batch_if_due(&mut self) {
+        if steps::is_due(&self.state, self.state.closed_records()) {
+            self.close_batch();
+        }
+    }
+}

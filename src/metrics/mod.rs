@@ -1,0 +1,7 @@
+//! The daemon's Prometheus instruments. docs/monitoring.md lists them for operators.
+
+mod daemon;
+mod instruments;
+mod posterior;
+
+pub use daemon::{Metrics, TopicMetrics, set_time};

@@ -1,0 +1,117 @@
+//! The instruments that describe the served posterior. A figure that does not exist is NaN.
+
+use std::{collections::BTreeSet, sync::Mutex};
+
+use prometheus::{Gauge, GaugeVec, IntGauge};
+
+use super::instruments::Instruments;
+use crate::{
+    config::MetricsSettings,
+    diagnostics::Quality,
+    posterior::{Level, Marginal},
+    snapshot::Snapshot,
+};
+
+type Figure = fn(&Quality) -> Option<f64>;
+
+/// Each with its name and its help.
+const QUALITY: [(&str, &str, Figure); 6] = [
+    ("forecast_log_loss", "Rolling log loss of forecasts made before learning.", |quality| Some(quality.log_loss)),
+    ("forecast_base_rate_log_loss", "The same for the base rate.", |quality| Some(quality.base_rate_log_loss)),
+    ("forecast_predicted", "Rolling mean of the forecasts.", |quality| Some(quality.predicted)),
+    ("forecast_observed", "Rolling mean of the labels.", |quality| Some(quality.observed)),
+    ("forecast_predicted_over_observed", "Their ratio.", |quality| quality.predicted_over_observed),
+    ("forecast_auc", "Rolling area under the ROC curve.", |quality| quality.auc),
+];
+
+pub struct PosteriorMetrics {
+    settings: MetricsSettings,
+    records: IntGauge,
+    coefficients: IntGauge,
+    approximation_error: Gauge,
+    warnings: IntGauge,
+    quality: Vec<(Gauge, Figure)>,
+    calibration: GaugeVec,
+    means: GaugeVec,
+    lower_ends: GaugeVec,
+    upper_ends: GaugeVec,
+    /// The names that have series in those three.
+    shown: Mutex<BTreeSet<String>>,
+}
+
+impl PosteriorMetrics {
+    pub(super) fn new(new: &Instruments<'_>, settings: &MetricsSettings) -> prometheus::Result<Self> {
+        let unknown = |name, help| new.gauge(name, help).inspect(|gauge| gauge.set(f64::NAN));
+        let mut quality = Vec::new();
+        for (name, help, figure) in QUALITY {
+            quality.push((unknown(name, help)?, figure));
+        }
+        Ok(Self {
+            settings: settings.clone(),
+            records: new.int_gauge("posterior_records", "Events that the served posterior reflects.")?,
+            coefficients: new.int_gauge("posterior_coefficients", "Coefficients in the served posterior.")?,
+            approximation_error: unknown("approximation_error", "The audit, in posterior standard deviations.")?,
+            warnings: new.int_gauge("posterior_warnings", "Reasons to doubt the served posterior.")?,
+            quality,
+            calibration: new.gauges(
+                "forecast_calibration",
+                "Mean forecast and label in each tenth of the forecasts.",
+                &["group", "kind"],
+            )?,
+            means: new.gauges("coefficient_mean", "A coefficient's posterior mean.", &["name"])?,
+            lower_ends: new.gauges("coefficient_lower", "The lower end of its 95% interval.", &["name"])?,
+            upper_ends: new.gauges("coefficient_upper", "The upper end of its 95% interval.", &["name"])?,
+            shown: Mutex::default(),
+        })
+    }
+
+    pub fn show(&self, snapshot: &Snapshot) {
+        self.show_coefficients(&self.chosen_coefficients(snapshot));
+        self.records.set(snapshot.counts.records as i64);
+        self.coefficients.set(snapshot.encoder.names().len() as i64);
+        self.approximation_error.set(snapshot.audit.map_or(f64::NAN, |audit| audit.error));
+        self.warnings.set(snapshot.warnings().len() as i64);
+        self.show_quality(snapshot.quality.as_ref());
+    }
+
+    fn show_quality(&self, quality: Option<&Quality>) {
+        for (gauge, figure) in &self.quality {
+            gauge.set(quality.and_then(figure).unwrap_or(f64::NAN));
+        }
+        for row in 0..Quality::GROUPS {
+            let group = quality.and_then(|quality| quality.calibration.get(row));
+            let gauge = |kind| self.calibration.with_label_values(&[row.to_string().as_str(), kind]);
+            gauge("predicted").set(group.map_or(f64::NAN, |group| group.predicted));
+            gauge("observed").set(group.map_or(f64::NAN, |group| group.observed));
+        }
+    }
+
+    /// The strongest, and then those that the settings name.
+    fn chosen_coefficients<'a>(&'a self, snapshot: &'a Snapshot) -> Vec<(&'a str, Marginal)> {
+        let level = Level::default();
+        let columns = snapshot.encoder.names().iter().enumerate();
+        let mut chosen = Vec::from_iter(columns.map(|(at, name)| (&**name, snapshot.posterior.coefficient(at, level))));
+        chosen.sort_by(|(_, a), (_, b)| b.strength().total_cmp(&a.strength()));
+        chosen.truncate(self.settings.top);
+        chosen.extend(self.settings.coefficients.iter().map(|name| (name.as_str(), snapshot.effect(name, level))));
+        chosen
+    }
+
+    fn show_coefficients(&self, chosen: &[(&str, Marginal)]) {
+        let names = BTreeSet::from_iter(chosen.iter().map(|(name, _)| name.to_string()));
+        // Old series go first, so that a scrape never sees more than the bound.
+        let mut shown = self.shown.lock().expect("no holder panics");
+        for name in shown.difference(&names) {
+            for gauges in [&self.means, &self.lower_ends, &self.upper_ends] {
+                // This fails only if there is no such series.
+                let _ = gauges.remove_label_values(&[name]);
+            }
+        }
+        *shown = names;
+        for (name, marginal) in chosen {
+            self.means.with_label_values(&[name]).set(marginal.mean);
+            self.lower_ends.with_label_values(&[name]).set(marginal.lower);
+            self.upper_ends.with_label_values(&[name]).set(marginal.upper);
+        }
+    }
+}

@@ -1,0 +1,9 @@
+//! What is being fitted: the settings that define a model, and what follows from them.
+
+mod forgetting;
+mod settings;
+mod spec;
+
+pub use forgetting::{Forgetting, RollingSettings};
+pub use settings::{Approximation, AuditSettings, ModelSettings, Settings};
+pub use spec::Spec;

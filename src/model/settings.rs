@@ -1,0 +1,133 @@
+//! The settings that define a model, as they are written and stored.
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::forgetting::RollingSettings;
+use crate::{
+    event::{InputSettings, TransformSettings},
+    family::FamilyName,
+    features::FeatureSettings,
+    polynomial::Basis,
+    posterior::{PriorSettings, SamplingSettings},
+    setting::SettingError,
+};
+
+/// The settings that the statistics do not depend on, which may change between restarts.
+const FREE: [&str; 5] = ["input.numeric", "prior.", "sampling.", "audit.", "rolling.longest_gap"];
+
+/// The values of `model.approximation`.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Approximation {
+    #[default]
+    Adaptive,
+    Chebyshev,
+    Legendre,
+    Hermite,
+    Laguerre,
+}
+
+impl Approximation {
+    /// The basis, if this is a fixed polynomial.
+    pub fn basis(self) -> Option<Basis> {
+        match self {
+            Self::Adaptive => None,
+            Self::Chebyshev => Some(Basis::Chebyshev),
+            Self::Legendre => Some(Basis::Legendre),
+            Self::Hermite => Some(Basis::Hermite),
+            Self::Laguerre => Some(Basis::Laguerre),
+        }
+    }
+}
+
+/// The `[model]` settings.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ModelSettings {
+    pub family: FamilyName,
+    pub approximation: Approximation,
+    /// The degree of a fixed polynomial.
+    pub degree: usize,
+    /// A fixed polynomial is fitted on `[-radius, radius]`.
+    pub radius: f64,
+    pub intercept: bool,
+    /// b of the robust families; the standard deviation of the Gaussian's noise.
+    pub scale: f64,
+    /// ν of the gamma family.
+    pub shape: f64,
+}
+
+impl Default for ModelSettings {
+    fn default() -> Self {
+        Self {
+            family: FamilyName::default(),
+            approximation: Approximation::default(),
+            degree: 2,
+            radius: 4.0,
+            intercept: true,
+            scale: 1.0,
+            shape: 1.0,
+        }
+    }
+}
+
+/// The `[audit]` settings.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct AuditSettings {
+    /// About how many records are sampled and kept; none at zero.
+    pub records: usize,
+    /// After so many more events, a forecast counts half in the figures of quality.
+    pub horizon: usize,
+}
+
+impl Default for AuditSettings {
+    fn default() -> Self {
+        Self { records: 20_000, horizon: 100_000 }
+    }
+}
+
+/// Every setting that a checkpoint carries.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    pub model: ModelSettings,
+    pub prior: PriorSettings,
+    pub features: FeatureSettings,
+    pub input: InputSettings,
+    pub transform: TransformSettings,
+    pub sampling: SamplingSettings,
+    pub audit: AuditSettings,
+    pub rolling: RollingSettings,
+}
+
+impl Settings {
+    /// Every setting as (dotted key, value), in alphabetical order.
+    pub fn entries(&self) -> Vec<(String, Value)> {
+        let Ok(Value::Object(tables)) = serde_json::to_value(self) else { unreachable!("settings are a table") };
+        let mut entries = Vec::new();
+        for (table, keys) in &tables {
+            let keys = keys.as_object().into_iter().flatten();
+            entries.extend(keys.map(|(key, value)| (format!("{table}.{key}"), value.clone())));
+        }
+        entries
+    }
+
+    /// Refuses unless statistics gathered under `other` mean the same under these settings. `whose` says
+    /// where `other` came from, and `advice` what to do.
+    pub fn check_alike(&self, other: &Self, whose: &str, advice: &str) -> Result<(), SettingError> {
+        let mut keys = Vec::new();
+        let mut changes = Vec::new();
+        for ((key, now), (_, then)) in self.entries().into_iter().zip(other.entries()) {
+            if now != then && !FREE.iter().any(|prefix| key.starts_with(prefix)) {
+                keys.push(key);
+                changes.push(format!("is {now}, but {whose} was made with {then}"));
+            }
+        }
+        if keys.is_empty() {
+            return Ok(());
+        }
+        Err(SettingError::new(keys.join(", "), format!("{}; {advice}", changes.join("; "))))
+    }
+}

@@ -1,0 +1,14 @@
+//! The adaptive approximation: each record's parabola is centred where its score really lies.
+//!
+//! Before a batch is folded, θ moves to the mode of three things together: the prior, the quadratic that stands for
+//! all earlier records, and the batch's exact log-likelihood. Each record is then expanded at that θ.
+
+pub mod blur;
+mod newton;
+mod objective;
+mod preconditioner;
+mod terms;
+
+pub use newton::{Effort, Search};
+pub use preconditioner::Preconditioner;
+pub use terms::Terms;

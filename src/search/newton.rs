@@ -1,0 +1,260 @@
+//! The search for the mode: Newton's method with a line search.
+//!
+//! Each step is found by conjugate gradients, preconditioned with a factor from an earlier batch, so that most
+//! batches need no factorisation. The climb is repeated in stages while the objective itself changes: the automatic
+//! variances move, a robust family's widths narrow, or a prior that is no Gaussian is fitted again.
+
+use std::sync::Arc;
+
+use super::{
+    blur,
+    objective::{Objective, Step},
+    preconditioner::{MOST_COLUMNS, Preconditioner},
+    terms::Terms,
+};
+use crate::{
+    batch::{Batch, Parabolas},
+    family::{Blur, Family},
+    posterior::Prior,
+    statistics::Quadratic,
+    vector::{add_scaled, dot},
+};
+
+/// The search ends when the squared distance to the mode, in posterior standard deviations and
+/// summed over all columns, is about this. The solve that follows is one more exact Newton step.
+const TOLERANCE: f64 = 1e-3;
+/// Each Newton step is solved until its squared error is this share of its squared length.
+const STEP_TOLERANCE: f64 = 0.01;
+/// A step is the last if, without it, the expansions would have been off by at most this: in posterior standard
+/// deviations, squared, and as a mean over the columns. Later batches move θ much further than what is then left.
+const SETTLED: f64 = 1e-4;
+/// The preconditioner's own direction can serve as a last step if its length was right within this factor.
+const TRUSTED: f64 = 2.0;
+/// Stages under a prior that is no Gaussian, each with a Gaussian fitted where the last stage ended.
+const REWEIGHTINGS: usize = 3;
+/// Bounds that ordinary data stay far below. Any θ gives valid, if less accurate, parabolas.
+const MOST_EVALUATIONS: usize = 500;
+const MOST_ITERATIONS: usize = 200;
+const MOST_STAGES: usize = 40;
+/// A smaller change in an automatic variance hardly moves the mode, and the solve settles the rest.
+const RETUNED: f64 = 0.15;
+
+/// What the search carries from one batch to the next.
+#[derive(Clone, Default)]
+pub struct Search {
+    /// θ: the last batch's expansion point. It may lack the newest columns.
+    pub point: Vec<f64>,
+    pub preconditioner: Arc<Preconditioner>,
+    /// The cost of the iterations that a fresh factor would have saved, since the last one.
+    pub wasted: f64,
+    /// From the last factor; see [`Preconditioner::overlap`].
+    pub overlap: Option<f64>,
+    pub effort: Effort,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Effort {
+    #[default]
+    Full,
+    /// Never factorises, and allows each column the whole tolerance.
+    Rough,
+}
+
+/// How much a climb had to do.
+#[derive(Clone, Copy, PartialEq)]
+enum Climb {
+    OneShortStep,
+    Longer,
+}
+
+impl Search {
+    pub fn starting_at(point: Vec<f64>) -> Self {
+        Self { point, ..Self::default() }
+    }
+
+    /// A search that is good enough to forecast from, and cheap while there is no past.
+    pub fn rough() -> Self {
+        Self { effort: Effort::Rough, overlap: Some(1.0), ..Self::default() }
+    }
+
+    /// `None` while the point has no coordinate: before the first search, or in a model that has no column.
+    pub fn if_begun(self) -> Option<Self> {
+        (!self.point.is_empty()).then_some(self)
+    }
+
+    /// The batch's scores at the point, which new columns join at their prior means.
+    pub fn scores(&mut self, prior: &Prior, batch: &Batch) -> Vec<f64> {
+        self.point.extend_from_slice(&prior.mean[self.point.len()..]);
+        batch.rows.times(&self.point)
+    }
+
+    /// Moves to the mode, and expands each record of the batch there. The prior's automatic variances move too.
+    pub fn parabolas(&mut self, family: &dyn Family, prior: &mut Prior, past: &Quadratic, batch: &Batch) -> Parabolas {
+        let scores = self.scores(prior, batch);
+        self.parabolas_from(scores, family, prior, past, batch)
+    }
+
+    /// The same, for a caller that has the [scores](Self::scores).
+    pub fn parabolas_from(
+        &mut self,
+        mut scores: Vec<f64>,
+        family: &dyn Family,
+        prior: &mut Prior,
+        past: &Quadratic,
+        batch: &Batch,
+    ) -> Parabolas {
+        let mut widths = blur::widest(family, batch, &scores);
+        let least_stages = if prior.is_conjugate() { 1 } else { REWEIGHTINGS };
+        let mut evaluations = 0;
+        let mut stage = 0;
+        loop {
+            stage += 1;
+            let gaussian = prior.gaussian_near(&self.point);
+            let objective = Objective { family, prior: &gaussian, past, batch, widths: widths.as_deref() };
+            let (terms, climb) = self.climb(&objective, scores, &mut evaluations);
+
+            let is_exhausted = stage == MOST_STAGES || evaluations >= MOST_EVALUATIONS;
+            let objective_is_final = widths.is_none() && prior.tuner.is_none() && stage >= least_stages;
+            if is_exhausted || objective_is_final {
+                return terms.into_parabolas();
+            }
+
+            // A batch that hardly moves θ also adds little to the curvature, so that need not be summed.
+            let diagonal = match climb {
+                Climb::OneShortStep => objective.past_diagonal(),
+                Climb::Longer => objective.diagonal(&terms),
+            };
+            let has_retuned = self.retune(prior, &objective, &terms, &diagonal);
+            let narrower = widths.as_ref().and_then(|widths| blur::narrower(widths, batch, &diagonal));
+            if narrower.is_some() {
+                widths = narrower;
+            } else if widths.is_some() && family.blur() == Blur::WhileSearching {
+                widths = None;
+            } else if stage >= least_stages && !has_retuned {
+                return terms.into_parabolas();
+            }
+            scores = terms.scores;
+        }
+    }
+
+    /// Moves the automatic variances towards the evidence, and says whether they moved.
+    fn retune(&mut self, prior: &mut Prior, objective: &Objective<'_>, terms: &Terms, diagonal: &[f64]) -> bool {
+        if prior.tuner.is_none() {
+            return false;
+        }
+        let overlap = match self.overlap {
+            Some(overlap) => overlap,
+            None => self.refactor(objective, terms),
+        };
+        let precisions = objective.prior.precision.iter().zip(diagonal);
+        let determined = precisions.map(|(of_prior, total)| overlap * (1.0 - of_prior / total));
+        prior.retune(&self.point, determined, RETUNED)
+    }
+
+    /// Moves to the objective's top, from the point whose scores are given. `evaluations` counts the
+    /// times that the family's derivatives have been taken over the batch.
+    fn climb(&mut self, objective: &Objective<'_>, scores: Vec<f64>, evaluations: &mut usize) -> (Terms, Climb) {
+        let mut terms = objective.terms(scores);
+        let mut climb = Climb::OneShortStep;
+        // The gradient of the prior and the past, kept up to date along the steps.
+        let mut quadratic_gradient = objective.prior.right_hand_side(&objective.past.linear);
+        add_scaled(&mut quadratic_gradient, -1.0, &objective.quadratic_times(&self.point));
+
+        while *evaluations < MOST_EVALUATIONS {
+            let mut gradient = quadratic_gradient.clone();
+            objective.batch.rows.add_transposed(&terms.slopes, &mut gradient);
+            if self.is_due_to_refactor(objective) {
+                self.refactor(objective, &terms);
+            }
+            let Some(step) = self.newton_step(objective, &terms, gradient) else { break };
+            let Some((length, moved)) = objective.line_search(&terms, &quadratic_gradient, &step, evaluations) else {
+                break;
+            };
+            add_scaled(&mut self.point, length, &step.direction);
+            add_scaled(&mut quadratic_gradient, -length, &step.quadratic_image);
+            terms = moved;
+            if is_last_step(objective, &terms, &step, length) {
+                return (terms, climb);
+            }
+            climb = Climb::Longer;
+        }
+        (terms, Climb::Longer)
+    }
+
+    /// A new factor is made once the lack of one has cost as much as it would. The search thus spends at most about
+    /// twice what the best schedule would.
+    fn is_due_to_refactor(&self, objective: &Objective<'_>) -> bool {
+        self.effort == Effort::Full && self.wasted >= objective.factor_cost(MOST_COLUMNS)
+    }
+
+    /// Returns the new overlap.
+    fn refactor(&mut self, objective: &Objective<'_>, terms: &Terms) -> f64 {
+        self.preconditioner = Arc::new(Preconditioner::new(objective, terms));
+        self.wasted = 0.0;
+        let overlap = self.preconditioner.overlap(&objective.diagonal(terms), &objective.prior.precision);
+        self.overlap = Some(overlap);
+        overlap
+    }
+
+    /// Solves H · step = gradient by conjugate gradients, or returns `None` at the mode. Iterations after the first
+    /// are charged to `wasted`.
+    fn newton_step(&mut self, objective: &Objective<'_>, terms: &Terms, gradient: Vec<f64>) -> Option<Step> {
+        let size = gradient.len();
+        let diagonal = (self.preconditioner.size() < size).then(|| objective.diagonal(terms));
+        let mut residual = gradient;
+        let mut direction = self.preconditioner.apply(diagonal.as_deref(), &residual);
+        let mut error = dot(&residual, &direction);
+        let tolerance = match self.effort {
+            Effort::Full => TOLERANCE,
+            Effort::Rough => TOLERANCE * size as f64,
+        };
+        if error < tolerance || !error.is_finite() {
+            return None;
+        }
+
+        let small_enough = (STEP_TOLERANCE * error).max(tolerance / 4.0);
+        let mut step = Step {
+            direction: vec![0.0; size],
+            quadratic_image: vec![0.0; size],
+            change: vec![0.0; terms.scores.len()],
+        };
+        for iteration in 0..MOST_ITERATIONS {
+            let mut image = objective.quadratic_times(&direction);
+            let change = objective.batch.rows.times(&direction);
+            let weighted_change = Vec::from_iter(change.iter().zip(&terms.curvatures).map(|(change, w)| w * change));
+            let length = error / (dot(&direction, &image) + dot(&weighted_change, &change));
+            if !(length > 0.0 && length.is_finite()) {
+                break;
+            }
+            add_scaled(&mut step.direction, length, &direction);
+            add_scaled(&mut step.quadratic_image, length, &image);
+            add_scaled(&mut step.change, length, &change);
+            let is_trusted = iteration == 0 && (1.0 / TRUSTED..TRUSTED).contains(&length);
+            if is_trusted && is_last_step(objective, terms, &step, 1.0) {
+                break;
+            }
+            objective.batch.rows.add_transposed(&weighted_change, &mut image);
+            add_scaled(&mut residual, -length, &image);
+
+            let mut next = self.preconditioner.apply(diagonal.as_deref(), &residual);
+            let next_error = dot(&residual, &next);
+            if next_error < small_enough || self.is_due_to_refactor(objective) {
+                break;
+            }
+            // A factor of only some columns would save only some of the iterations.
+            let avoidable =
+                if self.preconditioner.size() == MOST_COLUMNS { MOST_COLUMNS as f64 / size as f64 } else { 1.0 };
+            self.wasted += avoidable * objective.iteration_cost();
+            add_scaled(&mut next, next_error / error, &direction);
+            direction = next;
+            error = next_error;
+        }
+        Some(step)
+    }
+}
+
+/// Whether this step, taken at this length, is so short that another would not matter.
+fn is_last_step(objective: &Objective<'_>, terms: &Terms, step: &Step, length: f64) -> bool {
+    let error = objective.expansion_error(terms, &step.change);
+    error.is_some_and(|error| error * length.powi(4) < SETTLED * step.direction.len() as f64)
+}

@@ -1,0 +1,122 @@
+//! An earlier Cholesky factor, kept to speed up conjugate gradients on later batches.
+
+use multiversion::multiversion;
+use rand::{RngExt, SeedableRng};
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::{objective::Objective, terms::Terms};
+use crate::{
+    posterior::{Cholesky, Square, Triangle},
+    statistics::add_gram,
+    vector::dot,
+};
+
+/// A larger model factorises only this many columns, those with the most curvature: they are the
+/// ones that are tied most tightly to each other.
+pub const MOST_COLUMNS: usize = 2048;
+
+/// Probes times columns: enough for a trace within a few per cent.
+const PROBED_ENTRIES: usize = 8 * MOST_COLUMNS;
+const LEAST_OVERLAP: f64 = 0.1;
+
+/// Single precision halves the memory that each use reads, and affects only how fast the search
+/// converges.
+#[derive(Default)]
+pub struct Preconditioner {
+    /// The columns that the factor covers, ascending.
+    columns: Vec<u32>,
+    factor: Triangle<f32>,
+}
+
+impl Preconditioner {
+    /// From the Hessian at `terms`. If that has no factor, the search is slower but no less right.
+    pub fn new(objective: &Objective<'_>, terms: &Terms) -> Self {
+        let past = &objective.past.curvature;
+        let rows = &objective.batch.rows;
+        let mut columns = Vec::from_iter(0..past.size() as u32);
+        let hessian = if columns.len() <= MOST_COLUMNS {
+            let mut hessian = past.clone();
+            add_gram(&mut hessian, rows, &terms.curvatures);
+            hessian
+        } else {
+            let diagonal = objective.diagonal(terms);
+            columns.sort_by(|&a, &b| diagonal[b as usize].total_cmp(&diagonal[a as usize]));
+            columns.truncate(MOST_COLUMNS);
+            columns.sort_unstable();
+            let mut slots = vec![None; past.size()];
+            for (&column, slot) in columns.iter().zip(0..) {
+                slots[column as usize] = Some(slot);
+            }
+            let mut hessian = past.select(&columns);
+            add_gram(&mut hessian, &rows.relabeled(&slots), &terms.curvatures);
+            hessian
+        };
+        let prior = Vec::from_iter(columns.iter().map(|&column| objective.prior.precision[column as usize]));
+        Square::new(hessian)
+            .factor(&prior)
+            .map(|factor| Self { columns, factor: factor.to_single_precision() })
+            .unwrap_or_default()
+    }
+
+    /// How much the data determine, Σ (1 - Pⱼⱼ Σⱼⱼ), as a share of what the Hessian's `diagonal` alone
+    /// suggests. It is below one because columns overlap. The trace comes from random signs
+    /// (Hutchinson, 1989), and is right only while the factor is fresh.
+    pub fn overlap(&self, diagonal: &[f64], prior: &[f64]) -> f64 {
+        let precisions = Vec::from_iter(self.columns.iter().map(|&column| prior[column as usize]));
+        let probes = (PROBED_ENTRIES / self.size().max(1)).min(64);
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
+        let mut probe = |_| {
+            let signed = Vec::from_iter(precisions.iter().map(|p| if random.random() { p.sqrt() } else { -p.sqrt() }));
+            let mut image = signed.clone();
+            substitute(&self.factor, &mut image);
+            self.size() as f64 - dot(&signed, &image)
+        };
+        let determined = (0..probes).map(&mut probe).sum::<f64>() / probes as f64;
+        let suggested: f64 =
+            self.columns.iter().zip(&precisions).map(|(&column, p)| 1.0 - p / diagonal[column as usize]).sum();
+        // Wherever the ratio is undefined, one stands in for it.
+        if determined > 0.0 && determined < suggested { (determined / suggested).max(LEAST_OVERLAP) } else { 1.0 }
+    }
+
+    /// `None` unless the parts fit each other and a model of this size.
+    pub fn from_parts(columns: Vec<u32>, packed: Vec<f32>, size: usize) -> Option<Self> {
+        let fits = columns.is_sorted_by(|a, b| a < b) && columns.iter().all(|&column| (column as usize) < size);
+        Triangle::from_packed(packed)
+            .filter(|factor| fits && factor.size() == columns.len())
+            .map(|factor| Self { columns, factor })
+    }
+
+    pub fn columns(&self) -> &[u32] {
+        &self.columns
+    }
+
+    pub fn packed_factor(&self) -> &[f32] {
+        self.factor.packed()
+    }
+
+    pub fn size(&self) -> usize {
+        self.columns.len()
+    }
+
+    /// Roughly H⁻¹ · `vector`. Columns outside the factor are divided by H's `diagonal`, which is
+    /// needed only if there are any.
+    pub fn apply(&self, diagonal: Option<&[f64]>, vector: &[f64]) -> Vec<f64> {
+        let mut block = Vec::from_iter(self.columns.iter().map(|&column| vector[column as usize]));
+        substitute(&self.factor, &mut block);
+        let mut result = vector.to_vec();
+        if let Some(diagonal) = diagonal {
+            for (entry, diagonal) in result.iter_mut().zip(diagonal) {
+                *entry /= diagonal;
+            }
+        }
+        for (&column, entry) in self.columns.iter().zip(block) {
+            result[column as usize] = entry;
+        }
+        result
+    }
+}
+
+#[multiversion(targets = "simd")]
+fn substitute(factor: &Triangle<f32>, vector: &mut [f64]) {
+    Cholesky::substitute(|j| factor.column(j), vector);
+}

@@ -1,0 +1,64 @@
+//! The forecast for one event.
+
+use serde::Serialize;
+
+use super::solve::Snapshot;
+use crate::{
+    event::Event,
+    features::Encoded,
+    posterior::{Level, Marginal, Method},
+};
+
+/// The forecast for one event.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Prediction {
+    /// The forecast of y's mean.
+    pub prediction: f64,
+    /// The lower end of the credible interval for that mean.
+    pub lower: f64,
+    /// The upper end of the credible interval for that mean.
+    pub upper: f64,
+    /// The posterior mean of x·θ, without the event's offset.
+    pub score: f64,
+    /// The posterior standard deviation of x·θ.
+    pub score_sd: f64,
+    /// How the posterior was computed.
+    pub method: Method,
+}
+
+impl Snapshot {
+    /// The posterior of x·θ. A name without a coefficient of its own still has its prior.
+    pub fn score(&self, encoded: &Encoded<'_>, level: Level) -> Marginal {
+        let mut unknown_mean = 0.0;
+        let mut unknown_variance = 0.0;
+        for (name, value) in &encoded.unknown {
+            let (mean, variance) = self.spec.settings.prior.of(name, &self.variances);
+            unknown_mean += value * mean;
+            unknown_variance += value * value * variance;
+        }
+        self.posterior.score(&encoded.cells, unknown_variance, level).shifted(unknown_mean)
+    }
+
+    /// The posterior of one name's effect, under whichever encoding.
+    pub fn effect(&self, name: &str, level: Level) -> Marginal {
+        self.score(&self.encoder.look_up_name(name), level)
+    }
+
+    /// The mean of the event's label, were x·θ this score.
+    pub(super) fn mean_at(&self, event: &Event<'_>, score: f64) -> f64 {
+        event.response.trials * self.spec.family.link().mean(score + event.response.offset)
+    }
+
+    pub fn predict(&self, event: &Event<'_>, level: Level) -> Prediction {
+        let score = self.score(&self.encoder.look_up(event), level);
+        Prediction {
+            prediction: self.mean_at(event, score.mean),
+            lower: self.mean_at(event, score.lower),
+            upper: self.mean_at(event, score.upper),
+            score: score.mean,
+            score_sd: score.sd,
+            method: self.posterior.method(),
+        }
+    }
+}

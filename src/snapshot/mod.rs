@@ -1,0 +1,9 @@
+//! An immutable posterior, with all that is needed to read it and to forecast from it.
+
+mod decisions;
+mod forecast;
+mod solve;
+mod warnings;
+
+pub use forecast::Prediction;
+pub use solve::Snapshot;

@@ -1,0 +1,167 @@
+//! What is left of the closed batches: their sums, the window's panes, and a sample of their records.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use super::fixed;
+use crate::{
+    batch::{Batch, Parabolas},
+    family::Family,
+    features::Relabeling,
+    model::{Forgetting, Spec},
+    polynomial::Polynomial,
+    statistics::{Sample, SampledRecord, Sampling, Statistics},
+};
+
+/// What takes the place of a batch's log-likelihoods, so that they can be summed.
+pub enum Approximant {
+    /// The paper's method: one polynomial for every record.
+    Fixed(Polynomial),
+    /// The adaptive approximation: a parabola for each record.
+    Adaptive(Parabolas),
+}
+
+impl Approximant {
+    /// Adds the batch to the statistics.
+    pub fn fold(&self, family: &dyn Family, batch: &Batch, statistics: &mut Statistics) {
+        match self {
+            Self::Fixed(polynomial) => fixed::fold(polynomial, family, batch, statistics),
+            Self::Adaptive(Parabolas { linear, curvatures }) => {
+                statistics.quadratic.fold(&batch.rows, linear, curvatures);
+            }
+        }
+    }
+
+    fn select(&self, records: &[usize]) -> Self {
+        match self {
+            Self::Fixed(polynomial) => Self::Fixed(polynomial.clone()),
+            Self::Adaptive(parabolas) => Self::Adaptive(parabolas.select(records)),
+        }
+    }
+}
+
+/// A clone shares each part until it changes.
+#[derive(Clone)]
+pub struct History {
+    pub statistics: Arc<Statistics>,
+    /// Under a window, the same sums by pane. A pane may lack the newest columns.
+    pub panes: BTreeMap<i64, Arc<Statistics>>,
+    pub sample: Arc<Sample>,
+}
+
+impl History {
+    pub fn new(degree: usize) -> Self {
+        Self { statistics: Arc::new(Statistics::new(degree)), panes: BTreeMap::new(), sample: Arc::default() }
+    }
+
+    pub fn size(&self) -> usize {
+        self.statistics.size()
+    }
+
+    pub fn grow(&mut self, size: usize) {
+        if size > self.size() {
+            Arc::make_mut(&mut self.statistics).grow(size);
+        }
+    }
+
+    /// Moves the time that ages count back from.
+    pub fn age(&mut self, spec: &Spec, from: f64, to: f64) {
+        if to <= from {
+            return;
+        }
+        match spec.forgetting.first_pane(to) {
+            Some(first) => self.drop_panes_before(spec, first, to),
+            None => {
+                let factor = spec.forgetting.faded(to - from);
+                Arc::make_mut(&mut self.statistics).fade(factor);
+                Arc::make_mut(&mut self.sample).fade(|_| factor);
+            }
+        }
+    }
+
+    fn drop_panes_before(&mut self, spec: &Spec, first: i64, newest: f64) {
+        if self.panes.keys().all(|&pane| pane >= first) {
+            return;
+        }
+        self.panes.retain(|&pane, _| pane >= first);
+        // The rest are added up again, since subtracting would leave rounding errors for ever.
+        let same_columns = Vec::from_iter((0..self.size() as u32).map(Some));
+        self.statistics = Arc::new(Statistics::new(spec.degree()));
+        let statistics = Arc::make_mut(&mut self.statistics);
+        statistics.grow(same_columns.len());
+        for pane in self.panes.values() {
+            statistics.add(pane, &same_columns);
+        }
+        Arc::make_mut(&mut self.sample).fade(|record| spec.forgetting.share(record.time, newest));
+    }
+
+    /// Follows a change of columns, after which there are `size`.
+    pub fn relabel(&mut self, relabeling: &Relabeling, size: usize) {
+        if relabeling.moves(self.size()).next().is_none() {
+            return;
+        }
+        for statistics in self.panes.values_mut().chain([&mut self.statistics]) {
+            Arc::make_mut(statistics).relabel(relabeling, size);
+        }
+        let rows = self.sample.rows.relabeled(&relabeling.columns);
+        self.sample = Arc::new(Sample { rows, records: self.sample.records.clone() });
+    }
+
+    /// Adds a batch to the sums.
+    pub fn fold(&mut self, spec: &Spec, batch: &Batch, approximant: &Approximant) {
+        approximant.fold(&*spec.family, batch, Arc::make_mut(&mut self.statistics));
+    }
+
+    /// Adds a batch to its panes, if there is a window.
+    pub fn fold_panes(&mut self, spec: &Spec, batch: &Batch, approximant: &Approximant) {
+        let mut members = BTreeMap::<i64, Vec<usize>>::new();
+        for record in (0..batch.len()).filter(|&record| batch.weights[record] > 0.0) {
+            let Some(pane) = spec.forgetting.pane_of(batch.times[record]) else { return };
+            members.entry(pane).or_default().push(record);
+        }
+        for (pane, records) in members {
+            approximant.select(&records).fold(&*spec.family, &batch.select(records), self.pane(spec, pane));
+        }
+    }
+
+    /// Draws records from a batch for the sample.
+    pub fn sample_from(&mut self, batch: &Batch, approximant: &Approximant, sampling: Sampling) {
+        let record = |at: usize| {
+            let weight = batch.weights[at];
+            let mut record = SampledRecord {
+                label: batch.labels[at],
+                offset: batch.offsets[at],
+                weight,
+                stands_for: weight,
+                time: batch.times[at],
+                ..SampledRecord::default()
+            };
+            if let Approximant::Adaptive(parabolas) = approximant {
+                record.linear = parabolas.linear[at] / weight;
+                record.curvature = parabolas.curvatures[at] / weight;
+            }
+            record
+        };
+        Arc::make_mut(&mut self.sample).offer(&batch.rows, &batch.weights, record, sampling);
+    }
+
+    /// Adds a history that has been aged to the same time, and whose columns become `columns` here.
+    pub fn add(&mut self, spec: &Spec, other: &Self, columns: &[Option<u32>], sampling: Sampling) {
+        Arc::make_mut(&mut self.statistics).add(&other.statistics, columns);
+        if let Forgetting::Window { .. } = spec.forgetting {
+            for (&pane, sums) in &other.panes {
+                self.pane(spec, pane).add(sums, columns);
+            }
+        }
+        let rows = other.sample.rows.relabeled(columns);
+        let records = &other.sample.records;
+        let weights = Vec::from_iter(records.iter().map(|record| record.stands_for));
+        Arc::make_mut(&mut self.sample).offer(&rows, &weights, |at| records[at], sampling);
+    }
+
+    fn pane(&mut self, spec: &Spec, pane: i64) -> &mut Statistics {
+        let size = self.size();
+        let sums = Arc::make_mut(self.panes.entry(pane).or_insert_with(|| Arc::new(Statistics::new(spec.degree()))));
+        sums.grow(size);
+        sums
+    }
+}
