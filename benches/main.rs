@@ -9,6 +9,7 @@ mod dense;
 mod drain;
 mod fit;
 mod freshness;
+mod json;
 mod large;
 mod latency;
 mod measure;
@@ -51,6 +52,7 @@ const BENCHMARKS: &[(&str, fn())] = &[
     ("drain", drain::run),
     ("latency", latency::run),
     ("fit", fit::run),
+    ("json", json::run),
     ("freshness", freshness::run),
     ("degree", degree::run),
     ("wide", wide::run),
