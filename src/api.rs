@@ -5,7 +5,7 @@ use std::path::Path;
 use nalgebra::{DMatrix, DVector};
 
 use crate::{
-    checkpoint::{self, Checkpoint, Draft, Origin, Position},
+    checkpoint::{self, Checkpoint, Origin, PendingFile, Position},
     config::Config,
     decode::JsonParser,
     event::{Context, Events, Purpose},
@@ -83,7 +83,7 @@ impl Model {
     /// Writes a checkpoint file atomically.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
         let checkpoint = Checkpoint::now(self.learner.state().clone(), Position::of_origins(self.origins.clone()));
-        let saved = Draft::create(path.as_ref()).and_then(|draft| draft.save(&checkpoint));
+        let saved = PendingFile::create(path.as_ref()).and_then(|pending| pending.save(&checkpoint));
         saved.map_err(|error| ErrorKind::Checkpoint.wrap(error))
     }
 

@@ -9,8 +9,8 @@ mod store;
 
 pub use contents::Checkpoint;
 pub use error::CheckpointError;
-pub use position::{ColumnKind, LastMessage, Membership, Offsets, Origin, Position, Stream};
-pub use store::{CheckpointSettings, Draft, Store, load};
+pub use position::{ClusterPosition, ColumnKind, LastMessage, Offsets, Origin, Position, Stream};
+pub use store::{CheckpointSettings, PendingFile, Store, load};
 
 #[cfg(test)]
 mod tests;

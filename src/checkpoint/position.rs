@@ -14,7 +14,7 @@ pub struct Position {
     /// Where all its other events came from.
     pub origins: Vec<Origin>,
     /// `None` on one machine.
-    pub cluster: Option<Membership>,
+    pub cluster: Option<ClusterPosition>,
     /// Only in a cluster's delta, which holds the events from here to `stream`.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub since: Option<Stream>,
@@ -22,13 +22,15 @@ pub struct Position {
 
 /// How far a cluster's summaries have been added up.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Membership {
+pub struct ClusterPosition {
     /// Identifies the state that the cluster was founded on.
-    pub seed: u64,
-    /// Where a restart reads on in the summaries topic. That is before `through` while a summary is unfinished.
+    #[serde(rename = "seed")]
+    pub founding_id: u64,
+    /// Where a restart reads on in the summaries topic. That is before `read_to` while a summary is unfinished.
     pub summaries: Stream,
     /// The offset after the last summary message that has been read.
-    pub through: i64,
+    #[serde(rename = "through")]
+    pub read_to: i64,
     /// How many times the events' offsets have gone back, or have become another topic's.
     pub rewinds: u64,
     /// When the newest snapshot was published, in epoch milliseconds.

@@ -46,13 +46,13 @@ fn step<T>(action: impl FnOnce() -> io::Result<T>) -> io::Result<T> {
 }
 
 /// A file that takes its name only once it is whole and on disk. Dropped sooner, it vanishes.
-pub struct Draft {
+pub struct PendingFile {
     file: File,
     temporary: PathBuf,
     target: PathBuf,
 }
 
-impl Draft {
+impl PendingFile {
     pub fn create(target: &Path) -> Result<Self, CheckpointError> {
         if target.is_dir() {
             return Err(CheckpointError::io("write", target)(ErrorKind::IsADirectory.into()));
@@ -82,9 +82,9 @@ impl Draft {
     }
 }
 
-impl Drop for Draft {
+impl Drop for PendingFile {
     fn drop(&mut self) {
-        // After `publish` there is nothing to remove; and a leftover is overwritten by the next draft.
+        // After `publish` there is nothing to remove; and a leftover is overwritten by the next one.
         let _ = fs::remove_file(&self.temporary);
     }
 }
@@ -113,8 +113,8 @@ impl Store {
     /// At every step of this, the directory holds a whole checkpoint.
     pub fn save(&mut self, checkpoint: &Checkpoint) -> Result<(), CheckpointError> {
         let current = self.dir.join(CURRENT);
-        let draft = Draft::create(&current)?;
-        draft.write(checkpoint)?;
+        let pending = PendingFile::create(&current)?;
+        pending.write(checkpoint)?;
         let retired = self.dir.join(if self.current_is_damaged { DAMAGED } else { PREVIOUS });
         match step(|| fs::rename(&current, &retired)) {
             Err(cause) if cause.kind() != ErrorKind::NotFound => {
@@ -122,7 +122,7 @@ impl Store {
             }
             _ => self.current_is_damaged = false,
         }
-        draft.publish()
+        pending.publish()
     }
 }
 

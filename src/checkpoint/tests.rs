@@ -37,7 +37,7 @@ fn a_restored_learner_goes_on_bit_for_bit() {
             let mut learner = Learner::resume(resumed.state);
             observe(&mut learner, part);
             resumed.state = learner.into_state();
-            Draft::create(&path).unwrap().save(&resumed).unwrap();
+            PendingFile::create(&path).unwrap().save(&resumed).unwrap();
             resumed = load(&path).unwrap();
         }
         let whole = Checkpoint { state: learner_after(settings(text), &events).into_state(), ..resumed.clone() };

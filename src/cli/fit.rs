@@ -8,7 +8,7 @@ use super::{
     output,
 };
 use crate::{
-    checkpoint::{Checkpoint, Draft, Origin, Position},
+    checkpoint::{Checkpoint, Origin, PendingFile, Position},
     files::Layout,
     learner::{Learn, Learner, Passes},
     model::Spec,
@@ -23,7 +23,7 @@ pub fn run(arguments: &FitArgs) -> anyhow::Result<()> {
         check_passes(&spec, arguments)?;
     }
     // A file that cannot be written is better found now than after the fit.
-    let draft = arguments.checkpoint.as_deref().map(Draft::create).transpose()?;
+    let pending = arguments.checkpoint.as_deref().map(PendingFile::create).transpose()?;
 
     let mut learner = Learner::new(spec);
     let origins = learn(&mut learner, files)?;
@@ -31,7 +31,7 @@ pub fn run(arguments: &FitArgs) -> anyhow::Result<()> {
         learner = make_later_passes(learner, &origins, &layout, arguments)?;
     }
     let checkpoint = Checkpoint::now(learner.into_state(), Position::of_origins(origins));
-    output::save_and_print(checkpoint, draft, &arguments.output)
+    output::save_and_print(checkpoint, pending, &arguments.output)
 }
 
 fn learn(learner: &mut impl Learn, files: Files<'_>) -> anyhow::Result<Vec<Origin>> {
@@ -71,7 +71,7 @@ fn make_later_passes(
     let builder = first.state().spec.event_builder();
     let mut passes = Passes::new(first)?;
     let mut made = 1;
-    while made < arguments.passes && !passes.has_settled() {
+    while made < arguments.passes && !passes.has_converged() {
         let mut pass = passes.begin();
         let read = learn(&mut pass, Files::new(&arguments.files, layout, builder.clone(), BadLines::PassOver)?)?;
         let are_same_files = read.iter().zip(origins).all(|(now, then)| now.overlaps(then));
@@ -79,7 +79,7 @@ fn make_later_passes(
         passes.end(pass)?;
         made += 1;
     }
-    if passes.has_settled() {
+    if passes.has_converged() {
         eprintln!("settled after {made} passes");
     } else {
         eprintln!("warning: the fit was still moving after {made} passes; raise --passes");

@@ -4,13 +4,13 @@ use std::io::{self, Write};
 
 use super::{args::OutputArgs, table};
 use crate::{
-    checkpoint::{Checkpoint, Draft},
+    checkpoint::{Checkpoint, PendingFile},
     report::{Diagnostics, Solved},
 };
 
-pub fn save_and_print(checkpoint: Checkpoint, draft: Option<Draft>, output: &OutputArgs) -> anyhow::Result<()> {
-    if let Some(draft) = draft {
-        draft.save(&checkpoint)?;
+pub fn save_and_print(checkpoint: Checkpoint, pending: Option<PendingFile>, output: &OutputArgs) -> anyhow::Result<()> {
+    if let Some(pending) = pending {
+        pending.save(&checkpoint)?;
     }
     let solved = Solved::new(checkpoint)?;
     let text = if output.diagnostics {

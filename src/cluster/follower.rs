@@ -7,11 +7,11 @@ use rdkafka::{Message, message::OwnedMessage};
 
 use super::{
     ledger::{self, Verdict},
-    summary::{Delta, seed_of},
+    summary::{Delta, founding_id_of},
     wire::{Assembler, Flaw, Fragment, SummaryKind},
 };
 use crate::{
-    checkpoint::{Checkpoint, CheckpointError, Membership, Origin, Position, Stream},
+    checkpoint::{Checkpoint, CheckpointError, ClusterPosition, Origin, Position, Stream},
     kafka::{OnLoss, Partitions, Reader, Source, Status},
     learner::Learner,
     model::Spec,
@@ -68,7 +68,7 @@ pub struct Follower {
     assembler: Assembler,
     mode: Mode,
     /// What a cluster must have been founded on, for nothing that this instance holds to be lost in it.
-    seed: Option<u64>,
+    founding_id: Option<u64>,
     /// The summaries topic's first offset when it was last assigned.
     first_offset: Option<i64>,
     progress: Progress,
@@ -81,7 +81,8 @@ enum Mode {
 
 #[derive(Default)]
 struct Seeking {
-    /// After a gap, only a snapshot with at least this base will do, and no founding.
+    /// After a gap, only a snapshot with at least this base will do, and no founding. An unreadable founding is a gap
+    /// before offset 1.
     least_base: Option<i64>,
     /// Whether a message that may have been the founding could not be read.
     has_skipped: bool,
@@ -90,7 +91,7 @@ struct Seeking {
 /// Where the sum stands. The fold holds its statistics.
 struct Sum {
     stream: Stream,
-    membership: Membership,
+    cluster_position: ClusterPosition,
     origins: Vec<Origin>,
     messages: u64,
 }
@@ -100,7 +101,7 @@ impl Sum {
     fn of(state: &State, position: &Position) -> Option<Self> {
         Some(Self {
             stream: position.stream.clone()?,
-            membership: position.cluster.clone()?,
+            cluster_position: position.cluster.clone()?,
             origins: position.origins.clone(),
             messages: state.counts.messages(),
         })
@@ -110,7 +111,7 @@ impl Sum {
         Position {
             stream: Some(self.stream.clone()),
             origins: self.origins.clone(),
-            cluster: Some(self.membership.clone()),
+            cluster: Some(self.cluster_position.clone()),
             since: None,
         }
     }
@@ -120,8 +121,8 @@ impl Follower {
     /// Goes on from the state, if that was reached by following this very topic.
     pub fn new(source: Arc<Source>, state: &State, position: &Position, events_topic: &str) -> Self {
         let (mode, start) = match Sum::of(state, position) {
-            Some(sum) if sum.membership.summaries.topic == source.topic() => {
-                let start = sum.membership.summaries.clone();
+            Some(sum) if sum.cluster_position.summaries.topic == source.topic() => {
+                let start = sum.cluster_position.summaries.clone();
                 (Mode::Following(Box::new(sum)), Some(start))
             }
             _ => (Mode::Seeking(Seeking::default()), None),
@@ -133,7 +134,7 @@ impl Follower {
             events_topic: events_topic.into(),
             assembler: Assembler::default(),
             mode,
-            seed: seed_of(state, position),
+            founding_id: founding_id_of(state, position),
             first_offset: None,
             progress: Progress(Arc::new(Mutex::new(Phase::Seeking))),
         }
@@ -180,13 +181,13 @@ impl Follower {
     fn record_reading(&mut self) -> Option<Position> {
         let next = self.next_offset();
         let Mode::Following(sum) = &mut self.mode else { return None };
-        let membership = &mut sum.membership;
-        membership.through = membership.through.max(next.unwrap_or(0));
-        membership.summaries = self.reader.stream().clone();
+        let cluster_position = &mut sum.cluster_position;
+        cluster_position.read_to = cluster_position.read_to.max(next.unwrap_or(0));
+        cluster_position.summaries = self.reader.stream().clone();
         // A restart must read an unfinished summary from its first fragment.
         if let Some(first) = self.assembler.first_offset() {
-            membership.summaries.offsets = [(PARTITION, first)].into();
-            membership.summaries.last_messages.clear();
+            cluster_position.summaries.offsets = [(PARTITION, first)].into();
+            cluster_position.summaries.last_messages.clear();
         }
         Some(sum.position())
     }
@@ -260,9 +261,9 @@ impl Follower {
                 seeking.least_base.get_or_insert(1);
             }
             (Mode::Following(sum), SummaryKind::Snapshot { base }) if fragment.is_last() => {
-                sum.membership.snapshot_time = time;
-                sum.membership.snapshot_base = base;
-                sum.membership.deltas_since_snapshot = 0;
+                sum.cluster_position.snapshot_time = time;
+                sum.cluster_position.snapshot_base = base;
+                sum.cluster_position.deltas_since_snapshot = 0;
             }
             _ => {}
         }
@@ -272,7 +273,7 @@ impl Follower {
     fn enter(&mut self, offset: i64, summary: Checkpoint) -> Option<Change> {
         let Mode::Following(sum) = &mut self.mode else { return None };
         let delta = Delta::from_checkpoint(summary)?;
-        match ledger::enter(&mut sum.stream, &mut sum.membership, &delta.span) {
+        match ledger::enter(&mut sum.stream, &mut sum.cluster_position, &delta.span) {
             Verdict::Continues => {
                 sum.messages += delta.state.counts.messages();
                 Some(Change::Add(delta.state))
@@ -292,17 +293,17 @@ impl Follower {
     fn adopt(&mut self, kind: SummaryKind, time: i64, summary: Checkpoint) -> anyhow::Result<Option<Change>> {
         let Some(mut sum) = Sum::of(&summary.state, &summary.position) else { return Ok(None) };
         // A snapshot's offsets into the summaries mean nothing in a topic that has been made again.
-        if kind != SummaryKind::Founding && sum.membership.summaries.topic_id != self.reader.stream().topic_id {
+        if kind != SummaryKind::Founding && sum.cluster_position.summaries.topic_id != self.reader.stream().topic_id {
             return Ok(None);
         }
         self.check_may_join(&summary.state, &sum)?;
         tracing::info!(records = summary.state.counts.records, "starting from the cluster's snapshot");
         if kind == SummaryKind::Founding {
-            sum.membership.snapshot_time = time;
+            sum.cluster_position.snapshot_time = time;
         } else {
-            self.reader.restart(sum.membership.summaries.clone(), Partitions::All);
+            self.reader.restart(sum.cluster_position.summaries.clone(), Partitions::All);
         }
-        self.seed = Some(sum.membership.seed);
+        self.founding_id = Some(sum.cluster_position.founding_id);
         self.assembler = Assembler::default();
         self.mode = Mode::Following(Box::new(sum));
         Ok(Some(Change::Replace(Learner::resume_under(summary.state, self.spec.clone())?)))
@@ -315,7 +316,7 @@ impl Follower {
             let problem = format!("is {:?}, but the cluster reads {:?}; {advice}", self.events_topic, sum.stream.topic);
             return Err(SettingError::new("kafka.topic", problem));
         }
-        if self.seed.is_some_and(|seed| seed != sum.membership.seed) {
+        if self.founding_id.is_some_and(|id| id != sum.cluster_position.founding_id) {
             let problem = "belongs to a cluster that was not founded on this instance's state, which joining would lose; \
                            found one on an empty topic, or join from an empty checkpoint.dir and with no --from";
             return Err(SettingError::new("cluster.summaries_topic", problem));

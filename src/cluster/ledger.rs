@@ -2,14 +2,14 @@
 
 use std::{cmp::Ordering, collections::BTreeSet};
 
-use crate::checkpoint::{Membership, Stream};
+use crate::checkpoint::{ClusterPosition, Stream};
 
 /// Which events a delta holds. Its two streams have only the partitions in which it has moved.
 pub struct Span {
     pub since: Stream,
     pub to: Stream,
     /// The cluster as the delta's maker knew it when the delta began.
-    pub maker: Membership,
+    pub maker: ClusterPosition,
 }
 
 #[derive(Debug, PartialEq)]
@@ -22,7 +22,7 @@ pub enum Verdict {
 }
 
 impl Span {
-    pub fn new(since: &Stream, to: &Stream, maker: Membership) -> Self {
+    pub fn new(since: &Stream, to: &Stream, maker: ClusterPosition) -> Self {
         let has_moved = |partition: &i32| {
             is_replaced(since, to)
                 || since.offsets.get(partition) != to.offsets.get(partition)
@@ -51,21 +51,24 @@ fn is_replaced(one: &Stream, other: &Stream) -> bool {
 }
 
 /// Moves the sum's position on past the delta, if that continues it.
-pub fn enter(sum: &mut Stream, membership: &mut Membership, delta: &Span) -> Verdict {
-    let verdict = judge(sum, membership, delta);
+pub fn enter(sum: &mut Stream, cluster_position: &mut ClusterPosition, delta: &Span) -> Verdict {
+    let verdict = judge(sum, cluster_position, delta);
     if verdict == Verdict::Continues {
-        advance(sum, membership, &delta.to);
+        advance(sum, cluster_position, &delta.to);
     }
     verdict
 }
 
-fn judge(sum: &Stream, membership: &Membership, Span { since, to, maker }: &Span) -> Verdict {
+fn judge(sum: &Stream, cluster_position: &ClusterPosition, Span { since, to, maker }: &Span) -> Verdict {
     let any_start_is = |ordering: Ordering| {
         to.offsets.keys().any(|partition| since.offsets.get(partition).cmp(&sum.offsets.get(partition)) == ordering)
     };
-    if maker.seed != membership.seed || maker.rewinds < membership.rewinds || is_replaced(sum, since) {
+    if maker.founding_id != cluster_position.founding_id
+        || maker.rewinds < cluster_position.rewinds
+        || is_replaced(sum, since)
+    {
         Verdict::Overlaps
-    } else if maker.rewinds > membership.rewinds || any_start_is(Ordering::Greater) {
+    } else if maker.rewinds > cluster_position.rewinds || any_start_is(Ordering::Greater) {
         Verdict::Skips
     } else if any_start_is(Ordering::Less) {
         Verdict::Overlaps
@@ -74,19 +77,19 @@ fn judge(sum: &Stream, membership: &Membership, Span { since, to, maker }: &Span
     }
 }
 
-fn advance(sum: &mut Stream, membership: &mut Membership, to: &Stream) {
+fn advance(sum: &mut Stream, cluster_position: &mut ClusterPosition, to: &Stream) {
     if is_replaced(sum, to) {
         *sum = to.clone();
-        membership.rewinds += 1;
+        cluster_position.rewinds += 1;
     } else if to.offsets.iter().any(|(partition, next)| sum.offsets.get(partition) > Some(next)) {
-        membership.rewinds += 1;
+        cluster_position.rewinds += 1;
     }
     sum.cluster_id = to.cluster_id.clone().or(sum.cluster_id.take());
     sum.topic_id = to.topic_id.clone().or(sum.topic_id.take());
     sum.last_messages.retain(|partition, _| !to.offsets.contains_key(partition));
     sum.last_messages.extend(&to.last_messages);
     sum.offsets.extend(&to.offsets);
-    membership.deltas_since_snapshot += 1;
+    cluster_position.deltas_since_snapshot += 1;
 }
 
 #[cfg(test)]
@@ -100,7 +103,7 @@ mod tests {
     #[test]
     fn only_a_delta_that_starts_at_the_sums_end_counts() {
         let mut sum = at("a", [0, 0]);
-        let mut membership = Membership::default();
+        let mut cluster_position = ClusterPosition::default();
         for (rewinds, since, to, verdict, after) in [
             (0, at("a", [0, 0]), at("a", [5, 0]), Continues, at("a", [5, 0])),
             // Its maker's view of the other partition is old, which does not matter.
@@ -113,8 +116,8 @@ mod tests {
             (1, at("a", [2, 3]), at("b", [2, 0]), Continues, at("b", [2, 0])),
             (1, at("a", [2, 3]), at("a", [4, 3]), Overlaps, at("b", [2, 0])),
         ] {
-            let span = Span::new(&since, &to, Membership { rewinds, ..Membership::default() });
-            assert_eq!((enter(&mut sum, &mut membership, &span), &sum), (verdict, &after));
+            let span = Span::new(&since, &to, ClusterPosition { rewinds, ..ClusterPosition::default() });
+            assert_eq!((enter(&mut sum, &mut cluster_position, &span), &sum), (verdict, &after));
         }
     }
 }

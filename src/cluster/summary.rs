@@ -2,7 +2,7 @@
 
 use super::ledger::Span;
 use crate::{
-    checkpoint::{Checkpoint, Membership, Position, Stream},
+    checkpoint::{Checkpoint, ClusterPosition, Position, Stream},
     random::fresh_seed,
     state::State,
 };
@@ -26,13 +26,13 @@ impl Delta {
     }
 }
 
-/// The seed of any cluster that holds all that this state does; `None` if it holds nothing.
-pub fn seed_of(state: &State, position: &Position) -> Option<u64> {
+/// The founding id of any cluster that holds all that this state does; `None` if it holds nothing.
+pub fn founding_id_of(state: &State, position: &Position) -> Option<u64> {
     if state.counts.messages() == 0 {
         return None;
     }
-    if let Some(membership) = &position.cluster {
-        return Some(membership.seed);
+    if let Some(cluster_position) = &position.cluster {
+        return Some(cluster_position.founding_id);
     }
     // Instances that start from the same checkpoint agree on this without a word.
     let contents = serde_json::to_vec(&(&state.counts, &position.stream, &position.origins)).expect("it is plain data");
@@ -41,9 +41,9 @@ pub fn seed_of(state: &State, position: &Position) -> Option<u64> {
 
 /// The first summary of a cluster that reads `topic`, and starts from this checkpoint.
 pub fn founding(start: &Checkpoint, topic: &str) -> Checkpoint {
-    let seed = seed_of(&start.state, &start.position).unwrap_or_else(fresh_seed);
+    let founding_id = founding_id_of(&start.state, &start.position).unwrap_or_else(fresh_seed);
     let mut founding = start.clone();
-    founding.position.cluster = Some(Membership { seed, ..Membership::default() });
+    founding.position.cluster = Some(ClusterPosition { founding_id, ..ClusterPosition::default() });
     founding.position.stream.get_or_insert_with(|| Stream::at_start_of(topic));
     founding
 }

@@ -49,7 +49,8 @@ pub struct Daemon {
 }
 
 impl Daemon {
-    /// Every refusal comes before the first write to the state directory.
+    /// Bad settings are refused before the first write to the state directory. Whether they suit a cluster is known only
+    /// later, when the follower has read a summary.
     pub async fn start(config: &Config, from: Option<&Path>) -> anyhow::Result<Self> {
         let terminate = signal(SignalKind::terminate())?;
         let interrupt = signal(SignalKind::interrupt())?;

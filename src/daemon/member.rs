@@ -24,7 +24,7 @@ use super::{
     upkeep::Summaries,
 };
 use crate::{
-    checkpoint::{Checkpoint, Membership, Stream},
+    checkpoint::{Checkpoint, ClusterPosition, Stream},
     cluster::{self, Delta, Phase, Progress, Span, SummaryKind},
     config::KafkaSettings,
     kafka::{Group, Partitions},
@@ -34,7 +34,8 @@ use crate::{
 
 /// How long a member with nothing to do waits for a new sum.
 const TICK: Duration = Duration::from_millis(20);
-/// For a delta to come back. One that takes longer has been made in vain at worst.
+/// How long to wait for a published delta to come back. After that its events are read again, and whichever of the two
+/// deltas comes second does not count.
 const LONGEST_WAIT: Duration = Duration::from_secs(120);
 
 pub struct Member {
@@ -47,7 +48,7 @@ pub struct Member {
     pub progress: Progress,
     pub handoffs: Receiver<Handoff>,
     pub metrics: Arc<Metrics>,
-    /// The sum of the summaries, as the fold last handed it over.
+    /// The cluster's model, which is the sum of the summaries, as the fold last handed it over.
     pub sum: Checkpoint,
 }
 
@@ -66,7 +67,7 @@ struct OpenDelta {
     /// Where its events begin.
     since: Stream,
     /// The cluster as it stood then.
-    membership: Membership,
+    cluster_position: ClusterPosition,
     begun: Instant,
 }
 
@@ -139,7 +140,7 @@ impl Member {
     }
 
     fn begin_delta(&mut self, assignment: &Assignment) -> MemberState {
-        let Some(membership) = self.sum.position.cluster.clone().filter(|_| self.is_live()) else {
+        let Some(cluster_position) = self.sum.position.cluster.clone().filter(|_| self.is_live()) else {
             self.refresh_sum(TICK);
             return MemberState::Idle;
         };
@@ -150,7 +151,7 @@ impl Member {
             return MemberState::Idle;
         }
         let learner = DeltaLearner::new(&self.sum.state);
-        let mut delta = Box::new(OpenDelta { learner, since, membership, begun: Instant::now() });
+        let mut delta = Box::new(OpenDelta { learner, since, cluster_position, begun: Instant::now() });
         self.intake.absorb(&mut delta.learner, &chunk);
         self.publish_if_due(delta, assignment)
     }
@@ -181,8 +182,8 @@ impl Member {
     }
 
     /// Returns the offset of the delta's last fragment.
-    fn publish(&mut self, OpenDelta { learner, since, membership, .. }: OpenDelta) -> anyhow::Result<i64> {
-        let delta = Delta { state: learner.finish(), span: Span::new(&since, self.chunks.stream(), membership) };
+    fn publish(&mut self, OpenDelta { learner, since, cluster_position, .. }: OpenDelta) -> anyhow::Result<i64> {
+        let delta = Delta { state: learner.finish(), span: Span::new(&since, self.chunks.stream(), cluster_position) };
         let fragments = cluster::fragments(SummaryKind::Delta, &delta.into_checkpoint());
         // Once the delta counts, its bad messages will not be read again.
         self.intake.flush()?;
@@ -190,8 +191,9 @@ impl Member {
     }
 
     fn await_delta(&mut self, published: Published, assignment: &Assignment) -> MemberState {
-        let through = self.sum.position.cluster.as_ref().map_or(0, |membership| membership.through);
-        if through <= published.offset && published.at.elapsed() <= LONGEST_WAIT {
+        let has_come_back =
+            self.sum.position.cluster.as_ref().is_some_and(|cluster| cluster.read_to > published.offset);
+        if !has_come_back && published.at.elapsed() <= LONGEST_WAIT {
             self.refresh_sum(TICK);
             return MemberState::Awaiting(published);
         }

@@ -20,9 +20,10 @@
 //! | File | Job |
 //! | --- | --- |
 //! | `lifecycle`, `resume` | Starting from a checkpoint, and stopping in order. |
-//! | `feed` | Starts the threads to the left of the fold, and the fold. |
+//! | `feed` | Starts the fold and the threads that feed it. |
 //! | `ingest` | Messages to a learner, for the reader and the member alike. |
 //! | `fold`, `solver`, `saver`, `member` | One thread each. `upkeep` is the member's care of the summaries topic. |
+//! | `threads` | Spawning and stopping threads, and noticing one that fails. |
 
 mod feed;
 mod fold;

@@ -20,7 +20,7 @@ pub struct Resumed {
     pub taken_at: Timestamp,
 }
 
-/// The `stored` checkpoint if it has learned anything; or else the one that `--from` names; or else an empty model.
+/// The `stored` checkpoint if it has counted any message, good or bad; or else the one that `--from` names; or else an empty model.
 pub fn resume(
     stored: Option<Checkpoint>,
     from: Option<&Path>,
@@ -38,7 +38,7 @@ pub fn resume(
             stored
         }
         (_, Some(path)) => checkpoint::load(path)?,
-        // A checkpoint that has learned nothing is no reason to refuse other settings. Only its offsets are kept.
+        // A checkpoint that has counted no message is no reason to refuse other settings. Only its offsets are kept.
         (empty, None) => {
             let stream = empty.and_then(|empty| empty.position.stream).filter(|stream| stream.topic == *topic);
             Checkpoint::now(State::new(spec.clone()), Position { stream, ..Position::default() })

@@ -48,13 +48,15 @@ impl Threads {
         let failures = self.failure_sender.clone();
         let (finished, result) = oneshot::channel();
         thread::Builder::new().name(name.into()).spawn(move || {
+            let death = || anyhow!("the {name} thread died; the last checkpoint stands");
             // A send fails only when no one waits for the news, or an earlier failure has been reported.
             match catch_unwind(AssertUnwindSafe(|| work(&stop))) {
-                Ok(Ok(value)) if stop.wait(GRACE) => drop(finished.send(value)),
-                Ok(Err(error)) => drop(failures.try_send(error)),
-                Ok(Ok(_)) | Err(_) => {
-                    drop(failures.try_send(anyhow!("the {name} thread died; the last checkpoint stands")))
+                Ok(Ok(value)) => {
+                    let was_asked_to_stop = stop.wait(GRACE);
+                    if was_asked_to_stop { drop(finished.send(value)) } else { drop(failures.try_send(death())) }
                 }
+                Ok(Err(error)) => drop(failures.try_send(error)),
+                Err(_panic) => drop(failures.try_send(death())),
             }
         })?;
         Ok(Worker { name, result })

@@ -8,7 +8,7 @@ use std::{
 use jiff::Timestamp;
 
 use crate::{
-    checkpoint::{Checkpoint, Membership},
+    checkpoint::{Checkpoint, ClusterPosition},
     cluster::{self, Phase, SummaryKind},
     config::Config,
     kafka::{Outbox, Source},
@@ -67,11 +67,11 @@ impl Summaries {
             self.found_cluster(sum);
         } else if self.source.is_absent() {
             self.create_topic();
-        } else if let Some(membership) = &sum.position.cluster
+        } else if let Some(cluster_position) = &sum.position.cluster
             && publishes_snapshots
-            && self.is_snapshot_due(membership)
+            && self.is_snapshot_due(cluster_position)
         {
-            if let Err(error) = self.publish_snapshot(sum, membership) {
+            if let Err(error) = self.publish_snapshot(sum, cluster_position) {
                 tracing::warn!("cannot publish a snapshot and delete what it outdates: {error:#}");
             }
             self.pause();
@@ -101,16 +101,16 @@ impl Summaries {
         self.pause();
     }
 
-    fn is_snapshot_due(&self, membership: &Membership) -> bool {
-        let age_in_seconds = (Timestamp::now().as_millisecond() - membership.snapshot_time) as f64 / 1e3;
-        let intervals = if membership.deltas_since_snapshot > 0 { 1.0 } else { IDLE_SNAPSHOT_INTERVALS };
+    fn is_snapshot_due(&self, cluster_position: &ClusterPosition) -> bool {
+        let age_in_seconds = (Timestamp::now().as_millisecond() - cluster_position.snapshot_time) as f64 / 1e3;
+        let intervals = if cluster_position.deltas_since_snapshot > 0 { 1.0 } else { IDLE_SNAPSHOT_INTERVALS };
         age_in_seconds >= intervals * self.snapshot_interval.as_secs_f64()
     }
 
-    fn publish_snapshot(&mut self, sum: &Checkpoint, membership: &Membership) -> anyhow::Result<()> {
-        let Some(&base) = membership.summaries.offsets.get(&0) else { return Ok(()) };
+    fn publish_snapshot(&mut self, sum: &Checkpoint, cluster_position: &ClusterPosition) -> anyhow::Result<()> {
+        let Some(&base) = cluster_position.summaries.offsets.get(&0) else { return Ok(()) };
         self.publish(&cluster::fragments(SummaryKind::Snapshot { base }, sum))?;
         // The snapshot before this one stays, for whoever is reading it.
-        self.outbox.delete_before(membership.snapshot_base)
+        self.outbox.delete_before(cluster_position.snapshot_base)
     }
 }

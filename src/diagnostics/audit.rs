@@ -46,13 +46,13 @@ impl Audit {
             let cells = Vec::from_iter(gradient.into_iter().enumerate().filter(|(_, entry)| *entry != 0.0));
             posterior.score(&cells, 0.0, Level::default()).sd.powi(2) / mode.len().max(1) as f64
         };
-        let measured = squared_step(&mut |record| record.stands_for);
+        let measured = squared_step(&mut |record| record.sampling_weight);
 
         // Under random signs the mistakes cancel, and what is left has the variance of the sampling.
         let probes = (PROBED_ENTRIES / mode.len().max(1)).clamp(2, 16);
         let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
         let mut signed = |record: &SampledRecord| {
-            (record.stands_for * (record.stands_for - record.weight).max(0.0)).sqrt()
+            (record.sampling_weight * (record.sampling_weight - record.weight).max(0.0)).sqrt()
                 * if random.random() { 1.0 } else { -1.0 }
         };
         let noise = (0..probes).map(|_| squared_step(&mut signed)).sum::<f64>() / probes as f64;

@@ -104,7 +104,7 @@ impl Scores {
         for (record, score) in sample.records.iter().zip(sample.rows.times(posterior.mode().as_slice())) {
             for term in family.form(record.label).terms() {
                 let u = term.argument(score + record.offset);
-                let mass = record.stands_for * term.factor;
+                let mass = record.sampling_weight * term.factor;
                 masses[(((u + 2.0 * radius) / width + 1.0) as usize).min(BINS + 1)] += mass;
                 outside += mass * f64::from(u.abs() > radius);
                 excess += mass * (u.abs() - radius).max(0.0);

@@ -75,8 +75,13 @@ impl<'a> Draft<'a> {
     #[must_use]
     pub fn add_flat(&mut self, names: &[u8], features: &[FlatFeature]) -> bool {
         let limit = self.rules.max_magnitude;
-        let named = features.iter().map(|feature| (feature.name_length as usize, feature.value));
-        if features.iter().any(|feature| feature.value.abs() > limit) || self.event.push_all(names, named).is_err() {
+        if features.iter().any(|feature| feature.value.abs() > limit) {
+            self.clear();
+            return false;
+        }
+        let pushed =
+            self.event.push_all(names, features.iter().map(|feature| (feature.name_length as usize, feature.value)));
+        if pushed.is_err() {
             self.clear();
             return false;
         }

@@ -1,10 +1,10 @@
 //! Robust regression that ignores far outliers: φ(u) = -ln(1 + u² / b²).
 //!
-//! A Gaussian blur of it has no closed form, so a width adds to the scale instead.
+//! A Gaussian smoothing of it has no closed form, so a width adds to the scale instead.
 
 use std::f64::consts::PI;
 
-use super::{Blur, Continuation, Family, Form, Link, form::real_label};
+use super::{Continuation, Family, Form, Link, Smoothing, form::real_label};
 
 pub struct Cauchy {
     pub scale: f64,
@@ -42,8 +42,8 @@ impl Family for Cauchy {
         Continuation::Analytic { strip: scale, mapping: Box::new(move |z| -(1.0 + (z / scale).powi(2)).ln()) }
     }
 
-    fn blur(&self) -> Blur {
-        Blur::Always
+    fn smoothing(&self) -> Smoothing {
+        Smoothing::Always
     }
 
     fn is_log_concave(&self) -> bool {

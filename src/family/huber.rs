@@ -1,9 +1,9 @@
-//! Robust regression with the Huber loss: u² / 2 up to b, and straight beyond. Blurred with a Gaussian.
+//! Robust regression with the Huber loss: u² / 2 up to b, and straight beyond. Smoothed with a Gaussian.
 
 use std::f64::consts::TAU;
 
 use super::{
-    Blur, Continuation, Family, Form, Link,
+    Continuation, Family, Form, Link, Smoothing,
     form::real_label,
     special::{normal_cdf, normal_density},
 };
@@ -61,7 +61,7 @@ impl Family for Huber {
         Continuation::Impossible
     }
 
-    fn blur(&self) -> Blur {
-        Blur::Always
+    fn smoothing(&self) -> Smoothing {
+        Smoothing::Always
     }
 }

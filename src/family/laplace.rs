@@ -1,7 +1,7 @@
-//! Robust regression on the median: φ(u) = -|u| / b, blurred with a Gaussian.
+//! Robust regression on the median: φ(u) = -|u| / b, smoothed with a Gaussian.
 
 use super::{
-    Blur, Continuation, Family, Form, Link,
+    Continuation, Family, Form, Link, Smoothing,
     form::real_label,
     special::{normal_cdf, normal_density},
 };
@@ -43,7 +43,7 @@ impl Family for Laplace {
         Continuation::Impossible
     }
 
-    fn blur(&self) -> Blur {
-        Blur::Always
+    fn smoothing(&self) -> Smoothing {
+        Smoothing::Always
     }
 }

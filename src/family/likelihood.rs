@@ -6,7 +6,7 @@ use super::{form::Form, link::Link};
 
 /// When the adaptive approximation takes a mapping's derivatives over a width, not at a point.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Blur {
+pub enum Smoothing {
     Never,
     /// Only to find the mode: far from it, there is too little curvature to steer by.
     WhileSearching,
@@ -48,13 +48,13 @@ pub trait Family: Send + Sync {
     /// The mapping φ.
     fn mapping(&self, u: f64) -> f64;
 
-    /// φ′ and φ″, smoothed over about `width` around `u`. A family that never blurs ignores it.
+    /// φ′ and φ″, smoothed over about `width` around `u`. A family that never smooths ignores it.
     fn slopes(&self, u: f64, width: f64) -> (f64, f64);
 
     fn continuation(&self) -> Continuation;
 
-    fn blur(&self) -> Blur {
-        Blur::Never
+    fn smoothing(&self) -> Smoothing {
+        Smoothing::Never
     }
 
     fn is_log_concave(&self) -> bool {

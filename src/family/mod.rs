@@ -28,7 +28,7 @@ mod probit;
 mod smoothed_huber;
 
 pub use form::Form;
-pub use likelihood::{Blur, Continuation, Family};
+pub use likelihood::{Continuation, Family, Smoothing};
 pub use link::Link;
 pub use name::FamilyName;
 

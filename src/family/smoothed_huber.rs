@@ -1,6 +1,6 @@
 //! Robust regression with the smoothed Huber loss: φ(u) = -b² (√(1 + u² / b²) - 1).
 
-use super::{Blur, Continuation, Family, Form, Link, form::real_label};
+use super::{Continuation, Family, Form, Link, Smoothing, form::real_label};
 
 pub struct SmoothedHuber {
     scale: f64,
@@ -51,7 +51,7 @@ impl Family for SmoothedHuber {
         Continuation::Analytic { strip: b, mapping: Box::new(move |z| -z * z / ((1.0 + (z / b).powi(2)).sqrt() + 1.0)) }
     }
 
-    fn blur(&self) -> Blur {
-        Blur::WhileSearching
+    fn smoothing(&self) -> Smoothing {
+        Smoothing::WhileSearching
     }
 }

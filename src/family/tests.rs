@@ -41,7 +41,7 @@ fn every_likelihood_is_a_distribution_with_the_mean_of_its_link() {
 }
 
 #[test]
-fn a_blurred_mapping_is_its_projection_on_a_gaussian() {
+fn a_smoothed_mapping_is_its_projection_on_a_gaussian() {
     for (name, u, width) in [(Laplace, 0.3, 0.5), (Laplace, -1.0, 2.0), (Huber, 0.6, 0.2), (Huber, -2.0, 1.5)] {
         let family = name.family(0.7, 1.0);
         let project = |hermite: fn(f64) -> f64| -> f64 {

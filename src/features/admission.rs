@@ -23,13 +23,12 @@ const MOST_ROUNDS: usize = 8;
 /// before this batch.
 pub fn admit(places: &mut Places, frequencies: &mut Frequencies, established: usize) -> Relabeling {
     let mut candidates = vec![Candidate::default(); places.len()];
-    frequencies.watched.retain(|&(key, count)| match places.find(key) {
-        Some(place) => {
-            candidates[place].watched = count;
-            false
+    for (key, count) in std::mem::take(&mut frequencies.watched) {
+        match places.find(key) {
+            Some(place) => candidates[place].watched = count,
+            None => frequencies.watched.push((key, count)),
         }
-        None => true,
-    });
+    }
     let mut ranking = Ranking { places, frequencies, established, candidates };
     for round in 1..=MOST_ROUNDS {
         let before = ranking.places.len();

@@ -76,7 +76,7 @@ impl Encoder {
     }
 
     /// Appends the event's row, and gives each new name a place. Under the named encoding that may lie beyond the last
-    /// column, until [`Vocabulary::settle`] says where it goes.
+    /// column, until [`Vocabulary::assign_columns`] says where it goes.
     pub fn learn(&mut self, event: &Event<'_>, builder: &mut RowBuilder, rows: &mut Rows) {
         if self.intercept {
             rows.push(0, 1.0);

@@ -62,7 +62,7 @@ impl Vocabulary {
         self.places.find(key).filter(|&place| place < self.places.dimension())
     }
 
-    /// The name's place, which is new if need be. It may lie beyond the last column, until [`Self::settle`].
+    /// The name's place, which is new if need be. It may lie beyond the last column, until [`Self::assign_columns`].
     pub fn place(&mut self, name: &str) -> u32 {
         self.places.place(name)
     }
@@ -93,7 +93,7 @@ impl Vocabulary {
 
     /// Counts a batch of `records`, of which `counts[place]` had each place, and decides on the names that wait.
     /// Returns where the places went, unless all of them stay.
-    pub fn settle(&mut self, counts: &[f64], records: f64) -> Option<Relabeling> {
+    pub fn assign_columns(&mut self, counts: &[f64], records: f64) -> Option<Relabeling> {
         let established = self.make_way_for(records);
         let frequencies = &mut self.frequencies;
         for (tally, &count) in frequencies.columns.iter_mut().zip(counts) {
@@ -107,7 +107,10 @@ impl Vocabulary {
     /// Takes in another vocabulary's columns and counts. No name may be waiting here.
     pub fn merge(&mut self, other: &Self) -> Merged {
         let counted = &other.names()[..other.frequencies.columns.len()];
-        let places = Vec::from_iter(counted.iter().map(|name| self.place(name) as usize));
+        let mut places = Vec::new();
+        for name in counted {
+            places.push(self.place(name) as usize);
+        }
         let established = self.make_way_for(other.frequencies.records.total);
         self.frequencies.add(&other.frequencies, &places, self.places.dimension());
 
@@ -120,7 +123,7 @@ impl Vocabulary {
         Merged { ours, theirs }
     }
 
-    /// Leaves only the counts of the last `records`, which have been settled since this vocabulary was `before`.
+    /// Leaves only the counts of the last `records`, which have been counted since this vocabulary was `before`.
     pub fn subtract(&mut self, before: &Self, records: f64) {
         let now = std::mem::take(&mut self.frequencies);
         if records == 0.0 {

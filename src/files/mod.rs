@@ -1,7 +1,7 @@
 //! Files of events, in any of their formats.
 //!
 //! One thread cuts a file into blocks of records, and several decode the blocks. A format is a module whose blocks
-//! implement `block::Block`, a name in [`Format`], and an arm in each of the two functions of `open`.
+//! implement `block::Block`, a name in [`Format`], and an arm in `Records::open` and in `detect`.
 
 mod block;
 mod digest;

@@ -45,7 +45,7 @@ pub struct DeadLetters {
 /// Keeps track of the letters that are on their way.
 struct Deliveries {
     letters: Mutex<Letters>,
-    settled: Condvar,
+    completed: Condvar,
     metrics: Arc<Metrics>,
 }
 
@@ -63,7 +63,7 @@ impl DeadLetters {
         if topic.is_empty() {
             return Ok(None);
         }
-        let deliveries = Deliveries { letters: Mutex::default(), settled: Condvar::new(), metrics };
+        let deliveries = Deliveries { letters: Mutex::default(), completed: Condvar::new(), metrics };
         let properties = [
             ("enable.idempotence", "true"),
             // A letter outlasts any outage. The broker alone decides what is too large.
@@ -93,7 +93,7 @@ impl DeadLetters {
         let start = Instant::now();
         while let Err((error, back)) = self.producer.send(record) {
             if error.rdkafka_error_code() != Some(RDKafkaErrorCode::QueueFull) || start.elapsed() > WAIT {
-                return deliveries.settle(number, Some(&error));
+                return deliveries.complete(number, Some(&error));
             }
             std::thread::sleep(Duration::from_millis(10));
             record = back;
@@ -108,7 +108,7 @@ impl DeadLetters {
         let last = letters.sent;
         let is_pending = |letters: &mut Letters| letters.pending.first().is_some_and(|&first| first <= last);
         let (_letters, wait) =
-            deliveries.settled.wait_timeout_while(letters, WAIT, is_pending).expect("no holder panics");
+            deliveries.completed.wait_timeout_while(letters, WAIT, is_pending).expect("no holder panics");
         anyhow::ensure!(!wait.timed_out(), "kafka.dead_letter_topic has not taken the bad messages yet");
         Ok(())
     }
@@ -125,7 +125,7 @@ impl Deliveries {
     }
 
     /// Counts a letter as delivered, or as failed for good.
-    fn settle(&self, number: usize, error: Option<&KafkaError>) {
+    fn complete(&self, number: usize, error: Option<&KafkaError>) {
         match error {
             None => self.metrics.dead_letters.inc(),
             Some(error) => {
@@ -137,7 +137,7 @@ impl Deliveries {
             }
         }
         self.letters.lock().expect("no holder panics").pending.remove(&number);
-        self.settled.notify_all();
+        self.completed.notify_all();
     }
 }
 
@@ -155,6 +155,6 @@ impl ProducerContext for Deliveries {
     type DeliveryOpaque = usize;
 
     fn delivery(&self, result: &DeliveryResult<'_>, number: usize) {
-        self.settle(number, result.as_ref().err().map(|(error, _)| error));
+        self.complete(number, result.as_ref().err().map(|(error, _)| error));
     }
 }

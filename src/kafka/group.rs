@@ -1,4 +1,4 @@
-//! Membership of the consumer group, which says whose turn each partition is.
+//! ClusterPosition of the consumer group, which says whose turn each partition is.
 //!
 //! This consumer reads nothing. A [`super::Reader`] does, from offsets that the summaries give.
 

@@ -113,12 +113,13 @@ impl Reader {
     /// Offers `take` the messages that arrive within a short wait. Returns the stream after those that it took, if
     /// that has moved.
     pub fn read(&mut self, take: impl FnMut(&BorrowedMessage<'_>) -> Result<(), NotNow>) -> Option<Stream> {
-        if let Some(survey) = self.source.take_survey()
-            && self.stopped_by.is_none()
-            && let Err(error) = self.assign_idle(&survey)
-        {
-            tracing::warn!("cannot assign the partitions: {error}");
-            self.unassign();
+        let survey = self.source.take_survey();
+        if let (Some(survey), None) = (survey, &self.stopped_by) {
+            let assigned = self.assign_idle(&survey);
+            if let Err(error) = assigned {
+                tracing::warn!("cannot assign the partitions: {error}");
+                self.unassign();
+            }
         }
         self.read_run(take);
         let has_moved = std::mem::take(&mut self.has_moved);
@@ -217,7 +218,8 @@ impl Reader {
         let cause = format!(
             "partition {partition} has another message at offset {offset} than was read: the log was truncated"
         );
-        if self.goes_on_after_loss(&cause) {
+        self.handle_loss(&cause);
+        if self.stopped_by.is_none() {
             self.remember(message);
             self.has_moved = true;
         }
@@ -267,7 +269,10 @@ impl Reader {
             return Ok(());
         }
         let Continuation { stream, losses } = survey.continuation(&self.stream, &idle, self.on_loss);
-        if !losses.is_empty() && !self.goes_on_after_loss(&losses.join("; ")) {
+        if !losses.is_empty() {
+            self.handle_loss(&losses.join("; "));
+        }
+        if self.stopped_by.is_some() {
             return Ok(());
         }
         // The last message is read again, if it is still there, to see that it is the same.
@@ -301,22 +306,19 @@ impl Reader {
     }
 
     /// Reports a loss, and stops the reader unless it is to go on.
-    fn goes_on_after_loss(&mut self, cause: &str) -> bool {
+    fn handle_loss(&mut self, cause: &str) {
         match self.on_loss {
             OnLoss::LeaveToCaller => {
                 self.stopped_by = Some(cause.into());
                 self.unassign();
-                false
             }
             OnLoss::Follow(AfterLoss::Stop) => {
                 let advice = "To go on regardless, restart with kafka.after_loss = \"continue\" or \"latest\"";
                 self.halt(format!("{cause}. {advice}"));
-                false
             }
             OnLoss::Follow(AfterLoss::Continue | AfterLoss::Latest) => {
                 tracing::error!(topic = self.source.topic(), "going on, as kafka.after_loss says, although {cause}");
                 self.source.metrics.losses.inc();
-                true
             }
         }
     }

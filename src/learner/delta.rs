@@ -13,7 +13,8 @@ use crate::{
 
 /// Fewer open records than this would be expanded poorly by themselves, so they stay open and travel as rows.
 const LEAST_CLOSED: usize = 8192;
-/// A delta's batches do not see each other, so it grows to at most this share of its guide.
+/// Each batch is expanded against the guide alone, without the delta's earlier batches. So a delta may grow to at most
+/// this share of its guide.
 const MOST_SHARE: f64 = 0.25;
 
 pub struct DeltaLearner {
@@ -76,11 +77,11 @@ impl DeltaLearner {
 
     fn close_batch(&mut self) {
         let Self { state, guide, .. } = self;
-        let settled = state.clock.settled;
+        let aged_to = state.clock.aged_to;
         steps::age(state);
-        guide.history.age(&state.spec, settled, state.clock.settled);
+        guide.history.age(&state.spec, aged_to, state.clock.aged_to);
 
-        if let Some(relabeling) = steps::settle_names(state) {
+        if let Some(relabeling) = steps::assign_columns(state) {
             guide.history.relabel(&relabeling, state.columns());
         }
         guide.history.grow(state.columns());

@@ -40,9 +40,11 @@ impl<P: Procedure> Learn for P {
         let mut refusals = Vec::new();
         note_mixed_fields(self.state_mut(), events.mixed_fields());
         for (index, event) in events.iter().enumerate() {
-            if let Some(gap) = longest_gap
-                && let Err(rejection) = self.state_mut().clock.admit(event.response.time, gap)
-            {
+            let admitted = match longest_gap {
+                Some(gap) => self.state_mut().clock.admit(event.response.time, gap),
+                None => Ok(()),
+            };
+            if let Err(rejection) = admitted {
                 self.reject(rejection.reason);
                 refusals.push(Refusal { index: Some(index), rejection });
                 continue;
@@ -65,8 +67,11 @@ impl<P: Procedure> Learn for P {
 }
 
 pub fn note_mixed_fields<'a>(state: &mut State, fields: impl IntoIterator<Item = &'a String>) {
-    let room = MOST_MIXED_FIELDS.saturating_sub(state.mixed_fields.len());
-    state.mixed_fields.extend(fields.into_iter().take(room).cloned());
+    for field in fields {
+        if state.mixed_fields.len() < MOST_MIXED_FIELDS {
+            state.mixed_fields.insert(field.clone());
+        }
+    }
 }
 
 /// If the stream's first events have just become enough to judge, takes back those that are dated far ahead.

@@ -55,7 +55,7 @@ fn is_crowded(state: &State, other: &State) -> bool {
 
 /// Adds the other's `closed` records.
 fn add_history(state: &mut State, mut other: State, closed: u64) {
-    let time = state.clock.settled.max(other.clock.settled);
+    let time = state.clock.aged_to.max(other.clock.aged_to);
     steps::age_history(state, time);
     steps::age_history(&mut other, time);
 

@@ -1,8 +1,8 @@
 //! The procedures that change a [`State`](crate::state::State). None does I/O or reads a clock.
 //!
-//! Events gather in the state's open batch. When that is due it is closed: its records are aged, their names get
-//! columns, they are scored and approximated, and then they are folded into the history. There are three ways to do
-//! this, and each is a type that can [`Learn`]:
+//! Events gather in the state's open batch. When that is due it is closed. As a rule its records are then aged, their
+//! names get columns, they are scored and approximated, and they are folded into the history. There are three ways to
+//! do this, and each is a type that can [`Learn`]:
 //!
 //! | Type | Used by | Where it expands a batch's records |
 //! | --- | --- | --- |
@@ -10,7 +10,7 @@
 //! | [`DeltaLearner`] | A cluster's member | At the mode of the cluster's history and the batch. |
 //! | `Pass`, from [`Passes`] | `fit --passes` | At one θ, the mode of the last pass. |
 //!
-//! Each has a `close_batch` that lists its steps. The steps that they share are in `steps`.
+//! Start from the `close_batch` of each. They share the functions in `steps`, and a later pass leaves some of those out.
 
 mod delta;
 mod learn;

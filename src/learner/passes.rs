@@ -4,19 +4,19 @@ use super::{learn::Procedure, steps, streaming::Learner};
 use crate::{
     batch::{Batch, Parabolas},
     event::{Event, Response},
-    family::{Blur, Family},
+    family::{Family, Smoothing},
     features::RowBuilder,
     posterior::{Prior, SolveError},
-    search::{Search, Terms, blur},
+    search::{Search, Terms, smoothing},
     snapshot::Snapshot,
     state::{Approximant, Clock, Counts, History, State},
     statistics::Quadratic,
     vector::{add_scaled, dot},
 };
 
-/// The passes have settled when a step is this short, in standard deviations (root mean square).
-const SETTLED: f64 = 0.01;
-/// A step is halved if it lowers the log posterior by more than this for each column. A blurred family's
+/// The passes have converged when a step is this short, in standard deviations (root mean square).
+const CONVERGED: f64 = 0.01;
+/// A step is halved if it lowers the log posterior by more than this for each column. A smoothed family's
 /// mode is not quite the exact one, so a small fall is no sign of overshooting.
 const TOLERATED_FALL: f64 = 0.05;
 
@@ -26,7 +26,7 @@ pub struct Passes {
     /// Where the best fit was expanded; `None` while that is the first pass.
     best_expansion: Option<Expansion>,
     next_point: Vec<f64>,
-    has_settled: bool,
+    has_converged: bool,
 }
 
 /// One later pass. Every name keeps the column that the first pass gave it. Nothing is scored, since no record is new,
@@ -40,7 +40,7 @@ pub struct Pass {
 /// The θ at which one pass expands its records.
 struct Expansion {
     point: Vec<f64>,
-    /// The diagonal of the last posterior's precision, which sets the widths of a family that blurs.
+    /// The diagonal of the last posterior's precision, which sets the widths of a family that smooths.
     diagonal: Vec<f64>,
     /// The exact log-likelihood at the point, of the records so far.
     log_likelihood: f64,
@@ -55,11 +55,11 @@ impl Passes {
         best.variances = snapshot.variances;
         let is_far_off = snapshot.audit.is_some_and(|audit| audit.error > 1.0);
         let next_point = if is_far_off { sample_mode(&best) } else { snapshot.posterior.mode().as_slice().to_vec() };
-        Ok(Self { best, best_expansion: None, next_point, has_settled: false })
+        Ok(Self { best, best_expansion: None, next_point, has_converged: false })
     }
 
-    pub fn has_settled(&self) -> bool {
-        self.has_settled
+    pub fn has_converged(&self) -> bool {
+        self.has_converged
     }
 
     /// A learner to show the same events to again.
@@ -70,7 +70,7 @@ impl Passes {
         let state = State {
             counts: Counts::default(),
             history: History::new(self.best.spec.degree()),
-            clock: Clock::settled_at(self.best.clock.settled),
+            clock: Clock::starting_at(self.best.clock.aged_to),
             ..self.best.clone()
         };
         let expansion = Expansion { point: self.next_point.clone(), diagonal, log_likelihood: 0.0 };
@@ -83,8 +83,9 @@ impl Passes {
         let Pass { mut state, expansion, .. } = pass;
         let size = self.next_point.len() as f64;
         let prior = self.best.prior();
+        let reached = expansion.log_posterior(&prior);
         if let Some(best) = &self.best_expansion
-            && expansion.log_posterior(&prior).max(f64::MIN) < best.log_posterior(&prior) - TOLERATED_FALL * size
+            && (reached.is_nan() || reached < best.log_posterior(&prior) - TOLERATED_FALL * size)
         {
             // The step overshot, so the next pass tries half of it.
             for (next, best) in self.next_point.iter_mut().zip(&best.point) {
@@ -96,7 +97,8 @@ impl Passes {
         let snapshot = Snapshot::solve(state.clone())?;
         state.variances = snapshot.variances;
         self.next_point = snapshot.posterior.mode().as_slice().to_vec();
-        self.has_settled = squared_distance(&state, &expansion.point, &self.next_point) <= SETTLED * SETTLED * size;
+        self.has_converged =
+            squared_distance(&state, &expansion.point, &self.next_point) <= CONVERGED * CONVERGED * size;
         self.best = state;
         self.best_expansion = Some(expansion);
         Ok(())
@@ -146,7 +148,7 @@ impl Expansion {
         for ((&label, weight), score) in batch.labels.iter().zip(&batch.weights).zip(batch.shifted(&scores)) {
             self.log_likelihood += weight * family.log_likelihood(label, score);
         }
-        let widths = (family.blur() == Blur::Always).then(|| blur::deviations(batch, &self.diagonal));
+        let widths = (family.smoothing() == Smoothing::Always).then(|| smoothing::deviations(batch, &self.diagonal));
         Terms::at(scores, family, batch, widths.as_deref()).into_parabolas()
     }
 
@@ -168,10 +170,10 @@ fn squared_distance(state: &State, point: &[f64], mode: &[f64]) -> f64 {
 fn sample_mode(state: &State) -> Vec<f64> {
     let sample = &state.history.sample;
     let sampled_weight: f64 = sample.records.iter().map(|record| record.weight).sum();
-    let total_weight: f64 = sample.records.iter().map(|record| record.stands_for).sum();
+    let total_weight: f64 = sample.records.iter().map(|record| record.sampling_weight).sum();
     let mut batch = Batch { rows: sample.rows.clone(), ..Batch::default() };
     for record in &sample.records {
-        let weight = record.stands_for * sampled_weight / total_weight;
+        let weight = record.sampling_weight * sampled_weight / total_weight;
         batch.push(Response { label: record.label, weight, offset: record.offset, trials: 1.0, time: record.time });
     }
     let mut search = Search::default();

@@ -26,7 +26,7 @@ pub fn is_due(state: &State, known_records: u64) -> bool {
     let has_many_waiting = encoder.vocabulary().is_some_and(|names| names.waiting_bytes() >= MOST_WAITING_BYTES);
     let has_aged = spec.forgetting.median_age().is_some_and(|age| {
         batch.len() >= LEAST_AGED_RECORDS.max(dimension / 2)
-            && clock.newest - clock.settled.max(batch.times[0]) > SHARE_OF_AGE * age
+            && clock.newest - clock.aged_to.max(batch.times[0]) > SHARE_OF_AGE * age
     });
     // A fixed polynomial loses nothing by small batches, so they double until they are full.
     let has_doubled = spec.surrogate.is_some() && batch.len() >= FIRST_SCORED && batch.len() as u64 >= known_records;
@@ -39,7 +39,7 @@ pub fn age(state: &mut State) {
     if !forgetting.is_on() {
         return;
     }
-    let newest = state.clock.newest.max(state.clock.settled);
+    let newest = state.clock.newest.max(state.clock.aged_to);
     age_history(state, newest);
     for (weight, &time) in state.batch.weights.iter_mut().zip(&state.batch.times) {
         *weight *= forgetting.share(time, newest);
@@ -48,7 +48,7 @@ pub fn age(state: &mut State) {
 
 /// Makes the closed records' weights count back from `to`, if that is later than where they do.
 pub fn age_history(state: &mut State, to: f64) {
-    let from = state.clock.settled;
+    let from = state.clock.aged_to;
     if to <= from {
         return;
     }
@@ -58,18 +58,18 @@ pub fn age_history(state: &mut State, to: f64) {
     if let Some(vocabulary) = state.encoder.vocabulary_mut() {
         vocabulary.fade(factor);
     }
-    state.clock.settled = to;
+    state.clock.aged_to = to;
 }
 
 /// Gives the batch's names their columns, at the cost of other names' if need be, and makes room for them in the
 /// history. Returns where the columns went, if any name had to wait.
-pub fn settle_names(state: &mut State) -> Option<Relabeling> {
+pub fn assign_columns(state: &mut State) -> Option<Relabeling> {
     if state.batch.is_empty() && state.history.size() == state.columns() {
         return None;
     }
     let rows = &state.batch.rows;
     let relabeling = match state.encoder.vocabulary_mut() {
-        Some(vocabulary) => vocabulary.settle(&rows.counts(vocabulary.names().len()), rows.len() as f64),
+        Some(vocabulary) => vocabulary.assign_columns(&rows.counts(vocabulary.names().len()), rows.len() as f64),
         None => None,
     };
     if let Some(relabeling) = &relabeling {

@@ -84,7 +84,7 @@ impl Learner {
 /// All the steps before the fold. `None` if the batch is empty.
 fn prepare_batch(state: &mut State) -> Option<Approximant> {
     steps::age(state);
-    steps::settle_names(state);
+    steps::assign_columns(state);
     if state.batch.is_empty() {
         return None;
     }

@@ -42,11 +42,11 @@ impl Likelihood for Approximate<'_> {
 /// The mode, and a Gaussian that resembles the posterior closely enough to guide a sampler.
 pub fn find(likelihood: &Approximate<'_>, prior: &Prior) -> Result<(Vec<f64>, Gaussian), SolveError> {
     let mut point = vec![0.0; prior.mean.len()];
-    let factor = climb(likelihood, prior, SOFTNESS[0], &mut point)?;
+    let factor = maximise(likelihood, prior, SOFTNESS[0], &mut point)?;
     let guide = Gaussian::around(point.clone(), factor);
     if prior.distribution == Distribution::Laplace || prior.ball.is_some() {
         for softness in &SOFTNESS[1..] {
-            climb(likelihood, prior, *softness, &mut point)?;
+            maximise(likelihood, prior, *softness, &mut point)?;
         }
     }
     Ok((point, guide))
@@ -59,7 +59,7 @@ struct Evaluated {
 }
 
 /// Moves `point` to the top, and returns the factor of the curvature there.
-fn climb(
+fn maximise(
     likelihood: &Approximate<'_>,
     prior: &Prior,
     softness: f64,

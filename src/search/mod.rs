@@ -3,10 +3,10 @@
 //! Before a batch is folded, θ moves to the mode of three things together: the prior, the quadratic that stands for
 //! all earlier records, and the batch's exact log-likelihood. Each record is then expanded at that θ.
 
-pub mod blur;
 mod newton;
 mod objective;
 mod preconditioner;
+pub mod smoothing;
 mod terms;
 
 pub use newton::{Effort, Search};

@@ -1,20 +1,20 @@
 //! The search for the mode: Newton's method with a line search.
 //!
 //! Each step is found by conjugate gradients, preconditioned with a factor from an earlier batch, so that most
-//! batches need no factorisation. The climb is repeated in stages while the objective itself changes: the automatic
+//! batches need no factorisation. The ascent is repeated in stages while the objective itself changes: the automatic
 //! variances move, a robust family's widths narrow, or a prior that is no Gaussian is fitted again.
 
 use std::sync::Arc;
 
 use super::{
-    blur,
     objective::{Objective, Step},
     preconditioner::{MOST_COLUMNS, Preconditioner},
+    smoothing,
     terms::Terms,
 };
 use crate::{
     batch::{Batch, Parabolas},
-    family::{Blur, Family},
+    family::{Family, Smoothing},
     posterior::Prior,
     statistics::Quadratic,
     vector::{add_scaled, dot},
@@ -60,9 +60,9 @@ pub enum Effort {
     Rough,
 }
 
-/// How much a climb had to do.
+/// How much an ascent had to do.
 #[derive(Clone, Copy, PartialEq)]
-enum Climb {
+enum Ascent {
     OneShortStep,
     Longer,
 }
@@ -103,7 +103,7 @@ impl Search {
         past: &Quadratic,
         batch: &Batch,
     ) -> Parabolas {
-        let mut widths = blur::widest(family, batch, &scores);
+        let mut widths = smoothing::widest(family, batch, &scores);
         let least_stages = if prior.is_conjugate() { 1 } else { REWEIGHTINGS };
         let mut evaluations = 0;
         let mut stage = 0;
@@ -111,7 +111,7 @@ impl Search {
             stage += 1;
             let gaussian = prior.gaussian_near(&self.point);
             let objective = Objective { family, prior: &gaussian, past, batch, widths: widths.as_deref() };
-            let (terms, climb) = self.climb(&objective, scores, &mut evaluations);
+            let (terms, ascent) = self.maximise(&objective, scores, &mut evaluations);
 
             let is_exhausted = stage == MOST_STAGES || evaluations >= MOST_EVALUATIONS;
             let objective_is_final = widths.is_none() && prior.tuner.is_none() && stage >= least_stages;
@@ -120,15 +120,15 @@ impl Search {
             }
 
             // A batch that hardly moves θ also adds little to the curvature, so that need not be summed.
-            let diagonal = match climb {
-                Climb::OneShortStep => objective.past_diagonal(),
-                Climb::Longer => objective.diagonal(&terms),
+            let diagonal = match ascent {
+                Ascent::OneShortStep => objective.past_diagonal(),
+                Ascent::Longer => objective.diagonal(&terms),
             };
             let has_retuned = self.retune(prior, &objective, &terms, &diagonal);
-            let narrower = widths.as_ref().and_then(|widths| blur::narrower(widths, batch, &diagonal));
+            let narrower = widths.as_ref().and_then(|widths| smoothing::narrower(widths, batch, &diagonal));
             if narrower.is_some() {
                 widths = narrower;
-            } else if widths.is_some() && family.blur() == Blur::WhileSearching {
+            } else if widths.is_some() && family.smoothing() == Smoothing::WhileSearching {
                 widths = None;
             } else if stage >= least_stages && !has_retuned {
                 return terms.into_parabolas();
@@ -153,9 +153,9 @@ impl Search {
 
     /// Moves to the objective's top, from the point whose scores are given. `evaluations` counts the
     /// times that the family's derivatives have been taken over the batch.
-    fn climb(&mut self, objective: &Objective<'_>, scores: Vec<f64>, evaluations: &mut usize) -> (Terms, Climb) {
+    fn maximise(&mut self, objective: &Objective<'_>, scores: Vec<f64>, evaluations: &mut usize) -> (Terms, Ascent) {
         let mut terms = objective.terms(scores);
-        let mut climb = Climb::OneShortStep;
+        let mut ascent = Ascent::OneShortStep;
         // The gradient of the prior and the past, kept up to date along the steps.
         let mut quadratic_gradient = objective.prior.right_hand_side(&objective.past.linear);
         add_scaled(&mut quadratic_gradient, -1.0, &objective.quadratic_times(&self.point));
@@ -174,11 +174,11 @@ impl Search {
             add_scaled(&mut quadratic_gradient, -length, &step.quadratic_image);
             terms = moved;
             if is_last_step(objective, &terms, &step, length) {
-                return (terms, climb);
+                return (terms, ascent);
             }
-            climb = Climb::Longer;
+            ascent = Ascent::Longer;
         }
-        (terms, Climb::Longer)
+        (terms, Ascent::Longer)
     }
 
     /// A new factor is made once the lack of one has cost as much as it would. The search thus spends at most about

@@ -20,7 +20,7 @@ pub struct Objective<'a> {
     pub prior: &'a Prior,
     pub past: &'a Quadratic,
     pub batch: &'a Batch,
-    /// For a family that blurs.
+    /// For a family that smooths.
     pub widths: Option<&'a [f64]>,
 }
 

@@ -20,7 +20,7 @@ pub struct Terms {
 }
 
 impl Terms {
-    /// There are `widths` for a family that [blurs](super::blur).
+    /// There are `widths` for a family that [smooths](super::smoothing).
     pub fn at(scores: Vec<f64>, family: &dyn Family, batch: &Batch, widths: Option<&[f64]>) -> Self {
         let mut slopes = vec![0.0; scores.len()];
         let mut curvatures = vec![0.0; scores.len()];

@@ -50,7 +50,7 @@ impl Snapshot {
             fixed_report: fixed.map(|(surrogate, eigenvalue)| FixedReport::new(surrogate, &fit, eigenvalue)),
             audit: (spec.settings.audit.records > 0).then(|| Audit::new(polynomial, &fit)),
             quality: scorecard.quality(spec.family.link()),
-            newest: clock.settled_time(),
+            newest: clock.reference_time(),
             variances: prior.automatic_variances().unwrap_or(start),
             spec,
             counts,

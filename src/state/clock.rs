@@ -16,7 +16,8 @@ const CONVINCING_LEAPS: u32 = 100;
 pub struct Clock {
     pub newest: f64,
     /// The time that the weights in the statistics count back from; zero until there is one.
-    pub settled: f64,
+    #[serde(rename = "settled")]
+    pub aged_to: f64,
     oldest: f64,
     /// How many events lie between `oldest` and `newest`.
     pub events: u64,
@@ -24,19 +25,19 @@ pub struct Clock {
 }
 
 impl Clock {
-    pub fn settled_at(settled: f64) -> Self {
-        Self { settled, ..Self::default() }
+    pub fn starting_at(aged_to: f64) -> Self {
+        Self { aged_to, ..Self::default() }
     }
 
     /// `None` unless the model forgets and has had an event.
-    pub fn settled_time(&self) -> Option<f64> {
-        (self.settled > 0.0).then_some(self.settled)
+    pub fn reference_time(&self) -> Option<f64> {
+        (self.aged_to > 0.0).then_some(self.aged_to)
     }
 
     /// Moves on to `time`, unless it is more than `longest_gap` ahead.
     pub fn admit(&mut self, time: f64, longest_gap: f64) -> Result<(), Rejection> {
-        let is_open = self.events >= OPENING_EVENTS as u64;
-        if is_open && self.is_leap(time, longest_gap) && self.leaps_in_a_row < CONVINCING_LEAPS {
+        let is_past_opening = self.events >= OPENING_EVENTS as u64;
+        if is_past_opening && self.is_leap(time, longest_gap) && self.leaps_in_a_row < CONVINCING_LEAPS {
             self.leaps_in_a_row += 1;
             return Err(self.refusal("ts is", time));
         }
@@ -70,7 +71,7 @@ impl Clock {
                 accepted.merge(&Self::of_one_event(times[index]));
             }
         }
-        *self = Self { events: self.events, settled: self.settled, ..accepted };
+        *self = Self { events: self.events, aged_to: self.aged_to, ..accepted };
         refused
     }
 

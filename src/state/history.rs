@@ -131,7 +131,7 @@ impl History {
                 label: batch.labels[at],
                 offset: batch.offsets[at],
                 weight,
-                stands_for: weight,
+                sampling_weight: weight,
                 time: batch.times[at],
                 ..SampledRecord::default()
             };
@@ -154,7 +154,7 @@ impl History {
         }
         let rows = other.sample.rows.relabeled(columns);
         let records = &other.sample.records;
-        let weights = Vec::from_iter(records.iter().map(|record| record.stands_for));
+        let weights = Vec::from_iter(records.iter().map(|record| record.sampling_weight));
         Arc::make_mut(&mut self.sample).offer(&rows, &weights, |at| records[at], sampling);
     }
 

@@ -21,7 +21,7 @@ pub struct SampledRecord {
     pub offset: f64,
     pub weight: f64,
     /// The weight of all the records that this one represents.
-    pub stands_for: f64,
+    pub sampling_weight: f64,
     pub time: f64,
     /// The parabola that the adaptive approximation gave it, for each unit of weight.
     pub linear: f64,
@@ -30,11 +30,11 @@ pub struct SampledRecord {
 
 impl SampledRecord {
     pub fn to_array(self) -> [f64; 7] {
-        [self.label, self.offset, self.weight, self.stands_for, self.time, self.linear, self.curvature]
+        [self.label, self.offset, self.weight, self.sampling_weight, self.time, self.linear, self.curvature]
     }
 
-    pub fn from_array([label, offset, weight, stands_for, time, linear, curvature]: [f64; 7]) -> Self {
-        Self { label, offset, weight, stands_for, time, linear, curvature }
+    pub fn from_array([label, offset, weight, sampling_weight, time, linear, curvature]: [f64; 7]) -> Self {
+        Self { label, offset, weight, sampling_weight, time, linear, curvature }
     }
 }
 
@@ -70,28 +70,34 @@ impl Sample {
         }
         let width = (self.rows.cells() + rows.cells()) as f64 / (self.rows.len() + rows.len()).max(1) as f64;
         let size = (size as f64 * (CELLS_PER_RECORD / width).min(1.0)).ceil();
-        let threshold = threshold(self.records.iter().map(|kept| kept.stands_for).chain(weights.iter().copied()), size)
-            .max(least_threshold);
+        let threshold =
+            threshold(self.records.iter().map(|kept| kept.sampling_weight).chain(weights.iter().copied()), size)
+                .max(least_threshold);
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
         let mut passes = |weight: f64| random.random::<f64>() * threshold < weight;
 
-        let newcomers: Vec<usize> = (0..rows.len()).filter(|&index| passes(weights[index])).collect();
+        let mut newcomers = Vec::new();
+        for (index, &weight) in weights.iter().enumerate() {
+            if passes(weight) {
+                newcomers.push(index);
+            }
+        }
         if (self.records.len() + newcomers.len()) as f64 > SLACK * size {
             self.retain(|kept| {
-                let stays = passes(kept.stands_for);
-                kept.stands_for = kept.stands_for.max(threshold);
+                let stays = passes(kept.sampling_weight);
+                kept.sampling_weight = kept.sampling_weight.max(threshold);
                 stays
             });
         }
         for index in newcomers {
             self.rows.push_row(rows.row(index));
-            self.records.push(SampledRecord { stands_for: weights[index].max(threshold), ..record(index) });
+            self.records.push(SampledRecord { sampling_weight: weights[index].max(threshold), ..record(index) });
         }
     }
 
     /// The weight from which one more record would be sure to be kept.
     pub fn threshold(&self, size: usize) -> f64 {
-        threshold(self.records.iter().map(|kept| kept.stands_for), size.max(1) as f64)
+        threshold(self.records.iter().map(|kept| kept.sampling_weight), size.max(1) as f64)
     }
 
     /// Multiplies each record's weight by a factor, and drops those that are left with none.
@@ -99,7 +105,7 @@ impl Sample {
         for kept in &mut self.records {
             let factor = factor(kept);
             kept.weight *= factor;
-            kept.stands_for *= factor;
+            kept.sampling_weight *= factor;
         }
         let counts = |kept: &SampledRecord| kept.weight >= f64::MIN_POSITIVE;
         if !self.records.iter().all(counts) {
@@ -174,7 +180,7 @@ mod tests {
     fn a_small_stream_is_kept_whole() {
         let sample = sample_of(3, 5000, 0, |index| 1.0 + (index % 3) as f64);
         assert_eq!(sample.records.len(), 3000);
-        assert!(sample.records.iter().all(|kept| kept.stands_for == kept.weight));
+        assert!(sample.records.iter().all(|kept| kept.sampling_weight == kept.weight));
     }
 
     #[test]
@@ -186,7 +192,7 @@ mod tests {
             assert!((400..700).contains(&sample.records.len()));
             assert!(sample.rows.values.iter().eq(sample.records.iter().map(|kept| &kept.label)));
             for kept in sample.records.iter().filter(|kept| kept.label != 7.0) {
-                halves[usize::from(kept.label >= 15_000.0)] += kept.stands_for / 40.0;
+                halves[usize::from(kept.label >= 15_000.0)] += kept.sampling_weight / 40.0;
             }
         }
         assert!(halves.iter().all(|half| (half / 30_000.0 - 1.0).abs() < 0.03), "{halves:?}");

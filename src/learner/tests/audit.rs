@@ -36,13 +36,13 @@ fn the_audit_tells_shuffled_from_sorted_and_passes_cure_the_sorted() {
             Passes::new(learner_after(settings(&format!("prior.variance = 1\naudit.records = {records}")), &events))
                 .unwrap();
         for _ in 0..30 {
-            if !passes.has_settled() {
+            if !passes.has_converged() {
                 let mut again = passes.begin();
                 assert!(again.observe(&parsed).is_empty());
                 passes.end(again).unwrap();
             }
         }
-        assert!(passes.has_settled());
+        assert!(passes.has_converged());
         let snapshot = passes.finish().into_snapshot().unwrap();
         let (mean_error, sd_error) = errors(&snapshot, Design::new(&events, &snapshot).laplace());
         assert!(mean_error < 0.01 && sd_error < 0.01, "{mean_error} {sd_error}");
@@ -61,7 +61,7 @@ fn passes_allow_a_prior_for_a_name_that_never_comes() {
         assert!(again.observe(&parsed).is_empty());
         passes.end(again).unwrap();
     }
-    assert!(passes.has_settled());
+    assert!(passes.has_converged());
     let (mean, sd) = moments(passes.finish())["unseen"];
     assert!((mean - 2.0).abs() < 1e-9 && (sd - 3.0).abs() < 1e-9, "{mean} {sd}");
 }

@@ -6,7 +6,7 @@
 
 use crate::{
     batch::Batch,
-    family::{Blur, Family},
+    family::{Family, Smoothing},
 };
 
 /// The most that a width shrinks in one stage.
@@ -14,9 +14,9 @@ const SHRINK: f64 = 4.0;
 /// The widths have settled when none would change by more than this factor.
 const SETTLED: f64 = 1.3;
 
-/// The median size of the residuals, for every record; `None` if there is nothing to blur. `scores` are without offsets.
+/// The median size of the residuals, for every record; `None` if there is nothing to smooth. `scores` are without offsets.
 pub fn widest(family: &dyn Family, batch: &Batch, scores: &[f64]) -> Option<Vec<f64>> {
-    if family.blur() == Blur::Never || batch.is_empty() {
+    if family.smoothing() == Smoothing::Never || batch.is_empty() {
         return None;
     }
     let residual =
