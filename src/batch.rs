@@ -16,7 +16,7 @@ pub struct Batch {
     pub labels: Vec<f64>,
     pub weights: Vec<f64>,
     pub offsets: Vec<f64>,
-    /// Zeros unless the model forgets.
+    /// NaN where it is not known, which is never in a model that forgets.
     pub times: Vec<f64>,
 }
 
@@ -26,7 +26,7 @@ impl Batch {
         self.labels.push(response.label);
         self.weights.push(response.weight);
         self.offsets.push(response.offset);
-        self.times.push(response.time);
+        self.times.push(response.time.unwrap_or(f64::NAN));
     }
 
     pub fn len(&self) -> usize {
@@ -43,7 +43,7 @@ impl Batch {
             weight: self.weights[record],
             offset: self.offsets[record],
             trials: 1.0,
-            time: self.times[record],
+            time: Some(self.times[record]).filter(|time| !time.is_nan()),
         }
     }
 
@@ -59,6 +59,17 @@ impl Batch {
             selected.push_from(self, record);
         }
         selected
+    }
+
+    /// The same records with other rows.
+    pub fn with_rows(&self, rows: Rows) -> Self {
+        Self {
+            rows,
+            labels: self.labels.clone(),
+            weights: self.weights.clone(),
+            offsets: self.offsets.clone(),
+            times: self.times.clone(),
+        }
     }
 
     /// The records' `scores` plus their offsets.
@@ -88,12 +99,18 @@ impl Batch {
 
 /// For each record of a batch, `linear · s - curvature · s² / 2` in place of its log-likelihood,
 /// where s = x·θ.
+#[derive(Default)]
 pub struct Parabolas {
     pub linear: Vec<f64>,
     pub curvatures: Vec<f64>,
 }
 
 impl Parabolas {
+    pub fn push(&mut self, linear: f64, curvature: f64) {
+        self.linear.push(linear);
+        self.curvatures.push(curvature);
+    }
+
     pub fn select(&self, records: &[usize]) -> Self {
         let select = |all: &[f64]| records.iter().map(|&record| all[record]).collect();
         Self { linear: select(&self.linear), curvatures: select(&self.curvatures) }

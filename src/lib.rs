@@ -39,13 +39,17 @@ mod decode;
 mod features;
 
 mod batch;
+mod tail;
+
 mod statistics;
 
 mod posterior;
 
 mod diagnostics;
-mod model;
 mod search;
+
+mod model;
+mod passing;
 
 mod state;
 

@@ -82,3 +82,66 @@ pub fn learner_after(settings: Settings, messages: &[String]) -> Learner {
     observe(&mut learner, messages);
     learner
 }
+
+/// A simulated click whose true score is known.
+pub struct Visit {
+    pub user: u32,
+    pub item: u32,
+    pub score: f64,
+    pub clicked: bool,
+    /// A second apart.
+    pub time: i64,
+}
+
+impl Visit {
+    pub fn message(&self) -> String {
+        let (user, item) = (self.user.to_string(), self.item.to_string());
+        json!({"user": user, "item": item, "y": u8::from(self.clicked), "ts": self.time}).to_string()
+    }
+}
+
+/// Of so many users and a tenth as many items, the nth comes about 1 / (n + 20) of the time. Their effects have the
+/// standard deviations 0.7 and 0.5. `drift` is added to the score, and is given a visit's index and item.
+pub fn drifting_visits(seed: u64, users: u32, count: usize, drift: impl Fn(usize, u32) -> f64) -> Vec<Visit> {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+    let mut effects = |count: u32, sd: f64| {
+        Vec::from_iter((0..count).map(|_| sd * random.sample::<f64, _>(rand_distr::StandardNormal)))
+    };
+    let (of_users, of_items) = (effects(users, 0.7), effects(users / 10, 0.5));
+    let visit = |at: usize| {
+        let mut rank = |values: u32| (20.0 * (1.0 + f64::from(values) / 20.0).powf(random.random()) - 20.0) as u32;
+        let (user, item) = (rank(users), rank(users / 10));
+        let score = -1.0 + of_users[user as usize] + of_items[item as usize] + drift(at, item);
+        let clicked = random.random_bool(1.0 / (1.0 + (-score).exp()));
+        Visit { user, item, score, clicked, time: START + 1000 * at as i64 }
+    };
+    (0..count).map(visit).collect()
+}
+
+pub fn visits(seed: u64, users: u32, count: usize) -> Vec<Visit> {
+    drifting_visits(seed, users, count, |_, _| 0.0)
+}
+
+pub fn messages(visits: &[Visit]) -> Vec<String> {
+    visits.iter().map(Visit::message).collect()
+}
+
+/// How a model's forecasts compare with the true scores.
+#[derive(Debug)]
+pub struct Judgement {
+    /// The root mean square.
+    pub error: f64,
+    /// Of the 95% intervals.
+    pub coverage: f64,
+}
+
+pub fn judge(snapshot: &Snapshot, visits: &[Visit]) -> Judgement {
+    let mut squares = 0.0;
+    let mut covered = 0.0;
+    for visit in visits {
+        let forecast = predict(snapshot, &visit.message()).unwrap();
+        squares += (forecast.score - visit.score).powi(2);
+        covered += f64::from((forecast.score - visit.score).abs() < 1.96 * forecast.score_sd);
+    }
+    Judgement { error: (squares / visits.len() as f64).sqrt(), coverage: covered / visits.len() as f64 }
+}

@@ -16,13 +16,14 @@ use std::{
 };
 
 use bytemuck::Pod;
+use serde::de::DeserializeOwned;
 
 use super::error::CheckpointError;
 
 const _: () = assert!(cfg!(target_endian = "little"), "arrays are stored as they lie in memory");
 
 const MAGIC: [u8; 8] = *b"PASSGLM\0";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 const PREFIX_BYTES: u64 = 12;
 const CHECKSUM_BYTES: u64 = 4;
 
@@ -93,6 +94,7 @@ impl<T: Read + Seek> Bytes for T {}
 pub struct Reader<'a> {
     path: &'a Path,
     file: Box<dyn Bytes>,
+    version: u32,
     sections: HashMap<Vec<u8>, Range<u64>>,
 }
 
@@ -103,7 +105,7 @@ impl<'a> Reader<'a> {
 
     pub fn new(path: &'a Path, mut file: Box<dyn Bytes>) -> Result<Self, CheckpointError> {
         let length = file.seek(SeekFrom::End(0)).map_err(CheckpointError::io("read", path))?;
-        let mut reader = Self { path, file, sections: HashMap::new() };
+        let mut reader = Self { path, file, version: VERSION, sections: HashMap::new() };
         reader.seek(0)?;
         if length < PREFIX_BYTES + CHECKSUM_BYTES || reader.take()? != MAGIC {
             return Err(reader.damaged("it does not begin with the magic number"));
@@ -115,8 +117,21 @@ impl<'a> Reader<'a> {
         if version > VERSION {
             return Err(CheckpointError::Newer { path: path.to_owned(), version });
         }
+        reader.version = version;
         reader.index(end)?;
         Ok(reader)
+    }
+
+    pub fn version(&self) -> u32 {
+        self.version
+    }
+
+    pub fn path(&self) -> &Path {
+        self.path
+    }
+
+    pub fn json<T: DeserializeOwned>(&mut self, name: &str) -> Result<T, CheckpointError> {
+        serde_json::from_slice(&self.section(name)?).map_err(|error| self.damaged(format!("its {name}: {error}")))
     }
 
     pub fn section<T: Pod>(&mut self, name: &str) -> Result<Vec<T>, CheckpointError> {

@@ -14,16 +14,19 @@ use super::{
     container::{Reader, Writer},
     error::CheckpointError,
     position::Position,
+    tail::{self, LongRuns},
 };
 use crate::{
     batch::Batch,
     diagnostics::Scorecard,
     features::{Encoder, Frequencies, Rows, Vocabulary},
     model::{Settings, Spec},
+    passing::{Part, Recent},
     posterior::PriorVariances,
     search::{Effort, Preconditioner, Search},
     state::{Clock, Counts, History, State},
     statistics::{Monomials, Quadratic, Sample, SampledRecord, Statistics, Symmetric, Totals, monomials::LOWEST},
+    tail::{Fields, Tail},
 };
 
 /// What a checkpoint file holds: a state, and which events have gone into it.
@@ -54,6 +57,11 @@ struct Header {
     mixed_fields: BTreeSet<String>,
     search_wasted: f64,
     search_overlap: Option<f64>,
+    /// These two came with version 2.
+    #[serde(default)]
+    fields: Fields,
+    #[serde(default)]
+    recent_parts: usize,
 }
 
 impl Checkpoint {
@@ -61,10 +69,26 @@ impl Checkpoint {
         Self { state, position, taken_at: Timestamp::now() }
     }
 
-    /// Writes the bytes of its file.
+    /// Writes the bytes of a file that holds all of it.
     pub fn write(&self, sink: impl Write) -> io::Result<()> {
-        let State { spec, counts, encoder, history, batch, clock, mixed_fields, scorecard, search, variances } =
-            &self.state;
+        self.write_with(sink, LongRuns::Inside)
+    }
+
+    pub(super) fn write_with(&self, sink: impl Write, long_runs: LongRuns) -> io::Result<()> {
+        let State {
+            spec,
+            counts,
+            encoder,
+            history,
+            batch,
+            clock,
+            mixed_fields,
+            scorecard,
+            search,
+            variances,
+            fields,
+            recent,
+        } = &self.state;
         let vocabulary = encoder.vocabulary();
         // A search that has not begun is stored as one with an empty point.
         let search = search.clone().unwrap_or_default();
@@ -82,11 +106,14 @@ impl Checkpoint {
             mixed_fields: mixed_fields.clone(),
             search_wasted: search.wasted,
             search_overlap: search.overlap,
+            fields: fields.clone(),
+            recent_parts: recent.parts().count(),
         };
         let mut writer = Writer::new(sink)?;
         writer.section("header", &serde_json::to_vec(&header)?)?;
-        write_history(&mut writer, history)?;
-        write_batch(&mut writer, batch)?;
+        write_history(&mut writer, history, long_runs)?;
+        write_batch(&mut writer, "batch", batch)?;
+        write_recent(&mut writer, recent)?;
         writer.section("scorecard", &scorecard.to_rows())?;
         write_search(&mut writer, &search)?;
         writer.finish()
@@ -102,8 +129,12 @@ impl Checkpoint {
     }
 
     fn read(mut reader: Reader<'_>) -> Result<Self, CheckpointError> {
-        let header: Header = serde_json::from_slice(&reader.section("header")?)
-            .map_err(|error| reader.damaged(format!("its header: {error}")))?;
+        let mut header: Header = reader.json("header")?;
+        if reader.version() == 1 {
+            // These settings did not exist, so their defaults are not what the model was made with.
+            header.settings.features.tail = 0;
+            header.settings.model.passing_effects = false;
+        }
         let spec = Spec::new(header.settings.clone()).map_err(|error| reader.damaged(error))?;
         let encoder = restore_encoder(&spec, &header)
             .ok_or_else(|| reader.damaged("its names repeat, or do not fit their counts"))?;
@@ -114,12 +145,26 @@ impl Checkpoint {
         let search = read_search(&mut reader, &header, history.size())?;
         // The open batch also uses the names that wait for a column.
         let places = encoder.vocabulary().map_or(columns, |vocabulary| vocabulary.names().len());
-        let batch = read_batch(&mut reader, places)?;
+        let batch = read_batch(&mut reader, "batch", places)?;
+        let recent = read_recent(&mut reader, header.recent_parts)?;
         if header.counts.records < batch.len() as u64 {
             return Err(reader.damaged("its open batch has more records than it has counted"));
         }
-        let Header { taken_at, position, counts, variances, clock, mixed_fields, .. } = header;
-        let state = State { spec, counts, encoder, history, batch, clock, mixed_fields, scorecard, search, variances };
+        let Header { taken_at, position, counts, variances, clock, mixed_fields, fields, .. } = header;
+        let state = State {
+            spec,
+            counts,
+            encoder,
+            history,
+            batch,
+            clock,
+            mixed_fields,
+            scorecard,
+            search,
+            variances,
+            fields,
+            recent,
+        };
         Ok(Self { state, position, taken_at })
     }
 }
@@ -132,10 +177,10 @@ fn restore_encoder(spec: &Spec, header: &Header) -> Option<Encoder> {
     Some(encoder)
 }
 
-fn write_history(writer: &mut Writer<impl Write>, history: &History) -> io::Result<()> {
-    write_statistics(writer, "", &history.statistics)?;
+fn write_history(writer: &mut Writer<impl Write>, history: &History, long_runs: LongRuns) -> io::Result<()> {
+    write_statistics(writer, "", &history.statistics, long_runs)?;
     for (pane, sums) in &history.panes {
-        write_statistics(writer, &format!("pane.{pane}."), sums)?;
+        write_statistics(writer, &format!("pane.{pane}."), sums, long_runs)?;
     }
     write_rows(writer, "sample", &history.sample.rows)?;
     writer.section("sample.records", &Vec::from_iter(history.sample.records.iter().map(|record| record.to_array())))
@@ -161,7 +206,13 @@ fn read_history(
     Ok(History { statistics: Arc::new(statistics), panes, sample: Arc::new(Sample { rows, records }) })
 }
 
-fn write_statistics(writer: &mut Writer<impl Write>, prefix: &str, statistics: &Statistics) -> io::Result<()> {
+fn write_statistics(
+    writer: &mut Writer<impl Write>,
+    prefix: &str,
+    statistics: &Statistics,
+    long_runs: LongRuns,
+) -> io::Result<()> {
+    tail::write(writer, prefix, &statistics.tail, long_runs)?;
     writer.sums(&format!("{prefix}curvature"), statistics.quadratic.curvature.packed())?;
     writer.section(&format!("{prefix}linear"), &statistics.quadratic.linear)?;
     for (sums, degree) in statistics.monomials.sums().iter().zip(LOWEST..) {
@@ -185,6 +236,8 @@ fn read_statistics(
     let design = section("design")?;
     let curvature = reader.sums(&format!("{prefix}curvature"), size * (size + 1) / 2)?;
 
+    let tail = if reader.version() == 1 { Tail::default() } else { tail::read(reader, prefix)? };
+
     let misfit = || reader.damaged("its statistics do not fit its names");
     if size > columns {
         return Err(misfit());
@@ -194,30 +247,53 @@ fn read_statistics(
         monomials: Monomials::from_sums(size, sums).ok_or_else(misfit)?,
         design: Symmetric::from_packed(if degree > 2 { size } else { 0 }, design).ok_or_else(misfit)?,
         totals,
+        tail,
     })
 }
 
-fn write_batch(writer: &mut Writer<impl Write>, batch: &Batch) -> io::Result<()> {
-    write_rows(writer, "batch", &batch.rows)?;
-    writer.section("batch.labels", &batch.labels)?;
-    writer.section("batch.weights", &batch.weights)?;
-    writer.section("batch.offsets", &batch.offsets)?;
-    writer.section("batch.times", &batch.times)
+fn write_batch(writer: &mut Writer<impl Write>, name: &str, batch: &Batch) -> io::Result<()> {
+    write_rows(writer, name, &batch.rows)?;
+    writer.section(&format!("{name}.labels"), &batch.labels)?;
+    writer.section(&format!("{name}.weights"), &batch.weights)?;
+    writer.section(&format!("{name}.offsets"), &batch.offsets)?;
+    writer.section(&format!("{name}.times"), &batch.times)
 }
 
-fn read_batch(reader: &mut Reader<'_>, places: usize) -> Result<Batch, CheckpointError> {
+fn read_batch(reader: &mut Reader<'_>, name: &str, places: usize) -> Result<Batch, CheckpointError> {
     let batch = Batch {
-        rows: read_rows(reader, "batch", places)?,
-        labels: reader.section("batch.labels")?,
-        weights: reader.section("batch.weights")?,
-        offsets: reader.section("batch.offsets")?,
-        times: reader.section("batch.times")?,
+        rows: read_rows(reader, name, places)?,
+        labels: reader.section(&format!("{name}.labels"))?,
+        weights: reader.section(&format!("{name}.weights"))?,
+        offsets: reader.section(&format!("{name}.offsets"))?,
+        times: reader.section(&format!("{name}.times"))?,
     };
     let lengths = [&batch.labels, &batch.weights, &batch.offsets, &batch.times].map(Vec::len);
     if lengths != [batch.rows.len(); 4] {
-        return Err(reader.damaged("its open batch is uneven"));
+        return Err(reader.damaged(format!("its {name} is uneven")));
     }
     Ok(batch)
+}
+
+fn write_recent(writer: &mut Writer<impl Write>, recent: &Recent) -> io::Result<()> {
+    for (index, Part { names, batch, forecasts }) in recent.parts().enumerate() {
+        let names = Vec::from_iter(names.iter().map(|name| &**name));
+        writer.section(&format!("recent.{index}.names"), &serde_json::to_vec(&names)?)?;
+        write_batch(writer, &format!("recent.{index}"), batch)?;
+        writer.section(&format!("recent.{index}.forecasts"), forecasts.as_deref().unwrap_or_default())?;
+    }
+    Ok(())
+}
+
+fn read_recent(reader: &mut Reader<'_>, parts: usize) -> Result<Recent, CheckpointError> {
+    let mut recent = Recent::default();
+    for index in 0..parts {
+        let names: Vec<String> = reader.json(&format!("recent.{index}.names"))?;
+        let batch = read_batch(reader, &format!("recent.{index}"), names.len())?;
+        let forecasts: Vec<f64> = reader.section(&format!("recent.{index}.forecasts"))?;
+        let forecasts = (forecasts.len() == batch.len()).then_some(forecasts);
+        recent.push(Part { names: names.into_iter().map(Arc::from).collect(), batch, forecasts });
+    }
+    Ok(recent)
 }
 
 fn write_rows(writer: &mut Writer<impl Write>, name: &str, rows: &Rows) -> io::Result<()> {

@@ -6,6 +6,7 @@ mod contents;
 mod error;
 mod position;
 mod store;
+mod tail;
 
 pub use contents::Checkpoint;
 pub use error::CheckpointError;

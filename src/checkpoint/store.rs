@@ -1,6 +1,7 @@
 //! Where checkpoints lie on disk: the atomic write, and a daemon's locked state directory.
 
 use std::{
+    collections::BTreeSet,
     fs::{self, File, TryLockError},
     io::{self, BufWriter, ErrorKind},
     path::{Path, PathBuf},
@@ -9,7 +10,12 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 
-use super::{contents::Checkpoint, error::CheckpointError};
+use super::{
+    contents::Checkpoint,
+    error::CheckpointError,
+    tail::{self, LongRuns},
+};
+use crate::tail::Run;
 
 const CURRENT: &str = "checkpoint";
 const PREVIOUS: &str = "checkpoint.previous";
@@ -64,12 +70,12 @@ impl PendingFile {
     }
 
     pub fn save(self, checkpoint: &Checkpoint) -> Result<(), CheckpointError> {
-        self.write(checkpoint)?;
+        self.write(|sink| checkpoint.write(sink))?;
         self.publish()
     }
 
-    fn write(&self, checkpoint: &Checkpoint) -> Result<(), CheckpointError> {
-        step(|| checkpoint.write(BufWriter::new(&self.file)))
+    fn write(&self, contents: impl FnOnce(BufWriter<&File>) -> io::Result<()>) -> Result<(), CheckpointError> {
+        step(|| contents(BufWriter::new(&self.file)))
             .and_then(|()| step(|| self.file.sync_all()))
             .map_err(CheckpointError::io("write", &self.temporary))
     }
@@ -94,6 +100,10 @@ pub struct Store {
     dir: PathBuf,
     /// A damaged file is set aside by the next save, and must not replace the good previous one.
     current_is_damaged: bool,
+    /// The files of the tail that the newest good checkpoint needs.
+    needed: BTreeSet<String>,
+    /// Those that this process has written, and so knows to be whole.
+    written: BTreeSet<String>,
     _lock: File,
 }
 
@@ -107,14 +117,19 @@ impl Store {
             TryLockError::Error(cause) => CheckpointError::io("lock", dir)(cause),
         })?;
         let Newest { checkpoint, current_is_damaged } = newest(dir)?;
-        Ok((Self { dir: dir.to_owned(), current_is_damaged, _lock: lock }, checkpoint))
+        let needed = checkpoint.iter().flat_map(long_runs).map(|(name, _)| name).collect();
+        Ok((
+            Self { dir: dir.to_owned(), current_is_damaged, needed, written: BTreeSet::new(), _lock: lock },
+            checkpoint,
+        ))
     }
 
     /// At every step of this, the directory holds a whole checkpoint.
     pub fn save(&mut self, checkpoint: &Checkpoint) -> Result<(), CheckpointError> {
+        let needed = self.save_long_runs(checkpoint)?;
         let current = self.dir.join(CURRENT);
         let pending = PendingFile::create(&current)?;
-        pending.write(checkpoint)?;
+        pending.write(|sink| checkpoint.write_with(sink, LongRuns::InFiles))?;
         let retired = self.dir.join(if self.current_is_damaged { DAMAGED } else { PREVIOUS });
         match step(|| fs::rename(&current, &retired)) {
             Err(cause) if cause.kind() != ErrorKind::NotFound => {
@@ -122,8 +137,48 @@ impl Store {
             }
             _ => self.current_is_damaged = false,
         }
-        pending.publish()
+        let of_previous = self.needed.clone();
+        // Even if the next step fails, it may have put the new checkpoint in place.
+        self.needed.extend(needed.iter().cloned());
+        pending.publish()?;
+        self.needed = needed;
+        self.remove_runs_but(&(&self.needed | &of_previous));
+        Ok(())
     }
+
+    /// Writes those that are new, and returns the names of them all.
+    fn save_long_runs(&mut self, checkpoint: &Checkpoint) -> Result<BTreeSet<String>, CheckpointError> {
+        let folder = tail::folder(&self.dir);
+        let mut names = BTreeSet::new();
+        for (name, run) in long_runs(checkpoint) {
+            if !self.written.contains(&name) {
+                fs::create_dir_all(&folder).map_err(CheckpointError::io("create", &folder))?;
+                let pending = PendingFile::create(&folder.join(&name))?;
+                pending.write(|sink| tail::write_run_file(sink, run))?;
+                pending.publish()?;
+                self.written.insert(name.clone());
+            }
+            names.insert(name);
+        }
+        Ok(names)
+    }
+
+    /// A file that cannot be removed costs only space, and the next save tries again.
+    fn remove_runs_but(&mut self, kept: &BTreeSet<String>) {
+        self.written.retain(|name| kept.contains(name));
+        for entry in fs::read_dir(tail::folder(&self.dir)).into_iter().flatten().flatten() {
+            if !kept.contains(&*entry.file_name().to_string_lossy()) {
+                let _ = fs::remove_file(entry.path());
+            }
+        }
+    }
+}
+
+/// The runs of the checkpoint's tail that get a file, each with the file's name.
+fn long_runs(checkpoint: &Checkpoint) -> impl Iterator<Item = (String, &Run)> {
+    let history = &checkpoint.state.history;
+    let runs = history.panes.values().chain([&history.statistics]).flat_map(|statistics| statistics.tail.runs());
+    runs.filter_map(|scaled| Some((tail::file_name(&scaled.run)?, &*scaled.run)))
 }
 
 /// Reads a checkpoint file, or the newest good one of a state directory, which may be in use.

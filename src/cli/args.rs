@@ -78,7 +78,7 @@ impl SettingsArgs {
 
 #[derive(Args)]
 pub struct OutputArgs {
-    /// Print the posterior document, with every coefficient, in place of a table.
+    /// Print the posterior document in place of a table. It lists every column; --top and --prefix reach the tail too.
     #[arg(long)]
     pub json: bool,
     /// Print the diagnostics document in place of the posterior.
@@ -87,6 +87,9 @@ pub struct OutputArgs {
     /// Show the N coefficients furthest from zero in standard deviations [default: 40 in a table].
     #[arg(long, value_name = "N")]
     pub top: Option<usize>,
+    /// Show only the names that start so, such as site=.
+    #[arg(long, value_name = "TEXT", default_value = "", hide_default_value = true)]
+    pub prefix: String,
     /// Show this name's effect under whichever encoding, such as site=news. May be repeated.
     #[arg(long = "name", value_name = "NAME")]
     pub names: Vec<String>,
@@ -96,7 +99,13 @@ pub struct OutputArgs {
 
 impl OutputArgs {
     pub fn selection(&self) -> Selection {
-        Selection { top: self.top, names: self.names.clone(), level: self.interval.level, ..Selection::default() }
+        Selection {
+            top: self.top,
+            prefix: self.prefix.clone(),
+            names: self.names.clone(),
+            level: self.interval.level,
+            ..Selection::default()
+        }
     }
 }
 

@@ -13,7 +13,10 @@ use crate::{
 const DEFAULT_ROWS: usize = 40;
 
 pub fn render(solved: &Solved, output: &OutputArgs) -> String {
-    let total = solved.snapshot.encoder.names().len();
+    let snapshot = &solved.snapshot;
+    let columns = snapshot.encoder.names().iter().map(|name| &**name);
+    let names = columns.chain(snapshot.tail.iter().map(|entry| entry.name));
+    let total = names.filter(|name| name.starts_with(&output.prefix) && !snapshot.is_hidden(name)).count();
     let top = output.top.or((total > DEFAULT_ROWS && output.names.is_empty()).then_some(DEFAULT_ROWS));
     let selection = Selection { top, ..output.selection() };
     let document = solved.document(&selection);
@@ -37,6 +40,10 @@ pub fn render(solved: &Solved, output: &OutputArgs) -> String {
         let [ours, base] = [quality.log_loss, quality.base_rate_log_loss].map(number);
         text +=
             &format!("\nRecent events, each forecast before it was learned: log loss {ours}, the base rate's {base}.");
+    }
+    for field in &document.one_off_fields {
+        text +=
+            &format!("\nThe values of {} hardly ever repeat, so only those that do have an effect.", printable(field));
     }
     if let Some(health) = document.sampling {
         text += &format!("\n\nFrom {}", describe(health));

@@ -14,7 +14,7 @@ use bytes::{Buf, BufMut};
 use crate::{checkpoint::Checkpoint, random::fresh_seed};
 
 const MAGIC: [u8; 8] = *b"PGLMSUM\0";
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 /// The first line of the diagram, and both lines.
 const PREFIX_BYTES: usize = 16;
 const HEAD_BYTES: usize = 40;
@@ -202,6 +202,6 @@ mod tests {
             changed[at] ^= 1;
             assert!(Fragment::parse(&changed).is_err() && Fragment::parse(&whole[..at]).is_err());
         }
-        assert_eq!(Fragment::parse(&[&MAGIC[..], &[2], &whole[9..]].concat()).err(), Some(Flaw::Newer(2)));
+        assert_eq!(Fragment::parse(&[&MAGIC[..], &[3], &whole[9..]].concat()).err(), Some(Flaw::Newer(3)));
     }
 }

@@ -28,6 +28,13 @@ fn check_within(spec: &Spec, more_copies: usize, limit: u64) -> Result<(), Setti
         panes.as_deref().unwrap_or("")
     );
     if needed <= limit as f64 {
+        // Most models never fill their tail, so this is no reason to refuse one.
+        if needed + spec.bytes_of_tail() > limit as f64 {
+            let tail = DecimalBytes(spec.bytes_of_tail() as u64);
+            tracing::warn!(
+                "a full tail needs up to {tail} more, which there is no room for; lower features.tail if names are many"
+            );
+        }
         if needed > NOTABLE_BYTES || panes.is_some() {
             tracing::info!("{need}");
         }

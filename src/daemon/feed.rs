@@ -86,13 +86,12 @@ impl Feed<'_> {
             let (subscriber, handoffs) = fold::subscribe(Interest::Any);
             subscribers.push(subscriber);
             let (chunks, intake) = self.open_ingest(&live);
-            let spec = &live.learner.state().spec;
             let member = Member {
                 kafka: kafka.clone(),
                 interval: cluster.interval,
                 chunks,
                 intake,
-                summaries: Summaries::new(self.config, spec, summaries.clone(), self.metrics.clone()),
+                summaries: Summaries::new(self.config, summaries.clone(), self.metrics.clone()),
                 progress: progress.clone(),
                 handoffs,
                 metrics: self.metrics.clone(),

@@ -13,7 +13,6 @@ use crate::{
     config::Config,
     kafka::{Outbox, Source},
     metrics::Metrics,
-    model::Spec,
 };
 
 /// After a job, its result needs this long to come back from the topic. A job that failed is then tried again.
@@ -21,11 +20,6 @@ const LONGEST_PAUSE: Duration = Duration::from_secs(5);
 const SHORTEST_PAUSE: Duration = Duration::from_secs(1);
 /// An unchanged model is published again after so many intervals, in case the topic has been given a retention.
 const IDLE_SNAPSHOT_INTERVALS: f64 = 50.0;
-/// A transaction may take this long, and a second more for each so many bytes of statistics.
-const LEAST_TRANSACTION: Duration = Duration::from_secs(10);
-const BYTES_PER_SECOND: f64 = 10e6;
-/// The broker's default limit.
-const LONGEST_TRANSACTION: Duration = Duration::from_secs(900);
 
 pub struct Summaries {
     outbox: Outbox,
@@ -38,11 +32,9 @@ pub struct Summaries {
 
 impl Summaries {
     /// `source` is the follower's view of the same topic.
-    pub fn new(config: &Config, spec: &Spec, source: Arc<Source>, metrics: Arc<Metrics>) -> Self {
-        let bytes = spec.bytes_of_statistics() * (1 + spec.forgetting.copies()) as f64;
-        let timeout = LEAST_TRANSACTION + Duration::from_secs((bytes / BYTES_PER_SECOND) as u64);
+    pub fn new(config: &Config, source: Arc<Source>, metrics: Arc<Metrics>) -> Self {
         Self {
-            outbox: Outbox::new(&config.kafka, &config.cluster.summaries_topic, timeout.min(LONGEST_TRANSACTION)),
+            outbox: Outbox::new(&config.kafka, &config.cluster.summaries_topic),
             source,
             metrics,
             events_topic: config.kafka.topic.clone(),

@@ -11,5 +11,5 @@ pub use audit::Audit;
 pub use bounds::least_eigenvalue;
 pub use fit::Fit;
 pub use fixed::FixedReport;
-pub use quality::{Quality, Scorecard, Scored};
+pub use quality::{Quality, Scorecard, Scored, Scoring};
 pub use ranking::auc;

@@ -48,8 +48,16 @@ pub struct Scored<'a> {
     pub labels: &'a [f64],
     pub weights: &'a [f64],
     pub offsets: &'a [f64],
-    /// With the offsets.
+    /// Without the offsets.
     pub scores: &'a [f64],
+}
+
+#[derive(Clone, Copy)]
+pub struct Scoring {
+    /// The unit of an identity link's scores.
+    pub scale: f64,
+    /// A forecast counts half after so many more events.
+    pub horizon: f64,
 }
 
 #[derive(Clone, Debug, Serialize)]
@@ -132,13 +140,41 @@ impl Scorecard {
         })
     }
 
+    /// Enters events that come after all those so far, which then count for less. `base_score` is that of the base rate,
+    /// if the caller knows a better one than this scorecard does.
+    pub fn enter_latest(
+        &mut self,
+        family: &dyn Family,
+        events: &Scored<'_>,
+        base_score: Option<f64>,
+        scoring: Scoring,
+    ) {
+        let decay = (-1.0 / scoring.horizon).exp2();
+        let mut weights = events.weights.to_vec();
+        let mut share_left = 1.0;
+        for weight in weights.iter_mut().rev() {
+            *weight *= share_left;
+            share_left *= decay;
+        }
+        let events = Scored { weights: &weights, ..*events };
+        let base_score = base_score.or_else(|| self.base_score(family.link())).unwrap_or_else(|| {
+            // No earlier event has been scored, so the base rate is taken from these very events, which flatters it.
+            let mut trial = self.clone();
+            trial.enter(family, &events, 0.0, scoring.scale);
+            trial.base_score(family.link()).unwrap_or(0.0)
+        });
+        self.fade(share_left);
+        self.enter(family, &events, base_score, scoring.scale);
+    }
+
     /// `base` is a [`Self::base_score`] from before these events, and `scale` the unit of an identity link's scores.
-    pub fn enter(&mut self, family: &dyn Family, events: &Scored<'_>, base: f64, scale: f64) {
+    fn enter(&mut self, family: &dyn Family, events: &Scored<'_>, base: f64, scale: f64) {
         let link = family.link();
         let count = events.labels.len();
         let mut means = vec![0.0; count];
         let mut losses = vec![0.0; count];
-        family.forecasts(events.labels, events.scores, &mut means, &mut losses);
+        let scores = Vec::from_iter(events.scores.iter().zip(events.offsets).map(|(score, offset)| score + offset));
+        family.forecasts(events.labels, &scores, &mut means, &mut losses);
         let base_loss =
             |label: f64, score: f64| (-family.log_likelihood(label, score) - family.constant(label)).min(WILDEST);
         // The base rate's loss is linear in a binary label, so two values give all the others.
@@ -147,7 +183,7 @@ impl Scorecard {
             let label = events.labels[record];
             let weight = events.weights[record];
             let offset = events.offsets[record];
-            let score = events.scores[record];
+            let score = scores[record];
             let (position, base_loss, exposure) = match link {
                 Link::Logit | Link::Probit => (score, miss + label * (hit - miss), 0.0),
                 Link::Log => (score, base_loss(label, base + offset), link.mean(offset).min(WILDEST)),

@@ -77,9 +77,9 @@ pub fn evaluate(spec: &Spec, train: &[Events], test: &[Events], steps: usize) ->
         // Only a model that forgets can refuse an event here, and none is evaluated.
         let _ = learner.observe(events);
     }
-    let Snapshot { encoder, variances, .. } = learner.into_snapshot()?;
+    let Snapshot { encoder, variances, fields, .. } = learner.into_snapshot()?;
     anyhow::ensure!(!encoder.names().is_empty(), "the model has no coefficients to compare");
-    let prior = Prior { tuner: None, ..spec.prior(encoder.names(), &variances) };
+    let prior = Prior { tuner: None, ..spec.prior(encoder.names(), &variances, &fields) };
     let train = encode(&encoder, train);
     let test = encode(&encoder, test);
 
@@ -118,11 +118,13 @@ pub fn evaluate(spec: &Spec, train: &[Events], test: &[Events], steps: usize) ->
     })
 }
 
-/// The same model under another approximation, and with no audit.
+/// The same model under another approximation, and with the columns alone.
 fn variant(spec: &Spec, approximation: Approximation) -> Result<Arc<Spec>, SettingError> {
     let mut settings = spec.settings.clone();
     settings.model.approximation = approximation;
     settings.audit.records = 0;
+    settings.features.tail = 0;
+    settings.model.passing_effects = false;
     Spec::new(settings)
 }
 

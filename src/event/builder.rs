@@ -127,10 +127,10 @@ impl Recipe {
         if is_learning {
             response.offset += self.learning_offset;
             if let Some(skew) = self.skew {
-                response.time = time::for_ageing(time, context.now, skew)?;
+                time::check_for_ageing(time, context.now, skew)?;
             }
         }
-        Ok(response)
+        Ok(Response { time, ..response })
     }
 }
 

@@ -44,8 +44,8 @@ pub struct Response {
     pub offset: f64,
     /// One, unless the label is a share of several.
     pub trials: f64,
-    /// Epoch milliseconds; zero unless the model forgets.
-    pub time: f64,
+    /// Epoch milliseconds. A model that forgets has checked it, and learns from no event without one.
+    pub time: Option<f64>,
 }
 
 /// A view of one event in [`Events`].

@@ -49,7 +49,7 @@ pub fn weighted(label: f64, trials: Option<f64>, roles: &Roles, rules: &Rules) -
     let limit = rules.max_magnitude;
     let allowed = format_args!("a number within ±{limit:e}");
     let offset = optional("offset", &roles.offset, allowed, |offset| offset.abs() <= limit)?.unwrap_or(0.0);
-    Ok(Response { label, weight: weight * trials, offset: offset + log_exposure, trials, time: 0.0 })
+    Ok(Response { label, weight: weight * trials, offset: offset + log_exposure, trials, time: None })
 }
 
 /// The event's own time, in epoch milliseconds.

@@ -41,13 +41,13 @@ pub fn written(milliseconds: f64) -> String {
     Timestamp::from_millisecond(milliseconds as i64).map_or_else(|_| milliseconds.to_string(), |time| time.to_string())
 }
 
-/// The time by which an event ages. It may be `skew` ahead of `now`, and no more.
-pub fn for_ageing(time: Option<f64>, now: Option<f64>, skew: f64) -> Result<f64, Rejection> {
+/// An event that ages must have a time. It may be `skew` ahead of `now`, and no more.
+pub fn check_for_ageing(time: Option<f64>, now: Option<f64>, skew: f64) -> Result<(), Rejection> {
     let absent = || Rejection::new(Reason::BadTime, "the event has no ts, which a model that forgets needs");
     let time = time.ok_or_else(absent)?;
     checked("ts", time)?;
     if now.is_some_and(|now| time > now + skew) {
         return Err(Rejection::new(Reason::BadTime, format!("ts is {}, which lies in the future", written(time))));
     }
-    Ok(time)
+    Ok(())
 }

@@ -61,6 +61,11 @@ pub trait Family: Send + Sync {
         true
     }
 
+    /// Whether a record with this label sums up several events: a share of some trials, or a count above one.
+    fn is_aggregate(&self, _label: f64) -> bool {
+        false
+    }
+
     /// Whether φ is -eᵘ, whose curvature has no bound.
     fn is_exponential(&self) -> bool {
         false

@@ -16,6 +16,10 @@ impl Family for Poisson {
         if raw >= 0.0 && raw.fract() == 0.0 { Ok(raw) } else { Err("a count: a whole number, 0 or more") }
     }
 
+    fn is_aggregate(&self, label: f64) -> bool {
+        label > 1.0
+    }
+
     fn form(&self, label: f64) -> Form {
         Form::tilted(label, 1.0, 1.0)
     }

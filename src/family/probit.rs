@@ -22,6 +22,10 @@ impl Family for Probit {
         binary_label(raw)
     }
 
+    fn is_aggregate(&self, label: f64) -> bool {
+        label > 0.0 && label < 1.0
+    }
+
     fn form(&self, label: f64) -> Form {
         Form::binary(label)
     }

@@ -13,7 +13,7 @@ mod vocabulary;
 
 pub use encoder::{Encoded, Encoder};
 pub use frequencies::Frequencies;
-pub use names::field_of;
+pub use names::{field_of, is_shared, shared_name};
 pub use relabeling::Relabeling;
 pub use rows::{RowBuilder, Rows};
 pub use settings::{Encoding, FeatureSettings};

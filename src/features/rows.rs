@@ -114,6 +114,21 @@ impl Rows {
         rows
     }
 
+    /// Each row followed by the same row of `other`, whose columns start at `first_column`.
+    pub fn beside(&self, other: &Self, first_column: u32) -> Self {
+        let mut rows = Self::default();
+        rows.columns.reserve(self.cells() + other.cells());
+        rows.values.reserve(self.cells() + other.cells());
+        for ((columns, values), (more_columns, more_values)) in self.iter().zip(other.iter()) {
+            rows.columns.extend_from_slice(columns);
+            rows.columns.extend(more_columns.iter().map(|column| first_column + column));
+            rows.values.extend_from_slice(values);
+            rows.values.extend_from_slice(more_values);
+            rows.end_row();
+        }
+        rows
+    }
+
     /// X · `vector`.
     pub fn times(&self, vector: &[f64]) -> Vec<f64> {
         self.iter().map(|row| row_times(row, vector)).collect()

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{
     admission::admit,
     frequencies::{Frequencies, Tally, share_left},
+    names::shared_name,
     places::Places,
     relabeling::Relabeling,
 };
@@ -102,6 +103,22 @@ impl Vocabulary {
         frequencies.records += Tally::fresh(records);
         frequencies.values += counts[self.places.reserved()..].iter().sum::<f64>();
         self.admit_waiting(established)
+    }
+
+    /// Sends every name that waits to its field's shared column, if there is one. Returns where the places went, unless
+    /// none was waiting.
+    pub fn dismiss_waiting(&mut self) -> Option<Relabeling> {
+        if !self.places.has_waiting() {
+            return None;
+        }
+        let column_of = |(place, name): (usize, &Arc<str>)| {
+            let column =
+                if place < self.places.dimension() { place } else { self.column_of(key_of(&shared_name(name)?))? };
+            Some(column as u32)
+        };
+        let columns = self.names().iter().enumerate().map(column_of).collect();
+        self.places.promote([]);
+        Some(Relabeling { columns })
     }
 
     /// Takes in another vocabulary's columns and counts. No name may be waiting here.

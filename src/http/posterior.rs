@@ -12,6 +12,9 @@ use tokio::task::block_in_place;
 use super::{api::Api, error::ApiError};
 use crate::report::{Diagnostics, Selection};
 
+/// A page has room for all the columns and this many names more: about 1 MB of JSON.
+const MOST_TAIL_NAMES: usize = 10_000;
+
 #[derive(Default)]
 struct PosteriorQuery {
     selection: Selection,
@@ -25,12 +28,18 @@ fn parse_query(parameters: Vec<(String, String)>) -> Result<PosteriorQuery, ApiE
         let refuse = |problem: &dyn Display| ApiError::bad_request(format!("{key}={value}: {problem}"));
         match key.as_str() {
             "top" => selection.top = Some(value.parse().map_err(|error| refuse(&error))?),
+            "offset" => selection.offset = value.parse().map_err(|error| refuse(&error))?,
+            "limit" => selection.limit = Some(value.parse().map_err(|error| refuse(&error))?),
             "level" => selection.level = value.parse().map_err(|error| refuse(&error))?,
             "covariance" => covariance = value.parse().map_err(|error| refuse(&error))?,
             "prefix" => selection.prefix = value,
             "search" => selection.search = value,
             "name" => selection.names.push(value),
-            _ => return Err(refuse(&"the parameters are top, prefix, search, name, level and covariance")),
+            _ => {
+                return Err(refuse(
+                    &"the parameters are top, prefix, search, name, offset, limit, level and covariance",
+                ));
+            }
         }
     }
     Ok(PosteriorQuery { selection, covariance })
@@ -40,8 +49,15 @@ pub async fn posterior(
     State(api): State<Arc<Api>>,
     query: Result<Query<Vec<(String, String)>>, QueryRejection>,
 ) -> Result<Response, ApiError> {
-    let PosteriorQuery { selection, covariance } = parse_query(query?.0)?;
+    let PosteriorQuery { mut selection, covariance } = parse_query(query?.0)?;
     let solved = api.solved().await?;
+    let most = solved.snapshot.encoder.names().len() + MOST_TAIL_NAMES;
+    if let Some(limit) = selection.limit.filter(|limit| !(1..=most).contains(limit)) {
+        return Err(ApiError::bad_request(format!("limit={limit}: a page holds 1 to {most} coefficients")));
+    }
+    if selection.reaches_tail() {
+        selection.limit.get_or_insert(most);
+    }
     block_in_place(|| {
         let mut document = solved.document(&selection);
         if covariance {

@@ -20,6 +20,12 @@ use crate::{config::KafkaSettings, random::fresh_seed};
 /// Fragments on their way at once.
 const IN_FLIGHT: usize = 32;
 
+/// A transaction may take this long, and a second more for each so many bytes.
+const LEAST_TRANSACTION: Duration = Duration::from_secs(10);
+const BYTES_PER_SECOND: usize = 10_000_000;
+/// The broker's default limit.
+const LONGEST_TRANSACTION: Duration = Duration::from_secs(900);
+
 pub struct Outbox {
     settings: KafkaSettings,
     topic: String,
@@ -33,13 +39,13 @@ pub struct Outbox {
 }
 
 impl Outbox {
-    pub fn new(settings: &KafkaSettings, topic: &str, timeout: Duration) -> Self {
+    pub fn new(settings: &KafkaSettings, topic: &str) -> Self {
         let id = format!("{}-{:x}", settings.group, fresh_seed());
         Self {
             settings: settings.clone(),
             topic: topic.into(),
             id,
-            timeout,
+            timeout: LEAST_TRANSACTION,
             producer: None,
             runtime: Handle::current(),
         }
@@ -67,6 +73,14 @@ impl Outbox {
 
     /// Returns the offset of the last fragment. After an error the fragments may have been published all the same.
     pub fn publish(&mut self, fragments: &[Vec<u8>]) -> anyhow::Result<i64> {
+        let bytes: usize = fragments.iter().map(Vec::len).sum();
+        // A producer keeps the timeout that it was made with. Rounding up spares making one for each small change of size.
+        let more = (bytes / BYTES_PER_SECOND) as u64;
+        let needed = (LEAST_TRANSACTION + Duration::from_secs(more.next_power_of_two() - 1)).min(LONGEST_TRANSACTION);
+        if needed > self.timeout || 2 * needed < self.timeout {
+            self.timeout = needed;
+            self.producer = None;
+        }
         let producer = match self.producer.take() {
             Some(producer) => producer,
             None => self.connect()?,

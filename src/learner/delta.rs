@@ -3,12 +3,17 @@
 //! The records are expanded in the light of a guide, the cluster's model when the delta began. Every instance later
 //! [merges](super::Learner::merge) the delta into that model.
 
-use super::{learn::Procedure, steps};
+use super::{
+    columns,
+    learn::Procedure,
+    steps::{self, Past},
+};
 use crate::{
     event::Event,
     features::{RowBuilder, Vocabulary},
     state::{History, State},
     statistics::Sampling,
+    tail::Fields,
 };
 
 /// Fewer open records than this would be expanded poorly by themselves, so they stay open and travel as rows.
@@ -16,6 +21,9 @@ const LEAST_CLOSED: usize = 8192;
 /// Each batch is expanded against the guide alone, without the delta's earlier batches. So a delta may grow to at most
 /// this share of its guide.
 const MOST_SHARE: f64 = 0.25;
+
+/// Of its closed records, a delta carries at most so many for the passing effects.
+const MOST_RECENT: usize = 8192;
 
 pub struct DeltaLearner {
     state: State,
@@ -31,8 +39,9 @@ struct Guide {
     records: u64,
     /// The score of its base rate.
     base_score: Option<f64>,
-    /// As it was when the delta began, so that its counts can be taken out again.
+    /// These two are as they were when the delta began, so that their counts can be taken out again.
     vocabulary: Option<Vocabulary>,
+    fields: Fields,
 }
 
 impl DeltaLearner {
@@ -43,6 +52,7 @@ impl DeltaLearner {
             clock: guide.clock,
             search: guide.search.clone(),
             variances: guide.variances.clone(),
+            fields: guide.fields.clone(),
             ..State::new(guide.spec.clone())
         };
         let guide = Guide {
@@ -50,6 +60,7 @@ impl DeltaLearner {
             records: guide.closed_records(),
             base_score: guide.scorecard.base_score(guide.spec.family.link()),
             vocabulary: guide.encoder.vocabulary().cloned(),
+            fields: guide.fields.clone(),
         };
         Self { state, guide, builder: RowBuilder::default() }
     }
@@ -70,6 +81,8 @@ impl DeltaLearner {
         if let (Some(vocabulary), Some(before)) = (state.encoder.vocabulary_mut(), &guide.vocabulary) {
             vocabulary.subtract(before, closed as f64);
         }
+        state.fields.subtract(&guide.fields, closed as f64);
+        state.recent.keep_last(MOST_RECENT);
         state.clock.events = state.counts.records;
         state.search = None;
         state
@@ -81,12 +94,15 @@ impl DeltaLearner {
         steps::age(state);
         guide.history.age(&state.spec, aged_to, state.clock.aged_to);
 
-        if let Some(relabeling) = steps::assign_columns(state) {
-            guide.history.relabel(&relabeling, state.columns());
+        let established = guide.history.size();
+        let assignment = columns::assign(state);
+        if let Some(change) = &assignment.change {
+            change.apply_to(&mut guide.history, state.columns());
         }
-        guide.history.grow(state.columns());
+        columns::finish_history(&mut guide.history, state.columns(), state.encoder.vocabulary());
 
-        let approximant = steps::score_and_approximate(state, &guide.history.statistics.quadratic, guide.base_score);
+        let past = Past { statistics: &guide.history.statistics, established, base_score: guide.base_score };
+        let approximant = steps::score_and_approximate(state, assignment, &past);
         // A delta samples no more densely than the model that it will join.
         let size = state.spec.settings.audit.records;
         let least_threshold = guide.history.sample.threshold(size);

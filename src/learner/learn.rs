@@ -40,9 +40,9 @@ impl<P: Procedure> Learn for P {
         let mut refusals = Vec::new();
         note_mixed_fields(self.state_mut(), events.mixed_fields());
         for (index, event) in events.iter().enumerate() {
-            let admitted = match longest_gap {
-                Some(gap) => self.state_mut().clock.admit(event.response.time, gap),
-                None => Ok(()),
+            let admitted = match (longest_gap, event.response.time) {
+                (Some(gap), Some(time)) => self.state_mut().clock.admit(time, gap),
+                _ => Ok(()),
             };
             if let Err(rejection) = admitted {
                 self.reject(rejection.reason);

@@ -3,11 +3,15 @@
 use std::sync::Arc;
 
 use super::{
+    columns::{self, Before},
     learn::{Procedure, note_mixed_fields},
     steps,
     streaming::Learner,
 };
-use crate::{batch::Batch, state::State};
+use crate::{
+    batch::Batch,
+    state::{Effects, State},
+};
 
 impl Learner {
     /// The two must have [alike](crate::model::Settings::check_alike) settings. The other's open batch joins this
@@ -59,18 +63,22 @@ fn add_history(state: &mut State, mut other: State, closed: u64) {
     steps::age_history(state, time);
     steps::age_history(&mut other, time);
 
-    let columns = match (state.encoder.vocabulary_mut(), other.encoder.vocabulary()) {
-        (Some(ours), Some(theirs)) => {
-            let merged = ours.merge(theirs);
-            if let Some(relabeling) = &merged.ours {
-                steps::relabel_history(state, relabeling);
-            }
-            merged.theirs.columns
-        }
-        _ => (0..other.history.size() as u32).map(Some).collect(),
+    let columns = match state.encoder.vocabulary() {
+        Some(_) => merge_names(state, &mut other),
+        None => (0..other.history.size() as u32).map(Some).collect(),
     };
     state.history.grow(state.columns());
     state.history.add(&state.spec, &other.history, &columns, steps::sampling(state));
+    if state.spec.has_tail() {
+        state.fields.merge(&other.fields, closed as f64);
+        columns::finish_history(&mut state.history, state.encoder.names().len(), state.encoder.vocabulary());
+        state.history.tidy_tail(&state.spec, &state.fields);
+    } else {
+        state.history.clear_tail();
+    }
+    if state.spec.has_passing_effects() {
+        state.recent.append(&other.recent);
+    }
 
     state.scorecard.fade((-(closed as f64) / state.spec.settings.audit.horizon as f64).exp2());
     state.scorecard.add(&other.scorecard);
@@ -78,6 +86,32 @@ fn add_history(state: &mut State, mut other: State, closed: u64) {
         state.variances = other.variances;
     }
     steps::follow_mode(state);
+}
+
+/// Deals the columns among the names of both. Those of either that get none go to its tail. Returns where the other's
+/// columns go.
+fn merge_names(state: &mut State, other: &mut State) -> Vec<Option<u32>> {
+    let theirs = other.encoder.vocabulary().expect("the settings are alike");
+    // A delta has no mode of its own, but was expanded near this one's.
+    let their_point = match (&other.search, Effects::of(state)) {
+        (Some(search), _) => search.point.clone(),
+        (None, Some(mut effects)) => effects.of_names(theirs.columns()),
+        (None, None) => Vec::new(),
+    };
+    let ours = state.encoder.vocabulary_mut().expect("the caller has looked");
+    let before = Before::of(ours);
+    let merged = ours.merge(theirs);
+    if state.spec.has_tail() {
+        let their_names = Before::of(theirs);
+        let our_shared = before.shared_effects(state.search.as_ref().map_or(&[], |search| &search.point));
+        let their_shared = their_names.shared_effects(&their_point);
+        let shared_effect = |name: &str| their_shared.get(name).or(our_shared.get(name)).copied().unwrap_or(0.0);
+        other.history.demote(&their_names.demotion(ours, their_point.clone(), shared_effect));
+    }
+    if let Some(relabeling) = merged.ours {
+        columns::change_columns(state, Some(&before), relabeling);
+    }
+    merged.theirs.columns
 }
 
 /// Appends one record of another state's open batch. Under the named encoding, `names` are that state's.

@@ -12,10 +12,13 @@
 //!
 //! Start from the `close_batch` of each. They share the functions in `steps`, and a later pass leaves some of those out.
 
+mod columns;
 mod delta;
+mod joint;
 mod learn;
 mod merge;
 mod passes;
+mod repeats;
 mod steps;
 mod streaming;
 mod validation;

@@ -1,16 +1,20 @@
 //! More passes over the same records, for `fit --passes`. Each expands all of them at one θ, which is a Newton step.
 
-use super::{learn::Procedure, steps, streaming::Learner};
+use std::sync::Arc;
+
+use super::{columns, joint::share_out, learn::Procedure, steps, streaming::Learner};
 use crate::{
-    batch::{Batch, Parabolas},
+    batch::Batch,
     event::{Event, Response},
-    family::{Family, Smoothing},
+    family::Smoothing,
     features::RowBuilder,
+    model::{CachedDeviationPrior, DeviationPrior},
     posterior::{Prior, SolveError},
     search::{Search, Terms, smoothing},
     snapshot::Snapshot,
-    state::{Approximant, Clock, Counts, History, State},
+    state::{Approximant, Clock, Counts, History, State, TailNames},
     statistics::Quadratic,
+    tail::Normal,
     vector::{add_scaled, dot},
 };
 
@@ -20,12 +24,18 @@ const CONVERGED: f64 = 0.01;
 /// mode is not quite the exact one, so a small fall is no sign of overshooting.
 const TOLERATED_FALL: f64 = 0.05;
 
+/// The tail names' deviations by key, each with its posterior variance. A name that is not listed has its prior.
+type Deviations = Arc<foldhash::HashMap<u64, Normal>>;
+
 /// The best fit so far, and where the next pass is to expand.
 pub struct Passes {
     best: State,
     /// Where the best fit was expanded; `None` while that is the first pass.
     best_expansion: Option<Expansion>,
     next_point: Vec<f64>,
+    next_deviations: Deviations,
+    /// The share of their steps that the deviations take. Each name's step ignores the others', so whole ones overshoot.
+    tail_step: f64,
     has_converged: bool,
 }
 
@@ -40,6 +50,7 @@ pub struct Pass {
 /// The θ at which one pass expands its records.
 struct Expansion {
     point: Vec<f64>,
+    deviations: Deviations,
     /// The diagonal of the last posterior's precision, which sets the widths of a family that smooths.
     diagonal: Vec<f64>,
     /// The exact log-likelihood at the point, of the records so far.
@@ -51,11 +62,13 @@ impl Passes {
     pub fn new(mut first: Learner) -> Result<Self, SolveError> {
         first.close_batch();
         let mut best = first.into_state();
-        let snapshot = Snapshot::solve(best.clone())?;
+        let snapshot = Snapshot::solve_lasting(best.clone())?;
         best.variances = snapshot.variances;
         let is_far_off = snapshot.audit.is_some_and(|audit| audit.error > 1.0);
         let next_point = if is_far_off { sample_mode(&best) } else { snapshot.posterior.mode().as_slice().to_vec() };
-        Ok(Self { best, best_expansion: None, next_point, has_converged: false })
+        let next_deviations =
+            if is_far_off { Deviations::default() } else { tail_step(&best, &Deviations::default(), 1.0).deviations };
+        Ok(Self { best, best_expansion: None, next_point, next_deviations, tail_step: 0.5, has_converged: false })
     }
 
     pub fn has_converged(&self) -> bool {
@@ -73,7 +86,12 @@ impl Passes {
             clock: Clock::starting_at(self.best.clock.aged_to),
             ..self.best.clone()
         };
-        let expansion = Expansion { point: self.next_point.clone(), diagonal, log_likelihood: 0.0 };
+        let expansion = Expansion {
+            point: self.next_point.clone(),
+            deviations: self.next_deviations.clone(),
+            diagonal,
+            log_likelihood: 0.0,
+        };
         Pass { state, expansion, builder: RowBuilder::default() }
     }
 
@@ -83,22 +101,28 @@ impl Passes {
         let Pass { mut state, expansion, .. } = pass;
         let size = self.next_point.len() as f64;
         let prior = self.best.prior();
-        let reached = expansion.log_posterior(&prior);
+        let log_posterior =
+            |expansion: &Expansion, made: &State| expansion.log_posterior(made, self.best.deviation_prior(), &prior);
+        let reached = log_posterior(&expansion, &state);
         if let Some(best) = &self.best_expansion
-            && (reached.is_nan() || reached < best.log_posterior(&prior) - TOLERATED_FALL * size)
+            && (reached.is_nan() || reached < log_posterior(best, &self.best) - TOLERATED_FALL * size)
         {
             // The step overshot, so the next pass tries half of it.
             for (next, best) in self.next_point.iter_mut().zip(&best.point) {
                 *next = (*next + best) / 2.0;
             }
+            self.tail_step /= 2.0;
+            self.next_deviations = tail_step(&self.best, &best.deviations, self.tail_step).deviations;
             return Ok(());
         }
 
-        let snapshot = Snapshot::solve(state.clone())?;
+        let snapshot = Snapshot::solve_lasting(state.clone())?;
         state.variances = snapshot.variances;
         self.next_point = snapshot.posterior.mode().as_slice().to_vec();
-        self.has_converged =
-            squared_distance(&state, &expansion.point, &self.next_point) <= CONVERGED * CONVERGED * size;
+        let TailStep { deviations, squared_length } = tail_step(&state, &expansion.deviations, self.tail_step);
+        let squared_length = squared_length + squared_distance(&state, &expansion.point, &self.next_point);
+        self.has_converged = squared_length <= CONVERGED * CONVERGED * (size + deviations.len() as f64);
+        self.next_deviations = deviations;
         self.best = state;
         self.best_expansion = Some(expansion);
         Ok(())
@@ -118,10 +142,10 @@ impl Pass {
     fn close_batch(&mut self) {
         let state = &mut self.state;
         steps::age(state);
-        state.history.grow(state.columns());
+        let tail = columns::assign_as_before(state);
         if !state.batch.is_empty() {
-            let parabolas = self.expansion.expand(&*state.spec.family, &state.batch);
-            steps::fold(state, &Approximant::Adaptive(parabolas), steps::sampling(state));
+            let approximant = self.expansion.expand(state, tail);
+            steps::fold(state, &approximant, steps::sampling(state));
         }
     }
 }
@@ -132,7 +156,7 @@ impl Procedure for Pass {
     }
 
     fn encode(&mut self, event: &Event<'_>) {
-        self.state.encoder.encode(event, &mut self.builder, &mut self.state.batch.rows);
+        self.state.encoder.learn(event, &mut self.builder, &mut self.state.batch.rows);
     }
 
     fn close_batch_if_due(&mut self) {
@@ -143,18 +167,66 @@ impl Procedure for Pass {
 }
 
 impl Expansion {
-    fn expand(&mut self, family: &dyn Family, batch: &Batch) -> Parabolas {
-        let scores = batch.rows.times(&self.point);
+    fn expand(&mut self, state: &State, tail: TailNames) -> Approximant {
+        let family = &*state.spec.family;
+        let batch = &state.batch;
+        let mut prior = CachedDeviationPrior::new(state.deviation_prior());
+        let mut deviations = Vec::new();
+        for (key, name) in &tail.names {
+            deviations.push(self.deviations.get(key).copied().unwrap_or_else(|| prior.of(name)));
+        }
+        let means = Vec::from_iter(deviations.iter().map(|deviation| deviation.mean));
+        let head_scores = batch.rows.times(&self.point);
+        let mut scores = head_scores.clone();
+        if !tail.names.is_empty() {
+            add_scaled(&mut scores, 1.0, &tail.rows.times(&means));
+        }
+
         for ((&label, weight), score) in batch.labels.iter().zip(&batch.weights).zip(batch.shifted(&scores)) {
             self.log_likelihood += weight * family.log_likelihood(label, score);
         }
         let widths = (family.smoothing() == Smoothing::Always).then(|| smoothing::deviations(batch, &self.diagonal));
-        Terms::at(scores, family, batch, widths.as_deref()).into_parabolas()
+        let parabolas = Terms::at(scores, family, batch, widths.as_deref()).into_parabolas();
+        if tail.names.is_empty() {
+            return Approximant::Adaptive(parabolas);
+        }
+        let shared = share_out(&parabolas, &head_scores, &tail.rows, &means, &deviations);
+        Approximant::Split(Box::new(shared.with_names(tail)))
     }
 
-    fn log_posterior(&self, prior: &Prior) -> f64 {
-        self.log_likelihood + prior.log_density(&self.point)
+    /// `state` is what the pass made, whose tail has the names.
+    fn log_posterior(&self, state: &State, prior: DeviationPrior<'_>, head_prior: &Prior) -> f64 {
+        let mut prior = CachedDeviationPrior::new(prior);
+        let mut penalty = 0.0;
+        for entry in state.history.statistics.tail.iter() {
+            if let Some(deviation) = self.deviations.get(&entry.key) {
+                let prior = prior.of(entry.name);
+                penalty += (deviation.mean - prior.mean).powi(2) / (2.0 * prior.variance);
+            }
+        }
+        self.log_likelihood + head_prior.log_density(&self.point) - penalty
     }
+}
+
+struct TailStep {
+    deviations: Deviations,
+    /// Of the whole step, in standard deviations and summed over the names.
+    squared_length: f64,
+}
+
+/// Takes a `share` of the way from some deviations to those that the state's tail gives.
+fn tail_step(state: &State, from: &Deviations, share: f64) -> TailStep {
+    let mut prior = CachedDeviationPrior::new(state.deviation_prior());
+    let mut deviations = foldhash::HashMap::default();
+    let mut squared_length = 0.0;
+    for entry in state.history.statistics.tail.iter() {
+        let prior = prior.of(entry.name);
+        let to = entry.sums.posterior(prior);
+        let start = from.get(&entry.key).map_or(prior.mean, |deviation| deviation.mean);
+        squared_length += (to.mean - start).powi(2) / to.variance;
+        deviations.insert(entry.key, Normal { mean: start + share * (to.mean - start), ..to });
+    }
+    TailStep { deviations: Arc::new(deviations), squared_length }
 }
 
 /// From a point to the state's mode, in its posterior's standard deviations and summed over the columns.
@@ -174,7 +246,7 @@ fn sample_mode(state: &State) -> Vec<f64> {
     let mut batch = Batch { rows: sample.rows.clone(), ..Batch::default() };
     for record in &sample.records {
         let weight = record.sampling_weight * sampled_weight / total_weight;
-        batch.push(Response { label: record.label, weight, offset: record.offset, trials: 1.0, time: record.time });
+        batch.push(Response { label: record.label, weight, offset: record.offset, trials: 1.0, time: None });
     }
     let mut search = Search::default();
     search.parabolas(&*state.spec.family, &mut state.prior(), &Quadratic::zero(state.columns()), &batch);

@@ -1,13 +1,18 @@
 //! The steps of closing a batch, in the order that they are taken.
 
-use super::validation::{self, FIRST_SCORED};
+use super::{
+    columns::Assignment,
+    joint::JointBatch,
+    repeats,
+    validation::{FIRST_SCORED, Scorer},
+};
 use crate::{
-    batch::{Batch, Parabolas},
-    features::Relabeling,
+    batch::Batch,
+    passing::Part,
     posterior::{Posterior, Prior, PriorVariances},
-    search::Search,
     state::{Approximant, State},
-    statistics::{Quadratic, Sampling},
+    statistics::{Sampling, Statistics},
+    vector::add_scaled,
 };
 
 /// Names that wait for a column close a batch early once they take this much memory.
@@ -61,71 +66,68 @@ pub fn age_history(state: &mut State, to: f64) {
     state.clock.aged_to = to;
 }
 
-/// Gives the batch's names their columns, at the cost of other names' if need be, and makes room for them in the
-/// history. Returns where the columns went, if any name had to wait.
-pub fn assign_columns(state: &mut State) -> Option<Relabeling> {
-    if state.batch.is_empty() && state.history.size() == state.columns() {
-        return None;
-    }
-    let rows = &state.batch.rows;
-    let relabeling = match state.encoder.vocabulary_mut() {
-        Some(vocabulary) => vocabulary.assign_columns(&rows.counts(vocabulary.names().len()), rows.len() as f64),
-        None => None,
-    };
-    if let Some(relabeling) = &relabeling {
-        state.batch.rows = rows.relabeled(&relabeling.columns);
-        relabel_history(state, relabeling);
-    }
-    state.history.grow(state.columns());
-    relabeling
-}
-
-/// Makes the history and the search follow a change of columns.
-pub fn relabel_history(state: &mut State, relabeling: &Relabeling) {
-    if let Some(search) = &mut state.search {
-        for (column, _) in relabeling.moves(search.point.len()) {
-            search.point[column] = 0.0;
-        }
-    }
-    state.history.relabel(relabeling, state.columns());
+/// What a batch is expanded in the light of.
+pub struct Past<'a> {
+    pub statistics: &'a Statistics,
+    /// How many columns it had before this batch's names were given theirs.
+    pub established: usize,
+    /// The score of its base rate, if that is not to come from the state's own scorecard.
+    pub base_score: Option<f64>,
 }
 
 /// Scores the batch for the figures of quality, and finds what stands in for its log-likelihoods. The adaptive
-/// approximation expands them at the mode of `past` and the batch together.
-///
-/// `base_score` is that of the base rate, if the caller knows a better one than the state's scorecard does.
-pub fn score_and_approximate(state: &mut State, past: &Quadratic, base_score: Option<f64>) -> Approximant {
+/// approximation expands them at the mode of the past and the batch together.
+pub fn score_and_approximate(state: &mut State, assignment: Assignment, past: &Past<'_>) -> Approximant {
+    let Assignment { named, tail, .. } = assignment;
+    if state.spec.has_tail() {
+        repeats::count(state, &named, past.established, &past.statistics.tail);
+    }
     if state.search.is_none() {
         state.variances = PriorVariances::uniform(state.batch.modest_variance() * state.spec.natural_variance());
     }
     let mut prior = state.prior();
-    let State { spec, batch, scorecard, search, .. } = state;
+    let State { spec, batch, scorecard, search, variances, fields, .. } = state;
     let family = &*spec.family;
-    let mut scorer = validation::Scorer { spec, batch, scorecard, base_score };
-
+    let mut scorer = Scorer { spec, batch, scorecard, base_score: past.base_score };
+    let head_scores = search.as_mut().map(|search| search.scores(&prior, batch));
     if let Some(surrogate) = &spec.surrogate {
-        if let Some(search) = search {
-            scorer.score_all(&search.scores(&prior, batch));
+        if let Some(scores) = &head_scores {
+            scorer.score_all(scores);
         }
         return Approximant::Fixed(surrogate.polynomial.clone());
     }
-    let parabolas: Parabolas = if let Some(search) = search {
-        let scores = search.scores(&prior, batch);
-        scorer.score_all(&scores);
-        search.parabolas_from(scores, family, &mut prior, past, batch)
-    } else {
-        // The first batch is scored by searches of its own, which take about as long as the real one.
-        let mut first = Search::default();
-        let scorer_prior = prior.clone();
-        let (parabolas, ()) = rayon::join(
-            || first.parabolas(family, &mut prior, past, batch),
-            || scorer.score_first_batch(scorer_prior, past),
-        );
-        *search = first.if_begun();
-        parabolas
+
+    let joint = (!tail.names.is_empty()).then(|| JointBatch::new(spec, batch, tail, past.statistics));
+    let mut forecasts = head_scores.clone();
+    if let (Some(forecasts), Some(joint)) = (&mut forecasts, &joint) {
+        add_scaled(forecasts, 1.0, &joint.tail_scores(variances, fields));
+    }
+    let mut moving = search.take().unwrap_or_default();
+    let quadratic = &past.statistics.quadratic;
+    let scorer_prior = forecasts.is_none().then(|| prior.clone());
+    let expand = || match (joint, head_scores) {
+        (Some(joint), _) => {
+            Approximant::Split(Box::new(joint.expand(&mut moving, &mut prior, past.statistics, fields)))
+        }
+        (None, Some(scores)) => {
+            Approximant::Adaptive(moving.parabolas_from(scores, family, &mut prior, quadratic, batch))
+        }
+        (None, None) => Approximant::Adaptive(moving.parabolas(family, &mut prior, quadratic, batch)),
     };
+    let approximant = match scorer_prior {
+        // The first batch is scored by searches of its own, which take about as long as the real one.
+        Some(scorer_prior) => rayon::join(expand, || scorer.score_first_batch(scorer_prior, quadratic)).0,
+        None => {
+            scorer.score_all(forecasts.as_deref().expect("only the first batch has none"));
+            expand()
+        }
+    };
+    *search = moving.if_begun();
     keep_variances(state, &prior);
-    Approximant::Adaptive(parabolas)
+    if state.spec.has_passing_effects() {
+        state.recent.push(Part { names: named.names, batch: state.batch.with_rows(named.rows), forecasts });
+    }
+    approximant
 }
 
 /// How to draw from the batch for the audit's sample. The count of records seeds it, so that a restart draws alike.
@@ -136,11 +138,12 @@ pub fn sampling(state: &State) -> Sampling {
 /// Moves the batch's records into the history.
 pub fn fold(state: &mut State, approximant: &Approximant, sampling: Sampling) {
     state.history.fold_panes(&state.spec, &state.batch, approximant);
-    fold_without_panes(state, approximant, sampling);
+    fold_provisionally(state, approximant, sampling);
+    state.history.tidy_tail(&state.spec, &state.fields);
 }
 
-/// The same for a state that will be solved and then dropped: only later batches need a window's panes.
-pub fn fold_without_panes(state: &mut State, approximant: &Approximant, sampling: Sampling) {
+/// The same for a state that will be solved and then dropped: only later batches need a window's panes, or a tidy tail.
+pub fn fold_provisionally(state: &mut State, approximant: &Approximant, sampling: Sampling) {
     state.history.fold(&state.spec, &state.batch, approximant);
     state.history.sample_from(&state.batch, approximant, sampling);
     state.batch.clear();

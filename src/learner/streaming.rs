@@ -2,15 +2,21 @@
 
 use std::sync::Arc;
 
-use super::{learn::Procedure, steps};
+use super::{
+    columns,
+    learn::Procedure,
+    steps::{self, Past},
+};
 use crate::{
     event::Event,
     features::RowBuilder,
     model::Spec,
+    passing::Recent,
     posterior::SolveError,
     setting::SettingError,
     snapshot::Snapshot,
     state::{Approximant, State},
+    tail::Fields,
 };
 
 #[derive(Clone)]
@@ -42,6 +48,13 @@ impl Learner {
         if spec.settings.audit.records == 0 {
             state.history.sample = Arc::default();
         }
+        if !spec.has_tail() {
+            state.history.clear_tail();
+            state.fields = Fields::default();
+        }
+        if !spec.has_passing_effects() {
+            state.recent = Recent::default();
+        }
         state.spec = spec;
         Ok(Self::resume(state))
     }
@@ -66,7 +79,7 @@ impl Learner {
         }
         if let Some(approximant) = prepare_batch(&mut state) {
             let sampling = steps::sampling(&state);
-            steps::fold_without_panes(&mut state, &approximant, sampling);
+            steps::fold_provisionally(&mut state, &approximant, sampling);
         }
         Snapshot::solve(state)
     }
@@ -84,12 +97,17 @@ impl Learner {
 /// All the steps before the fold. `None` if the batch is empty.
 fn prepare_batch(state: &mut State) -> Option<Approximant> {
     steps::age(state);
-    steps::assign_columns(state);
+    let established = state.history.size();
+    let assignment = columns::assign(state);
     if state.batch.is_empty() {
         return None;
     }
-    let past = Arc::clone(&state.history.statistics);
-    Some(steps::score_and_approximate(state, &past.quadratic, None))
+    let statistics = Arc::clone(&state.history.statistics);
+    Some(steps::score_and_approximate(
+        state,
+        assignment,
+        &Past { statistics: &statistics, established, base_score: None },
+    ))
 }
 
 impl Procedure for Learner {

@@ -12,7 +12,6 @@ use crate::{
     posterior::Prior,
     search::Search,
     statistics::Quadratic,
-    vector::add_scaled,
 };
 
 /// Earlier records would be scored by little but the prior.
@@ -47,29 +46,12 @@ impl Scorer<'_> {
     }
 
     fn score(&mut self, records: Range<usize>, scores: &[f64]) {
-        let family = &*self.spec.family;
-        let scale = self.spec.settings.model.scale;
-        let offsets = &self.batch.offsets[records.clone()];
-        let mut scores = scores.to_vec();
-        add_scaled(&mut scores, 1.0, offsets);
-
-        // A forecast counts half after `audit.horizon` more events, those in its own batch too.
-        let decay = (-1.0 / self.spec.settings.audit.horizon as f64).exp2();
-        let mut weights = self.batch.weights[records.clone()].to_vec();
-        let mut share_left = 1.0;
-        for weight in weights.iter_mut().rev() {
-            *weight *= share_left;
-            share_left *= decay;
-        }
-
-        let events = Scored { labels: &self.batch.labels[records], weights: &weights, offsets, scores: &scores };
-        let base_score = self.base_score.or_else(|| self.scorecard.base_score(family.link())).unwrap_or_else(|| {
-            // No earlier event has been scored, so the base rate is taken from these very events, which flatters it.
-            let mut trial = self.scorecard.clone();
-            trial.enter(family, &events, 0.0, scale);
-            trial.base_score(family.link()).unwrap_or(0.0)
-        });
-        self.scorecard.fade(share_left);
-        self.scorecard.enter(family, &events, base_score, scale);
+        let events = Scored {
+            labels: &self.batch.labels[records.clone()],
+            weights: &self.batch.weights[records.clone()],
+            offsets: &self.batch.offsets[records],
+            scores,
+        };
+        self.scorecard.enter_latest(&*self.spec.family, &events, self.base_score, self.spec.scoring());
     }
 }

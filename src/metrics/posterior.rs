@@ -28,6 +28,7 @@ pub struct PosteriorMetrics {
     settings: MetricsSettings,
     records: IntGauge,
     coefficients: IntGauge,
+    tail_entries: IntGauge,
     approximation_error: Gauge,
     warnings: IntGauge,
     quality: Vec<(Gauge, Figure)>,
@@ -50,6 +51,10 @@ impl PosteriorMetrics {
             settings: settings.clone(),
             records: new.int_gauge("posterior_records", "Events that the served posterior reflects.")?,
             coefficients: new.int_gauge("posterior_coefficients", "Coefficients in the served posterior.")?,
+            tail_entries: new.int_gauge(
+                "posterior_tail_entries",
+                "Entries in its tail: about one for each name without a column.",
+            )?,
             approximation_error: unknown("approximation_error", "The audit, in posterior standard deviations.")?,
             warnings: new.int_gauge("posterior_warnings", "Reasons to doubt the served posterior.")?,
             quality,
@@ -69,6 +74,7 @@ impl PosteriorMetrics {
         self.show_coefficients(&self.chosen_coefficients(snapshot));
         self.records.set(snapshot.counts.records as i64);
         self.coefficients.set(snapshot.encoder.names().len() as i64);
+        self.tail_entries.set(snapshot.tail.entries() as i64);
         self.approximation_error.set(snapshot.audit.map_or(f64::NAN, |audit| audit.error));
         self.warnings.set(snapshot.warnings().len() as i64);
         self.show_quality(snapshot.quality.as_ref());
@@ -89,7 +95,7 @@ impl PosteriorMetrics {
     /// The strongest, and then those that the settings name.
     fn chosen_coefficients<'a>(&'a self, snapshot: &'a Snapshot) -> Vec<(&'a str, Marginal)> {
         let level = Level::default();
-        let columns = snapshot.encoder.names().iter().enumerate();
+        let columns = snapshot.encoder.names().iter().enumerate().filter(|(_, name)| !snapshot.is_hidden(name));
         let mut chosen = Vec::from_iter(columns.map(|(at, name)| (&**name, snapshot.posterior.coefficient(at, level))));
         chosen.sort_by(|(_, a), (_, b)| b.strength().total_cmp(&a.strength()));
         chosen.truncate(self.settings.top);

@@ -1,9 +1,11 @@
 //! What is being fitted: the settings that define a model, and what follows from them.
 
+mod deviations;
 mod forgetting;
 mod settings;
 mod spec;
 
+pub use deviations::{CachedDeviationPrior, DeviationPrior};
 pub use forgetting::{Forgetting, RollingSettings};
 pub use settings::{Approximation, AuditSettings, ModelSettings, Settings};
 pub use spec::Spec;

@@ -14,7 +14,8 @@ use crate::{
 };
 
 /// The settings that the statistics do not depend on, which may change between restarts.
-const FREE: [&str; 5] = ["input.numeric", "prior.", "sampling.", "audit.", "rolling.longest_gap"];
+const FREE: [&str; 7] =
+    ["features.tail", "model.passing_effects", "input.numeric", "prior.", "sampling.", "audit.", "rolling.longest_gap"];
 
 /// The values of `model.approximation`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -56,6 +57,8 @@ pub struct ModelSettings {
     pub scale: f64,
     /// ν of the gamma family.
     pub shape: f64,
+    /// Whether forecasts follow what has lately been different.
+    pub passing_effects: bool,
 }
 
 impl Default for ModelSettings {
@@ -68,6 +71,7 @@ impl Default for ModelSettings {
             intercept: true,
             scale: 1.0,
             shape: 1.0,
+            passing_effects: true,
         }
     }
 }

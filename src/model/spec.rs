@@ -4,17 +4,19 @@ use std::sync::Arc;
 
 use super::{
     forgetting::Forgetting,
-    settings::{ModelSettings, Settings},
+    settings::{Approximation, ModelSettings, Settings},
 };
 use crate::{
+    diagnostics::Scoring,
     event::Builder,
     family::{Family, Link},
     features::Encoding,
     polynomial::Basis,
-    posterior::{Prior, PriorVariances},
+    posterior::{Distribution, Prior, PriorVariances},
     setting::{SettingError, positive, within},
     statistics::Statistics,
     surrogate::{GREATEST_DEGREE, Surrogate},
+    tail::Fields,
 };
 
 /// The fold's statistics, the served posterior, and a solve, which is as large as two.
@@ -23,6 +25,7 @@ const COPIES: f64 = 4.0;
 const OTHER_BYTES: f64 = 150e6;
 /// Batches grow with the dimension, and two can be in memory while they are folded.
 const BATCH_BYTES_PER_COLUMN: f64 = 40e3;
+const BYTES_PER_TAIL_NAME: f64 = 100.0;
 /// See [`Spec::is_large`].
 const LARGE_BYTES: f64 = 100e6;
 
@@ -38,6 +41,8 @@ pub struct Spec {
 impl Spec {
     pub fn new(mut settings: Settings) -> Result<Arc<Self>, SettingError> {
         sort_field_lists(&mut settings);
+        let is_automatic = settings.prior.is_automatic() && is_adaptive_and_named(&settings);
+        settings.prior.per_field.get_or_insert(is_automatic);
         let model = &settings.model;
         settings.prior.check()?;
         settings.features.check()?;
@@ -76,25 +81,46 @@ impl Spec {
         if self.family.link() == Link::Identity { self.settings.model.scale.powi(2).clamp(1e-15, 1e15) } else { 1.0 }
     }
 
-    pub fn prior(&self, names: &[Arc<str>], start: &PriorVariances) -> Prior {
-        self.settings.prior.over(names, self.natural_variance(), start)
+    pub fn prior(&self, names: &[Arc<str>], start: &PriorVariances, fields: &Fields) -> Prior {
+        self.settings.prior.over(names, self.natural_variance(), start, |name| fields.is_one_off_value(name))
     }
 
-    /// Of one copy, with every column in use.
-    pub fn bytes_of_statistics(&self) -> f64 {
-        8.0 * Statistics::sums(self.settings.features.dimension, self.degree())
+    /// Whether names without a column get effects of their own. A flat prior could not determine those.
+    pub fn has_tail(&self) -> bool {
+        let Settings { features, prior, .. } = &self.settings;
+        is_adaptive_and_named(&self.settings) && features.tail > 0 && prior.distribution != Distribution::Flat
+    }
+
+    pub fn has_passing_effects(&self) -> bool {
+        is_adaptive_and_named(&self.settings) && self.settings.model.passing_effects
+    }
+
+    /// Whether a batch's names are still needed once its rows have their columns.
+    pub fn keeps_names(&self) -> bool {
+        self.has_tail() || self.has_passing_effects()
+    }
+
+    pub fn scoring(&self) -> Scoring {
+        Scoring { scale: self.settings.model.scale, horizon: self.settings.audit.horizon as f64 }
+    }
+
+    /// About the most memory that a full tail takes, with the copy that eviction makes, and a window's panes.
+    pub fn bytes_of_tail(&self) -> f64 {
+        let copies = if self.forgetting.copies() > 0 { 4.0 } else { 2.0 };
+        if self.has_tail() { copies * BYTES_PER_TAIL_NAME * self.settings.features.tail as f64 } else { 0.0 }
     }
 
     /// Whether a copy of the statistics is so large that only one may be out at a time.
     pub fn is_large(&self) -> bool {
-        self.bytes_of_statistics() > LARGE_BYTES
+        8.0 * Statistics::sums(self.settings.features.dimension, self.degree()) > LARGE_BYTES
     }
 
     /// About the most memory that this model would take with every one of `dimension` columns in use. A cluster's
     /// instance needs `more_copies` of the statistics.
     pub fn bytes_needed(&self, dimension: usize, more_copies: usize) -> f64 {
         let sampling = &self.settings.sampling;
-        let is_sampled = self.degree() > 2 || !self.prior(&[], &PriorVariances::uniform(1.0)).is_conjugate();
+        let is_sampled =
+            self.degree() > 2 || !self.prior(&[], &PriorVariances::uniform(1.0), &Fields::default()).is_conjugate();
         let draws = if is_sampled { (sampling.chains * sampling.draws * dimension) as f64 } else { 0.0 };
         // The search for a sampled posterior's mode holds two more matrices.
         let own_copies = if is_sampled { COPIES + 2.0 } else { COPIES };
@@ -106,6 +132,10 @@ impl Spec {
             + BATCH_BYTES_PER_COLUMN * dimension as f64
             + OTHER_BYTES
     }
+}
+
+fn is_adaptive_and_named(settings: &Settings) -> bool {
+    settings.model.approximation == Approximation::Adaptive && settings.features.encoding == Encoding::Named
 }
 
 /// These lists are sets: writing them in another order is no change of model.
@@ -131,7 +161,7 @@ fn check_prior_suits_encoding(Settings { prior, features, .. }: &Settings) -> Re
     }
     let key = if !prior.coefficients.is_empty() {
         "prior.coefficients"
-    } else if prior.per_field {
+    } else if prior.per_field == Some(true) {
         "prior.per_field"
     } else if prior.mean != 0.0 {
         "prior.mean"

@@ -14,7 +14,10 @@ const HYPER_VARIANCE: f64 = 4.0;
 const FIELD_HYPER_VARIANCE: f64 = 2.0;
 /// MacKay's update is slow when the signal is weak. It is lengthened, up to this many times.
 const MOST_SPEED_UP: f64 = 4.0;
-/// In ln v.
+/// A field with few values has a vague variance, which is not worth finding more closely than this many standard errors.
+const FIELD_TOLERANCE: f64 = 0.5;
+/// Both in ln v.
+const SHORT_STEP: f64 = 0.5;
 const LONGEST_STEP: f64 = 10.0;
 /// The pool's index among the groups.
 const POOL: usize = 0;
@@ -125,9 +128,40 @@ impl Tuner {
         }
     }
 
+    /// Takes one plain step if every ln v's is short, and says whether it did. The columns are as for [`Self::update`].
+    pub fn follow(&mut self, columns: impl Iterator<Item = (f64, f64)>) -> bool {
+        let updates = self.updates(&self.sums(columns));
+        if updates.iter().any(|update| update.plain_step.abs() > SHORT_STEP) {
+            return false;
+        }
+        for (group, update) in self.groups.iter_mut().zip(updates) {
+            group.log_variance += update.plain_step;
+            group.last_update = None;
+        }
+        true
+    }
+
     /// Takes each column's distance from its prior mean and its γ. Returns false, and changes
     /// nothing, if no ln v seems further than `tolerance` from where the updates would end.
     pub fn update(&mut self, columns: impl Iterator<Item = (f64, f64)>, tolerance: f64) -> bool {
+        let sums = self.sums(columns);
+        let updates = self.updates(&sums);
+        let has_arrived = |(index, update): (usize, &Update)| {
+            let allowed =
+                if index == POOL { tolerance } else { tolerance.max(FIELD_TOLERANCE * sums[index].standard_error()) };
+            update.step.abs() <= allowed
+        };
+        if updates.iter().enumerate().all(has_arrived) {
+            return false;
+        }
+        for (group, update) in self.groups.iter_mut().zip(updates) {
+            group.log_variance += update.step.clamp(-LONGEST_STEP, LONGEST_STEP);
+            group.last_update = Some(update);
+        }
+        true
+    }
+
+    fn sums(&self, columns: impl Iterator<Item = (f64, f64)>) -> Vec<Sums> {
         let mut sums = vec![Sums::default(); self.groups.len()];
         for ((distance, determined), member) in columns.zip(&self.members) {
             let Some(group) = *member else { continue };
@@ -136,19 +170,16 @@ impl Tuner {
                 sums[group].add(distance, determined);
             }
         }
+        sums
+    }
+
+    fn updates(&self, sums: &[Sums]) -> Vec<Update> {
         let pooled = sums[POOL].most_probable(self.log_centre, HYPER_VARIANCE);
-        let updates = Vec::from_iter(self.groups.iter().zip(&sums).enumerate().map(|(index, (group, sums))| {
+        let update = |(index, (group, sums)): (usize, (&Group, &Sums))| {
             let target = if index == POOL { pooled } else { sums.most_probable(pooled, FIELD_HYPER_VARIANCE) };
             group.update_towards(target, sums)
-        }));
-        if updates.iter().all(|update| update.step.abs() <= tolerance) {
-            return false;
-        }
-        for (group, update) in self.groups.iter_mut().zip(updates) {
-            group.log_variance += update.step.clamp(-LONGEST_STEP, LONGEST_STEP);
-            group.last_update = Some(update);
-        }
-        true
+        };
+        self.groups.iter().zip(sums).enumerate().map(update).collect()
     }
 }
 
@@ -174,6 +205,11 @@ impl Sums {
         self.squares += distance * distance;
         self.determined += determined;
         self.determined_squared += determined * determined;
+    }
+
+    /// Of a field's ln v.
+    fn standard_error(&self) -> f64 {
+        (self.determined_squared / 2.0 + 1.0 / FIELD_HYPER_VARIANCE).sqrt().recip()
     }
 
     /// The ln v at which the evidence's slope, (Σ θ² / v - Σ γ) / 2, balances that of its own prior. By bisection.

@@ -15,6 +15,9 @@ use crate::{
     setting::{SettingError, bounded, positive},
 };
 
+/// The share of the natural variance that a field whose values do not repeat is left with.
+pub const NEGLIGIBLE_VARIANCE: f64 = 1e-12;
+
 /// The values of `prior.variance`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "Value", into = "Value")]
@@ -48,8 +51,8 @@ pub struct PriorSettings {
     pub distribution: Distribution,
     pub mean: f64,
     pub variance: Variance,
-    /// Whether an automatic variance is chosen for each field by itself.
-    pub per_field: bool,
+    /// Whether an automatic variance is chosen for each field by itself. Unless this is set, the model decides.
+    pub per_field: Option<bool>,
     pub intercept_mean: f64,
     pub intercept_variance: f64,
     /// Truncates the prior to ‖θ‖ ≤ ball.
@@ -73,7 +76,7 @@ impl Default for PriorSettings {
             distribution: Distribution::Gaussian,
             mean: 0.0,
             variance: Variance::Auto,
-            per_field: false,
+            per_field: None,
             intercept_mean: 0.0,
             intercept_variance: 100.0,
             ball: None,
@@ -87,7 +90,7 @@ impl PriorSettings {
         if let Variance::Given(variance) = self.variance {
             positive("prior.variance", variance)?;
         }
-        if self.per_field && !self.is_automatic() {
+        if self.per_field == Some(true) && !self.is_automatic() {
             return Err(SettingError::new(
                 "prior.per_field",
                 "needs prior.variance = \"auto\" and a prior that is not flat",
@@ -130,14 +133,30 @@ impl PriorSettings {
         (mean, variance.unwrap_or_else(|| automatic.of(field_of(name))))
     }
 
+    /// The variance of a field's coefficients, but for those that are singled out.
+    pub fn variance_of(&self, field: &str, automatic: &PriorVariances) -> f64 {
+        match self.variance {
+            _ if field == INTERCEPT => self.intercept_variance,
+            Variance::Given(variance) => variance,
+            Variance::Auto => automatic.of(field),
+        }
+    }
+
     /// The prior over these columns. An automatic variance begins at `start`, and is `centre` while
-    /// there is no evidence.
-    pub fn over(&self, names: &[Arc<str>], centre: f64, start: &PriorVariances) -> Prior {
+    /// there is no evidence. The one-off values get none to speak of.
+    pub fn over(
+        &self,
+        names: &[Arc<str>],
+        centre: f64,
+        start: &PriorVariances,
+        is_one_off: impl Fn(&str) -> bool,
+    ) -> Prior {
         let mut mean = Vec::new();
         let mut precision = Vec::new();
         let mut sources = Vec::new();
         for name in names {
             let (given_mean, given_variance) = self.given(name);
+            let given_variance = given_variance.or_else(|| is_one_off(name).then_some(NEGLIGIBLE_VARIANCE * centre));
             mean.push(given_mean);
             // The tuner fills in the automatic ones.
             precision.push(match given_variance {
@@ -146,7 +165,7 @@ impl PriorSettings {
             });
             sources.push(match given_variance {
                 Some(_) => VarianceSource::Settings,
-                None if self.per_field => VarianceSource::Field(field_of(name)),
+                None if self.per_field == Some(true) => VarianceSource::Field(field_of(name)),
                 None => VarianceSource::Pool,
             });
         }

@@ -9,6 +9,6 @@ mod preconditioner;
 pub mod smoothing;
 mod terms;
 
-pub use newton::{Effort, Search};
+pub use newton::{Effort, Independent, Search};
 pub use preconditioner::Preconditioner;
 pub use terms::Terms;

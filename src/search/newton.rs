@@ -17,12 +17,15 @@ use crate::{
     family::{Family, Smoothing},
     posterior::Prior,
     statistics::Quadratic,
+    tail::Normal,
     vector::{add_scaled, dot},
 };
 
 /// The search ends when the squared distance to the mode, in posterior standard deviations and
 /// summed over all columns, is about this. The solve that follows is one more exact Newton step.
 const TOLERANCE: f64 = 1e-3;
+/// Each tail name adds this to it: a hundredth of a standard deviation, squared.
+const TAIL_TOLERANCE: f64 = 1e-4;
 /// Each Newton step is solved until its squared error is this share of its squared length.
 const STEP_TOLERANCE: f64 = 0.01;
 /// A step is the last if, without it, the expansions would have been off by at most this: in posterior standard
@@ -58,6 +61,27 @@ pub enum Effort {
     Full,
     /// Never factorises, and allows each column the whole tolerance.
     Rough,
+}
+
+/// Columns after the head's, whose past is a normal distribution for each: a batch's tail names.
+#[derive(Default)]
+pub struct Independent {
+    means: Vec<f64>,
+    precisions: Vec<f64>,
+    /// Where the search starts, and then where it has ended.
+    pub point: Vec<f64>,
+}
+
+impl Independent {
+    /// Without a `start`, the search starts at the means.
+    pub fn new(past: &[Normal], start: Option<Vec<f64>>) -> Self {
+        let means = Vec::from_iter(past.iter().map(|normal| normal.mean));
+        Self {
+            point: start.unwrap_or_else(|| means.clone()),
+            precisions: past.iter().map(|normal| normal.variance.recip()).collect(),
+            means,
+        }
+    }
 }
 
 /// How much an ascent had to do.
@@ -97,11 +121,40 @@ impl Search {
     /// The same, for a caller that has the [scores](Self::scores).
     pub fn parabolas_from(
         &mut self,
+        scores: Vec<f64>,
+        family: &dyn Family,
+        prior: &mut Prior,
+        past: &Quadratic,
+        batch: &Batch,
+    ) -> Parabolas {
+        self.stages(scores, family, prior, past, batch, &Independent::default())
+    }
+
+    /// The same for a batch whose rows also have columns of `tail`.
+    pub fn joint_parabolas(
+        &mut self,
+        family: &dyn Family,
+        prior: &mut Prior,
+        past: &Quadratic,
+        batch: &Batch,
+        tail: &mut Independent,
+    ) -> Parabolas {
+        self.point.extend_from_slice(&prior.mean[self.point.len()..]);
+        self.point.append(&mut tail.point);
+        let parabolas = self.stages(batch.rows.times(&self.point), family, prior, past, batch, tail);
+        tail.point = self.point.split_off(past.size());
+        self.point.shrink_to_fit();
+        parabolas
+    }
+
+    fn stages(
+        &mut self,
         mut scores: Vec<f64>,
         family: &dyn Family,
         prior: &mut Prior,
         past: &Quadratic,
         batch: &Batch,
+        tail: &Independent,
     ) -> Parabolas {
         let mut widths = smoothing::widest(family, batch, &scores);
         let least_stages = if prior.is_conjugate() { 1 } else { REWEIGHTINGS };
@@ -109,7 +162,9 @@ impl Search {
         let mut stage = 0;
         loop {
             stage += 1;
-            let gaussian = prior.gaussian_near(&self.point);
+            let mut gaussian = prior.gaussian_near(&self.point);
+            gaussian.mean.extend_from_slice(&tail.means);
+            gaussian.precision.extend_from_slice(&tail.precisions);
             let objective = Objective { family, prior: &gaussian, past, batch, widths: widths.as_deref() };
             let (terms, ascent) = self.maximise(&objective, scores, &mut evaluations);
 
@@ -137,7 +192,7 @@ impl Search {
         }
     }
 
-    /// Moves the automatic variances towards the evidence, and says whether they moved.
+    /// Moves the automatic variances towards the evidence, and says whether that calls for another stage.
     fn retune(&mut self, prior: &mut Prior, objective: &Objective<'_>, terms: &Terms, diagonal: &[f64]) -> bool {
         if prior.tuner.is_none() {
             return false;
@@ -148,6 +203,11 @@ impl Search {
         };
         let precisions = objective.prior.precision.iter().zip(diagonal);
         let determined = precisions.map(|(of_prior, total)| overlap * (1.0 - of_prior / total));
+        // A search with a tail is long, and a small change of the variances can wait for the next batch's.
+        let has_tail = diagonal.len() > objective.past.size();
+        if has_tail && objective.has_past() && prior.follow(&self.point, determined.clone()) {
+            return false;
+        }
         prior.retune(&self.point, determined, RETUNED)
     }
 
@@ -157,7 +217,7 @@ impl Search {
         let mut terms = objective.terms(scores);
         let mut ascent = Ascent::OneShortStep;
         // The gradient of the prior and the past, kept up to date along the steps.
-        let mut quadratic_gradient = objective.prior.right_hand_side(&objective.past.linear);
+        let mut quadratic_gradient = objective.right_hand_side();
         add_scaled(&mut quadratic_gradient, -1.0, &objective.quadratic_times(&self.point));
 
         while *evaluations < MOST_EVALUATIONS {
@@ -205,7 +265,7 @@ impl Search {
         let mut direction = self.preconditioner.apply(diagonal.as_deref(), &residual);
         let mut error = dot(&residual, &direction);
         let tolerance = match self.effort {
-            Effort::Full => TOLERANCE,
+            Effort::Full => TOLERANCE + TAIL_TOLERANCE * (size - objective.past.size()) as f64,
             Effort::Rough => TOLERANCE * size as f64,
         };
         if error < tolerance || !error.is_finite() {
@@ -242,8 +302,8 @@ impl Search {
                 break;
             }
             // A factor of only some columns would save only some of the iterations.
-            let avoidable =
-                if self.preconditioner.size() == MOST_COLUMNS { MOST_COLUMNS as f64 / size as f64 } else { 1.0 };
+            let is_partial = self.preconditioner.size() == MOST_COLUMNS || size > objective.past.size();
+            let avoidable = if is_partial { objective.past.size().min(MOST_COLUMNS) as f64 / size as f64 } else { 1.0 };
             self.wasted += avoidable * objective.iteration_cost();
             add_scaled(&mut next, next_error / error, &direction);
             direction = next;

@@ -1,6 +1,9 @@
 //! What the search climbs: a Gaussian prior, the past's quadratic, and one batch exactly.
 //!
-//! In the formulas A is the past's curvature, P the prior's precision and X the batch's rows.
+//! In the formulas A is the past's curvature, P the prior's precision and X the batch's rows. The prior may cover more
+//! columns than the past does: those of the batch's tail names.
+
+use std::iter::repeat;
 
 use super::terms::Terms;
 use crate::{
@@ -38,20 +41,29 @@ impl Objective<'_> {
         Terms::at(scores, self.family, self.batch, self.widths)
     }
 
-    fn has_past(&self) -> bool {
+    pub fn has_past(&self) -> bool {
         self.past.curvature.diagonal().any(|entry| entry != 0.0)
     }
 
     /// (A + P) · `vector`.
     pub fn quadratic_times(&self, vector: &[f64]) -> Vec<f64> {
-        let mut product = if self.has_past() { self.past.curvature.times(vector) } else { vec![0.0; vector.len()] };
+        let mut product =
+            if self.has_past() { self.past.curvature.times(&vector[..self.past.size()]) } else { Vec::new() };
+        product.resize(vector.len(), 0.0);
         self.prior.add_precision_times(vector, &mut product);
         product
     }
 
     /// The diagonal of A + P.
     pub fn past_diagonal(&self) -> Vec<f64> {
-        self.past.curvature.diagonal().zip(&self.prior.precision).map(|(a, p)| a + p).collect()
+        self.past.curvature.diagonal().chain(repeat(0.0)).zip(&self.prior.precision).map(|(a, p)| a + p).collect()
+    }
+
+    /// b + P · m, where b is the past's linear term and m the prior's mean.
+    pub fn right_hand_side(&self) -> Vec<f64> {
+        let mut linear = self.past.linear.clone();
+        linear.resize(self.prior.mean.len(), 0.0);
+        self.prior.right_hand_side(&linear)
     }
 
     /// The diagonal of the negative Hessian.

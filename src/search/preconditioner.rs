@@ -34,7 +34,8 @@ impl Preconditioner {
         let past = &objective.past.curvature;
         let rows = &objective.batch.rows;
         let mut columns = Vec::from_iter(0..past.size() as u32);
-        let hessian = if columns.len() <= MOST_COLUMNS {
+        let all_columns = objective.prior.precision.len();
+        let hessian = if all_columns == past.size() && columns.len() <= MOST_COLUMNS {
             let mut hessian = past.clone();
             add_gram(&mut hessian, rows, &terms.curvatures);
             hessian
@@ -43,7 +44,7 @@ impl Preconditioner {
             columns.sort_by(|&a, &b| diagonal[b as usize].total_cmp(&diagonal[a as usize]));
             columns.truncate(MOST_COLUMNS);
             columns.sort_unstable();
-            let mut slots = vec![None; past.size()];
+            let mut slots = vec![None; all_columns];
             for (&column, slot) in columns.iter().zip(0..) {
                 slots[column as usize] = Some(slot);
             }

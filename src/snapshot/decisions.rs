@@ -1,17 +1,16 @@
 //! Decisions from a posterior: draws, Thompson sampling, and the comparison of two events.
 
-use std::{collections::BTreeMap, sync::LazyLock};
+use std::sync::LazyLock;
 
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::Serialize;
 
-use super::{forecast::Prediction, solve::Snapshot};
+use super::{forecast::Prediction, score::Score, solve::Snapshot};
 use crate::{
-    event::{Event, key_of},
+    event::Event,
     family::Link,
-    features::Encoded,
     posterior::{Level, Marginal},
 };
 
@@ -69,16 +68,13 @@ impl Snapshot {
         seed: u64,
     ) -> Vec<Prediction> {
         let draw = self.posterior.draw(&mut Xoshiro256PlusPlus::seed_from_u64(seed));
-        // A name with no coefficient is drawn from its prior. Its key seeds that draw, so every event gets the same one.
-        let unknown = |&(name, value): &(&str, f64)| {
-            let (mean, variance) = self.spec.settings.prior.of(name, &self.variances);
-            let standard: f64 = Xoshiro256PlusPlus::seed_from_u64(seed ^ key_of(name)).sample(StandardNormal);
-            value * (mean + variance.sqrt() * standard)
-        };
+        // The key of an effect that has no column seeds its draw, so every event gets the same one.
+        let standard = |key: u64| Xoshiro256PlusPlus::seed_from_u64(seed ^ key).sample::<f64, _>(StandardNormal);
         let predict = |event: Event<'_>| {
-            let encoded = self.encoder.look_up(&event);
-            let known = encoded.cells.iter().map(|&(column, value)| value * draw(column));
-            let score = known.chain(encoded.unknown.iter().map(unknown)).sum();
+            let Score { shift, cells, independent } = self.score_of(&event);
+            let of_columns = cells.iter().map(|&(column, value)| value * draw(column));
+            let score =
+                shift + of_columns.chain(independent.iter().map(|&(key, factor)| factor * standard(key))).sum::<f64>();
             Prediction { prediction: self.mean_at(&event, score), score, ..self.predict(&event, level) }
         };
         events.map(predict).collect()
@@ -106,18 +102,18 @@ impl Snapshot {
     }
 
     fn joint_scores(&self, a: &Event<'_>, b: &Event<'_>, level: Level) -> JointScores {
-        let a = self.encoder.look_up(a);
-        let b = self.encoder.look_up(b);
-        let gap = Encoded { cells: less(&a.cells, &b.cells), unknown: less(&a.unknown, &b.unknown) };
+        let a = self.score_of(a);
+        let b = self.score_of(b);
+        let gap = a.minus(&b);
         let draws = self
             .posterior
             .draws()
             .map(|draws| DrawnScores { b: draws.scores(&b.cells), gap: draws.scores(&gap.cells) });
-        let [a, b, gap] = [a, b, gap].map(|mut encoded| {
+        let [a, b, gap] = [a, b, gap].map(|mut score| {
             if draws.is_some() {
-                encoded.cells.clear();
+                score.cells.clear();
             }
-            self.score(&encoded, level)
+            self.marginal(&score, level)
         });
         let covariance = (a.sd.powi(2) - b.sd.powi(2) - gap.sd.powi(2)) / 2.0;
         JointScores { b, gap, covariance, draws }
@@ -155,16 +151,4 @@ impl JointScores {
             (of_b + drawn_gap + gap.mean + gap.sd * u, of_b)
         })
     }
-}
-
-/// `left` minus `right`, with what they share cancelled exactly.
-fn less<K: Copy + Ord>(left: &[(K, f64)], right: &[(K, f64)]) -> Vec<(K, f64)> {
-    let mut sums = BTreeMap::new();
-    for &(key, value) in left {
-        *sums.entry(key).or_insert(0.0) += value;
-    }
-    for &(key, value) in right {
-        *sums.entry(key).or_insert(0.0) -= value;
-    }
-    sums.into_iter().filter(|(_, value)| *value != 0.0).collect()
 }

@@ -5,7 +5,6 @@ use serde::Serialize;
 use super::solve::Snapshot;
 use crate::{
     event::Event,
-    features::Encoded,
     posterior::{Level, Marginal, Method},
 };
 
@@ -28,21 +27,9 @@ pub struct Prediction {
 }
 
 impl Snapshot {
-    /// The posterior of x·θ. A name without a coefficient of its own still has its prior.
-    pub fn score(&self, encoded: &Encoded<'_>, level: Level) -> Marginal {
-        let mut unknown_mean = 0.0;
-        let mut unknown_variance = 0.0;
-        for (name, value) in &encoded.unknown {
-            let (mean, variance) = self.spec.settings.prior.of(name, &self.variances);
-            unknown_mean += value * mean;
-            unknown_variance += value * value * variance;
-        }
-        self.posterior.score(&encoded.cells, unknown_variance, level).shifted(unknown_mean)
-    }
-
-    /// The posterior of one name's effect, under whichever encoding.
+    /// The posterior of one name's lasting effect, under whichever encoding.
     pub fn effect(&self, name: &str, level: Level) -> Marginal {
-        self.score(&self.encoder.look_up_name(name), level)
+        self.marginal(&self.lasting_score(self.encoder.look_up_name(name)), level)
     }
 
     /// The mean of the event's label, were x·θ this score.
@@ -51,7 +38,7 @@ impl Snapshot {
     }
 
     pub fn predict(&self, event: &Event<'_>, level: Level) -> Prediction {
-        let score = self.score(&self.encoder.look_up(event), level);
+        let score = self.marginal(&self.score_of(event), level);
         Prediction {
             prediction: self.mean_at(event, score.mean),
             lower: self.mean_at(event, score.lower),

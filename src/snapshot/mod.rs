@@ -2,6 +2,8 @@
 
 mod decisions;
 mod forecast;
+mod moving;
+mod score;
 mod solve;
 mod warnings;
 

@@ -2,19 +2,31 @@
 
 use std::{collections::BTreeSet, sync::Arc};
 
+use super::moving::passing_effects;
 use crate::{
     diagnostics::{Audit, Fit, FixedReport, Quality, least_eigenvalue},
     features::Encoder,
-    model::Spec,
+    model::{DeviationPrior, Spec},
+    passing::Passing,
     posterior::{Posterior, PriorVariances, SolveError},
     state::{Counts, History, State},
+    tail::{Fields, Tail},
 };
+
+/// A model with a tail and more columns than this keeps the automatic variances that the search has found. Each round
+/// of finding them exactly would cost a whole solve.
+const MOST_RETUNED_COLUMNS: usize = 1024;
 
 pub struct Snapshot {
     pub spec: Arc<Spec>,
     pub counts: Counts,
     pub encoder: Encoder,
+    /// Of the columns.
     pub posterior: Posterior,
+    pub tail: Tail,
+    pub fields: Fields,
+    /// `None` where nothing moves.
+    pub passing: Option<Passing>,
     /// The prior's variances, if they are automatic.
     pub variances: PriorVariances,
     /// `None` under the adaptive approximation.
@@ -32,14 +44,59 @@ impl Snapshot {
     /// The posterior of a state whose batch has been closed.
     pub fn solve(state: State) -> Result<Self, SolveError> {
         debug_assert!(state.batch.is_empty());
-        let State { spec, counts, encoder, history, batch, clock, mixed_fields, scorecard, search, variances } = state;
+        if !state.spec.has_passing_effects() {
+            return Self::solve_lasting(state);
+        }
+        // The passing effects need the search's mode and the tail, but none of the matrices.
+        let mut light = State { history: History::new(state.spec.degree()), ..state.clone() };
+        Arc::make_mut(&mut light.history.statistics).tail = state.history.statistics.tail.clone();
+        let (snapshot, moving) = rayon::join(|| Self::solve_lasting(state), || passing_effects(&light));
+        let mut snapshot = snapshot?;
+        if let Some((passing, quality)) = moving {
+            snapshot.passing = Some(passing);
+            snapshot.quality = quality.or(snapshot.quality);
+        }
+        Ok(snapshot)
+    }
+
+    pub fn deviation_prior(&self) -> DeviationPrior<'_> {
+        DeviationPrior { spec: &self.spec, variances: &self.variances, fields: &self.fields }
+    }
+
+    /// Whether a name is left out of lists, since the values of its field do not repeat.
+    pub fn is_hidden(&self, name: &str) -> bool {
+        let prior = &self.spec.settings.prior;
+        prior.is_automatic() && self.fields.is_one_off_value(name) && !prior.coefficients.contains_key(name)
+    }
+
+    /// The same without passing effects.
+    pub fn solve_lasting(state: State) -> Result<Self, SolveError> {
+        let State {
+            spec,
+            counts,
+            encoder,
+            history,
+            batch,
+            clock,
+            mixed_fields,
+            scorecard,
+            search,
+            variances,
+            fields,
+            recent,
+        } = state;
         let History { statistics, panes, sample } = history;
         // A large solve needs all the memory that it can get.
-        drop((batch, search, panes));
+        drop((batch, search, panes, recent));
 
         // Under a fixed polynomial the tuning always starts at one place, so that the result depends on the sums alone.
         let start = if spec.surrogate.is_some() { PriorVariances::uniform(spec.natural_variance()) } else { variances };
-        let mut prior = spec.prior(encoder.names(), &start);
+        let mut prior = spec.prior(encoder.names(), &start, &fields);
+        let tail = statistics.tail.clone();
+        let start = prior.automatic_variances().unwrap_or(start);
+        if !tail.is_empty() && statistics.size() > MOST_RETUNED_COLUMNS {
+            prior.freeze();
+        }
         let totals = statistics.totals;
         let fixed = spec.surrogate.as_ref().map(|surrogate| (surrogate, least_eigenvalue(surrogate, &statistics)));
         let posterior = Posterior::solve(Arc::unwrap_or_clone(statistics), &mut prior, &spec.settings.sampling)?;
@@ -56,6 +113,9 @@ impl Snapshot {
             counts,
             encoder,
             posterior,
+            tail,
+            fields,
+            passing: None,
             mixed_fields,
         })
     }

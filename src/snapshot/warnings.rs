@@ -37,7 +37,8 @@ impl Snapshot {
 
     fn dimension_warning(&self) -> Option<&'static str> {
         let frequencies = self.encoder.vocabulary()?.frequencies();
-        (frequencies.dropped > MOST_DROPPED * frequencies.values).then_some(
+        // With a tail, a value that has no column is not left out.
+        (!self.spec.has_tail() && frequencies.dropped > MOST_DROPPED * frequencies.values).then_some(
             "fields outnumber the coefficients, so the rarest are left out; raise features.dimension, or use \
              features.encoding = \"hashed\"",
         )

@@ -9,7 +9,7 @@ use crate::{
 
 /// Adds the batch to the statistics, by way of each record's polynomial in x·θ.
 pub fn fold(polynomial: &Polynomial, family: &dyn Family, batch: &Batch, statistics: &mut Statistics) {
-    let Statistics { quadratic, monomials, design, totals } = statistics;
+    let Statistics { quadratic, monomials, design, totals, .. } = statistics;
     // Each record's polynomial, by degree: one, two and the rest.
     let mut linear = Vec::new();
     let mut curvatures = Vec::new();

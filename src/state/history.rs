@@ -2,42 +2,14 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use super::fixed;
+use super::approximant::Approximant;
 use crate::{
-    batch::{Batch, Parabolas},
-    family::Family,
+    batch::Batch,
     features::Relabeling,
     model::{Forgetting, Spec},
-    polynomial::Polynomial,
-    statistics::{Sample, SampledRecord, Sampling, Statistics},
+    statistics::{Sample, Sampling, Statistics},
+    tail::{Fields, Limit, Tail},
 };
-
-/// What takes the place of a batch's log-likelihoods, so that they can be summed.
-pub enum Approximant {
-    /// The paper's method: one polynomial for every record.
-    Fixed(Polynomial),
-    /// The adaptive approximation: a parabola for each record.
-    Adaptive(Parabolas),
-}
-
-impl Approximant {
-    /// Adds the batch to the statistics.
-    pub fn fold(&self, family: &dyn Family, batch: &Batch, statistics: &mut Statistics) {
-        match self {
-            Self::Fixed(polynomial) => fixed::fold(polynomial, family, batch, statistics),
-            Self::Adaptive(Parabolas { linear, curvatures }) => {
-                statistics.quadratic.fold(&batch.rows, linear, curvatures);
-            }
-        }
-    }
-
-    fn select(&self, records: &[usize]) -> Self {
-        match self {
-            Self::Fixed(polynomial) => Self::Fixed(polynomial.clone()),
-            Self::Adaptive(parabolas) => Self::Adaptive(parabolas.select(records)),
-        }
-    }
-}
 
 /// A clone shares each part until it changes.
 #[derive(Clone)]
@@ -99,7 +71,7 @@ impl History {
         if relabeling.moves(self.size()).next().is_none() {
             return;
         }
-        for statistics in self.panes.values_mut().chain([&mut self.statistics]) {
+        for statistics in self.all_statistics() {
             Arc::make_mut(statistics).relabel(relabeling, size);
         }
         let rows = self.sample.rows.relabeled(&relabeling.columns);
@@ -119,28 +91,13 @@ impl History {
             members.entry(pane).or_default().push(record);
         }
         for (pane, records) in members {
-            approximant.select(&records).fold(&*spec.family, &batch.select(records), self.pane(spec, pane));
+            approximant.fold_some(&*spec.family, batch, &records, self.pane(spec, pane));
         }
     }
 
     /// Draws records from a batch for the sample.
     pub fn sample_from(&mut self, batch: &Batch, approximant: &Approximant, sampling: Sampling) {
-        let record = |at: usize| {
-            let weight = batch.weights[at];
-            let mut record = SampledRecord {
-                label: batch.labels[at],
-                offset: batch.offsets[at],
-                weight,
-                sampling_weight: weight,
-                time: batch.times[at],
-                ..SampledRecord::default()
-            };
-            if let Approximant::Adaptive(parabolas) = approximant {
-                record.linear = parabolas.linear[at] / weight;
-                record.curvature = parabolas.curvatures[at] / weight;
-            }
-            record
-        };
+        let record = |at: usize| approximant.sampled(batch, at);
         Arc::make_mut(&mut self.sample).offer(&batch.rows, &batch.weights, record, sampling);
     }
 
@@ -156,6 +113,34 @@ impl History {
         let records = &other.sample.records;
         let weights = Vec::from_iter(records.iter().map(|record| record.sampling_weight));
         Arc::make_mut(&mut self.sample).offer(&rows, &weights, |at| records[at], sampling);
+    }
+
+    /// Keeps the tail's runs few, and its names within their limit. A window's panes hold twice as many between them.
+    pub fn tidy_tail(&mut self, spec: &Spec, fields: &Fields) {
+        let names = spec.settings.features.tail;
+        let tidy = |statistics: &mut Arc<Statistics>, names: usize| {
+            let mut tail = statistics.tail.clone();
+            tail.tidy(&Limit { names, one_off: fields.one_off().collect() });
+            // Changing statistics that are shared would copy their matrix.
+            if !tail.has_same_runs(&statistics.tail) {
+                Arc::make_mut(statistics).tail = tail;
+            }
+        };
+        tidy(&mut self.statistics, names);
+        for pane in self.panes.values_mut() {
+            tidy(pane, names.min(2 * names / spec.settings.rolling.panes));
+        }
+    }
+
+    pub fn clear_tail(&mut self) {
+        for statistics in self.all_statistics().filter(|statistics| !statistics.tail.is_empty()) {
+            Arc::make_mut(statistics).tail = Tail::default();
+        }
+    }
+
+    /// Those of each pane, and those of the whole.
+    pub(super) fn all_statistics(&mut self) -> impl Iterator<Item = &mut Arc<Statistics>> {
+        self.panes.values_mut().chain([&mut self.statistics])
     }
 
     fn pane(&mut self, spec: &Spec, pane: i64) -> &mut Statistics {

@@ -5,6 +5,7 @@ use serde::{Deserialize, Serialize};
 use super::{monomials::Monomials, quadratic::Quadratic, symmetric::Symmetric};
 use crate::{
     features::Relabeling,
+    tail::Tail,
     vector::{fade, faded},
 };
 
@@ -16,6 +17,8 @@ pub struct Statistics {
     /// Σ mass · x xᵀ. Kept only above degree two: at two it is a multiple of the curvature.
     pub design: Symmetric,
     pub totals: Totals,
+    /// The sums of the names that have no column.
+    pub tail: Tail,
 }
 
 /// Kept under a fixed polynomial only. Checkpoints hold this as JSON.
@@ -79,6 +82,7 @@ impl Statistics {
         fade(&mut self.quadratic.linear, factor);
         self.monomials.fade(factor);
         self.design.fade(factor);
+        self.tail.fade(factor);
         for total in [&mut self.totals.weight, &mut self.totals.labels, &mut self.totals.mass] {
             *total = faded(*total, factor);
         }
@@ -95,6 +99,7 @@ impl Statistics {
         }
         self.monomials.add_relabeled(&other.monomials, columns);
         self.design.add_relabeled(&other.design, columns);
+        self.tail.add(&other.tail);
         let (ours, theirs) = (self.totals, other.totals);
         let mut targets = Vec::from_iter(columns.iter().flatten());
         targets.sort_unstable();

@@ -50,15 +50,49 @@ fn stored_checkpoints_open_whole_and_go_on_learning() {
     }
 }
 
+/// The defaults that have moved since a fixture was made. Under today's, the same sums give another posterior.
+fn defaults_of_its_time(fixture: &Path) -> &'static [&'static str] {
+    if fixture.parent().unwrap().ends_with("v1") {
+        &["--set=prior.per_field=false", "--set=features.tail=0", "--set=model.passing_effects=false"]
+    } else {
+        &[]
+    }
+}
+
+/// Under today's defaults, the prior's variances differ a little.
+fn assert_goes_on_from(found: &Value, stored: &Value) {
+    assert!(found["records"] == stored["records"] && found["rejected"] == stored["rejected"]);
+    assert!(rms_distance(found, stored) < 0.5);
+}
+
+#[test]
+fn a_daemon_with_default_settings_takes_over_the_first_releases_state_and_grows_a_tail() {
+    let fixture = project_file("tests/fixtures/v1/crowded.checkpoint");
+    let stored: Value = serde_json::from_slice(&fs::read(fixture.with_extension("json")).unwrap()).unwrap();
+    let (scratch, topic) = (Scratch::new(), Topic::new(1));
+    fs::create_dir(scratch.path("state")).unwrap();
+    fs::copy(fixture, scratch.path("state/checkpoint")).unwrap();
+    let messages = (number(&stored["records"]) + number(&stored["rejected"])) as usize;
+
+    let flags = ["--set=features.dimension=12", "--set=audit.records=200"];
+    let daemon = Daemon::serve(&scratch, &topic, &flags);
+    assert_goes_on_from(&daemon.posterior_after(messages), &stored);
+    topic.publish(&shoppers(20_000));
+    let served = daemon.posterior_after(messages + 20_000);
+    assert!(number(&served["tail_entries"]) > 1000.0);
+    assert_eq!(daemon.terminate(), 0);
+    assert_eq!(scratch.run(&["inspect", "--json", "state"]).json()["coefficients"], served["coefficients"]);
+}
+
 /// What an instance serves from these messages, once it has counted as many events as `expected` has.
-fn served(messages: &[Vec<u8>], settings: &Path, expected: &Value) -> Value {
+fn served(messages: &[Vec<u8>], settings: &Path, more: &[&str], expected: &Value) -> Value {
     let (scratch, summaries) = (Scratch::new(), Topic::new(1));
     summaries.publish(messages);
     let (settings, source) =
         (format!("--config={}", settings.display()), format!("--set=cluster.summaries_topic={}", summaries.name));
     let flags = [&settings, &source, "--set=kafka.topic=clicks", "--set=cluster.role=serve"];
     let sent = number(&expected["records"]) + number(&expected["rejected"]);
-    Daemon::serve(&scratch, &summaries, &flags).posterior_after(sent as usize)
+    Daemon::serve(&scratch, &summaries, &[&flags, more].concat()).posterior_after(sent as usize)
 }
 
 /// Each folder holds a summaries topic: one file for each message, named by its offset.
@@ -73,7 +107,11 @@ fn stored_summaries_are_served_whole() {
             messages[at] = fs::read(folder.join(at.to_string())).unwrap();
         }
         let settings = folder.with_extension("toml");
-        assert_alike(&served(&messages, &settings, &expected), &expected, &folder);
+        let defaults = defaults_of_its_time(&folder);
+        assert_alike(&served(&messages, &settings, defaults, &expected), &expected, &folder);
+        if !defaults.is_empty() {
+            assert_goes_on_from(&served(&messages, &settings, &[], &expected), &expected);
+        }
 
         // An instance starts from a snapshot only in the very topic that it names, so each is opened as a checkpoint.
         for message in messages.iter().filter(|message| !message.is_empty()) {
@@ -81,7 +119,7 @@ fn stored_summaries_are_served_whole() {
             let scratch = Scratch::new();
             scratch.write("snapshot", &message[40..]);
             let snapshot = scratch.run(&["inspect", "--json", "snapshot"]).json();
-            let sum = served(&messages[..base], &settings, &snapshot);
+            let sum = served(&messages[..base], &settings, defaults, &snapshot);
             assert!(sum["offsets"] == snapshot["offsets"] && sum["records"] == snapshot["records"]);
             assert!(distance(&sum, &snapshot) < 1e-3);
             snapshots += 1;

@@ -108,6 +108,7 @@ fn a_column_is_read_for_prediction_as_it_was_for_learning() {
             "--checkpoint=model",
             &format!("--set=features.encoding={encoding}"),
             "--set=features.dimension=99",
+            "--set=prior.per_field=false",
             "train",
         ]);
         assert!(number(&scratch.run(&["predict", "--checkpoint=model", "new"]).json()["lower"]) > 0.8);

@@ -15,4 +15,5 @@ mod history;
 mod http;
 mod openapi;
 mod support;
+mod tail;
 mod watching;

@@ -27,6 +27,7 @@ fn every_route_and_parameter_is_described_and_answers_as_described() {
     let requests = [
         ("/posterior?top=3&prefix=p&search=BTS&level=0.9&covariance=true", None),
         ("/posterior?name=policy%3Dbts", None),
+        ("/posterior?offset=1&limit=2", None),
         ("/posterior?level=2", None),
         ("/posterior/samples?n=2&seed=1&prefix=p", None),
         ("/predict?level=0.5", Some(EVENT)),

@@ -7,7 +7,7 @@ use crate::{
 };
 
 /// In each round, every shard makes a delta of its next `step` events under the same sum.
-fn in_rounds(text: &str, shards: &[Vec<String>], step: usize) -> Learner {
+pub fn in_rounds(text: &str, shards: &[Vec<String>], step: usize) -> Learner {
     let mut sum = learner_after(settings(text), &[]);
     for round in 0..shards.iter().map(|shard| shard.len().div_ceil(step)).max().unwrap() {
         let guide = sum.state().clone();
@@ -21,7 +21,7 @@ fn in_rounds(text: &str, shards: &[Vec<String>], step: usize) -> Learner {
     sum
 }
 
-fn dealt(events: &[String]) -> [Vec<String>; 3] {
+pub fn dealt(events: &[String]) -> [Vec<String>; 3] {
     [0, 1, 2].map(|first| events.iter().skip(first).step_by(3).cloned().collect())
 }
 

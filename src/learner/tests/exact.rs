@@ -109,7 +109,7 @@ impl Simulation {
             }
             let state = learner.state_mut();
             state.batch.rows.push_row((&[0, 1, 2], x));
-            state.batch.push(Response { label: y / trials, weight: trials, offset: 0.0, trials, time: 0.0 });
+            state.batch.push(Response { label: y / trials, weight: trials, offset: 0.0, trials, time: None });
             state.counts.records += 1;
             learner.close_batch_if_due();
         }

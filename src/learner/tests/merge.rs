@@ -1,7 +1,7 @@
 use super::*;
 use crate::testing::crowded;
 
-fn merged(text: &str, shards: &[&[String]]) -> Learner {
+pub fn merged(text: &str, shards: &[&[String]]) -> Learner {
     let mut learners = shards.iter().map(|shard| learner_after(settings(text), shard));
     let mut sum = learners.next().unwrap();
     learners.for_each(|other| sum.merge(other.into_state()));
@@ -9,7 +9,7 @@ fn merged(text: &str, shards: &[&[String]]) -> Learner {
 }
 
 #[test]
-fn merged_shards_equal_one_fit_whichever_names_each_met_first() {
+pub fn merged_shards_equal_one_fit_whichever_names_each_met_first() {
     let events = Vec::from_iter(crowded(1, 0..40_000));
     let shards = [&events[30_000..], &events[..50], &events[50..30_000], &[]];
     for more in

@@ -5,7 +5,9 @@ mod exact;
 mod families;
 mod merge;
 mod names;
+mod passing;
 mod rolling;
+mod tail;
 
 use std::collections::BTreeMap;
 

@@ -4,6 +4,7 @@ use serde_json::{Value, json};
 
 use crate::{
     learner::Learner,
+    posterior::Level,
     snapshot::Snapshot,
     testing::{crowded, learner_after, observe, predict, settings},
 };
@@ -88,19 +89,27 @@ fn a_name_that_loses_its_column_leaves_its_records_to_its_field() {
 
 #[test]
 fn a_value_never_seen_takes_its_fields_effect_and_a_wider_interval() {
-    let snapshot = learner_after(settings("features.dimension = 40"), &crowded(4, 0..20_000)).into_snapshot().unwrap();
-    let predict = |site| predict(&snapshot, &json!({"site": site, "user": "(other)"}).to_string());
-    let (shared, unseen) = (predict("(other)").unwrap(), predict("never").unwrap());
-    assert_eq!(shared.score, unseen.score);
-    assert!((unseen.score_sd.powi(2) - shared.score_sd.powi(2) - snapshot.variances.pooled).abs() < 1e-12);
+    for tail in [0, 1000] {
+        let text = format!("features = {{dimension = 40, tail = {tail}}}\nprior.per_field = false");
+        let snapshot = learner_after(settings(&text), &crowded(4, 0..20_000)).into_snapshot().unwrap();
+        let predict = |site| predict(&snapshot, &json!({"site": site, "user": "(other)"}).to_string());
+        let (shared, unseen) = (predict("(other)").unwrap(), predict("never").unwrap());
+        let added = if tail == 0 { snapshot.variances.pooled } else { snapshot.deviation("site=never").variance };
+        assert_eq!(shared.score, unseen.score);
+        assert!(added > 0.1 && (unseen.score_sd.powi(2) - shared.score_sd.powi(2) - added).abs() < 1e-12);
+    }
 }
 
 #[test]
-fn numbers_beyond_the_dimension_are_left_out_with_a_warning() {
+fn without_a_tail_numbers_beyond_the_dimension_are_left_out_with_a_warning() {
     for dimension in [1, 2, 5] {
         let events = vec![json!({"x": [1, 2, 3, 4, 5, 6], "y": 1}).to_string(), json!({"a": "b", "y": 0}).to_string()];
-        let snapshot =
-            learner_after(settings(&format!("features.dimension = {dimension}")), &events).into_snapshot().unwrap();
+        let fit = |tail: usize| {
+            let text = format!("features = {{dimension = {dimension}, tail = {tail}}}");
+            learner_after(settings(&text), &events).into_snapshot().unwrap()
+        };
+        assert!(fit(100).effect("x5", Level::default()).mean > 0.0);
+        let snapshot = fit(0);
         assert_eq!((snapshot.encoder.names().len(), snapshot.counts.records), (dimension, 2));
         assert!(snapshot.warnings()[0].contains("features.dimension"));
     }

@@ -75,7 +75,9 @@ fn a_model_that_forgets_follows_a_flipped_sign_and_forecasts_better() {
     {
         assert!(matches!(fit(text), (-1.2..-0.8, true)), "{text}: {:?}", fit(text));
     }
-    assert!(matches!(fit(""), (0.5.., false)));
+    assert!(matches!(fit("model.passing_effects = false"), (0.5.., false)));
+    // Passing effects mend the forecasts, though not the coefficient.
+    assert!(matches!(fit(""), (0.5.., true)));
 }
 
 #[test]

@@ -28,6 +28,43 @@ fn real_clicks_keyed_by_campaign_come_close_to_the_batch_answer() {
 
 #[test]
 #[ignore = "needs Apache Kafka: tests/kafka/run"]
+fn three_instances_share_one_tail_through_a_kill() {
+    let (topic, mut events) = (Topic::new(6), shoppers(202_000));
+    let asked = format!("[{}]", events.split_off(200_000).join(","));
+    let model = ["--set=features.dimension=64", "--set=model.passing_effects=false"];
+    let cluster = Cluster::new(&topic, &[&model[..], &["--set=cluster.snapshot_interval=2s"]].concat());
+    let mut instances = vec![cluster.add(), cluster.add(), cluster.add()];
+    balanced(&instances, 6);
+    topic.publish(&events[..100_000]);
+    instances[0].posterior_after(40_000);
+    let restarted = cluster.restart(instances.remove(0));
+    instances.push(restarted);
+    topic.publish(&events[100_000..]);
+    instances[0].posterior_after(200_000);
+    instances.push(cluster.start(Scratch::new(), &["--set=cluster.role=serve"]));
+
+    let forecasts = Vec::from_iter(instances.iter().map(|instance| {
+        let served = instance.posterior_after(200_000);
+        assert!(served["records"] == 200_000 && number(&served["tail_entries"]) > 15_000.0);
+        instance.post("/predict", &asked).1
+    }));
+    assert!(forecasts.iter().all(|one| one == &forecasts[0]));
+
+    let scratch = Scratch::new();
+    scratch.fit(&events, &[&model[..], &["--checkpoint=whole"]].concat());
+    scratch.write("asked.json", &asked);
+    let alone = scratch.run(&["predict", "--checkpoint=whole", "asked.json"]).out;
+    let squares = alone.lines().zip(forecasts[0].as_array().unwrap()).map(|(line, ours)| {
+        let theirs: serde_json::Value = serde_json::from_str(line).unwrap();
+        ((number(&ours["score"]) - number(&theirs["score"])) / number(&theirs["score_sd"])).powi(2)
+    });
+    let error = (squares.sum::<f64>() / 2000.0).sqrt();
+    println!("with a tail, beside one fit: {error:.3} sd");
+    assert!(alone.lines().count() == 2000 && error < 0.5);
+}
+
+#[test]
+#[ignore = "needs Apache Kafka: tests/kafka/run"]
 fn one_machine_becomes_a_cluster_that_outlives_its_events_and_old_summaries() {
     let (scratch, topic, events) = (Scratch::new(), Topic::new(1), open_bandit(30_000));
     // At this width a summary takes several chunks.

@@ -14,6 +14,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+use rand::{RngExt, SeedableRng};
 use serde_json::Value;
 
 pub use broker::{Topic, WAIT};
@@ -38,6 +39,19 @@ pub fn open_bandit(count: usize) -> Vec<String> {
     let file = fs::File::open(project_file("src/demo/open-bandit/events.jsonl.gz")).unwrap();
     flate2::read::GzDecoder::new(file).read_to_string(&mut text).unwrap();
     text.lines().take(count).map(String::from).collect()
+}
+
+/// Clicks of up to 30,000 users on 300 items, each with an id that never comes again. The rate swings as time goes by.
+pub fn shoppers(count: usize) -> Vec<String> {
+    let mut random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(12);
+    let click = |at: usize| {
+        let (user, item) = (30_000f64.powf(random.random()).floor(), 300f64.powf(random.random()).floor());
+        let score = -1.5 + user.sin() + item.cos() / 2.0 + (at as f64 / 1500.0).sin();
+        let y = u8::from(random.random_bool(1.0 / (1.0 + (-score).exp())));
+        let ts = 1_704_067_200_000 + 1000 * at;
+        format!(r#"{{"id":"{at:x}","user":"{user}","item":"{item}","y":{y},"ts":{ts}}}"#)
+    };
+    (0..count).map(click).collect()
 }
 
 /// Polls until `probe` gives a value.

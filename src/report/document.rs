@@ -1,10 +1,14 @@
-//! The posterior and diagnostics documents, as HTTP, `fit` and `inspect` give them.
+//! The two documents, and the posterior that they are made from.
 
 use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 use serde::Serialize;
 
+use super::{
+    coefficients::{self, Coefficient, Page, StrongestOfTail},
+    selection::Selection,
+};
 use crate::{
     checkpoint::{Checkpoint, Offsets},
     diagnostics::{Audit, FixedReport, Quality},
@@ -12,7 +16,7 @@ use crate::{
     family::FamilyName,
     learner::Learner,
     model::Approximation,
-    posterior::{Distribution, Draws, Health, Level, Marginal, Method, Mixing, SolveError, Variance},
+    posterior::{Distribution, Draws, Health, Method, SolveError, Variance},
     snapshot::Snapshot,
 };
 
@@ -24,19 +28,7 @@ pub struct Solved {
     pub snapshot: Snapshot,
     pub offsets: Offsets,
     pub updated_at: Timestamp,
-}
-
-/// Which coefficients a document holds, and how.
-#[derive(Default)]
-pub struct Selection {
-    /// Only this many: those furthest from zero in standard deviations, the furthest first.
-    pub top: Option<usize>,
-    pub prefix: String,
-    /// Only names that hold this, in any case.
-    pub search: String,
-    /// If any, these names in place of the columns, under whichever encoding.
-    pub names: Vec<String>,
-    pub level: Level,
+    strongest: StrongestOfTail,
 }
 
 #[derive(Serialize)]
@@ -58,22 +50,15 @@ pub struct Document<'a> {
     prior_variance: Option<f64>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     field_variances: &'a BTreeMap<String, f64>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub one_off_fields: Vec<&'a str>,
+    pub tail_entries: usize,
     pub level: f64,
     pub coefficients: Vec<Coefficient<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    next_offset: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     covariance: Option<Vec<Vec<f64>>>,
-}
-
-#[derive(Serialize)]
-pub struct Coefficient<'a> {
-    /// `None` for one that was asked for by name.
-    #[serde(skip)]
-    column: Option<usize>,
-    pub name: &'a str,
-    #[serde(flatten)]
-    pub marginal: Marginal,
-    #[serde(flatten)]
-    sampled: Option<Sampled>,
 }
 
 /// The event times that a model which forgets stands at.
@@ -84,12 +69,10 @@ struct Rolling {
     window_start: Option<String>,
 }
 
-/// What a coefficient has only when it was sampled.
+/// The filter that the passing effects come from.
 #[derive(Serialize)]
-struct Sampled {
-    map: f64,
-    #[serde(flatten)]
-    mixing: Mixing,
+struct PassingReport {
+    time_scale: f64,
 }
 
 /// The document of `GET /diagnostics`.
@@ -101,6 +84,7 @@ pub struct Diagnostics<'a> {
     approximation_error: Option<f64>,
     audit: Option<Audit>,
     forecasts: Option<&'a Quality>,
+    passing_effects: Option<PassingReport>,
     sampling: Option<Health>,
     polynomial: Option<&'a FixedReport>,
 }
@@ -114,6 +98,10 @@ impl<'a> Diagnostics<'a> {
             approximation_error: snapshot.audit.map(|audit| audit.error),
             audit: snapshot.audit,
             forecasts: snapshot.quality.as_ref(),
+            passing_effects: snapshot
+                .passing
+                .as_ref()
+                .map(|passing| PassingReport { time_scale: passing.time_scale() }),
             sampling: snapshot.posterior.draws().map(Draws::health),
             polynomial: snapshot.fixed_report.as_ref(),
         }
@@ -134,11 +122,12 @@ impl Solved {
     pub fn new(checkpoint: Checkpoint) -> Result<Self, SolveError> {
         let Checkpoint { state, position, taken_at } = checkpoint;
         let snapshot = Learner::resume(state).into_snapshot()?;
-        Ok(Self { snapshot, offsets: position.offsets(), updated_at: taken_at })
+        Ok(Self { snapshot, offsets: position.offsets(), updated_at: taken_at, strongest: StrongestOfTail::default() })
     }
 
     pub fn document<'a>(&'a self, selection: &'a Selection) -> Document<'a> {
         let Snapshot { spec, counts, posterior, variances, audit, newest, .. } = &self.snapshot;
+        let Page { coefficients, next_offset } = coefficients::select(&self.snapshot, selection, &self.strongest);
         Document {
             family: spec.settings.model.family,
             approximation: spec.settings.model.approximation,
@@ -162,57 +151,21 @@ impl Solved {
             },
             field_variances: &variances.fields,
             level: selection.level.probability(),
-            coefficients: self.coefficients(selection),
+            one_off_fields: coefficients::hidden_fields(&self.snapshot),
+            tail_entries: self.snapshot.tail.entries(),
+            coefficients,
+            next_offset,
             covariance: None,
-        }
-    }
-
-    fn coefficients<'a>(&'a self, selection: &'a Selection) -> Vec<Coefficient<'a>> {
-        let level = selection.level;
-        let mut coefficients = Vec::new();
-        if selection.names.is_empty() {
-            let search = selection.search.to_lowercase();
-            for (column, name) in self.snapshot.encoder.names().iter().enumerate() {
-                if name.starts_with(&selection.prefix) && (search.is_empty() || name.to_lowercase().contains(&search)) {
-                    coefficients.push(self.coefficient_of_column(column, level));
-                }
-            }
-        }
-        for name in &selection.names {
-            coefficients.push(Coefficient {
-                column: None,
-                name,
-                marginal: self.snapshot.effect(name, level),
-                sampled: None,
-            });
-        }
-        if let Some(top) = selection.top {
-            coefficients.sort_by(|a, b| b.marginal.strength().total_cmp(&a.marginal.strength()));
-            coefficients.truncate(top);
-        }
-        coefficients
-    }
-
-    fn coefficient_of_column(&self, column: usize, level: Level) -> Coefficient<'_> {
-        let Snapshot { encoder, posterior, .. } = &self.snapshot;
-        Coefficient {
-            column: Some(column),
-            name: &encoder.names()[column],
-            marginal: posterior.coefficient(column, level),
-            sampled: posterior
-                .draws()
-                .map(|draws| Sampled { map: posterior.mode()[column], mixing: draws.mixing(column) }),
         }
     }
 
     /// Adds the covariance of the document's coefficients, in their order.
     pub fn add_covariance(&self, document: &mut Document<'_>) -> Result<(), NoCovariance> {
-        let columns: Option<Vec<usize>> = document.coefficients.iter().map(|coefficient| coefficient.column).collect();
-        let columns = columns.ok_or(NoCovariance::ByName)?;
-        if columns.len() > MOST_COVARIANCE_COLUMNS {
-            return Err(NoCovariance::TooLarge(columns.len()));
+        if document.coefficients.len() > MOST_COVARIANCE_COLUMNS {
+            return Err(NoCovariance::TooLarge(document.coefficients.len()));
         }
-        let covariance = self.snapshot.posterior.covariance(&columns);
+        let covariance =
+            coefficients::covariance(&self.snapshot, &document.coefficients).ok_or(NoCovariance::ByName)?;
         document.covariance = Some(covariance.column_iter().map(|column| column.as_slice().to_vec()).collect());
         Ok(())
     }

@@ -1,0 +1,15 @@
+//! Passing effects: how far each name's effect has lately strayed from its lasting one. docs/method.md has the method.
+//!
+//! They are worked out for each snapshot, from the latest records, and change no lasting statistic. So a backlog does
+//! not pay for them.
+
+mod contest;
+mod effects;
+mod filter;
+mod recent;
+mod rescaling;
+mod window;
+
+pub use effects::Passing;
+pub use recent::{Part, Recent};
+pub use window::{Lasting, Window};

@@ -1,0 +1,87 @@
+//! An event's score, as a linear function of all that is uncertain.
+
+use std::collections::BTreeMap;
+
+use super::solve::Snapshot;
+use crate::{
+    event::{Event, INTERCEPT, key_of},
+    features::Encoded,
+    posterior::{Level, Marginal},
+    tail::Normal,
+};
+
+/// Sets the key of a name's passing effect apart from that of its deviation.
+const PASSING: u64 = 0x7061_7373_696e_6721;
+
+/// `shift` + Σ value · θ over `cells` + Σ factor · z over `independent`.
+#[derive(Default)]
+pub struct Score {
+    pub shift: f64,
+    /// As (column, value).
+    pub cells: Vec<(usize, f64)>,
+    /// As (key, factor). Each key stands for a standard normal z, which is independent of θ and of the other keys'.
+    /// These are the deviations of names without a column, and the passing effects.
+    pub independent: Vec<(u64, f64)>,
+}
+
+impl Score {
+    fn add(&mut self, key: u64, value: f64, effect: Normal) {
+        self.shift += value * effect.mean;
+        self.independent.push((key, value * effect.variance.sqrt()));
+    }
+
+    /// This less the other, with what they share cancelled exactly.
+    pub fn minus(&self, other: &Self) -> Self {
+        Self {
+            shift: self.shift - other.shift,
+            cells: difference(&self.cells, &other.cells),
+            independent: difference(&self.independent, &other.independent),
+        }
+    }
+}
+
+fn difference<K: Copy + Ord>(left: &[(K, f64)], right: &[(K, f64)]) -> Vec<(K, f64)> {
+    let mut sums = BTreeMap::new();
+    for &(key, value) in left {
+        *sums.entry(key).or_insert(0.0) += value;
+    }
+    for &(key, value) in right {
+        *sums.entry(key).or_insert(0.0) -= value;
+    }
+    sums.into_iter().filter(|(_, value)| *value != 0.0).collect()
+}
+
+impl Snapshot {
+    /// With the passing effects as they are at the event's time.
+    pub(super) fn score_of(&self, event: &Event<'_>) -> Score {
+        let mut score = self.lasting_score(self.encoder.look_up(event));
+        if let Some(passing) = &self.passing {
+            let intercept = self.spec.settings.model.intercept.then(|| (key_of(INTERCEPT), 1.0));
+            let features = event.features.iter().map(|feature| (feature.key, feature.value));
+            for (key, value) in intercept.into_iter().chain(features) {
+                if let Some(effect) = passing.effect(key, event.response.time) {
+                    score.add(key ^ PASSING, value, effect);
+                }
+            }
+        }
+        score
+    }
+
+    pub(super) fn lasting_score(&self, Encoded { cells, unknown }: Encoded<'_>) -> Score {
+        let mut score = Score { cells, ..Score::default() };
+        for (name, value) in unknown {
+            score.add(key_of(name), value, self.deviation(name));
+        }
+        score
+    }
+
+    /// The posterior of the deviation of a name that has no column.
+    pub fn deviation(&self, name: &str) -> Normal {
+        self.deviation_prior().posterior(name, &self.tail)
+    }
+
+    pub(super) fn marginal(&self, score: &Score, level: Level) -> Marginal {
+        let variance = score.independent.iter().map(|(_, factor)| factor * factor).sum();
+        self.posterior.score(&score.cells, variance, level).shifted(score.shift)
+    }
+}

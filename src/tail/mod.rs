@@ -1,0 +1,19 @@
+//! The names that have no column: the tail. docs/method.md has its mathematics.
+//!
+//! A tail name's effect is that of `field=(other)` plus a deviation of its own. Two sums for each name determine the
+//! deviation, and they add as the head's matrix and vector do.
+
+mod eviction;
+mod fields;
+mod run;
+mod store;
+mod sums;
+
+pub use eviction::Limit;
+pub use fields::{FieldRecord, Fields, Group};
+pub use run::{Entry, Run};
+pub use store::{ScaledRun, Tail};
+pub use sums::{NameSums, Normal};
+
+#[cfg(test)]
+mod tests;
