@@ -16,7 +16,7 @@ const TICKS: u32 = 400;
 const REST: Duration = Duration::from_secs(20);
 
 /// The 99th percentiles of `/predict` and `/healthz`, asked in turn while `goes_on`.
-fn percentiles(daemon: &Daemon, event: &str, goes_on: impl Fn() -> bool) -> [f64; 2] {
+pub fn percentiles(daemon: &Daemon, event: &str, goes_on: impl Fn() -> bool) -> [f64; 2] {
     let mut times = [Vec::new(), Vec::new()];
     while goes_on() {
         for (route, times) in times.iter_mut().enumerate() {

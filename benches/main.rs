@@ -8,17 +8,21 @@ mod degree;
 mod dense;
 mod drain;
 mod fit;
+mod forecasts;
 mod freshness;
 mod json;
 mod large;
 mod latency;
+mod logs;
 mod measure;
 mod simulate;
 mod soak;
 #[allow(dead_code, unused_imports, reason = "shared with the integration tests, which use all of it")]
 #[path = "../tests/it/support/mod.rs"]
 mod support;
+mod tail;
 mod versus;
+mod vowpal_wabbit;
 mod wide;
 
 // The dense fold is no part of the library's public face, so `dense` compiles it from its source.
@@ -47,6 +51,7 @@ mod vector;
 const BENCHMARKS: &[(&str, fn())] = &[
     ("versus", versus::run),
     ("forty-million", versus::forty_million),
+    ("forecasts", forecasts::run),
     ("dense", dense::run),
     ("cores", fit::cores),
     ("drain", drain::run),
@@ -56,6 +61,7 @@ const BENCHMARKS: &[(&str, fn())] = &[
     ("freshness", freshness::run),
     ("degree", degree::run),
     ("wide", wide::run),
+    ("tail", tail::run),
     ("large", large::run),
     ("soak", soak::run),
     ("cluster", cluster::run),

@@ -12,11 +12,28 @@ const VALUES: [u32; 26] = [
 ];
 
 /// An endless, seeded stream of events as JSON.
-pub struct Clicks(Xoshiro256PlusPlus);
+pub struct Clicks {
+    random: Xoshiro256PlusPlus,
+    /// For each category, whether each of its values has come yet.
+    seen: [Vec<bool>; 26],
+}
 
 impl Clicks {
     pub fn new(seed: u64) -> Self {
-        Self(Xoshiro256PlusPlus::seed_from_u64(seed))
+        Self::with_more_values(seed, 1)
+    }
+
+    /// The categories with 40,000 values or more have so many `times` as many.
+    pub fn with_more_values(seed: u64, times: u32) -> Self {
+        let values = VALUES.map(|values| if values >= 40_000 { values * times } else { values });
+        Self {
+            random: Xoshiro256PlusPlus::seed_from_u64(seed),
+            seen: values.map(|values| vec![false; values as usize]),
+        }
+    }
+
+    pub fn distinct_values(&self) -> usize {
+        self.seen.iter().flatten().filter(|seen| **seen).count()
     }
 }
 
@@ -32,21 +49,22 @@ impl Iterator for Clicks {
         let (mut event, mut score) = (String::with_capacity(640), -1.4);
         event.push_str(r#"{"x":{"#);
         for field in 1..=13 {
-            if self.0.random_bool(0.8) {
-                let thousandths = self.0.random_range(0..4000);
+            if self.random.random_bool(0.8) {
+                let thousandths = self.random.random_range(0..4000);
                 score += 0.15 * effect(field) * (f64::from(thousandths) / 1000.0 - 2.0);
                 write!(event, r#""I{field}":{}.{:03},"#, thousandths / 1000, thousandths % 1000).unwrap();
             }
         }
-        for (field, values) in (1..).zip(VALUES) {
+        for (field, seen) in (1..).zip(&mut self.seen) {
             // The chance of the nth commonest value is close to 1 / n.
-            let rank = f64::from(values + 1).powf(self.0.random()) as u32;
+            let rank = ((seen.len() + 1) as f64).powf(self.random.random()) as u32;
+            seen[rank as usize - 1] = true;
             let id = (field << 24 | rank).wrapping_mul(0x2c1b_3c6d);
             score += 0.3 * effect(id);
             write!(event, r#""C{field}":"{id:08x}","#).unwrap();
         }
         event.pop();
-        write!(event, r#"}},"y":{}}}"#, u8::from(self.0.random_bool(1.0 / (1.0 + (-score).exp())))).unwrap();
+        write!(event, r#"}},"y":{}}}"#, u8::from(self.random.random_bool(1.0 / (1.0 + (-score).exp())))).unwrap();
         Some(event)
     }
 }

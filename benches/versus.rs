@@ -3,42 +3,28 @@
 //! `PASSGLM_BENCH_EVENTS` may name more files of flat events with labels of 0 and 1, with colons between them.
 
 use std::{
-    fmt::Write as _,
-    fs::{self, File},
+    fs::File,
     io::{BufWriter, Write},
     process::{Command, Stdio},
 };
 
-use serde_json::Value;
-
 use crate::{
+    logs::named_logs,
     measure::{median, python, usage},
     simulate::Clicks,
-    support::{Process, Scratch, number, open_bandit},
+    support::{Process, Scratch, open_bandit},
+    vowpal_wabbit,
 };
 
-const VOWPAL_WABBIT: [&str; 4] = ["-m", "vowpalwabbit", "--quiet", "--loss_function=logistic"];
 const HASHED: &str = "--set=features.encoding=hashed";
 const FILE_BYTES: usize = 320_000_000;
-
-fn their_line(event: &str) -> String {
-    let event: Value = serde_json::from_str(event).unwrap();
-    let mut line = format!("{} |", 2.0 * number(&event["y"]) - 1.0);
-    for (field, value) in event["x"].as_object().unwrap() {
-        match value.as_str() {
-            Some(text) => write!(line, " {field}={text}").unwrap(),
-            None => write!(line, " {field}:{value}").unwrap(),
-        }
-    }
-    line
-}
 
 /// Writes the events as `ours` and `theirs`.
 fn write_both(scratch: &Scratch, events: impl Iterator<Item = String>) {
     let [mut ours, mut theirs] =
         ["ours", "theirs"].map(|name| BufWriter::new(File::create(scratch.path(name)).unwrap()));
     for event in events {
-        writeln!(ours, "{event}").and_then(|()| writeln!(theirs, "{}", their_line(&event))).unwrap();
+        writeln!(ours, "{event}").and_then(|()| writeln!(theirs, "{}", vowpal_wabbit::line(&event))).unwrap();
     }
     [ours, theirs].into_iter().for_each(|file| file.into_inner().unwrap().sync_all().unwrap());
 }
@@ -52,9 +38,7 @@ pub fn run() {
             vec![HASHED, "--set=features.dimension=1024"],
         ),
     ];
-    for path in std::env::var("PASSGLM_BENCH_EVENTS").iter().flat_map(|paths| paths.split(':')) {
-        cases.push((path.into(), fs::read_to_string(path).unwrap().lines().map(String::from).collect(), vec![]));
-    }
+    cases.extend(named_logs().map(|(path, events)| (path, events, vec![])));
     for (name, events, flags) in cases {
         let (scratch, count) =
             (Scratch::new(), events.len() * FILE_BYTES.div_ceil(events.iter().map(String::len).sum()));
@@ -62,7 +46,7 @@ pub fn run() {
         let times = [(); 5].map(|()| {
             let start_up = usage(&mut python(&["-c", "import vowpalwabbit"])).seconds;
             let ours = usage(scratch.command(&["fit", "--json", "ours"]).args(&flags)).seconds;
-            [ours, usage(python(&VOWPAL_WABBIT).arg("-d").arg(scratch.path("theirs"))).seconds - start_up]
+            [ours, usage(vowpal_wabbit::command().arg("-d").arg(scratch.path("theirs"))).seconds - start_up]
         });
         let [ours, theirs] = [0, 1].map(|side| count as f64 / median(times.map(|pair| pair[side])));
         println!(
@@ -84,6 +68,6 @@ pub fn forty_million() {
     let ours =
         streamed(&mut scratch.command(&["fit", "--json", "-", HASHED, "--set=features.dimension=20000"]), "ours");
     println!("  passglm: {:.0} s with the solve, peak {:.0} MB", ours.seconds, ours.peak_megabytes);
-    let theirs = streamed(python(&VOWPAL_WABBIT).args(["-d", "/dev/stdin"]), "theirs");
+    let theirs = streamed(vowpal_wabbit::command().args(["-d", "/dev/stdin"]), "theirs");
     println!("  Vowpal Wabbit: {:.0} s; passglm takes {:.2} times that", theirs.seconds, ours.seconds / theirs.seconds);
 }
