@@ -16,8 +16,7 @@ const FIELD_HYPER_VARIANCE: f64 = 2.0;
 const MOST_SPEED_UP: f64 = 4.0;
 /// A field with few values has a vague variance, which is not worth finding more closely than this many standard errors.
 const FIELD_TOLERANCE: f64 = 0.5;
-/// Both in ln v.
-const SHORT_STEP: f64 = 0.5;
+/// In ln v.
 const LONGEST_STEP: f64 = 10.0;
 /// The pool's index among the groups.
 const POOL: usize = 0;
@@ -126,19 +125,6 @@ impl Tuner {
                 *precision = of_groups[*group];
             }
         }
-    }
-
-    /// Takes one plain step if every ln v's is short, and says whether it did. The columns are as for [`Self::update`].
-    pub fn follow(&mut self, columns: impl Iterator<Item = (f64, f64)>) -> bool {
-        let updates = self.updates(&self.sums(columns));
-        if updates.iter().any(|update| update.plain_step.abs() > SHORT_STEP) {
-            return false;
-        }
-        for (group, update) in self.groups.iter_mut().zip(updates) {
-            group.log_variance += update.plain_step;
-            group.last_update = None;
-        }
-        true
     }
 
     /// Takes each column's distance from its prior mean and its γ. Returns false, and changes

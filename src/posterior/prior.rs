@@ -60,15 +60,6 @@ impl Prior {
         moved
     }
 
-    /// The same by one short step. Says whether that was enough; if not, nothing has moved.
-    pub fn follow(&mut self, mean: &[f64], determined: impl Iterator<Item = f64>) -> bool {
-        let distances = mean.iter().zip(&self.mean).map(|(mean, prior)| mean - prior);
-        let Some(tuner) = &mut self.tuner else { return true };
-        let was_enough = tuner.follow(distances.zip(determined));
-        tuner.apply(&mut self.precision);
-        was_enough
-    }
-
     /// [`Self::retune`] from the posterior under this very prior, in a round counted from one.
     pub(super) fn retune_exactly(&mut self, mean: &[f64], variances: &[f64], round: usize) -> bool {
         let determined = Vec::from_iter(variances.iter().zip(&self.precision).map(|(variance, p)| 1.0 - variance * p));

@@ -192,7 +192,7 @@ impl Search {
         }
     }
 
-    /// Moves the automatic variances towards the evidence, and says whether that calls for another stage.
+    /// Moves the automatic variances towards the evidence, and says whether they moved.
     fn retune(&mut self, prior: &mut Prior, objective: &Objective<'_>, terms: &Terms, diagonal: &[f64]) -> bool {
         if prior.tuner.is_none() {
             return false;
@@ -203,11 +203,6 @@ impl Search {
         };
         let precisions = objective.prior.precision.iter().zip(diagonal);
         let determined = precisions.map(|(of_prior, total)| overlap * (1.0 - of_prior / total));
-        // A search with a tail is long, and a small change of the variances can wait for the next batch's.
-        let has_tail = diagonal.len() > objective.past.size();
-        if has_tail && objective.has_past() && prior.follow(&self.point, determined.clone()) {
-            return false;
-        }
         prior.retune(&self.point, determined, RETUNED)
     }
 

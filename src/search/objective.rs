@@ -41,7 +41,7 @@ impl Objective<'_> {
         Terms::at(scores, self.family, self.batch, self.widths)
     }
 
-    pub fn has_past(&self) -> bool {
+    fn has_past(&self) -> bool {
         self.past.curvature.diagonal().any(|entry| entry != 0.0)
     }
 
