@@ -1,7 +1,6 @@
 //! Expands a batch at the joint mode of the head and of its tail names, and shares each record out between them.
 
-use foldhash::HashMap;
-
+use super::pairs;
 use crate::{
     batch::{Batch, Parabolas},
     features::Rows,
@@ -10,7 +9,7 @@ use crate::{
     search::{Independent, Search},
     state::{Split, TailNames},
     statistics::Statistics,
-    tail::{FieldRecord, Fields, Group, NameSums, Normal},
+    tail::{Fields, NameSums, Normal},
 };
 
 /// The mode is searched for again if the batch has changed a field's variance by more than this factor, as the first
@@ -60,7 +59,7 @@ impl<'a> JointBatch<'a> {
             let shared = share_out(&parabolas, &head_scores, &self.tail.rows, &independent.point, &before);
 
             *fields = known.clone();
-            self.enter_pairs(fields, &shared.shares, &priors);
+            fields.enter(pairs::evidence(&self.tail, &self.earlier, &shared.shares, &priors));
             let new_priors = self.priors(&head_variances(prior), fields);
             let has_moved = |(old, new): (&Normal, &Normal)| (old.variance / new.variance).ln().abs() > RESEARCHED.ln();
             if round == MOST_ROUNDS || !priors.iter().zip(&new_priors).any(has_moved) {
@@ -74,32 +73,6 @@ impl<'a> JointBatch<'a> {
     fn priors(&self, variances: &PriorVariances, fields: &Fields) -> Vec<Normal> {
         let mut prior = CachedDeviationPrior::new(DeviationPrior { spec: self.spec, variances, fields });
         self.tail.names.iter().map(|(_, name)| prior.of(name)).collect()
-    }
-
-    /// Enters each pair of records that share a tail name, of which at least one is in this batch.
-    fn enter_pairs(&self, fields: &mut Fields, shares: &[NameSums], priors: &[Normal]) {
-        // For each name, its sums so far, and the products of each new record with all those before it.
-        let mut sums = self.earlier.clone();
-        let mut products = vec![FieldRecord::default(); sums.len()];
-        for (&name, &share) in self.tail.rows.columns.iter().zip(shares) {
-            let name = name as usize;
-            let centred = |sums: NameSums| sums.linear - sums.curvature * priors[name].mean;
-            products[name].slope_products += 2.0 * centred(sums[name]) * centred(share);
-            products[name].curvature_products += 2.0 * sums[name].curvature * share.curvature;
-            sums[name] += share;
-        }
-        let mut by_group = HashMap::<Group<'_>, FieldRecord>::default();
-        for (index, (_, name)) in self.tail.names.iter().enumerate() {
-            if products[index].curvature_products > 0.0 {
-                // The pairs of one name are far from independent, so a well-known name's count for less.
-                let excess = |sums: &NameSums| 1.0 + sums.curvature * priors[index].variance;
-                let weight = 1.0 / (excess(&self.earlier[index]) * excess(&sums[index]).powi(2));
-                let record = by_group.entry(Group::of(name)).or_default();
-                record.slope_products += weight * products[index].slope_products;
-                record.curvature_products += weight * products[index].curvature_products;
-            }
-        }
-        fields.enter(by_group);
     }
 }
 

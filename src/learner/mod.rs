@@ -17,6 +17,7 @@ mod delta;
 mod joint;
 mod learn;
 mod merge;
+mod pairs;
 mod passes;
 mod repeats;
 mod steps;

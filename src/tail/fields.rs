@@ -22,7 +22,7 @@ const LEAST_REPEATS: f64 = 0.02;
 pub const REGULAR_COUNT: f64 = 8.0;
 const MOST_REGULARS: usize = 10_000;
 /// Before any pair, v is taken to be the head's, give or take at least this share of the natural variance.
-const LEAST_PRIOR_SD: f64 = 0.25;
+const LEAST_PRIOR_SD: f64 = 0.15;
 
 /// Names that share one variance.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -120,8 +120,9 @@ impl Fields {
         let prior_weight = 2.0 / of_head.max(LEAST_PRIOR_SD * natural).powi(2);
         let weight = record.curvature_products + prior_weight;
         let estimate = (record.slope_products + prior_weight * of_head) / weight;
-        // An estimate near zero or below it becomes about half of its standard error.
-        ((estimate + (estimate * estimate + 2.0 / weight).sqrt()) / 2.0).clamp(1e-9 * natural, 1e15)
+        // This keeps it above zero by about half of its standard error, or of the head's variance if that is less.
+        let doubt = (2.0 / weight).min(of_head * of_head);
+        ((estimate + (estimate * estimate + doubt).sqrt()) / 2.0).clamp(1e-9 * natural, 1e15)
     }
 
     /// Makes way for so many newer records.

@@ -109,6 +109,18 @@ fn the_variance_of_each_field_is_found_and_intervals_cover_the_truth() {
 }
 
 #[test]
+fn fields_that_always_come_together_share_one_variance() {
+    let copies = ["user", "cookie", "device", "address"];
+    let event = |visit: &Visit| {
+        let fields = copies.map(|field| (field.to_owned(), json!(visit.user.to_string())));
+        json!({"x": Value::from_iter(fields), "y": visit.clicked}).to_string()
+    };
+    let snapshot = fitted(SMALL_HEAD, &Vec::from_iter(visits(7, 20_000, 60_000).iter().map(event)));
+    let total: f64 = copies.iter().map(|field| snapshot.deviation(&format!("{field}=new")).variance).sum();
+    assert!((0.25..0.75).contains(&total), "{total}");
+}
+
+#[test]
 fn in_every_family_a_tail_name_gets_the_effect_that_a_column_would_give_it() {
     let visits = visits(3, 300, 40_000);
     for family in FAMILIES {
