@@ -50,6 +50,19 @@ fn stored_checkpoints_open_whole_and_go_on_learning() {
     }
 }
 
+#[test]
+fn stored_tails_open_whole() {
+    let tails = stored("tail");
+    assert!(tails.len() >= 4);
+    for (path, _) in tails {
+        let expected: Value = serde_json::from_slice(&fs::read(&path).unwrap()).unwrap();
+        let checkpoint = path.with_extension("checkpoint");
+        let found = Scratch::new().run(&["inspect", "--json", "--prefix=site=", checkpoint.to_str().unwrap()]).json();
+        assert_alike(&found, &expected, &path);
+        assert!(moments(&found).len() > 50 && found["one_off_fields"] == expected["one_off_fields"], "{path:?}");
+    }
+}
+
 /// The defaults that have moved since a fixture was made. Under today's, the same sums give another posterior.
 fn defaults_of_its_time(fixture: &Path) -> &'static [&'static str] {
     if fixture.parent().unwrap().ends_with("v1") {
