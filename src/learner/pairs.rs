@@ -17,35 +17,77 @@ pub fn evidence<'a>(
     shares: &[NameSums],
     priors: &[Normal],
 ) -> impl Iterator<Item = (Group<'a>, FieldRecord)> {
-    // For each name, its sums so far, and the products of each new record with all those before it.
-    let mut sums = earlier.to_vec();
-    let mut products = vec![FieldRecord::default(); sums.len()];
+    let mut names = Vec::from_iter(earlier.iter().zip(priors).map(|(&sums, &prior)| Pairs::after(sums, prior)));
     for (&name, &share) in tail.rows.columns.iter().zip(shares) {
-        let name = name as usize;
-        let centred = |sums: NameSums| sums.linear - sums.curvature * priors[name].mean;
-        products[name].slope_products += 2.0 * centred(sums[name]) * centred(share);
-        products[name].curvature_products += 2.0 * sums[name].curvature * share.curvature;
-        sums[name] += share;
+        names[name as usize].add(share);
+    }
+    let repeated = || (0..names.len()).filter(|&index| names[index].has_any());
+    let group_of = |index: usize| Group::of(&tail.names[index].1);
+
+    let of_names = overlaps(tail, priors);
+    let mut of_groups = HashMap::<Group<'_>, Overlap>::default();
+    for index in repeated() {
+        let overlap = of_groups.entry(group_of(index)).or_default();
+        overlap.pairs += of_names[index].pairs;
+        overlap.ratios += of_names[index].ratios;
+    }
+    let mut records = HashMap::<Group<'_>, FieldRecord>::default();
+    for index in repeated() {
+        let group = group_of(index);
+        names[index].enter(of_groups[&group].mean_ratio(), records.entry(group).or_default());
+    }
+    records.into_iter()
+}
+
+/// The pairs of one name. Its sums' linear terms count from the prior's mean.
+struct Pairs {
+    prior: Normal,
+    earlier: NameSums,
+    new: NameSums,
+    /// Over the ordered pairs of the new records.
+    slope_products: f64,
+    curvature_products: f64,
+}
+
+impl Pairs {
+    fn after(earlier: NameSums, prior: Normal) -> Self {
+        let earlier = NameSums { linear: earlier.linear - earlier.curvature * prior.mean, ..earlier };
+        Self { prior, earlier, new: NameSums::default(), slope_products: 0.0, curvature_products: 0.0 }
     }
 
-    let overlaps = overlaps(tail, priors);
-    let mut by_group = HashMap::<Group<'_>, (FieldRecord, Overlap)>::default();
-    for (index, (_, name)) in tail.names.iter().enumerate() {
-        if products[index].curvature_products > 0.0 {
-            // The pairs of one name are far from independent, so a well-known name's count for less.
-            let excess = |sums: &NameSums| 1.0 + sums.curvature * priors[index].variance;
-            let weight = 1.0 / (excess(&earlier[index]) * excess(&sums[index]).powi(2));
-            let (record, overlap) = by_group.entry(Group::of(name)).or_default();
-            record.slope_products += weight * products[index].slope_products;
-            record.curvature_products += weight * products[index].curvature_products;
-            overlap.pairs += overlaps[index].pairs;
-            overlap.ratios += overlaps[index].ratios;
-        }
+    fn add(&mut self, mut share: NameSums) {
+        share.linear -= share.curvature * self.prior.mean;
+        self.slope_products += 2.0 * self.new.linear * share.linear;
+        self.curvature_products += 2.0 * self.new.curvature * share.curvature;
+        self.new += share;
     }
-    by_group.into_iter().map(|(group, (mut record, overlap))| {
-        record.curvature_products *= overlap.mean_ratio();
-        (group, record)
-    })
+
+    fn has_any(&self) -> bool {
+        self.curvature_products > 0.0 || self.earlier.curvature * self.new.curvature > 0.0
+    }
+
+    /// `ratio` is the [`Overlap`] of its field.
+    ///
+    /// The slopes are taken at the mode, where the names that overlap with this one have already explained some of the
+    /// pairs' likeness, and some of their noise. Both are put back.
+    fn enter(&self, ratio: f64, record: &mut FieldRecord) {
+        let own = self.prior.variance;
+        let all = ratio * own;
+        let curvature = self.earlier.curvature + self.new.curvature;
+        // The share of the records' mean slope that the other names leave to this one.
+        let left_at = |curvature: f64| (1.0 + curvature * own) / (1.0 + curvature * all);
+        let (left_before, left) = (left_at(self.earlier.curvature), left_at(curvature));
+        let noise_taken = (all - own) / (1.0 + curvature * all);
+
+        let within = self.curvature_products;
+        let across = 2.0 * self.earlier.curvature * self.new.curvature;
+        let slope_products = self.slope_products + 2.0 * self.earlier.linear * self.new.linear;
+        let put_back = noise_taken * (within * (1.0 + left) + across * left_before);
+        // The pairs of one name are far from independent, so a well-known name's count for less.
+        let weight = 1.0 / ((1.0 + self.earlier.curvature * own) * (1.0 + curvature * own).powi(2));
+        record.slope_products += weight * (slope_products + put_back);
+        record.curvature_products += weight * ratio * left * (within * left + across * left_before);
+    }
 }
 
 /// Two records of one user may also share a device id and a cookie. Their likeness then shows the sum of three
