@@ -1,4 +1,4 @@
-//! Five million Criteo-shaped events with over a million distinct values, through each encoding.
+//! Five million Criteo-shaped events with over a million distinct values, through the encodings that have no tail.
 
 use std::{
     io::{BufWriter, Write},
@@ -11,7 +11,7 @@ use crate::{measure::megabytes, simulate::Clicks, support::Scratch};
 const TENTH: usize = 500_000;
 
 pub fn run() {
-    for encoding in ["named", "hashed", "projected"] {
+    for encoding in ["hashed", "projected"] {
         let (scratch, start, mut clicks) = (Scratch::new(), Instant::now(), Clicks::new(1));
         let mut fit = scratch.command(&["fit", "-", &format!("--set=features.encoding={encoding}")]);
         let mut child = fit.stdin(Stdio::piped()).stdout(Stdio::null()).spawn().unwrap();
