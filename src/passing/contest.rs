@@ -5,10 +5,8 @@ use std::ops::Range;
 use super::filter::{Filters, Input, Tuning, blocks};
 use crate::tail::Normal;
 
-/// In records. The shortest follows the hour of a busy log, and the longest is as long as the window.
-const TIME_SCALES: [f64; 3] = [1000.0, 8000.0, 64_000.0];
-/// Each time scale with each of three shares.
-const FILTERS: usize = 3 * TIME_SCALES.len();
+/// Each of three time scales with each of three shares.
+const FILTERS: usize = 9;
 /// A forecast counts half in the judging after this many more records.
 const JUDGING_HALF_LIFE: f64 = 32_768.0;
 /// A filter must have gained this many standard errors over the lasting effects alone.
@@ -29,9 +27,9 @@ struct Gain {
     squares: f64,
 }
 
-pub fn winner(input: Input<'_>, shares: [f64; 3]) -> Option<Winner> {
+pub fn winner(input: Input<'_>, time_scales: [f64; 3], shares: [f64; 3]) -> Option<Winner> {
     let tunings: [Tuning; FILTERS] =
-        std::array::from_fn(|at| Tuning { time_scale: TIME_SCALES[at / 3], share: shares[at % 3] });
+        std::array::from_fn(|at| Tuning { time_scale: time_scales[at / 3], share: shares[at % 3] });
     let mut filters = Filters::new(tunings, input);
     let mut gains = [Gain::default(); FILTERS];
     for block in blocks(input.window.records.len()) {

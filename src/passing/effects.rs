@@ -10,7 +10,9 @@ use crate::{family::Family, search::smoothing, tail::Normal};
 
 /// With fewer records there is too little to judge the filters by.
 const LEAST_RECORDS: usize = 2048;
-/// The shares of the first contest. Those of the second are multiples of its winner's.
+/// In records. The shortest follows the hour of a busy log, and the longest is as long as the window.
+const TIME_SCALES: [f64; 3] = [1000.0, 8000.0, 64_000.0];
+/// The first contest has these shares and those time scales. The second has multiples of its winner's.
 const SHARES: [f64; 3] = [0.03, 0.15, 0.6];
 const MULTIPLES: [f64; 3] = [0.4, 1.0, 2.5];
 
@@ -43,9 +45,10 @@ impl Passing {
             scatters: &window.scatters,
             width: smoothing::widest(family, records, &window.lasting_scores).map(|widths| widths[0]),
         };
-        let first = contest::winner(input, SHARES)?.tuning;
+        let first = contest::winner(input, TIME_SCALES, SHARES)?.tuning;
         let input = Input { scatters: &rescaled_scatters(input, first), ..input };
-        let winner = contest::winner(input, MULTIPLES.map(|multiple| multiple * first.share))?;
+        let around = |value: f64| MULTIPLES.map(|multiple| multiple * value);
+        let winner = contest::winner(input, around(first.time_scale), around(first.share))?;
 
         let tuning = winner.tuning;
         let mut effects = foldhash::HashMap::default();
