@@ -1,5 +1,4 @@
-//! From publishing one event to an idle daemon until `/posterior` counts it, with every one of the
-//! default 2,048 coefficients in use.
+//! From publishing one event to an idle daemon until `/posterior` counts it, on Criteo-shaped events.
 
 use std::time::{Duration, Instant};
 

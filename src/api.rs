@@ -139,24 +139,25 @@ impl Posterior {
         self.0.counts.total_rejected()
     }
 
-    /// Every coefficient, with a central interval that holds the probability `level`.
+    /// The coefficients, each with a central interval that holds the probability `level`. If the names outnumber
+    /// `features.dimension`, these are the commonest.
     pub fn coefficients(&self, level: f64) -> Result<Vec<Coefficient>, Error> {
         let level = checked(level)?;
-        let coefficients = self.0.encoder.names().iter().enumerate().map(|(column, name)| {
-            let Marginal { mean, sd, lower, upper } = self.0.posterior.coefficient(column, level);
-            Coefficient { name: name.to_string(), mean, sd, lower, upper }
+        let coefficients = self.0.listed().map(|listed| {
+            let Marginal { mean, sd, lower, upper } = self.0.coefficient(listed, level);
+            Coefficient { name: listed.name.to_owned(), mean, sd, lower, upper }
         });
         Ok(coefficients.collect())
     }
 
     /// The mean, in the order of [`Self::coefficients`].
     pub fn mean(&self) -> DVector<f64> {
-        self.0.posterior.mean().clone()
+        DVector::from_vec(self.0.listed().map(|listed| self.0.coefficient(listed, Level::default()).mean).collect())
     }
 
     /// The MAP estimate, in the order of [`Self::coefficients`]. Under a flat prior it is the MLE.
     pub fn mode(&self) -> DVector<f64> {
-        self.0.posterior.mode().clone()
+        DVector::from_vec(self.0.listed().map(|listed| self.0.mode_of(listed)).collect())
     }
 
     /// How this was computed.
@@ -177,7 +178,7 @@ impl Posterior {
 
     /// The covariance, in the order of [`Self::coefficients`].
     pub fn covariance(&self) -> DMatrix<f64> {
-        self.0.posterior.covariance(&Vec::from_iter(0..self.0.encoder.names().len()))
+        self.0.covariance(&Vec::from_iter(self.0.listed()))
     }
 
     /// The forecast for one event, given as JSON with or without its label.

@@ -39,6 +39,7 @@ mod decode;
 mod features;
 
 mod batch;
+mod best;
 mod tail;
 
 mod statistics;

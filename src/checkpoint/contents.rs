@@ -19,7 +19,7 @@ use super::{
 use crate::{
     batch::Batch,
     diagnostics::Scorecard,
-    features::{Encoder, Frequencies, Rows, Vocabulary},
+    features::{Encoder, Frequencies, Overflow, Rows, Vocabulary},
     model::{Settings, Spec},
     passing::{Part, Recent},
     posterior::PriorVariances,
@@ -57,7 +57,9 @@ struct Header {
     mixed_fields: BTreeSet<String>,
     search_wasted: f64,
     search_overlap: Option<f64>,
-    /// These two came with version 2.
+    /// These came with version 2.
+    #[serde(default)]
+    overflow: Overflow,
     #[serde(default)]
     fields: Fields,
     #[serde(default)]
@@ -106,6 +108,7 @@ impl Checkpoint {
             mixed_fields: mixed_fields.clone(),
             search_wasted: search.wasted,
             search_overlap: search.overlap,
+            overflow: vocabulary.map(Vocabulary::overflow).unwrap_or_default(),
             fields: fields.clone(),
             recent_parts: recent.parts().count(),
         };
@@ -172,7 +175,8 @@ impl Checkpoint {
 fn restore_encoder(spec: &Spec, header: &Header) -> Option<Encoder> {
     let mut encoder = Encoder::new(&spec.settings.features, spec.settings.model.intercept);
     if let Some(vocabulary) = encoder.vocabulary_mut() {
-        *vocabulary = vocabulary.clone().restored(&header.names, header.frequencies.clone().unwrap_or_default())?;
+        let frequencies = header.frequencies.clone().unwrap_or_default();
+        *vocabulary = vocabulary.clone().restored(&header.names, frequencies, header.overflow)?;
     }
     Some(encoder)
 }

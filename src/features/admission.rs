@@ -5,7 +5,8 @@
 
 use super::{
     frequencies::{Frequencies, Tally},
-    names::{is_shared, shared_name},
+    head::{COMMON_SHARE, Overflow, Quota, steadied},
+    names::{category_field, is_shared, shared_name},
     places::Places,
     relabeling::Relabeling,
 };
@@ -19,9 +20,21 @@ const SHARED_ONE_IN: usize = 4;
 /// Each shared column displaces a name, whose field may then need one in turn.
 const MOST_ROUNDS: usize = 8;
 
-/// Cuts the places down to the dimension. Every place must have a tally, and the first `established` had columns
-/// before this batch.
-pub fn admit(places: &mut Places, frequencies: &mut Frequencies, established: usize) -> Relabeling {
+/// The terms on which the columns are dealt.
+pub struct Deal<'a> {
+    pub dimension: usize,
+    /// So many of the first places had columns before this batch.
+    pub established: usize,
+    pub quota: Quota<'a>,
+}
+
+/// Cuts the places down to those that get columns. Every place must have a tally.
+pub fn admit(
+    places: &mut Places,
+    frequencies: &mut Frequencies,
+    overflow: &mut Overflow,
+    deal: &Deal<'_>,
+) -> Relabeling {
     let mut candidates = vec![Candidate::default(); places.len()];
     for (key, count) in std::mem::take(&mut frequencies.watched) {
         match places.find(key) {
@@ -29,17 +42,28 @@ pub fn admit(places: &mut Places, frequencies: &mut Frequencies, established: us
             None => frequencies.watched.push((key, count)),
         }
     }
-    let mut ranking = Ranking { places, frequencies, established, candidates };
+    let mut ranking = Ranking { places, frequencies, established: deal.established, candidates };
+    let mut columns = deal.dimension;
+    if let Quota::WithTail { least_columns, is_one_off } = deal.quota {
+        ranking.eliminate_one_offs(is_one_off);
+        if *overflow == Overflow::Repeating || ranking.reserved() + ranking.contenders().count() > deal.dimension {
+            *overflow = Overflow::Repeating;
+            let wanted = least_columns.max(ranking.indispensable());
+            columns = columns.min(steadied(wanted, deal.established));
+        } else {
+            *overflow = Overflow::OneOffs;
+        }
+    }
     for round in 1..=MOST_ROUNDS {
         let before = ranking.places.len();
-        for loser in ranking.losers() {
+        for loser in ranking.losers(columns) {
             ranking.eliminate(loser, if round < MOST_ROUNDS { NewShared::Allowed } else { NewShared::Refused });
         }
         if ranking.places.len() == before {
             break;
         }
     }
-    ranking.assign_columns()
+    ranking.assign_columns(deal.dimension)
 }
 
 struct Ranking<'a> {
@@ -81,21 +105,56 @@ impl Ranking<'_> {
 
     /// The better of a name's two rates: the recent one lets a new campaign in, and the overall one
     /// keeps a name that comes back every day.
-    fn merit(&self, place: usize) -> f64 {
+    fn rate(&self, place: usize) -> f64 {
         let tally = self.tally(place);
         let records = self.frequencies.records;
-        let rate = (tally.recent / records.recent).max(tally.total / records.total).max(0.0);
-        if place < self.established { INCUMBENT_ADVANTAGE * rate } else { rate }
+        (tally.recent / records.recent).max(tally.total / records.total).max(0.0)
     }
 
-    /// The places that must go for the rest to fit, ascending.
-    fn losers(&self) -> Vec<usize> {
+    fn merit(&self, place: usize) -> f64 {
+        if place < self.established { INCUMBENT_ADVANTAGE * self.rate(place) } else { self.rate(place) }
+    }
+
+    fn reserved(&self) -> usize {
+        self.places.reserved()
+    }
+
+    /// The places that have not lost, but for the intercept's.
+    fn contenders(&self) -> impl Iterator<Item = usize> {
+        (self.reserved()..self.places.len()).filter(|&place| !self.candidates[place].has_lost)
+    }
+
+    /// How many columns the intercept, the common names and the shared ones take.
+    fn indispensable(&self) -> usize {
+        let mut common = 0;
+        let mut shared_fields = foldhash::HashSet::default();
+        for (place, name) in self.places.names().iter().enumerate().skip(self.reserved()) {
+            if self.rate(place) >= COMMON_SHARE && !is_shared(name) && !self.candidates[place].has_lost {
+                common += 1;
+            } else {
+                shared_fields.extend(category_field(name));
+            }
+        }
+        self.reserved() + common + shared_fields.len()
+    }
+
+    fn eliminate_one_offs(&mut self, is_one_off: &dyn Fn(&str) -> bool) {
+        for place in self.reserved()..self.places.len() {
+            let name = &self.places.names()[place];
+            if is_one_off(name) && !is_shared(name) {
+                self.eliminate(place, NewShared::Allowed);
+            }
+        }
+    }
+
+    /// The places that must go for the rest to fit in so many columns, ascending.
+    fn losers(&self, columns: usize) -> Vec<usize> {
         let best_first = |a: &Ranked, b: &Ranked| b.merit.total_cmp(&a.merit).then(a.place.cmp(&b.place));
-        let room = self.places.dimension() - self.places.reserved();
-        let mut ranked: Vec<Ranked> = (self.places.reserved()..self.places.len())
-            .filter(|&place| !self.candidates[place].has_lost)
-            .map(|place| Ranked { merit: self.merit(place), place })
-            .collect();
+        let room = columns - self.reserved();
+        let mut ranked = Vec::from_iter(self.contenders().map(|place| Ranked { merit: self.merit(place), place }));
+        if ranked.len() <= room {
+            return Vec::new();
+        }
 
         let mut shared = Vec::from_iter(ranked.iter_mut().filter(|one| is_shared(&self.places.names()[one.place])));
         shared.sort_by(|a, b| best_first(a, b));
@@ -131,12 +190,12 @@ impl Ranking<'_> {
         self.candidates[loser].shared.filter(|&shared| !self.candidates[shared].has_lost)
     }
 
-    /// Gives the losers' columns to the waiting names that have won.
-    fn assign_columns(mut self) -> Relabeling {
-        let dimension = self.places.dimension();
+    /// Gives the losers' columns to the winners that lie beyond the last column.
+    fn assign_columns(mut self, dimension: usize) -> Relabeling {
         let (losers, winners): (Vec<usize>, Vec<usize>) =
             (0..self.places.len()).partition(|&place| self.candidates[place].has_lost);
-        let (staying, entering) = winners.split_at(winners.partition_point(|&place| place < dimension));
+        let size = winners.len();
+        let (staying, entering) = winners.split_at(winners.partition_point(|&place| place < size));
 
         let mut columns: Vec<Option<u32>> = vec![None; self.places.len()];
         for &place in staying {
@@ -144,7 +203,7 @@ impl Ranking<'_> {
         }
         // A new shared name takes over one of its own values' columns, so that no column is both left and entered.
         let mut free = Vec::new();
-        for &column in losers.iter().filter(|&&place| place < dimension) {
+        for &column in losers.iter().filter(|&&place| place < size) {
             match self.surviving_shared(column).filter(|&shared| columns[shared].is_none()) {
                 Some(shared) => columns[shared] = Some(column as u32),
                 None => free.push(column as u32),
@@ -159,18 +218,21 @@ impl Ranking<'_> {
             columns[place] = self.surviving_shared(place).and_then(|shared| columns[shared]);
         }
 
-        self.watch(&losers);
-        let column_of = |place: usize| columns[place].expect("there is a free column for each winner") as usize;
-        for &place in entering {
-            self.frequencies.columns[column_of(place)] = self.tally(place);
+        self.watch(&losers, dimension);
+        let mut sources = vec![0; size];
+        for &place in &winners {
+            sources[columns[place].expect("there is a free column for each winner") as usize] = place as u32;
         }
-        self.frequencies.columns.truncate(dimension);
-        self.places.promote(entering.iter().map(|&place| (place, column_of(place))));
-        Relabeling { columns }
+        for &place in entering {
+            self.frequencies.columns[place] = self.tally(place);
+        }
+        self.frequencies.columns = sources.iter().map(|&place| self.frequencies.columns[place as usize]).collect();
+        self.places.keep(&sources);
+        Relabeling { columns, sources }
     }
 
     /// Remembers the losers' counts, so that one which keeps coming can win a column later.
-    fn watch(&mut self, losers: &[usize]) {
+    fn watch(&mut self, losers: &[usize], dimension: usize) {
         let mut watched = Vec::with_capacity(losers.len() + self.frequencies.watched.len());
         let mut dropped = 0.0;
         for &place in losers {
@@ -181,7 +243,7 @@ impl Ranking<'_> {
         }
         watched.append(&mut self.frequencies.watched);
         self.frequencies.watched = watched;
-        self.frequencies.trim_watched(self.places.dimension());
+        self.frequencies.trim_watched(dimension);
         self.frequencies.dropped += dropped;
     }
 }

@@ -96,7 +96,7 @@ mod tests {
 
     fn cells(encoding: Encoding, dimension: usize, seed: u64, name: &str) -> Vec<(u32, f64)> {
         let mut cells = Vec::new();
-        let hashing = Hashing::new(&FeatureSettings { encoding, dimension, seed, nonzeros: 4, tail: 0 }, true);
+        let hashing = Hashing::new(&FeatureSettings { encoding, dimension, seed, nonzeros: 4, head: 1, tail: 0 }, true);
         hashing.for_each_column(key_of(name), |column, share| cells.push((column, share)));
         cells
     }

@@ -4,6 +4,7 @@ mod admission;
 mod encoder;
 mod frequencies;
 mod hashing;
+mod head;
 mod names;
 mod places;
 mod relabeling;
@@ -13,7 +14,8 @@ mod vocabulary;
 
 pub use encoder::{Encoded, Encoder};
 pub use frequencies::Frequencies;
-pub use names::{field_of, is_shared, shared_name};
+pub use head::{Overflow, Quota};
+pub use names::{category_field, field_of, is_shared, shared_name};
 pub use relabeling::Relabeling;
 pub use rows::{RowBuilder, Rows};
 pub use settings::{Encoding, FeatureSettings};

@@ -1,6 +1,6 @@
 //! Numbers the names in the order that they come.
 //!
-//! The first `dimension` places are the model's columns. A name with a later place is waiting: when its batch closes,
+//! The first `capacity` places are the model's columns. A name with a later place is waiting: when its batch closes,
 //! it either wins a column or is dropped from here.
 
 use std::sync::Arc;
@@ -12,7 +12,7 @@ const OVERHEAD_BYTES: usize = 64;
 
 #[derive(Clone)]
 pub struct Places {
-    dimension: usize,
+    capacity: usize,
     /// One if the first column is the intercept's, which never loses it.
     reserved: usize,
     names: Vec<Arc<str>>,
@@ -21,9 +21,9 @@ pub struct Places {
 }
 
 impl Places {
-    pub fn new(dimension: usize, intercept: Option<&str>) -> Self {
+    pub fn new(capacity: usize, intercept: Option<&str>) -> Self {
         let mut places = Self {
-            dimension,
+            capacity,
             reserved: usize::from(intercept.is_some()),
             names: Vec::new(),
             by_key: foldhash::HashMap::default(),
@@ -35,8 +35,14 @@ impl Places {
         places
     }
 
-    pub fn dimension(&self) -> usize {
-        self.dimension
+    pub fn capacity(&self) -> usize {
+        self.capacity
+    }
+
+    /// Makes the first `capacity` places the columns, and moves no name.
+    pub fn set_capacity(&mut self, capacity: usize) {
+        self.capacity = capacity;
+        self.waiting_bytes = self.names.iter().skip(capacity).map(|name| name.len() + OVERHEAD_BYTES).sum();
     }
 
     pub fn reserved(&self) -> usize {
@@ -53,7 +59,7 @@ impl Places {
     }
 
     pub fn has_waiting(&self) -> bool {
-        self.names.len() > self.dimension
+        self.names.len() > self.capacity
     }
 
     pub fn waiting_bytes(&self) -> usize {
@@ -80,7 +86,7 @@ impl Places {
 
     fn append(&mut self, key: u64, name: &str) -> u32 {
         let place = self.names.len();
-        if place >= self.dimension {
+        if place >= self.capacity {
             self.waiting_bytes += name.len() + OVERHEAD_BYTES;
         }
         self.names.push(name.into());
@@ -88,12 +94,10 @@ impl Places {
         place as u32
     }
 
-    /// Moves waiting names to columns, given as (place, column), and drops all other waiting names.
-    pub fn promote(&mut self, moves: impl IntoIterator<Item = (usize, usize)>) {
-        for (place, column) in moves {
-            self.names.swap(column, place);
-        }
-        self.names.truncate(self.dimension);
+    /// Keeps only the names at these places, as the columns in this order.
+    pub fn keep(&mut self, places: &[u32]) {
+        self.names = places.iter().map(|&place| self.names[place as usize].clone()).collect();
+        self.capacity = places.len();
         self.by_key.clear();
         self.by_key.extend(self.names.iter().map(|name| key_of(name)).zip(0..));
         self.waiting_bytes = 0;

@@ -21,6 +21,8 @@ pub struct FeatureSettings {
     pub encoding: Encoding,
     /// The most coefficients, the intercept among them.
     pub dimension: usize,
+    /// How many of them a model with a tail keeps at least, once its names have outnumbered them.
+    pub head: usize,
     /// The most names beyond those that get an effect of their own.
     pub tail: usize,
     /// The seed of the hash or the projection.
@@ -32,7 +34,7 @@ pub struct FeatureSettings {
 impl Default for FeatureSettings {
     fn default() -> Self {
         // With 8, one name in 3,000 goes to no column at all.
-        Self { encoding: Encoding::Named, dimension: 2048, tail: 4_000_000, seed: 0, nonzeros: 8 }
+        Self { encoding: Encoding::Named, dimension: 2048, head: 512, tail: 4_000_000, seed: 0, nonzeros: 8 }
     }
 }
 
@@ -40,6 +42,7 @@ impl FeatureSettings {
     pub fn check(&self) -> Result<(), SettingError> {
         let least = if self.encoding == Encoding::Named { 1 } else { 2 };
         within("features.dimension", self.dimension, least..=100_000)?;
+        within("features.head", self.head, 1..=100_000)?;
         within("features.tail", self.tail, 0..=50_000_000)?;
         within("features.nonzeros", self.nonzeros, 1..=1000)
     }

@@ -3,8 +3,9 @@
 use std::sync::Arc;
 
 use super::{
-    admission::admit,
+    admission::{Deal, admit},
     frequencies::{Frequencies, Tally, share_left},
+    head::{Overflow, Quota},
     names::shared_name,
     places::Places,
     relabeling::Relabeling,
@@ -13,6 +14,8 @@ use crate::event::key_of;
 
 #[derive(Clone)]
 pub struct Vocabulary {
+    dimension: usize,
+    overflow: Overflow,
     places: Places,
     frequencies: Frequencies,
 }
@@ -21,17 +24,27 @@ pub struct Vocabulary {
 pub struct Merged {
     /// `None` if this vocabulary's columns all stayed where they were.
     pub ours: Option<Relabeling>,
-    pub theirs: Relabeling,
+    /// For each of the other's columns, its column here, if any.
+    pub theirs: Vec<Option<u32>>,
 }
 
 impl Vocabulary {
     pub fn new(dimension: usize, intercept: Option<&str>) -> Self {
-        Self { places: Places::new(dimension, intercept), frequencies: Frequencies::default() }
+        Self {
+            dimension,
+            overflow: Overflow::Nothing,
+            places: Places::new(dimension, intercept),
+            frequencies: Frequencies::default(),
+        }
     }
 
-    /// Fills a new vocabulary with what [`Self::names`] and [`Self::frequencies`] gave. `None` if the names repeat,
-    /// or do not fit their counts.
-    pub fn restored(mut self, names: &[String], frequencies: Frequencies) -> Option<Self> {
+    /// Fills a new vocabulary with what [`Self::names`], [`Self::frequencies`] and [`Self::overflow`] gave. `None` if
+    /// the names repeat, or do not fit their counts.
+    pub fn restored(mut self, names: &[String], frequencies: Frequencies, overflow: Overflow) -> Option<Self> {
+        self.overflow = overflow;
+        if overflow != Overflow::Nothing {
+            self.places.set_capacity(frequencies.columns.len().clamp(self.places.reserved(), self.dimension));
+        }
         for (name, stored_place) in names.iter().zip(0..) {
             if self.places.place(name) != stored_place {
                 return None;
@@ -43,7 +56,7 @@ impl Vocabulary {
 
     /// The columns' names.
     pub fn columns(&self) -> &[Arc<str>] {
-        &self.names()[..self.places.len().min(self.places.dimension())]
+        &self.names()[..self.places.len().min(self.places.capacity())]
     }
 
     /// The columns' names, and then those that wait for a column.
@@ -55,12 +68,16 @@ impl Vocabulary {
         &self.frequencies
     }
 
+    pub fn overflow(&self) -> Overflow {
+        self.overflow
+    }
+
     pub fn waiting_bytes(&self) -> usize {
         self.places.waiting_bytes()
     }
 
     pub fn column_of(&self, key: u64) -> Option<usize> {
-        self.places.find(key).filter(|&place| place < self.places.dimension())
+        self.places.find(key).filter(|&place| place < self.places.capacity())
     }
 
     /// The name's place, which is new if need be. It may lie beyond the last column, until [`Self::assign_columns`].
@@ -76,15 +93,15 @@ impl Vocabulary {
 
     /// Gives the name a column, if one is free.
     pub fn place_if_room(&mut self, name: &str) {
-        if self.places.len() < self.places.dimension() {
+        if self.places.len() < self.places.capacity() {
             self.places.place(name);
         }
     }
 
-    /// Whether no name here, and none of the other's columns, would have to wait.
+    /// Whether a merge would leave the columns here as they are, with no name waiting.
     pub fn has_room_for(&self, other: &Self) -> bool {
         let new = other.columns().iter().filter(|name| self.places.find(key_of(name)).is_none());
-        self.places.len() + new.count() <= self.places.dimension()
+        other.overflow <= self.overflow && self.places.len() + new.count() <= self.places.capacity()
     }
 
     /// Makes the counts over all time forget as the statistics do.
@@ -94,7 +111,7 @@ impl Vocabulary {
 
     /// Counts a batch of `records`, of which `counts[place]` had each place, and decides on the names that wait.
     /// Returns where the places went, unless all of them stay.
-    pub fn assign_columns(&mut self, counts: &[f64], records: f64) -> Option<Relabeling> {
+    pub fn assign_columns(&mut self, counts: &[f64], records: f64, quota: Quota<'_>) -> Option<Relabeling> {
         let established = self.make_way_for(records);
         let frequencies = &mut self.frequencies;
         for (tally, &count) in frequencies.columns.iter_mut().zip(counts) {
@@ -102,7 +119,7 @@ impl Vocabulary {
         }
         frequencies.records += Tally::fresh(records);
         frequencies.values += counts[self.places.reserved()..].iter().sum::<f64>();
-        self.admit_waiting(established)
+        self.admit_waiting(established, quota, self.overflow)
     }
 
     /// Sends every name that waits to its field's shared column, if there is one. Returns where the places went, unless
@@ -113,30 +130,31 @@ impl Vocabulary {
         }
         let column_of = |(place, name): (usize, &Arc<str>)| {
             let column =
-                if place < self.places.dimension() { place } else { self.column_of(key_of(&shared_name(name)?))? };
+                if place < self.places.capacity() { place } else { self.column_of(key_of(&shared_name(name)?))? };
             Some(column as u32)
         };
         let columns = self.names().iter().enumerate().map(column_of).collect();
-        self.places.promote([]);
-        Some(Relabeling { columns })
+        let sources = Vec::from_iter(0..self.places.capacity() as u32);
+        self.places.keep(&sources);
+        Some(Relabeling { columns, sources })
     }
 
     /// Takes in another vocabulary's columns and counts. No name may be waiting here.
-    pub fn merge(&mut self, other: &Self) -> Merged {
+    pub fn merge(&mut self, other: &Self, quota: Quota<'_>) -> Merged {
         let counted = &other.names()[..other.frequencies.columns.len()];
         let mut places = Vec::new();
         for name in counted {
             places.push(self.place(name) as usize);
         }
         let established = self.make_way_for(other.frequencies.records.total);
-        self.frequencies.add(&other.frequencies, &places, self.places.dimension());
+        self.frequencies.add(&other.frequencies, &places, self.dimension);
 
-        let ours = self.admit_waiting(established);
+        let ours = self.admit_waiting(established, quota, other.overflow);
         let column_of = |place: usize| match &ours {
             Some(relabeling) => relabeling.columns[place],
             None => Some(place as u32),
         };
-        let theirs = Relabeling { columns: places.into_iter().map(column_of).collect() };
+        let theirs = places.into_iter().map(column_of).collect();
         Merged { ours, theirs }
     }
 
@@ -147,7 +165,7 @@ impl Vocabulary {
             return;
         }
         let then = &before.frequencies;
-        let share = share_left(records, self.places.dimension());
+        let share = share_left(records, self.dimension);
         let of_columns = before.names().iter().zip(&then.columns).map(|(name, tally)| (key_of(name), tally.recent));
         let earlier: foldhash::HashMap<u64, f64> = of_columns.chain(then.watched.iter().copied()).collect();
         let increase = |key: u64, count: f64| (count - share * earlier.get(&key).unwrap_or(&0.0)).max(0.0);
@@ -174,14 +192,22 @@ impl Vocabulary {
     fn make_way_for(&mut self, records: f64) -> usize {
         let established = self.frequencies.columns.len();
         self.frequencies.columns.resize(self.places.len(), Tally::default());
-        self.frequencies.decay(records, self.places.dimension());
+        self.frequencies.decay(records, self.dimension);
         established
     }
 
-    fn admit_waiting(&mut self, established: usize) -> Option<Relabeling> {
-        if !self.places.has_waiting() {
+    /// `overflow` is that of the records that have just been counted.
+    fn admit_waiting(&mut self, established: usize, quota: Quota<'_>, overflow: Overflow) -> Option<Relabeling> {
+        let has_tail = matches!(quota, Quota::WithTail { .. });
+        let must_shrink = has_tail && overflow > self.overflow;
+        self.overflow = if has_tail { self.overflow.max(overflow) } else { Overflow::Nothing };
+        if !has_tail && self.places.capacity() < self.dimension {
+            self.places.set_capacity(self.dimension);
+        }
+        if !self.places.has_waiting() && !must_shrink {
             return None;
         }
-        Some(admit(&mut self.places, &mut self.frequencies, established))
+        let deal = Deal { dimension: self.dimension, established, quota };
+        Some(admit(&mut self.places, &mut self.frequencies, &mut self.overflow, &deal))
     }
 }

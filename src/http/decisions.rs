@@ -100,17 +100,17 @@ pub async fn samples(
 ) -> Result<Response, ApiError> {
     let Query(SamplesQuery { n, seed, prefix }) = query?;
     let snapshot = &api.solved().await?.snapshot;
-    let all = snapshot.encoder.names();
+    let mut all = block_in_place(|| Vec::from_iter(snapshot.listed()));
     let most = MOST_DRAWN_VALUES / all.len().max(16);
     let seed = seed.unwrap_or_else(fresh_seed);
     let count = n.unwrap_or(DEFAULT_DRAWS.min(most));
     if count > most {
         return Err(ApiError::bad_request(format!("n={count}: with {} coefficients, n is at most {most}", all.len())));
     }
-    let (columns, names): (Vec<usize>, _) =
-        all.iter().map(|name| &**name).enumerate().filter(|(_, name)| name.starts_with(&prefix)).unzip();
+    all.retain(|listed| listed.name.starts_with(&prefix));
+    let names = all.iter().map(|listed| listed.name).collect();
     block_in_place(|| {
-        let samples = snapshot.draws(&columns, count, seed);
+        let samples = snapshot.draws(&all, count, seed);
         Ok(Json(Samples { records: snapshot.counts.records, seed, names, samples }).into_response())
     })
 }

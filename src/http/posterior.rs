@@ -12,7 +12,7 @@ use tokio::task::block_in_place;
 use super::{api::Api, error::ApiError};
 use crate::report::{Diagnostics, Selection};
 
-/// A page has room for all the columns and this many names more: about 1 MB of JSON.
+/// A page has room for `features.dimension` names and this many names more: about 1 MB of JSON.
 const MOST_TAIL_NAMES: usize = 10_000;
 
 #[derive(Default)]
@@ -51,7 +51,7 @@ pub async fn posterior(
 ) -> Result<Response, ApiError> {
     let PosteriorQuery { mut selection, covariance } = parse_query(query?.0)?;
     let solved = api.solved().await?;
-    let most = solved.snapshot.encoder.names().len() + MOST_TAIL_NAMES;
+    let most = solved.snapshot.spec.settings.features.dimension + MOST_TAIL_NAMES;
     if let Some(limit) = selection.limit.filter(|limit| !(1..=most).contains(limit)) {
         return Err(ApiError::bad_request(format!("limit={limit}: a page holds 1 to {most} coefficients")));
     }

@@ -2,9 +2,11 @@
 
 use std::sync::Arc;
 
+use super::repeats::{self, Known};
 use crate::{
     event::key_of,
-    features::{Relabeling, Rows, Vocabulary, is_shared, shared_name},
+    features::{Quota, Relabeling, Rows, Vocabulary, is_shared, shared_name},
+    model::DeviationPrior,
     state::{Demoted, Demotion, History, State, TailNames},
 };
 
@@ -33,16 +35,22 @@ pub struct Assignment {
 }
 
 /// Gives the batch's names their columns, at the cost of other names' if need be, and makes room for them in the
-/// history.
-pub fn assign(state: &mut State) -> Assignment {
+/// history. `past` is what the batch follows, if that is not the state's own history.
+pub fn assign(state: &mut State, past: Option<&History>) -> Assignment {
     let mut assignment = Assignment::default();
     if state.batch.is_empty() && state.history.size() == state.columns() {
         return assignment;
     }
-    if let Some(vocabulary) = state.encoder.vocabulary_mut() {
+    if let Some(vocabulary) = state.encoder.vocabulary() {
         let counts = state.batch.rows.counts(vocabulary.names().len());
         let before = state.spec.keeps_names().then(|| Before::of(vocabulary));
-        let relabeling = vocabulary.assign_columns(&counts, state.batch.len() as f64);
+        if state.spec.has_tail() {
+            let past = past.unwrap_or(&state.history);
+            let known = Known { columns: past.size(), tail: past.statistics.tail.clone() };
+            repeats::count(state, &counts, &known);
+        }
+        let records = state.batch.len() as f64;
+        let relabeling = deal(state, |vocabulary, quota| vocabulary.assign_columns(&counts, records, quota));
         let rows = match &relabeling {
             Some(relabeling) => Some(relabel_batch(state, relabeling)),
             None => before.as_ref().map(|_| state.batch.rows.clone()),
@@ -59,7 +67,14 @@ pub fn assign(state: &mut State) -> Assignment {
     assignment
 }
 
-/// The same for a later pass, in which no name may gain a column or lose one.
+/// Lets `change` deal the columns of a state under the named encoding.
+pub fn deal<T>(state: &mut State, change: impl FnOnce(&mut Vocabulary, Quota<'_>) -> T) -> T {
+    let State { spec, encoder, variances, fields, .. } = state;
+    let vocabulary = encoder.vocabulary_mut().expect("the encoding is named");
+    DeviationPrior { spec, variances, fields }.with_quota(|quota| change(vocabulary, quota))
+}
+
+/// [`assign`] for a later pass, in which no name may gain a column or lose one.
 pub fn assign_as_before(state: &mut State) -> TailNames {
     state.history.grow(state.columns());
     let Some(vocabulary) = state.encoder.vocabulary_mut() else { return TailNames::default() };
@@ -145,26 +160,20 @@ pub fn change_columns(state: &mut State, before: Option<&Before>, relabeling: Re
         _ => None,
     };
     if let Some(search) = &mut state.search {
-        let moved = relabeling.moves(search.point.len()).map(|(column, _)| column);
-        let demoted = demotion.iter().flat_map(|demotion| &demotion.names).map(|demoted| demoted.column);
-        for column in moved.chain(demoted) {
-            if let Some(effect) = search.point.get_mut(column) {
-                *effect = 0.0;
-            }
-        }
+        search.relabel(&relabeling);
     }
     let change = ColumnChange { demotion, relabeling };
-    change.apply_to(&mut state.history, state.encoder.names().len());
+    change.apply_to(&mut state.history);
     change
 }
 
 impl ColumnChange {
-    /// There are `size` columns afterwards. [`finish_history`] must follow.
-    pub fn apply_to(&self, history: &mut History, size: usize) {
+    /// [`finish_history`] must follow.
+    pub fn apply_to(&self, history: &mut History) {
         if let Some(demotion) = &self.demotion {
             history.demote(demotion);
         }
-        history.relabel(&self.relabeling, size);
+        history.relabel(&self.relabeling);
     }
 }
 

@@ -94,14 +94,13 @@ impl DeltaLearner {
         steps::age(state);
         guide.history.age(&state.spec, aged_to, state.clock.aged_to);
 
-        let established = guide.history.size();
-        let assignment = columns::assign(state);
+        let assignment = columns::assign(state, Some(&guide.history));
         if let Some(change) = &assignment.change {
-            change.apply_to(&mut guide.history, state.columns());
+            change.apply_to(&mut guide.history);
         }
         columns::finish_history(&mut guide.history, state.columns(), state.encoder.vocabulary());
 
-        let past = Past { statistics: &guide.history.statistics, established, base_score: guide.base_score };
+        let past = Past { statistics: &guide.history.statistics, base_score: guide.base_score };
         let approximant = steps::score_and_approximate(state, assignment, &past);
         // A delta samples no more densely than the model that it will join.
         let size = state.spec.settings.audit.records;

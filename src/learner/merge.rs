@@ -49,7 +49,7 @@ impl Learner {
     }
 }
 
-/// Whether the names of both would outnumber the columns.
+/// Whether the columns would be dealt again.
 fn is_crowded(state: &State, other: &State) -> bool {
     match (state.encoder.vocabulary(), other.encoder.vocabulary()) {
         (Some(ours), Some(theirs)) => !ours.has_room_for(theirs),
@@ -63,6 +63,9 @@ fn add_history(state: &mut State, mut other: State, closed: u64) {
     steps::age_history(state, time);
     steps::age_history(&mut other, time);
 
+    if state.spec.has_tail() {
+        state.fields.merge(&other.fields, closed as f64);
+    }
     let columns = match state.encoder.vocabulary() {
         Some(_) => merge_names(state, &mut other),
         None => (0..other.history.size() as u32).map(Some).collect(),
@@ -70,7 +73,6 @@ fn add_history(state: &mut State, mut other: State, closed: u64) {
     state.history.grow(state.columns());
     state.history.add(&state.spec, &other.history, &columns, steps::sampling(state));
     if state.spec.has_tail() {
-        state.fields.merge(&other.fields, closed as f64);
         columns::finish_history(&mut state.history, state.encoder.names().len(), state.encoder.vocabulary());
         state.history.tidy_tail(&state.spec, &state.fields);
     } else {
@@ -98,10 +100,9 @@ fn merge_names(state: &mut State, other: &mut State) -> Vec<Option<u32>> {
         (None, Some(mut effects)) => effects.of_names(theirs.columns()),
         (None, None) => Vec::new(),
     };
-    let ours = state.encoder.vocabulary_mut().expect("the caller has looked");
-    let before = Before::of(ours);
-    let merged = ours.merge(theirs);
-    if state.spec.has_tail() {
+    let before = Before::of(state.encoder.vocabulary().expect("the caller has looked"));
+    let merged = columns::deal(state, |ours, quota| ours.merge(theirs, quota));
+    if let Some(ours) = state.encoder.vocabulary().filter(|_| state.spec.has_tail()) {
         let their_names = Before::of(theirs);
         let our_shared = before.shared_effects(state.search.as_ref().map_or(&[], |search| &search.point));
         let their_shared = their_names.shared_effects(&their_point);
@@ -111,7 +112,7 @@ fn merge_names(state: &mut State, other: &mut State) -> Vec<Option<u32>> {
     if let Some(relabeling) = merged.ours {
         columns::change_columns(state, Some(&before), relabeling);
     }
-    merged.theirs.columns
+    merged.theirs
 }
 
 /// Appends one record of another state's open batch. Under the named encoding, `names` are that state's.

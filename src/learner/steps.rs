@@ -3,7 +3,6 @@
 use super::{
     columns::Assignment,
     joint::JointBatch,
-    repeats,
     validation::{FIRST_SCORED, Scorer},
 };
 use crate::{
@@ -69,8 +68,7 @@ pub fn age_history(state: &mut State, to: f64) {
 /// What a batch is expanded in the light of.
 pub struct Past<'a> {
     pub statistics: &'a Statistics,
-    /// How many columns it had before this batch's names were given theirs.
-    pub established: usize,
+
     /// The score of its base rate, if that is not to come from the state's own scorecard.
     pub base_score: Option<f64>,
 }
@@ -79,9 +77,7 @@ pub struct Past<'a> {
 /// approximation expands them at the mode of the past and the batch together.
 pub fn score_and_approximate(state: &mut State, assignment: Assignment, past: &Past<'_>) -> Approximant {
     let Assignment { named, tail, .. } = assignment;
-    if state.spec.has_tail() {
-        repeats::count(state, &named, past.established, &past.statistics.tail);
-    }
+
     if state.search.is_none() {
         state.variances = PriorVariances::uniform(state.batch.modest_variance() * state.spec.natural_variance());
     }

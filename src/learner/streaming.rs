@@ -97,17 +97,13 @@ impl Learner {
 /// All the steps before the fold. `None` if the batch is empty.
 fn prepare_batch(state: &mut State) -> Option<Approximant> {
     steps::age(state);
-    let established = state.history.size();
-    let assignment = columns::assign(state);
+
+    let assignment = columns::assign(state, None);
     if state.batch.is_empty() {
         return None;
     }
     let statistics = Arc::clone(&state.history.statistics);
-    Some(steps::score_and_approximate(
-        state,
-        assignment,
-        &Past { statistics: &statistics, established, base_score: None },
-    ))
+    Some(steps::score_and_approximate(state, assignment, &Past { statistics: &statistics, base_score: None }))
 }
 
 impl Procedure for Learner {

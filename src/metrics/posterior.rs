@@ -92,11 +92,11 @@ impl PosteriorMetrics {
         }
     }
 
-    /// The strongest, and then those that the settings name.
+    /// The strongest of the head, and then those that the settings name.
     fn chosen_coefficients<'a>(&'a self, snapshot: &'a Snapshot) -> Vec<(&'a str, Marginal)> {
         let level = Level::default();
-        let columns = snapshot.encoder.names().iter().enumerate().filter(|(_, name)| !snapshot.is_hidden(name));
-        let mut chosen = Vec::from_iter(columns.map(|(at, name)| (&**name, snapshot.posterior.coefficient(at, level))));
+        let mut chosen =
+            Vec::from_iter(snapshot.head().map(|listed| (listed.name, snapshot.coefficient(listed, level))));
         chosen.sort_by(|(_, a), (_, b)| b.strength().total_cmp(&a.strength()));
         chosen.truncate(self.settings.top);
         chosen.extend(self.settings.coefficients.iter().map(|name| (name.as_str(), snapshot.effect(name, level))));

@@ -3,7 +3,7 @@
 use super::spec::Spec;
 use crate::{
     event::key_of,
-    features::field_of,
+    features::{Quota, field_of},
     posterior::{NEGLIGIBLE_VARIANCE, PriorVariances, Variance},
     tail::{Fields, Group, Normal, Tail},
 };
@@ -56,6 +56,22 @@ impl DeviationPrior<'_> {
     /// Whether a field's effects are taken for zero, but for its regulars, since its values do not repeat.
     pub fn is_negligible(&self, field: &str) -> bool {
         self.spec.settings.prior.is_automatic() && self.fields.is_one_off(field)
+    }
+
+    /// Whether a name is one of those, and is not singled out by `prior.coefficients`.
+    pub fn is_negligible_value(&self, name: &str) -> bool {
+        let prior = &self.spec.settings.prior;
+        prior.is_automatic() && self.fields.is_one_off_value(name) && !prior.coefficients.contains_key(name)
+    }
+
+    /// Calls `deal` with the terms on which names get columns.
+    pub fn with_quota<T>(&self, deal: impl FnOnce(Quota<'_>) -> T) -> T {
+        if !self.spec.has_tail() {
+            return deal(Quota::WithoutTail);
+        }
+        let has_one_offs = self.fields.one_off().next().is_some();
+        let is_one_off = |name: &str| has_one_offs && self.is_negligible_value(name);
+        deal(Quota::WithTail { least_columns: self.spec.settings.features.head, is_one_off: &is_one_off })
     }
 
     /// The prior mean of the coefficient that the group's names deviate from.

@@ -14,8 +14,16 @@ use crate::{
 };
 
 /// The settings that the statistics do not depend on, which may change between restarts.
-const FREE: [&str; 7] =
-    ["features.tail", "model.passing_effects", "input.numeric", "prior.", "sampling.", "audit.", "rolling.longest_gap"];
+const FREE: [&str; 8] = [
+    "features.head",
+    "features.tail",
+    "model.passing_effects",
+    "input.numeric",
+    "prior.",
+    "sampling.",
+    "audit.",
+    "rolling.longest_gap",
+];
 
 /// The values of `model.approximation`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]

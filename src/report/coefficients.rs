@@ -7,11 +7,10 @@ use serde::Serialize;
 
 use super::selection::Selection;
 use crate::{
-    event::key_of,
-    features::shared_name,
+    best::Best,
     model::CachedDeviationPrior,
     posterior::{Level, Marginal, Mixing},
-    snapshot::Snapshot,
+    snapshot::{Listed, Snapshot},
     tail::Group,
 };
 
@@ -21,7 +20,7 @@ const REMEMBERED: usize = 1000;
 #[derive(Serialize)]
 pub struct Coefficient<'a> {
     #[serde(skip)]
-    place: Place,
+    source: Source<'a>,
     pub name: &'a str,
     #[serde(flatten)]
     pub marginal: Marginal,
@@ -30,11 +29,10 @@ pub struct Coefficient<'a> {
 }
 
 #[derive(Clone, Copy)]
-enum Place {
-    Column(usize),
-    Tail,
+enum Source<'a> {
+    Listed(Listed<'a>),
     /// It was asked for by name, and may be spread over several columns.
-    Named,
+    Named(&'a str),
 }
 
 /// What a coefficient has only when it was sampled.
@@ -55,66 +53,64 @@ pub struct Page<'a> {
 #[derive(Default)]
 pub struct StrongestOfTail(OnceLock<Vec<(f64, String)>>);
 
-#[derive(Clone, Copy)]
-struct Candidate<'a> {
-    place: Place,
-    name: &'a str,
-}
-
 pub fn select<'a>(snapshot: &'a Snapshot, selection: &'a Selection, strongest: &'a StrongestOfTail) -> Page<'a> {
     let page = selection.page();
-    let filter = selection.filter();
-    let mut candidates = Vec::new();
-    if selection.names.is_empty() {
-        let columns = snapshot.encoder.names().iter().enumerate();
-        let shown = columns.filter(|(_, name)| filter(name) && !snapshot.is_hidden(name));
-        candidates.extend(shown.map(|(column, name)| Candidate { place: Place::Column(column), name }));
-    }
-    candidates.extend(selection.names.iter().map(|name| Candidate { place: Place::Named, name }));
-
-    let reaches_tail = selection.names.is_empty() && selection.reaches_tail();
-    // One more than the page is looked for, to tell whether another page follows.
-    let wanted = page.end.saturating_add(1);
-    let all: Box<dyn Iterator<Item = Candidate<'a>>> = match selection.top {
-        Some(top) => {
-            let strength = |one: Candidate<'a>| (coefficient(snapshot, one, Level::default()).marginal.strength(), one);
-            let mut ranked = Vec::from_iter(candidates.into_iter().map(strength));
-            if reaches_tail && top > 0 {
-                let of_tail = strongest.find(snapshot, selection, top.min(wanted));
-                ranked.extend(
-                    of_tail.into_iter().map(|(strength, name)| (strength, Candidate { place: Place::Tail, name })),
-                );
-            }
-            ranked.sort_by(|(a, _), (b, _)| b.total_cmp(a));
-            Box::new(ranked.into_iter().take(top).map(|(_, candidate)| candidate))
-        }
-        None if reaches_tail => {
-            let names = snapshot.tail.iter().map(|entry| entry.name);
-            let shown = names.filter(move |name| filter(name) && !snapshot.is_hidden(name));
-            Box::new(candidates.into_iter().chain(shown.map(|name| Candidate { place: Place::Tail, name })))
-        }
-        None => Box::new(candidates.into_iter()),
+    let all: Box<dyn Iterator<Item = Source<'a>>> = match selection.top {
+        // One more than the page is looked for, to tell whether another page follows.
+        Some(top) => Box::new(ranked(snapshot, selection, strongest, top.min(page.end.saturating_add(1)))),
+        None if !selection.names.is_empty() => Box::new(named(selection)),
+        None if selection.reaches_tail() => Box::new(every_name(snapshot, selection)),
+        None => Box::new(snapshot.listed().map(Source::Listed)),
     };
     let mut rest = all.skip(page.start);
     let coefficients = rest.by_ref().take(page.len()).map(|one| coefficient(snapshot, one, selection.level)).collect();
     Page { coefficients, next_offset: rest.next().map(|_| page.end) }
 }
 
-fn coefficient<'a>(snapshot: &Snapshot, Candidate { place, name }: Candidate<'a>, level: Level) -> Coefficient<'a> {
-    let posterior = &snapshot.posterior;
-    match place {
-        Place::Column(column) => Coefficient {
-            place,
-            name,
-            marginal: posterior.coefficient(column, level),
-            sampled: posterior
-                .draws()
-                .map(|draws| Sampled { map: posterior.mode()[column], mixing: draws.mixing(column) }),
-        },
-        Place::Tail | Place::Named => {
-            Coefficient { place, name, marginal: snapshot.effect(name, level), sampled: None }
+fn named(selection: &Selection) -> impl Iterator<Item = Source<'_>> {
+    selection.names.iter().map(|name| Source::Named(name))
+}
+
+/// Those that are listed anyway, and then the rest of the tail.
+fn every_name<'a>(snapshot: &'a Snapshot, selection: &'a Selection) -> impl Iterator<Item = Source<'a>> {
+    let filter = selection.filter();
+    let first = Vec::from_iter(snapshot.listed().filter(|listed| filter(listed.name)));
+    let given = foldhash::HashSet::from_iter(first.iter().map(|listed| listed.name));
+    let names = snapshot.tail.iter().map(|entry| entry.name);
+    let rest = names.filter(move |name| filter(name) && !snapshot.is_hidden(name) && !given.contains(name));
+    first.into_iter().chain(rest.map(|name| Listed { name, column: None })).map(Source::Listed)
+}
+
+/// The selection's `count` strongest, the strongest first.
+fn ranked<'a>(
+    snapshot: &'a Snapshot,
+    selection: &'a Selection,
+    strongest: &'a StrongestOfTail,
+    count: usize,
+) -> impl Iterator<Item = Source<'a>> {
+    let mut best = Best::new(count);
+    let mut offer = |source| best.push(coefficient(snapshot, source, Level::default()).marginal.strength(), source);
+    named(selection).for_each(&mut offer);
+    if selection.names.is_empty() && count > 0 {
+        let filter = selection.filter();
+        snapshot.head().filter(|listed| filter(listed.name)).map(Source::Listed).for_each(offer);
+        for (strength, name) in strongest.find(snapshot, selection, count) {
+            best.push(strength, Source::Listed(Listed { name, column: None }));
         }
     }
+    best.into_sorted().into_iter().map(|(_, source)| source)
+}
+
+fn coefficient<'a>(snapshot: &Snapshot, source: Source<'a>, level: Level) -> Coefficient<'a> {
+    let listed = match source {
+        Source::Named(name) => {
+            return Coefficient { source, name, marginal: snapshot.effect(name, level), sampled: None };
+        }
+        Source::Listed(listed) => listed,
+    };
+    let sampled = (listed.column.zip(snapshot.posterior.draws()))
+        .map(|(column, draws)| Sampled { map: snapshot.mode_of(listed), mixing: draws.mixing(column) });
+    Coefficient { source, name: listed.name, marginal: snapshot.coefficient(listed, level), sampled }
 }
 
 impl StrongestOfTail {
@@ -129,66 +125,32 @@ impl StrongestOfTail {
     }
 }
 
-/// One pass over the tail, which holds no more than twice `count` names at a time.
+/// One pass over the tail.
 fn scan(snapshot: &Snapshot, filter: impl Fn(&str) -> bool, count: usize) -> Vec<(f64, &str)> {
     let mut prior = CachedDeviationPrior::new(snapshot.deviation_prior());
     // For each field, its shared coefficient's mean and variance.
     let mut of_groups = foldhash::HashMap::<Group<'_>, (f64, f64)>::default();
-    let mut best = Vec::new();
-    let keep_best = |best: &mut Vec<(f64, &str)>| {
-        best.sort_by(|(a, _), (b, _)| b.total_cmp(a));
-        best.truncate(count);
-    };
-    let mut weakest_kept = 0.0;
+    let mut best = Best::new(count);
     for entry in snapshot.tail.iter().filter(|entry| filter(entry.name) && !snapshot.is_hidden(entry.name)) {
         let (shared_mean, shared_variance) = *of_groups.entry(Group::of(entry.name)).or_insert_with(|| {
-            let column = shared_column(snapshot, entry.name);
+            let column = snapshot.shared_column(entry.name);
             let shared = column.map(|column| snapshot.posterior.coefficient(column, Level::default()));
             shared.map_or((0.0, 0.0), |shared| (shared.mean, shared.sd.powi(2)))
         });
         let deviation = entry.sums.posterior(prior.of(entry.name));
         let strength = (shared_mean + deviation.mean).abs() / (shared_variance + deviation.variance).sqrt();
-        if strength >= weakest_kept {
-            best.push((strength, entry.name));
-        }
-        if best.len() > count.saturating_mul(2) {
-            keep_best(&mut best);
-            weakest_kept = best.last().map_or(f64::INFINITY, |(strength, _)| *strength);
-        }
+        best.push(strength, entry.name);
     }
-    keep_best(&mut best);
-    best
-}
-
-fn shared_column(snapshot: &Snapshot, name: &str) -> Option<usize> {
-    snapshot.encoder.vocabulary()?.column_of(key_of(&shared_name(name)?))
+    best.into_sorted()
 }
 
 /// In the coefficients' order; `None` if any was asked for by name.
-pub fn covariance(snapshot: &Snapshot, coefficients: &[Coefficient<'_>]) -> Option<DMatrix<f64>> {
-    // A tail name is its field's shared coefficient, if there is one, plus a deviation that is independent of all else.
-    let mut columns = Vec::new();
-    let mut slots = Vec::new();
-    for coefficient in coefficients {
-        let column = match coefficient.place {
-            Place::Column(column) => Some(column),
-            Place::Tail => shared_column(snapshot, coefficient.name),
-            Place::Named => return None,
-        };
-        slots.push(column.map(|_| columns.len()));
-        columns.extend(column);
-    }
-    let of_columns = snapshot.posterior.covariance(&columns);
-    let mut covariance = DMatrix::from_fn(slots.len(), slots.len(), |i, j| match (slots[i], slots[j]) {
-        (Some(i), Some(j)) => of_columns[(i, j)],
-        _ => 0.0,
-    });
-    for (at, coefficient) in coefficients.iter().enumerate() {
-        if let Place::Tail = coefficient.place {
-            covariance[(at, at)] += snapshot.deviation(coefficient.name).variance;
-        }
-    }
-    Some(covariance)
+pub fn covariance<'a>(snapshot: &Snapshot, coefficients: &[Coefficient<'a>]) -> Option<DMatrix<f64>> {
+    let listed = |coefficient: &Coefficient<'a>| match coefficient.source {
+        Source::Listed(listed) => Some(listed),
+        Source::Named(_) => None,
+    };
+    Some(snapshot.covariance(&coefficients.iter().map(listed).collect::<Option<Vec<_>>>()?))
 }
 
 /// The fields that are left out of every list but for their regulars, since their values do not repeat.

@@ -15,6 +15,7 @@ use super::{
 use crate::{
     batch::{Batch, Parabolas},
     family::{Family, Smoothing},
+    features::Relabeling,
     posterior::Prior,
     statistics::Quadratic,
     tail::Normal,
@@ -104,6 +105,15 @@ impl Search {
     /// `None` while the point has no coordinate: before the first search, or in a model that has no column.
     pub fn if_begun(self) -> Option<Self> {
         (!self.point.is_empty()).then_some(self)
+    }
+
+    /// Follows a change of columns. A name that is new to the columns starts at zero.
+    pub fn relabel(&mut self, relabeling: &Relabeling) {
+        if relabeling.size() < self.point.len() {
+            *self = Self::starting_at(std::mem::take(&mut self.point));
+        }
+        let effect_of = |&place: &u32| self.point.get(place as usize).copied().unwrap_or(0.0);
+        self.point = relabeling.sources.iter().map(effect_of).collect();
     }
 
     /// The batch's scores at the point, which new columns join at their prior means.

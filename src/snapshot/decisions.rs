@@ -1,4 +1,4 @@
-//! Decisions from a posterior: draws, Thompson sampling, and the comparison of two events.
+//! Decisions from a posterior: Thompson sampling, and the comparison of two events.
 
 use std::sync::LazyLock;
 
@@ -54,12 +54,6 @@ impl Estimate {
 }
 
 impl Snapshot {
-    /// Draws of these columns of θ. The same seed gives the same draws of the same posterior.
-    pub fn draws(&self, columns: &[usize], count: usize, seed: u64) -> Vec<Vec<f64>> {
-        let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
-        (0..count).map(|_| columns.iter().copied().map(self.posterior.draw(&mut random)).collect()).collect()
-    }
-
     /// Forecasts whose `prediction` and `score` all come from one draw of θ.
     pub fn predict_drawn<'a>(
         &self,

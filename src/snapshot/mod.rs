@@ -2,10 +2,12 @@
 
 mod decisions;
 mod forecast;
+mod listing;
 mod moving;
 mod score;
 mod solve;
 mod warnings;
 
 pub use forecast::Prediction;
+pub use listing::Listed;
 pub use solve::Snapshot;

@@ -1,6 +1,9 @@
 //! From a state to its snapshot.
 
-use std::{collections::BTreeSet, sync::Arc};
+use std::{
+    collections::BTreeSet,
+    sync::{Arc, OnceLock},
+};
 
 use super::moving::passing_effects;
 use crate::{
@@ -38,6 +41,8 @@ pub struct Snapshot {
     pub mixed_fields: BTreeSet<String>,
     /// The time that ages count back from; `None` unless the model forgets and has had an event.
     pub newest: Option<f64>,
+    /// Filled at the first request that needs it.
+    pub(super) commonest_of_tail: OnceLock<Vec<String>>,
 }
 
 impl Snapshot {
@@ -65,8 +70,7 @@ impl Snapshot {
 
     /// Whether a name is left out of lists, since the values of its field do not repeat.
     pub fn is_hidden(&self, name: &str) -> bool {
-        let prior = &self.spec.settings.prior;
-        prior.is_automatic() && self.fields.is_one_off_value(name) && !prior.coefficients.contains_key(name)
+        self.deviation_prior().is_negligible_value(name)
     }
 
     /// The same without passing effects.
@@ -116,6 +120,7 @@ impl Snapshot {
             tail,
             fields,
             passing: None,
+            commonest_of_tail: OnceLock::new(),
             mixed_fields,
         })
     }

@@ -66,13 +66,13 @@ impl History {
         Arc::make_mut(&mut self.sample).fade(|record| spec.forgetting.share(record.time, newest));
     }
 
-    /// Follows a change of columns, after which there are `size`.
-    pub fn relabel(&mut self, relabeling: &Relabeling, size: usize) {
+    /// Follows a change of columns.
+    pub fn relabel(&mut self, relabeling: &Relabeling) {
         if relabeling.moves(self.size()).next().is_none() {
             return;
         }
         for statistics in self.all_statistics() {
-            Arc::make_mut(statistics).relabel(relabeling, size);
+            Arc::make_mut(statistics).relabel(relabeling);
         }
         let rows = self.sample.rows.relabeled(&relabeling.columns);
         self.sample = Arc::new(Sample { rows, records: self.sample.records.clone() });

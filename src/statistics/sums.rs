@@ -56,8 +56,15 @@ impl Statistics {
         }
     }
 
-    /// Becomes what the same records would have given under the new columns, of which there are `size`.
-    pub fn relabel(&mut self, relabeling: &Relabeling, size: usize) {
+    /// Becomes what the same records would have given under the new columns.
+    pub fn relabel(&mut self, relabeling: &Relabeling) {
+        let size = relabeling.size();
+        if size < self.size() {
+            let old = std::mem::take(self);
+            debug_assert!(old.monomials.is_empty(), "only a model with a tail shrinks");
+            self.grow(size);
+            return self.add(&old, &relabeling.columns);
+        }
         let moves = relabeling.moves(self.size());
         self.grow(size);
         for (from, to) in moves.clone() {

@@ -8,7 +8,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use crate::features::field_of;
+use crate::features::{category_field, field_of};
 
 /// Later fields are pooled with the numbers.
 const MOST_FIELDS: usize = 1000;
@@ -34,7 +34,7 @@ pub enum Group<'a> {
 
 impl<'a> Group<'a> {
     pub fn of(name: &'a str) -> Self {
-        name.split_once('=').map_or(Self::Numbers, |(field, _)| Self::Category(field))
+        category_field(name).map_or(Self::Numbers, Self::Category)
     }
 }
 

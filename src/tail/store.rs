@@ -9,7 +9,7 @@ use super::{
     run::{Entry, Run},
     sums::NameSums,
 };
-use crate::vector::faded;
+use crate::{best::Best, vector::faded};
 
 /// Each run is at least this many times as long as all later ones together, or they are merged into it. A name is
 /// then copied about twice on each level, and 4 million names lie in about four runs.
@@ -69,6 +69,17 @@ impl Tail {
     /// Every name once, by ascending key.
     pub fn iter(&self) -> impl Iterator<Item = Entry<'_>> {
         merged(&self.runs)
+    }
+
+    /// Of the names that `is_wanted` accepts, the `count` that have had the most records, the commonest first.
+    pub fn commonest(&self, count: usize, is_wanted: impl Fn(&str) -> bool) -> Vec<&str> {
+        let mut best = Best::new(count);
+        for entry in self.iter() {
+            if best.would_keep(entry.sums.count) && is_wanted(entry.name) {
+                best.push(entry.sums.count, entry.name);
+            }
+        }
+        best.into_sorted().into_iter().map(|(_, name)| name).collect()
     }
 
     /// Adds sums. A name is taken out by adding the negative of its sums.

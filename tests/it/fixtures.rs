@@ -21,6 +21,14 @@ fn stored(extension: &str) -> Vec<(PathBuf, Value)> {
     paths.map(|path| (path.clone(), posterior(&path))).collect()
 }
 
+/// Without the names that `stored` does not list. A later version may list more, but no fewer.
+fn with_names_of(stored: &Value, found: &Value) -> Value {
+    let (names, mut found) = (moments(stored), found.clone());
+    found["coefficients"].as_array_mut().unwrap().retain(|one| names.contains_key(one["name"].as_str().unwrap()));
+    assert_eq!(Vec::from_iter(moments(&found).keys()), Vec::from_iter(names.keys()));
+    found
+}
+
 fn assert_alike(found: &Value, expected: &Value, path: &Path) {
     for field in ["family", "approximation", "records", "rejected_by_reason", "offsets", "origins", "rolling"] {
         assert_eq!(found[field], expected[field], "{field} of {path:?}");
@@ -33,7 +41,7 @@ fn assert_alike(found: &Value, expected: &Value, path: &Path) {
     } else {
         1e-9
     };
-    assert!(distance(found, expected) < tolerance, "{path:?}");
+    assert!(distance(&with_names_of(expected, found), expected) < tolerance, "{path:?}");
     let [found, expected] = [found, expected].map(|document| number(&document["approximation_error"]));
     assert!((found - expected).abs() < 0.1 * expected + 0.01, "{path:?}");
 }
@@ -75,7 +83,7 @@ fn defaults_of_its_time(fixture: &Path) -> &'static [&'static str] {
 /// Under today's defaults, the prior's variances differ a little.
 fn assert_goes_on_from(found: &Value, stored: &Value) {
     assert!(found["records"] == stored["records"] && found["rejected"] == stored["rejected"]);
-    assert!(rms_distance(found, stored) < 0.5);
+    assert!(rms_distance(&with_names_of(stored, found), stored) < 0.5);
 }
 
 #[test]

@@ -3,6 +3,7 @@ mod delta;
 mod evidence;
 mod exact;
 mod families;
+mod head;
 mod merge;
 mod names;
 mod passing;
