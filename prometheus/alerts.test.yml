@@ -195,3 +195,16 @@ tests:
             exp_annotations:
               summary: An instance cannot keep up with the summaries.
               runbook: docs/runbook.md#passglmclusterbehind
+  - interval: 1m
+    input_series:
+      - {series: 'passglm_posterior_warning{job="passglm", instance="bad", kind="leak"}', values: 1x60}
+      - {series: 'passglm_posterior_warning{job="passglm", instance="good", kind="one_label"}', values: 1x10 0x50}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: PassglmModelInDoubt}
+      - eval_time: 45m
+        alertname: PassglmModelInDoubt
+        exp_alerts:
+          - exp_labels: {job: passglm, instance: bad, kind: leak, severity: warning}
+            exp_annotations:
+              summary: The posterior carries a warning.
+              runbook: docs/runbook.md#passglmmodelindoubt

@@ -89,6 +89,13 @@ groups:
         annotations:
           summary: Forecasts are worse than the base rate's.
           runbook: docs/runbook.md#passglmforecastspoor
+      - alert: PassglmModelInDoubt
+        expr: passglm_posterior_warning > 0
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: The posterior carries a warning.
+          runbook: docs/runbook.md#passglmmodelindoubt
       - alert: PassglmMiscalibrated
         expr: >-
           passglm_forecast_predicted_over_observed > 1.5

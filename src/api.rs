@@ -93,7 +93,7 @@ impl Model {
         let context = Context::dated(Purpose::Learn, wall_clock::milliseconds());
         let mut events = Events::default();
         if let Err(rejection) = self.parser.parse(event.as_ref(), context, &mut events) {
-            self.learner.reject(rejection.reason);
+            self.learner.reject(&rejection);
             return Err(ErrorKind::Event.wrap(rejection));
         }
         // A refusal without an index is of an earlier event.

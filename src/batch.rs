@@ -79,8 +79,10 @@ impl Batch {
 
     /// A variance of the coefficients under which these records' scores have a variance of about one, or less.
     /// A search that starts there is quick, since a tight prior leaves it little to get wrong.
-    pub fn modest_variance(&self) -> f64 {
-        let squares: f64 = self.rows.values.iter().map(|x| x * x).sum();
+    /// `scales` are the columns'.
+    pub fn modest_variance(&self, scales: &[f64]) -> f64 {
+        let cells = self.rows.columns.iter().zip(&self.rows.values);
+        let squares: f64 = cells.map(|(&column, x)| (x / scales[column as usize]).powi(2)).sum();
         if squares > 0.0 { (self.rows.len() as f64 / squares).clamp(1e-3, 1.0) } else { 1.0 }
     }
 
@@ -109,6 +111,15 @@ impl Parabolas {
     pub fn push(&mut self, linear: f64, curvature: f64) {
         self.linear.push(linear);
         self.curvatures.push(curvature);
+    }
+
+    pub fn slopes_at(&self, scores: &[f64]) -> Vec<f64> {
+        self.linear
+            .iter()
+            .zip(&self.curvatures)
+            .zip(scores)
+            .map(|((linear, curvature), s)| linear - curvature * s)
+            .collect()
     }
 
     pub fn select(&self, records: &[usize]) -> Self {

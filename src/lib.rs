@@ -23,6 +23,7 @@
 
 // Each module imports only from the groups above its own. docs/development.md says what each is for.
 
+mod best;
 mod random;
 mod setting;
 mod unpack;
@@ -39,12 +40,12 @@ mod decode;
 mod features;
 
 mod batch;
-mod best;
 mod tail;
 
 mod statistics;
 
 mod posterior;
+mod units;
 
 mod diagnostics;
 mod search;
@@ -59,6 +60,7 @@ mod snapshot;
 
 mod config;
 mod learner;
+mod warnings;
 
 mod report;
 

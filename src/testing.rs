@@ -145,3 +145,8 @@ pub fn judge(snapshot: &Snapshot, visits: &[Visit]) -> Judgement {
     }
     Judgement { error: (squares / visits.len() as f64).sqrt(), coverage: covered / visits.len() as f64 }
 }
+
+/// As their texts.
+pub fn warnings(snapshot: &Snapshot) -> Vec<String> {
+    crate::warnings::of(snapshot).iter().map(ToString::to_string).collect()
+}

@@ -23,10 +23,12 @@ use crate::{
     model::{Settings, Spec},
     passing::{Part, Recent},
     posterior::PriorVariances,
-    search::{Effort, Preconditioner, Search},
-    state::{Clock, Counts, History, State},
+    search::{Preconditioner, Search},
+    setting::positive,
+    state::{Clock, Counts, History, State, Symptoms},
     statistics::{Monomials, Quadratic, Sample, SampledRecord, Statistics, Symmetric, Totals, monomials::LOWEST},
     tail::{Fields, Tail},
+    units::Units,
 };
 
 /// What a checkpoint file holds: a state, and which events have gone into it.
@@ -64,6 +66,12 @@ struct Header {
     fields: Fields,
     #[serde(default)]
     recent_parts: usize,
+    #[serde(default)]
+    units: Units,
+    /// That of the noise, where it is learned.
+    unit: Option<f64>,
+    #[serde(default)]
+    symptoms: Symptoms,
 }
 
 impl Checkpoint {
@@ -90,6 +98,8 @@ impl Checkpoint {
             variances,
             fields,
             recent,
+            units,
+            symptoms,
         } = &self.state;
         let vocabulary = encoder.vocabulary();
         // A search that has not begun is stored as one with an empty point.
@@ -111,6 +121,9 @@ impl Checkpoint {
             overflow: vocabulary.map(Vocabulary::overflow).unwrap_or_default(),
             fields: fields.clone(),
             recent_parts: recent.parts().count(),
+            units: units.clone(),
+            unit: spec.learns_scale().then_some(spec.unit),
+            symptoms: symptoms.clone(),
         };
         let mut writer = Writer::new(sink)?;
         writer.section("header", &serde_json::to_vec(&header)?)?;
@@ -137,8 +150,15 @@ impl Checkpoint {
             // These settings did not exist, so their defaults are not what the model was made with.
             header.settings.features.tail = 0;
             header.settings.model.passing_effects = false;
+            let has_trials = header.settings.model.family.family(1.0, 1.0).link().is_binary();
+            header.settings.input.keep_usual_roles(has_trials);
         }
-        let spec = Spec::new(header.settings.clone()).map_err(|error| reader.damaged(error))?;
+        header.settings.prior.standardize.get_or_insert(false);
+        let mut spec = Spec::new(header.settings.clone()).map_err(|error| reader.damaged(error))?;
+        if let Some(unit) = header.unit.filter(|_| spec.learns_scale()) {
+            positive("its unit of noise", unit).map_err(|error| reader.damaged(error))?;
+            spec = spec.with_unit(unit);
+        }
         let encoder = restore_encoder(&spec, &header)
             .ok_or_else(|| reader.damaged("its names repeat, or do not fit their counts"))?;
         let columns = encoder.names().len();
@@ -153,7 +173,7 @@ impl Checkpoint {
         if header.counts.records < batch.len() as u64 {
             return Err(reader.damaged("its open batch has more records than it has counted"));
         }
-        let Header { taken_at, position, counts, variances, clock, mixed_fields, fields, .. } = header;
+        let Header { taken_at, position, counts, variances, clock, mixed_fields, fields, units, symptoms, .. } = header;
         let state = State {
             spec,
             counts,
@@ -167,6 +187,8 @@ impl Checkpoint {
             variances,
             fields,
             recent,
+            units,
+            symptoms,
         };
         Ok(Self { state, position, taken_at })
     }
@@ -335,7 +357,7 @@ fn read_search(reader: &mut Reader<'_>, header: &Header, size: usize) -> Result<
         preconditioner: Arc::new(factor),
         wasted: header.search_wasted,
         overlap: header.search_overlap,
-        effort: Effort::Full,
+        ..Search::default()
     };
     Ok(search.if_begun())
 }

@@ -15,7 +15,7 @@ use super::{
     error::CheckpointError,
     tail::{self, LongRuns},
 };
-use crate::tail::Run;
+use crate::{random::fresh_seed, tail::Run};
 
 const CURRENT: &str = "checkpoint";
 const PREVIOUS: &str = "checkpoint.previous";
@@ -59,12 +59,27 @@ pub struct PendingFile {
 }
 
 impl PendingFile {
+    /// Several processes may write to one target at once. Each has a file of its own, and the last to finish wins.
     pub fn create(target: &Path) -> Result<Self, CheckpointError> {
+        Self::with_suffix(target, &format!(".{:016x}.partial", fresh_seed()))
+    }
+
+    /// In a locked directory one name will do, and a file that a crash has left is then overwritten.
+    fn create_under_lock(target: &Path) -> Result<Self, CheckpointError> {
+        Self::with_suffix(target, ".partial")
+    }
+
+    /// Fails if the target could not be written now. It leaves nothing behind for an interrupted run to forget.
+    pub fn check(target: &Path) -> Result<(), CheckpointError> {
+        Self::create(target).map(drop)
+    }
+
+    fn with_suffix(target: &Path, suffix: &str) -> Result<Self, CheckpointError> {
         if target.is_dir() {
             return Err(CheckpointError::io("write", target)(ErrorKind::IsADirectory.into()));
         }
         let mut temporary = target.as_os_str().to_owned();
-        temporary.push(".partial");
+        temporary.push(suffix);
         let file = step(|| File::create(&temporary)).map_err(CheckpointError::io("write", target))?;
         Ok(Self { file, temporary: temporary.into(), target: target.to_owned() })
     }
@@ -90,7 +105,7 @@ impl PendingFile {
 
 impl Drop for PendingFile {
     fn drop(&mut self) {
-        // After `publish` there is nothing to remove; and a leftover is overwritten by the next one.
+        // After `publish` there is nothing to remove.
         let _ = fs::remove_file(&self.temporary);
     }
 }
@@ -128,7 +143,7 @@ impl Store {
     pub fn save(&mut self, checkpoint: &Checkpoint) -> Result<(), CheckpointError> {
         let needed = self.save_long_runs(checkpoint)?;
         let current = self.dir.join(CURRENT);
-        let pending = PendingFile::create(&current)?;
+        let pending = PendingFile::create_under_lock(&current)?;
         pending.write(|sink| checkpoint.write_with(sink, LongRuns::InFiles))?;
         let retired = self.dir.join(if self.current_is_damaged { DAMAGED } else { PREVIOUS });
         match step(|| fs::rename(&current, &retired)) {
@@ -153,7 +168,7 @@ impl Store {
         for (name, run) in long_runs(checkpoint) {
             if !self.written.contains(&name) {
                 fs::create_dir_all(&folder).map_err(CheckpointError::io("create", &folder))?;
-                let pending = PendingFile::create(&folder.join(&name))?;
+                let pending = PendingFile::create_under_lock(&folder.join(&name))?;
                 pending.write(|sink| tail::write_run_file(sink, run))?;
                 pending.publish()?;
                 self.written.insert(name.clone());

@@ -129,7 +129,7 @@ fn a_rejected_event_leaves_no_trace_but_its_count() {
     for bad in [
         r#"{"new": "name", "a": "2", "y": 7}"#,
         r#"{"new": 1, "big": 1e16, "y": 1}"#,
-        r#"{"new": 1, "y": 1, "weight": 0}"#,
+        r#"{"new": 1, "y": 1, "weight": -1}"#,
     ] {
         parser.parse(bad.as_bytes(), Context::undated(Purpose::Learn), &mut events).unwrap_err();
     }

@@ -3,12 +3,13 @@
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
+use encoding_rs::Encoding;
 
 use super::input::BadLines;
 use crate::{
     config::{Config, Layers},
     event::Purpose,
-    files::{ColumnKinds, Format, Layout},
+    files::{ColumnKinds, Decoding, Format, Layout},
     logging,
     model::Spec,
     posterior::Level,
@@ -78,7 +79,7 @@ impl SettingsArgs {
 
 #[derive(Args)]
 pub struct OutputArgs {
-    /// Print the posterior document in place of a table. It lists every column; --top and --prefix reach the tail too.
+    /// Print the posterior document in place of a table. It lists the commonest names; --top and --prefix reach all.
     #[arg(long)]
     pub json: bool,
     /// Print the diagnostics document in place of the posterior.
@@ -130,6 +131,14 @@ pub struct ReadingArgs {
     /// A table's decimal mark, where its numbers do not show it.
     #[arg(long, value_name = "MARK", value_parser = [".", ","])]
     decimal: Option<String>,
+    /// The files' encoding, such as windows-1251 or shift_jis [default: UTF-8, and windows-1252 where it is not].
+    #[arg(long, value_name = "NAME", value_parser = encoding_named)]
+    encoding: Option<&'static Encoding>,
+}
+
+fn encoding_named(name: &str) -> Result<&'static Encoding, &'static str> {
+    Encoding::for_label_no_replacement(name.as_bytes())
+        .ok_or("names are those of the WHATWG Encoding Standard, such as latin1, windows-1251, shift_jis or gbk")
 }
 
 impl ReadingArgs {
@@ -144,7 +153,9 @@ impl ReadingArgs {
             header: self.header.clone(),
             decimal: self.decimal.as_ref().and_then(|mark| mark.chars().next()),
             input: spec.settings.input.clone(),
-            has_trials: spec.family.link().is_binary(),
+            transform: spec.settings.transform.clone(),
+            roles: spec.role_fields(),
+            decoding: Decoding::new(self.encoding),
             purpose: Purpose::Learn,
             kinds: ColumnKinds::default(),
         }

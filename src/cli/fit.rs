@@ -23,7 +23,8 @@ pub fn run(arguments: &FitArgs) -> anyhow::Result<()> {
         check_passes(&spec, arguments)?;
     }
     // A file that cannot be written is better found now than after the fit.
-    let pending = arguments.checkpoint.as_deref().map(PendingFile::create).transpose()?;
+    let target = arguments.checkpoint.as_deref();
+    target.map(PendingFile::check).transpose()?;
 
     let mut learner = Learner::new(spec);
     let origins = learn(&mut learner, files)?;
@@ -31,7 +32,7 @@ pub fn run(arguments: &FitArgs) -> anyhow::Result<()> {
         learner = make_later_passes(learner, &origins, &layout, arguments)?;
     }
     let checkpoint = Checkpoint::now(learner.into_state(), Position::of_origins(origins));
-    output::save_and_print(checkpoint, pending, &arguments.output)
+    output::save_and_print(checkpoint, target, &arguments.output)
 }
 
 fn learn(learner: &mut impl Learn, files: Files<'_>) -> anyhow::Result<Vec<Origin>> {
@@ -39,7 +40,7 @@ fn learn(learner: &mut impl Learn, files: Files<'_>) -> anyhow::Result<Vec<Origi
         |_| (),
         |decoded, ()| {
             for (_, rejection) in &decoded.rejections {
-                learner.reject(rejection.reason);
+                learner.reject(rejection);
             }
             Ok(learner.observe(&decoded.events))
         },

@@ -11,7 +11,7 @@ use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::{
     checkpoint::{ColumnKind, Origin},
-    event::{Builder, Purpose, Rejection, quoted},
+    event::{Builder, Purpose, Rejection, RoleNotice, quoted},
     files::{self, Decoded, Digest, Format, Layout, Records},
     learner::Refusal,
     unpack::{Input, unpack},
@@ -35,6 +35,7 @@ pub struct Files<'a> {
     layout: Layout,
     builder: Builder,
     bad_lines: BadLines,
+    roles: RoleNotice,
     /// Draws only on a terminal.
     progress: ProgressBar,
     accepted: u64,
@@ -56,7 +57,9 @@ impl<'a> Files<'a> {
         };
         let progress =
             progress.with_style(ProgressStyle::with_template(template)?).with_finish(ProgressFinish::AndClear);
-        Ok(Self { paths, layout: layout.clone(), builder, bad_lines, progress, accepted: 0, reportable: 0 })
+        let is_first_pass = bad_lines != BadLines::PassOver;
+        let roles = RoleNotice::new(if is_first_pass { layout.roles.clone() } else { Vec::new() });
+        Ok(Self { paths, layout: layout.clone(), builder, bad_lines, roles, progress, accepted: 0, reportable: 0 })
     }
 
     /// For a command whose results go to the terminal as it runs.
@@ -107,6 +110,9 @@ impl<'a> Files<'a> {
         let accepted_before = self.accepted;
         for result in files::decode_in_parallel(records, self.builder.clone(), self.layout.purpose, work) {
             let (mut decoded, output) = result.with_context(unreadable)?;
+            if let Some(news) = self.roles.news(&decoded.events) {
+                self.progress.suspend(|| eprintln!("{name}: {news}"));
+            }
             for (number, rejection) in &decoded.rejections {
                 self.report(&file, Some(*number), rejection)?;
             }
@@ -116,6 +122,10 @@ impl<'a> Files<'a> {
                 self.report(&file, index.map(|index| decoded.numbers[index]), &rejection)?;
             }
             self.progress.set_message(format!("{} events", HumanCount(self.accepted)));
+        }
+        if self.layout.decoding.has_guessed() && self.bad_lines != BadLines::PassOver {
+            let notice = "is not all UTF-8, so the rest was read as windows-1252; --encoding names another";
+            self.progress.suspend(|| eprintln!("{name} {notice}"));
         }
         let origin = || Origin::File { name, head: digest.hexadecimal(), columns: self.layout.kinds.all() };
         Ok((self.accepted > accepted_before).then(origin))

@@ -8,7 +8,7 @@ use super::{args::InspectArgs, table};
 use crate::{
     checkpoint::{self, Origin},
     model::Settings,
-    report::{Diagnostics, Document, Solved},
+    report::{Document, Solved},
 };
 
 #[derive(Serialize)]
@@ -26,7 +26,7 @@ pub fn run(arguments: &InspectArgs) -> anyhow::Result<()> {
     let settings = &solved.snapshot.spec.settings;
     let mut out = io::stdout().lock();
     if arguments.output.diagnostics {
-        return Ok(writeln!(out, "{}", serde_json::to_string_pretty(&Diagnostics::of(&solved.snapshot))?)?);
+        return Ok(writeln!(out, "{}", serde_json::to_string_pretty(&solved.diagnostics())?)?);
     } else if arguments.output.json {
         let selection = arguments.output.selection();
         let inspection = Inspection { settings, origins: &origins, posterior: solved.document(&selection) };
@@ -46,7 +46,7 @@ pub fn run(arguments: &InspectArgs) -> anyhow::Result<()> {
             writeln!(out, "  partition {partition}: {offset}")?;
         }
     }
-    for warning in solved.snapshot.warnings() {
+    for warning in solved.warnings() {
         writeln!(out, "\nWarning: {warning}")?;
     }
     Ok(writeln!(out, "\n{}", table::render(&solved, &arguments.output))?)

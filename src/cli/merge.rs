@@ -18,7 +18,7 @@ struct Held<'a> {
 
 pub fn run(arguments: &MergeArgs) -> anyhow::Result<()> {
     let (first_path, other_paths) = arguments.checkpoints.split_first().expect("the flags require one");
-    let pending = PendingFile::create(&arguments.checkpoint)?;
+    PendingFile::check(&arguments.checkpoint)?;
     let first = checkpoint::load(first_path)?;
     let mut sum = Learner::resume(first.state);
     let mut held =
@@ -35,7 +35,7 @@ pub fn run(arguments: &MergeArgs) -> anyhow::Result<()> {
         sum.merge(state);
     }
     let position = Position::of_origins(held.into_iter().map(|held| held.origin).collect());
-    output::save_and_print(Checkpoint::now(sum.into_state(), position), Some(pending), &arguments.output)
+    output::save_and_print(Checkpoint::now(sum.into_state(), position), Some(&arguments.checkpoint), &arguments.output)
 }
 
 fn check_all_new(origins: &[Origin], path: &Path, held: &[Held<'_>]) -> anyhow::Result<()> {

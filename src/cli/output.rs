@@ -1,26 +1,29 @@
 //! What `fit` and `merge` do with the model that they have made.
 
-use std::io::{self, Write};
+use std::{
+    io::{self, Write},
+    path::Path,
+};
 
 use super::{args::OutputArgs, table};
 use crate::{
     checkpoint::{Checkpoint, PendingFile},
-    report::{Diagnostics, Solved},
+    report::Solved,
 };
 
-pub fn save_and_print(checkpoint: Checkpoint, pending: Option<PendingFile>, output: &OutputArgs) -> anyhow::Result<()> {
-    if let Some(pending) = pending {
-        pending.save(&checkpoint)?;
+pub fn save_and_print(checkpoint: Checkpoint, target: Option<&Path>, output: &OutputArgs) -> anyhow::Result<()> {
+    if let Some(target) = target {
+        PendingFile::create(target)?.save(&checkpoint)?;
     }
     let solved = Solved::new(checkpoint)?;
     let text = if output.diagnostics {
-        serde_json::to_string_pretty(&Diagnostics::of(&solved.snapshot))?
+        serde_json::to_string_pretty(&solved.diagnostics())?
     } else if output.json {
         serde_json::to_string(&solved.document(&output.selection()))?
     } else {
         table::render(&solved, output)
     };
-    for warning in solved.snapshot.warnings() {
+    for warning in solved.warnings() {
         eprintln!("warning: {warning}");
     }
     Ok(writeln!(io::stdout(), "{text}")?)

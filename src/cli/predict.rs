@@ -12,8 +12,8 @@ use serde_json::json;
 use super::{args::PredictArgs, input::Files};
 use crate::{
     checkpoint::{self, Checkpoint, ColumnKind, Origin},
-    event::{Purpose, Rejection},
-    features::Vocabulary,
+    event::{INTERCEPT, Purpose, Rejection},
+    features::{Vocabulary, category_field},
     files::{ColumnKinds, Decoded, Layout},
     learner::Learner,
     posterior::Level,
@@ -42,11 +42,17 @@ pub fn run(arguments: &PredictArgs) -> anyhow::Result<()> {
 /// The kinds that the model learned its columns as. A few rows could well suggest others.
 fn learned_kinds(Checkpoint { state, position, .. }: &Checkpoint) -> ColumnKinds {
     let mut kinds = BTreeMap::new();
-    for name in state.encoder.vocabulary().into_iter().flat_map(Vocabulary::names) {
-        match name.split_once('=') {
-            Some((field, _)) => kinds.insert(field.to_owned(), ColumnKind::Text),
-            None => kinds.insert(name.to_string(), ColumnKind::Number),
-        };
+    let of_head = state.encoder.vocabulary().into_iter().flat_map(Vocabulary::names).map(|name| &**name);
+    for name in of_head.chain(state.units.numbers.names()).filter(|name| *name != INTERCEPT) {
+        match category_field(name) {
+            Some(field) => drop(kinds.entry(field.to_owned()).or_insert(ColumnKind::Text)),
+            None => drop(kinds.insert(name.to_owned(), ColumnKind::Number)),
+        }
+    }
+    // These fields have become others. A time is read from text even if it is a number.
+    let transform = &state.spec.settings.transform;
+    for field in transform.hour.iter().chain(&transform.weekday) {
+        kinds.entry(field.clone()).or_insert(ColumnKind::Text);
     }
     for origin in &position.origins {
         if let Origin::File { columns, .. } = origin {

@@ -41,6 +41,9 @@ pub fn render(solved: &Solved, output: &OutputArgs) -> String {
         text +=
             &format!("\nRecent events, each forecast before it was learned: log loss {ours}, the base rate's {base}.");
     }
+    if snapshot.spec.learns_scale() {
+        text += &format!("\nThe noise has a scale of about {}.", number(snapshot.spec.unit));
+    }
     for field in &document.one_off_fields {
         text +=
             &format!("\nThe values of {} hardly ever repeat, so only those that do have an effect.", printable(field));

@@ -9,7 +9,7 @@ use rdkafka::{Message, message::BorrowedMessage};
 use crate::{
     checkpoint::Stream,
     decode::{DecodeError, Decoder},
-    event::{Builder, Context, Events, Purpose, Rejection},
+    event::{Builder, Context, Events, Purpose, Rejection, RoleNotice},
     kafka::{DeadLetters, NotNow, Partitions, Place, Reader},
     learner::Learn,
     logging::Throttle,
@@ -72,7 +72,8 @@ pub fn open(
         has_dead_letters: dead_letters.is_some(),
         messages: Messages::default(),
     };
-    let intake = Intake { metrics, dead_letters, log: Throttle::new(LOGGED_PER_WINDOW, LOG_WINDOW) };
+    let roles = RoleNotice::new(spec.role_fields());
+    let intake = Intake { metrics, dead_letters, roles, log: Throttle::new(LOGGED_PER_WINDOW, LOG_WINDOW) };
     (ChunkReader { reader, decoding }, intake)
 }
 
@@ -121,6 +122,7 @@ impl Decoding {
 pub struct Intake {
     metrics: Arc<Metrics>,
     dead_letters: Option<Arc<DeadLetters>>,
+    roles: RoleNotice,
     log: Throttle,
 }
 
@@ -131,13 +133,16 @@ impl Intake {
         }
         let _timer = self.metrics.fold_seconds.start_timer();
         let Messages { events, places, rejections } = &chunk.messages;
+        if let Some(news) = self.roles.news(events) {
+            tracing::info!("{news}");
+        }
         let refusals = learner.observe(events);
         self.metrics.records.inc_by(events.len().saturating_sub(refusals.len()) as u64);
         for refusal in &refusals {
             self.report(refusal.index.map(|index| &places[index]), &refusal.rejection);
         }
         for (place, rejection) in rejections {
-            learner.reject(rejection.reason);
+            learner.reject(rejection);
             self.report(Some(place), rejection);
         }
     }

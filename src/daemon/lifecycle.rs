@@ -62,7 +62,8 @@ impl Daemon {
 
         let (store, stored) = Store::open(&config.checkpoint.dir)?;
         let is_new = stored.as_ref().is_none_or(|stored| stored.state.counts.messages() == 0);
-        let Resumed { live, taken_at } = resume(stored, from, spec.clone(), config)?;
+        let Resumed { live, taken_at } = resume(stored, from, spec, config)?;
+        let parser = JsonParser::new(live.learner.state().spec.event_builder());
 
         let metrics = Arc::new(Metrics::new(&config.metrics)?);
         set_time(&metrics.checkpoint_time, taken_at);
@@ -90,7 +91,6 @@ impl Daemon {
         let feed = Feed { config, threads: &threads, metrics: metrics.clone(), events: events.clone(), dead_letters };
         let Running { fold, readiness, clients } = feed.start(live, vec![solver_subscriber, saver_subscriber])?;
 
-        let parser = JsonParser::new(spec.event_builder());
         let api = Api { latest: latest.clone(), parser, readiness, publisher, metrics };
         let (stop_server, stopped) = oneshot::channel();
         let server = tokio::spawn(http::serve(listener, api, config.http.clone(), stopped));

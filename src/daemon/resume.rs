@@ -48,6 +48,9 @@ pub fn resume(
     if !config.cluster.is_on() || position.stream.is_none() {
         position.cluster = None;
     }
+    let mut settings = spec.settings.clone();
+    settings.input.inherit_roles(&state.spec.settings.input);
+    let spec = Spec::new(settings)?;
     Ok(Resumed { live: Live { learner: Learner::resume_under(state, spec)?, position }, taken_at })
 }
 

@@ -10,6 +10,7 @@ use crate::{
     metrics::{Metrics, set_time},
     posterior::SolveError,
     report::Solved,
+    warnings::Warning,
 };
 
 /// Under steady traffic a small model is solved at most this often.
@@ -18,13 +19,14 @@ const LEAST_REST: Duration = Duration::from_millis(100);
 pub struct Solver {
     latest: watch::Sender<Result<Arc<Solved>, String>>,
     metrics: Arc<Metrics>,
-    /// The warnings or the error of the last solve. Each is logged when it first appears.
-    logged: Vec<String>,
+    /// The last solve's warnings, or its error. Each is logged when it first appears.
+    logged: Vec<Warning>,
+    logged_error: Option<String>,
 }
 
 impl Solver {
     pub fn new(latest: watch::Sender<Result<Arc<Solved>, String>>, metrics: Arc<Metrics>) -> Self {
-        Self { latest, metrics, logged: Vec::new() }
+        Self { latest, metrics, logged: Vec::new(), logged_error: None }
     }
 
     pub fn run(mut self, handoffs: &Receiver<Handoff>, stop: &Stop) {
@@ -44,11 +46,13 @@ impl Solver {
     }
 
     fn serve(&mut self, solved: Solved) {
-        let warnings = solved.snapshot.warnings();
-        for warning in warnings.iter().filter(|warning| !self.logged.contains(warning)) {
+        let warnings = solved.warnings();
+        for warning in warnings.iter().filter(|warning| !self.logged.iter().any(|old| warning.repeats(old))) {
             tracing::warn!("{warning}");
         }
+        self.metrics.posterior.show_warnings(&warnings);
         self.logged = warnings;
+        self.logged_error = None;
         self.metrics.posterior.show(&solved.snapshot);
         set_time(&self.metrics.posterior_time, solved.updated_at);
         self.latest.send_modify(|latest| *latest = Ok(Arc::new(solved)));
@@ -57,12 +61,16 @@ impl Solver {
     fn report_failure(&mut self, error: &SolveError) {
         self.metrics.solve_failures.inc();
         let message = error.to_string();
-        if !self.logged.contains(&message) {
+        if self.logged_error.replace(message.clone()).as_ref() != Some(&message) {
             tracing::error!("{message}; any earlier posterior is still served");
         }
-        self.logged = vec![message.clone()];
-        if self.latest.borrow().is_err() {
-            self.latest.send_modify(|latest| *latest = Err(message));
+        let served = self.latest.borrow().clone();
+        match served {
+            Ok(served) => {
+                served.freeze(error);
+                self.metrics.posterior.show_warnings(&served.warnings());
+            }
+            Err(_) => self.latest.send_modify(|latest| *latest = Err(message)),
         }
     }
 }

@@ -77,9 +77,9 @@ pub fn evaluate(spec: &Spec, train: &[Events], test: &[Events], steps: usize) ->
         // Only a model that forgets can refuse an event here, and none is evaluated.
         let _ = learner.observe(events);
     }
-    let Snapshot { encoder, variances, fields, .. } = learner.into_snapshot()?;
+    let Snapshot { encoder, variances, fields, units, .. } = learner.into_snapshot()?;
     anyhow::ensure!(!encoder.names().is_empty(), "the model has no coefficients to compare");
-    let prior = Prior { tuner: None, ..spec.prior(encoder.names(), &variances, &fields) };
+    let prior = Prior { tuner: None, ..spec.prior(encoder.names(), &variances, &fields, &units) };
     let train = encode(&encoder, train);
     let test = encode(&encoder, test);
 
@@ -118,12 +118,13 @@ pub fn evaluate(spec: &Spec, train: &[Events], test: &[Events], steps: usize) ->
     })
 }
 
-/// The same model under another approximation, and with the columns alone.
+/// The same model under another approximation, with the columns alone, and with its numbers as they come.
 fn variant(spec: &Spec, approximation: Approximation) -> Result<Arc<Spec>, SettingError> {
     let mut settings = spec.settings.clone();
     settings.model.approximation = approximation;
     settings.audit.records = 0;
     settings.features.tail = 0;
+    settings.prior.standardize = Some(false);
     settings.model.passing_effects = false;
     Spec::new(settings)
 }

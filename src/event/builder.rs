@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use super::{
-    draft::{Draft, Scratch},
+    draft::{Draft, Purpose, Scratch},
     events::{Events, Response},
     open::OpenEvent,
     rejection::Rejection,
     response,
+    roles::{Given, Role},
     rules::Rules,
-    settings::InputSettings,
+    settings::{InputSettings, Naming, dotted},
     time,
     transform::{TransformSettings, Transforms},
 };
@@ -17,13 +18,6 @@ use crate::{
     family::{Family, Link},
     setting::SettingError,
 };
-
-/// What an event is built for. Only learning needs a label.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Purpose {
-    Learn,
-    Predict,
-}
 
 /// What the caller knows of a message besides its contents. Times are epoch milliseconds.
 #[derive(Clone, Copy)]
@@ -59,6 +53,7 @@ struct Recipe {
     rules: Rules,
     transforms: Option<Transforms>,
     family: Arc<dyn Family>,
+    link: Link,
     /// Makes up for the events without a click that the producer left out.
     learning_offset: f64,
     /// How far ahead of the wall clock an event may be; `None` unless events age.
@@ -74,10 +69,12 @@ impl Builder {
         degree: usize,
         skew: Option<f64>,
     ) -> Result<Self, SettingError> {
+        let rules = Rules::new(settings, transform, family.link().is_binary(), degree)?;
         let recipe = Recipe {
-            rules: Rules::new(settings, family.link().is_binary(), degree)?,
             learning_offset: learning_offset(settings.negative_rate, family.link())?,
-            transforms: Transforms::new(transform)?,
+            transforms: Transforms::new(transform, rules.field_with(Role::Time))?,
+            rules,
+            link: family.link(),
             family,
             skew,
         };
@@ -93,7 +90,7 @@ impl Builder {
         events: &mut Events,
         fill: impl FnOnce(&mut Draft<'_>) -> Result<(), E>,
     ) -> Result<(), E> {
-        let mut draft = Draft::new(&self.recipe.rules, &mut self.scratch, OpenEvent::new(events));
+        let mut draft = Draft::new(&self.recipe.rules, &mut self.scratch, OpenEvent::new(events), context.purpose);
         let checked = fill(&mut draft).and_then(|()| Ok(self.recipe.complete(&mut draft, context)?));
         match checked {
             Ok(response) => {
@@ -114,12 +111,21 @@ impl Recipe {
         if let Some(fault) = draft.fault.take() {
             return Err(fault);
         }
+        if draft.lacks_label() {
+            return Err(draft.missing_label());
+        }
+        let unlisted = self.take_unlisted(draft);
         let is_learning = context.purpose == Purpose::Learn;
         let roles = &draft.roles;
-        let trials = response::trials(roles)?;
-        let label = if is_learning { response::label(&roles.label, trials, &*self.family, &self.rules)? } else { 0.0 };
+        let trials = response::trials(roles, &self.rules)?;
+        let label = if is_learning { response::label(roles, trials, &*self.family, &self.rules)? } else { 0.0 };
         let mut response = response::weighted(label, trials, roles, &self.rules)?;
-        let time = response::time(&roles.time)?.or(context.default_time);
+        let uses_time =
+            || (is_learning && self.skew.is_some()) || self.transforms.as_ref().is_some_and(Transforms::uses_own_time);
+        let time = match response::time(roles, &self.rules) {
+            Err(rejection) if uses_time() => return Err(rejection),
+            own => own.unwrap_or(None).or(context.default_time),
+        };
 
         if let Some(transforms) = &self.transforms {
             transforms.apply(&mut draft.event, time, self.rules.max_magnitude)?;
@@ -127,10 +133,44 @@ impl Recipe {
         if is_learning {
             response.offset += self.learning_offset;
             if let Some(skew) = self.skew {
-                time::check_for_ageing(time, context.now, skew)?;
+                time::check_for_ageing(self.rules.field_with(Role::Time), time, context.now, skew)?;
             }
+            self.count_roles(draft, unlisted);
         }
         Ok(Response { time, ..response })
+    }
+
+    /// Takes the values of the roles that `input.fields` leaves out. Returns a bit for each that had one.
+    #[inline(always)]
+    fn take_unlisted(&self, draft: &mut Draft<'_>) -> u8 {
+        let mut taken = 0;
+        if self.rules.singles_out_fields() {
+            for one in self.rules.role_fields.iter().filter(|one| one.naming == Naming::Unlisted) {
+                taken |= u8::from(draft.roles.has(one.role)) << one.role as u8;
+                draft.roles.set(one.role, Given::Absent);
+            }
+        }
+        taken
+    }
+
+    #[inline(always)]
+    fn count_roles(&self, draft: &mut Draft<'_>, unlisted: u8) {
+        let sightings = &mut draft.event.lookout().sightings;
+        sightings.events += 1;
+        for role in Role::ALL {
+            if draft.roles.has(role) {
+                sightings.count(role, response::is_odd(role, &draft.roles, self.link));
+            } else if unlisted & (1 << role as u8) != 0 {
+                sightings.count(role, false);
+            }
+        }
+        if draft.is_looking_out() {
+            for one in &self.rules.role_fields {
+                if draft.roles.has(one.role) {
+                    draft.note(&dotted(&one.field));
+                }
+            }
+        }
     }
 }
 

@@ -6,15 +6,27 @@ use super::{
     mixed::Spellings,
     open::OpenEvent,
     rejection::{Reason, Rejection, quoted},
-    roles::{Role, Roles, Scalar},
+    roles::{Given, Role, Roles, Scalar},
     rules::Rules,
 };
+
+/// A message about a missing label names at most so many of the event's fields.
+const MOST_LISTED_FIELDS: usize = 30;
+
+/// What an event is built for. Only learning needs a label.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    Learn,
+    Predict,
+}
 
 /// What a builder keeps from one event to the next.
 #[derive(Clone, Default)]
 pub struct Scratch {
-    /// Kept for its capacity.
+    /// These three are kept for their capacity.
     path: String,
+    outer_path: String,
+    top_level: String,
     spellings: Spellings,
 }
 
@@ -26,8 +38,13 @@ pub struct Draft<'a> {
     pub(super) roles: Roles,
     /// The dotted name of the field that is being read.
     pub(super) path: &'a mut String,
-    /// Whether the event has a field `x`, which then holds all its features.
-    pub(super) has_x: bool,
+    /// Inside `x`, where names start afresh, the path that led there.
+    pub(super) outer_path: &'a mut String,
+    /// The keys at the top of a nested event, each followed by a zero.
+    pub(super) top_level: &'a mut String,
+    purpose: Purpose,
+    /// Whether some field that the settings name has not occurred in this run of events.
+    is_looking_out: bool,
     /// The first bad feature. Reading goes on, since a later `x` can show that it was no feature.
     pub(super) fault: Option<Rejection>,
     spellings: &'a mut Spellings,
@@ -43,9 +60,59 @@ pub struct FlatFeature {
 }
 
 impl<'a> Draft<'a> {
-    pub(super) fn new(rules: &'a Rules, scratch: &'a mut Scratch, event: OpenEvent<'a>) -> Self {
-        let Scratch { path, spellings } = scratch;
-        Self { rules, event, roles: Roles::default(), path, has_x: false, fault: None, spellings }
+    pub(super) fn new(rules: &'a Rules, scratch: &'a mut Scratch, mut event: OpenEvent<'a>, purpose: Purpose) -> Self {
+        let Scratch { path, outer_path, top_level, spellings } = scratch;
+        top_level.clear();
+        let is_looking_out = purpose == Purpose::Learn && !event.lookout().has_found(&rules.named_fields);
+        let roles = Roles::default();
+        Self { rules, event, roles, path, outer_path, top_level, purpose, is_looking_out, fault: None, spellings }
+    }
+
+    /// While this holds, every field must be given or [noted](Self::note), so [`Self::add_flat`] will not do.
+    #[inline(always)]
+    pub fn is_looking_out(&self) -> bool {
+        self.is_looking_out
+    }
+
+    /// Says that the event has a field, which need not be given.
+    #[inline(always)]
+    pub fn note(&mut self, field: &str) {
+        if self.is_looking_out {
+            self.event.lookout().note(field, &self.rules.named_fields);
+        }
+    }
+
+    #[inline(always)]
+    pub(super) fn note_path(&mut self) {
+        if self.is_looking_out {
+            self.event.lookout().note(self.path, &self.rules.named_fields);
+        }
+    }
+
+    /// Whether the event will be refused unless a label follows.
+    #[inline(always)]
+    pub fn lacks_label(&self) -> bool {
+        self.purpose == Purpose::Learn && !self.roles.has(Role::Label)
+    }
+
+    /// The refusal for that, which lists the fields that the event does have.
+    #[cold]
+    pub(super) fn missing_label(&self) -> Rejection {
+        let of_features = self.event.features().iter().map(|feature| self.event.name(feature));
+        let of_features = of_features.map(|name| name.split_once('=').map_or(name, |(field, _)| field));
+        let mut fields = Vec::new();
+        for field in self.top_level.split_terminator('\0').chain(of_features).map(quoted) {
+            if fields.len() == MOST_LISTED_FIELDS {
+                fields.push("and more".into());
+                break;
+            } else if !fields.contains(&field) {
+                fields.push(field);
+            }
+        }
+        let label = quoted(self.rules.field_with(Role::Label));
+        let seen = if fields.is_empty() { "no fields".into() } else { fields.join(", ") };
+        let message = format!("the label {label} is missing or null (input.label names it); the event has {seen}");
+        Rejection::new(Reason::MissingLabel, message)
     }
 
     pub fn rules(&self) -> &'a Rules {
@@ -60,6 +127,7 @@ impl<'a> Draft<'a> {
 
     /// Gives a field that is meant as a feature. The settings may still leave it out.
     pub fn feature(&mut self, field: &str, value: Scalar<'_>) {
+        self.note(field);
         if self.rules.wants(field) {
             self.path.clear();
             self.path.push_str(field);
@@ -106,14 +174,15 @@ impl<'a> Draft<'a> {
     pub fn clear(&mut self) {
         self.event.clear_features();
         self.roles = Roles::default();
-        self.has_x = false;
+        self.top_level.clear();
         self.fault = None;
     }
 
     /// Drops the top-level fields that were taken for features before `x` turned up.
-    pub(super) fn begin_x(&mut self) {
+    #[inline(always)]
+    pub fn begin_x(&mut self) {
         self.event.clear_features();
-        self.has_x = true;
+        self.roles.set(Role::Features, Given::Compound);
         self.fault = None;
     }
 
@@ -138,9 +207,14 @@ impl<'a> Draft<'a> {
             self.push(1.0, |name| write!(name, "={spelling}").expect("writing to memory cannot fail"));
             return;
         }
+        if let Some(index) = index.filter(|_| self.is_looking_out) {
+            self.note(&format!("{}.{index}", self.path));
+        }
         let limit = self.rules.max_magnitude;
         if number.abs() > limit {
-            let problem = format_args!("is beyond ±{limit:e}; if it is an id, list it in input.categorical");
+            let problem = format_args!(
+                "is beyond ±{limit:e}; if it is an id, list it in input.categorical, and if a time, name it in input.time"
+            );
             return self.refuse(Reason::BadFeature, problem);
         }
         let pushed = self.push(number, |name| {
@@ -195,7 +269,7 @@ impl<'a> Draft<'a> {
     #[cold]
     pub(super) fn refuse(&mut self, reason: Reason, problem: impl Display) {
         if self.fault.is_none() {
-            let field = if self.path.is_empty() { "x" } else { self.path.as_str() };
+            let field = if self.path.is_empty() { self.rules.field_with(Role::Features) } else { self.path.as_str() };
             self.fault = Some(Rejection::new(reason, format!("the field {} {problem}", quoted(field))));
         }
     }

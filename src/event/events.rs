@@ -1,5 +1,7 @@
 //! Checked events. They are held many at a time, so that a few buffers serve all of their fields.
 
+use super::sightings::{Lookout, Sightings};
+
 /// The name of the constant feature.
 pub const INTERCEPT: &str = "(intercept)";
 
@@ -42,7 +44,7 @@ pub struct Response {
     /// The event's weight times its trials.
     pub weight: f64,
     pub offset: f64,
-    /// One, unless the label is a share of several.
+    /// One, unless the label is a share of several. Zero for an event without exposure.
     pub trials: f64,
     /// Epoch milliseconds. A model that forgets has checked it, and learns from no event without one.
     pub time: Option<f64>,
@@ -60,6 +62,10 @@ impl<'a> Event<'a> {
     pub fn name(&self, feature: &Feature) -> &'a str {
         feature.name_in(self.names)
     }
+
+    pub fn without_features(self) -> Self {
+        Self { features: &[], ..self }
+    }
 }
 
 /// A run of accepted events, in order.
@@ -71,6 +77,7 @@ pub struct Events {
     pub(super) records: Vec<Record>,
     /// A few fields that have held numbers both bare and in quotes.
     pub(super) mixed_fields: Vec<String>,
+    pub(super) lookout: Lookout,
 }
 
 #[derive(Debug)]
@@ -87,6 +94,10 @@ impl Events {
 
     pub fn mixed_fields(&self) -> &[String] {
         &self.mixed_fields
+    }
+
+    pub fn sightings(&self) -> &Sightings {
+        &self.lookout.sightings
     }
 
     pub fn get(&self, index: usize) -> Event<'_> {
@@ -107,7 +118,7 @@ impl Events {
             names: Vec::with_capacity(room(self.names.len())),
             features: Vec::with_capacity(room(self.features.len())),
             records: Vec::with_capacity(room(self.records.len())),
-            mixed_fields: Vec::new(),
+            ..Self::default()
         }
     }
 }

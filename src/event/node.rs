@@ -11,6 +11,7 @@
 use super::{
     draft::Draft,
     rejection::Reason,
+    role_tree::RoleTree,
     roles::{Given, Role, Scalar},
 };
 
@@ -23,7 +24,7 @@ pub struct Node<'d, 'a> {
 
 pub struct Object<'d, 'a> {
     draft: &'d mut Draft<'a>,
-    is_root: bool,
+    level: Level,
     route: Route<'a>,
     /// The length of the object's own path, and of that path with the dot that its keys follow.
     path_end: usize,
@@ -32,15 +33,23 @@ pub struct Object<'d, 'a> {
 
 pub struct List<'d, 'a> {
     draft: &'d mut Draft<'a>,
-    is_x: bool,
+    level: Level,
     route: Route<'a>,
     next_index: usize,
+}
+
+/// Which object or list it is.
+#[derive(Clone, Copy, PartialEq)]
+enum Level {
+    Root,
+    X,
+    Other,
 }
 
 #[derive(Clone, Copy)]
 enum Place {
     Role(Role),
-    /// The top-level field `x`, which holds the features if there is one.
+    /// The field that holds all the features if the event has it. Its usual name is `x`.
     X,
     ItemOfX(usize),
     Field,
@@ -51,31 +60,30 @@ enum Place {
 #[derive(Clone, Copy)]
 struct Route<'a> {
     has_features: bool,
-    /// The keys that lead from here to the label; `None` if it lies elsewhere.
-    to_label: Option<&'a [String]>,
+    is_in_x: bool,
+    /// `None` if no role lies here or below.
+    roles: Option<&'a RoleTree>,
 }
 
 impl<'a> Route<'a> {
-    const NOWHERE: Self = Self { has_features: false, to_label: None };
-
-    /// The keys that are left after `key`, if it is on the way to the label.
     #[inline(always)]
-    fn to_label_after(self, key: &str) -> Option<&'a [String]> {
-        let (next, rest) = self.to_label?.split_first()?;
-        (next == key).then_some(rest)
+    fn after(self, key: &str) -> Self {
+        Self { roles: self.roles.and_then(|roles| roles.child(key.as_bytes())), ..self }
     }
 }
 
 impl<'d, 'a> Node<'d, 'a> {
     #[inline(always)]
-    fn of_role(draft: &'d mut Draft<'a>, role: Role) -> Self {
-        Self { draft, place: Place::Role(role), route: Route::NOWHERE }
+    fn of_role(draft: &'d mut Draft<'a>, role: Role, route: Route<'a>) -> Self {
+        let place = if role == Role::Features { Place::X } else { Place::Role(role) };
+        let is_x = role == Role::Features;
+        Self { draft, place, route: Route { has_features: is_x, is_in_x: is_x, roles: route.roles.filter(|_| is_x) } }
     }
 
     /// Whether anything here is of use. If not, a decoder may skip the value without a call.
     #[inline(always)]
     pub fn is_wanted(&self) -> bool {
-        self.route.has_features || self.route.to_label.is_some() || matches!(self.place, Place::Role(_))
+        self.route.has_features || self.route.roles.is_some() || matches!(self.place, Place::Role(_))
     }
 
     #[inline(always)]
@@ -86,26 +94,28 @@ impl<'d, 'a> Node<'d, 'a> {
             _ if !self.route.has_features => {}
             (Place::Field, _) => self.draft.add_value(value, None),
             (Place::ItemOfField(index), _) => self.draft.add_value(value, Some(index)),
-            (Place::X, _) | (Place::ItemOfX(_), Scalar::Text(_)) => self.refuse_shape(),
+            (Place::X | Place::ItemOfX(_), Scalar::Text(_)) => self.refuse_shape(),
+            // One number holds no features, so it is a feature itself.
+            (Place::X, _) if self.draft.rules.wants(self.draft.path) => self.draft.add_value(value, None),
+            (Place::X, _) => {}
             (Place::ItemOfX(index), _) => self.add_item_of_x(index, value),
         }
     }
 
     #[inline]
     pub fn object(mut self) -> Object<'d, 'a> {
-        self.enter();
-        let Self { draft, place, route } = self;
+        let level = self.enter();
+        let Self { draft, route, .. } = self;
         let path_end = draft.path.len();
-        if !matches!(place, Place::X) {
+        if level != Level::X {
             draft.path.push('.');
         }
-        Object { is_root: false, route, path_end, key_start: draft.path.len(), draft }
+        Object { level, route, path_end, key_start: draft.path.len(), draft }
     }
 
     #[inline]
     pub fn list(mut self) -> List<'d, 'a> {
-        self.enter();
-        List { draft: self.draft, is_x: matches!(self.place, Place::X), route: self.route, next_index: 0 }
+        List { level: self.enter(), draft: self.draft, route: self.route, next_index: 0 }
     }
 
     /// An item of `x` is a field of its own, `x0` and so on, which the settings can name.
@@ -113,6 +123,7 @@ impl<'d, 'a> Node<'d, 'a> {
         let draft = self.draft;
         draft.path.push('x');
         draft.path.push_str(itoa::Buffer::new().format(index));
+        draft.note_path();
         if draft.rules.wants(draft.path) {
             draft.add_value(value, None);
         }
@@ -120,20 +131,28 @@ impl<'d, 'a> Node<'d, 'a> {
     }
 
     /// Steps into a list or an object.
-    fn enter(&mut self) {
+    fn enter(&mut self) -> Level {
         match self.place {
             Place::Role(role) => self.draft.roles.set(role, Given::Compound),
-            Place::X => self.draft.begin_x(),
+            Place::X => {
+                self.draft.begin_x();
+                std::mem::swap(self.draft.path, self.draft.outer_path);
+                self.draft.path.clear();
+                return Level::X;
+            }
             Place::Field => {}
             Place::ItemOfX(_) | Place::ItemOfField(_) => self.refuse_shape(),
         }
+        Level::Other
     }
 
     #[cold]
     fn refuse_shape(&mut self) {
         let problem = match self.place {
-            Place::X | Place::ItemOfX(_) => "must be an object or a list of numbers",
-            _ => "is a list that holds lists or objects; input.ignore can leave it out",
+            Place::X | Place::ItemOfX(_) => {
+                format!("must be an object or a list of numbers{}", self.draft.rules.way_out(Role::Features))
+            }
+            _ => "is a list that holds lists or objects; input.ignore can leave it out".into(),
         };
         if self.route.has_features {
             self.draft.refuse(Reason::BadFeature, problem);
@@ -144,36 +163,47 @@ impl<'d, 'a> Node<'d, 'a> {
 impl<'d, 'a> Object<'d, 'a> {
     /// The message itself.
     pub fn root(draft: &'d mut Draft<'a>) -> Self {
-        let route = Route { has_features: true, to_label: Some(draft.rules.label_path()) };
-        Self { draft, is_root: true, route, path_end: 0, key_start: 0 }
+        let route = Route { has_features: true, is_in_x: false, roles: Some(draft.rules.roles()) };
+        Self { draft, level: Level::Root, route, path_end: 0, key_start: 0 }
     }
 
     #[inline(always)]
     pub fn field(&mut self, key: &str) -> Node<'_, 'a> {
         let draft = &mut *self.draft;
         draft.path.truncate(self.key_start);
-        let to_label = self.route.to_label_after(key);
-        if let Some([]) = to_label {
-            return Node::of_role(draft, Role::Label);
-        }
-        let mut has_features = self.route.has_features;
-        if self.is_root {
-            if key == "x" {
-                return Node { draft, place: Place::X, route: Route { has_features: true, to_label } };
-            } else if let (Some(role), None) = (draft.rules.optional_role(key.as_bytes()), to_label) {
-                return Node::of_role(draft, role);
-            }
-            has_features = !draft.has_x;
-        }
         draft.path.push_str(key);
-        let has_features = has_features && draft.rules.wants(draft.path);
-        Node { draft, place: Place::Field, route: Route { has_features, to_label } }
+        draft.note_path();
+        if self.level == Level::Root {
+            draft.top_level.push_str(key);
+            draft.top_level.push('\0');
+        }
+        let route = self.route.after(key);
+        if let Some(role) = route.roles.and_then(RoleTree::role) {
+            return Node::of_role(draft, role, route);
+        }
+        let is_beside_x = !route.is_in_x && draft.roles.has(Role::Features);
+        let has_features = route.has_features && !is_beside_x && draft.rules.wants(draft.path);
+        Node { draft, place: Place::Field, route: Route { has_features, ..route } }
     }
 }
 
 impl Drop for Object<'_, '_> {
     fn drop(&mut self) {
         self.draft.path.truncate(self.path_end);
+        leave(self.level, self.draft);
+    }
+}
+
+impl Drop for List<'_, '_> {
+    fn drop(&mut self) {
+        leave(self.level, self.draft);
+    }
+}
+
+#[inline(always)]
+fn leave(level: Level, draft: &mut Draft<'_>) {
+    if level == Level::X {
+        std::mem::swap(draft.path, draft.outer_path);
     }
 }
 
@@ -183,14 +213,15 @@ impl<'a> List<'_, 'a> {
     pub fn item(&mut self) -> Node<'_, 'a> {
         let index = self.next_index;
         self.next_index += 1;
-        let to_label = match self.route.to_label {
-            Some(_) => self.route.to_label_after(itoa::Buffer::new().format(index)),
-            None => None,
+        let route = match self.route.roles {
+            Some(roles) if !roles.is_leaf() => self.route.after(itoa::Buffer::new().format(index)),
+            _ => Route { roles: None, ..self.route },
         };
-        if let Some([]) = to_label {
-            return Node::of_role(self.draft, Role::Label);
+        if let Some(role) = route.roles.and_then(RoleTree::role) {
+            return Node::of_role(self.draft, role, route);
         }
-        let place = if self.is_x { Place::ItemOfX(index) } else { Place::ItemOfField(index) };
-        Node { draft: self.draft, place, route: Route { to_label, ..self.route } }
+        let place = if self.level == Level::X { Place::ItemOfX(index) } else { Place::ItemOfField(index) };
+        let is_beside_x = !route.is_in_x && self.draft.roles.has(Role::Features);
+        Node { draft: self.draft, place, route: Route { has_features: route.has_features && !is_beside_x, ..route } }
     }
 }

@@ -3,6 +3,7 @@
 use super::{
     events::{Events, Feature, INTERCEPT, Record, Response, key_of_bytes},
     rejection::Reason,
+    sightings::Lookout,
 };
 
 /// Room for a long URL as a category.
@@ -50,6 +51,11 @@ impl<'a> OpenEvent<'a> {
             mixed_start: events.mixed_fields.len(),
             events,
         }
+    }
+
+    #[inline(always)]
+    pub fn lookout(&mut self) -> &mut Lookout {
+        &mut self.events.lookout
     }
 
     pub fn features(&self) -> &[Feature] {
@@ -126,7 +132,7 @@ impl<'a> OpenEvent<'a> {
         self.events.records.push(Record { response, features_end: self.events.features.len() });
     }
 
-    /// Leaves the run as it was.
+    /// Leaves the run as it was, but for the fields that it has seen.
     pub fn discard(mut self) {
         self.clear_features();
         self.events.mixed_fields.truncate(self.mixed_start);

@@ -5,35 +5,41 @@ use std::{fmt::Display, hint::black_box};
 use super::{
     events::Response,
     rejection::{Reason, Rejection, quoted},
-    roles::{Given, Roles},
+    roles::{Given, Role, Roles},
     rules::{MAX_MAGNITUDE, Rules},
     time,
 };
-use crate::family::Family;
+use crate::family::{Family, Link};
+
+/// A greater weight is likelier to be that of a parcel than of an event.
+const ODD_WEIGHT: f64 = 2.0;
+/// A greater offset alone makes a forecast all but certain, or multiplies it by half a billion.
+const ODD_OFFSET: f64 = 20.0;
 
 /// The number of trials, if the event has any.
-pub fn trials(roles: &Roles) -> Result<Option<f64>, Rejection> {
-    optional("trials", &roles.trials, "a whole number, 1 to 1e15", |count| count >= 1.0 && count.fract() == 0.0)
+pub fn trials(roles: &Roles, rules: &Rules) -> Result<Option<f64>, Rejection> {
+    optional(Role::Trials, roles, rules, "a whole number, 0 to 1e15", |count| count >= 0.0 && count.fract() == 0.0)
 }
 
 /// The label as the family takes it: with trials, the share of them that succeeded.
-pub fn label(given: &Given, trials: Option<f64>, family: &dyn Family, rules: &Rules) -> Result<f64, Rejection> {
-    let name = || quoted(&rules.label_name);
-    if let Given::Absent = given {
-        let message = format!("the label {} is missing (input.label names it)", name());
-        return Err(Rejection::new(Reason::MissingLabel, message));
-    }
+pub fn label(roles: &Roles, trials: Option<f64>, family: &dyn Family, rules: &Rules) -> Result<f64, Rejection> {
+    let given = roles.get(Role::Label);
     let refuse = |allowed: &dyn Display| {
-        Rejection::new(Reason::BadLabel, format!("the label {} is {given}, but must be {allowed}", name()))
+        let name = quoted(rules.field_with(Role::Label));
+        Rejection::new(Reason::BadLabel, format!("the label {name} is {given}, but must be {allowed}"))
     };
     // No family takes NaN, so each describes its own labels for anything that is no number.
     let number = given.number_or_truth().unwrap_or(f64::NAN);
     let limit = rules.max_magnitude;
+
     match trials {
-        Some(trials) if (0.0..=trials).contains(&number) && number.fract() == 0.0 => Ok(number / trials),
-        Some(trials) => Err(refuse(&format_args!("a whole number from 0 to its {trials} trials"))),
+        Some(trials) if (0.0..=trials).contains(&number) && number.fract() == 0.0 => Ok(number / trials.max(1.0)),
+        Some(trials) => {
+            Err(refuse(&format_args!("a whole number from 0 to its {trials} trials{}", rules.way_out(Role::Trials))))
+        }
         None => match family.label(number) {
             Ok(label) if label.abs() <= limit => Ok(label),
+            Err(_) if family.is_rate(number) && number <= limit && roles.has(Role::Weight) => Ok(number),
             Ok(_) => Err(refuse(&format_args!("within ±{limit:e}"))),
             Err(allowed) => Err(refuse(&allowed)),
         },
@@ -42,44 +48,62 @@ pub fn label(given: &Given, trials: Option<f64>, family: &dyn Family, rules: &Ru
 
 /// The response with this label, and with the event's weight, offset and exposure. It has no time yet.
 pub fn weighted(label: f64, trials: Option<f64>, roles: &Roles, rules: &Rules) -> Result<Response, Rejection> {
-    let trials = trials.unwrap_or(1.0);
-    let weight = positive("weight", &roles.weight)?.unwrap_or(1.0);
-    // Without `black_box` the compiler takes a logarithm for every event, to spare a branch.
-    let log_exposure = positive("exposure", &roles.exposure)?.map_or(0.0, |exposure| black_box(exposure).ln());
+    let amount = |role| optional(role, roles, rules, "a number from 0 to 1e15", |number| number >= 0.0);
+    let weight = amount(Role::Weight)?.unwrap_or(1.0);
+    let (trials, log_exposure) = match amount(Role::Exposure)? {
+        None => (trials.unwrap_or(1.0), 0.0),
+        Some(0.0) => (0.0, 0.0),
+        // Without `black_box` the compiler takes a logarithm for every event, to spare a branch.
+        Some(exposure) => (trials.unwrap_or(1.0), black_box(exposure).ln()),
+    };
     let limit = rules.max_magnitude;
     let allowed = format_args!("a number within ±{limit:e}");
-    let offset = optional("offset", &roles.offset, allowed, |offset| offset.abs() <= limit)?.unwrap_or(0.0);
+    let offset = optional(Role::Offset, roles, rules, allowed, |offset| offset.abs() <= limit)?.unwrap_or(0.0);
     Ok(Response { label, weight: weight * trials, offset: offset + log_exposure, trials, time: None })
 }
 
 /// The event's own time, in epoch milliseconds.
-pub fn time(given: &Given) -> Result<Option<f64>, Rejection> {
-    match given {
+pub fn time(roles: &Roles, rules: &Rules) -> Result<Option<f64>, Rejection> {
+    match roles.get(Role::Time) {
         Given::Absent => Ok(None),
-        Given::Number(milliseconds) => Ok(Some(*milliseconds)),
-        Given::Text(text) => time::of_text("ts", text).map(Some),
-        other => {
-            let message = format!("ts is {other}, but must be epoch milliseconds or an RFC 3339 time");
-            Err(Rejection::new(Reason::BadField, message))
-        }
+        Given::Number(number) => Ok(Some(time::of_number(*number))),
+        Given::Text(text) => time::of_text(rules.field_with(Role::Time), text).map(Some),
+        other => Err(time::unreadable(rules.field_with(Role::Time), other)),
+    }
+}
+
+/// Whether a role's value is one that an ordinary field of that name is likelier to have.
+#[inline(always)]
+pub fn is_odd(role: Role, roles: &Roles, link: Link) -> bool {
+    let number = |role| roles.get(role).number_or_truth().unwrap_or(0.0);
+    match role {
+        Role::Weight => number(role) > ODD_WEIGHT,
+        Role::Offset => link != Link::Identity && number(role).abs() > ODD_OFFSET,
+        Role::Exposure => link != Link::Log,
+        // Many such events are a sign only while no label is above one, which is counted next.
+        Role::Trials => number(role) > 1.0 && number(Role::Label) <= 1.0,
+        Role::Label => number(role) > 1.0,
+        Role::Features | Role::Time => false,
     }
 }
 
 fn optional(
-    name: &str,
-    given: &Given,
+    role: Role,
+    roles: &Roles,
+    rules: &Rules,
     allowed: impl Display,
     accept: impl Fn(f64) -> bool,
 ) -> Result<Option<f64>, Rejection> {
+    let given = roles.get(role);
     if let Given::Absent = given {
         return Ok(None);
     }
     match given.number() {
         Some(number) if number.abs() <= MAX_MAGNITUDE && accept(number) => Ok(Some(number)),
-        _ => Err(Rejection::new(Reason::BadField, format!("{name} is {given}, but must be {allowed}"))),
+        _ => {
+            let message =
+                format!("{} is {given}, but must be {allowed}{}", rules.field_with(role), rules.way_out(role));
+            Err(Rejection::new(Reason::BadField, message))
+        }
     }
-}
-
-fn positive(name: &str, given: &Given) -> Result<Option<f64>, Rejection> {
-    optional(name, given, "a number above 0 and at most 1e15", |number| number > 0.0)
 }

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use serde::{Deserialize, Serialize};
+
 use super::rejection::quoted;
 
 /// A single value, as a decoder hands it over.
@@ -16,9 +18,12 @@ pub enum Scalar<'a> {
     Text(&'a str),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Role {
     Label,
+    /// The object or list that holds all the features.
+    Features,
     Weight,
     Offset,
     Exposure,
@@ -27,42 +32,52 @@ pub enum Role {
 }
 
 impl Role {
-    /// The optional role that a top-level field has by its name. Only the binary families have trials.
-    #[inline(always)]
-    pub fn optional(field: &[u8], has_trials: bool) -> Option<Self> {
-        match field {
-            b"weight" => Some(Self::Weight),
-            b"offset" => Some(Self::Offset),
-            b"exposure" => Some(Self::Exposure),
-            b"trials" if has_trials => Some(Self::Trials),
-            b"ts" => Some(Self::Time),
-            _ => None,
+    pub const ALL: [Self; 7] =
+        [Self::Label, Self::Features, Self::Weight, Self::Offset, Self::Exposure, Self::Trials, Self::Time];
+    pub const OPTIONAL: [Self; 6] =
+        [Self::Features, Self::Weight, Self::Offset, Self::Exposure, Self::Trials, Self::Time];
+
+    /// Its setting is `input.` and this.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Label => "label",
+            Self::Features => "features",
+            Self::Weight => "weight",
+            Self::Offset => "offset",
+            Self::Exposure => "exposure",
+            Self::Trials => "trials",
+            Self::Time => "time",
+        }
+    }
+
+    pub fn usual_field(self) -> &'static str {
+        match self {
+            Self::Label => "y",
+            Self::Features => "x",
+            Self::Time => "ts",
+            _ => self.name(),
         }
     }
 }
 
 /// What an event gave for each role, not yet checked.
 #[derive(Default)]
-pub struct Roles {
-    pub label: Given,
-    pub weight: Given,
-    pub offset: Given,
-    pub exposure: Given,
-    pub trials: Given,
-    pub time: Given,
-}
+pub struct Roles([Given; Role::ALL.len()]);
 
 impl Roles {
     #[inline(always)]
     pub fn set(&mut self, role: Role, value: Given) {
-        match role {
-            Role::Label => self.label = value,
-            Role::Weight => self.weight = value,
-            Role::Offset => self.offset = value,
-            Role::Exposure => self.exposure = value,
-            Role::Trials => self.trials = value,
-            Role::Time => self.time = value,
-        }
+        self.0[role as usize] = value;
+    }
+
+    #[inline(always)]
+    pub fn get(&self, role: Role) -> &Given {
+        &self.0[role as usize]
+    }
+
+    #[inline(always)]
+    pub fn has(&self, role: Role) -> bool {
+        !matches!(self.get(role), Given::Absent)
     }
 }
 

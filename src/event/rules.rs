@@ -1,6 +1,13 @@
 //! The `[input]` settings, in the form that the builder uses.
 
-use super::{roles::Role, settings::InputSettings};
+use std::collections::BTreeSet;
+
+use super::{
+    role_tree::RoleTree,
+    roles::Role,
+    settings::{InputSettings, Naming, RoleField},
+    transform::TransformSettings,
+};
 use crate::setting::SettingError;
 
 /// Sums of weighted products of such numbers stay far from overflow.
@@ -9,13 +16,14 @@ pub const MAX_MAGNITUDE: f64 = 1e15;
 const MAX_POWER_DIGITS: usize = 120;
 
 pub struct Rules {
-    pub(super) label_name: String,
+    pub(super) role_fields: Vec<RoleField>,
+    /// The fields that the settings name, with dots.
+    pub(super) named_fields: BTreeSet<String>,
     /// The limit on any number that the statistics raise to a power.
     pub(super) max_magnitude: f64,
-    /// Whether `trials` is an optional field, and so no feature.
-    has_trials: bool,
+
     singles_out_fields: bool,
-    label_path: Vec<String>,
+    roles: RoleTree,
     categorical: foldhash::HashSet<String>,
     numeric: foldhash::HashSet<String>,
     ignore: foldhash::HashSet<String>,
@@ -25,22 +33,30 @@ pub struct Rules {
 }
 
 impl Rules {
-    pub fn new(settings: &InputSettings, has_trials: bool, degree: usize) -> Result<Self, SettingError> {
-        let label_path = label_path(&settings.label);
-        if label_path == [""] {
+    pub fn new(
+        settings: &InputSettings,
+        transform: &TransformSettings,
+        has_trials: bool,
+        degree: usize,
+    ) -> Result<Self, SettingError> {
+        if ["", "/"].contains(&settings.label.as_str()) {
             return Err(SettingError::new("input.label", "must be a field name or a JSON pointer"));
+        }
+        let role_fields = settings.role_fields(has_trials);
+        if !has_trials && role_fields.iter().any(|one| one.role == Role::Trials) {
+            return Err(SettingError::new("input.trials", "needs a binary model.family; input.exposure suits counts"));
         }
         if let Some(field) = settings.numeric.iter().find(|field| settings.categorical.contains(field)) {
             return Err(SettingError::new("input.numeric", format!("lists {field:?}, and so does input.categorical")));
         }
         Ok(Self {
-            label_name: settings.label.clone(),
+            roles: RoleTree::new(&role_fields)?,
+            role_fields,
+            named_fields: transform.named_fields(settings).into_iter().map(|(_, field)| field).collect(),
             max_magnitude: MAX_MAGNITUDE.min(10f64.powi((MAX_POWER_DIGITS / degree) as i32)),
-            has_trials,
             singles_out_fields: [&settings.categorical, &settings.numeric, &settings.ignore, &settings.fields]
                 .iter()
                 .any(|list| !list.is_empty()),
-            label_path,
             categorical: settings.categorical.iter().cloned().collect(),
             numeric: settings.numeric.iter().cloned().collect(),
             ignore: settings.ignore.iter().cloned().collect(),
@@ -49,15 +65,24 @@ impl Rules {
         })
     }
 
-    /// The keys that lead from the top of an event to its label.
-    pub fn label_path(&self) -> &[String] {
-        &self.label_path
+    /// From the top of an event.
+    #[inline(always)]
+    pub fn roles(&self) -> &RoleTree {
+        &self.roles
     }
 
-    /// The role of a top-level field other than the label, if it has one.
-    #[inline(always)]
-    pub fn optional_role(&self, field: &[u8]) -> Option<Role> {
-        Role::optional(field, self.has_trials)
+    /// As its setting gives it.
+    pub(super) fn field_with(&self, role: Role) -> &str {
+        self.role_fields.iter().find(|one| one.role == role).map_or(role.usual_field(), |one| &one.field)
+    }
+
+    /// For a message about a role's value: how to keep the field from having that role, if it has it by its name alone.
+    pub(super) fn way_out(&self, role: Role) -> String {
+        if self.role_fields.iter().any(|one| one.role == role && one.naming == Naming::Usual) {
+            format!("; if it is an ordinary field, set input.{} = \"\"", role.name())
+        } else {
+            String::new()
+        }
     }
 
     /// Whether any setting treats some field specially. If none does, the methods below have one answer for all fields.
@@ -88,12 +113,4 @@ impl Rules {
 /// `a` and `a.b`, for `a.b.c`.
 fn parents(path: &str) -> impl Iterator<Item = &str> {
     path.match_indices('.').map(|(end, _)| &path[..end])
-}
-
-/// The keys that lead to a label that is given as a name or a JSON pointer.
-pub fn label_path(label: &str) -> Vec<String> {
-    match label.strip_prefix('/') {
-        Some(pointer) => pointer.split('/').map(|key| key.replace("~1", "/").replace("~0", "~")).collect(),
-        None => vec![label.to_owned()],
-    }
 }

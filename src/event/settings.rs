@@ -2,11 +2,20 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::roles::Role;
+
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct InputSettings {
     /// A field name, or a JSON pointer.
     pub label: String,
+    /// The fields that have the other roles. Unless one is set, a field of the role's usual name has it; `""` is none.
+    pub features: Option<String>,
+    pub weight: Option<String>,
+    pub offset: Option<String>,
+    pub exposure: Option<String>,
+    pub trials: Option<String>,
+    pub time: Option<String>,
     /// Numeric fields that are really ids.
     pub categorical: Vec<String>,
     /// Fields whose text is read as a number.
@@ -23,6 +32,12 @@ impl Default for InputSettings {
     fn default() -> Self {
         Self {
             label: "y".into(),
+            features: None,
+            weight: None,
+            offset: None,
+            exposure: None,
+            trials: None,
+            time: None,
             categorical: Vec::new(),
             numeric: Vec::new(),
             ignore: Vec::new(),
@@ -30,4 +45,128 @@ impl Default for InputSettings {
             negative_rate: 1.0,
         }
     }
+}
+
+/// The field that has a role.
+#[derive(Clone)]
+pub struct RoleField {
+    pub role: Role,
+    /// A name, or a JSON pointer.
+    pub field: String,
+    pub naming: Naming,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Naming {
+    /// The role's own setting names it.
+    Given,
+    Usual,
+    /// It has the usual name, but `input.fields` leaves it out. It is only counted, so that the user can be told.
+    Unlisted,
+}
+
+impl InputSettings {
+    /// The label's comes first. Only the binary families have trials.
+    pub fn role_fields(&self, has_trials: bool) -> Vec<RoleField> {
+        let mut all = Vec::new();
+        for role in Role::ALL {
+            let (field, naming) = match self.setting(role) {
+                Some(field) => (field, Some(Naming::Given).filter(|_| !field.is_empty())),
+                None => (role.usual_field(), self.usual_naming(role).filter(|_| has_trials || role != Role::Trials)),
+            };
+            all.extend(naming.map(|naming| RoleField { role, field: field.to_owned(), naming }));
+        }
+        all
+    }
+
+    /// The field whose values a role takes, if any.
+    pub fn field_with(&self, role: Role) -> Option<String> {
+        let found = self.role_fields(true).into_iter().find(|one| one.role == role && one.naming != Naming::Unlisted);
+        found.map(|one| one.field)
+    }
+
+    /// The same settings with every role spelled out.
+    pub fn with_roles_resolved(&self) -> Self {
+        let mut resolved = self.clone();
+        for role in Role::OPTIONAL {
+            resolved.set(role, self.field_with(role).unwrap_or_default());
+        }
+        resolved
+    }
+
+    /// Keeps the roles that `input.ignore` and `input.fields` would stop, as they did not in format 1.
+    pub fn keep_usual_roles(&mut self, has_trials: bool) {
+        let unlisted = Self { ignore: Vec::new(), fields: Vec::new(), ..self.clone() };
+        for RoleField { role, field, .. } in unlisted.role_fields(has_trials) {
+            if self.field_with(role).is_none() {
+                self.set(role, field);
+            }
+        }
+    }
+
+    /// Goes on with the roles that `earlier` has [kept](Self::keep_usual_roles), unless they are set here.
+    pub fn inherit_roles(&mut self, earlier: &Self) {
+        for role in Role::OPTIONAL {
+            let is_stopped = self.setting(role).is_none() && self.field_with(role).is_none();
+            if is_stopped && earlier.setting(role) == Some(role.usual_field()) {
+                self.set(role, role.usual_field().to_owned());
+            }
+        }
+    }
+
+    /// `None` if a field of the role's usual name is an ordinary one.
+    fn usual_naming(&self, role: Role) -> Option<Naming> {
+        let usual = role.usual_field();
+        let is_in = |list: &[String]| list.iter().any(|field| field == usual);
+        let leads_through = |field: &str| match &path_of(field)[..] {
+            [only] => only == usual,
+            // The label may lie among the features.
+            path => path[0] == usual && role != Role::Features,
+        };
+        let is_taken = Role::ALL.into_iter().filter_map(|other| self.setting(other)).any(leads_through);
+        if is_taken || is_in(&self.ignore) || is_in(&self.fields) {
+            None
+        } else if self.fields.is_empty() || matches!(role, Role::Features | Role::Time) {
+            Some(Naming::Usual)
+        } else {
+            Some(Naming::Unlisted)
+        }
+    }
+
+    fn setting(&self, role: Role) -> Option<&str> {
+        match role {
+            Role::Label => Some(&self.label),
+            Role::Features => self.features.as_deref(),
+            Role::Weight => self.weight.as_deref(),
+            Role::Offset => self.offset.as_deref(),
+            Role::Exposure => self.exposure.as_deref(),
+            Role::Trials => self.trials.as_deref(),
+            Role::Time => self.time.as_deref(),
+        }
+    }
+
+    fn set(&mut self, role: Role, field: String) {
+        match role {
+            Role::Label => self.label = field,
+            Role::Features => self.features = Some(field),
+            Role::Weight => self.weight = Some(field),
+            Role::Offset => self.offset = Some(field),
+            Role::Exposure => self.exposure = Some(field),
+            Role::Trials => self.trials = Some(field),
+            Role::Time => self.time = Some(field),
+        }
+    }
+}
+
+/// The keys that lead to a field that is given as a name or a JSON pointer.
+pub fn path_of(field: &str) -> Vec<String> {
+    match field.strip_prefix('/') {
+        Some(pointer) => pointer.split('/').map(|key| key.replace("~1", "/").replace("~0", "~")).collect(),
+        None => vec![field.to_owned()],
+    }
+}
+
+/// `a.b` for `/a/b`.
+pub fn dotted(field: &str) -> String {
+    path_of(field).join(".")
 }

@@ -9,6 +9,8 @@ use super::{
     events::{Feature, key_of},
     open::OpenEvent,
     rejection::{Reason, Rejection, quoted},
+    roles::Role,
+    settings::{InputSettings, Naming, dotted},
     time,
 };
 use crate::setting::{SettingError, bounded, positive};
@@ -30,6 +32,51 @@ pub struct TransformSettings {
     pub weekday: Vec<String>,
     pub crosses: Vec<[String; 2]>,
     pub unit_norm: bool,
+}
+
+impl TransformSettings {
+    /// The fields that events should have, since these settings or `input` name them. Each comes with its setting.
+    pub fn named_fields(&self, input: &InputSettings) -> Vec<(String, String)> {
+        // The event's time may be its message's, and a cross may name what is made of a time.
+        let is_time = |field: &&String| {
+            *field == "ts" || input.field_with(Role::Time).is_some_and(|time| dotted(&time) == **field)
+        };
+        let is_made = |field: &&String| field.ends_with(".hour") || field.ends_with(".weekday");
+        let lists: [(&str, Vec<&String>); 11] = [
+            ("input.categorical", input.categorical.iter().collect()),
+            ("input.numeric", input.numeric.iter().collect()),
+            ("input.ignore", input.ignore.iter().collect()),
+            ("input.fields", input.fields.iter().collect()),
+            ("transform.log1p", self.log1p.iter().collect()),
+            ("transform.center", self.center.keys().collect()),
+            ("transform.scale", self.scale.keys().collect()),
+            ("transform.buckets", self.buckets.keys().collect()),
+            ("transform.hour", self.hour.iter().filter(|field| !is_time(field)).collect()),
+            ("transform.weekday", self.weekday.iter().filter(|field| !is_time(field)).collect()),
+            ("transform.crosses", self.crosses.iter().flatten().filter(|field| !is_made(field)).collect()),
+        ];
+        let mut named = Vec::new();
+        for (key, fields) in lists {
+            named.extend(fields.into_iter().map(|field| (key.to_owned(), field.clone())));
+        }
+        for one in input.role_fields(true) {
+            // A role that is only confirmed may well be absent from most events.
+            if one.naming == Naming::Given && one.role != Role::Label && one.field != one.role.usual_field() {
+                named.push((format!("input.{}", one.role.name()), dotted(&one.field)));
+            }
+        }
+        named
+    }
+
+    /// Whether a field's values must be numbers.
+    pub fn needs_number(&self, field: &str) -> bool {
+        self.log1p
+            .iter()
+            .chain(self.center.keys())
+            .chain(self.scale.keys())
+            .chain(self.buckets.keys())
+            .any(|own| own == field)
+    }
 }
 
 pub struct Transforms {
@@ -62,6 +109,8 @@ struct Bucket {
 /// A field whose time becomes categories.
 struct Calendar {
     field: String,
+    /// Whether the event's own time stands in for it.
+    is_own_time: bool,
     hour: bool,
     weekday: bool,
 }
@@ -75,8 +124,8 @@ struct Found<'a> {
 }
 
 impl Transforms {
-    /// `None` if there is nothing to do.
-    pub fn new(settings: &TransformSettings) -> Result<Option<Self>, SettingError> {
+    /// `None` if there is nothing to do. `time_field` has the role of the time.
+    pub fn new(settings: &TransformSettings, time_field: &str) -> Result<Option<Self>, SettingError> {
         if *settings == TransformSettings::default() {
             return Ok(None);
         }
@@ -96,6 +145,7 @@ impl Transforms {
         }
         let calendar = |field: &String| Calendar {
             field: field.clone(),
+            is_own_time: field == "ts" || *field == dotted(time_field),
             hour: settings.hour.contains(field),
             weekday: settings.weekday.contains(field),
         };
@@ -104,7 +154,11 @@ impl Transforms {
         Ok(Some(Self { numeric, calendars, crosses: settings.crosses.clone(), unit_norm: settings.unit_norm }))
     }
 
-    /// `time` is the event's own, which the field name `ts` stands for. No result may lie beyond ±`limit`.
+    pub fn uses_own_time(&self) -> bool {
+        self.calendars.iter().any(|calendar| calendar.is_own_time)
+    }
+
+    /// `time` is the event's own. No result may lie beyond ±`limit`.
     pub fn apply(&self, event: &mut OpenEvent<'_>, time: Option<f64>, limit: f64) -> Result<(), Rejection> {
         for calendar in &self.calendars {
             calendar.apply(event, time)?;
@@ -176,11 +230,11 @@ impl Calendar {
         let found = features_of(event, field, event.features().len()).next();
         let milliseconds = match (found, own_time) {
             (Some(Found { index, category, value }), _) => {
-                let milliseconds = category.map_or(Ok(value), |text| time::of_text(field, text))?;
+                let milliseconds = category.map_or(Ok(time::of_number(value)), |text| time::of_text(field, text))?;
                 event.remove(index);
                 milliseconds
             }
-            (None, Some(own_time)) if field == "ts" => own_time,
+            (None, Some(own_time)) if self.is_own_time => own_time,
             (None, _) => return Ok(()),
         };
         let moment = Offset::UTC.to_datetime(time::checked(field, milliseconds)?);

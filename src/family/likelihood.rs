@@ -40,6 +40,11 @@ pub trait Family: Send + Sync {
     /// `raw` is NaN for anything that is no number.
     fn label(&self, raw: f64) -> Result<f64, &'static str>;
 
+    /// Whether this is a possible mean of several labels. It is a label too, in an event that says of how many.
+    fn is_rate(&self, _raw: f64) -> bool {
+        false
+    }
+
     fn form(&self, label: f64) -> Form;
 
     /// The general form's constant, which makes the likelihood a density.
@@ -61,9 +66,9 @@ pub trait Family: Send + Sync {
         true
     }
 
-    /// Whether a record with this label sums up several events: a share of some trials, or a count above one.
-    fn is_aggregate(&self, _label: f64) -> bool {
-        false
+    /// Whether a record with this label sums up several events: a rate that is neither zero nor one.
+    fn is_aggregate(&self, label: f64) -> bool {
+        label != 0.0 && label != 1.0 && self.is_rate(label)
     }
 
     /// Whether φ is -eᵘ, whose curvature has no bound.

@@ -16,8 +16,8 @@ impl Family for Logistic {
         binary_label(raw)
     }
 
-    fn is_aggregate(&self, label: f64) -> bool {
-        label > 0.0 && label < 1.0
+    fn is_rate(&self, raw: f64) -> bool {
+        (0.0..=1.0).contains(&raw)
     }
 
     fn form(&self, label: f64) -> Form {

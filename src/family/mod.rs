@@ -12,6 +12,7 @@
 //! A new family is a file here that implements [`Family`], and a variant of [`FamilyName`] in `name`.
 
 mod form;
+mod in_units;
 mod likelihood;
 mod link;
 mod name;
@@ -28,6 +29,7 @@ mod probit;
 mod smoothed_huber;
 
 pub use form::Form;
+pub use in_units::InUnits;
 pub use likelihood::{Continuation, Family, Smoothing};
 pub use link::Link;
 pub use name::FamilyName;

@@ -13,11 +13,15 @@ impl Family for Poisson {
     }
 
     fn label(&self, raw: f64) -> Result<f64, &'static str> {
-        if raw >= 0.0 && raw.fract() == 0.0 { Ok(raw) } else { Err("a count: a whole number, 0 or more") }
+        if raw >= 0.0 && raw.fract() == 0.0 {
+            Ok(raw)
+        } else {
+            Err("a count: a whole number, 0 or more; a rate needs a weight")
+        }
     }
 
-    fn is_aggregate(&self, label: f64) -> bool {
-        label > 1.0
+    fn is_rate(&self, raw: f64) -> bool {
+        raw >= 0.0
     }
 
     fn form(&self, label: f64) -> Form {

@@ -14,6 +14,29 @@ use crate::event::{Event, INTERCEPT, key_of};
 /// A repeated name is one coefficient, not two. The search for it is bounded, since events can be very wide.
 const REPEATS_SOUGHT: usize = 64;
 
+/// A feature, with its name.
+#[derive(Clone, Copy)]
+pub struct NamedValue<'a> {
+    pub name: &'a str,
+    pub key: u64,
+    pub value: f64,
+}
+
+impl<'a> NamedValue<'a> {
+    pub fn new(name: &'a str, value: f64) -> Self {
+        Self { name, key: key_of(name), value }
+    }
+
+    pub fn all_of(event: &Event<'a>) -> impl Iterator<Item = Self> + use<'a> {
+        let event = *event;
+        event.features.iter().map(move |feature| Self {
+            name: event.name(feature),
+            key: feature.key,
+            value: feature.value,
+        })
+    }
+}
+
 /// An event as a posterior sees it.
 #[derive(Default)]
 pub struct Encoded<'a> {
@@ -101,17 +124,20 @@ impl Encoder {
 
     /// Appends the event's row under the columns as they stand.
     pub fn encode(&self, event: &Event<'_>, builder: &mut RowBuilder, rows: &mut Rows) {
-        rows.extend(self.look_up(event).cells.into_iter().map(|(column, value)| (column as u32, value)));
+        rows.extend(
+            self.look_up(NamedValue::all_of(event)).cells.into_iter().map(|(column, value)| (column as u32, value)),
+        );
         builder.end_row(rows);
     }
 
-    pub fn look_up<'a>(&self, event: &Event<'a>) -> Encoded<'a> {
+    /// These features, and the intercept.
+    pub fn look_up<'a>(&self, features: impl IntoIterator<Item = NamedValue<'a>>) -> Encoded<'a> {
         let mut encoded = Encoded::default();
         if self.intercept {
             encoded.cells.push((0, 1.0));
         }
-        for feature in event.features {
-            self.add(&mut encoded, feature.key, event.name(feature), feature.value);
+        for NamedValue { name, key, value } in features {
+            self.add(&mut encoded, key, name, value);
         }
         encoded
     }
@@ -119,11 +145,7 @@ impl Encoder {
     /// One name with a value of one, and no intercept beside it.
     pub fn look_up_name<'a>(&self, name: &'a str) -> Encoded<'a> {
         let mut encoded = Encoded::default();
-        if self.intercept && name == INTERCEPT {
-            encoded.cells.push((0, 1.0));
-        } else {
-            self.add(&mut encoded, key_of(name), name, 1.0);
-        }
+        self.add(&mut encoded, key_of(name), name, 1.0);
         encoded
     }
 

@@ -12,7 +12,7 @@ mod rows;
 mod settings;
 mod vocabulary;
 
-pub use encoder::{Encoded, Encoder};
+pub use encoder::{Encoded, Encoder, NamedValue};
 pub use frequencies::Frequencies;
 pub use head::{Overflow, Quota};
 pub use names::{category_field, field_of, is_shared, shared_name};

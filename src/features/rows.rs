@@ -10,6 +10,10 @@ pub struct Rows {
 }
 
 impl Rows {
+    pub fn with_capacity(cells: usize) -> Self {
+        Self { ends: Vec::new(), columns: Vec::with_capacity(cells), values: Vec::with_capacity(cells) }
+    }
+
     pub fn len(&self) -> usize {
         self.ends.len()
     }
@@ -99,10 +103,8 @@ impl Rows {
 
     /// The rows with each column moved to its entry in `columns`, or left out.
     pub fn relabeled(&self, columns: &[Option<u32>]) -> Self {
-        let mut rows = Self::default();
+        let mut rows = Self::with_capacity(self.cells());
         let mut builder = RowBuilder::default();
-        rows.columns.reserve(self.cells());
-        rows.values.reserve(self.cells());
         for (old, values) in self.iter() {
             for (&old, &value) in old.iter().zip(values) {
                 if let Some(column) = columns[old as usize] {
@@ -116,15 +118,24 @@ impl Rows {
 
     /// Each row followed by the same row of `other`, whose columns start at `first_column`.
     pub fn beside(&self, other: &Self, first_column: u32) -> Self {
-        let mut rows = Self::default();
-        rows.columns.reserve(self.cells() + other.cells());
-        rows.values.reserve(self.cells() + other.cells());
+        let mut rows = Self::with_capacity(self.cells() + other.cells());
         for ((columns, values), (more_columns, more_values)) in self.iter().zip(other.iter()) {
             rows.columns.extend_from_slice(columns);
             rows.columns.extend(more_columns.iter().map(|column| first_column + column));
             rows.values.extend_from_slice(values);
             rows.values.extend_from_slice(more_values);
             rows.end_row();
+        }
+        rows
+    }
+
+    /// The rows with these cells, given as (column, value), added to each.
+    pub fn plus(&self, cells: &[(u32, f64)]) -> Self {
+        let mut rows = Self::default();
+        let mut builder = RowBuilder::default();
+        for (columns, values) in self.iter() {
+            rows.extend(columns.iter().copied().zip(values.iter().copied()).chain(cells.iter().copied()));
+            builder.end_row(&mut rows);
         }
         rows
     }
@@ -171,6 +182,7 @@ fn add_row((columns, values): (&[u32], &[f64]), factor: f64, sum: &mut [f64]) {
 /// Ends rows whose cells may share columns, or be zero.
 #[derive(Clone, Default)]
 pub struct RowBuilder {
+    keeps_zeros: bool,
     /// How many cells this has kept, in all rows so far.
     kept: u64,
     /// For each column, what `kept` was just after its last cell. A stamp above the count at the start of a row shows
@@ -179,7 +191,12 @@ pub struct RowBuilder {
 }
 
 impl RowBuilder {
-    /// Sums the unfinished row's cells that share a column, and leaves out zeros.
+    /// For rows whose numbers will be centred, in which a zero may differ from an absent value.
+    pub fn keeping_zeros() -> Self {
+        Self { keeps_zeros: true, ..Self::default() }
+    }
+
+    /// Sums the unfinished row's cells that share a column, and as a rule leaves out zeros.
     #[inline(always)]
     pub fn end_row(&mut self, rows: &mut Rows) {
         let start = rows.start(rows.len());
@@ -199,8 +216,9 @@ impl RowBuilder {
             }
             // Zeros come at random, so they are dropped without a branch.
             (columns[length], values[length]) = (column, value);
-            length += usize::from(value != 0.0);
-            *stamp = u64::from(value != 0.0) * (before + length as u64);
+            let is_kept = (value != 0.0) | self.keeps_zeros;
+            length += usize::from(is_kept);
+            *stamp = u64::from(is_kept) * (before + length as u64);
         }
         self.kept += length as u64;
         rows.columns.truncate(start + length);

@@ -5,9 +5,10 @@ use std::{
     sync::{Arc, Mutex},
 };
 
+use super::code_page::Decoding;
 use crate::{
     checkpoint::ColumnKind,
-    event::{InputSettings, Purpose},
+    event::{InputSettings, Purpose, RoleField, TransformSettings},
 };
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -28,8 +29,10 @@ pub struct Layout {
     /// The columns of a table that has no header.
     pub header: Vec<String>,
     pub decimal: Option<char>,
+    pub decoding: Decoding,
     pub input: InputSettings,
-    pub has_trials: bool,
+    pub transform: TransformSettings,
+    pub roles: Vec<RoleField>,
     pub purpose: Purpose,
     pub kinds: ColumnKinds,
 }

@@ -4,6 +4,7 @@
 //! implement `block::Block`, a name in [`Format`], and an arm in `Records::open` and in `detect`.
 
 mod block;
+mod code_page;
 mod digest;
 mod json_items;
 mod json_lines;
@@ -15,6 +16,7 @@ mod pipeline;
 mod table;
 
 pub use block::Decoded;
+pub use code_page::Decoding;
 pub use digest::Digest;
 pub use layout::{ColumnKinds, Format, Layout};
 pub use lines::Lines;

@@ -33,17 +33,15 @@ pub struct Records {
 }
 
 impl Records {
-    pub fn open(mut input: Input, layout: &Layout) -> io::Result<Self> {
+    pub fn open(input: Input, layout: &Layout) -> io::Result<Self> {
+        let mut input = layout.decoding.apply(refuse_binary(input)?);
         let mut head = read_head(&mut input)?;
         let text = head.trim_ascii_end();
         if text.contains(&b'\r') && !text.contains(&b'\n') {
             to_line_feeds(&mut head);
             input = Box::new(CarriageReturns(input));
         }
-        let format = match layout.format {
-            Some(format) => format,
-            None => detect(&head, layout)?,
-        };
+        let format = layout.format.unwrap_or_else(|| detect(&head, layout));
         let whole: Input = Box::new(Cursor::new(head.clone()).chain(input));
         let blocks = match format {
             Format::Jsonl => json_lines::blocks(whole),
@@ -55,19 +53,29 @@ impl Records {
     }
 }
 
-fn detect(head: &[u8], layout: &Layout) -> io::Result<Format> {
-    if let Some((_, what)) = UNSUPPORTED.iter().find(|(magic, _)| head.starts_with(magic)) {
-        return Err(io::Error::other(format!(
-            "it is {what}; events must be JSON, CSV, TSV or LIBSVM, plain or gzipped"
-        )));
+/// Returns the whole input again, unless its first bytes show that it is no text.
+fn refuse_binary(mut input: Input) -> io::Result<Input> {
+    let mut start = Vec::new();
+    // A pipe may give no more before it has had an answer, so this reads on only while it could be a signature.
+    while UNSUPPORTED.iter().any(|(magic, _)| magic.starts_with(&start)) {
+        if let Some((_, what)) = UNSUPPORTED.iter().find(|(magic, _)| *magic == start) {
+            let allowed = "events must be JSON, CSV, TSV or LIBSVM, plain or gzipped";
+            return Err(io::Error::other(format!("it is {what}; {allowed}")));
+        } else if input.by_ref().take(1).read_to_end(&mut start)? == 0 {
+            break;
+        }
     }
+    Ok(Box::new(Cursor::new(start).chain(input)))
+}
+
+fn detect(head: &[u8], layout: &Layout) -> Format {
     let filled_lines = lines::split(head).map(<[u8]>::trim_ascii).filter(|line| !line.is_empty());
     let first_lines = Vec::from_iter(filled_lines.take(SNIFFED_LINES));
     let after_bracket = head.trim_ascii_start().strip_prefix(b"[").map(<[u8]>::trim_ascii_start);
     let opens_array = matches!(after_bracket, Some([b'{' | b']', ..]));
     let is_of_table = |line: &&[u8]| table::has_delimiter(line) || *line == layout.input.label.as_bytes();
 
-    Ok(if !layout.header.is_empty() {
+    if !layout.header.is_empty() {
         Format::Csv
     } else if opens_array || first_lines.first().is_some_and(|line| *line == b"{") {
         Format::Json
@@ -79,7 +87,7 @@ fn detect(head: &[u8], layout: &Layout) -> io::Result<Format> {
         Format::Csv
     } else {
         Format::Jsonl
-    })
+    }
 }
 
 /// Stops after one line if that is plainly an event, since a pipe may give no more before it has had an answer.

@@ -10,7 +10,7 @@ use axum::{
 use tokio::task::block_in_place;
 
 use super::{api::Api, error::ApiError};
-use crate::report::{Diagnostics, Selection};
+use crate::report::Selection;
 
 /// A page has room for `features.dimension` names and this many names more: about 1 MB of JSON.
 const MOST_TAIL_NAMES: usize = 10_000;
@@ -68,5 +68,5 @@ pub async fn posterior(
 }
 
 pub async fn diagnostics(State(api): State<Arc<Api>>) -> Result<Response, ApiError> {
-    Ok(Json(Diagnostics::of(&api.solved().await?.snapshot)).into_response())
+    Ok(Json(api.solved().await?.diagnostics()).into_response())
 }

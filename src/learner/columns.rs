@@ -69,9 +69,9 @@ pub fn assign(state: &mut State, past: Option<&History>) -> Assignment {
 
 /// Lets `change` deal the columns of a state under the named encoding.
 pub fn deal<T>(state: &mut State, change: impl FnOnce(&mut Vocabulary, Quota<'_>) -> T) -> T {
-    let State { spec, encoder, variances, fields, .. } = state;
+    let State { spec, encoder, variances, fields, units, .. } = state;
     let vocabulary = encoder.vocabulary_mut().expect("the encoding is named");
-    DeviationPrior { spec, variances, fields }.with_quota(|quota| change(vocabulary, quota))
+    DeviationPrior { spec, variances, fields, units }.with_quota(|quota| change(vocabulary, quota))
 }
 
 /// [`assign`] for a later pass, in which no name may gain a column or lose one.

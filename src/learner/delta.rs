@@ -5,8 +5,9 @@
 
 use super::{
     columns,
+    expansion::{self, Past},
     learn::Procedure,
-    steps::{self, Past},
+    standardize, steps,
 };
 use crate::{
     event::Event,
@@ -14,6 +15,7 @@ use crate::{
     state::{History, State},
     statistics::Sampling,
     tail::Fields,
+    units::{Noise, Units},
 };
 
 /// Fewer open records than this would be expanded poorly by themselves, so they stay open and travel as rows.
@@ -39,9 +41,10 @@ struct Guide {
     records: u64,
     /// The score of its base rate.
     base_score: Option<f64>,
-    /// These two are as they were when the delta began, so that their counts can be taken out again.
+    /// These three are as they were when the delta began, so that their counts can be taken out again.
     vocabulary: Option<Vocabulary>,
     fields: Fields,
+    units: Units,
 }
 
 impl DeltaLearner {
@@ -53,6 +56,7 @@ impl DeltaLearner {
             search: guide.search.clone(),
             variances: guide.variances.clone(),
             fields: guide.fields.clone(),
+            units: Units { noise: Noise::default(), ..guide.units.clone() },
             ..State::new(guide.spec.clone())
         };
         let guide = Guide {
@@ -61,8 +65,9 @@ impl DeltaLearner {
             base_score: guide.scorecard.base_score(guide.spec.family.link()),
             vocabulary: guide.encoder.vocabulary().cloned(),
             fields: guide.fields.clone(),
+            units: guide.units.clone(),
         };
-        Self { state, guide, builder: RowBuilder::default() }
+        Self { builder: state.spec.row_builder(), state, guide }
     }
 
     /// Whether this delta should end now, for later records to have a better guide.
@@ -82,6 +87,7 @@ impl DeltaLearner {
             vocabulary.subtract(before, closed as f64);
         }
         state.fields.subtract(&guide.fields, closed as f64);
+        state.units.numbers.subtract(&guide.units.numbers);
         state.recent.keep_last(MOST_RECENT);
         state.clock.events = state.counts.records;
         state.search = None;
@@ -94,14 +100,22 @@ impl DeltaLearner {
         steps::age(state);
         guide.history.age(&state.spec, aged_to, state.clock.aged_to);
 
+        let measured = standardize::measure_and_centre(state);
         let assignment = columns::assign(state, Some(&guide.history));
         if let Some(change) = &assignment.change {
             change.apply_to(&mut guide.history);
         }
         columns::finish_history(&mut guide.history, state.columns(), state.encoder.vocabulary());
 
+        state.shift(&measured.shifts, Some(&mut guide.history));
+        // Otherwise the scale is the cluster's, which changes only when deltas are added up.
+        if guide.records == 0 {
+            expansion::settle_scale(state, &assignment.tail);
+        }
+
         let past = Past { statistics: &guide.history.statistics, base_score: guide.base_score };
-        let approximant = steps::score_and_approximate(state, assignment, &past);
+        let approximant = expansion::score_and_approximate(state, assignment, &past);
+        measured.note_outliers(state, &approximant);
         // A delta samples no more densely than the model that it will join.
         let size = state.spec.settings.audit.records;
         let least_threshold = guide.history.sample.threshold(size);

@@ -10,6 +10,7 @@ use crate::{
     state::{Split, TailNames},
     statistics::Statistics,
     tail::{Fields, NameSums, Normal},
+    units::Units,
 };
 
 /// The mode is searched for again if the batch has changed a field's variance by more than this factor, as the first
@@ -20,6 +21,7 @@ const MOST_ROUNDS: usize = 3;
 /// A batch that has tail names.
 pub struct JointBatch<'a> {
     spec: &'a Spec,
+    units: &'a Units,
     head: &'a Batch,
     tail: TailNames,
     /// The same records, with each tail name in a column after the head's.
@@ -29,10 +31,10 @@ pub struct JointBatch<'a> {
 }
 
 impl<'a> JointBatch<'a> {
-    pub fn new(spec: &'a Spec, head: &'a Batch, tail: TailNames, past: &Statistics) -> Self {
+    pub fn new(spec: &'a Spec, units: &'a Units, head: &'a Batch, tail: TailNames, past: &Statistics) -> Self {
         let joint = head.with_rows(head.rows.beside(&tail.rows, past.size() as u32));
         let earlier = tail.names.iter().map(|(key, _)| past.tail.get(*key).unwrap_or_default()).collect();
-        Self { spec, head, tail, joint, earlier }
+        Self { spec, units, head, tail, joint, earlier }
     }
 
     /// The tail's part of each record's score, from the past alone.
@@ -45,6 +47,7 @@ impl<'a> JointBatch<'a> {
     /// Moves the search to the joint mode, and enters in `fields` what the batch shows of their variances.
     pub fn expand(self, search: &mut Search, prior: &mut Prior, past: &Statistics, fields: &mut Fields) -> Split {
         let known = fields.clone();
+        let scales = Vec::from_iter(self.tail.names.iter().map(|(_, name)| self.units.numbers.scale(name)));
         let head_variances = |prior: &Prior| prior.automatic_variances().unwrap_or(PriorVariances::uniform(1.0));
         let mut priors = self.priors(&head_variances(prior), fields);
         let mut deviations: Option<Vec<f64>> = None;
@@ -59,7 +62,7 @@ impl<'a> JointBatch<'a> {
             let shared = share_out(&parabolas, &head_scores, &self.tail.rows, &independent.point, &before);
 
             *fields = known.clone();
-            fields.enter(pairs::evidence(&self.tail, &self.earlier, &shared.shares, &priors));
+            fields.enter(pairs::evidence(&self.tail, &self.earlier, &shared.shares, &priors, &scales));
             let new_priors = self.priors(&head_variances(prior), fields);
             let has_moved = |(old, new): (&Normal, &Normal)| (old.variance / new.variance).ln().abs() > RESEARCHED.ln();
             if round == MOST_ROUNDS || !priors.iter().zip(&new_priors).any(has_moved) {
@@ -71,7 +74,8 @@ impl<'a> JointBatch<'a> {
     }
 
     fn priors(&self, variances: &PriorVariances, fields: &Fields) -> Vec<Normal> {
-        let mut prior = CachedDeviationPrior::new(DeviationPrior { spec: self.spec, variances, fields });
+        let mut prior =
+            CachedDeviationPrior::new(DeviationPrior { spec: self.spec, variances, fields, units: self.units });
         self.tail.names.iter().map(|(_, name)| prior.of(name)).collect()
     }
 }

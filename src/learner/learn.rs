@@ -1,7 +1,7 @@
 //! Taking events into the open batch, which every kind of learner does in the same way.
 
 use crate::{
-    event::{Event, Events, Reason, Rejection},
+    event::{Event, Events, Rejection},
     state::{OPENING_EVENTS, State},
 };
 
@@ -14,7 +14,7 @@ pub trait Learn {
     fn observe(&mut self, events: &Events) -> Vec<Refusal>;
 
     /// Counts a message that gave no event.
-    fn reject(&mut self, reason: Reason);
+    fn reject(&mut self, rejection: &Rejection);
 }
 
 /// An event that was well formed, but is dated far ahead of the others.
@@ -36,34 +36,41 @@ pub trait Procedure {
 
 impl<P: Procedure> Learn for P {
     fn observe(&mut self, events: &Events) -> Vec<Refusal> {
-        let longest_gap = self.state_mut().spec.longest_gap();
+        let gaps = self.state_mut().spec.gaps();
         let mut refusals = Vec::new();
         note_mixed_fields(self.state_mut(), events.mixed_fields());
+        self.state_mut().symptoms.sightings.add(events.sightings());
         for (index, event) in events.iter().enumerate() {
-            let admitted = match (longest_gap, event.response.time) {
-                (Some(gap), Some(time)) => self.state_mut().clock.admit(time, gap),
+            let admitted = match (gaps, event.response.time) {
+                (Some(gaps), Some(time)) => self.state_mut().clock.admit(time, gaps),
                 _ => Ok(()),
             };
             if let Err(rejection) = admitted {
-                self.reject(rejection.reason);
+                self.reject(&rejection);
                 refusals.push(Refusal { index: Some(index), rejection });
                 continue;
             }
-            self.encode(&event);
+            // An event without weight teaches nothing, not even that its names exist.
+            self.encode(&if event.response.weight > 0.0 { event } else { event.without_features() });
             let state = self.state_mut();
             state.batch.push(event.response);
             state.counts.records += 1;
             self.close_batch_if_due();
-            if let Some(gap) = longest_gap {
-                refusals.extend(review_opening(self.state_mut(), gap));
+            if let Some(gaps) = gaps {
+                refusals.extend(review_opening(self.state_mut(), gaps.longest));
             }
         }
         refusals
     }
 
-    fn reject(&mut self, reason: Reason) {
-        self.state_mut().counts.reject(reason, 1);
+    fn reject(&mut self, rejection: &Rejection) {
+        count_rejection(self.state_mut(), rejection);
     }
+}
+
+fn count_rejection(state: &mut State, rejection: &Rejection) {
+    state.counts.reject(rejection.reason, 1);
+    state.symptoms.examples.entry(rejection.reason).or_default().clone_from(&rejection.message);
 }
 
 pub fn note_mixed_fields<'a>(state: &mut State, fields: impl IntoIterator<Item = &'a String>) {
@@ -84,7 +91,7 @@ fn review_opening(state: &mut State, longest_gap: f64) -> Vec<Refusal> {
     state.batch = state.batch.select((0..OPENING_EVENTS).filter(is_kept));
     for (_, rejection) in &refused {
         state.counts.records -= 1;
-        state.counts.reject(rejection.reason, 1);
+        count_rejection(state, rejection);
     }
     refused.into_iter().map(|(_, rejection)| Refusal { index: None, rejection }).collect()
 }

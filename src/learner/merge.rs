@@ -5,12 +5,14 @@ use std::sync::Arc;
 use super::{
     columns::{self, Before},
     learn::{Procedure, note_mixed_fields},
-    steps,
+    noise, steps,
     streaming::Learner,
 };
 use crate::{
     batch::Batch,
-    state::{Effects, State},
+    state::{Effects, History, State},
+    statistics::Sampling,
+    units::Shift,
 };
 
 impl Learner {
@@ -28,6 +30,7 @@ impl Learner {
         }
         state.clock.merge(&other.clock);
         note_mixed_fields(state, &other.mixed_fields);
+        state.symptoms.merge(&other.symptoms, &state.counts);
 
         if closed > 0 {
             // The open batch stays open if it can, to be expanded once the other's records are in the past.
@@ -62,6 +65,7 @@ fn add_history(state: &mut State, mut other: State, closed: u64) {
     let time = state.clock.aged_to.max(other.clock.aged_to);
     steps::age_history(state, time);
     steps::age_history(&mut other, time);
+    let [our_shifts, their_shifts] = merge_units(state, &mut other);
 
     if state.spec.has_tail() {
         state.fields.merge(&other.fields, closed as f64);
@@ -71,7 +75,13 @@ fn add_history(state: &mut State, mut other: State, closed: u64) {
         None => (0..other.history.size() as u32).map(Some).collect(),
     };
     state.history.grow(state.columns());
-    state.history.add(&state.spec, &other.history, &columns, steps::sampling(state));
+    state.shift(&our_shifts, None);
+    if their_shifts.is_empty() {
+        state.history.add(&state.spec, &other.history, &columns, steps::sampling(state));
+    } else {
+        add_shifted(state, &other.history, &columns, &their_shifts);
+        other.recent = Default::default();
+    }
     if state.spec.has_tail() {
         columns::finish_history(&mut state.history, state.encoder.names().len(), state.encoder.vocabulary());
         state.history.tidy_tail(&state.spec, &state.fields);
@@ -88,6 +98,33 @@ fn add_history(state: &mut State, mut other: State, closed: u64) {
         state.variances = other.variances;
     }
     steps::follow_mode(state);
+}
+
+/// Takes both to one scale of the noise. Returns the shifts that take each to the same centres: ours, and then theirs.
+fn merge_units(state: &mut State, other: &mut State) -> [Vec<Shift>; 2] {
+    let before = [&*state, &*other].map(|one| one.spec.centres(&one.units));
+    if state.spec.learns_scale() {
+        let mut noise = state.units.noise;
+        noise.add(&other.units.noise);
+        state.units.labels = state.units.labels.or(other.units.labels);
+        noise::adopt(state, noise);
+    }
+    other.change_unit(state.spec.unit);
+    if state.spec.is_standardized() {
+        state.units.merge(&other.units);
+    }
+    before.map(|centres| centres.shifts_to(&state.spec.centres(&state.units)))
+}
+
+/// The other's records are shifted once they have our columns, since they may lack a number altogether.
+fn add_shifted(state: &mut State, other: &History, columns: &[Option<u32>], shifts: &[Shift]) {
+    let sampling = steps::sampling(state);
+    let mut shifted = History::new(state.spec.degree());
+    shifted.grow(state.columns());
+    shifted.add(&state.spec, other, columns, Sampling { seed: !sampling.seed, ..sampling });
+    shifted.shift(shifts, state.encoder.vocabulary().expect("only the named encoding has centres"));
+    let same_columns = Vec::from_iter((0..state.columns() as u32).map(Some));
+    state.history.add(&state.spec, &shifted, &same_columns, sampling);
 }
 
 /// Deals the columns among the names of both. Those of either that get none go to its tail. Returns where the other's

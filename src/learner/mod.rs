@@ -1,8 +1,8 @@
 //! The procedures that change a [`State`](crate::state::State). None does I/O or reads a clock.
 //!
 //! Events gather in the state's open batch. When that is due it is closed. As a rule its records are then aged, their
-//! names get columns, they are scored and approximated, and they are folded into the history. There are three ways to
-//! do this, and each is a type that can [`Learn`]:
+//! numbers are centred, their names get columns, they are scored and approximated, and they are folded into the history.
+//! There are three ways to do this, and each is a type that can [`Learn`]:
 //!
 //! | Type | Used by | Where it expands a batch's records |
 //! | --- | --- | --- |
@@ -13,13 +13,17 @@
 //! Start from the `close_batch` of each. They share the functions in `steps`, and a later pass leaves some of those out.
 
 mod columns;
+mod contrasts;
 mod delta;
+mod expansion;
 mod joint;
 mod learn;
 mod merge;
+mod noise;
 mod pairs;
 mod passes;
 mod repeats;
+mod standardize;
 mod steps;
 mod streaming;
 mod validation;

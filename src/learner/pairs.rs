@@ -10,16 +10,22 @@ use crate::{
 /// However small its variance is now, a name is credited with at least this part of an even share of a pair.
 const LEAST_CREDIT: f64 = 0.25;
 
-/// From each pair of which at least one record is in the batch. `earlier` and `priors` are by name, and `shares` by cell.
+/// From each pair of which at least one record is in the batch. `shares` are by cell, and the other lists by name.
 pub fn evidence<'a>(
     tail: &'a TailNames,
     earlier: &[NameSums],
     shares: &[NameSums],
     priors: &[Normal],
+    scales: &[f64],
 ) -> impl Iterator<Item = (Group<'a>, FieldRecord)> {
-    let mut names = Vec::from_iter(earlier.iter().zip(priors).map(|(&sums, &prior)| Pairs::after(sums, prior)));
-    for (&name, &share) in tail.rows.columns.iter().zip(shares) {
-        names[name as usize].add(share);
+    // Numbers share one variance in their own scales.
+    let standard =
+        |(prior, scale): (&Normal, &f64)| Normal { mean: prior.mean * scale, variance: prior.variance * scale * scale };
+    let priors = &Vec::from_iter(priors.iter().zip(scales).map(standard));
+    let pairs_after = |name: usize| Pairs::after(earlier[name].in_steps_of(scales[name]), priors[name]);
+    let mut names = Vec::from_iter((0..earlier.len()).map(pairs_after));
+    for (&name, share) in tail.rows.columns.iter().zip(shares) {
+        names[name as usize].add(share.in_steps_of(scales[name as usize]));
     }
     let repeated = || (0..names.len()).filter(|&index| names[index].has_any());
     let group_of = |index: usize| Group::of(&tail.names[index].1);

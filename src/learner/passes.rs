@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{columns, joint::share_out, learn::Procedure, steps, streaming::Learner};
+use super::{columns, joint::share_out, learn::Procedure, standardize, steps, streaming::Learner};
 use crate::{
     batch::Batch,
     event::{Event, Response},
@@ -12,7 +12,7 @@ use crate::{
     posterior::{Prior, SolveError},
     search::{Search, Terms, smoothing},
     snapshot::Snapshot,
-    state::{Approximant, Clock, Counts, History, State, TailNames},
+    state::{Approximant, Clock, Counts, History, State, Symptoms, TailNames},
     statistics::Quadratic,
     tail::Normal,
     vector::{add_scaled, dot},
@@ -83,6 +83,7 @@ impl Passes {
         let state = State {
             counts: Counts::default(),
             history: History::new(self.best.spec.degree()),
+            symptoms: Symptoms::refitting(self.best.counts.records),
             clock: Clock::starting_at(self.best.clock.aged_to),
             ..self.best.clone()
         };
@@ -92,7 +93,7 @@ impl Passes {
             diagonal,
             log_likelihood: 0.0,
         };
-        Pass { state, expansion, builder: RowBuilder::default() }
+        Pass { builder: state.spec.row_builder(), state, expansion }
     }
 
     /// Takes a pass back once it has seen all the events.
@@ -142,6 +143,7 @@ impl Pass {
     fn close_batch(&mut self) {
         let state = &mut self.state;
         steps::age(state);
+        standardize::centre(state);
         let tail = columns::assign_as_before(state);
         if !state.batch.is_empty() {
             let approximant = self.expansion.expand(state, tail);

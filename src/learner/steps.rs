@@ -1,17 +1,11 @@
-//! The steps of closing a batch, in the order that they are taken.
+//! The steps of closing a batch that come before and after its [expansion](super::expansion), in their order.
 
-use super::{
-    columns::Assignment,
-    joint::JointBatch,
-    validation::{FIRST_SCORED, Scorer},
-};
+use super::{expansion::keep_variances, validation::FIRST_SCORED};
 use crate::{
     batch::Batch,
-    passing::Part,
-    posterior::{Posterior, Prior, PriorVariances},
+    posterior::Posterior,
     state::{Approximant, State},
-    statistics::{Sampling, Statistics},
-    vector::add_scaled,
+    statistics::Sampling,
 };
 
 /// Names that wait for a column close a batch early once they take this much memory.
@@ -21,6 +15,8 @@ const MOST_WAITING_BYTES: usize = 64 << 20;
 const SHARE_OF_AGE: f64 = 0.25;
 /// But only with enough records to pay for the passes over the matrix.
 const LEAST_AGED_RECORDS: usize = 256;
+/// A record with less than this left of its weight, as after ten half-lives, counts for next to nothing.
+const STALE_SHARE: f64 = 1e-3;
 
 /// Whether the open batch should close, when the model has `known_records` before it. This depends on the records
 /// alone and never on the wall clock, so that timing cannot change a result.
@@ -39,14 +35,18 @@ pub fn is_due(state: &State, known_records: u64) -> bool {
 
 /// Makes every weight, in the history and in the open batch, count back from the newest event.
 pub fn age(state: &mut State) {
-    let forgetting = state.spec.forgetting;
-    if !forgetting.is_on() {
-        return;
+    let Some(gaps) = state.spec.gaps() else { return };
+    if state.clock.events <= state.batch.len() as u64 {
+        state.clock.doubt_leaps(&state.batch.times, gaps);
     }
     let newest = state.clock.newest.max(state.clock.aged_to);
     age_history(state, newest);
-    for (weight, &time) in state.batch.weights.iter_mut().zip(&state.batch.times) {
-        *weight *= forgetting.share(time, newest);
+    for (weight, time) in state.batch.weights.iter_mut().zip(&mut state.batch.times) {
+        // An event that is still ahead has not been borne out, and counts as the newest.
+        *time = time.min(newest);
+        let share = state.spec.forgetting.share(*time, newest);
+        *weight *= share;
+        state.symptoms.stale_records = if share < STALE_SHARE { state.symptoms.stale_records + 1 } else { 0 };
     }
 }
 
@@ -59,71 +59,12 @@ pub fn age_history(state: &mut State, to: f64) {
     let factor = state.spec.forgetting.faded(to - from);
     state.history.age(&state.spec, from, to);
     state.scorecard.fade(factor);
+    state.units.fade(factor);
+    state.symptoms.unsettled_weight *= factor;
     if let Some(vocabulary) = state.encoder.vocabulary_mut() {
         vocabulary.fade(factor);
     }
     state.clock.aged_to = to;
-}
-
-/// What a batch is expanded in the light of.
-pub struct Past<'a> {
-    pub statistics: &'a Statistics,
-
-    /// The score of its base rate, if that is not to come from the state's own scorecard.
-    pub base_score: Option<f64>,
-}
-
-/// Scores the batch for the figures of quality, and finds what stands in for its log-likelihoods. The adaptive
-/// approximation expands them at the mode of the past and the batch together.
-pub fn score_and_approximate(state: &mut State, assignment: Assignment, past: &Past<'_>) -> Approximant {
-    let Assignment { named, tail, .. } = assignment;
-
-    if state.search.is_none() {
-        state.variances = PriorVariances::uniform(state.batch.modest_variance() * state.spec.natural_variance());
-    }
-    let mut prior = state.prior();
-    let State { spec, batch, scorecard, search, variances, fields, .. } = state;
-    let family = &*spec.family;
-    let mut scorer = Scorer { spec, batch, scorecard, base_score: past.base_score };
-    let head_scores = search.as_mut().map(|search| search.scores(&prior, batch));
-    if let Some(surrogate) = &spec.surrogate {
-        if let Some(scores) = &head_scores {
-            scorer.score_all(scores);
-        }
-        return Approximant::Fixed(surrogate.polynomial.clone());
-    }
-
-    let joint = (!tail.names.is_empty()).then(|| JointBatch::new(spec, batch, tail, past.statistics));
-    let mut forecasts = head_scores.clone();
-    if let (Some(forecasts), Some(joint)) = (&mut forecasts, &joint) {
-        add_scaled(forecasts, 1.0, &joint.tail_scores(variances, fields));
-    }
-    let mut moving = search.take().unwrap_or_default();
-    let quadratic = &past.statistics.quadratic;
-    let scorer_prior = forecasts.is_none().then(|| prior.clone());
-    let expand = || match (joint, head_scores) {
-        (Some(joint), _) => {
-            Approximant::Split(Box::new(joint.expand(&mut moving, &mut prior, past.statistics, fields)))
-        }
-        (None, Some(scores)) => {
-            Approximant::Adaptive(moving.parabolas_from(scores, family, &mut prior, quadratic, batch))
-        }
-        (None, None) => Approximant::Adaptive(moving.parabolas(family, &mut prior, quadratic, batch)),
-    };
-    let approximant = match scorer_prior {
-        // The first batch is scored by searches of its own, which take about as long as the real one.
-        Some(scorer_prior) => rayon::join(expand, || scorer.score_first_batch(scorer_prior, quadratic)).0,
-        None => {
-            scorer.score_all(forecasts.as_deref().expect("only the first batch has none"));
-            expand()
-        }
-    };
-    *search = moving.if_begun();
-    keep_variances(state, &prior);
-    if state.spec.has_passing_effects() {
-        state.recent.push(Part { names: named.names, batch: state.batch.with_rows(named.rows), forecasts });
-    }
-    approximant
 }
 
 /// How to draw from the batch for the audit's sample. The count of records seeds it, so that a restart draws alike.
@@ -142,6 +83,7 @@ pub fn fold(state: &mut State, approximant: &Approximant, sampling: Sampling) {
 pub fn fold_provisionally(state: &mut State, approximant: &Approximant, sampling: Sampling) {
     state.history.fold(&state.spec, &state.batch, approximant);
     state.history.sample_from(&state.batch, approximant, sampling);
+    state.symptoms.note_batch(&state.batch, &state.counts);
     state.batch.clear();
 }
 
@@ -158,11 +100,4 @@ pub fn follow_mode(state: &mut State) {
         search.point = mode;
     }
     state.search = search.if_begun();
-}
-
-/// The next search starts from the automatic variances that this one ended with.
-fn keep_variances(state: &mut State, prior: &Prior) {
-    if let Some(variances) = prior.automatic_variances() {
-        state.variances = variances;
-    }
 }

@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use super::{
     columns,
+    expansion::{self, Past},
     learn::Procedure,
-    steps::{self, Past},
+    standardize, steps,
 };
 use crate::{
     event::Event,
@@ -31,7 +32,7 @@ impl Learner {
     }
 
     pub fn resume(state: State) -> Self {
-        Self { state, builder: RowBuilder::default() }
+        Self { builder: state.spec.row_builder(), state }
     }
 
     /// Goes on under `spec`, which may differ from the state's own only where the statistics do not depend on it.
@@ -55,7 +56,7 @@ impl Learner {
         if !spec.has_passing_effects() {
             state.recent = Recent::default();
         }
-        state.spec = spec;
+        standardize::convert(&mut state, spec);
         Ok(Self::resume(state))
     }
 
@@ -98,12 +99,18 @@ impl Learner {
 fn prepare_batch(state: &mut State) -> Option<Approximant> {
     steps::age(state);
 
+    let measured = standardize::measure_and_centre(state);
     let assignment = columns::assign(state, None);
     if state.batch.is_empty() {
         return None;
     }
+    state.shift(&measured.shifts, None);
+    expansion::settle_scale(state, &assignment.tail);
     let statistics = Arc::clone(&state.history.statistics);
-    Some(steps::score_and_approximate(state, assignment, &Past { statistics: &statistics, base_score: None }))
+    let approximant =
+        expansion::score_and_approximate(state, assignment, &Past { statistics: &statistics, base_score: None });
+    measured.note_outliers(state, &approximant);
+    Some(approximant)
 }
 
 impl Procedure for Learner {

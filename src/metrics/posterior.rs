@@ -10,6 +10,7 @@ use crate::{
     diagnostics::Quality,
     posterior::{Level, Marginal},
     snapshot::Snapshot,
+    warnings::{Kind, Warning},
 };
 
 type Figure = fn(&Quality) -> Option<f64>;
@@ -30,7 +31,9 @@ pub struct PosteriorMetrics {
     coefficients: IntGauge,
     tail_entries: IntGauge,
     approximation_error: Gauge,
+    worst_error: Gauge,
     warnings: IntGauge,
+    warnings_by_kind: GaugeVec,
     quality: Vec<(Gauge, Figure)>,
     calibration: GaugeVec,
     means: GaugeVec,
@@ -47,7 +50,7 @@ impl PosteriorMetrics {
         for (name, help, figure) in QUALITY {
             quality.push((unknown(name, help)?, figure));
         }
-        Ok(Self {
+        let metrics = Self {
             settings: settings.clone(),
             records: new.int_gauge("posterior_records", "Events that the served posterior reflects.")?,
             coefficients: new.int_gauge("posterior_coefficients", "Coefficients in the served posterior.")?,
@@ -56,6 +59,15 @@ impl PosteriorMetrics {
                 "Entries in its tail: about one for each name without a column.",
             )?,
             approximation_error: unknown("approximation_error", "The audit, in posterior standard deviations.")?,
+            worst_error: unknown(
+                "approximation_error_worst",
+                "The same for the coefficient that is furthest off, less its noise.",
+            )?,
+            warnings_by_kind: new.gauges(
+                "posterior_warning",
+                "Reasons to doubt the served posterior, by kind.",
+                &["kind"],
+            )?,
             warnings: new.int_gauge("posterior_warnings", "Reasons to doubt the served posterior.")?,
             quality,
             calibration: new.gauges(
@@ -67,7 +79,9 @@ impl PosteriorMetrics {
             lower_ends: new.gauges("coefficient_lower", "The lower end of its 95% interval.", &["name"])?,
             upper_ends: new.gauges("coefficient_upper", "The upper end of its 95% interval.", &["name"])?,
             shown: Mutex::default(),
-        })
+        };
+        metrics.show_warnings(&[]);
+        Ok(metrics)
     }
 
     pub fn show(&self, snapshot: &Snapshot) {
@@ -76,8 +90,16 @@ impl PosteriorMetrics {
         self.coefficients.set(snapshot.encoder.names().len() as i64);
         self.tail_entries.set(snapshot.tail.entries() as i64);
         self.approximation_error.set(snapshot.audit.map_or(f64::NAN, |audit| audit.error));
-        self.warnings.set(snapshot.warnings().len() as i64);
+        self.worst_error.set(snapshot.audit.and_then(|audit| audit.worst).map_or(f64::NAN, |worst| worst.sure_error()));
         self.show_quality(snapshot.quality.as_ref());
+    }
+
+    pub fn show_warnings(&self, warnings: &[Warning]) {
+        self.warnings.set(warnings.len() as i64);
+        for (kind, name) in Kind::ALL {
+            let count = warnings.iter().filter(|warning| warning.kind == kind).count();
+            self.warnings_by_kind.with_label_values(&[name]).set(count as f64);
+        }
     }
 
     fn show_quality(&self, quality: Option<&Quality>) {

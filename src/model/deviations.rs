@@ -6,6 +6,7 @@ use crate::{
     features::{Quota, field_of},
     posterior::{NEGLIGIBLE_VARIANCE, PriorVariances, Variance},
     tail::{Fields, Group, Normal, Tail},
+    units::Units,
 };
 
 /// Each such name has a deviation: from `field=(other)` if it is a category's value, and from zero if it is a number.
@@ -15,6 +16,7 @@ pub struct DeviationPrior<'a> {
     /// The head's automatic variances.
     pub variances: &'a PriorVariances,
     pub fields: &'a Fields,
+    pub units: &'a Units,
 }
 
 impl DeviationPrior<'_> {
@@ -23,7 +25,7 @@ impl DeviationPrior<'_> {
         self.with_exception(name, group, self.of_group(group))
     }
 
-    /// For the group's names but the regulars, and those that `prior.coefficients` singles out.
+    /// For the group's names of scale one, but the regulars and those that `prior.coefficients` singles out.
     pub fn of_group(&self, group: Group<'_>) -> Normal {
         let prior = &self.spec.settings.prior;
         let natural = self.spec.natural_variance();
@@ -40,6 +42,9 @@ impl DeviationPrior<'_> {
     pub fn with_exception(&self, name: &str, group: Group<'_>, mut usual: Normal) -> Normal {
         if self.spec.settings.prior.is_automatic() && self.fields.is_regular(name) {
             usual.variance = self.variances.of(field_of(name));
+        }
+        if group == Group::Numbers {
+            usual.variance /= self.units.numbers.scale(name).powi(2);
         }
         let Some(exception) = self.spec.settings.prior.coefficients.get(name) else { return usual };
         Normal {

@@ -34,6 +34,15 @@ pub enum Forgetting {
     Window { length: f64, panes: usize },
 }
 
+/// How far ahead of all others an event may be, in milliseconds.
+#[derive(Clone, Copy)]
+pub struct Gaps {
+    /// Beyond this it is refused.
+    pub longest: f64,
+    /// Beyond this it is learned, but moves the stream's time only when others bear it out.
+    pub unwitnessed: f64,
+}
+
 impl RollingSettings {
     pub fn forgetting(&self) -> Result<Forgetting, SettingError> {
         within("rolling.panes", self.panes, 1..=1000)?;

@@ -6,6 +6,6 @@ mod settings;
 mod spec;
 
 pub use deviations::{CachedDeviationPrior, DeviationPrior};
-pub use forgetting::{Forgetting, RollingSettings};
+pub use forgetting::{Forgetting, Gaps, RollingSettings};
 pub use settings::{Approximation, AuditSettings, ModelSettings, Settings};
 pub use spec::Spec;

@@ -61,8 +61,8 @@ pub struct ModelSettings {
     /// A fixed polynomial is fitted on `[-radius, radius]`.
     pub radius: f64,
     pub intercept: bool,
-    /// b of the robust families; the standard deviation of the Gaussian's noise.
-    pub scale: f64,
+    /// b of the robust families; the standard deviation of the Gaussian's noise. `None` where it is learned.
+    pub scale: Option<f64>,
     /// ν of the gamma family.
     pub shape: f64,
     /// Whether forecasts follow what has lately been different.
@@ -77,7 +77,7 @@ impl Default for ModelSettings {
             degree: 2,
             radius: 4.0,
             intercept: true,
-            scale: 1.0,
+            scale: None,
             shape: 1.0,
             passing_effects: true,
         }
@@ -126,12 +126,19 @@ impl Settings {
         entries
     }
 
+    /// With what is left unset spelled out. Statistics under a learned scale can be taken to the scale of one, and back.
+    fn resolved(&self) -> Self {
+        let mut resolved = Self { input: self.input.with_roles_resolved(), ..self.clone() };
+        resolved.model.scale.get_or_insert(1.0);
+        resolved
+    }
+
     /// Refuses unless statistics gathered under `other` mean the same under these settings. `whose` says
     /// where `other` came from, and `advice` what to do.
     pub fn check_alike(&self, other: &Self, whose: &str, advice: &str) -> Result<(), SettingError> {
         let mut keys = Vec::new();
         let mut changes = Vec::new();
-        for ((key, now), (_, then)) in self.entries().into_iter().zip(other.entries()) {
+        for ((key, now), (_, then)) in self.resolved().entries().into_iter().zip(other.resolved().entries()) {
             if now != then && !FREE.iter().any(|prefix| key.starts_with(prefix)) {
                 keys.push(key);
                 changes.push(format!("is {now}, but {whose} was made with {then}"));

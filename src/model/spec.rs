@@ -3,20 +3,21 @@
 use std::sync::Arc;
 
 use super::{
-    forgetting::Forgetting,
+    forgetting::{Forgetting, Gaps},
     settings::{Approximation, ModelSettings, Settings},
 };
 use crate::{
     diagnostics::Scoring,
-    event::Builder,
-    family::{Family, Link},
-    features::Encoding,
+    event::{Builder, INTERCEPT, RoleField},
+    family::{Family, InUnits, Link},
+    features::{Encoding, RowBuilder},
     polynomial::Basis,
-    posterior::{Distribution, Prior, PriorVariances},
+    posterior::{Distribution, Prior, PriorVariances, Treatment},
     setting::{SettingError, positive, within},
     statistics::Statistics,
     surrogate::{GREATEST_DEGREE, Surrogate},
-    tail::Fields,
+    tail::{Fields, Normal},
+    units::{Centres, Units},
 };
 
 /// The fold's statistics, the served posterior, and a solve, which is as large as two.
@@ -28,6 +29,8 @@ const BATCH_BYTES_PER_COLUMN: f64 = 40e3;
 const BYTES_PER_TAIL_NAME: f64 = 100.0;
 /// See [`Spec::is_large`].
 const LARGE_BYTES: f64 = 100e6;
+/// Of the median age. One wrong date can then cost the past a sixth of its weight at most.
+const UNWITNESSED_SHARE: f64 = 0.25;
 
 pub struct Spec {
     pub settings: Settings,
@@ -35,6 +38,8 @@ pub struct Spec {
     /// `None` under the adaptive approximation.
     pub surrogate: Option<Surrogate>,
     pub forgetting: Forgetting,
+    /// What the family's scale is measured in. It is one unless the model [learns it](Self::learns_scale).
+    pub unit: f64,
     builder: Builder,
 }
 
@@ -43,6 +48,18 @@ impl Spec {
         sort_field_lists(&mut settings);
         let is_automatic = settings.prior.is_automatic() && is_adaptive_and_named(&settings);
         settings.prior.per_field.get_or_insert(is_automatic);
+        let is_standardized = *settings.prior.standardize.get_or_insert(is_automatic && settings.prior.ball.is_none());
+        if is_standardized && !(is_adaptive_and_named(&settings) && settings.prior.ball.is_none()) {
+            let problem = "needs the adaptive approximation and the named encoding, and no prior.ball";
+            return Err(SettingError::new("prior.standardize", problem));
+        }
+        let scale = settings.model.scale.unwrap_or(1.0);
+        positive("model.scale", scale)?;
+        positive("model.shape", settings.model.shape)?;
+        let family = settings.model.family.family(scale, settings.model.shape);
+        if !(is_standardized && family.link() == Link::Identity) {
+            settings.model.scale = Some(scale);
+        }
         let model = &settings.model;
         settings.prior.check()?;
         settings.features.check()?;
@@ -52,13 +69,50 @@ impl Spec {
         within("audit.horizon", settings.audit.horizon, 100..=1_000_000_000)?;
         let forgetting = settings.rolling.forgetting()?;
         positive("model.radius", model.radius)?;
-        positive("model.scale", model.scale)?;
-        positive("model.shape", model.shape)?;
-        let family = model.family.family(model.scale, model.shape);
         let surrogate = model.approximation.basis().map(|basis| surrogate(&*family, basis, model)).transpose()?;
         let degree = if surrogate.is_some() { model.degree } else { 2 };
         let builder = Builder::new(&settings.input, &settings.transform, family.clone(), degree, forgetting.skew())?;
-        Ok(Arc::new(Self { settings, family, surrogate, forgetting, builder }))
+        Ok(Arc::new(Self { settings, family, surrogate, forgetting, unit: 1.0, builder }))
+    }
+
+    /// For a model that learns its scale: the same, with the noise measured in `unit`.
+    pub fn with_unit(&self, unit: f64) -> Arc<Self> {
+        debug_assert!(self.learns_scale());
+        let family = Arc::new(InUnits { inner: self.settings.model.family.family(1.0, 1.0), unit });
+        let (settings, builder) = (self.settings.clone(), self.builder.clone());
+        Arc::new(Self { settings, family, surrogate: None, forgetting: self.forgetting, unit, builder })
+    }
+
+    pub fn learns_scale(&self) -> bool {
+        self.settings.model.scale.is_none()
+    }
+
+    /// `model.scale`, as it is set or as it has been learned.
+    pub fn scale(&self) -> f64 {
+        self.settings.model.scale.unwrap_or(self.unit)
+    }
+
+    pub fn is_standardized(&self) -> bool {
+        self.settings.prior.standardize == Some(true)
+    }
+
+    /// Whether the intercept's column is for a record whose numbers are at their centres.
+    pub fn has_centred_intercept(&self) -> bool {
+        self.is_standardized() && self.settings.model.intercept && !self.settings.prior.has_own_intercept()
+    }
+
+    /// Those that are taken off the numbers.
+    pub fn centres(&self, units: &Units) -> Centres {
+        if self.has_centred_intercept() { units.numbers.centres() } else { Centres::default() }
+    }
+
+    /// For the open batch.
+    pub fn row_builder(&self) -> RowBuilder {
+        if self.is_standardized() { RowBuilder::keeping_zeros() } else { RowBuilder::default() }
+    }
+
+    pub fn role_fields(&self) -> Vec<RoleField> {
+        self.settings.input.role_fields(self.family.link().is_binary())
     }
 
     /// Makes events under these settings. Each thread needs its own.
@@ -66,9 +120,10 @@ impl Spec {
         self.builder.clone()
     }
 
-    /// How far ahead of all others an event may be, in milliseconds; `None` unless events age.
-    pub fn longest_gap(&self) -> Option<f64> {
-        self.forgetting.is_on().then(|| self.settings.rolling.longest_gap.milliseconds())
+    /// `None` unless events age.
+    pub fn gaps(&self) -> Option<Gaps> {
+        let unwitnessed = self.forgetting.median_age()? * UNWITNESSED_SHARE;
+        Some(Gaps { longest: self.settings.rolling.longest_gap.milliseconds(), unwitnessed })
     }
 
     /// The degree of the statistics.
@@ -78,11 +133,31 @@ impl Spec {
 
     /// The automatic variance before there is any evidence: one, in the units of the score.
     pub fn natural_variance(&self) -> f64 {
-        if self.family.link() == Link::Identity { self.settings.model.scale.powi(2).clamp(1e-15, 1e15) } else { 1.0 }
+        if self.family.link() == Link::Identity { self.scale().powi(2) } else { 1.0 }
     }
 
-    pub fn prior(&self, names: &[Arc<str>], start: &PriorVariances, fields: &Fields) -> Prior {
-        self.settings.prior.over(names, self.natural_variance(), start, |name| fields.is_one_off_value(name))
+    pub fn prior(&self, names: &[Arc<str>], start: &PriorVariances, fields: &Fields, units: &Units) -> Prior {
+        self.settings.prior.over(names, self.natural_variance(), start, |name| {
+            if name == INTERCEPT {
+                let Normal { mean, variance } = self.intercept_prior(units);
+                Treatment::Intercept { mean, variance }
+            } else if fields.is_one_off_value(name) {
+                Treatment::OneOff
+            } else {
+                Treatment::Feature { scale: units.numbers.scale(name) }
+            }
+        })
+    }
+
+    /// Of the intercept's column.
+    pub fn intercept_prior(&self, units: &Units) -> Normal {
+        let (mean, variance) = self.settings.prior.of(INTERCEPT, &PriorVariances::uniform(1.0));
+        match units.labels.filter(|_| self.has_centred_intercept()) {
+            Some(labels) => {
+                Normal { mean: labels.centre, variance: variance * labels.spread.powi(2).max(self.natural_variance()) }
+            }
+            None => Normal { mean, variance },
+        }
     }
 
     /// Whether names without a column get effects of their own. A flat prior could not determine those.
@@ -101,7 +176,7 @@ impl Spec {
     }
 
     pub fn scoring(&self) -> Scoring {
-        Scoring { scale: self.settings.model.scale, horizon: self.settings.audit.horizon as f64 }
+        Scoring { scale: self.scale(), horizon: self.settings.audit.horizon as f64 }
     }
 
     /// About the most memory that a full tail takes, with the copy that eviction makes, and a window's panes.
@@ -119,8 +194,8 @@ impl Spec {
     /// instance needs `more_copies` of the statistics.
     pub fn bytes_needed(&self, dimension: usize, more_copies: usize) -> f64 {
         let sampling = &self.settings.sampling;
-        let is_sampled =
-            self.degree() > 2 || !self.prior(&[], &PriorVariances::uniform(1.0), &Fields::default()).is_conjugate();
+        let is_sampled = self.degree() > 2
+            || !self.prior(&[], &PriorVariances::uniform(1.0), &Fields::default(), &Units::default()).is_conjugate();
         let draws = if is_sampled { (sampling.chains * sampling.draws * dimension) as f64 } else { 0.0 };
         // The search for a sampled posterior's mode holds two more matrices.
         let own_copies = if is_sampled { COPIES + 2.0 } else { COPIES };

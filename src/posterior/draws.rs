@@ -66,6 +66,12 @@ impl Draws {
         Marginal::of_draws(self.scores(cells), noise_variance, level)
     }
 
+    pub fn covariance_times(&self, vector: &[f64]) -> Vec<f64> {
+        let mut scores = &self.values * DVector::from_column_slice(vector);
+        scores.add_scalar_mut(-scores.mean());
+        (self.values.tr_mul(&scores) / (self.values.nrows() as f64 - 1.0)).as_slice().to_vec()
+    }
+
     pub fn covariance(&self, columns: &[usize]) -> DMatrix<f64> {
         let count = self.values.nrows();
         let centred =

@@ -18,6 +18,8 @@ const MOST_SPEED_UP: f64 = 4.0;
 const FIELD_TOLERANCE: f64 = 0.5;
 /// In ln v.
 const LONGEST_STEP: f64 = 10.0;
+/// Of ln v from the centre of its prior: a factor of 1e15.
+const FURTHEST: f64 = 34.5;
 /// The pool's index among the groups.
 const POOL: usize = 0;
 
@@ -55,6 +57,8 @@ pub struct Tuner {
     fields: Vec<String>,
     /// Each column's group; `None` if the settings give its variance.
     members: Vec<Option<usize>>,
+    /// Each column's scale. The variances are of coefficients times these.
+    scales: Vec<f64>,
 }
 
 /// One variance that is being searched for.
@@ -87,7 +91,12 @@ struct Sums {
 
 impl Tuner {
     /// `centre` is the pooled variance while there is no evidence.
-    pub fn new<'a>(centre: f64, start: &PriorVariances, columns: impl Iterator<Item = VarianceSource<'a>>) -> Self {
+    pub fn new<'a>(
+        centre: f64,
+        start: &PriorVariances,
+        columns: impl Iterator<Item = VarianceSource<'a>>,
+        scales: Vec<f64>,
+    ) -> Self {
         let mut groups = vec![Group::at(start.pooled)];
         let mut fields = Vec::new();
         let mut members = Vec::new();
@@ -106,7 +115,7 @@ impl Tuner {
                 }
             });
         }
-        Self { log_centre: centre.ln(), groups, fields, members }
+        Self { log_centre: centre.ln(), groups, fields, members, scales }
     }
 
     pub fn variances(&self) -> PriorVariances {
@@ -120,9 +129,9 @@ impl Tuner {
     /// Writes the precisions of the columns whose variance is automatic.
     pub fn apply(&self, precisions: &mut [f64]) {
         let of_groups = Vec::from_iter(self.groups.iter().map(|group| (-group.log_variance).exp()));
-        for (precision, member) in precisions.iter_mut().zip(&self.members) {
+        for ((precision, member), scale) in precisions.iter_mut().zip(&self.members).zip(&self.scales) {
             if let Some(group) = member {
-                *precision = of_groups[*group];
+                *precision = of_groups[*group] * scale * scale;
             }
         }
     }
@@ -149,8 +158,9 @@ impl Tuner {
 
     fn sums(&self, columns: impl Iterator<Item = (f64, f64)>) -> Vec<Sums> {
         let mut sums = vec![Sums::default(); self.groups.len()];
-        for ((distance, determined), member) in columns.zip(&self.members) {
+        for (((distance, determined), member), scale) in columns.zip(&self.members).zip(&self.scales) {
             let Some(group) = *member else { continue };
+            let distance = distance * scale;
             sums[POOL].add(distance, determined);
             if group != POOL {
                 sums[group].add(distance, determined);
@@ -200,9 +210,8 @@ impl Sums {
 
     /// The ln v at which the evidence's slope, (Σ θ² / v - Σ γ) / 2, balances that of its own prior. By bisection.
     fn most_probable(&self, log_centre: f64, hyper_variance: f64) -> f64 {
-        // Variances stay within the range that the setting allows.
-        let mut low = 1e-15f64.ln();
-        let mut high = 1e15f64.ln();
+        let mut low = log_centre - FURTHEST;
+        let mut high = log_centre + FURTHEST;
         for _ in 0..50 {
             let middle = (low + high) / 2.0;
             let of_evidence = (self.squares * (-middle).exp() - self.determined) / 2.0;

@@ -62,6 +62,12 @@ impl Gaussian {
         image(&self.root, &Vec::from_iter(gradient.iter().copied().enumerate()))
     }
 
+    /// The covariance times `vector`.
+    pub fn covariance_times(&self, vector: &[f64]) -> Vec<f64> {
+        let standard = self.standard_gradient(vector);
+        (0..standard.len()).map(|column| dot(self.root.column(column), &standard[column..])).collect()
+    }
+
     pub fn mean(&self) -> &DVector<f64> {
         &self.mean
     }

@@ -23,7 +23,7 @@ pub use mala::{Likelihood, Plan, SamplingSettings, sample};
 pub use marginal::{Level, Marginal};
 pub use mixing::Mixing;
 pub use prior::{Distribution, Prior};
-pub use settings::{NEGLIGIBLE_VARIANCE, PriorSettings, Variance};
+pub use settings::{NEGLIGIBLE_VARIANCE, PriorSettings, Treatment, Variance};
 pub use solve::{Method, Posterior};
 
 #[cfg(test)]

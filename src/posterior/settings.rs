@@ -18,6 +18,20 @@ use crate::{
 /// The share of the natural variance that a field whose values do not repeat is left with.
 pub const NEGLIGIBLE_VARIANCE: f64 = 1e-12;
 
+/// What the events have shown of a column, for its prior.
+pub enum Treatment {
+    Intercept {
+        mean: f64,
+        variance: f64,
+    },
+    /// The variance in the settings is that of its coefficient times `scale`.
+    Feature {
+        scale: f64,
+    },
+    /// A value of a field whose values do not repeat.
+    OneOff,
+}
+
 /// The values of `prior.variance`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "Value", into = "Value")]
@@ -53,6 +67,9 @@ pub struct PriorSettings {
     pub variance: Variance,
     /// Whether an automatic variance is chosen for each field by itself. Unless this is set, the model decides.
     pub per_field: Option<bool>,
+    /// Whether the variance is that of a number's effect over a typical step, and the intercept's prior is for a typical
+    /// record. Unless this is set, the model decides.
+    pub standardize: Option<bool>,
     pub intercept_mean: f64,
     pub intercept_variance: f64,
     /// Truncates the prior to ‖θ‖ ≤ ball.
@@ -77,6 +94,7 @@ impl Default for PriorSettings {
             mean: 0.0,
             variance: Variance::Auto,
             per_field: None,
+            standardize: None,
             intercept_mean: 0.0,
             intercept_variance: 100.0,
             ball: None,
@@ -116,6 +134,12 @@ impl PriorSettings {
         self.variance == Variance::Auto && self.distribution != Distribution::Flat
     }
 
+    /// Whether the user has spelled out the intercept's prior, which is then for a record whose numbers are all zero.
+    pub fn has_own_intercept(&self) -> bool {
+        let usual = Self::default();
+        self.given(INTERCEPT) != (usual.intercept_mean, Some(usual.intercept_variance))
+    }
+
     /// The mean of one coefficient, and its variance unless that is left to the evidence.
     fn given(&self, name: &str) -> (f64, Option<f64>) {
         let (mean, variance) = match self.variance {
@@ -136,31 +160,36 @@ impl PriorSettings {
     /// The variance of a field's coefficients, but for those that are singled out.
     pub fn variance_of(&self, field: &str, automatic: &PriorVariances) -> f64 {
         match self.variance {
-            _ if field == INTERCEPT => self.intercept_variance,
             Variance::Given(variance) => variance,
             Variance::Auto => automatic.of(field),
         }
     }
 
-    /// The prior over these columns. An automatic variance begins at `start`, and is `centre` while
-    /// there is no evidence. The one-off values get none to speak of.
+    /// The prior over these columns. An automatic variance begins at `start`, and is `centre` while there is no evidence.
     pub fn over(
         &self,
         names: &[Arc<str>],
         centre: f64,
         start: &PriorVariances,
-        is_one_off: impl Fn(&str) -> bool,
+        kind_of: impl Fn(&str) -> Treatment,
     ) -> Prior {
         let mut mean = Vec::new();
         let mut precision = Vec::new();
+        let mut scales = Vec::new();
         let mut sources = Vec::new();
         for name in names {
             let (given_mean, given_variance) = self.given(name);
-            let given_variance = given_variance.or_else(|| is_one_off(name).then_some(NEGLIGIBLE_VARIANCE * centre));
+            let is_singled_out = self.coefficients.get(&**name).is_some_and(|exception| exception.variance.is_some());
+            let (given_mean, given_variance, scale) = match kind_of(name) {
+                Treatment::Intercept { mean, variance } => (mean, Some(variance), 1.0),
+                Treatment::OneOff => (given_mean, given_variance.or(Some(NEGLIGIBLE_VARIANCE * centre)), 1.0),
+                Treatment::Feature { scale } => (given_mean, given_variance, if is_singled_out { 1.0 } else { scale }),
+            };
             mean.push(given_mean);
+            scales.push(scale);
             // The tuner fills in the automatic ones.
             precision.push(match given_variance {
-                Some(variance) if self.distribution != Distribution::Flat => 1.0 / variance,
+                Some(variance) if self.distribution != Distribution::Flat => scale * scale / variance,
                 _ => 0.0,
             });
             sources.push(match given_variance {
@@ -169,7 +198,7 @@ impl PriorSettings {
                 None => VarianceSource::Pool,
             });
         }
-        let tuner = self.is_automatic().then(|| Tuner::new(centre, start, sources.into_iter()));
+        let tuner = self.is_automatic().then(|| Tuner::new(centre, start, sources.into_iter(), scales));
         if let Some(tuner) = &tuner {
             tuner.apply(&mut precision);
         }

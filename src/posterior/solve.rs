@@ -118,6 +118,14 @@ impl Posterior {
         }
     }
 
+    /// The covariance of all columns times `vector`.
+    pub fn covariance_times(&self, vector: &[f64]) -> Vec<f64> {
+        match self {
+            Self::Gaussian(gaussian) => gaussian.covariance_times(vector),
+            Self::Sampled { draws, .. } => draws.covariance_times(vector),
+        }
+    }
+
     /// The covariance of the given columns, in their order.
     pub fn covariance(&self, columns: &[usize]) -> DMatrix<f64> {
         match self {

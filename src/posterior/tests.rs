@@ -38,7 +38,7 @@ fn log_density(degree: usize, distribution: Distribution, ball: Option<f64>, [a,
 fn prior(distribution: Distribution, ball: Option<f64>) -> Prior {
     let settings =
         PriorSettings { distribution, ball, mean: 0.1, variance: Variance::Given(0.5), ..PriorSettings::default() };
-    settings.over(&["a".into(), "b".into()], 1.0, &PriorVariances::uniform(1.0), |_| false)
+    settings.over(&["a".into(), "b".into()], 1.0, &PriorVariances::uniform(1.0), |_| Treatment::Feature { scale: 1.0 })
 }
 
 #[test]

@@ -1,6 +1,6 @@
 //! The two documents, and the posterior that they are made from.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::Mutex};
 
 use jiff::Timestamp;
 use serde::Serialize;
@@ -12,12 +12,13 @@ use super::{
 use crate::{
     checkpoint::{Checkpoint, Offsets},
     diagnostics::{Audit, FixedReport, Quality},
-    event::{Reason, written_time},
+    event::{Naming, Reason, Role, written_time},
     family::FamilyName,
     learner::Learner,
     model::Approximation,
     posterior::{Distribution, Draws, Health, Method, SolveError, Variance},
     snapshot::Snapshot,
+    warnings::{self, Kind, Warning},
 };
 
 /// A covariance of this size is about 5 MB of JSON.
@@ -29,6 +30,8 @@ pub struct Solved {
     pub offsets: Offsets,
     pub updated_at: Timestamp,
     strongest: StrongestOfTail,
+    /// Why no later posterior has taken its place, if one has failed to.
+    failure: Mutex<Option<String>>,
 }
 
 #[derive(Serialize)]
@@ -46,7 +49,12 @@ pub struct Document<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     rolling: Option<Rolling>,
     approximation_error: Option<f64>,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
+    /// The fields that events have had in a role, by the role.
+    roles: BTreeMap<Role, String>,
+    /// `model.scale`, where it is learned.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    scale: Option<f64>,
     prior_variance: Option<f64>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     field_variances: &'a BTreeMap<String, f64>,
@@ -75,14 +83,23 @@ struct PassingReport {
     time_scale: f64,
 }
 
+/// The coefficient that the audit finds most surely far off.
+#[derive(Serialize)]
+struct WorstReport<'a> {
+    name: &'a str,
+    error: f64,
+    noise: f64,
+}
+
 /// The document of `GET /diagnostics`.
 #[derive(Serialize)]
 pub struct Diagnostics<'a> {
     records: u64,
     method: Method,
-    warnings: Vec<String>,
+    warnings: Vec<Warning>,
     approximation_error: Option<f64>,
     audit: Option<Audit>,
+    worst_coefficient: Option<WorstReport<'a>>,
     forecasts: Option<&'a Quality>,
     passing_effects: Option<PassingReport>,
     sampling: Option<Health>,
@@ -94,9 +111,14 @@ impl<'a> Diagnostics<'a> {
         Self {
             records: snapshot.counts.records,
             method: snapshot.posterior.method(),
-            warnings: snapshot.warnings(),
+            warnings: warnings::of(snapshot),
             approximation_error: snapshot.audit.map(|audit| audit.error),
             audit: snapshot.audit,
+            worst_coefficient: snapshot.audit.and_then(|audit| audit.worst).map(|worst| WorstReport {
+                name: &snapshot.encoder.names()[worst.column],
+                error: worst.error,
+                noise: worst.noise,
+            }),
             forecasts: snapshot.quality.as_ref(),
             passing_effects: snapshot
                 .passing
@@ -122,7 +144,25 @@ impl Solved {
     pub fn new(checkpoint: Checkpoint) -> Result<Self, SolveError> {
         let Checkpoint { state, position, taken_at } = checkpoint;
         let snapshot = Learner::resume(state).into_snapshot()?;
-        Ok(Self { snapshot, offsets: position.offsets(), updated_at: taken_at, strongest: StrongestOfTail::default() })
+        let (strongest, failure) = Default::default();
+        Ok(Self { snapshot, offsets: position.offsets(), updated_at: taken_at, strongest, failure })
+    }
+
+    /// Says that a later solve has failed, so that this posterior is still served.
+    pub fn freeze(&self, cause: &SolveError) {
+        *self.failure.lock().expect("no holder panics") = Some(cause.to_string());
+    }
+
+    pub fn warnings(&self) -> Vec<Warning> {
+        let frozen = self.failure.lock().expect("no holder panics").as_ref().map(|cause| {
+            let since = self.updated_at;
+            Kind::Frozen.says(format!("solves are failing, so this posterior is frozen as of {since:.0}: {cause}"))
+        });
+        frozen.into_iter().chain(warnings::of(&self.snapshot)).collect()
+    }
+
+    pub fn diagnostics(&self) -> Diagnostics<'_> {
+        Diagnostics { warnings: self.warnings(), ..Diagnostics::of(&self.snapshot) }
     }
 
     pub fn document<'a>(&'a self, selection: &'a Selection) -> Document<'a> {
@@ -143,7 +183,14 @@ impl Solved {
                 window_start: spec.forgetting.start(newest).map(written_time),
             }),
             approximation_error: audit.map(|audit| audit.error),
-            warnings: self.snapshot.warnings(),
+            warnings: self.warnings(),
+            roles: (spec.role_fields().into_iter())
+                .filter(|one| {
+                    one.naming != Naming::Unlisted && self.snapshot.symptoms.sightings.of_role(one.role).events > 0
+                })
+                .map(|one| (one.role, one.field))
+                .collect(),
+            scale: spec.learns_scale().then_some(spec.unit),
             prior_variance: match spec.settings.prior.variance {
                 _ if spec.settings.prior.distribution == Distribution::Flat => None,
                 Variance::Auto => Some(variances.pooled),

@@ -5,10 +5,11 @@
 
 mod newton;
 mod objective;
+mod plateau;
 mod preconditioner;
 pub mod smoothing;
 mod terms;
 
-pub use newton::{Effort, Independent, Search};
+pub use newton::{Independent, Outcome, Search};
 pub use preconditioner::Preconditioner;
 pub use terms::Terms;

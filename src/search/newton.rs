@@ -8,6 +8,7 @@ use std::sync::Arc;
 
 use super::{
     objective::{Objective, Step},
+    plateau,
     preconditioner::{MOST_COLUMNS, Preconditioner},
     smoothing,
     terms::Terms,
@@ -54,6 +55,15 @@ pub struct Search {
     /// From the last factor; see [`Preconditioner::overlap`].
     pub overlap: Option<f64>,
     pub effort: Effort,
+    /// Of the last search. It is not stored.
+    pub outcome: Outcome,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Outcome {
+    #[default]
+    Arrived,
+    GaveUp,
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
@@ -90,6 +100,8 @@ impl Independent {
 enum Ascent {
     OneShortStep,
     Longer,
+    /// It ran out of evaluations, or of digits.
+    Stuck,
 }
 
 impl Search {
@@ -176,7 +188,15 @@ impl Search {
             gaussian.mean.extend_from_slice(&tail.means);
             gaussian.precision.extend_from_slice(&tail.precisions);
             let objective = Objective { family, prior: &gaussian, past, batch, widths: widths.as_deref() };
-            let (terms, ascent) = self.maximise(&objective, scores, &mut evaluations);
+            let (mut terms, mut ascent) = self.maximise(&objective, scores, &mut evaluations);
+            while stage == 1
+                && evaluations < MOST_EVALUATIONS
+                && let Some(beyond) = plateau::cross(&objective, &mut self.point, &terms, &mut evaluations)
+            {
+                (terms, ascent) = self.maximise(&objective, beyond.scores, &mut evaluations);
+            }
+            let has_arrived = ascent != Ascent::Stuck || objective.is_near_top(&self.point, &terms);
+            self.outcome = if has_arrived { Outcome::Arrived } else { Outcome::GaveUp };
 
             let is_exhausted = stage == MOST_STAGES || evaluations >= MOST_EVALUATIONS;
             let objective_is_final = widths.is_none() && prior.tuner.is_none() && stage >= least_stages;
@@ -187,7 +207,7 @@ impl Search {
             // A batch that hardly moves θ also adds little to the curvature, so that need not be summed.
             let diagonal = match ascent {
                 Ascent::OneShortStep => objective.past_diagonal(),
-                Ascent::Longer => objective.diagonal(&terms),
+                Ascent::Longer | Ascent::Stuck => objective.diagonal(&terms),
             };
             let has_retuned = self.retune(prior, &objective, &terms, &diagonal);
             let narrower = widths.as_ref().and_then(|widths| smoothing::narrower(widths, batch, &diagonal));
@@ -222,16 +242,17 @@ impl Search {
         let mut terms = objective.terms(scores);
         let mut ascent = Ascent::OneShortStep;
         // The gradient of the prior and the past, kept up to date along the steps.
-        let mut quadratic_gradient = objective.right_hand_side();
-        add_scaled(&mut quadratic_gradient, -1.0, &objective.quadratic_times(&self.point));
+        let mut quadratic_gradient = objective.quadratic_gradient(&self.point);
 
         while *evaluations < MOST_EVALUATIONS {
-            let mut gradient = quadratic_gradient.clone();
-            objective.batch.rows.add_transposed(&terms.slopes, &mut gradient);
-            if self.is_due_to_refactor(objective) {
+            let gradient = objective.gradient(&terms, &quadratic_gradient);
+            if !dot(&gradient, &gradient).is_finite() {
+                break;
+            }
+            if self.is_due_to_refactor(objective) || self.preconditioner.is_too_stiff(objective, &terms) {
                 self.refactor(objective, &terms);
             }
-            let Some(step) = self.newton_step(objective, &terms, gradient) else { break };
+            let Some(step) = self.newton_step(objective, &terms, gradient) else { return (terms, Ascent::Longer) };
             let Some((length, moved)) = objective.line_search(&terms, &quadratic_gradient, &step, evaluations) else {
                 break;
             };
@@ -243,7 +264,7 @@ impl Search {
             }
             ascent = Ascent::Longer;
         }
-        (terms, Ascent::Longer)
+        (terms, Ascent::Stuck)
     }
 
     /// A new factor is made once the lack of one has cost as much as it would. The search thus spends at most about

@@ -11,7 +11,7 @@ use crate::{
     family::{Family, Link},
     posterior::Prior,
     statistics::Quadratic,
-    vector::dot,
+    vector::{add_scaled, dot},
 };
 
 /// A line search ends when the slope along the step has fallen to this share.
@@ -59,11 +59,26 @@ impl Objective<'_> {
         self.past.curvature.diagonal().chain(repeat(0.0)).zip(&self.prior.precision).map(|(a, p)| a + p).collect()
     }
 
-    /// b + P · m, where b is the past's linear term and m the prior's mean.
-    pub fn right_hand_side(&self) -> Vec<f64> {
+    /// The gradient of the prior and the past: b + P · m - (A + P) · θ, where m is the prior's mean.
+    pub fn quadratic_gradient(&self, point: &[f64]) -> Vec<f64> {
         let mut linear = self.past.linear.clone();
         linear.resize(self.prior.mean.len(), 0.0);
-        self.prior.right_hand_side(&linear)
+        let mut gradient = self.prior.right_hand_side(&linear);
+        add_scaled(&mut gradient, -1.0, &self.quadratic_times(point));
+        gradient
+    }
+
+    /// That with the batch's.
+    pub fn gradient(&self, terms: &Terms, quadratic_gradient: &[f64]) -> Vec<f64> {
+        let mut gradient = quadratic_gradient.to_vec();
+        self.batch.rows.add_transposed(&terms.slopes, &mut gradient);
+        gradient
+    }
+
+    /// Whether no coefficient by itself would move by more than its standard deviation.
+    pub fn is_near_top(&self, point: &[f64], terms: &Terms) -> bool {
+        let gradient = self.gradient(terms, &self.quadratic_gradient(point));
+        gradient.iter().zip(self.diagonal(terms)).all(|(slope, curvature)| slope * slope <= curvature)
     }
 
     /// The diagonal of the negative Hessian.

@@ -18,6 +18,8 @@ pub const MOST_COLUMNS: usize = 2048;
 /// Probes times columns: enough for a trace within a few per cent.
 const PROBED_ENTRIES: usize = 8 * MOST_COLUMNS;
 const LEAST_OVERLAP: f64 = 0.1;
+/// At this factor the search stops up to ten times as far from the mode as it should.
+const TOO_STIFF: f64 = 100.0;
 
 /// Single precision halves the memory that each use reads, and affects only how fast the search
 /// converges.
@@ -26,6 +28,8 @@ pub struct Preconditioner {
     /// The columns that the factor covers, ascending.
     columns: Vec<u32>,
     factor: Triangle<f32>,
+    /// Of the matrix that it is the factor of.
+    diagonal: Vec<f64>,
 }
 
 impl Preconditioner {
@@ -55,7 +59,7 @@ impl Preconditioner {
         let prior = Vec::from_iter(columns.iter().map(|&column| objective.prior.precision[column as usize]));
         Square::new(hessian)
             .factor(&prior)
-            .map(|factor| Self { columns, factor: factor.to_single_precision() })
+            .map(|factor| Self::of(columns, factor.to_single_precision()))
             .unwrap_or_default()
     }
 
@@ -84,7 +88,27 @@ impl Preconditioner {
         let fits = columns.is_sorted_by(|a, b| a < b) && columns.iter().all(|&column| (column as usize) < size);
         Triangle::from_packed(packed)
             .filter(|factor| fits && factor.size() == columns.len())
-            .map(|factor| Self { columns, factor })
+            .map(|factor| Self::of(columns, factor))
+    }
+
+    fn of(columns: Vec<u32>, factor: Triangle<f32>) -> Self {
+        let mut diagonal = vec![0.0; columns.len()];
+        for column in 0..columns.len() {
+            for (sum, &entry) in diagonal[column..].iter_mut().zip(factor.column(column)) {
+                *sum += f64::from(entry) * f64::from(entry);
+            }
+        }
+        Self { columns, factor, diagonal }
+    }
+
+    /// Whether some column has lost most of the curvature that it had. The search would then take a long way to the
+    /// mode for a short one, and stop.
+    pub fn is_too_stiff(&self, objective: &Objective<'_>, terms: &Terms) -> bool {
+        let exceeds = |now: Vec<f64>| {
+            self.columns.iter().zip(&self.diagonal).any(|(&column, then)| *then > TOO_STIFF * now[column as usize])
+        };
+        // The first test is the cheaper, and as a rule enough.
+        exceeds(objective.past_diagonal()) && exceeds(objective.diagonal(terms))
     }
 
     pub fn columns(&self) -> &[u32] {

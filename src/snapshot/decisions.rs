@@ -2,12 +2,11 @@
 
 use std::sync::LazyLock;
 
-use rand::{RngExt, SeedableRng};
-use rand_distr::StandardNormal;
+use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::Serialize;
 
-use super::{forecast::Prediction, score::Score, solve::Snapshot};
+use super::{forecast::Prediction, solve::Snapshot};
 use crate::{
     event::Event,
     family::Link,
@@ -62,13 +61,8 @@ impl Snapshot {
         seed: u64,
     ) -> Vec<Prediction> {
         let draw = self.posterior.draw(&mut Xoshiro256PlusPlus::seed_from_u64(seed));
-        // The key of an effect that has no column seeds its draw, so every event gets the same one.
-        let standard = |key: u64| Xoshiro256PlusPlus::seed_from_u64(seed ^ key).sample::<f64, _>(StandardNormal);
         let predict = |event: Event<'_>| {
-            let Score { shift, cells, independent } = self.score_of(&event);
-            let of_columns = cells.iter().map(|&(column, value)| value * draw(column));
-            let score =
-                shift + of_columns.chain(independent.iter().map(|&(key, factor)| factor * standard(key))).sum::<f64>();
+            let score = self.score_of(&event).drawn(&draw, seed);
             Prediction { prediction: self.mean_at(&event, score), score, ..self.predict(&event, level) }
         };
         events.map(predict).collect()

@@ -29,7 +29,7 @@ pub struct Prediction {
 impl Snapshot {
     /// The posterior of one name's lasting effect, under whichever encoding.
     pub fn effect(&self, name: &str, level: Level) -> Marginal {
-        self.marginal(&self.lasting_score(self.encoder.look_up_name(name)), level)
+        self.marginal(&self.score_of_name(name), level)
     }
 
     /// The mean of the event's label, were x·θ this score.

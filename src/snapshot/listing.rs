@@ -1,16 +1,14 @@
 //! The names that a posterior lists unless it is asked for others, and their joint distribution.
 
 use nalgebra::DMatrix;
-use rand::{RngExt, SeedableRng};
-use rand_distr::StandardNormal;
+use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::solve::Snapshot;
+use super::{score::Score, solve::Snapshot};
 use crate::{
-    event::key_of,
+    event::{INTERCEPT, key_of},
     features::shared_name,
     posterior::{Level, Marginal},
-    tail::Normal,
 };
 
 /// A name that has an effect of its own.
@@ -19,12 +17,6 @@ pub struct Listed<'a> {
     pub name: &'a str,
     /// `None` for a name in the tail.
     pub column: Option<usize>,
-}
-
-/// A name's effect: a column's coefficient, if there is one, plus a deviation that is independent of all else.
-struct Parts {
-    column: Option<usize>,
-    deviation: Normal,
 }
 
 impl Snapshot {
@@ -45,44 +37,46 @@ impl Snapshot {
 
     pub fn coefficient(&self, listed: Listed<'_>, level: Level) -> Marginal {
         match listed.column {
-            Some(column) => self.posterior.coefficient(column, level),
-            None => self.effect(listed.name, level),
+            Some(column) if listed.name != INTERCEPT => self.posterior.coefficient(column, level),
+            _ => self.effect(listed.name, level),
         }
     }
 
     /// A name's effect at the posterior's mode.
     pub fn mode_of(&self, listed: Listed<'_>) -> f64 {
-        let Parts { column, deviation } = self.parts(listed);
-        column.map_or(0.0, |column| self.posterior.mode()[column]) + deviation.mean
+        let Score { shift, cells, .. } = self.score_of_listed(listed);
+        shift + cells.iter().map(|&(column, value)| value * self.posterior.mode()[column]).sum::<f64>()
     }
 
     pub fn covariance(&self, names: &[Listed<'_>]) -> DMatrix<f64> {
-        let parts = Vec::from_iter(names.iter().map(|&listed| self.parts(listed)));
-        let mut columns = Vec::from_iter(parts.iter().filter_map(|parts| parts.column));
+        let scores = Vec::from_iter(names.iter().map(|&listed| self.score_of_listed(listed)));
+        let mut columns = Vec::from_iter(scores.iter().flat_map(|score| &score.cells).map(|&(column, _)| column));
         columns.sort_unstable();
         columns.dedup();
         let of_columns = self.posterior.covariance(&columns);
-        let slots = Vec::from_iter(parts.iter().map(|parts| columns.binary_search(&parts.column?).ok()));
+        let slot = |&(column, value): &(usize, f64)| (columns.partition_point(|&other| other < column), value);
+        let slots = Vec::from_iter(scores.iter().map(|score| Vec::from_iter(score.cells.iter().map(slot))));
         DMatrix::from_fn(names.len(), names.len(), |i, j| {
-            let shared = slots[i].zip(slots[j]).map_or(0.0, |at| of_columns[at]);
-            if i == j { shared + parts[i].deviation.variance } else { shared }
+            let (i, j) = (i.min(j), i.max(j));
+            let mut sum = 0.0;
+            for (a, x) in &slots[i] {
+                sum += slots[j].iter().map(|(b, y)| x * y * of_columns[(*a, *b)]).sum::<f64>();
+            }
+            for (a, x) in &scores[i].independent {
+                sum += scores[j].independent.iter().filter(|(b, _)| a == b).map(|(_, y)| x * y).sum::<f64>();
+            }
+            sum
         })
     }
 
     /// Joint draws of these names' effects. The same seed gives the same draws of the same posterior.
     pub fn draws(&self, names: &[Listed<'_>], count: usize, seed: u64) -> Vec<Vec<f64>> {
+        let scores = Vec::from_iter(names.iter().map(|&listed| self.score_of_listed(listed)));
         let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
-        // Each name of the tail has a generator of its own, so its draws do not depend on which others are asked for.
-        let own_random = |listed: &Listed<'_>| Xoshiro256PlusPlus::seed_from_u64(seed ^ key_of(listed.name));
-        let mut all = Vec::from_iter(names.iter().map(|listed| (self.parts(*listed), own_random(listed))));
         let mut draws = Vec::with_capacity(count);
-        for _ in 0..count {
+        for draw in 0..count as u64 {
             let of_column = self.posterior.draw(&mut random);
-            let effect = |(Parts { column, deviation }, random): &mut (Parts, Xoshiro256PlusPlus)| {
-                let standard: f64 = random.sample(StandardNormal);
-                column.map_or(0.0, &of_column) + deviation.mean + deviation.variance.sqrt() * standard
-            };
-            draws.push(all.iter_mut().map(effect).collect());
+            draws.push(scores.iter().map(|score| score.drawn(&of_column, seed ^ draw.rotate_right(24))).collect());
         }
         draws
     }
@@ -92,10 +86,10 @@ impl Snapshot {
         self.encoder.vocabulary()?.column_of(key_of(&shared_name(name)?))
     }
 
-    fn parts(&self, Listed { name, column }: Listed<'_>) -> Parts {
+    fn score_of_listed(&self, Listed { name, column }: Listed<'_>) -> Score {
         match column {
-            Some(_) => Parts { column, deviation: Normal::default() },
-            None => Parts { column: self.shared_column(name), deviation: self.deviation(name) },
+            Some(column) if name != INTERCEPT => Score { cells: vec![(column, 1.0)], ..Score::default() },
+            _ => self.score_of_name(name),
         }
     }
 }

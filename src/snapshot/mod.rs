@@ -6,7 +6,6 @@ mod listing;
 mod moving;
 mod score;
 mod solve;
-mod warnings;
 
 pub use forecast::Prediction;
 pub use listing::Listed;

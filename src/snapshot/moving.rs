@@ -2,6 +2,7 @@
 
 use crate::{
     diagnostics::{Quality, Scorecard, Scored},
+    event::INTERCEPT,
     features::field_of,
     passing::{Lasting, Passing, Window},
     state::{Effects, State},
@@ -21,8 +22,13 @@ pub fn passing_effects(state: &State) -> Option<(Passing, Option<Quality>)> {
     let is_current =
         |time: f64| !spec.forgetting.is_on() || spec.forgetting.share(time, state.clock.aged_to) >= LEAST_SHARE;
     let window = Window::new(&state.recent, is_current, spec.natural_variance(), |name| {
-        let of_field = || spec.settings.prior.variance_of(field_of(name), &state.variances);
-        Lasting { effect: effects.of_name(name), scatter: *scatters.entry(field_of(name)).or_insert_with(of_field) }
+        let of_field = || match name {
+            INTERCEPT => spec.intercept_prior(&state.units).variance,
+            _ => spec.settings.prior.variance_of(field_of(name), &state.variances),
+        };
+        let scatter =
+            *scatters.entry(field_of(name)).or_insert_with(of_field) / state.units.numbers.scale(name).powi(2);
+        Lasting { effect: effects.of_name(name), scatter }
     });
     let passing = Passing::fit(&window, &*spec.family)?;
     let quality = quality(state, &window, &passing);

@@ -2,10 +2,14 @@
 
 use std::collections::BTreeMap;
 
+use rand::{RngExt, SeedableRng};
+use rand_distr::StandardNormal;
+use rand_xoshiro::Xoshiro256PlusPlus;
+
 use super::solve::Snapshot;
 use crate::{
     event::{Event, INTERCEPT, key_of},
-    features::Encoded,
+    features::{Encoded, NamedValue},
     posterior::{Level, Marginal},
     tail::Normal,
 };
@@ -28,6 +32,14 @@ impl Score {
     fn add(&mut self, key: u64, value: f64, effect: Normal) {
         self.shift += value * effect.mean;
         self.independent.push((key, value * effect.variance.sqrt()));
+    }
+
+    /// Its value under one draw of the columns. The key of each other effect seeds its draw, together with `seed`, so
+    /// all scores get the same one.
+    pub fn drawn(&self, of_column: &dyn Fn(usize) -> f64, seed: u64) -> f64 {
+        let standard = |key: u64| Xoshiro256PlusPlus::seed_from_u64(seed ^ key).sample::<f64, _>(StandardNormal);
+        let of_columns = self.cells.iter().map(|&(column, value)| value * of_column(column));
+        self.shift + of_columns.chain(self.independent.iter().map(|&(key, factor)| factor * standard(key))).sum::<f64>()
     }
 
     /// This less the other, with what they share cancelled exactly.
@@ -54,10 +66,11 @@ fn difference<K: Copy + Ord>(left: &[(K, f64)], right: &[(K, f64)]) -> Vec<(K, f
 impl Snapshot {
     /// With the passing effects as they are at the event's time.
     pub(super) fn score_of(&self, event: &Event<'_>) -> Score {
-        let mut score = self.lasting_score(self.encoder.look_up(event));
+        let features = self.centres.of_features(NamedValue::all_of(event));
+        let mut score = self.lasting_score(self.encoder.look_up(features.iter().copied()));
         if let Some(passing) = &self.passing {
             let intercept = self.spec.settings.model.intercept.then(|| (key_of(INTERCEPT), 1.0));
-            let features = event.features.iter().map(|feature| (feature.key, feature.value));
+            let features = features.iter().map(|feature| (feature.key, feature.value));
             for (key, value) in intercept.into_iter().chain(features) {
                 if let Some(effect) = passing.effect(key, event.response.time) {
                     score.add(key ^ PASSING, value, effect);
@@ -67,7 +80,17 @@ impl Snapshot {
         score
     }
 
-    pub(super) fn lasting_score(&self, Encoded { cells, unknown }: Encoded<'_>) -> Score {
+    /// One name's lasting effect. The intercept is the score of an event whose numbers are all zero.
+    pub(super) fn score_of_name(&self, name: &str) -> Score {
+        let is_intercept = name == INTERCEPT && self.spec.settings.model.intercept;
+        self.lasting_score(if is_intercept {
+            self.encoder.look_up(self.centres.of_zeros())
+        } else {
+            self.encoder.look_up_name(name)
+        })
+    }
+
+    fn lasting_score(&self, Encoded { cells, unknown }: Encoded<'_>) -> Score {
         let mut score = Score { cells, ..Score::default() };
         for (name, value) in unknown {
             score.add(key_of(name), value, self.deviation(name));

@@ -7,13 +7,14 @@ use std::{
 
 use super::moving::passing_effects;
 use crate::{
-    diagnostics::{Audit, Fit, FixedReport, Quality, least_eigenvalue},
+    diagnostics::{Audit, Findings, Fit, FixedReport, Quality, least_eigenvalue},
     features::Encoder,
     model::{DeviationPrior, Spec},
     passing::Passing,
     posterior::{Posterior, PriorVariances, SolveError},
-    state::{Counts, History, State},
+    state::{Counts, History, State, Symptoms},
     tail::{Fields, Tail},
+    units::{Centres, Units},
 };
 
 /// A model with a tail and more columns than this keeps the automatic variances that the search has found. Each round
@@ -28,6 +29,10 @@ pub struct Snapshot {
     pub posterior: Posterior,
     pub tail: Tail,
     pub fields: Fields,
+    pub units: Units,
+    pub(super) centres: Centres,
+    pub symptoms: Symptoms,
+    pub findings: Findings,
     /// `None` where nothing moves.
     pub passing: Option<Passing>,
     /// The prior's variances, if they are automatic.
@@ -65,7 +70,7 @@ impl Snapshot {
     }
 
     pub fn deviation_prior(&self) -> DeviationPrior<'_> {
-        DeviationPrior { spec: &self.spec, variances: &self.variances, fields: &self.fields }
+        DeviationPrior { spec: &self.spec, variances: &self.variances, fields: &self.fields, units: &self.units }
     }
 
     /// Whether a name is left out of lists, since the values of its field do not repeat.
@@ -88,6 +93,8 @@ impl Snapshot {
             variances,
             fields,
             recent,
+            units,
+            symptoms,
         } = state;
         let History { statistics, panes, sample } = history;
         // A large solve needs all the memory that it can get.
@@ -95,22 +102,27 @@ impl Snapshot {
 
         // Under a fixed polynomial the tuning always starts at one place, so that the result depends on the sums alone.
         let start = if spec.surrogate.is_some() { PriorVariances::uniform(spec.natural_variance()) } else { variances };
-        let mut prior = spec.prior(encoder.names(), &start, &fields);
+        let mut prior = spec.prior(encoder.names(), &start, &fields, &units);
         let tail = statistics.tail.clone();
         let start = prior.automatic_variances().unwrap_or(start);
         if !tail.is_empty() && statistics.size() > MOST_RETUNED_COLUMNS {
             prior.freeze();
         }
         let totals = statistics.totals;
+        let curvatures = Vec::from_iter(statistics.quadratic.curvature.diagonal());
         let fixed = spec.surrogate.as_ref().map(|surrogate| (surrogate, least_eigenvalue(surrogate, &statistics)));
         let posterior = Posterior::solve(Arc::unwrap_or_clone(statistics), &mut prior, &spec.settings.sampling)?;
 
         let fit = Fit { family: &*spec.family, totals, sample: &sample, prior: &prior, posterior: &posterior };
         let polynomial = spec.surrogate.as_ref().map(|surrogate| &surrogate.polynomial);
+        let quality = scorecard.quality(spec.family.link());
+        let names = encoder.vocabulary().map_or(&[][..], |vocabulary| vocabulary.columns());
         Ok(Self {
+            findings: Findings::new(&fit, names, curvatures, quality.as_ref()),
+            centres: spec.centres(&units),
             fixed_report: fixed.map(|(surrogate, eigenvalue)| FixedReport::new(surrogate, &fit, eigenvalue)),
             audit: (spec.settings.audit.records > 0).then(|| Audit::new(polynomial, &fit)),
-            quality: scorecard.quality(spec.family.link()),
+            quality,
             newest: clock.reference_time(),
             variances: prior.automatic_variances().unwrap_or(start),
             spec,
@@ -119,6 +131,8 @@ impl Snapshot {
             posterior,
             tail,
             fields,
+            units,
+            symptoms,
             passing: None,
             commonest_of_tail: OnceLock::new(),
             mixed_fields,

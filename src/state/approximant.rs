@@ -22,7 +22,7 @@ pub enum Approximant {
 }
 
 /// The names of a batch that have no column.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct TailNames {
     /// By ascending key.
     pub names: Vec<(u64, Arc<str>)>,
@@ -67,6 +67,25 @@ impl Approximant {
         }
     }
 
+    /// What the head takes of each record. `None` under a fixed polynomial.
+    pub fn of_head(&self) -> Option<&Parabolas> {
+        match self {
+            Self::Fixed(_) => None,
+            Self::Adaptive(parabolas) => Some(parabolas),
+            Self::Split(split) => Some(&split.head),
+        }
+    }
+
+    /// Each whole record in the head's part of its score, with the tail's part where there is one. `None` under a fixed
+    /// polynomial.
+    pub fn given_tail(&self) -> Option<(&Parabolas, Option<&[f64]>)> {
+        match self {
+            Self::Fixed(_) => None,
+            Self::Adaptive(parabolas) => Some((parabolas, None)),
+            Self::Split(split) => Some((&split.given_tail, Some(&split.tail_scores))),
+        }
+    }
+
     /// One record as the audit's sample keeps it.
     pub fn sampled(&self, batch: &Batch, at: usize) -> SampledRecord {
         let weight = batch.weights[at];
@@ -78,14 +97,8 @@ impl Approximant {
             time: batch.times[at],
             ..SampledRecord::default()
         };
-        let parabolas = match self {
-            Self::Fixed(_) => return record,
-            Self::Adaptive(parabolas) => parabolas,
-            Self::Split(split) => {
-                record.offset += split.tail_scores[at];
-                &split.given_tail
-            }
-        };
+        let Some((parabolas, tail_scores)) = self.given_tail() else { return record };
+        record.offset += tail_scores.map_or(0.0, |scores| scores[at]);
         record.linear = parabolas.linear[at] / weight;
         record.curvature = parabolas.curvatures[at] / weight;
         record

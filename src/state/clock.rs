@@ -2,7 +2,10 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::event::{Reason, Rejection, written_time};
+use crate::{
+    event::{Reason, Rejection, written_time},
+    model::Gaps,
+};
 
 /// The first events have no others to be judged by. Once there are this many, they are judged together.
 pub const OPENING_EVENTS: usize = 20;
@@ -10,6 +13,10 @@ pub const OPENING_EVENTS: usize = 20;
 const SPACINGS: f64 = 20.0;
 /// After so many events in a row that are all far ahead, the stream has really moved on.
 const CONVINCING_LEAPS: u32 = 100;
+/// A shorter leap is believed after so many events that are ahead: more than one device with a wrong clock sends at once.
+const WITNESSES: usize = 20;
+/// Each event that is not ahead takes away this much of a witness, so a fifth of the stream can move its time.
+const DOUBT: f64 = 0.25;
 
 /// Times are epoch milliseconds. Checkpoints hold this as JSON.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -22,6 +29,11 @@ pub struct Clock {
     /// How many events lie between `oldest` and `newest`.
     pub events: u64,
     leaps_in_a_row: u32,
+    /// How many events have lately been ahead without moving `newest`, and the time of the last.
+    #[serde(default)]
+    witnesses: f64,
+    #[serde(default)]
+    last_leap: f64,
 }
 
 impl Clock {
@@ -34,20 +46,47 @@ impl Clock {
         (self.aged_to > 0.0).then_some(self.aged_to)
     }
 
-    /// Moves on to `time`, unless it is more than `longest_gap` ahead.
-    pub fn admit(&mut self, time: f64, longest_gap: f64) -> Result<(), Rejection> {
-        let is_past_opening = self.events >= OPENING_EVENTS as u64;
-        if is_past_opening && self.is_leap(time, longest_gap) && self.leaps_in_a_row < CONVINCING_LEAPS {
+    /// Moves on to `time` if that is near, or once other events have borne it out. Refuses one that is very far ahead.
+    pub fn admit(&mut self, time: f64, gaps: Gaps) -> Result<(), Rejection> {
+        let is_judged = self.events >= OPENING_EVENTS as u64 && self.leaps_in_a_row < CONVINCING_LEAPS;
+        if is_judged && self.is_leap(time, gaps.longest) {
             self.leaps_in_a_row += 1;
-            return Err(self.refusal("ts is", time));
+            return Err(self.refusal("the event is dated", time));
         }
-        self.merge(&Self::of_one_event(time));
+        let mut reached = time;
+        let mut witnesses = (self.witnesses - DOUBT).max(0.0);
+        if is_judged && self.is_leap(time, gaps.unwitnessed) {
+            witnesses = self.witnesses + 1.0;
+            reached = if witnesses < WITNESSES as f64 { self.newest } else { time.min(self.last_leap) };
+            self.last_leap = time;
+        }
+        self.merge(&Self {
+            witnesses: witnesses % WITNESSES as f64,
+            last_leap: self.last_leap,
+            ..Self::of_one_event(reached)
+        });
         Ok(())
+    }
+
+    /// Judges all events so far by their `times`, since the first had no others to be judged by. If a few lie ahead of
+    /// the rest, the stream's time goes back to where the rest have reached.
+    pub fn doubt_leaps(&mut self, times: &[f64], gaps: Gaps) {
+        let mut times = times.to_vec();
+        times.sort_unstable_by(f64::total_cmp);
+        for rank in times.len() - (times.len() / 4).min(WITNESSES - 1)..times.len() {
+            let rest = Self { oldest: times[0], newest: times[rank - 1], events: rank as u64, ..*self };
+            if rest.is_leap(times[rank], gaps.unwitnessed) {
+                self.newest = self.newest.min(rest.newest);
+                return;
+            }
+        }
     }
 
     /// Takes in the clock of later events.
     pub fn merge(&mut self, other: &Self) {
         self.leaps_in_a_row = other.leaps_in_a_row;
+        self.witnesses = other.witnesses;
+        self.last_leap = other.last_leap;
         if other.events > 0 {
             self.oldest = if self.events == 0 { other.oldest } else { self.oldest.min(other.oldest) };
             self.newest = self.newest.max(other.newest);

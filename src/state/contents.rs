@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeSet, sync::Arc};
 
-use super::{clock::Clock, counts::Counts, history::History};
+use super::{clock::Clock, counts::Counts, history::History, symptoms::Symptoms};
 use crate::{
     batch::Batch,
     diagnostics::Scorecard,
@@ -12,6 +12,7 @@ use crate::{
     posterior::{Prior, PriorVariances},
     search::Search,
     tail::Fields,
+    units::Units,
 };
 
 /// It depends only on the messages and their order: not on how they were grouped, nor on when snapshots and
@@ -23,7 +24,7 @@ pub struct State {
     pub encoder: Encoder,
     /// What is left of the closed batches.
     pub history: History,
-    /// The open batch: the records that are not in the history yet.
+    /// The open batch: the records that are not in the history yet. Their numbers are as they came.
     pub batch: Batch,
     pub clock: Clock,
     /// Some of the fields that have held both numbers and numbers in quotes.
@@ -37,6 +38,8 @@ pub struct State {
     pub fields: Fields,
     /// The latest closed batches. Empty unless the model has passing effects.
     pub recent: Recent,
+    pub units: Units,
+    pub symptoms: Symptoms,
 }
 
 impl State {
@@ -53,6 +56,8 @@ impl State {
             search: None,
             fields: Fields::default(),
             recent: Recent::default(),
+            units: Units::default(),
+            symptoms: Symptoms::default(),
             variances: PriorVariances::uniform(spec.natural_variance()),
             spec,
         }
@@ -69,10 +74,10 @@ impl State {
 
     /// The prior over the present columns.
     pub fn prior(&self) -> Prior {
-        self.spec.prior(self.encoder.names(), &self.variances, &self.fields)
+        self.spec.prior(self.encoder.names(), &self.variances, &self.fields, &self.units)
     }
 
     pub fn deviation_prior(&self) -> DeviationPrior<'_> {
-        DeviationPrior { spec: &self.spec, variances: &self.variances, fields: &self.fields }
+        DeviationPrior { spec: &self.spec, variances: &self.variances, fields: &self.fields, units: &self.units }
     }
 }

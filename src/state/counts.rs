@@ -22,6 +22,12 @@ impl Counts {
         self.rejected.values().sum()
     }
 
+    pub fn since(&self, earlier: &Self) -> Self {
+        let before = |reason| earlier.rejected.get(reason).copied().unwrap_or(0);
+        let rejected = self.rejected.iter().map(|(reason, count)| (*reason, count.saturating_sub(before(reason))));
+        Self { records: self.records.saturating_sub(earlier.records), rejected: rejected.collect() }
+    }
+
     pub fn reject(&mut self, reason: Reason, count: u64) {
         *self.rejected.entry(reason).or_default() += count;
     }

@@ -6,10 +6,12 @@
 mod approximant;
 mod clock;
 mod contents;
+mod conversion;
 mod counts;
 mod effects;
 mod fixed;
 mod history;
+mod symptoms;
 mod transfer;
 
 pub use approximant::{Approximant, Split, TailNames};
@@ -18,4 +20,5 @@ pub use contents::State;
 pub use counts::Counts;
 pub use effects::Effects;
 pub use history::History;
+pub use symptoms::Symptoms;
 pub use transfer::{Demoted, Demotion};

@@ -30,6 +30,16 @@ impl Quadratic {
         self.linear.resize(size, 0.0);
     }
 
+    /// Becomes what the same records would have given with `by` added to one column. Column zero must be a constant one.
+    pub fn shift(&mut self, column: usize, by: f64) {
+        let with_constant = Vec::from_iter((0..self.size()).map(|other| self.curvature.row(other)[0]));
+        for (other, entry) in with_constant.iter().enumerate() {
+            self.curvature.add(column, other, by * entry);
+        }
+        self.curvature.add(column, column, by * (with_constant[column] + by * with_constant[0]));
+        self.linear[column] += by * self.linear[0];
+    }
+
     /// Adds each row's parabola, `linear · s - curvature · s² / 2` in its score s = x·θ.
     pub fn fold(&mut self, rows: &Rows, linear: &[f64], curvatures: &[f64]) {
         let linear = Linear { factors: linear, sum: &mut self.linear };

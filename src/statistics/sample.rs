@@ -29,6 +29,11 @@ pub struct SampledRecord {
 }
 
 impl SampledRecord {
+    /// What this record adds to the variance of a sum over the sample, for each unit of its term squared.
+    pub fn sampling_variance(&self) -> f64 {
+        self.sampling_weight * (self.sampling_weight - self.weight).max(0.0)
+    }
+
     pub fn to_array(self) -> [f64; 7] {
         [self.label, self.offset, self.weight, self.sampling_weight, self.time, self.linear, self.curvature]
     }

@@ -122,7 +122,7 @@ impl Fields {
         let estimate = (record.slope_products + prior_weight * of_head) / weight;
         // This keeps it above zero by about half of its standard error, or of the head's variance if that is less.
         let doubt = (2.0 / weight).min(of_head * of_head);
-        ((estimate + (estimate * estimate + doubt).sqrt()) / 2.0).clamp(1e-9 * natural, 1e15)
+        ((estimate + (estimate * estimate + doubt).sqrt()) / 2.0).clamp(1e-9 * natural, 1e15 * natural)
     }
 
     /// Makes way for so many newer records.

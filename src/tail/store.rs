@@ -102,6 +102,16 @@ impl Tail {
         self.runs.retain(|scaled| scaled.scale > 0.0);
     }
 
+    /// Multiplies every log-likelihood by `factor`, and leaves the counts. This copies the tail.
+    pub fn reweigh(&mut self, factor: f64) {
+        let old = std::mem::take(self);
+        let reweighed = old.iter().map(|mut entry| {
+            entry.sums = NameSums { count: entry.sums.count, ..entry.sums.scaled(factor) };
+            entry
+        });
+        self.push(Run::from_sorted(reweighed, old.entries(), old.bytes_of_names()));
+    }
+
     /// Merges the newest runs, if they have grown too long beside those before them.
     pub(super) fn merge_newest(&mut self) {
         let mut later = self.entries();

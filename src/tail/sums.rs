@@ -36,6 +36,16 @@ impl NameSums {
         }
     }
 
+    /// The sums of the same records, had their values been divided by `step`.
+    #[inline]
+    pub fn in_steps_of(self, step: f64) -> Self {
+        if step == 1.0 {
+            self
+        } else {
+            Self { curvature: self.curvature / (step * step), linear: self.linear / step, ..self }
+        }
+    }
+
     /// The deviation's posterior.
     pub fn posterior(&self, prior: Normal) -> Normal {
         let shrinkage = 1.0 / (1.0 + self.curvature.max(0.0) * prior.variance);

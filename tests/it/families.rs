@@ -122,7 +122,7 @@ fn diagnostics_show_where_scores_lie_and_warn_of_a_rate_out_of_reach() {
     let filled = scores["histogram"].as_array().unwrap().iter().filter(|bin| bin["share"] != 0.0);
     let filled: Value = filled.map(|bin| json!([bin["from"], bin["to"], bin["share"]])).collect();
     assert_eq!(filled, json!([[null, -8.0, 0.1], [-0.5, 0.0, 0.1], [0.0, 0.5, 0.6], [4.0, 4.5, 0.2]]));
-    assert!(scores["share_outside"] == 0.3 && report["warnings"][0].as_str().unwrap().contains("outside [-4, 4]"));
+    assert!(scores["share_outside"] == 0.3 && report["warnings"].to_string().contains("outside [-4, 4]"));
 }
 
 #[test]

@@ -62,12 +62,12 @@ fn bad_lines_are_reported_by_file_and_line_and_change_nothing() {
 
     let lenient = scratch.run(&["fit", "--json", "events.jsonl"]);
     assert_eq!((&lenient.json()["records"], &lenient.json()["rejected"]), (&json!(3000), &json!(1)));
-    assert!(lenient.err.starts_with("events.jsonl:2501: skipped: the label \"y\" is 7"), "{}", lenient.err);
+    assert!(lenient.err.contains("\nevents.jsonl:2501: skipped: the label \"y\" is 7"), "{}", lenient.err);
 
     scratch.write("model", "precious");
     scratch.run(&["fit", "--strict", "--checkpoint", "model", "events.jsonl"]).assert_fails(1, "events.jsonl:2501");
     assert_eq!(fs::read(scratch.path("model")).unwrap(), b"precious");
-    assert!(!scratch.path("model.partial").exists());
+    assert_eq!(scratch.contents(".").len(), 2);
 
     scratch.write("junk", "junk\n");
     scratch.run(&["fit", "junk"]).assert_fails(1, "no usable event");
@@ -158,4 +158,21 @@ fn under_a_fixed_polynomial_the_thread_count_changes_only_rounding() {
             ["1", "5"].map(|threads| Finished::of(scratch.command(&fit).env("RAYON_NUM_THREADS", threads)).json());
         assert!(distance(&one, &five) < 1e-9, "{encoding}: {}", distance(&one, &five));
     }
+}
+
+#[test]
+fn of_two_fits_that_write_one_path_the_later_leaves_a_whole_file() {
+    use std::{io::Write, process::Stdio};
+
+    let scratch = Scratch::new();
+    let mut slow = scratch.command(&["fit", "--checkpoint=model", "-"]);
+    let mut slow = Process(slow.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap());
+    let mut input = slow.0.stdin.take().unwrap();
+    // More than a pipe holds, so this returns only once the first fit is reading.
+    writeln!(input, "{}", open_bandit(5000).join("\n")).unwrap();
+    scratch.fit(&open_bandit(9000), &["--checkpoint=model"]);
+    drop(input);
+    assert!(slow.0.wait().unwrap().success());
+    assert_eq!(scratch.run(&["inspect", "--json", "model"]).json()["records"], 5000);
+    assert_eq!(scratch.contents(".").len(), 2);
 }

@@ -74,7 +74,12 @@ fn stored_tails_open_whole() {
 /// The defaults that have moved since a fixture was made. Under today's, the same sums give another posterior.
 fn defaults_of_its_time(fixture: &Path) -> &'static [&'static str] {
     if fixture.parent().unwrap().ends_with("v1") {
-        &["--set=prior.per_field=false", "--set=features.tail=0", "--set=model.passing_effects=false"]
+        &[
+            "--set=prior.per_field=false",
+            "--set=prior.standardize=false",
+            "--set=features.tail=0",
+            "--set=model.passing_effects=false",
+        ]
     } else {
         &[]
     }

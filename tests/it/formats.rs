@@ -82,7 +82,7 @@ fn what_cannot_be_read_for_sure_is_named() {
         (b"a,b\n1,2\n", "no column \"y\""),
         (b"a,a,y\n1,2,1\n", "two columns named \"a\""),
         (b"a,y\n$3.50,1\n", "with a unit"),
-        (b"a,y\r\n\r\n\"two\r\nlines\",1\r\nK\xf6ln,1\r\n", "file:5: the row is not UTF-8"),
+        (b"a,y\r\n\r\n\"two\r\nlines\",1\r\nb,7\r\n", "file:5: the label"),
         (b"a,y\n1,1\n1,2,1\n", "file:3: the row has 3 cells"),
         (b"y,a\n1,b\n0,\"open\n1,c\n1,d\n", "line 3 has a quote that is never closed"),
         (format!("a,y\n{many}oops,1\n").as_bytes(), "file:11: \"oops\" is no number"),
@@ -148,4 +148,51 @@ fn a_configuration_is_read_however_it_was_saved() {
     }
     scratch.write("settings", b"[prior]\n# Gr\xf6\xdfe\n");
     scratch.run(&["fit", "--config=settings", "events.jsonl"]).assert_fails(2, "line 2 is not UTF-8");
+}
+
+#[test]
+fn a_file_in_a_code_page_gives_the_same_names() {
+    let scratch = Scratch::new();
+    for (city, encoding, flags) in [
+        ("Köln €", encoding_rs::WINDOWS_1252, &[][..]),
+        ("Москва", encoding_rs::WINDOWS_1251, &["--encoding=cp1251"]),
+        ("表参道", encoding_rs::SHIFT_JIS, &["--encoding=shift_jis"]),
+    ] {
+        for text in [format!("city,y\n{city},1\n"), format!("{}\n", json!({"city": city, "y": 1}))] {
+            scratch.write("file", encoding.encode(&text).0);
+            let run = scratch.run(&[&["fit", "--json", "--strict", "file"], flags].concat());
+            assert_eq!(run.json()["coefficients"][1]["name"], format!("city={city}"));
+            assert_eq!(run.err.contains("read as windows-1252"), flags.is_empty(), "{}", run.err);
+        }
+    }
+    scratch.run(&["fit", "--encoding=utf-8", "file"]).assert_fails(1, "not UTF-8");
+    scratch.run(&["fit", "--encoding=ebcdic", "file"]).assert_fails(2, "such as latin1");
+}
+
+#[test]
+fn predict_reads_a_bucketed_column_as_numbers_and_refuses_a_table_without_a_header() {
+    let scratch = Scratch::new();
+    scratch.fit(&events(), &["--checkpoint=model", "--set=transform.buckets={price=[1000]}"]);
+    let predict = |contents: &str, flags: &[&str]| {
+        scratch.write("new", contents);
+        scratch.run(&[&["predict", "--checkpoint=model", "new"], flags].concat())
+    };
+    let expected = predict(r#"{"site": "news", "price": 2000}"#, &[]).json();
+    assert_eq!(predict("site,price\nnews,2000\n", &[]).json(), expected);
+    assert_eq!(predict("news,2000\n", &["--header=site,price"]).json(), expected);
+    for headless in ["news,2000\nNA,3\n", "news\nNA\n", "news,1,y\n"] {
+        predict(headless, &[]).assert_fails(1, "none of the model's fields, such as \"price\"");
+    }
+}
+
+#[test]
+fn the_roles_in_use_are_told_and_an_upper_case_header_is_the_time_but_no_weight() {
+    let scratch = Scratch::new();
+    scratch.write("file", "TS,Weight,offset,Y\n2024-01-02 03:04:05,80,0.5,1\n");
+    let run = scratch.run(&["fit", "--json", "--set=rolling.half_life=1h", "file"]);
+    let fitted = run.json();
+    assert!(run.err.contains(r#"reading "offset" as the offset (input.offset), "ts" as the time"#), "{}", run.err);
+    assert_eq!(fitted["roles"], json!({"label": "y", "offset": "offset", "time": "ts"}));
+    assert_eq!(fitted["rolling"]["newest_event"], "2024-01-02T03:04:05Z");
+    assert_eq!(fitted["coefficients"][1]["name"], "Weight");
 }

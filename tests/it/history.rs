@@ -15,7 +15,13 @@ fn a_sorted_file_gets_a_warning_and_passes_cure_it() {
     assert!(scratch.run(&["fit", "events.jsonl"]).err.contains("do not trust the intervals"));
 
     let cured = scratch.run(&["fit", "--json", "--passes=10", "--checkpoint=model", flags[0], "events.jsonl"]);
-    assert!(cured.err.starts_with("settled after") && distance(&cured.json(), &batch) < 0.1, "{}", cured.err);
+    assert!(
+        cured.err.ends_with(" passes\n")
+            && cured.err.contains("settled after")
+            && distance(&cured.json(), &batch) < 0.1,
+        "{}",
+        cured.err
+    );
     assert_eq!(scratch.run(&["inspect", "--json", "model"]).json()["coefficients"], cured.json()["coefficients"]);
     scratch.run(&["fit", "--passes=2", "-"]).assert_fails(2, "read again");
     scratch.run(&["fit", "--passes=2", PAPER, "events.jsonl"]).assert_fails(2, "would change nothing");
@@ -93,7 +99,7 @@ fn kills_change_nothing_of_a_model_that_forgets_nor_of_its_diagnostics() {
             scratch
                 .run(&[&["fit", "events.jsonl"], flags].concat())
                 .err
-                .contains("events.jsonl:9001: skipped: ts is 2024")
+                .contains("events.jsonl:9001: skipped: the event is dated 2024")
         );
     }
 }

@@ -105,3 +105,21 @@ fn without_a_broker_the_daemon_serves_reports_it_and_still_stops() {
     assert_eq!((daemon.get("/healthz").0, daemon.get("/posterior").0), (200, 200));
     assert_eq!(daemon.terminate(), 0);
 }
+
+#[test]
+fn a_posterior_that_cannot_be_solved_again_says_that_it_is_frozen() {
+    let (scratch, topic) = (Scratch::new(), Topic::new(1));
+    topic.publish(&[r#"{"y": 1}"#, r#"{"y": 0}"#]);
+    let daemon = Daemon::serve(&scratch, &topic, &["--set=prior.distribution=flat"]);
+    daemon.posterior_after(2);
+    // Two columns that always come together leave a flat prior's posterior undetermined.
+    topic.publish(&[r#"{"a": 1, "b": 1, "y": 1}"#, r#"{"a": 1, "b": 1, "y": 0}"#]);
+    for route in ["/posterior", "/diagnostics"] {
+        let is_frozen = || daemon.get(route).1["warnings"][0].as_str().is_some_and(|text| text.contains("frozen"));
+        eventually("the warning", || is_frozen().then_some(()));
+    }
+    eventually("the metric", || daemon.metrics().contains(r#"posterior_warning{kind="frozen"} 1"#).then_some(()));
+
+    topic.publish(&[r#"{"a": 1, "y": 1}"#, r#"{"a": 1, "y": 0}"#]);
+    assert_eq!(daemon.posterior_after(6)["warnings"], json!([]));
+}

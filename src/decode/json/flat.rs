@@ -5,13 +5,20 @@
 
 use std::ops::Range;
 
-use super::entries::{self, Cursor, SLACK};
+use super::{
+    entries::{self, Cursor, SLACK},
+    keys::KeySet,
+};
 use crate::event::{Draft, FlatFeature, Role, Rules, Scalar};
 
 /// Up to this many digits a whole number fits 64 bits, so its category is spelled just as it was written.
 const MOST_EXACT_DIGITS: usize = 18;
 /// In a list of one-digit numbers two bytes give one name, and up to this many bytes of it: `x2097151`.
 const LONGEST_ITEM_NAME: usize = 8;
+
+/// The two sets in which no key may repeat.
+const TOP_LEVEL: u64 = 0;
+const FEATURES: u64 = 1;
 
 /// Buffers that are kept from one message to the next.
 #[derive(Clone, Default)]
@@ -25,7 +32,8 @@ pub struct FlatReader {
 
 impl FlatReader {
     /// Returns false, with the draft still empty, if this is no message for it.
-    pub fn read(&mut self, text: &str, draft: &mut Draft<'_>) -> bool {
+    pub fn read(&mut self, text: &str, keys: &mut KeySet, draft: &mut Draft<'_>) -> bool {
+        keys.begin(text.len());
         self.padded.clear();
         self.padded.extend_from_slice(text.as_bytes());
         self.padded.extend_from_slice(&[0; SLACK]);
@@ -37,10 +45,13 @@ impl FlatReader {
             features: &mut self.features,
             at: Cursor::default(),
             rules: draft.rules(),
+            keys,
+            has_keys: false,
         };
         // A name is never longer than its entry.
         scanner.make_room(text.len());
-        if scanner.message(draft).is_none() {
+        // The general reader knows what to say of a missing label.
+        if scanner.message(draft).is_none() || draft.lacks_label() || scanner.has_repeated_key() {
             draft.clear();
             return false;
         }
@@ -65,36 +76,49 @@ struct Scanner<'a> {
     features: &'a mut Vec<FlatFeature>,
     at: Cursor,
     rules: &'a Rules,
+    keys: &'a mut KeySet,
+    /// Whether the features are the entries of an object `x`, whose keys have not been looked at yet.
+    has_keys: bool,
 }
 
 /// The shape of an event.
 impl Scanner<'_> {
     #[inline(always)]
     fn message(&mut self, draft: &mut Draft<'_>) -> Option<()> {
-        let [label] = self.rules.label_path() else { return None };
         let mut has_x = false;
         self.object(|scanner| {
             let key = scanner.key()?;
-            let name = &scanner.padded[key.clone()];
-            let role = if name == label.as_bytes() { Some(Role::Label) } else { scanner.rules.optional_role(name) };
-            if let Some(role) = role {
-                draft.set(role, scanner.scalar()?);
-                Some(())
-            } else if name == b"x" {
+            scanner.keys.insert(TOP_LEVEL, &scanner.padded[key.start..], key.len());
+            let place = scanner.rules.roles().child(&scanner.padded[key.clone()]);
+            match place.and_then(|place| Some((place.role()?, place.is_leaf()))) {
                 // Features that came before would have to be taken back.
-                if has_x || !scanner.features.is_empty() {
-                    return None;
+                Some((Role::Features, is_leaf)) if has_x || !is_leaf || !scanner.features.is_empty() => None,
+                Some((Role::Features, _)) => {
+                    has_x = true;
+                    scanner.has_keys = true;
+                    draft.begin_x();
+                    scanner.x()
                 }
-                has_x = true;
-                scanner.x()
-            } else if has_x {
-                scanner.value().map(drop)
-            } else {
-                scanner.feature(key)
+                Some((role, _)) => {
+                    draft.set(role, scanner.scalar()?);
+                    Some(())
+                }
+                None if has_x => scanner.value().map(drop),
+                None => scanner.feature(key),
             }
         })?;
         self.peek();
         (self.at.read == self.text.len()).then_some(())
+    }
+
+    #[inline(always)]
+    fn has_repeated_key(&mut self) -> bool {
+        let mut start = 0;
+        for feature in self.features.iter().filter(|_| self.has_keys) {
+            self.keys.insert(FEATURES, &self.names[start..], feature.field_length as usize);
+            start += feature.name_length as usize;
+        }
+        self.keys.has_repeat
     }
 
     fn x(&mut self) -> Option<()> {
@@ -119,6 +143,7 @@ impl Scanner<'_> {
             return None;
         }
         self.expect(b'[')?;
+        self.has_keys = false;
         self.make_room(self.text.len() / 2 * LONGEST_ITEM_NAME);
         for index in 0usize.. {
             let Value::Number(value, _) = self.value()? else { return None };
@@ -144,7 +169,10 @@ impl Scanner<'_> {
             value = self.under_rules(&self.text[key.clone()], value)?;
         }
         let number = match value {
-            Value::Null => return Some(()),
+            Value::Null => {
+                self.keys.insert(FEATURES, &self.padded[key.start..], key.len());
+                return Some(());
+            }
             Value::Bool(truth) => f64::from(truth),
             Value::Number(number, _) => number,
             Value::Text(_) => 1.0,

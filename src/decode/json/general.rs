@@ -4,12 +4,31 @@ use std::fmt;
 
 use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
+use super::keys::KeySet;
 use crate::event::{Draft, Node, Object, Reason, Rejection, Scalar};
 
-pub fn read(text: &str, draft: &mut Draft<'_>) -> Result<(), Rejection> {
+pub fn read(text: &str, keys: &mut KeySet, draft: &mut Draft<'_>) -> Result<(), Rejection> {
+    read_once(text, keys, draft).map_err(|error| rejection(&error, text))?;
+    if !keys.has_repeat {
+        return Ok(());
+    }
+    // A repeated key has its last value, as in other readers of JSON. A tree keeps only that one.
+    draft.clear();
+    let without_repeats = serde_json::from_str::<serde_json::Value>(text);
+    without_repeats.and_then(|tree| read_once(&tree.to_string(), keys, draft)).map_err(|error| rejection(&error, text))
+}
+
+fn read_once(text: &str, keys: &mut KeySet, draft: &mut Draft<'_>) -> serde_json::Result<()> {
+    keys.begin(text.len());
     let mut json = serde_json::Deserializer::from_str(text);
-    let read = json.deserialize_map(Fields(Object::root(draft))).and_then(|()| json.end());
-    read.map_err(|error| rejection(&error, text))
+    json.deserialize_map(Fields(Object::root(draft), &mut Seen { keys, objects: 0 }))?;
+    json.end()
+}
+
+/// What has been read of the message so far.
+struct Seen<'k> {
+    keys: &'k mut KeySet,
+    objects: u64,
 }
 
 fn rejection(error: &serde_json::Error, text: &str) -> Rejection {
@@ -27,9 +46,9 @@ fn rejection(error: &serde_json::Error, text: &str) -> Rejection {
 }
 
 /// Reads the fields of an object.
-struct Fields<'d, 'a>(Object<'d, 'a>);
+struct Fields<'d, 'a, 's, 'k>(Object<'d, 'a>, &'s mut Seen<'k>);
 
-impl<'de> Visitor<'de> for Fields<'_, '_> {
+impl<'de> Visitor<'de> for Fields<'_, '_, '_, '_> {
     type Value = ();
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -38,17 +57,25 @@ impl<'de> Visitor<'de> for Fields<'_, '_> {
 
     #[inline]
     fn visit_map<A: MapAccess<'de>>(mut self, mut entries: A) -> Result<(), A::Error> {
-        while let Some(node) = entries.next_key_seed(Key(&mut self.0))? {
-            entries.next_value_seed(Value(node))?;
+        let Self(object, seen) = &mut self;
+        seen.objects += 1;
+        let number = seen.objects;
+        while let Some(node) = entries.next_key_seed(Key { object, number, keys: seen.keys })? {
+            entries.next_value_seed(Value(node, seen))?;
         }
         Ok(())
     }
 }
 
 /// Reads a key, and gives the node for its value.
-struct Key<'o, 'd, 'a>(&'o mut Object<'d, 'a>);
+struct Key<'o, 'd, 'a, 'k> {
+    object: &'o mut Object<'d, 'a>,
+    /// Of the object, within its message.
+    number: u64,
+    keys: &'k mut KeySet,
+}
 
-impl<'de, 'o, 'a> DeserializeSeed<'de> for Key<'o, '_, 'a> {
+impl<'de, 'o, 'a> DeserializeSeed<'de> for Key<'o, '_, 'a, '_> {
     type Value = Node<'o, 'a>;
 
     #[inline(always)]
@@ -57,7 +84,7 @@ impl<'de, 'o, 'a> DeserializeSeed<'de> for Key<'o, '_, 'a> {
     }
 }
 
-impl<'o, 'a> Visitor<'_> for Key<'o, '_, 'a> {
+impl<'o, 'a> Visitor<'_> for Key<'o, '_, 'a, '_> {
     type Value = Node<'o, 'a>;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -66,14 +93,15 @@ impl<'o, 'a> Visitor<'_> for Key<'o, '_, 'a> {
 
     #[inline(always)]
     fn visit_str<E>(self, key: &str) -> Result<Self::Value, E> {
-        Ok(self.0.field(key))
+        self.keys.insert(self.number, key.as_bytes(), key.len());
+        Ok(self.object.field(key))
     }
 }
 
 /// Reads a value of any type into a node.
-struct Value<'d, 'a>(Node<'d, 'a>);
+struct Value<'d, 'a, 's, 'k>(Node<'d, 'a>, &'s mut Seen<'k>);
 
-impl Value<'_, '_> {
+impl Value<'_, '_, '_, '_> {
     #[inline(always)]
     fn give<E>(self, scalar: Scalar<'_>) -> Result<(), E> {
         self.0.scalar(scalar);
@@ -81,7 +109,7 @@ impl Value<'_, '_> {
     }
 }
 
-impl<'de> DeserializeSeed<'de> for Value<'_, '_> {
+impl<'de> DeserializeSeed<'de> for Value<'_, '_, '_, '_> {
     type Value = ();
 
     #[inline(always)]
@@ -90,7 +118,7 @@ impl<'de> DeserializeSeed<'de> for Value<'_, '_> {
     }
 }
 
-impl<'de> Visitor<'de> for Value<'_, '_> {
+impl<'de> Visitor<'de> for Value<'_, '_, '_, '_> {
     type Value = ();
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -124,11 +152,11 @@ impl<'de> Visitor<'de> for Value<'_, '_> {
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<(), A::Error> {
         let mut list = self.0.list();
-        while items.next_element_seed(Value(list.item()))?.is_some() {}
+        while items.next_element_seed(Value(list.item(), self.1))?.is_some() {}
         Ok(())
     }
 
     fn visit_map<A: MapAccess<'de>>(self, entries: A) -> Result<(), A::Error> {
-        Fields(self.0.object()).visit_map(entries)
+        Fields(self.0.object(), self.1).visit_map(entries)
     }
 }

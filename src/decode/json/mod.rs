@@ -6,9 +6,11 @@
 mod entries;
 mod flat;
 mod general;
+mod keys;
+mod mend;
 mod text;
 
-use self::flat::FlatReader;
+use self::{flat::FlatReader, keys::KeySet};
 use super::decoder::{DecodeError, Decoder};
 use crate::event::{Builder, Context, Draft, Events, Rejection};
 
@@ -18,6 +20,7 @@ const FLAT_PAUSE: usize = 15;
 #[derive(Clone, Default)]
 pub struct JsonDecoder {
     flat: FlatReader,
+    keys: KeySet,
     /// How many more messages are not offered to the flat reader.
     flat_pause: usize,
 }
@@ -25,15 +28,20 @@ pub struct JsonDecoder {
 impl JsonDecoder {
     /// [`Decoder::decode`], with the one kind of error that JSON has.
     pub fn read(&mut self, message: &[u8], draft: &mut Draft<'_>) -> Result<(), Rejection> {
-        let text = text::object_text(message)?;
+        let text = &*text::object_text(message)?;
         if self.flat_pause > 0 {
             self.flat_pause -= 1;
-        } else if self.flat.read(text, draft) {
-            return Ok(());
-        } else {
+        } else if !draft.is_looking_out() {
+            if self.flat.read(text, &mut self.keys, draft) {
+                return Ok(());
+            }
             self.flat_pause = FLAT_PAUSE;
         }
-        general::read(text, draft)
+        general::read(text, &mut self.keys, draft).or_else(|rejection| {
+            let mended = mend::without_lone_surrogates(text).ok_or(rejection)?;
+            draft.clear();
+            general::read(&mended, &mut self.keys, draft)
+        })
     }
 }
 

@@ -28,7 +28,7 @@ fn parse_under(
 ) -> Result<Parsed, Rejection> {
     let mut events = Events::default();
     let parsed = parser(settings, transform).parse(message.as_ref(), Context::undated(Purpose::Learn), &mut events);
-    if parsed.is_err() {
+    if parsed.is_err() && *settings == InputSettings::default() && *transform == TransformSettings::default() {
         assert_eq!(format!("{events:?}"), format!("{:?}", Events::default()));
     }
     parsed?;
@@ -148,15 +148,16 @@ fn bad_messages_get_a_reason_and_a_cause() {
         (br#"{"x": {"a": 1}, "y": 7}"#, Reason::BadLabel, "is 7"),
         (br#"{"y": "NaN"}"#, Reason::BadLabel, "NaN"),
         (br#"{"y": [1]}"#, Reason::BadLabel, "a list"),
-        (br#"{"x": 3, "y": 1}"#, Reason::BadFeature, "\"x\""),
+        (br#"{"x": "a", "y": 1}"#, Reason::BadFeature, "input.features = \"\""),
         (br#"{"x": ["a"], "y": 1}"#, Reason::BadFeature, "list of numbers"),
         (br#"{"x": {"a": [{"b": 1}]}, "y": 1}"#, Reason::BadFeature, "\"a\""),
         (br#"{"id": 1e16, "y": 1}"#, Reason::BadFeature, "input.categorical"),
         (br#"{"(intercept)": 2, "y": 1}"#, Reason::BadFeature, "intercept"),
-        (br#"{"a": 1, "y": 1, "weight": 0}"#, Reason::BadField, "weight is 0"),
+        (br#"{"a": 1, "y": 1, "weight": -1}"#, Reason::BadField, "weight is -1"),
+        (br#"{"y": 0.3}"#, Reason::BadLabel, "a rate needs a weight"),
+        (b"{\"a\": \"caf\xe9\", \"y\": 1}", Reason::Malformed, "UTF-8"),
         (br#"{"y": 1, "exposure": -1}"#, Reason::BadField, "exposure"),
         (br#"{"y": 1, "offset": "inf"}"#, Reason::BadField, "offset"),
-        (br#"{"y": 1, "ts": "yesterday"}"#, Reason::BadField, "RFC 3339"),
         (long_name.as_bytes(), Reason::TooLarge, "4,096"),
         (many.as_bytes(), Reason::TooLarge, "100,000"),
     ];
@@ -214,8 +215,9 @@ fn each_transform_gives_its_documented_features() {
 fn a_transform_refuses_what_it_cannot_use() {
     let long_list = format!("{:?}", vec!["a"; 400]);
     for (toml, value, cause) in [
-        ("transform.hour = ['a']", "1574600000", "looks like seconds"),
-        ("transform.hour = ['a']", "\"noon\"", "RFC 3339"),
+        ("transform.hour = ['a']", "1574", "no time after"),
+        ("transform.hour = ['ts']", r#"1, "ts": "yesterday""#, "must be a time"),
+        ("transform.hour = ['a']", "\"noon\"", "must be a time"),
         ("transform.crosses = [['a', 'a']]", "1e9", "once transformed"),
         ("transform.crosses = [['a', 'a']]", &long_list, "100,000 features"),
     ] {
@@ -256,7 +258,6 @@ fn each_limit_is_where_the_manual_says() {
         r#""a": 1e999"#,
         r#""a": 1.1e15"#,
         r#""weight": "NaN""#,
-        r#""weight": 0"#,
         r#""weight": -1"#,
         r#""offset": "inf""#,
     ] {
@@ -272,6 +273,85 @@ fn a_field_listed_as_numeric_takes_numbers_in_quotes() {
         named(&[("a", 3.5), ("b=2", 1.0)])
     );
     assert!(parse_with(&settings, r#"{"a": "NaN", "y": 1}"#).unwrap_err().message.contains("input.numeric"));
+}
+
+#[test]
+fn each_role_can_be_moved_or_turned_off() {
+    let message = r#"{"x": 3, "weight": 80, "ts": 1.7e12, "offset": 9, "m": {"w": 2, "at": 1.6e12, "f": {"a": 1}, "é": 5}, "y": 1}"#;
+    let of_m = [("m.w", 2.0), ("m.at", 1.6e12), ("m.f.a", 1.0), ("m.é", 5.0)];
+    for (toml, features, (weight, offset, time)) in [
+        ("", [&[("x", 3.0)], &of_m[..]].concat(), (80.0, 9.0, Some(1.7e12))),
+        (
+            "weight = ''\ntime = ''\nignore = ['m', 'offset', 'x']",
+            vec![("weight", 80.0), ("ts", 1.7e12)],
+            (1.0, 0.0, None),
+        ),
+        ("fields = ['weight']", vec![("weight", 80.0)], (1.0, 0.0, Some(1.7e12))),
+        ("fields = ['x']\noffset = 'offset'", vec![("x", 3.0)], (1.0, 9.0, Some(1.7e12))),
+        ("weight = 'm.w'\ntime = '/m/at'\nfeatures = 'm.f'", vec![("a", 1.0)], (2.0, 9.0, Some(1.6e12))),
+        ("offset = 'weight'\nfields = ['offset']", vec![("offset", 9.0)], (1.0, 80.0, Some(1.7e12))),
+    ] {
+        let (found, response) =
+            parse_with(&crate::testing::settings(&format!("[input]\n{toml}")).input, message).unwrap();
+        assert_eq!(
+            (found, response.weight, response.offset, response.time),
+            (named(&features), weight, offset, time),
+            "{toml}"
+        );
+    }
+}
+
+#[test]
+fn times_are_read_as_people_write_them_and_one_that_nothing_uses_refuses_no_event() {
+    let time_of = |ts: &str| parse(format!(r#"{{"y": 1, "ts": {ts}}}"#)).unwrap().1.time;
+    for ts in [
+        "1704164645",
+        "1704164645.0",
+        "20240102030405",
+        "1704164645000",
+        "1704164645000000",
+        "1704164645000000000",
+        r#""1704164645""#,
+        r#""2024-01-02T03:04:05Z""#,
+        r#""2024-01-02 03:04:05""#,
+        r#""2024-01-02T03:04:05.000""#,
+        r#""2024/01/02 03:04:05 UTC""#,
+        r#""2024-01-02 04:04:05 +0100""#,
+        r#""2024-01-01 22:04:05-05""#,
+    ] {
+        assert_eq!(time_of(ts), Some(1_704_164_645_000.0), "{ts}");
+    }
+    assert_eq!(time_of(r#""2024-01-02""#), Some(1_704_153_600_000.0));
+    for ts in [r#""yesterday""#, r#""02/01/2024""#, r#""2024-01-02T03:04:05[Asia/Tokyo]""#, "true", "[1]"] {
+        assert_eq!(time_of(ts), None, "{ts}");
+    }
+}
+
+#[test]
+fn a_repeated_key_has_its_last_value() {
+    for (message, features) in [
+        (r#"{"a": 1, "a": 2, "y": 1}"#, &[("a", 2.0)][..]),
+        (r#"{"x": {"a long name": "p", "a long name": "q"}, "y": 0, "y": 1}"#, &[("a long name=q", 1.0)]),
+        (r#"{"a": 1, "b": 2, "a": null, "y": 1}"#, &[("b", 2.0)]),
+        (r#"{"u": {"a": 1, "b": 1}, "u": {"a": 2}, "y": 1}"#, &[("u.a", 2.0)]),
+        (r#"{"t": ["p"], "\u0074": ["q", "q"], "y": 1}"#, &[("t=q", 1.0), ("t=q", 1.0)]),
+        (r#"{"u": {"a": 1}, "a": 2, "y": 1}"#, &[("u.a", 1.0), ("a", 2.0)]),
+    ] {
+        let (found, response) = parse(message).unwrap();
+        assert_eq!((found, response.label), (named(features), 1.0), "{message}");
+    }
+}
+
+#[test]
+fn a_string_that_is_cut_inside_an_emoji_is_kept() {
+    for (text, kept) in [
+        (&br"sale \ud83d"[..], "sale \u{fffd}"),
+        (br"\ude00 \ud83d\ude00 \\ud83d \ud83d\n", "\u{fffd} 😀 \\ud83d \u{fffd}\n"),
+        (b"sale \xf0\x9f\x98", "sale \u{fffd}"),
+    ] {
+        let (features, _) = parse([br#"{"t": ""#, text, br#"", "y": 1}"#].concat()).unwrap();
+        assert_eq!(features, named(&[(&format!("t={kept}"), 1.0)]));
+    }
 }
 
 fn any_json() -> impl proptest::strategy::Strategy<Value = serde_json::Value> {
@@ -318,7 +398,7 @@ proptest::proptest! {
         if cut { message.truncate(at) } else { message[at] = byte }
         if let Ok((features, response)) = parse(&message) {
             assert!(serde_json::from_slice::<serde::de::IgnoredAny>(&message).is_ok());
-            assert!(response.weight > 0.0 && features.iter().all(|(_, value)| value.abs() <= 1e15));
+            assert!(response.weight >= 0.0 && features.iter().all(|(_, value)| value.abs() <= 1e15));
         }
     }
 }
@@ -353,6 +433,9 @@ fn the_flat_reader_gives_just_what_the_general_one_does() {
             let [flat, general] = [0, 1].map(|flat_pause| {
                 let mut parser = parser(settings, &TransformSettings::default());
                 let mut events = Events::default();
+                // The flat reader is not used until the fields that the settings name have occurred.
+                let with_all = br#"{"a": 1, "b": 1, "c": 1, "y": 1}"#;
+                parser.parse(with_all, Context::undated(Purpose::Learn), &mut events).unwrap();
                 parser.decoder.flat_pause = flat_pause;
                 let outcome = parser.parse(message.as_bytes(), Context::undated(Purpose::Learn), &mut events);
                 taken.set(taken.get() + usize::from(flat_pause + parser.decoder.flat_pause == 0));

@@ -1,5 +1,8 @@
 //! Finds a message's JSON text, or says what the message is instead.
 
+use std::borrow::Cow;
+
+use super::mend;
 use crate::{
     decode::decoder::MAX_MESSAGE_BYTES,
     event::{Reason, Rejection, quoted},
@@ -9,7 +12,7 @@ use crate::{
 const SNIFFED_BYTES: usize = 64;
 
 /// The text, if it is UTF-8 and starts like an object.
-pub fn object_text(message: &[u8]) -> Result<&str, Rejection> {
+pub fn object_text(message: &[u8]) -> Result<Cow<'_, str>, Rejection> {
     if message.len() > MAX_MESSAGE_BYTES {
         return Err(Rejection::new(Reason::TooLarge, format!("the message is longer than {MAX_MESSAGE_BYTES} bytes")));
     }
@@ -26,14 +29,19 @@ pub fn object_text(message: &[u8]) -> Result<&str, Rejection> {
     if !message.trim_ascii_start().starts_with(b"{") && message.iter().take(SNIFFED_BYTES).any(is_control) {
         return Err(unsupported("the message is binary, as Avro and Protobuf are"));
     }
-    let text = simdutf8::compat::from_utf8(message)
-        .map_err(|error| Rejection::new(Reason::Malformed, format!("not UTF-8 text: {error}")))?;
-    let text = text.strip_prefix('\u{feff}').unwrap_or(text);
+    let message = message.strip_prefix("\u{feff}".as_bytes()).unwrap_or(message);
+    let text = match simdutf8::compat::from_utf8(message) {
+        Ok(text) => Cow::Borrowed(text),
+        Err(error) => match mend::without_cut_characters(message) {
+            Some(text) => Cow::Owned(text),
+            None => return Err(Rejection::new(Reason::Malformed, format!("not UTF-8 text: {error}"))),
+        },
+    };
     match text.trim_ascii_start().bytes().next() {
         Some(b'{') => Ok(text),
         None => Err(Rejection::new(Reason::Empty, "the message is empty")),
         Some(_) => {
-            let message = format!("an event is one JSON object, but this is {}", quoted(text));
+            let message = format!("an event is one JSON object, but this is {}", quoted(&text));
             Err(Rejection::new(Reason::Malformed, message))
         }
     }

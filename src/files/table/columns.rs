@@ -1,9 +1,12 @@
 //! What each column of a table is: the label, an optional field, numbers, categories or nothing.
 
-use super::{header::Header, numbers};
+use super::{
+    header::{Header, column_named},
+    numbers,
+};
 use crate::{
     checkpoint::ColumnKind,
-    event::{Role, quoted},
+    event::{Naming, Role, RoleField, dotted, quoted},
     files::layout::Layout,
 };
 
@@ -29,10 +32,8 @@ pub enum Meaning {
 pub fn from_header(header: &Header, layout: &Layout) -> Result<Vec<Column>, String> {
     let mut columns = Vec::new();
     for (index, name) in header.names.iter().enumerate() {
-        let meaning = if header.label_column == Some(index) {
-            Meaning::Role(Role::Label)
-        } else if let Some(role) = Role::optional(name.as_bytes(), layout.has_trials) {
-            Meaning::Role(role)
+        let meaning = if let Some(one) = layout.roles.iter().find(|one| column_with(one, header) == Some(index)) {
+            Meaning::Role(one.role)
         } else if is_unused(name, layout) {
             Meaning::Unused
         } else {
@@ -45,6 +46,15 @@ pub fn from_header(header: &Header, layout: &Layout) -> Result<Vec<Column>, Stri
         columns.push(Column { name: name.clone(), meaning });
     }
     Ok(columns)
+}
+
+fn column_with(RoleField { role, field, naming }: &RoleField, header: &Header) -> Option<usize> {
+    match (role, naming) {
+        (Role::Features, _) => None,
+        (Role::Time, _) | (_, Naming::Given) => column_named(&header.names, &dotted(field)),
+        // A column named Weight is likelier to be an ordinary one.
+        _ => header.names.iter().position(|name| name == field),
+    }
 }
 
 fn is_unused(name: &str, layout: &Layout) -> bool {
@@ -63,7 +73,7 @@ pub fn feature_meaning<'a>(
     let is_in = |fields: &[String]| fields.iter().any(|field| field == name);
     if is_in(&layout.input.categorical) {
         Ok(Meaning::Feature(ColumnKind::Text))
-    } else if is_in(&layout.input.numeric) {
+    } else if is_in(&layout.input.numeric) || layout.transform.needs_number(name) {
         Ok(Meaning::Feature(ColumnKind::Number))
     } else if let Some(kind) = layout.kinds.get(name) {
         Ok(Meaning::Feature(kind))

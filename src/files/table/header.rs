@@ -9,7 +9,7 @@ use super::{
     numbers,
 };
 use crate::{
-    event::{Purpose, label_path, quoted},
+    event::{Purpose, dotted, quoted},
     files::layout::Layout,
 };
 
@@ -17,6 +17,7 @@ use crate::{
 const DELIMITERS: [u8; 4] = [b'|', b'\t', b';', b','];
 /// The header is looked for in this many rows.
 const TOP_ROWS: usize = 50;
+const MOST_EXAMPLES: usize = 5;
 
 /// What the start of a file shows.
 pub struct Header {
@@ -45,13 +46,18 @@ struct Merit {
     rows_of_usual_width: usize,
 }
 
+/// The column with exactly this name, or else with this name in another case.
+pub fn column_named(names: &[String], name: &str) -> Option<usize> {
+    names.iter().position(|own| own == name).or_else(|| names.iter().position(|own| own.eq_ignore_ascii_case(name)))
+}
+
 pub fn has_delimiter(line: &[u8]) -> bool {
     line.iter().any(|byte| DELIMITERS.contains(byte))
 }
 
 impl Header {
     pub fn find(head: &[u8], layout: &Layout) -> Result<Self, String> {
-        let label = label_path(&layout.input.label).join(".");
+        let label = dotted(&layout.input.label);
         let delimiter = DELIMITERS
             .into_iter()
             .max_by_key(|&delimiter| merit(head, delimiter, &label, layout))
@@ -63,10 +69,9 @@ impl Header {
         };
         sample.retain(|row| row.line > line && row.cells.len() == names.len());
 
-        let exact = names.iter().position(|name| *name == label);
-        let label_column = exact.or_else(|| names.iter().position(|name| name.eq_ignore_ascii_case(&label)));
+        let label_column = column_named(&names, &label);
         let header = Self { delimiter, line, names, label_column, sample };
-        header.check(&label, layout.purpose)?;
+        header.check(&label, layout)?;
         Ok(header)
     }
 
@@ -75,14 +80,22 @@ impl Header {
         self.sample.iter().map(move |row| row.cells[column].as_str())
     }
 
-    fn check(&self, label: &str, purpose: Purpose) -> Result<(), String> {
+    fn check(&self, label: &str, layout: &Layout) -> Result<(), String> {
         let shown = quoted(&self.names.join(","));
         let looks_like_data = self.names.iter().any(|name| numbers::is_number(name));
-        if self.label_column.is_none() && (purpose == Purpose::Learn || looks_like_data) {
+        let learned = layout.kinds.all();
+        let is_unknown = !learned.is_empty() && !self.names.iter().any(|name| learned.contains_key(name));
+        if layout.purpose == Purpose::Predict && is_unknown {
+            let examples = Vec::from_iter(learned.keys().take(MOST_EXAMPLES).map(|field| quoted(field))).join(", ");
+            let advice = "--header names the columns of a table that has no header";
+            return Err(format!("its header {shown} has none of the model's fields, such as {examples}; {advice}"));
+        } else if self.label_column.is_none()
+            && (layout.purpose == Purpose::Learn || (looks_like_data && learned.is_empty()))
+        {
             let advice = "input.label names the label, and --header the columns of a table that has no header";
             return Err(format!("it seems to be a table, but its header {shown} has no column {label:?}; {advice}"));
         } else if self.names.iter().any(|name| name.contains(char::REPLACEMENT_CHARACTER)) {
-            return Err(format!("its header {shown} is not UTF-8; save the file as UTF-8"));
+            return Err(format!("its header {shown} is not UTF-8; name its encoding with --encoding"));
         }
         let mut seen = HashSet::new();
         for name in self.names.iter().filter(|name| !name.is_empty()) {

@@ -52,7 +52,7 @@ impl Schema {
             return Err(Rejection::new(Reason::TooLarge, format!("the row is longer than {MAX_MESSAGE_BYTES} bytes")));
         }
         let cells: Result<Vec<&str>, _> = record.iter().map(|cell| std::str::from_utf8(cell).map(trimmed)).collect();
-        let mut cells = cells.map_err(|_| malformed("the row is not UTF-8; save the file as UTF-8"))?;
+        let mut cells = cells.map_err(|_| malformed("the row is not UTF-8; name its encoding with --encoding"))?;
         let filled = cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
         let named = self.columns.iter().rposition(|column| !column.name.is_empty()).map_or(0, |last| last + 1);
         if filled > 0 && (cells.len() < named || filled > self.columns.len()) {
@@ -67,6 +67,9 @@ impl Schema {
     }
 
     fn fill(&self, draft: &mut Draft<'_>, cells: &[&str]) -> Result<(), Rejection> {
+        if draft.is_looking_out() {
+            self.columns.iter().for_each(|column| draft.note(&column.name));
+        }
         for (Column { name, meaning }, &cell) in self.columns.iter().zip(cells).filter(|(_, cell)| !cell.is_empty()) {
             let number = || numbers::parse(cell, self.decimal).map(Scalar::Float);
             match meaning {

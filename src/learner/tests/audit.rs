@@ -23,13 +23,14 @@ fn the_audit_tells_shuffled_from_sorted_and_passes_cure_the_sorted() {
     let shuffled = clicks(1, 70_000);
     let learner = learner_after(unit_prior(), &shuffled);
     assert!(
-        audit_and_truth(learner.clone(), &shuffled).0 < 0.3 && learner.into_snapshot().unwrap().warnings().is_empty()
+        audit_and_truth(learner.clone(), &shuffled).0 < 0.3
+            && crate::testing::warnings(&learner.into_snapshot().unwrap()).is_empty()
     );
 
     let events = sorted(shuffled, 1.0);
     let learner = learner_after(unit_prior(), &events);
     assert!(audit_and_truth(learner.clone(), &events).0 > 1.0);
-    assert!(learner.clone().into_snapshot().unwrap().warnings()[0].contains("--passes"));
+    assert!(crate::testing::warnings(&learner.clone().into_snapshot().unwrap())[0].contains("--passes"));
     let parsed = testing::events(&learner.state().spec, &events);
     for records in [20_000, 0] {
         let mut passes =

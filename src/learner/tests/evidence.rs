@@ -34,7 +34,8 @@ fn it_is_where_the_labels_are_most_probable() {
             let factor = covariance.cholesky().unwrap();
             -0.5 * (factor.ln_determinant() + y.dot(&factor.solve(&y))) - log_variance.powi(2) / 8.0
         };
-        let settings = settings(&format!("model = {{family = 'gaussian', approximation = '{approximation}'}}"));
+        let model = format!("model = {{family = 'gaussian', approximation = '{approximation}'}}");
+        let settings = settings(&format!("{model}\nprior.standardize = false"));
         let ours = learner_after(settings, &events).into_snapshot().unwrap().variances.pooled.ln();
         assert!(
             [-0.25, 0.25].iter().all(|step| log_density(ours) > log_density(ours + step)),

@@ -96,7 +96,7 @@ impl Simulation {
 
     /// With `batch`, no batch has more records than that.
     pub fn learner(&self, mut settings: Settings, batch: Option<usize>) -> Learner {
-        (settings.model.family, settings.model.scale, settings.model.shape) = (self.name, SCALE, SHAPE);
+        (settings.model.family, settings.model.scale, settings.model.shape) = (self.name, Some(SCALE), SHAPE);
         (settings.prior.variance, settings.prior.intercept_variance, settings.features.dimension) =
             (Variance::Given(1.0), 1.0, 3);
         let mut learner = Learner::new(Spec::new(settings).unwrap());

@@ -9,6 +9,8 @@ mod names;
 mod passing;
 mod rolling;
 mod tail;
+mod units;
+mod warnings;
 
 use std::collections::BTreeMap;
 

@@ -28,7 +28,7 @@ fn frequent_names_get_columns_and_endless_ids_share_one_in_bounded_memory() {
     let expected = ["(intercept)", "price", "user=(other)", "site=(other)", "site=1", "site=9", "site=20"];
     assert!(names.len() == 40 && expected.iter().all(|name| names.contains(&name.to_string())), "{names:?}");
     assert_eq!(names.iter().filter(|name| name.starts_with("user=")).count(), 1);
-    assert_eq!(learner.into_snapshot().unwrap().warnings(), [""; 0]);
+    assert_eq!(crate::testing::warnings(&learner.into_snapshot().unwrap()), [""; 0]);
 }
 
 #[test]
@@ -111,6 +111,6 @@ fn without_a_tail_numbers_beyond_the_dimension_are_left_out_with_a_warning() {
         assert!(fit(100).effect("x5", Level::default()).mean > 0.0);
         let snapshot = fit(0);
         assert_eq!((snapshot.encoder.names().len(), snapshot.counts.records), (dimension, 2));
-        assert!(snapshot.warnings()[0].contains("features.dimension"));
+        assert!(crate::testing::warnings(&snapshot)[0].contains("features.dimension"));
     }
 }

@@ -114,9 +114,8 @@ fn one_wrongly_dated_event_is_refused_and_changes_nothing() {
     for (ts, cause) in [
         (json!(START + 1000 * DAY), "rolling.longest_gap"),
         (json!(START + 5000 * DAY), "in the future"),
-        (json!(START / 1000), "looks like seconds"),
-        (json!(START * 1000), "a finer unit"),
-        (json!(null), "no ts"),
+        (json!(4711), "no time after March 1973"),
+        (json!(null), "has no ts"),
     ] {
         for at in [0, 7, 300] {
             let (mut events, mut learner, mut clean) = (good.clone(), fresh(), fresh());
@@ -137,5 +136,23 @@ fn a_stream_that_really_moves_on_is_followed_and_shuffled_years_are_no_leap() {
     assert_eq!((refusals(&mut learner, &later).len(), learner.state().counts.records), (100, 700));
     for events in orders(dated(300, 10 * DAY, |_| 1.0)) {
         assert!(refusals(&mut learner_after(settings("rolling.half_life = '1h'"), &[]), &events).is_empty());
+    }
+}
+
+#[test]
+fn a_few_events_that_are_ahead_by_any_amount_do_not_age_the_model() {
+    for (rolling, step) in [("half_life = '1h'", 100), ("window = '2h'", 100), ("half_life = '40s'", 1)] {
+        let (good, text) = (dated(20_000, step, |_| 1.0), format!("prior.variance = 1\nrolling.{rolling}"));
+        let clean = learner_after(settings(&text), &good);
+        for (at, copies, ahead) in
+            [(0, 1, 30 * DAY), (7, 2, DAY), (5000, 1, 30 * DAY), (5000, 10, 200_000 * step), (20_000, 1, DAY)]
+        {
+            let odd = json!({"y": 0, "weight": 0.01, "ts": START + ahead}).to_string();
+            let events = [&good[..at], &vec![odd; copies], &good[at..]].concat();
+            let learner = learner_after(settings(&text), &events);
+            assert_eq!(learner.state().counts.records, events.len() as u64);
+            let distance = distance(learner, clean.clone());
+            assert!(distance < 0.1, "{rolling}, {copies} at {at}: {distance}");
+        }
     }
 }

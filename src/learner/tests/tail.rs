@@ -102,10 +102,12 @@ fn the_variance_of_each_field_is_found_and_intervals_cover_the_truth() {
         assert!((found / truth - 1.0).abs() < 0.25, "{name}: {found}");
     }
     let with_tail = judge(&snapshot, asked);
-    let without = judge(&fitted(&format!("{SMALL_HEAD}\nfeatures.tail = 0"), &messages(learned)), asked);
+    // Passing effects would stand in for a part of the tail.
+    let head_alone = format!("{SMALL_HEAD}\nfeatures.tail = 0\nmodel.passing_effects = false");
+    let without = judge(&fitted(&head_alone, &messages(learned)), asked);
     assert!(with_tail.error < 0.8 * without.error, "{with_tail:?} {without:?}");
     assert!((0.92..0.975).contains(&with_tail.coverage), "{with_tail:?}");
-    assert_eq!(snapshot.warnings(), [""; 0]);
+    assert_eq!(testing::warnings(&snapshot), [""; 0]);
 }
 
 #[test]

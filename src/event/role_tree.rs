@@ -1,0 +1,60 @@
+//! Where in an event the fields that have roles lie.
+
+use super::{
+    roles::Role,
+    settings::{RoleField, path_of},
+};
+use crate::setting::SettingError;
+
+/// One place in an event, with the keys that lead on from it to a role.
+#[derive(Default)]
+pub struct RoleTree {
+    role: Option<Role>,
+    children: Vec<(String, RoleTree)>,
+}
+
+impl RoleTree {
+    pub fn new(fields: &[RoleField]) -> Result<Self, SettingError> {
+        let mut root = Self::default();
+        for RoleField { role, field, .. } in fields {
+            let mut paths = vec![path_of(field)];
+            // `a.b` is a key with a dot in it, or the key b of the object a.
+            if !field.starts_with('/') && field.contains('.') {
+                paths.push(field.split('.').map(String::from).collect());
+            }
+            for path in paths {
+                if let Some(other) = root.node(&path).role.replace(*role) {
+                    let problem = format!("names {field:?}, and so does input.{}", other.name());
+                    return Err(SettingError::new(format!("input.{}", role.name()), problem));
+                }
+            }
+        }
+        Ok(root)
+    }
+
+    #[inline(always)]
+    pub fn role(&self) -> Option<Role> {
+        self.role
+    }
+
+    #[inline(always)]
+    pub fn child(&self, key: &[u8]) -> Option<&Self> {
+        // Comparing bytes in place is faster than a call for keys as short as these.
+        let is_key = |own: &str| own.len() == key.len() && own.bytes().zip(key).all(|(a, &b)| a == b);
+        self.children.iter().find(|(own, _)| is_key(own)).map(|(_, child)| child)
+    }
+
+    #[inline(always)]
+    pub fn is_leaf(&self) -> bool {
+        self.children.is_empty()
+    }
+
+    fn node(&mut self, path: &[String]) -> &mut Self {
+        let Some((key, rest)) = path.split_first() else { return self };
+        let index = self.children.iter().position(|(own, _)| own == key).unwrap_or(self.children.len());
+        if index == self.children.len() {
+            self.children.push((key.clone(), Self::default()));
+        }
+        self.children[index].1.node(rest)
+    }
+}

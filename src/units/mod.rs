@@ -1,0 +1,15 @@
+//! The origins and units of numbers and labels, as the events show them. docs/numbers.md has the rules.
+//!
+//! The statistics are of each number less its centre, which keeps the digits of an epoch time. A number's scale is only
+//! in the prior, so it can go on changing.
+
+mod centres;
+mod contents;
+mod labels;
+mod numbers;
+mod robust;
+
+pub use centres::{Centres, Shift};
+pub use contents::Units;
+pub use labels::{LabelOrigin, Noise};
+pub use numbers::Outlier;

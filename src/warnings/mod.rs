@@ -1,0 +1,16 @@
+//! Reasons to doubt a posterior, in plain words and each with its cure. docs/diagnostics.md lists them.
+//!
+//! A warning states what was seen. It names a cause only if no other could have given that.
+
+mod fit;
+mod stream;
+mod warning;
+
+pub use warning::{Kind, Warning};
+
+use crate::snapshot::Snapshot;
+
+/// Those about the events come first, since they are often the cause of the others.
+pub fn of(snapshot: &Snapshot) -> Vec<Warning> {
+    [stream::warnings(snapshot), fit::warnings(snapshot)].concat()
+}

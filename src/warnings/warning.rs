@@ -1,0 +1,91 @@
+//! One warning.
+
+use std::fmt;
+
+/// The bounded set by which warnings are counted and alerted on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Rejected,
+    OneLabel,
+    Leak,
+    Stale,
+    MissingField,
+    Role,
+    MixedField,
+    Outlier,
+    Search,
+    Approximation,
+    Forecasts,
+    Scale,
+    Prior,
+    Dimension,
+    Sampler,
+    Frozen,
+}
+
+impl Kind {
+    /// Each with its name in the metrics.
+    pub const ALL: [(Self, &str); 16] = [
+        (Self::Rejected, "rejected"),
+        (Self::OneLabel, "one_label"),
+        (Self::Leak, "leak"),
+        (Self::Stale, "stale"),
+        (Self::MissingField, "missing_field"),
+        (Self::Role, "role"),
+        (Self::MixedField, "mixed_field"),
+        (Self::Outlier, "outlier"),
+        (Self::Search, "search"),
+        (Self::Approximation, "approximation"),
+        (Self::Forecasts, "forecasts"),
+        (Self::Scale, "scale"),
+        (Self::Prior, "prior"),
+        (Self::Dimension, "dimension"),
+        (Self::Sampler, "sampler"),
+        (Self::Frozen, "frozen"),
+    ];
+
+    pub fn says(self, text: impl Into<String>) -> Warning {
+        Warning { kind: self, subject: String::new(), text: text.into() }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Warning {
+    pub kind: Kind,
+    /// What sets it apart from others of its kind, such as a field. The figures in its text change; this does not.
+    subject: String,
+    text: String,
+}
+
+impl Warning {
+    pub fn about(self, subject: &str) -> Self {
+        Self { subject: subject.to_owned(), ..self }
+    }
+
+    /// Whether the two are about the same thing.
+    pub fn repeats(&self, other: &Self) -> bool {
+        self.kind == other.kind && self.subject == other.subject
+    }
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.text)
+    }
+}
+
+impl serde::Serialize for Warning {
+    fn serialize<S: serde::Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
+        to.serialize_str(&self.text)
+    }
+}
+
+/// To three significant digits, or whole.
+pub(super) fn rounded(number: f64) -> String {
+    match number.abs() {
+        0.0 => "0".into(),
+        1e-4..100.0 => format!("{number:.*}", (2.0 - number.abs().log10().floor()) as usize),
+        100.0..1e16 => format!("{number:.0}"),
+        _ => format!("{number:.2e}"),
+    }
+}
