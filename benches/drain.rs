@@ -34,9 +34,9 @@ fn bare(topic: &Topic) -> f64 {
 }
 
 /// From the first message until the served posterior has the last.
-fn served(topic: &Topic) -> f64 {
+pub fn served(topic: &Topic, messages: usize, flags: &[&str]) -> f64 {
     let scratch = Scratch::new();
-    let daemon = Daemon::serve(&scratch, topic, &["--set=checkpoint.interval=10s"]);
+    let daemon = Daemon::serve(&scratch, topic, &[&["--set=checkpoint.interval=10s"], flags].concat());
     let reaches = |metric: &str, count: usize, pause: u64| {
         let start = Instant::now();
         while daemon.metric(metric).unwrap() < count as f64 {
@@ -46,7 +46,7 @@ fn served(topic: &Topic) -> f64 {
         start.elapsed().as_secs_f64()
     };
     reaches("passglm_records_total", 1, 2);
-    reaches("passglm_posterior_records", MESSAGES, 50)
+    reaches("passglm_posterior_records", messages, 50)
 }
 
 pub fn run() {
@@ -54,7 +54,7 @@ pub fn run() {
     let topic = Topic::planned_on(Some(node.brokers()), PARTITIONS);
     topic.create();
     (0..MESSAGES / PART).for_each(|_| topic.publish(&events));
-    let times = [(); 5].map(|()| [served(&topic), bare(&topic)]);
+    let times = [(); 5].map(|()| [served(&topic, MESSAGES, &[]), bare(&topic)]);
     let [ours, theirs] = [0, 1].map(|side| MESSAGES as f64 / median(times.map(|pair| pair[side])));
     println!(
         "  {ours:.0} records a second, a bare consumer {theirs:.0}: {:.0}%",

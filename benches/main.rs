@@ -9,6 +9,7 @@ mod dense;
 mod drain;
 mod fit;
 mod forecasts;
+mod formats;
 mod freshness;
 mod json;
 mod large;
@@ -55,6 +56,7 @@ const BENCHMARKS: &[(&str, fn())] = &[
     ("dense", dense::run),
     ("cores", fit::cores),
     ("drain", drain::run),
+    ("formats", formats::run),
     ("latency", latency::run),
     ("fit", fit::run),
     ("json", json::run),

@@ -75,13 +75,18 @@ pub use snapshot::Prediction;
 
 #[cfg(feature = "daemon")]
 mod evaluation;
+
 #[cfg(feature = "daemon")]
-mod files;
+mod init;
 #[cfg(feature = "daemon")]
 mod logging;
 #[cfg(feature = "daemon")]
 mod metrics;
+#[cfg(feature = "daemon")]
+mod schemas;
 
+#[cfg(feature = "daemon")]
+mod files;
 #[cfg(feature = "daemon")]
 mod kafka;
 
@@ -104,3 +109,7 @@ pub use cli::run;
 
 #[cfg(test)]
 mod testing;
+
+#[cfg(feature = "fuzzing")]
+#[doc(hidden)]
+pub mod fuzzing;

@@ -7,13 +7,20 @@ use flate2::bufread::MultiGzDecoder;
 
 const GZIP_MAGIC: [u8; 2] = [0x1f, 0x8b];
 
+#[cfg(feature = "daemon")]
+const ZSTD_MAGIC: [u8; 2] = [0x28, 0xb5];
+
 pub type Input = Box<dyn Read + Send>;
 
-/// Unpacks gzip and turns UTF-16 into UTF-8. Both are told by the first bytes, not by a file's name.
+/// Unpacks gzip and zstd, and turns UTF-16 into UTF-8. All are told by the first bytes, not by a file's name.
 pub fn unpack(input: Input) -> io::Result<Input> {
     let (mut head, mut input) = peek(input)?;
     if head == GZIP_MAGIC {
         (head, input) = peek(Box::new(MultiGzDecoder::new(BufReader::with_capacity(1 << 16, input))))?;
+    }
+    #[cfg(feature = "daemon")]
+    if head == ZSTD_MAGIC {
+        (head, input) = peek(Box::new(zstd::Decoder::new(input)?))?;
     }
     // UTF-16 without a byte-order mark shows by the zero beside its first character.
     let unmarked = match head[..] {

@@ -43,6 +43,8 @@ pub enum Command {
         #[command(flatten)]
         settings: SettingsArgs,
     },
+    /// Look at a sample of the files, or of the topic, and print settings that suit them.
+    Init(InitArgs),
     /// Learn from files, and print the posterior.
     Fit(FitArgs),
     /// Print one prediction for each event of a file.
@@ -68,12 +70,15 @@ pub struct SettingsArgs {
 impl SettingsArgs {
     /// Also starts the log.
     pub fn load(&self) -> Result<Config, SettingError> {
-        let text = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
-        let variables = std::env::vars_os().map(|(name, value)| (text(name), text(value))).collect();
-        let layers = Layers { file: self.config.clone(), variables, assignments: self.assignments.clone() };
-        let config = Config::load(&layers)?;
+        let config = Config::load(&self.layers())?;
         logging::start(&config.log);
         Ok(config)
+    }
+
+    pub fn layers(&self) -> Layers {
+        let text = |text: std::ffi::OsString| text.to_string_lossy().into_owned();
+        let variables = std::env::vars_os().map(|(name, value)| (text(name), text(value))).collect();
+        Layers { file: self.config.clone(), variables, assignments: self.assignments.clone() }
     }
 }
 
@@ -153,7 +158,7 @@ impl ReadingArgs {
             header: self.header.clone(),
             decimal: self.decimal.as_ref().and_then(|mark| mark.chars().next()),
             input: spec.settings.input.clone(),
-            transform: spec.settings.transform.clone(),
+            transform: spec.settings.transform.with_feature_names(&spec.settings.input),
             roles: spec.role_fields(),
             decoding: Decoding::new(self.encoding),
             purpose: Purpose::Learn,
@@ -163,8 +168,19 @@ impl ReadingArgs {
 }
 
 #[derive(Args)]
+pub struct InitArgs {
+    /// Events in any format that fit reads. Without any, the latest messages of kafka.topic are read.
+    #[arg(value_name = "FILE")]
+    pub files: Vec<PathBuf>,
+    #[command(flatten)]
+    pub reading: ReadingArgs,
+    #[command(flatten)]
+    pub settings: SettingsArgs,
+}
+
+#[derive(Args)]
 pub struct FitArgs {
-    /// Events as JSON, CSV, TSV or LIBSVM; may be gzipped; - is standard input.
+    /// Events as JSON, CSV, TSV, Parquet, Avro, LIBSVM or VW text; may be packed with gzip or zstd; - is standard input.
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
     /// Save the fitted model to this file.
@@ -198,7 +214,7 @@ pub struct MergeArgs {
 
 #[derive(Args)]
 pub struct PredictArgs {
-    /// Events as JSON, CSV, TSV or LIBSVM, with or without labels; may be gzipped; - is standard input.
+    /// Events as JSON, CSV, TSV, Parquet, Avro, LIBSVM or VW text, with or without labels; may be packed with gzip or zstd; - is standard input.
     pub file: PathBuf,
     /// A checkpoint file, or a daemon's state directory.
     #[arg(long)]

@@ -9,7 +9,7 @@ use clap::Parser as _;
 
 use super::{
     args::{Arguments, Command},
-    evaluate, fit, inspect, merge, predict,
+    evaluate, fit, init, inspect, merge, predict,
 };
 use crate::{config::LogSettings, daemon::Daemon, demo, logging, setting::SettingError};
 
@@ -38,6 +38,7 @@ fn dispatch(command: Command) -> anyhow::Result<()> {
             block_on(async { Daemon::start(&config, from.as_deref()).await?.run().await })
         }
         Command::Demo { settings, replay } => block_on(demo::run(settings.load()?, replay)),
+        Command::Init(arguments) => init::run(&arguments),
         Command::Fit(arguments) => fit::run(&arguments),
         Command::Predict(arguments) => predict::run(&arguments),
         Command::Merge(arguments) => merge::run(&arguments),

@@ -11,8 +11,8 @@ use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::{
     checkpoint::{ColumnKind, Origin},
-    event::{Builder, Purpose, Rejection, RoleNotice, quoted},
-    files::{self, Decoded, Digest, Format, Layout, Records},
+    event::{Builder, Notices, Purpose, Rejection, quoted},
+    files::{self, Decoded, Digest, FORMATS, Format, Layout, Records},
     learner::Refusal,
     unpack::{Input, unpack},
 };
@@ -35,7 +35,10 @@ pub struct Files<'a> {
     layout: Layout,
     builder: Builder,
     bad_lines: BadLines,
-    roles: RoleNotice,
+    notices: Notices,
+    /// Reading stops soon after so many events of a file.
+    most_events: u64,
+    passed_over: u64,
     /// Draws only on a terminal.
     progress: ProgressBar,
     accepted: u64,
@@ -57,14 +60,31 @@ impl<'a> Files<'a> {
         };
         let progress =
             progress.with_style(ProgressStyle::with_template(template)?).with_finish(ProgressFinish::AndClear);
-        let is_first_pass = bad_lines != BadLines::PassOver;
-        let roles = RoleNotice::new(if is_first_pass { layout.roles.clone() } else { Vec::new() });
-        Ok(Self { paths, layout: layout.clone(), builder, bad_lines, roles, progress, accepted: 0, reportable: 0 })
+        let is_first_look = bad_lines != BadLines::PassOver && layout.purpose == Purpose::Learn;
+        let notices =
+            if is_first_look { Notices::new(layout.roles.clone(), &layout.input) } else { Notices::default() };
+        Ok(Self {
+            paths,
+            layout: layout.clone(),
+            builder,
+            bad_lines,
+            notices,
+            most_events: u64::MAX,
+            passed_over: 0,
+            progress,
+            accepted: 0,
+            reportable: 0,
+        })
     }
 
     /// For a command whose results go to the terminal as it runs.
     pub fn without_progress(self) -> Self {
         Self { progress: ProgressBar::hidden(), ..self }
+    }
+
+    /// Reads only about so many events of each file.
+    pub fn at_most(self, most_events: u64) -> Self {
+        Self { most_events, ..self }
     }
 
     /// Decodes the files in parallel, and runs `work` on each block there. `take` then gets the blocks in order, each
@@ -84,8 +104,10 @@ impl<'a> Files<'a> {
         if self.reportable > REPORTED_LINES {
             eprintln!("and {} more bad lines", HumanCount(self.reportable - REPORTED_LINES));
         }
-        if self.accepted == 0 {
-            bail!("the input holds no usable event; it should be JSON lines, a JSON array, CSV, TSV or LIBSVM");
+        if self.accepted == 0 && self.passed_over > 0 {
+            bail!("input.filter has passed over {} events, and let none through", HumanCount(self.passed_over));
+        } else if self.accepted == 0 {
+            bail!("the input holds no usable event; it should be {FORMATS}");
         }
         Ok(origins)
     }
@@ -110,7 +132,8 @@ impl<'a> Files<'a> {
         let accepted_before = self.accepted;
         for result in files::decode_in_parallel(records, self.builder.clone(), self.layout.purpose, work) {
             let (mut decoded, output) = result.with_context(unreadable)?;
-            if let Some(news) = self.roles.news(&decoded.events) {
+            self.passed_over += decoded.events.passed_over();
+            for news in self.notices.news(&decoded.events) {
                 self.progress.suspend(|| eprintln!("{name}: {news}"));
             }
             for (number, rejection) in &decoded.rejections {
@@ -122,6 +145,9 @@ impl<'a> Files<'a> {
                 self.report(&file, index.map(|index| decoded.numbers[index]), &rejection)?;
             }
             self.progress.set_message(format!("{} events", HumanCount(self.accepted)));
+            if self.accepted.saturating_sub(accepted_before) >= self.most_events {
+                break;
+            }
         }
         if self.layout.decoding.has_guessed() && self.bad_lines != BadLines::PassOver {
             let notice = "is not all UTF-8, so the rest was read as windows-1252; --encoding names another";
@@ -170,7 +196,7 @@ impl FileName {
     fn place(&self, number: Option<u64>) -> String {
         match (number, self.format) {
             (None, _) => self.name.clone(),
-            (Some(item), Format::Json) => format!("{}: item {item}", self.name),
+            (Some(item), Format::Json | Format::Avro | Format::Parquet) => format!("{}: item {item}", self.name),
             (Some(line), _) => format!("{}:{line}", self.name),
         }
     }

@@ -6,6 +6,7 @@ mod args;
 mod commands;
 mod evaluate;
 mod fit;
+mod init;
 mod input;
 mod inspect;
 mod merge;

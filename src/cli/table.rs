@@ -32,7 +32,12 @@ pub fn render(solved: &Solved, output: &OutputArgs) -> String {
 
     let records = HumanCount(document.records);
     let rejected = HumanCount(document.rejected);
-    let mut text = format!("{records} records, {rejected} rejected, {total} coefficients\n\n{table}");
+    let passed_over = if document.passed_over > 0 {
+        format!(" {} passed over,", HumanCount(document.passed_over))
+    } else {
+        String::new()
+    };
+    let mut text = format!("{records} records, {rejected} rejected,{passed_over} {total} coefficients\n\n{table}");
     if let Some(audit) = solved.snapshot.audit {
         text += &format!("\n\nThe approximation is off by about {:.2} standard deviations.", audit.error);
     }

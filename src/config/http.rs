@@ -52,7 +52,7 @@ impl HttpSettings {
 }
 
 /// Serde's own message would quote the value.
-fn secret<'de, D: Deserializer<'de>>(from: D) -> Result<String, D::Error> {
+pub(super) fn secret<'de, D: Deserializer<'de>>(from: D) -> Result<String, D::Error> {
     if let Value::String(text) = Value::deserialize(from)? {
         Ok(text)
     } else {

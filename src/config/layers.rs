@@ -25,25 +25,39 @@ pub struct Layers {
     pub assignments: Vec<String>,
 }
 
-impl Config {
-    pub fn load(layers: &Layers) -> Result<Self, SettingError> {
-        let (origin, text) = match &layers.file {
+impl Layers {
+    /// What the file and the assignments say. The environment is left out, since it is where secrets are kept.
+    pub fn written(&self) -> Result<Value, SettingError> {
+        self.tree(&[])
+    }
+
+    fn tree(&self, variables: &[(String, String)]) -> Result<Value, SettingError> {
+        let (origin, text) = match &self.file {
             Some(path) => (path.display().to_string(), read_text(path)?),
             None => (String::new(), String::new()),
         };
-        typed(overrides::apply(from_toml(&text), &layers.variables, &layers.assignments)?, &origin)
+        merged(overrides::apply(from_toml(&text), variables, &self.assignments)?, &origin)
+    }
+}
+
+impl Config {
+    pub fn load(layers: &Layers) -> Result<Self, SettingError> {
+        typed(layers.tree(&layers.variables)?)
     }
 
     pub fn from_toml(text: &str) -> Result<Self, SettingError> {
-        typed(from_toml(text), "the settings")
+        typed(merged(from_toml(text), "the settings")?)
     }
+}
+
+fn merged(merger: Merger, origin: &str) -> Result<Value, SettingError> {
+    let tree = merger.build().and_then(::config::Config::try_deserialize);
+    tree.map_err(|error| SettingError::new(origin, without_source(&error.to_string())))
 }
 
 /// The layers are merged by the config crate but typed by serde_json, which converts nothing:
 /// the former would read `degree = 2.5` as 3, and `radius = true` as 1.
-fn typed(merger: Merger, origin: &str) -> Result<Config, SettingError> {
-    let tree: Value = (merger.build().and_then(::config::Config::try_deserialize))
-        .map_err(|error| SettingError::new(origin, without_source(&error.to_string())))?;
+fn typed(tree: Value) -> Result<Config, SettingError> {
     keys::check(&tree)?;
     serde_path_to_error::deserialize(tree)
         .map_err(|error| SettingError::new(error.path().to_string(), error.inner().to_string()))

@@ -12,6 +12,7 @@ mod log;
 mod memory;
 mod metrics;
 mod overrides;
+mod schemas;
 mod tables;
 
 pub use cluster::Role;
@@ -20,6 +21,7 @@ pub use kafka::{AfterLoss, KafkaSettings};
 pub use layers::Layers;
 pub use log::{LogFormat, LogSettings};
 pub use metrics::MetricsSettings;
+pub use schemas::{RegistrySettings, SchemaSettings};
 pub use tables::Config;
 
 #[cfg(test)]

@@ -5,8 +5,13 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    cluster::ClusterSettings, http::HttpSettings, kafka::KafkaSettings, log::LogSettings, memory,
+    cluster::ClusterSettings,
+    http::HttpSettings,
+    kafka::KafkaSettings,
+    log::LogSettings,
+    memory,
     metrics::MetricsSettings,
+    schemas::{RegistrySettings, SchemaSettings},
 };
 use crate::{
     checkpoint::CheckpointSettings,
@@ -29,6 +34,8 @@ pub struct Config {
     pub audit: AuditSettings,
     pub rolling: RollingSettings,
     pub kafka: KafkaSettings,
+    pub registry: RegistrySettings,
+    pub schema: SchemaSettings,
     pub cluster: ClusterSettings,
     pub checkpoint: CheckpointSettings,
     pub http: HttpSettings,

@@ -14,9 +14,8 @@ use super::{
 use crate::{
     cluster::{Change, Follower, Phase, Progress, Update},
     config::{Config, Role},
-    decode::JsonDecoder,
     http::Readiness,
-    kafka::{DeadLetters, OnLoss, Reader, Source, Status},
+    kafka::{DeadLetters, MessageParser, OnLoss, Reader, Source, Status},
     metrics::Metrics,
 };
 
@@ -57,8 +56,8 @@ impl Feed<'_> {
         Ok(running)
     }
 
-    fn start_alone(&self, live: Live, subscribers: Vec<Subscriber>) -> io::Result<Running> {
-        let (chunk_reader, mut intake) = self.open_ingest(&live);
+    fn start_alone(&self, live: Live, subscribers: Vec<Subscriber>) -> anyhow::Result<Running> {
+        let (chunk_reader, mut intake) = self.open_ingest(&live)?;
         let (to_fold, chunks) = bounded(QUEUED_CHUNKS);
         let events = self.events.clone();
         let reader = self.threads.spawn("reader", move |stop| {
@@ -85,7 +84,7 @@ impl Feed<'_> {
         if cluster.role == Role::Learn {
             let (subscriber, handoffs) = fold::subscribe(Interest::Any);
             subscribers.push(subscriber);
-            let (chunks, intake) = self.open_ingest(&live);
+            let (chunks, intake) = self.open_ingest(&live)?;
             let member = Member {
                 kafka: kafka.clone(),
                 interval: cluster.interval,
@@ -112,11 +111,12 @@ impl Feed<'_> {
         Ok(Running { fold, readiness: Box::new(readiness), clients })
     }
 
-    fn open_ingest(&self, live: &Live) -> (ChunkReader, Intake) {
+    fn open_ingest(&self, live: &Live) -> anyhow::Result<(ChunkReader, Intake)> {
         let on_loss = OnLoss::Follow(self.config.kafka.after_loss);
         let reader = Reader::new(self.events.clone(), live.position.stream.clone(), on_loss);
-        let decoder = Box::new(JsonDecoder::default());
-        ingest::open(reader, decoder, &live.learner.state().spec, self.metrics.clone(), self.dead_letters.clone())
+        let spec = &live.learner.state().spec;
+        let parser = MessageParser::new(self.config, spec.event_builder())?;
+        Ok(ingest::open(reader, parser, spec, self.metrics.clone(), self.dead_letters.clone()))
     }
 
     fn start_fold<T: Send + 'static>(

@@ -8,9 +8,8 @@ use rdkafka::{Message, message::BorrowedMessage};
 
 use crate::{
     checkpoint::Stream,
-    decode::{DecodeError, Decoder},
-    event::{Builder, Context, Events, Purpose, Rejection, RoleNotice},
-    kafka::{DeadLetters, NotNow, Partitions, Place, Reader},
+    event::{Built, Context, Events, Notices, Purpose, Rejection},
+    kafka::{DeadLetters, MessageParser, NotNow, Partitions, Place, Reader},
     learner::Learn,
     logging::Throttle,
     metrics::Metrics,
@@ -40,7 +39,9 @@ struct Messages {
 impl Chunk {
     /// The offsets can move without a message.
     pub fn is_empty(&self) -> bool {
-        self.messages.events.len() == 0 && self.messages.rejections.is_empty()
+        self.messages.events.len() == 0
+            && self.messages.events.passed_over() == 0
+            && self.messages.rejections.is_empty()
     }
 }
 
@@ -50,8 +51,7 @@ pub struct ChunkReader {
 }
 
 struct Decoding {
-    decoder: Box<dyn Decoder>,
-    builder: Builder,
+    parser: MessageParser,
     events_age: bool,
     has_dead_letters: bool,
     messages: Messages,
@@ -60,20 +60,20 @@ struct Decoding {
 /// Both halves, for a reader that is to learn under `spec`.
 pub fn open(
     reader: Reader,
-    decoder: Box<dyn Decoder>,
+    parser: MessageParser,
     spec: &Spec,
     metrics: Arc<Metrics>,
     dead_letters: Option<Arc<DeadLetters>>,
 ) -> (ChunkReader, Intake) {
     let decoding = Decoding {
-        decoder,
-        builder: spec.event_builder(),
+        parser,
         events_age: spec.forgetting.is_on(),
         has_dead_letters: dead_letters.is_some(),
         messages: Messages::default(),
     };
-    let roles = RoleNotice::new(spec.role_fields());
-    let intake = Intake { metrics, dead_letters, roles, log: Throttle::new(LOGGED_PER_WINDOW, LOG_WINDOW) };
+    let notices = Notices::new(spec.role_fields(), &spec.settings.input);
+    let intake =
+        Intake { metrics, dead_letters, last_letter: None, notices, log: Throttle::new(LOGGED_PER_WINDOW, LOG_WINDOW) };
     (ChunkReader { reader, decoding }, intake)
 }
 
@@ -104,17 +104,17 @@ impl Decoding {
     fn take(&mut self, message: &BorrowedMessage<'_>, now: f64) -> Result<(), NotNow> {
         let default_time = message.timestamp().to_millis().map(|milliseconds| milliseconds as f64);
         let context = Context { purpose: Purpose::Learn, now: Some(now), default_time };
-        // A tombstone counts as an empty message.
-        let payload = message.payload().unwrap_or_default();
-        let place = || if self.has_dead_letters { Place::with_copy(message) } else { Place::of(message) };
+        let mut own_place = None;
+        let mut place = || {
+            let make = || if self.has_dead_letters { Place::with_copy(message) } else { Place::of(message) };
+            own_place.get_or_insert_with(make).clone()
+        };
         let Messages { events, places, rejections } = &mut self.messages;
-        match self.builder.build(context, events, |draft| self.decoder.decode(payload, draft)) {
-            Ok(()) if self.events_age => places.push(place()),
-            Ok(()) => {}
-            Err(DecodeError::Rejected(rejection)) => rejections.push((place(), rejection)),
-            Err(DecodeError::NotNow(cause)) => return Err(NotNow(cause)),
-        }
-        Ok(())
+        self.parser.parse(message, context, events, |outcome| match outcome {
+            Ok(Built::Event) if self.events_age => places.push(place()),
+            Ok(_) => {}
+            Err(rejection) => rejections.push((place(), rejection)),
+        })
     }
 }
 
@@ -122,7 +122,9 @@ impl Decoding {
 pub struct Intake {
     metrics: Arc<Metrics>,
     dead_letters: Option<Arc<DeadLetters>>,
-    roles: RoleNotice,
+    /// The partition and offset of the last dead letter. A message with several bad events is sent once.
+    last_letter: Option<(i32, i64)>,
+    notices: Notices,
     log: Throttle,
 }
 
@@ -133,9 +135,11 @@ impl Intake {
         }
         let _timer = self.metrics.fold_seconds.start_timer();
         let Messages { events, places, rejections } = &chunk.messages;
-        if let Some(news) = self.roles.news(events) {
+        for news in self.notices.news(events) {
             tracing::info!("{news}");
         }
+        self.last_letter = None;
+        self.metrics.passed_over.inc_by(events.passed_over());
         let refusals = learner.observe(events);
         self.metrics.records.inc_by(events.len().saturating_sub(refusals.len()) as u64);
         for refusal in &refusals {
@@ -154,7 +158,9 @@ impl Intake {
 
     fn report(&mut self, place: Option<&Place>, rejection: &Rejection) {
         self.metrics.rejected(rejection.reason).inc();
-        if let (Some(dead_letters), Some(place)) = (&self.dead_letters, place) {
+        if let (Some(dead_letters), Some(place)) = (&self.dead_letters, place)
+            && self.last_letter.replace((place.partition, place.offset)) != Some((place.partition, place.offset))
+        {
             dead_letters.send(place, rejection);
         }
         if self.log.admit() {
@@ -162,80 +168,5 @@ impl Intake {
             let offset = place.map(|place| place.offset);
             tracing::warn!(partition, offset, reason = rejection.reason.name(), "skipped a message: {rejection}");
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use std::{
-        sync::atomic::{AtomicBool, AtomicUsize, Ordering::SeqCst},
-        time::Instant,
-    };
-
-    use rdkafka::mocking::MockCluster;
-
-    use super::*;
-    use crate::{
-        config::Config,
-        decode::JsonDecoder,
-        event::Draft,
-        kafka::{OnLoss, Publisher, Source, Status},
-        learner::Learner,
-    };
-
-    /// Needs a registry for one message.
-    struct NeedsRegistry {
-        is_up: Arc<AtomicBool>,
-        refusals: Arc<AtomicUsize>,
-    }
-
-    impl Decoder for NeedsRegistry {
-        fn decode(&mut self, message: &[u8], draft: &mut Draft<'_>) -> Result<(), DecodeError> {
-            JsonDecoder::default().decode(message, draft)?;
-            if message.starts_with(br#"{"id": "3""#) && !self.is_up.load(SeqCst) {
-                self.refusals.fetch_add(1, SeqCst);
-                return Err(DecodeError::NotNow("the registry is down".into()));
-            }
-            Ok(())
-        }
-    }
-
-    #[tokio::test(flavor = "multi_thread")]
-    async fn a_message_that_cannot_be_decoded_yet_holds_the_offset_and_counts_once_later() {
-        let broker = MockCluster::new(1).unwrap();
-        broker.create_topic("t", 1, 1).unwrap();
-        let config =
-            Config::from_toml(&format!("kafka = {{brokers = '{}', topic = 't'}}", broker.bootstrap_servers())).unwrap();
-        let messages = Vec::from_iter((0..6).map(|id| format!(r#"{{"id": "{id}", "y": 1}}"#)));
-        let messages = Vec::from_iter(messages.iter().map(String::as_bytes));
-        assert!(Publisher::new(&config.kafka).unwrap().publish(&messages).await.is_empty());
-
-        let spec = config.spec().unwrap();
-        let metrics = Arc::new(Metrics::new(&config.metrics).unwrap());
-        let source = Arc::new(Source::new(&config.kafka, "t", metrics.events.clone()).unwrap());
-        let (is_up, refusals) = (Arc::new(AtomicBool::new(false)), Arc::new(AtomicUsize::new(0)));
-        let decoder = Box::new(NeedsRegistry { is_up: is_up.clone(), refusals: refusals.clone() });
-        let reader = Reader::new(source.clone(), None, OnLoss::Follow(config.kafka.after_loss));
-        let (mut chunks, mut intake) = open(reader, decoder, &spec, metrics, None);
-        let mut learner = Learner::new(spec);
-        let mut read_until = |is_done: &dyn Fn(&Learner) -> bool| {
-            let start = Instant::now();
-            while !is_done(&learner) {
-                assert!(start.elapsed() < Duration::from_secs(60));
-                source.watch();
-                if let Some(chunk) = chunks.read() {
-                    intake.absorb(&mut learner, &chunk);
-                }
-            }
-            source.watch();
-            let state = learner.state();
-            (state.counts.records, state.counts.total_rejected(), state.columns(), chunks.stream().offsets[&0])
-        };
-
-        assert_eq!(read_until(&|_| refusals.load(SeqCst) >= 3), (3, 0, 1 + 3, 3));
-        assert_eq!(source.status(), Status::Unavailable("the registry is down".into()));
-        is_up.store(true, SeqCst);
-        assert_eq!(read_until(&|learner| learner.state().counts.records >= 6), (6, 0, 1 + 6, 6));
-        assert_eq!(source.status(), Status::Consuming);
     }
 }

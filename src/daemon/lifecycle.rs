@@ -27,6 +27,7 @@ use crate::{
     http::{self, Api, Latest},
     kafka::{DeadLetters, Publisher, Source},
     metrics::{Metrics, set_time},
+    schemas::Transcoder,
 };
 
 /// After the last checkpoint: for requests under way, and again for closing the Kafka clients,
@@ -58,6 +59,7 @@ impl Daemon {
         config.kafka.check()?;
         config.cluster.check(&config.kafka)?;
         config.metrics.check()?;
+        Transcoder::new(&config.registry, &config.schema)?;
         let addresses = config.http.check()?;
 
         let (store, stored) = Store::open(&config.checkpoint.dir)?;

@@ -1,7 +1,13 @@
-//! A message's bytes to its fields. Each format is a module with a [`Decoder`].
+//! JSON messages to events. Messages in [other formats](crate::schemas) are first written as JSON.
 
-mod decoder;
 mod json;
+mod parser;
+mod shapes;
+mod split;
 
-pub use decoder::{DecodeError, Decoder, MAX_MESSAGE_BYTES};
-pub use json::{JsonDecoder, JsonParser};
+pub use json::MAX_MESSAGE_BYTES;
+pub use parser::JsonParser;
+pub use shapes::Attached;
+
+#[cfg(test)]
+mod tests;

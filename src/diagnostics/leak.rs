@@ -2,10 +2,7 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use crate::{
-    features::{category_field, field_of},
-    statistics::Sample,
-};
+use crate::{features::field_of, statistics::Sample};
 
 /// With fewer records of the rarer label, a field can fit them by chance.
 const LEAST_RECORDS: usize = 10;
@@ -13,7 +10,9 @@ const LEAST_RECORDS: usize = 10;
 const RECORDS_PER_ERROR: usize = 50;
 
 /// How many records have each of the two labels.
-type Tally = [usize; 2];
+pub type Tally = [usize; 2];
+/// A column's cells, as (value, label).
+pub type Cells = Vec<(f64, usize)>;
 
 /// For labels of zero and one.
 pub fn of_binary<'a>(sample: &Sample, names: &'a [Arc<str>]) -> Option<&'a str> {
@@ -27,22 +26,24 @@ pub fn of_binary<'a>(sample: &Sample, names: &'a [Arc<str>]) -> Option<&'a str> 
             }
         }
     }
-    let rarer = totals[0].min(totals[1]);
-    if rarer < LEAST_RECORDS {
-        return None;
+    let mut fields = BTreeMap::<&str, Vec<Cells>>::new();
+    for (name, cells) in names.iter().zip(cells) {
+        fields.entry(field_of(name)).or_default().push(cells);
     }
+    let leaks =
+        fields.into_iter().filter_map(|(field, mut columns)| Some((errors_of_leak(&mut columns, totals)?, field)));
+    leaks.min().map(|(_, field)| field)
+}
 
-    let mut errors = Vec::new();
-    let mut categories = BTreeMap::<&str, Vec<Tally>>::new();
-    for (name, cells) in names.iter().zip(&mut cells) {
-        let tally = tally_of(cells);
-        errors.push((threshold_errors(cells, less(totals, tally), totals), field_of(name)));
-        if let Some(field) = category_field(name) {
-            categories.entry(field).or_default().push(tally);
-        }
-    }
-    errors.extend(categories.into_iter().map(|(field, values)| (majority_errors(values, totals), field)));
-    errors.into_iter().min().filter(|(errors, _)| errors * RECORDS_PER_ERROR <= rarer).map(|(_, field)| field)
+/// How often one field errs about the label, if so rarely that it gives it away. It has one of `columns` for each of its
+/// values, or just one if it is a number. `totals` are of all records.
+pub fn errors_of_leak(columns: &mut [Cells], totals: Tally) -> Option<usize> {
+    let rarer = totals[0].min(totals[1]);
+    let tallies = Vec::from_iter(columns.iter().map(|cells| tally_of(cells)));
+    let of_columns =
+        columns.iter_mut().zip(&tallies).map(|(cells, &tally)| threshold_errors(cells, less(totals, tally), totals));
+    let errors = of_columns.min()?.min(majority_errors(tallies, totals));
+    (rarer >= LEAST_RECORDS && errors * RECORDS_PER_ERROR <= rarer).then_some(errors)
 }
 
 /// The fewest errors of a rule such as "a click if above 3". `zeros` are the records without a cell.

@@ -14,5 +14,6 @@ pub use bounds::least_eigenvalue;
 pub use findings::Findings;
 pub use fit::Fit;
 pub use fixed::FixedReport;
+pub use leak::errors_of_leak;
 pub use quality::{Quality, Scorecard, Scored, Scoring};
 pub use ranking::auc;

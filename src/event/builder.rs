@@ -15,7 +15,7 @@ use super::{
     transform::{TransformSettings, Transforms},
 };
 use crate::{
-    family::{Family, Link},
+    family::{Family, FamilyName, Link},
     setting::SettingError,
 };
 
@@ -39,6 +39,14 @@ impl Context {
     pub fn dated(purpose: Purpose, now: f64) -> Self {
         Self { purpose, now: Some(now), default_time: Some(now) }
     }
+}
+
+/// What has come of a message that was not refused.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Built {
+    Event,
+    /// By `input.filter`.
+    PassedOver,
 }
 
 /// Builds events under one set of settings. Each thread uses its own clone.
@@ -70,9 +78,12 @@ impl Builder {
         skew: Option<f64>,
     ) -> Result<Self, SettingError> {
         let rules = Rules::new(settings, transform, family.link().is_binary(), degree)?;
+        if let Some(Err(allowed)) = settings.default_label.map(|label| family.label(label)) {
+            return Err(SettingError::new("input.default_label", format!("must be {allowed}")));
+        }
         let recipe = Recipe {
             learning_offset: learning_offset(settings.negative_rate, family.link())?,
-            transforms: Transforms::new(transform, rules.field_with(Role::Time))?,
+            transforms: Transforms::new(&transform.with_feature_names(settings), rules.field_with(Role::Time))?,
             rules,
             link: family.link(),
             family,
@@ -81,21 +92,41 @@ impl Builder {
         Ok(Self { recipe: Arc::new(recipe), scratch: Scratch::default() })
     }
 
+    /// For a look at events before it is known what their fields mean: every field is a feature, and no value is too
+    /// large. Of `settings` it takes only how messages are shaped and filtered. Its purpose must be to predict.
+    pub fn for_survey(settings: &InputSettings) -> Result<Self, SettingError> {
+        let settings = settings.for_survey();
+        let mut builder =
+            Self::new(&settings, &TransformSettings::default(), FamilyName::Gaussian.family(1.0, 1.0), 2, None)?;
+        let rules = &mut Arc::get_mut(&mut builder.recipe).expect("it has not been cloned").rules;
+        rules.is_survey = true;
+        rules.max_magnitude = f64::MAX;
+        Ok(builder)
+    }
+
+    pub fn settings(&self) -> &InputSettings {
+        &self.recipe.rules.settings
+    }
+
     /// Appends to `events` the event whose fields `fill` gives to the draft. After any error, from `fill` or from the
     /// checks, `events` is as it was.
     #[inline]
-    pub fn build<E: From<Rejection>>(
+    pub fn build(
         &mut self,
         context: Context,
         events: &mut Events,
-        fill: impl FnOnce(&mut Draft<'_>) -> Result<(), E>,
-    ) -> Result<(), E> {
+        fill: impl FnOnce(&mut Draft<'_>) -> Result<(), Rejection>,
+    ) -> Result<Built, Rejection> {
         let mut draft = Draft::new(&self.recipe.rules, &mut self.scratch, OpenEvent::new(events), context.purpose);
-        let checked = fill(&mut draft).and_then(|()| Ok(self.recipe.complete(&mut draft, context)?));
-        match checked {
+        let filled = fill(&mut draft);
+        if filled.is_ok() && draft.is_filtered_out() {
+            draft.event.pass_over();
+            return Ok(Built::PassedOver);
+        }
+        match filled.and_then(|()| self.recipe.complete(&mut draft, context)) {
             Ok(response) => {
                 draft.event.accept(response);
-                Ok(())
+                Ok(Built::Event)
             }
             Err(error) => {
                 draft.event.discard();
@@ -135,6 +166,8 @@ impl Recipe {
             if let Some(skew) = self.skew {
                 time::check_for_ageing(self.rules.field_with(Role::Time), time, context.now, skew)?;
             }
+        }
+        if is_learning || self.rules.is_survey {
             self.count_roles(draft, unlisted);
         }
         Ok(Response { time, ..response })

@@ -13,6 +13,9 @@ use super::{
 /// A message about a missing label names at most so many of the event's fields.
 const MOST_LISTED_FIELDS: usize = 30;
 
+/// A survey sees so many characters of a string.
+const SURVEYED_CHARACTERS: usize = 800;
+
 /// What an event is built for. Only learning needs a label.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
@@ -27,6 +30,7 @@ pub struct Scratch {
     path: String,
     outer_path: String,
     top_level: String,
+    tested: Vec<Given>,
     spellings: Spellings,
 }
 
@@ -42,6 +46,8 @@ pub struct Draft<'a> {
     pub(super) outer_path: &'a mut String,
     /// The keys at the top of a nested event, each followed by a zero.
     pub(super) top_level: &'a mut String,
+    /// The values of the fields that the filter tests.
+    tested: &'a mut Vec<Given>,
     purpose: Purpose,
     /// Whether some field that the settings name has not occurred in this run of events.
     is_looking_out: bool,
@@ -61,11 +67,25 @@ pub struct FlatFeature {
 
 impl<'a> Draft<'a> {
     pub(super) fn new(rules: &'a Rules, scratch: &'a mut Scratch, mut event: OpenEvent<'a>, purpose: Purpose) -> Self {
-        let Scratch { path, outer_path, top_level, spellings } = scratch;
+        let Scratch { path, outer_path, top_level, tested, spellings } = scratch;
         top_level.clear();
+        tested.clear();
+        tested.resize_with(rules.settings.filter.len(), Given::default);
         let is_looking_out = purpose == Purpose::Learn && !event.lookout().has_found(&rules.named_fields);
         let roles = Roles::default();
-        Self { rules, event, roles, path, outer_path, top_level, purpose, is_looking_out, fault: None, spellings }
+        Self {
+            rules,
+            event,
+            roles,
+            path,
+            outer_path,
+            top_level,
+            tested,
+            purpose,
+            is_looking_out,
+            fault: None,
+            spellings,
+        }
     }
 
     /// While this holds, every field must be given or [noted](Self::note), so [`Self::add_flat`] will not do.
@@ -92,7 +112,22 @@ impl<'a> Draft<'a> {
     /// Whether the event will be refused unless a label follows.
     #[inline(always)]
     pub fn lacks_label(&self) -> bool {
-        self.purpose == Purpose::Learn && !self.roles.has(Role::Label)
+        self.purpose == Purpose::Learn && !self.roles.has(Role::Label) && self.rules.settings.default_label.is_none()
+    }
+
+    /// Gives the value of a field that the filter [tests](super::Rules::roles).
+    #[inline(always)]
+    pub fn set_tested(&mut self, test: usize, value: Scalar<'_>) {
+        self.tested[test] = value.into();
+    }
+
+    /// Whether the filter turns the event away. It lets every event through that is to be forecast.
+    #[inline(always)]
+    pub fn is_filtered_out(&self) -> bool {
+        let mut tests = self.rules.settings.filter.values().zip(self.tested.iter());
+        !self.tested.is_empty()
+            && (self.purpose == Purpose::Learn || self.rules.is_survey)
+            && !tests.all(|(values, given)| values.has(given))
     }
 
     /// The refusal for that, which lists the fields that the event does have.
@@ -132,6 +167,19 @@ impl<'a> Draft<'a> {
             self.path.clear();
             self.path.push_str(field);
             self.add_value(value, None);
+        }
+    }
+
+    /// Gives a category that counts `weight` times.
+    pub fn weighted_category(&mut self, field: &str, category: &str, weight: f64) {
+        let before = self.event.features().len();
+        self.feature(field, Scalar::Text(category));
+        let limit = self.rules.max_magnitude;
+        if let Some(feature) = self.event.features_mut().get_mut(before) {
+            feature.value *= weight;
+            if feature.value.abs() > limit {
+                self.refuse(Reason::BadFeature, format_args!("is beyond ±{limit:e}"));
+            }
         }
     }
 
@@ -175,6 +223,7 @@ impl<'a> Draft<'a> {
         self.event.clear_features();
         self.roles = Roles::default();
         self.top_level.clear();
+        self.tested.fill_with(Given::default);
         self.fault = None;
     }
 
@@ -243,6 +292,7 @@ impl<'a> Draft<'a> {
         if self.spellings.note_text(self.path.as_bytes(), text.as_bytes()) {
             self.note_mixed(&self.path.clone());
         }
+        let text = if self.rules.is_survey { shortened(text) } else { text };
         self.push(1.0, |name| {
             name.push(b'=');
             name.extend(text.bytes());
@@ -280,4 +330,8 @@ impl<'a> Draft<'a> {
             self.event.note_mixed(field);
         }
     }
+}
+
+fn shortened(text: &str) -> &str {
+    text.char_indices().nth(SURVEYED_CHARACTERS).map_or(text, |(end, _)| &text[..end])
 }

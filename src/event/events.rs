@@ -1,6 +1,9 @@
 //! Checked events. They are held many at a time, so that a few buffers serve all of their fields.
 
-use super::sightings::{Lookout, Sightings};
+use super::{
+    roles::Role,
+    sightings::{Lookout, Sightings},
+};
 
 /// The name of the constant feature.
 pub const INTERCEPT: &str = "(intercept)";
@@ -78,6 +81,7 @@ pub struct Events {
     /// A few fields that have held numbers both bare and in quotes.
     pub(super) mixed_fields: Vec<String>,
     pub(super) lookout: Lookout,
+    pub(super) passed_over: u64,
 }
 
 #[derive(Debug)]
@@ -94,6 +98,16 @@ impl Events {
 
     pub fn mixed_fields(&self) -> &[String] {
         &self.mixed_fields
+    }
+
+    /// How many events the filter has turned away.
+    pub fn passed_over(&self) -> u64 {
+        self.passed_over
+    }
+
+    /// Whether any event has had a label.
+    pub fn have_labels(&self) -> bool {
+        self.sightings().of_role(Role::Label).events > 0
     }
 
     pub fn sightings(&self) -> &Sightings {

@@ -35,6 +35,7 @@ pub struct List<'d, 'a> {
     draft: &'d mut Draft<'a>,
     level: Level,
     route: Route<'a>,
+    path_end: usize,
     next_index: usize,
 }
 
@@ -75,9 +76,9 @@ impl<'a> Route<'a> {
 impl<'d, 'a> Node<'d, 'a> {
     #[inline(always)]
     fn of_role(draft: &'d mut Draft<'a>, role: Role, route: Route<'a>) -> Self {
-        let place = if role == Role::Features { Place::X } else { Place::Role(role) };
         let is_x = role == Role::Features;
-        Self { draft, place, route: Route { has_features: is_x, is_in_x: is_x, roles: route.roles.filter(|_| is_x) } }
+        let place = if is_x { Place::X } else { Place::Role(role) };
+        Self { draft, place, route: Route { has_features: is_x, is_in_x: is_x, ..route } }
     }
 
     /// Whether anything here is of use. If not, a decoder may skip the value without a call.
@@ -88,6 +89,9 @@ impl<'d, 'a> Node<'d, 'a> {
 
     #[inline(always)]
     pub fn scalar(mut self, value: Scalar<'_>) {
+        if let Some(test) = self.route.roles.and_then(RoleTree::test) {
+            self.draft.set_tested(test, value);
+        }
         match (self.place, value) {
             (Place::Role(role), _) => self.draft.set(role, value),
             (_, Scalar::Null) => {}
@@ -115,7 +119,14 @@ impl<'d, 'a> Node<'d, 'a> {
 
     #[inline]
     pub fn list(mut self) -> List<'d, 'a> {
-        List { level: self.enter(), draft: self.draft, route: self.route, next_index: 0 }
+        let level = self.enter();
+        let path_end = self.draft.path.len();
+        // The numbers of a list within a list are named by both of their places.
+        if let Place::ItemOfField(index) = self.place {
+            self.draft.path.push('.');
+            self.draft.path.push_str(itoa::Buffer::new().format(index));
+        }
+        List { level, draft: self.draft, route: self.route, path_end, next_index: 0 }
     }
 
     /// An item of `x` is a field of its own, `x0` and so on, which the settings can name.
@@ -140,21 +151,16 @@ impl<'d, 'a> Node<'d, 'a> {
                 self.draft.path.clear();
                 return Level::X;
             }
-            Place::Field => {}
-            Place::ItemOfX(_) | Place::ItemOfField(_) => self.refuse_shape(),
+            Place::Field | Place::ItemOfField(_) => {}
+            Place::ItemOfX(_) => self.refuse_shape(),
         }
         Level::Other
     }
 
     #[cold]
     fn refuse_shape(&mut self) {
-        let problem = match self.place {
-            Place::X | Place::ItemOfX(_) => {
-                format!("must be an object or a list of numbers{}", self.draft.rules.way_out(Role::Features))
-            }
-            _ => "is a list that holds lists or objects; input.ignore can leave it out".into(),
-        };
         if self.route.has_features {
+            let problem = format!("must be an object or a list of numbers{}", self.draft.rules.way_out(Role::Features));
             self.draft.refuse(Reason::BadFeature, problem);
         }
     }
@@ -196,6 +202,7 @@ impl Drop for Object<'_, '_> {
 
 impl Drop for List<'_, '_> {
     fn drop(&mut self) {
+        self.draft.path.truncate(self.path_end);
         leave(self.level, self.draft);
     }
 }
@@ -217,7 +224,10 @@ impl<'a> List<'_, 'a> {
             Some(roles) if !roles.is_leaf() => self.route.after(itoa::Buffer::new().format(index)),
             _ => Route { roles: None, ..self.route },
         };
-        if let Some(role) = route.roles.and_then(RoleTree::role) {
+        let role = route.roles.and_then(RoleTree::role);
+        // A path need not say which item it leads through.
+        let route = Route { roles: route.roles.or(self.route.roles.filter(|roles| !roles.is_leaf())), ..route };
+        if let Some(role) = role {
             return Node::of_role(self.draft, role, route);
         }
         let place = if self.level == Level::X { Place::ItemOfX(index) } else { Place::ItemOfField(index) };

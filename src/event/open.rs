@@ -34,7 +34,7 @@ impl Unfit {
     }
 }
 
-/// It must end in [`Self::accept`] or [`Self::discard`].
+/// It must end in [`Self::accept`], [`Self::pass_over`] or [`Self::discard`].
 pub struct OpenEvent<'a> {
     events: &'a mut Events,
     /// The lengths of the run's buffers before this event.
@@ -130,6 +130,11 @@ impl<'a> OpenEvent<'a> {
 
     pub fn accept(self, response: Response) {
         self.events.records.push(Record { response, features_end: self.events.features.len() });
+    }
+
+    pub fn pass_over(self) {
+        self.events.passed_over += 1;
+        self.discard();
     }
 
     /// Leaves the run as it was, but for the fields that it has seen.

@@ -7,6 +7,7 @@ use super::{
     rejection::{Reason, Rejection, quoted},
     roles::{Given, Role, Roles},
     rules::{MAX_MAGNITUDE, Rules},
+    settings::InputSettings,
     time,
 };
 use crate::family::{Family, Link};
@@ -29,7 +30,14 @@ pub fn label(roles: &Roles, trials: Option<f64>, family: &dyn Family, rules: &Ru
         Rejection::new(Reason::BadLabel, format!("the label {name} is {given}, but must be {allowed}"))
     };
     // No family takes NaN, so each describes its own labels for anything that is no number.
-    let number = given.number_or_truth().unwrap_or(f64::NAN);
+    let InputSettings { positive, negative, default_label, .. } = &rules.settings;
+    let number = match given {
+        Given::Absent => default_label.unwrap_or(f64::NAN),
+        _ if positive.is_empty() => given.number_or_truth().unwrap_or(f64::NAN),
+        _ if positive.has(given) => 1.0,
+        _ if negative.is_empty() || negative.has(given) => 0.0,
+        _ => return Err(refuse(&"in input.positive or input.negative")),
+    };
     let limit = rules.max_magnitude;
 
     match trials {

@@ -1,4 +1,4 @@
-//! Where in an event the fields that have roles lie.
+//! Where in an event the fields that have roles lie, and those that the filter tests.
 
 use super::{
     roles::Role,
@@ -10,19 +10,21 @@ use crate::setting::SettingError;
 #[derive(Default)]
 pub struct RoleTree {
     role: Option<Role>,
+    /// The number of the filter's test that looks at the value here.
+    test: Option<usize>,
     children: Vec<(String, RoleTree)>,
 }
 
 impl RoleTree {
-    pub fn new(fields: &[RoleField]) -> Result<Self, SettingError> {
+    pub fn new<'a>(fields: &[RoleField], tested: impl Iterator<Item = &'a String>) -> Result<Self, SettingError> {
         let mut root = Self::default();
-        for RoleField { role, field, .. } in fields {
-            let mut paths = vec![path_of(field)];
-            // `a.b` is a key with a dot in it, or the key b of the object a.
-            if !field.starts_with('/') && field.contains('.') {
-                paths.push(field.split('.').map(String::from).collect());
+        for (test, field) in tested.enumerate() {
+            for path in paths_of(field) {
+                root.node(&path).test = Some(test);
             }
-            for path in paths {
+        }
+        for RoleField { role, field, .. } in fields {
+            for path in paths_of(field) {
                 if let Some(other) = root.node(&path).role.replace(*role) {
                     let problem = format!("names {field:?}, and so does input.{}", other.name());
                     return Err(SettingError::new(format!("input.{}", role.name()), problem));
@@ -35,6 +37,11 @@ impl RoleTree {
     #[inline(always)]
     pub fn role(&self) -> Option<Role> {
         self.role
+    }
+
+    #[inline(always)]
+    pub fn test(&self) -> Option<usize> {
+        self.test
     }
 
     #[inline(always)]
@@ -57,4 +64,13 @@ impl RoleTree {
         }
         self.children[index].1.node(rest)
     }
+}
+
+/// `a.b` is a key with a dot in it, or the key b of the object a.
+fn paths_of(field: &str) -> Vec<Vec<String>> {
+    let mut paths = vec![path_of(field)];
+    if !field.starts_with('/') && field.contains('.') {
+        paths.push(field.split('.').map(String::from).collect());
+    }
+    paths
 }

@@ -82,7 +82,7 @@ impl Roles {
 }
 
 /// The value of one role, in whichever type it came.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub enum Given {
     /// Null, or not there.
     #[default]
@@ -122,11 +122,16 @@ impl Given {
     pub fn number_or_truth(&self) -> Option<f64> {
         match self {
             Self::Bool(truth) => Some(f64::from(*truth)),
-            Self::Text(text) if text.trim().eq_ignore_ascii_case("true") => Some(1.0),
-            Self::Text(text) if text.trim().eq_ignore_ascii_case("false") => Some(0.0),
+            Self::Text(text) => truth_of(text).map(f64::from).or_else(|| self.number()),
             _ => self.number(),
         }
     }
+}
+
+/// What a word such as `true` or `No` says.
+pub fn truth_of(text: &str) -> Option<bool> {
+    let is_among = |words: [&str; 4]| words.iter().any(|word| text.trim().eq_ignore_ascii_case(word));
+    if is_among(["true", "yes", "t", "y"]) { Some(true) } else { is_among(["false", "no", "f", "n"]).then_some(false) }
 }
 
 impl fmt::Display for Given {

@@ -16,7 +16,10 @@ pub const MAX_MAGNITUDE: f64 = 1e15;
 const MAX_POWER_DIGITS: usize = 120;
 
 pub struct Rules {
+    pub(super) settings: InputSettings,
     pub(super) role_fields: Vec<RoleField>,
+    /// Whether events are only looked at, so that no value is too large.
+    pub(super) is_survey: bool,
     /// The fields that the settings name, with dots.
     pub(super) named_fields: BTreeSet<String>,
     /// The limit on any number that the statistics raise to a power.
@@ -49,19 +52,29 @@ impl Rules {
         if let Some(field) = settings.numeric.iter().find(|field| settings.categorical.contains(field)) {
             return Err(SettingError::new("input.numeric", format!("lists {field:?}, and so does input.categorical")));
         }
+        if settings.positive.is_empty() && !settings.negative.is_empty() {
+            return Err(SettingError::new("input.negative", "needs input.positive"));
+        }
+        // A key may itself start with a slash, so each field is also taken as it is written.
+        let names = |fields: &[String]| {
+            foldhash::HashSet::from_iter(fields.iter().flat_map(|field| [field.clone(), settings.feature_name(field)]))
+        };
+        let fields = names(&settings.fields);
         Ok(Self {
-            roles: RoleTree::new(&role_fields)?,
+            settings: settings.clone(),
+            is_survey: false,
+            roles: RoleTree::new(&role_fields, settings.filter.keys())?,
             role_fields,
             named_fields: transform.named_fields(settings).into_iter().map(|(_, field)| field).collect(),
             max_magnitude: MAX_MAGNITUDE.min(10f64.powi((MAX_POWER_DIGITS / degree) as i32)),
             singles_out_fields: [&settings.categorical, &settings.numeric, &settings.ignore, &settings.fields]
                 .iter()
                 .any(|list| !list.is_empty()),
-            categorical: settings.categorical.iter().cloned().collect(),
-            numeric: settings.numeric.iter().cloned().collect(),
-            ignore: settings.ignore.iter().cloned().collect(),
-            fields: settings.fields.iter().cloned().collect(),
-            parents: settings.fields.iter().flat_map(|field| parents(field)).map(String::from).collect(),
+            categorical: names(&settings.categorical),
+            numeric: names(&settings.numeric),
+            ignore: names(&settings.ignore),
+            parents: fields.iter().flat_map(|field| parents(field)).map(String::from).collect(),
+            fields,
         })
     }
 

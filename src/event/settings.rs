@@ -1,14 +1,32 @@
 //! The `[input]` settings.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 
-use super::roles::Role;
+use super::{roles::Role, values::Values};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct InputSettings {
     /// A field name, or a JSON pointer.
     pub label: String,
+    /// If any, the values of the label that count as 1. The `negative` ones count as 0, or all others if there are none.
+    pub positive: Values,
+    pub negative: Values,
+    /// The label of an event that has none.
+    pub default_label: Option<f64>,
+    /// Only events that have one of these values in each of these fields are learned.
+    pub filter: BTreeMap<String, Values>,
+    /// The list that holds a message's events.
+    pub events: String,
+    /// Strings that hold JSON.
+    pub json: Vec<String>,
+    /// Lists of keys and values.
+    pub pairs: Vec<String>,
+    /// The fields that a message's key and its headers become.
+    pub key: String,
+    pub headers: String,
     /// The fields that have the other roles. Unless one is set, a field of the role's usual name has it; `""` is none.
     pub features: Option<String>,
     pub weight: Option<String>,
@@ -32,6 +50,15 @@ impl Default for InputSettings {
     fn default() -> Self {
         Self {
             label: "y".into(),
+            positive: Values::default(),
+            negative: Values::default(),
+            default_label: None,
+            filter: BTreeMap::new(),
+            events: String::new(),
+            json: Vec::new(),
+            pairs: Vec::new(),
+            key: String::new(),
+            headers: String::new(),
             features: None,
             weight: None,
             offset: None,
@@ -79,10 +106,30 @@ impl InputSettings {
         all
     }
 
+    /// A field as its features are named: `a.b` for `/a/b`, and `site` for `/x/site`.
+    pub fn feature_name(&self, field: &str) -> String {
+        let name = dotted(field);
+        let holder = match &self.features {
+            Some(holder) => dotted(holder),
+            None if field.starts_with('/') => Role::Features.usual_field().to_owned(),
+            None => return name,
+        };
+        name.strip_prefix(&format!("{holder}.")).filter(|_| !holder.is_empty()).unwrap_or(&name).to_owned()
+    }
+
     /// The field whose values a role takes, if any.
     pub fn field_with(&self, role: Role) -> Option<String> {
         let found = self.role_fields(true).into_iter().find(|one| one.role == role && one.naming != Naming::Unlisted);
         found.map(|one| one.field)
+    }
+
+    /// Only what shapes and filters messages. No field has a role.
+    pub fn for_survey(&self) -> Self {
+        let Self { filter, events, json, pairs, key, headers, ignore, .. } = self.clone();
+        let mut survey =
+            Self { filter, events, json, pairs, key, headers, ignore, label: "\0".into(), ..Self::default() };
+        Role::OPTIONAL.into_iter().for_each(|role| survey.set(role, String::new()));
+        survey
     }
 
     /// The same settings with every role spelled out.
@@ -117,7 +164,7 @@ impl InputSettings {
     /// `None` if a field of the role's usual name is an ordinary one.
     fn usual_naming(&self, role: Role) -> Option<Naming> {
         let usual = role.usual_field();
-        let is_in = |list: &[String]| list.iter().any(|field| field == usual);
+        let is_in = |list: &[String]| list.iter().any(|field| dotted(field) == usual);
         let leads_through = |field: &str| match &path_of(field)[..] {
             [only] => only == usual,
             // The label may lie among the features.

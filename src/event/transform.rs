@@ -39,7 +39,7 @@ impl TransformSettings {
     pub fn named_fields(&self, input: &InputSettings) -> Vec<(String, String)> {
         // The event's time may be its message's, and a cross may name what is made of a time.
         let is_time = |field: &&String| {
-            *field == "ts" || input.field_with(Role::Time).is_some_and(|time| dotted(&time) == **field)
+            dotted(field) == "ts" || input.field_with(Role::Time).is_some_and(|time| dotted(&time) == dotted(field))
         };
         let is_made = |field: &&String| field.ends_with(".hour") || field.ends_with(".weekday");
         let lists: [(&str, Vec<&String>); 11] = [
@@ -57,7 +57,7 @@ impl TransformSettings {
         ];
         let mut named = Vec::new();
         for (key, fields) in lists {
-            named.extend(fields.into_iter().map(|field| (key.to_owned(), field.clone())));
+            named.extend(fields.into_iter().map(|field| (key.to_owned(), input.feature_name(field))));
         }
         for one in input.role_fields(true) {
             // A role that is only confirmed may well be absent from most events.
@@ -66,6 +66,24 @@ impl TransformSettings {
             }
         }
         named
+    }
+
+    /// With every field named as its features are.
+    pub fn with_feature_names(&self, input: &InputSettings) -> Self {
+        let name = |field: &String| input.feature_name(field);
+        let list = |fields: &[String]| fields.iter().map(name).collect();
+        let numbers =
+            |table: &BTreeMap<String, f64>| table.iter().map(|(field, number)| (name(field), *number)).collect();
+        Self {
+            log1p: list(&self.log1p),
+            center: numbers(&self.center),
+            scale: numbers(&self.scale),
+            buckets: self.buckets.iter().map(|(field, edges)| (name(field), edges.clone())).collect(),
+            hour: list(&self.hour),
+            weekday: list(&self.weekday),
+            crosses: self.crosses.iter().map(|pair| pair.each_ref().map(name)).collect(),
+            unit_norm: self.unit_norm,
+        }
     }
 
     /// Whether a field's values must be numbers.

@@ -2,14 +2,17 @@
 
 use std::io;
 
-use crate::event::{Builder, Context, Draft, Events, Rejection};
+use crate::{
+    decode::{Attached, JsonParser},
+    event::{Built, Context, Draft, Events, Rejection},
+};
 
 /// A block and the events decoded from it fit a core's second-level cache together.
 pub const BLOCK_BYTES: usize = 128 << 10;
 
 /// Some consecutive records, about [`BLOCK_BYTES`] of them.
 pub trait Block: Send {
-    /// Calls [`Sink::record`] for each record, in order. A blank line or a comment is no record.
+    /// Calls [`Sink::record`] or [`Sink::json`] for each record, in order. A blank line or a comment is no record.
     fn decode(&self, sink: &mut Sink<'_>);
 }
 
@@ -32,7 +35,7 @@ pub struct Decoded {
 
 /// Takes a block's records.
 pub struct Sink<'a> {
-    pub builder: &'a mut Builder,
+    pub parser: &'a mut JsonParser,
     pub context: Context,
     pub decoded: Decoded,
 }
@@ -41,9 +44,30 @@ impl Sink<'_> {
     /// Takes the record whose fields `fill` gives to the draft.
     #[inline]
     pub fn record(&mut self, number: u64, fill: impl FnOnce(&mut Draft<'_>) -> Result<(), Rejection>) {
-        match self.builder.build(self.context, &mut self.decoded.events, fill) {
-            Ok(()) => self.decoded.numbers.push(number),
-            Err(rejection) => self.decoded.rejections.push((number, rejection)),
-        }
+        let Decoded { events, numbers, rejections } = &mut self.decoded;
+        note(self.parser.builder.build(self.context, events, fill), number, numbers, rejections);
+    }
+
+    /// Takes a record of JSON, which may hold several events.
+    #[inline]
+    pub fn json(&mut self, number: u64, text: &[u8]) {
+        let Decoded { events, numbers, rejections } = &mut self.decoded;
+        self.parser.parse_all(text, &Attached::default(), self.context, events, |outcome| {
+            note(outcome, number, numbers, rejections)
+        });
+    }
+}
+
+#[inline]
+fn note(
+    outcome: Result<Built, Rejection>,
+    number: u64,
+    numbers: &mut Vec<u64>,
+    rejections: &mut Vec<(u64, Rejection)>,
+) {
+    match outcome {
+        Ok(Built::Event) => numbers.push(number),
+        Ok(Built::PassedOver) => {}
+        Err(rejection) => rejections.push((number, rejection)),
     }
 }

@@ -6,10 +6,7 @@
 use std::io::{self, BufRead, BufReader};
 
 use super::block::{BLOCK_BYTES, Block, Blocks, Sink, boxed};
-use crate::{
-    decode::{JsonDecoder, MAX_MESSAGE_BYTES},
-    unpack::Input,
-};
+use crate::{decode::MAX_MESSAGE_BYTES, unpack::Input};
 
 pub fn blocks(input: Input) -> Blocks {
     let mut reader =
@@ -25,9 +22,8 @@ struct Items {
 
 impl Block for Items {
     fn decode(&self, sink: &mut Sink<'_>) {
-        let mut decoder = JsonDecoder::default();
         for (number, item) in (self.first..).zip(&self.items) {
-            sink.record(number, |draft| decoder.read(item, draft));
+            sink.json(number, item);
         }
     }
 }

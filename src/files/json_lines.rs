@@ -4,7 +4,7 @@ use super::{
     block::{Block, Blocks, Sink, boxed},
     lines::Lines,
 };
-use crate::{decode::JsonDecoder, unpack::Input};
+use crate::unpack::Input;
 
 pub fn blocks(input: Input) -> Blocks {
     boxed(Lines::runs_of(input).map(|lines| lines.map(JsonLines)))
@@ -14,9 +14,8 @@ struct JsonLines(Lines);
 
 impl Block for JsonLines {
     fn decode(&self, sink: &mut Sink<'_>) {
-        let mut decoder = JsonDecoder::default();
         for (number, line) in self.0.numbered() {
-            sink.record(number, |draft| decoder.read(line, draft));
+            sink.json(number, line);
         }
     }
 }

@@ -21,6 +21,11 @@ pub enum Format {
     #[value(alias = "tsv")]
     Csv,
     Libsvm,
+    /// Vowpal Wabbit's text.
+    Vw,
+    /// An Avro container.
+    Avro,
+    Parquet,
 }
 
 #[derive(Clone)]

@@ -12,13 +12,16 @@ mod layout;
 mod libsvm;
 mod lines;
 mod open;
+mod parquet;
 mod pipeline;
 mod table;
+mod typed;
+mod vowpal_wabbit;
 
 pub use block::Decoded;
 pub use code_page::Decoding;
 pub use digest::Digest;
 pub use layout::{ColumnKinds, Format, Layout};
 pub use lines::Lines;
-pub use open::Records;
+pub use open::{FORMATS, Records};
 pub use pipeline::decode_in_parallel;

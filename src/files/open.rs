@@ -6,25 +6,25 @@ use super::{
     block::{BLOCK_BYTES, Blocks},
     json_items, json_lines,
     layout::{Format, Layout},
-    libsvm, lines, table,
+    libsvm, lines, parquet, table, typed, vowpal_wabbit,
 };
-use crate::{event::Purpose, unpack::Input};
+use crate::{event::Purpose, schemas::AVRO_MAGIC, unpack::Input};
 
 /// How much of a file is looked at, unless its first line is plainly an event.
 const HEAD_BYTES: usize = 1 << 20;
 /// The format is told from so many lines, since the first few may be titles or damaged.
 const SNIFFED_LINES: usize = 20;
 /// Files that are no events, by their first bytes.
-const UNSUPPORTED: [(&[u8], &str); 8] = [
+const UNSUPPORTED: [(&[u8], &str); 5] = [
     (b"PK\x03\x04", "a zip archive or an Excel workbook"),
     (b"\xd0\xcf\x11\xe0", "an Excel workbook"),
-    (b"PAR1", "Parquet"),
-    (b"Obj\x01", "Avro"),
-    (b"\x28\xb5\x2f\xfd", "packed with zstd"),
     (b"\xfd7zXZ", "packed with xz"),
     (b"BZh9", "packed with bzip2"),
     (b"PASSGLM\0", "a checkpoint"),
 ];
+
+/// For messages.
+pub const FORMATS: &str = "JSON, CSV, TSV, Parquet, Avro, LIBSVM or Vowpal Wabbit's text";
 
 /// An open file.
 pub struct Records {
@@ -34,7 +34,16 @@ pub struct Records {
 
 impl Records {
     pub fn open(input: Input, layout: &Layout) -> io::Result<Self> {
-        let mut input = layout.decoding.apply(refuse_binary(input)?);
+        let (typed_format, input) = by_signature(input)?;
+        let mut input = match typed_format.or(layout.format) {
+            Some(format @ Format::Avro) => {
+                return Ok(Self { format, blocks: json_lines::blocks(typed::of_avro(input)?) });
+            }
+            Some(format @ Format::Parquet) => {
+                return Ok(Self { format, blocks: json_lines::blocks(parquet::json_lines(input)?) });
+            }
+            _ => layout.decoding.apply(input),
+        };
         let mut head = read_head(&mut input)?;
         let text = head.trim_ascii_end();
         if text.contains(&b'\r') && !text.contains(&b'\n') {
@@ -48,24 +57,31 @@ impl Records {
             Format::Json => json_items::blocks(whole),
             Format::Csv => table::blocks(&head, whole, layout)?,
             Format::Libsvm => libsvm::blocks(whole),
+            Format::Vw => vowpal_wabbit::blocks(whole),
+            Format::Avro | Format::Parquet => unreachable!("they are no text"),
         };
         Ok(Self { format, blocks })
     }
 }
 
-/// Returns the whole input again, unless its first bytes show that it is no text.
-fn refuse_binary(mut input: Input) -> io::Result<Input> {
+/// The format that the first bytes show, if it is no text; and the whole input again.
+fn by_signature(mut input: Input) -> io::Result<(Option<Format>, Input)> {
+    let typed = [(AVRO_MAGIC, Format::Avro), (parquet::MAGIC, Format::Parquet)];
+    let signatures = || typed.iter().map(|(magic, _)| *magic).chain(UNSUPPORTED.iter().map(|(magic, _)| *magic));
     let mut start = Vec::new();
     // A pipe may give no more before it has had an answer, so this reads on only while it could be a signature.
-    while UNSUPPORTED.iter().any(|(magic, _)| magic.starts_with(&start)) {
-        if let Some((_, what)) = UNSUPPORTED.iter().find(|(magic, _)| *magic == start) {
-            let allowed = "events must be JSON, CSV, TSV or LIBSVM, plain or gzipped";
-            return Err(io::Error::other(format!("it is {what}; {allowed}")));
-        } else if input.by_ref().take(1).read_to_end(&mut start)? == 0 {
+    while signatures().any(|magic| magic.len() > start.len() && magic.starts_with(&start)) {
+        if input.by_ref().take(1).read_to_end(&mut start)? == 0 {
             break;
         }
     }
-    Ok(Box::new(Cursor::new(start).chain(input)))
+    if let Some((_, what)) = UNSUPPORTED.iter().find(|(magic, _)| *magic == start) {
+        return Err(io::Error::other(format!(
+            "it is {what}; events must be {FORMATS}, plain or packed with gzip or zstd"
+        )));
+    }
+    let format = typed.iter().find(|(magic, _)| *magic == start).map(|(_, format)| *format);
+    Ok((format, Box::new(Cursor::new(start).chain(input))))
 }
 
 fn detect(head: &[u8], layout: &Layout) -> Format {
@@ -81,6 +97,8 @@ fn detect(head: &[u8], layout: &Layout) -> Format {
         Format::Json
     } else if first_lines.is_empty() || first_lines.iter().any(|line| line.starts_with(b"{")) {
         Format::Jsonl
+    } else if vowpal_wabbit::is_record(first_lines[0]) {
+        Format::Vw
     } else if first_lines.iter().any(|line| libsvm::is_record(line)) {
         Format::Libsvm
     } else if layout.purpose == Purpose::Predict || first_lines.iter().any(is_of_table) {

@@ -11,6 +11,7 @@ use super::{
     open::Records,
 };
 use crate::{
+    decode::JsonParser,
     event::{Builder, Context, Events, Purpose},
     wall_clock,
 };
@@ -42,7 +43,7 @@ pub fn decode_in_parallel<T: Send + 'static>(
     for _ in 0..workers {
         let (to_worker, blocks) = bounded(QUEUED_BLOCKS);
         let (results, from_worker) = bounded(QUEUED_RESULTS / workers);
-        let worker = Worker { builder: builder.clone(), purpose, next_events: Events::default() };
+        let worker = Worker { parser: JsonParser::new(builder.clone()), purpose, next_events: Events::default() };
         let work = work.clone();
         thread::spawn(move || worker.run(&blocks, &results, work));
         to_workers.push(to_worker);
@@ -73,7 +74,7 @@ fn deal(mut blocks: Blocks, workers: &[Sender<Turn<Box<dyn Block>>>]) {
 }
 
 struct Worker {
-    builder: Builder,
+    parser: JsonParser,
     purpose: Purpose,
     /// Empty, with room for as much as the last block gave.
     next_events: Events,
@@ -106,7 +107,7 @@ impl Worker {
         // A pipe can stay open for days, so the clock is read for each block.
         let context = Context { now: Some(wall_clock::milliseconds()), ..Context::undated(self.purpose) };
         let decoded = Decoded { events: std::mem::take(&mut self.next_events), ..Decoded::default() };
-        let mut sink = Sink { builder: &mut self.builder, context, decoded };
+        let mut sink = Sink { parser: &mut self.parser, context, decoded };
         block.decode(&mut sink);
         self.next_events = sink.decoded.events.with_like_capacity();
         sink.decoded

@@ -60,7 +60,7 @@ impl<'a> Body<'a> {
         }
     }
 
-    /// Fails at the first event that is not valid.
+    /// Fails at the first event that is not valid. One that is to be learned may be passed over.
     pub fn parse(&self, parser: &JsonParser, purpose: Purpose) -> Result<Events, ApiError> {
         let mut parser = parser.clone();
         let context = Context::dated(purpose, wall_clock::milliseconds());

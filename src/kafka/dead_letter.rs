@@ -21,10 +21,11 @@ use crate::{config::KafkaSettings, event::Rejection, metrics::Metrics, setting::
 const WAIT: Duration = Duration::from_secs(10);
 
 /// Where a message was read, and the message itself if it may become a dead letter.
+#[derive(Clone)]
 pub struct Place {
     pub partition: i32,
     pub offset: i64,
-    original: Option<Box<OwnedMessage>>,
+    original: Option<Arc<OwnedMessage>>,
 }
 
 impl Place {
@@ -33,7 +34,7 @@ impl Place {
     }
 
     pub fn with_copy(message: &BorrowedMessage<'_>) -> Self {
-        Self { original: Some(Box::new(message.detach())), ..Self::of(message) }
+        Self { original: Some(Arc::new(message.detach())), ..Self::of(message) }
     }
 }
 

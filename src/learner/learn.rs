@@ -39,6 +39,7 @@ impl<P: Procedure> Learn for P {
         let gaps = self.state_mut().spec.gaps();
         let mut refusals = Vec::new();
         note_mixed_fields(self.state_mut(), events.mixed_fields());
+        self.state_mut().counts.passed_over += events.passed_over();
         self.state_mut().symptoms.sightings.add(events.sightings());
         for (index, event) in events.iter().enumerate() {
             let admitted = match (gaps, event.response.time) {

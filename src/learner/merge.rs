@@ -25,6 +25,7 @@ impl Learner {
 
         let state = self.state_mut();
         state.counts.records += closed;
+        state.counts.passed_over += other.counts.passed_over;
         for (&reason, &count) in &other.counts.rejected {
             state.counts.reject(reason, count);
         }

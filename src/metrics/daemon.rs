@@ -22,6 +22,7 @@ pub struct Metrics {
 
     pub events: TopicMetrics,
     pub records: IntCounter,
+    pub passed_over: IntCounter,
     rejected: IntCounterVec,
     pub last_message_time: Gauge,
     pub fold_seconds: Histogram,
@@ -82,6 +83,7 @@ impl Metrics {
 
         Ok(Self {
             events,
+            passed_over: new.counter("passed_over_total", "Events that input.filter turned away.")?,
             records: new.counter("records_total", "Events accepted by this process.")?,
             rejected,
             last_message_time: new

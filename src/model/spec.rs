@@ -220,6 +220,8 @@ fn sort_field_lists(Settings { input, transform, .. }: &mut Settings) {
         &mut input.numeric,
         &mut input.ignore,
         &mut input.fields,
+        &mut input.json,
+        &mut input.pairs,
         &mut transform.log1p,
         &mut transform.hour,
         &mut transform.weekday,

@@ -44,6 +44,7 @@ pub struct Document<'a> {
     pub records: u64,
     pub rejected: u64,
     rejected_by_reason: &'a BTreeMap<Reason, u64>,
+    pub passed_over: u64,
     updated_at: Timestamp,
     offsets: &'a Offsets,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -176,6 +177,7 @@ impl Solved {
             records: counts.records,
             rejected: counts.total_rejected(),
             rejected_by_reason: &counts.rejected,
+            passed_over: counts.passed_over,
             updated_at: self.updated_at,
             offsets: &self.offsets,
             rolling: newest.map(|newest| Rolling {

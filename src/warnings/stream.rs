@@ -17,7 +17,9 @@ const MOST_MISSING_FIELDS: usize = 8;
 
 pub fn warnings(snapshot: &Snapshot) -> Vec<Warning> {
     let mut warnings = Vec::from_iter(
-        [rejected(snapshot), one_label(snapshot), leak(snapshot), stale(snapshot)].into_iter().flatten(),
+        [rejected(snapshot), all_passed_over(snapshot), one_label(snapshot), leak(snapshot), stale(snapshot)]
+            .into_iter()
+            .flatten(),
     );
     warnings.extend(missing_fields(snapshot));
     warnings.extend(snapshot.spec.role_fields().iter().filter_map(|one| role(snapshot, one)));
@@ -27,7 +29,8 @@ pub fn warnings(snapshot: &Snapshot) -> Vec<Warning> {
 
 fn rejected(Snapshot { symptoms, counts, .. }: &Snapshot) -> Option<Warning> {
     let latest = symptoms.latest(counts);
-    let share = latest.total_rejected() as f64 / latest.messages() as f64;
+    let messages = latest.records + latest.total_rejected();
+    let share = latest.total_rejected() as f64 / messages as f64;
     let (reason, _) = latest.rejected.iter().max_by_key(|(_, count)| **count)?;
     if share <= MOST_REJECTED || (latest.total_rejected() < LEAST_REJECTED && latest.records > 0) {
         return None;
@@ -37,10 +40,21 @@ fn rejected(Snapshot { symptoms, counts, .. }: &Snapshot) -> Option<Warning> {
         "{:.0}% of the latest {} messages were rejected, most of them as {}{example}; the model knows only the rest, so \
          mend the events or the [input] settings",
         100.0 * share,
-        latest.messages(),
+        messages,
         reason.name()
     );
     Some(Kind::Rejected.says(text).about(reason.name()))
+}
+
+fn all_passed_over(Snapshot { counts, spec, .. }: &Snapshot) -> Option<Warning> {
+    let fields = Vec::from_iter(spec.settings.input.filter.keys().map(|field| quoted(field))).join(", ");
+    (counts.records == 0 && counts.passed_over >= LEAST_EVENTS).then(|| {
+        let text = format!(
+            "input.filter has passed over {} messages and let no event through; check the values of {fields}",
+            counts.passed_over
+        );
+        Kind::Rejected.says(text).about("filter")
+    })
 }
 
 fn one_label(Snapshot { symptoms, counts, spec, .. }: &Snapshot) -> Option<Warning> {

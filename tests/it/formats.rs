@@ -196,3 +196,57 @@ fn the_roles_in_use_are_told_and_an_upper_case_header_is_the_time_but_no_weight(
     assert_eq!(fitted["rolling"]["newest_event"], "2024-01-02T03:04:05Z");
     assert_eq!(fitted["coefficients"][1]["name"], "Weight");
 }
+
+#[test]
+fn avro_parquet_and_zstd_give_what_their_json_does_and_damage_is_named() {
+    let (scratch, sample) =
+        (Scratch::new(), |name: &str| std::fs::read(project_file("tests/samples").join(name)).unwrap());
+    let fit = |bytes: &[u8]| {
+        scratch.write("file", bytes);
+        scratch.run(&["fit", "--json", "--strict", "--set=rolling.half_life=1m", "file"])
+    };
+    let expected = fit(&sample("events.jsonl")).json();
+    let names = [
+        "null.avro",
+        "deflate.avro",
+        "snappy.avro",
+        "zstandard.avro",
+        "snappy.parquet",
+        "zstd.parquet",
+        "gzip.parquet",
+    ];
+    let packed = [&sample("events.jsonl")[..1000], &sample("events.jsonl")[1000..]]
+        .map(|part| zstd::encode_all(part, 3).unwrap());
+    for (name, bytes) in names.map(|name| (name, sample(name))).into_iter().chain([("zstd", packed.concat())]) {
+        let fitted = fit(&bytes).json();
+        assert!(
+            fitted["coefficients"] == expected["coefficients"] && fitted["rolling"] == expected["rolling"],
+            "{name}: {fitted}"
+        );
+        fit(&bytes[..bytes.len() - 5]).assert_fails(1, "cannot read file");
+    }
+}
+
+#[test]
+fn vowpal_wabbits_text_gives_labels_weights_and_namespaces() {
+    let scratch = Scratch::new();
+    scratch.write("file", "1 2.0 'a |user age:31 city=Oslo |title:2 red:0.25 | shoes price:3\n\n-1 1 0.5 b|user age:20 new\n1| site=news\n");
+    let events = [
+        r#"{"user": {"age": 31, "city": "Oslo"}, "title.red": 0.5, "words": "shoes", "price": 3, "y": 1, "weight": 2}"#,
+        r#"{"user.age": 20, "user": "new", "y": 0, "offset": 0.5}"#,
+        r#"{"site": "news", "y": 1}"#,
+    ];
+    let fitted = scratch.run(&["fit", "--json", "--strict", "file"]).json();
+    assert_eq!(fitted["coefficients"], scratch.fit(&events.map(String::from), &[])["coefficients"]);
+    scratch.write("file", "1 | a\n1 | a:b\n");
+    scratch.run(&["fit", "--strict", "file"]).assert_fails(1, "file:2: \"a:b\" is not name:value");
+}
+
+#[test]
+fn a_filter_and_named_labels_work_in_a_table() {
+    let scratch = Scratch::new();
+    scratch.write("file", "event,price\nview,1\nclick,2\nerror,oops\nview,3\nview,4\n");
+    scratch.write("settings", "[input]\nlabel = 'event'\npositive = 'click'\nfilter = {event = ['view', 'click']}");
+    let fitted = scratch.run(&["fit", "--json", "--strict", "--config=settings", "file"]).json();
+    assert_eq!([&fitted["records"], &fitted["passed_over"]], [4, 1]);
+}

@@ -51,7 +51,10 @@ impl FlatReader {
         // A name is never longer than its entry.
         scanner.make_room(text.len());
         // The general reader knows what to say of a missing label.
-        if scanner.message(draft).is_none() || draft.lacks_label() || scanner.has_repeated_key() {
+        if scanner.message(draft).is_none()
+            || (draft.lacks_label() && !draft.is_filtered_out())
+            || scanner.has_repeated_key()
+        {
             draft.clear();
             return false;
         }
@@ -90,6 +93,11 @@ impl Scanner<'_> {
             let key = scanner.key()?;
             scanner.keys.insert(TOP_LEVEL, &scanner.padded[key.start..], key.len());
             let place = scanner.rules.roles().child(&scanner.padded[key.clone()]);
+            if let Some(test) = place.and_then(|place| place.test()) {
+                let before = scanner.at;
+                draft.set_tested(test, scanner.scalar()?);
+                scanner.at = before;
+            }
             match place.and_then(|place| Some((place.role()?, place.is_leaf()))) {
                 // Features that came before would have to be taken back.
                 Some((Role::Features, is_leaf)) if has_x || !is_leaf || !scanner.features.is_empty() => None,

@@ -31,7 +31,7 @@ struct Seen<'k> {
     objects: u64,
 }
 
-fn rejection(error: &serde_json::Error, text: &str) -> Rejection {
+pub fn rejection(error: &serde_json::Error, text: &str) -> Rejection {
     let cause = error.to_string().replace(" at line 1 column ", " at column ");
     if cause.starts_with("recursion limit") {
         Rejection::new(Reason::TooLarge, "the event is nested more than 127 deep")

@@ -10,9 +10,9 @@ mod keys;
 mod mend;
 mod text;
 
+pub use self::text::MAX_MESSAGE_BYTES;
 use self::{flat::FlatReader, keys::KeySet};
-use super::decoder::{DecodeError, Decoder};
-use crate::event::{Builder, Context, Draft, Events, Rejection};
+use crate::event::{Draft, Rejection};
 
 /// A stream's events are mostly alike, so after one that is not flat, this many go straight to the general reader.
 const FLAT_PAUSE: usize = 15;
@@ -22,11 +22,11 @@ pub struct JsonDecoder {
     flat: FlatReader,
     keys: KeySet,
     /// How many more messages are not offered to the flat reader.
-    flat_pause: usize,
+    pub(super) flat_pause: usize,
 }
 
 impl JsonDecoder {
-    /// [`Decoder::decode`], with the one kind of error that JSON has.
+    /// Gives the fields of one event to the draft.
     pub fn read(&mut self, message: &[u8], draft: &mut Draft<'_>) -> Result<(), Rejection> {
         let text = &*text::object_text(message)?;
         if self.flat_pause > 0 {
@@ -45,29 +45,9 @@ impl JsonDecoder {
     }
 }
 
-impl Decoder for JsonDecoder {
-    fn decode(&mut self, message: &[u8], draft: &mut Draft<'_>) -> Result<(), DecodeError> {
-        Ok(self.read(message, draft)?)
-    }
+/// The same message as a tree.
+pub fn tree_of(message: &[u8]) -> Result<serde_json::Value, Rejection> {
+    let text = &*text::object_text(message)?;
+    let mended = mend::without_lone_surrogates(text);
+    serde_json::from_str(mended.as_deref().unwrap_or(text)).map_err(|error| general::rejection(&error, text))
 }
-
-/// A JSON decoder with its builder, for callers whose events are always JSON: HTTP and the library.
-#[derive(Clone)]
-pub struct JsonParser {
-    decoder: JsonDecoder,
-    builder: Builder,
-}
-
-impl JsonParser {
-    pub fn new(builder: Builder) -> Self {
-        Self { decoder: JsonDecoder::default(), builder }
-    }
-
-    /// Appends the message's event to `events`. A rejected message leaves `events` as it was.
-    pub fn parse(&mut self, message: &[u8], context: Context, events: &mut Events) -> Result<(), Rejection> {
-        self.builder.build(context, events, |draft| self.decoder.read(message, draft))
-    }
-}
-
-#[cfg(test)]
-mod tests;

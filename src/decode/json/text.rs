@@ -3,10 +3,10 @@
 use std::borrow::Cow;
 
 use super::mend;
-use crate::{
-    decode::decoder::MAX_MESSAGE_BYTES,
-    event::{Reason, Rejection, quoted},
-};
+use crate::event::{Reason, Rejection, quoted};
+
+/// Four times Kafka's default limit, and ten times a dense event with 20,000 features.
+pub const MAX_MESSAGE_BYTES: usize = 4 << 20;
 
 /// A message is binary if there is a control character among so many of its first bytes.
 const SNIFFED_BYTES: usize = 64;
@@ -16,7 +16,12 @@ pub fn object_text(message: &[u8]) -> Result<Cow<'_, str>, Rejection> {
     if message.len() > MAX_MESSAGE_BYTES {
         return Err(Rejection::new(Reason::TooLarge, format!("the message is longer than {MAX_MESSAGE_BYTES} bytes")));
     }
-    let unsupported = |what| Rejection::new(Reason::UnsupportedFormat, format!("{what}, but events must be JSON"));
+    let unsupported = |what| {
+        Rejection::new(
+            Reason::UnsupportedFormat,
+            format!("{what}; a daemon reads those once registry.url or schema.file is set"),
+        )
+    };
     let message = match message {
         // Confluent's serializers put a zero and a schema's id in front.
         [0, _, _, _, _, rest @ ..] if rest.trim_ascii().starts_with(b"{") && rest.trim_ascii().ends_with(b"}") => rest,

@@ -18,6 +18,8 @@ const NUMERIC_SHARE: f64 = 0.8;
 pub struct Column {
     pub name: String,
     pub meaning: Meaning,
+    /// The number of the filter's test that looks at it.
+    pub test: Option<usize>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -43,7 +45,8 @@ pub fn from_header(header: &Header, layout: &Layout) -> Result<Vec<Column>, Stri
             }
             meaning
         };
-        columns.push(Column { name: name.clone(), meaning });
+        let test = layout.input.filter.keys().position(|field| dotted(field) == *name);
+        columns.push(Column { name: name.clone(), meaning, test });
     }
     Ok(columns)
 }
@@ -59,9 +62,14 @@ fn column_with(RoleField { role, field, naming }: &RoleField, header: &Header) -
 
 fn is_unused(name: &str, layout: &Layout) -> bool {
     let input = &layout.input;
-    let covers = |field: &String| name == field || name.starts_with(&format!("{field}."));
+    let covers =
+        |field: &String| name == field || format!("{name}.").starts_with(&format!("{}.", input.feature_name(field)));
     let is_listed = input.fields.is_empty() || input.fields.iter().any(covers);
-    name.is_empty() || input.ignore.iter().any(|field| field == name) || !is_listed
+    name.is_empty() || is_in(&input.ignore, name, layout) || !is_listed
+}
+
+fn is_in(fields: &[String], name: &str, layout: &Layout) -> bool {
+    fields.iter().any(|field| field == name || layout.input.feature_name(field) == name)
 }
 
 /// As the settings say, or as the column was read before, or as its cells suggest.
@@ -70,10 +78,9 @@ pub fn feature_meaning<'a>(
     cells: impl Iterator<Item = &'a str>,
     layout: &Layout,
 ) -> Result<Meaning, String> {
-    let is_in = |fields: &[String]| fields.iter().any(|field| field == name);
-    if is_in(&layout.input.categorical) {
+    if is_in(&layout.input.categorical, name, layout) {
         Ok(Meaning::Feature(ColumnKind::Text))
-    } else if is_in(&layout.input.numeric) || layout.transform.needs_number(name) {
+    } else if is_in(&layout.input.numeric, name, layout) || layout.transform.needs_number(name) {
         Ok(Meaning::Feature(ColumnKind::Number))
     } else if let Some(kind) = layout.kinds.get(name) {
         Ok(Meaning::Feature(kind))

@@ -70,7 +70,16 @@ impl Schema {
         if draft.is_looking_out() {
             self.columns.iter().for_each(|column| draft.note(&column.name));
         }
-        for (Column { name, meaning }, &cell) in self.columns.iter().zip(cells).filter(|(_, cell)| !cell.is_empty()) {
+        for (column, cell) in self.columns.iter().zip(cells) {
+            if let Some(test) = column.test {
+                draft.set_tested(test, Scalar::Text(cell));
+            }
+        }
+        if draft.is_filtered_out() {
+            return Ok(());
+        }
+        for (Column { name, meaning, .. }, &cell) in self.columns.iter().zip(cells).filter(|(_, cell)| !cell.is_empty())
+        {
             let number = || numbers::parse(cell, self.decimal).map(Scalar::Float);
             match meaning {
                 Meaning::Feature(ColumnKind::Text) => draft.feature(name, Scalar::Text(cell)),

@@ -10,7 +10,7 @@ use rdkafka::{
     admin::{AdminClient, AdminOptions, NewTopic, TopicReplication},
     client::DefaultClientContext,
     consumer::{BaseConsumer, Consumer},
-    message::OwnedMessage,
+    message::{Header, OwnedHeaders, OwnedMessage},
     mocking::MockCluster,
     producer::{DefaultProducerContext, FutureProducer, FutureRecord},
 };
@@ -74,6 +74,14 @@ impl Topic {
         }
     }
 
+    /// Creates a topic that has been planned on this one's brokers.
+    pub fn create_beside(&self, other: &Self) {
+        match &self.embedded {
+            Some(embedded) => embedded.create_topic(&other.name, other.partitions, 1).unwrap(),
+            None => other.create(),
+        }
+    }
+
     pub fn client(&self) -> ClientConfig {
         let mut config = ClientConfig::new();
         config.set("bootstrap.servers", &self.brokers).set("allow.auto.create.topics", "false");
@@ -123,6 +131,17 @@ impl Topic {
         for delivery in deliveries {
             self.wait(delivery).unwrap().unwrap();
         }
+    }
+
+    /// To the first partition.
+    pub fn publish_with(&self, key: &[u8], headers: &[(&str, &[u8])], payload: &[u8]) {
+        let add = |all: OwnedHeaders, &(key, value): &(&str, &[u8])| all.insert(Header { key, value: Some(value) });
+        let record = FutureRecord::to(&self.name)
+            .partition(0)
+            .key(key)
+            .payload(payload)
+            .headers(headers.iter().fold(OwnedHeaders::new(), add));
+        self.wait(self.producer.send_result(record).unwrap()).unwrap().unwrap();
     }
 
     /// The first `count` messages of the first partition.

@@ -4,6 +4,8 @@ mod broker;
 mod cluster;
 mod daemon;
 mod node;
+mod registry;
+pub mod wire;
 
 use std::{
     collections::BTreeMap,
@@ -21,6 +23,7 @@ pub use broker::{Topic, WAIT};
 pub use cluster::{Cluster, Instance, balanced};
 pub use daemon::{Daemon, agent, json_of};
 pub use node::{Node, free_ports};
+pub use registry::Registry;
 
 /// Only keeps a broken build from hanging.
 const PATIENCE: Duration = Duration::from_secs(120);

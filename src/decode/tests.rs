@@ -2,7 +2,7 @@
 
 use super::*;
 use crate::{
-    event::{InputSettings, Purpose, Reason, Response, TransformSettings},
+    event::{Builder, Built, Context, Events, InputSettings, Purpose, Reason, Rejection, Response, TransformSettings},
     family::FamilyName,
 };
 
@@ -150,7 +150,6 @@ fn bad_messages_get_a_reason_and_a_cause() {
         (br#"{"y": [1]}"#, Reason::BadLabel, "a list"),
         (br#"{"x": "a", "y": 1}"#, Reason::BadFeature, "input.features = \"\""),
         (br#"{"x": ["a"], "y": 1}"#, Reason::BadFeature, "list of numbers"),
-        (br#"{"x": {"a": [{"b": 1}]}, "y": 1}"#, Reason::BadFeature, "\"a\""),
         (br#"{"id": 1e16, "y": 1}"#, Reason::BadFeature, "input.categorical"),
         (br#"{"(intercept)": 2, "y": 1}"#, Reason::BadFeature, "intercept"),
         (br#"{"a": 1, "y": 1, "weight": -1}"#, Reason::BadField, "weight is -1"),
@@ -354,6 +353,84 @@ fn a_string_that_is_cut_inside_an_emoji_is_kept() {
     }
 }
 
+/// Each outcome of a message: an event's label and features, "passed over", or a reason.
+fn outcomes(toml: &str, message: &str, attached: &Attached) -> Vec<String> {
+    let settings = crate::testing::settings(toml);
+    let (mut events, mut outcomes) = (Events::default(), Vec::new());
+    let context = Context::undated(Purpose::Learn);
+    parser(&settings.input, &settings.transform)
+        .parse_all(message.as_bytes(), attached, context, &mut events, |one| outcomes.push(one));
+    let mut accepted = events.iter().map(|event| {
+        let features = event.features.iter().map(|feature| format!(" {}:{}", event.name(feature), feature.value));
+        format!("{}{}", event.response.label, String::from_iter(features))
+    });
+    let told = |outcome: Result<Built, Rejection>| match outcome {
+        Ok(Built::Event) => accepted.next().unwrap(),
+        Ok(Built::PassedOver) => "passed over".to_owned(),
+        Err(rejection) => rejection.reason.name().to_owned(),
+    };
+    outcomes.into_iter().map(told).collect()
+}
+
+#[test]
+fn each_shape_gives_its_documented_events() {
+    let many = format!("[{}{{}}]", "{},".repeat(10_000));
+    for (toml, message, expected) in [
+        (
+            "",
+            r#"{"imp": [{"ad": "A", "bid": 2}, {"ad": "B", "size": [[3, 4]]}], "y": 1}"#,
+            &["1 imp.ad=A:1 imp.bid:2 imp.ad=B:1 imp.size.0.0:3 imp.size.0.1:4"][..],
+        ),
+        ("input.label = 'seen.hit'", r#"{"seen": [{"a": 1}, {"hit": true}]}"#, &["1 seen.a:1"]),
+        ("", r#"[{"a": 1, "y": 1}, {"y": 7}, {"y": "no"}]"#, &["1 a:1", "bad_label", "0"]),
+        ("", "{\"y\": 1}\n\n{\"y\": \n{\"y\": 0}\n", &["1", "malformed", "0"]),
+        ("", "{\n\"y\": 1\n}", &["1"]),
+        ("", &many, &["too_large"]),
+        ("input.events = 'a.batch'", r#"{"a": {"batch": [{"y": 1}, {"b": 2, "y": 0}]}, "c": 3}"#, &["1", "0 b:2"]),
+        ("input.events = 'batch'", r#"{"c": 3, "y": 1}"#, &["1 c:3"]),
+        (
+            "input = {json = ['p', '/p/q', 't'], label = 'p.y'}",
+            r#"{"p": "{\"q\": \"[2]\", \"y\": 1}", "t": "{no"}"#,
+            &["1 p.q.0:2 t={no:1"],
+        ),
+        (
+            "input.pairs = ['p']",
+            r#"{"x": {"p": [{"value": 2, "Key": "a"}, ["b", "c"], {"name": "d", "value": {"intValue": "7"}}]}, "y": 1}"#,
+            &["1 p.a:2 p.b=c:1 p.d:7"],
+        ),
+        (
+            "input = {label = 'e', positive = 'click'}",
+            r#"[{"e": "click"}, {"e": "view"}, {}]"#,
+            &["1", "0", "missing_label"],
+        ),
+        (
+            "input = {positive = 2, negative = [1], default_label = 0}",
+            r#"[{"y": 2}, {"y": "1"}, {"y": 3}, {}]"#,
+            &["1", "0", "bad_label", "0"],
+        ),
+        (
+            "input.filter = {op = ['c', 'r'], 'a.b' = true}",
+            r#"[{"op": "c", "a": {"b": true}, "y": 1}, {"op": "d", "a": {"b": true}}, {"op": "r", "big": 1e99}]"#,
+            &["1 op=c:1 a.b:1", "passed over", "passed over"],
+        ),
+        (
+            "input = {label = 'e', positive = 'a', filter = {e = ['a', 'b']}}",
+            r#"[{"e": "a"}, {"e": "b"}, {"e": "c"}]"#,
+            &["1", "0", "passed over"],
+        ),
+        (
+            "input = {categorical = ['/x/u/id'], ignore = ['/u/n']}\ntransform.scale = {'/u/a' = 2}",
+            r#"{"x": {"u": {"id": 7, "n": 1, "a": 8}}, "y": 1}"#,
+            &["1 u.id=7:1 u.a:4"],
+        ),
+    ] {
+        assert_eq!(outcomes(toml, message, &Attached::default()), expected, "{toml}");
+    }
+    let attached = Attached { key: Some("k1".into()), headers: Some(serde_json::json!({"hit": "1", "app": "web"})) };
+    let toml = "input = {key = 'm.key', headers = '/h', label = 'h.hit'}";
+    assert_eq!(outcomes(toml, r#"{"m": {"a": 1}}"#, &attached), ["1 h.app=web:1 m.a:1 m.key=k1:1"]);
+}
+
 fn any_json() -> impl proptest::strategy::Strategy<Value = serde_json::Value> {
     use proptest::prelude::*;
     use serde_json::Value;
@@ -426,7 +503,11 @@ fn flat_event() -> impl proptest::strategy::Strategy<Value = String> {
 #[test]
 fn the_flat_reader_gives_just_what_the_general_one_does() {
     let [categorical, numeric, ignore] = ["a", "b", "c"].map(|field| vec![field.to_owned()]);
-    let all = [InputSettings::default(), InputSettings { categorical, numeric, ignore, ..InputSettings::default() }];
+    let all = [
+        InputSettings::default(),
+        InputSettings { categorical, numeric, ignore, ..InputSettings::default() },
+        crate::testing::settings("input.filter = {d = [true, 0, 'a']}").input,
+    ];
     let taken = std::cell::Cell::new(0);
     let compare = |message: String| {
         for settings in &all {
@@ -446,5 +527,5 @@ fn the_flat_reader_gives_just_what_the_general_one_does() {
         Ok(())
     };
     proptest::test_runner::TestRunner::new(crate::testing::seeded(6000)).run(&flat_event(), compare).unwrap();
-    assert!((3000..10_000).contains(&taken.get()), "{taken:?}");
+    assert!((4500..15_000).contains(&taken.get()), "{taken:?}");
 }

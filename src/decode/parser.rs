@@ -1,0 +1,111 @@
+//! From the JSON of a message to its events.
+
+use std::sync::Arc;
+
+use serde_json::Value;
+
+use super::{
+    json::{self, JsonDecoder, MAX_MESSAGE_BYTES},
+    shapes::{Attached, Shapes},
+    split,
+};
+use crate::event::{Builder, Built, Context, Events, Reason, Rejection};
+
+/// In one message.
+const MOST_EVENTS: usize = 10_000;
+
+/// Each thread uses its own clone.
+#[derive(Clone)]
+pub struct JsonParser {
+    pub(super) decoder: JsonDecoder,
+    shapes: Option<Arc<Shapes>>,
+    pub builder: Builder,
+}
+
+impl JsonParser {
+    pub fn new(builder: Builder) -> Self {
+        Self { decoder: JsonDecoder::default(), shapes: Shapes::new(builder.settings()).map(Arc::new), builder }
+    }
+
+    /// Appends one event to `events`. A rejected one leaves `events` as it was.
+    #[inline]
+    pub fn parse(&mut self, event: &[u8], context: Context, events: &mut Events) -> Result<Built, Rejection> {
+        match self.shapes.clone() {
+            None => self.parse_plain(event, context, events),
+            Some(shapes) => self.parse_tree(json::tree_of(event)?, &shapes, &Attached::default(), context, events),
+        }
+    }
+
+    /// The same for a message that may hold several. `outcome` is told of each in turn, and at least once.
+    #[inline]
+    pub fn parse_all(
+        &mut self,
+        message: &[u8],
+        attached: &Attached,
+        context: Context,
+        events: &mut Events,
+        mut outcome: impl FnMut(Result<Built, Rejection>),
+    ) {
+        let parts = if self.shapes.is_none() && message.starts_with(b"{") {
+            // Nearly every message is one event, so lines are looked for only when it is not.
+            match self.parse_plain(message, context, events) {
+                Err(rejection) if rejection.reason == Reason::Malformed => match split::lines(message) {
+                    Some(lines) => lines,
+                    None => return outcome(Err(rejection)),
+                },
+                one => return outcome(one),
+            }
+        } else {
+            split::items(message).or_else(|| split::lines(message)).unwrap_or_else(|| vec![message])
+        };
+        let Some(shapes) = self.shapes.clone() else {
+            return match check_count(parts.len(), attached) {
+                Ok(()) => parts.into_iter().for_each(|part| outcome(self.parse_plain(part, context, events))),
+                Err(rejection) => outcome(Err(rejection)),
+            };
+        };
+        let mut trees = Vec::new();
+        for part in parts.into_iter().take(MOST_EVENTS + 1) {
+            match json::tree_of(part) {
+                Ok(tree) => trees.extend(shapes.events_of(tree).into_iter().map(Ok)),
+                Err(rejection) => trees.push(Err(rejection)),
+            }
+        }
+        if let Err(rejection) = check_count(trees.len(), attached) {
+            return outcome(Err(rejection));
+        }
+        for tree in trees {
+            outcome(tree.and_then(|tree| self.parse_tree(tree, &shapes, attached, context, events)));
+        }
+    }
+
+    #[inline]
+    fn parse_plain(&mut self, event: &[u8], context: Context, events: &mut Events) -> Result<Built, Rejection> {
+        self.builder.build(context, events, |draft| self.decoder.read(event, draft))
+    }
+
+    fn parse_tree(
+        &mut self,
+        mut event: Value,
+        shapes: &Shapes,
+        attached: &Attached,
+        context: Context,
+        events: &mut Events,
+    ) -> Result<Built, Rejection> {
+        shapes.reshape(&mut event, attached);
+        self.parse_plain(&serde_json::to_vec(&event).expect("a tree is JSON"), context, events)
+    }
+}
+
+/// Every event gets a copy of what is attached to its message.
+fn check_count(count: usize, Attached { key, headers }: &Attached) -> Result<(), Rejection> {
+    let attached_bytes = || [key, headers].into_iter().flatten().map(|value| value.to_string().len()).sum::<usize>();
+    let problem = if count > MOST_EVENTS {
+        format!("the message holds more than {MOST_EVENTS} events")
+    } else if count > 1 && count * attached_bytes() > MAX_MESSAGE_BYTES {
+        format!("the message's key and headers, once for each of its events, are longer than {MAX_MESSAGE_BYTES} bytes")
+    } else {
+        return Ok(());
+    };
+    Err(Rejection::new(Reason::TooLarge, problem))
+}

@@ -1,0 +1,34 @@
+//! Entry points for the targets in `fuzz/`. They are no part of the library's interface.
+
+use std::io::Cursor;
+
+use crate::{
+    event::{Purpose, TransformSettings},
+    files::{self, ColumnKinds, Decoding, Layout, Records},
+    model::{Settings, Spec},
+    schemas,
+};
+
+/// Reads any bytes as a file, in the format that they show. Returns how many events it gave.
+pub fn read_file(bytes: &[u8]) -> usize {
+    let spec = Spec::new(Settings::default()).expect("the defaults are valid");
+    let layout = Layout {
+        format: None,
+        header: Vec::new(),
+        decimal: None,
+        decoding: Decoding::new(None),
+        input: spec.settings.input.clone(),
+        transform: TransformSettings::default(),
+        roles: spec.role_fields(),
+        purpose: Purpose::Learn,
+        kinds: ColumnKinds::default(),
+    };
+    let Ok(records) = Records::open(Box::new(Cursor::new(bytes.to_vec())), &layout) else { return 0 };
+    let blocks = files::decode_in_parallel(records, spec.event_builder(), Purpose::Learn, |_| ());
+    blocks.map_while(Result::ok).take(10).map(|(decoded, ())| decoded.events.len()).sum()
+}
+
+/// The JSON of a message under an Avro schema or a `.proto` file, if both can be read.
+pub fn transcode(schema: &str, message: &[u8]) -> Option<Vec<u8>> {
+    schemas::transcode(schema, message)
+}

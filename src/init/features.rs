@@ -1,0 +1,158 @@
+//! Decides how each of the other fields is read.
+
+use std::collections::BTreeMap;
+
+use super::{
+    label::Label,
+    proposal::Proposal,
+    roles::is_time,
+    survey::{Field, Survey, share_rising},
+};
+use crate::{
+    config::Config,
+    diagnostics::errors_of_leak,
+    event::{Role, dotted, looks_like_id, quoted, words_of},
+};
+
+/// With fewer values, a field that has not repeated or varied may yet do so.
+const LEAST_VALUES: usize = 50;
+/// As for the tail's one-off fields.
+const MOST_REPEATS: f64 = 0.02;
+/// Whole numbers with no telling name are ids if they are this large, repeat, and lie this far apart on average.
+const LEAST_ID: f64 = 1000.0;
+const LEAST_ID_GAP: f64 = 20.0;
+/// A number in quotes that has no more values is as well read as a category.
+const MOST_QUOTED_CATEGORIES: usize = 12;
+/// The survey has cut a string of this many characters short.
+const LONG_TEXT: usize = 800;
+const GREATEST_NUMBER: f64 = 1e15;
+
+enum Decision {
+    Ignore,
+    Categorical,
+    Numeric,
+    /// As it comes.
+    Keep(&'static str),
+}
+
+/// `taken` are the paths of the fields that have a role.
+pub fn find(survey: &Survey, config: &Config, label: &Label, taken: &[String], proposal: &mut Proposal<'_>) {
+    let input = &config.input;
+    let holder = input.field_with(Role::Features).map(|field| dotted(&field) + ".");
+    let holder = holder.filter(|holder| survey.fields.keys().any(|path| path.starts_with(holder))).unwrap_or_default();
+    let settled = config.transform.named_fields(input);
+    for (path, field) in survey.fields.iter().filter(|(path, _)| !taken.contains(path)) {
+        let Some(name) = path.strip_prefix(&holder) else {
+            proposal.tell(path, &format!("outside {}", quoted(holder.trim_end_matches('.'))), "left out");
+            continue;
+        };
+        // The settings cannot name one number of a list.
+        if name.rsplit('.').next().is_some_and(|last| last.parse::<usize>().is_ok()) && field.texts.is_empty() {
+            continue;
+        }
+        let is_unlisted = !input.fields.is_empty()
+            && !input.fields.iter().any(|listed| name.starts_with(&input.feature_name(listed)));
+        if is_unlisted || settled.iter().any(|(key, settled)| settled == name && key != "input.fields") {
+            proposal.tell(path, &format!("in {} events", field.events), "as the settings say");
+            continue;
+        }
+        let (decision, seen) = decide(path, field, survey.events, label);
+        let (key, decided) = match decision {
+            Decision::Ignore => (Some("input.ignore"), "left out"),
+            Decision::Categorical => (Some("input.categorical"), "read as a category"),
+            Decision::Numeric => (Some("input.numeric"), "read as a number"),
+            Decision::Keep(kind) => (None, kind),
+        };
+        proposal.tell(path, &seen, decided);
+        if let Some(key) = key {
+            proposal.list(key, name, &seen);
+        }
+    }
+}
+
+/// Also says what was seen.
+fn decide(path: &str, field: &Field, events: usize, label: &Label) -> (Decision, String) {
+    let values = field.values();
+    let cells = field.cells();
+    let is_enough = cells >= LEAST_VALUES;
+    let never_repeats = is_enough && ((cells - values.len()) as f64) < MOST_REPEATS * cells as f64;
+    let counted = format!("{} values in {} events", values.len(), field.events);
+    let ignore = |seen: &str| (Decision::Ignore, seen.to_owned());
+
+    if is_enough && values.values().all(|having| having.len() >= events) {
+        return ignore("the same in every event");
+    } else if is_time(path, field) {
+        return ignore("times; transform.hour and transform.weekday can make use of them");
+    } else if gives_label_away(field, &values, label) {
+        return ignore("it gives the label away");
+    }
+    let Some(numbers) = field.as_numbers() else {
+        return if never_repeats {
+            ignore("its values do not repeat")
+        } else if field.texts.keys().any(|text| text.chars().count() >= LONG_TEXT) {
+            ignore("long text")
+        } else if let Some(word) = odd_word(field) {
+            (
+                Decision::Keep("a category; send null for no value, and it becomes a number"),
+                format!("numbers, but also {}", quoted(word)),
+            )
+        } else {
+            (Decision::Keep("a category"), counted)
+        };
+    };
+
+    let are_whole = numbers.iter().all(|(_, number)| number.fract() == 0.0);
+    let (least, greatest) = numbers
+        .iter()
+        .fold((f64::MAX, f64::MIN), |(least, greatest), (_, number)| (number.min(least), number.max(greatest)));
+    let is_scattered =
+        least >= LEAST_ID && 2 * values.len() <= cells && greatest - least > LEAST_ID_GAP * values.len() as f64;
+    let is_flag = least >= 0.0 && greatest <= 1.0;
+    let is_id = are_whole
+        && !is_flag
+        && (looks_like_id(path)
+            || (is_scattered && !looks_like_amount(path))
+            || greatest.max(-least) > GREATEST_NUMBER);
+    let is_quoted = !field.texts.is_empty();
+    if is_enough && are_whole && share_rising(&numbers, f64::gt) > 1.0 - MOST_REPEATS {
+        ignore("a counter")
+    } else if is_id && never_repeats {
+        ignore("ids that do not repeat")
+    } else if is_id && !field.numbers.is_empty() {
+        (Decision::Categorical, format!("ids: {counted}"))
+    } else if is_quoted && !is_id && (!are_whole || !field.numbers.is_empty() || values.len() > MOST_QUOTED_CATEGORIES)
+    {
+        (Decision::Numeric, format!("numbers in quotes, from {least} to {greatest}"))
+    } else if is_quoted {
+        (Decision::Keep("a category"), counted)
+    } else {
+        (Decision::Keep("a number"), format!("from {least} to {greatest} in {} events", field.events))
+    }
+}
+
+fn looks_like_amount(path: &str) -> bool {
+    const WORDS: [&str; 14] = [
+        "price", "cents", "micros", "amount", "cost", "bid", "salary", "income", "total", "size", "bytes", "ms",
+        "year", "count",
+    ];
+    words_of(path).iter().any(|word| WORDS.contains(&word.as_str()))
+}
+
+/// The one or two words of a field whose many other values are numbers.
+fn odd_word(field: &Field) -> Option<&String> {
+    let words = Vec::from_iter(field.texts.keys().filter(|text| text.trim().parse::<f64>().is_err()));
+    words.first().copied().filter(|_| words.len() <= 2 && field.values().len() > LEAST_VALUES)
+}
+
+fn gives_label_away(field: &Field, values: &BTreeMap<String, Vec<usize>>, label: &Label) -> bool {
+    let count = |outcome: bool| label.outcomes.iter().filter(|own| **own == Some(outcome)).count();
+    let totals = [count(false), count(true)];
+    let labelled = |(event, value): (usize, f64)| Some((value, usize::from(label.outcomes[event]?)));
+    let mut columns = Vec::from_iter(
+        values.values().map(|events| events.iter().filter_map(|&event| labelled((event, 1.0))).collect()),
+    );
+    let mut as_number = [field.as_numbers().into_iter().flatten().filter_map(labelled).collect()];
+    // A field that comes several times in an event would be counted as often.
+    let is_single = field.cells() == field.events;
+    errors_of_leak(&mut columns, totals).is_some() || (is_single && errors_of_leak(&mut as_number, totals).is_some())
+}

@@ -1,0 +1,15 @@
+//! Settings from a sample of events. docs/init.md has the rules.
+//!
+//! A `survey` holds every field's values. `structure` finds what must be opened first, after which the sample is
+//! surveyed again. Then `label`, `roles` and `features` each add their settings, with the reasons, to a `proposal`.
+
+mod features;
+mod label;
+mod plan;
+mod proposal;
+mod roles;
+mod structure;
+mod survey;
+
+pub use plan::propose;
+pub use survey::Survey;

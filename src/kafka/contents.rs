@@ -1,0 +1,82 @@
+//! From a Kafka message, in whichever format, to its events.
+
+use rdkafka::{Message, message::Headers as _};
+use serde_json::Value;
+
+use super::reader::NotNow;
+use crate::{
+    config::Config,
+    decode::{Attached, JsonParser},
+    event::{Builder, Built, Context, Events, Rejection},
+    schemas::{Headers, Part, TranscodeError, Transcoder},
+    setting::SettingError,
+};
+
+pub struct MessageParser {
+    transcoder: Transcoder,
+    parser: JsonParser,
+    wants_key: bool,
+    wants_headers: bool,
+}
+
+impl MessageParser {
+    pub fn new(config: &Config, builder: Builder) -> Result<Self, SettingError> {
+        Ok(Self {
+            transcoder: Transcoder::new(&config.registry, &config.schema)?,
+            wants_key: !builder.settings().key.is_empty(),
+            wants_headers: !builder.settings().headers.is_empty(),
+            parser: JsonParser::new(builder),
+        })
+    }
+
+    /// Appends the message's events to `events`, and tells `outcome` of each. After a [`NotNow`] it has done neither.
+    pub fn parse(
+        &mut self,
+        message: &impl Message,
+        context: Context,
+        events: &mut Events,
+        mut outcome: impl FnMut(Result<Built, Rejection>),
+    ) -> Result<(), NotNow> {
+        // A tombstone counts as an empty message.
+        let payload = message.payload().unwrap_or_default();
+        if self.transcoder.is_idle() && !self.wants_key && !self.wants_headers {
+            self.parser.parse_all(payload, &Attached::default(), context, events, outcome);
+            return Ok(());
+        }
+        let all = message.headers().into_iter().flat_map(|headers| headers.iter());
+        let headers = Vec::from_iter(all.map(|header| (header.key, header.value.unwrap_or_default())));
+        let attached = self.attached(message.key(), &headers);
+        match attached.and_then(|attached| Ok((attached, self.transcoder.json(payload, Part::Value, &headers)?))) {
+            Ok((attached, json)) => self.parser.parse_all(json, &attached, context, events, outcome),
+            Err(TranscodeError::Rejected(rejection)) => outcome(Err(rejection)),
+            Err(TranscodeError::NotNow(cause)) => return Err(NotNow(cause)),
+        }
+        Ok(())
+    }
+
+    fn attached(&mut self, key: Option<&[u8]>, headers: &Headers<'_>) -> Result<Attached, TranscodeError> {
+        let mut attached = Attached::default();
+        if let Some(key) = key.filter(|_| self.wants_key) {
+            attached.key = Some(match self.transcoder.json(key, Part::Key, headers) {
+                Ok(json) => value_of(json),
+                // A key that is a bare number also starts with a zero.
+                Err(TranscodeError::Rejected(_)) => value_of(key),
+                Err(not_now) => return Err(not_now),
+            });
+        }
+        if self.wants_headers {
+            let of_users = headers.iter().filter(|(name, _)| !name.starts_with("__"));
+            attached.headers = Some(of_users.map(|(name, value)| (*name, value_of(value))).collect());
+        }
+        Ok(attached)
+    }
+}
+
+/// A JSON object or string is that, other text is a string, and other bytes are one in hexadecimal.
+fn value_of(bytes: &[u8]) -> Value {
+    match std::str::from_utf8(bytes).ok().filter(|text| !text.contains('\0')) {
+        Some(text) if text.starts_with(['{', '"']) => serde_json::from_str(text).unwrap_or_else(|_| text.into()),
+        Some(text) => text.into(),
+        None => String::from_iter(bytes.iter().map(|byte| format!("{byte:02x}"))).into(),
+    }
+}

@@ -1,0 +1,204 @@
+//! Each decoder against an encoder that is written here from the format's specification.
+
+use proptest::prelude::*;
+use serde_json::{Value, json};
+
+use super::{avro::AvroSchema, protobuf::ProtoFile, schema::Schema, writer::JsonWriter};
+use crate::event::{Reason, Rejection};
+
+fn varint(mut number: u64) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    while number >= 0x80 {
+        bytes.push(number as u8 | 0x80);
+        number >>= 7;
+    }
+    bytes.push(number as u8);
+    bytes
+}
+
+fn zigzag(number: i64) -> Vec<u8> {
+    varint(((number << 1) ^ (number >> 63)) as u64)
+}
+
+fn read(schema: &Schema, bytes: &[u8]) -> Result<Value, Rejection> {
+    schema.read(None, bytes, &mut JsonWriter::default()).map(|text| serde_json::from_slice(text).unwrap())
+}
+
+fn avro(schema: &Value) -> Schema {
+    Schema::Avro(AvroSchema::parse([schema.to_string().as_str()]).unwrap())
+}
+
+/// An Avro schema, a value's bytes under it, and the JSON that those mean.
+fn avro_case() -> impl Strategy<Value = (Value, Vec<u8>, Value)> {
+    let text = |text: &str| [zigzag(text.len() as i64), text.into()].concat();
+    let leaf = prop_oneof![
+        Just((json!("null"), vec![], json!(null))),
+        any::<bool>().prop_map(|truth| (json!("boolean"), vec![truth.into()], json!(truth))),
+        any::<i64>().prop_map(|number| (json!({"type": "long"}), zigzag(number), json!(number))),
+        any::<f64>().prop_map(|number| (json!("double"), number.to_le_bytes().into(), json!(number))),
+        ".{0,6}".prop_map(move |own| (json!("string"), text(&own), json!(own))),
+        (0..3usize).prop_map(|at| (
+            json!({"type": "enum", "name": "E", "symbols": ["A", "B", "C"]}),
+            zigzag(at as i64),
+            json!(["A", "B", "C"][at])
+        )),
+        any::<i16>().prop_map(|cents| {
+            let schema = json!({"type": "fixed", "name": "F", "size": 2, "logicalType": "decimal", "scale": 2});
+            (schema, cents.to_be_bytes().into(), json!(f64::from(cents) / 100.0))
+        }),
+    ];
+    leaf.prop_recursive(4, 30, 4, move |inner| {
+        let fields = prop::collection::vec(inner.clone(), 0..4).prop_map(|fields| {
+            let named = || fields.iter().enumerate().map(|(at, field)| (format!("f{at}"), field));
+            let types = Value::from_iter(named().map(|(name, field)| json!({"name": name, "type": field.0})));
+            let bytes = fields.iter().flat_map(|field| field.1.clone()).collect();
+            (
+                json!({"type": "record", "name": "R", "fields": types}),
+                bytes,
+                named().map(|(name, field)| (name, field.2.clone())).collect(),
+            )
+        });
+        prop_oneof![
+            fields,
+            inner.clone().prop_map(|(schema, bytes, value)| (
+                json!(["null", schema]),
+                [zigzag(1), bytes].concat(),
+                value
+            )),
+            // One block with a count, and one with a negative count and a size.
+            inner.clone().prop_map(|(schema, bytes, value)| {
+                let blocks =
+                    [zigzag(1), bytes.clone(), zigzag(-1), zigzag(bytes.len() as i64), bytes, zigzag(0)].concat();
+                (json!({"type": "array", "items": schema}), blocks, json!([value, value]))
+            }),
+            (".{0,3}", inner).prop_map(move |(key, (schema, bytes, value))| {
+                (
+                    json!({"type": "map", "values": schema}),
+                    [zigzag(1), text(&key), bytes, zigzag(0)].concat(),
+                    json!({key: value}),
+                )
+            }),
+        ]
+    })
+}
+
+const PROTO: &str = r#"syntax = "proto3"; package shop;
+    import "google/protobuf/timestamp.proto"; import "google/protobuf/wrappers.proto"; import "google/protobuf/struct.proto";
+    import "confluent/type/decimal.proto";
+    message Node { Node next = 1; }
+    message Outer {
+        map<string, int32> unused = 1;
+        message Event {
+            enum Device { UNKNOWN = 0; MOBILE = 1; }
+            string ad = 1; sint64 count = 2; bool y = 3; optional int32 rank = 4; Device device = 5;
+            repeated uint32 sizes = 6; map<string, Device> seen = 7; google.protobuf.Timestamp ts = 8;
+            google.protobuf.BoolValue flag = 9; google.protobuf.Struct extra = 10; confluent.type.Decimal price = 11;
+            oneof target { string url = 12; Node node = 13; }
+        }
+    }"#;
+
+fn proto() -> Schema {
+    Schema::ProtoFile(ProtoFile::of_text(PROTO, &[]).unwrap())
+}
+
+fn number_field(number: u64, value: u64) -> Vec<u8> {
+    [varint(number << 3), varint(value)].concat()
+}
+
+fn bytes_field(number: u64, bytes: impl AsRef<[u8]>) -> Vec<u8> {
+    [varint(number << 3 | 2), varint(bytes.as_ref().len() as u64), bytes.as_ref().into()].concat()
+}
+
+/// The bytes of an `Outer.Event` with some of its fields, behind its indices, and the JSON that they mean.
+fn proto_case() -> impl Strategy<Value = (Vec<u8>, Value)> {
+    let entry = |key: &str, value: Vec<u8>| [bytes_field(1, key), value].concat();
+    (".{1,5}", any::<i64>(), any::<[bool; 13]>()).prop_map(move |(ad, count, is_sent)| {
+        let fields = [
+            ("ad", bytes_field(1, &ad), json!(ad)),
+            ("count", [varint(2 << 3), zigzag(count)].concat(), json!(count)),
+            ("y", number_field(3, 1), json!(true)),
+            ("rank", number_field(4, 0), json!(0)),
+            ("device", number_field(5, 7), json!("7")),
+            ("sizes", bytes_field(6, [3, 4]), json!([3, 4])),
+            ("seen", bytes_field(7, entry("a", number_field(2, 1))), json!({"a": "MOBILE"})),
+            (
+                "ts",
+                bytes_field(8, [number_field(1, 1_700_000_000), number_field(2, 5_000_000)].concat()),
+                json!(1_700_000_000_005u64),
+            ),
+            ("flag", bytes_field(9, []), json!(false)),
+            (
+                "extra",
+                bytes_field(10, bytes_field(1, entry("k", bytes_field(2, bytes_field(3, "v"))))),
+                json!({"k": "v"}),
+            ),
+            ("price", bytes_field(11, [bytes_field(1, [0xff, 0x06]), number_field(3, 2)].concat()), json!(-2.5)),
+            ("node", bytes_field(13, bytes_field(1, [])), json!({"next": {}})),
+        ];
+        let mut bytes =
+            [zigzag(2), zigzag(1), zigzag(0), if is_sent[12] { number_field(99, 1) } else { vec![] }].concat();
+        let mut expected = json!({"ad": "", "count": 0, "y": false, "device": "UNKNOWN"});
+        for ((name, field, value), _) in fields.into_iter().zip(is_sent).filter(|(_, is_sent)| *is_sent) {
+            bytes.extend(field);
+            expected[name] = value;
+        }
+        (bytes, expected)
+    })
+}
+
+fn damaged(mut bytes: Vec<u8>, place: f64, byte: Option<u8>) -> Vec<u8> {
+    let at = (place * bytes.len() as f64) as usize;
+    match (bytes.get_mut(at), byte) {
+        (Some(old), Some(new)) => *old = new,
+        _ => bytes.truncate(at),
+    }
+    bytes
+}
+
+#[test]
+fn protobuf_gives_what_was_sent_and_the_defaults_of_the_rest_and_damage_gives_json_or_a_refusal() {
+    let schema = proto();
+    let check = |((bytes, expected), place, byte): ((Vec<u8>, Value), f64, Option<u8>)| {
+        assert_eq!(read(&schema, &bytes).unwrap(), expected);
+        assert!(read(&schema, &damaged(bytes, place, byte)).err().is_none_or(|one| one.reason == Reason::Malformed));
+        Ok(())
+    };
+    let cases = (proto_case(), 0.0..1.0, any::<Option<u8>>());
+    proptest::test_runner::TestRunner::new(crate::testing::seeded(2000)).run(&cases, check).unwrap();
+}
+
+proptest! {
+    #![proptest_config(crate::testing::seeded(2000))]
+
+    #[test]
+    fn avro_gives_what_was_sent_and_refuses_what_is_cut_short((schema, bytes, expected) in avro_case(), place in 0.0..1.0, byte: u8) {
+        let schema = avro(&schema);
+        prop_assert_eq!(read(&schema, &bytes).unwrap(), expected);
+        prop_assert!(bytes.is_empty() || read(&schema, &damaged(bytes.clone(), place, None)).is_err());
+        // This must only give JSON or a refusal, which `read` checks.
+        drop(read(&schema, &damaged(bytes, place, Some(byte))));
+    }
+}
+
+#[test]
+fn the_limits_on_depth_and_size_hold() {
+    let chain = avro(&json!({"type": "record", "name": "a.N", "fields": [{"name": "next", "type": ["null", "N"]}]}));
+    let links = |count: usize| [vec![2; count], vec![0]].concat();
+    let nulls = avro(&json!({"type": "array", "items": "null"}));
+    let nodes = |count: usize| [vec![0], (0..count).fold(vec![], |inner, _| bytes_field(1, inner))].concat();
+    assert!(read(&chain, &links(126)).is_ok() && read(&proto(), &nodes(99)).is_ok());
+    for (schema, bytes) in
+        [(&chain, links(127)), (&chain, links(1 << 20)), (&nulls, zigzag(i64::MAX)), (&proto(), nodes(2000))]
+    {
+        assert_eq!(read(schema, &bytes).unwrap_err().reason, Reason::TooLarge);
+    }
+}
+
+#[test]
+fn a_schema_that_cannot_be_used_says_why() {
+    assert!(
+        AvroSchema::parse([r#"{"type": "array", "items": "Ad"}"#]).err().unwrap().contains(r#""Ad" is not defined"#)
+    );
+    let missing = ProtoFile::of_text(r#"syntax = "proto3"; import "ad.proto";"#, &[]).err().unwrap();
+    assert!(missing.contains("ad.proto"), "{missing}");
+}
