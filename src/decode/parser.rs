@@ -64,10 +64,10 @@ impl JsonParser {
                 Err(rejection) => outcome(Err(rejection)),
             };
         };
-        let mut trees = Vec::new();
+        let (mut trees, mut copied) = (Vec::new(), 0);
         for part in parts.into_iter().take(MOST_EVENTS + 1) {
-            match json::tree_of(part) {
-                Ok(tree) => trees.extend(shapes.events_of(tree).into_iter().map(Ok)),
+            match json::tree_of(part).and_then(|tree| shapes.events_of(tree, &mut copied)) {
+                Ok(events) => trees.extend(events.into_iter().map(Ok)),
                 Err(rejection) => trees.push(Err(rejection)),
             }
         }

@@ -2,11 +2,14 @@
 
 use serde_json::{Map, Value};
 
-use crate::event::{InputSettings, Role, dotted, path_of};
+use crate::event::{InputSettings, Reason, Rejection, Role, dotted, path_of};
 
 /// What the two members of a pair may be called.
 const KEY_NAMES: [&str; 3] = ["key", "name", "k"];
 const VALUE_NAMES: [&str; 3] = ["value", "val", "v"];
+
+/// For one message.
+const MOST_COPIED_BYTES: usize = 16 << 20;
 
 /// What a Kafka message has beside its value, as far as the settings ask for it.
 #[derive(Default)]
@@ -50,13 +53,32 @@ impl Shapes {
         Some(Self { events, json: paths(json), pairs: paths(pairs), key: keys(key), headers: keys(headers) })
     }
 
-    /// Those in the list that `input.events` names. A message without it is an event itself.
-    pub fn events_of(&self, mut message: Value) -> Vec<Value> {
-        let Some(path) = &self.events else { return vec![message] };
+    /// The items of the list that `input.events` names, each with the other fields of the message. A message without the
+    /// list is an event itself. `copied` counts the bytes of those fields.
+    pub fn events_of(&self, mut message: Value, copied: &mut usize) -> Result<Vec<Value>, Rejection> {
+        let Some(path) = &self.events else { return Ok(vec![message]) };
         let mut events = Vec::new();
         self.open_json(&mut message);
-        visit(&mut message, path, &mut |list| events.extend(list.as_array_mut().into_iter().flat_map(std::mem::take)));
-        if events.is_empty() { vec![message] } else { events }
+        visit(&mut message, path, &mut |list| {
+            if let Some(items) = list.as_array_mut() {
+                events.append(items);
+                *list = Value::Null;
+            }
+        });
+        let Some(shared) = message.as_object().filter(|_| !events.is_empty()) else { return Ok(vec![message]) };
+        *copied += events.len() * message.to_string().len();
+        if *copied > MOST_COPIED_BYTES {
+            let problem = format!(
+                "the fields beside input.events, once for each event, are longer than {MOST_COPIED_BYTES} bytes"
+            );
+            return Err(Rejection::new(Reason::TooLarge, problem));
+        }
+        for fields in events.iter_mut().filter_map(Value::as_object_mut) {
+            for (key, value) in shared {
+                fields.entry(key).or_insert_with(|| value.clone());
+            }
+        }
+        Ok(events)
     }
 
     pub fn reshape(&self, event: &mut Value, attached: &Attached) {

@@ -386,7 +386,7 @@ fn each_shape_gives_its_documented_events() {
         ("", "{\"y\": 1}\n\n{\"y\": \n{\"y\": 0}\n", &["1", "malformed", "0"]),
         ("", "{\n\"y\": 1\n}", &["1"]),
         ("", &many, &["too_large"]),
-        ("input.events = 'a.batch'", r#"{"a": {"batch": [{"y": 1}, {"b": 2, "y": 0}]}, "c": 3}"#, &["1", "0 b:2"]),
+        ("input.events = 'a.batch'", r#"{"a": {"batch": [{"y": 1}, {"c": 2, "y": 0}]}, "c": 3}"#, &["1 c:3", "0 c:2"]),
         ("input.events = 'batch'", r#"{"c": 3, "y": 1}"#, &["1 c:3"]),
         (
             "input = {json = ['p', '/p/q', 't'], label = 'p.y'}",

@@ -1,7 +1,8 @@
 //! Apache Parquet, one row at a time.
 
 use std::{
-    io,
+    fs::File,
+    io::{self, BufRead, BufReader, Seek},
     panic::{AssertUnwindSafe, catch_unwind},
 };
 
@@ -21,6 +22,9 @@ pub fn json_lines(mut input: Input) -> io::Result<Input> {
     let mut copy = tempfile::tempfile()?;
     io::copy(&mut input, &mut copy)
         .map_err(|error| io::Error::other(format!("it cannot be copied to a temporary file: {error}")))?;
+    if holds_two(&copy)? {
+        return Err(io::Error::other("it is several Parquet files joined together; name each by itself"));
+    }
     let reader = guarded(|| SerializedFileReader::new(copy))?;
     // The rows give these as plain numbers.
     let is_nanoseconds =
@@ -33,6 +37,28 @@ pub fn json_lines(mut input: Input) -> io::Result<Input> {
         let Some(row) = guarded(|| rows.next().transpose())? else { return Ok(false) };
         writer.row(&row, json).map(|()| true).map_err(io::Error::other)
     }))
+}
+
+/// Whether one file ends and another starts within it. The reader would then see only one.
+fn holds_two(mut file: &File) -> io::Result<bool> {
+    file.rewind()?;
+    let mut reader = BufReader::new(file);
+    let mut latest = 0u64;
+    let seam = u64::from_be_bytes(*b"PAR1PAR1");
+    loop {
+        let bytes = reader.fill_buf()?;
+        let length = bytes.len();
+        let has_seam = bytes.iter().any(|&byte| {
+            // The footer's length comes first, and its last byte is zero.
+            let follows_zero = latest >> 56 == 0;
+            latest = latest << 8 | u64::from(byte);
+            follows_zero && latest == seam
+        });
+        if has_seam || length == 0 {
+            return Ok(has_seam);
+        }
+        reader.consume(length);
+    }
 }
 
 /// The reader panics at some types and at some damage.

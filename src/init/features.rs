@@ -1,16 +1,14 @@
 //! Decides how each of the other fields is read.
 
-use std::collections::BTreeMap;
-
 use super::{
     label::Label,
+    leak,
     proposal::Proposal,
-    roles::is_time,
+    roles::is_mostly_times,
     survey::{Field, Survey, share_rising},
 };
 use crate::{
     config::Config,
-    diagnostics::errors_of_leak,
     event::{Role, dotted, looks_like_id, quoted, words_of},
 };
 
@@ -81,10 +79,10 @@ fn decide(path: &str, field: &Field, events: usize, label: &Label) -> (Decision,
 
     if is_enough && values.values().all(|having| having.len() >= events) {
         return ignore("the same in every event");
-    } else if is_time(path, field) {
+    } else if let Some(how) = leak::find(field, &values, label) {
+        return ignore(how);
+    } else if is_mostly_times(path, field) {
         return ignore("times; transform.hour and transform.weekday can make use of them");
-    } else if gives_label_away(field, &values, label) {
-        return ignore("it gives the label away");
     }
     let Some(numbers) = field.as_numbers() else {
         return if never_repeats {
@@ -108,11 +106,15 @@ fn decide(path: &str, field: &Field, events: usize, label: &Label) -> (Decision,
     let is_scattered =
         least >= LEAST_ID && 2 * values.len() <= cells && greatest - least > LEAST_ID_GAP * values.len() as f64;
     let is_flag = least >= 0.0 && greatest <= 1.0;
-    let is_id = are_whole
-        && !is_flag
-        && (looks_like_id(path)
-            || (is_scattered && !looks_like_amount(path))
-            || greatest.max(-least) > GREATEST_NUMBER);
+    // Such as the version "2.10".
+    let is_code =
+        field.numbers.is_empty() && (looks_like_id(path) || words_of(path).iter().any(|word| word == "version"));
+    let is_id = is_code
+        || (are_whole
+            && !is_flag
+            && (looks_like_id(path)
+                || (is_scattered && !looks_like_amount(path))
+                || greatest.max(-least) > GREATEST_NUMBER));
     let is_quoted = !field.texts.is_empty();
     if is_enough && are_whole && share_rising(&numbers, f64::gt) > 1.0 - MOST_REPEATS {
         ignore("a counter")
@@ -142,17 +144,4 @@ fn looks_like_amount(path: &str) -> bool {
 fn odd_word(field: &Field) -> Option<&String> {
     let words = Vec::from_iter(field.texts.keys().filter(|text| text.trim().parse::<f64>().is_err()));
     words.first().copied().filter(|_| words.len() <= 2 && field.values().len() > LEAST_VALUES)
-}
-
-fn gives_label_away(field: &Field, values: &BTreeMap<String, Vec<usize>>, label: &Label) -> bool {
-    let count = |outcome: bool| label.outcomes.iter().filter(|own| **own == Some(outcome)).count();
-    let totals = [count(false), count(true)];
-    let labelled = |(event, value): (usize, f64)| Some((value, usize::from(label.outcomes[event]?)));
-    let mut columns = Vec::from_iter(
-        values.values().map(|events| events.iter().filter_map(|&event| labelled((event, 1.0))).collect()),
-    );
-    let mut as_number = [field.as_numbers().into_iter().flatten().filter_map(labelled).collect()];
-    // A field that comes several times in an event would be counted as often.
-    let is_single = field.cells() == field.events;
-    errors_of_leak(&mut columns, totals).is_some() || (is_single && errors_of_leak(&mut as_number, totals).is_some())
 }

@@ -10,12 +10,12 @@ use super::{
 };
 use crate::{
     config::Config,
-    event::{dotted, quoted, truth_of, words_of},
+    event::{Role, dotted, quoted, truth_of, words_of},
     setting::SettingError,
 };
 
 /// The last word of a label's name.
-const USUAL_NAMES: [&str; 11] = [
+const USUAL_NAMES: [&str; 15] = [
     "y",
     "label",
     "target",
@@ -27,9 +27,17 @@ const USUAL_NAMES: [&str; 11] = [
     "purchased",
     "bought",
     "success",
+    "churn",
+    "churned",
+    "won",
+    "attributed",
 ];
-/// A value that holds one of these is the outcome that people forecast.
-const POSITIVE_WORDS: [&str; 7] = ["click", "conver", "purchase", "success", "buy", "won", "win"];
+/// A value with a word that starts so is the outcome that people forecast,
+const POSITIVE_STEMS: [&str; 6] = ["click", "conver", "purchase", "succe", "buy", "won"];
+/// unless another of its words is one of these, or starts so.
+const NEGATIONS: [&str; 4] = ["no", "not", "non", "without"];
+const NEGATIVE_STEMS: [&str; 10] =
+    ["fail", "cancel", "abandon", "declin", "refund", "reject", "error", "denied", "lost", "abort"];
 /// A few bad labels do not change what kind they are.
 const NEARLY_ALL: f64 = 0.98;
 /// A field with more values is no type of event.
@@ -41,6 +49,8 @@ pub struct Label {
     pub path: String,
     /// For each event. `None` where it has none, and everywhere if the labels are not binary.
     pub outcomes: Vec<Option<bool>>,
+    /// For each event, where the labels are numbers of another kind: the label for each trial or unit of exposure.
+    pub rates: Vec<Option<f64>>,
     /// Whether each may sum up several events.
     pub has_counts: bool,
     /// Whether a filter has been proposed, after which the sample must be surveyed again.
@@ -57,7 +67,13 @@ pub fn find(survey: &Survey, config: &Config, proposal: &mut Proposal<'_>) -> Re
     let path = path(survey, config, proposal)?;
     let field = &survey.fields[&path];
     let values = field.values();
-    let mut label = Label { path, outcomes: vec![None; survey.events], has_counts: false, is_filtered: false };
+    let mut label = Label {
+        path,
+        outcomes: vec![None; survey.events],
+        rates: vec![None; survey.events],
+        has_counts: false,
+        is_filtered: false,
+    };
     let seen = format!("{} values in {} of {} events", values.len(), field.events, survey.events);
     match meanings(&label.path, field, &values, config, proposal)? {
         Some(meanings) => {
@@ -65,7 +81,10 @@ pub fn find(survey: &Survey, config: &Config, proposal: &mut Proposal<'_>) -> Re
                 events.iter().for_each(|&event| label.outcomes[event] = meaning);
             }
         }
-        None => label.has_counts = choose_family(field, survey, config, proposal),
+        None => {
+            label.has_counts = choose_family(field, survey, config, proposal);
+            label.rates = rates(field, survey, config);
+        }
     }
     if field.events < survey.events && config.input.default_label.is_none() {
         if label.outcomes.contains(&Some(true)) && !label.outcomes.contains(&Some(false)) {
@@ -91,9 +110,8 @@ fn path(survey: &Survey, config: &Config, proposal: &mut Proposal<'_>) -> Result
     let is_named = |path: &&String| path.eq_ignore_ascii_case(&named);
     let has_two_values =
         |field: &Field| matches!((field.values().len(), field.events < survey.events), (2, _) | (1, true));
-    let two_valued =
-        Vec::from_iter(survey.fields.iter().filter(|(_, field)| has_two_values(field)).map(|(path, _)| path));
-    let obvious = Vec::from_iter(two_valued.iter().copied().filter(|path| has_usual_name(path)));
+    let is_obvious = |(path, field): &(&String, &Field)| has_usual_name(path) && has_two_values(field);
+    let obvious = Vec::from_iter(survey.fields.iter().filter(is_obvious).map(|(path, _)| path));
     let own = survey.fields.get_key_value(&named).map(|(path, _)| path).or_else(|| survey.fields.keys().find(is_named));
     let path = match (own, &obvious[..]) {
         (Some(path), _) if is_given || obvious.is_empty() || obvious.contains(&path) => path,
@@ -104,10 +122,16 @@ fn path(survey: &Survey, config: &Config, proposal: &mut Proposal<'_>) -> Result
             } else {
                 "must name the field to forecast".into()
             };
-            let (which, fields) = if two_valued.is_empty() {
+            let is_likely = |(path, field): &(&String, &Field)| {
+                let names_outcome =
+                    field.texts.len() <= MOST_KINDS && field.texts.keys().any(|text| sounds_positive(text));
+                names_outcome || has_usual_name(path) || sounds_positive(path) || has_two_values(field)
+            };
+            let likely = Vec::from_iter(survey.fields.iter().filter(is_likely).map(|(path, _)| path));
+            let (which, fields) = if likely.is_empty() {
                 ("the fields are", Vec::from_iter(survey.fields.keys()))
             } else {
-                ("these have two values:", two_valued)
+                ("it may be", likely)
             };
             let fields = Vec::from_iter(fields.into_iter().take(MOST_KINDS).map(|path| quoted(path))).join(", ");
             return Err(SettingError::new("input.label", format!("{problem}; {which} {fields}")));
@@ -146,9 +170,7 @@ fn meanings(
     } else if is_numeric && !(is_binary_family && values.keys().eq(["1", "2"])) {
         return Ok(None);
     }
-    let is_positive = |value: &&String| {
-        is_numeric && *value == "2" || POSITIVE_WORDS.iter().any(|word| value.to_lowercase().contains(word))
-    };
+    let is_positive = |value: &&String| is_numeric && *value == "2" || sounds_positive(value);
     let [positive] = Vec::from_iter(values.keys().filter(is_positive))[..] else {
         let seen = Vec::from_iter(values.keys().take(MOST_KINDS).map(|value| quoted(value))).join(", ");
         return Err(SettingError::new(
@@ -158,6 +180,23 @@ fn meanings(
     };
     proposal.set("input.positive", vec![positive.as_str()], "these count as 1, and all other values as 0");
     Ok(by(&|value| Some(value == positive)))
+}
+
+fn sounds_positive(value: &str) -> bool {
+    let words = words_of(&value.replace('.', " "));
+    let has = |stems: &[&str]| words.iter().any(|word| stems.iter().any(|stem| word.starts_with(stem)));
+    has(&POSITIVE_STEMS) && !has(&NEGATIVE_STEMS) && !words.iter().any(|word| NEGATIONS.contains(&word.as_str()))
+}
+
+fn rates(labels: &Field, survey: &Survey, config: &Config) -> Vec<Option<f64>> {
+    let mut rates = vec![None; survey.events];
+    labels.as_numbers().into_iter().flatten().for_each(|(event, label)| rates[event] = Some(label));
+    let field_with = |role| survey.fields.get(&dotted(&config.input.field_with(role)?));
+    let sizes = field_with(Role::Trials).or_else(|| field_with(Role::Exposure)).and_then(Field::as_numbers);
+    for (event, size) in sizes.into_iter().flatten() {
+        rates[event] = rates[event].map(|label| label / size).filter(|rate| rate.is_finite());
+    }
+    rates
 }
 
 /// For labels that are numbers but not binary. Says whether they are counts.

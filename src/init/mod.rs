@@ -3,8 +3,10 @@
 //! A `survey` holds every field's values. `structure` finds what must be opened first, after which the sample is
 //! surveyed again. Then `label`, `roles` and `features` each add their settings, with the reasons, to a `proposal`.
 
+mod changes;
 mod features;
 mod label;
+mod leak;
 mod plan;
 mod proposal;
 mod roles;

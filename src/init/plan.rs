@@ -3,7 +3,7 @@
 use serde_json::Value;
 
 use super::{
-    features,
+    changes, features,
     label::{self, Label},
     proposal::Proposal,
     roles, structure,
@@ -36,10 +36,14 @@ pub fn propose(
         proposal.remark(format!("{} more could not be read, the last because {rejection}", sample.rejected));
     }
     if sample.has_own_labels {
-        proposal.remark("the format says which are labels, numbers and categories, so it needs no settings".into());
+        proposal.remark("the format says which fields are labels, numbers and categories; the labels were not looked at, and other ones than 0, 1 and -1 need model.family or input.positive".into());
         return Ok(proposal.to_string());
     }
 
+    if changes::find(&sample, &config.input, &mut proposal)? {
+        adopt(&mut config, &proposal)?;
+        sample = survey(&config.input)?;
+    }
     let mut label = label::find(&sample, &config, &mut proposal)?;
     adopt(&mut config, &proposal)?;
     if label.is_filtered {

@@ -68,7 +68,7 @@ fn is_meant(role: Role, path: &str, field: &Field, link: Link, label: &Label) ->
     }
 }
 
-pub fn is_time(path: &str, field: &Field) -> bool {
+fn is_time(path: &str, field: &Field) -> bool {
     match field.as_numbers() {
         // An id can be as large, but does not rise with the events.
         Some(numbers) => {
@@ -78,6 +78,14 @@ pub fn is_time(path: &str, field: &Field) -> bool {
         }
         None => field.numbers.is_empty() && field.texts.keys().all(|text| text.is_empty() || is_written_time(text)),
     }
+}
+
+/// Also with a few that are none, such as `0000-00-00 00:00:00`.
+pub fn is_mostly_times(path: &str, field: &Field) -> bool {
+    let count = |is_counted: fn(&str) -> bool| -> usize {
+        field.texts.iter().filter(|(text, _)| is_counted(text)).map(|(_, events)| events.len()).sum()
+    };
+    is_time(path, field) || 2 * count(is_written_time) > field.cells() - count(str::is_empty)
 }
 
 /// Of those that most events have: the one with the plainest name, then the most values, then the shortest path.

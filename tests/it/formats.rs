@@ -225,6 +225,7 @@ fn avro_parquet_and_zstd_give_what_their_json_does_and_damage_is_named() {
         );
         fit(&bytes[..bytes.len() - 5]).assert_fails(1, "cannot read file");
     }
+    fit(&sample("zstd.parquet").repeat(2)).assert_fails(1, "several Parquet files joined together");
 }
 
 #[test]

@@ -29,8 +29,9 @@ fn initialised(events: &str, flags: &[&str]) -> (Finished, Value) {
 
 #[test]
 fn each_kind_of_field_is_told_and_the_model_is_that_of_the_clean_events() {
-    let clean =
-        shaped(|_, ad, price, y| json!({"creative": ([90_417, 90_233, 90_871][ad].to_string()), "cost": price, "y": y}));
+    let clean = shaped(
+        |_, ad, price, y| json!({"creative": ([90_417, 90_233, 90_871][ad].to_string()), "cost": price, "y": y}),
+    );
     let messy = shaped(|at, ad, price, clicked| {
         json!({
             "creative": ([90_417, 90_233, 90_871][ad]), "cost": price.to_string(), "was_clicked": if clicked { "Yes" } else { "No" },
@@ -70,7 +71,37 @@ fn each_kind_of_field_is_told_and_the_model_is_that_of_the_clean_events() {
 #[test]
 fn labels_shapes_and_special_names_get_their_settings() {
     type Shape = fn(u64, usize, f64, bool) -> Value;
-    let cases: [(Shape, &[&str], &str, u64); 10] = [
+    let cases: [(Shape, &[&str], &str, u64); 15] = [
+        (
+            |_, ad, _, y| json!({"ad": ad, "e": if y { "Payment Succeeded" } else { "Purchase Failed" }}),
+            &["--set=input.label=e"],
+            r#"positive = ["Payment Succeeded"]"#,
+            2000,
+        ),
+        (
+            |at, ad, price, y| json!({"ad": ad, "dwell": if y && at % 3 > 0 { price } else { 0.0 }, "y": y}),
+            &[],
+            r#""dwell",  # it is set only"#,
+            2000,
+        ),
+        (
+            |at, ad, _, _| json!({"ad": ad, "y": at % 7, "trials": 10 + at % 11, "ctr": 100.0 * (at % 7) as f64 / (10 + at % 11) as f64}),
+            &[],
+            r#""ctr",  # it is the label"#,
+            2000,
+        ),
+        (
+            |at, ad, _, y| json!({"op": (["c", "d"][at as usize % 2]), "ad": ad, "y": y}),
+            &[],
+            r#"filter = { "op" = ["c", "r"] }"#,
+            1000,
+        ),
+        (
+            |at, _, _, y| json!({"seen": if at % 50 == 0 { "0000-00-00 00:00:00".into() } else { format!("2024-01-02 03:{:02}:00", at % 60) }, "y": y}),
+            &[],
+            r#""seen",  # times"#,
+            2000,
+        ),
         (|_, ad, _, y| json!({"ad": ad, "y": 1 + u8::from(y)}), &[], r#"positive = ["2"]"#, 2000),
         (
             |_, ad, _, y| json!({"ad": ad, "e": if y { "Ad Clicked" } else { "Ad Seen" }}),
@@ -138,12 +169,13 @@ fn what_it_cannot_know_it_asks_for_by_name() {
         "events",
         shaped(|at, ad, _, y| json!({"clicked": y, "converted": at % 9 == 0, "grade": (["a", "b", "c"][ad])})),
     );
-    scratch.run(&["init", "events"]).assert_fails(
-        2,
-        r#"input.label: must name the field to forecast; these have two values: "clicked", "converted""#,
-    );
+    scratch
+        .run(&["init", "events"])
+        .assert_fails(2, r#"input.label: must name the field to forecast; it may be "clicked", "converted""#);
     scratch.run(&["init", "--set=input.label=click", "events"]).assert_fails(2, r#"input.label: no event has "click""#);
     scratch
         .run(&["init", "--set=input.label=grade", "events"])
         .assert_fails(2, r#"input.positive: must list the values of "grade""#);
+    scratch.write("events", shaped(|at, ad, _, y| json!({"op": (["c", "u"][at as usize % 2]), "ad": ad, "y": y})));
+    scratch.run(&["init", "events"]).assert_fails(2, r#"input.filter: must say which values of "op""#);
 }

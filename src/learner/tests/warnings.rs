@@ -195,6 +195,7 @@ fn events_that_count_for_nothing_after_a_run_of_wrong_dates_are_pointed_out() {
 
 #[test]
 fn a_search_that_gives_up_says_so() {
-    let wild = |event: &mut Value, at: usize, _| event["offset"] = json!(if at % 2 == 0 { 1e15 } else { -1e15 });
+    let wild =
+        |event: &mut Value, at: usize, _| event["offset"] = json!(if at.is_multiple_of(2) { 1e15 } else { -1e15 });
     assert_warns("model.family = 'poisson'\ninput.offset = 'offset'", &changed(500, wild), &["gave up"]);
 }
