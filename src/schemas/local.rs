@@ -21,7 +21,7 @@ pub fn load(path: &Path, message: &str) -> Result<Schema, SettingError> {
         [only] if message.is_empty() => only,
         _ => message,
     };
-    file.message_named(chosen).map(Schema::ProtoMessage).ok_or_else(|| {
+    file.message_named(chosen).map(|id| Schema::ProtoMessage(file, id)).ok_or_else(|| {
         let names = Vec::from_iter(names.iter().map(|name| quoted(name))).join(", ");
         SettingError::new("schema.message", format!("must name the type of the events; schema.file has {names}"))
     })

@@ -1,10 +1,8 @@
 //! A schema of any format.
 
-use prost_reflect::MessageDescriptor;
-
 use super::{
     avro::{AvroSchema, Datum},
-    protobuf::{ProtoFile, write_message},
+    protobuf::{ProtoFile, TypeId, write_message},
     writer::JsonWriter,
 };
 use crate::event::{Reason, Rejection};
@@ -18,7 +16,7 @@ pub enum Schema {
     Avro(AvroSchema),
     /// Each message says which of the file's types it is of.
     ProtoFile(ProtoFile),
-    ProtoMessage(MessageDescriptor),
+    ProtoMessage(ProtoFile, TypeId),
 }
 
 impl Schema {
@@ -34,17 +32,17 @@ impl Schema {
         match self {
             Self::Json => return Ok(message),
             Self::Avro(schema) => Datum(message).write_whole(schema, json)?,
-            Self::ProtoMessage(descriptor) => write_message(descriptor, message, json)?,
+            Self::ProtoMessage(file, id) => write_message(file, *id, message, json)?,
             Self::ProtoFile(file) => {
                 let indices = match of_header {
                     Some([]) => Some(vec![0]),
                     Some(mut bytes) => take_indices(&mut bytes),
                     None => take_indices(&mut message),
                 };
-                let descriptor = indices.and_then(|indices| file.message_at(&indices));
+                let id = indices.and_then(|indices| file.message_at(&indices));
                 let unknown =
                     || Rejection::new(Reason::Malformed, "the message names a type that its Protobuf schema lacks");
-                write_message(&descriptor.ok_or_else(unknown)?, message, json)?;
+                write_message(file, id.ok_or_else(unknown)?, message, json)?;
             }
         }
         Ok(json.text())

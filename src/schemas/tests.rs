@@ -202,3 +202,29 @@ fn a_schema_that_cannot_be_used_says_why() {
     let missing = ProtoFile::of_text(r#"syntax = "proto3"; import "ad.proto";"#, &[]).err().unwrap();
     assert!(missing.contains("ad.proto"), "{missing}");
 }
+
+#[test]
+fn protobuf_fields_may_come_in_any_order_several_times_and_in_groups() {
+    let text = r#"syntax = "proto2"; message M {
+        optional int32 a = 1; repeated sfixed32 b = 2; optional M m = 30; oneof o { string p = 4; double q = 5; }
+        optional group G = 6 { optional float f = 1; } optional string d = 7 [default = "x"]; map<int32, M> ms = 8; }"#;
+    let schema = Schema::ProtoFile(ProtoFile::of_text(text, &[]).unwrap());
+    let bytes = [
+        vec![0],
+        bytes_field(30, number_field(1, 1)),
+        number_field(1, 5),
+        [&[5 << 3 | 1][..], &2.5f64.to_le_bytes()].concat(),
+        bytes_field(2, (-2i32).to_le_bytes()),
+        [&[6 << 3 | 3, 1 << 3 | 5][..], &0.5f32.to_le_bytes(), &[6 << 3 | 4]].concat(),
+        vec![9 << 3 | 3, 1 << 3, 1, 9 << 3 | 4],
+        bytes_field(4, "é\""),
+        vec![2 << 3 | 5, 7, 0, 0, 0],
+        bytes_field(30, bytes_field(7, "z")),
+        bytes_field(8, []),
+        number_field(1, -1i64 as u64),
+    ];
+    let expected = json!({"a": -1, "b": [-2, 7], "m": {"a": 1, "d": "z"}, "p": "é\"", "g": {"f": 0.5}, "d": "x", "ms": {"0": {"d": "x"}}});
+    assert_eq!(read(&schema, &bytes.concat()).unwrap(), expected);
+    assert_eq!(read(&schema, &[vec![0], bytes_field(1, "a")].concat()).unwrap_err().reason, Reason::Malformed);
+    assert_eq!(read(&schema, &[vec![0], vec![9 << 3 | 3; 1 << 20]].concat()).unwrap_err().reason, Reason::TooLarge);
+}

@@ -141,7 +141,7 @@ fn read_locally<'a>(
 ) -> Result<&'a [u8], Rejection> {
     let Err(rejection) = schema.read(None, bytes, json).map(drop) else { return Ok(json.text()) };
     let body = match (framed, schema) {
-        (Some(Framed { of_header: None, mut body, .. }), Schema::ProtoMessage(_)) => {
+        (Some(Framed { of_header: None, mut body, .. }), Schema::ProtoMessage(..)) => {
             take_indices(&mut body).map(|_| body)
         }
         (Some(Framed { of_header: None, body, .. }), _) => Some(body),

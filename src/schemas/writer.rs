@@ -19,6 +19,21 @@ pub struct JsonWriter {
     depth: usize,
 }
 
+/// A value of a schema, such as a field's name, which is made JSON only once.
+pub struct Literal(Box<[u8]>);
+
+impl Literal {
+    pub fn new(write: impl FnOnce(&mut JsonWriter)) -> Self {
+        let mut json = JsonWriter::default();
+        write(&mut json);
+        Self(json.text().into())
+    }
+
+    pub fn text(text: &str) -> Self {
+        Self::new(|json| json.value(text))
+    }
+}
+
 impl JsonWriter {
     pub fn clear(&mut self) {
         self.text.clear();
@@ -66,6 +81,30 @@ impl JsonWriter {
     pub fn value(&mut self, value: impl Serialize) {
         self.write(value);
         self.text.push(b',');
+    }
+
+    #[inline]
+    pub fn literal_key(&mut self, key: &Literal) {
+        self.text.extend_from_slice(&key.0);
+        self.text.push(b':');
+    }
+
+    #[inline]
+    pub fn literal(&mut self, value: &Literal) {
+        self.text.extend_from_slice(&value.0);
+        self.text.push(b',');
+    }
+
+    /// Bytes that should be UTF-8. Those that are not become U+FFFD.
+    #[inline]
+    pub fn string(&mut self, bytes: &[u8]) {
+        let is_plain = |byte: &u8| (b' '..=b'~').contains(byte) & (*byte != b'"') & (*byte != b'\\');
+        if !bytes.iter().all(is_plain) {
+            return self.value(String::from_utf8_lossy(bytes));
+        }
+        self.text.push(b'"');
+        self.text.extend_from_slice(bytes);
+        self.text.extend_from_slice(b"\",");
     }
 
     /// As text if they are that, and otherwise in hexadecimal.

@@ -44,12 +44,12 @@ impl<'a> Datum<'a> {
             Type::Long => json.value(self.long()?),
             Type::Float => json.value(f32::from_le_bytes(self.array()?)),
             Type::Double => json.value(f64::from_le_bytes(self.array()?)),
-            Type::String => json.value(String::from_utf8_lossy(self.bytes(None)?)),
+            Type::String => json.string(self.bytes(None)?),
             Type::Bytes(size) => json.bytes(self.bytes(*size)?),
             Type::Decimal { size, decimals } => json.decimal(self.bytes(*size)?, *decimals),
             Type::Date => json.date(self.long()?),
             Type::Timestamp { per_millisecond } => json.time(self.long()?, *per_millisecond),
-            Type::Enum(symbols) => json.value(self.choose(symbols)?),
+            Type::Enum(symbols) => json.literal(self.choose(symbols)?),
             Type::Array(item) => {
                 json.open(b'[')?;
                 self.for_each_item(|datum| datum.write(schema, *item, json))?;
@@ -66,7 +66,7 @@ impl<'a> Datum<'a> {
             Type::Record(fields) => {
                 json.open(b'{')?;
                 for (name, field) in fields {
-                    json.key(name);
+                    json.literal_key(name);
                     self.write(schema, *field, json)?;
                 }
                 json.close(b'}');

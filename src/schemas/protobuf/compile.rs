@@ -2,11 +2,13 @@
 
 use std::{collections::BTreeMap, path::Path};
 
-use prost_reflect::{FileDescriptor, MessageDescriptor};
+use prost_reflect::FileDescriptor;
 use protox::{
     Compiler,
     file::{ChainFileResolver, File, FileResolver, GoogleFileResolver, IncludeFileResolver},
 };
+
+use super::types::{TypeId, Types};
 
 /// Confluent's registry lets a schema import these without a reference.
 const BUILT_IN: [(&str, &str); 2] = [
@@ -29,7 +31,12 @@ const BUILT_IN: [(&str, &str); 2] = [
 /// The compiler recurses for each level of brackets.
 const MOST_DEPTH: usize = 100;
 
-pub struct ProtoFile(FileDescriptor);
+pub struct ProtoFile {
+    descriptor: FileDescriptor,
+    pub(super) types: Types,
+    /// The types that it declares itself, outside any other.
+    outermost: Vec<TypeId>,
+}
 
 /// By the names that they are imported by.
 struct Sources(BTreeMap<String, String>);
@@ -69,28 +76,28 @@ impl ProtoFile {
         compiler
             .open_file(name)
             .map_err(|error| format!("{error:?}").escape_debug().to_string().replace("\\'", "'"))?;
-        compiler.descriptor_pool().get_file_by_name(name).map(Self).ok_or_else(|| "it cannot be found".into())
+        let descriptor = compiler.descriptor_pool().get_file_by_name(name).ok_or("it cannot be found")?;
+        let types = Types::new(descriptor.parent_pool());
+        let outermost = descriptor.messages().map(|message| types.ids[message.full_name()]).collect();
+        Ok(Self { descriptor, types, outermost })
     }
 
     /// The message at these places: the first in the file, and each later one within the one before.
-    pub fn message_at(&self, indices: &[usize]) -> Option<MessageDescriptor> {
+    pub fn message_at(&self, indices: &[usize]) -> Option<TypeId> {
         let (first, inner) = indices.split_first()?;
-        let child = |parent: MessageDescriptor, &index: &usize| {
-            parent.child_messages().filter(|child| !child.is_map_entry()).nth(index)
-        };
-        inner.iter().try_fold(self.0.messages().nth(*first)?, child)
+        let child = |parent: TypeId, &index: &usize| self.types.messages[parent].children.get(index).copied();
+        inner.iter().try_fold(*self.outermost.get(*first)?, child)
     }
 
     /// With or without its package.
-    pub fn message_named(&self, name: &str) -> Option<MessageDescriptor> {
-        let pool = self.0.parent_pool();
-        pool.get_message_by_name(name)
-            .or_else(|| pool.get_message_by_name(&format!("{}.{name}", self.0.package_name())))
+    pub fn message_named(&self, name: &str) -> Option<TypeId> {
+        let ids = &self.types.ids;
+        ids.get(name).or_else(|| ids.get(&format!("{}.{name}", self.descriptor.package_name()))).copied()
     }
 
     /// Of the file's own top level.
     pub fn message_names(&self) -> Vec<String> {
-        self.0.messages().map(|message| message.name().to_owned()).collect()
+        self.descriptor.messages().map(|message| message.name().to_owned()).collect()
     }
 }
 

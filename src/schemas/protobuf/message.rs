@@ -1,119 +1,179 @@
 //! A Protobuf message as JSON.
 
-use std::borrow::Cow;
-
-use prost_reflect::{DynamicMessage, FieldDescriptor, Kind, MapKey, MessageDescriptor, ReflectMessage, Value};
-
-use crate::{
-    event::{Reason, Rejection},
-    schemas::writer::JsonWriter,
+use super::{
+    compile::ProtoFile,
+    types::{Cardinality, Field, Kind, MessageType, Shape, TypeId, Types},
+    wire::{Encoding, Sent, Wire, deeper, misfit},
 };
+use crate::{event::Rejection, schemas::writer::JsonWriter};
 
-pub fn write_message(descriptor: &MessageDescriptor, bytes: &[u8], json: &mut JsonWriter) -> Result<(), Rejection> {
-    let message = DynamicMessage::decode(descriptor.clone(), bytes).map_err(|error| {
-        let cause = error.to_string();
-        if cause.contains("recursion limit") {
-            Rejection::new(Reason::TooLarge, "the message is nested more than 100 deep")
-        } else {
-            Rejection::new(Reason::Malformed, format!("the message does not fit its Protobuf schema: {cause}"))
-        }
-    })?;
-    write(&message, json)
+pub fn write_message(file: &ProtoFile, id: TypeId, bytes: &[u8], json: &mut JsonWriter) -> Result<(), Rejection> {
+    let whole = Occurrence { field: 0, sent: Sent { encoding: Encoding::Delimited, bits: 0, bytes } };
+    Reader { types: &file.types, json }.message(id, &[whole], 0)
 }
 
-fn write(message: &DynamicMessage, json: &mut JsonWriter) -> Result<(), Rejection> {
-    let descriptor = message.descriptor();
-    let member = |number: u32| message.get_field_by_number(number).unwrap_or(Cow::Owned(Value::Bool(false)));
-    let seconds_and_nanos = || (member(1).as_i64().unwrap_or(0), member(2).as_i32().unwrap_or(0));
-    match descriptor.full_name().strip_prefix("google.protobuf.").unwrap_or(descriptor.full_name()) {
-        _ if !matches!(descriptor.package_name(), "google.protobuf" | "confluent.type") => write_fields(message, json)?,
-        "Timestamp" => {
-            let (seconds, nanos) = seconds_and_nanos();
-            json.value(seconds.saturating_mul(1000).saturating_add(i64::from(nanos / 1_000_000)));
-        }
-        "Duration" => {
-            let (seconds, nanos) = seconds_and_nanos();
-            json.value(seconds as f64 + f64::from(nanos) / 1e9);
-        }
-        "confluent.type.Decimal" => {
-            json.decimal(member(1).as_bytes().map_or(&[], |bytes| bytes), member(3).as_i32().unwrap_or(0));
-        }
-        // What it holds is of a type that the schema need not know.
-        "Any" => json.value(member(1).as_str()),
-        "Value" => match message.fields().next().filter(|(field, _)| field.name() != "null_value") {
-            Some((field, value)) => write_value(value, &field, json)?,
-            None => json.value(()),
-        },
-        name if name == "Struct" || name.ends_with("Value") => match descriptor.get_field(1) {
-            Some(field) => write_value(&message.get_field(&field), &field, json)?,
-            None => json.value(()),
-        },
-        _ => write_fields(message, json)?,
-    }
-    Ok(())
+/// A field may be sent any number of times, and in any order.
+#[derive(Clone, Copy)]
+struct Occurrence<'a> {
+    /// An index into its message's fields.
+    field: usize,
+    sent: Sent<'a>,
 }
 
-/// A field that is not sent has its default, unless its schema tells it from one that is not set.
-fn write_fields(message: &DynamicMessage, json: &mut JsonWriter) -> Result<(), Rejection> {
-    json.open(b'{')?;
-    for field in message.descriptor().fields() {
-        let is_single = !field.is_list() && !field.is_map();
-        let has_default =
-            || is_single && (!field.supports_presence() || field.field_descriptor_proto().default_value.is_some());
-        if message.has_field(&field) || has_default() {
-            json.key(field.name());
-            write_value(&message.get_field(&field), &field, json)?;
-        }
-    }
-    json.close(b'}');
-    Ok(())
+struct Reader<'r> {
+    types: &'r Types,
+    json: &'r mut JsonWriter,
 }
 
-fn write_value(value: &Value, field: &FieldDescriptor, json: &mut JsonWriter) -> Result<(), Rejection> {
-    match value {
-        Value::Bool(truth) => json.value(truth),
-        Value::I32(number) => json.value(number),
-        Value::I64(number) => json.value(number),
-        Value::U32(number) => json.value(number),
-        Value::U64(number) => json.value(number),
-        Value::F32(number) => json.value(number),
-        Value::F64(number) => json.value(number),
-        Value::String(text) => json.value(text),
-        Value::Bytes(bytes) => json.bytes(bytes),
-        Value::EnumNumber(number) => match field.kind().as_enum().and_then(|values| values.get_value(*number)) {
-            Some(known) => json.value(known.name()),
-            None => json.value(number.to_string()),
-        },
-        Value::Message(message) => write(message, json)?,
-        Value::List(items) => {
-            json.open(b'[')?;
-            items.iter().try_for_each(|item| write_value(item, field, json))?;
-            json.close(b']');
-        }
-        Value::Map(entries) => {
-            let of_values =
-                if let Kind::Message(entry) = field.kind() { entry.map_entry_value_field() } else { field.clone() };
-            // A hash map has no order of its own, and results must not vary from run to run.
-            let mut entries = Vec::from_iter(entries.iter().map(|(key, value)| (text_of(key), value)));
-            entries.sort_by(|(a, _), (b, _)| a.cmp(b));
-            json.open(b'{')?;
-            for (key, value) in entries {
-                json.key(&key);
-                write_value(value, &of_values, json)?;
+impl Reader<'_> {
+    /// A message that is sent in several `parts` has the fields of them all.
+    fn message(&mut self, id: TypeId, parts: &[Occurrence<'_>], depth: usize) -> Result<(), Rejection> {
+        let (of_type, depth) = (&self.types.messages[id], deeper(depth)?);
+        let all = occurrences(of_type, parts, depth)?;
+        let last = |field: usize| of_field(&all, field).last().map(|occurrence| occurrence.sent);
+        let bits = |field: usize| last(field).map_or(0, |sent| sent.bits);
+        let seconds_and_nanos = || (bits(0) as i64, bits(1) as i32);
+        match of_type.shape {
+            Shape::Object => self.object(of_type, &all, depth)?,
+            Shape::Timestamp => {
+                let (seconds, nanos) = seconds_and_nanos();
+                self.json.value(seconds.saturating_mul(1000).saturating_add(i64::from(nanos / 1_000_000)));
             }
-            json.close(b'}');
+            Shape::Duration => {
+                let (seconds, nanos) = seconds_and_nanos();
+                self.json.value(seconds as f64 + f64::from(nanos) / 1e9);
+            }
+            Shape::Decimal => self.json.decimal(last(0).map_or(&[], |sent| sent.bytes), bits(2) as i32),
+            Shape::Wrapper => self.field(&of_type.fields[0], of_field(&all, 0), depth)?,
+            Shape::Variant => match all.last() {
+                Some(one) => self.field(&of_type.fields[one.field], of_field(&all, one.field), depth)?,
+                None => self.json.value(()),
+            },
+        }
+        self.json.check_length()
+    }
+
+    fn object(&mut self, of_type: &MessageType, mut all: &[Occurrence<'_>], depth: usize) -> Result<(), Rejection> {
+        self.json.open(b'{')?;
+        for (index, field) in of_type.fields.iter().enumerate() {
+            let (own, later) = all.split_at(all.iter().take_while(|occurrence| occurrence.field == index).count());
+            all = later;
+            if !own.is_empty() || field.cardinality == Cardinality::Implicit {
+                self.json.literal_key(&field.name);
+                self.field(field, own, depth)?;
+            }
+        }
+        self.json.close(b'}');
+        Ok(())
+    }
+
+    fn field(&mut self, field: &Field, own: &[Occurrence<'_>], depth: usize) -> Result<(), Rejection> {
+        match field.cardinality {
+            Cardinality::Implicit | Cardinality::Optional => self.single(field, own, depth),
+            Cardinality::List => self.list(field, own, depth),
+            Cardinality::Map(entry) => self.map(entry, own, depth),
         }
     }
-    json.check_length()
+
+    #[inline]
+    fn single(&mut self, field: &Field, own: &[Occurrence<'_>], depth: usize) -> Result<(), Rejection> {
+        match (&field.kind, own.last().map(|last| last.sent)) {
+            (Kind::Message(id), _) => self.message(*id, own, depth)?,
+            (Kind::Null, _) => self.json.value(()),
+            (_, None) => self.json.literal(&field.default),
+            (Kind::Bool, Some(sent)) => self.json.value(sent.bits != 0),
+            (Kind::Integer(integer), Some(sent)) => self.json.value(integer.of(sent.bits)),
+            (Kind::Float, Some(sent)) => self.json.value(f32::from_bits(sent.bits as u32)),
+            (Kind::Double, Some(sent)) => self.json.value(f64::from_bits(sent.bits)),
+            (Kind::String, Some(sent)) => self.json.string(sent.bytes),
+            (Kind::Bytes, Some(sent)) => self.json.bytes(sent.bytes),
+            (Kind::Enum(symbols), Some(sent)) => match symbols.get(&(sent.bits as i32)) {
+                Some(symbol) => self.json.literal(symbol),
+                None => self.json.value((sent.bits as i32).to_string()),
+            },
+        }
+        self.json.check_length()
+    }
+
+    fn list(&mut self, field: &Field, own: &[Occurrence<'_>], depth: usize) -> Result<(), Rejection> {
+        self.json.open(b'[')?;
+        for &occurrence in own {
+            if occurrence.sent.encoding == field.encoding {
+                self.single(field, &[occurrence], depth)?;
+                continue;
+            }
+            let mut packed = Wire(occurrence.sent.bytes);
+            while !packed.0.is_empty() {
+                self.single(field, &[Occurrence { sent: packed.value(field.encoding)?, ..occurrence }], depth)?;
+            }
+        }
+        self.json.close(b']');
+        Ok(())
+    }
+
+    fn map(&mut self, entry: TypeId, own: &[Occurrence<'_>], depth: usize) -> Result<(), Rejection> {
+        let entry = &self.types.messages[entry];
+        let [key, value] = &entry.fields[..] else { return Err(misfit("a map's entry is no pair")) };
+        self.json.open(b'{')?;
+        for &occurrence in own {
+            let both = occurrences(entry, &[occurrence], depth)?;
+            let (bits, bytes) =
+                of_field(&both, 0).last().map_or((0, &[][..]), |last| (last.sent.bits, last.sent.bytes));
+            match key.kind {
+                Kind::Integer(integer) => self.json.key(&integer.of(bits).to_string()),
+                Kind::Bool => self.json.key(&(bits != 0).to_string()),
+                _ => self.json.key(&String::from_utf8_lossy(bytes)),
+            }
+            self.single(value, of_field(&both, 1), depth)?;
+        }
+        self.json.close(b'}');
+        Ok(())
+    }
 }
 
-fn text_of(key: &MapKey) -> String {
-    match key {
-        MapKey::Bool(truth) => truth.to_string(),
-        MapKey::I32(number) => number.to_string(),
-        MapKey::I64(number) => number.to_string(),
-        MapKey::U32(number) => number.to_string(),
-        MapKey::U64(number) => number.to_string(),
-        MapKey::String(text) => text.clone(),
+/// Those of the type's own fields, in the order of the fields and then as they were sent.
+fn occurrences<'a>(
+    of_type: &MessageType,
+    parts: &[Occurrence<'a>],
+    depth: usize,
+) -> Result<Vec<Occurrence<'a>>, Rejection> {
+    let fields = &of_type.fields;
+    let mut all = Vec::with_capacity(fields.len().min(parts.iter().map(|part| part.sent.bytes.len()).sum()));
+    let mut in_oneofs = 0;
+    for part in parts {
+        let mut wire = Wire(part.sent.bytes);
+        while !wire.0.is_empty() {
+            let (number, sent) = wire.field(depth)?;
+            // Most messages number their fields from 1 without a gap.
+            let usual =
+                usize::try_from(number - 1).ok().filter(|&at| fields.get(at).is_some_and(|own| own.number == number));
+            let Some(index) = usual.or_else(|| fields.binary_search_by_key(&number, |field| field.number).ok()) else {
+                continue;
+            };
+            let field = &fields[index];
+            let is_packed = field.cardinality == Cardinality::List && sent.encoding == Encoding::Delimited;
+            if sent.encoding != field.encoding && !is_packed {
+                return Err(misfit(&format!("field {number} has another wire type")));
+            }
+            in_oneofs += usize::from(field.oneof.is_some());
+            all.push(Occurrence { field: index, sent });
+        }
     }
+    if in_oneofs > 1 {
+        keep_last_of_each_oneof(&mut all, fields);
+    }
+    if !all.is_sorted_by_key(|occurrence| occurrence.field) {
+        all.sort_by_key(|occurrence| occurrence.field);
+    }
+    Ok(all)
+}
+
+fn keep_last_of_each_oneof(all: &mut Vec<Occurrence<'_>>, fields: &[Field]) {
+    let member = |occurrence: &Occurrence<'_>| Some((fields[occurrence.field].oneof?, occurrence.field));
+    let last = foldhash::HashMap::from_iter(all.iter().filter_map(member));
+    all.retain(|occurrence| member(occurrence).is_none_or(|(oneof, field)| last[&oneof] == field));
+}
+
+fn of_field<'s, 'a>(all: &'s [Occurrence<'a>], field: usize) -> &'s [Occurrence<'a>] {
+    &all[all.partition_point(|other| other.field < field)..all.partition_point(|other| other.field <= field)]
 }

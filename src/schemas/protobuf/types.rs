@@ -1,0 +1,188 @@
+//! The message types of a schema, in the form that reading needs.
+
+use std::collections::BTreeMap;
+
+use prost_reflect::{DescriptorPool, FieldDescriptor, Kind as Declared, MessageDescriptor, Value};
+
+use super::wire::Encoding;
+use crate::schemas::writer::{JsonWriter, Literal};
+
+/// An index into [`Types::messages`].
+pub type TypeId = usize;
+
+pub struct Types {
+    pub messages: Vec<MessageType>,
+    /// By their full names.
+    pub ids: BTreeMap<String, TypeId>,
+}
+
+pub struct MessageType {
+    pub shape: Shape,
+    /// In the order of their numbers.
+    pub fields: Vec<Field>,
+    /// The types that are declared within it.
+    pub children: Vec<TypeId>,
+}
+
+/// What a message becomes.
+#[derive(Clone, Copy)]
+pub enum Shape {
+    Object,
+    Timestamp,
+    Duration,
+    Decimal,
+    /// The value of its first field. For `Any` that is the name of a type, which the schema need not know.
+    Wrapper,
+    /// `google.protobuf.Value`: that of the one field that is sent.
+    Variant,
+}
+
+pub struct Field {
+    pub number: u64,
+    pub name: Literal,
+    pub kind: Kind,
+    /// Of one value. A list of numbers may also be packed.
+    pub encoding: Encoding,
+    pub cardinality: Cardinality,
+    /// Which of its message's `oneof`s it is in.
+    pub oneof: Option<i32>,
+    /// For a kind other than a message.
+    pub default: Literal,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Cardinality {
+    /// It has its default when it is not sent.
+    Implicit,
+    Optional,
+    List,
+    /// With the type of its entries.
+    Map(TypeId),
+}
+
+pub enum Kind {
+    Bool,
+    Integer(Integer),
+    Float,
+    Double,
+    String,
+    Bytes,
+    Enum(BTreeMap<i32, Literal>),
+    Null,
+    Message(TypeId),
+}
+
+#[derive(Clone, Copy)]
+pub enum Integer {
+    Signed32,
+    Signed64,
+    Unsigned,
+    Zigzag,
+}
+
+impl Integer {
+    pub fn of(self, bits: u64) -> i128 {
+        match self {
+            Self::Signed32 => (bits as i32).into(),
+            Self::Signed64 => (bits as i64).into(),
+            Self::Unsigned => bits.into(),
+            Self::Zigzag => ((bits >> 1) as i64 ^ -((bits & 1) as i64)).into(),
+        }
+    }
+}
+
+impl Types {
+    pub fn new(pool: &DescriptorPool) -> Self {
+        let ids = BTreeMap::from_iter(pool.all_messages().map(|message| message.full_name().to_owned()).zip(0..));
+        let message_type = |message: MessageDescriptor| {
+            let mut fields = Vec::from_iter(message.fields().map(|field| Field::new(&field, &ids)));
+            fields.sort_by_key(|field| field.number);
+            let children = message.child_messages().filter(|child| !child.is_map_entry());
+            MessageType {
+                shape: shape_of(&message),
+                fields,
+                children: children.map(|child| ids[child.full_name()]).collect(),
+            }
+        };
+        Self { messages: pool.all_messages().map(message_type).collect(), ids }
+    }
+}
+
+fn shape_of(message: &MessageDescriptor) -> Shape {
+    match (message.package_name(), message.name()) {
+        _ if message.fields().len() == 0 || message.is_map_entry() => Shape::Object,
+        ("confluent.type", "Decimal") => Shape::Decimal,
+        ("google.protobuf", "Timestamp") => Shape::Timestamp,
+        ("google.protobuf", "Duration") => Shape::Duration,
+        ("google.protobuf", "Value") => Shape::Variant,
+        ("google.protobuf", name) if name == "Any" || name == "Struct" || name.ends_with("Value") => Shape::Wrapper,
+        _ => Shape::Object,
+    }
+}
+
+impl Field {
+    fn new(field: &FieldDescriptor, ids: &BTreeMap<String, TypeId>) -> Self {
+        let (kind, encoding) = kind_of(field.kind(), ids);
+        let declared = field.field_descriptor_proto();
+        let cardinality = match kind {
+            Kind::Message(entry) if field.is_map() => Cardinality::Map(entry),
+            _ if field.is_list() => Cardinality::List,
+            _ if declared.oneof_index.is_some() => Cardinality::Optional,
+            _ if field.supports_presence() && declared.default_value.is_none() => Cardinality::Optional,
+            _ => Cardinality::Implicit,
+        };
+        Self {
+            number: field.number().into(),
+            name: Literal::text(field.name()),
+            kind,
+            encoding,
+            cardinality,
+            oneof: declared.oneof_index,
+            default: Literal::new(|json| write_default(field, json)),
+        }
+    }
+}
+
+fn kind_of(declared: Declared, ids: &BTreeMap<String, TypeId>) -> (Kind, Encoding) {
+    use Encoding::{Delimited, Fixed32, Fixed64, Varint};
+    match declared {
+        Declared::Bool => (Kind::Bool, Varint),
+        Declared::Int32 => (Kind::Integer(Integer::Signed32), Varint),
+        Declared::Int64 => (Kind::Integer(Integer::Signed64), Varint),
+        Declared::Uint32 | Declared::Uint64 => (Kind::Integer(Integer::Unsigned), Varint),
+        Declared::Sint32 | Declared::Sint64 => (Kind::Integer(Integer::Zigzag), Varint),
+        Declared::Sfixed32 => (Kind::Integer(Integer::Signed32), Fixed32),
+        Declared::Sfixed64 => (Kind::Integer(Integer::Signed64), Fixed64),
+        Declared::Fixed32 => (Kind::Integer(Integer::Unsigned), Fixed32),
+        Declared::Fixed64 => (Kind::Integer(Integer::Unsigned), Fixed64),
+        Declared::Float => (Kind::Float, Fixed32),
+        Declared::Double => (Kind::Double, Fixed64),
+        Declared::String => (Kind::String, Delimited),
+        Declared::Bytes => (Kind::Bytes, Delimited),
+        Declared::Enum(values) if values.full_name() == "google.protobuf.NullValue" => (Kind::Null, Varint),
+        Declared::Enum(values) => {
+            let symbols = values.values().map(|value| (value.number(), Literal::text(value.name())));
+            (Kind::Enum(symbols.collect()), Varint)
+        }
+        Declared::Message(message) => (Kind::Message(ids[message.full_name()]), Delimited),
+    }
+}
+
+fn write_default(field: &FieldDescriptor, json: &mut JsonWriter) {
+    match Value::default_value_for_field(field) {
+        Value::Bool(truth) => json.value(truth),
+        Value::I32(number) => json.value(number),
+        Value::I64(number) => json.value(number),
+        Value::U32(number) => json.value(number),
+        Value::U64(number) => json.value(number),
+        Value::F32(number) => json.value(number),
+        Value::F64(number) => json.value(number),
+        Value::String(text) => json.value(text),
+        Value::Bytes(bytes) => json.bytes(&bytes),
+        Value::EnumNumber(number) => {
+            let symbol = field.kind().as_enum().and_then(|values| values.get_value(number));
+            json.value(symbol.as_ref().map(|symbol| symbol.name()));
+        }
+        Value::Message(_) | Value::List(_) | Value::Map(_) => json.value(()),
+    }
+}

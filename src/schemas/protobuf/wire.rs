@@ -1,0 +1,108 @@
+//! Protobuf's binary encoding, as far as it can be read without a schema.
+
+use crate::event::{Reason, Rejection};
+
+/// Of messages, as in Google's libraries.
+const MOST_DEPTH: usize = 100;
+
+/// How a value is sent.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Encoding {
+    Varint,
+    Fixed32,
+    Fixed64,
+    /// Behind its length, or between the tags of a group.
+    Delimited,
+}
+
+/// A value that is delimited has `bytes`, and any other has `bits`.
+#[derive(Clone, Copy)]
+pub struct Sent<'a> {
+    pub encoding: Encoding,
+    pub bits: u64,
+    pub bytes: &'a [u8],
+}
+
+/// The bytes that have not been read.
+pub struct Wire<'a>(pub &'a [u8]);
+
+const START_OF_GROUP: u64 = 3;
+const END_OF_GROUP: u64 = 4;
+
+impl<'a> Wire<'a> {
+    /// The next field's number and value. `depth` is that of its message.
+    #[inline]
+    pub fn field(&mut self, depth: usize) -> Result<(u64, Sent<'a>), Rejection> {
+        let tag = self.varint()?;
+        let number = tag >> 3;
+        let sent = match tag & 7 {
+            _ if number == 0 => return Err(misfit("a field has the number 0")),
+            0 => self.value(Encoding::Varint)?,
+            1 => self.value(Encoding::Fixed64)?,
+            2 => self.value(Encoding::Delimited)?,
+            START_OF_GROUP => self.group(number, deeper(depth)?)?,
+            5 => self.value(Encoding::Fixed32)?,
+            _ => return Err(misfit("a field has no such wire type")),
+        };
+        Ok((number, sent))
+    }
+
+    #[inline]
+    pub fn value(&mut self, encoding: Encoding) -> Result<Sent<'a>, Rejection> {
+        let little_endian = |bytes: &[u8]| bytes.iter().rfold(0, |bits, &byte| bits << 8 | u64::from(byte));
+        let (bits, bytes) = match encoding {
+            Encoding::Varint => (self.varint()?, &[][..]),
+            Encoding::Fixed32 => (little_endian(self.take(4)?), &[][..]),
+            Encoding::Fixed64 => (little_endian(self.take(8)?), &[][..]),
+            Encoding::Delimited => {
+                let length = self.varint()?;
+                (0, self.take(length.try_into().unwrap_or(usize::MAX))?)
+            }
+        };
+        Ok(Sent { encoding, bits, bytes })
+    }
+
+    #[cold]
+    fn group(&mut self, number: u64, depth: usize) -> Result<Sent<'a>, Rejection> {
+        let start = self.0;
+        loop {
+            let mut ahead = Wire(self.0);
+            if ahead.varint()? == number << 3 | END_OF_GROUP {
+                let bytes = &start[..start.len() - self.0.len()];
+                self.0 = ahead.0;
+                return Ok(Sent { encoding: Encoding::Delimited, bits: 0, bytes });
+            }
+            self.field(depth)?;
+        }
+    }
+
+    #[inline]
+    fn varint(&mut self) -> Result<u64, Rejection> {
+        let mut bits = 0;
+        for (at, &byte) in self.0.iter().enumerate().take(10) {
+            bits |= u64::from(byte & 0x7f) << (7 * at);
+            if byte < 0x80 {
+                self.0 = &self.0[at + 1..];
+                return Ok(bits);
+            }
+        }
+        Err(misfit("a number does not end"))
+    }
+
+    #[inline]
+    fn take(&mut self, length: usize) -> Result<&'a [u8], Rejection> {
+        self.0.split_off(..length).ok_or_else(|| misfit("it ends too soon"))
+    }
+}
+
+pub fn deeper(depth: usize) -> Result<usize, Rejection> {
+    if depth < MOST_DEPTH {
+        return Ok(depth + 1);
+    }
+    Err(Rejection::new(Reason::TooLarge, format!("the message is nested more than {MOST_DEPTH} deep")))
+}
+
+#[cold]
+pub fn misfit(how: &str) -> Rejection {
+    Rejection::new(Reason::Malformed, format!("the message does not fit its Protobuf schema: {how}"))
+}
