@@ -1,5 +1,7 @@
 //! A schema of any format.
 
+use std::borrow::Cow;
+
 use super::{
     avro::{AvroSchema, Datum},
     protobuf::{ProtoFile, TypeId, write_message},
@@ -9,6 +11,7 @@ use crate::event::{Reason, Rejection};
 
 /// A message lies within at most so many others.
 const MOST_INDICES: i64 = 100;
+const FIRST_MESSAGE: Cow<'static, [usize]> = Cow::Borrowed(&[0]);
 
 pub enum Schema {
     /// Its messages describe themselves.
@@ -35,7 +38,7 @@ impl Schema {
             Self::ProtoMessage(file, id) => write_message(file, *id, message, json)?,
             Self::ProtoFile(file) => {
                 let indices = match of_header {
-                    Some([]) => Some(vec![0]),
+                    Some([]) => Some(FIRST_MESSAGE),
                     Some(mut bytes) => take_indices(&mut bytes),
                     None => take_indices(&mut message),
                 };
@@ -50,12 +53,12 @@ impl Schema {
 }
 
 /// A count and so many indices, as Avro writes numbers. A count of zero stands for the file's first message.
-pub fn take_indices(bytes: &mut &[u8]) -> Option<Vec<usize>> {
+pub fn take_indices(bytes: &mut &[u8]) -> Option<Cow<'static, [usize]>> {
     let mut datum = Datum(bytes);
     let count = datum.long().ok().filter(|count| (0..=MOST_INDICES).contains(count))?;
     let indices = (0..count).map(|_| usize::try_from(datum.long().ok()?).ok()).collect::<Option<_>>()?;
     *bytes = datum.0;
-    Some(if count == 0 { vec![0] } else { indices })
+    Some(if count == 0 { FIRST_MESSAGE } else { Cow::Owned(indices) })
 }
 
 /// For fuzzing.

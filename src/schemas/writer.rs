@@ -13,6 +13,16 @@ use crate::{
 /// As deep as JSON may be.
 const MOST_DEPTH: usize = 127;
 
+/// For each byte, whether it is a character that JSON writes as it is.
+const IS_PLAIN: [bool; 256] = {
+    let (mut table, mut byte) = ([false; 256], b' ');
+    while byte <= b'~' {
+        table[byte as usize] = byte != b'"' && byte != b'\\';
+        byte += 1;
+    }
+    table
+};
+
 #[derive(Default)]
 pub struct JsonWriter {
     text: Vec<u8>,
@@ -98,13 +108,18 @@ impl JsonWriter {
     /// Bytes that should be UTF-8. Those that are not become U+FFFD.
     #[inline]
     pub fn string(&mut self, bytes: &[u8]) {
-        let is_plain = |byte: &u8| (b' '..=b'~').contains(byte) & (*byte != b'"') & (*byte != b'\\');
-        if !bytes.iter().all(is_plain) {
-            return self.value(String::from_utf8_lossy(bytes));
-        }
+        let start = self.text.len();
+        let mut is_plain = true;
         self.text.push(b'"');
-        self.text.extend_from_slice(bytes);
+        self.text.extend(bytes.iter().map(|&byte| {
+            is_plain &= IS_PLAIN[usize::from(byte)];
+            byte
+        }));
         self.text.extend_from_slice(b"\",");
+        if !is_plain {
+            self.text.truncate(start);
+            self.value(String::from_utf8_lossy(bytes));
+        }
     }
 
     /// As text if they are that, and otherwise in hexadecimal.

@@ -2,7 +2,7 @@
 
 use super::{
     compile::ProtoFile,
-    types::{Cardinality, Field, Kind, MessageType, Shape, TypeId, Types},
+    types::{Cardinality, Field, Kind, MessageType, TypeId, Types, WellKnown},
     wire::{Encoding, Sent, Wire, deeper, misfit},
 };
 use crate::{event::Rejection, schemas::writer::JsonWriter};
@@ -29,42 +29,75 @@ impl Reader<'_> {
     /// A message that is sent in several `parts` has the fields of them all.
     fn message(&mut self, id: TypeId, parts: &[Occurrence<'_>], depth: usize) -> Result<(), Rejection> {
         let (of_type, depth) = (&self.types.messages[id], deeper(depth)?);
-        let all = occurrences(of_type, parts, depth)?;
-        let last = |field: usize| of_field(&all, field).last().map(|occurrence| occurrence.sent);
+        match of_type.well_known {
+            None => self.object(of_type, parts, depth),
+            Some(which) => self.well_known(which, of_type, &occurrences(of_type, parts, depth, |_| Ok(false))?, depth),
+        }
+    }
+
+    fn well_known(
+        &mut self,
+        which: WellKnown,
+        of_type: &MessageType,
+        all: &[Occurrence<'_>],
+        depth: usize,
+    ) -> Result<(), Rejection> {
+        let last = |field: usize| of_field(all, field).last().map(|occurrence| occurrence.sent);
         let bits = |field: usize| last(field).map_or(0, |sent| sent.bits);
         let seconds_and_nanos = || (bits(0) as i64, bits(1) as i32);
-        match of_type.shape {
-            Shape::Object => self.object(of_type, &all, depth)?,
-            Shape::Timestamp => {
+        match which {
+            WellKnown::Timestamp => {
                 let (seconds, nanos) = seconds_and_nanos();
                 self.json.value(seconds.saturating_mul(1000).saturating_add(i64::from(nanos / 1_000_000)));
             }
-            Shape::Duration => {
+            WellKnown::Duration => {
                 let (seconds, nanos) = seconds_and_nanos();
                 self.json.value(seconds as f64 + f64::from(nanos) / 1e9);
             }
-            Shape::Decimal => self.json.decimal(last(0).map_or(&[], |sent| sent.bytes), bits(2) as i32),
-            Shape::Wrapper => self.field(&of_type.fields[0], of_field(&all, 0), depth)?,
-            Shape::Variant => match all.last() {
-                Some(one) => self.field(&of_type.fields[one.field], of_field(&all, one.field), depth)?,
+            WellKnown::Decimal => self.json.decimal(last(0).map_or(&[], |sent| sent.bytes), bits(2) as i32),
+            WellKnown::Wrapper => self.field(&of_type.fields[0], of_field(all, 0), depth)?,
+            WellKnown::Variant => match all.last() {
+                Some(one) => self.field(&of_type.fields[one.field], of_field(all, one.field), depth)?,
                 None => self.json.value(()),
             },
         }
         self.json.check_length()
     }
 
-    fn object(&mut self, of_type: &MessageType, mut all: &[Occurrence<'_>], depth: usize) -> Result<(), Rejection> {
+    /// Plain fields are written as they come: if one comes again, the later key wins, as Protobuf has it. The others must
+    /// be gathered first.
+    fn object(&mut self, of_type: &MessageType, parts: &[Occurrence<'_>], depth: usize) -> Result<(), Rejection> {
+        let fields = &of_type.fields;
         self.json.open(b'{')?;
-        for (index, field) in of_type.fields.iter().enumerate() {
-            let (own, later) = all.split_at(all.iter().take_while(|occurrence| occurrence.field == index).count());
-            all = later;
-            if !own.is_empty() || field.cardinality == Cardinality::Implicit {
-                self.json.literal_key(&field.name);
-                self.field(field, own, depth)?;
+        let mut unwritten = 0;
+        let gathered = occurrences(of_type, parts, depth, |Occurrence { field: index, sent }| {
+            let field = &fields[index];
+            if !field.is_plain {
+                return Ok(false);
+            } else if index >= unwritten {
+                self.defaults(&fields[unwritten..index]);
+                unwritten = index + 1;
             }
+            self.json.literal_key(&field.name);
+            self.scalar(field, sent);
+            self.json.check_length().map(|()| true)
+        })?;
+        self.defaults(&fields[unwritten..]);
+        for own in gathered.chunk_by(|a, b| a.field == b.field) {
+            let field = &fields[own[0].field];
+            self.json.literal_key(&field.name);
+            self.field(field, own, depth)?;
         }
         self.json.close(b'}');
-        Ok(())
+        self.json.check_length()
+    }
+
+    #[inline]
+    fn defaults(&mut self, unsent: &[Field]) {
+        for field in unsent.iter().filter(|field| field.cardinality == Cardinality::Implicit) {
+            self.json.literal_key(&field.name);
+            self.json.literal(&field.default);
+        }
     }
 
     fn field(&mut self, field: &Field, own: &[Occurrence<'_>], depth: usize) -> Result<(), Rejection> {
@@ -75,24 +108,30 @@ impl Reader<'_> {
         }
     }
 
-    #[inline]
     fn single(&mut self, field: &Field, own: &[Occurrence<'_>], depth: usize) -> Result<(), Rejection> {
-        match (&field.kind, own.last().map(|last| last.sent)) {
+        match (&field.kind, own.last()) {
             (Kind::Message(id), _) => self.message(*id, own, depth)?,
-            (Kind::Null, _) => self.json.value(()),
+            (_, Some(last)) => self.scalar(field, last.sent),
             (_, None) => self.json.literal(&field.default),
-            (Kind::Bool, Some(sent)) => self.json.value(sent.bits != 0),
-            (Kind::Integer(integer), Some(sent)) => self.json.value(integer.of(sent.bits)),
-            (Kind::Float, Some(sent)) => self.json.value(f32::from_bits(sent.bits as u32)),
-            (Kind::Double, Some(sent)) => self.json.value(f64::from_bits(sent.bits)),
-            (Kind::String, Some(sent)) => self.json.string(sent.bytes),
-            (Kind::Bytes, Some(sent)) => self.json.bytes(sent.bytes),
-            (Kind::Enum(symbols), Some(sent)) => match symbols.get(&(sent.bits as i32)) {
-                Some(symbol) => self.json.literal(symbol),
-                None => self.json.value((sent.bits as i32).to_string()),
-            },
         }
         self.json.check_length()
+    }
+
+    #[inline(always)]
+    fn scalar(&mut self, field: &Field, Sent { bits, bytes, .. }: Sent<'_>) {
+        match &field.kind {
+            Kind::Null | Kind::Message(_) => self.json.value(()),
+            Kind::Bool => self.json.value(bits != 0),
+            Kind::Integer(integer) => self.json.value(integer.of(bits)),
+            Kind::Float => self.json.value(f32::from_bits(bits as u32)),
+            Kind::Double => self.json.value(f64::from_bits(bits)),
+            Kind::String => self.json.string(bytes),
+            Kind::Bytes => self.json.bytes(bytes),
+            Kind::Enum(symbols) => match symbols.get(&(bits as i32)) {
+                Some(symbol) => self.json.literal(symbol),
+                None => self.json.value((bits as i32).to_string()),
+            },
+        }
     }
 
     fn list(&mut self, field: &Field, own: &[Occurrence<'_>], depth: usize) -> Result<(), Rejection> {
@@ -116,7 +155,7 @@ impl Reader<'_> {
         let [key, value] = &entry.fields[..] else { return Err(misfit("a map's entry is no pair")) };
         self.json.open(b'{')?;
         for &occurrence in own {
-            let both = occurrences(entry, &[occurrence], depth)?;
+            let both = occurrences(entry, &[occurrence], depth, |_| Ok(false))?;
             let (bits, bytes) =
                 of_field(&both, 0).last().map_or((0, &[][..]), |last| (last.sent.bits, last.sent.bytes));
             match key.kind {
@@ -131,14 +170,16 @@ impl Reader<'_> {
     }
 }
 
-/// Those of the type's own fields, in the order of the fields and then as they were sent.
+/// Those of the type's own fields that `take` has not taken, in the order of the fields and then as they were sent.
+#[inline]
 fn occurrences<'a>(
     of_type: &MessageType,
     parts: &[Occurrence<'a>],
     depth: usize,
+    mut take: impl FnMut(Occurrence<'a>) -> Result<bool, Rejection>,
 ) -> Result<Vec<Occurrence<'a>>, Rejection> {
     let fields = &of_type.fields;
-    let mut all = Vec::with_capacity(fields.len().min(parts.iter().map(|part| part.sent.bytes.len()).sum()));
+    let mut all = Vec::new();
     let mut in_oneofs = 0;
     for part in parts {
         let mut wire = Wire(part.sent.bytes);
@@ -155,8 +196,11 @@ fn occurrences<'a>(
             if sent.encoding != field.encoding && !is_packed {
                 return Err(misfit(&format!("field {number} has another wire type")));
             }
-            in_oneofs += usize::from(field.oneof.is_some());
-            all.push(Occurrence { field: index, sent });
+            let occurrence = Occurrence { field: index, sent };
+            if !take(occurrence)? {
+                in_oneofs += usize::from(field.oneof.is_some());
+                all.push(occurrence);
+            }
         }
     }
     if in_oneofs > 1 {

@@ -17,17 +17,17 @@ pub struct Types {
 }
 
 pub struct MessageType {
-    pub shape: Shape,
+    /// Any other becomes an object.
+    pub well_known: Option<WellKnown>,
     /// In the order of their numbers.
     pub fields: Vec<Field>,
     /// The types that are declared within it.
     pub children: Vec<TypeId>,
 }
 
-/// What a message becomes.
+/// A message that stands for one value.
 #[derive(Clone, Copy)]
-pub enum Shape {
-    Object,
+pub enum WellKnown {
     Timestamp,
     Duration,
     Decimal,
@@ -46,6 +46,8 @@ pub struct Field {
     pub cardinality: Cardinality,
     /// Which of its message's `oneof`s it is in.
     pub oneof: Option<i32>,
+    /// Whether it is one value, no message, and in no `oneof`.
+    pub is_plain: bool,
     /// For a kind other than a message.
     pub default: Literal,
 }
@@ -99,7 +101,7 @@ impl Types {
             fields.sort_by_key(|field| field.number);
             let children = message.child_messages().filter(|child| !child.is_map_entry());
             MessageType {
-                shape: shape_of(&message),
+                well_known: well_known(&message),
                 fields,
                 children: children.map(|child| ids[child.full_name()]).collect(),
             }
@@ -108,16 +110,16 @@ impl Types {
     }
 }
 
-fn shape_of(message: &MessageDescriptor) -> Shape {
-    match (message.package_name(), message.name()) {
-        _ if message.fields().len() == 0 || message.is_map_entry() => Shape::Object,
-        ("confluent.type", "Decimal") => Shape::Decimal,
-        ("google.protobuf", "Timestamp") => Shape::Timestamp,
-        ("google.protobuf", "Duration") => Shape::Duration,
-        ("google.protobuf", "Value") => Shape::Variant,
-        ("google.protobuf", name) if name == "Any" || name == "Struct" || name.ends_with("Value") => Shape::Wrapper,
-        _ => Shape::Object,
-    }
+fn well_known(message: &MessageDescriptor) -> Option<WellKnown> {
+    Some(match (message.package_name(), message.name()) {
+        _ if message.fields().len() == 0 => return None,
+        ("confluent.type", "Decimal") => WellKnown::Decimal,
+        ("google.protobuf", "Timestamp") => WellKnown::Timestamp,
+        ("google.protobuf", "Duration") => WellKnown::Duration,
+        ("google.protobuf", "Value") => WellKnown::Variant,
+        ("google.protobuf", name) if name == "Any" || name == "Struct" || name.ends_with("Value") => WellKnown::Wrapper,
+        _ => return None,
+    })
 }
 
 impl Field {
@@ -134,6 +136,7 @@ impl Field {
         Self {
             number: field.number().into(),
             name: Literal::text(field.name()),
+            is_plain: !field.is_list() && !matches!(kind, Kind::Message(_)) && declared.oneof_index.is_none(),
             kind,
             encoding,
             cardinality,

@@ -31,7 +31,7 @@ const END_OF_GROUP: u64 = 4;
 
 impl<'a> Wire<'a> {
     /// The next field's number and value. `depth` is that of its message.
-    #[inline]
+    #[inline(always)]
     pub fn field(&mut self, depth: usize) -> Result<(u64, Sent<'a>), Rejection> {
         let tag = self.varint()?;
         let number = tag >> 3;
@@ -47,7 +47,7 @@ impl<'a> Wire<'a> {
         Ok((number, sent))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn value(&mut self, encoding: Encoding) -> Result<Sent<'a>, Rejection> {
         let little_endian = |bytes: &[u8]| bytes.iter().rfold(0, |bits, &byte| bits << 8 | u64::from(byte));
         let (bits, bytes) = match encoding {
@@ -76,8 +76,18 @@ impl<'a> Wire<'a> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn varint(&mut self) -> Result<u64, Rejection> {
+        match self.0 {
+            [byte @ ..0x80, rest @ ..] => {
+                self.0 = rest;
+                Ok((*byte).into())
+            }
+            _ => self.long_varint(),
+        }
+    }
+
+    fn long_varint(&mut self) -> Result<u64, Rejection> {
         let mut bits = 0;
         for (at, &byte) in self.0.iter().enumerate().take(10) {
             bits |= u64::from(byte & 0x7f) << (7 * at);
