@@ -59,6 +59,7 @@ impl Daemon {
         config.kafka.check()?;
         config.cluster.check(&config.kafka)?;
         config.metrics.check()?;
+        // A bad schema file or certificate is refused before the state directory is touched.
         Transcoder::new(&config.registry, &config.schema)?;
         let addresses = config.http.check()?;
 

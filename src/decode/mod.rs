@@ -7,7 +7,7 @@ mod split;
 
 pub use json::MAX_MESSAGE_BYTES;
 pub use parser::JsonParser;
-pub use shapes::Attached;
+pub use shapes::{Attached, KEY_NAMES, VALUE_NAMES};
 
 #[cfg(test)]
 mod tests;

@@ -5,8 +5,8 @@ use serde_json::{Map, Value};
 use crate::event::{InputSettings, Reason, Rejection, Role, dotted, path_of};
 
 /// What the two members of a pair may be called.
-const KEY_NAMES: [&str; 3] = ["key", "name", "k"];
-const VALUE_NAMES: [&str; 3] = ["value", "val", "v"];
+pub const KEY_NAMES: [&str; 3] = ["key", "name", "k"];
+pub const VALUE_NAMES: [&str; 3] = ["value", "val", "v"];
 
 /// For one message.
 const MOST_COPIED_BYTES: usize = 16 << 20;

@@ -14,7 +14,7 @@ use super::{
 const MOST_LISTED_FIELDS: usize = 30;
 
 /// A survey sees so many characters of a string.
-const SURVEYED_CHARACTERS: usize = 800;
+pub const SURVEYED_CHARACTERS: usize = 800;
 
 /// What an event is built for. Only learning needs a label.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -24,7 +24,7 @@ mod transform;
 mod values;
 
 pub use builder::{Builder, Built, Context};
-pub use draft::{Draft, FlatFeature, Purpose};
+pub use draft::{Draft, FlatFeature, Purpose, SURVEYED_CHARACTERS};
 pub use events::{Event, Events, INTERCEPT, Response, key_of};
 pub use hints::{is_epoch_time, is_written_time, looks_like_id, words_of};
 pub use node::{Node, Object};

@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     config::Config,
-    event::{Role, dotted, looks_like_id, quoted, words_of},
+    event::{Role, SURVEYED_CHARACTERS, dotted, looks_like_id, quoted, words_of},
 };
 
 /// With fewer values, a field that has not repeated or varied may yet do so.
@@ -21,8 +21,6 @@ const LEAST_ID: f64 = 1000.0;
 const LEAST_ID_GAP: f64 = 20.0;
 /// A number in quotes that has no more values is as well read as a category.
 const MOST_QUOTED_CATEGORIES: usize = 12;
-/// The survey has cut a string of this many characters short.
-const LONG_TEXT: usize = 800;
 const GREATEST_NUMBER: f64 = 1e15;
 
 enum Decision {
@@ -87,7 +85,7 @@ fn decide(path: &str, field: &Field, events: usize, label: &Label) -> (Decision,
     let Some(numbers) = field.as_numbers() else {
         return if never_repeats {
             ignore("its values do not repeat")
-        } else if field.texts.keys().any(|text| text.chars().count() >= LONG_TEXT) {
+        } else if field.texts.keys().any(|text| text.chars().count() >= SURVEYED_CHARACTERS) {
             ignore("long text")
         } else if let Some(word) = odd_word(field) {
             (

@@ -1,10 +1,10 @@
 //! Finds what must be opened before the fields can be seen: JSON in strings, lists of pairs, and batches of events.
 
 use super::{label, proposal::Proposal, survey::Survey};
-use crate::event::{InputSettings, dotted};
-
-const KEY_NAMES: [&str; 3] = ["key", "name", "k"];
-const VALUE_NAMES: [&str; 3] = ["value", "val", "v"];
+use crate::{
+    decode::{KEY_NAMES, VALUE_NAMES},
+    event::{InputSettings, dotted},
+};
 
 /// Enters what it finds in both `input` and the proposal. Says whether there was anything.
 pub fn find(survey: &Survey, input: &mut InputSettings, proposal: &mut Proposal<'_>) -> bool {

@@ -7,6 +7,7 @@ mod protobuf;
 mod registry;
 mod schema;
 mod transcoder;
+mod varint;
 mod writer;
 
 pub use avro::{Container, MAGIC as AVRO_MAGIC};

@@ -1,4 +1,4 @@
-//! Each decoder against an encoder that is written here from the format's specification.
+//! Each decoder against an encoder of the tests' own, written from the format's specification.
 
 use proptest::prelude::*;
 use serde_json::{Value, json};
@@ -6,19 +6,11 @@ use serde_json::{Value, json};
 use super::{avro::AvroSchema, protobuf::ProtoFile, schema::Schema, writer::JsonWriter};
 use crate::event::{Reason, Rejection};
 
-fn varint(mut number: u64) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    while number >= 0x80 {
-        bytes.push(number as u8 | 0x80);
-        number >>= 7;
-    }
-    bytes.push(number as u8);
-    bytes
-}
+#[path = "../../tests/it/support/wire.rs"]
+#[expect(dead_code, reason = "the integration tests use the rest")]
+mod wire;
 
-fn zigzag(number: i64) -> Vec<u8> {
-    varint(((number << 1) ^ (number >> 63)) as u64)
-}
+use wire::{avro_long, proto_bytes, varint};
 
 fn read(schema: &Schema, bytes: &[u8]) -> Result<Value, Rejection> {
     schema.read(None, bytes, &mut JsonWriter::default()).map(|text| serde_json::from_slice(text).unwrap())
@@ -30,16 +22,16 @@ fn avro(schema: &Value) -> Schema {
 
 /// An Avro schema, a value's bytes under it, and the JSON that those mean.
 fn avro_case() -> impl Strategy<Value = (Value, Vec<u8>, Value)> {
-    let text = |text: &str| [zigzag(text.len() as i64), text.into()].concat();
+    let text = |text: &str| [avro_long(text.len() as i64), text.into()].concat();
     let leaf = prop_oneof![
         Just((json!("null"), vec![], json!(null))),
         any::<bool>().prop_map(|truth| (json!("boolean"), vec![truth.into()], json!(truth))),
-        any::<i64>().prop_map(|number| (json!({"type": "long"}), zigzag(number), json!(number))),
+        any::<i64>().prop_map(|number| (json!({"type": "long"}), avro_long(number), json!(number))),
         any::<f64>().prop_map(|number| (json!("double"), number.to_le_bytes().into(), json!(number))),
         ".{0,6}".prop_map(move |own| (json!("string"), text(&own), json!(own))),
         (0..3usize).prop_map(|at| (
             json!({"type": "enum", "name": "E", "symbols": ["A", "B", "C"]}),
-            zigzag(at as i64),
+            avro_long(at as i64),
             json!(["A", "B", "C"][at])
         )),
         any::<i16>().prop_map(|cents| {
@@ -62,19 +54,20 @@ fn avro_case() -> impl Strategy<Value = (Value, Vec<u8>, Value)> {
             fields,
             inner.clone().prop_map(|(schema, bytes, value)| (
                 json!(["null", schema]),
-                [zigzag(1), bytes].concat(),
+                [avro_long(1), bytes].concat(),
                 value
             )),
             // One block with a count, and one with a negative count and a size.
             inner.clone().prop_map(|(schema, bytes, value)| {
                 let blocks =
-                    [zigzag(1), bytes.clone(), zigzag(-1), zigzag(bytes.len() as i64), bytes, zigzag(0)].concat();
+                    [avro_long(1), bytes.clone(), avro_long(-1), avro_long(bytes.len() as i64), bytes, avro_long(0)]
+                        .concat();
                 (json!({"type": "array", "items": schema}), blocks, json!([value, value]))
             }),
             (".{0,3}", inner).prop_map(move |(key, (schema, bytes, value))| {
                 (
                     json!({"type": "map", "values": schema}),
-                    [zigzag(1), text(&key), bytes, zigzag(0)].concat(),
+                    [avro_long(1), text(&key), bytes, avro_long(0)].concat(),
                     json!({key: value}),
                 )
             }),
@@ -101,42 +94,39 @@ fn proto() -> Schema {
     Schema::ProtoFile(ProtoFile::of_text(PROTO, &[]).unwrap())
 }
 
+/// Unlike a producer, this also sends a zero.
 fn number_field(number: u64, value: u64) -> Vec<u8> {
     [varint(number << 3), varint(value)].concat()
 }
 
-fn bytes_field(number: u64, bytes: impl AsRef<[u8]>) -> Vec<u8> {
-    [varint(number << 3 | 2), varint(bytes.as_ref().len() as u64), bytes.as_ref().into()].concat()
-}
-
 /// The bytes of an `Outer.Event` with some of its fields, behind its indices, and the JSON that they mean.
 fn proto_case() -> impl Strategy<Value = (Vec<u8>, Value)> {
-    let entry = |key: &str, value: Vec<u8>| [bytes_field(1, key), value].concat();
+    let entry = |key: &str, value: Vec<u8>| [proto_bytes(1, key), value].concat();
     (".{1,5}", any::<i64>(), any::<[bool; 13]>()).prop_map(move |(ad, count, is_sent)| {
         let fields = [
-            ("ad", bytes_field(1, &ad), json!(ad)),
-            ("count", [varint(2 << 3), zigzag(count)].concat(), json!(count)),
+            ("ad", proto_bytes(1, &ad), json!(ad)),
+            ("count", [varint(2 << 3), avro_long(count)].concat(), json!(count)),
             ("y", number_field(3, 1), json!(true)),
             ("rank", number_field(4, 0), json!(0)),
             ("device", number_field(5, 7), json!("7")),
-            ("sizes", bytes_field(6, [3, 4]), json!([3, 4])),
-            ("seen", bytes_field(7, entry("a", number_field(2, 1))), json!({"a": "MOBILE"})),
+            ("sizes", proto_bytes(6, [3, 4]), json!([3, 4])),
+            ("seen", proto_bytes(7, entry("a", number_field(2, 1))), json!({"a": "MOBILE"})),
             (
                 "ts",
-                bytes_field(8, [number_field(1, 1_700_000_000), number_field(2, 5_000_000)].concat()),
+                proto_bytes(8, [number_field(1, 1_700_000_000), number_field(2, 5_000_000)].concat()),
                 json!(1_700_000_000_005u64),
             ),
-            ("flag", bytes_field(9, []), json!(false)),
+            ("flag", proto_bytes(9, []), json!(false)),
             (
                 "extra",
-                bytes_field(10, bytes_field(1, entry("k", bytes_field(2, bytes_field(3, "v"))))),
+                proto_bytes(10, proto_bytes(1, entry("k", proto_bytes(2, proto_bytes(3, "v"))))),
                 json!({"k": "v"}),
             ),
-            ("price", bytes_field(11, [bytes_field(1, [0xff, 0x06]), number_field(3, 2)].concat()), json!(-2.5)),
-            ("node", bytes_field(13, bytes_field(1, [])), json!({"next": {}})),
+            ("price", proto_bytes(11, [proto_bytes(1, [0xff, 0x06]), number_field(3, 2)].concat()), json!(-2.5)),
+            ("node", proto_bytes(13, proto_bytes(1, [])), json!({"next": {}})),
         ];
         let mut bytes =
-            [zigzag(2), zigzag(1), zigzag(0), if is_sent[12] { number_field(99, 1) } else { vec![] }].concat();
+            [avro_long(2), avro_long(1), avro_long(0), if is_sent[12] { number_field(99, 1) } else { vec![] }].concat();
         let mut expected = json!({"ad": "", "count": 0, "y": false, "device": "UNKNOWN"});
         for ((name, field, value), _) in fields.into_iter().zip(is_sent).filter(|(_, is_sent)| *is_sent) {
             bytes.extend(field);
@@ -185,10 +175,10 @@ fn the_limits_on_depth_and_size_hold() {
     let chain = avro(&json!({"type": "record", "name": "a.N", "fields": [{"name": "next", "type": ["null", "N"]}]}));
     let links = |count: usize| [vec![2; count], vec![0]].concat();
     let nulls = avro(&json!({"type": "array", "items": "null"}));
-    let nodes = |count: usize| [vec![0], (0..count).fold(vec![], |inner, _| bytes_field(1, inner))].concat();
+    let nodes = |count: usize| [vec![0], (0..count).fold(vec![], |inner, _| proto_bytes(1, inner))].concat();
     assert!(read(&chain, &links(126)).is_ok() && read(&proto(), &nodes(99)).is_ok());
     for (schema, bytes) in
-        [(&chain, links(127)), (&chain, links(1 << 20)), (&nulls, zigzag(i64::MAX)), (&proto(), nodes(2000))]
+        [(&chain, links(127)), (&chain, links(1 << 20)), (&nulls, avro_long(i64::MAX)), (&proto(), nodes(2000))]
     {
         assert_eq!(read(schema, &bytes).unwrap_err().reason, Reason::TooLarge);
     }
@@ -211,20 +201,20 @@ fn protobuf_fields_may_come_in_any_order_several_times_and_in_groups() {
     let schema = Schema::ProtoFile(ProtoFile::of_text(text, &[]).unwrap());
     let bytes = [
         vec![0],
-        bytes_field(30, number_field(1, 1)),
+        proto_bytes(30, number_field(1, 1)),
         number_field(1, 5),
         [&[5 << 3 | 1][..], &2.5f64.to_le_bytes()].concat(),
-        bytes_field(2, (-2i32).to_le_bytes()),
+        proto_bytes(2, (-2i32).to_le_bytes()),
         [&[6 << 3 | 3, 1 << 3 | 5][..], &0.5f32.to_le_bytes(), &[6 << 3 | 4]].concat(),
         vec![9 << 3 | 3, 1 << 3, 1, 9 << 3 | 4],
-        bytes_field(4, "é\""),
+        proto_bytes(4, "é\""),
         vec![2 << 3 | 5, 7, 0, 0, 0],
-        bytes_field(30, bytes_field(7, "z")),
-        bytes_field(8, []),
+        proto_bytes(30, proto_bytes(7, "z")),
+        proto_bytes(8, []),
         number_field(1, -1i64 as u64),
     ];
     let expected = json!({"a": -1, "b": [-2, 7], "m": {"a": 1, "d": "z"}, "p": "é\"", "g": {"f": 0.5}, "d": "x", "ms": {"0": {"d": "x"}}});
     assert_eq!(read(&schema, &bytes.concat()).unwrap(), expected);
-    assert_eq!(read(&schema, &[vec![0], bytes_field(1, "a")].concat()).unwrap_err().reason, Reason::Malformed);
+    assert_eq!(read(&schema, &[vec![0], proto_bytes(1, "a")].concat()).unwrap_err().reason, Reason::Malformed);
     assert_eq!(read(&schema, &[vec![0], vec![9 << 3 | 3; 1 << 20]].concat()).unwrap_err().reason, Reason::TooLarge);
 }

@@ -3,7 +3,7 @@
 use super::types::{AvroSchema, Type, TypeId};
 use crate::{
     event::{Reason, Rejection},
-    schemas::writer::JsonWriter,
+    schemas::{varint, writer::JsonWriter},
 };
 
 /// The bytes that have not been read.
@@ -20,18 +20,9 @@ impl<'a> Datum<'a> {
         self.write(schema, schema.root, json)
     }
 
-    /// A number in zigzag form, seven bits to a byte.
     #[inline]
     pub fn long(&mut self) -> Result<i64, Rejection> {
-        let mut bits = 0u64;
-        for (at, &byte) in self.0.iter().enumerate().take(10) {
-            bits |= u64::from(byte & 0x7f) << (7 * at);
-            if byte < 0x80 {
-                self.0 = &self.0[at + 1..];
-                return Ok((bits >> 1) as i64 ^ -((bits & 1) as i64));
-            }
-        }
-        Err(misfit("a number does not end"))
+        varint::take(&mut self.0).map(varint::signed).ok_or_else(|| misfit("a number does not end"))
     }
 
     fn write(&mut self, schema: &AvroSchema, mut id: TypeId, json: &mut JsonWriter) -> Result<(), Rejection> {

@@ -5,7 +5,10 @@ use std::collections::BTreeMap;
 use prost_reflect::{DescriptorPool, FieldDescriptor, Kind as Declared, MessageDescriptor, Value};
 
 use super::wire::Encoding;
-use crate::schemas::writer::{JsonWriter, Literal};
+use crate::schemas::{
+    varint,
+    writer::{JsonWriter, Literal},
+};
 
 /// An index into [`Types::messages`].
 pub type TypeId = usize;
@@ -88,7 +91,7 @@ impl Integer {
             Self::Signed32 => (bits as i32).into(),
             Self::Signed64 => (bits as i64).into(),
             Self::Unsigned => bits.into(),
-            Self::Zigzag => ((bits >> 1) as i64 ^ -((bits & 1) as i64)).into(),
+            Self::Zigzag => varint::signed(bits).into(),
         }
     }
 }

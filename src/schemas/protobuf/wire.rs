@@ -1,6 +1,9 @@
 //! Protobuf's binary encoding, as far as it can be read without a schema.
 
-use crate::event::{Reason, Rejection};
+use crate::{
+    event::{Reason, Rejection},
+    schemas::varint,
+};
 
 /// Of messages, as in Google's libraries.
 const MOST_DEPTH: usize = 100;
@@ -78,25 +81,7 @@ impl<'a> Wire<'a> {
 
     #[inline(always)]
     fn varint(&mut self) -> Result<u64, Rejection> {
-        match self.0 {
-            [byte @ ..0x80, rest @ ..] => {
-                self.0 = rest;
-                Ok((*byte).into())
-            }
-            _ => self.long_varint(),
-        }
-    }
-
-    fn long_varint(&mut self) -> Result<u64, Rejection> {
-        let mut bits = 0;
-        for (at, &byte) in self.0.iter().enumerate().take(10) {
-            bits |= u64::from(byte & 0x7f) << (7 * at);
-            if byte < 0x80 {
-                self.0 = &self.0[at + 1..];
-                return Ok(bits);
-            }
-        }
-        Err(misfit("a number does not end"))
+        varint::take(&mut self.0).ok_or_else(|| misfit("a number does not end"))
     }
 
     #[inline]
