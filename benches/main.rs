@@ -11,6 +11,7 @@ mod fit;
 mod forecasts;
 mod formats;
 mod freshness;
+mod join;
 mod json;
 mod large;
 mod latency;
@@ -57,6 +58,7 @@ const BENCHMARKS: &[(&str, fn())] = &[
     ("cores", fit::cores),
     ("drain", drain::run),
     ("formats", formats::run),
+    ("join", join::run),
     ("latency", latency::run),
     ("fit", fit::run),
     ("json", json::run),

@@ -208,3 +208,55 @@ tests:
             exp_annotations:
               summary: The posterior carries a warning.
               runbook: docs/runbook.md#passglmmodelindoubt
+  - interval: 1m
+    input_series:
+      - {series: 'passglm_posterior_warning{job="passglm", instance="bad", kind="silence"}', values: 1x60}
+      - {series: 'passglm_posterior_warning{job="passglm", instance="good", kind="silence"}', values: 0x60}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: PassglmClicksSilent}
+      - eval_time: 45m
+        alertname: PassglmClicksSilent
+        exp_alerts:
+          - exp_labels: {job: passglm, instance: bad, kind: silence, severity: critical}
+            exp_annotations:
+              summary: Clicks have stopped, so impressions are held back or skipped.
+              runbook: docs/runbook.md#passglmclickssilent
+  - interval: 1m
+    input_series:
+      - {series: 'passglm_posterior_warning{job="passglm", instance="bad", kind="stalled"}', values: 1x60}
+      - {series: 'passglm_posterior_warning{job="passglm", instance="good", kind="stalled"}', values: 0x60}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: PassglmStalled}
+      - eval_time: 45m
+        alertname: PassglmStalled
+        exp_alerts:
+          - exp_labels: {job: passglm, instance: bad, kind: stalled, severity: critical}
+            exp_annotations:
+              summary: Reading waits for something that needs a person.
+              runbook: docs/runbook.md#passglmstalled
+  - interval: 1m
+    input_series:
+      - {series: 'passglm_join_late_ratio{job="passglm", instance="bad"}', values: 0.2x60}
+      - {series: 'passglm_join_late_ratio{job="passglm", instance="good"}', values: 0.01x60}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: PassglmClicksMissWindow}
+      - eval_time: 45m
+        alertname: PassglmClicksMissWindow
+        exp_alerts:
+          - exp_labels: {job: passglm, instance: bad, severity: warning}
+            exp_annotations:
+              summary: Over 5% of clicks come after the window.
+              runbook: docs/runbook.md#passglmclicksmisswindow
+  - interval: 1m
+    input_series:
+      - {series: 'passglm_join_unmatched_ratio{job="passglm", instance="bad"}', values: 0.9x60}
+      - {series: 'passglm_join_unmatched_ratio{job="passglm", instance="good"}', values: 0.05x60}
+    alert_rule_test:
+      - {eval_time: 0m, alertname: PassglmClicksUnmatched}
+      - eval_time: 45m
+        alertname: PassglmClicksUnmatched
+        exp_alerts:
+          - exp_labels: {job: passglm, instance: bad, severity: warning}
+            exp_annotations:
+              summary: Over a quarter of clicks find no impression.
+              runbook: docs/runbook.md#passglmclicksunmatched

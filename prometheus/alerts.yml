@@ -90,7 +90,7 @@ groups:
           summary: Forecasts are worse than the base rate's.
           runbook: docs/runbook.md#passglmforecastspoor
       - alert: PassglmModelInDoubt
-        expr: passglm_posterior_warning > 0
+        expr: passglm_posterior_warning{kind!~"silence|stalled"} > 0
         for: 30m
         labels: {severity: warning}
         annotations:
@@ -121,3 +121,31 @@ groups:
         annotations:
           summary: An instance cannot keep up with the summaries.
           runbook: docs/runbook.md#passglmclusterbehind
+      - alert: PassglmClicksSilent
+        expr: passglm_posterior_warning{kind="silence"} > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Clicks have stopped, so impressions are held back or skipped.
+          runbook: docs/runbook.md#passglmclickssilent
+      - alert: PassglmStalled
+        expr: passglm_posterior_warning{kind="stalled"} > 0
+        for: 5m
+        labels: {severity: critical}
+        annotations:
+          summary: Reading waits for something that needs a person.
+          runbook: docs/runbook.md#passglmstalled
+      - alert: PassglmClicksMissWindow
+        expr: passglm_join_late_ratio > 0.05
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: Over 5% of clicks come after the window.
+          runbook: docs/runbook.md#passglmclicksmisswindow
+      - alert: PassglmClicksUnmatched
+        expr: passglm_join_unmatched_ratio > 0.25
+        for: 30m
+        labels: {severity: warning}
+        annotations:
+          summary: Over a quarter of clicks find no impression.
+          runbook: docs/runbook.md#passglmclicksunmatched

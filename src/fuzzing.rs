@@ -3,8 +3,8 @@
 use std::io::Cursor;
 
 use crate::{
-    event::{Purpose, TransformSettings},
-    files::{self, ColumnKinds, Decoding, Layout, Records},
+    event::Purpose,
+    files::{self, Layout, Records},
     model::{Settings, Spec},
     schemas,
 };
@@ -12,17 +12,7 @@ use crate::{
 /// Reads any bytes as a file, in the format that they show. Returns how many events it gave.
 pub fn read_file(bytes: &[u8]) -> usize {
     let spec = Spec::new(Settings::default()).expect("the defaults are valid");
-    let layout = Layout {
-        format: None,
-        header: Vec::new(),
-        decimal: None,
-        decoding: Decoding::new(None),
-        input: spec.settings.input.clone(),
-        transform: TransformSettings::default(),
-        roles: spec.role_fields(),
-        purpose: Purpose::Learn,
-        kinds: ColumnKinds::default(),
-    };
+    let layout = Layout::of(&spec);
     let Ok(records) = Records::open(Box::new(Cursor::new(bytes.to_vec())), &layout) else { return 0 };
     let blocks = files::decode_in_parallel(records, spec.event_builder(), Purpose::Learn, |_| ());
     blocks.map_while(Result::ok).take(10).map(|(decoded, ())| decoded.events.len()).sum()

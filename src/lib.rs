@@ -38,6 +38,7 @@ mod surrogate;
 
 mod decode;
 mod features;
+mod join;
 
 mod batch;
 mod tail;
@@ -94,6 +95,8 @@ mod kafka;
 mod cluster;
 #[cfg(feature = "daemon")]
 mod http;
+#[cfg(feature = "daemon")]
+mod joining;
 
 #[cfg(feature = "daemon")]
 mod daemon;

@@ -10,7 +10,10 @@ mod tail;
 
 pub use contents::Checkpoint;
 pub use error::CheckpointError;
-pub use position::{ClusterPosition, ColumnKind, LastMessage, Offsets, Origin, Position, Stream};
+pub use position::{
+    ClusterPosition, ColumnKind, JoinPosition, JoinProgress, LastMessage, LookaheadPosition, Offsets, Origin, Position,
+    Restart, Stream,
+};
 pub use store::{CheckpointSettings, PendingFile, Store, load};
 
 #[cfg(test)]

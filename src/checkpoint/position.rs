@@ -4,6 +4,8 @@ use std::{collections::BTreeMap, fmt};
 
 use serde::{Deserialize, Serialize};
 
+use crate::join::ClickRate;
+
 /// The next offset to read, by topic and partition.
 pub type Offsets = BTreeMap<String, BTreeMap<i32, i64>>;
 
@@ -52,6 +54,46 @@ pub struct Stream {
     /// The last message that was read, by partition. If it has changed since, the log was rewritten.
     #[serde(rename = "witnesses")]
     pub last_messages: BTreeMap<i32, LastMessage>,
+    /// One for each reader that has joined some of the partitions to their clicks. No two have a partition in common.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub joins: Vec<JoinPosition>,
+}
+
+/// How the join of some partitions of impressions stands.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct JoinPosition {
+    pub partitions: BTreeMap<i32, JoinProgress>,
+    pub clicks: LookaheadPosition,
+    /// Of the impressions that are held for `join.deduplicate`.
+    pub keys: Option<LookaheadPosition>,
+}
+
+/// Of one partition of impressions. Times are epoch milliseconds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct JoinProgress {
+    /// How many times its position has changed. It can change while the partition's offset does not.
+    pub steps: u64,
+    /// The time that the partition has reached at its offset.
+    pub clock: Option<f64>,
+    /// When its next impression is due, if that is only waiting for its window.
+    pub waits_until: Option<f64>,
+    pub rate: ClickRate,
+}
+
+/// Of a reader that runs ahead of the impressions, and holds what it finds in memory.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct LookaheadPosition {
+    /// How far it has read, and counted.
+    pub read: Stream,
+    /// Where it starts again, by partition: at the first event that it holds.
+    pub restarts: BTreeMap<i32, Restart>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Restart {
+    pub offset: i64,
+    /// The time that the partition has reached there.
+    pub clock: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -77,6 +119,27 @@ impl Stream {
     /// Before anything is known of the topic.
     pub fn at_start_of(topic: &str) -> Self {
         Self { topic: topic.into(), ..Self::default() }
+    }
+
+    pub fn join_of(&self, partition: i32) -> Option<&JoinPosition> {
+        self.joins.iter().find(|join| join.partitions.contains_key(&partition))
+    }
+
+    pub fn progress_of(&self, partition: i32) -> Option<&JoinProgress> {
+        self.joins.iter().find_map(|join| join.partitions.get(&partition))
+    }
+
+    /// Puts a join's position in the place of any earlier one of its partitions.
+    pub fn set_join(&mut self, new: JoinPosition) {
+        self.retain_joins(|partition| !new.partitions.contains_key(&partition));
+        self.joins.push(new);
+    }
+
+    pub fn retain_joins(&mut self, is_kept: impl Fn(i32) -> bool) {
+        for join in &mut self.joins {
+            join.partitions.retain(|&partition, _| is_kept(partition));
+        }
+        self.joins.retain(|join| !join.partitions.is_empty());
     }
 }
 

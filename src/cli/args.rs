@@ -8,8 +8,7 @@ use encoding_rs::Encoding;
 use super::input::BadLines;
 use crate::{
     config::{Config, Layers},
-    event::Purpose,
-    files::{ColumnKinds, Decoding, Format, Layout},
+    files::{Decoding, Format, Layout},
     logging,
     model::Spec,
     posterior::Level,
@@ -157,12 +156,8 @@ impl ReadingArgs {
             format: self.format,
             header: self.header.clone(),
             decimal: self.decimal.as_ref().and_then(|mark| mark.chars().next()),
-            input: spec.settings.input.clone(),
-            transform: spec.settings.transform.with_feature_names(&spec.settings.input),
-            roles: spec.role_fields(),
             decoding: Decoding::new(self.encoding),
-            purpose: Purpose::Learn,
-            kinds: ColumnKinds::default(),
+            ..Layout::of(spec)
         }
     }
 }
@@ -172,6 +167,9 @@ pub struct InitArgs {
     /// Events in any format that fit reads. Without any, the latest messages of kafka.topic are read.
     #[arg(value_name = "FILE")]
     pub files: Vec<PathBuf>,
+    /// A file that holds clicks alone, to be joined to the impressions of the others. May be repeated.
+    #[arg(long, value_name = "FILE", requires = "files")]
+    pub clicks: Vec<PathBuf>,
     #[command(flatten)]
     pub reading: ReadingArgs,
     #[command(flatten)]
@@ -183,6 +181,9 @@ pub struct FitArgs {
     /// Events as JSON, CSV, TSV, Parquet, Avro, LIBSVM or VW text; may be packed with gzip or zstd; - is standard input.
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
+    /// For a join: a file that holds clicks alone, as join.clicks_topic does. May be repeated.
+    #[arg(long, value_name = "FILE")]
+    pub clicks: Vec<PathBuf>,
     /// Save the fitted model to this file.
     #[arg(long, value_name = "OUT")]
     pub checkpoint: Option<PathBuf>,

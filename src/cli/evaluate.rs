@@ -23,6 +23,9 @@ pub fn run(arguments: &EvaluateArgs) -> anyhow::Result<()> {
             SettingError::new("rolling", "cannot be set here: the methods that are compared forget nothing").into()
         );
     }
+    if spec.settings.join.is_on() {
+        return Err(SettingError::new("join", "cannot be set here: the events must carry their labels").into());
+    }
     let layout = arguments.reading.layout(&spec);
     let [train, test] = [&arguments.train, &arguments.test].map(|path| {
         Files::new(std::slice::from_ref(path), &layout, spec.event_builder(), arguments.reading.bad_lines())

@@ -4,21 +4,20 @@ use anyhow::ensure;
 
 use super::{
     args::FitArgs,
-    input::{BadLines, Files, is_standard_input},
+    input::{BadLines, is_standard_input},
     output,
+    training::Training,
 };
 use crate::{
     checkpoint::{Checkpoint, Origin, PendingFile, Position},
-    files::Layout,
-    learner::{Learn, Learner, Passes},
+    learner::{Learner, Passes},
     model::Spec,
     setting::SettingError,
 };
 
 pub fn run(arguments: &FitArgs) -> anyhow::Result<()> {
     let spec = arguments.settings.load()?.spec()?;
-    let layout = arguments.reading.layout(&spec);
-    let files = Files::new(&arguments.files, &layout, spec.event_builder(), arguments.reading.bad_lines())?;
+
     if arguments.passes > 1 {
         check_passes(&spec, arguments)?;
     }
@@ -26,25 +25,14 @@ pub fn run(arguments: &FitArgs) -> anyhow::Result<()> {
     let target = arguments.checkpoint.as_deref();
     target.map(PendingFile::check).transpose()?;
 
+    let mut training = Training::new(&spec, arguments)?;
     let mut learner = Learner::new(spec);
-    let origins = learn(&mut learner, files)?;
+    let origins = training.teach(&mut learner, arguments.reading.bad_lines())?;
     if arguments.passes > 1 {
-        learner = make_later_passes(learner, &origins, &layout, arguments)?;
+        learner = make_later_passes(learner, &origins, &mut training, arguments)?;
     }
     let checkpoint = Checkpoint::now(learner.into_state(), Position::of_origins(origins));
     output::save_and_print(checkpoint, target, &arguments.output)
-}
-
-fn learn(learner: &mut impl Learn, files: Files<'_>) -> anyhow::Result<Vec<Origin>> {
-    files.read(
-        |_| (),
-        |decoded, ()| {
-            for (_, rejection) in &decoded.rejections {
-                learner.reject(rejection);
-            }
-            Ok(learner.observe(&decoded.events))
-        },
-    )
 }
 
 fn check_passes(spec: &Spec, arguments: &FitArgs) -> Result<(), SettingError> {
@@ -65,16 +53,15 @@ fn check_passes(spec: &Spec, arguments: &FitArgs) -> Result<(), SettingError> {
 fn make_later_passes(
     first: Learner,
     origins: &[Origin],
-    layout: &Layout,
+    training: &mut Training,
     arguments: &FitArgs,
 ) -> anyhow::Result<Learner> {
     let counts = first.state().counts.clone();
-    let builder = first.state().spec.event_builder();
     let mut passes = Passes::new(first)?;
     let mut made = 1;
     while made < arguments.passes && !passes.has_converged() {
         let mut pass = passes.begin();
-        let read = learn(&mut pass, Files::new(&arguments.files, layout, builder.clone(), BadLines::PassOver)?)?;
+        let read = training.teach(&mut pass, BadLines::PassOver)?;
         let are_same_files = read.iter().zip(origins).all(|(now, then)| now.overlaps(then));
         ensure!(are_same_files && *pass.counts() == counts, "the files changed between two passes");
         passes.end(pass)?;

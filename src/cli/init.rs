@@ -1,23 +1,22 @@
 //! `passglm init`: reads a sample, and prints the settings that [`crate::init`] proposes for it.
 
 use std::{
-    io::{self, Read, Write},
+    io::{self, Write},
     path::PathBuf,
 };
 
 use anyhow::{anyhow, bail};
 use rdkafka::message::OwnedMessage;
-use tempfile::NamedTempFile;
 
 use super::{
     args::InitArgs,
-    input::{BadLines, Files, is_standard_input},
+    input::{BadLines, Files, Rereadable},
 };
 use crate::{
     config::Config,
     event::{Builder, Context, Events, InputSettings, Purpose, Reason},
     files::{ColumnKinds, Layout},
-    init::{self, Survey},
+    init::{self, Messages, Survey},
     kafka::{self, MessageParser, NotNow},
     model::{Settings, Spec},
     setting::SettingError,
@@ -30,32 +29,31 @@ const MOST_PIPED_BYTES: u64 = 1 << 30;
 
 pub fn run(arguments: &InitArgs) -> anyhow::Result<()> {
     let config = arguments.settings.load()?;
-    config.spec()?;
+    // The join may still lack what the sample is to show.
+    Config { join: Default::default(), ..config.clone() }.spec()?;
     let written = arguments.settings.layers().written()?;
     let mut findings = Vec::new();
     let proposal = if arguments.files.is_empty() {
         config.kafka.check()?;
-        let messages = kafka::latest_messages(&config.kafka, SAMPLED_EVENTS)?;
-        init::propose(&config, written, &mut findings, |input| survey_messages(&messages, &config, input))
+        let latest = |topic| kafka::latest_messages(&config.kafka, topic, SAMPLED_EVENTS);
+        let events = latest(("kafka.topic", &config.kafka.topic))?;
+        let has_own_clicks = config.clicks_topic() != config.kafka.topic;
+        let clicks = if has_own_clicks { latest(("join.clicks_topic", config.clicks_topic()))? } else { Vec::new() };
+        init::propose(&config, written, &mut findings, has_own_clicks, |which, input| match which {
+            Messages::Events => survey_messages(&events, "kafka.topic", &config, input),
+            Messages::Clicks => survey_messages(&clicks, "join.clicks_topic", &config, input),
+        })
     } else {
-        let (paths, _copy) = readable_again(&arguments.files)?;
-        init::propose(&config, written, &mut findings, |input| survey_files(&paths, arguments, input))
+        let events = Rereadable::new(&arguments.files, MOST_PIPED_BYTES)?;
+        let clicks = Rereadable::new(&arguments.clicks, MOST_PIPED_BYTES)?;
+        init::propose(&config, written, &mut findings, !clicks.paths.is_empty(), |which, input| {
+            survey_files(if which == Messages::Events { &events.paths } else { &clicks.paths }, arguments, input)
+        })
     };
     for finding in findings {
         eprintln!("{finding}");
     }
     Ok(write!(io::stdout(), "{}", proposal?)?)
-}
-
-/// The paths, with a copy in place of standard input.
-fn readable_again(paths: &[PathBuf]) -> io::Result<(Vec<PathBuf>, Option<NamedTempFile>)> {
-    if !paths.iter().any(|path| is_standard_input(path)) {
-        return Ok((paths.to_vec(), None));
-    }
-    let mut copy = NamedTempFile::new()?;
-    io::copy(&mut io::stdin().take(MOST_PIPED_BYTES), &mut copy)?;
-    let path_of = |path: &PathBuf| if is_standard_input(path) { copy.path().to_owned() } else { path.clone() };
-    Ok((paths.iter().map(path_of).collect(), Some(copy)))
 }
 
 fn survey_files(paths: &[PathBuf], arguments: &InitArgs, input: &InputSettings) -> anyhow::Result<Survey> {
@@ -77,7 +75,12 @@ fn survey_files(paths: &[PathBuf], arguments: &InitArgs, input: &InputSettings) 
     Ok(survey)
 }
 
-fn survey_messages(messages: &[OwnedMessage], config: &Config, input: &InputSettings) -> anyhow::Result<Survey> {
+fn survey_messages(
+    messages: &[OwnedMessage],
+    setting: &str,
+    config: &Config,
+    input: &InputSettings,
+) -> anyhow::Result<Survey> {
     let mut parser = MessageParser::new(config, Builder::for_survey(input)?)?;
     let mut survey = Survey::default();
     for chunk in messages.chunks(100) {
@@ -94,8 +97,8 @@ fn survey_messages(messages: &[OwnedMessage], config: &Config, input: &InputSett
         Some(rejection) if rejection.reason == Reason::UnsupportedFormat && survey.rejected > survey.events => {
             Err(SettingError::new("registry.url", format!("is needed, or else schema.file: {rejection}")).into())
         }
-        Some(rejection) if survey.events == 0 => bail!("no message of kafka.topic can be read: {rejection}"),
-        None if survey.events == 0 => bail!("kafka.topic has no events to look at"),
+        Some(rejection) if survey.events == 0 => bail!("no message of {setting} can be read: {rejection}"),
+        None if survey.events == 0 => bail!("{setting} has no events to look at"),
         _ => Ok(survey),
     }
 }

@@ -2,12 +2,14 @@
 
 use std::{
     fs::{self, File},
-    io,
+    io::{self, Read},
     path::{Path, PathBuf},
 };
 
-use anyhow::{Context, bail};
+use anyhow::{Context, bail, ensure};
 use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
+
+use tempfile::NamedTempFile;
 
 use crate::{
     checkpoint::{ColumnKind, Origin},
@@ -38,6 +40,7 @@ pub struct Files<'a> {
     notices: Notices,
     /// Reading stops soon after so many events of a file.
     most_events: u64,
+    needs_events: bool,
     passed_over: u64,
     /// Draws only on a terminal.
     progress: ProgressBar,
@@ -60,7 +63,7 @@ impl<'a> Files<'a> {
         };
         let progress =
             progress.with_style(ProgressStyle::with_template(template)?).with_finish(ProgressFinish::AndClear);
-        let is_first_look = bad_lines != BadLines::PassOver && layout.purpose == Purpose::Learn;
+        let is_first_look = bad_lines != BadLines::PassOver && layout.purpose.learns();
         let notices =
             if is_first_look { Notices::new(layout.roles.clone(), &layout.input) } else { Notices::default() };
         Ok(Self {
@@ -70,11 +73,17 @@ impl<'a> Files<'a> {
             bad_lines,
             notices,
             most_events: u64::MAX,
+            needs_events: true,
             passed_over: 0,
             progress,
             accepted: 0,
             reportable: 0,
         })
+    }
+
+    /// For a reading that looks only for clicks, so that files without any event are no mistake.
+    pub fn maybe_without_events(self) -> Self {
+        Self { needs_events: false, ..self }
     }
 
     /// For a command whose results go to the terminal as it runs.
@@ -104,9 +113,14 @@ impl<'a> Files<'a> {
         if self.reportable > REPORTED_LINES {
             eprintln!("and {} more bad lines", HumanCount(self.reportable - REPORTED_LINES));
         }
-        if self.accepted == 0 && self.passed_over > 0 {
-            bail!("input.filter has passed over {} events, and let none through", HumanCount(self.passed_over));
-        } else if self.accepted == 0 {
+        if self.accepted == 0 && self.needs_events {
+            let is_by_join = self.layout.purpose == Purpose::Join && !self.layout.join.impression.is_empty();
+            let setting = if is_by_join { "join.impression" } else { "input.filter" };
+            ensure!(
+                self.passed_over == 0,
+                "{setting} has passed over {} events, and let none through",
+                HumanCount(self.passed_over)
+            );
             bail!("the input holds no usable event; it should be {FORMATS}");
         }
         Ok(origins)
@@ -214,6 +228,35 @@ fn total_bytes(paths: &[PathBuf]) -> anyhow::Result<Option<u64>> {
         }
     }
     Ok(sizes.into_iter().sum())
+}
+
+/// Files that can be read several times: a pipe among them has been copied.
+pub struct Rereadable {
+    pub paths: Vec<PathBuf>,
+    _copies: Vec<NamedTempFile>,
+}
+
+impl Rereadable {
+    /// Copies at most so many bytes of each pipe.
+    pub fn new(paths: &[PathBuf], most_bytes: u64) -> anyhow::Result<Self> {
+        let mut all = Self { paths: Vec::new(), _copies: Vec::new() };
+        for path in paths {
+            let pipe: Input = if is_standard_input(path) {
+                Box::new(io::stdin())
+            } else if path.exists() && !path.is_file() && !path.is_dir() {
+                Box::new(File::open(path).with_context(|| format!("cannot read {}", path.display()))?)
+            } else {
+                all.paths.push(path.clone());
+                continue;
+            };
+            let mut copy = NamedTempFile::new().context("cannot make a temporary file")?;
+            io::copy(&mut pipe.take(most_bytes), &mut copy)
+                .with_context(|| format!("cannot copy {} to a temporary file", path.display()))?;
+            all.paths.push(copy.path().to_owned());
+            all._copies.push(copy);
+        }
+        Ok(all)
+    }
 }
 
 pub fn is_standard_input(path: &Path) -> bool {

@@ -13,5 +13,6 @@ mod merge;
 mod output;
 mod predict;
 mod table;
+mod training;
 
 pub use commands::run;

@@ -6,7 +6,7 @@ use indicatif::HumanCount;
 use super::args::OutputArgs;
 use crate::{
     posterior::{Health, Marginal},
-    report::{Selection, Solved},
+    report::{ClickCounts, JoinReport, Selection, Solved},
 };
 
 /// About one screen.
@@ -38,6 +38,9 @@ pub fn render(solved: &Solved, output: &OutputArgs) -> String {
         String::new()
     };
     let mut text = format!("{records} records, {rejected} rejected,{passed_over} {total} coefficients\n\n{table}");
+    if let Some(join) = &document.join {
+        text += &format!("\n\n{}", describe_join(join));
+    }
     if let Some(audit) = solved.snapshot.audit {
         text += &format!("\n\nThe approximation is off by about {:.2} standard deviations.", audit.error);
     }
@@ -61,6 +64,21 @@ pub fn render(solved: &Solved, output: &OutputArgs) -> String {
             "\n\nThese are the {} furthest from zero in standard deviations; --top {total} shows all.",
             document.coefficients.len()
         );
+    }
+    text
+}
+
+fn describe_join(join: &JoinReport) -> String {
+    let ClickCounts { read, joined, repeated, late, unmatched, .. } = join.clicks;
+    let [read, joined, repeated, late, unmatched] = [read, joined, repeated, late, unmatched].map(HumanCount);
+    let mut text = format!(
+        "Of {read} clicks, {joined} were joined, {repeated} repeated, {late} late, and {unmatched} had no impression."
+    );
+    if let (Some(delays), Some(window)) = (&join.delay_seconds, &join.window_for_99_percent) {
+        text += &format!("\nHalf came within {:.1} s, and a window of {window} would catch 99%.", delays.p50);
+    }
+    if join.impressions.duplicates > 0 {
+        text += &format!("\n{} impressions were sent twice, and count once.", HumanCount(join.impressions.duplicates));
     }
     text
 }

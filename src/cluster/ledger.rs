@@ -27,11 +27,13 @@ impl Span {
             is_replaced(since, to)
                 || since.offsets.get(partition) != to.offsets.get(partition)
                 || since.last_messages.get(partition) != to.last_messages.get(partition)
+                || join_steps(since, *partition) != join_steps(to, *partition)
         };
         let where_moved = |stream: &Stream| {
             let mut moved = stream.clone();
             moved.offsets.retain(|partition, _| has_moved(partition));
             moved.last_messages.retain(|partition, _| has_moved(partition));
+            moved.retain_joins(|partition| has_moved(&partition));
             moved
         };
         Self { since: where_moved(since), to: where_moved(to), maker }
@@ -40,8 +42,18 @@ impl Span {
 
 /// Whether a reader of these partitions stands where the sum does.
 pub fn is_aligned(sum: &Stream, reader: &Stream, partitions: &BTreeSet<i32>) -> bool {
-    !is_replaced(sum, reader)
-        && partitions.iter().all(|partition| sum.offsets.get(partition) == reader.offsets.get(partition))
+    let clicks = |stream: &Stream, partition| stream.join_of(partition).map(|join| join.clicks.clone());
+    let is_same = |&partition: &i32| {
+        sum.offsets.get(&partition) == reader.offsets.get(&partition)
+            && sum.progress_of(partition) == reader.progress_of(partition)
+            && clicks(sum, partition) == clicks(reader, partition)
+    };
+    !is_replaced(sum, reader) && partitions.iter().all(is_same)
+}
+
+/// A delta can count clicks without moving any offset of the impressions, so it must continue these steps too.
+fn join_steps(stream: &Stream, partition: i32) -> Option<u64> {
+    stream.progress_of(partition).map(|progress| progress.steps)
 }
 
 /// Whether two streams are known to be of different topics under one name.
@@ -60,8 +72,10 @@ pub fn enter(sum: &mut Stream, cluster_position: &mut ClusterPosition, delta: &S
 }
 
 fn judge(sum: &Stream, cluster_position: &ClusterPosition, Span { since, to, maker }: &Span) -> Verdict {
+    let start =
+        |stream: &Stream, partition: i32| (stream.offsets.get(&partition).copied(), join_steps(stream, partition));
     let any_start_is = |ordering: Ordering| {
-        to.offsets.keys().any(|partition| since.offsets.get(partition).cmp(&sum.offsets.get(partition)) == ordering)
+        to.offsets.keys().any(|&partition| start(since, partition).cmp(&start(sum, partition)) == ordering)
     };
     if maker.founding_id != cluster_position.founding_id
         || maker.rewinds < cluster_position.rewinds
@@ -89,6 +103,9 @@ fn advance(sum: &mut Stream, cluster_position: &mut ClusterPosition, to: &Stream
     sum.last_messages.retain(|partition, _| !to.offsets.contains_key(partition));
     sum.last_messages.extend(&to.last_messages);
     sum.offsets.extend(&to.offsets);
+    for join in &to.joins {
+        sum.set_join(join.clone());
+    }
     cluster_position.deltas_since_snapshot += 1;
 }
 

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Deserializer, Serialize, de::Error as _};
 use serde_json::{Map, Value};
 
-use crate::setting::SettingError;
+use crate::{event::JoinSettings, setting::SettingError};
 
 /// Properties that passglm sets itself, and why no one else may.
 const RESERVED: [(&str, &str); 9] = [
@@ -86,6 +86,18 @@ impl KafkaSettings {
             None => Ok(()),
         }
     }
+}
+
+/// Refuses a join whose clicks could not be found on these topics.
+pub fn check_join(join: &JoinSettings, kafka: &KafkaSettings, summaries_topic: &str) -> Result<(), SettingError> {
+    let has_own_topic = !join.clicks_topic.is_empty() && join.clicks_topic != kafka.topic;
+    if join.is_on() && !has_own_topic && join.click.is_empty() {
+        let problem = "must say which messages are clicks, as in {event = \"click\"}, unless join.clicks_topic names a topic of their own";
+        return Err(SettingError::new("join.click", problem));
+    } else if has_own_topic && [&*kafka.dead_letter_topic, summaries_topic].contains(&&*join.clicks_topic) {
+        return Err(SettingError::new("join.clicks_topic", "must not be a topic that passglm writes to"));
+    }
+    check_topic("join.clicks_topic", &join.clicks_topic)
 }
 
 /// Refuses what cannot name one topic.

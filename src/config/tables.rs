@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{
     cluster::ClusterSettings,
     http::HttpSettings,
-    kafka::KafkaSettings,
+    kafka::{KafkaSettings, check_join},
     log::LogSettings,
     memory,
     metrics::MetricsSettings,
@@ -15,7 +15,7 @@ use super::{
 };
 use crate::{
     checkpoint::CheckpointSettings,
-    event::{InputSettings, TransformSettings},
+    event::{InputSettings, JoinSettings, TransformSettings},
     features::FeatureSettings,
     model::{AuditSettings, ModelSettings, RollingSettings, Settings, Spec},
     posterior::{PriorSettings, SamplingSettings},
@@ -30,6 +30,7 @@ pub struct Config {
     pub features: FeatureSettings,
     pub input: InputSettings,
     pub transform: TransformSettings,
+    pub join: JoinSettings,
     pub sampling: SamplingSettings,
     pub audit: AuditSettings,
     pub rolling: RollingSettings,
@@ -46,8 +47,20 @@ pub struct Config {
 impl Config {
     /// The part that defines the model.
     pub fn settings(&self) -> Settings {
-        let Self { model, prior, features, input, transform, sampling, audit, rolling, .. } = self.clone();
-        Settings { model, prior, features, input, transform, sampling, audit, rolling }
+        let Self { model, prior, features, input, transform, join, sampling, audit, rolling, .. } = self.clone();
+        Settings { model, prior, features, input, transform, join, sampling, audit, rolling }
+    }
+
+    /// Checks what a daemon needs to find its events.
+    pub fn check_topics(&self) -> Result<(), SettingError> {
+        self.kafka.check()?;
+        self.cluster.check(&self.kafka)?;
+        check_join(&self.join, &self.kafka, &self.cluster.summaries_topic)
+    }
+
+    /// That of the impressions, unless clicks have their own.
+    pub fn clicks_topic(&self) -> &str {
+        if self.join.clicks_topic.is_empty() { &self.kafka.topic } else { &self.join.clicks_topic }
     }
 
     /// The model, checked in itself and against this machine's memory.

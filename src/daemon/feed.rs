@@ -6,17 +6,21 @@ use crossbeam_channel::{Receiver, Sender, bounded};
 
 use super::{
     fold::{self, Changed, Interest, Live, Subscriber},
-    ingest::{self, Chunk, ChunkReader, Intake},
+    ingest::{Chunk, ChunkReader, Intake},
     member::Member,
     threads::{Stop, Threads, Worker},
     upkeep::Summaries,
 };
 use crate::{
+    checkpoint::Stream,
     cluster::{Change, Follower, Phase, Progress, Update},
     config::{Config, Role},
     http::Readiness,
-    kafka::{DeadLetters, MessageParser, OnLoss, Reader, Source, Status},
-    metrics::Metrics,
+    joining::{JoinReader, JoinSources},
+    kafka::{DeadLetters, Keeping, MessageParser, OnLoss, Partitions, Reader, Source, Status},
+    metrics::{Metrics, TopicMetrics},
+    setting::SettingError,
+    warnings::Alarms,
 };
 
 /// Enough to keep reading while a batch is folded.
@@ -30,8 +34,45 @@ pub struct Feed<'a> {
     pub config: &'a Config,
     pub threads: &'a Threads,
     pub metrics: Arc<Metrics>,
-    pub events: Arc<Source>,
+    pub topics: Topics,
+    pub alarms: Alarms,
     pub dead_letters: Option<Arc<DeadLetters>>,
+}
+
+/// The consumers of the events' topics.
+#[derive(Clone)]
+pub struct Topics {
+    pub events: Arc<Source>,
+    /// These two are for a join.
+    clicks: Option<Arc<Source>>,
+    keys: Option<Arc<Source>>,
+}
+
+impl Topics {
+    pub fn new(config: &Config, metrics: &Metrics) -> Result<Self, SettingError> {
+        let source =
+            |topic: &str, metrics: &TopicMetrics| Source::new(&config.kafka, topic, metrics.clone()).map(Arc::new);
+        let joins = config.join.is_on() && config.cluster.role == Role::Learn;
+        Ok(Self {
+            events: source(&config.kafka.topic, &metrics.events)?,
+            clicks: joins.then(|| source(config.clicks_topic(), &metrics.clicks)).transpose()?,
+            keys: (joins && config.join.deduplicate)
+                .then(|| source(&config.kafka.topic, &metrics.events.unpublished()))
+                .transpose()?,
+        })
+    }
+
+    fn all(&self) -> impl Iterator<Item = &Arc<Source>> {
+        [&self.events].into_iter().chain(&self.clicks).chain(&self.keys)
+    }
+
+    fn readiness(&self) -> Result<String, String> {
+        let status = topic_readiness(&self.events)?;
+        for source in self.clicks.iter().chain(&self.keys) {
+            topic_readiness(source).map_err(|cause| format!("the join's reader of {}: {cause}", source.topic()))?;
+        }
+        Ok(status)
+    }
 }
 
 pub struct Running {
@@ -44,22 +85,24 @@ pub struct Running {
 impl Feed<'_> {
     pub fn start(self, live: Live, subscribers: Vec<Subscriber>) -> anyhow::Result<Running> {
         if let Some(stream) = &live.position.stream {
-            self.events.measure_lag_from(stream);
+            self.topics.events.measure_lag_from(stream);
         }
-        let watcher = self.start_watcher("watcher", self.events.clone())?;
+        let watchers: io::Result<Vec<_>> =
+            self.topics.all().map(|source| self.start_watcher("watcher", source.clone())).collect();
+        let watchers = watchers?;
         let mut running = if self.config.cluster.is_on() {
             self.start_in_cluster(live, subscribers)?
         } else {
             self.start_alone(live, subscribers)?
         };
-        running.clients.push(watcher);
+        running.clients.extend(watchers);
         Ok(running)
     }
 
     fn start_alone(&self, live: Live, subscribers: Vec<Subscriber>) -> anyhow::Result<Running> {
         let (chunk_reader, mut intake) = self.open_ingest(&live)?;
         let (to_fold, chunks) = bounded(QUEUED_CHUNKS);
-        let events = self.events.clone();
+        let events = self.topics.events.clone();
         let reader = self.threads.spawn("reader", move |stop| {
             read_chunks(chunk_reader, &events, &to_fold, stop);
             Ok(())
@@ -70,8 +113,8 @@ impl Feed<'_> {
             live.position.stream = Some(chunk.end);
             changed
         })?;
-        let events = self.events.clone();
-        Ok(Running { fold, readiness: Box::new(move |_| topic_readiness(&events)), clients: vec![reader] })
+        let topics = self.topics.clone();
+        Ok(Running { fold, readiness: Box::new(move |_| topics.readiness()), clients: vec![reader] })
     }
 
     fn start_in_cluster(&self, live: Live, mut subscribers: Vec<Subscriber>) -> anyhow::Result<Running> {
@@ -102,21 +145,38 @@ impl Feed<'_> {
         // Nothing is queued, since a summary can be as large as the model.
         let (to_fold, updates) = bounded(0);
         clients.push(self.threads.spawn("follower", move |stop| follow_summaries(follower, &to_fold, stop))?);
-        let events = self.events.clone();
+        let events = self.topics.events.clone();
         let fold =
             self.start_fold(live, updates, subscribers, move |live, update| apply_update(live, update, &events))?;
 
-        let events = self.events.clone();
-        let readiness = move |served: u64| cluster_readiness(&events, &summaries, &progress, served);
+        let topics = self.topics.clone();
+        let readiness = move |served: u64| cluster_readiness(&topics, &summaries, &progress, served);
         Ok(Running { fold, readiness: Box::new(readiness), clients })
     }
 
     fn open_ingest(&self, live: &Live) -> anyhow::Result<(ChunkReader, Intake)> {
-        let on_loss = OnLoss::Follow(self.config.kafka.after_loss);
-        let reader = Reader::new(self.events.clone(), live.position.stream.clone(), on_loss);
         let spec = &live.learner.state().spec;
-        let parser = MessageParser::new(self.config, spec.event_builder())?;
-        Ok(ingest::open(reader, parser, spec, self.metrics.clone(), self.dead_letters.clone()))
+        let keeping = Keeping { places_of_events: spec.forgetting.is_on(), copies: self.dead_letters.is_some() };
+        let Topics { events, clicks, keys } = self.topics.clone();
+        let start = live.position.stream.clone().unwrap_or_else(|| Stream::at_start_of(events.topic()));
+        let mut reader = match clicks {
+            Some(clicks) => {
+                let sources = JoinSources { impressions: events, clicks, keys };
+                ChunkReader::Joined(Box::new(JoinReader::new(
+                    self.config,
+                    spec,
+                    sources,
+                    keeping,
+                    self.alarms.clone(),
+                )?))
+            }
+            None => {
+                let reader = Reader::new(events, None, OnLoss::Follow(self.config.kafka.after_loss));
+                ChunkReader::of_labelled(reader, MessageParser::new(self.config, spec.event_builder())?, keeping)
+            }
+        };
+        reader.restart(start, Partitions::All);
+        Ok((reader, Intake::new(spec, self.metrics.clone(), self.dead_letters.clone())))
     }
 
     fn start_fold<T: Send + 'static>(
@@ -188,10 +248,10 @@ fn topic_readiness(source: &Source) -> Result<String, String> {
 }
 
 /// An instance is ready once the posterior that it serves, of so many messages, has caught up with the summaries.
-fn cluster_readiness(events: &Source, summaries: &Source, progress: &Progress, served: u64) -> Result<String, String> {
+fn cluster_readiness(topics: &Topics, summaries: &Source, progress: &Progress, served: u64) -> Result<String, String> {
     topic_readiness(summaries).map_err(|cause| format!("cluster.summaries_topic: {cause}"))?;
     match progress.phase() {
-        Phase::Live { messages } if served >= messages => topic_readiness(events),
+        Phase::Live { messages } if served >= messages => topics.readiness(),
         Phase::Live { .. } | Phase::CatchingUp => Err("catching up with the cluster".into()),
         Phase::Seeking | Phase::Unfounded => Err("waiting for a snapshot in cluster.summaries_topic".into()),
     }

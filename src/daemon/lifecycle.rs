@@ -13,7 +13,7 @@ use tokio::{
 };
 
 use super::{
-    feed::{Feed, Running},
+    feed::{Feed, Running, Topics},
     fold::{self, Handoff, Interest, Live},
     resume::{Resumed, resume},
     saver::Saver,
@@ -24,10 +24,11 @@ use crate::{
     checkpoint::{Checkpoint, Store},
     config::Config,
     decode::JsonParser,
-    http::{self, Api, Latest},
-    kafka::{DeadLetters, Publisher, Source},
+    http::{self, Api, Latest, Publishing},
+    kafka::{DeadLetters, Source},
     metrics::{Metrics, set_time},
     schemas::Transcoder,
+    warnings::Alarms,
 };
 
 /// After the last checkpoint: for requests under way, and again for closing the Kafka clients,
@@ -56,8 +57,7 @@ impl Daemon {
         let terminate = signal(SignalKind::terminate())?;
         let interrupt = signal(SignalKind::interrupt())?;
         let spec = config.spec()?;
-        config.kafka.check()?;
-        config.cluster.check(&config.kafka)?;
+        config.check_topics()?;
         config.metrics.check()?;
         // A bad schema file or certificate is refused before the state directory is touched.
         Transcoder::new(&config.registry, &config.schema)?;
@@ -70,9 +70,11 @@ impl Daemon {
 
         let metrics = Arc::new(Metrics::new(&config.metrics)?);
         set_time(&metrics.checkpoint_time, taken_at);
-        let events = Arc::new(Source::new(&config.kafka, &config.kafka.topic, metrics.events.clone())?);
+        let topics = Topics::new(config, &metrics)?;
+        let events = topics.events.clone();
+        let alarms = Alarms::default();
         let dead_letters = DeadLetters::new(&config.kafka, metrics.clone())?.map(Arc::new);
-        let publisher = config.http.enable_events.then(|| Publisher::new(&config.kafka)).transpose()?;
+        let publishing = config.http.enable_events.then(|| Publishing::new(config)).transpose()?;
         let listener = (TcpListener::bind(&addresses[..]).await)
             .with_context(|| format!("cannot listen on {} (http.listen)", config.http.listen))?;
         let address = listener.local_addr()?;
@@ -87,14 +89,14 @@ impl Daemon {
 
         let threads = Threads::new();
         let (solver_subscriber, unsolved) = fold::subscribe(Interest::Model);
-        let latest = start_solver(&threads, unsolved, metrics.clone())?;
+        let latest = start_solver(&threads, unsolved, metrics.clone(), alarms.clone())?;
         let (saver_subscriber, unsaved) = fold::subscribe(Interest::Any);
         let interval = config.checkpoint.interval;
         let saver = threads.spawn("saver", move |stop| Ok(saver.run(&unsaved, interval, stop)))?;
-        let feed = Feed { config, threads: &threads, metrics: metrics.clone(), events: events.clone(), dead_letters };
+        let feed = Feed { config, threads: &threads, metrics: metrics.clone(), topics, alarms, dead_letters };
         let Running { fold, readiness, clients } = feed.start(live, vec![solver_subscriber, saver_subscriber])?;
 
-        let api = Api { latest: latest.clone(), parser, readiness, publisher, metrics };
+        let api = Api { latest: latest.clone(), parser, readiness, publishing, metrics };
         let (stop_server, stopped) = oneshot::channel();
         let server = tokio::spawn(http::serve(listener, api, config.http.clone(), stopped));
         Ok(Self { address, latest, terminate, interrupt, threads, clients, fold, saver, events, stop_server, server })
@@ -123,9 +125,14 @@ impl Daemon {
     }
 }
 
-fn start_solver(threads: &Threads, handoffs: Receiver<Handoff>, metrics: Arc<Metrics>) -> anyhow::Result<Latest> {
+fn start_solver(
+    threads: &Threads,
+    handoffs: Receiver<Handoff>,
+    metrics: Arc<Metrics>,
+    alarms: Alarms,
+) -> anyhow::Result<Latest> {
     let (solved, latest) = watch::channel(Err("the first posterior is not solved yet".into()));
-    let solver = Solver::new(solved, metrics);
+    let solver = Solver::new(solved, metrics, alarms);
     // With threads of its own, a long solve cannot queue in front of the fold's parallel work.
     let pool = rayon::ThreadPoolBuilder::new().thread_name(|_| "solver".into()).build()?;
     threads.spawn("solver", move |stop| {

@@ -214,6 +214,9 @@ impl Member {
     fn refresh_sum(&mut self, wait: Duration) {
         if let Ok(handoff) = self.handoffs.recv_timeout(wait) {
             self.sum = handoff.checkpoint;
+            if let Some(stream) = &self.sum.position.stream {
+                self.chunks.follow(stream);
+            }
         }
     }
 

@@ -10,7 +10,7 @@ use crate::{
     metrics::{Metrics, set_time},
     posterior::SolveError,
     report::Solved,
-    warnings::Warning,
+    warnings::{self, Alarms, Warning},
 };
 
 /// Under steady traffic a small model is solved at most this often.
@@ -19,21 +19,22 @@ const LEAST_REST: Duration = Duration::from_millis(100);
 pub struct Solver {
     latest: watch::Sender<Result<Arc<Solved>, String>>,
     metrics: Arc<Metrics>,
+    alarms: Alarms,
     /// The last solve's warnings, or its error. Each is logged when it first appears.
     logged: Vec<Warning>,
     logged_error: Option<String>,
 }
 
 impl Solver {
-    pub fn new(latest: watch::Sender<Result<Arc<Solved>, String>>, metrics: Arc<Metrics>) -> Self {
-        Self { latest, metrics, logged: Vec::new(), logged_error: None }
+    pub fn new(latest: watch::Sender<Result<Arc<Solved>, String>>, metrics: Arc<Metrics>, alarms: Alarms) -> Self {
+        Self { latest, metrics, alarms, logged: Vec::new(), logged_error: None }
     }
 
     pub fn run(mut self, handoffs: &Receiver<Handoff>, stop: &Stop) {
         for Handoff { checkpoint, receipt } in handoffs {
             let timer = self.metrics.solve_seconds.start_timer();
             match Solved::new(checkpoint) {
-                Ok(solved) => self.serve(solved),
+                Ok(solved) => self.serve(solved.with_alarms(self.alarms.clone())),
                 Err(error) => self.report_failure(&error),
             }
             drop(receipt);
@@ -46,14 +47,14 @@ impl Solver {
     }
 
     fn serve(&mut self, solved: Solved) {
-        let warnings = solved.warnings();
+        let warnings = warnings::of(&solved.snapshot);
         for warning in warnings.iter().filter(|warning| !self.logged.iter().any(|old| warning.repeats(old))) {
             tracing::warn!("{warning}");
         }
-        self.metrics.posterior.show_warnings(&warnings);
         self.logged = warnings;
         self.logged_error = None;
         self.metrics.posterior.show(&solved.snapshot);
+        self.metrics.join.show(&solved.snapshot);
         set_time(&self.metrics.posterior_time, solved.updated_at);
         self.latest.send_modify(|latest| *latest = Ok(Arc::new(solved)));
     }
@@ -66,10 +67,7 @@ impl Solver {
         }
         let served = self.latest.borrow().clone();
         match served {
-            Ok(served) => {
-                served.freeze(error);
-                self.metrics.posterior.show_warnings(&served.warnings());
-            }
+            Ok(served) => served.freeze(error),
             Err(_) => self.latest.send_modify(|latest| *latest = Err(message)),
         }
     }

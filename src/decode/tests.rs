@@ -18,7 +18,9 @@ fn transformed(toml: &str, message: &str) -> Result<Vec<(String, f64)>, Rejectio
 }
 
 fn parser(settings: &InputSettings, transform: &TransformSettings) -> JsonParser {
-    JsonParser::new(Builder::new(settings, transform, FamilyName::Logistic.family(1.0, 1.0), 2, None).unwrap())
+    JsonParser::new(
+        Builder::new(settings, transform, &Default::default(), FamilyName::Logistic.family(1.0, 1.0), 2, None).unwrap(),
+    )
 }
 
 fn parse_under(
@@ -366,7 +368,7 @@ fn outcomes(toml: &str, message: &str, attached: &Attached) -> Vec<String> {
     });
     let told = |outcome: Result<Built, Rejection>| match outcome {
         Ok(Built::Event) => accepted.next().unwrap(),
-        Ok(Built::PassedOver) => "passed over".to_owned(),
+        Ok(_) => "passed over".to_owned(),
         Err(rejection) => rejection.reason.name().to_owned(),
     };
     outcomes.into_iter().map(told).collect()

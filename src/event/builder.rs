@@ -3,8 +3,10 @@
 use std::sync::Arc;
 
 use super::{
-    draft::{Draft, Purpose, Scratch},
+    draft::{Draft, Kind, Purpose, Scratch},
     events::{Events, Response},
+    join_rules::{Click, missing_time},
+    join_settings::JoinSettings,
     open::OpenEvent,
     rejection::Rejection,
     response,
@@ -45,7 +47,11 @@ impl Context {
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Built {
     Event,
-    /// By `input.filter`.
+    /// An event that has no label yet, with the hash of its key.
+    Impression(u64),
+    /// It adds no event.
+    Click(Click),
+    /// By `input.filter`, or as neither an impression nor a click.
     PassedOver,
 }
 
@@ -73,11 +79,12 @@ impl Builder {
     pub fn new(
         settings: &InputSettings,
         transform: &TransformSettings,
+        join: &JoinSettings,
         family: Arc<dyn Family>,
         degree: usize,
         skew: Option<f64>,
     ) -> Result<Self, SettingError> {
-        let rules = Rules::new(settings, transform, family.link().is_binary(), degree)?;
+        let rules = Rules::new(settings, transform, join, family.link().is_binary(), degree)?;
         if let Some(Err(allowed)) = settings.default_label.map(|label| family.label(label)) {
             return Err(SettingError::new("input.default_label", format!("must be {allowed}")));
         }
@@ -96,8 +103,9 @@ impl Builder {
     /// large. Of `settings` it takes only how messages are shaped and filtered. Its purpose must be to predict.
     pub fn for_survey(settings: &InputSettings) -> Result<Self, SettingError> {
         let settings = settings.for_survey();
+        let family = FamilyName::Gaussian.family(1.0, 1.0);
         let mut builder =
-            Self::new(&settings, &TransformSettings::default(), FamilyName::Gaussian.family(1.0, 1.0), 2, None)?;
+            Self::new(&settings, &TransformSettings::default(), &JoinSettings::default(), family, 2, None)?;
         let rules = &mut Arc::get_mut(&mut builder.recipe).expect("it has not been cloned").rules;
         rules.is_survey = true;
         rules.max_magnitude = f64::MAX;
@@ -118,19 +126,32 @@ impl Builder {
         fill: impl FnOnce(&mut Draft<'_>) -> Result<(), Rejection>,
     ) -> Result<Built, Rejection> {
         let mut draft = Draft::new(&self.recipe.rules, &mut self.scratch, OpenEvent::new(events), context.purpose);
-        let filled = fill(&mut draft);
-        if filled.is_ok() && draft.is_filtered_out() {
-            draft.event.pass_over();
-            return Ok(Built::PassedOver);
-        }
-        match filled.and_then(|()| self.recipe.complete(&mut draft, context)) {
-            Ok(response) => {
-                draft.event.accept(response);
-                Ok(Built::Event)
+        let recipe = &*self.recipe;
+        let completed = match fill(&mut draft).map(|()| draft.kind()) {
+            Ok(Kind::Event) => {
+                recipe.complete(&mut draft, Kind::Event, context).map(|response| (response, Built::Event))
             }
-            Err(error) => {
+            Ok(Kind::Impression) => (recipe.rules.join.key.of(draft.watched))
+                .and_then(|key| Ok((recipe.complete(&mut draft, Kind::Impression, context)?, Built::Impression(key)))),
+            Ok(Kind::Click) => {
+                let click = recipe.click(&draft, context);
                 draft.event.discard();
-                Err(error)
+                return click.map(Built::Click);
+            }
+            Ok(Kind::Other) => {
+                draft.event.pass_over();
+                return Ok(Built::PassedOver);
+            }
+            Err(rejection) => Err(rejection),
+        };
+        match completed {
+            Ok((response, built)) => {
+                draft.event.accept(response);
+                Ok(built)
+            }
+            Err(rejection) => {
+                draft.event.discard();
+                Err(rejection)
             }
         }
     }
@@ -138,7 +159,7 @@ impl Builder {
 
 impl Recipe {
     /// Checks a draft that has all its fields, and transforms its features.
-    fn complete(&self, draft: &mut Draft<'_>, context: Context) -> Result<Response, Rejection> {
+    fn complete(&self, draft: &mut Draft<'_>, kind: Kind, context: Context) -> Result<Response, Rejection> {
         if let Some(fault) = draft.fault.take() {
             return Err(fault);
         }
@@ -146,17 +167,26 @@ impl Recipe {
             return Err(draft.missing_label());
         }
         let unlisted = self.take_unlisted(draft);
-        let is_learning = context.purpose == Purpose::Learn;
+        let is_learning = context.purpose.learns();
+        let is_joined = kind == Kind::Impression;
         let roles = &draft.roles;
         let trials = response::trials(roles, &self.rules)?;
-        let label = if is_learning { response::label(roles, trials, &*self.family, &self.rules)? } else { 0.0 };
+        let has_label = is_learning && !is_joined;
+        let label = if has_label { response::label(roles, trials, &*self.family, &self.rules)? } else { 0.0 };
         let mut response = response::weighted(label, trials, roles, &self.rules)?;
-        let uses_time =
-            || (is_learning && self.skew.is_some()) || self.transforms.as_ref().is_some_and(Transforms::uses_own_time);
+        let uses_time = || {
+            is_joined
+                || (is_learning && self.skew.is_some())
+                || self.transforms.as_ref().is_some_and(Transforms::uses_own_time)
+        };
         let time = match response::time(roles, &self.rules) {
             Err(rejection) if uses_time() => return Err(rejection),
             own => own.unwrap_or(None).or(context.default_time),
         };
+
+        if is_joined && time.is_none() {
+            return Err(self.missing_time());
+        }
 
         if let Some(transforms) = &self.transforms {
             transforms.apply(&mut draft.event, time, self.rules.max_magnitude)?;
@@ -171,6 +201,21 @@ impl Recipe {
             self.count_roles(draft, unlisted);
         }
         Ok(Response { time, ..response })
+    }
+
+    fn click(&self, draft: &Draft<'_>, context: Context) -> Result<Click, Rejection> {
+        let join = &self.rules.join;
+        let usual_time =
+            || response::time(&draft.roles, &self.rules)?.or(context.default_time).ok_or_else(|| self.missing_time());
+        Ok(Click {
+            key: join.click_key.of(draft.watched)?,
+            time: join.click_time(draft.watched).unwrap_or_else(usual_time)?,
+            value: join.click_value(draft.watched, &*self.family, self.rules.max_magnitude)?,
+        })
+    }
+
+    fn missing_time(&self) -> Rejection {
+        missing_time("input.time names it", self.rules.field_with(Role::Time))
     }
 
     /// Takes the values of the roles that `input.fields` leaves out. Returns a bit for each that had one.

@@ -8,6 +8,7 @@ use super::{
     rejection::{Reason, Rejection, quoted},
     roles::{Given, Role, Roles, Scalar},
     rules::Rules,
+    watched::Watched,
 };
 
 /// A message about a missing label names at most so many of the event's fields.
@@ -16,11 +17,34 @@ const MOST_LISTED_FIELDS: usize = 30;
 /// A survey sees so many characters of a string.
 pub const SURVEYED_CHARACTERS: usize = 800;
 
-/// What an event is built for. Only learning needs a label.
+/// What an event is built for.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Purpose {
+    /// It has its label.
     Learn,
+    /// It is an impression or a click, as the `[join]` settings say; or it has its label and no key.
+    Join,
+    /// Only clicks are wanted. Without `join.click` every message is one.
+    FindClicks,
     Predict,
+}
+
+impl Purpose {
+    /// Whether the events will be learned from.
+    #[inline(always)]
+    pub fn learns(self) -> bool {
+        matches!(self, Self::Learn | Self::Join)
+    }
+}
+
+/// What a message is, by the filter and the join's conditions.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Kind {
+    Event,
+    Impression,
+    Click,
+    /// It is passed over.
+    Other,
 }
 
 /// What a builder keeps from one event to the next.
@@ -30,7 +54,7 @@ pub struct Scratch {
     path: String,
     outer_path: String,
     top_level: String,
-    tested: Vec<Given>,
+    watched: Vec<Watched>,
     spellings: Spellings,
 }
 
@@ -46,8 +70,7 @@ pub struct Draft<'a> {
     pub(super) outer_path: &'a mut String,
     /// The keys at the top of a nested event, each followed by a zero.
     pub(super) top_level: &'a mut String,
-    /// The values of the fields that the filter tests.
-    tested: &'a mut Vec<Given>,
+    pub(super) watched: &'a mut [Watched],
     purpose: Purpose,
     /// Whether some field that the settings name has not occurred in this run of events.
     is_looking_out: bool,
@@ -67,11 +90,11 @@ pub struct FlatFeature {
 
 impl<'a> Draft<'a> {
     pub(super) fn new(rules: &'a Rules, scratch: &'a mut Scratch, mut event: OpenEvent<'a>, purpose: Purpose) -> Self {
-        let Scratch { path, outer_path, top_level, tested, spellings } = scratch;
+        let Scratch { path, outer_path, top_level, watched, spellings } = scratch;
         top_level.clear();
-        tested.clear();
-        tested.resize_with(rules.settings.filter.len(), Given::default);
-        let is_looking_out = purpose == Purpose::Learn && !event.lookout().has_found(&rules.named_fields);
+        watched.resize_with(rules.watched_fields, Watched::default);
+        watched.iter_mut().for_each(|value| value.set(Scalar::Null));
+        let is_looking_out = purpose.learns() && !event.lookout().has_found(&rules.named_fields);
         let roles = Roles::default();
         Self {
             rules,
@@ -80,7 +103,7 @@ impl<'a> Draft<'a> {
             path,
             outer_path,
             top_level,
-            tested,
+            watched,
             purpose,
             is_looking_out,
             fault: None,
@@ -115,22 +138,31 @@ impl<'a> Draft<'a> {
         self.purpose == Purpose::Learn && !self.roles.has(Role::Label) && self.rules.settings.default_label.is_none()
     }
 
-    /// Gives the value of a field that the filter [tests](super::Rules::roles).
+    /// Gives the value of a [watched field](super::WatchedFields), by its number.
     #[inline(always)]
-    pub fn set_tested(&mut self, test: usize, value: Scalar<'_>) {
-        self.tested[test] = value.into();
+    pub fn watch(&mut self, field: usize, value: Scalar<'_>) {
+        self.watched[field].set(value);
     }
 
-    /// Whether the filter turns the event away. It lets every event through that is to be forecast.
+    /// Once the watched fields have been given. The filter lets every event through that is to be forecast.
     #[inline(always)]
-    pub fn is_filtered_out(&self) -> bool {
-        let mut tests = self.rules.settings.filter.values().zip(self.tested.iter());
-        !self.tested.is_empty()
-            && (self.purpose == Purpose::Learn || self.rules.is_survey)
-            && !tests.all(|(values, given)| values.has(given))
+    pub fn kind(&self) -> Kind {
+        let Rules { filter, join, is_survey, .. } = self.rules;
+        let watched = &*self.watched;
+        match self.purpose {
+            Purpose::Predict if !is_survey => Kind::Event,
+            Purpose::Learn | Purpose::Predict if filter.passes(watched) => Kind::Event,
+            Purpose::FindClicks if join.click.passes(watched) => Kind::Click,
+            Purpose::Join if !join.click.is_empty() && join.click.passes(watched) => Kind::Click,
+            Purpose::Join if join.impression.passes(watched) && filter.passes(watched) => {
+                let is_joined_already = self.roles.has(Role::Label) && join.key.is_absent(watched);
+                if is_joined_already { Kind::Event } else { Kind::Impression }
+            }
+            _ => Kind::Other,
+        }
     }
 
-    /// The refusal for that, which lists the fields that the event does have.
+    /// The refusal of an event without a label, which lists the fields that the event does have.
     #[cold]
     pub(super) fn missing_label(&self) -> Rejection {
         let of_features = self.event.features().iter().map(|feature| self.event.name(feature));
@@ -223,7 +255,7 @@ impl<'a> Draft<'a> {
         self.event.clear_features();
         self.roles = Roles::default();
         self.top_level.clear();
-        self.tested.fill_with(Given::default);
+        self.watched.iter_mut().for_each(|value| value.set(Scalar::Null));
         self.fault = None;
     }
 

@@ -124,6 +124,33 @@ impl Events {
         (0..self.len()).map(|index| self.get(index))
     }
 
+    /// Appends a copy of another run's event, with this label.
+    pub fn push_labelled(&mut self, event: &Event<'_>, label: f64) {
+        let span = |feature: &Feature| (feature.name_start, feature.name_start + u32::from(feature.name_length));
+        let (start, end) =
+            event.features.iter().map(span).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or((0, 0));
+        let new_start = self.names.len() as u32;
+        self.names.extend_from_slice(&event.names[start as usize..end as usize]);
+        let moved = |feature: &Feature| Feature { name_start: feature.name_start - start + new_start, ..*feature };
+        self.features.extend(event.features.iter().map(moved));
+        self.records.push(Record { response: Response { label, ..event.response }, features_end: self.features.len() });
+    }
+
+    /// Takes over what another run has noticed of its fields.
+    pub fn add_notes_of(&mut self, other: &Self) {
+        self.lookout.sightings.add(other.sightings());
+        self.mixed_fields.extend(other.mixed_fields.iter().cloned());
+    }
+
+    pub fn pass_over(&mut self, count: u64) {
+        self.passed_over += count;
+    }
+
+    /// About the memory that the events take.
+    pub fn bytes(&self) -> usize {
+        self.names.len() + size_of_val(&*self.features) + size_of_val(&*self.records)
+    }
+
     /// An empty run with room for as much as this one holds.
     pub fn with_like_capacity(&self) -> Self {
         // The margin spares a slightly longer run from doubling its buffers.

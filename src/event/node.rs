@@ -89,8 +89,8 @@ impl<'d, 'a> Node<'d, 'a> {
 
     #[inline(always)]
     pub fn scalar(mut self, value: Scalar<'_>) {
-        if let Some(test) = self.route.roles.and_then(RoleTree::test) {
-            self.draft.set_tested(test, value);
+        if let Some(field) = self.route.roles.and_then(RoleTree::watched) {
+            self.draft.watch(field, value);
         }
         match (self.place, value) {
             (Place::Role(role), _) => self.draft.set(role, value),
@@ -188,7 +188,8 @@ impl<'d, 'a> Object<'d, 'a> {
             return Node::of_role(draft, role, route);
         }
         let is_beside_x = !route.is_in_x && draft.roles.has(Role::Features);
-        let has_features = route.has_features && !is_beside_x && draft.rules.wants(draft.path);
+        let is_featureless = route.roles.is_some_and(RoleTree::is_featureless);
+        let has_features = route.has_features && !is_beside_x && !is_featureless && draft.rules.wants(draft.path);
         Node { draft, place: Place::Field, route: Route { has_features, ..route } }
     }
 }

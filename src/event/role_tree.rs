@@ -1,8 +1,8 @@
-//! Where in an event the fields that have roles lie, and those that the filter tests.
+//! Where in an event the fields that have roles lie, and those that are [watched](super::WatchedFields).
 
 use super::{
     roles::Role,
-    settings::{RoleField, path_of},
+    settings::{RoleField, dotted, path_of},
 };
 use crate::setting::SettingError;
 
@@ -10,18 +10,26 @@ use crate::setting::SettingError;
 #[derive(Default)]
 pub struct RoleTree {
     role: Option<Role>,
-    /// The number of the filter's test that looks at the value here.
-    test: Option<usize>,
+    /// The number of the watched field that lies here.
+    watched: Option<usize>,
+    is_featureless: bool,
     children: Vec<(String, RoleTree)>,
 }
 
 impl RoleTree {
-    pub fn new<'a>(fields: &[RoleField], tested: impl Iterator<Item = &'a String>) -> Result<Self, SettingError> {
+    pub fn new<'a>(
+        fields: &[RoleField],
+        watched: &[String],
+        featureless: impl Iterator<Item = &'a String>,
+    ) -> Result<Self, SettingError> {
         let mut root = Self::default();
-        for (test, field) in tested.enumerate() {
-            for path in paths_of(field) {
-                root.node(&path).test = Some(test);
+        for (number, field) in watched.iter().enumerate() {
+            for path in paths_of(&dotted(field)).into_iter().chain(paths_of(field)) {
+                root.node(&path).watched = Some(number);
             }
+        }
+        for path in featureless.flat_map(|field| paths_of(field)) {
+            root.node(&path).is_featureless = true;
         }
         for RoleField { role, field, .. } in fields {
             for path in paths_of(field) {
@@ -40,8 +48,14 @@ impl RoleTree {
     }
 
     #[inline(always)]
-    pub fn test(&self) -> Option<usize> {
-        self.test
+    pub fn watched(&self) -> Option<usize> {
+        self.watched
+    }
+
+    /// Whether the field here gives no feature, whatever the `[input]` settings say.
+    #[inline(always)]
+    pub fn is_featureless(&self) -> bool {
+        self.is_featureless
     }
 
     #[inline(always)]

@@ -3,10 +3,13 @@
 use std::collections::BTreeSet;
 
 use super::{
+    join_rules::JoinRules,
+    join_settings::JoinSettings,
     role_tree::RoleTree,
     roles::Role,
     settings::{InputSettings, Naming, RoleField},
     transform::TransformSettings,
+    watched::{Test, WatchedFields},
 };
 use crate::setting::SettingError;
 
@@ -18,6 +21,9 @@ const MAX_POWER_DIGITS: usize = 120;
 pub struct Rules {
     pub(super) settings: InputSettings,
     pub(super) role_fields: Vec<RoleField>,
+    pub(super) watched_fields: usize,
+    pub(super) filter: Test,
+    pub(super) join: JoinRules,
     /// Whether events are only looked at, so that no value is too large.
     pub(super) is_survey: bool,
     /// The fields that the settings name, with dots.
@@ -39,12 +45,14 @@ impl Rules {
     pub fn new(
         settings: &InputSettings,
         transform: &TransformSettings,
+        join: &JoinSettings,
         has_trials: bool,
         degree: usize,
     ) -> Result<Self, SettingError> {
         if ["", "/"].contains(&settings.label.as_str()) {
             return Err(SettingError::new("input.label", "must be a field name or a JSON pointer"));
         }
+        join.check(has_trials)?;
         let role_fields = settings.role_fields(has_trials);
         if !has_trials && role_fields.iter().any(|one| one.role == Role::Trials) {
             return Err(SettingError::new("input.trials", "needs a binary model.family; input.exposure suits counts"));
@@ -60,10 +68,14 @@ impl Rules {
             foldhash::HashSet::from_iter(fields.iter().flat_map(|field| [field.clone(), settings.feature_name(field)]))
         };
         let fields = names(&settings.fields);
+        let watched = WatchedFields::new(settings, join);
         Ok(Self {
             settings: settings.clone(),
             is_survey: false,
-            roles: RoleTree::new(&role_fields, settings.filter.keys())?,
+            roles: RoleTree::new(&role_fields, watched.names(), join.featureless_fields())?,
+            watched_fields: watched.names().len(),
+            filter: watched.test(&settings.filter),
+            join: JoinRules::new(join, &watched),
             role_fields,
             named_fields: transform.named_fields(settings).into_iter().map(|(_, field)| field).collect(),
             max_magnitude: MAX_MAGNITUDE.min(10f64.powi((MAX_POWER_DIGITS / degree) as i32)),

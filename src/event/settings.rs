@@ -1,10 +1,11 @@
 //! The `[input]` settings.
 
-use std::collections::BTreeMap;
-
 use serde::{Deserialize, Serialize};
 
-use super::{roles::Role, values::Values};
+use super::{
+    roles::Role,
+    values::{Condition, Values},
+};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -17,7 +18,7 @@ pub struct InputSettings {
     /// The label of an event that has none.
     pub default_label: Option<f64>,
     /// Only events that have one of these values in each of these fields are learned.
-    pub filter: BTreeMap<String, Values>,
+    pub filter: Condition,
     /// The list that holds a message's events.
     pub events: String,
     /// Strings that hold JSON.
@@ -53,7 +54,7 @@ impl Default for InputSettings {
             positive: Values::default(),
             negative: Values::default(),
             default_label: None,
-            filter: BTreeMap::new(),
+            filter: Condition::new(),
             events: String::new(),
             json: Vec::new(),
             pairs: Vec::new(),

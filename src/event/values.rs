@@ -1,9 +1,14 @@
 //! Values that the settings compare a field with.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::roles::Given;
+
+/// Met by an event that has one of these values in each of these fields.
+pub type Condition = BTreeMap<String, Values>;
 
 /// One value or a list of them. `2` and `"2"` are the same, and so are `true` and `"true"`.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -13,6 +18,10 @@ pub struct Values(Vec<String>);
 impl Values {
     pub fn is_empty(&self) -> bool {
         self.0.is_empty()
+    }
+
+    pub fn texts(&self) -> &[String] {
+        &self.0
     }
 
     pub fn has_text(&self, text: &str) -> bool {

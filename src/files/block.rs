@@ -4,7 +4,7 @@ use std::io;
 
 use crate::{
     decode::{Attached, JsonParser},
-    event::{Built, Context, Draft, Events, Rejection},
+    event::{Built, Click, Context, Draft, Event, Events, Rejection},
 };
 
 /// A block and the events decoded from it fit a core's second-level cache together.
@@ -29,6 +29,9 @@ pub struct Decoded {
     pub events: Events,
     /// The number of each event's record.
     pub numbers: Vec<u64>,
+    /// For a join: the key of each event up to the last impression, and the clicks.
+    pub(super) keys: Vec<Option<u64>>,
+    pub clicks: Vec<Click>,
     /// The records that gave no event, by number.
     pub rejections: Vec<(u64, Rejection)>,
 }
@@ -44,30 +47,52 @@ impl Sink<'_> {
     /// Takes the record whose fields `fill` gives to the draft.
     #[inline]
     pub fn record(&mut self, number: u64, fill: impl FnOnce(&mut Draft<'_>) -> Result<(), Rejection>) {
-        let Decoded { events, numbers, rejections } = &mut self.decoded;
-        note(self.parser.builder.build(self.context, events, fill), number, numbers, rejections);
+        let (events, mut notes) = self.decoded.split();
+        notes.add(self.parser.builder.build(self.context, events, fill), number);
     }
 
     /// Takes a record of JSON, which may hold several events.
     #[inline]
     pub fn json(&mut self, number: u64, text: &[u8]) {
-        let Decoded { events, numbers, rejections } = &mut self.decoded;
-        self.parser.parse_all(text, &Attached::default(), self.context, events, |outcome| {
-            note(outcome, number, numbers, rejections)
-        });
+        let (events, mut notes) = self.decoded.split();
+        self.parser.parse_all(text, &Attached::default(), self.context, events, |outcome| notes.add(outcome, number));
     }
 }
 
-#[inline]
-fn note(
-    outcome: Result<Built, Rejection>,
-    number: u64,
-    numbers: &mut Vec<u64>,
-    rejections: &mut Vec<(u64, Rejection)>,
-) {
-    match outcome {
-        Ok(Built::Event) => numbers.push(number),
-        Ok(Built::PassedOver) => {}
-        Err(rejection) => rejections.push((number, rejection)),
+/// All of a [`Decoded`] but its events.
+struct Notes<'a> {
+    numbers: &'a mut Vec<u64>,
+    keys: &'a mut Vec<Option<u64>>,
+    clicks: &'a mut Vec<Click>,
+    rejections: &'a mut Vec<(u64, Rejection)>,
+}
+
+impl Decoded {
+    /// Each event with its key, unless it came with its label.
+    pub fn keyed_events(&self) -> impl Iterator<Item = (Event<'_>, Option<u64>)> {
+        self.events.iter().zip(self.keys.iter().copied().chain(std::iter::repeat(None)))
+    }
+
+    #[inline]
+    fn split(&mut self) -> (&mut Events, Notes<'_>) {
+        let Self { events, numbers, keys, clicks, rejections } = self;
+        (events, Notes { numbers, keys, clicks, rejections })
+    }
+}
+
+impl Notes<'_> {
+    #[inline]
+    fn add(&mut self, outcome: Result<Built, Rejection>, number: u64) {
+        match outcome {
+            Ok(Built::Event) => self.numbers.push(number),
+            Ok(Built::Impression(key)) => {
+                self.numbers.push(number);
+                self.keys.resize(self.numbers.len() - 1, None);
+                self.keys.push(Some(key));
+            }
+            Ok(Built::Click(click)) => self.clicks.push(click),
+            Ok(Built::PassedOver) => {}
+            Err(rejection) => self.rejections.push((number, rejection)),
+        }
     }
 }

@@ -8,7 +8,8 @@ use std::{
 use super::code_page::Decoding;
 use crate::{
     checkpoint::ColumnKind,
-    event::{InputSettings, Purpose, RoleField, TransformSettings},
+    event::{InputSettings, JoinSettings, Purpose, RoleField, TransformSettings, dotted},
+    model::Spec,
 };
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
@@ -37,9 +38,39 @@ pub struct Layout {
     pub decoding: Decoding,
     pub input: InputSettings,
     pub transform: TransformSettings,
+    pub join: JoinSettings,
     pub roles: Vec<RoleField>,
     pub purpose: Purpose,
     pub kinds: ColumnKinds,
+}
+
+impl Layout {
+    /// For files to learn from, which show their own format.
+    pub fn of(spec: &Spec) -> Self {
+        Self {
+            format: None,
+            header: Vec::new(),
+            decimal: None,
+            decoding: Decoding::new(None),
+            input: spec.settings.input.clone(),
+            transform: spec.settings.transform.with_feature_names(&spec.settings.input),
+            join: spec.settings.join.clone(),
+            roles: spec.role_fields(),
+            purpose: spec.purpose(),
+            kinds: ColumnKinds::default(),
+        }
+    }
+
+    /// The columns by one of which a table's header is known, and the words for a message about them.
+    pub(super) fn telling_columns(&self) -> (Vec<String>, &'static str) {
+        match self.purpose {
+            Purpose::Join | Purpose::FindClicks => (
+                self.join.key.iter().take(1).chain(self.join.click_key.first()).map(|field| dotted(field)).collect(),
+                "join.key names the key",
+            ),
+            Purpose::Learn | Purpose::Predict => (vec![dotted(&self.input.label)], "input.label names the label"),
+        }
+    }
 }
 
 /// How tables' columns have been read, by name. Clones share it, so that a column is read alike in every file.

@@ -5,8 +5,8 @@ use std::{sync::Arc, time::Duration};
 use axum::http::StatusCode;
 use tokio::sync::watch;
 
-use super::error::ApiError;
-use crate::{decode::JsonParser, kafka::Publisher, metrics::Metrics, report::Solved};
+use super::{error::ApiError, publishing::Publishing};
+use crate::{decode::JsonParser, metrics::Metrics, report::Solved};
 
 /// A request that comes just after start-up waits this long for the first posterior.
 const FIRST_SOLVE_WAIT: Duration = Duration::from_secs(2);
@@ -24,7 +24,7 @@ pub struct Api {
     pub parser: JsonParser,
     pub readiness: Readiness,
     /// `None` unless `http.enable_events` is on.
-    pub publisher: Option<Publisher>,
+    pub publishing: Option<Publishing>,
     pub metrics: Arc<Metrics>,
 }
 

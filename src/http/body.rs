@@ -7,7 +7,7 @@ use serde_json::value::RawValue;
 use super::error::ApiError;
 use crate::{
     decode::JsonParser,
-    event::{Context, Events, Purpose},
+    event::{Built, Context, Events, Purpose},
     wall_clock,
 };
 
@@ -62,11 +62,21 @@ impl<'a> Body<'a> {
 
     /// Fails at the first event that is not valid. One that is to be learned may be passed over.
     pub fn parse(&self, parser: &JsonParser, purpose: Purpose) -> Result<Events, ApiError> {
+        self.parse_each(parser, purpose, |_| {})
+    }
+
+    /// The same, and tells `outcome` what has come of each.
+    pub fn parse_each(
+        &self,
+        parser: &JsonParser,
+        purpose: Purpose,
+        mut outcome: impl FnMut(Built),
+    ) -> Result<Events, ApiError> {
         let mut parser = parser.clone();
         let context = Context::dated(purpose, wall_clock::milliseconds());
         let mut events = Events::default();
         for (index, message) in self.messages().iter().enumerate() {
-            parser.parse(message, context, &mut events).map_err(|rejection| {
+            parser.parse(message, context, &mut events).map(&mut outcome).map_err(|rejection| {
                 let message = match self {
                     Self::One(_) => rejection.to_string(),
                     Self::List(_) => format!("event {index}: {rejection}"),

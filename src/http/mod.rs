@@ -12,8 +12,10 @@ mod guard;
 mod pages;
 mod posterior;
 mod probes;
+mod publishing;
 mod routes;
 mod server;
 
 pub use api::{Api, Latest, Readiness};
+pub use publishing::Publishing;
 pub use server::serve;

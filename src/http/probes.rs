@@ -25,6 +25,11 @@ pub async fn readiness(State(api): State<Arc<Api>>) -> Result<Json<Value>, ApiEr
 }
 
 pub async fn metrics(State(api): State<Arc<Api>>) -> Result<impl IntoResponse, ApiError> {
+    // Warnings also come and go between two solves.
+    let latest = api.latest.borrow().clone();
+    if let Ok(solved) = latest {
+        api.metrics.posterior.show_warnings(&solved.warnings());
+    }
     let text = api.metrics.render().map_err(|error| ApiError::new(StatusCode::INTERNAL_SERVER_ERROR, error))?;
     Ok(([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], text))
 }

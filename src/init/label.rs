@@ -41,7 +41,7 @@ const NEGATIVE_STEMS: [&str; 10] =
 /// A few bad labels do not change what kind they are.
 const NEARLY_ALL: f64 = 0.98;
 /// A field with more values is no type of event.
-const MOST_KINDS: usize = 50;
+pub const MOST_KINDS: usize = 50;
 /// Larger whole numbers are amounts, not counts.
 const GREATEST_COUNT: f64 = 1000.0;
 
@@ -61,6 +61,14 @@ pub fn has_usual_name(path: &str) -> bool {
     let words = words_of(path);
     // `pointer_y` is a coordinate.
     words.last().is_some_and(|word| USUAL_NAMES.contains(&word.as_str()) && (word != "y" || words.len() == 1))
+}
+
+/// Whether the user has named a label, or the events have one by its usual name.
+pub fn is_there(survey: &Survey, config: &Config, proposal: &Proposal<'_>) -> bool {
+    let is_in_most = |(path, field): (&String, &Field)| {
+        has_usual_name(path) && 2 * field.events > survey.events && field.values().len() > 1
+    };
+    proposal.has("input.label") || config.input.label != "y" || survey.fields.iter().any(is_in_most)
 }
 
 pub fn find(survey: &Survey, config: &Config, proposal: &mut Proposal<'_>) -> Result<Label, SettingError> {
@@ -182,7 +190,7 @@ fn meanings(
     Ok(by(&|value| Some(value == positive)))
 }
 
-fn sounds_positive(value: &str) -> bool {
+pub fn sounds_positive(value: &str) -> bool {
     let words = words_of(&value.replace('.', " "));
     let has = |stems: &[&str]| words.iter().any(|word| stems.iter().any(|stem| word.starts_with(stem)));
     has(&POSITIVE_STEMS) && !has(&NEGATIVE_STEMS) && !words.iter().any(|word| NEGATIONS.contains(&word.as_str()))

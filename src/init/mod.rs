@@ -1,10 +1,11 @@
 //! Settings from a sample of events. docs/init.md has the rules.
 //!
 //! A `survey` holds every field's values. `structure` finds what must be opened first, after which the sample is
-//! surveyed again. Then `label`, `roles` and `features` each add their settings, with the reasons, to a `proposal`.
+//! surveyed again. Then `label` or `join`, `roles` and `features` each add their settings, with the reasons, to a `proposal`.
 
 mod changes;
 mod features;
+mod join;
 mod label;
 mod leak;
 mod plan;
@@ -14,4 +15,4 @@ mod structure;
 mod survey;
 
 pub use plan::propose;
-pub use survey::Survey;
+pub use survey::{Messages, Survey};

@@ -1,27 +1,35 @@
 //! The order in which settings are decided.
 
+use serde::{Serialize, de::DeserializeOwned};
 use serde_json::Value;
 
 use super::{
     changes, features,
+    join::{self, Join, Kinds},
     label::{self, Label},
     proposal::Proposal,
     roles, structure,
-    survey::Survey,
+    survey::{Messages, Survey},
 };
-use crate::{config::Config, event::InputSettings, model::Spec};
+use crate::{
+    config::Config,
+    event::{InputSettings, JoinSettings, quoted},
+    model::Spec,
+};
 
 /// Each round opens one more level, such as JSON in a string within a batch.
 const MOST_ROUNDS: usize = 6;
 
 /// The configuration as TOML. `config` has all the user's settings, and `written` those that are to be kept in it.
-/// `survey` reads the sample under some settings. What is seen goes to `findings`, even if a setting must be asked for.
+/// `read` surveys the sample under some settings. What is seen goes to `findings`, even if a setting must be asked for.
 pub fn propose(
     config: &Config,
     written: Value,
     findings: &mut Vec<String>,
-    mut survey: impl FnMut(&InputSettings) -> anyhow::Result<Survey>,
+    has_own_clicks: bool,
+    mut read: impl FnMut(Messages, &InputSettings) -> anyhow::Result<Survey>,
 ) -> anyhow::Result<String> {
+    let mut survey = |input: &InputSettings| read(Messages::Events, input);
     let mut proposal = Proposal::new(written, findings);
     let mut config = config.clone();
     let mut sample = survey(&config.input)?;
@@ -44,6 +52,22 @@ pub fn propose(
         adopt(&mut config, &proposal)?;
         sample = survey(&config.input)?;
     }
+    let is_asked_for = has_own_clicks || config.join != JoinSettings::default();
+    let kinds = if is_asked_for { None } else { join::kinds(&sample) };
+    if is_asked_for || (kinds.is_some() && !label::is_there(&sample, &config, &proposal)) {
+        let unfiltered = InputSettings { filter: Default::default(), ..config.input.clone() };
+        let clicks = has_own_clicks.then(|| read(Messages::Clicks, &unfiltered)).transpose()?;
+        let join = join::find(&sample, clicks, &config.join, &mut proposal)?;
+        decide_joined_fields(&join, &mut config, &mut proposal)?;
+        return Ok(proposal.to_string());
+    } else if let Some(Kinds { field, impression, click }) = kinds {
+        let seen = format!("{} and {} share a key", quoted(&impression), quoted(&click));
+        proposal.tell(
+            &field,
+            &seen,
+            "as events of their own they would give too low a rate; set join.window to join them",
+        );
+    }
     let mut label = label::find(&sample, &config, &mut proposal)?;
     adopt(&mut config, &proposal)?;
     if label.is_filtered {
@@ -52,6 +76,7 @@ pub fn propose(
         label = label::find(&sample, &config, &mut proposal)?;
     }
     decide_fields(&sample, &mut config, &label, &mut proposal)?;
+    Spec::new(config.settings())?;
     Ok(proposal.to_string())
 }
 
@@ -64,6 +89,12 @@ fn decide_fields(
     let taken = roles::find(sample, config, label, proposal);
     adopt(config, proposal)?;
     features::find(sample, config, label, &taken, proposal);
+    adopt(config, proposal)
+}
+
+fn decide_joined_fields(join: &Join, config: &mut Config, proposal: &mut Proposal<'_>) -> anyhow::Result<()> {
+    decide_fields(&join.impressions, config, &join.label(), proposal)?;
+    join.propose_times(config, proposal);
     adopt(config, proposal)?;
     Spec::new(config.settings())?;
     Ok(())
@@ -72,15 +103,26 @@ fn decide_fields(
 /// Takes over what has been proposed. Reading it back also shows that it is valid.
 fn adopt(config: &mut Config, proposal: &Proposal<'_>) -> anyhow::Result<()> {
     let proposed = Config::from_toml(&proposal.to_string())?;
-    let mut input = serde_json::to_value(&config.input)?;
-    for (key, value) in serde_json::to_value(&proposed.input)?.as_object().into_iter().flatten() {
-        if proposal.has(&format!("input.{key}")) {
-            input[key] = value.clone();
-        }
-    }
-    config.input = serde_json::from_value(input)?;
+    config.input = overlaid("input", &config.input, &proposed.input, proposal)?;
+    config.join = overlaid("join", &config.join, &proposed.join, proposal)?;
     if proposal.has("model.family") {
         config.model.family = proposed.model.family;
     }
     Ok(())
+}
+
+/// A table of the user's settings, with those keys that the proposal has.
+fn overlaid<T: Serialize + DeserializeOwned>(
+    table: &str,
+    own: &T,
+    proposed: &T,
+    proposal: &Proposal<'_>,
+) -> serde_json::Result<T> {
+    let mut merged = serde_json::to_value(own)?;
+    for (key, value) in serde_json::to_value(proposed)?.as_object().into_iter().flatten() {
+        if proposal.has(&format!("{table}.{key}")) {
+            merged[key] = value.clone();
+        }
+    }
+    serde_json::from_value(merged)
 }

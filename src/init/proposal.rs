@@ -7,7 +7,7 @@ use serde_json::{Map, Value};
 use crate::event::quoted;
 
 /// These are written first, and in this order.
-const FIRST_TABLES: [&str; 5] = ["kafka", "registry", "schema", "model", "input"];
+const FIRST_TABLES: [&str; 6] = ["kafka", "registry", "schema", "model", "join", "input"];
 const MOST_FINDINGS: usize = 300;
 
 pub struct Proposal<'a> {

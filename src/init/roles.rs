@@ -68,7 +68,7 @@ fn is_meant(role: Role, path: &str, field: &Field, link: Link, label: &Label) ->
     }
 }
 
-fn is_time(path: &str, field: &Field) -> bool {
+pub fn is_time(path: &str, field: &Field) -> bool {
     match field.as_numbers() {
         // An id can be as large, but does not rise with the events.
         Some(numbers) => {
@@ -89,7 +89,7 @@ pub fn is_mostly_times(path: &str, field: &Field) -> bool {
 }
 
 /// Of those that most events have: the one with the plainest name, then the most values, then the shortest path.
-fn best_time<'a>(survey: &'a Survey, taken: &[String]) -> Option<&'a String> {
+pub fn best_time<'a>(survey: &'a Survey, taken: &[String]) -> Option<&'a String> {
     let is_candidate = |(path, field): &(&String, &Field)| {
         2 * field.events > survey.events && !taken.contains(path) && is_time(path, field)
     };

@@ -8,6 +8,14 @@ use crate::event::{Events, Rejection};
 const MOST_CELLS: usize = 4 << 20;
 const MOST_FIELDS: usize = 5000;
 
+/// Which messages are to be surveyed.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Messages {
+    Events,
+    /// Those of `join.clicks_topic` or `--clicks`.
+    Clicks,
+}
+
 #[derive(Default)]
 pub struct Survey {
     pub events: usize,
@@ -48,6 +56,26 @@ impl Survey {
             self.cells += event.features.len();
             self.events += 1;
         }
+    }
+
+    /// The survey of only these events, which are given in order.
+    pub(super) fn select(&self, events: &[usize]) -> Self {
+        let mut selected = Self { events: events.len(), ..Self::default() };
+        for (path, field) in &self.fields {
+            let texts = field
+                .texts
+                .iter()
+                .flat_map(|(text, having)| having.iter().map(move |&event| (event, Some(&**text), 1.0)));
+            let cells = field.numbers.iter().map(|&(event, number)| (event, None, number)).chain(texts);
+            let mut kept = Vec::from_iter(
+                cells.filter_map(|(event, text, number)| Some((events.binary_search(&event).ok()?, text, number))),
+            );
+            kept.sort_by_key(|(event, ..)| *event);
+            for (event, text, number) in kept {
+                selected.fields.entry(path.clone()).or_default().add(event, text, number);
+            }
+        }
+        selected
     }
 
     pub fn reject(&mut self, rejection: &Rejection) {

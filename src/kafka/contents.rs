@@ -3,11 +3,11 @@
 use rdkafka::{Message, message::Headers as _};
 use serde_json::Value;
 
-use super::reader::NotNow;
+use super::{reader::NotNow, sieve::Sieve};
 use crate::{
     config::Config,
     decode::{Attached, JsonParser},
-    event::{Builder, Built, Context, Events, Rejection},
+    event::{Builder, Built, Condition, Context, Events, Rejection},
     schemas::{Headers, Part, TranscodeError, Transcoder},
     setting::SettingError,
 };
@@ -17,6 +17,7 @@ pub struct MessageParser {
     parser: JsonParser,
     wants_key: bool,
     wants_headers: bool,
+    sieve: Option<Sieve>,
 }
 
 impl MessageParser {
@@ -26,7 +27,13 @@ impl MessageParser {
             wants_key: !builder.settings().key.is_empty(),
             wants_headers: !builder.settings().headers.is_empty(),
             parser: JsonParser::new(builder),
+            sieve: None,
         })
+    }
+
+    /// A message that cannot meet the condition may then have no outcome at all.
+    pub fn only_with(self, condition: &Condition) -> Self {
+        Self { sieve: Sieve::new(condition).filter(|_| !self.wants_key && !self.wants_headers), ..self }
     }
 
     /// Appends the message's events to `events`, and tells `outcome` of each. After a [`NotNow`] it has done neither.
@@ -40,13 +47,16 @@ impl MessageParser {
         // A tombstone counts as an empty message.
         let payload = message.payload().unwrap_or_default();
         if self.transcoder.is_idle() && !self.wants_key && !self.wants_headers {
-            self.parser.parse_all(payload, &Attached::default(), context, events, outcome);
+            if self.sieve.as_ref().is_none_or(|sieve| sieve.may_pass(payload)) {
+                self.parser.parse_all(payload, &Attached::default(), context, events, outcome);
+            }
             return Ok(());
         }
         let all = message.headers().into_iter().flat_map(|headers| headers.iter());
         let headers = Vec::from_iter(all.map(|header| (header.key, header.value.unwrap_or_default())));
         let attached = self.attached(message.key(), &headers);
         match attached.and_then(|attached| Ok((attached, self.transcoder.json(payload, Part::Value, &headers)?))) {
+            Ok((_, json)) if self.sieve.as_ref().is_some_and(|sieve| !sieve.may_pass(json)) => {}
             Ok((attached, json)) => self.parser.parse_all(json, &attached, context, events, outcome),
             Err(TranscodeError::Rejected(rejection)) => outcome(Err(rejection)),
             Err(TranscodeError::NotNow(cause)) => return Err(NotNow(cause)),

@@ -17,14 +17,18 @@ pub enum OnLoss {
 #[derive(Clone, Copy)]
 pub struct Bounds {
     pub first: i64,
-    /// Just after the last.
+    /// Just after the last that can be read.
     pub end: i64,
+    /// Just after the last that has been written. It lies beyond `end` while a transaction is open.
+    pub written: i64,
 }
 
 /// What the brokers said of a topic.
 #[derive(Clone)]
 pub struct Survey {
     pub begun: Instant,
+    /// The same in epoch milliseconds.
+    pub begun_at: f64,
     pub cluster_id: Option<String>,
     pub topic_id: Option<String>,
     /// By partition. There are none if the topic does not exist.
@@ -68,7 +72,8 @@ impl Survey {
         }
         stream.cluster_id = self.cluster_id.clone().or(stream.cluster_id);
         stream.topic_id = self.topic_id.clone().or(stream.topic_id);
-        for (partition, &Bounds { first, end }) in self.bounds.iter().filter(|(partition, _)| idle.contains(partition))
+        for (partition, &Bounds { first, end, .. }) in
+            self.bounds.iter().filter(|(partition, _)| idle.contains(partition))
         {
             // A partition has an offset even before it has a message, so that one which expires unread is noticed.
             let next = stream.offsets.entry(*partition).or_insert(first);

@@ -36,6 +36,11 @@ impl Place {
     pub fn with_copy(message: &BorrowedMessage<'_>) -> Self {
         Self { original: Some(Arc::new(message.detach())), ..Self::of(message) }
     }
+
+    /// Whether the two have one copy of a message.
+    pub fn shares_copy_with(&self, other: &Self) -> bool {
+        self.original.as_ref().zip(other.original.as_ref()).is_some_and(|(ours, theirs)| Arc::ptr_eq(ours, theirs))
+    }
 }
 
 pub struct DeadLetters {

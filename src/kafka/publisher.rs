@@ -10,7 +10,6 @@ use crate::{config::KafkaSettings, setting::SettingError};
 
 pub struct Publisher {
     producer: FutureProducer<Logged>,
-    topic: String,
 }
 
 impl Publisher {
@@ -26,15 +25,15 @@ impl Publisher {
                 ("compression.type", "lz4"),
             ],
         )?;
-        Ok(Self { producer, topic: settings.topic.clone() })
+        Ok(Self { producer })
     }
 
-    /// Returns, once all are settled, the index and error of each message that Kafka did not confirm.
-    pub async fn publish(&self, messages: &[&[u8]]) -> Vec<(usize, KafkaError)> {
-        let record = |message| FutureRecord::<(), [u8]>::to(&self.topic).payload(message);
+    /// Each message comes with its topic. Returns, once all are settled, the index and error of each message that Kafka did not confirm.
+    pub async fn publish(&self, messages: &[(&str, &[u8])]) -> Vec<(usize, KafkaError)> {
+        let record = |(topic, payload)| FutureRecord::<(), [u8]>::to(topic).payload(payload);
         let queued: Vec<_> = messages
             .iter()
-            .map(|message| self.producer.send_result(record(message)).map_err(|(error, _)| error))
+            .map(|message| self.producer.send_result(record(*message)).map_err(|(error, _)| error))
             .collect();
         let mut failures = Vec::new();
         for (index, delivery) in queued.into_iter().enumerate() {

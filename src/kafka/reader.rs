@@ -43,7 +43,30 @@ const RETRY_WAIT: Duration = Duration::from_millis(500);
 /// A caller's answer to a message that it cannot take yet, with the cause. The message will be offered again.
 pub struct NotNow(pub String);
 
+/// After a loss, a partition goes on at another offset than it had reached.
+pub struct Jump {
+    pub partition: i32,
+    pub offset: i64,
+}
+
+/// How many messages a run had.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Run {
+    Empty,
+    Partial,
+    /// More are waiting.
+    Full,
+}
+
+/// Whether a run waits for its messages.
+#[derive(Clone, Copy, PartialEq)]
+enum Patience {
+    Some,
+    None,
+}
+
 /// Which partitions a reader reads.
+#[derive(Clone)]
 pub enum Partitions {
     All,
     Only(BTreeSet<i32>),
@@ -57,6 +80,11 @@ pub struct Reader {
     partitions: Partitions,
     /// The partitions that are being read, with their bounds when they were assigned.
     assigned: BTreeMap<i32, Bounds>,
+    /// Those of them whose messages the caller has no room for.
+    paused: BTreeSet<i32>,
+    /// The newest.
+    survey: Option<Survey>,
+    jumps: Vec<Jump>,
     /// A survey that was begun before this is not acted on.
     surveys_valid_from: Instant,
     /// When the last run of messages ended.
@@ -76,6 +104,9 @@ impl Reader {
             on_loss,
             partitions: Partitions::All,
             assigned: BTreeMap::new(),
+            paused: BTreeSet::new(),
+            survey: None,
+            jumps: Vec::new(),
             surveys_valid_from: Instant::now(),
             heard_at: Instant::now(),
             has_moved: false,
@@ -93,6 +124,29 @@ impl Reader {
         self.assigned.get(&partition).copied()
     }
 
+    /// When the newest survey was begun, in epoch milliseconds.
+    pub fn surveyed_at(&self) -> Option<f64> {
+        self.survey.as_ref().map(|survey| survey.begun_at)
+    }
+
+    /// `None` until the topic has been found.
+    pub fn partitions_of_topic(&self) -> Option<usize> {
+        self.survey.as_ref().map(|survey| survey.bounds.len()).filter(|count| *count > 0)
+    }
+
+    /// The partition's end at the newest survey, if all that had been written by then has been taken.
+    pub fn end_reached(&self, partition: i32) -> Option<i64> {
+        let end = self.survey.as_ref()?.bounds.get(&partition)?.written;
+        (self.assigned.contains_key(&partition) && self.stream.offsets.get(&partition)? >= &end).then_some(end)
+    }
+
+    /// Each of this reader's partitions, with its [`Self::end_reached`].
+    pub fn ends(&self) -> impl Iterator<Item = (i32, Option<i64>)> {
+        let all = self.survey.iter().flat_map(|survey| survey.bounds.keys().copied());
+        all.filter(|partition| self.partitions.contains(*partition))
+            .map(|partition| (partition, self.end_reached(partition)))
+    }
+
     /// Why nothing is being read any more.
     pub fn stopped_by(&self) -> Option<&str> {
         self.stopped_by.as_deref()
@@ -107,35 +161,89 @@ impl Reader {
         }
         self.stream = stream;
         self.partitions = partitions;
+        self.survey = None;
         self.has_moved = false;
     }
 
     /// Offers `take` the messages that arrive within a short wait. Returns the stream after those that it took, if
     /// that has moved.
     pub fn read(&mut self, take: impl FnMut(&BorrowedMessage<'_>) -> Result<(), NotNow>) -> Option<Stream> {
-        let survey = self.source.take_survey();
-        if let (Some(survey), None) = (survey, &self.stopped_by) {
-            let assigned = self.assign_idle(&survey);
-            if let Err(error) = assigned {
-                tracing::warn!("cannot assign the partitions: {error}");
-                self.unassign();
-            }
-        }
-        self.read_run(take);
+        self.prepare();
+        self.read_run(Patience::Some, take);
         let has_moved = std::mem::take(&mut self.has_moved);
         has_moved.then(|| self.stream.clone())
     }
 
-    fn read_run(&mut self, mut take: impl FnMut(&BorrowedMessage<'_>) -> Result<(), NotNow>) {
+    /// Acts on a new survey, if there is one. It must come before each [`Self::read_waiting`].
+    pub fn prepare(&mut self) -> Vec<Jump> {
+        if let Some(survey) = self.source.take_survey().filter(|_| self.stopped_by.is_none()) {
+            if let Err(error) = self.assign_idle(&survey) {
+                tracing::warn!("cannot assign the partitions: {error}");
+                self.unassign();
+            }
+            self.survey = Some(survey);
+        }
+        std::mem::take(&mut self.jumps)
+    }
+
+    /// Offers `take` the messages that have been fetched already.
+    pub fn read_waiting(&mut self, take: impl FnMut(&BorrowedMessage<'_>) -> Result<(), NotNow>) -> Run {
+        self.read_run(Patience::None, take)
+    }
+
+    /// For a caller that keeps messages by partition, and says how full each one's share of its room is. Returns whether
+    /// any is under half, so that reading should go on. The full ones are then paused.
+    ///
+    /// A pause throws away what has been fetched, so not reading at all is cheaper.
+    pub fn throttle(&mut self, fill: impl Fn(i32) -> f64) -> bool {
+        let fills = Vec::from_iter(self.assigned.keys().map(|&partition| (partition, fill(partition))));
+        if !fills.is_empty() && fills.iter().all(|(_, fill)| *fill >= 0.5) {
+            return false;
+        }
+        let is_paused =
+            |&(partition, fill): &(i32, f64)| fill >= if self.paused.contains(&partition) { 0.5 } else { 1.0 };
+        let paused = fills.into_iter().filter(is_paused).map(|(partition, _)| partition).collect();
+        if let Err(error) = self.set_paused(paused) {
+            tracing::warn!("cannot pause or resume a partition: {error}");
+            self.unassign();
+        }
+        true
+    }
+
+    fn set_paused(&mut self, paused: BTreeSet<i32>) -> KafkaResult<()> {
+        let list = |partitions: BTreeSet<i32>| {
+            offsets::list(self.source.topic(), partitions.into_iter().map(|one| (one, Offset::Invalid)))
+        };
+        let (new, over) = (&paused - &self.paused, &self.paused - &paused);
+        self.paused.extend(&new);
+        if !new.is_empty() {
+            self.source.consumer.pause(&list(new)?)?;
+        }
+        if !over.is_empty() {
+            self.source.consumer.resume(&list(over)?)?;
+        }
+        self.paused = paused;
+        Ok(())
+    }
+
+    fn read_run(
+        &mut self,
+        patience: Patience,
+        mut take: impl FnMut(&BorrowedMessage<'_>) -> Result<(), NotNow>,
+    ) -> Run {
         let source = self.source.clone();
         // Set by the run's first message.
         let mut deadline: Option<Instant> = None;
         let mut bytes = 0;
         // Only the last message that is taken from a partition needs a digest, so each is kept until the next comes.
         let mut last_taken: Option<BorrowedMessage<'_>> = None;
-        for _ in 0..RUN_MESSAGES {
+        let mut run = Run::Empty;
+        for taken in 1..=RUN_MESSAGES {
             // The first poll spares a look at the clock while messages are waiting.
-            let polled = source.consumer.poll(Duration::ZERO).or_else(|| source.consumer.poll(self.wait(deadline)));
+            let mut polled = source.consumer.poll(Duration::ZERO);
+            if polled.is_none() && patience == Patience::Some {
+                polled = source.consumer.poll(self.wait(deadline));
+            }
             let message = match polled {
                 Some(Ok(message)) => message,
                 Some(Err(error)) => {
@@ -166,7 +274,9 @@ impl Reader {
                     break;
                 }
             }
-            if bytes >= RUN_BYTES {
+            run = Run::Partial;
+            if bytes >= RUN_BYTES || taken == RUN_MESSAGES {
+                run = Run::Full;
                 break;
             }
         }
@@ -176,6 +286,7 @@ impl Reader {
         if deadline.is_some() {
             self.heard_at = Instant::now();
         }
+        run
     }
 
     fn wait(&self, deadline: Option<Instant>) -> Duration {
@@ -282,6 +393,11 @@ impl Reader {
         };
         // The offsets go in with the assignment: a seek just after it would fail.
         let starts = offsets::list(self.source.topic(), idle.iter().map(start))?;
+        for (&partition, &offset) in &stream.offsets {
+            if self.stream.offsets.get(&partition).is_some_and(|old| is_replaced || *old != offset) {
+                self.jumps.push(Jump { partition, offset });
+            }
+        }
         if stream != self.stream {
             self.stream = stream;
             self.has_moved = true;
@@ -306,7 +422,7 @@ impl Reader {
     }
 
     /// Reports a loss, and stops the reader unless it is to go on.
-    fn handle_loss(&mut self, cause: &str) {
+    pub fn handle_loss(&mut self, cause: &str) {
         match self.on_loss {
             OnLoss::LeaveToCaller => {
                 self.stopped_by = Some(cause.into());
@@ -330,6 +446,10 @@ impl Reader {
     }
 
     fn unassign(&mut self) {
+        // The client would keep a partition paused through its next assignment.
+        if let Err(error) = self.set_paused(BTreeSet::new()) {
+            tracing::warn!("cannot resume the partitions: {error}");
+        }
         self.assigned.clear();
         self.surveys_valid_from = Instant::now();
         self.source.request_survey();
@@ -363,7 +483,7 @@ enum Offered {
 }
 
 impl Partitions {
-    fn contains(&self, partition: i32) -> bool {
+    pub fn contains(&self, partition: i32) -> bool {
         match self {
             Self::All => true,
             Self::Only(partitions) => partitions.contains(&partition),
@@ -375,7 +495,7 @@ fn comes_after(message: &BorrowedMessage<'_>, earlier: &BorrowedMessage<'_>) -> 
     message.partition() == earlier.partition() && message.offset() > earlier.offset()
 }
 
-fn last_message(message: &BorrowedMessage<'_>) -> LastMessage {
+pub fn last_message(message: &BorrowedMessage<'_>) -> LastMessage {
     let time = message.timestamp().to_millis().unwrap_or(0);
     LastMessage { offset: message.offset(), digest: xxh3_64(message.payload().unwrap_or_default()) ^ time as u64 }
 }

@@ -17,8 +17,12 @@ use crate::config::KafkaSettings;
 const WAIT: Duration = Duration::from_secs(20);
 const MOST_BYTES: usize = 256 << 20;
 
-/// About `count` of them, from all partitions alike and in the order of their timestamps.
-pub fn latest_messages(settings: &KafkaSettings, count: usize) -> anyhow::Result<Vec<OwnedMessage>> {
+/// About `count` of them, from all partitions alike and in the order of their timestamps. The topic comes after its setting.
+pub fn latest_messages(
+    settings: &KafkaSettings,
+    (setting, topic): (&str, &str),
+    count: usize,
+) -> anyhow::Result<Vec<OwnedMessage>> {
     let properties = [
         ("group.id", settings.group.as_str()),
         ("enable.auto.commit", "false"),
@@ -28,15 +32,15 @@ pub fn latest_messages(settings: &KafkaSettings, count: usize) -> anyhow::Result
         ("allow.auto.create.topics", "false"),
     ];
     let consumer: BaseConsumer<Logged> = client(settings, Logged, &properties)?;
-    let topic = &settings.topic;
     let metadata = consumer.fetch_metadata(Some(topic), WAIT).context("cannot reach kafka.brokers")?;
     let partitions = metadata.topics().first().map_or(&[][..], |topic| topic.partitions());
     if partitions.is_empty() {
-        bail!("kafka.topic: {topic:?} does not exist, or may not be read");
+        bail!("{setting}: {topic:?} does not exist, or may not be read");
     }
     let mut starts = TopicPartitionList::new();
     for partition in partitions {
-        let (first, end) = consumer.fetch_watermarks(topic, partition.id(), WAIT).context("cannot read kafka.topic")?;
+        let (first, end) =
+            consumer.fetch_watermarks(topic, partition.id(), WAIT).with_context(|| format!("cannot read {setting}"))?;
         let start = first.max(end - count.div_ceil(partitions.len()) as i64);
         starts.add_partition_offset(topic, partition.id(), Offset::Offset(start))?;
     }
@@ -53,7 +57,7 @@ pub fn latest_messages(settings: &KafkaSettings, count: usize) -> anyhow::Result
                 messages.push(message.detach());
             }
             Some(Err(KafkaError::PartitionEOF(partition))) => drop(ended.insert(partition)),
-            Some(Err(error)) => return Err(error).context("cannot read kafka.topic"),
+            Some(Err(error)) => return Err(error).context(format!("cannot read {setting}")),
             None => break,
         }
     }

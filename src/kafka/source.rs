@@ -25,9 +25,11 @@ use super::{
     offsets,
     topic_id::topic_id,
 };
-use crate::{checkpoint::Stream, config::KafkaSettings, metrics::TopicMetrics, setting::SettingError};
+use crate::{checkpoint::Stream, config::KafkaSettings, metrics::TopicMetrics, setting::SettingError, wall_clock};
 
 const REQUEST_WAIT: Duration = Duration::from_secs(5);
+/// Impressions that have not been learned so many milliseconds after they were due are lag again.
+const LATEST_RELEASE: f64 = 30e3;
 
 #[derive(Clone, Debug, PartialEq)]
 pub enum Status {
@@ -68,6 +70,8 @@ pub struct Source {
     survey: Mutex<Option<Survey>>,
     /// The offsets that lag is measured from, by partition.
     reached: Mutex<BTreeMap<i32, i64>>,
+    /// For the partitions whose impressions wait for their window: when the first is due, in epoch milliseconds.
+    waits: Mutex<BTreeMap<i32, f64>>,
 }
 
 impl Source {
@@ -98,6 +102,7 @@ impl Source {
             leader: AtomicI32::new(0),
             survey: Mutex::default(),
             reached: Mutex::default(),
+            waits: Mutex::default(),
         })
     }
 
@@ -135,6 +140,9 @@ impl Source {
 
     pub fn measure_lag_from(&self, stream: &Stream) {
         self.reached.lock().expect("no holder panics").clone_from(&stream.offsets);
+        let partitions = stream.joins.iter().flat_map(|join| &join.partitions);
+        let waits = partitions.filter_map(|(&partition, progress)| Some((partition, progress.waits_until?)));
+        *self.waits.lock().expect("no holder panics") = waits.collect();
     }
 
     /// Makes one survey of the topic, and updates the lag and the status.
@@ -147,10 +155,7 @@ impl Source {
         let is_absent = survey.bounds.is_empty();
         self.is_absent.store(is_absent, Ordering::Relaxed);
         let reached = self.reached.lock().expect("no holder panics").clone();
-        for (partition, Bounds { first, end }) in &survey.bounds {
-            let lag = end - reached.get(partition).unwrap_or(first);
-            self.metrics.lag.with_label_values(&[partition.to_string()]).set(lag.max(0));
-        }
+        self.show_lag(&survey, &reached);
         let held_up_by = self.held_up_by.lock().expect("no holder panics").clone();
         self.report(match held_up_by {
             _ if is_absent && reached.is_empty() => Status::WaitingForTopic,
@@ -159,6 +164,20 @@ impl Source {
             None => Status::Consuming,
         });
         *self.survey.lock().expect("no holder panics") = Some(survey);
+    }
+
+    fn show_lag(&self, survey: &Survey, reached: &BTreeMap<i32, i64>) {
+        let waits = self.waits.lock().expect("no holder panics");
+        let mut waiting = 0;
+        for (partition, Bounds { first, written, .. }) in &survey.bounds {
+            let unread = (written - reached.get(partition).unwrap_or(first)).max(0);
+            let is_waiting = waits.get(partition).is_some_and(|due| survey.begun_at < due + LATEST_RELEASE);
+            self.metrics.lag.with_label_values(&[partition.to_string()]).set(if is_waiting { 0 } else { unread });
+            waiting += if is_waiting { unread } else { 0 };
+        }
+        if let Some(gauge) = &self.metrics.waiting {
+            gauge.set(waiting);
+        }
     }
 
     /// Tells the group how far a checkpoint has come. A failure loses nothing.
@@ -188,7 +207,13 @@ impl Source {
     }
 
     fn survey(&self) -> KafkaResult<Survey> {
-        let mut survey = Survey { begun: Instant::now(), cluster_id: None, topic_id: None, bounds: BTreeMap::new() };
+        let mut survey = Survey {
+            begun: Instant::now(),
+            begun_at: wall_clock::milliseconds(),
+            cluster_id: None,
+            topic_id: None,
+            bounds: BTreeMap::new(),
+        };
         let metadata = self.consumer.fetch_metadata(Some(&self.topic), REQUEST_WAIT)?;
         survey.cluster_id = self.consumer.client().fetch_cluster_id(REQUEST_WAIT);
         let Some(topic) = metadata.topics().first() else { return Ok(survey) };
@@ -210,7 +235,7 @@ impl Source {
         let ends = side(Offset::End)?;
         for (partition, first) in firsts {
             if let Some(&end) = ends.get(&partition) {
-                survey.bounds.insert(partition, Bounds { first, end });
+                survey.bounds.insert(partition, Bounds { first, end, written: end });
             }
         }
         if survey.bounds.len() < topic.partitions().len() {

@@ -2,6 +2,7 @@
 
 use crate::{
     event::{Event, Events, Rejection},
+    join::JoinCounts,
     state::{OPENING_EVENTS, State},
 };
 
@@ -15,6 +16,8 @@ pub trait Learn {
 
     /// Counts a message that gave no event.
     fn reject(&mut self, rejection: &Rejection);
+
+    fn count_join(&mut self, counts: &JoinCounts);
 }
 
 /// An event that was well formed, but is dated far ahead of the others.
@@ -66,6 +69,10 @@ impl<P: Procedure> Learn for P {
 
     fn reject(&mut self, rejection: &Rejection) {
         count_rejection(self.state_mut(), rejection);
+    }
+
+    fn count_join(&mut self, counts: &JoinCounts) {
+        self.state_mut().counts.join.add(counts);
     }
 }
 

@@ -26,6 +26,7 @@ impl Learner {
         let state = self.state_mut();
         state.counts.records += closed;
         state.counts.passed_over += other.counts.passed_over;
+        state.counts.join.add(&other.counts.join);
         for (&reason, &count) in &other.counts.rejected {
             state.counts.reject(reason, count);
         }

@@ -5,7 +5,7 @@ use prometheus::{
     Gauge, Histogram, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Registry, TextEncoder,
 };
 
-use super::{instruments::Instruments, posterior::PosteriorMetrics};
+use super::{instruments::Instruments, join::JoinMetrics, posterior::PosteriorMetrics};
 use crate::{config::MetricsSettings, event::Reason};
 
 /// How the reading of one topic stands.
@@ -15,6 +15,22 @@ pub struct TopicMetrics {
     pub lag: IntGaugeVec,
     pub halted: IntGauge,
     pub losses: IntCounter,
+    /// The messages that are left out of the lag, since they wait for their join's window.
+    pub waiting: Option<IntGauge>,
+}
+
+impl TopicMetrics {
+    /// For a second reader of the topic, of which only a halt or a loss is to be seen.
+    pub fn unpublished(&self) -> Self {
+        let registry = Registry::new();
+        let new = Instruments(&registry);
+        Self {
+            consuming: new.int_gauge("consuming", "-").expect("the name is valid"),
+            lag: new.int_gauges("lag", "-", &["partition"]).expect("the name is valid"),
+            waiting: None,
+            ..self.clone()
+        }
+    }
 }
 
 pub struct Metrics {
@@ -28,6 +44,9 @@ pub struct Metrics {
     pub fold_seconds: Histogram,
     pub dead_letters: IntCounter,
     pub dead_letter_failures: IntCounter,
+
+    pub clicks: TopicMetrics,
+    pub join: JoinMetrics,
 
     pub posterior: PosteriorMetrics,
     pub posterior_time: Gauge,
@@ -64,6 +83,9 @@ impl Metrics {
             )?,
             halted: new.int_gauge("halted", "1 once reading has stopped for good, else 0.")?,
             losses: new.counter("offset_losses_total", "Times that reading went on past lost offsets.")?,
+            waiting: Some(
+                new.int_gauge("join_waiting_messages", "Messages that wait for the join's window, and are no lag.")?,
+            ),
         };
         let summaries = TopicMetrics {
             consuming: new.int_gauge("cluster_consuming", "1 while the summaries topic is being read, else 0.")?,
@@ -72,7 +94,17 @@ impl Metrics {
                 "Messages in the summaries topic that have not been read yet.",
                 &["partition"],
             )?,
+            waiting: None,
             ..events.clone()
+        };
+        let clicks = TopicMetrics {
+            consuming: new.int_gauge("join_consuming", "1 while clicks are being read, else 0.")?,
+            lag: new.int_gauges(
+                "join_lag_messages",
+                "Messages that the reader of the clicks has not read yet.",
+                &["partition"],
+            )?,
+            ..summaries.clone()
         };
         let rejected = new.counters("rejected_total", "Bad messages skipped by this process.", &["reason"])?;
         // Every series exists from the start, so that a rate sees the first rejection.
@@ -83,7 +115,7 @@ impl Metrics {
 
         Ok(Self {
             events,
-            passed_over: new.counter("passed_over_total", "Events that input.filter turned away.")?,
+            passed_over: new.counter("passed_over_total", "Events that input.filter or the join turned away.")?,
             records: new.counter("records_total", "Events accepted by this process.")?,
             rejected,
             last_message_time: new
@@ -91,6 +123,9 @@ impl Metrics {
             fold_seconds: new.timer("fold_duration_seconds", "Time to fold one run of events.")?,
             dead_letters: new.counter("dead_letters_total", "Bad messages copied to the dead-letter topic.")?,
             dead_letter_failures: new.counter("dead_letter_failures_total", "Bad messages that it did not take.")?,
+
+            clicks,
+            join: JoinMetrics::new(&new)?,
 
             posterior: PosteriorMetrics::new(&new, settings)?,
             posterior_time: new.gauge("posterior_timestamp_seconds", "When the served posterior's state was taken.")?,

@@ -2,6 +2,7 @@
 
 mod daemon;
 mod instruments;
+mod join;
 mod posterior;
 
 pub use daemon::{Metrics, TopicMetrics, set_time};

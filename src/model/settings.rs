@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use super::forgetting::RollingSettings;
 use crate::{
-    event::{InputSettings, TransformSettings},
+    event::{InputSettings, JoinSettings, TransformSettings},
     family::FamilyName,
     features::FeatureSettings,
     polynomial::Basis,
@@ -14,7 +14,8 @@ use crate::{
 };
 
 /// The settings that the statistics do not depend on, which may change between restarts.
-const FREE: [&str; 8] = [
+const FREE: [&str; 9] = [
+    "join.",
     "features.head",
     "features.tail",
     "model.passing_effects",
@@ -109,6 +110,7 @@ pub struct Settings {
     pub features: FeatureSettings,
     pub input: InputSettings,
     pub transform: TransformSettings,
+    pub join: JoinSettings,
     pub sampling: SamplingSettings,
     pub audit: AuditSettings,
     pub rolling: RollingSettings,

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     diagnostics::Scoring,
-    event::{Builder, INTERCEPT, RoleField},
+    event::{Builder, INTERCEPT, Purpose, RoleField},
     family::{Family, InUnits, Link},
     features::{Encoding, RowBuilder},
     polynomial::Basis,
@@ -71,7 +71,14 @@ impl Spec {
         positive("model.radius", model.radius)?;
         let surrogate = model.approximation.basis().map(|basis| surrogate(&*family, basis, model)).transpose()?;
         let degree = if surrogate.is_some() { model.degree } else { 2 };
-        let builder = Builder::new(&settings.input, &settings.transform, family.clone(), degree, forgetting.skew())?;
+        let builder = Builder::new(
+            &settings.input,
+            &settings.transform,
+            &settings.join,
+            family.clone(),
+            degree,
+            forgetting.skew(),
+        )?;
         Ok(Arc::new(Self { settings, family, surrogate, forgetting, unit: 1.0, builder }))
     }
 
@@ -113,6 +120,11 @@ impl Spec {
 
     pub fn role_fields(&self) -> Vec<RoleField> {
         self.settings.input.role_fields(self.family.link().is_binary())
+    }
+
+    /// What a topic's messages and a file's records are read for.
+    pub fn purpose(&self) -> Purpose {
+        if self.settings.join.is_on() { Purpose::Join } else { Purpose::Learn }
     }
 
     /// Makes events under these settings. Each thread needs its own.

@@ -7,6 +7,7 @@ use serde::Serialize;
 
 use super::{
     coefficients::{self, Coefficient, Page, StrongestOfTail},
+    join::JoinReport,
     selection::Selection,
 };
 use crate::{
@@ -18,7 +19,7 @@ use crate::{
     model::Approximation,
     posterior::{Distribution, Draws, Health, Method, SolveError, Variance},
     snapshot::Snapshot,
-    warnings::{self, Kind, Warning},
+    warnings::{self, Alarms, Kind, Warning},
 };
 
 /// A covariance of this size is about 5 MB of JSON.
@@ -32,6 +33,7 @@ pub struct Solved {
     strongest: StrongestOfTail,
     /// Why no later posterior has taken its place, if one has failed to.
     failure: Mutex<Option<String>>,
+    alarms: Alarms,
 }
 
 #[derive(Serialize)]
@@ -45,6 +47,8 @@ pub struct Document<'a> {
     pub rejected: u64,
     rejected_by_reason: &'a BTreeMap<Reason, u64>,
     pub passed_over: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub join: Option<JoinReport>,
     updated_at: Timestamp,
     offsets: &'a Offsets,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -105,6 +109,7 @@ pub struct Diagnostics<'a> {
     passing_effects: Option<PassingReport>,
     sampling: Option<Health>,
     polynomial: Option<&'a FixedReport>,
+    join: Option<JoinReport>,
 }
 
 impl<'a> Diagnostics<'a> {
@@ -127,6 +132,7 @@ impl<'a> Diagnostics<'a> {
                 .map(|passing| PassingReport { time_scale: passing.time_scale() }),
             sampling: snapshot.posterior.draws().map(Draws::health),
             polynomial: snapshot.fixed_report.as_ref(),
+            join: JoinReport::with_delays(snapshot),
         }
     }
 }
@@ -145,8 +151,13 @@ impl Solved {
     pub fn new(checkpoint: Checkpoint) -> Result<Self, SolveError> {
         let Checkpoint { state, position, taken_at } = checkpoint;
         let snapshot = Learner::resume(state).into_snapshot()?;
-        let (strongest, failure) = Default::default();
-        Ok(Self { snapshot, offsets: position.offsets(), updated_at: taken_at, strongest, failure })
+        let (strongest, failure, alarms) = Default::default();
+        Ok(Self { snapshot, offsets: position.offsets(), updated_at: taken_at, strongest, failure, alarms })
+    }
+
+    /// Its warnings then start with whichever of these are raised.
+    pub fn with_alarms(self, alarms: Alarms) -> Self {
+        Self { alarms, ..self }
     }
 
     /// Says that a later solve has failed, so that this posterior is still served.
@@ -159,7 +170,7 @@ impl Solved {
             let since = self.updated_at;
             Kind::Frozen.says(format!("solves are failing, so this posterior is frozen as of {since:.0}: {cause}"))
         });
-        frozen.into_iter().chain(warnings::of(&self.snapshot)).collect()
+        frozen.into_iter().chain(self.alarms.all()).chain(warnings::of(&self.snapshot)).collect()
     }
 
     pub fn diagnostics(&self) -> Diagnostics<'_> {
@@ -178,6 +189,7 @@ impl Solved {
             rejected: counts.total_rejected(),
             rejected_by_reason: &counts.rejected,
             passed_over: counts.passed_over,
+            join: JoinReport::of(&self.snapshot),
             updated_at: self.updated_at,
             offsets: &self.offsets,
             rolling: newest.map(|newest| Rolling {

@@ -2,7 +2,9 @@
 
 mod coefficients;
 mod document;
+mod join;
 mod selection;
 
 pub use document::{Diagnostics, Document, Solved};
+pub use join::{ClickCounts, JoinReport};
 pub use selection::Selection;

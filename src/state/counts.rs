@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use crate::event::Reason;
+use crate::{event::Reason, join::JoinCounts};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Counts {
@@ -14,11 +14,14 @@ pub struct Counts {
     /// By `input.filter`. A cluster's founding id is a digest of these counts, so a zero is not written.
     #[serde(default, skip_serializing_if = "is_zero")]
     pub passed_over: u64,
+    #[serde(default, skip_serializing_if = "JoinCounts::is_empty")]
+    pub join: JoinCounts,
 }
 
 impl Counts {
+    /// Clicks are not among them.
     pub fn messages(&self) -> u64 {
-        self.records + self.total_rejected() + self.passed_over
+        self.records + self.total_rejected() + self.passed_over + self.join.duplicates + self.join.skipped
     }
 
     pub fn total_rejected(&self) -> u64 {
@@ -32,6 +35,7 @@ impl Counts {
             records: self.records.saturating_sub(earlier.records),
             rejected: rejected.collect(),
             passed_over: self.passed_over.saturating_sub(earlier.passed_over),
+            join: self.join.since(&earlier.join),
         }
     }
 

@@ -2,15 +2,18 @@
 //!
 //! A warning states what was seen. It names a cause only if no other could have given that.
 
+mod alarms;
 mod fit;
+mod join;
 mod stream;
 mod warning;
 
+pub use alarms::Alarms;
 pub use warning::{Kind, Warning};
 
 use crate::snapshot::Snapshot;
 
 /// Those about the events come first, since they are often the cause of the others.
 pub fn of(snapshot: &Snapshot) -> Vec<Warning> {
-    [stream::warnings(snapshot), fit::warnings(snapshot)].concat()
+    [stream::warnings(snapshot), join::warnings(snapshot), fit::warnings(snapshot)].concat()
 }

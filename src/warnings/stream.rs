@@ -3,6 +3,7 @@
 use super::warning::{Kind, Warning};
 use crate::{
     event::{Naming, Role, RoleField, RoleUse, quoted, written_time},
+    model::Settings,
     snapshot::Snapshot,
 };
 
@@ -47,10 +48,13 @@ fn rejected(Snapshot { symptoms, counts, .. }: &Snapshot) -> Option<Warning> {
 }
 
 fn all_passed_over(Snapshot { counts, spec, .. }: &Snapshot) -> Option<Warning> {
-    let fields = Vec::from_iter(spec.settings.input.filter.keys().map(|field| quoted(field))).join(", ");
+    let Settings { input, join, .. } = &spec.settings;
+    let fields =
+        Vec::from_iter(input.filter.keys().chain(join.impression.keys()).map(|field| quoted(field))).join(", ");
+    let setting = if join.impression.is_empty() { "input.filter" } else { "join.impression" };
     (counts.records == 0 && counts.passed_over >= LEAST_EVENTS).then(|| {
         let text = format!(
-            "input.filter has passed over {} messages and let no event through; check the values of {fields}",
+            "{setting} has passed over {} messages and let no event through; check the values of {fields}",
             counts.passed_over
         );
         Kind::Rejected.says(text).about("filter")
@@ -59,12 +63,17 @@ fn all_passed_over(Snapshot { counts, spec, .. }: &Snapshot) -> Option<Warning> 
 
 fn one_label(Snapshot { symptoms, counts, spec, .. }: &Snapshot) -> Option<Warning> {
     let label = symptoms.only_label(counts).filter(|_| counts.records >= LEAST_EVENTS)?;
-    Some(Kind::OneLabel.says(format!(
-        "all {} events have had the label {label}, so no effect can be learned; check that input.label ({}) is the \
-         right field, and that events with other labels are sent",
-        counts.records,
-        quoted(&spec.settings.input.label)
-    )))
+    let advice = if spec.settings.join.is_on() {
+        "check join.key, join.click and join.window".into()
+    } else {
+        let field = quoted(&spec.settings.input.label);
+        format!("check that input.label ({field}) is the right field, and that events with other labels are sent")
+    };
+    let records = counts.records;
+    Some(
+        Kind::OneLabel
+            .says(format!("all {records} events have had the label {label}, so no effect can be learned; {advice}")),
+    )
 }
 
 fn leak(snapshot: &Snapshot) -> Option<Warning> {

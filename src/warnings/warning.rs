@@ -21,11 +21,14 @@ pub enum Kind {
     Dimension,
     Sampler,
     Frozen,
+    Join,
+    Silence,
+    Stalled,
 }
 
 impl Kind {
     /// Each with its name in the metrics.
-    pub const ALL: [(Self, &str); 16] = [
+    pub const ALL: [(Self, &str); 19] = [
         (Self::Rejected, "rejected"),
         (Self::OneLabel, "one_label"),
         (Self::Leak, "leak"),
@@ -42,6 +45,9 @@ impl Kind {
         (Self::Dimension, "dimension"),
         (Self::Sampler, "sampler"),
         (Self::Frozen, "frozen"),
+        (Self::Join, "join"),
+        (Self::Silence, "silence"),
+        (Self::Stalled, "stalled"),
     ];
 
     pub fn says(self, text: impl Into<String>) -> Warning {

@@ -23,6 +23,14 @@ fn the_demo_replays_real_clicks_then_simulates_and_takes_outside_events() {
     producer.flush(WAIT).unwrap();
     eventually("the event", || moments(&demo.get("/posterior").1).remove("from=outside"));
 
+    let pair = r#"[{"id": "a", "x": {"campaign": "mine"}}, {"id": "a", "event": "click"}]"#;
+    assert_eq!(demo.post("/events", pair).0, 200);
+    let mine = eventually("the impression", || moments(&demo.get("/posterior").1).remove("campaign=mine"));
+    let diagnostics = demo.get("/diagnostics").1;
+    assert!(mine.0 > 0.0 && number(&diagnostics["join"]["clicks"]["joined"]) > 280.0);
+    assert_eq!(diagnostics["warnings"], serde_json::json!([]));
+    assert!((number(&diagnostics["forecasts"]["predicted_over_observed"]) - 1.0).abs() < 0.25);
+
     let state = demo.logged_word_after("State");
     assert!(scratch.path(&state).is_dir());
     assert_eq!(demo.terminate(), 0);

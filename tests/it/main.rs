@@ -14,6 +14,7 @@ mod guards;
 mod history;
 mod http;
 mod init;
+mod join;
 mod openapi;
 mod recipes;
 mod schemas;

@@ -34,7 +34,7 @@ fn every_route_and_parameter_is_described_and_answers_as_described() {
         ("/predict?sample=true&seed=1", Some(&list)),
         ("/compare?level=0.5", Some(&pair)),
         ("/events", Some("{}")),
-        ("/events", Some(EVENT)),
+        ("/events?kind=impression", Some(EVENT)),
     ];
     let plain = ["/diagnostics", "/metrics", "/healthz", "/readyz", "/openapi.json", "/"].map(|path| (path, None));
     for flags in [
@@ -43,8 +43,13 @@ fn every_route_and_parameter_is_described_and_answers_as_described() {
     ] {
         let (scratch, topic) = (Scratch::new(), Topic::new(1));
         topic.publish(&open_bandit(2000));
-        let daemon = Daemon::serve(&scratch, &topic, &[flags, &["--set=http.enable_events=true"]].concat());
-        daemon.posterior_after(2000);
+        topic.publish(&[r#"{"id": 1, "ts": 1575158400000}"#, r#"{"id": 1, "ts": 1575158401000, "kind": "click"}"#]);
+        let daemon = Daemon::serve(
+            &scratch,
+            &topic,
+            &[flags, &JOIN, &[KINDS[1], "--set=join.grace=1s", "--set=http.enable_events=true"]].concat(),
+        );
+        daemon.posterior_after(2001);
         let (mut description, mut used) = (daemon.get("/openapi.json").1, BTreeSet::new());
         close(&mut description);
         for (target, body) in requests.into_iter().chain(plain) {

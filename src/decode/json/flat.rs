@@ -9,7 +9,7 @@ use super::{
     entries::{self, Cursor, SLACK},
     keys::KeySet,
 };
-use crate::event::{Draft, FlatFeature, Role, Rules, Scalar};
+use crate::event::{Draft, FlatFeature, Kind, Role, Rules, Scalar};
 
 /// Up to this many digits a whole number fits 64 bits, so its category is spelled just as it was written.
 const MOST_EXACT_DIGITS: usize = 18;
@@ -52,7 +52,7 @@ impl FlatReader {
         scanner.make_room(text.len());
         // The general reader knows what to say of a missing label.
         if scanner.message(draft).is_none()
-            || (draft.lacks_label() && !draft.is_filtered_out())
+            || (draft.lacks_label() && draft.kind() == Kind::Event)
             || scanner.has_repeated_key()
         {
             draft.clear();
@@ -93,9 +93,9 @@ impl Scanner<'_> {
             let key = scanner.key()?;
             scanner.keys.insert(TOP_LEVEL, &scanner.padded[key.start..], key.len());
             let place = scanner.rules.roles().child(&scanner.padded[key.clone()]);
-            if let Some(test) = place.and_then(|place| place.test()) {
+            if let Some(field) = place.and_then(|place| place.watched()) {
                 let before = scanner.at;
-                draft.set_tested(test, scanner.scalar()?);
+                draft.watch(field, scanner.exact_scalar()?);
                 scanner.at = before;
             }
             match place.and_then(|place| Some((place.role()?, place.is_leaf()))) {
@@ -111,7 +111,7 @@ impl Scanner<'_> {
                     draft.set(role, scanner.scalar()?);
                     Some(())
                 }
-                None if has_x => scanner.value().map(drop),
+                None if has_x || place.is_some_and(|place| place.is_featureless()) => scanner.value().map(drop),
                 None => scanner.feature(key),
             }
         })?;
@@ -317,6 +317,17 @@ impl<'a> Scanner<'a> {
             Value::Number(number, _) => Scalar::Float(number),
             Value::Text(text) => Scalar::Text(&self.text[text]),
         })
+    }
+
+    /// The same for a value that may be an id, which can lie above 2⁵³.
+    #[inline(always)]
+    fn exact_scalar(&mut self) -> Option<Scalar<'a>> {
+        self.peek();
+        let start = self.at.read;
+        let scalar = self.scalar()?;
+        let Scalar::Float(_) = scalar else { return Some(scalar) };
+        let digits = &self.text[start..self.at.read];
+        Some(digits.parse().map(Scalar::Unsigned).or_else(|_| digits.parse().map(Scalar::Signed)).unwrap_or(scalar))
     }
 
     #[inline(always)]

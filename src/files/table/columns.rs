@@ -6,7 +6,7 @@ use super::{
 };
 use crate::{
     checkpoint::ColumnKind,
-    event::{Naming, Role, RoleField, dotted, quoted},
+    event::{Naming, Purpose, Role, RoleField, WatchedFields, dotted, quoted},
     files::layout::Layout,
 };
 
@@ -18,8 +18,8 @@ const NUMERIC_SHARE: f64 = 0.8;
 pub struct Column {
     pub name: String,
     pub meaning: Meaning,
-    /// The number of the filter's test that looks at it.
-    pub test: Option<usize>,
+    /// Its number among the watched fields, if it is one.
+    pub watched: Option<usize>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -32,6 +32,7 @@ pub enum Meaning {
 }
 
 pub fn from_header(header: &Header, layout: &Layout) -> Result<Vec<Column>, String> {
+    let watched = WatchedFields::new(&layout.input, &layout.join);
     let mut columns = Vec::new();
     for (index, name) in header.names.iter().enumerate() {
         let meaning = if let Some(one) = layout.roles.iter().find(|one| column_with(one, header) == Some(index)) {
@@ -45,8 +46,8 @@ pub fn from_header(header: &Header, layout: &Layout) -> Result<Vec<Column>, Stri
             }
             meaning
         };
-        let test = layout.input.filter.keys().position(|field| dotted(field) == *name);
-        columns.push(Column { name: name.clone(), meaning, test });
+        let is_this = |field: &String| column_named(&header.names, &dotted(field)) == Some(index);
+        columns.push(Column { name: name.clone(), meaning, watched: watched.names().iter().position(is_this) });
     }
     Ok(columns)
 }
@@ -65,7 +66,12 @@ fn is_unused(name: &str, layout: &Layout) -> bool {
     let covers =
         |field: &String| name == field || format!("{name}.").starts_with(&format!("{}.", input.feature_name(field)));
     let is_listed = input.fields.is_empty() || input.fields.iter().any(covers);
-    name.is_empty() || is_in(&input.ignore, name, layout) || !is_listed
+    let is_featureless = layout.join.featureless_fields().any(|field| dotted(field).eq_ignore_ascii_case(name));
+    name.is_empty()
+        || is_in(&input.ignore, name, layout)
+        || !is_listed
+        || is_featureless
+        || layout.purpose == Purpose::FindClicks
 }
 
 fn is_in(fields: &[String], name: &str, layout: &Layout) -> bool {

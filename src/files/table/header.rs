@@ -9,7 +9,7 @@ use super::{
     numbers,
 };
 use crate::{
-    event::{Purpose, dotted, quoted},
+    event::{Purpose, quoted},
     files::layout::Layout,
 };
 
@@ -25,7 +25,6 @@ pub struct Header {
     /// The line that the header ends on; zero if the names were given.
     pub line: u64,
     pub names: Vec<String>,
-    pub label_column: Option<usize>,
     /// The first rows below the header that have a cell for each name.
     sample: Vec<Row>,
 }
@@ -57,21 +56,20 @@ pub fn has_delimiter(line: &[u8]) -> bool {
 
 impl Header {
     pub fn find(head: &[u8], layout: &Layout) -> Result<Self, String> {
-        let label = dotted(&layout.input.label);
+        let (telling, _) = layout.telling_columns();
         let delimiter = DELIMITERS
             .into_iter()
-            .max_by_key(|&delimiter| merit(head, delimiter, &label, layout))
+            .max_by_key(|&delimiter| merit(head, delimiter, &telling, layout))
             .expect("there are delimiters");
         let mut sample = Vec::from_iter(rows(head, delimiter));
-        let Row { line, cells: names } = match header_row(&sample[..sample.len().min(TOP_ROWS)], &label) {
+        let Row { line, cells: names } = match header_row(&sample[..sample.len().min(TOP_ROWS)], &telling) {
             Some(row) if layout.header.is_empty() => row.clone(),
             _ => Row { line: 0, cells: layout.header.clone() },
         };
         sample.retain(|row| row.line > line && row.cells.len() == names.len());
 
-        let label_column = column_named(&names, &label);
-        let header = Self { delimiter, line, names, label_column, sample };
-        header.check(&label, layout)?;
+        let header = Self { delimiter, line, names, sample };
+        header.check(layout)?;
         Ok(header)
     }
 
@@ -80,7 +78,9 @@ impl Header {
         self.sample.iter().map(move |row| row.cells[column].as_str())
     }
 
-    fn check(&self, label: &str, layout: &Layout) -> Result<(), String> {
+    fn check(&self, layout: &Layout) -> Result<(), String> {
+        let (telling, setting) = layout.telling_columns();
+        let lacks_telling = telling.iter().all(|name| column_named(&self.names, name).is_none());
         let shown = quoted(&self.names.join(","));
         let looks_like_data = self.names.iter().any(|name| numbers::is_number(name));
         let learned = layout.kinds.all();
@@ -89,10 +89,9 @@ impl Header {
             let examples = Vec::from_iter(learned.keys().take(MOST_EXAMPLES).map(|field| quoted(field))).join(", ");
             let advice = "--header names the columns of a table that has no header";
             return Err(format!("its header {shown} has none of the model's fields, such as {examples}; {advice}"));
-        } else if self.label_column.is_none()
-            && (layout.purpose == Purpose::Learn || (looks_like_data && learned.is_empty()))
-        {
-            let advice = "input.label names the label, and --header the columns of a table that has no header";
+        } else if lacks_telling && (layout.purpose != Purpose::Predict || (looks_like_data && learned.is_empty())) {
+            let label = &telling[0];
+            let advice = format!("{setting}, and --header the columns of a table that has no header");
             return Err(format!("it seems to be a table, but its header {shown} has no column {label:?}; {advice}"));
         } else if self.names.iter().any(|name| name.contains(char::REPLACEMENT_CHARACTER)) {
             return Err(format!("its header {shown} is not UTF-8; name its encoding with --encoding"));
@@ -108,8 +107,8 @@ impl Header {
 }
 
 impl Row {
-    fn has_cell(&self, text: &str) -> bool {
-        self.cells.iter().any(|cell| cell.eq_ignore_ascii_case(text))
+    fn has_any(&self, texts: &[String]) -> bool {
+        self.cells.iter().any(|cell| texts.iter().any(|text| cell.eq_ignore_ascii_case(text)))
     }
 
     fn filled_cells(&self) -> usize {
@@ -117,22 +116,22 @@ impl Row {
     }
 }
 
-fn merit(head: &[u8], delimiter: u8, label: &str, layout: &Layout) -> Merit {
+fn merit(head: &[u8], delimiter: u8, telling: &[String], layout: &Layout) -> Merit {
     let top = Vec::from_iter(rows(head, delimiter).take(TOP_ROWS));
     let width = usual_width(&top);
     Merit {
-        shows_label: top.iter().any(|row| row.has_cell(label)),
+        shows_label: top.iter().any(|row| row.has_any(telling)),
         fits_given_header: width == layout.header.len(),
         splits_rows: width > 1,
         rows_of_usual_width: rows_of_width(&top, width),
     }
 }
 
-/// The first row that names the label; or else the first that is too full to be a title; or else the very first.
-fn header_row<'a>(top: &'a [Row], label: &str) -> Option<&'a Row> {
+/// The first row that names the label, or a join's key; or else the first that is too full to be a title; or else the very first.
+fn header_row<'a>(top: &'a [Row], telling: &[String]) -> Option<&'a Row> {
     let width = usual_width(top);
     let is_full = |row: &&Row| row.cells.len() == width && row.filled_cells() >= (width / 2).max(width.min(2));
-    top.iter().find(|row| row.has_cell(label)).or_else(|| top.iter().find(is_full)).or(top.first())
+    top.iter().find(|row| row.has_any(telling)).or_else(|| top.iter().find(is_full)).or(top.first())
 }
 
 /// The commonest number of cells; of two that are as common, the greater.

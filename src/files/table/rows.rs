@@ -12,7 +12,7 @@ use super::{
 use crate::{
     checkpoint::ColumnKind,
     decode::MAX_MESSAGE_BYTES,
-    event::{Draft, Reason, Rejection, Scalar, quoted},
+    event::{Draft, Kind, Reason, Rejection, Scalar, quoted},
     files::block::{Block, Sink},
 };
 
@@ -71,17 +71,21 @@ impl Schema {
             self.columns.iter().for_each(|column| draft.note(&column.name));
         }
         for (column, cell) in self.columns.iter().zip(cells) {
-            if let Some(test) = column.test {
-                draft.set_tested(test, Scalar::Text(cell));
+            if let Some(field) = column.watched {
+                draft.watch(field, Scalar::Text(cell));
             }
         }
-        if draft.is_filtered_out() {
+        // It may yet turn from an impression into an event with a label.
+        let kind = draft.kind();
+
+        if kind == Kind::Other {
             return Ok(());
         }
         for (Column { name, meaning, .. }, &cell) in self.columns.iter().zip(cells).filter(|(_, cell)| !cell.is_empty())
         {
             let number = || numbers::parse(cell, self.decimal).map(Scalar::Float);
             match meaning {
+                Meaning::Feature(_) | Meaning::Undecided if kind == Kind::Click => {}
                 Meaning::Feature(ColumnKind::Text) => draft.feature(name, Scalar::Text(cell)),
                 Meaning::Unused => {}
                 _ if numbers::is_missing(cell) => {}

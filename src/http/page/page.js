@@ -97,7 +97,14 @@ function showFlow(metrics) {
   }
 }
 
-function showDiagnostics({ warnings, forecasts, approximation_error: error }) {
+function showJoin({ clicks, late_share: late, window_for_99_percent: window }) {
+  const delays = window ? `${figure(100 * late, 2)}% late; 99% come within ${window}` : "";
+  write({ joined: count(clicks.joined), delays });
+}
+
+function showDiagnostics({ warnings, forecasts, join, approximation_error: error }) {
+  byId("join").hidden = !join;
+  if (join) showJoin(join);
   byId("warnings").replaceChildren(...warnings.map((warning) => element("li", warning)));
   write({
     loss: figure(forecasts?.log_loss, 4),

@@ -2,6 +2,7 @@
 
 mod chaos;
 mod cluster;
+mod join;
 mod losses;
 mod outages;
 

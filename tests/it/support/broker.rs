@@ -82,6 +82,13 @@ impl Topic {
         }
     }
 
+    /// A new topic on the same brokers.
+    pub fn beside(&self, partitions: i32) -> Self {
+        let other = Self::planned_on(Some(self.brokers.clone()), partitions);
+        self.create_beside(&other);
+        other
+    }
+
     pub fn client(&self) -> ClientConfig {
         let mut config = ClientConfig::new();
         config.set("bootstrap.servers", &self.brokers).set("allow.auto.create.topics", "false");

@@ -83,6 +83,13 @@ impl Daemon {
         })
     }
 
+    /// Waits for a warning with this text, and returns the posterior that has it.
+    pub fn warns(&self, text: &str) -> Value {
+        eventually(text, || {
+            Some(self.get("/posterior").1).filter(|served| served["warnings"].to_string().contains(text))
+        })
+    }
+
     pub fn ready(&self) {
         eventually("readiness", || (self.get("/readyz").0 == 200).then_some(()));
     }

@@ -5,6 +5,7 @@ mod cluster;
 mod daemon;
 mod node;
 mod registry;
+mod shop;
 pub mod wire;
 
 use std::{
@@ -24,6 +25,7 @@ pub use cluster::{Cluster, Instance, balanced};
 pub use daemon::{Daemon, agent, json_of};
 pub use node::{Node, free_ports};
 pub use registry::Registry;
+pub use shop::{JOIN, KINDS, Shop, Visits, texts};
 
 /// Only keeps a broken build from hanging.
 const PATIENCE: Duration = Duration::from_secs(120);

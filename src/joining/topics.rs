@@ -1,0 +1,294 @@
+//! Drives the readers of the impressions and of the clicks, and keeps their position.
+
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
+
+use rdkafka::Message;
+
+use super::{
+    cursor::{Cursor, Sought},
+    joiner::{Ahead, Joiner, Pause, Quiet},
+    queue::Queue,
+    restart,
+    stall::Stalls,
+    timeline::NO_TIME,
+};
+use crate::{
+    checkpoint::{JoinPosition, Stream},
+    config::Config,
+    event::JoinSettings,
+    join::JoinCounts,
+    kafka::{Decoded, Jump, Keeping, MessageParser, OnLoss, Partitions, Reader, Run, Source},
+    model::Spec,
+    setting::SettingError,
+    wall_clock,
+    warnings::Alarms,
+};
+
+/// The decoded impressions that wait, in all partitions and at least in each. The others wait in Kafka.
+const QUEUED_BYTES: usize = 32 << 20;
+const LEAST_QUEUED_BYTES: usize = 256 << 10;
+/// Between two turns, unless more is waiting.
+const BUSY_WAIT: Duration = Duration::from_millis(5);
+const IDLE_WAIT: Duration = Duration::from_millis(40);
+/// Impressions count as waiting, and not as lag, for so many milliseconds after the clicks were last read to their end.
+const CAUGHT_UP_FOR: f64 = 5e3;
+
+/// Each has a consumer of its own, even where they are of one topic.
+pub struct JoinSources {
+    pub impressions: Arc<Source>,
+    pub clicks: Arc<Source>,
+    /// The impressions once more, for `join.deduplicate`.
+    pub keys: Option<Arc<Source>>,
+}
+
+pub struct JoinReader {
+    settings: JoinSettings,
+    reader: Reader,
+    parser: MessageParser,
+    keeping: Keeping,
+    queues: BTreeMap<i32, Queue>,
+    clicks: Cursor,
+    keys: Option<Cursor>,
+    joiner: Joiner,
+    stalls: Stalls,
+    /// How far the impressions have been released.
+    stream: Stream,
+    /// The newest time that any instance's impressions have reached.
+    newest_elsewhere: f64,
+    clicks_at_end: f64,
+    is_waiting_for_clicks: bool,
+}
+
+impl JoinReader {
+    pub fn new(
+        config: &Config,
+        spec: &Spec,
+        sources: JoinSources,
+        keeping: Keeping,
+        alarms: Alarms,
+    ) -> Result<Self, SettingError> {
+        let settings = spec.settings.join.clone();
+        let on_loss = OnLoss::Follow(config.kafka.after_loss);
+        let parser = || MessageParser::new(config, spec.event_builder());
+        let cursor = |source, parser, sought| Cursor::new(source, on_loss, parser, sought, settings.grace());
+        let clicks = if sources.clicks.topic() == sources.impressions.topic() {
+            cursor(sources.clicks, parser()?.only_with(&settings.click), Sought::Clicks)
+        } else {
+            cursor(sources.clicks, parser()?, Sought::ClicksOfOwnTopic)
+        };
+        let keys = match sources.keys {
+            Some(source) => Some(cursor(source, parser()?, Sought::Impressions)),
+            None => None,
+        };
+        Ok(Self {
+            stream: Stream::at_start_of(sources.impressions.topic()),
+            reader: Reader::new(sources.impressions, None, on_loss),
+            parser: parser()?,
+            keeping,
+            queues: BTreeMap::new(),
+            clicks,
+            keys,
+            joiner: Joiner::new(&settings, &*spec.family),
+            stalls: Stalls::new(alarms),
+            newest_elsewhere: NO_TIME,
+            clicks_at_end: NO_TIME,
+            is_waiting_for_clicks: false,
+            settings,
+        })
+    }
+
+    pub fn stream(&self) -> &Stream {
+        &self.stream
+    }
+
+    pub fn restart(&mut self, stream: Stream, partitions: Partitions) {
+        let is_partitioned = self.settings.partitioned;
+        let plan = restart::of_clicks(&stream, &partitions, self.clicks.topic(), is_partitioned);
+        self.clicks.restart(plan.position, plan.read, plan.counted);
+        if let Some(keys) = &mut self.keys {
+            let plan = restart::of_keys(&stream, &partitions, is_partitioned);
+            keys.restart(plan.position, plan.read, plan.counted);
+        }
+        self.reader.restart(Stream { joins: Vec::new(), ..stream.clone() }, partitions);
+        self.queues.clear();
+        self.joiner.reset();
+        self.stalls.clear();
+        self.newest_elsewhere = NO_TIME;
+        self.follow(&stream);
+        self.stream = stream;
+    }
+
+    /// Takes note of how far all instances have come, so that one with idle partitions lets go of old clicks too.
+    pub fn follow(&mut self, sum: &Stream) {
+        let clocks = sum.joins.iter().flat_map(|join| join.partitions.values()).filter_map(|progress| progress.clock);
+        self.newest_elsewhere = clocks.fold(self.newest_elsewhere, f64::max);
+    }
+
+    /// Takes one turn, which is short. Returns what has become due and the stream after it, if that has moved.
+    pub fn read(&mut self) -> Option<(Decoded, Stream)> {
+        let now = wall_clock::milliseconds();
+        let mut decoded = Decoded::new(self.keeping);
+        let mut run = self.read_ahead(now, &mut decoded);
+        self.open_queues();
+        // Clicks that are behind come first, or the queues would fill up and their partitions be fetched in vain.
+        if run != Run::Full || !self.is_waiting_for_clicks {
+            run = run.max(self.read_impressions(now));
+        }
+        let is_stopped = self.clicks.is_stopped() || self.keys.as_ref().is_some_and(Cursor::is_stopped);
+        if !is_stopped && self.release(now, &mut decoded) == Pause::TurnIsOver {
+            run = Run::Full;
+        }
+        let has_moved = self.move_position();
+        match run {
+            Run::Full => {}
+            Run::Partial => std::thread::sleep(BUSY_WAIT),
+            Run::Empty => std::thread::sleep(IDLE_WAIT),
+        }
+        if !has_moved && decoded.is_empty() {
+            return None;
+        }
+        decoded.join = self.take_counts();
+        Some((decoded, self.stream.clone()))
+    }
+
+    fn read_ahead(&mut self, now: f64, decoded: &mut Decoded) -> Run {
+        let frontier = self.frontier();
+        let (reach, limit) = (self.joiner.reach(), self.settings.max_clicks);
+        let needed = frontier + reach;
+        self.clicks.lookahead.expire(frontier - reach, &mut self.joiner.counts);
+        let mut run = self.clicks.read(needed, limit, now, decoded, &mut self.joiner.counts);
+        self.clicks.lookahead.settle(|key, click| self.joiner.inspect_click(key, click));
+        let mut held = self.clicks.lookahead.count_until(needed);
+        if let Some(keys) = &mut self.keys {
+            let needed = frontier + self.settings.grace();
+            let unused = &mut JoinCounts::default();
+            keys.lookahead.expire(frontier - reach, unused);
+            run = run.max(keys.read(needed, limit, now, decoded, unused));
+            keys.lookahead.settle(|_, _| {});
+            held = held.max(keys.lookahead.count_until(needed));
+        }
+        self.stalls.note_limit((held >= limit && self.is_waiting_for_clicks).then_some(limit));
+        if self.clicks.is_at_end() {
+            self.clicks_at_end = now;
+        }
+        run
+    }
+
+    /// No impression that has yet to be released arrives before this, unless it comes to a partition that is idle.
+    fn frontier(&self) -> f64 {
+        let is_idle = |partition: i32, queue: &Queue| {
+            queue.first_offset().is_none() && self.reader.end_reached(partition).is_some()
+        };
+        let busy = self.queues.iter().filter(|(partition, queue)| !is_idle(**partition, queue));
+        let newest = || self.queues.values().map(Queue::earliest_arrival).fold(self.newest_elsewhere, f64::max);
+        match busy.map(|(_, queue)| queue.earliest_arrival()).reduce(f64::min) {
+            Some(earliest) => earliest,
+            None if self.queues.is_empty() => NO_TIME,
+            None => newest(),
+        }
+    }
+
+    fn open_queues(&mut self) {
+        let jumps = self.reader.prepare();
+        for (partition, _) in self.reader.ends() {
+            let last = self.stream.last_messages.get(&partition).copied();
+            self.queues.entry(partition).or_insert_with(|| Queue::new(self.stream.progress_of(partition), last));
+        }
+        for Jump { partition, offset } in jumps {
+            self.queues.entry(partition).and_modify(|queue| queue.rebase(offset));
+        }
+        if self.settings.partitioned {
+            self.stalls.note_partitions(self.reader.partitions_of_topic(), self.clicks.partitions_of_topic());
+        }
+    }
+
+    fn read_impressions(&mut self, now: f64) -> Run {
+        let share = (QUEUED_BYTES / self.queues.len().max(1)).max(LEAST_QUEUED_BYTES);
+        // A queue whose first message still needs its witnesses must be read on, however full it is.
+        let queued = |queue: &Queue| if queue.front().is_some() { queue.bytes() } else { 0 };
+        if !self.reader.throttle(|partition| self.queues.get(&partition).map_or(0, queued) as f64 / share as f64) {
+            return Run::Empty;
+        }
+        self.reader.read_waiting(|message| {
+            let queue = self.queues.get_mut(&message.partition()).expect("each partition that is read has a queue");
+            queue.push(message, &mut self.parser, self.keeping, now)
+        })
+    }
+
+    /// Returns [`Pause::TurnIsOver`] if any queue has more that is due.
+    fn release(&mut self, now: f64, decoded: &mut Decoded) -> Pause {
+        if self.stalls.has_unlike_partitions() {
+            return Pause::Drained;
+        }
+        for (&partition, queue) in &mut self.queues {
+            queue.settle(self.settings.grace(), self.reader.end_reached(partition));
+        }
+        let mut ahead = Ahead {
+            quiet: Quiet::of(self.queues.values(), self.clicks.lookahead.newest()),
+            clicks: &mut self.clicks.lookahead,
+            impressions: self.keys.as_mut().map(|keys| &mut keys.lookahead),
+        };
+        let mut overall = Pause::Drained;
+        self.is_waiting_for_clicks = false;
+        for (&partition, queue) in &mut self.queues {
+            let before = queue.first_offset();
+            let pause = self.joiner.release(partition, queue, &mut ahead, decoded);
+            let is_stalled = self.stalls.note_pause(partition, pause, queue.first_offset() != before);
+            queue.waits_until = None;
+            match pause {
+                Pause::TurnIsOver => overall = pause,
+                Pause::Window { until } => {
+                    self.is_waiting_for_clicks = true;
+                    queue.waits_until = Some(until).filter(|_| !is_stalled && now < self.clicks_at_end + CAUGHT_UP_FOR);
+                }
+                _ => {}
+            }
+        }
+        overall
+    }
+
+    /// Brings `stream` up to date, and says whether it has changed.
+    fn move_position(&mut self) -> bool {
+        if self.queues.is_empty() {
+            return false;
+        }
+        let read = self.reader.stream();
+        let mut stream =
+            Stream { cluster_id: read.cluster_id.clone(), topic_id: read.topic_id.clone(), ..self.stream.clone() };
+        // After a topic has been made again, those of its old partitions that are gone.
+        stream.offsets.retain(|partition, _| read.offsets.contains_key(partition));
+        let mut join = JoinPosition {
+            partitions: BTreeMap::new(),
+            clicks: self.clicks.position(),
+            keys: self.keys.as_ref().map(Cursor::position),
+        };
+        for (&partition, queue) in &self.queues {
+            let (next, last) = match queue.first_offset() {
+                Some(first) => (Some(first), queue.last_released),
+                None => (read.offsets.get(&partition).copied(), read.last_messages.get(&partition).copied()),
+            };
+            stream.offsets.extend(next.map(|next| (partition, next)));
+            stream.last_messages.remove(&partition);
+            stream.last_messages.extend(last.map(|last| (partition, last)));
+            join.partitions
+                .insert(partition, queue.progress(self.stream.progress_of(partition).map_or(0, |old| old.steps)));
+        }
+        if stream == self.stream && self.stream.joins.contains(&join) {
+            return false;
+        }
+        for progress in join.partitions.values_mut() {
+            progress.steps += 1;
+        }
+        stream.set_join(join);
+        self.stream = stream;
+        true
+    }
+
+    fn take_counts(&mut self) -> JoinCounts {
+        let all_waiting = self.joiner.counts.waiting.clone();
+        let mut counts =
+            std::mem::replace(&mut self.joiner.counts, JoinCounts { waiting: all_waiting, ..JoinCounts::default() });
+        counts.waiting.retain(|&partition, _| self.clicks.reports_waiting(partition));
+        counts
+    }
+}

@@ -1,0 +1,77 @@
+//! Warnings about clicks that miss their impressions.
+
+use super::warning::{Kind, Warning};
+use crate::{
+    event::quoted,
+    join::{JoinCounts, written_span},
+    snapshot::Snapshot,
+};
+
+const LEAST_CLICKS: u64 = 20;
+/// Beyond this share of late clicks, the rates are too low by more than most intervals allow for.
+const MOST_LATE: f64 = 0.05;
+/// Robots and blocked impression beacons leave real logs with a tenth or so.
+const MOST_UNMATCHED: f64 = 0.25;
+const MOST_OUT_OF_ORDER: f64 = 0.05;
+
+pub fn warnings(snapshot: &Snapshot) -> Vec<Warning> {
+    if !snapshot.spec.settings.join.is_on() {
+        return Vec::new();
+    }
+    let latest = snapshot.symptoms.latest(&snapshot.counts);
+    let join = &latest.join;
+    [late(join), unmatched(join, snapshot), out_of_order(join, latest.records), skipped(join)]
+        .into_iter()
+        .flatten()
+        .collect()
+}
+
+fn late(counts: &JoinCounts) -> Option<Warning> {
+    let share = counts.late_share().filter(|share| *share > MOST_LATE && counts.late >= LEAST_CLICKS)?;
+    let text = format!(
+        "{:.0}% of the latest clicks came after join.window, so the rates are that much too low; a window of {} would \
+         have caught 99%",
+        100.0 * share,
+        written_span(counts.delays.quantile(0.99)?)
+    );
+    Some(Kind::Join.says(text).about("late"))
+}
+
+/// The impressions that a filter passes over leave their clicks unmatched too.
+fn unmatched(counts: &JoinCounts, snapshot: &Snapshot) -> Option<Warning> {
+    let settings = &snapshot.spec.settings;
+    let unmatched = counts.unmatched();
+    let share = counts.unmatched_share()?;
+    let is_explained = !settings.input.filter.is_empty() && counts.joined > 0;
+    (unmatched >= LEAST_CLICKS && share > MOST_UNMATCHED && !is_explained).then(|| {
+        let key = Vec::from_iter(settings.join.key.iter().map(|field| quoted(field))).join(", ");
+        let text = format!(
+            "{:.0}% of the latest clicks found no impression, so the rates may be too low; check that both kinds have \
+             the same values of join.key ({key}), and that their times are in one zone",
+            100.0 * share
+        );
+        Kind::Join.says(text).about("unmatched")
+    })
+}
+
+fn out_of_order(counts: &JoinCounts, records: u64) -> Option<Warning> {
+    let share = counts.out_of_order as f64 / records.max(1) as f64;
+    (counts.out_of_order >= LEAST_CLICKS && share > MOST_OUT_OF_ORDER).then(|| {
+        let text = format!(
+            "{:.0}% of the latest impressions came over a window behind the others of their partition, and found only \
+             the clicks that were published as late; raise join.grace, or publish a history in the order of its times",
+            100.0 * share.min(1.0)
+        );
+        Kind::Join.says(text).about("order")
+    })
+}
+
+fn skipped(counts: &JoinCounts) -> Option<Warning> {
+    (counts.skipped > 0).then(|| {
+        let text = format!(
+            "{} of the latest impressions were left out, as join.silence says, since the clicks of their time are missing",
+            counts.skipped
+        );
+        Kind::Silence.says(text).about("skipped")
+    })
+}

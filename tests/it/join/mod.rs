@@ -1,0 +1,5 @@
+//! Impressions and clicks that are published apart.
+
+mod files;
+mod init;
+mod topics;
