@@ -20,7 +20,7 @@ fn visits(features: &[String], first: usize) -> Visits {
         let (id, time) = (xxhash_rust::xxh3::xxh3_64(&number.to_le_bytes()), START + number);
         let is_clicked = (id as usize).is_multiple_of(IMPRESSIONS_PER_CLICK);
         visits.impressions.push((time as i64, format!(r#"{{"id":"{id:016x}","x":{x},"ts":{time}}}"#)));
-        visits.joined.push(format!(r#"{{"id":"{id:016x}","x":{x},"ts":{time},"y":{}}}"#, u8::from(is_clicked)));
+        visits.joined.push(format!(r#"{{"x":{x},"id":"{id:016x}","ts":{time},"y":{}}}"#, u8::from(is_clicked)));
         if is_clicked {
             let time = time + (id >> 54) as usize;
             visits.clicks.push((time as i64, format!(r#"{{"kind":"click","id":"{id:016x}","ts":{time}}}"#)));

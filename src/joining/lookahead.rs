@@ -1,16 +1,16 @@
 //! The events that have been read ahead of the impressions, and the time up to which none is missing.
 
-use std::collections::{BTreeMap, VecDeque};
+use std::collections::BTreeMap;
 
-use super::timeline::{NO_TIME, Timeline};
+use super::{
+    settled::Settled,
+    timeline::{NO_TIME, Timeline},
+};
 use crate::{
     checkpoint::Restart,
     event::Click,
     join::{Held, HeldEvent, JoinCounts, Spot},
 };
-
-/// A producer's batches reach all partitions within this many milliseconds, or within the grace if that is less.
-const SETTLING: f64 = 5e3;
 
 /// All times are epoch milliseconds.
 pub struct Lookahead {
@@ -19,10 +19,7 @@ pub struct Lookahead {
     grace: f64,
     /// The latest time at which an event was published.
     published: f64,
-    /// Recent values of that, each with the [newest](Self::newest) arrival by then.
-    publishing: VecDeque<(f64, f64)>,
-    /// The newest arrival that was published long enough ago for all partitions to have got as far.
-    settled: f64,
+    settled: Settled,
     /// When the brokers last showed that all had been read, and that nothing had lately been published.
     quiet_at: Option<f64>,
 }
@@ -64,8 +61,7 @@ impl Lookahead {
             lanes: restarts.iter().map(|(&partition, restart)| (partition, Lane::new(restart.clock))).collect(),
             grace,
             published: NO_TIME,
-            publishing: VecDeque::new(),
-            settled: NO_TIME,
+            settled: Settled::new(grace),
             quiet_at: None,
         }
     }
@@ -89,21 +85,12 @@ impl Lookahead {
             };
             timeline.settle(self.grace / 2.0, |(_, spot)| spot.offset < *end, hold);
         }
-        let newest = self.newest();
-        if newest > self.publishing.back().map_or(self.settled, |(_, newest)| *newest) {
-            self.publishing.push_back((self.published, newest));
-        }
+        self.settled.note(self.published, self.newest());
     }
 
     /// Takes what a survey that was begun at this time shows: each partition's end, if it has been reached.
     pub fn note_survey(&mut self, surveyed_at: f64, ends: impl Iterator<Item = (i32, Option<i64>)>) {
-        while let Some(&(published, newest)) = self.publishing.front()
-            && published < surveyed_at - self.settling()
-        {
-            self.settled = self.settled.max(newest);
-            self.publishing.pop_front();
-        }
-        let settled = self.settled.min(surveyed_at);
+        let settled = self.settled.as_of(surveyed_at);
         let mut at_end = 0;
         for (partition, end) in ends {
             let lane = self.lane(partition);
@@ -115,7 +102,7 @@ impl Lookahead {
             }
             lane.end = end;
         }
-        let is_quiet = at_end > 0 && at_end == self.lanes.len() && self.published < surveyed_at - self.settling();
+        let is_quiet = at_end > 0 && at_end == self.lanes.len() && self.published < surveyed_at - self.settled.settling;
         self.quiet_at = is_quiet.then_some(surveyed_at);
     }
 
@@ -124,7 +111,7 @@ impl Lookahead {
         Horizon {
             by_events: reached.reduce(f64::min).unwrap_or(NO_TIME),
             quiet_at: self.quiet_at,
-            settling: self.settling(),
+            settling: self.settled.settling,
         }
     }
 
@@ -178,10 +165,6 @@ impl Lookahead {
 
     fn lane(&mut self, partition: i32) -> &mut Lane {
         self.lanes.entry(partition).or_insert_with(|| Lane::new(None))
-    }
-
-    fn settling(&self) -> f64 {
-        SETTLING.min(self.grace)
     }
 }
 

@@ -11,7 +11,7 @@
 //!
 //! | File | Job |
 //! | --- | --- |
-//! | `timeline` | One partition's messages, each with the time that the partition had reached. |
+//! | `timeline`, `settled` | One partition's messages, each with the time that it had reached; the time of an idle one. |
 //! | `lookahead`, `cursor` | The held clicks and how far they are complete; reading them from Kafka. |
 //! | `queue` | One partition's impressions while they wait. |
 //! | `recall` | A sample of past impressions, by which a late click is told from one without an impression. |
@@ -27,6 +27,7 @@ mod lookahead;
 mod queue;
 mod recall;
 mod restart;
+mod settled;
 mod stall;
 mod timeline;
 mod topics;

@@ -22,6 +22,8 @@ pub struct Queue {
     pub waits_until: Option<f64>,
     /// The last message that has left.
     pub last_released: Option<LastMessage>,
+    /// The latest time at which one of its messages was published.
+    pub published: f64,
     timeline: Timeline<Waiting>,
     /// These three hold the contents of those messages, in order.
     runs: Runs,
@@ -62,6 +64,7 @@ impl Queue {
             rate: progress.map(|progress| progress.rate).unwrap_or_default(),
             waits_until: progress.and_then(|progress| progress.waits_until),
             last_released,
+            published: NO_TIME,
             timeline: Timeline::starting_at(progress.and_then(|progress| progress.clock)),
             runs: Runs::default(),
             keys: VecDeque::new(),
@@ -118,6 +121,7 @@ impl Queue {
         let time = times.fold(NO_TIME, f64::max).min(waiting.published);
         self.pushed += u64::from(waiting.impressions);
         self.bytes += waiting.bytes;
+        self.published = self.published.max(waiting.published);
 
         let last = self.timeline.items_mut().next_back();
         match last.filter(|last| last.events == 0 && waiting.events == 0) {
@@ -183,6 +187,10 @@ impl Queue {
 
     pub fn impressions_after(&self, time: f64) -> u64 {
         self.timeline.arrived_after(time).next().map_or(0, |waiting| self.pushed - waiting.impressions_before)
+    }
+
+    pub fn newest_arrival(&self) -> f64 {
+        self.timeline.clock()
     }
 
     /// No message that has yet to leave arrives before this.

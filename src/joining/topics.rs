@@ -9,6 +9,7 @@ use super::{
     joiner::{Ahead, Joiner, Pause, Quiet},
     queue::Queue,
     restart,
+    settled::Settled,
     stall::Stalls,
     timeline::NO_TIME,
 };
@@ -53,8 +54,9 @@ pub struct JoinReader {
     stalls: Stalls,
     /// How far the impressions have been released.
     stream: Stream,
-    /// The newest time that any instance's impressions have reached.
-    newest_elsewhere: f64,
+    /// How far the impressions have come, here and in a whole cluster.
+    settled: Settled,
+    settled_elsewhere: Settled,
     clicks_at_end: f64,
     is_waiting_for_clicks: bool,
 }
@@ -90,7 +92,8 @@ impl JoinReader {
             keys,
             joiner: Joiner::new(&settings, &*spec.family),
             stalls: Stalls::new(alarms),
-            newest_elsewhere: NO_TIME,
+            settled: Settled::new(settings.grace()),
+            settled_elsewhere: Settled::new(settings.grace()),
             clicks_at_end: NO_TIME,
             is_waiting_for_clicks: false,
             settings,
@@ -113,7 +116,8 @@ impl JoinReader {
         self.queues.clear();
         self.joiner.reset();
         self.stalls.clear();
-        self.newest_elsewhere = NO_TIME;
+        self.settled = Settled::new(self.settings.grace());
+        self.settled_elsewhere = Settled::new(self.settings.grace());
         self.follow(&stream);
         self.stream = stream;
     }
@@ -121,7 +125,7 @@ impl JoinReader {
     /// Takes note of how far all instances have come, so that one with idle partitions lets go of old clicks too.
     pub fn follow(&mut self, sum: &Stream) {
         let clocks = sum.joins.iter().flat_map(|join| join.partitions.values()).filter_map(|progress| progress.clock);
-        self.newest_elsewhere = clocks.fold(self.newest_elsewhere, f64::max);
+        self.settled_elsewhere.note(wall_clock::milliseconds(), clocks.fold(NO_TIME, f64::max));
     }
 
     /// Takes one turn, which is short. Returns what has become due and the stream after it, if that has moved.
@@ -174,18 +178,17 @@ impl JoinReader {
         run
     }
 
-    /// No impression that has yet to be released arrives before this, unless it comes to a partition that is idle.
-    fn frontier(&self) -> f64 {
-        let is_idle = |partition: i32, queue: &Queue| {
-            queue.first_offset().is_none() && self.reader.end_reached(partition).is_some()
+    /// No impression that has yet to be released arrives before this.
+    fn frontier(&mut self) -> f64 {
+        let newest = |time: fn(&Queue) -> f64| self.queues.values().map(time).fold(NO_TIME, f64::max);
+        self.settled.note(newest(|queue| queue.published), newest(Queue::newest_arrival));
+        let surveyed_at = self.reader.surveyed_at().unwrap_or(NO_TIME);
+        let settled = self.settled.as_of(surveyed_at).max(self.settled_elsewhere.as_of(surveyed_at));
+        let earliest = |(&partition, queue): (&i32, &Queue)| {
+            let is_idle = queue.first_offset().is_none() && self.reader.end_reached(partition).is_some();
+            queue.earliest_arrival().max(if is_idle { settled } else { NO_TIME })
         };
-        let busy = self.queues.iter().filter(|(partition, queue)| !is_idle(**partition, queue));
-        let newest = || self.queues.values().map(Queue::earliest_arrival).fold(self.newest_elsewhere, f64::max);
-        match busy.map(|(_, queue)| queue.earliest_arrival()).reduce(f64::min) {
-            Some(earliest) => earliest,
-            None if self.queues.is_empty() => NO_TIME,
-            None => newest(),
-        }
+        self.queues.iter().map(earliest).reduce(f64::min).unwrap_or(NO_TIME)
     }
 
     fn open_queues(&mut self) {

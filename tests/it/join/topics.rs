@@ -100,6 +100,19 @@ fn neither_an_idle_partition_nor_a_wrong_date_changes_a_label() {
 }
 
 #[test]
+fn a_history_that_reaches_one_partition_a_moment_before_another_keeps_all_its_clicks() {
+    let (topics, visits) = (Topics::new(2, Some(1)), Shop::new(7).visits(8000));
+    let (daemon, producer) = (topics.serve(&[]), topics.views.client().create().unwrap());
+    topics.clicks().publish(&texts(&visits.clicks));
+    for partition in 0..2 {
+        let own = visits.impressions.iter().skip(partition as usize).step_by(2);
+        topics.views.send(&producer, own.map(|(_, text)| (partition, Some(text.as_bytes()))));
+        daemon.posterior_after(3000);
+    }
+    assert_equals_fit(&daemon.posterior_after(8000), &visits.joined);
+}
+
+#[test]
 fn a_click_that_is_published_long_after_its_time_is_late_in_a_backlog_too() {
     let (topics, mut shop) = (Topics::new(1, Some(1)), Shop::new(3));
     let mut visits = shop.visits(3000);
