@@ -108,8 +108,10 @@ impl Feed<'_> {
             Ok(())
         })?;
         let fold = self.start_fold(live, chunks, subscribers, move |live, chunk: Chunk| {
+            let waiting_clicks = live.learner.state().counts.join.waiting.clone();
             intake.absorb(&mut live.learner, &chunk);
-            let changed = if chunk.is_empty() { Changed::Position } else { Changed::Model };
+            let is_unchanged = chunk.is_empty() && live.learner.state().counts.join.waiting == waiting_clicks;
+            let changed = if is_unchanged { Changed::Position } else { Changed::Model };
             live.position.stream = Some(chunk.end);
             changed
         })?;
