@@ -260,3 +260,15 @@ tests:
             exp_annotations:
               summary: Over a quarter of clicks find no impression.
               runbook: docs/runbook.md#passglmclicksunmatched
+  - interval: 1m
+    input_series:
+      - {series: 'up{job="passglm", instance="gone"}', values: 1x10 stale}
+    alert_rule_test:
+      - {eval_time: 10m, alertname: PassglmDown}
+      - eval_time: 45m
+        alertname: PassglmDown
+        exp_alerts:
+          - exp_labels: {job: passglm, severity: critical}
+            exp_annotations:
+              summary: The daemon does not answer.
+              runbook: docs/runbook.md#passglmdown

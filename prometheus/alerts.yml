@@ -3,7 +3,8 @@ groups:
   - name: passglm
     rules:
       - alert: PassglmDown
-        expr: up{job="passglm"} == 0
+        # The target of a stopped container disappears.
+        expr: up{job="passglm"} == 0 or absent(up{job="passglm"})
         for: 2m
         labels: {severity: critical}
         annotations:

@@ -4,6 +4,7 @@
 mod container;
 mod contents;
 mod error;
+mod kept;
 mod position;
 mod store;
 mod tail;

@@ -40,6 +40,9 @@ pub struct ClusterPosition {
     /// Where an instance that starts from that snapshot reads on.
     pub snapshot_base: i64,
     pub deltas_since_snapshot: u64,
+    /// The consumer group of the instances that name none. `None` in a cluster from before format 2.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub group: Option<String>,
 }
 
 /// A topic, from its start up to certain offsets.

@@ -1,18 +1,21 @@
 //! Where checkpoints lie on disk: the atomic write, and a daemon's locked state directory.
 
 use std::{
-    collections::BTreeSet,
+    collections::{BTreeMap, BTreeSet},
     fs::{self, File, TryLockError},
     io::{self, BufWriter, ErrorKind},
+    ops::Bound,
     path::{Path, PathBuf},
     time::Duration,
 };
 
+use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
 
 use super::{
     contents::Checkpoint,
     error::CheckpointError,
+    kept::{self, Kept},
     tail::{self, LongRuns},
 };
 use crate::{random::fresh_seed, tail::Run};
@@ -20,6 +23,9 @@ use crate::{random::fresh_seed, tail::Run};
 const CURRENT: &str = "checkpoint";
 const PREVIOUS: &str = "checkpoint.previous";
 const DAMAGED: &str = "checkpoint.damaged";
+const LOCK: &str = "lock";
+/// The folder of what the last rewind has undone.
+const UNDONE: &str = "undone";
 
 /// The `[checkpoint]` settings.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -28,11 +34,13 @@ pub struct CheckpointSettings {
     pub dir: PathBuf,
     #[serde(with = "crate::setting::duration")]
     pub interval: Duration,
+    /// The most that earlier checkpoints may take.
+    pub keep_megabytes: u64,
 }
 
 impl Default for CheckpointSettings {
     fn default() -> Self {
-        Self { dir: "state".into(), interval: Duration::from_secs(10) }
+        Self { dir: "state".into(), interval: Duration::from_secs(10), keep_megabytes: 2000 }
     }
 }
 
@@ -119,28 +127,78 @@ pub struct Store {
     needed: BTreeSet<String>,
     /// Those that this process has written, and so knows to be whole.
     written: BTreeSet<String>,
-    _lock: File,
+    /// For earlier checkpoints, in bytes. `None` leaves those as they are.
+    budget: Option<u64>,
+    _locks: [File; 2],
 }
 
 impl Store {
-    /// Locks the directory and reads its checkpoint, if it has one. Changes nothing in it.
+    /// Locks the directory and reads its checkpoint, if it has one. Changes nothing that it holds.
     pub fn open(dir: &Path) -> Result<(Self, Option<Checkpoint>), CheckpointError> {
         fs::create_dir_all(dir).map_err(CheckpointError::io("create checkpoint.dir", dir))?;
-        let lock = File::open(dir).map_err(CheckpointError::io("open", dir))?;
-        lock.try_lock().map_err(|error| match error {
-            TryLockError::WouldBlock => CheckpointError::Locked(dir.to_owned()),
-            TryLockError::Error(cause) => CheckpointError::io("lock", dir)(cause),
-        })?;
+        let _locks = lock(dir)?;
         let Newest { checkpoint, current_is_damaged } = newest(dir)?;
         let needed = checkpoint.iter().flat_map(long_runs).map(|(name, _)| name).collect();
-        Ok((
-            Self { dir: dir.to_owned(), current_is_damaged, needed, written: BTreeSet::new(), _lock: lock },
-            checkpoint,
-        ))
+        let store =
+            Self { dir: dir.to_owned(), current_is_damaged, needed, written: BTreeSet::new(), budget: None, _locks };
+        Ok((store, checkpoint))
+    }
+
+    pub fn keeping(self, megabytes: u64) -> Self {
+        Self { budget: Some(megabytes.saturating_mul(1_000_000)), ..self }
+    }
+
+    /// The earlier checkpoints, each a state directory of its own, by the time at which it was taken.
+    pub fn kept(&self) -> BTreeMap<Timestamp, PathBuf> {
+        Kept::of(&self.dir).all()
+    }
+
+    /// Puts an earlier checkpoint in the place of the `current` one. That and the kept ones after it move to a folder,
+    /// which is returned.
+    pub fn rewind(&mut self, current: Option<&Checkpoint>, earlier: &Checkpoint) -> Result<PathBuf, CheckpointError> {
+        let undone = self.dir.join(UNDONE);
+        let kept = Kept::of(&self.dir);
+        let set_aside = || {
+            kept::remove(&undone)?;
+            fs::create_dir(&undone)?;
+            if let Some(current) = current {
+                let file = if self.current_is_damaged || !self.dir.join(CURRENT).exists() { PREVIOUS } else { CURRENT };
+                kept.link(file, &self.needed, &undone, current.taken_at)?;
+            }
+            for (_, folder) in kept.all().range((Bound::Excluded(earlier.taken_at), Bound::Unbounded)) {
+                let moved = undone.join(folder.file_name().expect("it was listed by its name"));
+                kept::remove(&moved)?;
+                fs::rename(folder, moved)?;
+            }
+            Ok(())
+        };
+        set_aside().map_err(CheckpointError::io("write", &undone))?;
+        // The second time it also becomes the previous one.
+        self.save(earlier)?;
+        self.save(earlier)?;
+        Ok(undone)
+    }
+
+    /// On a full disk the earlier checkpoints make way.
+    pub fn save(&mut self, checkpoint: &Checkpoint) -> Result<(), CheckpointError> {
+        let kept = Kept::of(&self.dir);
+        while let Err(error) = self.save_current(checkpoint) {
+            let is_full = matches!(&error, CheckpointError::Io { cause, .. } if matches!(cause.kind(), ErrorKind::StorageFull | ErrorKind::QuotaExceeded));
+            if !(is_full && self.budget.is_some() && kept.remove_oldest()) {
+                return Err(error);
+            }
+            tracing::warn!("the disk is full, so the oldest kept checkpoint has been removed");
+        }
+        if let Some(Err(error)) =
+            self.budget.map(|budget| kept.offer(CURRENT, &self.needed, checkpoint.taken_at, budget))
+        {
+            tracing::warn!("cannot keep a checkpoint to rewind to: {error}");
+        }
+        Ok(())
     }
 
     /// At every step of this, the directory holds a whole checkpoint.
-    pub fn save(&mut self, checkpoint: &Checkpoint) -> Result<(), CheckpointError> {
+    fn save_current(&mut self, checkpoint: &Checkpoint) -> Result<(), CheckpointError> {
         let needed = self.save_long_runs(checkpoint)?;
         let current = self.dir.join(CURRENT);
         let pending = PendingFile::create_under_lock(&current)?;
@@ -187,6 +245,22 @@ impl Store {
             }
         }
     }
+}
+
+/// Over NFS only the lock on a file that is open for writing reaches other hosts. Programs that write format 1 know only
+/// the lock on the directory, which some file systems cannot take at all.
+fn lock(dir: &Path) -> Result<[File; 2], CheckpointError> {
+    let of_directory = File::open(dir).map_err(CheckpointError::io("open", dir))?;
+    if let Err(TryLockError::WouldBlock) = of_directory.try_lock() {
+        return Err(CheckpointError::Locked(dir.to_owned()));
+    }
+    let path = dir.join(LOCK);
+    let of_file = File::options().append(true).create(true).open(&path).map_err(CheckpointError::io("write", &path))?;
+    of_file.try_lock().map_err(|error| match error {
+        TryLockError::WouldBlock => CheckpointError::Locked(dir.to_owned()),
+        TryLockError::Error(cause) => CheckpointError::io("lock", &path)(cause),
+    })?;
+    Ok([of_directory, of_file])
 }
 
 /// The runs of the checkpoint's tail that get a file, each with the file's name.

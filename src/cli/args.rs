@@ -52,6 +52,8 @@ pub enum Command {
     Merge(MergeArgs),
     /// Print a checkpoint's settings, offsets and posterior.
     Inspect(InspectArgs),
+    /// Take a stopped daemon's state back to an earlier checkpoint.
+    Rewind(RewindArgs),
     /// Compare both approximations with SGD, Laplace and MCMC, on files that fit in memory.
     Evaluate(EvaluateArgs),
 }
@@ -232,6 +234,15 @@ pub struct InspectArgs {
     pub checkpoint: PathBuf,
     #[command(flatten)]
     pub output: OutputArgs,
+}
+
+#[derive(Args)]
+pub struct RewindArgs {
+    /// The daemon's checkpoint.dir.
+    pub dir: PathBuf,
+    /// The newest checkpoint that is kept from this time or before is taken: 2024-01-02T03:04:05Z, or an age such as 2h.
+    #[arg(long, value_name = "TIME")]
+    pub to: String,
 }
 
 #[derive(Args)]

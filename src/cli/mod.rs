@@ -12,6 +12,7 @@ mod inspect;
 mod merge;
 mod output;
 mod predict;
+mod rewind;
 mod table;
 mod training;
 

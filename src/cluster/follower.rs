@@ -1,12 +1,13 @@
 //! Reads the summaries topic: first in search of a state to start from, then for the deltas to add to it.
 
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use anyhow::{Context, bail};
 use rdkafka::{Message, message::OwnedMessage};
 
 use super::{
     ledger::{self, Verdict},
+    progress::{Phase, Progress},
     summary::{Delta, founding_id_of},
     wire::{Assembler, Flaw, Fragment, SummaryKind},
 };
@@ -21,33 +22,6 @@ use crate::{
 
 /// The summaries topic has no other, so that every reader sees the same order.
 const PARTITION: i32 = 0;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Phase {
-    /// Looking for a founding or a snapshot.
-    Seeking,
-    /// The topic has never had a summary.
-    Unfounded,
-    CatchingUp,
-    /// It has come to the topic's end, when the sum held so many messages.
-    Live {
-        messages: u64,
-    },
-}
-
-/// The follower's phase, for other threads to see.
-#[derive(Clone)]
-pub struct Progress(Arc<Mutex<Phase>>);
-
-impl Progress {
-    pub fn phase(&self) -> Phase {
-        *self.0.lock().expect("no holder panics")
-    }
-
-    fn set(&self, phase: Phase) {
-        *self.0.lock().expect("no holder panics") = phase;
-    }
-}
 
 pub enum Change {
     Add(State),
@@ -86,6 +60,7 @@ struct Seeking {
     least_base: Option<i64>,
     /// Whether a message that may have been the founding could not be read.
     has_skipped: bool,
+    deltas: u64,
 }
 
 /// Where the sum stands. The fold holds its statistics.
@@ -136,7 +111,7 @@ impl Follower {
             mode,
             founding_id: founding_id_of(state, position),
             first_offset: None,
-            progress: Progress(Arc::new(Mutex::new(Phase::Seeking))),
+            progress: Progress::new(),
         }
     }
 
@@ -149,7 +124,7 @@ impl Follower {
         let mut arrived = Vec::new();
         let moved_to = self.reader.read(|message| {
             arrived.push(message.detach());
-            Ok(())
+            Ok(0)
         });
         if let Some(bounds) = self.reader.bounds(PARTITION) {
             self.first_offset = Some(bounds.first);
@@ -196,8 +171,10 @@ impl Follower {
         let is_at_end = self.reader.bounds(PARTITION).is_some_and(|bounds| self.next_offset() >= Some(bounds.end));
         match (&self.mode, self.progress.phase()) {
             (Mode::Seeking(seeking), _) if is_at_end && self.may_start_from_founding(seeking) => Phase::Unfounded,
+            (Mode::Seeking(seeking), _) if is_at_end => Phase::Stranded { deltas: seeking.deltas },
             (Mode::Seeking(_), _) => Phase::Seeking,
-            (Mode::Following(_), live @ Phase::Live { .. }) => live,
+            // A restart can leave the sum with fewer.
+            (Mode::Following(sum), Phase::Live { messages }) => Phase::Live { messages: messages.min(sum.messages) },
             (Mode::Following(sum), _) if is_at_end => Phase::Live { messages: sum.messages },
             (Mode::Following(_), _) => Phase::CatchingUp,
         }
@@ -231,7 +208,7 @@ impl Follower {
         let Some(bytes) = self.assembler.add(offset, &fragment) else { return Ok(None) };
         match Checkpoint::from_bytes(&name, bytes) {
             Ok(summary) if fragment.kind == SummaryKind::Delta => Ok(self.enter(offset, summary)),
-            Ok(summary) => self.adopt(fragment.kind, time, summary),
+            Ok(summary) => self.adopt(fragment.kind, offset, time, summary),
             Err(error @ CheckpointError::Damaged { .. }) => {
                 tracing::warn!("{error}");
                 Ok(None)
@@ -242,6 +219,8 @@ impl Follower {
 
     fn wants(&self, kind: SummaryKind) -> bool {
         match (&self.mode, kind) {
+            (_, SummaryKind::Request) => false,
+            (_, SummaryKind::Restart) => true,
             (Mode::Following(_), _) => kind == SummaryKind::Delta,
             (Mode::Seeking(_), SummaryKind::Delta) => false,
             (Mode::Seeking(seeking), SummaryKind::Founding) => self.may_start_from_founding(seeking),
@@ -257,9 +236,14 @@ impl Follower {
         match (&mut self.mode, fragment.kind) {
             // Other instances are going on from a founding that could not be read here, and founding again would split
             // the cluster. If nothing was skipped, this delta was only meant for a topic that has since been deleted.
-            (Mode::Seeking(seeking), SummaryKind::Delta) if seeking.has_skipped => {
-                seeking.least_base.get_or_insert(1);
+            (Mode::Seeking(seeking), SummaryKind::Delta) => {
+                seeking.deltas += 1;
+                if seeking.has_skipped {
+                    seeking.least_base.get_or_insert(1);
+                }
             }
+            // That makes a snapshot due.
+            (Mode::Following(sum), SummaryKind::Request) => sum.cluster_position.snapshot_time = 0,
             (Mode::Following(sum), SummaryKind::Snapshot { base }) if fragment.is_last() => {
                 sum.cluster_position.snapshot_time = time;
                 sum.cluster_position.snapshot_base = base;
@@ -289,19 +273,32 @@ impl Follower {
         }
     }
 
-    /// Starts from a founding or a snapshot.
-    fn adopt(&mut self, kind: SummaryKind, time: i64, summary: Checkpoint) -> anyhow::Result<Option<Change>> {
+    /// Starts from a founding, a snapshot or a restart, which ends at this offset.
+    fn adopt(
+        &mut self,
+        kind: SummaryKind,
+        offset: i64,
+        time: i64,
+        summary: Checkpoint,
+    ) -> anyhow::Result<Option<Change>> {
         let Some(mut sum) = Sum::of(&summary.state, &summary.position) else { return Ok(None) };
         // A snapshot's offsets into the summaries mean nothing in a topic that has been made again.
-        if kind != SummaryKind::Founding && sum.cluster_position.summaries.topic_id != self.reader.stream().topic_id {
+        let is_snapshot = matches!(kind, SummaryKind::Snapshot { .. });
+        if is_snapshot && sum.cluster_position.summaries.topic_id != self.reader.stream().topic_id {
             return Ok(None);
         }
         self.check_may_join(&summary.state, &sum)?;
         tracing::info!(records = summary.state.counts.records, "starting from the cluster's snapshot");
-        if kind == SummaryKind::Founding {
-            sum.cluster_position.snapshot_time = time;
-        } else {
+        if kind == SummaryKind::Restart {
+            tracing::warn!(
+                "the summaries have a gap, so the cluster goes on from one instance's state, and reads its events again"
+            );
+            sum.cluster_position = ledger::restarted(&sum.cluster_position, offset);
+        }
+        if is_snapshot {
             self.reader.restart(sum.cluster_position.summaries.clone(), Partitions::All);
+        } else {
+            sum.cluster_position.snapshot_time = time;
         }
         self.founding_id = Some(sum.cluster_position.founding_id);
         self.assembler = Assembler::default();
@@ -310,8 +307,8 @@ impl Follower {
     }
 
     fn check_may_join(&self, state: &State, sum: &Sum) -> Result<(), SettingError> {
-        let advice = "restore it, or use another cluster.summaries_topic and kafka.group";
-        self.spec.settings.check_alike(&state.spec.settings, "the cluster", advice)?;
+        let advice = "restore it, or use another cluster.summaries_topic";
+        self.spec.settings.check_may_continue(&state.spec.settings, "the cluster", advice)?;
         if sum.stream.topic != self.events_topic {
             let problem = format!("is {:?}, but the cluster reads {:?}; {advice}", self.events_topic, sum.stream.topic);
             return Err(SettingError::new("kafka.topic", problem));
@@ -327,7 +324,7 @@ impl Follower {
     /// Gives up the sum, which is served as it is until a snapshot replaces it.
     fn seek(&mut self, cause: &str, least_base: Option<i64>) {
         tracing::warn!(topic = self.source.topic(), "looking for a snapshot, since {cause}");
-        self.mode = Mode::Seeking(Seeking { least_base, has_skipped: false });
+        self.mode = Mode::Seeking(Seeking { least_base, ..Seeking::default() });
         self.assembler = Assembler::default();
         self.reader.restart(Stream::at_start_of(self.source.topic()), Partitions::All);
     }

@@ -71,6 +71,13 @@ pub fn enter(sum: &mut Stream, cluster_position: &mut ClusterPosition, delta: &S
     verdict
 }
 
+/// The position after a restart at this offset of the summaries. No delta that was begun before it can count, since
+/// none has as many rewinds.
+pub fn restarted(old: &ClusterPosition, offset: i64) -> ClusterPosition {
+    let rewinds = old.rewinds.max((offset as u64 + 1) << 16) + 1;
+    ClusterPosition { founding_id: old.founding_id, group: old.group.clone(), rewinds, ..ClusterPosition::default() }
+}
+
 fn judge(sum: &Stream, cluster_position: &ClusterPosition, Span { since, to, maker }: &Span) -> Verdict {
     let start =
         |stream: &Stream, partition: i32| (stream.offsets.get(&partition).copied(), join_steps(stream, partition));

@@ -6,10 +6,12 @@
 
 mod follower;
 mod ledger;
+mod progress;
 mod summary;
 mod wire;
 
-pub use follower::{Change, Follower, Phase, Progress, Update};
+pub use follower::{Change, Follower, Update};
 pub use ledger::{Span, is_aligned};
+pub use progress::{Phase, Progress};
 pub use summary::{Delta, founding};
-pub use wire::{SummaryKind, fragments};
+pub use wire::{SummaryKind, fragments, request};

@@ -39,11 +39,13 @@ pub fn founding_id_of(state: &State, position: &Position) -> Option<u64> {
     Some(xxhash_rust::xxh3::xxh3_64(&contents) >> 11)
 }
 
-/// The first summary of a cluster that reads `topic`, and starts from this checkpoint.
-pub fn founding(start: &Checkpoint, topic: &str) -> Checkpoint {
+/// The first summary of a cluster that reads `topic`, and starts from this checkpoint. One that is founded again keeps its
+/// group.
+pub fn founding(start: &Checkpoint, topic: &str, new_group: String) -> Checkpoint {
     let founding_id = founding_id_of(&start.state, &start.position).unwrap_or_else(fresh_seed);
+    let group = start.position.cluster.as_ref().map_or(Some(new_group), |cluster| cluster.group.clone());
     let mut founding = start.clone();
-    founding.position.cluster = Some(ClusterPosition { founding_id, ..ClusterPosition::default() });
+    founding.position.cluster = Some(ClusterPosition { founding_id, group, ..ClusterPosition::default() });
     founding.position.stream.get_or_insert_with(|| Stream::at_start_of(topic));
     founding
 }

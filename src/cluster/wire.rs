@@ -5,7 +5,8 @@
 //! | id: u64 | base: i64 | index: u32 | count: u32 | bytes ... |
 //! ```
 //!
-//! Numbers are little-endian. `base` is -2 for a delta, -1 for a founding, and a snapshot's otherwise.
+//! Numbers are little-endian. `base` is -2 for a delta, -1 for a founding, -3 for a request, -4 for a restart, and a
+//! snapshot's otherwise.
 
 use std::{collections::BTreeMap, io};
 
@@ -22,6 +23,8 @@ const HEAD_BYTES: usize = 40;
 const FRAGMENT_BYTES: usize = 900_000;
 const DELTA_BASE: i64 = -2;
 const FOUNDING_BASE: i64 = -1;
+const REQUEST_BASE: i64 = -3;
+const RESTART_BASE: i64 = -4;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum SummaryKind {
@@ -32,6 +35,10 @@ pub enum SummaryKind {
     Snapshot {
         base: i64,
     },
+    /// An instance needs a snapshot. This holds no checkpoint.
+    Request,
+    /// No instance could give one, so all go on from this state, and read the events after it again.
+    Restart,
 }
 
 #[derive(Debug, PartialEq, thiserror::Error)]
@@ -56,11 +63,21 @@ pub struct Fragment<'a> {
 pub fn fragments(kind: SummaryKind, summary: &Checkpoint) -> Vec<Vec<u8>> {
     let mut cutter = Cutter { fragments: Vec::new() };
     summary.write(&mut cutter).expect("writing to memory cannot fail");
+    with_heads(kind, cutter)
+}
+
+pub fn request() -> Vec<Vec<u8>> {
+    with_heads(SummaryKind::Request, Cutter { fragments: vec![vec![0; HEAD_BYTES]] })
+}
+
+fn with_heads(kind: SummaryKind, mut cutter: Cutter) -> Vec<Vec<u8>> {
     let id = fresh_seed();
     let count = cutter.fragments.len() as u32;
     let base = match kind {
         SummaryKind::Delta => DELTA_BASE,
         SummaryKind::Founding => FOUNDING_BASE,
+        SummaryKind::Request => REQUEST_BASE,
+        SummaryKind::Restart => RESTART_BASE,
         SummaryKind::Snapshot { base } => base,
     };
     for (fragment, index) in cutter.fragments.iter_mut().zip(0..) {
@@ -114,6 +131,8 @@ impl<'a> Fragment<'a> {
         let kind = match rest.get_i64_le() {
             DELTA_BASE => SummaryKind::Delta,
             FOUNDING_BASE => SummaryKind::Founding,
+            REQUEST_BASE => SummaryKind::Request,
+            RESTART_BASE => SummaryKind::Restart,
             base => SummaryKind::Snapshot { base },
         };
         let index = rest.get_u32_le();

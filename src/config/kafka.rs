@@ -1,6 +1,6 @@
 //! The `[kafka]` settings.
 
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, path::PathBuf};
 
 use serde::{Deserialize, Deserializer, Serialize, de::Error as _};
 use serde_json::{Map, Value};
@@ -38,10 +38,14 @@ pub enum AfterLoss {
 pub struct KafkaSettings {
     pub brokers: String,
     pub topic: String,
+    /// Empty for the [usual one](Self::group).
     pub group: String,
     /// Gets a copy of each bad message, unless it is empty.
     pub dead_letter_topic: String,
     pub after_loss: AfterLoss,
+    /// Where a token for OAUTHBEARER comes from, if not from OIDC. The command is a program and its arguments.
+    pub token_file: Option<PathBuf>,
+    pub token_command: Vec<String>,
     /// Handed to librdkafka.
     #[serde(deserialize_with = "properties")]
     pub properties: BTreeMap<String, String>,
@@ -52,7 +56,9 @@ impl Default for KafkaSettings {
         Self {
             brokers: String::new(),
             topic: String::new(),
-            group: "passglm".into(),
+            group: String::new(),
+            token_file: None,
+            token_command: Vec::new(),
             dead_letter_topic: String::new(),
             after_loss: AfterLoss::Stop,
             properties: BTreeMap::new(),
@@ -61,12 +67,19 @@ impl Default for KafkaSettings {
 }
 
 impl KafkaSettings {
+    /// A cluster that is founded without one gets [its own](Self::group_of_new_cluster).
+    pub fn group(&self) -> &str {
+        if self.group.trim().is_empty() { "passglm" } else { &self.group }
+    }
+
+    pub fn group_of_new_cluster(&self, summaries_topic: &str) -> String {
+        if self.group.trim().is_empty() { format!("passglm-{summaries_topic}") } else { self.group.clone() }
+    }
+
     pub fn check(&self) -> Result<(), SettingError> {
-        for (key, value, example) in [
-            ("kafka.brokers", &self.brokers, "localhost:9092"),
-            ("kafka.topic", &self.topic, "clicks"),
-            ("kafka.group", &self.group, "passglm"),
-        ] {
+        for (key, value, example) in
+            [("kafka.brokers", &self.brokers, "localhost:9092"), ("kafka.topic", &self.topic, "clicks")]
+        {
             if value.trim().is_empty() {
                 return Err(SettingError::new(key, format!("must be set, as in --set {key}={example}")));
             }

@@ -1,5 +1,7 @@
 //! Refuses a model that this machine or container could not hold, before anything is allocated.
 
+use std::{fs, path::Path};
+
 use indicatif::DecimalBytes;
 use sysinfo::System;
 
@@ -12,8 +14,26 @@ pub fn check(spec: &Spec, more_copies: usize) -> Result<(), SettingError> {
     let mut system = System::new();
     system.refresh_memory();
     let limit = system.cgroup_limits().map_or(u64::MAX, |limits| limits.total_memory).min(system.total_memory());
+    let own_groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
+    let limit = limit.min(cgroup_limit(&own_groups, Path::new("/sys/fs/cgroup")).unwrap_or(u64::MAX));
     // Zero means that the platform does not say.
     check_within(spec, more_copies, if limit == 0 { u64::MAX } else { limit })
+}
+
+/// The lowest limit of the process's own control groups and those above them. sysinfo looks only at the topmost, which is
+/// a container's but not a systemd unit's.
+fn cgroup_limit(own_groups: &str, root: &Path) -> Option<u64> {
+    let limits_of = |line: &str| {
+        let (controllers, group) = line.split_once(':')?.1.split_once(':')?;
+        let (root, file) = match controllers {
+            "" => (root.to_owned(), "memory.max"),
+            _ if controllers.split(',').any(|one| one == "memory") => (root.join("memory"), "memory.limit_in_bytes"),
+            _ => return None,
+        };
+        let limit = |group: &Path| fs::read_to_string(root.join(group).join(file)).ok()?.trim().parse::<u64>().ok();
+        Path::new(group.trim_start_matches('/')).ancestors().filter_map(limit).min()
+    };
+    own_groups.lines().filter_map(limits_of).min()
 }
 
 fn check_within(spec: &Spec, more_copies: usize, limit: u64) -> Result<(), SettingError> {
@@ -51,6 +71,22 @@ fn check_within(spec: &Spec, more_copies: usize, limit: u64) -> Result<(), Setti
 mod tests {
     use super::*;
     use crate::testing::settings;
+
+    #[test]
+    fn the_limit_of_a_unit_or_of_its_slice_is_found() {
+        let root = tempfile::tempdir().unwrap();
+        for (file, limit) in [
+            ("a.slice/memory.max", "700\n"),
+            ("a.slice/b.service/memory.max", "max\n"),
+            ("memory/c/memory.limit_in_bytes", "500\n"),
+        ] {
+            fs::create_dir_all(root.path().join(file).parent().unwrap()).unwrap();
+            fs::write(root.path().join(file), limit).unwrap();
+        }
+        let limits = ["0::/a.slice/b.service\n", "5:cpu:/a.slice\n4:memory:/c\n", "0::/\n"]
+            .map(|own| cgroup_limit(own, root.path()));
+        assert_eq!(limits, [Some(700), Some(500), None]);
+    }
 
     #[test]
     fn the_advised_dimension_is_the_largest_that_fits() {

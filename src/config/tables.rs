@@ -48,7 +48,18 @@ impl Config {
     /// The part that defines the model.
     pub fn settings(&self) -> Settings {
         let Self { model, prior, features, input, transform, join, sampling, audit, rolling, .. } = self.clone();
-        Settings { model, prior, features, input, transform, join, sampling, audit, rolling }
+        Settings {
+            model,
+            prior,
+            features,
+            input,
+            transform,
+            join,
+            sampling,
+            audit,
+            rolling,
+            dropped_fields: Default::default(),
+        }
     }
 
     /// Checks what a daemon needs to find its events.

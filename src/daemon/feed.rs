@@ -8,26 +8,26 @@ use super::{
     fold::{self, Changed, Interest, Live, Subscriber},
     ingest::{Chunk, ChunkReader, Intake},
     member::Member,
+    readiness::{CatchingUp, Probe},
     threads::{Stop, Threads, Worker},
+    topics::{Topics, start_watcher},
     upkeep::Summaries,
 };
 use crate::{
     checkpoint::Stream,
-    cluster::{Change, Follower, Phase, Progress, Update},
+    cluster::{Change, Follower, Update},
     config::{Config, Role},
-    http::Readiness,
     joining::{JoinReader, JoinSources},
-    kafka::{DeadLetters, Keeping, MessageParser, OnLoss, Partitions, Reader, Source, Status},
-    metrics::{Metrics, TopicMetrics},
-    setting::SettingError,
+    kafka::{DeadLetters, Keeping, MessageParser, OnLoss, Partitions, Reader, Source},
+    metrics::Metrics,
     warnings::Alarms,
 };
 
 /// Enough to keep reading while a batch is folded.
 const QUEUED_CHUNKS: usize = 32;
-/// A topic is surveyed once in so many ticks, and at each tick while a reader waits for the result.
-const WATCH_TICK: Duration = Duration::from_millis(100);
-const WATCH_TICKS: usize = 10;
+/// A larger chunk waits until no other does, so that the queue has a bound in bytes too.
+const LARGE_CHUNK_BYTES: usize = 4 << 20;
+const ROOM_WAIT: Duration = Duration::from_millis(5);
 
 /// What both kinds of feed start from.
 pub struct Feed<'a> {
@@ -39,45 +39,9 @@ pub struct Feed<'a> {
     pub dead_letters: Option<Arc<DeadLetters>>,
 }
 
-/// The consumers of the events' topics.
-#[derive(Clone)]
-pub struct Topics {
-    pub events: Arc<Source>,
-    /// These two are for a join.
-    clicks: Option<Arc<Source>>,
-    keys: Option<Arc<Source>>,
-}
-
-impl Topics {
-    pub fn new(config: &Config, metrics: &Metrics) -> Result<Self, SettingError> {
-        let source =
-            |topic: &str, metrics: &TopicMetrics| Source::new(&config.kafka, topic, metrics.clone()).map(Arc::new);
-        let joins = config.join.is_on() && config.cluster.role == Role::Learn;
-        Ok(Self {
-            events: source(&config.kafka.topic, &metrics.events)?,
-            clicks: joins.then(|| source(config.clicks_topic(), &metrics.clicks)).transpose()?,
-            keys: (joins && config.join.deduplicate)
-                .then(|| source(&config.kafka.topic, &metrics.events.unpublished()))
-                .transpose()?,
-        })
-    }
-
-    fn all(&self) -> impl Iterator<Item = &Arc<Source>> {
-        [&self.events].into_iter().chain(&self.clicks).chain(&self.keys)
-    }
-
-    fn readiness(&self) -> Result<String, String> {
-        let status = topic_readiness(&self.events)?;
-        for source in self.clicks.iter().chain(&self.keys) {
-            topic_readiness(source).map_err(|cause| format!("the join's reader of {}: {cause}", source.topic()))?;
-        }
-        Ok(status)
-    }
-}
-
 pub struct Running {
     pub fold: Worker<Live>,
-    pub readiness: Readiness,
+    pub probe: Probe,
     /// The threads that hold Kafka clients, which should get a moment to close.
     pub clients: Vec<Worker<()>>,
 }
@@ -87,9 +51,7 @@ impl Feed<'_> {
         if let Some(stream) = &live.position.stream {
             self.topics.events.measure_lag_from(stream);
         }
-        let watchers: io::Result<Vec<_>> =
-            self.topics.all().map(|source| self.start_watcher("watcher", source.clone())).collect();
-        let watchers = watchers?;
+        let watchers = self.topics.start_watchers(self.config, self.threads, &self.alarms)?;
         let mut running = if self.config.cluster.is_on() {
             self.start_in_cluster(live, subscribers)?
         } else {
@@ -107,7 +69,7 @@ impl Feed<'_> {
             read_chunks(chunk_reader, &events, &to_fold, stop);
             Ok(())
         })?;
-        let fold = self.start_fold(live, chunks, subscribers, move |live, chunk: Chunk| {
+        let (fold, catching_up) = self.start_fold(live, chunks, subscribers, move |live, chunk: Chunk| {
             let waiting_clicks = live.learner.state().counts.join.waiting.clone();
             intake.absorb(&mut live.learner, &chunk);
             let is_unchanged = chunk.is_empty() && live.learner.state().counts.join.waiting == waiting_clicks;
@@ -115,16 +77,19 @@ impl Feed<'_> {
             live.position.stream = Some(chunk.end);
             changed
         })?;
-        let topics = self.topics.clone();
-        Ok(Running { fold, readiness: Box::new(move |_| topics.readiness()), clients: vec![reader] })
+        Ok(Running {
+            fold,
+            probe: Probe { topics: self.topics.clone(), cluster: None, catching_up },
+            clients: vec![reader],
+        })
     }
 
     fn start_in_cluster(&self, live: Live, mut subscribers: Vec<Subscriber>) -> anyhow::Result<Running> {
         let Config { kafka, cluster, .. } = self.config;
-        let summaries = Arc::new(Source::new(kafka, &cluster.summaries_topic, self.metrics.summaries.clone())?);
+        let summaries = Arc::new(Source::new(kafka, &cluster.summaries_topic, self.metrics.summaries.clone(), None)?);
         let follower = Follower::new(summaries.clone(), live.learner.state(), &live.position, &kafka.topic);
         let progress = follower.progress();
-        let mut clients = vec![self.start_watcher("summary watcher", summaries.clone())?];
+        let mut clients = vec![start_watcher(self.threads, summaries.clone())?];
 
         if cluster.role == Role::Learn {
             let (subscriber, handoffs) = fold::subscribe(Interest::Any);
@@ -132,10 +97,16 @@ impl Feed<'_> {
             let (chunks, intake) = self.open_ingest(&live)?;
             let member = Member {
                 kafka: kafka.clone(),
+                events: self.topics.events.clone(),
                 interval: cluster.interval,
                 chunks,
                 intake,
-                summaries: Summaries::new(self.config, summaries.clone(), self.metrics.clone()),
+                summaries: Summaries::new(
+                    self.config,
+                    summaries.clone(),
+                    self.topics.events.clone(),
+                    self.metrics.clone(),
+                ),
                 progress: progress.clone(),
                 handoffs,
                 metrics: self.metrics.clone(),
@@ -148,12 +119,11 @@ impl Feed<'_> {
         let (to_fold, updates) = bounded(0);
         clients.push(self.threads.spawn("follower", move |stop| follow_summaries(follower, &to_fold, stop))?);
         let events = self.topics.events.clone();
-        let fold =
+        let (fold, catching_up) =
             self.start_fold(live, updates, subscribers, move |live, update| apply_update(live, update, &events))?;
 
-        let topics = self.topics.clone();
-        let readiness = move |served: u64| cluster_readiness(&topics, &summaries, &progress, served);
-        Ok(Running { fold, readiness: Box::new(readiness), clients })
+        let probe = Probe { topics: self.topics.clone(), cluster: Some((summaries, progress)), catching_up };
+        Ok(Running { fold, probe, clients })
     }
 
     fn open_ingest(&self, live: &Live) -> anyhow::Result<(ChunkReader, Intake)> {
@@ -186,24 +156,19 @@ impl Feed<'_> {
         live: Live,
         arrivals: Receiver<T>,
         subscribers: Vec<Subscriber>,
-        apply: impl FnMut(&mut Live, T) -> Changed + Send + 'static,
-    ) -> io::Result<Worker<Live>> {
+        mut apply: impl FnMut(&mut Live, T) -> Changed + Send + 'static,
+    ) -> io::Result<(Worker<Live>, Arc<CatchingUp>)> {
         let metrics = self.metrics.clone();
-        self.threads.spawn("fold", move |_| Ok(fold::run(live, &arrivals, &subscribers, &metrics, apply)))
-    }
-
-    fn start_watcher(&self, name: &'static str, source: Arc<Source>) -> io::Result<Worker<()>> {
-        self.threads.spawn(name, move |stop| {
-            while !stop.is_requested() {
-                source.watch();
-                for _ in 0..WATCH_TICKS {
-                    if stop.wait(WATCH_TICK) || source.is_survey_awaited() {
-                        break;
-                    }
-                }
-            }
-            Ok(())
-        })
+        let catching_up = CatchingUp::new(self.topics.events.clone(), &live);
+        let noted = catching_up.clone();
+        let apply = move |live: &mut Live, arrival| {
+            let changed = apply(live, arrival);
+            noted.note(live);
+            changed
+        };
+        let fold =
+            self.threads.spawn("fold", move |_| Ok(fold::run(live, &arrivals, &subscribers, &metrics, apply)))?;
+        Ok((fold, catching_up))
     }
 }
 
@@ -211,6 +176,7 @@ fn read_chunks(mut reader: ChunkReader, events: &Source, to_fold: &Sender<Chunk>
     while !stop.is_requested() {
         let Some(chunk) = reader.read() else { continue };
         events.measure_lag_from(&chunk.end);
+        while chunk.bytes() > LARGE_CHUNK_BYTES && !to_fold.is_empty() && !stop.wait(ROOM_WAIT) {}
         if to_fold.send(chunk).is_err() {
             break;
         }
@@ -240,21 +206,4 @@ fn apply_update(live: &mut Live, Update { changes, position }: Update, events: &
         }
     }
     changed
-}
-
-fn topic_readiness(source: &Source) -> Result<String, String> {
-    match source.status() {
-        status @ (Status::Consuming | Status::WaitingForTopic) => Ok(status.to_string()),
-        status => Err(status.to_string()),
-    }
-}
-
-/// An instance is ready once the posterior that it serves, of so many messages, has caught up with the summaries.
-fn cluster_readiness(topics: &Topics, summaries: &Source, progress: &Progress, served: u64) -> Result<String, String> {
-    topic_readiness(summaries).map_err(|cause| format!("cluster.summaries_topic: {cause}"))?;
-    match progress.phase() {
-        Phase::Live { messages } if served >= messages => topics.readiness(),
-        Phase::Live { .. } | Phase::CatchingUp => Err("catching up with the cluster".into()),
-        Phase::Seeking | Phase::Unfounded => Err("waiting for a snapshot in cluster.summaries_topic".into()),
-    }
 }

@@ -10,7 +10,7 @@ use crate::{
     checkpoint::Stream,
     event::{Built, Context, Notices, Purpose, Rejection},
     joining::JoinReader,
-    kafka::{DeadLetters, Decoded, Keeping, MessageParser, NotNow, Partitions, Place, Reader},
+    kafka::{DeadLetters, Decoded, Keeping, MessageParser, NotNow, Partitions, Place, Reader, Taken},
     learner::Learn,
     logging::Throttle,
     metrics::Metrics,
@@ -30,6 +30,10 @@ pub struct Chunk {
 }
 
 impl Chunk {
+    pub fn bytes(&self) -> usize {
+        self.decoded.events.bytes()
+    }
+
     /// The offsets can move without a message.
     pub fn is_empty(&self) -> bool {
         self.decoded.is_empty() && self.decoded.join.is_idle()
@@ -102,9 +106,9 @@ fn decode(
     parser: &mut MessageParser,
     now: f64,
     decoded: &mut Decoded,
-) -> Result<(), NotNow> {
+) -> Result<Taken, NotNow> {
     let default_time = message.timestamp().to_millis().map(|milliseconds| milliseconds as f64);
-    let context = Context { purpose: Purpose::Learn, now: Some(now), default_time };
+    let context = Context::of_message(Purpose::Learn, now, default_time);
     let Decoded { keeping, events, places, rejections, .. } = decoded;
     let mut own_place = None;
     let mut place = || own_place.get_or_insert_with(|| keeping.place_of(message)).clone();

@@ -13,12 +13,13 @@ use tokio::{
 };
 
 use super::{
-    feed::{Feed, Running, Topics},
+    feed::{Feed, Running},
     fold::{self, Handoff, Interest, Live},
     resume::{Resumed, resume},
     saver::Saver,
     solver::Solver,
     threads::{Threads, Worker},
+    topics::Topics,
 };
 use crate::{
     checkpoint::{Checkpoint, Store},
@@ -46,6 +47,7 @@ pub struct Daemon {
     fold: Worker<Live>,
     saver: Worker<Saver>,
     events: Arc<Source>,
+    dead_letters: Option<Arc<DeadLetters>>,
     stop_server: oneshot::Sender<()>,
     server: JoinHandle<()>,
 }
@@ -56,6 +58,7 @@ impl Daemon {
     pub async fn start(config: &Config, from: Option<&Path>) -> anyhow::Result<Self> {
         let terminate = signal(SignalKind::terminate())?;
         let interrupt = signal(SignalKind::interrupt())?;
+        tokio::spawn(ignore_hangups(signal(SignalKind::hangup())?));
         let spec = config.spec()?;
         config.check_topics()?;
         config.metrics.check()?;
@@ -64,16 +67,16 @@ impl Daemon {
         let addresses = config.http.check()?;
 
         let (store, stored) = Store::open(&config.checkpoint.dir)?;
-        let is_new = stored.as_ref().is_none_or(|stored| stored.state.counts.messages() == 0);
-        let Resumed { live, taken_at } = resume(stored, from, spec, config)?;
+        let store = store.keeping(config.checkpoint.keep_megabytes);
+        let Resumed { live, taken_at, is_new } = resume(stored, from, spec, config)?;
         let parser = JsonParser::new(live.learner.state().spec.event_builder());
 
         let metrics = Arc::new(Metrics::new(&config.metrics)?);
         set_time(&metrics.checkpoint_time, taken_at);
-        let topics = Topics::new(config, &metrics)?;
-        let events = topics.events.clone();
         let alarms = Alarms::default();
-        let dead_letters = DeadLetters::new(&config.kafka, metrics.clone())?.map(Arc::new);
+        let topics = Topics::new(config, &metrics, &alarms)?;
+        let events = topics.events.clone();
+        let dead_letters = DeadLetters::start(&config.kafka, metrics.clone(), alarms.clone())?;
         let publishing = config.http.enable_events.then(|| Publishing::new(config)).transpose()?;
         let listener = (TcpListener::bind(&addresses[..]).await)
             .with_context(|| format!("cannot listen on {} (http.listen)", config.http.listen))?;
@@ -93,13 +96,33 @@ impl Daemon {
         let (saver_subscriber, unsaved) = fold::subscribe(Interest::Any);
         let interval = config.checkpoint.interval;
         let saver = threads.spawn("saver", move |stop| Ok(saver.run(&unsaved, interval, stop)))?;
-        let feed = Feed { config, threads: &threads, metrics: metrics.clone(), topics, alarms, dead_letters };
-        let Running { fold, readiness, clients } = feed.start(live, vec![solver_subscriber, saver_subscriber])?;
+        let feed = Feed {
+            config,
+            threads: &threads,
+            metrics: metrics.clone(),
+            topics,
+            alarms,
+            dead_letters: dead_letters.clone(),
+        };
+        let Running { fold, probe, clients } = feed.start(live, vec![solver_subscriber, saver_subscriber])?;
 
-        let api = Api { latest: latest.clone(), parser, readiness, publishing, metrics };
+        let api = Api::new(latest.clone(), parser, Box::new(probe), publishing, metrics);
         let (stop_server, stopped) = oneshot::channel();
         let server = tokio::spawn(http::serve(listener, api, config.http.clone(), stopped));
-        Ok(Self { address, latest, terminate, interrupt, threads, clients, fold, saver, events, stop_server, server })
+        Ok(Self {
+            address,
+            latest,
+            terminate,
+            interrupt,
+            threads,
+            clients,
+            fold,
+            saver,
+            events,
+            dead_letters,
+            stop_server,
+            server,
+        })
     }
 
     /// Runs until SIGTERM or SIGINT, then writes a last checkpoint.
@@ -115,6 +138,9 @@ impl Daemon {
         // Dropping either is the request to stop.
         drop(self.threads);
         drop(self.stop_server);
+        if let Some(dead_letters) = &self.dead_letters {
+            dead_letters.close();
+        }
         let last = self.fold.join().await?.checkpoint();
         self.saver.join().await?.save(&last)?;
         tracing::info!(records = last.state.counts.records, "wrote the last checkpoint");
@@ -122,6 +148,13 @@ impl Daemon {
         let _ = timeout(CLOSE_WAIT, self.server).await;
         let _ = timeout(CLOSE_WAIT, close_clients(self.clients, self.events)).await;
         Ok(())
+    }
+}
+
+/// Tools that rotate logs or reload services send it, and it would end the process.
+async fn ignore_hangups(mut hangups: Signal) {
+    while hangups.recv().await.is_some() {
+        tracing::info!("SIGHUP does nothing; settings are read at the start");
     }
 }
 

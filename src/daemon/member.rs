@@ -27,7 +27,7 @@ use crate::{
     checkpoint::{Checkpoint, ClusterPosition, Stream},
     cluster::{self, Delta, Phase, Progress, Span, SummaryKind},
     config::KafkaSettings,
-    kafka::{Group, Partitions},
+    kafka::{Group, Partitions, Source},
     learner::DeltaLearner,
     metrics::Metrics,
 };
@@ -40,6 +40,7 @@ const LONGEST_WAIT: Duration = Duration::from_secs(120);
 
 pub struct Member {
     pub kafka: KafkaSettings,
+    pub events: Arc<Source>,
     /// From a delta's first chunk until it is published.
     pub interval: Duration,
     pub chunks: ChunkReader,
@@ -96,6 +97,9 @@ impl Member {
                 assignment.partitions = partitions;
                 state = self.rebalance(state, &assignment);
             }
+            if assignment.group.is_some() && !matches!(self.progress.phase(), Phase::Live { .. }) {
+                state = self.leave(state, &mut assignment);
+            }
             // While it folds, the sum stays the one that the delta began from, and nothing else is published.
             if !matches!(state, MemberState::Folding(_)) {
                 self.refresh_sum(Duration::ZERO);
@@ -119,8 +123,18 @@ impl Member {
             return Ok(MemberState::Joining);
         }
         self.rewind(assignment);
-        assignment.group = Some(Group::join(&self.kafka)?);
+        let stored = self.sum.position.cluster.as_ref().and_then(|cluster| cluster.group.as_deref());
+        let name = stored.filter(|_| self.kafka.group.trim().is_empty()).unwrap_or(self.kafka.group());
+        tracing::info!(group = name, "joining the consumer group");
+        assignment.group = Some(Group::join(&self.kafka, name, self.events.clone())?);
         Ok(MemberState::Idle)
+    }
+
+    /// An instance that has lost the sum can learn nothing, so its partitions are better left to the others.
+    fn leave(&mut self, state: MemberState, assignment: &mut Assignment) -> MemberState {
+        *assignment = Assignment::default();
+        self.rebalance(state, assignment);
+        MemberState::Joining
     }
 
     /// A delta that is being folded may hold partitions that are now another member's, so it is dropped.

@@ -21,6 +21,7 @@
 //! | --- | --- |
 //! | `lifecycle`, `resume` | Starting from a checkpoint, and stopping in order. |
 //! | `feed` | Starts the fold and the threads that feed it. |
+//! | `topics`, `readiness` | The consumers and their watchers; the answers of `/readyz`. |
 //! | `ingest` | Messages to a learner, for the reader and the member alike. |
 //! | `fold`, `solver`, `saver`, `member` | One thread each. `upkeep` is the member's care of the summaries topic. |
 //! | `threads` | Spawning and stopping threads, and noticing one that fails. |
@@ -30,10 +31,12 @@ mod fold;
 mod ingest;
 mod lifecycle;
 mod member;
+mod readiness;
 mod resume;
 mod saver;
 mod solver;
 mod threads;
+mod topics;
 mod upkeep;
 
 pub use lifecycle::Daemon;

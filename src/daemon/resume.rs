@@ -18,6 +18,8 @@ pub struct Resumed {
     pub live: Live,
     /// When its checkpoint was taken.
     pub taken_at: Timestamp,
+    /// Whether it is not the state that was stored.
+    pub is_new: bool,
 }
 
 /// The `stored` checkpoint if it has counted any message, good or bad; or else the one that `--from` names; or else an empty model.
@@ -28,6 +30,8 @@ pub fn resume(
     config: &Config,
 ) -> anyhow::Result<Resumed> {
     let topic = &config.kafka.topic;
+    let stored = stored.filter(|stored| !is_false_start(stored, &spec, topic));
+    let is_new = stored.as_ref().is_none_or(|stored| stored.state.counts.messages() == 0);
     let Checkpoint { state, position, taken_at } = match (stored, from) {
         (Some(stored), _) if stored.state.counts.messages() > 0 => {
             // The same flags then serve for the first start and for every restart.
@@ -51,7 +55,26 @@ pub fn resume(
     let mut settings = spec.settings.clone();
     settings.input.inherit_roles(&state.spec.settings.input);
     let spec = Spec::new(settings)?;
-    Ok(Resumed { live: Live { learner: Learner::resume_under(state, spec)?, position }, taken_at })
+    Ok(Resumed { live: Live { learner: Learner::resume_under(state, spec)?, position }, taken_at, is_new })
+}
+
+/// Whether nothing has been learned from the messages so far, and the settings that read them have been changed since.
+/// They are then read again.
+fn is_false_start(stored: &Checkpoint, spec: &Spec, topic: &str) -> bool {
+    let (old, new) = (&stored.state.spec.settings, &spec.settings);
+    let reads_alike = new.check_alike(old, "", "").is_ok()
+        && old.join == new.join
+        && old.input.numeric == new.input.numeric
+        && old.input.skip == new.input.skip;
+    let counts = &stored.state.counts;
+    let is_false =
+        counts.records == 0 && counts.messages() > 0 && !(reads_alike && check_topic(&stored.position, topic).is_ok());
+    if is_false {
+        tracing::info!(
+            "the settings have changed and no event has been learned yet, so the topic is read from its start"
+        );
+    }
+    is_false
 }
 
 fn check_topic(position: &Position, topic: &str) -> Result<(), SettingError> {

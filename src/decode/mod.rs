@@ -6,7 +6,7 @@ mod shapes;
 mod split;
 
 pub use json::MAX_MESSAGE_BYTES;
-pub use parser::JsonParser;
+pub use parser::{JsonParser, MOST_DECODED_BYTES};
 pub use shapes::{Attached, KEY_NAMES, VALUE_NAMES};
 
 #[cfg(test)]

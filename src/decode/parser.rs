@@ -13,6 +13,8 @@ use crate::event::{Builder, Built, Context, Events, Reason, Rejection};
 
 /// In one message.
 const MOST_EVENTS: usize = 10_000;
+/// The events of one message or one request may take this much once they have been read.
+pub const MOST_DECODED_BYTES: usize = 64 << 20;
 
 /// Each thread uses its own clone.
 #[derive(Clone)]
@@ -58,9 +60,12 @@ impl JsonParser {
         } else {
             split::items(message).or_else(|| split::lines(message)).unwrap_or_else(|| vec![message])
         };
+        let most_bytes = events.bytes() + MOST_DECODED_BYTES;
         let Some(shapes) = self.shapes.clone() else {
             return match check_count(parts.len(), attached) {
-                Ok(()) => parts.into_iter().for_each(|part| outcome(self.parse_plain(part, context, events))),
+                Ok(()) => parts.into_iter().for_each(|part| {
+                    outcome(check_room(events, most_bytes).and_then(|()| self.parse_plain(part, context, events)))
+                }),
                 Err(rejection) => outcome(Err(rejection)),
             };
         };
@@ -75,7 +80,11 @@ impl JsonParser {
             return outcome(Err(rejection));
         }
         for tree in trees {
-            outcome(tree.and_then(|tree| self.parse_tree(tree, &shapes, attached, context, events)));
+            outcome(
+                check_room(events, most_bytes)
+                    .and(tree)
+                    .and_then(|tree| self.parse_tree(tree, &shapes, attached, context, events)),
+            );
         }
     }
 
@@ -95,6 +104,16 @@ impl JsonParser {
         shapes.reshape(&mut event, attached);
         self.parse_plain(&serde_json::to_vec(&event).expect("a tree is JSON"), context, events)
     }
+}
+
+fn check_room(events: &Events, most_bytes: usize) -> Result<(), Rejection> {
+    if events.bytes() <= most_bytes {
+        return Ok(());
+    }
+    Err(Rejection::new(
+        Reason::TooLarge,
+        format!("the features of the message's earlier events take over {MOST_DECODED_BYTES} bytes"),
+    ))
 }
 
 /// Every event gets a copy of what is attached to its message.

@@ -51,6 +51,7 @@ pub async fn run(mut config: Config, replay: Option<PathBuf>) -> anyhow::Result<
     config.checkpoint.dir = state.path().to_owned();
     config.kafka =
         KafkaSettings { brokers: broker.bootstrap_servers(), topic: TOPIC.into(), ..KafkaSettings::default() };
+    config.kafka.properties.insert("compression.type".into(), "lz4".into());
     config.cluster = Default::default();
     if replay.is_none() {
         config.join = Config::from_toml(traffic::JOIN)?.join;
@@ -163,7 +164,7 @@ async fn simulate(publisher: &Publisher, mut traffic: Traffic) -> anyhow::Result
 
 async fn publish(publisher: &Publisher, messages: &[&[u8]]) -> anyhow::Result<()> {
     match publisher.publish(&Vec::from_iter(messages.iter().map(|message| (TOPIC, *message)))).await.first() {
-        Some((_, error)) => bail!("the embedded broker refused a message: {error}"),
+        Some(failure) => bail!("the embedded broker refused a message: {}", failure.code),
         None => Ok(()),
     }
 }

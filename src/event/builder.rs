@@ -13,6 +13,7 @@ use super::{
     roles::{Given, Role},
     rules::Rules,
     settings::{InputSettings, Naming, dotted},
+    skip::MessagePlace,
     time,
     transform::{TransformSettings, Transforms},
 };
@@ -29,17 +30,23 @@ pub struct Context {
     pub now: Option<f64>,
     /// The time of an event that has no `ts`.
     pub default_time: Option<f64>,
+    pub place: Option<MessagePlace>,
 }
 
 impl Context {
     /// For a message of which no time is known.
     pub fn undated(purpose: Purpose) -> Self {
-        Self { purpose, now: None, default_time: None }
+        Self { purpose, now: None, default_time: None, place: None }
     }
 
     /// For a message that has just been made.
     pub fn dated(purpose: Purpose, now: f64) -> Self {
-        Self { purpose, now: Some(now), default_time: Some(now) }
+        Self::of_message(purpose, now, Some(now))
+    }
+
+    /// For a message with this Kafka timestamp.
+    pub fn of_message(purpose: Purpose, now: f64, timestamp: Option<f64>) -> Self {
+        Self { purpose, now: Some(now), default_time: timestamp, place: None }
     }
 }
 
@@ -51,7 +58,7 @@ pub enum Built {
     Impression(u64),
     /// It adds no event.
     Click(Click),
-    /// By `input.filter`, or as neither an impression nor a click.
+    /// By `input.filter` or `input.skip`, or as neither an impression nor a click.
     PassedOver,
 }
 
@@ -127,7 +134,7 @@ impl Builder {
     ) -> Result<Built, Rejection> {
         let mut draft = Draft::new(&self.recipe.rules, &mut self.scratch, OpenEvent::new(events), context.purpose);
         let recipe = &*self.recipe;
-        let completed = match fill(&mut draft).map(|()| draft.kind()) {
+        let completed = match fill(&mut draft).map(|()| recipe.kind(&draft, context)) {
             Ok(Kind::Event) => {
                 recipe.complete(&mut draft, Kind::Event, context).map(|response| (response, Built::Event))
             }
@@ -158,6 +165,22 @@ impl Builder {
 }
 
 impl Recipe {
+    #[inline(always)]
+    fn kind(&self, draft: &Draft<'_>, context: Context) -> Kind {
+        let kind = draft.kind();
+        if self.rules.skips.is_empty() || context.purpose == Purpose::Predict {
+            return kind;
+        }
+        let of_click = self.rules.join.click_time(draft.watched).filter(|_| kind == Kind::Click).and_then(Result::ok);
+        let time =
+            of_click.or_else(|| response::time(&draft.roles, &self.rules).ok().flatten()).or(context.default_time);
+        if self.rules.skips.iter().any(|skip| skip.covers(time, context.place, draft.watched)) {
+            Kind::Other
+        } else {
+            kind
+        }
+    }
+
     /// Checks a draft that has all its fields, and transforms its features.
     fn complete(&self, draft: &mut Draft<'_>, kind: Kind, context: Context) -> Result<Response, Rejection> {
         if let Some(fault) = draft.fault.take() {

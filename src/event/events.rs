@@ -154,7 +154,7 @@ impl Events {
     /// An empty run with room for as much as this one holds.
     pub fn with_like_capacity(&self) -> Self {
         // The margin spares a slightly longer run from doubling its buffers.
-        let room = |used: usize| used + used / 8;
+        let room = |used: usize| (used + used / 8).min(1 << 18);
         Self {
             names: Vec::with_capacity(room(self.names.len())),
             features: Vec::with_capacity(room(self.features.len())),

@@ -8,6 +8,7 @@ use super::{
     role_tree::RoleTree,
     roles::Role,
     settings::{InputSettings, Naming, RoleField},
+    skip::Skip,
     transform::TransformSettings,
     watched::{Test, WatchedFields},
 };
@@ -23,6 +24,7 @@ pub struct Rules {
     pub(super) role_fields: Vec<RoleField>,
     pub(super) watched_fields: usize,
     pub(super) filter: Test,
+    pub(super) skips: Vec<Skip>,
     pub(super) join: JoinRules,
     /// Whether events are only looked at, so that no value is too large.
     pub(super) is_survey: bool,
@@ -75,6 +77,7 @@ impl Rules {
             roles: RoleTree::new(&role_fields, watched.names(), join.featureless_fields())?,
             watched_fields: watched.names().len(),
             filter: watched.test(&settings.filter),
+            skips: Skip::all(&settings.skip, &watched)?,
             join: JoinRules::new(join, &watched),
             role_fields,
             named_fields: transform.named_fields(settings).into_iter().map(|(_, field)| field).collect(),

@@ -1,6 +1,7 @@
 //! The `[input]` settings.
 
 use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
 use super::{
     roles::Role,
@@ -19,6 +20,7 @@ pub struct InputSettings {
     pub default_label: Option<f64>,
     /// Only events that have one of these values in each of these fields are learned.
     pub filter: Condition,
+    pub skip: Vec<SkipSettings>,
     /// The list that holds a message's events.
     pub events: String,
     /// Strings that hold JSON.
@@ -55,6 +57,7 @@ impl Default for InputSettings {
             negative: Values::default(),
             default_label: None,
             filter: Condition::new(),
+            skip: Vec::new(),
             events: String::new(),
             json: Vec::new(),
             pairs: Vec::new(),
@@ -73,6 +76,22 @@ impl Default for InputSettings {
             negative_rate: 1.0,
         }
     }
+}
+
+/// One rule of `input.skip`. It skips the events that meet all that it sets.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct SkipSettings {
+    /// Event times, written as in an event. Both are included.
+    pub from: Option<Value>,
+    pub to: Option<Value>,
+    pub partition: Option<i32>,
+    /// The first and the last.
+    pub offsets: Option<[i64; 2]>,
+    /// Whether those two are of `join.clicks_topic`, and not of `kafka.topic`.
+    pub clicks_topic: bool,
+    #[serde(rename = "where")]
+    pub condition: Condition,
 }
 
 /// The field that has a role.

@@ -1,4 +1,4 @@
-//! The fields whose values the filter and the join look at, beside any other use that they have.
+//! The fields whose values the filter, `input.skip` and the join look at, beside any other use that they have.
 
 use std::fmt::Write;
 
@@ -15,7 +15,9 @@ pub struct WatchedFields(Vec<String>);
 impl WatchedFields {
     pub fn new(input: &InputSettings, join: &JoinSettings) -> Self {
         let mut all = Self(Vec::new());
-        for field in input.filter.keys().chain(join.fields()) {
+        for field in
+            input.filter.keys().chain(join.fields()).chain(input.skip.iter().flat_map(|skip| skip.condition.keys()))
+        {
             if all.number_of(field).is_none() {
                 all.0.push(field.clone());
             }

@@ -4,9 +4,9 @@ use axum::http::StatusCode;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use super::error::ApiError;
+use super::{deadline::Deadline, error::ApiError};
 use crate::{
-    decode::JsonParser,
+    decode::{JsonParser, MOST_DECODED_BYTES},
     event::{Built, Context, Events, Purpose},
     wall_clock,
 };
@@ -61,8 +61,8 @@ impl<'a> Body<'a> {
     }
 
     /// Fails at the first event that is not valid. One that is to be learned may be passed over.
-    pub fn parse(&self, parser: &JsonParser, purpose: Purpose) -> Result<Events, ApiError> {
-        self.parse_each(parser, purpose, |_| {})
+    pub fn parse(&self, parser: &JsonParser, purpose: Purpose, deadline: Deadline) -> Result<Events, ApiError> {
+        self.parse_each(parser, purpose, deadline, |_| {})
     }
 
     /// The same, and tells `outcome` what has come of each.
@@ -70,6 +70,7 @@ impl<'a> Body<'a> {
         &self,
         parser: &JsonParser,
         purpose: Purpose,
+        deadline: Deadline,
         mut outcome: impl FnMut(Built),
     ) -> Result<Events, ApiError> {
         let mut parser = parser.clone();
@@ -83,6 +84,14 @@ impl<'a> Body<'a> {
                 };
                 ApiError::bad_request(message).with("reason", rejection.reason.name())
             })?;
+            if events.bytes() > MOST_DECODED_BYTES {
+                let message = format!(
+                    "the features of the first {} events take over {MOST_DECODED_BYTES} bytes; send fewer at once",
+                    index + 1
+                );
+                return Err(ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, message));
+            }
+            deadline.check()?;
         }
         Ok(events)
     }

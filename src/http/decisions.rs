@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use axum::{
-    Json,
+    Extension, Json,
     body::Bytes,
     extract::{
         Query, State,
@@ -12,9 +12,8 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use serde::{Deserialize, Serialize};
-use tokio::task::block_in_place;
 
-use super::{api::Api, body::Body, error::ApiError};
+use super::{api::Api, body::Body, deadline::Deadline, error::ApiError};
 use crate::{event::Purpose, posterior::Level, random::fresh_seed};
 
 /// A body up to this size is answered in less time than it takes to hand the thread's other work away.
@@ -33,6 +32,7 @@ pub struct PredictQuery {
 
 pub async fn predict(
     State(api): State<Arc<Api>>,
+    Extension(deadline): Extension<Deadline>,
     query: Result<Query<PredictQuery>, QueryRejection>,
     body: Result<Bytes, BytesRejection>,
 ) -> Result<Response, ApiError> {
@@ -44,18 +44,22 @@ pub async fn predict(
     let snapshot = &api.solved().await?.snapshot;
     let answer = || {
         let body = Body::split(&bytes)?;
-        let events = body.parse(&api.parser, Purpose::Predict)?;
+        let events = body.parse(&api.parser, Purpose::Predict, deadline)?;
+        let in_time = events.iter().take_while(|_| deadline.check().is_ok());
         let predictions = if sample {
-            snapshot.predict_drawn(events.iter(), level, seed.unwrap_or_else(fresh_seed))
+            snapshot.predict_drawn(in_time, level, seed.unwrap_or_else(fresh_seed))
         } else {
-            events.iter().map(|event| snapshot.predict(&event, level)).collect()
+            in_time.map(|event| snapshot.predict(&event, level)).collect()
         };
+        if predictions.len() < events.len() {
+            return Err(deadline.error());
+        }
         Ok(match body {
             Body::One(_) => Json(predictions[0]).into_response(),
             Body::List(_) => Json(predictions).into_response(),
         })
     };
-    if bytes.len() <= SMALL_BODY_BYTES { answer() } else { block_in_place(answer) }
+    if bytes.len() <= SMALL_BODY_BYTES { answer() } else { api.work(answer).await }
 }
 
 #[derive(Default, Deserialize)]
@@ -66,16 +70,18 @@ pub struct CompareQuery {
 
 pub async fn compare(
     State(api): State<Arc<Api>>,
+    Extension(deadline): Extension<Deadline>,
     query: Result<Query<CompareQuery>, QueryRejection>,
     body: Result<Bytes, BytesRejection>,
 ) -> Result<Response, ApiError> {
     let Query(CompareQuery { level }) = query?;
     let bytes = body?;
     let solved = api.solved().await?;
-    block_in_place(|| {
-        let events = Body::split_pair(&bytes)?.parse(&api.parser, Purpose::Predict)?;
+    let answer = || {
+        let events = Body::split_pair(&bytes)?.parse(&api.parser, Purpose::Predict, deadline)?;
         Ok(Json(solved.snapshot.compare(&events.get(0), &events.get(1), level)).into_response())
-    })
+    };
+    api.work(answer).await
 }
 
 #[derive(Default, Deserialize)]
@@ -100,7 +106,7 @@ pub async fn samples(
 ) -> Result<Response, ApiError> {
     let Query(SamplesQuery { n, seed, prefix }) = query?;
     let snapshot = &api.solved().await?.snapshot;
-    let mut all = block_in_place(|| Vec::from_iter(snapshot.listed()));
+    let mut all = api.work(|| Vec::from_iter(snapshot.listed())).await;
     let most = MOST_DRAWN_VALUES / all.len().max(16);
     let seed = seed.unwrap_or_else(fresh_seed);
     let count = n.unwrap_or(DEFAULT_DRAWS.min(most));
@@ -109,8 +115,9 @@ pub async fn samples(
     }
     all.retain(|listed| listed.name.starts_with(&prefix));
     let names = all.iter().map(|listed| listed.name).collect();
-    block_in_place(|| {
+    let answer = || {
         let samples = snapshot.draws(&all, count, seed);
-        Ok(Json(Samples { records: snapshot.counts.records, seed, names, samples }).into_response())
-    })
+        Json(Samples { records: snapshot.counts.records, seed, names, samples }).into_response()
+    };
+    Ok(api.work(answer).await)
 }

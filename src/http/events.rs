@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use axum::{
-    Json,
+    Extension, Json,
     body::Bytes,
     extract::{
         Query, State,
@@ -14,8 +14,11 @@ use axum::{
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{api::Api, body::Body, error::ApiError};
-use crate::event::{Built, Purpose};
+use super::{api::Api, body::Body, deadline::Deadline, error::ApiError};
+use crate::{
+    event::{Built, Purpose},
+    kafka::Failure,
+};
 
 #[derive(Deserialize)]
 pub struct EventsQuery {
@@ -32,6 +35,7 @@ enum EventKind {
 /// Publishes nothing unless every event is valid, and answers once Kafka has them.
 pub async fn publish(
     State(api): State<Arc<Api>>,
+    Extension(deadline): Extension<Deadline>,
     query: Result<Query<EventsQuery>, QueryRejection>,
     body: Result<Bytes, BytesRejection>,
 ) -> Result<Json<Value>, ApiError> {
@@ -45,10 +49,18 @@ pub async fn publish(
     };
     let body = body?;
     let mut outcomes = Vec::new();
-    let body = tokio::task::block_in_place(|| {
+    let check = || {
         let body = Body::split(&body)?;
-        body.parse_each(&api.parser, purpose, |built| outcomes.push(built)).map(|_| body)
-    })?;
+        body.parse_each(&api.parser, purpose, deadline, |built| outcomes.push(built)).map(|_| body)
+    };
+    let body = api.work(check).await?;
+    let most_bytes = publishing.publisher.most_bytes;
+    if let Some(index) = body.messages().iter().position(|message| message.len() > most_bytes) {
+        let message = format!(
+            "event {index} is longer than {most_bytes} bytes, which is what kafka.properties.message.max.bytes allows"
+        );
+        return Err(ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, message));
+    }
     if purpose == Purpose::FindClicks
         && let Some(index) = outcomes.iter().position(|built| *built == Built::PassedOver)
     {
@@ -57,11 +69,26 @@ pub async fn publish(
     let topics = outcomes.into_iter().map(|built| publishing.topic_of(built));
     let messages = Vec::from_iter(topics.zip(body.messages().iter().copied()));
     let failures = publishing.publisher.publish(&messages).await;
-    let published = messages.len() - failures.len();
-    let Some((_, cause)) = failures.first() else { return Ok(Json(json!({"published": published}))) };
-    let message = format!("Kafka did not confirm {} of {} events: {cause}", failures.len(), messages.len());
-    let unconfirmed: Vec<usize> = failures.iter().map(|(index, _)| *index).collect();
-    Err(ApiError::new(StatusCode::SERVICE_UNAVAILABLE, message)
-        .with("published", published)
-        .with("unconfirmed", unconfirmed))
+    if failures.is_empty() {
+        Ok(Json(json!({"published": messages.len()})))
+    } else {
+        Err(refusal(&failures, messages.len()))
+    }
+}
+
+/// Only a failure that may pass gets a status that invites a retry.
+fn refusal(failures: &[Failure], events: usize) -> ApiError {
+    let passing = failures.iter().find(|failure| !failure.is_too_large() && !failure.is_invalid());
+    let (status, failure, hint) = match (passing, &failures[0]) {
+        (Some(failure), _) => (StatusCode::SERVICE_UNAVAILABLE, failure, ""),
+        (None, first) if first.is_too_large() => {
+            (StatusCode::PAYLOAD_TOO_LARGE, first, "; the topic's max.message.bytes is lower")
+        }
+        (None, first) => {
+            (StatusCode::UNPROCESSABLE_ENTITY, first, "; a compacted topic takes no message without a key")
+        }
+    };
+    let message = format!("Kafka did not confirm {} of {events} events: {}{hint}", failures.len(), failure.code);
+    let unconfirmed = Vec::from_iter(failures.iter().map(|failure| failure.index));
+    ApiError::new(status, message).with("published", events - failures.len()).with("unconfirmed", unconfirmed)
 }

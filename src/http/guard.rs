@@ -15,6 +15,7 @@ use constant_time_eq::constant_time_eq;
 use tokio::sync::Semaphore;
 
 use super::{
+    deadline::Deadline,
     error::{ApiError, MOST_BODY_BYTES},
     pages,
 };
@@ -40,7 +41,7 @@ impl Guard {
     }
 }
 
-pub async fn check(State(guard): State<Arc<Guard>>, request: Request, next: Next) -> Response {
+pub async fn check(State(guard): State<Arc<Guard>>, mut request: Request, next: Next) -> Response {
     let headers = request.headers();
     if !guard.admits(headers) {
         // A browser cannot send the token by itself. It gets the page, which holds no data and asks for it.
@@ -59,10 +60,9 @@ pub async fn check(State(guard): State<Arc<Guard>>, request: Request, next: Next
         let message = format!("{max_requests} requests are being answered already (http.max_requests)");
         return ([(RETRY_AFTER, "1")], ApiError::new(StatusCode::SERVICE_UNAVAILABLE, message)).into_response();
     };
-    tokio::time::timeout(timeout, next.run(request)).await.unwrap_or_else(|_| {
-        ApiError::new(StatusCode::REQUEST_TIMEOUT, format!("the request took over {timeout:?} (http.timeout)"))
-            .into_response()
-    })
+    let deadline = Deadline::after(timeout);
+    request.extensions_mut().insert(deadline);
+    tokio::time::timeout(timeout, next.run(request)).await.unwrap_or_else(|_| deadline.error().into_response())
 }
 
 fn header(headers: &HeaderMap, name: HeaderName) -> &str {

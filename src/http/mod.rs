@@ -5,6 +5,8 @@
 
 mod api;
 mod body;
+mod connections;
+mod deadline;
 mod decisions;
 mod error;
 mod events;

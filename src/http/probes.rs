@@ -4,10 +4,11 @@ use std::sync::Arc;
 
 use axum::{
     Json,
-    extract::State,
+    extract::{Query, State, rejection::QueryRejection},
     http::{StatusCode, header::CONTENT_TYPE},
     response::IntoResponse,
 };
+use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{api::Api, error::ApiError};
@@ -17,10 +18,29 @@ pub async fn health() -> Json<Value> {
     Json(json!({"status": "alive"}))
 }
 
-/// Ready means that there is a posterior, and that it is being kept up to date.
-pub async fn readiness(State(api): State<Arc<Api>>) -> Result<Json<Value>, ApiError> {
+#[derive(Deserialize)]
+pub struct ReadinessQuery {
+    #[serde(rename = "for")]
+    purpose: Option<ReadyFor>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum ReadyFor {
+    Serving,
+}
+
+pub async fn readiness(
+    State(api): State<Arc<Api>>,
+    query: Result<Query<ReadinessQuery>, QueryRejection>,
+) -> Result<Json<Value>, ApiError> {
+    let Query(ReadinessQuery { purpose }) = query?;
     let served = api.solved().await?.snapshot.counts.messages();
-    let status = (api.readiness)(served).map_err(|cause| ApiError::new(StatusCode::SERVICE_UNAVAILABLE, cause))?;
+    let answer = match purpose {
+        Some(ReadyFor::Serving) => api.readiness.is_serving(served),
+        None => api.readiness.is_learning(served),
+    };
+    let status = answer.map_err(|cause| ApiError::new(StatusCode::SERVICE_UNAVAILABLE, cause))?;
     Ok(Json(json!({"status": status})))
 }
 

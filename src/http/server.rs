@@ -1,23 +1,20 @@
 //! Accepts connections. axum's own loop would wait for ever on one that never finishes its request's head.
 
-use std::time::Duration;
+use std::{sync::Arc, time::Duration};
 
-use hyper::server::conn::http1;
+use hyper::{
+    server::conn::http1,
+    service::{Service, service_fn},
+};
 use hyper_util::{
     rt::{TokioIo, TokioTimer},
     server::graceful::GracefulShutdown,
     service::TowerToHyperService,
 };
-use tokio::{
-    net::TcpListener,
-    sync::{Semaphore, oneshot},
-};
+use tokio::{net::TcpListener, sync::oneshot};
 
-use super::{api::Api, routes::router};
+use super::{api::Api, connections::Connections, routes::router};
 use crate::config::HttpSettings;
-
-/// More wait to be accepted. This leaves descriptors for Kafka and checkpoints under the usual limit of 1,024.
-static CONNECTIONS: Semaphore = Semaphore::const_new(900);
 
 /// Serves until `stopped`, and then until the requests under way are answered.
 pub async fn serve(listener: TcpListener, api: Api, settings: HttpSettings, mut stopped: oneshot::Receiver<()>) {
@@ -25,19 +22,36 @@ pub async fn serve(listener: TcpListener, api: Api, settings: HttpSettings, mut 
     let graceful = GracefulShutdown::new();
     let mut builder = http1::Builder::new();
     builder.timer(TokioTimer::new()).header_read_timeout(settings.timeout);
+    let connections = Arc::new(Connections::default());
     loop {
-        let (permit, accepted) = tokio::select! {
-            arrival = async { (CONNECTIONS.acquire().await, listener.accept().await) } => arrival,
+        let arrival = async {
+            let (stream, _) = listener.accept().await?;
+            stream.set_nodelay(true)?;
+            std::io::Result::Ok((stream, Arc::new(connections.admit().await)))
+        };
+        let accepted = tokio::select! {
+            accepted = arrival => accepted,
             _ = &mut stopped => break,
         };
-        match accepted.and_then(|(stream, _)| stream.set_nodelay(true).map(|()| stream)) {
-            Ok(stream) => {
-                let service = TowerToHyperService::new(router.clone());
+        match accepted {
+            Ok((stream, place)) => {
+                let routes = TowerToHyperService::new(router.clone());
+                let own_place = place.clone();
+                let service = service_fn(move |request| {
+                    let answering = own_place.answering();
+                    let answer = routes.call(request);
+                    async move {
+                        let _answering = answering;
+                        answer.await
+                    }
+                });
                 let connection = graceful.watch(builder.serve_connection(TokioIo::new(stream), service));
                 tokio::spawn(async move {
                     // A client that goes away is no news.
-                    let _ = connection.await;
-                    drop(permit);
+                    tokio::select! {
+                        _ = connection => {}
+                        () = place.displaced() => {}
+                    }
                 });
             }
             Err(error) => {

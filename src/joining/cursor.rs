@@ -121,8 +121,8 @@ impl Cursor {
             let (partition, offset) = (message.partition(), message.offset());
             let default_time = message.timestamp().to_millis().map(|time| time as f64);
             let mut next_event = impressions.len();
-            let context = Context { purpose, now: Some(now), default_time };
-            parser.parse(message, context, &mut impressions, |outcome| outcomes.push(outcome))?;
+            let context = Context::of_message(purpose, now, default_time);
+            let made = parser.parse(message, context, &mut impressions, |outcome| outcomes.push(outcome))?;
             let is_new = read.offsets.get(&partition).is_none_or(|next| offset >= *next);
             if !is_new
                 && read
@@ -162,7 +162,7 @@ impl Cursor {
                 );
                 index += 1;
             }
-            Ok(())
+            Ok(made)
         });
         if let Some((partition, offset)) = changed {
             self.report_truncation(partition, offset);

@@ -9,7 +9,7 @@ use crate::{
     checkpoint::{JoinProgress, LastMessage},
     event::{Built, Context, Event, Events, Purpose, Rejection},
     join::ClickRate,
-    kafka::{Decoded, Keeping, MessageParser, NotNow, Place, last_message},
+    kafka::{Decoded, Keeping, MessageParser, NotNow, Place, Taken, last_message},
 };
 
 /// The events are kept in runs of about this size.
@@ -80,7 +80,7 @@ impl Queue {
         parser: &mut MessageParser,
         keeping: Keeping,
         now: f64,
-    ) -> Result<(), NotNow> {
+    ) -> Result<Taken, NotNow> {
         let default_time = message.timestamp().to_millis().map(|time| time as f64);
         let mut waiting = Waiting {
             offset: message.offset(),
@@ -94,10 +94,10 @@ impl Queue {
             bytes: 0,
         };
         let events = self.runs.newest();
-        let (events_before, bytes_before) = (events.len(), events.bytes());
+        let events_before = events.len();
         let mut own_place = None;
         let mut place = || own_place.get_or_insert_with(|| keeping.place_of(message)).clone();
-        parser.parse(message, Context { purpose: Purpose::Join, now: Some(now), default_time }, events, |outcome| {
+        let made = parser.parse(message, Context::of_message(Purpose::Join, now, default_time), events, |outcome| {
             match outcome {
                 Ok(Built::Impression(key)) => {
                     self.keys.push_back((Some(key), keeping.places_of_events.then(&mut place)));
@@ -115,8 +115,7 @@ impl Queue {
         })?;
         waiting.events = (events.len() - events_before) as u32;
         let kept = (waiting.events + waiting.rejections) as usize;
-        waiting.bytes =
-            events.bytes() - bytes_before + BYTES_PER_MESSAGE * kept + own_place.map_or(0, |_| message.payload_len());
+        waiting.bytes = made + BYTES_PER_MESSAGE * kept + own_place.map_or(0, |_| message.payload_len());
         let times = (events_before..events.len()).map(|index| events.get(index).response.time.unwrap_or(now));
         let time = times.fold(NO_TIME, f64::max).min(waiting.published);
         self.pushed += u64::from(waiting.impressions);
@@ -128,7 +127,7 @@ impl Queue {
             Some(last) => last.absorb(&waiting),
             None => self.timeline.push(time, waiting),
         }
-        Ok(())
+        Ok(made)
     }
 
     /// `end` is one of the partition that has been reached.

@@ -76,7 +76,7 @@ impl JoinReader {
         let clicks = if sources.clicks.topic() == sources.impressions.topic() {
             cursor(sources.clicks, parser()?.only_with(&settings.click), Sought::Clicks)
         } else {
-            cursor(sources.clicks, parser()?, Sought::ClicksOfOwnTopic)
+            cursor(sources.clicks, parser()?.of_clicks_topic(), Sought::ClicksOfOwnTopic)
         };
         let keys = match sources.keys {
             Some(source) => Some(cursor(source, parser()?, Sought::Impressions)),

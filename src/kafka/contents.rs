@@ -3,11 +3,14 @@
 use rdkafka::{Message, message::Headers as _};
 use serde_json::Value;
 
-use super::{reader::NotNow, sieve::Sieve};
+use super::{
+    reader::{NotNow, Taken},
+    sieve::Sieve,
+};
 use crate::{
     config::Config,
     decode::{Attached, JsonParser},
-    event::{Builder, Built, Condition, Context, Events, Rejection},
+    event::{Builder, Built, Condition, Context, Events, MessagePlace, Rejection},
     schemas::{Headers, Part, TranscodeError, Transcoder},
     setting::SettingError,
 };
@@ -18,6 +21,7 @@ pub struct MessageParser {
     wants_key: bool,
     wants_headers: bool,
     sieve: Option<Sieve>,
+    is_of_clicks_topic: bool,
 }
 
 impl MessageParser {
@@ -28,7 +32,13 @@ impl MessageParser {
             wants_headers: !builder.settings().headers.is_empty(),
             parser: JsonParser::new(builder),
             sieve: None,
+            is_of_clicks_topic: false,
         })
+    }
+
+    /// For `join.clicks_topic`, whose offsets are not those of `kafka.topic`.
+    pub fn of_clicks_topic(self) -> Self {
+        Self { is_of_clicks_topic: true, ..self }
     }
 
     /// A message that cannot meet the condition may then have no outcome at all.
@@ -38,6 +48,23 @@ impl MessageParser {
 
     /// Appends the message's events to `events`, and tells `outcome` of each. After a [`NotNow`] it has done neither.
     pub fn parse(
+        &mut self,
+        message: &impl Message,
+        context: Context,
+        events: &mut Events,
+        outcome: impl FnMut(Result<Built, Rejection>),
+    ) -> Result<Taken, NotNow> {
+        let bytes_before = events.bytes();
+        let place = MessagePlace {
+            is_of_clicks_topic: self.is_of_clicks_topic,
+            partition: message.partition(),
+            offset: message.offset(),
+        };
+        self.parse_payload(message, Context { place: Some(place), ..context }, events, outcome)?;
+        Ok(events.bytes() - bytes_before)
+    }
+
+    fn parse_payload(
         &mut self,
         message: &impl Message,
         context: Context,

@@ -1,6 +1,9 @@
 //! Whether a topic still continues what was read of it, and where to go on if it does not.
 
-use std::{collections::BTreeMap, time::Instant};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::Instant,
+};
 
 use crate::{checkpoint::Stream, config::AfterLoss};
 
@@ -33,6 +36,8 @@ pub struct Survey {
     pub topic_id: Option<String>,
     /// By partition. There are none if the topic does not exist.
     pub bounds: BTreeMap<i32, Bounds>,
+    /// The partitions that have no bounds just now.
+    pub leaderless: BTreeSet<i32>,
 }
 
 /// Where reading would go on.

@@ -2,7 +2,7 @@
 
 use rdkafka::message::BorrowedMessage;
 
-use super::dead_letter::Place;
+use super::place::Place;
 use crate::{
     event::{Events, Rejection},
     join::JoinCounts,

@@ -1,10 +1,13 @@
-//! ClusterPosition of the consumer group, which says whose turn each partition is.
+//! Membership of the consumer group, which says whose turn each partition is.
 //!
 //! This consumer reads nothing. A [`super::Reader`] does, from offsets that the summaries give.
 
 use std::{
     collections::BTreeSet,
-    sync::atomic::{AtomicBool, Ordering},
+    sync::{
+        Arc,
+        atomic::{AtomicBool, Ordering},
+    },
     time::Duration,
 };
 
@@ -12,17 +15,21 @@ use rdkafka::{
     ClientContext, TopicPartitionList,
     config::RDKafkaLogLevel,
     consumer::{BaseConsumer, Consumer, ConsumerContext, Rebalance},
-    error::{KafkaError, KafkaResult},
+    error::{KafkaError, KafkaResult, RDKafkaErrorCode},
 };
 
 use super::{
-    client::{Logged, client},
+    client::{Client, Logged, client},
     offsets,
+    source::{Obstacle, Source},
 };
 use crate::{checkpoint::Stream, config::KafkaSettings};
 
 pub struct Group {
-    consumer: BaseConsumer<Changes>,
+    consumer: Client<BaseConsumer<Changes>>,
+    name: String,
+    /// Its status shows what keeps this instance out of the group.
+    events: Arc<Source>,
 }
 
 #[derive(Default)]
@@ -33,15 +40,15 @@ struct Changes {
 }
 
 impl Group {
-    pub fn join(settings: &KafkaSettings) -> anyhow::Result<Self> {
-        let mut defaults = vec![("group.id", settings.group.as_str()), ("enable.auto.commit", "false")];
+    pub fn join(settings: &KafkaSettings, name: &str, events: Arc<Source>) -> anyhow::Result<Self> {
+        let mut defaults = vec![("group.id", name), ("enable.auto.commit", "false")];
         // Under the newer protocol these are the broker's to set.
         if settings.properties.get("group.protocol").is_none_or(|protocol| protocol == "classic") {
             defaults.extend([("session.timeout.ms", "15000"), ("heartbeat.interval.ms", "1000")]);
         }
-        let consumer: BaseConsumer<Changes> = client(settings, Changes::default(), &defaults)?;
+        let consumer: Client<BaseConsumer<Changes>> = client(settings, Changes::default(), &defaults)?;
         consumer.subscribe(&[&settings.topic])?;
-        Ok(Self { consumer })
+        Ok(Self { consumer, name: name.to_owned(), events })
     }
 
     /// Keeps the membership alive. Returns this instance's partitions if they may have changed.
@@ -51,6 +58,10 @@ impl Group {
         loop {
             match self.consumer.poll(Duration::ZERO) {
                 Some(Err(error @ KafkaError::MessageConsumptionFatal(_))) => return Err(error.into()),
+                Some(Err(error)) if is_refusal(&error) => {
+                    let cause = format!("cannot join kafka.group {:?}: {error}", self.name);
+                    self.events.set_obstacle(Obstacle::Group, Some(cause));
+                }
                 Some(Err(error)) => tracing::debug!("the consumer group: {error}"),
                 Some(Ok(_)) => break,
                 None => {
@@ -65,6 +76,7 @@ impl Group {
         if !has_rebalanced {
             return Ok(None);
         }
+        self.events.set_obstacle(Obstacle::Group, None);
         Ok(Some(self.consumer.assignment()?.elements().iter().map(|element| element.partition()).collect()))
     }
 
@@ -73,6 +85,21 @@ impl Group {
         let own = stream.offsets.iter().filter(|(partition, _)| partitions.contains(partition));
         offsets::commit(&self.consumer, &stream.topic, own);
     }
+}
+
+/// The other errors come with an outage, which the survey reports.
+fn is_refusal(error: &KafkaError) -> bool {
+    use RDKafkaErrorCode::*;
+    matches!(
+        error.rdkafka_error_code(),
+        Some(
+            GroupAuthorizationFailed
+                | InconsistentGroupProtocol
+                | InvalidSessionTimeout
+                | InvalidGroupId
+                | GroupMaxSizeReached
+        )
+    )
 }
 
 impl ClientContext for Changes {

@@ -1,27 +1,48 @@
 //! The Kafka edge: reading a topic from exact offsets, and publishing to it.
+//!
+//! | Files | Job |
+//! | --- | --- |
+//! | `client`, `token`, `bearer` | Clients from the settings, and their tokens. |
+//! | `source`, `surveyor`, `ids`, `status`, `standstill`, `policy` | What is known of a topic, and why it cannot be read. |
+//! | `reader`, `continuity`, `offsets`, `group`, `sample` | Reading each message once; whose turn a partition is; a look for `init`. |
+//! | `contents`, `sieve`, `decoded`, `place` | From messages to events. |
+//! | `producer`, `publisher`, `dead_letter`, `outbox` | Writing events, bad messages and summaries. |
 
+mod bearer;
 mod client;
 mod contents;
 mod continuity;
 mod dead_letter;
 mod decoded;
 mod group;
+mod ids;
 mod offsets;
 mod outbox;
+mod place;
+mod policy;
+mod producer;
 mod publisher;
 mod reader;
 mod sample;
 mod sieve;
 mod source;
-mod topic_id;
+mod standstill;
+mod status;
+mod surveyor;
+mod token;
 
 pub use contents::MessageParser;
 pub use continuity::OnLoss;
-pub use dead_letter::{DeadLetters, Place};
+pub use dead_letter::DeadLetters;
 pub use decoded::{Decoded, Keeping};
 pub use group::Group;
 pub use outbox::Outbox;
+pub use place::Place;
+pub use policy::compaction;
+pub use producer::Failure;
 pub use publisher::Publisher;
-pub use reader::{Jump, NotNow, Partitions, Reader, Run, last_message};
+pub use reader::{Jump, NotNow, Partitions, Reader, Run, Taken, last_message};
 pub use sample::latest_messages;
-pub use source::{Source, Status};
+pub use source::Source;
+pub use standstill::Standstills;
+pub use status::Status;

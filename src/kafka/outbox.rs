@@ -9,12 +9,12 @@ use anyhow::Context;
 use rdkafka::{
     Offset, TopicPartitionList,
     admin::{AdminClient, AdminOptions, NewTopic, TopicReplication},
-    error::RDKafkaErrorCode,
+    error::{KafkaError, RDKafkaErrorCode},
     producer::{FutureProducer, FutureRecord, Producer},
 };
 use tokio::runtime::Handle;
 
-use super::client::{Logged, client};
+use super::client::{Client, Logged, client};
 use crate::{config::KafkaSettings, random::fresh_seed};
 
 /// Fragments on their way at once.
@@ -26,6 +26,31 @@ const BYTES_PER_SECOND: usize = 10_000_000;
 /// The broker's default limit.
 const LONGEST_TRANSACTION: Duration = Duration::from_secs(900);
 
+/// Each is tried once a broker has refused the one before.
+const CODECS: [&str; 3] = ["zstd", "gzip", "none"];
+/// The topic's settings, the most needed first. Nothing is to expire by time or size: snapshots say what may go.
+const TOPIC_SETTINGS: [(&str, &str); 4] = [
+    ("cleanup.policy", "delete"),
+    ("retention.ms", "-1"),
+    ("retention.bytes", "-1"),
+    ("unclean.leader.election.enable", "false"),
+];
+/// A transactional producer cannot be made with every value of these, so it has its own whatever the user has set.
+const OWN_PROPERTIES: [&str; 12] = [
+    "socket.timeout.ms",
+    "message.timeout.ms",
+    "delivery.timeout.ms",
+    "transaction.timeout.ms",
+    "enable.idempotence",
+    "acks",
+    "request.required.acks",
+    "retries",
+    "message.send.max.retries",
+    "max.in.flight",
+    "max.in.flight.requests.per.connection",
+    "message.max.bytes",
+];
+
 pub struct Outbox {
     settings: KafkaSettings,
     topic: String,
@@ -34,15 +59,20 @@ pub struct Outbox {
     /// For a whole transaction. One that a killed instance has left open holds back all readers this long.
     timeout: Duration,
     /// `None` at first, and after a transaction that could not even be aborted.
-    producer: Option<FutureProducer<Logged>>,
+    producer: Option<Client<FutureProducer<Logged>>>,
+    /// An index into [`CODECS`].
+    codec: usize,
     runtime: Handle,
 }
 
 impl Outbox {
     pub fn new(settings: &KafkaSettings, topic: &str) -> Self {
-        let id = format!("{}-{:x}", settings.group, fresh_seed());
+        let id = format!("{}-{:x}", settings.group(), fresh_seed());
+        let mut settings = settings.clone();
+        settings.properties.retain(|name, _| !OWN_PROPERTIES.contains(&name.as_str()));
         Self {
-            settings: settings.clone(),
+            settings,
+            codec: 0,
             topic: topic.into(),
             id,
             timeout: LEAST_TRANSACTION,
@@ -52,16 +82,14 @@ impl Outbox {
     }
 
     pub fn create_topic(&self) -> anyhow::Result<()> {
-        // One partition gives every reader the same order. Nothing expires by time: snapshots say what may go.
-        let topic = NewTopic::new(&self.topic, 1, TopicReplication::Fixed(-1))
-            .set("cleanup.policy", "delete")
-            .set("retention.ms", "-1")
-            .set("retention.bytes", "-1")
-            .set("unclean.leader.election.enable", "false");
-        match self.runtime.block_on(self.admin()?.create_topics([&topic], &self.options()))?.pop() {
-            Some(Err((_, code))) if code != RDKafkaErrorCode::TopicAlreadyExists => Err(code.into()),
-            _ => Ok(()),
-        }
+        let admin = self.admin()?;
+        create_with_fewer_settings(|settings| {
+            // One partition gives every reader the same order.
+            let topic =
+                NewTopic { config: settings.to_vec(), ..NewTopic::new(&self.topic, 1, TopicReplication::Fixed(-1)) };
+            let created = self.runtime.block_on(admin.create_topics([&topic], &self.options()))?.pop();
+            Ok(created.and_then(Result::err).map(|(_, code)| code))
+        })
     }
 
     pub fn delete_before(&self, offset: i64) -> anyhow::Result<()> {
@@ -90,7 +118,14 @@ impl Outbox {
             Ok(_) => true,
             Err(_) => producer.abort_transaction(self.timeout).is_ok(),
         };
-        if is_usable {
+        if result.as_ref().is_err_and(is_for_codec) && self.codec + 1 < CODECS.len() {
+            tracing::warn!(
+                "the brokers refuse {}, so summaries now go with {}",
+                CODECS[self.codec],
+                CODECS[self.codec + 1]
+            );
+            self.codec += 1;
+        } else if is_usable && !result.as_ref().is_err_and(is_for_rights) {
             self.producer = Some(producer);
         }
         result
@@ -114,12 +149,12 @@ impl Outbox {
         Ok(last)
     }
 
-    fn connect(&self) -> anyhow::Result<FutureProducer<Logged>> {
+    fn connect(&self) -> anyhow::Result<Client<FutureProducer<Logged>>> {
         let timeout = self.timeout.as_millis().to_string();
         let defaults = [
             ("transactional.id", self.id.as_str()),
             ("transaction.timeout.ms", &timeout),
-            ("compression.type", "zstd"),
+            ("compression.type", CODECS[self.codec]),
             ("compression.level", "1"),
             ("linger.ms", "0"),
             // A topic that the broker made by itself would have the wrong settings.
@@ -127,16 +162,89 @@ impl Outbox {
             // The next transaction often has to wait a moment for the last one's markers.
             ("retry.backoff.ms", "20"),
         ];
-        let producer: FutureProducer<Logged> = client(&self.settings, Logged, &defaults)?;
+        let producer: Client<FutureProducer<Logged>> = client(&self.settings, Logged, &defaults)?;
         producer.init_transactions(self.timeout)?;
         Ok(producer)
     }
 
-    fn admin(&self) -> anyhow::Result<AdminClient<Logged>> {
+    fn admin(&self) -> anyhow::Result<Client<AdminClient<Logged>>> {
         Ok(client(&self.settings, Logged, &[])?)
     }
 
     fn options(&self) -> AdminOptions {
         AdminOptions::new().request_timeout(Some(self.timeout))
+    }
+}
+
+fn code_of(error: &anyhow::Error) -> Option<RDKafkaErrorCode> {
+    error.downcast_ref::<KafkaError>()?.rdkafka_error_code()
+}
+
+fn is_for_codec(error: &anyhow::Error) -> bool {
+    matches!(
+        code_of(error),
+        Some(RDKafkaErrorCode::UnsupportedCompressionType | RDKafkaErrorCode::UnsupportedForMessageFormat)
+    )
+}
+
+/// A producer remembers that for minutes after it has been mended.
+fn is_for_rights(error: &anyhow::Error) -> bool {
+    code_of(error) == Some(RDKafkaErrorCode::TopicAuthorizationFailed)
+}
+
+/// Managed services refuse some of a topic's settings. `create` returns the code of a refusal.
+fn create_with_fewer_settings(
+    mut create: impl FnMut(&[(&str, &str)]) -> anyhow::Result<Option<RDKafkaErrorCode>>,
+) -> anyhow::Result<()> {
+    for count in (0..=TOPIC_SETTINGS.len()).rev() {
+        let (settings, refused) = TOPIC_SETTINGS.split_at(count);
+        match create(settings)? {
+            Some(RDKafkaErrorCode::PolicyViolation | RDKafkaErrorCode::InvalidConfig) if count > 0 => continue,
+            None if !refused.is_empty() => tracing::warn!(
+                "cluster.summaries_topic was created without {refused:?}, since the brokers refuse that; give it as long a \
+                 retention as they allow, and at least a day"
+            ),
+            None | Some(RDKafkaErrorCode::TopicAlreadyExists) => {}
+            Some(code) => anyhow::bail!("{code}; create it yourself, with one partition and no compaction"),
+        }
+        break;
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use rdkafka::{
+        mocking::MockCluster,
+        types::{RDKafkaApiKey, RDKafkaRespErr},
+    };
+
+    use super::*;
+
+    #[test]
+    fn a_topic_is_created_with_as_many_of_its_settings_as_are_allowed() {
+        let mut created = Vec::new();
+        let result = create_with_fewer_settings(|settings| {
+            created = settings.iter().map(|(name, _)| name.to_string()).collect();
+            Ok(settings.iter().any(|(name, _)| *name == "retention.bytes").then_some(RDKafkaErrorCode::PolicyViolation))
+        });
+        assert!(result.is_ok() && created == ["cleanup.policy", "retention.ms"]);
+        let refused = create_with_fewer_settings(|_| Ok(Some(RDKafkaErrorCode::PolicyViolation)));
+        assert!(refused.unwrap_err().to_string().contains("create it yourself"));
+    }
+
+    #[test]
+    fn a_codec_that_is_refused_gives_way_to_the_next() {
+        let (broker, runtime) = (MockCluster::new(1).unwrap(), tokio::runtime::Runtime::new().unwrap());
+        broker.create_topic("summaries", 1, 1).unwrap();
+        broker
+            .request_errors(RDKafkaApiKey::Produce, &[RDKafkaRespErr::RD_KAFKA_RESP_ERR_UNSUPPORTED_COMPRESSION_TYPE]);
+        let _entered = runtime.enter();
+        let mut outbox = Outbox::new(
+            &KafkaSettings { brokers: broker.bootstrap_servers(), ..KafkaSettings::default() },
+            "summaries",
+        );
+        assert!(outbox.publish(&[vec![0; 1000]]).is_err());
+        assert!(outbox.publish(&[vec![0; 1000]]).is_ok() && CODECS[outbox.codec] == "gzip");
     }
 }

@@ -20,7 +20,8 @@ use xxhash_rust::xxh3::xxh3_64;
 use super::{
     continuity::{Bounds, Continuation, OnLoss, Survey},
     offsets,
-    source::{Source, Status},
+    source::{Obstacle, Source},
+    status::Status,
 };
 use crate::{
     checkpoint::{LastMessage, Stream},
@@ -33,12 +34,21 @@ const IDLE_WAIT: Duration = Duration::from_millis(100);
 const UNASSIGNED_WAIT: Duration = Duration::from_millis(20);
 /// A run of messages ends at this size, or this long after its first.
 const RUN_BYTES: usize = 128 << 10;
+/// Names can far outgrow their message, so what it is decoded to has a limit too.
+const RUN_DECODED_BYTES: usize = 2 << 20;
 const RUN_MESSAGES: usize = 4096;
 const RUN_WAIT: Duration = Duration::from_millis(5);
 /// No topic is deleted, made again and filled up to the old offsets in less time.
 const SUSPECT_SILENCE: Duration = Duration::from_millis(50);
 /// Before a message that could not be taken is fetched again. Each try costs a fetch from every partition.
 const RETRY_WAIT: Duration = Duration::from_millis(500);
+
+/// So many errors in a row are no passing ones. They are over once reading has gone on for so long without one.
+const LASTING_ERRORS: u32 = 3;
+const CALM_WAIT: Duration = Duration::from_secs(3);
+
+/// A caller's answer to a message that it has taken: how many bytes it has made of it.
+pub type Taken = usize;
 
 /// A caller's answer to a message that it cannot take yet, with the cause. The message will be offered again.
 pub struct NotNow(pub String);
@@ -94,6 +104,10 @@ pub struct Reader {
     stopped_by: Option<String>,
     /// Whether the last message that was offered got a [`NotNow`].
     is_held_up: bool,
+    /// Since a message was last fetched, and when the last of them came.
+    errors: u32,
+    failed_at: Instant,
+    has_told_of_group: bool,
 }
 
 impl Reader {
@@ -112,6 +126,9 @@ impl Reader {
             has_moved: false,
             stopped_by: None,
             is_held_up: false,
+            errors: 0,
+            failed_at: Instant::now(),
+            has_told_of_group: false,
         }
     }
 
@@ -131,7 +148,7 @@ impl Reader {
 
     /// `None` until the topic has been found.
     pub fn partitions_of_topic(&self) -> Option<usize> {
-        self.survey.as_ref().map(|survey| survey.bounds.len()).filter(|count| *count > 0)
+        self.survey.as_ref().map(|survey| survey.bounds.len() + survey.leaderless.len()).filter(|count| *count > 0)
     }
 
     /// The partition's end at the newest survey, if all that had been written by then has been taken.
@@ -142,7 +159,7 @@ impl Reader {
 
     /// Each of this reader's partitions, with its [`Self::end_reached`].
     pub fn ends(&self) -> impl Iterator<Item = (i32, Option<i64>)> {
-        let all = self.survey.iter().flat_map(|survey| survey.bounds.keys().copied());
+        let all = self.survey.iter().flat_map(|survey| survey.bounds.keys().chain(&survey.leaderless).copied());
         all.filter(|partition| self.partitions.contains(*partition))
             .map(|partition| (partition, self.end_reached(partition)))
     }
@@ -167,7 +184,7 @@ impl Reader {
 
     /// Offers `take` the messages that arrive within a short wait. Returns the stream after those that it took, if
     /// that has moved.
-    pub fn read(&mut self, take: impl FnMut(&BorrowedMessage<'_>) -> Result<(), NotNow>) -> Option<Stream> {
+    pub fn read(&mut self, take: impl FnMut(&BorrowedMessage<'_>) -> Result<Taken, NotNow>) -> Option<Stream> {
         self.prepare();
         self.read_run(Patience::Some, take);
         let has_moved = std::mem::take(&mut self.has_moved);
@@ -183,11 +200,14 @@ impl Reader {
             }
             self.survey = Some(survey);
         }
+        if self.errors > 0 && !self.assigned.is_empty() && self.failed_at.elapsed() > CALM_WAIT {
+            self.end_errors();
+        }
         std::mem::take(&mut self.jumps)
     }
 
     /// Offers `take` the messages that have been fetched already.
-    pub fn read_waiting(&mut self, take: impl FnMut(&BorrowedMessage<'_>) -> Result<(), NotNow>) -> Run {
+    pub fn read_waiting(&mut self, take: impl FnMut(&BorrowedMessage<'_>) -> Result<Taken, NotNow>) -> Run {
         self.read_run(Patience::None, take)
     }
 
@@ -229,12 +249,13 @@ impl Reader {
     fn read_run(
         &mut self,
         patience: Patience,
-        mut take: impl FnMut(&BorrowedMessage<'_>) -> Result<(), NotNow>,
+        mut take: impl FnMut(&BorrowedMessage<'_>) -> Result<Taken, NotNow>,
     ) -> Run {
         let source = self.source.clone();
         // Set by the run's first message.
         let mut deadline: Option<Instant> = None;
         let mut bytes = 0;
+        let mut decoded_bytes = 0;
         // Only the last message that is taken from a partition needs a digest, so each is kept until the next comes.
         let mut last_taken: Option<BorrowedMessage<'_>> = None;
         let mut run = Run::Empty;
@@ -267,7 +288,10 @@ impl Reader {
                 self.remember(&last);
             }
             match self.offer(&message, &mut take) {
-                Ok(Offered::Taken) => last_taken = Some(message),
+                Ok(Offered::Taken(made)) => {
+                    decoded_bytes += made;
+                    last_taken = Some(message);
+                }
                 Ok(Offered::PassedOver) => {}
                 Err(NotNow(cause)) => {
                     self.hold_up(cause);
@@ -275,7 +299,7 @@ impl Reader {
                 }
             }
             run = Run::Partial;
-            if bytes >= RUN_BYTES || taken == RUN_MESSAGES {
+            if bytes >= RUN_BYTES || decoded_bytes >= RUN_DECODED_BYTES || taken == RUN_MESSAGES {
                 run = Run::Full;
                 break;
             }
@@ -301,7 +325,7 @@ impl Reader {
     fn offer(
         &mut self,
         message: &BorrowedMessage<'_>,
-        take: impl FnOnce(&BorrowedMessage<'_>) -> Result<(), NotNow>,
+        take: impl FnOnce(&BorrowedMessage<'_>) -> Result<Taken, NotNow>,
     ) -> Result<Offered, NotNow> {
         // Messages can still come from partitions that have just been given up.
         if self.assigned.is_empty() {
@@ -312,11 +336,14 @@ impl Reader {
             self.check_unchanged(message);
             return Ok(Offered::PassedOver);
         }
-        take(message)?;
+        let made = take(message)?;
         *next = message.offset() + 1;
         self.has_moved = true;
         self.end_hold_up();
-        Ok(Offered::Taken)
+        if self.errors > 0 {
+            self.end_errors();
+        }
+        Ok(Offered::Taken(made))
     }
 
     /// Each partition is assigned from its last message, which must still be the one that was read.
@@ -345,14 +372,19 @@ impl Reader {
         self.unassign();
         self.surveys_valid_from += RETRY_WAIT;
         self.is_held_up = true;
-        self.source.set_held_up(Some(cause));
+        self.source.set_obstacle(Obstacle::Caller, Some(cause));
     }
 
     fn end_hold_up(&mut self) {
         if self.is_held_up {
             self.is_held_up = false;
-            self.source.set_held_up(None);
+            self.source.set_obstacle(Obstacle::Caller, None);
         }
+    }
+
+    fn end_errors(&mut self) {
+        self.errors = 0;
+        self.source.set_obstacle(Obstacle::Fetch, None);
     }
 
     /// librdkafka follows a recreated topic from the old offsets without a word, and can be quicker than the next
@@ -467,17 +499,33 @@ impl Reader {
                 tracing::debug!("{error}")
             }
             KafkaError::MessageConsumption(AllBrokersDown) if self.assigned.is_empty() => {}
+            // This reader needs no group. It only commits there.
+            KafkaError::MessageConsumption(GroupAuthorizationFailed) => {
+                if !std::mem::replace(&mut self.has_told_of_group, true) {
+                    tracing::warn!("there is no right to read kafka.group, so tools that show lag will see no offsets");
+                }
+            }
             // The client names no partition, and after a batch that it cannot decode it would go on with the next.
             _ => {
-                tracing::warn!("{error}; checking the offsets before reading on");
+                self.errors += 1;
+                self.failed_at = Instant::now();
+                if self.errors == 1 {
+                    tracing::warn!("{error}; checking the offsets before reading on");
+                }
                 self.unassign();
+                let is_for_rights = error.rdkafka_error_code() == Some(TopicAuthorizationFailed);
+                if is_for_rights || self.errors >= LASTING_ERRORS {
+                    self.surveys_valid_from += RETRY_WAIT;
+                    let cause = if is_for_rights { "there is no right to read it".into() } else { error.to_string() };
+                    self.source.set_obstacle(Obstacle::Fetch, Some(cause));
+                }
             }
         }
     }
 }
 
 enum Offered {
-    Taken,
+    Taken(Taken),
     /// It had been taken before, or is of a partition that is not being read.
     PassedOver,
 }

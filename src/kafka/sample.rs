@@ -10,7 +10,7 @@ use rdkafka::{
     message::OwnedMessage,
 };
 
-use super::client::{Logged, client};
+use super::client::{Client, Logged, client};
 use crate::config::KafkaSettings;
 
 /// For the broker's first answers, and again for all the messages.
@@ -24,14 +24,14 @@ pub fn latest_messages(
     count: usize,
 ) -> anyhow::Result<Vec<OwnedMessage>> {
     let properties = [
-        ("group.id", settings.group.as_str()),
+        ("group.id", settings.group()),
         ("enable.auto.commit", "false"),
         ("enable.auto.offset.store", "false"),
         ("enable.partition.eof", "true"),
         ("auto.offset.reset", "earliest"),
         ("allow.auto.create.topics", "false"),
     ];
-    let consumer: BaseConsumer<Logged> = client(settings, Logged, &properties)?;
+    let consumer: Client<BaseConsumer<Logged>> = client(settings, Logged, &properties)?;
     let metadata = consumer.fetch_metadata(Some(topic), WAIT).context("cannot reach kafka.brokers")?;
     let partitions = metadata.topics().first().map_or(&[][..], |topic| topic.partitions());
     if partitions.is_empty() {

@@ -1,87 +1,80 @@
-//! One topic's consumer, and what is known of that topic: its identity, its partitions, the lag, and how reading stands.
+//! One topic's consumer, and what is known of that topic: its partitions, the lag, and how reading stands.
 //!
 //! A survey waits for the brokers, so a watcher thread makes them, and leaves the newest here for the
 //! [`Reader`](super::Reader).
 
 use std::{
     collections::BTreeMap,
-    fmt,
-    sync::{
-        Mutex,
-        atomic::{AtomicBool, AtomicI32, Ordering},
-    },
-    time::{Duration, Instant},
+    sync::{Mutex, MutexGuard},
 };
 
-use rdkafka::{
-    Offset,
-    consumer::{BaseConsumer, Consumer},
-    error::{KafkaError, KafkaResult, RDKafkaErrorCode},
-};
+use rdkafka::{consumer::BaseConsumer, error::KafkaResult};
 
 use super::{
-    client::{Logged, client},
+    bearer,
+    client::{Client, Logged, client},
     continuity::{Bounds, Survey},
     offsets,
-    topic_id::topic_id,
+    standstill::Standstills,
+    status::Status,
+    surveyor::Surveyor,
 };
 use crate::{checkpoint::Stream, config::KafkaSettings, metrics::TopicMetrics, setting::SettingError, wall_clock};
 
-const REQUEST_WAIT: Duration = Duration::from_secs(5);
 /// Impressions that have not been learned so many milliseconds after they were due are lag again.
 const LATEST_RELEASE: f64 = 30e3;
 
-#[derive(Clone, Debug, PartialEq)]
-pub enum Status {
-    Connecting,
-    WaitingForTopic,
-    Consuming,
-    /// For now; the daemon keeps trying.
-    Unavailable(String),
-    /// For good, since going on would skip events or count some twice.
-    Halted(String),
-}
-
-impl fmt::Display for Status {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Connecting => f.write_str("connecting to Kafka"),
-            Self::WaitingForTopic => f.write_str("waiting for the topic to be created"),
-            Self::Consuming => f.write_str("reading the topic"),
-            Self::Unavailable(cause) => write!(f, "cannot read the topic, and will keep trying: {cause}"),
-            Self::Halted(cause) => write!(f, "stopped reading, so as not to skip or repeat events: {cause}"),
-        }
-    }
-}
-
 pub struct Source {
-    pub(super) consumer: BaseConsumer<Logged>,
+    pub(super) consumer: Client<BaseConsumer<Logged>>,
     pub(super) metrics: TopicMetrics,
     topic: String,
-    /// Whether the last survey found no such topic.
-    is_absent: AtomicBool,
-    is_survey_requested: AtomicBool,
-    /// A broker that led a partition at the last survey.
-    leader: AtomicI32,
-    status: Mutex<Status>,
-    /// Why the reader's caller cannot take the next message yet, if it cannot.
-    held_up_by: Mutex<Option<String>>,
-    /// The newest, until the reader takes it.
-    survey: Mutex<Option<Survey>>,
+    surveyor: Surveyor,
+    /// `None` where another source of the same topic raises the alarms.
+    standstills: Option<Mutex<Standstills>>,
+    known: Mutex<Known>,
+}
+
+/// Who cannot go on.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Obstacle {
+    /// The reader's caller cannot take the next message yet.
+    Caller,
+    /// The brokers refuse to give it.
+    Fetch,
+    /// A cluster's member cannot join its consumer group.
+    Group,
+}
+
+#[derive(Default)]
+struct Known {
+    status: Status,
+    /// Each with its cause.
+    obstacles: BTreeMap<Obstacle, String>,
+    /// The newest survey, until the reader takes it; and the bounds that it showed.
+    survey: Option<Survey>,
+    bounds: Option<BTreeMap<i32, Bounds>>,
+    /// The ends that the first whole survey showed.
+    first_ends: Option<BTreeMap<i32, Bounds>>,
+    is_survey_requested: bool,
     /// The offsets that lag is measured from, by partition.
-    reached: Mutex<BTreeMap<i32, i64>>,
+    reached: BTreeMap<i32, i64>,
     /// For the partitions whose impressions wait for their window: when the first is due, in epoch milliseconds.
-    waits: Mutex<BTreeMap<i32, f64>>,
+    waits: BTreeMap<i32, f64>,
 }
 
 impl Source {
     /// Makes the client. Nothing is read until [`Self::watch`] has found the partitions.
-    pub fn new(settings: &KafkaSettings, topic: &str, metrics: TopicMetrics) -> Result<Self, SettingError> {
+    pub fn new(
+        settings: &KafkaSettings,
+        topic: &str,
+        metrics: TopicMetrics,
+        standstills: Option<Standstills>,
+    ) -> Result<Self, SettingError> {
         let consumer = client(
             settings,
             Logged,
             &[
-                ("group.id", &settings.group),
+                ("group.id", settings.group()),
                 ("enable.auto.commit", "false"),
                 ("enable.auto.offset.store", "false"),
                 ("auto.offset.reset", "error"),
@@ -95,14 +88,9 @@ impl Source {
             consumer,
             metrics,
             topic: topic.to_owned(),
-            status: Mutex::new(Status::Connecting),
-            held_up_by: Mutex::default(),
-            is_absent: AtomicBool::new(false),
-            is_survey_requested: AtomicBool::new(false),
-            leader: AtomicI32::new(0),
-            survey: Mutex::default(),
-            reached: Mutex::default(),
-            waits: Mutex::default(),
+            surveyor: Surveyor::new(settings, topic)?,
+            standstills: standstills.map(Mutex::new),
+            known: Mutex::default(),
         })
     }
 
@@ -111,73 +99,115 @@ impl Source {
     }
 
     pub fn status(&self) -> Status {
-        self.status.lock().expect("no holder panics").clone()
+        self.known().status.clone()
     }
 
+    /// Whether the last survey found no such topic.
     pub fn is_absent(&self) -> bool {
-        self.is_absent.load(Ordering::Relaxed)
+        self.known().bounds.as_ref().is_some_and(BTreeMap::is_empty)
+    }
+
+    pub fn has_open_transaction(&self) -> bool {
+        self.known().bounds.iter().flatten().any(|(_, bounds)| bounds.written > bounds.end)
+    }
+
+    /// Whether the topic is known to have all that follows these offsets.
+    pub fn still_continues(&self, stream: &Stream) -> bool {
+        let is_held = |bounds: &BTreeMap<i32, Bounds>, partition, next| {
+            bounds.get(partition).is_some_and(|bounds| bounds.first <= next)
+        };
+        self.known()
+            .bounds
+            .as_ref()
+            .is_some_and(|bounds| stream.offsets.iter().all(|(partition, next)| is_held(bounds, partition, *next)))
+    }
+
+    /// Whether the stream has all that the topic had when it was first seen, but for impressions that wait for their window.
+    pub fn has_caught_up(&self, stream: &Stream) -> bool {
+        let has_reached = |(partition, bounds): (&i32, &Bounds)| {
+            *stream.offsets.get(partition).unwrap_or(&bounds.first) >= bounds.end
+                || stream.progress_of(*partition).is_some_and(|progress| {
+                    progress.waits_until.is_some_and(|due| due + LATEST_RELEASE > wall_clock::milliseconds())
+                })
+        };
+        self.known().first_ends.as_ref().is_some_and(|ends| ends.iter().all(has_reached))
     }
 
     /// Asks for the next survey to come soon.
     pub(super) fn request_survey(&self) {
-        self.is_survey_requested.store(true, Ordering::Relaxed);
+        self.known().is_survey_requested = true;
     }
 
     /// Whether the next survey should come soon: the reader has asked for it, or reading has yet to start or to resume.
     pub fn is_survey_awaited(&self) -> bool {
-        self.is_survey_requested.load(Ordering::Relaxed)
-            || !matches!(self.status(), Status::Consuming | Status::Halted(_))
+        let known = self.known();
+        known.is_survey_requested || !matches!(known.status, Status::Consuming | Status::Halted(_))
     }
 
     pub(super) fn take_survey(&self) -> Option<Survey> {
-        self.survey.lock().expect("no holder panics").take()
+        self.known().survey.take()
     }
 
     /// The status shows the cause from the next survey on.
-    pub(super) fn set_held_up(&self, cause: Option<String>) {
-        *self.held_up_by.lock().expect("no holder panics") = cause;
+    pub fn set_obstacle(&self, obstacle: Obstacle, cause: Option<String>) {
+        let obstacles = &mut self.known().obstacles;
+        obstacles.remove(&obstacle);
+        obstacles.extend(cause.map(|cause| (obstacle, cause)));
     }
 
     pub fn measure_lag_from(&self, stream: &Stream) {
-        self.reached.lock().expect("no holder panics").clone_from(&stream.offsets);
         let partitions = stream.joins.iter().flat_map(|join| &join.partitions);
-        let waits = partitions.filter_map(|(&partition, progress)| Some((partition, progress.waits_until?)));
-        *self.waits.lock().expect("no holder panics") = waits.collect();
+        let mut known = self.known();
+        known.reached.clone_from(&stream.offsets);
+        known.waits =
+            partitions.filter_map(|(&partition, progress)| Some((partition, progress.waits_until?))).collect();
     }
 
     /// Makes one survey of the topic, and updates the lag and the status.
     pub fn watch(&self) {
-        self.is_survey_requested.store(false, Ordering::Relaxed);
-        let survey = match self.survey() {
+        self.known().is_survey_requested = false;
+        let standstills = || self.standstills.as_ref().map(|standstills| standstills.lock().expect("no holder panics"));
+        let survey = match self.surveyor.survey(&self.consumer) {
             Ok(survey) => survey,
-            Err(error) => return self.report(Status::Unavailable(error.to_string())),
+            Err(error) => {
+                standstills().iter_mut().for_each(|standstills| standstills.note_outage());
+                return self.report(Status::Unavailable(bearer::failure().unwrap_or_else(|| error.to_string())));
+            }
         };
-        let is_absent = survey.bounds.is_empty();
-        self.is_absent.store(is_absent, Ordering::Relaxed);
-        let reached = self.reached.lock().expect("no holder panics").clone();
-        self.show_lag(&survey, &reached);
-        let held_up_by = self.held_up_by.lock().expect("no holder panics").clone();
-        self.report(match held_up_by {
-            _ if is_absent && reached.is_empty() => Status::WaitingForTopic,
-            _ if is_absent => Status::Unavailable("it no longer exists".into()),
-            Some(cause) => Status::Unavailable(cause),
-            None => Status::Consuming,
-        });
-        *self.survey.lock().expect("no holder panics") = Some(survey);
+        let mut known = self.known();
+        let unread = self.show_lag(&survey, &known);
+        let status = known.status_after(&survey);
+        if !survey.bounds.is_empty() && survey.leaderless.is_empty() {
+            known.first_ends.get_or_insert_with(|| survey.bounds.clone());
+        }
+        known.bounds = Some(survey.bounds.clone());
+        drop(known);
+        self.report(status);
+        self.known().survey = Some(survey.clone());
+        if let Some(mut standstills) = standstills() {
+            standstills.note(&self.topic, &survey, unread.into_iter(), || self.surveyor.all_topics());
+        }
     }
 
-    fn show_lag(&self, survey: &Survey, reached: &BTreeMap<i32, i64>) {
-        let waits = self.waits.lock().expect("no holder panics");
+    /// Returns the next offset of each partition with events that are due and can be read.
+    fn show_lag(&self, survey: &Survey, known: &Known) -> Vec<(i32, i64)> {
+        let mut unread = Vec::new();
         let mut waiting = 0;
-        for (partition, Bounds { first, written, .. }) in &survey.bounds {
-            let unread = (written - reached.get(partition).unwrap_or(first)).max(0);
-            let is_waiting = waits.get(partition).is_some_and(|due| survey.begun_at < due + LATEST_RELEASE);
-            self.metrics.lag.with_label_values(&[partition.to_string()]).set(if is_waiting { 0 } else { unread });
-            waiting += if is_waiting { unread } else { 0 };
+        for (&partition, &Bounds { first, end, written }) in &survey.bounds {
+            let next = known.reached.get(&partition).copied().unwrap_or(first);
+            let is_waiting = known.waits.get(&partition).is_some_and(|due| survey.begun_at < due + LATEST_RELEASE);
+            let behind = (written - next).max(0);
+            self.metrics.lag.with_label_values(&[partition.to_string()]).set(if is_waiting { 0 } else { behind });
+            if is_waiting {
+                waiting += behind;
+            } else if next < end {
+                unread.push((partition, next));
+            }
         }
         if let Some(gauge) = &self.metrics.waiting {
             gauge.set(waiting);
         }
+        unread
     }
 
     /// Tells the group how far a checkpoint has come. A failure loses nothing.
@@ -186,7 +216,7 @@ impl Source {
     }
 
     pub(super) fn report(&self, new: Status) {
-        let mut status = self.status.lock().expect("no holder panics");
+        let status = &mut self.known().status;
         if *status == new || matches!(*status, Status::Halted(_)) {
             return;
         }
@@ -203,44 +233,25 @@ impl Source {
     }
 
     pub(super) fn topic_id(&self) -> KafkaResult<Option<String>> {
-        topic_id(self.consumer.client(), &self.topic, self.leader.load(Ordering::Relaxed), REQUEST_WAIT)
+        self.surveyor.topic_id(&self.consumer)
     }
 
-    fn survey(&self) -> KafkaResult<Survey> {
-        let mut survey = Survey {
-            begun: Instant::now(),
-            begun_at: wall_clock::milliseconds(),
-            cluster_id: None,
-            topic_id: None,
-            bounds: BTreeMap::new(),
-        };
-        let metadata = self.consumer.fetch_metadata(Some(&self.topic), REQUEST_WAIT)?;
-        survey.cluster_id = self.consumer.client().fetch_cluster_id(REQUEST_WAIT);
-        let Some(topic) = metadata.topics().first() else { return Ok(survey) };
-        match topic.error().map(RDKafkaErrorCode::from) {
-            None => {}
-            Some(RDKafkaErrorCode::UnknownTopicOrPartition) => return Ok(survey),
-            Some(code) => return Err(KafkaError::MetadataFetch(code)),
+    fn known(&self) -> MutexGuard<'_, Known> {
+        self.known.lock().expect("no holder panics")
+    }
+}
+
+impl Known {
+    fn status_after(&self, survey: &Survey) -> Status {
+        match self.obstacles.values().next() {
+            _ if survey.bounds.is_empty() && self.reached.is_empty() => Status::WaitingForTopic,
+            _ if survey.bounds.is_empty() => Status::Unavailable("it no longer exists".into()),
+            Some(cause) => Status::Unavailable(cause.clone()),
+            None if survey.leaderless.is_empty() => Status::Consuming,
+            None => Status::Unavailable(format!(
+                "partitions {:?} have no leader; the others are being read",
+                survey.leaderless
+            )),
         }
-        let leader = topic.partitions().iter().map(|partition| partition.leader()).find(|&leader| leader >= 0);
-        let leader = leader.ok_or(KafkaError::MetadataFetch(RDKafkaErrorCode::LeaderNotAvailable))?;
-        self.leader.store(leader, Ordering::Relaxed);
-        survey.topic_id = self.topic_id()?;
-        // One request to each broker for each side. The end is the last stable offset.
-        let side = |side: Offset| {
-            let query = offsets::list(&self.topic, topic.partitions().iter().map(|partition| (partition.id(), side)))?;
-            self.consumer.offsets_for_times(query, REQUEST_WAIT).map(|list| offsets::absolute(&list))
-        };
-        let firsts = side(Offset::Beginning)?;
-        let ends = side(Offset::End)?;
-        for (partition, first) in firsts {
-            if let Some(&end) = ends.get(&partition) {
-                survey.bounds.insert(partition, Bounds { first, end, written: end });
-            }
-        }
-        if survey.bounds.len() < topic.partitions().len() {
-            return Err(KafkaError::MetadataFetch(RDKafkaErrorCode::LeaderNotAvailable));
-        }
-        Ok(survey)
     }
 }

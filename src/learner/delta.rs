@@ -98,7 +98,9 @@ impl DeltaLearner {
         let Self { state, guide, .. } = self;
         let aged_to = state.clock.aged_to;
         steps::age(state);
-        guide.history.age(&state.spec, aged_to, state.clock.aged_to);
+        if aged_to > 0.0 {
+            guide.history.age(&state.spec, aged_to, state.clock.aged_to);
+        }
 
         let measured = standardize::measure_and_centre(state);
         let assignment = columns::assign(state, Some(&guide.history));

@@ -36,7 +36,11 @@ pub fn is_due(state: &State, known_records: u64) -> bool {
 /// Makes every weight, in the history and in the open batch, count back from the newest event.
 pub fn age(state: &mut State) {
     let Some(gaps) = state.spec.gaps() else { return };
-    if state.clock.events <= state.batch.len() as u64 {
+    // A half-life has just been set. What has been learned so far starts to age with the next event.
+    if state.clock.newest == 0.0 && state.clock.aged_to == 0.0 {
+        return;
+    }
+    if state.clock.events <= state.batch.len() as u64 && state.batch.times.iter().all(|time| !time.is_nan()) {
         state.clock.doubt_leaps(&state.batch.times, gaps);
     }
     let newest = state.clock.newest.max(state.clock.aged_to);
@@ -54,6 +58,11 @@ pub fn age(state: &mut State) {
 pub fn age_history(state: &mut State, to: f64) {
     let from = state.clock.aged_to;
     if to <= from {
+        return;
+    }
+    // Records that were learned before there was a half-life have no age yet.
+    if from == 0.0 && state.closed_records() > 0 {
+        state.clock.aged_to = to;
         return;
     }
     let factor = state.spec.forgetting.faded(to - from);

@@ -16,7 +16,7 @@ use crate::{
     posterior::SolveError,
     setting::SettingError,
     snapshot::Snapshot,
-    state::{Approximant, State},
+    state::{Approximant, Clock, State},
     tail::Fields,
 };
 
@@ -38,8 +38,13 @@ impl Learner {
     /// Goes on under `spec`, which may differ from the state's own only where the statistics do not depend on it.
     pub fn resume_under(mut state: State, spec: Arc<Spec>) -> Result<Self, SettingError> {
         let advice = "restore it, or use an empty checkpoint.dir to learn again from the start of the topic";
-        spec.settings.check_alike(&state.spec.settings, "the checkpoint", advice)?;
-        if spec.settings.prior != state.spec.settings.prior {
+        spec.settings.check_may_continue(&state.spec.settings, "the checkpoint", advice)?;
+        let spec = Spec::new(spec.settings.following(&state.spec.settings))?;
+        if !spec.forgetting.is_on() {
+            state.clock = Clock::default();
+        }
+        let drops_others = spec.settings.dropped_fields != state.spec.settings.dropped_fields;
+        if spec.settings.prior != state.spec.settings.prior || drops_others {
             state.variances.fields.clear();
             if let Some(search) = &mut state.search {
                 search.preconditioner = Arc::default();

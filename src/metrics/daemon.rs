@@ -119,7 +119,7 @@ impl Metrics {
             records: new.counter("records_total", "Events accepted by this process.")?,
             rejected,
             last_message_time: new
-                .gauge("last_message_timestamp_seconds", "When this process last folded a message.")?,
+                .unknown("last_message_timestamp_seconds", "When this process last folded a message.")?,
             fold_seconds: new.timer("fold_duration_seconds", "Time to fold one run of events.")?,
             dead_letters: new.counter("dead_letters_total", "Bad messages copied to the dead-letter topic.")?,
             dead_letter_failures: new.counter("dead_letter_failures_total", "Bad messages that it did not take.")?,
@@ -128,7 +128,8 @@ impl Metrics {
             join: JoinMetrics::new(&new)?,
 
             posterior: PosteriorMetrics::new(&new, settings)?,
-            posterior_time: new.gauge("posterior_timestamp_seconds", "When the served posterior's state was taken.")?,
+            posterior_time: new
+                .unknown("posterior_timestamp_seconds", "When the served posterior's state was taken.")?,
             solve_seconds: new.timer("solve_duration_seconds", "Time to compute one posterior.")?,
             solve_failures: new.counter("solve_failures_total", "Solves that gave no posterior.")?,
 

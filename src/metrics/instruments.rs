@@ -28,6 +28,11 @@ impl Instruments<'_> {
         self.register(Gauge::with_opts(options(name, help))?)
     }
 
+    /// A gauge that is NaN until it is set.
+    pub fn unknown(&self, name: &str, help: &str) -> Result<Gauge> {
+        self.gauge(name, help).inspect(|gauge| gauge.set(f64::NAN))
+    }
+
     pub fn gauges(&self, name: &str, help: &str, labels: &[&str]) -> Result<GaugeVec> {
         self.register(GaugeVec::new(options(name, help), labels)?)
     }

@@ -45,7 +45,7 @@ pub struct PosteriorMetrics {
 
 impl PosteriorMetrics {
     pub(super) fn new(new: &Instruments<'_>, settings: &MetricsSettings) -> prometheus::Result<Self> {
-        let unknown = |name, help| new.gauge(name, help).inspect(|gauge| gauge.set(f64::NAN));
+        let unknown = |name, help| new.unknown(name, help);
         let mut quality = Vec::new();
         for (name, help, figure) in QUALITY {
             quality.push((unknown(name, help)?, figure));

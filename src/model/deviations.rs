@@ -30,6 +30,7 @@ impl DeviationPrior<'_> {
         let prior = &self.spec.settings.prior;
         let natural = self.spec.natural_variance();
         let variance = match (prior.variance, group) {
+            (_, Group::Category(field)) if self.spec.settings.is_dropped(field) => NEGLIGIBLE_VARIANCE * natural,
             (Variance::Given(variance), _) => variance,
             (Variance::Auto, Group::Category(field)) if self.is_negligible(field) => NEGLIGIBLE_VARIANCE * natural,
             (Variance::Auto, Group::Category(field)) => self.fields.variance(group, self.variances.of(field), natural),
@@ -63,10 +64,11 @@ impl DeviationPrior<'_> {
         self.spec.settings.prior.is_automatic() && self.fields.is_one_off(field)
     }
 
-    /// Whether a name is one of those, and is not singled out by `prior.coefficients`.
+    /// Whether a name is one of those, and is not singled out by `prior.coefficients`; or is of a dropped field.
     pub fn is_negligible_value(&self, name: &str) -> bool {
         let prior = &self.spec.settings.prior;
-        prior.is_automatic() && self.fields.is_one_off_value(name) && !prior.coefficients.contains_key(name)
+        self.spec.settings.is_dropped(name)
+            || (prior.is_automatic() && self.fields.is_one_off_value(name) && !prior.coefficients.contains_key(name))
     }
 
     /// Calls `deal` with the terms on which names get columns.
@@ -74,7 +76,7 @@ impl DeviationPrior<'_> {
         if !self.spec.has_tail() {
             return deal(Quota::WithoutTail);
         }
-        let has_one_offs = self.fields.one_off().next().is_some();
+        let has_one_offs = self.fields.one_off().next().is_some() || !self.spec.settings.dropped_fields.is_empty();
         let is_one_off = |name: &str| has_one_offs && self.is_negligible_value(name);
         deal(Quota::WithTail { least_columns: self.spec.settings.features.head, is_one_off: &is_one_off })
     }

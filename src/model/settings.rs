@@ -1,5 +1,7 @@
 //! The settings that define a model, as they are written and stored.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -7,14 +9,15 @@ use super::forgetting::RollingSettings;
 use crate::{
     event::{InputSettings, JoinSettings, TransformSettings},
     family::FamilyName,
-    features::FeatureSettings,
+    features::{Encoding, FeatureSettings, field_of},
     polynomial::Basis,
     posterior::{PriorSettings, SamplingSettings},
     setting::SettingError,
 };
 
 /// The settings that the statistics do not depend on, which may change between restarts.
-const FREE: [&str; 9] = [
+const FREE: [&str; 10] = [
+    "input.skip",
     "join.",
     "features.head",
     "features.tail",
@@ -114,6 +117,9 @@ pub struct Settings {
     pub sampling: SamplingSettings,
     pub audit: AuditSettings,
     pub rolling: RollingSettings,
+    /// The fields of `input.ignore` that were learned before it listed them. Their coefficients are held at zero.
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    pub dropped_fields: BTreeSet<String>,
 }
 
 impl Settings {
@@ -133,6 +139,38 @@ impl Settings {
         let mut resolved = Self { input: self.input.with_roles_resolved(), ..self.clone() };
         resolved.model.scale.get_or_insert(1.0);
         resolved
+    }
+
+    /// Whether a name is of a dropped field, of a field inside one, or of a cross with one.
+    #[inline]
+    pub fn is_dropped(&self, name: &str) -> bool {
+        let is_within = |field: &str, dropped: &String| {
+            field.strip_prefix(dropped.as_str()).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+        };
+        self.dropped_fields.iter().any(|dropped| field_of(name).split('*').any(|field| is_within(field, dropped)))
+    }
+
+    /// These settings, for a model that has so far learned under `earlier`.
+    pub fn following(&self, earlier: &Self) -> Self {
+        let ignored = |settings: &Self| {
+            BTreeSet::from_iter(settings.input.ignore.iter().map(|field| settings.input.feature_name(field)))
+        };
+        let never_learned = &ignored(earlier) - &earlier.dropped_fields;
+        Self { dropped_fields: &ignored(self) - &never_learned, ..self.clone() }
+    }
+
+    /// Refuses unless a model that has learned under `earlier` can go on under these settings. Beside what
+    /// [`Self::check_alike`] allows, the half-life may differ, and so may the fields that are ignored.
+    pub fn check_may_continue(&self, earlier: &Self, whose: &str, advice: &str) -> Result<(), SettingError> {
+        let mut adapted = Self { input: earlier.input.with_roles_resolved(), ..earlier.clone() };
+        if earlier.rolling.window.is_none() {
+            adapted.rolling.half_life = self.rolling.half_life;
+        }
+        // Otherwise a field's part of the sums cannot be told from the others'.
+        if earlier.features.encoding == Encoding::Named && !earlier.transform.unit_norm {
+            adapted.input.ignore.clone_from(&self.input.ignore);
+        }
+        self.check_alike(&adapted, whose, advice)
     }
 
     /// Refuses unless statistics gathered under `other` mean the same under these settings. `whose` says

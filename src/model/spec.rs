@@ -153,6 +153,8 @@ impl Spec {
             if name == INTERCEPT {
                 let Normal { mean, variance } = self.intercept_prior(units);
                 Treatment::Intercept { mean, variance }
+            } else if self.settings.is_dropped(name) {
+                Treatment::Dropped
             } else if fields.is_one_off_value(name) {
                 Treatment::OneOff
             } else {

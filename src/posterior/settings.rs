@@ -30,6 +30,8 @@ pub enum Treatment {
     },
     /// A value of a field whose values do not repeat.
     OneOff,
+    /// Of a field that is no longer read. It is held at zero, whatever the settings say.
+    Dropped,
 }
 
 /// The values of `prior.variance`.
@@ -180,7 +182,10 @@ impl PriorSettings {
         for name in names {
             let (given_mean, given_variance) = self.given(name);
             let is_singled_out = self.coefficients.get(&**name).is_some_and(|exception| exception.variance.is_some());
-            let (given_mean, given_variance, scale) = match kind_of(name) {
+            let treatment = kind_of(name);
+            let is_flat = self.distribution == Distribution::Flat && !matches!(treatment, Treatment::Dropped);
+            let (given_mean, given_variance, scale) = match treatment {
+                Treatment::Dropped => (0.0, Some(NEGLIGIBLE_VARIANCE.powi(2) * centre), 1.0),
                 Treatment::Intercept { mean, variance } => (mean, Some(variance), 1.0),
                 Treatment::OneOff => (given_mean, given_variance.or(Some(NEGLIGIBLE_VARIANCE * centre)), 1.0),
                 Treatment::Feature { scale } => (given_mean, given_variance, if is_singled_out { 1.0 } else { scale }),
@@ -189,7 +194,7 @@ impl PriorSettings {
             scales.push(scale);
             // The tuner fills in the automatic ones.
             precision.push(match given_variance {
-                Some(variance) if self.distribution != Distribution::Flat => scale * scale / variance,
+                Some(variance) if !is_flat => scale * scale / variance,
                 _ => 0.0,
             });
             sources.push(match given_variance {

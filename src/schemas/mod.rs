@@ -12,6 +12,7 @@ mod writer;
 
 pub use avro::{Container, MAGIC as AVRO_MAGIC};
 pub use framing::{Headers, Part};
+pub use registry::certificates;
 #[cfg(feature = "fuzzing")]
 pub use schema::transcode;
 pub use transcoder::{TranscodeError, Transcoder};

@@ -150,7 +150,8 @@ fn tls(settings: &RegistrySettings) -> Result<TlsConfig, SettingError> {
     Ok(TlsConfig::builder().provider(TlsProvider::NativeTls).root_certs(roots).client_cert(identity).build())
 }
 
-fn certificates(key: &str, path: &Path) -> Result<Vec<Certificate<'static>>, SettingError> {
+/// Those of a PEM file. `key` is the setting that names it.
+pub fn certificates(key: &str, path: &Path) -> Result<Vec<Certificate<'static>>, SettingError> {
     let certificate = |item| if let Ok(PemItem::Certificate(certificate)) = item { Some(certificate) } else { None };
     let all = Vec::from_iter(parse_pem(&read(key, path)?).filter_map(certificate));
     if all.is_empty() { Err(SettingError::new(key, "holds no certificate in PEM")) } else { Ok(all) }

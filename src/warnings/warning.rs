@@ -24,11 +24,12 @@ pub enum Kind {
     Join,
     Silence,
     Stalled,
+    Topic,
 }
 
 impl Kind {
     /// Each with its name in the metrics.
-    pub const ALL: [(Self, &str); 19] = [
+    pub const ALL: [(Self, &str); 20] = [
         (Self::Rejected, "rejected"),
         (Self::OneLabel, "one_label"),
         (Self::Leak, "leak"),
@@ -48,6 +49,7 @@ impl Kind {
         (Self::Join, "join"),
         (Self::Silence, "silence"),
         (Self::Stalled, "stalled"),
+        (Self::Topic, "topic"),
     ];
 
     pub fn says(self, text: impl Into<String>) -> Warning {

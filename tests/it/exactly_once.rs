@@ -80,7 +80,8 @@ fn changed_settings_are_refused_by_name_but_a_prior_may_change() {
         ("model.approximation", "chebyshev"),
         ("model.intercept", "false"),
         ("features.dimension", "100"),
-        ("input.ignore", "item"),
+        ("input.categorical", "item"),
+        ("rolling.window", "1d"),
         ("kafka.topic", "other"),
     ] {
         Finished::of(&mut Daemon::command(&scratch, &topic, &[&format!("--set={key}={value}")])).assert_fails(2, key);

@@ -120,3 +120,42 @@ fn coefficient_series_are_bounded_and_names_stay_text() {
         assert!((shown - number(&served[end])).abs() < 1e-12);
     }
 }
+
+/// Its features have about 2 MB of names.
+fn swelling_event() -> String {
+    format!(r#"{{"y":1,"{}":[{}0]}}"#, "n".repeat(2000), "0,".repeat(1000))
+}
+
+#[test]
+fn the_features_of_a_whole_request_and_of_a_whole_message_have_a_limit() {
+    let (scratch, topic) = (Scratch::new(), Topic::new(1));
+    let daemon = Daemon::serve(&scratch, &topic, &["--set=features.encoding=hashed", "--set=features.dimension=16"]);
+    let list = format!("[{}]", vec![swelling_event(); 100].join(","));
+    let (status, answer) = daemon.post("/predict", &list);
+    assert!(status == 413 && answer.to_string().contains("send fewer"), "{status}");
+    topic.publish(&[list]);
+    assert_eq!(daemon.posterior_after(100)["rejected_by_reason"]["too_large"], 66);
+}
+
+#[test]
+fn the_timeout_ends_work_that_never_waits() {
+    let (scratch, topic) = (Scratch::new(), Topic::new(1));
+    let event = format!(r#"{{"y":1,"x":[{}1]}}"#, "1,".repeat(700));
+    topic.publish(&[&event]);
+    let daemon = Daemon::serve(&scratch, &topic, &["--set=http.timeout=300ms"]);
+    daemon.posterior_after(1);
+    // Each of these forecasts takes half a million products.
+    assert_eq!(daemon.post("/predict", &format!("[{}]", vec![event; 3000].join(","))).0, 408);
+}
+
+#[test]
+fn idle_connections_make_way_for_new_ones() {
+    use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+    let most = getrlimit(Resource::Nofile).maximum;
+    setrlimit(Resource::Nofile, Rlimit { current: most, maximum: most }).unwrap();
+    let (scratch, topic) = (Scratch::new(), Topic::new(1));
+    let daemon = Daemon::serve(&scratch, &topic, &["--set=http.timeout=1h"]);
+    let mut idle = Vec::from_iter((0..950).map(|_| begin(&daemon, "")));
+    assert_eq!(daemon.get("/healthz").0, 200);
+    assert_eq!(answer(idle.remove(0)), "");
+}

@@ -4,6 +4,7 @@
 mod apache_kafka;
 mod decisions;
 mod demo;
+mod deployment;
 mod exactly_once;
 mod families;
 mod features;
@@ -17,7 +18,9 @@ mod init;
 mod join;
 mod openapi;
 mod recipes;
+mod rewind;
 mod schemas;
+mod stalls;
 mod support;
 mod tail;
 mod watching;

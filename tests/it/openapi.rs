@@ -36,7 +36,8 @@ fn every_route_and_parameter_is_described_and_answers_as_described() {
         ("/events", Some("{}")),
         ("/events?kind=impression", Some(EVENT)),
     ];
-    let plain = ["/diagnostics", "/metrics", "/healthz", "/readyz", "/openapi.json", "/"].map(|path| (path, None));
+    let plain =
+        ["/diagnostics", "/metrics", "/healthz", "/readyz?for=serving", "/openapi.json", "/"].map(|path| (path, None));
     for flags in [
         &["--set=prior.per_field=true", "--set=rolling.window=1d"][..],
         &[PAPER, "--set=prior.distribution=laplace", "--set=input.fields=policy"],
@@ -50,6 +51,7 @@ fn every_route_and_parameter_is_described_and_answers_as_described() {
             &[flags, &JOIN, &[KINDS[1], "--set=join.grace=1s", "--set=http.enable_events=true"]].concat(),
         );
         daemon.posterior_after(2001);
+        eventually("readiness", || (daemon.get("/readyz?for=serving").0 == 200).then_some(()));
         let (mut description, mut used) = (daemon.get("/openapi.json").1, BTreeSet::new());
         close(&mut description);
         for (target, body) in requests.into_iter().chain(plain) {

@@ -1,7 +1,7 @@
 //! Founding a cluster, joining it, and being refused by it.
 
 use rdkafka::{
-    Offset, TopicPartitionList,
+    Offset,
     admin::{AdminOptions, ResourceSpecifier},
 };
 use serde_json::json;
@@ -70,11 +70,7 @@ fn one_machine_becomes_a_cluster_that_outlives_its_events_and_old_summaries() {
     // At this width a summary takes several chunks.
     let model =
         [PAPER, "--set=features.encoding=projected", "--set=features.dimension=700", "--set=rolling.half_life=1d"];
-    let expire = |offset: i64| {
-        let mut before = TopicPartitionList::new();
-        before.add_partition_offset(&topic.name, 0, Offset::Offset(offset)).unwrap();
-        topic.wait(topic.admin().delete_records(&before, &AdminOptions::new())).unwrap();
-    };
+    let expire = |offset: i64| topic.delete_before(0, offset);
     topic.publish(&events[..10_000]);
     let alone = Daemon::serve(&scratch, &topic, &model);
     alone.posterior_after(10_000);

@@ -4,7 +4,6 @@ use std::{thread::sleep, time::Duration};
 
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
-use rdkafka::{Offset, TopicPartitionList, admin::AdminOptions};
 use rustix::process::Signal;
 
 use crate::support::*;
@@ -108,9 +107,7 @@ fn lost_clicks_stop_the_join() {
     assert_eq!(daemon.terminate(), 0);
 
     second.publish(&views, &clicks);
-    let mut before = TopicPartitionList::new();
-    before.add_partition_offset(&clicks.name, 0, Offset::Offset(first.clicks.len() as i64 + 10)).unwrap();
-    clicks.wait(clicks.admin().delete_records(&before, &AdminOptions::new())).unwrap();
+    clicks.delete_before(0, first.clicks.len() as i64 + 10);
     let daemon = serve(&[]);
     daemon.unready_because("retention deleted");
     assert_eq!((&daemon.get("/posterior").1["records"], daemon.metric("passglm_halted")), (&2000.into(), Some(1.0)));

@@ -2,7 +2,7 @@
 
 use std::{fs, process::Command};
 
-use rdkafka::{Offset, TopicPartitionList, admin::AdminOptions};
+use rdkafka::admin::AdminOptions;
 
 use crate::support::*;
 
@@ -43,9 +43,7 @@ fn events_lost_to_retention() {
         topic.publish(&open_bandit(read));
         learn(&scratch, &topic, read);
         topic.publish(&open_bandit(30 - read));
-        let mut before = TopicPartitionList::new();
-        before.add_partition_offset(&topic.name, 0, Offset::Offset(25)).unwrap();
-        topic.wait(topic.admin().delete_records(&before, &AdminOptions::new())).unwrap();
+        topic.delete_before(0, 25);
         assert_halted(
             &Daemon::serve(&scratch, &topic, &[]),
             &format!("offset {read}, but holds 25 to 30: retention"),

@@ -5,6 +5,10 @@ mod cluster;
 mod join;
 mod losses;
 mod outages;
+mod rights;
+mod stalls;
+mod tokens;
+mod writing;
 
 use rdkafka::{
     Message,

@@ -13,14 +13,8 @@ fn over_tls_and_scram_a_broker_that_is_down_at_the_start_and_again_later_loses_n
     topic.publish(&events[..20_000]);
     node.kill();
     let serve = |scratch: &Scratch, password: &str| {
-        let mut command =
-            Daemon::command(scratch, &topic, &[&format!("--set=kafka.brokers=127.0.0.1:{}", node.port + 2)]);
-        let authority = format!("ssl.ca.location={}", node.scratch.path("ca.pem").display());
-        for property in
-            ["security.protocol=SASL_SSL", "sasl.mechanism=SCRAM-SHA-512", "sasl.username=passglm", &authority]
-        {
-            command.arg(format!("--set=kafka.properties.{property}"));
-        }
+        let mut command = Daemon::command(scratch, &topic, &["--set=kafka.properties.sasl.mechanism=SCRAM-SHA-512"]);
+        command.args(node.tls_flags()).arg("--set=kafka.properties.sasl.username=passglm");
         command.env("PASSGLM_KAFKA__PROPERTIES__SASL_PASSWORD", password).env("RUST_LOG", "debug");
         Daemon::start(scratch, command)
     };

@@ -60,7 +60,7 @@ fn through_kills_the_stream_and_its_backlog_both_give_the_fit_of_the_joined_even
         }
         // One more impression lets the last clicks go.
         shop.time += 1_000_000;
-        topics.views.publish(&[json!({"kind": "view", "id": "last", "ts": shop.time}).to_string()]);
+        topics.views.publish(&[json!({"kind": "view", "id": "last", "ts": shop.time, "x": {}}).to_string()]);
         joined.push(r#"{"y": 0}"#.into());
 
         let is_settled = |served: &Value| served["records"] == joined.len() && served["join"]["clicks"]["waiting"] == 0;

@@ -26,7 +26,7 @@ pub struct Topic {
     partitions: i32,
     producer: FutureProducer,
     runtime: Runtime,
-    embedded: Option<MockCluster<'static, DefaultProducerContext>>,
+    pub embedded: Option<MockCluster<'static, DefaultProducerContext>>,
 }
 
 impl Topic {
@@ -59,10 +59,18 @@ impl Topic {
     }
 
     pub fn create(&self) {
+        self.create_with(&[]);
+    }
+
+    /// The embedded broker has no settings.
+    pub fn create_with(&self, settings: &[(&str, &str)]) {
         if let Some(embedded) = &self.embedded {
             return embedded.create_topic(&self.name, self.partitions, 1).unwrap();
         }
-        let topic = NewTopic::new(&self.name, self.partitions, TopicReplication::Fixed(1));
+        let topic = NewTopic {
+            config: settings.to_vec(),
+            ..NewTopic::new(&self.name, self.partitions, TopicReplication::Fixed(-1))
+        };
         // One of that name may still be being deleted.
         eventually("the topic", || {
             self.wait(self.admin().create_topics([&topic], &AdminOptions::new())).unwrap().remove(0).ok()
@@ -93,6 +101,12 @@ impl Topic {
         let mut config = ClientConfig::new();
         config.set("bootstrap.servers", &self.brokers).set("allow.auto.create.topics", "false");
         config
+    }
+
+    pub fn delete_before(&self, partition: i32, offset: i64) {
+        let mut before = TopicPartitionList::new();
+        before.add_partition_offset(&self.name, partition, Offset::Offset(offset)).unwrap();
+        self.wait(self.admin().delete_records(&before, &AdminOptions::new())).unwrap();
     }
 
     pub fn admin(&self) -> AdminClient<DefaultClientContext> {

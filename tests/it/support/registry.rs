@@ -1,4 +1,4 @@
-//! A server on loopback that answers as a schema registry is told to.
+//! A server on loopback that answers as it is told to, as a schema registry or a provider of tokens.
 
 use std::{
     io::{BufRead, BufReader, Read, Write},
@@ -42,8 +42,10 @@ impl Registry {
 }
 
 fn serve(mut stream: impl Read + Write, answer: &Answer) {
-    let head =
-        Vec::from_iter(BufReader::new(&mut stream).lines().map_while(Result::ok).take_while(|line| !line.is_empty()));
+    let mut reader = BufReader::new(&mut stream);
+    let head = Vec::from_iter(reader.by_ref().lines().map_while(Result::ok).take_while(|line| !line.is_empty()));
+    let length = head.iter().find_map(|line| line.strip_prefix("content-length: ")?.parse().ok()).unwrap_or(0);
+    let _ = reader.read_exact(&mut vec![0; length]);
     let Some(path) = head.first().and_then(|line| line.split(' ').nth(1)) else { return };
     let authorization = head.iter().find_map(|line| line.strip_prefix("authorization: ")).unwrap_or_default();
     if let Some((status, body)) = answer(path, authorization) {

@@ -1,4 +1,4 @@
-//! A topic's id, which rust-rdkafka offers only through librdkafka's C functions.
+//! The ids of a topic and of a cluster, through librdkafka's C functions. rust-rdkafka lacks the first, and leaks the second.
 
 #![allow(unsafe_code)]
 
@@ -23,6 +23,19 @@ impl<T> Drop for Owned<T> {
             // SAFETY: each is made with a pointer that librdkafka handed over, and with that type's destructor.
             unsafe { (self.1)(self.0) }
         }
+    }
+}
+
+pub fn cluster_id<C: ClientContext>(client: &Client<C>, wait: Duration) -> Option<String> {
+    // SAFETY: the client outlives the block. The result is null, or a string that is the caller's to free in this way.
+    unsafe {
+        let text = c::rd_kafka_clusterid(client.native_ptr(), wait.as_millis() as i32);
+        if text.is_null() {
+            return None;
+        }
+        let id = CStr::from_ptr(text).to_string_lossy().into_owned();
+        c::rd_kafka_mem_free(client.native_ptr(), text.cast());
+        Some(id)
     }
 }
 
