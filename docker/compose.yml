@@ -25,15 +25,18 @@ services:
       interval: 10s
       retries: 12
 
-  # Publishes the Open Bandit sample once, at about 100 events a second.
+  # Publishes the Open Bandit sample at about 100 events a second. After a restart it goes on where the topic ends.
   producer:
     image: apache/kafka:4.1.1
     entrypoint: [bash, -c]
     command:
       - >-
-        zcat /events.jsonl.gz | while read -r event; do echo "$$event"; sleep 0.01; done
+        /opt/kafka/bin/kafka-topics.sh --bootstrap-server kafka:9092 --create --if-not-exists --topic clicks
+        && offsets=$$(/opt/kafka/bin/kafka-get-offsets.sh --bootstrap-server kafka:9092 --topic clicks)
+        && /publish-sample /events.jsonl.gz "$$offsets"
         | /opt/kafka/bin/kafka-console-producer.sh --bootstrap-server kafka:9092 --topic clicks
     volumes:
+      - ./publish-sample:/publish-sample:ro
       - ../src/demo/open-bandit/events.jsonl.gz:/events.jsonl.gz:ro
     depends_on:
       kafka: {condition: service_healthy}
