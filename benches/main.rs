@@ -7,6 +7,7 @@ mod cluster;
 mod degree;
 mod dense;
 mod drain;
+mod failover;
 mod fit;
 mod forecasts;
 mod formats;
@@ -68,6 +69,7 @@ const BENCHMARKS: &[(&str, fn())] = &[
     ("tail", tail::run),
     ("large", large::run),
     ("soak", soak::run),
+    ("failover", failover::run),
     ("cluster", cluster::run),
 ];
 
