@@ -8,11 +8,12 @@ use crate::{
     checkpoint::{self, Checkpoint, Origin, PendingFile, Position},
     config::Config,
     decode::JsonParser,
+    effects::{self, Request},
     event::{Context, Events, Purpose},
     learner::{Learn, Learner},
     posterior::{Level, Marginal, Method},
     random::fresh_seed,
-    report::Diagnostics,
+    report::{OpenError, Stored},
     snapshot::{Prediction, Snapshot},
     wall_clock,
 };
@@ -47,7 +48,7 @@ impl Error {
 }
 
 impl ErrorKind {
-    fn wrap(self, cause: impl ToString) -> Error {
+    pub(crate) fn wrap(self, cause: impl ToString) -> Error {
         Error { kind: self, message: cause.to_string() }
     }
 }
@@ -55,8 +56,8 @@ impl ErrorKind {
 /// A regression that learns from one event at a time, in memory that does not grow with them.
 #[derive(Clone)]
 pub struct Model {
-    learner: Learner,
-    parser: JsonParser,
+    pub(crate) learner: Learner,
+    pub(crate) parser: JsonParser,
     /// Where the events that were loaded came from, and then this model itself.
     origins: Vec<Origin>,
 }
@@ -75,16 +76,19 @@ impl Model {
         Ok(Self::around(Learner::resume(checkpoint.state), checkpoint.position.into_origins()))
     }
 
-    fn around(learner: Learner, mut origins: Vec<Origin>) -> Self {
+    pub(crate) fn around(learner: Learner, mut origins: Vec<Origin>) -> Self {
         origins.push(Origin::Library { id: format!("{:016x}", fresh_seed()) });
         Self { parser: JsonParser::new(learner.state().spec.event_builder()), learner, origins }
     }
 
     /// Writes a checkpoint file atomically.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<(), Error> {
-        let checkpoint = Checkpoint::now(self.learner.state().clone(), Position::of_origins(self.origins.clone()));
-        let saved = PendingFile::create(path.as_ref()).and_then(|pending| pending.save(&checkpoint));
+        let saved = PendingFile::create(path.as_ref()).and_then(|pending| pending.save(&self.checkpoint()));
         saved.map_err(|error| ErrorKind::Checkpoint.wrap(error))
+    }
+
+    pub(crate) fn checkpoint(&self) -> Checkpoint {
+        Checkpoint::now(self.learner.state().clone(), Position::of_origins(self.origins.clone()))
     }
 
     /// Learns from one event, given as JSON. A bad one is counted as rejected and changes nothing else.
@@ -105,12 +109,16 @@ impl Model {
 
     /// The posterior of all events so far. Asking for it changes no later result.
     pub fn posterior(&self) -> Result<Posterior, Error> {
-        self.learner.clone().into_snapshot().map(Posterior).map_err(|error| ErrorKind::Solve.wrap(error))
+        self.learner
+            .clone()
+            .into_snapshot()
+            .map(|snapshot| Posterior(Stored::new(snapshot)))
+            .map_err(|error| ErrorKind::Solve.wrap(error))
     }
 }
 
 /// The distribution of the coefficients at one moment.
-pub struct Posterior(Snapshot);
+pub struct Posterior(pub(crate) Stored);
 
 /// One coefficient's posterior.
 #[derive(Clone, Debug, PartialEq)]
@@ -129,22 +137,43 @@ pub struct Coefficient {
 }
 
 impl Posterior {
+    /// From a file that a daemon's `GET /model` gave, a checkpoint, or a state directory.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
+        Self::opened(Stored::open(path.as_ref()))
+    }
+
+    /// From the bytes of either kind of file.
+    pub fn from_bytes(bytes: Vec<u8>) -> Result<Self, Error> {
+        Self::opened(Stored::from_bytes(bytes))
+    }
+
+    fn opened(stored: Result<Stored, OpenError>) -> Result<Self, Error> {
+        stored.map(Self).map_err(|error| match error {
+            OpenError::File(error) => ErrorKind::Checkpoint.wrap(error),
+            OpenError::Solve(error) => ErrorKind::Solve.wrap(error),
+        })
+    }
+
+    pub(crate) fn snapshot(&self) -> &Snapshot {
+        &self.0.snapshot
+    }
+
     /// How many events this reflects.
     pub fn records(&self) -> u64 {
-        self.0.counts.records
+        self.snapshot().counts.records
     }
 
     /// How many events were refused.
     pub fn rejected(&self) -> u64 {
-        self.0.counts.total_rejected()
+        self.snapshot().counts.total_rejected()
     }
 
     /// The coefficients, each with a central interval that holds the probability `level`. If the names outnumber
     /// `features.dimension`, these are the commonest.
     pub fn coefficients(&self, level: f64) -> Result<Vec<Coefficient>, Error> {
         let level = checked(level)?;
-        let coefficients = self.0.listed().map(|listed| {
-            let Marginal { mean, sd, lower, upper } = self.0.coefficient(listed, level);
+        let coefficients = self.snapshot().listed().map(|listed| {
+            let Marginal { mean, sd, lower, upper } = self.snapshot().coefficient(listed, level);
             Coefficient { name: listed.name.to_owned(), mean, sd, lower, upper }
         });
         Ok(coefficients.collect())
@@ -152,46 +181,66 @@ impl Posterior {
 
     /// The mean, in the order of [`Self::coefficients`].
     pub fn mean(&self) -> DVector<f64> {
-        DVector::from_vec(self.0.listed().map(|listed| self.0.coefficient(listed, Level::default()).mean).collect())
+        DVector::from_vec(
+            self.snapshot().listed().map(|listed| self.snapshot().coefficient(listed, Level::default()).mean).collect(),
+        )
     }
 
     /// The MAP estimate, in the order of [`Self::coefficients`]. Under a flat prior it is the MLE.
     pub fn mode(&self) -> DVector<f64> {
-        DVector::from_vec(self.0.listed().map(|listed| self.0.mode_of(listed)).collect())
+        DVector::from_vec(self.snapshot().listed().map(|listed| self.snapshot().mode_of(listed)).collect())
     }
 
     /// How this was computed.
     pub fn method(&self) -> Method {
-        self.0.posterior.method()
+        self.snapshot().posterior.method()
     }
 
     /// The audit: about how far the approximation has moved the coefficients, in their standard deviations.
     /// `None` if `audit.records` is zero.
     pub fn approximation_error(&self) -> Option<f64> {
-        self.0.audit.map(|audit| audit.error)
+        self.0.diagnostics()["approximation_error"].as_f64()
     }
 
     /// The JSON document of the daemon's `GET /diagnostics`.
     pub fn diagnostics_json(&self) -> String {
-        serde_json::to_string(&Diagnostics::of(&self.0)).expect("the document is plain data")
+        self.0.diagnostics().to_string()
+    }
+
+    /// The JSON document of the daemon's `GET /fields`.
+    pub fn fields_json(&self) -> Result<String, Error> {
+        json_of(effects::fields(self.snapshot()))
+    }
+
+    /// The JSON document of the daemon's `GET /effects`, with intervals that hold the probability `level`.
+    pub fn effects_json(&self, field: &str, level: f64) -> Result<String, Error> {
+        json_of(effects::effects(
+            self.snapshot(),
+            &Request { field, versus: None, limit: Request::USUAL_LIMIT, level: checked(level)? },
+        ))
     }
 
     /// The covariance, in the order of [`Self::coefficients`].
     pub fn covariance(&self) -> DMatrix<f64> {
-        self.0.covariance(&Vec::from_iter(self.0.listed()))
+        self.snapshot().covariance(&Vec::from_iter(self.snapshot().listed()))
     }
 
     /// The forecast for one event, given as JSON with or without its label.
     pub fn predict(&self, event: impl AsRef<[u8]>, level: f64) -> Result<Prediction, Error> {
         let level = checked(level)?;
-        let mut parser = JsonParser::new(self.0.spec.event_builder());
+        let mut parser = JsonParser::new(self.snapshot().spec.event_builder());
         let mut events = Events::default();
         let parsed = parser.parse(event.as_ref(), Context::undated(Purpose::Predict), &mut events);
         parsed.map_err(|rejection| ErrorKind::Event.wrap(rejection))?;
-        Ok(self.0.predict(&events.get(0), level))
+        Ok(self.snapshot().predict(&events.get(0), level))
     }
 }
 
-fn checked(level: f64) -> Result<Level, Error> {
+pub(crate) fn json_of(document: Result<impl serde::Serialize, impl ToString>) -> Result<String, Error> {
+    let document = document.map_err(|error| ErrorKind::Settings.wrap(error))?;
+    Ok(serde_json::to_string(&document).expect("it is plain data"))
+}
+
+pub(crate) fn checked(level: f64) -> Result<Level, Error> {
     Level::try_from(level).map_err(|error| ErrorKind::Settings.wrap(error))
 }

@@ -57,9 +57,11 @@ mod passing;
 mod state;
 
 mod checkpoint;
+
 mod snapshot;
 
 mod config;
+mod effects;
 mod learner;
 mod warnings;
 
@@ -112,6 +114,9 @@ pub use cli::run;
 
 #[cfg(test)]
 mod testing;
+
+#[doc(hidden)]
+pub mod bindings;
 
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]

@@ -130,6 +130,10 @@ impl<'a> Reader<'a> {
         self.path
     }
 
+    pub fn has_section(&self, name: &str) -> bool {
+        self.sections.contains_key(name.as_bytes())
+    }
+
     pub fn json<T: DeserializeOwned>(&mut self, name: &str) -> Result<T, CheckpointError> {
         serde_json::from_slice(&self.section(name)?).map_err(|error| self.damaged(format!("its {name}: {error}")))
     }

@@ -24,12 +24,15 @@ use crate::{
     passing::{Part, Recent},
     posterior::PriorVariances,
     search::{Preconditioner, Search},
-    setting::positive,
+    setting::{SettingError, positive},
     state::{Clock, Counts, History, State, Symptoms},
     statistics::{Monomials, Quadratic, Sample, SampledRecord, Statistics, Symmetric, Totals, monomials::LOWEST},
     tail::{Fields, Tail},
     units::Units,
 };
+
+/// The section that tells a model file from a checkpoint. The two have the same framing.
+pub const MODEL_HEADER: &str = "model";
 
 /// What a checkpoint file holds: a state, and which events have gone into it.
 #[derive(Clone)]
@@ -144,7 +147,10 @@ impl Checkpoint {
         Self::read(Reader::new(Path::new(name), Box::new(io::Cursor::new(bytes)))?)
     }
 
-    fn read(mut reader: Reader<'_>) -> Result<Self, CheckpointError> {
+    pub fn read(mut reader: Reader<'_>) -> Result<Self, CheckpointError> {
+        if reader.has_section(MODEL_HEADER) {
+            return Err(CheckpointError::OnlyModel(reader.path().to_owned()));
+        }
         let mut header: Header = reader.json("header")?;
         if reader.version() == 1 {
             // These settings did not exist, so their defaults are not what the model was made with.
@@ -154,12 +160,8 @@ impl Checkpoint {
             header.settings.input.keep_usual_roles(has_trials);
         }
         header.settings.prior.standardize.get_or_insert(false);
-        let mut spec = Spec::new(header.settings.clone()).map_err(|error| reader.damaged(error))?;
-        if let Some(unit) = header.unit.filter(|_| spec.learns_scale()) {
-            positive("its unit of noise", unit).map_err(|error| reader.damaged(error))?;
-            spec = spec.with_unit(unit);
-        }
-        let encoder = restore_encoder(&spec, &header)
+        let spec = restored_spec(header.settings.clone(), header.unit).map_err(|error| reader.damaged(error))?;
+        let encoder = restored_encoder(&spec, &header.names, header.frequencies.clone(), header.overflow)
             .ok_or_else(|| reader.damaged("its names repeat, or do not fit their counts"))?;
         let columns = encoder.names().len();
         let history = read_history(&mut reader, &header, columns, spec.degree())?;
@@ -194,11 +196,23 @@ impl Checkpoint {
     }
 }
 
-fn restore_encoder(spec: &Spec, header: &Header) -> Option<Encoder> {
+/// `unit` is that of the noise, where it is learned.
+pub fn restored_spec(settings: Settings, unit: Option<f64>) -> Result<Arc<Spec>, SettingError> {
+    let spec = Spec::new(settings)?;
+    let Some(unit) = unit.filter(|_| spec.learns_scale()) else { return Ok(spec) };
+    positive("its unit of noise", unit)?;
+    Ok(spec.with_unit(unit))
+}
+
+pub fn restored_encoder(
+    spec: &Spec,
+    names: &[String],
+    frequencies: Option<Frequencies>,
+    overflow: Overflow,
+) -> Option<Encoder> {
     let mut encoder = Encoder::new(&spec.settings.features, spec.settings.model.intercept);
     if let Some(vocabulary) = encoder.vocabulary_mut() {
-        let frequencies = header.frequencies.clone().unwrap_or_default();
-        *vocabulary = vocabulary.clone().restored(&header.names, frequencies, header.overflow)?;
+        *vocabulary = vocabulary.clone().restored(names, frequencies.unwrap_or_default(), overflow)?;
     }
     Some(encoder)
 }

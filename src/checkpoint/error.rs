@@ -15,6 +15,8 @@ pub enum CheckpointError {
     Newer { path: PathBuf, version: u32 },
     #[error("checkpoint.dir {} is locked by another passglm; stop that one, or use another directory", .0.display())]
     Locked(PathBuf),
+    #[error("{} is a model file, which can forecast but not learn; this needs a checkpoint", .0.display())]
+    OnlyModel(PathBuf),
     #[error("{} holds no checkpoint", .0.display())]
     Absent(PathBuf),
 }

@@ -7,9 +7,10 @@ mod error;
 mod kept;
 mod position;
 mod store;
-mod tail;
+pub mod tail;
 
-pub use contents::Checkpoint;
+pub use container::{Reader, Writer};
+pub use contents::{Checkpoint, MODEL_HEADER, restored_encoder, restored_spec};
 pub use error::CheckpointError;
 pub use position::{
     ClusterPosition, ColumnKind, JoinPosition, JoinProgress, LastMessage, LookaheadPosition, Offsets, Origin, Position,

@@ -14,6 +14,7 @@ use crate::{
     posterior::Level,
     report::Selection,
     setting::SettingError,
+    snapshot::Missing,
 };
 
 /// Bayesian regression on event streams.
@@ -27,6 +28,7 @@ pub struct Arguments {
 #[derive(Subcommand)]
 pub enum Command {
     /// Run an embedded broker, a producer and the daemon, with nothing to set up.
+    #[command(after_help = "Example:\n  passglm demo --set http.listen=127.0.0.1:9000")]
     Demo {
         /// Replay these events, one a line, in place of the Open Bandit sample and simulated clicks.
         #[arg(long, value_name = "FILE")]
@@ -35,6 +37,7 @@ pub enum Command {
         settings: SettingsArgs,
     },
     /// Learn from a Kafka topic, and serve the posterior over HTTP.
+    #[command(after_help = "Example:\n  passglm serve --set kafka.brokers=localhost:9092 --set kafka.topic=clicks")]
     Serve {
         /// Start an empty state directory from this checkpoint, such as a history that `fit` wrote.
         #[arg(long, value_name = "CHECKPOINT")]
@@ -43,18 +46,28 @@ pub enum Command {
         settings: SettingsArgs,
     },
     /// Look at a sample of the files, or of the topic, and print settings that suit them.
+    #[command(after_help = "Example:\n  passglm init events.jsonl > passglm.toml")]
     Init(InitArgs),
     /// Learn from files, and print the posterior.
+    #[command(after_help = "Example:\n  passglm fit --config passglm.toml --checkpoint model events.jsonl")]
     Fit(FitArgs),
+    /// Show which fields move forecasts, or how the values of one compare.
+    #[command(after_help = "Example:\n  passglm effects model\n  passglm effects model --field ad --versus A")]
+    Effects(EffectsArgs),
     /// Print one prediction for each event of a file.
+    #[command(after_help = "Example:\n  passglm predict --checkpoint model --explain new.jsonl")]
     Predict(PredictArgs),
     /// Add checkpoints of the same model that hold different events.
+    #[command(after_help = "Example:\n  passglm merge --checkpoint spring march april may")]
     Merge(MergeArgs),
     /// Print a checkpoint's settings, offsets and posterior.
+    #[command(after_help = "Example:\n  passglm inspect state --prefix ad=")]
     Inspect(InspectArgs),
     /// Take a stopped daemon's state back to an earlier checkpoint.
+    #[command(after_help = "Example:\n  passglm rewind --to 3h state")]
     Rewind(RewindArgs),
     /// Compare both approximations with SGD, Laplace and MCMC, on files that fit in memory.
+    #[command(after_help = "Example:\n  passglm evaluate train.jsonl test.jsonl --svg errors.svg")]
     Evaluate(EvaluateArgs),
 }
 
@@ -219,11 +232,37 @@ pub struct MergeArgs {
 pub struct PredictArgs {
     /// Events as JSON, CSV, TSV, Parquet, Avro, LIBSVM or VW text, with or without labels; may be packed with gzip or zstd; - is standard input.
     pub file: PathBuf,
-    /// A checkpoint file, or a daemon's state directory.
+    /// A checkpoint file, a daemon's state directory, or a file from GET /model.
     #[arg(long)]
     pub checkpoint: PathBuf,
+    /// Add each field's part of the score.
+    #[arg(long)]
+    pub explain: bool,
+    /// What to make of fields that nearly all events had, where an event leaves them out.
+    #[arg(long, value_enum, default_value_t)]
+    pub missing: Missing,
     #[command(flatten)]
     pub reading: ReadingArgs,
+    #[command(flatten)]
+    pub interval: LevelArgs,
+}
+
+#[derive(Args)]
+pub struct EffectsArgs {
+    /// A checkpoint file, a daemon's state directory, or a file from GET /model.
+    pub checkpoint: PathBuf,
+    /// Show this field's values in place of all fields.
+    #[arg(long)]
+    pub field: Option<String>,
+    /// Compare them with this value in place of their average.
+    #[arg(long, value_name = "VALUE", requires = "field")]
+    pub versus: Option<String>,
+    /// Show the N commonest values.
+    #[arg(long, value_name = "N", default_value_t = 100, value_parser = clap::value_parser!(u16).range(1..=10_000))]
+    pub limit: u16,
+    /// Print JSON in place of a table.
+    #[arg(long)]
+    pub json: bool,
     #[command(flatten)]
     pub interval: LevelArgs,
 }

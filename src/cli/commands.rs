@@ -9,7 +9,7 @@ use clap::Parser as _;
 
 use super::{
     args::{Arguments, Command},
-    evaluate, fit, init, inspect, merge, predict, rewind,
+    effects, evaluate, fit, init, inspect, merge, predict, rewind,
 };
 use crate::{config::LogSettings, daemon::Daemon, demo, logging, setting::SettingError};
 
@@ -18,7 +18,10 @@ use crate::{config::LogSettings, daemon::Daemon, demo, logging, setting::Setting
 /// The code is 0 on success, 2 for bad usage or configuration, and 1 for any other failure.
 pub fn run() -> ExitCode {
     let command = Arguments::parse().command;
-    if matches!(command, Command::Predict(_) | Command::Inspect(_) | Command::Merge(_) | Command::Rewind(_)) {
+    if matches!(
+        command,
+        Command::Predict(_) | Command::Effects(_) | Command::Inspect(_) | Command::Merge(_) | Command::Rewind(_)
+    ) {
         // The other commands start the log once they have read its settings.
         logging::start(&LogSettings::default());
     }
@@ -41,6 +44,7 @@ fn dispatch(command: Command) -> anyhow::Result<()> {
         Command::Init(arguments) => init::run(&arguments),
         Command::Fit(arguments) => fit::run(&arguments),
         Command::Predict(arguments) => predict::run(&arguments),
+        Command::Effects(arguments) => effects::run(&arguments),
         Command::Merge(arguments) => merge::run(&arguments),
         Command::Rewind(arguments) => rewind::run(&arguments),
         Command::Evaluate(arguments) => evaluate::run(&arguments),

@@ -4,6 +4,7 @@
 
 mod args;
 mod commands;
+mod effects;
 mod evaluate;
 mod fit;
 mod init;

@@ -11,26 +11,35 @@ use serde_json::json;
 
 use super::{args::PredictArgs, input::Files};
 use crate::{
-    checkpoint::{self, Checkpoint, ColumnKind, Origin},
+    checkpoint::{ColumnKind, Origin},
     event::{INTERCEPT, Purpose, Rejection},
     features::{Vocabulary, category_field},
     files::{ColumnKinds, Decoded, Layout},
-    learner::Learner,
-    posterior::Level,
+    report::{Asking, Stored},
+    setting::SettingError,
     snapshot::Snapshot,
 };
 
 pub fn run(arguments: &PredictArgs) -> anyhow::Result<()> {
-    let checkpoint = checkpoint::load(&arguments.checkpoint)?;
-    let spec = &checkpoint.state.spec;
-    let layout =
-        Layout { purpose: Purpose::Predict, kinds: learned_kinds(&checkpoint), ..arguments.reading.layout(spec) };
+    let Stored { snapshot, origins, .. } = Stored::open(&arguments.checkpoint)?;
+    let asking = Asking {
+        level: arguments.interval.level,
+        missing: arguments.missing,
+        explain: arguments.explain,
+        ..Asking::default()
+    };
+    asking.check(&snapshot).map_err(|error| SettingError::new("--explain, --missing", error.to_string()))?;
+    let spec = &snapshot.spec;
+    let layout = Layout {
+        purpose: Purpose::Predict,
+        kinds: learned_kinds(&snapshot, &origins),
+        ..arguments.reading.layout(spec)
+    };
     let paths = std::slice::from_ref(&arguments.file);
     let files = Files::new(paths, &layout, spec.event_builder(), arguments.reading.bad_lines())?.without_progress();
-    let snapshot = Arc::new(Learner::resume(checkpoint.state).into_snapshot()?);
-    let level = arguments.interval.level;
+    let snapshot = Arc::new(snapshot);
     files.read(
-        move |decoded| predictions(&snapshot, decoded, level),
+        move |decoded| predictions(&snapshot, decoded, asking),
         |_, text| {
             io::stdout().write_all(&text)?;
             Ok(Vec::new())
@@ -40,21 +49,21 @@ pub fn run(arguments: &PredictArgs) -> anyhow::Result<()> {
 }
 
 /// The kinds that the model learned its columns as. A few rows could well suggest others.
-fn learned_kinds(Checkpoint { state, position, .. }: &Checkpoint) -> ColumnKinds {
+fn learned_kinds(snapshot: &Snapshot, origins: &[Origin]) -> ColumnKinds {
     let mut kinds = BTreeMap::new();
-    let of_head = state.encoder.vocabulary().into_iter().flat_map(Vocabulary::names).map(|name| &**name);
-    for name in of_head.chain(state.units.numbers.names()).filter(|name| *name != INTERCEPT) {
+    let of_head = snapshot.encoder.vocabulary().into_iter().flat_map(Vocabulary::names).map(|name| &**name);
+    for name in of_head.chain(snapshot.units.numbers.names()).filter(|name| *name != INTERCEPT) {
         match category_field(name) {
             Some(field) => drop(kinds.entry(field.to_owned()).or_insert(ColumnKind::Text)),
             None => drop(kinds.insert(name.to_owned(), ColumnKind::Number)),
         }
     }
     // These fields have become others. A time is read from text even if it is a number.
-    let transform = &state.spec.settings.transform;
+    let transform = &snapshot.spec.settings.transform;
     for field in transform.hour.iter().chain(&transform.weekday) {
         kinds.entry(field.clone()).or_insert(ColumnKind::Text);
     }
-    for origin in &position.origins {
+    for origin in origins {
         if let Origin::File { columns, .. } = origin {
             kinds.extend(columns.clone());
         }
@@ -63,7 +72,8 @@ fn learned_kinds(Checkpoint { state, position, .. }: &Checkpoint) -> ColumnKinds
 }
 
 /// A line for each record. A bad one gets a line too, so that the output stays beside the input.
-fn predictions(snapshot: &Snapshot, decoded: &Decoded, level: Level) -> Vec<u8> {
+fn predictions(snapshot: &Snapshot, decoded: &Decoded, asking: Asking) -> Vec<u8> {
+    let answer = asking.answering(snapshot);
     let error = |rejection: &Rejection| json!({"error": rejection.message, "reason": rejection.reason});
     let mut text = Vec::new();
     let mut rejections = decoded.rejections.iter().peekable();
@@ -71,7 +81,7 @@ fn predictions(snapshot: &Snapshot, decoded: &Decoded, level: Level) -> Vec<u8> 
         while let Some((_, rejection)) = rejections.next_if(|(earlier, _)| earlier < number) {
             write_line(&mut text, &error(rejection));
         }
-        write_line(&mut text, &snapshot.predict(&event, level));
+        write_line(&mut text, &answer(event));
     }
     for (_, rejection) in rejections {
         write_line(&mut text, &error(rejection));

@@ -85,11 +85,14 @@ fn describe_join(join: &JoinReport) -> String {
 
 /// A name and some numbers in each row.
 pub fn of_numbers(header: &[&str], rows: impl Iterator<Item = (String, Vec<Option<f64>>)>) -> String {
+    let cell = |value: Option<f64>| value.map_or("-".into(), number);
+    of_texts(header, rows.map(|(name, numbers)| [name].into_iter().chain(numbers.into_iter().map(cell)).collect()))
+}
+
+/// All columns but the first are aligned to the right.
+pub fn of_texts(header: &[&str], rows: impl Iterator<Item = Vec<String>>) -> String {
     let mut table = Table::new();
-    table.load_style(NOTHING).set_header(header);
-    for (name, numbers) in rows {
-        table.add_row([name].into_iter().chain(numbers.into_iter().map(|value| value.map_or("-".into(), number))));
-    }
+    table.load_style(NOTHING).set_header(header).add_rows(rows);
     for column in table.column_iter_mut().skip(1) {
         column.set_cell_alignment(CellAlignment::Right);
     }
@@ -104,12 +107,12 @@ pub fn describe(Health { draws, worst, .. }: Health) -> String {
 }
 
 /// Four decimals, unless they would hide the number or run on.
-fn number(value: f64) -> String {
+pub fn number(value: f64) -> String {
     if value == 0.0 || (1e-3..1e7).contains(&value.abs()) { format!("{value:.4}") } else { format!("{value:.2e}") }
 }
 
 /// Names come from the events, and must not be able to steer the terminal.
-fn printable(name: &str) -> String {
+pub fn printable(name: &str) -> String {
     name.chars()
         .map(|c| {
             if c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {

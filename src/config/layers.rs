@@ -45,6 +45,12 @@ impl Config {
         typed(layers.tree(&layers.variables)?)
     }
 
+    /// From tables of keys, as in a file.
+    #[cfg(feature = "bindings")]
+    pub fn from_tree(tree: Value) -> Result<Self, SettingError> {
+        typed(tree)
+    }
+
     pub fn from_toml(text: &str) -> Result<Self, SettingError> {
         typed(merged(from_toml(text), "the settings")?)
     }

@@ -1,4 +1,4 @@
-//! The `[metrics]` settings: which coefficients become series.
+//! The `[metrics]` settings: which coefficients and effects become series.
 
 use serde::{Deserialize, Serialize};
 
@@ -6,6 +6,8 @@ use crate::setting::{SettingError, within};
 
 /// The limit on those that are named, and again on the strongest. Each coefficient is three series.
 const MOST_COEFFICIENTS: usize = 200;
+/// Each is up to 100 series.
+const MOST_FIELDS: usize = 20;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -13,11 +15,13 @@ pub struct MetricsSettings {
     pub coefficients: Vec<String>,
     /// How many of those furthest from zero, in standard deviations.
     pub top: usize,
+    /// The fields whose values' lifts become series.
+    pub effects: Vec<String>,
 }
 
 impl Default for MetricsSettings {
     fn default() -> Self {
-        Self { coefficients: Vec::new(), top: 10 }
+        Self { coefficients: Vec::new(), top: 10, effects: Vec::new() }
     }
 }
 
@@ -26,6 +30,9 @@ impl MetricsSettings {
         if self.coefficients.len() > MOST_COEFFICIENTS {
             let problem = format!("lists more than {MOST_COEFFICIENTS} names");
             return Err(SettingError::new("metrics.coefficients", problem));
+        }
+        if self.effects.len() > MOST_FIELDS {
+            return Err(SettingError::new("metrics.effects", format!("lists more than {MOST_FIELDS} fields")));
         }
         within("metrics.top", self.top, 0..=MOST_COEFFICIENTS)
     }

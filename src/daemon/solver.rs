@@ -54,6 +54,7 @@ impl Solver {
         self.logged = warnings;
         self.logged_error = None;
         self.metrics.posterior.show(&solved.snapshot);
+        self.metrics.effects.show(&solved.snapshot);
         self.metrics.join.show(&solved.snapshot);
         set_time(&self.metrics.posterior_time, solved.updated_at);
         self.latest.send_modify(|latest| *latest = Ok(Arc::new(solved)));

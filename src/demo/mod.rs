@@ -55,6 +55,9 @@ pub async fn run(mut config: Config, replay: Option<PathBuf>) -> anyhow::Result<
     config.cluster = Default::default();
     if replay.is_none() {
         config.join = Config::from_toml(traffic::JOIN)?.join;
+        if config.metrics.effects.is_empty() {
+            config.metrics.effects.push("simulated.banner".into());
+        }
     }
     config.join.clicks_topic.clear();
     config.http.enable_events = true;
@@ -99,6 +102,7 @@ fn greeting(url: &str, config: &Config) -> String {
 passglm demo: an embedded Kafka broker, a producer and the daemon. Ctrl-C stops it.
 
   Live page  {url}/
+  Effects    {url}/effects?field=simulated.banner
   Posterior  {url}/posterior?top=10
   Metrics    {url}/metrics
   Broker     {brokers} (topic {TOPIC})
@@ -110,7 +114,7 @@ Publish {what}, over HTTP or straight to Kafka. Its coefficient shows within sec
   curl '{url}/posterior?prefix=campaign='
 
 Forecast a click:
-  curl {url}/predict -d '{{"x": {{"campaign": "men", "position": "1"}}}}'
+  curl '{url}/predict?missing=average' -d '{{"x": {{"campaign": "men", "position": "1"}}}}'
 "#
     )
 }

@@ -17,9 +17,11 @@ pub const JOIN: &str = r#"join = {key = "id", window = "5s", grace = "1s", click
 /// The sample does not say when its clicks came, so all delays are made up. In milliseconds, on average.
 const MEAN_DELAY: f64 = 800.0;
 /// With the effects below this gives the sample's own click rate, so that the two do not clash in the forecasts.
-const BASE_SCORE: f64 = -5.63;
+const BASE_SCORE: f64 = -5.57;
 const BANNERS: [(&str, f64); 3] = [("red", 0.6), ("green", 0.0), ("blue", -0.6)];
-const DISCOUNT_EFFECT: f64 = 1.0;
+/// A discount is 0 to 10, so its typical step is 3.
+const DISCOUNT_EFFECT: f64 = 0.15;
+const DISCOUNT_STEP: f64 = 3.0;
 
 #[derive(Deserialize)]
 struct RealImpression {
@@ -44,10 +46,14 @@ impl Traffic {
     }
 
     pub fn truth() -> String {
-        let banners = BANNERS.map(|(name, effect)| format!("{name} {effect:+}")).join(", ");
+        let average = BANNERS.iter().map(|(_, effect)| effect.exp()).sum::<f64>() / BANNERS.len() as f64;
+        let lifts =
+            BANNERS.map(|(name, effect)| format!("{name} {:+.0}%", 100.0 * (effect.exp() / average - 1.0))).join(", ");
         format!(
-            "They are real ones again, with two more fields that alone decide their clicks. The truth, in log-odds:\n  \
-             simulated.discount is {DISCOUNT_EFFECT}; the values of simulated.banner differ from their average by {banners}."
+            "They are real ones again, with two more fields that alone decide their clicks. The page approaches the truth:\n  \
+             simulated.banner, against its average: {lifts}\n  \
+             simulated.discount, for {DISCOUNT_STEP} more: {:+.0}%",
+            100.0 * (DISCOUNT_STEP * DISCOUNT_EFFECT).exp_m1()
         )
     }
 
@@ -75,8 +81,8 @@ impl Traffic {
         self.simulated += 1;
         let id = format!("simulated-{}", self.simulated);
         let (banner, effect) = BANNERS.choose(&mut self.random).expect("there are banners");
-        let discount = f64::from(self.random.random_range(-10..=10)) / 10.0;
-        let score = BASE_SCORE + effect + DISCOUNT_EFFECT * discount;
+        let discount = self.random.random_range(0..=10);
+        let score = BASE_SCORE + effect + DISCOUNT_EFFECT * f64::from(discount - 5);
         if self.random.random_bool(1.0 / (1.0 + (-score).exp())) {
             let due = now + MEAN_DELAY * self.random.sample::<f64, _>(Exp1);
             self.coming_clicks.push((due, json!({"event": "click", "id": id}).to_string()));

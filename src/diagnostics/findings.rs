@@ -19,6 +19,7 @@ const LEAST_RECORDS: usize = 100;
 /// With fewer records for each coefficient, residuals are much smaller than the noise.
 const RECORDS_PER_COLUMN: usize = 5;
 
+#[derive(Default)]
 pub struct Findings {
     /// A field that gives the label away.
     pub leak: Option<String>,

@@ -14,7 +14,7 @@ use axum::{
 use serde::{Deserialize, Serialize};
 
 use super::{api::Api, body::Body, deadline::Deadline, error::ApiError};
-use crate::{event::Purpose, posterior::Level, random::fresh_seed};
+use crate::{event::Purpose, posterior::Level, random::fresh_seed, report::Asking, snapshot::Missing};
 
 /// A body up to this size is answered in less time than it takes to hand the thread's other work away.
 const SMALL_BODY_BYTES: usize = 4096;
@@ -22,40 +22,26 @@ const SMALL_BODY_BYTES: usize = 4096;
 const MOST_DRAWN_VALUES: usize = 1 << 20;
 const DEFAULT_DRAWS: usize = 100;
 
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct PredictQuery {
-    level: Level,
-    sample: bool,
-    seed: Option<u64>,
-}
-
 pub async fn predict(
     State(api): State<Arc<Api>>,
     Extension(deadline): Extension<Deadline>,
-    query: Result<Query<PredictQuery>, QueryRejection>,
+    query: Result<Query<Asking>, QueryRejection>,
     body: Result<Bytes, BytesRejection>,
 ) -> Result<Response, ApiError> {
-    let Query(PredictQuery { level, sample, seed }) = query?;
+    let Query(asking) = query?;
     let bytes = body?;
-    if seed.is_some() && !sample {
-        return Err(ApiError::bad_request("seed has no use without sample=true"));
-    }
     let snapshot = &api.solved().await?.snapshot;
+    asking.check(snapshot).map_err(ApiError::bad_request)?;
     let answer = || {
         let body = Body::split(&bytes)?;
         let events = body.parse(&api.parser, Purpose::Predict, deadline)?;
         let in_time = events.iter().take_while(|_| deadline.check().is_ok());
-        let predictions = if sample {
-            snapshot.predict_drawn(in_time, level, seed.unwrap_or_else(fresh_seed))
-        } else {
-            in_time.map(|event| snapshot.predict(&event, level)).collect()
-        };
+        let predictions = Vec::from_iter(in_time.map(asking.answering(snapshot)));
         if predictions.len() < events.len() {
             return Err(deadline.error());
         }
         Ok(match body {
-            Body::One(_) => Json(predictions[0]).into_response(),
+            Body::One(_) => Json(&predictions[0]).into_response(),
             Body::List(_) => Json(predictions).into_response(),
         })
     };
@@ -66,6 +52,7 @@ pub async fn predict(
 #[serde(default, deny_unknown_fields)]
 pub struct CompareQuery {
     level: Level,
+    missing: Missing,
 }
 
 pub async fn compare(
@@ -74,12 +61,14 @@ pub async fn compare(
     query: Result<Query<CompareQuery>, QueryRejection>,
     body: Result<Bytes, BytesRejection>,
 ) -> Result<Response, ApiError> {
-    let Query(CompareQuery { level }) = query?;
+    let Query(CompareQuery { level, missing }) = query?;
     let bytes = body?;
     let solved = api.solved().await?;
+    Asking { missing, ..Asking::default() }.check(&solved.snapshot).map_err(ApiError::bad_request)?;
     let answer = || {
         let events = Body::split_pair(&bytes)?.parse(&api.parser, Purpose::Predict, deadline)?;
-        Ok(Json(solved.snapshot.compare(&events.get(0), &events.get(1), level)).into_response())
+        let [a, b] = [0, 1].map(|index| solved.snapshot.ask(events.get(index), missing));
+        Ok(Json(solved.snapshot.compare(&a, &b, level)).into_response())
     };
     api.work(answer).await
 }

@@ -10,7 +10,13 @@ const PAGE: &str = concat!(
     "<style>",
     include_str!("page/page.css"),
     "</style><script type=\"module\">",
-    include_str!("page/page.js"),
+    // One module, in which each file uses only those before it.
+    include_str!("page/basics.js"),
+    include_str!("page/plots.js"),
+    include_str!("page/health.js"),
+    include_str!("page/effects.js"),
+    include_str!("page/forecast.js"),
+    include_str!("page/refresh.js"),
     "</script>"
 );
 /// The browser itself then refuses any request to another origin.

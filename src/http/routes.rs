@@ -13,11 +13,11 @@ use axum::{
 
 use super::{
     api::Api,
-    decisions,
+    decisions, effects,
     error::{ApiError, MOST_BODY_BYTES},
     events,
     guard::{self, Guard},
-    pages, posterior, probes,
+    model, pages, posterior, probes,
 };
 use crate::config::HttpSettings;
 
@@ -26,6 +26,9 @@ pub fn router(api: Api, settings: &HttpSettings) -> Router {
     Router::new()
         .route("/posterior", get(posterior::posterior))
         .route("/posterior/samples", get(decisions::samples))
+        .route("/effects", get(effects::effects))
+        .route("/fields", get(effects::fields))
+        .route("/model", get(model::model))
         .route("/predict", post(decisions::predict))
         .route("/compare", post(decisions::compare))
         .route("/diagnostics", get(posterior::diagnostics))

@@ -5,7 +5,7 @@ use prometheus::{
     Gauge, Histogram, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Registry, TextEncoder,
 };
 
-use super::{instruments::Instruments, join::JoinMetrics, posterior::PosteriorMetrics};
+use super::{effects::EffectMetrics, instruments::Instruments, join::JoinMetrics, posterior::PosteriorMetrics};
 use crate::{config::MetricsSettings, event::Reason};
 
 /// How the reading of one topic stands.
@@ -49,6 +49,7 @@ pub struct Metrics {
     pub join: JoinMetrics,
 
     pub posterior: PosteriorMetrics,
+    pub effects: EffectMetrics,
     pub posterior_time: Gauge,
     pub solve_seconds: Histogram,
     pub solve_failures: IntCounter,
@@ -67,12 +68,16 @@ pub struct Metrics {
 }
 
 impl Metrics {
-    pub fn new(settings: &MetricsSettings) -> prometheus::Result<Self> {
+    pub fn new(settings: &MetricsSettings, topic: &str) -> prometheus::Result<Self> {
         let registry = Registry::new();
         #[cfg(target_os = "linux")]
         registry.register(Box::new(prometheus::process_collector::ProcessCollector::for_self()))?;
         let new = Instruments(&registry);
         new.int_gauges("build_info", "Always 1.", &["version"])?.with_label_values(&[env!("CARGO_PKG_VERSION")]).set(1);
+
+        new.int_gauges("topic_info", "Always 1. The label is kafka.topic.", &["topic"])?
+            .with_label_values(&[topic])
+            .set(1);
 
         let events = TopicMetrics {
             consuming: new.int_gauge("consuming", "1 while the topic is being read, else 0.")?,
@@ -128,6 +133,7 @@ impl Metrics {
             join: JoinMetrics::new(&new)?,
 
             posterior: PosteriorMetrics::new(&new, settings)?,
+            effects: EffectMetrics::new(&new, &settings.effects)?,
             posterior_time: new
                 .unknown("posterior_timestamp_seconds", "When the served posterior's state was taken.")?,
             solve_seconds: new.timer("solve_duration_seconds", "Time to compute one posterior.")?,

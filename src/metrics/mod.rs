@@ -1,6 +1,7 @@
 //! The daemon's Prometheus instruments. docs/monitoring.md lists them for operators.
 
 mod daemon;
+mod effects;
 mod instruments;
 mod join;
 mod posterior;

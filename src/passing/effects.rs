@@ -60,6 +60,26 @@ impl Passing {
         Some(Self { tuning, effects, pace: window.pace(), forecasts: honest_forecasts(input, tuning) })
     }
 
+    /// From what [`Self::timing`] and [`Self::to_arrays`] gave.
+    pub fn from_arrays(tuning: Tuning, pace: Option<Pace>, keys: Vec<u64>, effects: Vec<[f64; 3]>) -> Self {
+        let effects =
+            effects.into_iter().map(|[mean, variance, scatter]| Effect { now: Normal { mean, variance }, scatter });
+        Self { tuning, effects: keys.into_iter().zip(effects).collect(), pace, forecasts: Vec::new() }
+    }
+
+    pub fn timing(&self) -> (Tuning, Option<Pace>) {
+        (self.tuning, self.pace)
+    }
+
+    /// The keys in order, and each one's mean, variance and scatter.
+    pub fn to_arrays(&self) -> (Vec<u64>, Vec<[f64; 3]>) {
+        let mut all = Vec::from_iter(
+            self.effects.iter().map(|(&key, Effect { now, scatter })| (key, [now.mean, now.variance, *scatter])),
+        );
+        all.sort_unstable_by_key(|(key, _)| *key);
+        all.into_iter().unzip()
+    }
+
     pub fn time_scale(&self) -> f64 {
         self.tuning.time_scale
     }

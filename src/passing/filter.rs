@@ -14,7 +14,7 @@ const BLOCK: usize = 512;
 const AGE_STEP: usize = 16;
 
 /// One filter's settings.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Tuning {
     /// An effect fades by a factor of e in this many records.
     pub time_scale: f64,

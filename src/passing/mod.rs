@@ -1,4 +1,4 @@
-//! Passing effects: how far each name's effect has lately strayed from its lasting one. docs/method.md has the method.
+//! Passing effects: how far each name's effect has lately strayed from its lasting one. docs/drift.md has the method.
 //!
 //! They are worked out for each snapshot, from the latest records, and change no lasting statistic. So a backlog does
 //! not pay for them.
@@ -11,5 +11,6 @@ mod rescaling;
 mod window;
 
 pub use effects::Passing;
+pub use filter::Tuning;
 pub use recent::{Part, Recent};
-pub use window::{Lasting, Window};
+pub use window::{Lasting, Pace, Window};

@@ -29,7 +29,7 @@ pub struct Window {
 }
 
 /// How the window's records are dated.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub struct Pace {
     pub newest: f64,
     /// The mean time from one record to the next.

@@ -33,6 +33,21 @@ impl Draws {
         Self { mean: values.row_mean_tr(), values, mixing, acceptance }
     }
 
+    /// From what [`Self::values`] and [`Self::all_mixing`] gave. `None` if their sizes differ.
+    pub fn from_parts(values: Vec<f64>, mixing: &[[f64; 2]], acceptance: f64) -> Option<Self> {
+        let draws = values
+            .len()
+            .checked_div(mixing.len())
+            .filter(|draws| *draws > 1 && draws * mixing.len() == values.len())?;
+        let values = DMatrix::from_vec(draws, mixing.len(), values);
+        let mixing = mixing.iter().map(|&[r_hat, effective_draws]| Mixing { r_hat, effective_draws }).collect();
+        Some(Self { mean: values.row_mean_tr(), values, mixing, acceptance })
+    }
+
+    pub fn all_mixing(&self) -> Vec<[f64; 2]> {
+        self.mixing.iter().map(|mixing| [mixing.r_hat, mixing.effective_draws]).collect()
+    }
+
     pub fn mean(&self) -> &DVector<f64> {
         &self.mean
     }

@@ -43,6 +43,17 @@ impl Gaussian {
         Self { mean: DVector::from_vec(mean), variances: inverse.variances(), root: inverse.into_triangle() }
     }
 
+    /// From what [`Self::mean`], [`Self::variances`] and [`Self::packed_root`] gave. `None` if their sizes differ.
+    pub fn from_parts(mean: Vec<f64>, variances: Vec<f64>, root: Vec<f64>) -> Option<Self> {
+        let root =
+            Triangle::from_packed(root).filter(|root| root.size() == mean.len() && variances.len() == mean.len())?;
+        Some(Self { mean: DVector::from_vec(mean), root, variances })
+    }
+
+    pub fn packed_root(&self) -> &[f64] {
+        self.root.packed()
+    }
+
     pub fn variances(&self) -> &[f64] {
         &self.variances
     }

@@ -1,6 +1,9 @@
 //! The two documents, and the posterior that they are made from.
 
-use std::{collections::BTreeMap, sync::Mutex};
+use std::{
+    collections::BTreeMap,
+    sync::{Arc, Mutex, OnceLock},
+};
 
 use jiff::Timestamp;
 use serde::Serialize;
@@ -34,6 +37,8 @@ pub struct Solved {
     /// Why no later posterior has taken its place, if one has failed to.
     failure: Mutex<Option<String>>,
     alarms: Alarms,
+    /// Made at the first request for it.
+    pub model_file: OnceLock<Arc<[u8]>>,
 }
 
 #[derive(Serialize)]
@@ -113,6 +118,14 @@ pub struct Diagnostics<'a> {
 }
 
 impl<'a> Diagnostics<'a> {
+    /// For a model file, which must quote no message.
+    pub(super) fn without_examples(snapshot: &'a Snapshot) -> Self {
+        Self {
+            warnings: warnings::of(snapshot).into_iter().map(Warning::without_example).collect(),
+            ..Self::of(snapshot)
+        }
+    }
+
     pub fn of(snapshot: &'a Snapshot) -> Self {
         Self {
             records: snapshot.counts.records,
@@ -151,8 +164,8 @@ impl Solved {
     pub fn new(checkpoint: Checkpoint) -> Result<Self, SolveError> {
         let Checkpoint { state, position, taken_at } = checkpoint;
         let snapshot = Learner::resume(state).into_snapshot()?;
-        let (strongest, failure, alarms) = Default::default();
-        Ok(Self { snapshot, offsets: position.offsets(), updated_at: taken_at, strongest, failure, alarms })
+        let (strongest, failure, alarms, model_file) = Default::default();
+        Ok(Self { snapshot, offsets: position.offsets(), updated_at: taken_at, strongest, failure, alarms, model_file })
     }
 
     /// Its warnings then start with whichever of these are raised.

@@ -1,10 +1,14 @@
 //! The posterior and diagnostics documents, as HTTP, `fit` and `inspect` give them.
 
+mod answering;
 mod coefficients;
 mod document;
 mod join;
 mod selection;
+mod stored;
 
-pub use document::{Diagnostics, Document, Solved};
+pub use answering::Asking;
+pub use document::{Document, Solved};
 pub use join::{ClickCounts, JoinReport};
 pub use selection::Selection;
+pub use stored::{OpenError, Stored, model_file};

@@ -6,9 +6,12 @@ use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde::Serialize;
 
-use super::{forecast::Prediction, solve::Snapshot};
+use super::{
+    question::{Answer, Question},
+    score::Score,
+    solve::Snapshot,
+};
 use crate::{
-    event::Event,
     family::Link,
     posterior::{Level, Marginal},
 };
@@ -25,15 +28,15 @@ static LATTICE: LazyLock<Vec<(f64, f64)>> = LazyLock::new(|| {
 
 /// How one event's mean stands to another's.
 #[derive(Serialize)]
-pub struct Comparison {
+pub struct Comparison<'a> {
     /// The probability that `a`'s mean exceeds `b`'s.
     pub probability: f64,
     /// a / b - 1; `None` unless `b`'s mean is surely positive.
     pub lift: Option<Estimate>,
     /// a - b.
     pub difference: Estimate,
-    pub a: Prediction,
-    pub b: Prediction,
+    pub a: Answer<'a>,
+    pub b: Answer<'a>,
 }
 
 #[derive(Serialize)]
@@ -53,23 +56,18 @@ impl Estimate {
 }
 
 impl Snapshot {
-    /// Forecasts whose `prediction` and `score` all come from one draw of θ.
-    pub fn predict_drawn<'a>(
-        &self,
-        events: impl Iterator<Item = Event<'a>>,
-        level: Level,
-        seed: u64,
-    ) -> Vec<Prediction> {
+    /// Gives answers a `prediction` and a `score` that all come from one draw of θ.
+    pub fn drawing(&self, seed: u64) -> impl Fn(&Question<'_>, &mut Answer<'_>) {
         let draw = self.posterior.draw(&mut Xoshiro256PlusPlus::seed_from_u64(seed));
-        let predict = |event: Event<'_>| {
-            let score = self.score_of(&event).drawn(&draw, seed);
-            Prediction { prediction: self.mean_at(&event, score), score, ..self.predict(&event, level) }
-        };
-        events.map(predict).collect()
+        move |question, answer| {
+            answer.prediction.score = question.score.drawn(&draw, seed);
+            answer.prediction.prediction = self.mean_at(&question.event, answer.prediction.score);
+        }
     }
 
-    pub fn compare(&self, a: &Event<'_>, b: &Event<'_>, level: Level) -> Comparison {
-        let scores = self.joint_scores(a, b, level);
+    pub fn compare<'a>(&self, first: &Question<'a>, second: &Question<'a>, level: Level) -> Comparison<'a> {
+        let scores = self.joint_scores(&first.score, &second.score, level);
+        let (a, b) = (&first.event, &second.event);
         let means =
             Vec::from_iter(scores.on_lattice().map(|(of_a, of_b)| (self.mean_at(a, of_a), self.mean_at(b, of_b))));
         let has_closed_form = scores.draws.is_none() && scores.gap.sd > 0.0 && a.response.trials == b.response.trials;
@@ -84,20 +82,18 @@ impl Snapshot {
             probability,
             lift: means.iter().all(|(_, b)| *b > 0.0).then(|| estimate(|(a, b)| a / b - 1.0)),
             difference: estimate(|(a, b)| a - b),
-            a: self.predict(a, level),
-            b: self.predict(b, level),
+            a: self.answer(first, level),
+            b: self.answer(second, level),
         }
     }
 
-    fn joint_scores(&self, a: &Event<'_>, b: &Event<'_>, level: Level) -> JointScores {
-        let a = self.score_of(a);
-        let b = self.score_of(b);
-        let gap = a.minus(&b);
+    fn joint_scores(&self, a: &Score, b: &Score, level: Level) -> JointScores {
+        let gap = a.minus(b);
         let draws = self
             .posterior
             .draws()
             .map(|draws| DrawnScores { b: draws.scores(&b.cells), gap: draws.scores(&gap.cells) });
-        let [a, b, gap] = [a, b, gap].map(|mut score| {
+        let [a, b, gap] = [a.clone(), b.clone(), gap].map(|mut score| {
             if draws.is_some() {
                 score.cells.clear();
             }

@@ -2,9 +2,10 @@
 
 use serde::Serialize;
 
-use super::solve::Snapshot;
+use super::{score::Score, solve::Snapshot};
 use crate::{
     event::Event,
+    features::NamedValue,
     posterior::{Level, Marginal, Method},
 };
 
@@ -38,7 +39,12 @@ impl Snapshot {
     }
 
     pub fn predict(&self, event: &Event<'_>, level: Level) -> Prediction {
-        let score = self.marginal(&self.score_of(event), level);
+        let features = self.centres.of_features(NamedValue::all_of(event));
+        self.forecast(event, &self.score_of_features(&features, event.response.time), level)
+    }
+
+    pub(super) fn forecast(&self, event: &Event<'_>, score: &Score, level: Level) -> Prediction {
+        let score = self.marginal(score, level);
         Prediction {
             prediction: self.mean_at(event, score.mean),
             lower: self.mean_at(event, score.lower),

@@ -8,7 +8,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::solve::Snapshot;
 use crate::{
-    event::{Event, INTERCEPT, key_of},
+    event::{INTERCEPT, key_of},
     features::{Encoded, NamedValue},
     posterior::{Level, Marginal},
     tail::Normal,
@@ -18,7 +18,7 @@ use crate::{
 const PASSING: u64 = 0x7061_7373_696e_6721;
 
 /// `shift` + Σ value · θ over `cells` + Σ factor · z over `independent`.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Score {
     pub shift: f64,
     /// As (column, value).
@@ -64,24 +64,41 @@ fn difference<K: Copy + Ord>(left: &[(K, f64)], right: &[(K, f64)]) -> Vec<(K, f
 }
 
 impl Snapshot {
-    /// With the passing effects as they are at the event's time.
-    pub(super) fn score_of(&self, event: &Event<'_>) -> Score {
-        let features = self.centres.of_features(NamedValue::all_of(event));
+    /// Of an event's centred features, with the passing effects as they are at its time.
+    pub(super) fn score_of_features(&self, features: &[NamedValue<'_>], time: Option<f64>) -> Score {
         let mut score = self.lasting_score(self.encoder.look_up(features.iter().copied()));
-        if let Some(passing) = &self.passing {
-            let intercept = self.spec.settings.model.intercept.then(|| (key_of(INTERCEPT), 1.0));
-            let features = features.iter().map(|feature| (feature.key, feature.value));
-            for (key, value) in intercept.into_iter().chain(features) {
-                if let Some(effect) = passing.effect(key, event.response.time) {
-                    score.add(key ^ PASSING, value, effect);
-                }
+        let passing = self.passing_score(features, time);
+        score.shift += passing.shift;
+        score.independent.extend(passing.independent);
+        score
+    }
+
+    pub(super) fn passing_score(&self, features: &[NamedValue<'_>], time: Option<f64>) -> Score {
+        let mut score = Score::default();
+        let Some(passing) = &self.passing else { return score };
+        let intercept = self.spec.settings.model.intercept.then(|| (key_of(INTERCEPT), 1.0));
+        for (key, value) in intercept.into_iter().chain(features.iter().map(|feature| (feature.key, feature.value))) {
+            if let Some(effect) = passing.effect(key, time) {
+                score.add(key ^ PASSING, value, effect);
             }
         }
         score
     }
 
+    /// The lasting effects of some centred features.
+    pub(super) fn score_without_intercept(&self, features: &[NamedValue<'_>]) -> Score {
+        let mut encoded = self.encoder.look_up(features.iter().copied());
+        encoded.cells.drain(..usize::from(self.spec.settings.model.intercept));
+        self.lasting_score(encoded)
+    }
+
+    /// Much cheaper than its [marginal](Self::marginal).
+    pub fn mean_of(&self, score: &Score) -> f64 {
+        score.shift + score.cells.iter().map(|&(column, value)| value * self.posterior.mean()[column]).sum::<f64>()
+    }
+
     /// One name's lasting effect. The intercept is the score of an event whose numbers are all zero.
-    pub(super) fn score_of_name(&self, name: &str) -> Score {
+    pub fn score_of_name(&self, name: &str) -> Score {
         let is_intercept = name == INTERCEPT && self.spec.settings.model.intercept;
         self.lasting_score(if is_intercept {
             self.encoder.look_up(self.centres.of_zeros())
@@ -103,7 +120,7 @@ impl Snapshot {
         self.deviation_prior().posterior(name, &self.tail)
     }
 
-    pub(super) fn marginal(&self, score: &Score, level: Level) -> Marginal {
+    pub fn marginal(&self, score: &Score, level: Level) -> Marginal {
         let variance = score.independent.iter().map(|(_, factor)| factor * factor).sum();
         self.posterior.score(&score.cells, variance, level).shifted(score.shift)
     }

@@ -5,7 +5,10 @@ use std::{
     sync::{Arc, OnceLock},
 };
 
-use super::moving::passing_effects;
+use super::{
+    moving::passing_effects,
+    traffic::{Known, Traffic},
+};
 use crate::{
     diagnostics::{Audit, Findings, Fit, FixedReport, Quality, least_eigenvalue},
     features::Encoder,
@@ -21,6 +24,9 @@ use crate::{
 /// of finding them exactly would cost a whole solve.
 const MOST_RETUNED_COLUMNS: usize = 1024;
 
+/// A request that lacks a field which so many of the events have had is told so.
+const USUAL_SHARE: f64 = 0.95;
+
 pub struct Snapshot {
     pub spec: Arc<Spec>,
     pub counts: Counts,
@@ -33,6 +39,8 @@ pub struct Snapshot {
     pub(super) centres: Centres,
     pub symptoms: Symptoms,
     pub findings: Findings,
+    /// Empty unless the encoding is named.
+    pub traffic: Traffic,
     /// `None` where nothing moves.
     pub passing: Option<Passing>,
     /// The prior's variances, if they are automatic.
@@ -46,7 +54,8 @@ pub struct Snapshot {
     pub mixed_fields: BTreeSet<String>,
     /// The time that ages count back from; `None` unless the model forgets and has had an event.
     pub newest: Option<f64>,
-    /// Filled at the first request that needs it.
+    /// These two are filled at the first request that needs them.
+    pub(super) usual_fields: OnceLock<Vec<String>>,
     pub(super) commonest_of_tail: OnceLock<Vec<String>>,
 }
 
@@ -78,7 +87,18 @@ impl Snapshot {
         self.deviation_prior().is_negligible_value(name)
     }
 
-    /// The same without passing effects.
+    /// Those that nearly all events have had and that can have an effect, in order.
+    pub(super) fn usual_fields(&self) -> &[String] {
+        self.usual_fields.get_or_init(|| {
+            let has_effect =
+                |field: &str| !self.deviation_prior().is_negligible(field) && !self.spec.settings.is_dropped(field);
+            let usual =
+                self.traffic.fields.iter().filter(|(name, field)| field.presence >= USUAL_SHARE && has_effect(name));
+            usual.map(|(name, _)| name.clone()).collect()
+        })
+    }
+
+    /// The same as [`Self::solve`], without passing effects.
     pub fn solve_lasting(state: State) -> Result<Self, SolveError> {
         let State {
             spec,
@@ -117,9 +137,16 @@ impl Snapshot {
         let polynomial = spec.surrogate.as_ref().map(|surrogate| &surrogate.polynomial);
         let quality = scorecard.quality(spec.family.link());
         let names = encoder.vocabulary().map_or(&[][..], |vocabulary| vocabulary.columns());
+        let centres = spec.centres(&units);
+        let effects = posterior.mean().as_slice();
+        let traffic = encoder.vocabulary().map(|vocabulary| {
+            Traffic::new(&Known { spec: &spec, vocabulary, sample: &sample, units: &units, centres: &centres, effects })
+        });
         Ok(Self {
+            traffic: traffic.unwrap_or_default(),
+            usual_fields: OnceLock::new(),
             findings: Findings::new(&fit, names, curvatures, quality.as_ref()),
-            centres: spec.centres(&units),
+            centres,
             fixed_report: fixed.map(|(surrogate, eigenvalue)| FixedReport::new(surrogate, &fit, eigenvalue)),
             audit: (spec.settings.audit.records > 0).then(|| Audit::new(polynomial, &fit)),
             quality,

@@ -85,6 +85,10 @@ impl Fields {
         }
     }
 
+    pub fn has(&self, field: &str) -> bool {
+        self.categories.contains_key(field)
+    }
+
     pub fn is_one_off(&self, field: &str) -> bool {
         self.categories.get(field).is_some_and(FieldRecord::is_one_off)
     }

@@ -54,6 +54,19 @@ impl Centres {
         Self { by_key: all.iter().map(|centre| key_of(&centre.name)).zip(0..).collect(), all }
     }
 
+    /// Zero for a name that has none.
+    pub fn value_of(&self, name: &str) -> f64 {
+        self.find(name).map_or(0.0, |centre| centre.value)
+    }
+
+    pub fn marks_absence(&self, name: &str) -> bool {
+        self.find(name).is_some_and(|centre| centre.absent_name.is_some())
+    }
+
+    fn find(&self, name: &str) -> Option<&Centre> {
+        self.by_key.get(&key_of(name)).map(|&index| &self.all[index])
+    }
+
     /// The features of an event in which every number is zero.
     pub fn of_zeros(&self) -> impl Iterator<Item = NamedValue<'_>> {
         self.all.iter().map(Centre::of_zero)

@@ -155,6 +155,13 @@ impl Numbers {
         }
     }
 
+    /// Each outlier's value is that of a record.
+    pub fn forget_outliers(&mut self) {
+        for number in Arc::make_mut(&mut self.0).values_mut() {
+            number.outliers = Outliers::default();
+        }
+    }
+
     /// Takes in other records' measurements. A number that is known here keeps its centre.
     pub fn merge(&mut self, other: &Self) {
         for (name, theirs) in other.0.iter() {

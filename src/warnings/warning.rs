@@ -70,6 +70,21 @@ impl Warning {
         Self { subject: subject.to_owned(), ..self }
     }
 
+    /// With a text that quotes no message.
+    pub fn without_example(self) -> Self {
+        let text = match self.kind {
+            Kind::Rejected => {
+                "many of the latest messages were rejected or passed over; the daemon's /diagnostics says why".into()
+            }
+            Kind::Outlier => format!(
+                "the number {:?} has values far from its others; the daemon's /diagnostics has more",
+                self.subject
+            ),
+            _ => self.text,
+        };
+        Self { text, ..self }
+    }
+
     /// Whether the two are about the same thing.
     pub fn repeats(&self, other: &Self) -> bool {
         self.kind == other.kind && self.subject == other.subject

@@ -126,15 +126,17 @@ fn a_damaged_checkpoint_is_made_good_from_the_previous_one_and_the_topic() {
 fn on_a_full_disk_the_last_checkpoint_stands_and_nothing_is_lost() {
     let (scratch, topic, events) = (Scratch::new(), Topic::new(1), open_bandit(600));
     let stored = || scratch.run(&["inspect", "--json", "state"]).json()["records"].clone();
+    // There are no earlier checkpoints that could make way.
+    let keep_none = "--set=checkpoint.keep_megabytes=0";
     topic.publish(&events[..300]);
-    let daemon = Daemon::serve(&scratch, &topic, &[]);
+    let daemon = Daemon::serve(&scratch, &topic, &[keep_none]);
     eventually("a checkpoint", || (stored() == 300).then_some(()));
     daemon.terminate();
 
     // Writing to this device fails as on a full disk. The failed draft takes the link with it.
     std::os::unix::fs::symlink("/dev/full", scratch.path("state/checkpoint.partial")).unwrap();
     topic.publish(&events[300..]);
-    let daemon = Daemon::serve(&scratch, &topic, &["--set=checkpoint.interval=1h"]);
+    let daemon = Daemon::serve(&scratch, &topic, &["--set=checkpoint.interval=1h", keep_none]);
     daemon.posterior_after(600);
     assert_eq!((daemon.terminate(), stored()), (1, json!(300)));
 
@@ -143,4 +145,12 @@ fn on_a_full_disk_the_last_checkpoint_stands_and_nothing_is_lost() {
     assert_eq!(daemon.posterior_after(600)["coefficients"], scratch.fit(&events, &[])["coefficients"]);
     eventually("the second try", || (stored() == 600).then_some(()));
     assert!(daemon.log().contains("No space left") && daemon.metric("passglm_checkpoint_failures_total") == Some(1.0));
+    daemon.terminate();
+
+    // The last daemon has kept a checkpoint to rewind to, which now makes way.
+    std::os::unix::fs::symlink("/dev/full", scratch.path("state/checkpoint.partial")).unwrap();
+    topic.publish(&events[..100]);
+    let daemon = Daemon::serve(&scratch, &topic, &["--set=checkpoint.interval=1h"]);
+    daemon.posterior_after(700);
+    assert_eq!((daemon.terminate(), stored()), (0, json!(700)));
 }

@@ -32,12 +32,16 @@ fn every_route_and_parameter_is_described_and_answers_as_described() {
         ("/posterior/samples?n=2&seed=1&prefix=p", None),
         ("/predict?level=0.5", Some(EVENT)),
         ("/predict?sample=true&seed=1", Some(&list)),
-        ("/compare?level=0.5", Some(&pair)),
+        ("/predict?explain=true&missing=average", Some(r#"{"polcy": "bts"}"#)),
+        ("/compare?level=0.5&missing=average", Some(&pair)),
+        ("/effects?field=policy&limit=5&level=0.5", None),
+        ("/effects?field=policy&versus=bts", None),
         ("/events", Some("{}")),
         ("/events?kind=impression", Some(EVENT)),
     ];
     let plain =
-        ["/diagnostics", "/metrics", "/healthz", "/readyz?for=serving", "/openapi.json", "/"].map(|path| (path, None));
+        ["/diagnostics", "/fields", "/model", "/metrics", "/healthz", "/readyz?for=serving", "/openapi.json", "/"]
+            .map(|path| (path, None));
     for flags in [
         &["--set=prior.per_field=true", "--set=rolling.window=1d"][..],
         &[PAPER, "--set=prior.distribution=laplace", "--set=input.fields=policy"],
@@ -66,8 +70,10 @@ fn every_route_and_parameter_is_described_and_answers_as_described() {
             } else {
                 &description["components"]["responses"]["Error"]
             };
-            let (media, text) =
-                (response.body().mime_type().unwrap().to_owned(), response.body_mut().read_to_string().unwrap());
+            let (media, text) = (
+                response.body().mime_type().unwrap().to_owned(),
+                String::from_utf8_lossy(&response.body_mut().read_to_vec().unwrap()).into_owned(),
+            );
             let answer =
                 if media == "application/json" { serde_json::from_str(&text).unwrap() } else { Value::from(text) };
 

@@ -32,7 +32,7 @@ fn the_metrics_pass_promtool_and_every_panel_has_data() {
     let topic = Topic::planned_on(Some(node.brokers()), 2);
     topic.create();
     // An instance of a cluster has every series that one machine has, and its own.
-    let cluster = Cluster::new(&topic, &[JOIN[0], JOIN[1], KINDS[1]]);
+    let cluster = Cluster::new(&topic, &[JOIN[0], JOIN[1], KINDS[1], "--set=metrics.effects=position,price"]);
     let (daemon, port) = (cluster.add(), free_ports());
     topic.publish(&events[..5000]);
     Shop::new(1).visits(3000).publish(&topic, &topic);

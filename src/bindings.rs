@@ -1,0 +1,194 @@
+//! What the Python package needs beyond the library's interface. It is no part of that interface.
+
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use crate::{
+    api::{Error, ErrorKind, Model, Posterior, checked, json_of},
+    checkpoint::Checkpoint,
+    config::Config,
+    decode::JsonParser,
+    effects::{self, Request},
+    event::{Built, Context, Events, Purpose, Rejection},
+    learner::{Learn, Learner},
+    random::fresh_seed,
+    report::Asking,
+    snapshot::Answer,
+    wall_clock,
+};
+
+/// Events are read on all cores in blocks of so many, and so many blocks at a time while those before are learned.
+const BLOCK_EVENTS: usize = 1024;
+const WAVE_BLOCKS: usize = 16;
+
+/// Events that can be written as JSON in any order.
+pub trait Rows: Sync {
+    fn count(&self) -> usize;
+
+    fn write(&self, row: usize, json: &mut Vec<u8>);
+}
+
+/// What to do about a bad event.
+#[derive(Clone, Copy, PartialEq)]
+pub enum BadEvents {
+    /// None of the events is learned then.
+    Fail,
+    Skip,
+}
+
+struct Block {
+    events: Events,
+    /// The row of each event.
+    rows: Vec<usize>,
+    rejections: Vec<(usize, Rejection)>,
+}
+
+pub fn model_from_json(settings: &str) -> Result<Model, Error> {
+    let tree = serde_json::from_str(settings).map_err(|error| ErrorKind::Settings.wrap(error))?;
+    let spec =
+        Config::from_tree(tree).and_then(|config| config.spec()).map_err(|error| ErrorKind::Settings.wrap(error))?;
+    Ok(Model::around(Learner::new(spec), Vec::new()))
+}
+
+pub fn model_from_bytes(bytes: Vec<u8>) -> Result<Model, Error> {
+    let checkpoint = Checkpoint::from_bytes("the model", bytes).map_err(|error| ErrorKind::Checkpoint.wrap(error))?;
+    Ok(Model::around(Learner::resume(checkpoint.state), checkpoint.position.into_origins()))
+}
+
+pub fn checkpoint_bytes(model: &Model) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    model.checkpoint().write(&mut bytes).expect("writing to memory cannot fail");
+    bytes
+}
+
+pub fn model_file(posterior: &Posterior) -> Vec<u8> {
+    posterior.0.to_model_file()
+}
+
+/// Returns how many events were skipped, and why the first was.
+pub fn learn(model: &mut Model, rows: &impl Rows, bad_events: BadEvents) -> Result<(usize, Option<String>), Error> {
+    let now = wall_clock::milliseconds();
+    let ages = model.learner.state().spec.forgetting.is_on();
+    let context = Context::of_message(Purpose::Learn, now, ages.then_some(now));
+    // A copy is costly beside a few events. Those are all read before any is learned, unless the learner can refuse one.
+    let needs_copy = bad_events == BadEvents::Fail && (ages || rows.count() > BLOCK_EVENTS * WAVE_BLOCKS);
+    let before = needs_copy.then(|| model.learner.clone());
+    let Model { learner, parser, .. } = model;
+
+    let mut skipped = 0;
+    let mut first_cause = None;
+    let mut waves = waves(rows.count());
+    let mut wave = read_wave(rows, waves.next(), parser, context);
+    while !wave.is_empty() {
+        let (causes, next) =
+            rayon::join(|| learn_wave(learner, &wave, bad_events), || read_wave(rows, waves.next(), parser, context));
+        skipped += causes.len();
+        first_cause = first_cause.or(causes.into_iter().next());
+        if let Some(cause) = first_cause.as_ref().filter(|_| bad_events == BadEvents::Fail) {
+            if let Some(before) = before {
+                *learner = before;
+            }
+            return Err(ErrorKind::Event.wrap(cause));
+        }
+        wave = next;
+    }
+    Ok((skipped, first_cause))
+}
+
+/// Returns the cause of each bad event.
+fn learn_wave(learner: &mut Learner, wave: &[Block], bad_events: BadEvents) -> Vec<String> {
+    let rejections = || wave.iter().flat_map(|block| &block.rejections);
+    let mut causes = Vec::from_iter(rejections().map(|(row, rejection)| format!("event {row}: {rejection}")));
+    if bad_events == BadEvents::Fail && !causes.is_empty() {
+        return causes;
+    }
+    for (_, rejection) in rejections() {
+        learner.reject(rejection);
+    }
+    for block in wave {
+        for refusal in learner.observe(&block.events) {
+            let subject = refusal.index.map_or(String::new(), |index| format!("event {}: ", block.rows[index]));
+            causes.push(format!("{subject}{}", refusal.rejection));
+        }
+    }
+    causes
+}
+
+/// Each answer as the daemon's JSON. `asking` has the parameters of `POST /predict`, as JSON.
+pub fn answers(posterior: &Posterior, rows: &impl Rows, asking: &str) -> Result<Vec<String>, Error> {
+    answer_all(posterior, rows, asking, |answer| serde_json::to_string(&answer).expect("it is plain data"))
+}
+
+/// For each event: its prediction, lower, upper, score and score_sd; and the names that it is missing or has unknown.
+pub type Figures = ([f64; 5], [Vec<String>; 2]);
+
+pub fn figures(posterior: &Posterior, rows: &impl Rows, asking: &str) -> Result<Vec<Figures>, Error> {
+    answer_all(posterior, rows, asking, |Answer { prediction: one, missing, unknown, .. }| {
+        let names = [missing, unknown].map(|names| names.into_iter().map(String::from).collect());
+        ([one.prediction, one.lower, one.upper, one.score, one.score_sd], names)
+    })
+}
+
+pub fn effects_json(
+    posterior: &Posterior,
+    field: &str,
+    versus: Option<&str>,
+    limit: usize,
+    level: f64,
+) -> Result<String, Error> {
+    json_of(effects::effects(posterior.snapshot(), &Request { field, versus, limit, level: checked(level)? }))
+}
+
+fn answer_all<T: Send>(
+    posterior: &Posterior,
+    rows: &impl Rows,
+    asking: &str,
+    keep: impl Fn(Answer<'_>) -> T + Sync,
+) -> Result<Vec<T>, Error> {
+    let snapshot = posterior.snapshot();
+    let mut asking: Asking = serde_json::from_str(asking).map_err(|error| ErrorKind::Settings.wrap(error))?;
+    asking.check(snapshot).map_err(|error| ErrorKind::Settings.wrap(error))?;
+    // All blocks share one draw.
+    asking.seed = asking.seed.or(asking.sample.then(fresh_seed));
+    let parser = JsonParser::new(snapshot.spec.event_builder());
+    let context = Context::dated(Purpose::Predict, wall_clock::milliseconds());
+    let mut all = Vec::with_capacity(rows.count());
+    for wave in waves(rows.count()) {
+        let blocks = read_wave(rows, Some(wave), &parser, context);
+        if let Some((row, rejection)) = blocks.iter().find_map(|block| block.rejections.first()) {
+            return Err(ErrorKind::Event.wrap(format!("event {row}: {rejection}")));
+        }
+        all.par_extend(
+            blocks
+                .par_iter()
+                .flat_map_iter(|block| Vec::from_iter(block.events.iter().map(asking.answering(snapshot)).map(&keep))),
+        );
+    }
+    Ok(all)
+}
+
+fn waves(count: usize) -> impl Iterator<Item = Range<usize>> {
+    (0..count)
+        .step_by(BLOCK_EVENTS * WAVE_BLOCKS)
+        .map(move |start| start..count.min(start + BLOCK_EVENTS * WAVE_BLOCKS))
+}
+
+fn read_wave(rows: &impl Rows, wave: Option<Range<usize>>, parser: &JsonParser, context: Context) -> Vec<Block> {
+    let wave = wave.unwrap_or_default();
+    let read_block = |start: usize| {
+        let (mut parser, mut json) = (parser.clone(), Vec::new());
+        let mut block = Block { events: Events::default(), rows: Vec::new(), rejections: Vec::new() };
+        for row in start..wave.end.min(start + BLOCK_EVENTS) {
+            json.clear();
+            rows.write(row, &mut json);
+            match parser.parse(&json, context, &mut block.events) {
+                Ok(Built::PassedOver) => {}
+                Ok(_) => block.rows.push(row),
+                Err(rejection) => block.rejections.push((row, rejection)),
+            }
+        }
+        block
+    };
+    wave.clone().into_par_iter().step_by(BLOCK_EVENTS).map(read_block).collect()
+}

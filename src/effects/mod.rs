@@ -1,0 +1,18 @@
+//! A posterior as people can read it: which fields matter, and how each value of a field compares with the others.
+//!
+//! A coefficient by itself says little, since a field's values are entangled with the intercept: raise them all, lower
+//! that, and no forecast changes. Their differences are well determined, so those are what is reported here.
+//! docs/effects.md explains the figures.
+
+mod best;
+mod fields;
+mod lookup;
+mod members;
+mod values;
+
+pub use fields::{FieldSummary, Fields, fields};
+pub use lookup::{NoEffects, check_named};
+pub use values::{Contrast, Effects, Request, effects};
+
+#[cfg(test)]
+mod tests;
