@@ -1,0 +1,47 @@
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from sklearn.linear_model import LogisticRegression, PoissonRegressor
+from sklearn.model_selection import cross_val_score
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+import passglm
+from passglm.sklearn import PassglmClassifier, PassglmRegressor
+
+
+@pytest.mark.filterwarnings("ignore")
+@parametrize_with_checks([PassglmClassifier(), PassglmRegressor()])
+def test_scikit_learns_own_checks(estimator, check):
+    check(estimator)
+
+
+def test_forecasts_are_those_of_scikit_learns_batch_fits(shop):
+    X, dummies = shop.drop(columns="y"), pd.get_dummies(shop.drop(columns="y"), drop_first=True)
+    labels = np.where(shop["y"], "yes", "no")
+    estimator = PassglmClassifier().fit(X, labels)
+    expected = LogisticRegression(C=1e6, solver="newton-cholesky").fit(dummies, labels).predict_proba(dummies)
+    assert np.abs(estimator.predict_proba(X) - expected).max() < 0.005
+    lower, upper = estimator.predict_interval(X).T
+    assert np.all((lower < expected[:, 1]) & (expected[:, 1] < upper) & (upper - lower < 0.05))
+
+    counts = np.random.default_rng(2).poisson(10 * expected[:, 1])
+    expected = PoissonRegressor(alpha=0, solver="newton-cholesky").fit(dummies, counts).predict(dummies)
+    assert np.allclose(PassglmRegressor("poisson").fit(X, counts).predict(X), expected, rtol=0.01)
+
+
+def test_partial_fits_add_up_to_one_fit_whatever_the_columns_are_named(shop):
+    X, y = shop.drop(columns="y").set_axis(["y", "ts", "weight"], axis=1), shop["y"]
+    estimator = PassglmClassifier().partial_fit(X[:1], y[:1], classes=[False, True])
+    for start in range(1, len(X), 9000):
+        estimator.partial_fit(X[start : start + 9000], y[start : start + 9000])
+    whole = PassglmClassifier().fit(pl.DataFrame(X.to_dict("list")), y)
+    assert np.allclose(estimator.predict_proba(X), whole.predict_proba(X), rtol=1e-9)
+    assert estimator.effects("y").index[0] == "B"
+    with pytest.warns(passglm.ModelWarning, match="lack"):
+        estimator.predict(X.head(2).assign(ts=None))
+
+
+def test_it_is_cross_validated_in_other_processes(shop):
+    scores = cross_val_score(PassglmClassifier(), shop.drop(columns="y"), shop["y"], scoring="roc_auc", cv=2, n_jobs=2)
+    assert scores.min() > 0.6
