@@ -238,7 +238,7 @@ pub struct PredictArgs {
     /// Add each field's part of the score.
     #[arg(long)]
     pub explain: bool,
-    /// What to make of fields that nearly all events had, where an event leaves them out.
+    /// What to make of the fields that an event leaves out.
     #[arg(long, value_enum, default_value_t)]
     pub missing: Missing,
     #[command(flatten)]

@@ -9,7 +9,7 @@ use super::{
     table::{number, of_texts, printable},
 };
 use crate::{
-    effects::{self, Contrast, Effects, FieldSummary, Fields, Request},
+    effects::{self, Against, Contrast, Effects, FieldSummary, Fields, NoEffects, Request},
     report::Stored,
     setting::SettingError,
 };
@@ -26,8 +26,10 @@ pub fn run(arguments: &EffectsArgs) -> anyhow::Result<()> {
                 limit: arguments.limit.into(),
                 level: arguments.interval.level,
             };
-            let effects = effects::effects(snapshot, &request)
-                .map_err(|error| SettingError::new("--field", error.to_string()))?;
+            let effects = effects::effects(snapshot, &request).map_err(|error| {
+                let is_of_value = matches!(error, NoEffects::UnknownValue(_) | NoEffects::Number(_));
+                SettingError::new(if is_of_value { "--versus" } else { "--field" }, error.to_string())
+            })?;
             if arguments.json { serde_json::to_string(&effects)? } else { of_effects(&effects, rate) }
         }
         None => {
@@ -62,20 +64,23 @@ fn of_effects(effects: &Effects<'_>, rate: impl Fn(f64) -> String) -> String {
     if let Some(step) = &effects.step {
         let [change, range] = contrast(&step.contrast);
         text += &format!("\n\nRaising it by {} changes a forecast by {change} ({interval}: {range}).", step.size);
+        text += "\nThat is one slope for all its values. If they are codes, list it in input.categorical; if the effect may bend, use transform.buckets.";
     }
     if let Some(best) = effects.values.iter().max_by(|a, b| a.probability_best.total_cmp(&b.probability_best)) {
-        let against = effects.versus.map_or("the average".into(), printable);
+        let usual = if effects.against == Against::Absence { "its absence" } else { "the average" };
+        let against = effects.versus.map_or(usual.into(), printable);
         let rows = effects.values.iter().map(|value| {
             let [change, range] = contrast(&value.contrast);
             let events = HumanCount(value.events as u64).to_string();
             vec![printable(value.value), events, rate(value.rate), change, range, probability(value.probability_best)]
         });
         let table = of_texts(&["value", "events", "rate", &format!("against {against}"), &interval, "best"], rows);
-        text += &format!(
-            "\n\n{table}\n\n{} has the highest rate with a probability of {}.",
-            printable(best.value),
-            probability(best.probability_best)
-        );
+        text += &format!("\n\n{table}\n");
+        if effects.values.len() > 1 {
+            let among = if effects.distinct_values > effects.values.len() { " of these" } else { "" };
+            let (value, chance) = (printable(best.value), probability(best.probability_best));
+            text += &format!("\n{value} has the highest rate{among} with a probability of {chance}.");
+        }
     } else if effects.step.is_none() {
         text += "\n\nIts values hardly ever repeat, so none has an effect.";
     }

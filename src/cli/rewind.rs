@@ -21,7 +21,7 @@ pub fn run(arguments: &RewindArgs) -> anyhow::Result<()> {
     let Some((_, folder)) = kept.range(..=time).next_back() else {
         let oldest =
             kept.keys().next().map_or("there is none at all".into(), |oldest| format!("the oldest is of {oldest}"));
-        return Err(SettingError::new("--to", format!("no checkpoint is kept from {time} or before; {oldest}")).into());
+        return Err(SettingError::new("--to", format!("no checkpoint is kept from {time} or before; {oldest}. To go back further, start an empty state directory")).into());
     };
     let mut earlier = checkpoint::load(folder)?;
     // With its place in the summaries, the state would soon be brought back to where it was.

@@ -46,7 +46,6 @@ impl Config {
     }
 
     /// From tables of keys, as in a file.
-    #[cfg(feature = "bindings")]
     pub fn from_tree(tree: Value) -> Result<Self, SettingError> {
         typed(tree)
     }

@@ -18,6 +18,8 @@ pub enum NoEffects {
     UnknownField(String, String),
     #[error("the model has learned nothing of {0}")]
     UnknownValue(String),
+    #[error("the field {0} is a number; if its values are codes, list it in input.categorical and learn again")]
+    Number(String),
 }
 
 pub fn check_named(snapshot: &Snapshot) -> Result<(), NoEffects> {
@@ -40,7 +42,11 @@ pub fn field<'a>(snapshot: &'a Snapshot, name: &str) -> Result<(&'a str, &'a Fie
         let nearest = Vec::from_iter(known.into_iter().take(MOST_LISTED).map(|name| quoted(name))).join(", ");
         NoEffects::UnknownField(
             quoted(name),
-            if nearest.is_empty() { "it has none yet".into() } else { format!("it has {nearest}") },
+            if nearest.is_empty() {
+                "it has none yet, and a daemon's checkpoint lags by up to checkpoint.interval".into()
+            } else {
+                format!("it has {nearest}")
+            },
         )
     })
 }

@@ -86,6 +86,14 @@ impl<'a> Members<'a> {
         members
     }
 
+    /// Whether the field is a list, or has one value that some events lack.
+    pub fn can_each_be_absent(&self, snapshot: &Snapshot, field: &FieldTraffic) -> bool {
+        let per_event: f64 = field.columns.iter().map(|&column| snapshot.traffic.means[column]).sum();
+        // The presence is from a sample, so this leaves room for its error.
+        let is_list = per_event > field.presence + 0.02;
+        is_list || (self.distinct == 1 && self.head.len() == 1 && per_event < 1.0 - 1e-9)
+    }
+
     /// Each of the head, as (share, mean effect). That of the shared column is the mean over the tail.
     pub fn groups(&self, snapshot: &Snapshot) -> Vec<(f64, f64)> {
         let group = |&Member { listed, share, .. }: &Member<'_>| {

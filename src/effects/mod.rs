@@ -12,7 +12,7 @@ mod values;
 
 pub use fields::{FieldSummary, Fields, fields};
 pub use lookup::{NoEffects, check_named};
-pub use values::{Contrast, Effects, Request, effects};
+pub use values::{Against, Contrast, Effects, Request, effects};
 
 #[cfg(test)]
 mod tests;

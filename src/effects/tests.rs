@@ -146,6 +146,34 @@ fn contrasts_and_chances_are_those_of_joint_draws_in_the_tail_too() {
 }
 
 #[test]
+fn tags_and_flags_are_compared_with_their_absence_and_can_be_averaged_over() {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(3);
+    let event = |_| {
+        let tags = Vec::from_iter(["sale", "red", "eco"].into_iter().filter(|_| random.random_bool(0.4)));
+        let coupon = random.random_bool(0.2).then_some("yes");
+        let score = -1.5 + f64::from(tags.contains(&"sale")) + 0.7 * f64::from(coupon.is_some());
+        json!({"tags": tags, "coupon": coupon, "y": random.random_bool(sigmoid(score))}).to_string()
+    };
+    let snapshot = learner_after(settings(""), &Vec::from_iter((0..60_000).map(event))).into_snapshot().unwrap();
+    let rate = |sale: f64, coupon: f64| {
+        let with_coupon = |score: f64| coupon * sigmoid(score + 0.7) + (1.0 - coupon) * sigmoid(score);
+        sale * with_coupon(-0.5) + (1.0 - sale) * with_coupon(-1.5)
+    };
+    let truths = [
+        ("tags", 0, rate(1.0, 0.2) / rate(0.0, 0.2)),
+        ("tags", 2, 1.0),
+        ("coupon", 0, rate(0.4, 1.0) / rate(0.4, 0.0)),
+    ];
+    for (field, place, ratio) in truths {
+        let lift = of(&snapshot, field, None).values[place].contrast.lift.unwrap();
+        assert!(((1.0 + lift) / ratio - 1.0).abs() < 0.04, "{field}: {lift}");
+    }
+    let averaged = answer(&snapshot, "{}", Asking { missing: Missing::Average, ..Asking::default() });
+    assert!((averaged["prediction"].as_f64().unwrap() - rate(0.4, 0.2)).abs() < 0.007, "{averaged}");
+    assert!(answer(&snapshot, "{}", Asking::default()).get("missing").is_none());
+}
+
+#[test]
 fn a_table_of_totals_weighs_its_rows_by_their_trials() {
     let rows = [("A", 90_000, 900), ("B", 10_000, 300)]
         .map(|(ad, trials, y)| json!({"ad": ad, "trials": trials, "y": y}).to_string());

@@ -35,15 +35,26 @@ pub struct Effects<'a> {
     pub level: f64,
     /// The mean forecast of the events that have the field.
     pub rate: f64,
+    pub against: Against,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub versus: Option<&'a str>,
     /// How many have an effect of their own, listed or not.
     pub distinct_values: usize,
-    /// The highest rate first.
+    /// The highest effect first.
     pub values: Vec<ValueEffect<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub step: Option<Step>,
     pub caution: &'static str,
+}
+
+/// What each value is compared with.
+#[derive(Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Against {
+    Average,
+    /// The same events without it. The values of a list do not take each other's place, and a lone one has no other.
+    Absence,
+    Versus,
 }
 
 #[derive(Serialize)]
@@ -101,19 +112,28 @@ impl Contrast {
 pub fn effects<'a>(snapshot: &'a Snapshot, request: &Request<'a>) -> Result<Effects<'a>, NoEffects> {
     let (name, field) = lookup::field(snapshot, request.field)?;
     let members = Members::of(snapshot, name, field, request.limit);
+    if request.versus.is_some() && field.number.is_some() && members.head.len() < 2 {
+        return Err(NoEffects::Number(quoted(name)));
+    }
     let versus = request.versus.map(|value| known_value(snapshot, name, value)).transpose()?;
+    let against = match &versus {
+        Some(_) => Against::Versus,
+        None if field.number.is_none() && members.can_each_be_absent(snapshot, field) => Against::Absence,
+        None => Against::Average,
+    };
     Ok(Effects {
         field: name,
+        against,
         records: snapshot.counts.records,
         level: request.level.probability(),
-        rate: field.rate,
+        rate: if against == Against::Absence { snapshot.traffic.rate } else { field.rate },
         versus: request.versus,
         distinct_values: members.distinct,
         // Its categories only say where the number is absent.
         values: if field.number.is_some() && members.head.len() < 2 {
             Vec::new()
         } else {
-            values(snapshot, field, &members, versus.as_deref(), request.level)
+            values(snapshot, field, &members, against, versus.as_deref(), request.level)
         },
         step: field.number.as_ref().map(|number| step(snapshot, field, number, request.level)),
         caution: CAUTION,
@@ -136,6 +156,7 @@ fn values<'a>(
     snapshot: &Snapshot,
     field: &FieldTraffic,
     members: &Members<'a>,
+    against: Against,
     versus: Option<&str>,
     level: Level,
 ) -> Vec<ValueEffect<'a>> {
@@ -154,7 +175,13 @@ fn values<'a>(
         let own = snapshot.marginal(&score, level);
         let [from_traffic, from_rate] =
             [&by_traffic, &by_rate].map(|average| average.variance_of_contrast(member, &score, own.sd.powi(2)));
+        let mut rate = rates.at(own.mean);
         let contrast = match &versus {
+            None if against == Against::Absence => {
+                let rates = rates_without(snapshot, field, member, own.mean);
+                rate = rates.at(own.mean);
+                Contrast::new(own, own, &rates, rates.at(0.0), 0.0)
+            }
             Some(other) => {
                 let (effect, base) = (snapshot.marginal(&score.minus(other), level), snapshot.mean_of(other));
                 Contrast::new(effect, effect.shifted(base), &rates, rates.at(base), base)
@@ -171,20 +198,21 @@ fn values<'a>(
         };
         let value = listed.name.split_once('=').map_or(listed.name, |(_, value)| value);
         contenders.push((listed, own.mean, from_traffic.sqrt()));
-        values.push(ValueEffect {
-            value,
-            events: events.round(),
-            share,
-            rate: rates.at(own.mean),
-            contrast,
-            probability_best: 0.0,
-        });
+        values.push(ValueEffect { value, events: events.round(), share, rate, contrast, probability_best: 0.0 });
     }
     for (value, probability) in values.iter_mut().zip(best::probabilities(snapshot, &contenders)) {
         value.probability_best = probability;
     }
-    values.sort_by(|a, b| b.rate.total_cmp(&a.rate));
+    values.sort_by(|a, b| b.contrast.effect.total_cmp(&a.contrast.effect));
     values
+}
+
+/// Of all events, had none of them this value.
+fn rates_without(snapshot: &Snapshot, field: &FieldTraffic, member: &Member<'_>, effect: f64) -> Rates {
+    let share = (member.events / snapshot.traffic.records.max(1.0)).min(1.0);
+    let of_other_values = (field.variance - share * (1.0 - share) * effect * effect).max(0.0);
+    let sd = (field.others_sd.powi(2) + of_other_values).sqrt();
+    Rates::matching(snapshot.spec.family.link(), snapshot.traffic.rate, sd, &[(share, effect), (1.0 - share, 0.0)])
 }
 
 fn step(snapshot: &Snapshot, field: &FieldTraffic, number: &NumberTraffic, level: Level) -> Step {

@@ -111,6 +111,7 @@ fn decide(path: &str, field: &Field, events: usize, label: &Label) -> (Decision,
         || (are_whole
             && !is_flag
             && (looks_like_id(path)
+                || looks_like_choice(path)
                 || (is_scattered && !looks_like_amount(path))
                 || greatest.max(-least) > GREATEST_NUMBER));
     let is_quoted = !field.texts.is_empty();
@@ -126,8 +127,16 @@ fn decide(path: &str, field: &Field, events: usize, label: &Label) -> (Decision,
     } else if is_quoted {
         (Decision::Keep("a category"), counted)
     } else {
-        (Decision::Keep("a number"), format!("from {least} to {greatest} in {} events", field.events))
+        let may_be_codes = are_whole && !is_flag && values.len() <= MOST_QUOTED_CATEGORIES;
+        let kind = if may_be_codes { "a number; if these are codes, list it in input.categorical" } else { "a number" };
+        (Decision::Keep(kind), format!("from {least} to {greatest} in {} events", field.events))
     }
+}
+
+/// What is shown, where whole numbers name the candidates.
+fn looks_like_choice(path: &str) -> bool {
+    const WORDS: [&str; 8] = ["ad", "arm", "banner", "campaign", "category", "creative", "placement", "variant"];
+    words_of(path).last().is_some_and(|word| WORDS.contains(&word.as_str()))
 }
 
 fn looks_like_amount(path: &str) -> bool {

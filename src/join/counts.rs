@@ -29,6 +29,8 @@ pub struct JoinCounts {
     pub skipped: u64,
     /// Impressions that came so far out of order that their clicks may have been let go.
     pub out_of_order: u64,
+    /// Those that were learned as unclicked before the clicks began, where that was no chance.
+    pub before_clicks: u64,
 }
 
 impl JoinCounts {
@@ -81,9 +83,20 @@ impl JoinCounts {
         rest
     }
 
-    fn sums_mut(&mut self) -> [&mut u64; 8] {
-        let Self { clicks, joined, early, repeated, late, duplicates, skipped, out_of_order, waiting: _, delays: _ } =
-            self;
-        [clicks, joined, early, repeated, late, duplicates, skipped, out_of_order]
+    fn sums_mut(&mut self) -> [&mut u64; 9] {
+        let Self {
+            clicks,
+            joined,
+            early,
+            repeated,
+            late,
+            duplicates,
+            skipped,
+            out_of_order,
+            before_clicks,
+            waiting: _,
+            delays: _,
+        } = self;
+        [clicks, joined, early, repeated, late, duplicates, skipped, out_of_order, before_clicks]
     }
 }

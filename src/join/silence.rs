@@ -5,6 +5,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::counts::JoinCounts;
 use crate::event::Silence;
 
 const CLICK_CREDIT: f64 = 10.0;
@@ -15,12 +16,15 @@ const MISSING: f64 = 40.0;
 const GREATEST_SHORTFALL: f64 = 65.0;
 /// The rate is that of about so many clicks.
 const REMEMBERED_CLICKS: f64 = 500.0;
+/// The rate is first taken for known at so many.
+const FIRST_CLICKS: u64 = 50;
 /// The density of all clicks is measured at every so many clicks, and each measure has this weight.
 const CLICKS_PER_MEASURE: u64 = 16;
 const MEASURE_WEIGHT: f64 = 0.1;
 
 /// Checkpoints hold this as JSON.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
 pub struct ClickRate {
     /// These two fade.
     impressions: f64,
@@ -30,6 +34,9 @@ pub struct ClickRate {
     /// How many clicks of any impression a window usually holds.
     usual_density: f64,
     is_skipping: bool,
+    /// The first impressions, in whose windows no click at all had come yet; and those since, up to `FIRST_CLICKS`.
+    before_clicks: u64,
+    since_clicks: u64,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -72,7 +79,10 @@ impl ClickRate {
 
     /// Enters an impression that has been learned or skipped.
     #[inline]
-    pub fn note(&mut self, is_clicked: bool, silence: Silence, density: impl FnOnce() -> f64) {
+    pub fn note(&mut self, is_clicked: bool, silence: Silence, density: impl Fn() -> f64, counts: &mut JoinCounts) {
+        if self.all_clicked < FIRST_CLICKS && silence != Silence::Learn {
+            self.note_start(is_clicked, &density, counts);
+        }
         let rate = self.expected_clicks(1);
         let credit = if is_clicked { CLICK_CREDIT } else { 0.0 };
         let greatest = if silence == Silence::Learn { 0.0 } else { GREATEST_SHORTFALL };
@@ -89,6 +99,19 @@ impl ClickRate {
                 self.usual_density += weight * (density() - self.usual_density);
             }
             self.all_clicked += 1;
+        }
+    }
+
+    /// Clicks may begin later than impressions, as when their topic keeps less. That shows only once there is a rate.
+    fn note_start(&mut self, is_clicked: bool, density: impl Fn() -> f64, counts: &mut JoinCounts) {
+        if self.all_clicked == 0 && !is_clicked && density() == 0.0 {
+            self.before_clicks += 1;
+            return;
+        }
+        self.since_clicks += 1;
+        let expected = (self.before_clicks * FIRST_CLICKS) as f64 / self.since_clicks as f64;
+        if is_clicked && self.all_clicked + 1 == FIRST_CLICKS && expected >= DOUBTFUL {
+            counts.before_clicks += self.before_clicks;
         }
     }
 }

@@ -112,7 +112,7 @@ impl FileJoin {
         let silence = self.settings.silence;
         let verdict = self.rate.judge(silence, density);
         let is_clicked = self.labeller.gather(impression, &mut self.clicks, &mut self.counts);
-        self.rate.note(is_clicked, silence, density);
+        self.rate.note(is_clicked, silence, density, &mut self.counts);
         match verdict {
             Verdict::Learn => {
                 let label = self.labeller.label(impression);

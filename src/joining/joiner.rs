@@ -181,7 +181,7 @@ impl Joiner {
             }
             let impression = Impression { arrival, ..Impression::of(event, key) };
             let is_clicked = labeller.gather(&impression, &mut ahead.clicks.held, counts);
-            rate.note(is_clicked, *silence, || ahead.clicks.density(arrival, arrival + reach));
+            rate.note(is_clicked, *silence, || ahead.clicks.density(arrival, arrival + reach), counts);
             recall.remember(impression, is_clicked, window);
             counts.out_of_order += u64::from(impression.time < arrival - reach);
             if verdict == Verdict::Skip {

@@ -118,7 +118,7 @@ impl Snapshot {
             audit: None,
             quality: None,
             newest: None,
-            usual_fields: OnceLock::new(),
+            fields_with_effects: OnceLock::new(),
             commonest_of_tail: OnceLock::new(),
         };
         Ok((snapshot, header.diagnostics))

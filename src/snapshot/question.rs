@@ -11,13 +11,15 @@ use crate::{
 
 /// An answer names at most so many missing fields, and as many unknown names.
 const MOST_NAMED: usize = 20;
+/// A request that lacks a field which so many of the events have had is told so.
+const USUAL_SHARE: f64 = 0.95;
 
-/// What to make of the usual fields that an event leaves out.
+/// What to make of the fields that an event leaves out.
 #[derive(Clone, Copy, Default, PartialEq, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[cfg_attr(feature = "daemon", derive(clap::ValueEnum))]
 pub enum Missing {
-    /// The forecast is for an event without them, of which the model knows little.
+    /// The forecast is for an event without them. Of that the model knows little, if nearly all events have had them.
     #[default]
     Absent,
     /// The forecast is the average over their values, as traffic has them.
@@ -38,7 +40,7 @@ pub struct Question<'a> {
 pub struct Answer<'a> {
     #[serde(flatten)]
     pub prediction: Prediction,
-    /// The fields that nearly all events have had, and this one has not.
+    /// The fields that nearly all events have had, and this one has not; or all those that were averaged over.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub missing: Vec<&'a str>,
     /// The fields and the values of which nothing has been learned.
@@ -70,8 +72,9 @@ pub struct Part<'a> {
 impl Snapshot {
     pub fn ask<'a>(&'a self, event: Event<'a>, treatment: Missing) -> Question<'a> {
         let given = foldhash::HashSet::from_iter(NamedValue::all_of(&event).map(|feature| field_of(feature.name)));
-        let missing =
-            Vec::from_iter(self.usual_fields().iter().map(String::as_str).filter(|field| !given.contains(field)));
+        let least_share = if treatment == Missing::Average { f64::MIN_POSITIVE } else { USUAL_SHARE };
+        let expected = self.fields_with_effects().iter().filter(|(_, share)| *share >= least_share);
+        let missing = Vec::from_iter(expected.map(|(field, _)| field.as_str()).filter(|field| !given.contains(field)));
         let is_averaged = treatment == Missing::Average && !missing.is_empty();
         let mut features = self.centres.of_features(NamedValue::all_of(&event));
         if is_averaged {

@@ -24,9 +24,6 @@ use crate::{
 /// of finding them exactly would cost a whole solve.
 const MOST_RETUNED_COLUMNS: usize = 1024;
 
-/// A request that lacks a field which so many of the events have had is told so.
-const USUAL_SHARE: f64 = 0.95;
-
 pub struct Snapshot {
     pub spec: Arc<Spec>,
     pub counts: Counts,
@@ -55,7 +52,7 @@ pub struct Snapshot {
     /// The time that ages count back from; `None` unless the model forgets and has had an event.
     pub newest: Option<f64>,
     /// These two are filled at the first request that needs them.
-    pub(super) usual_fields: OnceLock<Vec<String>>,
+    pub(super) fields_with_effects: OnceLock<Vec<(String, f64)>>,
     pub(super) commonest_of_tail: OnceLock<Vec<String>>,
 }
 
@@ -87,14 +84,13 @@ impl Snapshot {
         self.deviation_prior().is_negligible_value(name)
     }
 
-    /// Those that nearly all events have had and that can have an effect, in order.
-    pub(super) fn usual_fields(&self) -> &[String] {
-        self.usual_fields.get_or_init(|| {
+    /// In order, each with the share of the events that have had it.
+    pub(super) fn fields_with_effects(&self) -> &[(String, f64)] {
+        self.fields_with_effects.get_or_init(|| {
             let has_effect =
                 |field: &str| !self.deviation_prior().is_negligible(field) && !self.spec.settings.is_dropped(field);
-            let usual =
-                self.traffic.fields.iter().filter(|(name, field)| field.presence >= USUAL_SHARE && has_effect(name));
-            usual.map(|(name, _)| name.clone()).collect()
+            let fields = self.traffic.fields.iter().filter(|(name, _)| has_effect(name));
+            fields.map(|(name, field)| (name.clone(), field.presence)).collect()
         })
     }
 
@@ -144,7 +140,7 @@ impl Snapshot {
         });
         Ok(Self {
             traffic: traffic.unwrap_or_default(),
-            usual_fields: OnceLock::new(),
+            fields_with_effects: OnceLock::new(),
             findings: Findings::new(&fit, names, curvatures, quality.as_ref()),
             centres,
             fixed_report: fixed.map(|(surrogate, eigenvalue)| FixedReport::new(surrogate, &fit, eigenvalue)),

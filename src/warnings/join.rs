@@ -2,7 +2,7 @@
 
 use super::warning::{Kind, Warning};
 use crate::{
-    event::quoted,
+    event::{Silence, quoted},
     join::{JoinCounts, written_span},
     snapshot::Snapshot,
 };
@@ -20,17 +20,31 @@ pub fn warnings(snapshot: &Snapshot) -> Vec<Warning> {
     }
     let latest = snapshot.symptoms.latest(&snapshot.counts);
     let join = &latest.join;
-    [late(join), unmatched(join, snapshot), out_of_order(join, latest.records), skipped(join)]
+    [late(join), unmatched(join, snapshot), out_of_order(join, latest.records), skipped(join), late_start(snapshot)]
         .into_iter()
         .flatten()
         .collect()
 }
 
+fn late_start(Snapshot { spec, counts, .. }: &Snapshot) -> Option<Warning> {
+    let impressions = counts.join.before_clicks;
+    // Under a hundredth of all, they no longer matter.
+    let still_count = spec.settings.join.silence != Silence::Learn && 100 * impressions > counts.records;
+    still_count.then(|| {
+        let text = format!(
+            "the first {impressions} impressions came before any click and were learned as unclicked, so rates and \
+             rankings may be wrong; if their clicks are lost, learn again with an input.skip up to the first click, and \
+             if nobody clicked, set join.silence = \"learn\""
+        );
+        Kind::Join.says(text).about("late start")
+    })
+}
+
 fn late(counts: &JoinCounts) -> Option<Warning> {
     let share = counts.late_share().filter(|share| *share > MOST_LATE && counts.late >= LEAST_CLICKS)?;
     let text = format!(
-        "{:.0}% of the latest clicks came after join.window, so the rates are that much too low; a window of {} would \
-         have caught 99%",
+        "{:.0}% of the latest clicks came after join.window, so the rates are that much too low, and ads with slow \
+         clicks look worse than they are; a window of {} would have caught 99%",
         100.0 * share,
         written_span(counts.delays.quantile(0.99)?)
     );

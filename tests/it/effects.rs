@@ -64,6 +64,7 @@ fn chosen_effects_are_metrics_and_a_bad_request_names_its_cause() {
         ("", 400, "GET /fields"),
         ("?field=prize", 404, r#"it has "price""#),
         ("?field=ad&versus=99", 404, "ad=99"),
+        ("?field=price&versus=1", 404, "input.categorical"),
         ("?field=ad&limit=0", 400, "limit"),
     ];
     for (query, expected, cause) in refusals {

@@ -59,6 +59,21 @@ fn stored_checkpoints_open_whole_and_go_on_learning() {
 }
 
 #[test]
+fn stored_model_files_give_the_forecasts_that_they_gave() {
+    let models = stored("model");
+    assert!(models.len() >= 2);
+    for (path, expected) in models {
+        let posterior = passglm::Posterior::load(&path).unwrap();
+        for case in expected.as_array().unwrap() {
+            let found = posterior.predict(case["event"].to_string(), 0.95).unwrap();
+            for (found, name) in [(found.prediction, "prediction"), (found.lower, "lower"), (found.upper, "upper")] {
+                assert!((found / number(&case[name]) - 1.0).abs() < 1e-9, "{name} of {path:?}");
+            }
+        }
+    }
+}
+
+#[test]
 fn stored_tails_open_whole() {
     let tails = stored("tail");
     assert!(tails.len() >= 4);

@@ -179,3 +179,14 @@ fn what_it_cannot_know_it_asks_for_by_name() {
     scratch.write("events", shaped(|at, ad, _, y| json!({"op": (["c", "u"][at as usize % 2]), "ad": ad, "y": y})));
     scratch.run(&["init", "events"]).assert_fails(2, r#"input.filter: must say which values of "op""#);
 }
+
+#[test]
+fn small_whole_numbers_are_codes_if_they_name_what_is_shown_and_otherwise_get_a_hint() {
+    let scratch = Scratch::new();
+    let event =
+        |at: usize| format!(r#"{{"creative":{},"slot":{},"y":{}}}"#, at % 4 + 1, at % 3 + 1, at.is_multiple_of(7));
+    scratch.write("events.jsonl", Vec::from_iter((0..2000).map(event)).join("\n"));
+    let proposed = scratch.run(&["init", "events.jsonl"]);
+    assert!(proposed.out.contains("\"creative\"") && !proposed.out.contains("\"slot\""), "{}", proposed.out);
+    assert!(proposed.err.contains("a number; if these are codes"), "{}", proposed.err);
+}

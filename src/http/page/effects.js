@@ -48,11 +48,11 @@ async function showValues() {
   const field = shownField;
   byId("values-card").hidden = field === undefined;
   if (field === undefined) return;
-  const { values, step, distinct_values: distinct } = await ask(`effects${query({ field, limit: MOST_VALUES })}`);
+  const { values, step, against, distinct_values: distinct } = await ask(`effects${query({ field, limit: MOST_VALUES })}`);
   if (field !== shownField) return;
   const row = (one) => ({ name: one.value, note: `rate ${rate(one.rate)} · best: ${chance(one.probability_best)}`, ...measure(one) });
   const rows = step ? [{ name: `${figure(step.size)} more`, ...measure(step) }] : values.map(row);
-  const axis = step ? "Change of a forecast" : "Against the field's average";
+  const axis = step ? "Change of a forecast" : against === "absence" ? "Against its absence" : "Against the field's average";
   byId("values").replaceChildren(...(rows.length ? intervals(rows, rows[0].format, axis) : []));
   write({ field, commonest: !step && distinct > values.length ? `the ${values.length} commonest of ${count(distinct)} values` : "" });
 

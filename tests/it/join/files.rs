@@ -94,6 +94,17 @@ fn missing_clicks_stop_the_fit_but_a_robot_does_not() {
 }
 
 #[test]
+fn clicks_that_begin_later_than_the_impressions_give_a_warning() {
+    let mut shop = Shop::new(6);
+    let [before, after] = [3000; 2].map(|count| shop.visits(count));
+    let warnings = |messages: &[String], flags| fit(messages, flags)["warnings"].to_string();
+    let late = [texts(&before.impressions), after.mixed()].concat();
+    assert!(warnings(&late, &[]).contains("the first 3000 impressions came before any click"));
+    assert!(!warnings(&late, &["--set=join.silence=learn"]).contains("before any click"));
+    assert_eq!(warnings(&[before.mixed(), after.mixed()].concat(), &[]), "[]");
+}
+
+#[test]
 fn mistakes_are_named() {
     let scratch = Scratch::new();
     scratch.write("events.jsonl", Shop::new(5).visits(500).mixed().join("\n"));
