@@ -34,7 +34,7 @@ def test_serve_goes_on_with_what_was_fitted(shop, start, tmp_path):
     model = passglm.Model().learn(shop.head(30_000))
     model.save(tmp_path / "fitted")
     demo = start("demo", "--replay=later.jsonl")
-    broker, topic = demo.logged(r"Kafka +(127\.0\.0\.1:\d+)"), demo.logged(r'topic="(.*?)"')
+    broker, topic = demo.logged(r"Broker +(127\.0\.0\.1:\d+)"), demo.logged(r'topic="(.*?)"')
     server = start("serve", "--from=fitted", f"--set=kafka.brokers={broker}", f"--set=kafka.topic={topic}")
     server.wait_for(len(shop))
     served = {one["value"]: one["effect"] for one in server.ask("/effects?field=ad")["values"]}

@@ -9,11 +9,26 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 import passglm
 from passglm.sklearn import PassglmClassifier, PassglmRegressor
 
+KNOWN_DIFFERENCES = {
+    "check_sample_weight_equivalence_on_dense_data": "the automatic prior measures a number's scale without weights"
+}
+
 
 @pytest.mark.filterwarnings("ignore")
-@parametrize_with_checks([PassglmClassifier(), PassglmRegressor()])
+@parametrize_with_checks([PassglmClassifier(), PassglmRegressor()], expected_failed_checks=lambda _: KNOWN_DIFFERENCES)
 def test_scikit_learns_own_checks(estimator, check):
     check(estimator)
+
+
+@pytest.mark.filterwarnings("ignore::passglm.ModelWarning")
+def test_under_a_given_prior_a_weight_is_as_many_rows(shop):
+    X, y = shop.drop(columns="y").head(300), shop["y"].head(300)
+    weights = np.arange(300) % 4
+    repeated = X.index.repeat(weights)
+    settings = {"prior.variance": 1.0, "prior.standardize": False}
+    weighted = PassglmClassifier(settings=settings).fit(X, y, sample_weight=weights)
+    expected = PassglmClassifier(settings=settings).fit(X.loc[repeated], y.loc[repeated])
+    assert np.allclose(weighted.predict_proba(X), expected.predict_proba(X), atol=1e-4)
 
 
 def test_forecasts_are_those_of_scikit_learns_batch_fits(shop):
