@@ -35,7 +35,7 @@ def clicks(rows: int) -> pd.DataFrame:
 def river_pipeline(frame: pd.DataFrame) -> None:
     encoder = (compose.Select(*CATEGORIES) | preprocessing.OneHotEncoder(drop_zeros=True)) + compose.Select(*NUMBERS)
     model = encoder | linear_model.LogisticRegression()
-    for features, label in stream.iter_pandas(frame.drop(columns="y"), frame["y"]):
+    for features, label in stream.iter_frame(frame.drop(columns="y"), frame["y"]):
         model.learn_one(features, label)
 
 
