@@ -108,9 +108,10 @@ pub struct Parabolas {
 }
 
 impl Parabolas {
-    pub fn push(&mut self, linear: f64, curvature: f64) {
-        self.linear.push(linear);
-        self.curvatures.push(curvature);
+    /// Those that have these slopes at these scores.
+    pub fn around(scores: &[f64], slopes: &[f64], curvatures: Vec<f64>) -> Self {
+        let linear = slopes.iter().zip(&curvatures).zip(scores).map(|((slope, curvature), s)| slope + curvature * s);
+        Self { linear: linear.collect(), curvatures }
     }
 
     pub fn slopes_at(&self, scores: &[f64]) -> Vec<f64> {

@@ -112,7 +112,7 @@ impl Checkpoint {
             settings: spec.settings.clone(),
             position: self.position.clone(),
             counts: counts.clone(),
-            names: vocabulary.into_iter().flat_map(Vocabulary::names).map(|name| name.to_string()).collect(),
+            names: vocabulary.into_iter().flat_map(|vocabulary| vocabulary.names().iter()).map(String::from).collect(),
             frequencies: vocabulary.map(|vocabulary| vocabulary.frequencies().clone()),
             variances: variances.clone(),
             totals: history.statistics.totals,
@@ -316,7 +316,7 @@ fn read_batch(reader: &mut Reader<'_>, name: &str, places: usize) -> Result<Batc
 
 fn write_recent(writer: &mut Writer<impl Write>, recent: &Recent) -> io::Result<()> {
     for (index, Part { names, batch, forecasts }) in recent.parts().enumerate() {
-        let names = Vec::from_iter(names.iter().map(|name| &**name));
+        let names = Vec::from_iter(names.iter());
         writer.section(&format!("recent.{index}.names"), &serde_json::to_vec(&names)?)?;
         write_batch(writer, &format!("recent.{index}"), batch)?;
         writer.section(&format!("recent.{index}.forecasts"), forecasts.as_deref().unwrap_or_default())?;
@@ -331,7 +331,7 @@ fn read_recent(reader: &mut Reader<'_>, parts: usize) -> Result<Recent, Checkpoi
         let batch = read_batch(reader, &format!("recent.{index}"), names.len())?;
         let forecasts: Vec<f64> = reader.section(&format!("recent.{index}.forecasts"))?;
         let forecasts = (forecasts.len() == batch.len()).then_some(forecasts);
-        recent.push(Part { names: names.into_iter().map(Arc::from).collect(), batch, forecasts });
+        recent.push(Part { names: Arc::new(names.into_iter().collect()), batch, forecasts });
     }
     Ok(recent)
 }

@@ -13,7 +13,7 @@ use super::{args::PredictArgs, input::Files};
 use crate::{
     checkpoint::{ColumnKind, Origin},
     event::{INTERCEPT, Purpose, Rejection},
-    features::{Vocabulary, category_field},
+    features::category_field,
     files::{ColumnKinds, Decoded, Layout},
     report::{Asking, Stored},
     setting::SettingError,
@@ -51,7 +51,7 @@ pub fn run(arguments: &PredictArgs) -> anyhow::Result<()> {
 /// The kinds that the model learned its columns as. A few rows could well suggest others.
 fn learned_kinds(snapshot: &Snapshot, origins: &[Origin]) -> ColumnKinds {
     let mut kinds = BTreeMap::new();
-    let of_head = snapshot.encoder.vocabulary().into_iter().flat_map(Vocabulary::names).map(|name| &**name);
+    let of_head = snapshot.encoder.vocabulary().into_iter().flat_map(|vocabulary| vocabulary.names().iter());
     for name in of_head.chain(snapshot.units.numbers.names()).filter(|name| *name != INTERCEPT) {
         match category_field(name) {
             Some(field) => drop(kinds.entry(field.to_owned()).or_insert(ColumnKind::Text)),

@@ -25,7 +25,7 @@ pub fn fit(spec: &Spec, prior: &Prior, records: &Batch) -> Result<Posterior, Sol
                 Some(surrogate) => Approximant::Fixed(surrogate.polynomial.clone()),
                 None => Approximant::Adaptive(search.parabolas(family, &mut prior, &statistics.quadratic, &batch)),
             };
-            approximant.fold(family, &batch, &mut statistics);
+            approximant.fold_head(family, &batch, &mut statistics);
             batch.clear();
         }
     }

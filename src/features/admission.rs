@@ -5,8 +5,8 @@
 
 use super::{
     frequencies::{Frequencies, Tally},
-    head::{COMMON_SHARE, Overflow, Quota, steadied},
-    names::{category_field, is_shared, shared_name},
+    head::{COMMON_SHARE, OneOffs, Overflow, Quota, steadied},
+    names::{is_shared, shared_name},
     places::Places,
     relabeling::Relabeling,
 };
@@ -42,10 +42,11 @@ pub fn admit(
             None => frequencies.watched.push((key, count)),
         }
     }
-    let mut ranking = Ranking { places, frequencies, established: deal.established, candidates };
+    let shared_places = vec![None; places.names().group_count()];
+    let mut ranking = Ranking { places, frequencies, established: deal.established, candidates, shared_places };
     let mut columns = deal.dimension;
-    if let Quota::WithTail { least_columns, is_one_off } = deal.quota {
-        ranking.eliminate_one_offs(is_one_off);
+    if let Quota::WithTail { least_columns, one_offs } = deal.quota {
+        ranking.eliminate_one_offs(one_offs);
         if *overflow == Overflow::Repeating || ranking.reserved() + ranking.contenders().count() > deal.dimension {
             *overflow = Overflow::Repeating;
             let wanted = least_columns.max(ranking.indispensable());
@@ -72,6 +73,8 @@ struct Ranking<'a> {
     established: usize,
     /// One for each place.
     candidates: Vec<Candidate>,
+    /// For each group of names, the place of its shared name, once a loser has needed it.
+    shared_places: Vec<Option<u32>>,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -81,7 +84,7 @@ struct Candidate {
     watched: f64,
     has_lost: bool,
     /// For a loser, the place of its field's shared name.
-    shared: Option<usize>,
+    shared: Option<u32>,
 }
 
 /// Whether a loser may bring in its field's shared name. In the last round there is no time left to find it a column.
@@ -126,24 +129,27 @@ impl Ranking<'_> {
 
     /// How many columns the intercept, the common names and the shared ones take.
     fn indispensable(&self) -> usize {
+        let names = self.places.names();
         let mut common = 0;
-        let mut shared_fields = foldhash::HashSet::default();
-        for (place, name) in self.places.names().iter().enumerate().skip(self.reserved()) {
-            if self.rate(place) >= COMMON_SHARE && !is_shared(name) && !self.candidates[place].has_lost {
+        let mut needs_shared = vec![false; names.group_count()];
+        for place in self.reserved()..names.len() {
+            if self.rate(place) >= COMMON_SHARE && !is_shared(names.name(place)) && !self.candidates[place].has_lost {
                 common += 1;
             } else {
-                shared_fields.extend(category_field(name));
+                needs_shared[names.group_number(place)] = !names.is_number(place);
             }
         }
-        self.reserved() + common + shared_fields.len()
+        self.reserved() + common + needs_shared.into_iter().filter(|needs| *needs).count()
     }
 
-    fn eliminate_one_offs(&mut self, is_one_off: &dyn Fn(&str) -> bool) {
-        for place in self.reserved()..self.places.len() {
-            let name = &self.places.names()[place];
-            if is_one_off(name) && !is_shared(name) {
-                self.eliminate(place, NewShared::Allowed);
-            }
+    fn eliminate_one_offs(&mut self, one_offs: &dyn OneOffs) {
+        let names = self.places.names();
+        let suspects = Vec::from_iter(names.groups().map(|group| one_offs.may_have_some_of(group)));
+        let is_one_off = |&place: &usize| {
+            suspects[names.group_number(place)] && one_offs.has(names.name(place)) && !is_shared(names.name(place))
+        };
+        for place in Vec::from_iter((self.reserved()..names.len()).filter(is_one_off)) {
+            self.eliminate(place, NewShared::Allowed);
         }
     }
 
@@ -156,38 +162,51 @@ impl Ranking<'_> {
             return Vec::new();
         }
 
-        let mut shared = Vec::from_iter(ranked.iter_mut().filter(|one| is_shared(&self.places.names()[one.place])));
+        let mut shared = Vec::from_iter(ranked.iter_mut().filter(|one| is_shared(self.places.names().name(one.place))));
         shared.sort_by(|a, b| best_first(a, b));
         for protected in shared.into_iter().take(room.div_ceil(SHARED_ONE_IN)) {
             protected.merit = f64::INFINITY;
         }
 
         ranked.select_nth_unstable_by(room, best_first);
-        let mut losers = Vec::from_iter(ranked[room..].iter().map(|one| one.place));
-        losers.sort_unstable();
-        losers
+        let mut stays = vec![false; self.places.len()];
+        for winner in &ranked[..room] {
+            stays[winner.place] = true;
+        }
+        self.contenders().filter(|&place| !stays[place]).collect()
     }
 
     /// Marks a loser, and adds its count to its field's shared name.
     fn eliminate(&mut self, place: usize, new_shared: NewShared) {
         self.candidates[place].has_lost = true;
-        let Some(name) = shared_name(&self.places.names()[place]) else { return };
-        if new_shared == NewShared::Refused && self.places.find(key_of(&name)).is_none() {
-            return;
-        }
-        let shared = self.places.place(&name) as usize;
-        self.candidates.resize(self.places.len(), Candidate::default());
+        let Some(shared) = self.shared_place(place, new_shared) else { return };
         self.candidates[place].shared = Some(shared);
+        let tally = self.frequencies.columns[place];
+        self.frequencies.columns[shared as usize] += tally;
+    }
 
-        let tallies = &mut self.frequencies.columns;
-        tallies.resize(self.places.len(), Tally::default());
-        let tally = tallies[place];
-        tallies[shared] += tally;
+    /// That of the shared name which stands in for this place's.
+    fn shared_place(&mut self, place: usize, new_shared: NewShared) -> Option<u32> {
+        let names = self.places.names();
+        let (name, group) = (names.name(place), names.group_number(place));
+        if names.is_number(place) || is_shared(name) {
+            return None;
+        }
+        if self.shared_places[group].is_none() {
+            let name = shared_name(name)?;
+            if new_shared == NewShared::Refused && self.places.find(key_of(&name)).is_none() {
+                return None;
+            }
+            self.shared_places[group] = Some(self.places.place(&name));
+            self.candidates.resize(self.places.len(), Candidate::default());
+            self.frequencies.columns.resize(self.places.len(), Tally::default());
+        }
+        self.shared_places[group]
     }
 
     /// The shared name that takes a loser's records, unless that has lost as well.
     fn surviving_shared(&self, loser: usize) -> Option<usize> {
-        self.candidates[loser].shared.filter(|&shared| !self.candidates[shared].has_lost)
+        self.candidates[loser].shared.map(|shared| shared as usize).filter(|&shared| !self.candidates[shared].has_lost)
     }
 
     /// Gives the losers' columns to the winners that lie beyond the last column.
@@ -236,7 +255,7 @@ impl Ranking<'_> {
         let mut watched = Vec::with_capacity(losers.len() + self.frequencies.watched.len());
         let mut dropped = 0.0;
         for &place in losers {
-            watched.push((key_of(&self.places.names()[place]), self.tally(place).recent));
+            watched.push((self.places.names().key(place), self.tally(place).recent));
             if self.candidates[place].shared.is_none() {
                 dropped += self.frequencies.columns[place].total;
             }

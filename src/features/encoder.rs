@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{
     hashing::Hashing,
     names::shared_name,
-    rows::{RowBuilder, Rows},
+    rows::{Columns, RowBuilder, Rows},
     settings::{Encoding, FeatureSettings},
     vocabulary::Vocabulary,
 };
@@ -105,11 +105,9 @@ impl Encoder {
             rows.push(0, 1.0);
         }
         let features = event.features.iter();
+        let mut columns = Columns::MayRepeat;
         match &mut self.scheme {
-            Scheme::Named(vocabulary) => rows.extend(features.map(|feature| {
-                let place = vocabulary.place_by_key(feature.key, || event.name(feature));
-                (place, feature.value)
-            })),
+            Scheme::Named(vocabulary) => columns = vocabulary.push_cells(event, rows),
             Scheme::Hashed { hashing, .. } if !hashing.projects() => {
                 rows.extend(features.map(|feature| hashing.cell(feature.key, feature.value)));
             }
@@ -119,7 +117,7 @@ impl Encoder {
                 }
             }
         }
-        builder.end_row(rows);
+        builder.end_row_of(columns, rows);
     }
 
     /// Appends the event's row under the columns as they stand.

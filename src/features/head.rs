@@ -5,6 +5,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::names::Group;
+
 /// A name in this share of the records overlaps too much with others to do without a covariance.
 pub const COMMON_SHARE: f64 = 0.02;
 
@@ -16,9 +18,16 @@ pub enum Quota<'a> {
     WithTail {
         /// `features.head`.
         least_columns: usize,
-        /// Whether a name is of no use in the head, since the values of its field do not repeat.
-        is_one_off: &'a dyn Fn(&str) -> bool,
+        one_offs: &'a dyn OneOffs,
     },
+}
+
+/// Knows the names that are of no use in the head, since the values of their fields do not repeat.
+pub trait OneOffs {
+    fn has(&self, name: &str) -> bool;
+
+    /// False only if it has none of the group's names.
+    fn may_have_some_of(&self, group: Group<'_>) -> bool;
 }
 
 /// What has outnumbered the columns. It never goes back. Checkpoints hold this as JSON.

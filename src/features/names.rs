@@ -2,6 +2,20 @@
 
 const SHARED_SUFFIX: &str = "=(other)";
 
+/// Names that share one variance.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Group<'a> {
+    /// The values of one field.
+    Category(&'a str),
+    Numbers,
+}
+
+impl<'a> Group<'a> {
+    pub fn of(name: &'a str) -> Self {
+        category_field(name).map_or(Self::Numbers, Self::Category)
+    }
+}
+
 /// `site` for `site=news`; `None` for a number.
 #[inline]
 pub fn category_field(name: &str) -> Option<&str> {

@@ -37,6 +37,23 @@ impl Rows {
         (self.columns, self.values) = both;
     }
 
+    /// Adds another row's cells to the unfinished one, with the values that `change` gives them, unless those are zero.
+    #[inline(always)]
+    pub fn extend_changed(&mut self, (columns, values): (&[u32], &[f64]), mut change: impl FnMut(u32, f64) -> f64) {
+        let start = self.cells();
+        self.columns.extend_from_slice(columns);
+        self.values.extend_from_slice(values);
+        let (new_columns, new_values) = (&mut self.columns[start..], &mut self.values[start..]);
+        let mut length = 0;
+        for (&column, &value) in columns.iter().zip(values) {
+            let value = change(column, value);
+            (new_columns[length], new_values[length]) = (column, value);
+            length += usize::from(value != 0.0);
+        }
+        self.columns.truncate(start + length);
+        self.values.truncate(start + length);
+    }
+
     /// Adds a cell to the unfinished row. If a column may repeat, a [`RowBuilder`] must end the row.
     #[inline]
     pub fn push(&mut self, column: u32, value: f64) {
@@ -70,8 +87,14 @@ impl Rows {
         if index == 0 { 0 } else { self.ends[index - 1] as usize }
     }
 
+    #[inline(always)]
     pub fn iter(&self) -> impl Iterator<Item = (&[u32], &[f64])> {
-        (0..self.len()).map(|index| self.row(index))
+        let (columns, values) = (&self.columns[..], &self.values[..self.columns.len()]);
+        let mut start = 0;
+        self.ends.iter().map(move |&end| {
+            let cells = std::mem::replace(&mut start, end as usize)..end as usize;
+            (&columns[cells.clone()], &values[cells])
+        })
     }
 
     /// Whether these are rows of a matrix with `width` columns, as any read from a file must be.
@@ -101,31 +124,41 @@ impl Rows {
         counts.into_iter().map(f64::from).collect()
     }
 
-    /// The rows with each column moved to its entry in `columns`, or left out.
-    pub fn relabeled(&self, columns: &[Option<u32>]) -> Self {
-        let mut rows = Self::with_capacity(self.cells());
-        let mut builder = RowBuilder::default();
-        for (old, values) in self.iter() {
-            for (&old, &value) in old.iter().zip(values) {
-                if let Some(column) = columns[old as usize] {
-                    rows.push(column, value);
+    /// Moves each column to its entry in `targets`, or leaves it out. Cells that meet are added up, and zeros dropped.
+    pub fn relabel(&mut self, targets: &[Option<u32>]) {
+        let nowhere = targets.iter().flatten().max().map_or(0, |last| last + 1);
+        let targets = Vec::from_iter(targets.iter().map(|target| target.unwrap_or(nowhere)));
+        // For each new column, how many cells had been kept just after its last one.
+        let mut stamps = vec![0; nowhere as usize + 1];
+        let columns = &mut self.columns[..];
+        let values = &mut self.values[..columns.len()];
+        let mut start = 0;
+        let mut kept = 0;
+        for end in &mut self.ends {
+            let kept_before = kept;
+            for cell in start..*end as usize {
+                let (column, value) = (targets[columns[cell] as usize], values[cell]);
+                let stamp = &mut stamps[column as usize];
+                if *stamp > kept_before {
+                    values[*stamp - 1] += value;
+                    continue;
                 }
+                // Cells are dropped at random, so that is done without a branch.
+                (columns[kept], values[kept]) = (column, value);
+                let is_kept = usize::from((column != nowhere) & (value != 0.0));
+                kept += is_kept;
+                *stamp = is_kept * kept;
             }
-            builder.end_row(&mut rows);
+            start = std::mem::replace(end, kept as u32) as usize;
         }
-        rows
+        self.columns.truncate(kept);
+        self.values.truncate(kept);
     }
 
-    /// Each row followed by the same row of `other`, whose columns start at `first_column`.
-    pub fn beside(&self, other: &Self, first_column: u32) -> Self {
-        let mut rows = Self::with_capacity(self.cells() + other.cells());
-        for ((columns, values), (more_columns, more_values)) in self.iter().zip(other.iter()) {
-            rows.columns.extend_from_slice(columns);
-            rows.columns.extend(more_columns.iter().map(|column| first_column + column));
-            rows.values.extend_from_slice(values);
-            rows.values.extend_from_slice(more_values);
-            rows.end_row();
-        }
+    /// A copy after [`Self::relabel`].
+    pub fn relabeled(&self, targets: &[Option<u32>]) -> Self {
+        let mut rows = self.clone();
+        rows.relabel(targets);
         rows
     }
 
@@ -143,11 +176,6 @@ impl Rows {
     /// X · `vector`.
     pub fn times(&self, vector: &[f64]) -> Vec<f64> {
         self.iter().map(|row| row_times(row, vector)).collect()
-    }
-
-    /// Each row's Σ x² · `scales`.
-    pub fn squares_times(&self, scales: &[f64]) -> impl Iterator<Item = f64> {
-        self.iter().map(|(columns, values)| columns.iter().zip(values).map(|(&j, x)| x * x * scales[j as usize]).sum())
     }
 
     /// `sum` += Xᵀ · `factors`.
@@ -169,7 +197,15 @@ impl Rows {
 
 #[inline(always)]
 fn row_times((columns, values): (&[u32], &[f64]), vector: &[f64]) -> f64 {
-    columns.iter().zip(values).map(|(&column, value)| value * vector[column as usize]).sum()
+    // In a single sum, each addition would wait for the last.
+    let (column_fours, last_columns) = columns.as_chunks::<4>();
+    let (value_fours, last_values) = values.as_chunks::<4>();
+    let mut sums = [0.0; 4];
+    for (columns, values) in column_fours.iter().zip(value_fours) {
+        sums = std::array::from_fn(|lane| sums[lane] + values[lane] * vector[columns[lane] as usize]);
+    }
+    let last: f64 = last_columns.iter().zip(last_values).map(|(&column, value)| value * vector[column as usize]).sum();
+    (sums[0] + sums[2]) + (sums[1] + sums[3]) + last
 }
 
 #[inline(always)]
@@ -177,6 +213,13 @@ fn add_row((columns, values): (&[u32], &[f64]), factor: f64, sum: &mut [f64]) {
     for (&column, value) in columns.iter().zip(values) {
         sum[column as usize] += factor * value;
     }
+}
+
+/// What is known of an unfinished row.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Columns {
+    Distinct,
+    MayRepeat,
 }
 
 /// Ends rows whose cells may share columns, or be zero.
@@ -194,6 +237,12 @@ impl RowBuilder {
     /// For rows whose numbers will be centred, in which a zero may differ from an absent value.
     pub fn keeping_zeros() -> Self {
         Self { keeps_zeros: true, ..Self::default() }
+    }
+
+    /// [`Self::end_row`], with no work where it would change nothing.
+    #[inline(always)]
+    pub fn end_row_of(&mut self, columns: Columns, rows: &mut Rows) {
+        if self.keeps_zeros && columns == Columns::Distinct { rows.end_row() } else { self.end_row(rows) }
     }
 
     /// Sums the unfinished row's cells that share a column, and as a rule leaves out zeros.
@@ -243,5 +292,13 @@ mod tests {
         }
         assert!(rows.is_valid(8) && !rows.is_valid(7) && !Rows { ends: vec![3], ..rows.clone() }.is_valid(8));
         assert_eq!(rows, Rows { ends: vec![2, 3], columns: vec![3, 7, 7], values: vec![5.0, 2.0, 1.0] });
+    }
+
+    #[test]
+    fn relabeling_adds_the_cells_that_meet_and_drops_those_with_no_column() {
+        let columns = vec![0, 1, 2, 3, 1, 3, 2, 0];
+        let rows = Rows { ends: vec![4, 5, 8], columns, values: vec![1.0, 2.0, 4.0, 8.0, 2.0, 0.0, 4.0, 1.0] };
+        let expected = Rows { ends: vec![2, 2, 4], columns: vec![5, 0, 0, 5], values: vec![9.0, 4.0, 4.0, 1.0] };
+        assert_eq!(rows.relabeled(&[Some(5), None, Some(0), Some(5)]), expected);
     }
 }

@@ -6,11 +6,13 @@ use super::{
     admission::{Deal, admit},
     frequencies::{Frequencies, Tally, share_left},
     head::{Overflow, Quota},
+    name_table::NameTable,
     names::shared_name,
     places::Places,
     relabeling::Relabeling,
+    rows::{Columns, Rows},
 };
-use crate::event::key_of;
+use crate::event::{Event, key_of};
 
 #[derive(Clone)]
 pub struct Vocabulary {
@@ -56,11 +58,11 @@ impl Vocabulary {
 
     /// The columns' names.
     pub fn columns(&self) -> &[Arc<str>] {
-        &self.names()[..self.places.len().min(self.places.capacity())]
+        self.places.columns()
     }
 
     /// The columns' names, and then those that wait for a column.
-    pub fn names(&self) -> &[Arc<str>] {
+    pub fn names(&self) -> &Arc<NameTable> {
         self.places.names()
     }
 
@@ -76,6 +78,10 @@ impl Vocabulary {
         self.places.waiting_bytes()
     }
 
+    pub fn place_of(&self, key: u64) -> Option<usize> {
+        self.places.find(key)
+    }
+
     pub fn column_of(&self, key: u64) -> Option<usize> {
         self.places.find(key).filter(|&place| place < self.places.capacity())
     }
@@ -85,10 +91,10 @@ impl Vocabulary {
         self.places.place(name)
     }
 
-    /// The same for a caller that has the key. `name` is called only for a new name.
+    /// Adds the event's features to the unfinished row, each at its [place](Self::place).
     #[inline(always)]
-    pub fn place_by_key<'a>(&mut self, key: u64, name: impl FnOnce() -> &'a str) -> u32 {
-        self.places.place_by_key(key, name)
+    pub fn push_cells(&mut self, event: &Event<'_>, rows: &mut Rows) -> Columns {
+        self.places.push_cells(event, rows)
     }
 
     /// Gives the name a column, if one is free.
@@ -128,7 +134,7 @@ impl Vocabulary {
         if !self.places.has_waiting() {
             return None;
         }
-        let column_of = |(place, name): (usize, &Arc<str>)| {
+        let column_of = |(place, name): (usize, &str)| {
             let column =
                 if place < self.places.capacity() { place } else { self.column_of(key_of(&shared_name(name)?))? };
             Some(column as u32)
@@ -141,7 +147,7 @@ impl Vocabulary {
 
     /// Takes in another vocabulary's columns and counts. No name may be waiting here.
     pub fn merge(&mut self, other: &Self, quota: Quota<'_>) -> Merged {
-        let counted = &other.names()[..other.frequencies.columns.len()];
+        let counted = &other.columns()[..other.frequencies.columns.len()];
         let mut places = Vec::new();
         for name in counted {
             places.push(self.place(name) as usize);
@@ -166,11 +172,11 @@ impl Vocabulary {
         }
         let then = &before.frequencies;
         let share = share_left(records, self.dimension);
-        let of_columns = before.names().iter().zip(&then.columns).map(|(name, tally)| (key_of(name), tally.recent));
+        let of_columns = before.columns().iter().zip(&then.columns).map(|(name, tally)| (key_of(name), tally.recent));
         let earlier: foldhash::HashMap<u64, f64> = of_columns.chain(then.watched.iter().copied()).collect();
         let increase = |key: u64, count: f64| (count - share * earlier.get(&key).unwrap_or(&0.0)).max(0.0);
 
-        let columns: Vec<Tally> = (self.names().iter().zip(now.columns))
+        let columns: Vec<Tally> = (self.columns().iter().zip(now.columns))
             .map(|(name, tally)| Tally::fresh(increase(key_of(name), tally.recent)))
             .collect();
         let watched = (now.watched.into_iter())

@@ -87,6 +87,7 @@ impl Worker {
         results: &Sender<Turn<(Decoded, T)>>,
         work: impl Fn(&Decoded) -> T,
     ) {
+        give_way();
         for turn in blocks {
             let result = match turn {
                 Turn::Next(block) => {
@@ -112,4 +113,11 @@ impl Worker {
         self.next_events = sink.decoded.events.with_like_capacity();
         sink.decoded
     }
+}
+
+/// Lowers this thread's priority a little. The thread that takes the results cannot share its work, so it should have a
+/// core to itself while the workers share the rest. Only Linux has a priority for each thread.
+fn give_way() {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::process::nice(4);
 }

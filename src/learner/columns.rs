@@ -2,12 +2,16 @@
 
 use std::sync::Arc;
 
-use super::repeats::{self, Known};
+use super::{
+    named::{NamedRows, Present},
+    repeats::{self, Known},
+};
 use crate::{
     event::key_of,
-    features::{Quota, Relabeling, Rows, Vocabulary, is_shared, shared_name},
+    features::{Quota, Relabeling, Vocabulary, is_shared, shared_name},
     model::DeviationPrior,
     state::{Demoted, Demotion, History, State, TailNames},
+    tail::Tail,
 };
 
 /// A change of columns, which a history must follow.
@@ -16,20 +20,11 @@ pub struct ColumnChange {
     relabeling: Relabeling,
 }
 
-/// A batch's rows as they were before its names got their columns, with each name in a place of its own.
-#[derive(Default)]
-pub struct NamedRows {
-    pub names: Vec<Arc<str>>,
-    pub rows: Rows,
-    /// How many rows have each name.
-    pub counts: Vec<f64>,
-}
-
 #[derive(Default)]
 pub struct Assignment {
     /// `None` unless some name had to wait for a column.
     pub change: Option<ColumnChange>,
-    /// Empty unless the model has a tail or passing effects, which need them.
+    /// For the passing effects. It may be empty in a model that has none.
     pub named: NamedRows,
     pub tail: TailNames,
 }
@@ -42,25 +37,28 @@ pub fn assign(state: &mut State, past: Option<&History>) -> Assignment {
         return assignment;
     }
     if let Some(vocabulary) = state.encoder.vocabulary() {
-        let counts = state.batch.rows.counts(vocabulary.names().len());
-        let before = state.spec.keeps_names().then(|| Before::of(vocabulary));
-        if state.spec.has_tail() {
-            let past = past.unwrap_or(&state.history);
-            let known = Known { columns: past.size(), tail: past.statistics.tail.clone() };
-            repeats::count(state, &counts, &known);
+        let names = vocabulary.names().clone();
+        let counts = state.batch.rows.counts(names.len());
+        let before = state.spec.has_tail().then(|| Before::of(vocabulary));
+        let past = past.unwrap_or(&state.history);
+        let known_columns = past.size();
+        let (spec, tail) = (&state.spec, &past.statistics.tail);
+        let present = spec.has_tail().then(|| Present::new(&names, &counts, tail));
+        if let Some(present) = &present {
+            repeats::count(state, &counts, &Known { columns: known_columns, present });
         }
         let records = state.batch.len() as f64;
         let relabeling = deal(state, |vocabulary, quota| vocabulary.assign_columns(&counts, records, quota));
-        let rows = match &relabeling {
-            Some(relabeling) => Some(relabel_batch(state, relabeling)),
-            None => before.as_ref().map(|_| state.batch.rows.clone()),
-        };
-        assignment.change = relabeling.map(|relabeling| change_columns(state, before.as_ref(), relabeling));
-        if let (Some(before), Some(rows)) = (before, rows) {
-            assignment.named = NamedRows { names: before.names, rows, counts };
-        }
-        if assignment.change.is_some() && state.spec.has_tail() {
-            assignment.tail = tail_names(state, &assignment.named);
+        if let Some(relabeling) = relabeling {
+            let named = NamedRows { names, rows: std::mem::take(&mut state.batch.rows) };
+            let vocabulary = state.encoder.vocabulary().expect("the encoding is named");
+            let find_tail = || present.map(|present| present.into_tail_names(&named, &counts, vocabulary));
+            let (rows, tail) = rayon::join(|| named.rows.relabeled(&relabeling.columns), find_tail);
+            state.batch.rows = rows;
+            let change = Some(change_columns(state, before.as_ref(), relabeling));
+            assignment = Assignment { change, named, tail: tail.unwrap_or_default() };
+        } else if state.spec.has_passing_effects() {
+            assignment.named = NamedRows { names, rows: state.batch.rows.clone() };
         }
     }
     finish_history(&mut state.history, state.encoder.names().len(), state.encoder.vocabulary());
@@ -71,44 +69,22 @@ pub fn assign(state: &mut State, past: Option<&History>) -> Assignment {
 pub fn deal<T>(state: &mut State, change: impl FnOnce(&mut Vocabulary, Quota<'_>) -> T) -> T {
     let State { spec, encoder, variances, fields, units, .. } = state;
     let vocabulary = encoder.vocabulary_mut().expect("the encoding is named");
-    DeviationPrior { spec, variances, fields, units }.with_quota(|quota| change(vocabulary, quota))
+    change(vocabulary, DeviationPrior { spec, variances, fields, units }.quota())
 }
 
 /// [`assign`] for a later pass, in which no name may gain a column or lose one.
 pub fn assign_as_before(state: &mut State) -> TailNames {
     state.history.grow(state.columns());
     let Some(vocabulary) = state.encoder.vocabulary_mut() else { return TailNames::default() };
-    let names = vocabulary.names().to_vec();
+    let names = vocabulary.names().clone();
     let Some(relabeling) = vocabulary.dismiss_waiting() else { return TailNames::default() };
-    let counts = state.batch.rows.counts(names.len());
-    let named = NamedRows { names, rows: relabel_batch(state, &relabeling), counts };
-    if state.spec.has_tail() { tail_names(state, &named) } else { TailNames::default() }
-}
-
-/// Returns the rows as they were.
-fn relabel_batch(state: &mut State, relabeling: &Relabeling) -> Rows {
-    let relabeled = state.batch.rows.relabeled(&relabeling.columns);
-    std::mem::replace(&mut state.batch.rows, relabeled)
-}
-
-fn tail_names(state: &State, named: &NamedRows) -> TailNames {
-    let vocabulary = state.encoder.vocabulary().expect("only the named encoding has a tail");
-    let mut places = Vec::new();
-    for (place, name) in named.names.iter().enumerate().filter(|&(place, _)| named.counts[place] > 0.0) {
-        let key = key_of(name);
-        if vocabulary.column_of(key).is_none() && !is_shared(name) {
-            places.push((key, place));
-        }
+    let named = NamedRows { names, rows: state.batch.rows.clone() };
+    state.batch.rows.relabel(&relabeling.columns);
+    if !state.spec.has_tail() {
+        return TailNames::default();
     }
-    places.sort_unstable();
-    let mut indices = vec![None; named.names.len()];
-    for (&(_, place), index) in places.iter().zip(0..) {
-        indices[place] = Some(index);
-    }
-    TailNames {
-        names: places.into_iter().map(|(key, place)| (key, named.names[place].clone())).collect(),
-        rows: named.rows.relabeled(&indices),
-    }
+    let counts = named.rows.counts(named.names.len());
+    Present::new(&named.names, &counts, &Tail::default()).into_tail_names(&named, &counts, vocabulary)
 }
 
 /// A vocabulary before its columns changed.
@@ -121,7 +97,7 @@ pub struct Before {
 impl Before {
     pub fn of(vocabulary: &Vocabulary) -> Self {
         let counts = vocabulary.frequencies().columns.iter().map(|tally| tally.total).collect();
-        Self { names: vocabulary.names().to_vec(), counts }
+        Self { names: vocabulary.columns().to_vec(), counts }
     }
 
     /// Those of its columns that have none in `now`. `point` is the mode in its columns, and `shared_effect` gives

@@ -123,13 +123,12 @@ fn expand_first(state: &mut State, tail: TailNames, past: &Statistics) -> Approx
 
 /// Moves the search to the mode, and expands the batch there. Also returns the records' scores from before.
 fn expand(state: &mut State, mut prior: Prior, tail: TailNames, past: &Statistics) -> (Approximant, Vec<f64>) {
-    let State { spec, batch, variances, fields, units, .. } = state;
+    let State { spec, batch, fields, units, .. } = state;
     // Each coefficient takes up about one record's worth. Later batches may also have drifted, which counts as noise.
-    let most_learned =
-        if state.search.is_none() { 2.0 * (past.size() + tail.names.len()) as f64 } else { f64::INFINITY };
+    let most_learned = if state.search.is_none() { 2.0 * (past.size() + tail.len()) as f64 } else { f64::INFINITY };
     let mut search = state.search.take().unwrap_or_default();
     let mut forecasts = search.scores(&prior, batch);
-    let approximant = if tail.names.is_empty() {
+    let approximant = if tail.is_empty() {
         Approximant::Adaptive(search.parabolas_from(
             forecasts.clone(),
             &*spec.family,
@@ -139,8 +138,7 @@ fn expand(state: &mut State, mut prior: Prior, tail: TailNames, past: &Statistic
         ))
     } else {
         let joint = JointBatch::new(spec, units, batch, tail, past);
-        add_scaled(&mut forecasts, 1.0, &joint.tail_scores(variances, fields));
-        Approximant::Split(Box::new(joint.expand(&mut search, &mut prior, past, fields)))
+        Approximant::Split(Box::new(joint.expand(&mut search, &mut prior, past, fields, &mut forecasts)))
     };
 
     if spec.learns_scale() {

@@ -3,10 +3,10 @@
 use super::pairs;
 use crate::{
     batch::{Batch, Parabolas},
-    features::Rows,
-    model::{CachedDeviationPrior, DeviationPrior, Spec},
+    features::Cells,
+    model::{DeviationPrior, Spec},
     posterior::{Prior, PriorVariances},
-    search::{Independent, Search},
+    search::{Independent, Search, Terms},
     state::{Split, TailNames},
     statistics::Statistics,
     tail::{Fields, NameSums, Normal},
@@ -24,59 +24,69 @@ pub struct JointBatch<'a> {
     units: &'a Units,
     head: &'a Batch,
     tail: TailNames,
-    /// The same records, with each tail name in a column after the head's.
-    joint: Batch,
     /// What the past holds of each tail name.
     earlier: Vec<NameSums>,
 }
 
 impl<'a> JointBatch<'a> {
-    pub fn new(spec: &'a Spec, units: &'a Units, head: &'a Batch, tail: TailNames, past: &Statistics) -> Self {
-        let joint = head.with_rows(head.rows.beside(&tail.rows, past.size() as u32));
-        let earlier = tail.names.iter().map(|(key, _)| past.tail.get(*key).unwrap_or_default()).collect();
-        Self { spec, units, head, tail, joint, earlier }
-    }
-
-    /// The tail's part of each record's score, from the past alone.
-    pub fn tail_scores(&self, variances: &PriorVariances, fields: &Fields) -> Vec<f64> {
-        let priors = self.priors(variances, fields);
-        let means = Vec::from_iter(self.earlier.iter().zip(priors).map(|(sums, prior)| sums.posterior(prior).mean));
-        self.tail.rows.times(&means)
+    pub fn new(spec: &'a Spec, units: &'a Units, head: &'a Batch, mut tail: TailNames, past: &Statistics) -> Self {
+        let earlier = tail.sums_in(&past.tail);
+        Self { spec, units, head, tail, earlier }
     }
 
     /// Moves the search to the joint mode, and enters in `fields` what the batch shows of their variances.
-    pub fn expand(self, search: &mut Search, prior: &mut Prior, past: &Statistics, fields: &mut Fields) -> Split {
+    ///
+    /// `scores` come as the head's part of each record's score, where the search starts. The tail's part is added to
+    /// them, from the past alone.
+    pub fn expand(
+        self,
+        search: &mut Search,
+        prior: &mut Prior,
+        past: &Statistics,
+        fields: &mut Fields,
+        scores: &mut [f64],
+    ) -> Split {
         let known = fields.clone();
-        let scales = Vec::from_iter(self.tail.names.iter().map(|(_, name)| self.units.numbers.scale(name)));
-        let head_variances = |prior: &Prior| prior.automatic_variances().unwrap_or(PriorVariances::uniform(1.0));
-        let mut priors = self.priors(&head_variances(prior), fields);
-        let mut deviations: Option<Vec<f64>> = None;
+        let cells = &self.tail.cells;
+        let scales = self.units.numbers.scales(&self.tail.table, &self.tail.places);
+        let mut priors = self.priors(prior, fields);
+        let mut before = self.posteriors(&priors);
+        let mut deviations = Vec::from_iter(before.iter().map(|normal| normal.mean));
+        cells.add_times(&deviations, scores);
+        let mut start = scores.to_vec();
         let mut round = 0;
         loop {
             round += 1;
-            let before = Vec::from_iter(self.earlier.iter().zip(&priors).map(|(sums, &prior)| sums.posterior(prior)));
-            let mut independent = Independent::new(&before, deviations.take());
+            let mut independent = Independent { cells, past: &before, point: &mut deviations };
             let family = &*self.spec.family;
-            let parabolas = search.joint_parabolas(family, prior, &past.quadratic, &self.joint, &mut independent);
-            let head_scores = self.head.rows.times(&search.point);
-            let shared = share_out(&parabolas, &head_scores, &self.tail.rows, &independent.point, &before);
+            let mode = search.joint_mode(start, family, prior, &past.quadratic, self.head, &mut independent);
+            start = mode.scores.clone();
+            let shared = share_out(mode, cells, &deviations, &before);
 
             *fields = known.clone();
             fields.enter(pairs::evidence(&self.tail, &self.earlier, &shared.shares, &priors, &scales));
-            let new_priors = self.priors(&head_variances(prior), fields);
-            let has_moved = |(old, new): (&Normal, &Normal)| (old.variance / new.variance).ln().abs() > RESEARCHED.ln();
+            let new_priors = self.priors(prior, fields);
+            let has_moved = |(old, new): (&Normal, &Normal)| {
+                old.variance > RESEARCHED * new.variance || new.variance > RESEARCHED * old.variance
+            };
             if round == MOST_ROUNDS || !priors.iter().zip(&new_priors).any(has_moved) {
                 return shared.with_names(self.tail);
             }
             priors = new_priors;
-            deviations = Some(independent.point);
+            before = self.posteriors(&priors);
         }
     }
 
-    fn priors(&self, variances: &PriorVariances, fields: &Fields) -> Vec<Normal> {
-        let mut prior =
-            CachedDeviationPrior::new(DeviationPrior { spec: self.spec, variances, fields, units: self.units });
-        self.tail.names.iter().map(|(_, name)| prior.of(name)).collect()
+    /// `head` is the prior of the columns.
+    fn priors(&self, head: &Prior, fields: &Fields) -> Vec<Normal> {
+        let variances = &head.automatic_variances().unwrap_or(PriorVariances::uniform(1.0));
+        let prior = DeviationPrior { spec: self.spec, variances, fields, units: self.units };
+        prior.of_all(&self.tail.table, &self.tail.places)
+    }
+
+    /// From the past alone.
+    fn posteriors(&self, priors: &[Normal]) -> Vec<Normal> {
+        self.earlier.iter().zip(priors).map(|(sums, &prior)| sums.posterior(prior)).collect()
     }
 }
 
@@ -98,37 +108,33 @@ impl Shared {
 /// Gives each part of the model a parabola with the record's slope at the mode, so that the mode stays where it is.
 ///
 /// A part gets the curvature w / (1 + w t), where t is the variance of the record's other tail names. Thus none claims
-/// to have learned what the others might explain. `parabolas` are in the whole score, `deviations` are the tail names'
-/// at the mode, and `before` has their variances.
-pub fn share_out(
-    parabolas: &Parabolas,
-    head_scores: &[f64],
-    tail_rows: &Rows,
-    deviations: &[f64],
-    before: &[Normal],
-) -> Shared {
-    let mut shared = Shared {
-        head: Parabolas::default(),
-        given_tail: Parabolas::default(),
-        tail_scores: tail_rows.times(deviations),
-        shares: Vec::with_capacity(tail_rows.cells()),
-    };
-    for (record, (names, values)) in tail_rows.iter().enumerate() {
-        let curvature = parabolas.curvatures[record];
-        let head_score = head_scores[record];
-        let slope = parabolas.linear[record] - curvature * (head_score + shared.tail_scores[record]);
-        let variance_of = |name: u32, value: f64| value * value * before[name as usize].variance;
-        let tail_variance: f64 = names.iter().zip(values).map(|(&name, &value)| variance_of(name, value)).sum();
-        let beside = |variance: f64| curvature / (1.0 + curvature * variance.max(0.0));
-
-        let of_head = beside(tail_variance);
-        shared.head.push(slope + of_head * head_score, of_head);
-        shared.given_tail.push(slope + curvature * head_score, curvature);
-        for (&name, &value) in names.iter().zip(values) {
-            let own = beside(tail_variance - variance_of(name, value)) * value * value;
-            let linear = slope * value + own * deviations[name as usize];
-            shared.shares.push(NameSums { curvature: own, linear, count: 1.0 });
-        }
+/// to have learned what the others might explain. `terms` are of the whole scores at the mode, `deviations` are the tail
+/// names' there, and `before` has their variances.
+pub fn share_out(terms: Terms, cells: &Cells, deviations: &[f64], before: &[Normal]) -> Shared {
+    let scores = terms.scores.clone();
+    let whole = terms.into_parabolas();
+    let slopes = whole.slopes_at(&scores);
+    let variance_of = |name: usize, value: f64| value * value * before[name].variance;
+    let mut tail_scores = vec![0.0; scores.len()];
+    let mut tail_variances = vec![0.0; scores.len()];
+    for (record, name, value) in cells.iter() {
+        tail_scores[record] += value * deviations[name];
+        tail_variances[record] += variance_of(name, value);
     }
-    shared
+    let beside = |curvature: f64, variance: f64| curvature / (1.0 + curvature * variance.max(0.0));
+
+    let share = |(record, name, value): (usize, usize, f64)| {
+        let own = beside(whole.curvatures[record], tail_variances[record] - variance_of(name, value)) * value * value;
+        NameSums { curvature: own, linear: slopes[record] * value + own * deviations[name], count: 1.0 }
+    };
+    let shares = cells.iter().map(share).collect();
+
+    let head_scores = Vec::from_iter(scores.iter().zip(&tail_scores).map(|(whole, of_tail)| whole - of_tail));
+    let of_head = whole.curvatures.iter().zip(tail_variances).map(|(&curvature, variance)| beside(curvature, variance));
+    Shared {
+        head: Parabolas::around(&head_scores, &slopes, of_head.collect()),
+        given_tail: Parabolas::around(&head_scores, &slopes, whole.curvatures),
+        tail_scores,
+        shares,
+    }
 }

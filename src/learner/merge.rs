@@ -1,7 +1,5 @@
 //! Adds another state's records to a learner, whatever columns each gave to the names.
 
-use std::sync::Arc;
-
 use super::{
     columns::{self, Before},
     learn::{Procedure, note_mixed_fields},
@@ -10,6 +8,7 @@ use super::{
 };
 use crate::{
     batch::Batch,
+    features::NameTable,
     state::{Effects, History, State},
     statistics::Sampling,
     units::Shift,
@@ -19,7 +18,7 @@ impl Learner {
     /// The two must have [alike](crate::model::Settings::check_alike) settings. The other's open batch joins this
     /// one's, so its records are expanded in the light of both.
     pub fn merge(&mut self, mut other: State) {
-        let names = other.encoder.vocabulary().map(|vocabulary| vocabulary.names().to_vec());
+        let names = other.encoder.vocabulary().map(|vocabulary| vocabulary.names().clone());
         let closed = other.closed_records();
         let open = std::mem::take(&mut other.batch);
 
@@ -47,7 +46,7 @@ impl Learner {
         }
         // A name whose values were all zero is in no row, but has a coefficient all the same.
         if let (Some(vocabulary), Some(names)) = (self.state_mut().encoder.vocabulary_mut(), &names) {
-            for name in names {
+            for name in names.iter() {
                 vocabulary.place_if_room(name);
             }
         }
@@ -155,11 +154,11 @@ fn merge_names(state: &mut State, other: &mut State) -> Vec<Option<u32>> {
 }
 
 /// Appends one record of another state's open batch. Under the named encoding, `names` are that state's.
-fn add_open_record(state: &mut State, open: &Batch, record: usize, names: Option<&[Arc<str>]>) {
+fn add_open_record(state: &mut State, open: &Batch, record: usize, names: Option<&NameTable>) {
     let (columns, values) = open.rows.row(record);
     for (&theirs, &value) in columns.iter().zip(values) {
         let ours = match (state.encoder.vocabulary_mut(), names) {
-            (Some(vocabulary), Some(names)) => vocabulary.place(&names[theirs as usize]),
+            (Some(vocabulary), Some(names)) => vocabulary.place(names.name(theirs as usize)),
             _ => theirs,
         };
         state.batch.rows.push(ours, value);

@@ -19,6 +19,7 @@ mod expansion;
 mod joint;
 mod learn;
 mod merge;
+mod named;
 mod noise;
 mod pairs;
 mod passes;

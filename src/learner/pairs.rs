@@ -1,12 +1,13 @@
 //! What a batch shows of each field's variance, through the pairs of records that share a tail name.
 
-use foldhash::HashMap;
-
 use crate::{
+    features::Group,
     state::TailNames,
-    tail::{FieldRecord, Group, NameSums, Normal},
+    tail::{FieldRecord, NameSums, Normal},
 };
 
+/// The overlaps are means over a field, which about so many cells give closely enough.
+const OVERLAP_CELLS: usize = 1 << 15;
 /// However small its variance is now, a name is credited with at least this part of an even share of a pair.
 const LEAST_CREDIT: f64 = 0.25;
 
@@ -18,58 +19,74 @@ pub fn evidence<'a>(
     priors: &[Normal],
     scales: &[f64],
 ) -> impl Iterator<Item = (Group<'a>, FieldRecord)> {
+    let mut new = vec![NewPairs::default(); tail.len()];
+    for (&name, &share) in tail.cells.columns.iter().zip(shares) {
+        new[name as usize].add(from_mean(share, priors[name as usize]));
+    }
     // Numbers share one variance in their own scales.
-    let standard =
-        |(prior, scale): (&Normal, &f64)| Normal { mean: prior.mean * scale, variance: prior.variance * scale * scale };
-    let priors = &Vec::from_iter(priors.iter().zip(scales).map(standard));
-    let pairs_after = |name: usize| Pairs::after(earlier[name].in_steps_of(scales[name]), priors[name]);
-    let mut names = Vec::from_iter((0..earlier.len()).map(pairs_after));
-    for (&name, share) in tail.rows.columns.iter().zip(shares) {
-        names[name as usize].add(share.in_steps_of(scales[name as usize]));
-    }
-    let repeated = || (0..names.len()).filter(|&index| names[index].has_any());
-    let group_of = |index: usize| Group::of(&tail.names[index].1);
+    let variances = Vec::from_iter(priors.iter().zip(scales).map(|(prior, scale)| prior.variance * scale * scale));
+    let ratios = Vec::from_iter(overlaps(tail, &variances).into_iter().map(Overlap::mean_ratio));
 
-    let of_names = overlaps(tail, priors);
-    let mut of_groups = HashMap::<Group<'_>, Overlap>::default();
-    for index in repeated() {
-        let overlap = of_groups.entry(group_of(index)).or_default();
-        overlap.pairs += of_names[index].pairs;
-        overlap.ratios += of_names[index].ratios;
+    let mut records = vec![None; tail.table.group_count()];
+    for (name, new) in new.into_iter().enumerate() {
+        let earlier = from_mean(earlier[name], priors[name]).in_steps_of(scales[name]);
+        let pairs = Pairs { variance: variances[name], earlier, new: new.in_steps_of(scales[name]) };
+        if pairs.has_any() {
+            let group = tail.table.group_number(tail.places[name] as usize);
+            pairs.enter(ratios[group], records[group].get_or_insert_default());
+        }
     }
-    let mut records = HashMap::<Group<'_>, FieldRecord>::default();
-    for index in repeated() {
-        let group = group_of(index);
-        names[index].enter(of_groups[&group].mean_ratio(), records.entry(group).or_default());
-    }
-    records.into_iter()
+    tail.table.groups().zip(records).filter_map(|(group, record)| Some((group, record?)))
 }
 
-/// The pairs of one name. Its sums' linear terms count from the prior's mean.
-struct Pairs {
-    prior: Normal,
-    earlier: NameSums,
-    new: NameSums,
-    /// Over the ordered pairs of the new records.
+/// The same sums, with a linear term that counts from the prior's mean.
+fn from_mean(sums: NameSums, prior: Normal) -> NameSums {
+    NameSums { linear: sums.linear - sums.curvature * prior.mean, ..sums }
+}
+
+/// One name's records in the batch.
+#[derive(Clone, Copy, Default)]
+struct NewPairs {
+    linear: f64,
+    curvature: f64,
+    /// Over their ordered pairs.
     slope_products: f64,
     curvature_products: f64,
 }
 
+impl NewPairs {
+    fn add(&mut self, share: NameSums) {
+        self.slope_products += 2.0 * self.linear * share.linear;
+        self.curvature_products += 2.0 * self.curvature * share.curvature;
+        self.linear += share.linear;
+        self.curvature += share.curvature;
+    }
+
+    /// As if the name's values had been divided by `step`.
+    fn in_steps_of(self, step: f64) -> Self {
+        if step == 1.0 {
+            return self;
+        }
+        Self {
+            linear: self.linear / step,
+            curvature: self.curvature / step.powi(2),
+            slope_products: self.slope_products / step.powi(2),
+            curvature_products: self.curvature_products / step.powi(4),
+        }
+    }
+}
+
+/// The pairs of one name. Its sums' linear terms count from the prior's mean.
+struct Pairs {
+    /// The prior's.
+    variance: f64,
+    earlier: NameSums,
+    new: NewPairs,
+}
+
 impl Pairs {
-    fn after(earlier: NameSums, prior: Normal) -> Self {
-        let earlier = NameSums { linear: earlier.linear - earlier.curvature * prior.mean, ..earlier };
-        Self { prior, earlier, new: NameSums::default(), slope_products: 0.0, curvature_products: 0.0 }
-    }
-
-    fn add(&mut self, mut share: NameSums) {
-        share.linear -= share.curvature * self.prior.mean;
-        self.slope_products += 2.0 * self.new.linear * share.linear;
-        self.curvature_products += 2.0 * self.new.curvature * share.curvature;
-        self.new += share;
-    }
-
     fn has_any(&self) -> bool {
-        self.curvature_products > 0.0 || self.earlier.curvature * self.new.curvature > 0.0
+        self.new.curvature_products > 0.0 || self.earlier.curvature * self.new.curvature > 0.0
     }
 
     /// `ratio` is the [`Overlap`] of its field.
@@ -77,7 +94,7 @@ impl Pairs {
     /// The slopes are taken at the mode, where the names that overlap with this one have already explained some of the
     /// pairs' likeness, and some of their noise. Both are put back.
     fn enter(&self, ratio: f64, record: &mut FieldRecord) {
-        let own = self.prior.variance;
+        let own = self.variance;
         let all = ratio * own;
         let curvature = self.earlier.curvature + self.new.curvature;
         // The share of the records' mean slope that the other names leave to this one.
@@ -85,9 +102,9 @@ impl Pairs {
         let (left_before, left) = (left_at(self.earlier.curvature), left_at(curvature));
         let noise_taken = (all - own) / (1.0 + curvature * all);
 
-        let within = self.curvature_products;
+        let within = self.new.curvature_products;
         let across = 2.0 * self.earlier.curvature * self.new.curvature;
-        let slope_products = self.slope_products + 2.0 * self.earlier.linear * self.new.linear;
+        let slope_products = self.new.slope_products + 2.0 * self.earlier.linear * self.new.linear;
         let put_back = noise_taken * (within * (1.0 + left) + across * left_before);
         // The pairs of one name are far from independent, so a well-known name's count for less.
         let weight = 1.0 / ((1.0 + self.earlier.curvature * own) * (1.0 + curvature * own).powi(2));
@@ -111,8 +128,8 @@ impl Overlap {
     }
 }
 
-/// For each name, from the pairs of one of its records and the next.
-fn overlaps(tail: &TailNames, priors: &[Normal]) -> Vec<Overlap> {
+/// For each group, from the pairs of one of a name's records and the next. `variances` are the names'.
+fn overlaps(tail: &TailNames, variances: &[f64]) -> Vec<Overlap> {
     /// Of the names that the present record shares with an earlier one.
     #[derive(Clone, Copy, Default)]
     struct Common {
@@ -120,22 +137,33 @@ fn overlaps(tail: &TailNames, priors: &[Normal]) -> Vec<Overlap> {
         variance: f64,
     }
 
-    let mut overlaps = vec![Overlap::default(); tail.names.len()];
-    let mut last_records: Vec<Option<usize>> = vec![None; tail.names.len()];
-    let mut commons = vec![Common::default(); tail.rows.len()];
+    let mut last_records: Vec<Option<u32>> = vec![None; tail.len()];
+    let earlier_records =
+        Vec::from_iter(tail.cells.iter().map(|(record, name, _)| last_records[name].replace(record as u32)));
+
+    let mut overlaps = vec![Overlap::default(); tail.table.group_count()];
+    let mut commons = vec![Common::default(); tail.cells.records.last().map_or(0, |&last| last as usize)];
     let mut repeated = Vec::new();
-    for (record, (names, _)) in tail.rows.iter().enumerate() {
-        for name in names.iter().map(|&name| name as usize) {
-            if let Some(last) = last_records[name].replace(record) {
+    let mut end = 0;
+    let records = tail.cells.records.chunk_by(|a, b| a == b).map(|cells| {
+        end += cells.len();
+        end - cells.len()..end
+    });
+    // An odd step does not fall in with two producers that take turns.
+    for cells in records.step_by((tail.cells.len() / OVERLAP_CELLS) | 1) {
+        for cell in cells {
+            if let Some(last) = earlier_records[cell] {
+                let (name, last) = (tail.cells.columns[cell] as usize, last as usize);
                 commons[last].names += 1.0;
-                commons[last].variance += priors[name].variance;
+                commons[last].variance += variances[name];
                 repeated.push((name, last));
             }
         }
         for &(name, last) in &repeated {
             let Common { names, variance } = commons[last];
-            overlaps[name].pairs += 1.0;
-            overlaps[name].ratios += (variance / priors[name].variance).min(names / LEAST_CREDIT);
+            let overlap = &mut overlaps[tail.table.group_number(tail.places[name] as usize)];
+            overlap.pairs += 1.0;
+            overlap.ratios += (variance / variances[name]).min(names / LEAST_CREDIT);
         }
         for (_, last) in repeated.drain(..) {
             commons[last] = Common::default();

@@ -10,7 +10,7 @@ use crate::{
     features::RowBuilder,
     model::{CachedDeviationPrior, DeviationPrior},
     posterior::{Prior, SolveError},
-    search::{Search, Terms, smoothing},
+    search::{Design, Search, Terms, smoothing},
     snapshot::Snapshot,
     state::{Approximant, Clock, Counts, History, State, Symptoms, TailNames},
     statistics::Quadratic,
@@ -172,27 +172,24 @@ impl Expansion {
     fn expand(&mut self, state: &State, tail: TailNames) -> Approximant {
         let family = &*state.spec.family;
         let batch = &state.batch;
-        let mut prior = CachedDeviationPrior::new(state.deviation_prior());
-        let mut deviations = Vec::new();
-        for (key, name) in &tail.names {
-            deviations.push(self.deviations.get(key).copied().unwrap_or_else(|| prior.of(name)));
+        let mut deviations = state.deviation_prior().of_all(&tail.table, &tail.places);
+        for (deviation, &place) in deviations.iter_mut().zip(&tail.places) {
+            *deviation = self.deviations.get(&tail.table.key(place as usize)).copied().unwrap_or(*deviation);
         }
         let means = Vec::from_iter(deviations.iter().map(|deviation| deviation.mean));
-        let head_scores = batch.rows.times(&self.point);
-        let mut scores = head_scores.clone();
-        if !tail.names.is_empty() {
-            add_scaled(&mut scores, 1.0, &tail.rows.times(&means));
-        }
+        let mut scores = batch.rows.times(&self.point);
+        tail.cells.add_times(&means, &mut scores);
 
         for ((&label, weight), score) in batch.labels.iter().zip(&batch.weights).zip(batch.shifted(&scores)) {
             self.log_likelihood += weight * family.log_likelihood(label, score);
         }
-        let widths = (family.smoothing() == Smoothing::Always).then(|| smoothing::deviations(batch, &self.diagonal));
-        let parabolas = Terms::at(scores, family, batch, widths.as_deref()).into_parabolas();
-        if tail.names.is_empty() {
-            return Approximant::Adaptive(parabolas);
+        let head = Design::of_head(&batch.rows, self.diagonal.len());
+        let widths = (family.smoothing() == Smoothing::Always).then(|| smoothing::deviations(head, &self.diagonal));
+        let terms = Terms::at(scores, family, batch, widths.as_deref());
+        if tail.is_empty() {
+            return Approximant::Adaptive(terms.into_parabolas());
         }
-        let shared = share_out(&parabolas, &head_scores, &tail.rows, &means, &deviations);
+        let shared = share_out(terms, &tail.cells, &means, &deviations);
         Approximant::Split(Box::new(shared.with_names(tail)))
     }
 

@@ -1,20 +1,17 @@
 //! Counts how often each field's values repeat, which tells an event id from a user's.
 
-use crate::{
-    event::key_of,
-    state::State,
-    tail::{FieldRecord, Group, Tail},
-};
+use super::named::Present;
+use crate::{features::Group, state::State, tail::FieldRecord};
 
 /// The names that the past has seen.
-pub struct Known {
+pub struct Known<'a> {
     /// So many of the first places had columns.
     pub columns: usize,
-    pub tail: Tail,
+    pub present: &'a Present,
 }
 
 /// Enters the open batch's values, before they are given columns. `counts[place]` of its records have each place.
-pub fn count(state: &mut State, counts: &[f64], known: &Known) {
+pub fn count(state: &mut State, counts: &[f64], known: &Known<'_>) {
     let State { spec, encoder, batch, fields, .. } = state;
     let vocabulary = encoder.vocabulary().expect("only the named encoding has a tail");
     let names = vocabulary.names();
@@ -26,28 +23,27 @@ pub fn count(state: &mut State, counts: &[f64], known: &Known) {
         }
     }
 
-    let present = || (0..names.len()).filter(|&place| counts[place] > 0.0);
-    let in_tail = |place: usize| known.tail.get(key_of(&names[place]));
-    let mut by_group = foldhash::HashMap::<Group<'_>, FieldRecord>::default();
-    for place in present() {
-        let is_known = place < known.columns || is_in_aggregate[place] || in_tail(place).is_some();
-        let record = by_group.entry(Group::of(&names[place])).or_default();
+    let present = || known.present.places.iter().map(|&place| place as usize).zip(known.present.lookup.sums());
+    let mut records = vec![FieldRecord::default(); names.group_count()];
+    for (place, in_tail) in present() {
+        let is_known = (place < known.columns) | is_in_aggregate[place] | in_tail.is_some();
+        let record = &mut records[names.group_number(place)];
         record.values += counts[place];
-        record.repeats += if is_known { counts[place] } else { counts[place] - 1.0 };
+        record.repeats += counts[place] - f64::from(!is_known);
     }
     fields.decay(batch.len() as f64);
-    fields.enter(by_group);
+    fields.enter(names.groups().zip(records).filter(|(_, record)| record.values > 0.0));
 
-    if fields.one_off().next().is_none() {
+    let is_one_off = |group: Group<'_>| matches!(group, Group::Category(field) if fields.is_one_off(field));
+    let one_off_groups = Vec::from_iter(names.groups().map(is_one_off));
+    if !one_off_groups.contains(&true) {
         return;
     }
-    for place in present() {
-        if fields.is_one_off_value(&names[place]) {
-            let earlier = match vocabulary.frequencies().columns.get(place) {
-                Some(tally) => tally.total,
-                None => in_tail(place).map_or(0.0, |sums| sums.count),
-            };
-            fields.note_count(&names[place], earlier + counts[place]);
-        }
+    for (place, in_tail) in present().filter(|&(place, _)| one_off_groups[names.group_number(place)]) {
+        let earlier = match vocabulary.frequencies().columns.get(place) {
+            Some(tally) => tally.total,
+            None => in_tail.map_or(0.0, |sums| sums.count),
+        };
+        fields.note_count(names.name(place), earlier + counts[place]);
     }
 }

@@ -84,14 +84,18 @@ pub fn sampling(state: &State) -> Sampling {
 /// Moves the batch's records into the history.
 pub fn fold(state: &mut State, approximant: &Approximant, sampling: Sampling) {
     state.history.fold_panes(&state.spec, &state.batch, approximant);
-    fold_provisionally(state, approximant, sampling);
-    state.history.tidy_tail(&state.spec, &state.fields);
+    state.history.fold(&state.spec, &state.batch, approximant, sampling, Some(&state.fields));
+    state.history.tidy_panes(&state.spec, &state.fields);
+    end_batch(state);
 }
 
 /// The same for a state that will be solved and then dropped: only later batches need a window's panes, or a tidy tail.
 pub fn fold_provisionally(state: &mut State, approximant: &Approximant, sampling: Sampling) {
-    state.history.fold(&state.spec, &state.batch, approximant);
-    state.history.sample_from(&state.batch, approximant, sampling);
+    state.history.fold(&state.spec, &state.batch, approximant, sampling, None);
+    end_batch(state);
+}
+
+fn end_batch(state: &mut State) {
     state.symptoms.note_batch(&state.batch, &state.counts);
     state.batch.clear();
 }

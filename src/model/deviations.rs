@@ -3,9 +3,9 @@
 use super::spec::Spec;
 use crate::{
     event::key_of,
-    features::{Quota, field_of},
+    features::{Group, NameTable, OneOffs, Quota, field_of},
     posterior::{NEGLIGIBLE_VARIANCE, PriorVariances, Variance},
-    tail::{Fields, Group, Normal, Tail},
+    tail::{Fields, Normal, Tail},
     units::Units,
 };
 
@@ -23,6 +23,22 @@ impl DeviationPrior<'_> {
     pub fn of(&self, name: &str) -> Normal {
         let group = Group::of(name);
         self.with_exception(name, group, self.of_group(group))
+    }
+
+    /// [`Self::of`] for the names at these places.
+    pub fn of_all(&self, names: &NameTable, places: &[u32]) -> Vec<Normal> {
+        let has_exceptions = |group: Group<'_>| match group {
+            Group::Category(field) => {
+                !self.spec.settings.prior.coefficients.is_empty() || self.fields.has_regulars(field)
+            }
+            Group::Numbers => true,
+        };
+        let groups = Vec::from_iter(names.groups().map(|group| (group, self.of_group(group), has_exceptions(group))));
+        let of_place = |place: usize| match groups[names.group_number(place)] {
+            (group, usual, true) => self.with_exception(names.name(place), group, usual),
+            (_, usual, false) => usual,
+        };
+        places.iter().map(|&place| of_place(place as usize)).collect()
     }
 
     /// For the group's names of scale one, but the regulars and those that `prior.coefficients` singles out.
@@ -71,14 +87,13 @@ impl DeviationPrior<'_> {
             || (prior.is_automatic() && self.fields.is_one_off_value(name) && !prior.coefficients.contains_key(name))
     }
 
-    /// Calls `deal` with the terms on which names get columns.
-    pub fn with_quota<T>(&self, deal: impl FnOnce(Quota<'_>) -> T) -> T {
-        if !self.spec.has_tail() {
-            return deal(Quota::WithoutTail);
+    /// The terms on which names get columns.
+    pub fn quota(&self) -> Quota<'_> {
+        if self.spec.has_tail() {
+            Quota::WithTail { least_columns: self.spec.settings.features.head, one_offs: self }
+        } else {
+            Quota::WithoutTail
         }
-        let has_one_offs = self.fields.one_off().next().is_some() || !self.spec.settings.dropped_fields.is_empty();
-        let is_one_off = |name: &str| has_one_offs && self.is_negligible_value(name);
-        deal(Quota::WithTail { least_columns: self.spec.settings.features.head, is_one_off: &is_one_off })
     }
 
     /// The prior mean of the coefficient that the group's names deviate from.
@@ -86,6 +101,19 @@ impl DeviationPrior<'_> {
         match group {
             Group::Category(_) => self.spec.settings.prior.mean,
             Group::Numbers => 0.0,
+        }
+    }
+}
+
+impl OneOffs for DeviationPrior<'_> {
+    fn has(&self, name: &str) -> bool {
+        self.is_negligible_value(name)
+    }
+
+    fn may_have_some_of(&self, group: Group<'_>) -> bool {
+        match group {
+            Group::Category(field) => self.is_negligible(field) || self.spec.settings.is_dropped(field),
+            Group::Numbers => !self.spec.settings.dropped_fields.is_empty(),
         }
     }
 }

@@ -184,11 +184,6 @@ impl Spec {
         is_adaptive_and_named(&self.settings) && self.settings.model.passing_effects
     }
 
-    /// Whether a batch's names are still needed once its rows have their columns.
-    pub fn keeps_names(&self) -> bool {
-        self.has_tail() || self.has_passing_effects()
-    }
-
     pub fn scoring(&self) -> Scoring {
         Scoring { scale: self.scale(), horizon: self.settings.audit.horizon as f64 }
     }

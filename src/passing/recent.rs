@@ -2,7 +2,7 @@
 
 use std::{collections::VecDeque, sync::Arc};
 
-use crate::batch::Batch;
+use crate::{batch::Batch, features::NameTable};
 
 /// As many as the slowest filter remembers.
 pub const MOST_RECORDS: usize = 1 << 16;
@@ -12,7 +12,7 @@ pub const MOST_CELLS: usize = 3 << 19;
 /// One closed batch.
 pub struct Part {
     /// The names of its rows' columns.
-    pub names: Vec<Arc<str>>,
+    pub names: Arc<NameTable>,
     pub batch: Batch,
     /// The records' scores before they were learned from, without offsets. The first batch has none.
     pub forecasts: Option<Vec<f64>>,
@@ -46,17 +46,17 @@ impl Recent {
         let Some(part) = self.parts.pop_back() else { return };
         let first = part.batch.len().saturating_sub(records);
         let mut batch = part.batch.select(first..part.batch.len());
-        let mut names = Vec::new();
+        let mut names = NameTable::default();
         let mut columns = Vec::new();
-        for (name, count) in part.names.iter().zip(batch.rows.counts(part.names.len())) {
+        for (place, count) in batch.rows.counts(part.names.len()).into_iter().enumerate() {
             columns.push((count > 0.0).then_some(names.len() as u32));
             if count > 0.0 {
-                names.push(name.clone());
+                names.push(part.names.key(place), part.names.name(place));
             }
         }
-        batch.rows = batch.rows.relabeled(&columns);
+        batch.rows.relabel(&columns);
         let forecasts = part.forecasts.as_ref().map(|forecasts| forecasts[first..].to_vec());
-        self.parts = [Arc::new(Part { names, batch, forecasts })].into();
+        self.parts = [Arc::new(Part { names: Arc::new(names), batch, forecasts })].into();
     }
 
     fn drop_oldest(&mut self) {

@@ -1,7 +1,7 @@
 //! The latest records, made ready for the filters.
 
 use super::recent::{MOST_CELLS, MOST_RECORDS, Part, Recent};
-use crate::{batch::Batch, event::key_of, features::field_of};
+use crate::{batch::Batch, features::field_of};
 
 /// A rarer name has no passing effect: its few records cannot tell one from its lasting effect.
 const LEAST_COUNT: f64 = 3.0;
@@ -54,7 +54,7 @@ impl Window {
         natural_variance: f64,
         mut lasting: impl FnMut(&'a str) -> Lasting,
     ) -> Self {
-        let (all, tallies, forecasts) = gather(recent, is_current);
+        let (mut all, tallies, forecasts) = gather(recent, is_current);
         let mut effects = Vec::with_capacity(tallies.len());
         let mut tracked = Vec::with_capacity(tallies.len());
         let mut keys = Vec::new();
@@ -73,7 +73,8 @@ impl Window {
             }
         }
         let lasting_scores = all.rows.times(&effects);
-        Self { records: all.with_rows(all.rows.relabeled(&tracked)), keys, fields, scatters, lasting_scores, forecasts }
+        all.rows.relabel(&tracked);
+        Self { records: all, keys, fields, scatters, lasting_scores, forecasts }
     }
 
     /// `None` unless the records are dated, and their dates rise.
@@ -105,8 +106,7 @@ fn gather(recent: &Recent, is_current: impl Fn(f64) -> bool) -> (Batch, Vec<Tall
         let (columns, values) = part.batch.rows.row(record);
         for (&column, &value) in columns.iter().zip(values) {
             let number = *known[index][column as usize].get_or_insert_with(|| {
-                let name = &part.names[column as usize];
-                let key = key_of(name);
+                let (key, name) = (part.names.key(column as usize), part.names.name(column as usize));
                 *numbers.entry(key).or_insert_with(|| {
                     tallies.push(Tally { key, name, count: 0.0, squares: 0.0 });
                     tallies.len() as u32 - 1

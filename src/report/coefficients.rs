@@ -8,10 +8,10 @@ use serde::Serialize;
 use super::selection::Selection;
 use crate::{
     best::Best,
+    features::Group,
     model::CachedDeviationPrior,
     posterior::{Level, Marginal, Mixing},
     snapshot::{Listed, Snapshot},
-    tail::Group,
 };
 
 /// So many of the tail's strongest names are remembered for each posterior, since dashboards ask again and again.

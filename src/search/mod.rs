@@ -3,6 +3,7 @@
 //! Before a batch is folded, θ moves to the mode of three things together: the prior, the quadratic that stands for
 //! all earlier records, and the batch's exact log-likelihood. Each record is then expanded at that θ.
 
+mod design;
 mod newton;
 mod objective;
 mod plateau;
@@ -10,6 +11,7 @@ mod preconditioner;
 pub mod smoothing;
 mod terms;
 
+pub use design::Design;
 pub use newton::{Independent, Outcome, Search};
 pub use preconditioner::Preconditioner;
 pub use terms::Terms;

@@ -7,6 +7,7 @@
 use std::sync::Arc;
 
 use super::{
+    design::Design,
     objective::{Objective, Step},
     plateau,
     preconditioner::{MOST_COLUMNS, Preconditioner},
@@ -16,7 +17,7 @@ use super::{
 use crate::{
     batch::{Batch, Parabolas},
     family::{Family, Smoothing},
-    features::Relabeling,
+    features::{Cells, Relabeling},
     posterior::Prior,
     statistics::Quadratic,
     tail::Normal,
@@ -26,8 +27,11 @@ use crate::{
 /// The search ends when the squared distance to the mode, in posterior standard deviations and
 /// summed over all columns, is about this. The solve that follows is one more exact Newton step.
 const TOLERANCE: f64 = 1e-3;
-/// Each tail name adds this to it: a hundredth of a standard deviation, squared.
-const TAIL_TOLERANCE: f64 = 1e-4;
+/// Each tail name adds this to it: about a twentieth of a standard deviation, squared. Dropping the tail's correlations
+/// costs far more.
+const TAIL_TOLERANCE: f64 = 2e-3;
+/// With a tail, a fresh factor of the head is taken to save at least this share of the iterations.
+const LEAST_AVOIDABLE: f64 = 0.3;
 /// Each Newton step is solved until its squared error is this share of its squared length.
 const STEP_TOLERANCE: f64 = 0.01;
 /// A step is the last if, without it, the expansions would have been off by at most this: in posterior standard
@@ -75,24 +79,21 @@ pub enum Effort {
 }
 
 /// Columns after the head's, whose past is a normal distribution for each: a batch's tail names.
-#[derive(Default)]
-pub struct Independent {
-    means: Vec<f64>,
-    precisions: Vec<f64>,
+pub struct Independent<'a> {
+    pub cells: &'a Cells,
+    pub past: &'a [Normal],
     /// Where the search starts, and then where it has ended.
-    pub point: Vec<f64>,
+    pub point: &'a mut Vec<f64>,
 }
 
-impl Independent {
-    /// Without a `start`, the search starts at the means.
-    pub fn new(past: &[Normal], start: Option<Vec<f64>>) -> Self {
-        let means = Vec::from_iter(past.iter().map(|normal| normal.mean));
-        Self {
-            point: start.unwrap_or_else(|| means.clone()),
-            precisions: past.iter().map(|normal| normal.variance.recip()).collect(),
-            means,
-        }
-    }
+/// What stays the same through the stages of one search.
+struct Problem<'a> {
+    family: &'a dyn Family,
+    past: &'a Quadratic,
+    batch: &'a Batch,
+    design: Design<'a>,
+    /// The past of each tail name.
+    tail: &'a [Normal],
 }
 
 /// How much an ascent had to do.
@@ -149,51 +150,48 @@ impl Search {
         past: &Quadratic,
         batch: &Batch,
     ) -> Parabolas {
-        self.stages(scores, family, prior, past, batch, &Independent::default())
+        let design = Design::of_head(&batch.rows, past.size());
+        self.stages(scores, &Problem { family, past, batch, design, tail: &[] }, prior).into_parabolas()
     }
 
-    /// The same for a batch whose rows also have columns of `tail`.
-    pub fn joint_parabolas(
+    /// Moves to the mode of the head and `tail` together, from the point whose whole scores are given.
+    pub fn joint_mode(
         &mut self,
+        scores: Vec<f64>,
         family: &dyn Family,
         prior: &mut Prior,
         past: &Quadratic,
         batch: &Batch,
-        tail: &mut Independent,
-    ) -> Parabolas {
-        self.point.extend_from_slice(&prior.mean[self.point.len()..]);
-        self.point.append(&mut tail.point);
-        let parabolas = self.stages(batch.rows.times(&self.point), family, prior, past, batch, tail);
-        tail.point = self.point.split_off(past.size());
+        tail: &mut Independent<'_>,
+    ) -> Terms {
+        self.point.append(tail.point);
+        let design = Design { head: &batch.rows, head_size: past.size(), tail: tail.cells };
+        let terms = self.stages(scores, &Problem { family, past, batch, design, tail: tail.past }, prior);
+        tail.point.extend(self.point.drain(past.size()..));
         self.point.shrink_to_fit();
-        parabolas
+        terms
     }
 
-    fn stages(
-        &mut self,
-        mut scores: Vec<f64>,
-        family: &dyn Family,
-        prior: &mut Prior,
-        past: &Quadratic,
-        batch: &Batch,
-        tail: &Independent,
-    ) -> Parabolas {
+    fn stages(&mut self, scores: Vec<f64>, problem: &Problem<'_>, prior: &mut Prior) -> Terms {
+        let &Problem { family, past, batch, design, tail } = problem;
         let mut widths = smoothing::widest(family, batch, &scores);
+        let mut terms = Terms::at(scores, family, batch, widths.as_deref());
         let least_stages = if prior.is_conjugate() { 1 } else { REWEIGHTINGS };
         let mut evaluations = 0;
         let mut stage = 0;
         loop {
             stage += 1;
             let mut gaussian = prior.gaussian_near(&self.point);
-            gaussian.mean.extend_from_slice(&tail.means);
-            gaussian.precision.extend_from_slice(&tail.precisions);
-            let objective = Objective { family, prior: &gaussian, past, batch, widths: widths.as_deref() };
-            let (mut terms, mut ascent) = self.maximise(&objective, scores, &mut evaluations);
+            gaussian.mean.extend(tail.iter().map(|normal| normal.mean));
+            gaussian.precision.extend(tail.iter().map(|normal| normal.variance.recip()));
+            let objective = Objective { family, prior: &gaussian, past, batch, design, widths: widths.as_deref() };
+            let mut ascent;
+            (terms, ascent) = self.maximise(&objective, terms, &mut evaluations);
             while stage == 1
                 && evaluations < MOST_EVALUATIONS
                 && let Some(beyond) = plateau::cross(&objective, &mut self.point, &terms, &mut evaluations)
             {
-                (terms, ascent) = self.maximise(&objective, beyond.scores, &mut evaluations);
+                (terms, ascent) = self.maximise(&objective, beyond, &mut evaluations);
             }
             let has_arrived = ascent != Ascent::Stuck || objective.is_near_top(&self.point, &terms);
             self.outcome = if has_arrived { Outcome::Arrived } else { Outcome::GaveUp };
@@ -201,24 +199,25 @@ impl Search {
             let is_exhausted = stage == MOST_STAGES || evaluations >= MOST_EVALUATIONS;
             let objective_is_final = widths.is_none() && prior.tuner.is_none() && stage >= least_stages;
             if is_exhausted || objective_is_final {
-                return terms.into_parabolas();
+                return terms;
             }
 
             // A batch that hardly moves θ also adds little to the curvature, so that need not be summed.
             let diagonal = match ascent {
                 Ascent::OneShortStep => objective.past_diagonal(),
-                Ascent::Longer | Ascent::Stuck => objective.diagonal(&terms),
+                Ascent::Longer | Ascent::Stuck => objective.head_diagonal(&terms),
             };
             let has_retuned = self.retune(prior, &objective, &terms, &diagonal);
-            let narrower = widths.as_ref().and_then(|widths| smoothing::narrower(widths, batch, &diagonal));
-            if narrower.is_some() {
+            let narrower =
+                widths.as_ref().and_then(|widths| smoothing::narrower(widths, design, &objective.diagonal(&terms)));
+            // Once a long past holds the head, new variances hardly move it, and can wait for the next batch.
+            let must_follow = has_retuned && !objective.can_go_by_past(&terms);
+            if narrower.is_some() || (widths.is_some() && family.smoothing() == Smoothing::WhileSearching) {
                 widths = narrower;
-            } else if widths.is_some() && family.smoothing() == Smoothing::WhileSearching {
-                widths = None;
-            } else if stage >= least_stages && !has_retuned {
-                return terms.into_parabolas();
+                terms = Terms::at(terms.scores, family, batch, widths.as_deref());
+            } else if stage >= least_stages && !must_follow {
+                return terms;
             }
-            scores = terms.scores;
         }
     }
 
@@ -236,10 +235,9 @@ impl Search {
         prior.retune(&self.point, determined, RETUNED)
     }
 
-    /// Moves to the objective's top, from the point whose scores are given. `evaluations` counts the
+    /// Moves to the objective's top, from the point whose terms are given. `evaluations` counts the
     /// times that the family's derivatives have been taken over the batch.
-    fn maximise(&mut self, objective: &Objective<'_>, scores: Vec<f64>, evaluations: &mut usize) -> (Terms, Ascent) {
-        let mut terms = objective.terms(scores);
+    fn maximise(&mut self, objective: &Objective<'_>, mut terms: Terms, evaluations: &mut usize) -> (Terms, Ascent) {
         let mut ascent = Ascent::OneShortStep;
         // The gradient of the prior and the past, kept up to date along the steps.
         let mut quadratic_gradient = objective.quadratic_gradient(&self.point);
@@ -249,7 +247,7 @@ impl Search {
             if !dot(&gradient, &gradient).is_finite() {
                 break;
             }
-            if self.is_due_to_refactor(objective) || self.preconditioner.is_too_stiff(objective, &terms) {
+            if self.is_due_to_refactor(objective, &terms) || self.preconditioner.is_too_stiff(objective, &terms) {
                 self.refactor(objective, &terms);
             }
             let Some(step) = self.newton_step(objective, &terms, gradient) else { return (terms, Ascent::Longer) };
@@ -269,15 +267,15 @@ impl Search {
 
     /// A new factor is made once the lack of one has cost as much as it would. The search thus spends at most about
     /// twice what the best schedule would.
-    fn is_due_to_refactor(&self, objective: &Objective<'_>) -> bool {
-        self.effort == Effort::Full && self.wasted >= objective.factor_cost(MOST_COLUMNS)
+    fn is_due_to_refactor(&self, objective: &Objective<'_>, terms: &Terms) -> bool {
+        self.effort == Effort::Full && self.wasted >= objective.factor_cost(MOST_COLUMNS, terms)
     }
 
     /// Returns the new overlap.
     fn refactor(&mut self, objective: &Objective<'_>, terms: &Terms) -> f64 {
         self.preconditioner = Arc::new(Preconditioner::new(objective, terms));
         self.wasted = 0.0;
-        let overlap = self.preconditioner.overlap(&objective.diagonal(terms), &objective.prior.precision);
+        let overlap = self.preconditioner.overlap(objective, terms);
         self.overlap = Some(overlap);
         overlap
     }
@@ -286,9 +284,9 @@ impl Search {
     /// are charged to `wasted`.
     fn newton_step(&mut self, objective: &Objective<'_>, terms: &Terms, gradient: Vec<f64>) -> Option<Step> {
         let size = gradient.len();
-        let diagonal = (self.preconditioner.size() < size).then(|| objective.diagonal(terms));
+        let reciprocals = self.preconditioner.reciprocals(objective, terms);
         let mut residual = gradient;
-        let mut direction = self.preconditioner.apply(diagonal.as_deref(), &residual);
+        let mut direction = self.preconditioner.apply(&reciprocals, &residual);
         let mut error = dot(&residual, &direction);
         let tolerance = match self.effort {
             Effort::Full => TOLERANCE + TAIL_TOLERANCE * (size - objective.past.size()) as f64,
@@ -298,6 +296,15 @@ impl Search {
             return None;
         }
 
+        // A factor of only some columns would save only some of the iterations.
+        let covered = objective.past.size().min(MOST_COLUMNS) as f64 / size as f64;
+        let avoidable = if objective.has_tail() {
+            covered.max(LEAST_AVOIDABLE)
+        } else if self.preconditioner.size() == MOST_COLUMNS {
+            covered
+        } else {
+            1.0
+        };
         let small_enough = (STEP_TOLERANCE * error).max(tolerance / 4.0);
         let mut step = Step {
             direction: vec![0.0; size],
@@ -306,7 +313,7 @@ impl Search {
         };
         for iteration in 0..MOST_ITERATIONS {
             let mut image = objective.quadratic_times(&direction);
-            let change = objective.batch.rows.times(&direction);
+            let change = objective.design.times(&direction);
             let weighted_change = Vec::from_iter(change.iter().zip(&terms.curvatures).map(|(change, w)| w * change));
             let length = error / (dot(&direction, &image) + dot(&weighted_change, &change));
             if !(length > 0.0 && length.is_finite()) {
@@ -319,17 +326,14 @@ impl Search {
             if is_trusted && is_last_step(objective, terms, &step, 1.0) {
                 break;
             }
-            objective.batch.rows.add_transposed(&weighted_change, &mut image);
+            objective.design.add_transposed(&weighted_change, &mut image);
             add_scaled(&mut residual, -length, &image);
 
-            let mut next = self.preconditioner.apply(diagonal.as_deref(), &residual);
+            let mut next = self.preconditioner.apply(&reciprocals, &residual);
             let next_error = dot(&residual, &next);
-            if next_error < small_enough || self.is_due_to_refactor(objective) {
+            if next_error < small_enough || self.is_due_to_refactor(objective, terms) {
                 break;
             }
-            // A factor of only some columns would save only some of the iterations.
-            let is_partial = self.preconditioner.size() == MOST_COLUMNS || size > objective.past.size();
-            let avoidable = if is_partial { objective.past.size().min(MOST_COLUMNS) as f64 / size as f64 } else { 1.0 };
             self.wasted += avoidable * objective.iteration_cost();
             add_scaled(&mut next, next_error / error, &direction);
             direction = next;

@@ -3,9 +3,7 @@
 //! In the formulas A is the past's curvature, P the prior's precision and X the batch's rows. The prior may cover more
 //! columns than the past does: those of the batch's tail names.
 
-use std::iter::repeat;
-
-use super::terms::Terms;
+use super::{design::Design, terms::Terms};
 use crate::{
     batch::Batch,
     family::{Family, Link},
@@ -17,12 +15,15 @@ use crate::{
 /// A line search ends when the slope along the step has fallen to this share.
 const SLOPE_TOLERANCE: f64 = 0.2;
 const MOST_TRIALS: usize = 80;
+/// A past is long if it gives the first column this many times the curvature that the batch does.
+const LONG_PAST: f64 = 2.0;
 
 pub struct Objective<'a> {
     pub family: &'a dyn Family,
     pub prior: &'a Prior,
     pub past: &'a Quadratic,
     pub batch: &'a Batch,
+    pub design: Design<'a>,
     /// For a family that smooths.
     pub widths: Option<&'a [f64]>,
 }
@@ -54,9 +55,9 @@ impl Objective<'_> {
         product
     }
 
-    /// The diagonal of A + P.
+    /// The head's part of the diagonal of A + P.
     pub fn past_diagonal(&self) -> Vec<f64> {
-        self.past.curvature.diagonal().chain(repeat(0.0)).zip(&self.prior.precision).map(|(a, p)| a + p).collect()
+        self.past.curvature.diagonal().zip(&self.prior.precision).map(|(a, p)| a + p).collect()
     }
 
     /// The gradient of the prior and the past: b + P · m - (A + P) · θ, where m is the prior's mean.
@@ -70,9 +71,12 @@ impl Objective<'_> {
 
     /// That with the batch's.
     pub fn gradient(&self, terms: &Terms, quadratic_gradient: &[f64]) -> Vec<f64> {
-        let mut gradient = quadratic_gradient.to_vec();
-        self.batch.rows.add_transposed(&terms.slopes, &mut gradient);
-        gradient
+        let of_batch = terms.gradient.get_or_init(|| {
+            let mut sum = vec![0.0; quadratic_gradient.len()];
+            self.design.add_transposed(&terms.slopes, &mut sum);
+            sum
+        });
+        quadratic_gradient.iter().zip(of_batch).map(|(of_quadratic, of_batch)| of_quadratic + of_batch).collect()
     }
 
     /// Whether no coefficient by itself would move by more than its standard deviation.
@@ -83,9 +87,35 @@ impl Objective<'_> {
 
     /// The diagonal of the negative Hessian.
     pub fn diagonal(&self, terms: &Terms) -> Vec<f64> {
+        [self.head_diagonal(terms), self.tail_diagonal(terms)].concat()
+    }
+
+    pub fn head_diagonal(&self, terms: &Terms) -> Vec<f64> {
+        let of_batch = terms.head_diagonal.get_or_init(|| {
+            let mut sum = vec![0.0; self.past.size()];
+            self.design.head.add_gram_diagonal(&terms.curvatures, &mut sum);
+            sum
+        });
         let mut diagonal = self.past_diagonal();
-        self.batch.rows.add_gram_diagonal(&terms.curvatures, &mut diagonal);
+        add_scaled(&mut diagonal, 1.0, of_batch);
         diagonal
+    }
+
+    pub fn tail_diagonal(&self, terms: &Terms) -> Vec<f64> {
+        let mut diagonal = self.prior.precision[self.past.size()..].to_vec();
+        self.design.tail.add_gram_diagonal(&terms.curvatures, &mut diagonal);
+        diagonal
+    }
+
+    pub fn has_tail(&self) -> bool {
+        self.prior.precision.len() > self.past.size()
+    }
+
+    /// Whether the past alone can stand for the head's curvature, since the batch adds little to it. A model without a
+    /// tail takes no such short cut: its search is cheap, and its posterior is exact enough to show one.
+    pub fn can_go_by_past(&self, terms: &Terms) -> bool {
+        let of_batch = || terms.curvatures.iter().sum::<f64>();
+        self.has_tail() && self.past.curvature.diagonal().next().is_some_and(|of_past| of_past > LONG_PAST * of_batch())
     }
 
     /// About the most that parabolas move the posterior, in squared standard deviations, if they are
@@ -153,12 +183,15 @@ impl Objective<'_> {
     pub fn iteration_cost(&self) -> f64 {
         let size = self.past.size() as f64;
         let per_entry = if self.has_past() { 0.3 } else { 0.1 };
-        1.5 * self.batch.rows.cells() as f64 + per_entry * size * size
+        1.5 * self.design.cell_count() as f64 + per_entry * size * size
     }
 
     /// Of building and factorising the Hessian, over at most so many columns.
-    pub fn factor_cost(&self, most_columns: usize) -> f64 {
+    pub fn factor_cost(&self, most_columns: usize, terms: &Terms) -> f64 {
         let size = self.past.size().min(most_columns) as f64;
+        if self.can_go_by_past(terms) {
+            return size * size * (size / 90.0 + 3.0);
+        }
         let cells = self.batch.rows.cells() as f64;
         let cells_per_record = cells / self.batch.len().max(1) as f64;
         size * size * (size / 90.0 + 3.0) + cells * (0.5 * cells_per_record).min(12.0 + cells_per_record / 30.0)

@@ -17,21 +17,25 @@ const MOST_ROUNDS: usize = 80;
 
 /// Moves the point along the columns that lie on a plateau. Returns the terms there, unless there are none.
 pub fn cross(objective: &Objective<'_>, point: &mut [f64], start: &Terms, evaluations: &mut usize) -> Option<Terms> {
-    let rows = &objective.batch.rows;
-    if objective.family.link() == Link::Identity || rows.values.iter().all(|value| *value == 1.0) {
+    let design = objective.design;
+    if objective.family.link() == Link::Identity || !design.has_cell(|_, value| value != 1.0) {
+        return None;
+    }
+    let mut past_diagonal = objective.past_diagonal();
+    past_diagonal.extend_from_slice(&objective.prior.precision[design.head_size..]);
+    // Without such a cell, the sums below would give every column a reach of zero.
+    if !design.has_cell(|column, value| value * value > 4.0 * past_diagonal[column]) {
         return None;
     }
     let mut moved = None;
     for _ in 0..MOST_ROUNDS {
         let terms = moved.as_ref().unwrap_or(start);
-        let mut diagonal = objective.past_diagonal();
+        let mut diagonal = past_diagonal.clone();
         let mut fourth_powers = vec![0.0; diagonal.len()];
-        for ((columns, values), curvature) in rows.iter().zip(&terms.curvatures) {
-            for (&column, value) in columns.iter().zip(values) {
-                diagonal[column as usize] += curvature * value * value;
-                fourth_powers[column as usize] += curvature * (value * value).powi(2);
-            }
-        }
+        design.cells().for_each(|(record, column, value)| {
+            diagonal[column] += terms.curvatures[record] * value * value;
+            fourth_powers[column] += terms.curvatures[record] * (value * value).powi(2);
+        });
         // The size of the values that a column's curvature comes from, if one standard deviation moves their scores far.
         let reach = |(fourth, total): (&f64, &f64)| if *fourth > total * total { (fourth / total).sqrt() } else { 0.0 };
         let reaches = Vec::from_iter(fourth_powers.iter().zip(&diagonal).map(reach));
@@ -47,8 +51,11 @@ pub fn cross(objective: &Objective<'_>, point: &mut [f64], start: &Terms, evalua
         if direction.iter().all(|entry| *entry == 0.0) {
             break;
         }
-        let step =
-            Step { quadratic_image: objective.quadratic_times(&direction), change: rows.times(&direction), direction };
+        let step = Step {
+            quadratic_image: objective.quadratic_times(&direction),
+            change: design.times(&direction),
+            direction,
+        };
         let Some((length, terms)) = objective.line_search(terms, &quadratic_gradient, &step, evaluations) else {
             break;
         };

@@ -17,6 +17,9 @@ pub const MOST_COLUMNS: usize = 2048;
 
 /// Probes times columns: enough for a trace within a few per cent.
 const PROBED_ENTRIES: usize = 8 * MOST_COLUMNS;
+const MOST_PROBES: usize = 64;
+/// Once the past outweighs the batch, the data determine most columns, and probes vary little.
+const MOST_LATE_PROBES: usize = 8;
 const LEAST_OVERLAP: f64 = 0.1;
 /// At this factor the search stops up to ten times as far from the mode as it should.
 const TOO_STIFF: f64 = 100.0;
@@ -36,26 +39,29 @@ impl Preconditioner {
     /// From the Hessian at `terms`. If that has no factor, the search is slower but no less right.
     pub fn new(objective: &Objective<'_>, terms: &Terms) -> Self {
         let past = &objective.past.curvature;
-        let rows = &objective.batch.rows;
         let mut columns = Vec::from_iter(0..past.size() as u32);
-        let all_columns = objective.prior.precision.len();
-        let hessian = if all_columns == past.size() && columns.len() <= MOST_COLUMNS {
-            let mut hessian = past.clone();
-            add_gram(&mut hessian, rows, &terms.curvatures);
-            hessian
-        } else {
-            let diagonal = objective.diagonal(terms);
+        if columns.len() > MOST_COLUMNS {
+            let diagonal = objective.head_diagonal(terms);
             columns.sort_by(|&a, &b| diagonal[b as usize].total_cmp(&diagonal[a as usize]));
             columns.truncate(MOST_COLUMNS);
             columns.sort_unstable();
-            let mut slots = vec![None; all_columns];
+        }
+        let mut hessian = past.select(&columns);
+        if objective.can_go_by_past(terms) {
+            // The past stands for the batch too, but in a column that is new.
+            let (before, now) = (objective.past_diagonal(), objective.head_diagonal(terms));
+            for (slot, column) in columns.iter().map(|&column| column as usize).enumerate() {
+                hessian.add(slot, slot, (now[column] - 2.0 * before[column]).max(0.0));
+            }
+        } else if columns.len() == past.size() {
+            add_gram(&mut hessian, objective.design.head, &terms.curvatures);
+        } else {
+            let mut slots = vec![None; past.size()];
             for (&column, slot) in columns.iter().zip(0..) {
                 slots[column as usize] = Some(slot);
             }
-            let mut hessian = past.select(&columns);
-            add_gram(&mut hessian, &rows.relabeled(&slots), &terms.curvatures);
-            hessian
-        };
+            add_gram(&mut hessian, &objective.design.head.relabeled(&slots), &terms.curvatures);
+        }
         let prior = Vec::from_iter(columns.iter().map(|&column| objective.prior.precision[column as usize]));
         Square::new(hessian)
             .factor(&prior)
@@ -63,12 +69,14 @@ impl Preconditioner {
             .unwrap_or_default()
     }
 
-    /// How much the data determine, Σ (1 - Pⱼⱼ Σⱼⱼ), as a share of what the Hessian's `diagonal` alone
+    /// How much the data determine, Σ (1 - Pⱼⱼ Σⱼⱼ), as a share of what the Hessian's diagonal alone
     /// suggests. It is below one because columns overlap. The trace comes from random signs
     /// (Hutchinson, 1989), and is right only while the factor is fresh.
-    pub fn overlap(&self, diagonal: &[f64], prior: &[f64]) -> f64 {
+    pub fn overlap(&self, objective: &Objective<'_>, terms: &Terms) -> f64 {
+        let (diagonal, prior) = (objective.head_diagonal(terms), &objective.prior.precision);
         let precisions = Vec::from_iter(self.columns.iter().map(|&column| prior[column as usize]));
-        let probes = (PROBED_ENTRIES / self.size().max(1)).min(64);
+        let most = if objective.can_go_by_past(terms) { MOST_LATE_PROBES } else { MOST_PROBES };
+        let probes = (PROBED_ENTRIES / self.size().max(1)).min(most);
         let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
         let mut probe = |_| {
             let signed = Vec::from_iter(precisions.iter().map(|p| if random.random() { p.sqrt() } else { -p.sqrt() }));
@@ -108,7 +116,7 @@ impl Preconditioner {
             self.columns.iter().zip(&self.diagonal).any(|(&column, then)| *then > TOO_STIFF * now[column as usize])
         };
         // The first test is the cheaper, and as a rule enough.
-        exceeds(objective.past_diagonal()) && exceeds(objective.diagonal(terms))
+        exceeds(objective.past_diagonal()) && exceeds(objective.head_diagonal(terms))
     }
 
     pub fn columns(&self) -> &[u32] {
@@ -123,17 +131,18 @@ impl Preconditioner {
         self.columns.len()
     }
 
-    /// Roughly H⁻¹ · `vector`. Columns outside the factor are divided by H's `diagonal`, which is
-    /// needed only if there are any.
-    pub fn apply(&self, diagonal: Option<&[f64]>, vector: &[f64]) -> Vec<f64> {
+    /// For each column that the factor does not cover, one over its entry of the Hessian's diagonal.
+    pub fn reciprocals(&self, objective: &Objective<'_>, terms: &Terms) -> Vec<f64> {
+        let head_size = objective.past.size();
+        let of_head = if self.size() < head_size { objective.head_diagonal(terms) } else { vec![1.0; head_size] };
+        of_head.into_iter().chain(objective.tail_diagonal(terms)).map(f64::recip).collect()
+    }
+
+    /// Roughly H⁻¹ · `vector`, given the [reciprocals](Self::reciprocals).
+    pub fn apply(&self, reciprocals: &[f64], vector: &[f64]) -> Vec<f64> {
         let mut block = Vec::from_iter(self.columns.iter().map(|&column| vector[column as usize]));
         substitute(&self.factor, &mut block);
-        let mut result = vector.to_vec();
-        if let Some(diagonal) = diagonal {
-            for (entry, diagonal) in result.iter_mut().zip(diagonal) {
-                *entry /= diagonal;
-            }
-        }
+        let mut result = Vec::from_iter(vector.iter().zip(reciprocals).map(|(entry, reciprocal)| entry * reciprocal));
         for (&column, entry) in self.columns.iter().zip(block) {
             result[column as usize] = entry;
         }

@@ -4,6 +4,7 @@
 //! curvature would rest on the few residuals that happen to be zero. Widths start as wide as the
 //! residuals and shrink in stages, since a search with narrow ones is blind far from the mode.
 
+use super::design::Design;
 use crate::{
     batch::Batch,
     family::{Family, Smoothing},
@@ -27,17 +28,17 @@ pub fn widest(family: &dyn Family, batch: &Batch, scores: &[f64]) -> Option<Vec<
 }
 
 /// Each score's standard deviation, were the posterior's precision just its `diagonal`.
-pub fn deviations(batch: &Batch, diagonal: &[f64]) -> Vec<f64> {
+pub fn deviations(design: Design<'_>, diagonal: &[f64]) -> Vec<f64> {
     let variances: Vec<f64> = diagonal.iter().map(|entry| entry.recip()).collect();
-    batch.rows.squares_times(&variances).map(f64::sqrt).collect()
+    design.squares_times(&variances).into_iter().map(f64::sqrt).collect()
 }
 
 /// The next stage's widths, or `None` if these have settled.
-pub fn narrower(widths: &[f64], batch: &Batch, diagonal: &[f64]) -> Option<Vec<f64>> {
+pub fn narrower(widths: &[f64], design: Design<'_>, diagonal: &[f64]) -> Option<Vec<f64>> {
     // Going half way keeps a width from swinging, as it would where its own record sets its deviation.
     let next = |(&width, deviation): (&f64, f64)| {
         if deviation > 0.0 { (width * deviation).sqrt().max(width / SHRINK) } else { width }
     };
-    let next: Vec<f64> = widths.iter().zip(deviations(batch, diagonal)).map(next).collect();
+    let next: Vec<f64> = widths.iter().zip(deviations(design, diagonal)).map(next).collect();
     widths.iter().zip(&next).any(|(old, new)| old / new > SETTLED || new / old > SETTLED).then_some(next)
 }

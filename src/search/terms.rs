@@ -1,5 +1,7 @@
 //! A batch's log-likelihood and its first two derivatives, record by record.
 
+use std::cell::OnceCell;
+
 use crate::{
     batch::{Batch, Parabolas},
     family::Family,
@@ -17,6 +19,10 @@ pub struct Terms {
     pub curvatures: Vec<f64>,
     /// The sum of the negative curvatures that were raised to zero, as a positive number.
     raised: f64,
+    /// Each takes a pass over the batch, and is kept for a later stage: Xᵀ · slopes, and the head's part of the diagonal
+    /// of Xᵀ · diag(curvatures) · X.
+    pub(super) gradient: OnceCell<Vec<f64>>,
+    pub(super) head_diagonal: OnceCell<Vec<f64>>,
 }
 
 impl Terms {
@@ -36,12 +42,12 @@ impl Terms {
                 *curvature = 0.0;
             }
         }
-        Self { scores, slopes, curvatures, raised }
+        Self { scores, slopes, curvatures, raised, gradient: OnceCell::new(), head_diagonal: OnceCell::new() }
     }
 
     /// The second-order expansions around the scores.
     pub fn into_parabolas(self) -> Parabolas {
-        let Self { scores, slopes: mut linear, mut curvatures, raised } = self;
+        let Self { scores, slopes, mut curvatures, raised, .. } = self;
         if raised > 0.0 {
             // Raising some curvatures would narrow the intervals, so the same total is taken from all the records.
             let share = (1.0 - raised / curvatures.iter().sum::<f64>()).max(LEAST_SHARE);
@@ -49,9 +55,6 @@ impl Terms {
                 *curvature *= share;
             }
         }
-        for ((linear, score), curvature) in linear.iter_mut().zip(&scores).zip(&curvatures) {
-            *linear += curvature * score;
-        }
-        Parabolas { linear, curvatures }
+        Parabolas::around(&scores, &slopes, curvatures)
     }
 }

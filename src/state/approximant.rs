@@ -1,15 +1,12 @@
 //! What takes the place of a batch's log-likelihoods, so that they can be summed.
 
-use std::sync::Arc;
-
-use super::fixed;
+use super::{fixed, tail_names::TailNames};
 use crate::{
     batch::{Batch, Parabolas},
     family::Family,
-    features::Rows,
     polynomial::Polynomial,
     statistics::{SampledRecord, Statistics},
-    tail::{Entry, NameSums, Run},
+    tail::{NameSums, Run, Tail},
 };
 
 pub enum Approximant {
@@ -21,15 +18,6 @@ pub enum Approximant {
     Split(Box<Split>),
 }
 
-/// The names of a batch that have no column.
-#[derive(Clone, Default)]
-pub struct TailNames {
-    /// By ascending key.
-    pub names: Vec<(u64, Arc<str>)>,
-    /// For each record, its cells of those names, by their indices.
-    pub rows: Rows,
-}
-
 pub struct Split {
     /// The head's share of each record, in the head's part of the score.
     pub head: Parabolas,
@@ -37,24 +25,27 @@ pub struct Split {
     pub given_tail: Parabolas,
     pub tail_scores: Vec<f64>,
     pub tail: TailNames,
-    /// For each cell of the tail's rows, its name's share of the record.
+    /// For each of the tail's cells, its name's share of the record.
     pub shares: Vec<NameSums>,
 }
 
 impl Approximant {
-    /// Adds the batch to the statistics.
-    pub fn fold(&self, family: &dyn Family, batch: &Batch, statistics: &mut Statistics) {
+    /// Adds the batch to the statistics, but for their tail.
+    pub fn fold_head(&self, family: &dyn Family, batch: &Batch, statistics: &mut Statistics) {
         match self {
             Self::Fixed(polynomial) => fixed::fold(polynomial, family, batch, statistics),
             Self::Adaptive(parabolas) => fold_parabolas(parabolas, batch, statistics),
-            Self::Split(split) => {
-                fold_parabolas(&split.head, batch, statistics);
-                statistics.tail.push(split.run_of(0..batch.len()));
-            }
+            Self::Split(split) => fold_parabolas(&split.head, batch, statistics),
         }
     }
 
-    /// Adds only some of its records.
+    pub fn fold_tail(&self, tail: &mut Tail) {
+        if let Self::Split(split) = self {
+            tail.push(split.run_of(|_| true));
+        }
+    }
+
+    /// Adds some of its records to the head and the tail. They must ascend.
     pub fn fold_some(&self, family: &dyn Family, batch: &Batch, records: &[usize], statistics: &mut Statistics) {
         let selected = batch.select(records.iter().copied());
         match self {
@@ -62,7 +53,7 @@ impl Approximant {
             Self::Adaptive(parabolas) => fold_parabolas(&parabolas.select(records), &selected, statistics),
             Self::Split(split) => {
                 fold_parabolas(&split.head.select(records), &selected, statistics);
-                statistics.tail.push(split.run_of(records.iter().copied()));
+                statistics.tail.push(split.run_of(|record| records.binary_search(&record).is_ok()));
             }
         }
     }
@@ -110,14 +101,14 @@ fn fold_parabolas(parabolas: &Parabolas, batch: &Batch, statistics: &mut Statist
 }
 
 impl Split {
-    /// What these records add to the tail.
-    fn run_of(&self, records: impl Iterator<Item = usize>) -> Run {
-        let TailNames { names, rows } = &self.tail;
-        let mut totals = vec![NameSums::default(); names.len()];
-        for cell in records.flat_map(|record| rows.start(record)..rows.start(record + 1)) {
-            totals[rows.columns[cell] as usize] += self.shares[cell];
+    /// What the records that `is_wanted` accepts add to the tail.
+    fn run_of(&self, is_wanted: impl Fn(usize) -> bool) -> Run {
+        let mut totals = vec![NameSums::default(); self.tail.len()];
+        for ((record, name, _), &share) in self.tail.cells.iter().zip(&self.shares) {
+            if is_wanted(record) {
+                totals[name] += share;
+            }
         }
-        let entries = names.iter().zip(totals).map(|((key, name), sums)| Entry { key: *key, name, sums });
-        Run::from_sorted(entries.filter(|entry| entry.sums.is_present()), names.len(), 0)
+        self.tail.run_of(&totals)
     }
 }

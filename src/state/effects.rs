@@ -5,9 +5,9 @@ use std::sync::Arc;
 use super::contents::State;
 use crate::{
     event::key_of,
-    features::{Vocabulary, shared_name},
+    features::{Group, Vocabulary, shared_name},
     model::CachedDeviationPrior,
-    tail::{Group, Tail},
+    tail::Tail,
 };
 
 pub struct Effects<'a> {

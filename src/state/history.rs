@@ -68,19 +68,39 @@ impl History {
 
     /// Follows a change of columns.
     pub fn relabel(&mut self, relabeling: &Relabeling) {
-        if relabeling.moves(self.size()).next().is_none() {
+        let size = self.size();
+        if relabeling.moves(size).next().is_none() {
             return;
         }
         for statistics in self.all_statistics() {
             Arc::make_mut(statistics).relabel(relabeling);
         }
-        let rows = self.sample.rows.relabeled(&relabeling.columns);
-        self.sample = Arc::new(Sample { rows, records: self.sample.records.clone() });
+        let columns = &relabeling.columns[..size];
+        Arc::make_mut(&mut self.sample).rows.relabel(columns);
     }
 
-    /// Adds a batch to the sums.
-    pub fn fold(&mut self, spec: &Spec, batch: &Batch, approximant: &Approximant) {
-        approximant.fold(&*spec.family, batch, Arc::make_mut(&mut self.statistics));
+    /// Adds a batch to the sums, and draws records from it for the sample. With `fields`, it also
+    /// [tidies the tail](Self::tidy_tail).
+    pub fn fold(
+        &mut self,
+        spec: &Spec,
+        batch: &Batch,
+        approximant: &Approximant,
+        sampling: Sampling,
+        fields: Option<&Fields>,
+    ) {
+        let statistics = Arc::make_mut(&mut self.statistics);
+        let sample = Arc::make_mut(&mut self.sample);
+        let mut tail = std::mem::take(&mut statistics.tail);
+        let all_but_head = || {
+            sample.offer(&batch.rows, &batch.weights, |at| approximant.sampled(batch, at), sampling);
+            approximant.fold_tail(&mut tail);
+            if let Some(fields) = fields {
+                tail.tidy(&limit(spec.settings.features.tail, fields));
+            }
+        };
+        rayon::join(|| approximant.fold_head(&*spec.family, batch, statistics), all_but_head);
+        statistics.tail = tail;
     }
 
     /// Adds a batch to its panes, if there is a window.
@@ -93,12 +113,6 @@ impl History {
         for (pane, records) in members {
             approximant.fold_some(&*spec.family, batch, &records, self.pane(spec, pane));
         }
-    }
-
-    /// Draws records from a batch for the sample.
-    pub fn sample_from(&mut self, batch: &Batch, approximant: &Approximant, sampling: Sampling) {
-        let record = |at: usize| approximant.sampled(batch, at);
-        Arc::make_mut(&mut self.sample).offer(&batch.rows, &batch.weights, record, sampling);
     }
 
     /// Adds a history that has been aged to the same time, and whose columns become `columns` here.
@@ -115,20 +129,17 @@ impl History {
         Arc::make_mut(&mut self.sample).offer(&rows, &weights, |at| records[at], sampling);
     }
 
-    /// Keeps the tail's runs few, and its names within their limit. A window's panes hold twice as many between them.
+    /// Keeps the tail's runs few, and its names within their limit.
     pub fn tidy_tail(&mut self, spec: &Spec, fields: &Fields) {
+        tidy(&mut self.statistics, spec.settings.features.tail, fields);
+        self.tidy_panes(spec, fields);
+    }
+
+    /// The same for a window's panes alone, which hold twice as many names between them.
+    pub fn tidy_panes(&mut self, spec: &Spec, fields: &Fields) {
         let names = spec.settings.features.tail;
-        let tidy = |statistics: &mut Arc<Statistics>, names: usize| {
-            let mut tail = statistics.tail.clone();
-            tail.tidy(&Limit { names, one_off: fields.one_off().collect() });
-            // Changing statistics that are shared would copy their matrix.
-            if !tail.has_same_runs(&statistics.tail) {
-                Arc::make_mut(statistics).tail = tail;
-            }
-        };
-        tidy(&mut self.statistics, names);
         for pane in self.panes.values_mut() {
-            tidy(pane, names.min(2 * names / spec.settings.rolling.panes));
+            tidy(pane, names.min(2 * names / spec.settings.rolling.panes), fields);
         }
     }
 
@@ -148,5 +159,18 @@ impl History {
         let sums = Arc::make_mut(self.panes.entry(pane).or_insert_with(|| Arc::new(Statistics::new(spec.degree()))));
         sums.grow(size);
         sums
+    }
+}
+
+fn limit(names: usize, fields: &Fields) -> Limit<'_> {
+    Limit { names, one_off: fields.one_off().collect() }
+}
+
+fn tidy(statistics: &mut Arc<Statistics>, names: usize, fields: &Fields) {
+    let mut tail = statistics.tail.clone();
+    tail.tidy(&limit(names, fields));
+    // Changing statistics that are shared would copy their matrix.
+    if !tail.has_same_runs(&statistics.tail) {
+        Arc::make_mut(statistics).tail = tail;
     }
 }

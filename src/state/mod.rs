@@ -12,13 +12,15 @@ mod effects;
 mod fixed;
 mod history;
 mod symptoms;
+mod tail_names;
 mod transfer;
 
-pub use approximant::{Approximant, Split, TailNames};
+pub use approximant::{Approximant, Split};
 pub use clock::{Clock, OPENING_EVENTS};
 pub use contents::State;
 pub use counts::Counts;
 pub use effects::Effects;
 pub use history::History;
 pub use symptoms::Symptoms;
+pub use tail_names::TailNames;
 pub use transfer::{Demoted, Demotion};

@@ -80,6 +80,9 @@ impl Symmetric {
 
     /// The rows and columns named, which must ascend.
     pub fn select(&self, columns: &[u32]) -> Self {
+        if columns.len() == self.size {
+            return self.clone();
+        }
         let row = |(slot, &i): (usize, &u32)| columns[..=slot].iter().map(move |&j| self.row(i as usize)[j as usize]);
         Self { size: columns.len(), packed: columns.iter().enumerate().flat_map(row).collect() }
     }

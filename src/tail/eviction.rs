@@ -7,7 +7,7 @@ use super::{
 };
 use crate::features::field_of;
 
-/// With the 37 bytes that every entry takes, a full tail stays within 100 for each name that it may hold.
+/// With the 38 bytes that every entry takes, a full tail stays at about 100 for each name that it may hold.
 const BYTES_OF_TEXT_PER_NAME: usize = 63;
 /// Eviction rewrites the whole tail, so it makes room for an eighth of it at once.
 const KEPT_EIGHTHS: usize = 7;

@@ -4,11 +4,14 @@
 //! product of their curvatures. A name that is seen once is in no pair, so it says nothing about v. The usual
 //! estimate from the evidence takes such names as a sign that v is small, and so reads too low.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    ops::Bound,
+};
 
 use serde::{Deserialize, Serialize};
 
-use crate::features::{category_field, field_of};
+use crate::features::{Group, field_of};
 
 /// Later fields are pooled with the numbers.
 const MOST_FIELDS: usize = 1000;
@@ -23,20 +26,6 @@ pub const REGULAR_COUNT: f64 = 8.0;
 const MOST_REGULARS: usize = 10_000;
 /// Before any pair, v is taken to be the head's, give or take at least this share of the natural variance.
 const LEAST_PRIOR_SD: f64 = 0.15;
-
-/// Names that share one variance.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub enum Group<'a> {
-    /// The values of one field.
-    Category(&'a str),
-    Numbers,
-}
-
-impl<'a> Group<'a> {
-    pub fn of(name: &'a str) -> Self {
-        category_field(name).map_or(Self::Numbers, Self::Category)
-    }
-}
 
 /// Checkpoints hold this as JSON.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -102,6 +91,12 @@ impl Fields {
 
     pub fn is_regular(&self, name: &str) -> bool {
         self.regulars.contains(name)
+    }
+
+    pub fn has_regulars(&self, field: &str) -> bool {
+        let prefix = format!("{field}=");
+        let mut onwards = self.regulars.range::<str, _>((Bound::Included(prefix.as_str()), Bound::Unbounded));
+        onwards.next().is_some_and(|name| name.starts_with(&prefix))
     }
 
     /// Whether the name is of a one-off field, and no regular.

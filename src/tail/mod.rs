@@ -5,12 +5,14 @@
 
 mod eviction;
 mod fields;
+mod lookup;
 mod run;
 mod store;
 mod sums;
 
 pub use eviction::Limit;
-pub use fields::{FieldRecord, Fields, Group};
+pub use fields::{FieldRecord, Fields};
+pub use lookup::Lookup;
 pub use run::{Entry, Run};
 pub use store::{ScaledRun, Tail};
 pub use sums::{NameSums, Normal};

@@ -1,4 +1,4 @@
-//! Some names with their sums, sorted by key and never changed. A name takes 37 bytes and its text.
+//! Some names with their sums, sorted by key and never changed. A name takes 38 bytes and its text.
 
 use std::sync::OnceLock;
 
@@ -7,8 +7,12 @@ use xxhash_rust::xxh3::Xxh3Default;
 use super::sums::NameSums;
 use crate::event::key_of;
 
-/// Keys are hashes, so they spread evenly, and a lookup searches about this many.
-const KEYS_PER_BUCKET: usize = 4;
+/// Keys are hashes, so they spread evenly, and a bucket has about this many.
+const KEYS_PER_BUCKET: usize = 2;
+/// A lookup compares so many keys without a branch. Hardly any bucket has more.
+const SEARCHED_TOGETHER: usize = 6;
+/// A run that is this many times shorter than a list of keys is looked up in the list.
+const FAR_SHORTER: usize = 8;
 
 /// One name of a run, or of a whole tail.
 #[derive(Clone, Copy)]
@@ -114,10 +118,39 @@ impl Run {
 
     #[inline]
     pub fn find(&self, key: u64) -> Option<NameSums> {
-        let bucket = bucket_of(key, self.bucket_starts.len() - 1);
-        let start = self.bucket_starts[bucket] as usize;
-        let index = self.keys[start..self.bucket_starts[bucket + 1] as usize].binary_search(&key).ok()?;
-        Some(NameSums::from_array(self.sums[start + index]))
+        let index = self.rank(key);
+        (self.keys.get(index) == Some(&key)).then(|| NameSums::from_array(self.sums[index]))
+    }
+
+    /// The keys that it shares with an ascending list, each as its index there and its index here.
+    pub(super) fn matches(&self, keys: &[u64]) -> Vec<(u32, u32)> {
+        if FAR_SHORTER * self.len() < keys.len() {
+            let found = self.keys.iter().zip(0..).map(|(key, ours)| Some((keys.binary_search(key).ok()? as u32, ours)));
+            return found.flatten().collect();
+        }
+        // Keys are missed at random, so each is written, and a miss is overwritten by the next.
+        let mut matches = vec![(0, 0); keys.len()];
+        let mut count = 0;
+        for (&key, theirs) in keys.iter().zip(0..) {
+            let ours = self.rank(key);
+            matches[count] = (theirs, ours as u32);
+            count += usize::from(self.keys.get(ours) == Some(&key));
+        }
+        matches.truncate(count);
+        matches
+    }
+
+    /// How many of its keys are below this one.
+    #[inline(always)]
+    fn rank(&self, key: u64) -> usize {
+        let start = self.bucket_starts[bucket_of(key, self.bucket_starts.len() - 1)] as usize;
+        let onwards = &self.keys[start..];
+        match onwards.first_chunk::<SEARCHED_TOGETHER>() {
+            Some(near) if key <= near[SEARCHED_TOGETHER - 1] => {
+                start + near.iter().map(|&other| usize::from(other < key)).sum::<usize>()
+            }
+            _ => start + onwards.partition_point(|&other| other < key),
+        }
     }
 
     /// Of its contents. It is computed once.

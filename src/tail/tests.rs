@@ -32,10 +32,17 @@ proptest! {
         batches in prop::collection::vec((prop::collection::btree_map("[a-é]{1,2}", 1.0..9.0, 0..40), 0.5..1.0), 1..30)
     ) {
         let (mut tail, mut plain) = (Tail::default(), BTreeMap::<String, f64>::new());
+        let mut keys = Vec::from_iter(batches.iter().flat_map(|(counts, _)| counts.keys()).map(|name| key_of(name)));
+        keys.sort_unstable();
+        keys.dedup();
+        let mut lookup = Lookup::new(keys.clone(), &tail);
         for (counts, factor) in batches {
             tail.fade(factor);
+            lookup.follow(&tail);
             plain.values_mut().for_each(|count| *count *= factor);
             tail.push(run_of(&counts));
+            lookup.follow(&tail);
+            prop_assert!(lookup.sums().eq(keys.iter().map(|&key| tail.get(key))));
             tail.tidy(&room_for(10_000));
             counts.into_iter().for_each(|(name, count)| *plain.entry(name).or_default() += count);
         }

@@ -8,6 +8,9 @@ use crate::{
     features::{NamedValue, Rows, Vocabulary},
 };
 
+/// Room is made at first for each record to lack so many numbers.
+const USUAL_ABSENT: usize = 8;
+
 pub(super) struct Centre {
     name: String,
     value: f64,
@@ -93,20 +96,22 @@ impl Centres {
             return;
         }
         let places = Vec::from_iter(self.all.iter().map(|centre| vocabulary.place(&centre.name) as usize));
-        let mut centres = vec![0.0; vocabulary.names().len()];
+        // The later places are of no interest, and share the last entry of each list.
+        let of_absent = self.all.iter().filter_map(|centre| vocabulary.place_of(centre.of_absent().key));
+        let others = places.iter().copied().chain(of_absent).max().map_or(0, |last| last + 1);
+        let mut centres = vec![0.0; others + 1];
         for (&place, centre) in places.iter().zip(&self.all) {
             centres[place] = centre.value;
         }
-        let mut last_records = vec![usize::MAX; centres.len()];
+        let mut last_records = vec![usize::MAX; others + 1];
         let mut absent_cells = vec![None; self.all.len()];
-        let mut rows = Rows::with_capacity(batch.rows.cells() + batch.len());
-        for (record, (own_places, values)) in batch.rows.iter().enumerate() {
-            for (&place, value) in own_places.iter().zip(values) {
-                last_records[place as usize] = record;
-                if *value != centres[place as usize] {
-                    rows.push(place, value - centres[place as usize]);
-                }
-            }
+        let mut rows = Rows::with_capacity(batch.rows.cells() + batch.len() * self.all.len().min(USUAL_ABSENT));
+        for (record, row) in batch.rows.iter().enumerate() {
+            rows.extend_changed(row, |place, value| {
+                let entry = (place as usize).min(others);
+                last_records[entry] = record;
+                value - centres[entry]
+            });
             for (index, &place) in places.iter().enumerate() {
                 if last_records[place] != record && batch.weights[record] > 0.0 {
                     let (place, value) = *absent_cells[index].get_or_insert_with(|| {
@@ -114,7 +119,7 @@ impl Centres {
                         (vocabulary.place(name), value)
                     });
                     // An event may have a category of that very name.
-                    if last_records.get(place as usize) != Some(&record) {
+                    if last_records[..others].get(place as usize) != Some(&record) {
                         rows.push(place, value);
                     }
                 }

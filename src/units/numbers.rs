@@ -8,7 +8,12 @@ use super::{
     centres::{Centre, Centres},
     robust::{self, Spread},
 };
-use crate::{batch::Batch, event::INTERCEPT, features::category_field, vector::faded};
+use crate::{
+    batch::Batch,
+    event::INTERCEPT,
+    features::{NameTable, category_field},
+    vector::faded,
+};
 
 /// Later numbers keep the scale that they come in, unless they are in one record of `COMMON_ONE_IN`. As many again of
 /// those have room.
@@ -32,7 +37,6 @@ const OUTLYING: f64 = 30.0;
 
 /// Checkpoints hold this as JSON. A clone shares the entries until they change.
 #[derive(Clone, Default, Serialize, Deserialize)]
-
 pub struct Numbers(Arc<BTreeMap<String, Number>>);
 
 #[derive(Clone, Copy, Default, Serialize, Deserialize)]
@@ -81,6 +85,12 @@ impl Numbers {
         if category_field(name).is_some() { 1.0 } else { self.0.get(name).map_or(1.0, Number::scale) }
     }
 
+    /// [`Self::scale`] for the names at these places.
+    pub fn scales(&self, names: &NameTable, places: &[u32]) -> Vec<f64> {
+        let scale = |place: usize| if names.is_number(place) { self.scale(names.name(place)) } else { 1.0 };
+        places.iter().map(|&place| scale(place as usize)).collect()
+    }
+
     /// Divides a number's scale by `factor` for good. Says whether it is a known one.
     pub fn shorten_step(&mut self, name: &str, factor: f64) -> bool {
         let Some(number) = Arc::make_mut(&mut self.0).get_mut(name) else { return false };
@@ -103,21 +113,20 @@ impl Numbers {
     }
 
     /// Enters a batch whose rows have these names, and their values as they came. Returns its outliers.
-    pub fn measure(&mut self, batch: &Batch, names: &[Arc<str>]) -> Vec<Outlier> {
-        let is_number = |&place: &usize| category_field(&names[place]).is_none() && &*names[place] != INTERCEPT;
+    pub fn measure(&mut self, batch: &Batch, names: &NameTable) -> Vec<Outlier> {
+        let is_number = |&place: &usize| names.is_number(place) && names.name(place) != INTERCEPT;
         let places = Vec::from_iter((0..names.len()).filter(is_number));
-        if places.is_empty() {
-            return Vec::new();
-        }
-        let has_new = self.0.len() < MOST_NUMBERS && places.iter().any(|&place| !self.0.contains_key(&*names[place]));
+        let Some(&last_place) = places.last() else { return Vec::new() };
+        let has_new =
+            self.0.len() < MOST_NUMBERS && places.iter().any(|&place| !self.0.contains_key(names.name(place)));
         let step = if has_new { 1 } else { batch.len().div_ceil(MEASURED_RECORDS) };
-        let (values, records) = values_by_place(batch, step, names.len(), &places);
+        let (values, records) = values_by_place(batch, step, last_place + 1, &places);
 
         let all = Arc::make_mut(&mut self.0);
         let mut centred = all.values().filter(|number| number.is_centred()).count();
-        let mut usual_ranges = vec![(0.0, f64::INFINITY); names.len()];
+        let mut usual_ranges = vec![(0.0, f64::INFINITY); last_place + 2];
         for (place, mut values) in places.into_iter().zip(values).filter(|(_, values)| !values.is_empty()) {
-            let name = &*names[place];
+            let name = names.name(place);
             let room = if COMMON_ONE_IN * values.len() >= records { 2 * MOST_NUMBERS } else { MOST_NUMBERS };
             if !all.contains_key(name) && all.len() < room {
                 let number = Number::first(&mut values, records, centred);
@@ -277,7 +286,7 @@ fn values_by_place(batch: &Batch, step: usize, width: usize, places: &[usize]) -
         records += 1;
         let (places, values) = batch.rows.row(record);
         for (&place, &value) in places.iter().zip(values) {
-            if let Some(slot) = slots[place as usize] {
+            if let Some(&Some(slot)) = slots.get(place as usize) {
                 all[slot as usize].push(value);
             }
         }
@@ -285,14 +294,14 @@ fn values_by_place(batch: &Batch, step: usize, width: usize, places: &[usize]) -
     (all, records)
 }
 
-/// `usual_ranges` has a centre and a greatest distance from it for each place.
-fn outliers(batch: &Batch, names: &[Arc<str>], usual_ranges: &[(f64, f64)]) -> Vec<Outlier> {
+/// `usual_ranges` has a centre and a greatest distance from it for each place. Its last entry is for all later places too.
+fn outliers(batch: &Batch, names: &NameTable, usual_ranges: &[(f64, f64)]) -> Vec<Outlier> {
     let mut outliers = Vec::new();
     for (cell, (&place, &value)) in batch.rows.columns.iter().zip(&batch.rows.values).enumerate() {
-        let (centre, furthest) = usual_ranges[place as usize];
+        let (centre, furthest) = usual_ranges[(place as usize).min(usual_ranges.len() - 1)];
         if (value - centre).abs() > furthest {
             let record = batch.rows.ends.partition_point(|&end| end as usize <= cell);
-            outliers.push(Outlier { name: names[place as usize].clone(), record, value });
+            outliers.push(Outlier { name: names.name(place as usize).into(), record, value });
         }
     }
     outliers
