@@ -6,7 +6,7 @@ use rustix::process::Signal;
 
 use crate::{
     measure::cpu_seconds,
-    simulate::Clicks,
+    simulate::{Clicks, HASHED},
     support::{Cluster, Instance, Node, Topic, balanced, open_bandit},
 };
 
@@ -16,10 +16,11 @@ const PART: usize = 50_000;
 pub fn run() {
     let node = Node::running();
     let (narrow, wide) = (open_bandit(PART), Vec::from_iter(Clicks::new(1).take(PART)));
-    let hashed = ["--set=features.encoding=hashed", "--set=features.dimension=1024"];
-    for (name, events, parts, flags) in
-        [("open bandit", &narrow, 160, &[][..]), ("criteo-shaped, 1,024 hashed", &wide, 40, &hashed)]
-    {
+    for (name, events, parts, flags) in [
+        ("open bandit", &narrow, 160, &[][..]),
+        ("criteo-shaped", &wide, 40, &[]),
+        ("criteo-shaped, 1,024 hashed", &wide, 40, &HASHED),
+    ] {
         let mut alone = None;
         for count in [1, 2, 4, 8] {
             let topic = Topic::planned_on(Some(node.brokers()), PARTITIONS as i32);

@@ -2,7 +2,7 @@
 
 use crate::{
     measure::{median, on_one_core, usage},
-    simulate::Clicks,
+    simulate::{Clicks, HASHED},
     support::{PAPER, Scratch, open_bandit},
 };
 
@@ -25,10 +25,11 @@ pub fn run() {
 }
 
 pub fn cores() {
-    let (scratch, hashed) = (Scratch::new(), ["--set=features.encoding=hashed", "--set=features.dimension=1024"]);
+    let (scratch, wide) = (Scratch::new(), Vec::from_iter(Clicks::new(1).take(500_000)));
     let cases = [
         ("open bandit", open_bandit(60_000), 100, &[][..]),
-        ("criteo-shaped, 1,024 hashed", Clicks::new(1).take(500_000).collect(), 3, &hashed),
+        ("criteo-shaped", wide.clone(), 3, &[]),
+        ("criteo-shaped, 1,024 hashed", wide, 3, &HASHED),
     ];
     for (name, events, copies, flags) in cases {
         scratch.write("events", (events.join("\n") + "\n").repeat(copies));

@@ -43,7 +43,7 @@ fn spans(events: usize) -> impl Iterator<Item = Range<usize>> {
     (events - step * PLACES..events).step_by(step).map(move |start| start..start + AHEAD.min(step))
 }
 
-fn log_loss(forecasts: &[f64], labels: &[f64]) -> f64 {
+pub fn log_loss(forecasts: &[f64], labels: &[f64]) -> f64 {
     assert_eq!(forecasts.len(), labels.len());
     let losses = forecasts.iter().zip(labels).map(|(forecast, label)| -(1.0 - label - forecast).abs().max(1e-15).ln());
     losses.sum::<f64>() / labels.len() as f64

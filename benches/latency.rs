@@ -11,8 +11,9 @@ use crate::{
 };
 
 const TICK: Duration = Duration::from_millis(50);
-const PER_TICK: usize = 5000;
+pub const PER_TICK: usize = 5000;
 const TICKS: u32 = 400;
+pub const SENT: usize = PER_TICK * TICKS as usize;
 const REST: Duration = Duration::from_secs(20);
 
 /// The 99th percentiles of `/predict` and `/healthz`, asked in turn while `goes_on`.
@@ -32,6 +33,24 @@ pub fn percentiles(daemon: &Daemon, event: &str, goes_on: impl Fn() -> bool) -> 
     })
 }
 
+/// The [`percentiles`] while a part is published at each tick.
+pub fn under_load<'a>(
+    daemon: &Daemon,
+    topic: &Topic,
+    parts: impl Iterator<Item = &'a [String]>,
+    body: &str,
+) -> [f64; 2] {
+    let start = Instant::now();
+    thread::scope(|scope| {
+        let asker = scope.spawn(|| percentiles(daemon, body, || start.elapsed() < TICK * TICKS));
+        for (tick, part) in (0..TICKS).zip(parts) {
+            sleep((TICK * tick).saturating_sub(start.elapsed()));
+            topic.publish(part);
+        }
+        asker.join().unwrap()
+    })
+}
+
 pub fn run() {
     let (scratch, node, events) = (Scratch::new(), Node::running(), open_bandit(60_000));
     let topic = Topic::planned_on(Some(node.brokers()), 4);
@@ -40,20 +59,13 @@ pub fn run() {
     topic.publish(&events);
     daemon.posterior_after(events.len());
 
-    let (start, length, sent) = (Instant::now(), TICK * TICKS, PER_TICK * TICKS as usize);
-    let [predict, health] = thread::scope(|scope| {
-        let asker = scope.spawn(|| percentiles(&daemon, &events[0], || start.elapsed() < length));
-        for (tick, part) in (0..TICKS).zip(events.chunks(PER_TICK).cycle()) {
-            sleep((TICK * tick).saturating_sub(start.elapsed()));
-            topic.publish(part);
-        }
-        asker.join().unwrap()
-    });
-    daemon.posterior_after(events.len() + sent);
+    let start = Instant::now();
+    let [predict, health] = under_load(&daemon, &topic, events.chunks(PER_TICK).cycle(), &events[0]);
+    daemon.posterior_after(events.len() + SENT);
     let count = |work: &str| daemon.metric(&format!("passglm_{work}_duration_seconds_count")).unwrap();
     println!(
         "  {:.0} events a second and {} checkpoints: p99 of /predict {:.2} ms, of /healthz {:.2} ms: {:.2} times",
-        sent as f64 / start.elapsed().as_secs_f64(),
+        SENT as f64 / start.elapsed().as_secs_f64(),
         count("checkpoint"),
         1e3 * predict,
         1e3 * health,

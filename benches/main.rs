@@ -11,6 +11,7 @@ mod failover;
 mod fit;
 mod forecasts;
 mod formats;
+mod forty_million;
 mod freshness;
 mod join;
 mod json;
@@ -18,6 +19,7 @@ mod large;
 mod latency;
 mod logs;
 mod measure;
+mod ranking;
 mod simulate;
 mod soak;
 #[allow(dead_code, unused_imports, reason = "shared with the integration tests, which use all of it")]
@@ -53,7 +55,7 @@ mod vector;
 
 const BENCHMARKS: &[(&str, fn())] = &[
     ("versus", versus::run),
-    ("forty-million", versus::forty_million),
+    ("forty-million", forty_million::run),
     ("forecasts", forecasts::run),
     ("dense", dense::run),
     ("cores", fit::cores),
@@ -61,6 +63,7 @@ const BENCHMARKS: &[(&str, fn())] = &[
     ("formats", formats::run),
     ("join", join::run),
     ("latency", latency::run),
+    ("ranking", ranking::run),
     ("fit", fit::run),
     ("json", json::run),
     ("freshness", freshness::run),

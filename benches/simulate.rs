@@ -5,6 +5,9 @@ use std::fmt::Write;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
+/// The flags that hash these events to 1,024 columns.
+pub const HASHED: [&str; 2] = ["--set=features.encoding=hashed", "--set=features.dimension=1024"];
+
 /// How many values each category has: 1.2 million in all, most of them in four fields.
 const VALUES: [u32; 26] = [
     1400, 550, 300_000, 200_000, 300, 20, 12_000, 600, 3, 40_000, 5000, 300_000, 3000, 27, 12_000, 50_000, 10, 5000,
@@ -67,4 +70,20 @@ impl Iterator for Clicks {
         write!(event, r#"}},"y":{}}}"#, u8::from(self.random.random_bool(1.0 / (1.0 + (-score).exp())))).unwrap();
         Some(event)
     }
+}
+
+/// One of these events in Vowpal Wabbit's format. It is much quicker than [`crate::vowpal_wabbit::line`], and says the same.
+pub fn vowpal_wabbit_line(event: &str) -> String {
+    let (fields, label) = event[r#"{"x":{"#.len()..].split_once('}').unwrap();
+    let mut line = String::with_capacity(event.len());
+    line.push_str(if label.contains('1') { "1 |" } else { "-1 |" });
+    for (field, value) in fields.split(',').map(|pair| pair.split_once(':').unwrap()) {
+        line.extend([
+            " ",
+            field.trim_matches('"'),
+            if value.starts_with('"') { "=" } else { ":" },
+            value.trim_matches('"'),
+        ]);
+    }
+    line
 }

@@ -5,18 +5,16 @@
 use std::{
     fs::File,
     io::{BufWriter, Write},
-    process::{Command, Stdio},
 };
 
 use crate::{
     logs::named_logs,
     measure::{median, python, usage},
-    simulate::Clicks,
-    support::{Process, Scratch, open_bandit},
+    simulate::{Clicks, HASHED},
+    support::{Scratch, open_bandit},
     vowpal_wabbit,
 };
 
-const HASHED: &str = "--set=features.encoding=hashed";
 const FILE_BYTES: usize = 320_000_000;
 
 /// Writes the events as `ours` and `theirs`.
@@ -30,13 +28,11 @@ fn write_both(scratch: &Scratch, events: impl Iterator<Item = String>) {
 }
 
 pub fn run() {
+    let wide = Vec::from_iter(Clicks::new(1).take(550_000));
     let mut cases = vec![
         ("open bandit".to_owned(), open_bandit(60_000), vec![]),
-        (
-            "criteo-shaped, 1,024 hashed".into(),
-            Clicks::new(1).take(550_000).collect(),
-            vec![HASHED, "--set=features.dimension=1024"],
-        ),
+        ("criteo-shaped".into(), wide.clone(), vec![]),
+        ("criteo-shaped, 1,024 hashed".into(), wide, HASHED.to_vec()),
     ];
     cases.extend(named_logs().map(|(path, events)| (path, events, vec![])));
     for (name, events, flags) in cases {
@@ -54,20 +50,4 @@ pub fn run() {
             median(times.map(|[ours, theirs]| theirs / ours))
         );
     }
-}
-
-/// The paper's largest run. Both read a pipe, which carries four million simulated events ten times.
-pub fn forty_million() {
-    let scratch = Scratch::new();
-    write_both(&scratch, Clicks::new(1).take(4_000_000));
-    let streamed = |command: &mut Command, name: &str| {
-        let mut cat =
-            Process(Command::new("cat").args(vec![scratch.path(name); 10]).stdout(Stdio::piped()).spawn().unwrap());
-        usage(command.stdin(cat.0.stdout.take().unwrap()))
-    };
-    let ours =
-        streamed(&mut scratch.command(&["fit", "--json", "-", HASHED, "--set=features.dimension=20000"]), "ours");
-    println!("  passglm: {:.0} s with the solve, peak {:.0} MB", ours.seconds, ours.peak_megabytes);
-    let theirs = streamed(vowpal_wabbit::command().args(["-d", "/dev/stdin"]), "theirs");
-    println!("  Vowpal Wabbit: {:.0} s; passglm takes {:.2} times that", theirs.seconds, ours.seconds / theirs.seconds);
 }

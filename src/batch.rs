@@ -2,12 +2,15 @@
 
 use crate::{event::Response, features::Rows};
 
-/// Closing a batch takes a few passes over the whole matrix, so batches grow with the dimension.
+/// Closing a batch takes a few passes over the whole matrix, so batches grow with the dimension, and from about 5,000
+/// columns on with the matrix's entries.
 const RECORDS_PER_COLUMN: usize = 8;
+const ENTRIES_PER_RECORD: usize = 320;
 /// Enough records to place the first expansion well when one in a few hundred is a click.
 const LEAST_RECORDS: usize = 16_384;
-/// Wide records close a batch early, so that it stays near 100 MB.
+/// Wide records close a batch early, so that it stays near 100 MB, or a fifth of a large matrix's bytes.
 const MOST_CELLS: usize = 8 << 20;
+const ENTRIES_PER_CELL: usize = 8;
 
 /// Each list has one entry for each record.
 #[derive(Clone, Default)]
@@ -87,7 +90,9 @@ impl Batch {
     }
 
     pub fn is_full(&self, dimension: usize) -> bool {
-        self.len() >= LEAST_RECORDS.max(RECORDS_PER_COLUMN * dimension) || self.rows.cells() >= MOST_CELLS
+        let entries = dimension * dimension / 2;
+        self.len() >= LEAST_RECORDS.max(RECORDS_PER_COLUMN * dimension).max(entries / ENTRIES_PER_RECORD)
+            || self.rows.cells() >= MOST_CELLS.max(entries / ENTRIES_PER_CELL)
     }
 
     pub fn clear(&mut self) {

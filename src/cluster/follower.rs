@@ -123,7 +123,7 @@ impl Follower {
     pub fn follow(&mut self) -> anyhow::Result<Option<Update>> {
         let mut arrived = Vec::new();
         let moved_to = self.reader.read(|message| {
-            arrived.push(message.detach());
+            arrived.push(message.to_owned());
             Ok(0)
         });
         if let Some(bounds) = self.reader.bounds(PARTITION) {

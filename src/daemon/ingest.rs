@@ -4,13 +4,13 @@
 
 use std::{sync::Arc, time::Duration};
 
-use rdkafka::{Message, message::BorrowedMessage};
+use rdkafka::Message;
 
 use crate::{
     checkpoint::Stream,
     event::{Built, Context, Notices, Purpose, Rejection},
     joining::JoinReader,
-    kafka::{DeadLetters, Decoded, Keeping, MessageParser, NotNow, Partitions, Place, Reader, Taken},
+    kafka::{DeadLetters, Decoded, Fetched, Keeping, MessageParser, NotNow, Partitions, Place, Reader, Taken},
     learner::Learn,
     logging::Throttle,
     metrics::Metrics,
@@ -101,12 +101,7 @@ impl LabelledReader {
     }
 }
 
-fn decode(
-    message: &BorrowedMessage<'_>,
-    parser: &mut MessageParser,
-    now: f64,
-    decoded: &mut Decoded,
-) -> Result<Taken, NotNow> {
+fn decode(message: &Fetched, parser: &mut MessageParser, now: f64, decoded: &mut Decoded) -> Result<Taken, NotNow> {
     let default_time = message.timestamp().to_millis().map(|milliseconds| milliseconds as f64);
     let context = Context::of_message(Purpose::Learn, now, default_time);
     let Decoded { keeping, events, places, rejections, .. } = decoded;

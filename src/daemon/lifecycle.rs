@@ -92,7 +92,7 @@ impl Daemon {
 
         let threads = Threads::new();
         let (solver_subscriber, unsolved) = fold::subscribe(Interest::Model);
-        let latest = start_solver(&threads, unsolved, metrics.clone(), alarms.clone())?;
+        let latest = start_solver(&threads, unsolved, &events, metrics.clone(), alarms.clone())?;
         let (saver_subscriber, unsaved) = fold::subscribe(Interest::Any);
         let interval = config.checkpoint.interval;
         let saver = threads.spawn("saver", move |stop| Ok(saver.run(&unsaved, interval, stop)))?;
@@ -142,12 +142,14 @@ impl Daemon {
             dead_letters.close();
         }
         let last = self.fold.join().await?.checkpoint();
-        self.saver.join().await?.save(&last)?;
-        tracing::info!(records = last.state.counts.records, "wrote the last checkpoint");
+        let saved = self.saver.join().await?.save(&last);
+        if saved.is_ok() {
+            tracing::info!(records = last.state.counts.records, "wrote the last checkpoint");
+        }
 
         let _ = timeout(CLOSE_WAIT, self.server).await;
         let _ = timeout(CLOSE_WAIT, close_clients(self.clients, self.events)).await;
-        Ok(())
+        saved
     }
 }
 
@@ -161,6 +163,7 @@ async fn ignore_hangups(mut hangups: Signal) {
 fn start_solver(
     threads: &Threads,
     handoffs: Receiver<Handoff>,
+    events: &Arc<Source>,
     metrics: Arc<Metrics>,
     alarms: Alarms,
 ) -> anyhow::Result<Latest> {
@@ -168,8 +171,11 @@ fn start_solver(
     let solver = Solver::new(solved, metrics, alarms);
     // With threads of its own, a long solve cannot queue in front of the fold's parallel work.
     let pool = rayon::ThreadPoolBuilder::new().thread_name(|_| "solver".into()).build()?;
+    // No one waits for this thread, so it must not keep the source alive.
+    let events = Arc::downgrade(events);
+    let is_behind = move || events.upgrade().is_some_and(|events| events.is_behind());
     threads.spawn("solver", move |stop| {
-        pool.install(|| solver.run(&handoffs, stop));
+        pool.install(|| solver.run(&handoffs, is_behind, stop));
         Ok(())
     })?;
     Ok(latest)

@@ -1,6 +1,9 @@
 //! Turns copies of the live model into the posterior that is served.
 
-use std::{sync::Arc, time::Duration};
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use crossbeam_channel::Receiver;
 use tokio::sync::watch;
@@ -16,6 +19,11 @@ use crate::{
 /// Under steady traffic a small model is solved at most this often.
 const LEAST_REST: Duration = Duration::from_millis(100);
 
+/// While the topic has a backlog, the solver rests up to so many times as long as it worked, but no longer than this.
+const REST_WHEN_BEHIND: u32 = 15;
+const MOST_REST_WHEN_BEHIND: Duration = Duration::from_secs(10);
+const TICK: Duration = Duration::from_millis(10);
+
 pub struct Solver {
     latest: watch::Sender<Result<Arc<Solved>, String>>,
     metrics: Arc<Metrics>,
@@ -30,7 +38,7 @@ impl Solver {
         Self { latest, metrics, alarms, logged: Vec::new(), logged_error: None }
     }
 
-    pub fn run(mut self, handoffs: &Receiver<Handoff>, stop: &Stop) {
+    pub fn run(mut self, handoffs: &Receiver<Handoff>, is_behind: impl Fn() -> bool, stop: &Stop) {
         for Handoff { checkpoint, receipt } in handoffs {
             let timer = self.metrics.solve_seconds.start_timer();
             match Solved::new(checkpoint) {
@@ -38,9 +46,8 @@ impl Solver {
                 Err(error) => self.report_failure(&error),
             }
             drop(receipt);
-            // Resting as long as it worked leaves the fold at least half of the machine.
-            let worked = Duration::from_secs_f64(timer.stop_and_record());
-            if stop.wait(worked.max(LEAST_REST)) {
+            rest(Duration::from_secs_f64(timer.stop_and_record()), &is_behind, stop);
+            if stop.is_requested() {
                 return;
             }
         }
@@ -72,4 +79,12 @@ impl Solver {
             Err(_) => self.latest.send_modify(|latest| *latest = Err(message)),
         }
     }
+}
+
+/// Resting as long as it worked leaves the fold at least half of the machine. A backlog gets more of it, since a
+/// posterior is out of date anyway until that is gone.
+fn rest(worked: Duration, is_behind: impl Fn() -> bool, stop: &Stop) {
+    let latest = Instant::now() + (REST_WHEN_BEHIND * worked).min(MOST_REST_WHEN_BEHIND);
+    stop.wait(worked.max(LEAST_REST));
+    while Instant::now() < latest && is_behind() && !stop.wait(TICK) {}
 }

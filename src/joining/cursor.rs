@@ -2,14 +2,14 @@
 
 use std::{collections::BTreeMap, sync::Arc};
 
-use rdkafka::{Message, message::BorrowedMessage};
+use rdkafka::Message;
 
 use super::lookahead::Lookahead;
 use crate::{
     checkpoint::{LookaheadPosition, Restart, Stream},
     event::{Built, Click, Context, Events, Purpose},
     join::{Impression, JoinCounts, Spot},
-    kafka::{Decoded, Jump, MessageParser, OnLoss, Partitions, Reader, Run, Source, last_message},
+    kafka::{Decoded, Fetched, Jump, MessageParser, OnLoss, Partitions, Reader, Run, Source, last_message},
 };
 
 /// The events that are held beyond those that the slowest partition of impressions needs, so that others can go ahead.
@@ -117,7 +117,7 @@ impl Cursor {
         let mut impressions = Events::default();
         let mut outcomes = Vec::new();
         let mut changed = None;
-        let run = reader.read_waiting(|message: &BorrowedMessage<'_>| {
+        let run = reader.read_waiting(|message: &Fetched| {
             let (partition, offset) = (message.partition(), message.offset());
             let default_time = message.timestamp().to_millis().map(|time| time as f64);
             let mut next_event = impressions.len();

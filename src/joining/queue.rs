@@ -2,14 +2,14 @@
 
 use std::collections::VecDeque;
 
-use rdkafka::{Message, message::BorrowedMessage};
+use rdkafka::Message;
 
 use super::timeline::{NO_TIME, Timeline};
 use crate::{
     checkpoint::{JoinProgress, LastMessage},
     event::{Built, Context, Event, Events, Purpose, Rejection},
     join::ClickRate,
-    kafka::{Decoded, Keeping, MessageParser, NotNow, Place, Taken, last_message},
+    kafka::{Decoded, Fetched, Keeping, MessageParser, NotNow, Place, Taken, last_message},
 };
 
 /// The events are kept in runs of about this size.
@@ -76,7 +76,7 @@ impl Queue {
 
     pub fn push(
         &mut self,
-        message: &BorrowedMessage<'_>,
+        message: &Fetched,
         parser: &mut MessageParser,
         keeping: Keeping,
         now: f64,

@@ -119,15 +119,7 @@ pub struct Logged;
 
 impl ClientContext for Logged {
     fn log(&self, level: RDKafkaLogLevel, facility: &str, message: &str) {
-        // The same properties go to the consumer and the producer, and each remarks on the other's with a CONFWARN.
-        let is_serious = level as i32 <= RDKafkaLogLevel::Warning as i32 && facility != "CONFWARN";
-        if facility == "COMMITFAIL" && FAILED_COMMITS.lock().expect("no holder panics").admit() {
-            tracing::warn!("cannot commit to kafka.group, so tools that show lag will see old offsets: {message}");
-        } else if is_serious && facility != "COMMITFAIL" && !is_repeat(message) {
-            tracing::warn!("librdkafka: {message}");
-        } else {
-            tracing::debug!("librdkafka: {message}");
-        }
+        log(level as i32, facility, message);
     }
 
     // What matters among these also comes as a log line, a poll error or a failed delivery.
@@ -137,6 +129,19 @@ impl ClientContext for Logged {
 }
 
 impl ConsumerContext for Logged {}
+
+/// One of librdkafka's log lines, with its syslog level.
+pub fn log(level: i32, facility: &str, message: &str) {
+    // The same properties go to the consumer and the producer, and each remarks on the other's with a CONFWARN.
+    let is_serious = level <= RDKafkaLogLevel::Warning as i32 && facility != "CONFWARN";
+    if facility == "COMMITFAIL" && FAILED_COMMITS.lock().expect("no holder panics").admit() {
+        tracing::warn!("cannot commit to kafka.group, so tools that show lag will see old offsets: {message}");
+    } else if is_serious && facility != "COMMITFAIL" && !is_repeat(message) {
+        tracing::warn!("librdkafka: {message}");
+    } else {
+        tracing::debug!("librdkafka: {message}");
+    }
+}
 
 fn is_repeat(message: &str) -> bool {
     if !message.contains("Connect to") {

@@ -1,8 +1,6 @@
 //! What has come of a run of messages.
 
-use rdkafka::message::BorrowedMessage;
-
-use super::place::Place;
+use super::{fetched::Fetched, place::Place};
 use crate::{
     event::{Events, Rejection},
     join::JoinCounts,
@@ -18,7 +16,7 @@ pub struct Keeping {
 }
 
 impl Keeping {
-    pub fn place_of(self, message: &BorrowedMessage<'_>) -> Place {
+    pub fn place_of(self, message: &Fetched) -> Place {
         if self.copies { Place::with_copy(message) } else { Place::of(message) }
     }
 }
@@ -49,7 +47,7 @@ impl Decoded {
     }
 
     /// Counts a message that was passed over, or else rejected.
-    pub fn note_other(&mut self, rejection: Option<Rejection>, message: &BorrowedMessage<'_>) {
+    pub fn note_other(&mut self, rejection: Option<Rejection>, message: &Fetched) {
         match rejection {
             Some(rejection) => self.rejections.push((self.keeping.place_of(message), rejection)),
             None => self.events.pass_over(1),

@@ -14,17 +14,7 @@ use rdkafka::{
     types::RDKafkaRespErr,
 };
 
-/// A C object, and the function that frees it.
-struct Owned<T>(*mut T, unsafe extern "C" fn(*mut T));
-
-impl<T> Drop for Owned<T> {
-    fn drop(&mut self) {
-        if !self.0.is_null() {
-            // SAFETY: each is made with a pointer that librdkafka handed over, and with that type's destructor.
-            unsafe { (self.1)(self.0) }
-        }
-    }
-}
+use super::owned::Owned;
 
 pub fn cluster_id<C: ClientContext>(client: &Client<C>, wait: Duration) -> Option<String> {
     // SAFETY: the client outlives the block. The result is null, or a string that is the caller's to free in this way.
@@ -53,23 +43,23 @@ pub fn topic_id<C: ClientContext>(
     // SAFETY: the client and the name outlive the block. The request copies its arguments, and holds the queue
     // until it ends. All that is read from the result belongs to `event`, and is checked for null first.
     unsafe {
-        let queue = Owned(c::rd_kafka_queue_new(client), c::rd_kafka_queue_destroy);
-        let names = Owned(
+        let queue = Owned::new(c::rd_kafka_queue_new(client), c::rd_kafka_queue_destroy);
+        let names = Owned::new(
             c::rd_kafka_TopicCollection_of_topic_names(&mut name.as_ptr(), 1),
             c::rd_kafka_TopicCollection_destroy,
         );
         let options = c::rd_kafka_AdminOptions_new(client, c::rd_kafka_admin_op_t::RD_KAFKA_ADMIN_OP_DESCRIBETOPICS);
-        let options = Owned(options, c::rd_kafka_AdminOptions_destroy);
-        c::rd_kafka_AdminOptions_set_request_timeout(options.0, milliseconds, std::ptr::null_mut(), 0);
+        let options = Owned::new(options, c::rd_kafka_AdminOptions_destroy);
+        c::rd_kafka_AdminOptions_set_request_timeout(options.pointer(), milliseconds, std::ptr::null_mut(), 0);
         // By default the controller is asked, and the embedded broker has none.
-        c::rd_kafka_AdminOptions_set_broker(options.0, broker, std::ptr::null_mut(), 0);
-        c::rd_kafka_DescribeTopics(client, names.0, options.0, queue.0);
-        let event = Owned(c::rd_kafka_queue_poll(queue.0, 2 * milliseconds), c::rd_kafka_event_destroy);
-        if event.0.is_null() {
+        c::rd_kafka_AdminOptions_set_broker(options.pointer(), broker, std::ptr::null_mut(), 0);
+        c::rd_kafka_DescribeTopics(client, names.pointer(), options.pointer(), queue.pointer());
+        let event = Owned::new(c::rd_kafka_queue_poll(queue.pointer(), 2 * milliseconds), c::rd_kafka_event_destroy);
+        if event.is_null() {
             return failure(RDKafkaErrorCode::OperationTimedOut);
         }
-        let error = c::rd_kafka_event_error(event.0);
-        let result = c::rd_kafka_event_DescribeTopics_result(event.0);
+        let error = c::rd_kafka_event_error(event.pointer());
+        let result = c::rd_kafka_event_DescribeTopics_result(event.pointer());
         if error != RDKafkaRespErr::RD_KAFKA_RESP_ERR_NO_ERROR || result.is_null() {
             return failure(error.into());
         }

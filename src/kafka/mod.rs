@@ -3,8 +3,9 @@
 //! | Files | Job |
 //! | --- | --- |
 //! | `client`, `token`, `bearer` | Clients from the settings, and their tokens. |
-//! | `source`, `surveyor`, `ids`, `status`, `standstill`, `policy` | What is known of a topic, and why it cannot be read. |
-//! | `reader`, `continuity`, `offsets`, `group`, `sample` | Reading each message once; whose turn a partition is; a look for `init`. |
+//! | `source`, `surveyor`, `status`, `standstill`, `policy` | What is known of a topic, and why it cannot be read. |
+//! | `reader`, `run`, `continuity`, `offsets`, `group`, `sample` | Reading each message once; whose turn a partition is; a look for `init`. |
+//! | `inbox`, `fetched`, `ids`, `owned` | What only librdkafka's C functions can do: take messages in batches, and name a topic's id. |
 //! | `contents`, `sieve`, `decoded`, `place` | From messages to events. |
 //! | `producer`, `publisher`, `dead_letter`, `outbox` | Writing events, bad messages and summaries. |
 
@@ -14,15 +15,19 @@ mod contents;
 mod continuity;
 mod dead_letter;
 mod decoded;
+mod fetched;
 mod group;
 mod ids;
+mod inbox;
 mod offsets;
 mod outbox;
+mod owned;
 mod place;
 mod policy;
 mod producer;
 mod publisher;
 mod reader;
+mod run;
 mod sample;
 mod sieve;
 mod source;
@@ -35,13 +40,15 @@ pub use contents::MessageParser;
 pub use continuity::OnLoss;
 pub use dead_letter::DeadLetters;
 pub use decoded::{Decoded, Keeping};
+pub use fetched::Fetched;
 pub use group::Group;
 pub use outbox::Outbox;
 pub use place::Place;
 pub use policy::compaction;
 pub use producer::Failure;
 pub use publisher::Publisher;
-pub use reader::{Jump, NotNow, Partitions, Reader, Run, Taken, last_message};
+pub use reader::{Jump, NotNow, Partitions, Reader, Taken, last_message};
+pub use run::Run;
 pub use sample::latest_messages;
 pub use source::Source;
 pub use standstill::Standstills;

@@ -2,10 +2,9 @@
 
 use std::sync::Arc;
 
-use rdkafka::{
-    Message,
-    message::{BorrowedMessage, OwnedMessage},
-};
+use rdkafka::{Message, message::OwnedMessage};
+
+use super::fetched::Fetched;
 
 /// It has the message itself, if that may become a dead letter.
 #[derive(Clone)]
@@ -16,12 +15,12 @@ pub struct Place {
 }
 
 impl Place {
-    pub fn of(message: &BorrowedMessage<'_>) -> Self {
+    pub fn of(message: &Fetched) -> Self {
         Self { partition: message.partition(), offset: message.offset(), original: None }
     }
 
-    pub fn with_copy(message: &BorrowedMessage<'_>) -> Self {
-        Self { original: Some(Arc::new(message.detach())), ..Self::of(message) }
+    pub fn with_copy(message: &Fetched) -> Self {
+        Self { original: Some(Arc::new(message.to_owned())), ..Self::of(message) }
     }
 
     /// Whether the two have one copy of a message.

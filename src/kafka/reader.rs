@@ -5,6 +5,7 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet},
+    ops::ControlFlow,
     sync::Arc,
     time::{Duration, Instant},
 };
@@ -13,13 +14,15 @@ use rdkafka::{
     Message, Offset,
     consumer::Consumer,
     error::{KafkaError, KafkaResult, RDKafkaErrorCode},
-    message::BorrowedMessage,
 };
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{
     continuity::{Bounds, Continuation, OnLoss, Survey},
+    fetched::Fetched,
+    inbox::{Bundle, Inbox},
     offsets,
+    run::{Run, RunSize},
     source::{Obstacle, Source},
     status::Status,
 };
@@ -32,11 +35,7 @@ use crate::{
 const IDLE_WAIT: Duration = Duration::from_millis(100);
 /// The same while nothing is assigned, so that a survey is acted on at once.
 const UNASSIGNED_WAIT: Duration = Duration::from_millis(20);
-/// A run of messages ends at this size, or this long after its first.
-const RUN_BYTES: usize = 128 << 10;
-/// Names can far outgrow their message, so what it is decoded to has a limit too.
-const RUN_DECODED_BYTES: usize = 2 << 20;
-const RUN_MESSAGES: usize = 4096;
+/// A run of messages ends this long after its first.
 const RUN_WAIT: Duration = Duration::from_millis(5);
 /// No topic is deleted, made again and filled up to the old offsets in less time.
 const SUSPECT_SILENCE: Duration = Duration::from_millis(50);
@@ -59,15 +58,6 @@ pub struct Jump {
     pub offset: i64,
 }
 
-/// How many messages a run had.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Run {
-    Empty,
-    Partial,
-    /// More are waiting.
-    Full,
-}
-
 /// Whether a run waits for its messages.
 #[derive(Clone, Copy, PartialEq)]
 enum Patience {
@@ -84,6 +74,9 @@ pub enum Partitions {
 
 pub struct Reader {
     source: Arc<Source>,
+    inbox: Inbox,
+    /// A bundle that the last run ended in, with the index of its next message.
+    begun: Option<(Bundle, usize)>,
     /// How far the caller has taken messages.
     stream: Stream,
     on_loss: OnLoss,
@@ -114,6 +107,8 @@ impl Reader {
     pub fn new(source: Arc<Source>, start: Option<Stream>, on_loss: OnLoss) -> Self {
         Self {
             stream: start.unwrap_or_else(|| Stream::at_start_of(source.topic())),
+            inbox: Inbox::new(source.clone()),
+            begun: None,
             source,
             on_loss,
             partitions: Partitions::All,
@@ -184,7 +179,7 @@ impl Reader {
 
     /// Offers `take` the messages that arrive within a short wait. Returns the stream after those that it took, if
     /// that has moved.
-    pub fn read(&mut self, take: impl FnMut(&BorrowedMessage<'_>) -> Result<Taken, NotNow>) -> Option<Stream> {
+    pub fn read(&mut self, take: impl FnMut(&Fetched) -> Result<Taken, NotNow>) -> Option<Stream> {
         self.prepare();
         self.read_run(Patience::Some, take);
         let has_moved = std::mem::take(&mut self.has_moved);
@@ -207,7 +202,7 @@ impl Reader {
     }
 
     /// Offers `take` the messages that have been fetched already.
-    pub fn read_waiting(&mut self, take: impl FnMut(&BorrowedMessage<'_>) -> Result<Taken, NotNow>) -> Run {
+    pub fn read_waiting(&mut self, take: impl FnMut(&Fetched) -> Result<Taken, NotNow>) -> Run {
         self.read_run(Patience::None, take)
     }
 
@@ -246,71 +241,92 @@ impl Reader {
         Ok(())
     }
 
-    fn read_run(
-        &mut self,
-        patience: Patience,
-        mut take: impl FnMut(&BorrowedMessage<'_>) -> Result<Taken, NotNow>,
-    ) -> Run {
-        let source = self.source.clone();
+    fn read_run(&mut self, patience: Patience, mut take: impl FnMut(&Fetched) -> Result<Taken, NotNow>) -> Run {
         // Set by the run's first message.
         let mut deadline: Option<Instant> = None;
-        let mut bytes = 0;
-        let mut decoded_bytes = 0;
-        // Only the last message that is taken from a partition needs a digest, so each is kept until the next comes.
-        let mut last_taken: Option<BorrowedMessage<'_>> = None;
-        let mut run = Run::Empty;
-        for taken in 1..=RUN_MESSAGES {
-            // The first poll spares a look at the clock while messages are waiting.
-            let mut polled = source.consumer.poll(Duration::ZERO);
-            if polled.is_none() && patience == Patience::Some {
-                polled = source.consumer.poll(self.wait(deadline));
-            }
-            let message = match polled {
-                Some(Ok(message)) => message,
-                Some(Err(error)) => {
-                    self.handle_error(&error);
-                    break;
-                }
-                None => {
-                    self.pass_markers();
-                    break;
-                }
-            };
-            if deadline.is_none() {
+        let mut size = RunSize::default();
+        loop {
+            let wait = if patience == Patience::Some { self.wait(deadline) } else { Duration::ZERO };
+            let Some((bundle, mut next)) = self.next_bundle(wait) else { break };
+            if deadline.is_none() && bundle.has_message_from(next) {
                 if !self.is_same_topic() {
                     self.unassign();
                     break;
                 }
                 deadline = Some(Instant::now() + RUN_WAIT);
             }
-            bytes += message.payload_len();
-            if let Some(last) = last_taken.take_if(|last| !comes_after(&message, last)) {
-                self.remember(&last);
+            let flow = self.offer_bundle(&bundle, &mut next, &mut size, &mut take);
+            // Once the partitions are given up, their messages will be fetched again.
+            if next < bundle.len() && !self.assigned.is_empty() {
+                self.begun = Some((bundle, next));
             }
-            match self.offer(&message, &mut take) {
+            if flow.is_break() {
+                break;
+            }
+        }
+        if deadline.is_some() {
+            self.heard_at = Instant::now();
+        }
+        size.run()
+    }
+
+    /// With the index of its next message. `None` after an error, or if no message comes within the wait.
+    fn next_bundle(&mut self, wait: Duration) -> Option<(Bundle, usize)> {
+        if self.begun.is_some() {
+            return self.begun.take();
+        }
+        match self.inbox.take(wait) {
+            Ok(bundle) if bundle.is_empty() => self.pass_markers(),
+            Ok(bundle) => return Some((bundle, 0)),
+            Err(error) => self.handle_error(&error),
+        }
+        None
+    }
+
+    /// Offers the messages from `next` on, and says whether the run may go on after them.
+    fn offer_bundle(
+        &mut self,
+        bundle: &Bundle,
+        next: &mut usize,
+        size: &mut RunSize,
+        mut take: impl FnMut(&Fetched) -> Result<Taken, NotNow>,
+    ) -> ControlFlow<()> {
+        // Only the last message that is taken from a partition needs a digest.
+        let mut last_taken: Option<&Fetched> = None;
+        let flow = loop {
+            let Some(polled) = bundle.get(*next) else { break ControlFlow::Continue(()) };
+            *next += 1;
+            let message = match polled {
+                Ok(message) => message,
+                Err(error) => {
+                    self.handle_error(&error);
+                    break ControlFlow::Break(());
+                }
+            };
+            if let Some(last) = last_taken.take_if(|last| !comes_after(message, last)) {
+                self.remember(last);
+            }
+            match self.offer(message, &mut take) {
                 Ok(Offered::Taken(made)) => {
-                    decoded_bytes += made;
+                    size.decoded_bytes += made;
                     last_taken = Some(message);
                 }
                 Ok(Offered::PassedOver) => {}
                 Err(NotNow(cause)) => {
                     self.hold_up(cause);
-                    break;
+                    break ControlFlow::Break(());
                 }
             }
-            run = Run::Partial;
-            if bytes >= RUN_BYTES || decoded_bytes >= RUN_DECODED_BYTES || taken == RUN_MESSAGES {
-                run = Run::Full;
-                break;
+            size.messages += 1;
+            size.bytes += message.payload_len();
+            if size.run() == Run::Full {
+                break ControlFlow::Break(());
             }
-        }
+        };
         if let Some(last) = last_taken {
-            self.remember(&last);
+            self.remember(last);
         }
-        if deadline.is_some() {
-            self.heard_at = Instant::now();
-        }
-        run
+        flow
     }
 
     fn wait(&self, deadline: Option<Instant>) -> Duration {
@@ -324,8 +340,8 @@ impl Reader {
     /// Gives a new message to `take`, and moves past it once it has been taken.
     fn offer(
         &mut self,
-        message: &BorrowedMessage<'_>,
-        take: impl FnOnce(&BorrowedMessage<'_>) -> Result<Taken, NotNow>,
+        message: &Fetched,
+        take: impl FnOnce(&Fetched) -> Result<Taken, NotNow>,
     ) -> Result<Offered, NotNow> {
         // Messages can still come from partitions that have just been given up.
         if self.assigned.is_empty() {
@@ -347,7 +363,7 @@ impl Reader {
     }
 
     /// Each partition is assigned from its last message, which must still be the one that was read.
-    fn check_unchanged(&mut self, message: &BorrowedMessage<'_>) {
+    fn check_unchanged(&mut self, message: &Fetched) {
         let partition = message.partition();
         if self.stream.last_messages.get(&partition) == Some(&last_message(message)) {
             return;
@@ -363,7 +379,7 @@ impl Reader {
         }
     }
 
-    fn remember(&mut self, message: &BorrowedMessage<'_>) {
+    fn remember(&mut self, message: &Fetched) {
         self.stream.last_messages.insert(message.partition(), last_message(message));
     }
 
@@ -483,6 +499,7 @@ impl Reader {
             tracing::warn!("cannot resume the partitions: {error}");
         }
         self.assigned.clear();
+        self.begun = None;
         self.surveys_valid_from = Instant::now();
         self.source.request_survey();
         if let Err(error) = self.source.consumer.unassign() {
@@ -539,11 +556,11 @@ impl Partitions {
     }
 }
 
-fn comes_after(message: &BorrowedMessage<'_>, earlier: &BorrowedMessage<'_>) -> bool {
+fn comes_after(message: &Fetched, earlier: &Fetched) -> bool {
     message.partition() == earlier.partition() && message.offset() > earlier.offset()
 }
 
-pub fn last_message(message: &BorrowedMessage<'_>) -> LastMessage {
+pub fn last_message(message: &Fetched) -> LastMessage {
     let time = message.timestamp().to_millis().unwrap_or(0);
     LastMessage { offset: message.offset(), digest: xxh3_64(message.payload().unwrap_or_default()) ^ time as u64 }
 }

@@ -133,6 +133,15 @@ impl Source {
         self.known().first_ends.as_ref().is_some_and(|ends| ends.iter().all(has_reached))
     }
 
+    /// Whether the newest survey showed events that are due, and have not been read.
+    pub fn is_behind(&self) -> bool {
+        let known = self.known();
+        known.bounds.iter().flatten().any(|(partition, bounds)| {
+            *known.reached.get(partition).unwrap_or(&bounds.first) < bounds.end
+                && known.waits.get(partition).is_none_or(|due| *due < wall_clock::milliseconds())
+        })
+    }
+
     /// Asks for the next survey to come soon.
     pub(super) fn request_survey(&self) {
         self.known().is_survey_requested = true;

@@ -27,9 +27,9 @@ use crate::{
 /// The search ends when the squared distance to the mode, in posterior standard deviations and
 /// summed over all columns, is about this. The solve that follows is one more exact Newton step.
 const TOLERANCE: f64 = 1e-3;
-/// Each tail name adds this to it: about a twentieth of a standard deviation, squared. Dropping the tail's correlations
-/// costs far more.
-const TAIL_TOLERANCE: f64 = 2e-3;
+/// Each tail name adds this to it: a hundredth of a standard deviation, squared. It must stay small, since the share of
+/// thousands of rare names can all go to one that matters.
+const TAIL_TOLERANCE: f64 = 1e-4;
 /// With a tail, a fresh factor of the head is taken to save at least this share of the iterations.
 const LEAST_AVOIDABLE: f64 = 0.3;
 /// Each Newton step is solved until its squared error is this share of its squared length.

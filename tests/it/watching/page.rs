@@ -103,7 +103,8 @@ fn the_page_unlocks_follows_the_stream_and_keeps_names_as_text() {
     browser.shows("records", "5,002");
     browser.shows("warnings", MARKUP);
     browser.shows("status", "before you rely");
-    browser.shows("fields", MARKUP);
+    // A name's field ends at its first equals sign.
+    browser.shows("fields", "<img src");
     browser.act("#search", "value", "ONERROR");
     eventually("the search", || (browser.shows("intervals", MARKUP).matches(MARKUP).count() == 2).then_some(()));
     assert_eq!(browser.evaluate("[document.title, document.images.length]"), json!(["passglm", 0]));

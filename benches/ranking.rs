@@ -1,0 +1,52 @@
+//! `/predict` of 100 candidates from a full tail, while the daemon folds 100,000 Criteo-shaped events a second from Apache
+//! Kafka.
+
+use std::{
+    io::{BufWriter, Write},
+    process::Stdio,
+    time::Instant,
+};
+
+use crate::{
+    latency::{PER_TICK, SENT, under_load},
+    simulate::Clicks,
+    support::{Daemon, Node, Process, Scratch, Topic},
+};
+
+/// These have more values than the tail has room for.
+const EARLIER_EVENTS: usize = 3_000_000;
+const TIMES_AS_MANY_VALUES: u32 = 100;
+const CANDIDATES: usize = 100;
+
+pub fn run() {
+    let (scratch, mut clicks) = (Scratch::new(), Clicks::with_more_values(1, TIMES_AS_MANY_VALUES));
+    let mut command = scratch.command(&["fit", "-", "--checkpoint=model"]);
+    let mut fit = Process(command.stdin(Stdio::piped()).stdout(Stdio::null()).spawn().unwrap());
+    let mut input = BufWriter::with_capacity(1 << 16, fit.0.stdin.take().unwrap());
+    clicks.by_ref().take(EARLIER_EVENTS).for_each(|event| writeln!(input, "{event}").unwrap());
+    drop(input);
+    assert!(fit.0.wait().unwrap().success());
+
+    let node = Node::running();
+    let topic = Topic::planned_on(Some(node.brokers()), 4);
+    topic.create();
+    let daemon = Daemon::serve(&scratch, &topic, &["--from=model", "--set=checkpoint.interval=10s"]);
+    let entries = &daemon.posterior_after(EARLIER_EVENTS)["tail_entries"];
+    println!("  {} distinct values, and {entries} entries in the tail", clicks.distinct_values());
+
+    // The candidates have no field in common, which is the worst case.
+    let candidates = format!("[{}]", Vec::from_iter(clicks.by_ref().take(CANDIDATES)).join(","));
+    let events = Vec::from_iter(clicks.take(SENT));
+    let start = Instant::now();
+    let [predict, health] = under_load(&daemon, &topic, events.chunks(PER_TICK), &candidates);
+    let published = start.elapsed().as_secs_f64();
+    daemon.posterior_after(EARLIER_EVENTS + SENT);
+    println!(
+        "  {:.0} events a second came in, and {:.0} were learned: p99 of /predict {:.2} ms, of /healthz {:.2} ms: {:.2} times",
+        SENT as f64 / published,
+        SENT as f64 / start.elapsed().as_secs_f64(),
+        1e3 * predict,
+        1e3 * health,
+        predict / health
+    );
+}

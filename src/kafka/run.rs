@@ -1,0 +1,34 @@
+//! The size of a run: the messages that a reader offers before it returns to its caller.
+
+const MOST_MESSAGES: usize = 4096;
+const MOST_BYTES: usize = 128 << 10;
+/// Names can far outgrow their message, so what it is decoded to has a limit too.
+const MOST_DECODED_BYTES: usize = 2 << 20;
+
+/// How many messages a run had.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Run {
+    Empty,
+    Partial,
+    /// More are waiting.
+    Full,
+}
+
+#[derive(Default)]
+pub struct RunSize {
+    pub messages: usize,
+    pub bytes: usize,
+    pub decoded_bytes: usize,
+}
+
+impl RunSize {
+    pub fn run(&self) -> Run {
+        if self.messages >= MOST_MESSAGES || self.bytes >= MOST_BYTES || self.decoded_bytes >= MOST_DECODED_BYTES {
+            Run::Full
+        } else if self.messages > 0 {
+            Run::Partial
+        } else {
+            Run::Empty
+        }
+    }
+}
