@@ -1,9 +1,11 @@
-//! Signs that a field holds ids or times.
+//! Signs that a field holds ids, codes or times.
 
 use std::ops::Range;
 
 use super::time;
 
+/// A number in quotes that has no more values is as well read as a category.
+pub const MOST_QUOTED_CATEGORIES: usize = 12;
 /// From the year 2000 to 2040, in milliseconds.
 const USUAL_TIMES: Range<f64> = 946_684_800e3..2_208_988_800e3;
 /// The last word in the name of a number that only names something.
@@ -45,6 +47,11 @@ pub fn looks_like_id(field: &str) -> bool {
     let is_id =
         |word: &String| ID_WORDS.contains(&word.as_str()) || ID_ENDINGS.iter().any(|ending| word.ends_with(ending));
     words_of(field).last().is_some_and(is_id)
+}
+
+/// Whether its numbers in quotes only name something, as the version "2.10" does.
+pub fn looks_like_code(field: &str) -> bool {
+    looks_like_id(field) || words_of(field).iter().any(|word| word == "version")
 }
 
 /// In any unit.

@@ -267,6 +267,11 @@ impl Calendar {
     }
 }
 
+/// Whether the field is named as an hour or a cross is.
+pub fn makes_field(field: &str) -> bool {
+    field.ends_with(".hour") || field.contains('*')
+}
+
 /// Adds the product of every feature of one field with every feature of the other, among the first `count`.
 fn cross(event: &mut OpenEvent<'_>, [first, second]: &[String; 2], count: usize) -> Result<(), Rejection> {
     let [lefts, rights] = [first, second].map(|field| {

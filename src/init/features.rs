@@ -9,7 +9,9 @@ use super::{
 };
 use crate::{
     config::Config,
-    event::{Role, SURVEYED_CHARACTERS, dotted, looks_like_id, quoted, words_of},
+    event::{
+        MOST_QUOTED_CATEGORIES, Role, SURVEYED_CHARACTERS, dotted, looks_like_code, looks_like_id, quoted, words_of,
+    },
 };
 
 /// With fewer values, a field that has not repeated or varied may yet do so.
@@ -19,8 +21,6 @@ const MOST_REPEATS: f64 = 0.02;
 /// Whole numbers with no telling name are ids if they are this large, repeat, and lie this far apart on average.
 const LEAST_ID: f64 = 1000.0;
 const LEAST_ID_GAP: f64 = 20.0;
-/// A number in quotes that has no more values is as well read as a category.
-const MOST_QUOTED_CATEGORIES: usize = 12;
 const GREATEST_NUMBER: f64 = 1e15;
 
 enum Decision {
@@ -104,9 +104,7 @@ fn decide(path: &str, field: &Field, events: usize, label: &Label) -> (Decision,
     let is_scattered =
         least >= LEAST_ID && 2 * values.len() <= cells && greatest - least > LEAST_ID_GAP * values.len() as f64;
     let is_flag = least >= 0.0 && greatest <= 1.0;
-    // Such as the version "2.10".
-    let is_code =
-        field.numbers.is_empty() && (looks_like_id(path) || words_of(path).iter().any(|word| word == "version"));
+    let is_code = field.numbers.is_empty() && looks_like_code(path);
     let is_id = is_code
         || (are_whole
             && !is_flag

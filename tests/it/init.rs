@@ -163,6 +163,18 @@ fn a_table_is_read_too_and_secrets_in_the_environment_stay_there() {
 }
 
 #[test]
+fn without_it_amounts_in_quotes_are_named_until_the_settings_say_what_they_are() {
+    let scratch = Scratch::new();
+    let event = |at: u64, ad: usize, price: f64, y: bool| json!({"ad_id": ad.to_string(), "price": format!("{price:.2}"), "ts": 1_700_000_000 + 3600 * at, "y": y});
+    scratch.write("events", shaped(event));
+    let said = |setting| scratch.run(&["fit", "--set=transform.hour=ts", "--set", setting, "events"]).err;
+    assert!(said("input.label=y").contains(r#"as a category: "price"; list any amounts among them in input.numeric"#));
+    for setting in ["input.numeric=price", "input.categorical=price"] {
+        assert!(!said(setting).contains("as a category"), "{setting}");
+    }
+}
+
+#[test]
 fn what_it_cannot_know_it_asks_for_by_name() {
     let scratch = Scratch::new();
     scratch.write(
