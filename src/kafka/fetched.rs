@@ -29,8 +29,15 @@ impl Fetched {
     ///
     /// `message` is one that a consumer has handed over. The result is dropped before that consumer is.
     pub(super) unsafe fn new(message: *mut c::rd_kafka_message_t) -> Self {
-        // SAFETY: such a message is the caller's to free in this way.
-        Self(unsafe { Owned::new(message, c::rd_kafka_message_destroy) })
+        // SAFETY: such a message is the caller's to change, and to free in this way. Its error is a C enum, of 32 bits.
+        unsafe {
+            // A newer broker can send a code that the Rust enum lacks, and no value of that type may hold one.
+            let error = &raw mut (*message).err;
+            if RDKafkaRespErr::try_from(error.cast::<i32>().read()).is_err() {
+                error.write(RDKafkaRespErr::RD_KAFKA_RESP_ERR_UNKNOWN);
+            }
+            Self(Owned::new(message, c::rd_kafka_message_destroy))
+        }
     }
 
     fn fields(&self) -> &c::rd_kafka_message_t {

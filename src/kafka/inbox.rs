@@ -81,8 +81,8 @@ impl Inbox {
         }
     }
 
-    /// Logs what the client has to say, up to its first error.
-    fn serve_client(&self) -> KafkaResult<()> {
+    /// Logs what the client has to say, up to its first error. [`Self::take`] does so too.
+    pub fn serve_client(&self) -> KafkaResult<()> {
         loop {
             // SAFETY: the event is ours to free, and is checked for null. Its texts end in zeros, and live as long as it.
             unsafe {
@@ -98,7 +98,7 @@ impl Inbox {
                     let code = c::rd_kafka_event_error(event.pointer()).into();
                     return Err(match c::rd_kafka_event_error_is_fatal(event.pointer()) {
                         0 => KafkaError::MessageConsumption(code),
-                        _ => KafkaError::MessageConsumptionFatal(code),
+                        _ => fatal_error(self.source.consumer.native()),
                     });
                 }
             }
@@ -136,11 +136,20 @@ impl Bundle {
 }
 
 fn error_of(client: *mut RDKafka, code: RDKafkaRespErr) -> KafkaError {
-    if code != RDKafkaRespErr::RD_KAFKA_RESP_ERR__FATAL {
-        return KafkaError::MessageConsumption(code.into());
+    match code {
+        RDKafkaRespErr::RD_KAFKA_RESP_ERR__FATAL => fatal_error(client),
+        _ => KafkaError::MessageConsumption(code.into()),
     }
-    // SAFETY: the caller keeps the client alive, and no text is asked for.
-    KafkaError::MessageConsumptionFatal(unsafe { c::rd_kafka_fatal_error(client, ptr::null_mut(), 0) }.into())
+}
+
+/// Logs the client's own account of it, for which the error has no room.
+fn fatal_error(client: *mut RDKafka) -> KafkaError {
+    let mut text = [0u8; 512];
+    // SAFETY: the caller keeps the client alive, and the call writes no more than the length that it is given.
+    let code = unsafe { c::rd_kafka_fatal_error(client, text.as_mut_ptr().cast(), text.len()) };
+    let account = CStr::from_bytes_until_nul(&text).unwrap_or_default().to_string_lossy();
+    tracing::error!(?account, "the Kafka client has met a fatal error");
+    KafkaError::MessageConsumptionFatal(code.into())
 }
 
 #[cfg(test)]

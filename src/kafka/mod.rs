@@ -4,7 +4,8 @@
 //! | --- | --- |
 //! | `client`, `token`, `bearer` | Clients from the settings, and their tokens. |
 //! | `source`, `surveyor`, `status`, `standstill`, `policy` | What is known of a topic, and why it cannot be read. |
-//! | `reader`, `run`, `continuity`, `offsets`, `group`, `sample` | Reading each message once; whose turn a partition is; a look for `init`. |
+//! | `reader`, `run`, `continuity`, `offsets`, `pauses`, `fetch_errors` | Reading each message once. |
+//! | `group`, `sample` | Whose turn a partition is; a look for `init`. |
 //! | `inbox`, `fetched`, `ids`, `owned` | What only librdkafka's C functions can do: take messages in batches, and name a topic's id. |
 //! | `contents`, `sieve`, `decoded`, `place` | From messages to events. |
 //! | `producer`, `publisher`, `dead_letter`, `outbox` | Writing events, bad messages and summaries. |
@@ -15,6 +16,7 @@ mod contents;
 mod continuity;
 mod dead_letter;
 mod decoded;
+mod fetch_errors;
 mod fetched;
 mod group;
 mod ids;
@@ -22,6 +24,7 @@ mod inbox;
 mod offsets;
 mod outbox;
 mod owned;
+mod pauses;
 mod place;
 mod policy;
 mod producer;

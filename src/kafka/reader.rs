@@ -13,15 +13,17 @@ use std::{
 use rdkafka::{
     Message, Offset,
     consumer::Consumer,
-    error::{KafkaError, KafkaResult, RDKafkaErrorCode},
+    error::{KafkaError, KafkaResult},
 };
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{
     continuity::{Bounds, Continuation, OnLoss, Survey},
+    fetch_errors::{Activity, FetchErrors, Remedy},
     fetched::Fetched,
     inbox::{Bundle, Inbox},
     offsets,
+    pauses::{Pauses, ROOMY},
     run::{Run, RunSize},
     source::{Obstacle, Source},
     status::Status,
@@ -35,16 +37,12 @@ use crate::{
 const IDLE_WAIT: Duration = Duration::from_millis(100);
 /// The same while nothing is assigned, so that a survey is acted on at once.
 const UNASSIGNED_WAIT: Duration = Duration::from_millis(20);
-/// A run of messages ends this long after its first.
+/// A run waits for more messages until this long after its first.
 const RUN_WAIT: Duration = Duration::from_millis(5);
 /// No topic is deleted, made again and filled up to the old offsets in less time.
 const SUSPECT_SILENCE: Duration = Duration::from_millis(50);
 /// Before a message that could not be taken is fetched again. Each try costs a fetch from every partition.
 const RETRY_WAIT: Duration = Duration::from_millis(500);
-
-/// So many errors in a row are no passing ones. They are over once reading has gone on for so long without one.
-const LASTING_ERRORS: u32 = 3;
-const CALM_WAIT: Duration = Duration::from_secs(3);
 
 /// A caller's answer to a message that it has taken: how many bytes it has made of it.
 pub type Taken = usize;
@@ -83,8 +81,7 @@ pub struct Reader {
     partitions: Partitions,
     /// The partitions that are being read, with their bounds when they were assigned.
     assigned: BTreeMap<i32, Bounds>,
-    /// Those of them whose messages the caller has no room for.
-    paused: BTreeSet<i32>,
+    pauses: Pauses,
     /// The newest.
     survey: Option<Survey>,
     jumps: Vec<Jump>,
@@ -97,10 +94,7 @@ pub struct Reader {
     stopped_by: Option<String>,
     /// Whether the last message that was offered got a [`NotNow`].
     is_held_up: bool,
-    /// Since a message was last fetched, and when the last of them came.
-    errors: u32,
-    failed_at: Instant,
-    has_told_of_group: bool,
+    errors: FetchErrors,
 }
 
 impl Reader {
@@ -113,7 +107,7 @@ impl Reader {
             on_loss,
             partitions: Partitions::All,
             assigned: BTreeMap::new(),
-            paused: BTreeSet::new(),
+            pauses: Pauses::default(),
             survey: None,
             jumps: Vec::new(),
             surveys_valid_from: Instant::now(),
@@ -121,9 +115,7 @@ impl Reader {
             has_moved: false,
             stopped_by: None,
             is_held_up: false,
-            errors: 0,
-            failed_at: Instant::now(),
-            has_told_of_group: false,
+            errors: FetchErrors::default(),
         }
     }
 
@@ -195,7 +187,7 @@ impl Reader {
             }
             self.survey = Some(survey);
         }
-        if self.errors > 0 && !self.assigned.is_empty() && self.failed_at.elapsed() > CALM_WAIT {
+        if !self.assigned.is_empty() && self.errors.have_calmed() {
             self.end_errors();
         }
         std::mem::take(&mut self.jumps)
@@ -212,33 +204,17 @@ impl Reader {
     /// A pause throws away what has been fetched, so not reading at all is cheaper.
     pub fn throttle(&mut self, fill: impl Fn(i32) -> f64) -> bool {
         let fills = Vec::from_iter(self.assigned.keys().map(|&partition| (partition, fill(partition))));
-        if !fills.is_empty() && fills.iter().all(|(_, fill)| *fill >= 0.5) {
+        if !fills.is_empty() && fills.iter().all(|(_, fill)| *fill >= ROOMY) {
+            if let Err(error) = self.inbox.serve_client() {
+                self.handle_error(&error);
+            }
             return false;
         }
-        let is_paused =
-            |&(partition, fill): &(i32, f64)| fill >= if self.paused.contains(&partition) { 0.5 } else { 1.0 };
-        let paused = fills.into_iter().filter(is_paused).map(|(partition, _)| partition).collect();
-        if let Err(error) = self.set_paused(paused) {
+        if let Err(error) = self.pauses.follow(&self.source, &fills) {
             tracing::warn!("cannot pause or resume a partition: {error}");
             self.unassign();
         }
         true
-    }
-
-    fn set_paused(&mut self, paused: BTreeSet<i32>) -> KafkaResult<()> {
-        let list = |partitions: BTreeSet<i32>| {
-            offsets::list(self.source.topic(), partitions.into_iter().map(|one| (one, Offset::Invalid)))
-        };
-        let (new, over) = (&paused - &self.paused, &self.paused - &paused);
-        self.paused.extend(&new);
-        if !new.is_empty() {
-            self.source.consumer.pause(&list(new)?)?;
-        }
-        if !over.is_empty() {
-            self.source.consumer.resume(&list(over)?)?;
-        }
-        self.paused = paused;
-        Ok(())
     }
 
     fn read_run(&mut self, patience: Patience, mut take: impl FnMut(&Fetched) -> Result<Taken, NotNow>) -> Run {
@@ -356,7 +332,7 @@ impl Reader {
         *next = message.offset() + 1;
         self.has_moved = true;
         self.end_hold_up();
-        if self.errors > 0 {
+        if self.errors.has_any() {
             self.end_errors();
         }
         Ok(Offered::Taken(made))
@@ -399,7 +375,7 @@ impl Reader {
     }
 
     fn end_errors(&mut self) {
-        self.errors = 0;
+        self.errors.end();
         self.source.set_obstacle(Obstacle::Fetch, None);
     }
 
@@ -495,7 +471,7 @@ impl Reader {
 
     fn unassign(&mut self) {
         // The client would keep a partition paused through its next assignment.
-        if let Err(error) = self.set_paused(BTreeSet::new()) {
+        if let Err(error) = self.pauses.resume_all(&self.source) {
             tracing::warn!("cannot resume the partitions: {error}");
         }
         self.assigned.clear();
@@ -508,35 +484,16 @@ impl Reader {
     }
 
     fn handle_error(&mut self, error: &KafkaError) {
-        use RDKafkaErrorCode::*;
-        match error {
-            KafkaError::MessageConsumptionFatal(code) => self.halt(format!("the Kafka client failed for good: {code}")),
-            // The status reports an outage once, where these come with every attempt.
-            KafkaError::MessageConsumption(BrokerTransportFailure | Resolve | Authentication | SSL) => {
-                tracing::debug!("{error}")
-            }
-            KafkaError::MessageConsumption(AllBrokersDown) if self.assigned.is_empty() => {}
-            // This reader needs no group. It only commits there.
-            KafkaError::MessageConsumption(GroupAuthorizationFailed) => {
-                if !std::mem::replace(&mut self.has_told_of_group, true) {
-                    tracing::warn!("there is no right to read kafka.group, so tools that show lag will see no offsets");
-                }
-            }
-            // The client names no partition, and after a batch that it cannot decode it would go on with the next.
-            _ => {
-                self.errors += 1;
-                self.failed_at = Instant::now();
-                if self.errors == 1 {
-                    tracing::warn!("{error}; checking the offsets before reading on");
-                }
+        let activity = if self.assigned.is_empty() { Activity::Unassigned } else { Activity::Reading };
+        match self.errors.remedy(error, activity) {
+            Remedy::ReadOn => {}
+            Remedy::Reassign => self.unassign(),
+            Remedy::ReassignLater(cause) => {
                 self.unassign();
-                let is_for_rights = error.rdkafka_error_code() == Some(TopicAuthorizationFailed);
-                if is_for_rights || self.errors >= LASTING_ERRORS {
-                    self.surveys_valid_from += RETRY_WAIT;
-                    let cause = if is_for_rights { "there is no right to read it".into() } else { error.to_string() };
-                    self.source.set_obstacle(Obstacle::Fetch, Some(cause));
-                }
+                self.surveys_valid_from += RETRY_WAIT;
+                self.source.set_obstacle(Obstacle::Fetch, Some(cause));
             }
+            Remedy::Halt(cause) => self.halt(cause),
         }
     }
 }

@@ -78,6 +78,7 @@ impl Source {
                 ("enable.auto.commit", "false"),
                 ("enable.auto.offset.store", "false"),
                 ("auto.offset.reset", "error"),
+                ("isolation.level", "read_committed"),
                 // The default pauses for a second whenever the local queue has been full.
                 ("fetch.queue.backoff.ms", "10"),
                 // Other requests wait behind an empty fetch, and the embedded broker always waits it out.
