@@ -1,6 +1,6 @@
 //! The library's public face. All of it must keep working in later releases, so it stays small.
 
-use std::path::Path;
+use std::{fmt, path::Path};
 
 use nalgebra::{DMatrix, DVector};
 
@@ -117,8 +117,20 @@ impl Model {
     }
 }
 
+impl fmt::Debug for Model {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Model").field("records", &self.learner.state().counts.records).finish_non_exhaustive()
+    }
+}
+
 /// The distribution of the coefficients at one moment.
 pub struct Posterior(pub(crate) Stored);
+
+impl fmt::Debug for Posterior {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Posterior").field("records", &self.records()).finish_non_exhaustive()
+    }
+}
 
 /// One coefficient's posterior.
 #[derive(Clone, Debug, PartialEq)]
@@ -225,12 +237,13 @@ impl Posterior {
         self.snapshot().covariance(&Vec::from_iter(self.snapshot().listed()))
     }
 
-    /// The forecast for one event, given as JSON with or without its label.
+    /// The forecast for one event, given as JSON with or without its label. One without a `ts` is dated now.
     pub fn predict(&self, event: impl AsRef<[u8]>, level: f64) -> Result<Prediction, Error> {
         let level = checked(level)?;
         let mut parser = JsonParser::new(self.snapshot().spec.event_builder());
         let mut events = Events::default();
-        let parsed = parser.parse(event.as_ref(), Context::undated(Purpose::Predict), &mut events);
+        let context = Context::dated(Purpose::Predict, wall_clock::milliseconds());
+        let parsed = parser.parse(event.as_ref(), context, &mut events);
         parsed.map_err(|rejection| ErrorKind::Event.wrap(rejection))?;
         Ok(self.snapshot().predict(&events.get(0), level))
     }
@@ -243,4 +256,24 @@ pub(crate) fn json_of(document: Result<impl serde::Serialize, impl ToString>) ->
 
 pub(crate) fn checked(level: f64) -> Result<Level, Error> {
     Level::try_from(level).map_err(|error| ErrorKind::Settings.wrap(error))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_event_without_a_time_is_forecast_as_of_now() {
+        let mut model = Model::from_toml("[transform]\nhour = [\"ts\"]").unwrap();
+        for at in 0..2400 {
+            let y = u8::from(at / 24 < 3 * (at % 24) + 5);
+            model.observe(format!(r#"{{"ad": "a", "ts": {}, "y": {y}}}"#, 1_700_006_400 + 3600 * (at % 24))).unwrap();
+        }
+        let posterior = model.posterior().unwrap();
+        let at_present = || posterior.predict(format!(r#"{{"ad": "a", "ts": {}}}"#, wall_clock::milliseconds()), 0.9);
+        // The hour may change between two of the three.
+        let [before, undated, after] =
+            [at_present(), posterior.predict(r#"{"ad": "a"}"#, 0.9), at_present()].map(|one| one.unwrap().score);
+        assert!((undated - before).abs().min((undated - after).abs()) < 1e-6, "{before} {undated} {after}");
+    }
 }

@@ -1,6 +1,6 @@
 //! What the Python package needs beyond the library's interface. It is no part of that interface.
 
-use std::ops::Range;
+use std::{fmt, ops::Range};
 
 use rayon::prelude::*;
 
@@ -44,6 +44,22 @@ struct Block {
     rejections: Vec<(usize, Rejection)>,
 }
 
+/// Why an event is bad.
+struct Cause {
+    /// `None` for one of the stream's first events.
+    row: Option<usize>,
+    rejection: Rejection,
+}
+
+impl fmt::Display for Cause {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.row {
+            Some(row) => write!(formatter, "event {row}: {}", self.rejection),
+            None => write!(formatter, "{}", self.rejection),
+        }
+    }
+}
+
 pub fn model_from_json(settings: &str) -> Result<Model, Error> {
     let tree = serde_json::from_str(settings).map_err(|error| ErrorKind::Settings.wrap(error))?;
     let spec =
@@ -75,6 +91,7 @@ pub fn learn(model: &mut Model, rows: &impl Rows, bad_events: BadEvents) -> Resu
     let needs_copy = bad_events == BadEvents::Fail && (ages || rows.count() > BLOCK_EVENTS * WAVE_BLOCKS);
     let before = needs_copy.then(|| model.learner.clone());
     let Model { learner, parser, .. } = model;
+    let has_earlier_events = learner.state().counts.records > 0;
 
     let mut skipped = 0;
     let mut first_cause = None;
@@ -83,23 +100,26 @@ pub fn learn(model: &mut Model, rows: &impl Rows, bad_events: BadEvents) -> Resu
     while !wave.is_empty() {
         let (causes, next) =
             rayon::join(|| learn_wave(learner, &wave, bad_events), || read_wave(rows, waves.next(), parser, context));
-        skipped += causes.len();
-        first_cause = first_cause.or(causes.into_iter().next());
-        if let Some(cause) = first_cause.as_ref().filter(|_| bad_events == BadEvents::Fail) {
+        // A stream's first events are judged later, when the call that brought them may have returned.
+        let is_to_blame = |cause: &&Cause| cause.row.is_some() || !has_earlier_events;
+        if let Some(cause) = causes.iter().find(is_to_blame).filter(|_| bad_events == BadEvents::Fail) {
             if let Some(before) = before {
                 *learner = before;
             }
             return Err(ErrorKind::Event.wrap(cause));
         }
+        skipped += causes.len();
+        first_cause = first_cause.or(causes.first().map(Cause::to_string));
         wave = next;
     }
     Ok((skipped, first_cause))
 }
 
 /// Returns the cause of each bad event.
-fn learn_wave(learner: &mut Learner, wave: &[Block], bad_events: BadEvents) -> Vec<String> {
+fn learn_wave(learner: &mut Learner, wave: &[Block], bad_events: BadEvents) -> Vec<Cause> {
     let rejections = || wave.iter().flat_map(|block| &block.rejections);
-    let mut causes = Vec::from_iter(rejections().map(|(row, rejection)| format!("event {row}: {rejection}")));
+    let mut causes =
+        Vec::from_iter(rejections().map(|(row, rejection)| Cause { row: Some(*row), rejection: rejection.clone() }));
     if bad_events == BadEvents::Fail && !causes.is_empty() {
         return causes;
     }
@@ -108,8 +128,7 @@ fn learn_wave(learner: &mut Learner, wave: &[Block], bad_events: BadEvents) -> V
     }
     for block in wave {
         for refusal in learner.observe(&block.events) {
-            let subject = refusal.index.map_or(String::new(), |index| format!("event {}: ", block.rows[index]));
-            causes.push(format!("{subject}{}", refusal.rejection));
+            causes.push(Cause { row: refusal.index.map(|index| block.rows[index]), rejection: refusal.rejection });
         }
     }
     causes

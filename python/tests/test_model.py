@@ -59,6 +59,18 @@ def test_every_type_of_column_is_read_as_its_json():
         assert_frame_equal(coefficients(frame, settings), expected)
 
 
+def test_an_early_event_that_proves_to_be_dated_far_ahead_fails_only_its_own_call():
+    events = [{"ad": "a", "y": at % 2, "ts": 1_600_000_000 + at} for at in range(40)]
+    events[2]["ts"] = 1_750_000_000
+    settings = {"rolling.half_life": "1h"}
+    with pytest.raises(passglm.EventError, match="event 3 of the first 20"):
+        passglm.Model(settings).learn(events)
+    model = passglm.Model(settings).learn(events[:5])
+    with pytest.warns(passglm.ModelWarning, match="event 3 of the first 20"):
+        model.learn(events[5:])
+    assert (model.posterior().records, model.posterior().rejected) == (39, 1)
+
+
 @pytest.mark.parametrize("row", [5, 39_000])
 @pytest.mark.parametrize(("column", "value"), [("y", 7.0), ("y", np.nan), ("price", np.inf)])
 def test_a_bad_row_is_named_and_nothing_is_learned_unless_it_is_skipped(shop, row, column, value):
