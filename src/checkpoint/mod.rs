@@ -6,6 +6,7 @@ mod contents;
 mod error;
 mod kept;
 mod position;
+mod sections;
 mod store;
 pub mod tail;
 

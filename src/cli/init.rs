@@ -10,7 +10,8 @@ use rdkafka::message::OwnedMessage;
 
 use super::{
     args::InitArgs,
-    input::{BadLines, Files, Rereadable},
+    input::{BadLines, Files},
+    rereadable::Rereadable,
 };
 use crate::{
     config::Config,

@@ -2,14 +2,12 @@
 
 use std::{
     fs::{self, File},
-    io::{self, Read},
+    io,
     path::{Path, PathBuf},
 };
 
 use anyhow::{Context, bail, ensure};
 use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
-
-use tempfile::NamedTempFile;
 
 use crate::{
     checkpoint::{ColumnKind, Origin},
@@ -228,35 +226,6 @@ fn total_bytes(paths: &[PathBuf]) -> anyhow::Result<Option<u64>> {
         }
     }
     Ok(sizes.into_iter().sum())
-}
-
-/// Files that can be read several times: a pipe among them has been copied.
-pub struct Rereadable {
-    pub paths: Vec<PathBuf>,
-    _copies: Vec<NamedTempFile>,
-}
-
-impl Rereadable {
-    /// Copies at most so many bytes of each pipe.
-    pub fn new(paths: &[PathBuf], most_bytes: u64) -> anyhow::Result<Self> {
-        let mut all = Self { paths: Vec::new(), _copies: Vec::new() };
-        for path in paths {
-            let pipe: Input = if is_standard_input(path) {
-                Box::new(io::stdin())
-            } else if path.exists() && !path.is_file() && !path.is_dir() {
-                Box::new(File::open(path).with_context(|| format!("cannot read {}", path.display()))?)
-            } else {
-                all.paths.push(path.clone());
-                continue;
-            };
-            let mut copy = NamedTempFile::new().context("cannot make a temporary file")?;
-            io::copy(&mut pipe.take(most_bytes), &mut copy)
-                .with_context(|| format!("cannot copy {} to a temporary file", path.display()))?;
-            all.paths.push(copy.path().to_owned());
-            all._copies.push(copy);
-        }
-        Ok(all)
-    }
 }
 
 pub fn is_standard_input(path: &Path) -> bool {

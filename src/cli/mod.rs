@@ -13,6 +13,7 @@ mod inspect;
 mod merge;
 mod output;
 mod predict;
+mod rereadable;
 mod rewind;
 mod table;
 mod training;

@@ -4,7 +4,8 @@ use std::path::PathBuf;
 
 use super::{
     args::FitArgs,
-    input::{BadLines, Files, Rereadable},
+    input::{BadLines, Files},
+    rereadable::Rereadable,
 };
 use crate::{
     checkpoint::Origin,

@@ -3,11 +3,12 @@
 use std::sync::Arc;
 
 use super::{
-    draft::{Draft, Kind, Purpose, Scratch},
+    draft::{Draft, Scratch},
     events::{Events, Response},
     join_rules::{Click, missing_time},
     join_settings::JoinSettings,
     open::OpenEvent,
+    purpose::{Kind, Purpose},
     rejection::Rejection,
     response,
     roles::{Given, Role},

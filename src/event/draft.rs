@@ -5,6 +5,7 @@ use std::{fmt::Display, io::Write as _};
 use super::{
     mixed::Spellings,
     open::OpenEvent,
+    purpose::{Kind, Purpose},
     rejection::{Reason, Rejection, quoted},
     roles::{Given, Role, Roles, Scalar},
     rules::Rules,
@@ -16,36 +17,6 @@ const MOST_LISTED_FIELDS: usize = 30;
 
 /// A survey sees so many characters of a string.
 pub const SURVEYED_CHARACTERS: usize = 800;
-
-/// What an event is built for.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Purpose {
-    /// It has its label.
-    Learn,
-    /// It is an impression or a click, as the `[join]` settings say; or it has its label and no key.
-    Join,
-    /// Only clicks are wanted. Without `join.click` every message is one.
-    FindClicks,
-    Predict,
-}
-
-impl Purpose {
-    /// Whether the events will be learned from.
-    #[inline(always)]
-    pub fn learns(self) -> bool {
-        matches!(self, Self::Learn | Self::Join)
-    }
-}
-
-/// What a message is, by the filter and the join's conditions.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Kind {
-    Event,
-    Impression,
-    Click,
-    /// It is passed over.
-    Other,
-}
 
 /// What a builder keeps from one event to the next.
 #[derive(Clone, Default)]

@@ -120,7 +120,8 @@ impl Metrics {
 
         Ok(Self {
             events,
-            passed_over: new.counter("passed_over_total", "Events that input.filter or the join turned away.")?,
+            passed_over: new
+                .counter("passed_over_total", "Events that input.filter, input.skip or the join turned away.")?,
             records: new.counter("records_total", "Events accepted by this process.")?,
             rejected,
             last_message_time: new
