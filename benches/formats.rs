@@ -32,7 +32,7 @@ pub fn run() {
         topic
     });
     let flag = registry.flag();
-    let times = [(); 3].map(|()| {
+    let times = [(); 5].map(|()| {
         [(0, &[][..]), (1, &[&*flag]), (2, &[&*flag])].map(|(at, flags)| served(&topics[at], MESSAGES, flags))
     });
     for (at, format) in ["JSON", "Avro", "Protobuf"].into_iter().enumerate() {

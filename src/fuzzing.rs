@@ -6,7 +6,7 @@ use crate::{
     event::Purpose,
     files::{self, Layout, Records},
     model::{Settings, Spec},
-    schemas,
+    schemas::{self, JsonWriter},
 };
 
 /// Reads any bytes as a file, in the format that they show. Returns how many events it gave.
@@ -18,7 +18,11 @@ pub fn read_file(bytes: &[u8]) -> usize {
     blocks.map_while(Result::ok).take(10).map(|(decoded, ())| decoded.events.len()).sum()
 }
 
-/// The JSON of a message under an Avro schema or a `.proto` file, if both can be read.
+/// The JSON of a message under an Avro schema or a `.proto` file, if both can be read. It panics if the short cut
+/// for flat messages gives another event than that JSON does.
 pub fn transcode(schema: &str, message: &[u8]) -> Option<Vec<u8>> {
-    schemas::transcode(schema, message)
+    let schema = schemas::of_any_text(schema)?;
+    let spec = Spec::new(Settings::default()).expect("the defaults are valid");
+    schemas::compare(&schema, message, &spec.event_builder(), r#"{"y": 1}"#);
+    schema.read(None, message, &mut JsonWriter::default()).ok().map(<[u8]>::to_vec)
 }

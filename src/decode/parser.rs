@@ -5,6 +5,7 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::{
+    flat::{FlatEvent, FlatReader},
     json::{self, JsonDecoder, MAX_MESSAGE_BYTES},
     shapes::{Attached, Shapes},
     split,
@@ -20,13 +21,19 @@ pub const MOST_DECODED_BYTES: usize = 64 << 20;
 #[derive(Clone)]
 pub struct JsonParser {
     pub(super) decoder: JsonDecoder,
+    of_other_formats: FlatReader,
     shapes: Option<Arc<Shapes>>,
     pub builder: Builder,
 }
 
 impl JsonParser {
     pub fn new(builder: Builder) -> Self {
-        Self { decoder: JsonDecoder::default(), shapes: Shapes::new(builder.settings()).map(Arc::new), builder }
+        Self {
+            decoder: JsonDecoder::default(),
+            of_other_formats: FlatReader::default(),
+            shapes: Shapes::new(builder.settings()).map(Arc::new),
+            builder,
+        }
     }
 
     /// Appends one event to `events`. A rejected one leaves `events` as it was.
@@ -86,6 +93,27 @@ impl JsonParser {
                     .and_then(|tree| self.parse_tree(tree, &shapes, attached, context, events)),
             );
         }
+    }
+
+    /// The same for a message of so many bytes in another format, whose fields `fill` finds. `None`, with `events` as it
+    /// was, unless the message is flat.
+    #[inline]
+    pub fn parse_flat(
+        &mut self,
+        bytes: usize,
+        context: Context,
+        events: &mut Events,
+        fill: impl FnOnce(&mut FlatEvent<'_, '_>) -> Option<()>,
+    ) -> Option<Result<Built, Rejection>> {
+        if self.shapes.is_some() {
+            return None;
+        }
+        let mut is_flat = false;
+        let built = self.builder.build(context, events, |draft| {
+            is_flat = self.of_other_formats.read(bytes, draft, fill);
+            if is_flat { Ok(()) } else { Err(Rejection::new(Reason::UnsupportedFormat, String::new())) }
+        });
+        is_flat.then_some(built)
     }
 
     #[inline]

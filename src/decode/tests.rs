@@ -519,9 +519,9 @@ fn the_flat_reader_gives_just_what_the_general_one_does() {
                 // The flat reader is not used until the fields that the settings name have occurred.
                 let with_all = br#"{"a": 1, "b": 1, "c": 1, "y": 1}"#;
                 parser.parse(with_all, Context::undated(Purpose::Learn), &mut events).unwrap();
-                parser.decoder.flat_pause = flat_pause;
+                parser.decoder.flat.pause = flat_pause;
                 let outcome = parser.parse(message.as_bytes(), Context::undated(Purpose::Learn), &mut events);
-                taken.set(taken.get() + usize::from(flat_pause + parser.decoder.flat_pause == 0));
+                taken.set(taken.get() + usize::from(flat_pause + parser.decoder.flat.pause == 0));
                 format!("{outcome:?} {events:?}")
             });
             assert_eq!(flat, general, "{message}");

@@ -134,29 +134,8 @@ impl Builder {
         fill: impl FnOnce(&mut Draft<'_>) -> Result<(), Rejection>,
     ) -> Result<Built, Rejection> {
         let mut draft = Draft::new(&self.recipe.rules, &mut self.scratch, OpenEvent::new(events), context.purpose);
-        let recipe = &*self.recipe;
-        let completed = match fill(&mut draft).map(|()| recipe.kind(&draft, context)) {
-            Ok(Kind::Event) => {
-                recipe.complete(&mut draft, Kind::Event, context).map(|response| (response, Built::Event))
-            }
-            Ok(Kind::Impression) => (recipe.rules.join.key.of(draft.watched))
-                .and_then(|key| Ok((recipe.complete(&mut draft, Kind::Impression, context)?, Built::Impression(key)))),
-            Ok(Kind::Click) => {
-                let click = recipe.click(&draft, context);
-                draft.event.discard();
-                return click.map(Built::Click);
-            }
-            Ok(Kind::Other) => {
-                draft.event.pass_over();
-                return Ok(Built::PassedOver);
-            }
-            Err(rejection) => Err(rejection),
-        };
-        match completed {
-            Ok((response, built)) => {
-                draft.event.accept(response);
-                Ok(built)
-            }
+        match fill(&mut draft) {
+            Ok(()) => self.recipe.finish(&mut draft, context),
             Err(rejection) => {
                 draft.event.discard();
                 Err(rejection)
@@ -166,6 +145,29 @@ impl Builder {
 }
 
 impl Recipe {
+    /// Ends the event of a draft that has all its fields.
+    fn finish(&self, draft: &mut Draft<'_>, context: Context) -> Result<Built, Rejection> {
+        let kind = self.kind(draft, context);
+        let built = match kind {
+            Kind::Event => Ok(Built::Event),
+            Kind::Impression => self.rules.join.key.of(draft.watched).map(Built::Impression),
+            Kind::Click => {
+                draft.event.discard();
+                return self.click(draft, context).map(Built::Click);
+            }
+            Kind::Other => {
+                draft.event.pass_over();
+                return Ok(Built::PassedOver);
+            }
+        };
+        let accepted = built.and_then(|built| {
+            let response = self.complete(draft, kind, context)?;
+            draft.event.accept(response);
+            Ok(built)
+        });
+        accepted.inspect_err(|_| draft.event.discard())
+    }
+
     #[inline(always)]
     fn kind(&self, draft: &Draft<'_>, context: Context) -> Kind {
         let kind = draft.kind();
@@ -183,6 +185,7 @@ impl Recipe {
     }
 
     /// Checks a draft that has all its fields, and transforms its features.
+    #[inline(always)]
     fn complete(&self, draft: &mut Draft<'_>, kind: Kind, context: Context) -> Result<Response, Rejection> {
         if let Some(fault) = draft.fault.take() {
             return Err(fault);

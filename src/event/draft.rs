@@ -3,6 +3,7 @@
 use std::{fmt::Display, io::Write as _};
 
 use super::{
+    field_digest::FieldDigest,
     mixed::Spellings,
     open::OpenEvent,
     purpose::{Kind, Purpose},
@@ -54,6 +55,7 @@ pub struct Draft<'a> {
 #[derive(Clone, Copy)]
 pub struct FlatFeature {
     pub value: f64,
+    pub field: FieldDigest,
     /// The length of `site` in `site=news`. For a number it is the whole name's.
     pub field_length: u32,
     pub name_length: u32,
@@ -187,36 +189,30 @@ impl<'a> Draft<'a> {
     }
 
     /// A short cut for a decoder that has applied the [rules](Self::rules) itself: gives all the features at once.
-    /// Their names lie one after another in `names`.
+    /// Their names lie one after another at the start of `names`.
     ///
     /// Returns false, with the draft empty again, if any feature is past a limit. Given field by field, the event
     /// will then be refused with a message that says why.
     #[must_use]
     pub fn add_flat(&mut self, names: &[u8], features: &[FlatFeature]) -> bool {
         let limit = self.rules.max_magnitude;
-        if features.iter().any(|feature| feature.value.abs() > limit) {
+        let values = features.iter().map(|feature| (feature.name_length as usize, feature.value));
+        if !self.event.push_all(names, values, limit) {
             self.clear();
             return false;
         }
-        let pushed =
-            self.event.push_all(names, features.iter().map(|feature| (feature.name_length as usize, feature.value)));
-        if pushed.is_err() {
-            self.clear();
-            return false;
-        }
-        let mut onwards = names;
-        for (index, feature) in features.iter().enumerate() {
-            let field_length = feature.field_length as usize;
-            let name_length = feature.name_length as usize;
-            let is_mixed = if field_length == name_length {
-                self.spellings.note_bare(self.event.features()[index].key)
+        let mut start = 0;
+        for &FlatFeature { field, field_length, name_length, .. } in features {
+            let (field_end, end) = (start + field_length as usize, start + name_length as usize);
+            let is_mixed = if field_end == end {
+                self.spellings.note_bare(field)
             } else {
-                self.spellings.note_category(onwards, field_length, name_length)
+                self.spellings.note_start(field, &names[field_end + 1..], end - field_end - 1)
             };
             if is_mixed {
-                self.note_mixed(&String::from_utf8_lossy(&onwards[..field_length]));
+                self.note_mixed(&String::from_utf8_lossy(&names[start..field_end]));
             }
-            onwards = &onwards[name_length..];
+            start = end;
         }
         true
     }
@@ -269,15 +265,13 @@ impl<'a> Draft<'a> {
             );
             return self.refuse(Reason::BadFeature, problem);
         }
-        let pushed = self.push(number, |name| {
+        let is_pushed = self.push(number, |name| {
             if let Some(index) = index {
                 name.push(b'.');
                 name.extend(itoa::Buffer::new().format(index).bytes());
             }
         });
-        if let Some(key) = pushed
-            && self.spellings.note_bare(key)
-        {
+        if is_pushed && index.is_none() && self.spellings.note_bare(FieldDigest::of(self.path.as_bytes())) {
             self.note_mixed(&self.path.clone());
         }
     }
@@ -302,20 +296,14 @@ impl<'a> Draft<'a> {
         });
     }
 
-    /// Adds the feature whose name is the current path and whatever `suffix` writes after it. Returns its key.
+    /// Adds the feature whose name is the current path and whatever `suffix` writes after it, and says whether it could.
     #[inline(always)]
-    fn push(&mut self, value: f64, suffix: impl FnOnce(&mut Vec<u8>)) -> Option<u64> {
+    fn push(&mut self, value: f64, suffix: impl FnOnce(&mut Vec<u8>)) -> bool {
         let pushed = self.event.push(value, |name| {
             name.extend(self.path.bytes());
             suffix(name);
         });
-        match pushed {
-            Ok(key) => Some(key),
-            Err(unfit) => {
-                self.refuse(unfit.reason(), unfit);
-                None
-            }
-        }
+        pushed.inspect_err(|&unfit| self.refuse(unfit.reason(), unfit)).is_ok()
     }
 
     /// Notes a fault in the field at the current path, unless there has been one before.

@@ -1,6 +1,6 @@
 //! Notices a field that holds numbers both bare and in quotes, which would split it in two.
 
-use super::events::key_of_bytes;
+use super::field_digest::FieldDigest;
 
 /// Two fields that share a slot can hide each other's mixing, so there are many more slots than fields are usual.
 const SLOTS: usize = 4096;
@@ -9,8 +9,8 @@ const SLOTS: usize = 4096;
 /// last number was written in the other way.
 #[derive(Clone, Default)]
 pub struct Spellings {
-    /// Empty until the first number, since a builder is cloned for each HTTP request.
-    slots: Vec<Sighting>,
+    /// `None` until the first value, since a builder is cloned for each HTTP request.
+    slots: Option<Box<[Sighting; SLOTS]>>,
 }
 
 /// A digest of a field's name, whose lowest bit says whether its number was in quotes.
@@ -19,54 +19,43 @@ struct Sighting(u32);
 
 impl Sighting {
     #[inline(always)]
-    fn bare(field_key: u64) -> Self {
-        Self((field_key >> 32) as u32 & !1)
+    fn bare(field: FieldDigest) -> Self {
+        Self((field.0 >> 32) as u32 & !1)
     }
 
     #[inline(always)]
-    fn quoted(field_key: u64) -> Self {
-        Self((field_key >> 32) as u32 | 1)
+    fn quoted(field: FieldDigest) -> Self {
+        Self((field.0 >> 32) as u32 | 1)
     }
 }
 
 impl Spellings {
     #[inline(always)]
-    pub fn note_bare(&mut self, field_key: u64) -> bool {
-        let last = std::mem::replace(self.slot(field_key), Sighting::bare(field_key));
-        last == Sighting::quoted(field_key)
+    pub fn note_bare(&mut self, field: FieldDigest) -> bool {
+        std::mem::replace(self.slot(field), Sighting::bare(field)) == Sighting::quoted(field)
     }
 
     /// Text that is no number leaves no trace.
     #[inline(always)]
     pub fn note_text(&mut self, field: &[u8], text: &[u8]) -> bool {
-        if !matches!(text.first(), Some(b'0'..=b'9' | b'-' | b'+' | b'.' | b' ')) {
-            return false;
-        }
-        let field_key = key_of_bytes(field);
-        let slot = self.slot(field_key);
-        if *slot == Sighting::quoted(field_key) || !is_number(text) {
-            return false;
-        }
-        let last = std::mem::replace(slot, Sighting::quoted(field_key));
-        last == Sighting::bare(field_key)
+        matches!(text.first(), Some(b'0'..=b'9' | b'-' | b'+' | b'.' | b' '))
+            && self.note_start(FieldDigest::of(field), text, text.len())
     }
 
-    /// [`Self::note_text`] for the name `field=text` at the start of `onwards`. It is quicker if more bytes follow.
+    /// [`Self::note_text`] for the first `length` bytes of `onwards`. It is quicker if more follow.
     #[inline(always)]
-    pub fn note_category(&mut self, onwards: &[u8], field_length: usize, name_length: usize) -> bool {
-        let text = &onwards[field_length + 1..name_length];
-        if onwards[field_length + 1..].first_chunk().is_some_and(|&start| starts_with_letters(start, text.len())) {
-            return false;
-        }
-        self.note_text(&onwards[..field_length], text)
+    pub fn note_start(&mut self, field: FieldDigest, onwards: &[u8], length: usize) -> bool {
+        let slot = self.slot(field);
+        let is_no_news = *slot == Sighting::quoted(field)
+            || onwards.first_chunk().is_some_and(|&start| starts_with_letters(start, length))
+            || !is_number(&onwards[..length]);
+        !is_no_news && std::mem::replace(slot, Sighting::quoted(field)) == Sighting::bare(field)
     }
 
     #[inline(always)]
-    fn slot(&mut self, field_key: u64) -> &mut Sighting {
-        if self.slots.is_empty() {
-            self.slots = vec![Sighting::default(); SLOTS];
-        }
-        &mut self.slots[field_key as usize % SLOTS]
+    fn slot(&mut self, field: FieldDigest) -> &mut Sighting {
+        let slots = self.slots.get_or_insert_with(|| Box::new([Sighting::default(); SLOTS]));
+        &mut slots[field.0 as usize % SLOTS]
     }
 }
 
@@ -81,7 +70,6 @@ fn starts_with_letters(start: [u8; 8], length: usize) -> bool {
     (letters.trailing_zeros() as usize / 8) < length.min(8)
 }
 
-#[inline(always)]
 fn is_number(text: &[u8]) -> bool {
     // Most ids fail the first test, which is much the cheaper.
     text.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'-' | b'+' | b'.' | b' ' | b'e' | b'E'))

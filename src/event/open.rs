@@ -70,9 +70,9 @@ impl<'a> OpenEvent<'a> {
         feature.name_in(&self.events.names)
     }
 
-    /// Adds a feature whose name `write` appends to a buffer, and returns its key.
+    /// Adds a feature whose name `write` appends to a buffer.
     #[inline(always)]
-    pub fn push(&mut self, value: f64, write: impl FnOnce(&mut Vec<u8>)) -> Result<u64, Unfit> {
+    pub fn push(&mut self, value: f64, write: impl FnOnce(&mut Vec<u8>)) -> Result<(), Unfit> {
         let names = &mut self.events.names;
         let name_start = names.len();
         let count = self.events.features.len() - self.features_start;
@@ -80,30 +80,33 @@ impl<'a> OpenEvent<'a> {
             return Err(Unfit::TooMany);
         }
         write(names);
-        let feature = checked_feature(&names[name_start..], name_start, value)?;
-        self.events.features.push(feature);
-        Ok(feature.key)
+        let name = &names[name_start..];
+        check_name(name)?;
+        self.events.features.push(feature(name, name_start, value));
+        Ok(())
     }
 
-    /// Gives an event that has no features yet all of them at once. Their names lie one after another in `names`, and
-    /// each comes as (length of its name, value).
+    /// Gives an event that has no features yet all of them at once. Their names lie one after another at the start of
+    /// `names`, and each comes as (length of its name, value).
+    ///
+    /// Says whether all fit, with no value beyond ±`limit`. If not, the features must be cleared.
     #[inline(always)]
     pub fn push_all(
         &mut self,
         names: &[u8],
         features: impl ExactSizeIterator<Item = (usize, f64)>,
-    ) -> Result<(), Unfit> {
-        if features.len() > MAX_FEATURES || names.len() > MAX_BYTES_OF_NAMES {
-            return Err(Unfit::TooMany);
-        }
-        self.events.names.extend_from_slice(names);
-        self.events.features.reserve(features.len());
-        let mut start = 0;
-        for (length, value) in features {
-            self.events.features.push(checked_feature(&names[start..][..length], self.names_start + start, value)?);
-            start += length;
-        }
-        Ok(())
+        limit: f64,
+    ) -> bool {
+        let mut all_fit = features.len() <= MAX_FEATURES;
+        let (first, mut end) = (self.names_start, 0);
+        self.events.features.extend(features.map(|(length, value)| {
+            let start = end;
+            end += length;
+            all_fit &= check_name(&names[start..end]).is_ok() & (value.abs() <= limit);
+            feature(&names[start..end], first + start, value)
+        }));
+        self.events.names.extend_from_slice(&names[..end]);
+        all_fit && end <= MAX_BYTES_OF_NAMES
     }
 
     pub fn remove(&mut self, index: usize) {
@@ -128,28 +131,35 @@ impl<'a> OpenEvent<'a> {
         }
     }
 
-    pub fn accept(self, response: Response) {
+    #[inline(always)]
+    pub fn accept(&mut self, response: Response) {
         self.events.records.push(Record { response, features_end: self.events.features.len() });
     }
 
-    pub fn pass_over(self) {
+    pub fn pass_over(&mut self) {
         self.events.passed_over += 1;
         self.discard();
     }
 
     /// Leaves the run as it was, but for the fields that it has seen.
-    pub fn discard(mut self) {
+    pub fn discard(&mut self) {
         self.clear_features();
         self.events.mixed_fields.truncate(self.mixed_start);
     }
 }
 
 #[inline(always)]
-fn checked_feature(name: &[u8], name_start: usize, value: f64) -> Result<Feature, Unfit> {
+fn check_name(name: &[u8]) -> Result<(), Unfit> {
     if name.len() > MAX_NAME_BYTES {
-        return Err(Unfit::LongName);
+        Err(Unfit::LongName)
     } else if name == INTERCEPT.as_bytes() {
-        return Err(Unfit::Intercept);
+        Err(Unfit::Intercept)
+    } else {
+        Ok(())
     }
-    Ok(Feature { key: key_of_bytes(name), value, name_start: name_start as u32, name_length: name.len() as u16 })
+}
+
+#[inline(always)]
+fn feature(name: &[u8], name_start: usize, value: f64) -> Feature {
+    Feature { key: key_of_bytes(name), value, name_start: name_start as u32, name_length: name.len() as u16 }
 }

@@ -18,11 +18,13 @@ const ODD_WEIGHT: f64 = 2.0;
 const ODD_OFFSET: f64 = 20.0;
 
 /// The number of trials, if the event has any.
+#[inline(always)]
 pub fn trials(roles: &Roles, rules: &Rules) -> Result<Option<f64>, Rejection> {
     optional(Role::Trials, roles, rules, "a whole number, 0 to 1e15", |count| count >= 0.0 && count.fract() == 0.0)
 }
 
 /// The label as the family takes it: with trials, the share of them that succeeded.
+#[inline(always)]
 pub fn label(roles: &Roles, trials: Option<f64>, family: &dyn Family, rules: &Rules) -> Result<f64, Rejection> {
     let given = roles.get(Role::Label);
     let refuse = |allowed: &dyn Display| {
@@ -55,10 +57,10 @@ pub fn label(roles: &Roles, trials: Option<f64>, family: &dyn Family, rules: &Ru
 }
 
 /// The response with this label, and with the event's weight, offset and exposure. It has no time yet.
+#[inline(always)]
 pub fn weighted(label: f64, trials: Option<f64>, roles: &Roles, rules: &Rules) -> Result<Response, Rejection> {
-    let amount = |role| optional(role, roles, rules, "a number from 0 to 1e15", |number| number >= 0.0);
-    let weight = amount(Role::Weight)?.unwrap_or(1.0);
-    let (trials, log_exposure) = match amount(Role::Exposure)? {
+    let weight = amount(Role::Weight, roles, rules)?.unwrap_or(1.0);
+    let (trials, log_exposure) = match amount(Role::Exposure, roles, rules)? {
         None => (trials.unwrap_or(1.0), 0.0),
         Some(0.0) => (0.0, 0.0),
         // Without `black_box` the compiler takes a logarithm for every event, to spare a branch.
@@ -71,6 +73,7 @@ pub fn weighted(label: f64, trials: Option<f64>, roles: &Roles, rules: &Rules) -
 }
 
 /// The event's own time, in epoch milliseconds.
+#[inline(always)]
 pub fn time(roles: &Roles, rules: &Rules) -> Result<Option<f64>, Rejection> {
     match roles.get(Role::Time) {
         Given::Absent => Ok(None),
@@ -95,6 +98,12 @@ pub fn is_odd(role: Role, roles: &Roles, link: Link) -> bool {
     }
 }
 
+#[inline(always)]
+fn amount(role: Role, roles: &Roles, rules: &Rules) -> Result<Option<f64>, Rejection> {
+    optional(role, roles, rules, "a number from 0 to 1e15", |number| number >= 0.0)
+}
+
+#[inline(always)]
 fn optional(
     role: Role,
     roles: &Roles,
@@ -108,10 +117,12 @@ fn optional(
     }
     match given.number() {
         Some(number) if number.abs() <= MAX_MAGNITUDE && accept(number) => Ok(Some(number)),
-        _ => {
-            let message =
-                format!("{} is {given}, but must be {allowed}{}", rules.field_with(role), rules.way_out(role));
-            Err(Rejection::new(Reason::BadField, message))
-        }
+        _ => Err(bad_field(role, given, rules, &allowed)),
     }
+}
+
+#[cold]
+fn bad_field(role: Role, given: &Given, rules: &Rules, allowed: &dyn Display) -> Rejection {
+    let message = format!("{} is {given}, but must be {allowed}{}", rules.field_with(role), rules.way_out(role));
+    Rejection::new(Reason::BadField, message)
 }

@@ -110,6 +110,7 @@ impl From<Scalar<'_>> for Given {
 
 impl Given {
     /// A number, also when it is written in quotes.
+    #[inline(always)]
     pub fn number(&self) -> Option<f64> {
         match self {
             Self::Number(number) => Some(*number),
@@ -119,6 +120,7 @@ impl Given {
     }
 
     /// A number, or a truth value as 1 or 0.
+    #[inline(always)]
     pub fn number_or_truth(&self) -> Option<f64> {
         match self {
             Self::Bool(truth) => Some(f64::from(*truth)),

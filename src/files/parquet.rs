@@ -13,7 +13,11 @@ use parquet::{
 };
 
 use super::typed;
-use crate::{event::Rejection, schemas::JsonWriter, unpack::Input};
+use crate::{
+    event::Rejection,
+    schemas::{JsonWriter, Plain, Writer},
+    unpack::Input,
+};
 
 pub const MAGIC: &[u8] = b"PAR1";
 
@@ -79,7 +83,7 @@ impl RowWriter {
     fn row(&self, row: &Row, json: &mut JsonWriter) -> Result<(), Rejection> {
         json.open(b'{')?;
         for (name, field) in row.get_column_iter() {
-            json.key(name);
+            json.map_key(name);
             match field {
                 Field::Long(time) if self.in_nanoseconds.contains(name) => json.time(*time, 1_000_000),
                 _ => self.field(field, json)?,
@@ -91,21 +95,21 @@ impl RowWriter {
 
     fn field(&self, field: &Field, json: &mut JsonWriter) -> Result<(), Rejection> {
         match field {
-            Field::Null => json.value(()),
-            Field::Bool(truth) => json.value(truth),
-            Field::Byte(number) => json.value(number),
-            Field::Short(number) => json.value(number),
-            Field::Int(number) | Field::TimeMillis(number) => json.value(number),
-            Field::Long(number) | Field::TimeMicros(number) | Field::TimestampMillis(number) => json.value(number),
-            Field::UByte(number) => json.value(number),
-            Field::UShort(number) => json.value(number),
-            Field::UInt(number) => json.value(number),
-            Field::ULong(number) => json.value(number),
+            Field::Null => json.plain(Plain::Null),
+            Field::Bool(truth) => json.value(*truth),
+            Field::Byte(number) => json.value(*number),
+            Field::Short(number) => json.value(*number),
+            Field::Int(number) | Field::TimeMillis(number) => json.value(*number),
+            Field::Long(number) | Field::TimeMicros(number) | Field::TimestampMillis(number) => json.value(*number),
+            Field::UByte(number) => json.value(*number),
+            Field::UShort(number) => json.value(*number),
+            Field::UInt(number) => json.value(*number),
+            Field::ULong(number) => json.value(*number),
             Field::Float16(number) => json.value(number.to_f32()),
-            Field::Float(number) => json.value(number),
-            Field::Double(number) => json.value(number),
+            Field::Float(number) => json.value(*number),
+            Field::Double(number) => json.value(*number),
             Field::Decimal(decimal) => json.decimal(decimal.data(), decimal.scale()),
-            Field::Str(text) => json.value(text),
+            Field::Str(text) => json.text(text),
             Field::Bytes(bytes) => json.bytes(bytes.data()),
             Field::Date(days) => json.date((*days).into()),
             Field::TimestampMicros(time) => json.time(*time, 1000),
@@ -118,12 +122,12 @@ impl RowWriter {
             Field::MapInternal(map) => {
                 json.open(b'{')?;
                 for (key, value) in map.entries() {
-                    json.key(&if let Field::Str(text) = key { text.clone() } else { key.to_string() });
+                    json.map_key(&if let Field::Str(text) = key { text.clone() } else { key.to_string() });
                     self.field(value, json)?;
                 }
                 json.close(b'}');
             }
         }
-        json.check_length()
+        json.check()
     }
 }

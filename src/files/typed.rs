@@ -30,7 +30,7 @@ impl<F: FnMut(&mut JsonWriter) -> io::Result<bool>> Read for JsonLines<F> {
             let mut text = Vec::new();
             self.json.clear();
             while text.len() < BLOCK_BYTES && (self.write_next)(&mut self.json)? {
-                text.extend_from_slice(self.json.text());
+                text.extend_from_slice(self.json.written());
                 text.push(b'\n');
                 self.json.clear();
             }

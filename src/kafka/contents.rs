@@ -9,7 +9,7 @@ use super::{
 };
 use crate::{
     config::Config,
-    decode::{Attached, JsonParser},
+    decode::{Attached, FlatEvent, JsonParser},
     event::{Builder, Built, Condition, Context, Events, MessagePlace, Rejection},
     schemas::{Headers, Part, TranscodeError, Transcoder},
     setting::SettingError,
@@ -79,8 +79,14 @@ impl MessageParser {
             }
             return Ok(());
         }
-        let all = message.headers().into_iter().flat_map(|headers| headers.iter());
-        let headers = Vec::from_iter(all.map(|header| (header.key, header.value.unwrap_or_default())));
+        let headers = message.headers().map_or_else(Vec::new, |headers| {
+            headers.iter().map(|header| (header.key, header.value.unwrap_or_default())).collect()
+        });
+        let fill = |event: &mut FlatEvent<'_, '_>| self.transcoder.read_flat(payload, &headers, event);
+        if let Some(one) = self.parser.parse_flat(payload.len(), context, events, fill) {
+            outcome(one);
+            return Ok(());
+        }
         let attached = self.attached(message.key(), &headers);
         match attached.and_then(|attached| Ok((attached, self.transcoder.json(payload, Part::Value, &headers)?))) {
             Ok((_, json)) if self.sieve.as_ref().is_some_and(|sieve| !sieve.may_pass(json)) => {}

@@ -25,6 +25,7 @@ pub struct Framed<'a> {
 }
 
 /// `None` if the message names no schema.
+#[inline]
 pub fn framed<'a>(bytes: &'a [u8], part: Part, headers: &Headers<'a>) -> Option<Framed<'a>> {
     let (confluent, apicurio) = match part {
         Part::Key => ("__key_schema_id", "apicurio.key.contentId"),

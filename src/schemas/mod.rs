@@ -1,7 +1,12 @@
 //! Avro and Protobuf. A message is written again as JSON, so that it is read by the same rules and within the same limits.
+//! A flat one takes a short cut to the same result.
 
 mod avro;
+#[cfg(any(test, feature = "fuzzing"))]
+mod both_ways;
+mod flat_writer;
 mod framing;
+mod json_writer;
 mod local;
 mod protobuf;
 mod registry;
@@ -12,11 +17,12 @@ mod writer;
 
 pub use avro::{Container, MAGIC as AVRO_MAGIC};
 pub use framing::{Headers, Part};
+pub use json_writer::JsonWriter;
 pub use registry::certificates;
-#[cfg(feature = "fuzzing")]
-pub use schema::transcode;
 pub use transcoder::{TranscodeError, Transcoder};
-pub use writer::JsonWriter;
+pub use writer::{Plain, Writer};
+#[cfg(feature = "fuzzing")]
+pub use {both_ways::compare, schema::of_any_text};
 
 #[cfg(test)]
 mod tests;

@@ -3,8 +3,12 @@
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
-use super::{avro::AvroSchema, protobuf::ProtoFile, schema::Schema, writer::JsonWriter};
-use crate::event::{Reason, Rejection};
+use super::{avro::AvroSchema, both_ways, json_writer::JsonWriter, protobuf::ProtoFile, schema::Schema};
+use crate::{
+    event::{Builder, Reason, Rejection},
+    model::Spec,
+    testing,
+};
 
 #[path = "../../tests/it/support/wire.rs"]
 #[expect(dead_code, reason = "the integration tests use the rest")]
@@ -217,4 +221,98 @@ fn protobuf_fields_may_come_in_any_order_several_times_and_in_groups() {
     assert_eq!(read(&schema, &bytes.concat()).unwrap(), expected);
     assert_eq!(read(&schema, &[vec![0], proto_bytes(1, "a")].concat()).unwrap_err().reason, Reason::Malformed);
     assert_eq!(read(&schema, &[vec![0], vec![9 << 3 | 3; 1 << 20]].concat()).unwrap_err().reason, Reason::TooLarge);
+}
+
+/// Under settings that treat no field specially, that list some, and that filter.
+fn builders() -> [Builder; 3] {
+    ["", "input = {categorical = ['a'], numeric = ['b'], ignore = ['c']}", "input.filter = {d = [true, 0, 'a', 0.1]}"]
+        .map(|toml| Spec::new(testing::settings(toml)).unwrap().event_builder())
+}
+
+/// How many of the builders took the short cut.
+fn short_cuts(schema: &Schema, bytes: &[u8], builders: &[Builder]) -> usize {
+    let earlier = r#"{"a": 1, "b": "1", "c": 1, "d": 0, "y": 1}"#;
+    builders.iter().filter(|builder| both_ways::compare(schema, bytes, builder, earlier)).count()
+}
+
+const FLAT_TEXT: &str = "[a-c0-9é =.\"\\\\\n]{0,20}|-?[0-9]{1,3}|a";
+
+/// An Avro record that is mostly flat, and a value's bytes under it.
+fn flat_avro_case() -> impl Strategy<Value = (Value, Vec<u8>)> {
+    type Case = (Value, Vec<u8>);
+    let long = prop_oneof![-2..3i64, any::<i64>()];
+    let single = prop_oneof![Just(0.1), -9.0..9.0f32, prop::num::f32::ANY];
+    let value = prop_oneof![
+        4 => FLAT_TEXT.prop_map(|text| (json!("string"), wire::avro_text(&text))),
+        2 => long.prop_map(|number| (json!(["null", "long"]), [avro_long(1), avro_long(number)].concat())),
+        2 => single.prop_map(|number| (json!("float"), number.to_le_bytes().into())),
+        1 => prop::num::f64::ANY.prop_map(|number| (json!("double"), number.to_le_bytes().into())),
+        3 => avro_case().prop_map(|(schema, bytes, _)| (schema, bytes)),
+    ];
+    let record = |fields: Vec<(String, Case)>| {
+        let types = Value::from_iter(fields.iter().map(|(name, (of_type, _))| json!({"name": name, "type": of_type})));
+        let bytes = fields.into_iter().flat_map(|(_, (_, bytes))| bytes).collect();
+        (json!({"type": "record", "name": "R", "fields": types}), bytes)
+    };
+    let fields = |names: &'static str| prop::collection::vec((names, value.clone()), 0..4);
+    let map = (FLAT_TEXT, value.clone()).prop_map(|(key, (of_type, bytes))| {
+        (json!({"type": "map", "values": of_type}), [avro_long(1), wire::avro_text(&key), bytes, vec![0]].concat())
+    });
+    let x = prop::option::of(prop_oneof![3 => fields("[a-d]|[a-d]|[e-z]{1,20}|y").prop_map(record), 1 => map]);
+    let all = (fields("[a-d]|[a-d]|[e-z]{1,20}|weight|ts"), x).prop_map(|(mut all, x)| {
+        all.extend(x.map(|x| ("x".into(), x)));
+        all.push(("y".into(), (json!("boolean"), vec![1])));
+        all
+    });
+    all.prop_shuffle().prop_map(record)
+}
+
+const FLAT_PROTO: &str = r#"syntax = "proto3"; import "google/protobuf/timestamp.proto";
+    message Event { X x = 1; bool y = 2; google.protobuf.Timestamp ts = 3; optional uint64 d = 4; optional string e = 5; }
+    message X { uint64 a = 1; optional string b = 2; string c = 3; float f = 4; K k = 5; bytes g = 6; repeated bool l = 7; }
+    enum K { NONE = 0; SOME = 1; }"#;
+
+/// An `Event` whose fields come in any order, and some of them twice.
+fn flat_proto_case() -> impl Strategy<Value = Vec<u8>> {
+    let whole = || prop_oneof![4 => 0..3u64, 1 => any::<u64>()];
+    let of_x = prop_oneof![
+        4 => (prop::sample::select(vec![1, 5]), whole()).prop_map(|(field, value)| number_field(field, value)),
+        6 => (prop::sample::select(vec![2, 3, 6]), FLAT_TEXT).prop_map(|(field, text)| proto_bytes(field, text)),
+        2 => (-9.0..9.0f32).prop_map(|number| [&[4 << 3 | 5][..], &number.to_le_bytes()].concat()),
+        1 => Just(number_field(7, 1)),
+    ];
+    let field = prop_oneof![
+        prop::collection::vec(of_x, 0..3).prop_map(|fields| proto_bytes(1, fields.concat())),
+        (prop::sample::select(vec![2, 4]), whole()).prop_map(|(field, value)| number_field(field, value)),
+        whole().prop_map(|seconds| proto_bytes(3, number_field(1, seconds))),
+        FLAT_TEXT.prop_map(|text| proto_bytes(5, text)),
+    ];
+    prop::collection::vec(field, 0..4).prop_map(|fields| [vec![0], fields.concat()].concat())
+}
+
+#[test]
+fn a_flat_message_gives_just_the_event_that_its_json_does() {
+    let (builders, proto) = (builders(), Schema::ProtoFile(ProtoFile::of_text(FLAT_PROTO, &[]).unwrap()));
+    let taken = std::cell::RefCell::new([0; 2]);
+    let check = |((schema, of_avro), of_proto, place, byte): ((Value, Vec<u8>), Vec<u8>, f64, Option<u8>)| {
+        for (format, (schema, bytes)) in [(&avro(&schema), of_avro), (&proto, of_proto)].into_iter().enumerate() {
+            taken.borrow_mut()[format] += short_cuts(schema, &bytes, &builders);
+            short_cuts(schema, &damaged(bytes, place, byte), &builders);
+        }
+        Ok(())
+    };
+    let cases = (flat_avro_case(), flat_proto_case(), 0.0..1.0, any::<Option<u8>>());
+    proptest::test_runner::TestRunner::new(testing::seeded(3000)).run(&cases, check).unwrap();
+    assert!(taken.borrow().iter().all(|count| (2000..8500).contains(count)), "{taken:?}");
+}
+
+#[test]
+fn the_short_cut_takes_no_message_that_is_too_long_as_json() {
+    let fields = json!([{"name": "y", "type": "boolean"}, {"name": "c", "type": "string"}]);
+    let schema = avro(&json!({"type": "record", "name": "R", "fields": fields}));
+    let message = |length: usize| [vec![1], wire::avro_text(&"\u{1}".repeat(length))].concat();
+    let [_, ignoring, _] = builders();
+    assert_eq!(short_cuts(&schema, &message(500_000), std::slice::from_ref(&ignoring)), 1);
+    assert_eq!(read(&schema, &message(700_000)).unwrap_err().reason, Reason::TooLarge);
+    assert_eq!(short_cuts(&schema, &message(700_000), &[ignoring]), 0);
 }

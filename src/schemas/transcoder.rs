@@ -1,17 +1,17 @@
-//! Finds each message's schema, and writes the message as JSON.
+//! Finds each message's schema, and reads the message by it.
 
 use std::time::{Duration, Instant};
 
 use super::{
     framing::{Framed, Headers, Part, SchemaId, framed},
+    json_writer::JsonWriter,
     local,
     registry::{FetchError, Registry},
     schema::{Schema, take_indices},
-    writer::JsonWriter,
 };
 use crate::{
     config::{RegistrySettings, SchemaSettings},
-    decode::MAX_MESSAGE_BYTES,
+    decode::{FlatEvent, MAX_MESSAGE_BYTES},
     event::{Reason, Rejection},
     setting::SettingError,
 };
@@ -65,6 +65,20 @@ impl Transcoder {
     /// Whether it leaves every message as it is.
     pub fn is_idle(&self) -> bool {
         self.registered.is_none() && self.local.is_none()
+    }
+
+    /// A short cut past [`Self::json`] for a message's value, if that is flat and its schema is at hand.
+    pub fn read_flat(&self, bytes: &[u8], headers: &Headers<'_>, event: &mut FlatEvent<'_, '_>) -> Option<()> {
+        if bytes.is_empty() || bytes.len() > MAX_MESSAGE_BYTES {
+            return None;
+        }
+        match (&self.registered, &self.local, framed(bytes, Part::Value, headers)) {
+            (Some(registered), _, Some(Framed { id, of_header, body })) => {
+                registered.known.get(&id)?.as_ref().ok()?.read_flat(of_header, body, event)
+            }
+            (_, Some(schema), _) if !is_json(bytes) => schema.read_flat(None, bytes, event),
+            _ => None,
+        }
     }
 
     /// A message that has no schema is left as it is.
@@ -139,7 +153,7 @@ fn read_locally<'a>(
     framed: Option<Framed<'a>>,
     json: &'a mut JsonWriter,
 ) -> Result<&'a [u8], Rejection> {
-    let Err(rejection) = schema.read(None, bytes, json).map(drop) else { return Ok(json.text()) };
+    let Err(rejection) = schema.read(None, bytes, json).map(drop) else { return Ok(json.written()) };
     let body = match (framed, schema) {
         (Some(Framed { of_header: None, mut body, .. }), Schema::ProtoMessage(..)) => {
             take_indices(&mut body).map(|_| body)

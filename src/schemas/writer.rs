@@ -1,159 +1,144 @@
-//! Writes JSON from typed values. docs/formats.md says what each type becomes.
+//! What the decoders give a message's values to. docs/formats.md says what each type becomes.
 
-use std::io::Write as _;
+use std::borrow::Cow;
 
 use jiff::{Timestamp, tz::Offset};
-use serde::Serialize;
 
 use crate::{
-    decode::MAX_MESSAGE_BYTES,
-    event::{Reason, Rejection},
+    decode::{Key, SPAN, Span},
+    event::{FieldDigest, Rejection},
 };
 
-/// As deep as JSON may be.
-const MOST_DEPTH: usize = 127;
-
-/// For each byte, whether it is a character that JSON writes as it is.
-const IS_PLAIN: [bool; 256] = {
-    let (mut table, mut byte) = ([false; 256], b' ');
-    while byte <= b'~' {
-        table[byte as usize] = byte != b'"' && byte != b'\\';
-        byte += 1;
-    }
-    table
-};
-
-#[derive(Default)]
-pub struct JsonWriter {
-    text: Vec<u8>,
-    depth: usize,
-}
-
-/// A value of a schema, such as a field's name, which is made JSON only once.
-pub struct Literal(Box<[u8]>);
-
-impl Literal {
-    pub fn new(write: impl FnOnce(&mut JsonWriter)) -> Self {
-        let mut json = JsonWriter::default();
-        write(&mut json);
-        Self(json.text().into())
-    }
-
-    pub fn text(text: &str) -> Self {
-        Self::new(|json| json.value(text))
-    }
-}
-
-impl JsonWriter {
-    pub fn clear(&mut self) {
-        self.text.clear();
-        self.depth = 0;
-    }
-
-    /// The one value that has been written.
-    pub fn text(&self) -> &[u8] {
-        self.text.strip_suffix(b",").unwrap_or(&self.text)
-    }
-
+/// Takes values in the order in which JSON has them.
+pub trait Writer {
     /// Starts an object with `{`, or a list with `[`.
-    pub fn open(&mut self, bracket: u8) -> Result<(), Rejection> {
-        self.depth += 1;
-        if self.depth > MOST_DEPTH {
-            return Err(Rejection::new(Reason::TooLarge, format!("the event is nested more than {MOST_DEPTH} deep")));
-        }
-        self.text.push(bracket);
-        self.check_length()
-    }
+    fn open(&mut self, bracket: u8) -> Result<(), Rejection>;
 
-    pub fn close(&mut self, bracket: u8) {
-        self.text.pop_if(|last| *last == b',');
-        self.text.extend([bracket, b',']);
-        self.depth -= 1;
-    }
+    fn close(&mut self, bracket: u8);
 
-    /// A few bytes can stand for any number of values, so every loop must call this.
-    #[inline]
-    pub fn check_length(&self) -> Result<(), Rejection> {
-        if self.text.len() <= MAX_MESSAGE_BYTES {
-            return Ok(());
-        }
-        Err(Rejection::new(Reason::TooLarge, format!("as JSON the message is longer than {MAX_MESSAGE_BYTES} bytes")))
-    }
+    /// Whether it can take more. A few bytes can stand for any number of values, so every loop must call this.
+    fn check(&self) -> Result<(), Rejection>;
 
-    #[inline]
-    pub fn key(&mut self, key: &str) {
-        self.write(key);
-        self.text.push(b':');
-    }
+    fn key(&mut self, key: Key<'_>);
 
-    /// A string, a number, a truth value, or `()` for null. A number that is not finite is null.
-    #[inline]
-    pub fn value(&mut self, value: impl Serialize) {
-        self.write(value);
-        self.text.push(b',');
-    }
-
-    #[inline]
-    pub fn literal_key(&mut self, key: &Literal) {
-        self.text.extend_from_slice(&key.0);
-        self.text.push(b':');
-    }
-
-    #[inline]
-    pub fn literal(&mut self, value: &Literal) {
-        self.text.extend_from_slice(&value.0);
-        self.text.push(b',');
-    }
+    /// A number that is not finite is null.
+    fn plain(&mut self, value: Plain);
 
     /// Bytes that should be UTF-8. Those that are not become U+FFFD.
-    #[inline]
-    pub fn string(&mut self, bytes: &[u8]) {
-        let start = self.text.len();
-        let mut is_plain = true;
-        self.text.push(b'"');
-        self.text.extend(bytes.iter().map(|&byte| {
-            is_plain &= IS_PLAIN[usize::from(byte)];
-            byte
-        }));
-        self.text.extend_from_slice(b"\",");
-        if !is_plain {
-            self.text.truncate(start);
-            self.value(String::from_utf8_lossy(bytes));
+    fn string(&mut self, bytes: Span<'_>);
+
+    #[inline(always)]
+    fn value(&mut self, value: impl Into<Plain>) {
+        self.plain(value.into());
+    }
+
+    fn map_key(&mut self, key: &str) {
+        self.key(Key::new(key, key.as_bytes()));
+    }
+
+    fn text(&mut self, text: &str) {
+        self.string(Span::whole(text.as_bytes()));
+    }
+
+    #[inline(always)]
+    fn symbol(&mut self, symbol: &Name) {
+        self.string(symbol.key().span);
+    }
+
+    fn constant(&mut self, constant: &Constant) {
+        match constant {
+            Constant::Plain(value) => self.plain(*value),
+            Constant::Text(text) => self.symbol(text),
         }
     }
 
-    /// As text if they are that, and otherwise in hexadecimal.
-    pub fn bytes(&mut self, bytes: &[u8]) {
-        match std::str::from_utf8(bytes).ok().filter(|text| !text.contains(char::is_control)) {
-            Some(text) => self.value(text),
-            None => {
-                self.text.push(b'"');
-                bytes.iter().for_each(|byte| write!(self.text, "{byte:02x}").expect("writing to memory cannot fail"));
-                self.text.extend(b"\",");
-            }
-        }
+    fn bytes(&mut self, bytes: &[u8]) {
+        self.text(&text_of(bytes));
     }
 
     /// From a whole number in two's complement, the highest byte first, which has so many decimals.
-    pub fn decimal(&mut self, unscaled: &[u8], decimals: i32) {
+    fn decimal(&mut self, unscaled: &[u8], decimals: i32) {
         let Some((&first, rest)) = unscaled.split_first() else { return self.value(0) };
         let whole = rest.iter().fold(f64::from(first as i8), |sum, &byte| 256.0 * sum + f64::from(byte));
         self.value(whole / 10f64.powi(decimals));
     }
 
     /// From the days since 1970, as `2024-01-02`.
-    pub fn date(&mut self, days: i64) {
-        let midnight = Timestamp::from_second(days.saturating_mul(86_400)).ok();
-        self.value(midnight.map(|time| Offset::UTC.to_datetime(time).date().to_string()));
+    fn date(&mut self, days: i64) {
+        match Timestamp::from_second(days.saturating_mul(86_400)) {
+            Ok(midnight) => self.text(&Offset::UTC.to_datetime(midnight).date().to_string()),
+            Err(_) => self.plain(Plain::Null),
+        }
     }
 
     /// From so many parts of a millisecond since 1970, as whole milliseconds.
-    pub fn time(&mut self, parts: i64, per_millisecond: i64) {
+    fn time(&mut self, parts: i64, per_millisecond: i64) {
         self.value(parts.div_euclid(per_millisecond));
     }
+}
 
-    #[inline]
-    fn write(&mut self, value: impl Serialize) {
-        serde_json::to_writer(&mut self.text, &value).expect("writing to memory cannot fail");
+/// Bytes as text if they are that, and otherwise in hexadecimal.
+pub fn text_of(bytes: &[u8]) -> Cow<'_, str> {
+    let digit = |half: u8| char::from(b"0123456789abcdef"[usize::from(half)]);
+    match std::str::from_utf8(bytes).ok().filter(|text| !text.contains(char::is_control)) {
+        Some(text) => text.into(),
+        None => bytes.iter().flat_map(|byte| [digit(byte >> 4), digit(byte & 15)]).collect(),
+    }
+}
+
+/// A single value that is no text.
+#[derive(Clone, Copy)]
+pub enum Plain {
+    Null,
+    Bool(bool),
+    Signed(i64),
+    Unsigned(u64),
+    /// It stands for the shortest decimal that gives it, so 0.1 stays 0.1.
+    Single(f32),
+    Double(f64),
+}
+
+macro_rules! plain_from {
+    ($($variant:ident: $($source:ty),+;)+) => {$($(
+        impl From<$source> for Plain {
+            #[inline(always)]
+            fn from(value: $source) -> Self {
+                Self::$variant(value.into())
+            }
+        }
+    )+)+};
+}
+
+plain_from! {
+    Bool: bool;
+    Signed: i8, i16, i32, i64, u8, u16, u32;
+    Unsigned: u64;
+    Single: f32;
+    Double: f64;
+}
+
+/// A value that a schema gives.
+pub enum Constant {
+    Plain(Plain),
+    Text(Name),
+}
+
+/// A text of a schema, such as a field's name, made ready to be written many times.
+pub struct Name {
+    text: Box<str>,
+    /// The same, followed by zeros.
+    padded: Box<[u8]>,
+    digest: FieldDigest,
+}
+
+impl Name {
+    pub fn new(text: &str) -> Self {
+        let padded = [text.as_bytes(), &[0; SPAN]].concat().into();
+        Self { text: text.into(), padded, digest: FieldDigest::of(text.as_bytes()) }
+    }
+
+    #[inline(always)]
+    pub fn key(&self) -> Key<'_> {
+        Key { name: &self.text, span: Span { onwards: &self.padded, length: self.text.len() }, digest: self.digest }
     }
 }

@@ -1,8 +1,8 @@
-//! The flat reader's inner loop: runs of entries like `"site":"news"` or `"price":3.5` that fit 32 bytes.
+//! The scanner's inner loop: runs of entries like `"site":"news"` or `"price":3.5` that fit 32 bytes.
 
 use wide::u8x16;
 
-use crate::event::FlatFeature;
+use crate::event::{FieldDigest, FlatFeature};
 
 const SPAN: usize = 32;
 /// Whole spans are read and written whatever an entry's length, so both buffers must have this much to spare.
@@ -85,11 +85,11 @@ fn read_entry(window: &[u8; SLACK], name: &mut [u8; SLACK]) -> Option<(FlatFeatu
         return None;
     }
     name[..SPAN].copy_from_slice(&window[..SPAN]);
-    let field_length = key_end as u32;
+    let (field, field_length) = (FieldDigest::of_start(window, key_end), key_end as u32);
     let value_start = key_end + 2 + usize::from(window[key_end + 2] == b' ');
     if window[value_start] != b'"' {
         let (value, length) = short_number(window[value_start..].first_chunk()?)?;
-        return Some((FlatFeature { value, field_length, name_length: field_length }, value_start + length));
+        return Some((FlatFeature { value, field, field_length, name_length: field_length }, value_start + length));
     }
     // The first two stops are the key's closing quote and the text's opening one.
     let without_first = |bits: u32| bits & bits.wrapping_sub(1);
@@ -100,5 +100,5 @@ fn read_entry(window: &[u8; SLACK], name: &mut [u8; SLACK]) -> Option<(FlatFeatu
     name[key_end] = b'=';
     name[key_end + 1..][..SPAN].copy_from_slice(&window[value_start + 1..][..SPAN]);
     let name_length = (key_end + text_end - value_start) as u32;
-    Some((FlatFeature { value: 1.0, field_length, name_length }, text_end + 1))
+    Some((FlatFeature { value: 1.0, field, field_length, name_length }, text_end + 1))
 }

@@ -4,8 +4,10 @@ use std::fmt;
 
 use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
-use super::keys::KeySet;
-use crate::event::{Draft, Node, Object, Reason, Rejection, Scalar};
+use crate::{
+    decode::keys::KeySet,
+    event::{Draft, FieldDigest, Node, Object, Reason, Rejection, Scalar},
+};
 
 pub fn read(text: &str, keys: &mut KeySet, draft: &mut Draft<'_>) -> Result<(), Rejection> {
     read_once(text, keys, draft).map_err(|error| rejection(&error, text))?;
@@ -93,7 +95,7 @@ impl<'o, 'a> Visitor<'_> for Key<'o, '_, 'a, '_> {
 
     #[inline(always)]
     fn visit_str<E>(self, key: &str) -> Result<Self::Value, E> {
-        self.keys.insert(self.number, key.as_bytes(), key.len());
+        self.keys.insert(self.number, FieldDigest::of(key.as_bytes()));
         Ok(self.object.field(key))
     }
 }

@@ -35,7 +35,8 @@ pub fn object_text(message: &[u8]) -> Result<Cow<'_, str>, Rejection> {
         return Err(unsupported("the message is binary, as Avro and Protobuf are"));
     }
     let message = message.strip_prefix("\u{feff}".as_bytes()).unwrap_or(message);
-    let text = match simdutf8::compat::from_utf8(message) {
+    // The quicker check does not say where a fault lies.
+    let text = match simdutf8::basic::from_utf8(message).or_else(|_| std::str::from_utf8(message)) {
         Ok(text) => Cow::Borrowed(text),
         Err(error) => match mend::without_cut_characters(message) {
             Some(text) => Cow::Owned(text),

@@ -8,7 +8,7 @@ use std::{
 use flate2::read::DeflateDecoder;
 
 use super::{datum::Datum, types::AvroSchema};
-use crate::{event::quoted, schemas::writer::JsonWriter};
+use crate::{event::quoted, schemas::json_writer::JsonWriter};
 
 pub const MAGIC: &[u8] = b"Obj\x01";
 /// Packed or not. Writers make blocks of 16 kB to a few MB.

@@ -2,8 +2,12 @@
 
 use super::types::{AvroSchema, Type, TypeId};
 use crate::{
+    decode::Span,
     event::{Reason, Rejection},
-    schemas::{varint, writer::JsonWriter},
+    schemas::{
+        varint,
+        writer::{Plain, Writer},
+    },
 };
 
 /// The bytes that have not been read.
@@ -11,59 +15,75 @@ pub struct Datum<'a>(pub &'a [u8]);
 
 impl<'a> Datum<'a> {
     /// Reads a value of the schema, which must be all that there is.
-    pub fn write_whole(mut self, schema: &AvroSchema, json: &mut JsonWriter) -> Result<(), Rejection> {
-        self.write_next(schema, json)?;
+    pub fn write_whole(mut self, schema: &AvroSchema, out: &mut impl Writer) -> Result<(), Rejection> {
+        self.write_next(schema, out)?;
         if self.0.is_empty() { Ok(()) } else { Err(misfit("bytes are left over")) }
     }
 
-    pub fn write_next(&mut self, schema: &AvroSchema, json: &mut JsonWriter) -> Result<(), Rejection> {
-        self.write(schema, schema.root, json)
+    pub fn write_next(&mut self, schema: &AvroSchema, out: &mut impl Writer) -> Result<(), Rejection> {
+        self.write(schema, schema.root, out)
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn long(&mut self) -> Result<i64, Rejection> {
         varint::take(&mut self.0).map(varint::signed).ok_or_else(|| misfit("a number does not end"))
     }
 
-    fn write(&mut self, schema: &AvroSchema, mut id: TypeId, json: &mut JsonWriter) -> Result<(), Rejection> {
-        while let Type::Union(branches) = &schema.types[id] {
-            id = *self.choose(branches)?;
+    /// The commonest types are written here, without a call.
+    #[inline(always)]
+    fn write(&mut self, schema: &AvroSchema, id: TypeId, out: &mut impl Writer) -> Result<(), Rejection> {
+        let mut of_type = &schema.types[id];
+        while let Type::Union(branches) = of_type {
+            of_type = &schema.types[*self.choose(branches)?];
         }
-        match &schema.types[id] {
-            Type::Null | Type::Union(_) => json.value(()),
-            Type::Boolean => json.value(self.boolean()?),
-            Type::Long => json.value(self.long()?),
-            Type::Float => json.value(f32::from_le_bytes(self.array()?)),
-            Type::Double => json.value(f64::from_le_bytes(self.array()?)),
-            Type::String => json.string(self.bytes(None)?),
-            Type::Bytes(size) => json.bytes(self.bytes(*size)?),
-            Type::Decimal { size, decimals } => json.decimal(self.bytes(*size)?, *decimals),
-            Type::Date => json.date(self.long()?),
-            Type::Timestamp { per_millisecond } => json.time(self.long()?, *per_millisecond),
-            Type::Enum(symbols) => json.literal(self.choose(symbols)?),
+        match of_type {
+            Type::String => {
+                let length = self.length()?;
+                let onwards = self.0;
+                self.take(length)?;
+                out.string(Span { onwards, length });
+            }
+            Type::Long => out.value(self.long()?),
+            _ => self.write_other(schema, of_type, out)?,
+        }
+        out.check()
+    }
+
+    fn write_other(&mut self, schema: &AvroSchema, of_type: &Type, out: &mut impl Writer) -> Result<(), Rejection> {
+        match of_type {
+            Type::Union(_) | Type::String | Type::Long => unreachable!("`write` has taken these"),
+            Type::Null => out.plain(Plain::Null),
+            Type::Boolean => out.value(self.boolean()?),
+            Type::Float => out.value(f32::from_le_bytes(self.array()?)),
+            Type::Double => out.value(f64::from_le_bytes(self.array()?)),
+            Type::Bytes(size) => out.bytes(self.bytes(*size)?),
+            Type::Decimal { size, decimals } => out.decimal(self.bytes(*size)?, *decimals),
+            Type::Date => out.date(self.long()?),
+            Type::Timestamp { per_millisecond } => out.time(self.long()?, *per_millisecond),
+            Type::Enum(symbols) => out.symbol(self.choose(symbols)?),
             Type::Array(item) => {
-                json.open(b'[')?;
-                self.for_each_item(|datum| datum.write(schema, *item, json))?;
-                json.close(b']');
+                out.open(b'[')?;
+                self.for_each_item(|datum| datum.write(schema, *item, out))?;
+                out.close(b']');
             }
             Type::Map(value) => {
-                json.open(b'{')?;
+                out.open(b'{')?;
                 self.for_each_item(|datum| {
-                    json.key(&String::from_utf8_lossy(datum.bytes(None)?));
-                    datum.write(schema, *value, json)
+                    out.map_key(&String::from_utf8_lossy(datum.bytes(None)?));
+                    datum.write(schema, *value, out)
                 })?;
-                json.close(b'}');
+                out.close(b'}');
             }
             Type::Record(fields) => {
-                json.open(b'{')?;
+                out.open(b'{')?;
                 for (name, field) in fields {
-                    json.literal_key(name);
-                    self.write(schema, *field, json)?;
+                    out.key(name.key());
+                    self.write(schema, *field, out)?;
                 }
-                json.close(b'}');
+                out.close(b'}');
             }
         }
-        json.check_length()
+        Ok(())
     }
 
     /// Items come in blocks, until an empty one. A negative count is followed by the block's size.
@@ -81,6 +101,7 @@ impl<'a> Datum<'a> {
         }
     }
 
+    #[inline(always)]
     fn choose<'c, T>(&mut self, choices: &'c [T]) -> Result<&'c T, Rejection> {
         let index = usize::try_from(self.long()?).ok();
         index.and_then(|index| choices.get(index)).ok_or_else(|| misfit("a union or an enum has no such branch"))
@@ -93,15 +114,22 @@ impl<'a> Datum<'a> {
 
     /// Without a `size`, it comes first.
     fn bytes(&mut self, size: Option<usize>) -> Result<&'a [u8], Rejection> {
-        let size = match size {
-            Some(size) => size,
-            None => usize::try_from(self.long()?).map_err(|_| misfit("a length is negative"))?,
-        };
+        let size = size.map_or_else(|| self.length(), Ok)?;
+        self.take(size)
+    }
+
+    #[inline(always)]
+    fn length(&mut self) -> Result<usize, Rejection> {
+        usize::try_from(self.long()?).map_err(|_| misfit("a length is negative"))
+    }
+
+    #[inline(always)]
+    fn take(&mut self, size: usize) -> Result<&'a [u8], Rejection> {
         self.0.split_off(..size).ok_or_else(|| misfit("it ends too soon"))
     }
 
     fn array<const N: usize>(&mut self) -> Result<[u8; N], Rejection> {
-        Ok(self.bytes(Some(N))?.try_into().expect("there are N"))
+        Ok(self.take(N)?.try_into().expect("there are N"))
     }
 }
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde_json::{Map, Value};
 
-use crate::{event::quoted, schemas::writer::Literal};
+use crate::{event::quoted, schemas::writer::Name};
 
 /// An index into [`AvroSchema::types`].
 pub type TypeId = usize;
@@ -27,11 +27,11 @@ pub enum Type {
     Timestamp {
         per_millisecond: i64,
     },
-    Enum(Vec<Literal>),
+    Enum(Vec<Name>),
     Array(TypeId),
     Map(TypeId),
     Union(Vec<TypeId>),
-    Record(Vec<(Literal, TypeId)>),
+    Record(Vec<(Name, TypeId)>),
 }
 
 #[derive(Default)]
@@ -100,7 +100,7 @@ impl AvroSchema {
                 Type::Record(self.fields(list("fields")?, name.rsplit_once('.').map_or("", |(space, _)| space))?)
             }
             ("enum", _) => Type::Enum(
-                list("symbols")?.iter().map(|symbol| Literal::text(symbol.as_str().unwrap_or_default())).collect(),
+                list("symbols")?.iter().map(|symbol| Name::new(symbol.as_str().unwrap_or_default())).collect(),
             ),
             ("array", _) => Type::Array(self.add(member("items")?, namespace)?),
             ("map", _) => Type::Map(self.add(member("values")?, namespace)?),
@@ -118,11 +118,11 @@ impl AvroSchema {
         Ok(id)
     }
 
-    fn fields(&mut self, fields: &[Value], namespace: &str) -> Result<Vec<(Literal, TypeId)>, String> {
+    fn fields(&mut self, fields: &[Value], namespace: &str) -> Result<Vec<(Name, TypeId)>, String> {
         let mut parsed = Vec::new();
         for field in fields {
             let name = field["name"].as_str().ok_or("a field lacks its name")?;
-            parsed.push((Literal::text(name), self.add(&field["type"], namespace)?));
+            parsed.push((Name::new(name), self.add(&field["type"], namespace)?));
         }
         Ok(parsed)
     }

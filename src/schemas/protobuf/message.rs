@@ -1,15 +1,18 @@
-//! A Protobuf message as JSON.
+//! Gives a Protobuf message's values to a writer.
 
 use super::{
     compile::ProtoFile,
     types::{Cardinality, Field, Kind, MessageType, TypeId, Types, WellKnown},
     wire::{Encoding, Sent, Wire, deeper, misfit},
 };
-use crate::{event::Rejection, schemas::writer::JsonWriter};
+use crate::{
+    event::Rejection,
+    schemas::writer::{Plain, Writer},
+};
 
-pub fn write_message(file: &ProtoFile, id: TypeId, bytes: &[u8], json: &mut JsonWriter) -> Result<(), Rejection> {
-    let whole = Occurrence { field: 0, sent: Sent { encoding: Encoding::Delimited, bits: 0, bytes } };
-    Reader { types: &file.types, json }.message(id, &[whole], 0)
+pub fn write_message(file: &ProtoFile, id: TypeId, bytes: &[u8], out: &mut impl Writer) -> Result<(), Rejection> {
+    let whole = Occurrence { field: 0, sent: Sent::delimited(bytes, bytes.len()) };
+    Reader { types: &file.types, out }.message(id, &[whole], 0)
 }
 
 /// A field may be sent any number of times, and in any order.
@@ -20,12 +23,12 @@ struct Occurrence<'a> {
     sent: Sent<'a>,
 }
 
-struct Reader<'r> {
+struct Reader<'r, W> {
     types: &'r Types,
-    json: &'r mut JsonWriter,
+    out: &'r mut W,
 }
 
-impl Reader<'_> {
+impl<W: Writer> Reader<'_, W> {
     /// A message that is sent in several `parts` has the fields of them all.
     fn message(&mut self, id: TypeId, parts: &[Occurrence<'_>], depth: usize) -> Result<(), Rejection> {
         let (of_type, depth) = (&self.types.messages[id], deeper(depth)?);
@@ -48,55 +51,57 @@ impl Reader<'_> {
         match which {
             WellKnown::Timestamp => {
                 let (seconds, nanos) = seconds_and_nanos();
-                self.json.value(seconds.saturating_mul(1000).saturating_add(i64::from(nanos / 1_000_000)));
+                self.out.value(seconds.saturating_mul(1000).saturating_add(i64::from(nanos / 1_000_000)));
             }
             WellKnown::Duration => {
                 let (seconds, nanos) = seconds_and_nanos();
-                self.json.value(seconds as f64 + f64::from(nanos) / 1e9);
+                self.out.value(seconds as f64 + f64::from(nanos) / 1e9);
             }
-            WellKnown::Decimal => self.json.decimal(last(0).map_or(&[], |sent| sent.bytes), bits(2) as i32),
+            WellKnown::Decimal => self.out.decimal(last(0).map_or(&[], |sent| sent.span.bytes()), bits(2) as i32),
             WellKnown::Wrapper => self.field(&of_type.fields[0], of_field(all, 0), depth)?,
             WellKnown::Variant => match all.last() {
                 Some(one) => self.field(&of_type.fields[one.field], of_field(all, one.field), depth)?,
-                None => self.json.value(()),
+                None => self.out.plain(Plain::Null),
             },
         }
-        self.json.check_length()
+        self.out.check()
     }
 
     /// Plain fields are written as they come: if one comes again, the later key wins, as Protobuf has it. The others must
     /// be gathered first.
     fn object(&mut self, of_type: &MessageType, parts: &[Occurrence<'_>], depth: usize) -> Result<(), Rejection> {
         let fields = &of_type.fields;
-        self.json.open(b'{')?;
+        self.out.open(b'{')?;
         let mut unwritten = 0;
         let gathered = occurrences(of_type, parts, depth, |Occurrence { field: index, sent }| {
             let field = &fields[index];
             if !field.is_plain {
                 return Ok(false);
-            } else if index >= unwritten {
+            } else if index > unwritten {
                 self.defaults(&fields[unwritten..index]);
-                unwritten = index + 1;
             }
-            self.json.literal_key(&field.name);
+            unwritten = unwritten.max(index + 1);
+            self.out.key(field.name.key());
             self.scalar(field, sent);
-            self.json.check_length().map(|()| true)
+            self.out.check().map(|()| true)
         })?;
-        self.defaults(&fields[unwritten..]);
+        if unwritten < fields.len() {
+            self.defaults(&fields[unwritten..]);
+        }
         for own in gathered.chunk_by(|a, b| a.field == b.field) {
             let field = &fields[own[0].field];
-            self.json.literal_key(&field.name);
+            self.out.key(field.name.key());
             self.field(field, own, depth)?;
         }
-        self.json.close(b'}');
-        self.json.check_length()
+        self.out.close(b'}');
+        self.out.check()
     }
 
     #[inline]
     fn defaults(&mut self, unsent: &[Field]) {
         for field in unsent.iter().filter(|field| field.cardinality == Cardinality::Implicit) {
-            self.json.literal_key(&field.name);
-            self.json.literal(&field.default);
+            self.out.key(field.name.key());
+            self.out.constant(&field.default);
         }
     }
 
@@ -112,60 +117,61 @@ impl Reader<'_> {
         match (&field.kind, own.last()) {
             (Kind::Message(id), _) => self.message(*id, own, depth)?,
             (_, Some(last)) => self.scalar(field, last.sent),
-            (_, None) => self.json.literal(&field.default),
+            (_, None) => self.out.constant(&field.default),
         }
-        self.json.check_length()
+        self.out.check()
     }
 
     #[inline(always)]
-    fn scalar(&mut self, field: &Field, Sent { bits, bytes, .. }: Sent<'_>) {
+    fn scalar(&mut self, field: &Field, sent: Sent<'_>) {
+        let bits = sent.bits;
         match &field.kind {
-            Kind::Null | Kind::Message(_) => self.json.value(()),
-            Kind::Bool => self.json.value(bits != 0),
-            Kind::Integer(integer) => self.json.value(integer.of(bits)),
-            Kind::Float => self.json.value(f32::from_bits(bits as u32)),
-            Kind::Double => self.json.value(f64::from_bits(bits)),
-            Kind::String => self.json.string(bytes),
-            Kind::Bytes => self.json.bytes(bytes),
+            Kind::Null | Kind::Message(_) => self.out.plain(Plain::Null),
+            Kind::Bool => self.out.value(bits != 0),
+            Kind::Integer(integer) => self.out.plain(integer.of(bits)),
+            Kind::Float => self.out.value(f32::from_bits(bits as u32)),
+            Kind::Double => self.out.value(f64::from_bits(bits)),
+            Kind::String => self.out.string(sent.span),
+            Kind::Bytes => self.out.bytes(sent.span.bytes()),
             Kind::Enum(symbols) => match symbols.get(&(bits as i32)) {
-                Some(symbol) => self.json.literal(symbol),
-                None => self.json.value((bits as i32).to_string()),
+                Some(symbol) => self.out.symbol(symbol),
+                None => self.out.text(&(bits as i32).to_string()),
             },
         }
     }
 
     fn list(&mut self, field: &Field, own: &[Occurrence<'_>], depth: usize) -> Result<(), Rejection> {
-        self.json.open(b'[')?;
+        self.out.open(b'[')?;
         for &occurrence in own {
             if occurrence.sent.encoding == field.encoding {
                 self.single(field, &[occurrence], depth)?;
                 continue;
             }
-            let mut packed = Wire(occurrence.sent.bytes);
+            let mut packed = Wire(occurrence.sent.span.bytes());
             while !packed.0.is_empty() {
                 self.single(field, &[Occurrence { sent: packed.value(field.encoding)?, ..occurrence }], depth)?;
             }
         }
-        self.json.close(b']');
+        self.out.close(b']');
         Ok(())
     }
 
     fn map(&mut self, entry: TypeId, own: &[Occurrence<'_>], depth: usize) -> Result<(), Rejection> {
         let entry = &self.types.messages[entry];
         let [key, value] = &entry.fields[..] else { return Err(misfit("a map's entry is no pair")) };
-        self.json.open(b'{')?;
+        self.out.open(b'{')?;
         for &occurrence in own {
             let both = occurrences(entry, &[occurrence], depth, |_| Ok(false))?;
             let (bits, bytes) =
-                of_field(&both, 0).last().map_or((0, &[][..]), |last| (last.sent.bits, last.sent.bytes));
+                of_field(&both, 0).last().map_or((0, &[][..]), |last| (last.sent.bits, last.sent.span.bytes()));
             match key.kind {
-                Kind::Integer(integer) => self.json.key(&integer.of(bits).to_string()),
-                Kind::Bool => self.json.key(&(bits != 0).to_string()),
-                _ => self.json.key(&String::from_utf8_lossy(bytes)),
+                Kind::Integer(integer) => self.out.map_key(&integer.text_of(bits)),
+                Kind::Bool => self.out.map_key(&(bits != 0).to_string()),
+                _ => self.out.map_key(&String::from_utf8_lossy(bytes)),
             }
             self.single(value, of_field(&both, 1), depth)?;
         }
-        self.json.close(b'}');
+        self.out.close(b'}');
         Ok(())
     }
 }
@@ -182,7 +188,7 @@ fn occurrences<'a>(
     let mut all = Vec::new();
     let mut in_oneofs = 0;
     for part in parts {
-        let mut wire = Wire(part.sent.bytes);
+        let mut wire = Wire(part.sent.span.bytes());
         while !wire.0.is_empty() {
             let (number, sent) = wire.field(depth)?;
             // Most messages number their fields from 1 without a gap.

@@ -7,7 +7,7 @@ use prost_reflect::{DescriptorPool, FieldDescriptor, Kind as Declared, MessageDe
 use super::wire::Encoding;
 use crate::schemas::{
     varint,
-    writer::{JsonWriter, Literal},
+    writer::{Constant, Name, Plain, text_of},
 };
 
 /// An index into [`Types::messages`].
@@ -42,7 +42,7 @@ pub enum WellKnown {
 
 pub struct Field {
     pub number: u64,
-    pub name: Literal,
+    pub name: Name,
     pub kind: Kind,
     /// Of one value. A list of numbers may also be packed.
     pub encoding: Encoding,
@@ -52,7 +52,7 @@ pub struct Field {
     /// Whether it is one value, no message, and in no `oneof`.
     pub is_plain: bool,
     /// For a kind other than a message.
-    pub default: Literal,
+    pub default: Constant,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -72,7 +72,7 @@ pub enum Kind {
     Double,
     String,
     Bytes,
-    Enum(BTreeMap<i32, Literal>),
+    Enum(BTreeMap<i32, Name>),
     Null,
     Message(TypeId),
 }
@@ -86,12 +86,23 @@ pub enum Integer {
 }
 
 impl Integer {
-    pub fn of(self, bits: u64) -> i128 {
+    #[inline(always)]
+    pub fn of(self, bits: u64) -> Plain {
+        self.signed(bits).map_or(Plain::Unsigned(bits), Plain::Signed)
+    }
+
+    pub fn text_of(self, bits: u64) -> String {
+        self.signed(bits).map_or_else(|| bits.to_string(), |number| number.to_string())
+    }
+
+    /// `None` for a kind that has no sign.
+    #[inline(always)]
+    fn signed(self, bits: u64) -> Option<i64> {
         match self {
-            Self::Signed32 => (bits as i32).into(),
-            Self::Signed64 => (bits as i64).into(),
-            Self::Unsigned => bits.into(),
-            Self::Zigzag => varint::signed(bits).into(),
+            Self::Signed32 => Some((bits as i32).into()),
+            Self::Signed64 => Some(bits as i64),
+            Self::Unsigned => None,
+            Self::Zigzag => Some(varint::signed(bits)),
         }
     }
 }
@@ -138,13 +149,13 @@ impl Field {
         };
         Self {
             number: field.number().into(),
-            name: Literal::text(field.name()),
+            name: Name::new(field.name()),
             is_plain: !field.is_list() && !matches!(kind, Kind::Message(_)) && declared.oneof_index.is_none(),
             kind,
             encoding,
             cardinality,
             oneof: declared.oneof_index,
-            default: Literal::new(|json| write_default(field, json)),
+            default: default_of(field),
         }
     }
 }
@@ -167,28 +178,29 @@ fn kind_of(declared: Declared, ids: &BTreeMap<String, TypeId>) -> (Kind, Encodin
         Declared::Bytes => (Kind::Bytes, Delimited),
         Declared::Enum(values) if values.full_name() == "google.protobuf.NullValue" => (Kind::Null, Varint),
         Declared::Enum(values) => {
-            let symbols = values.values().map(|value| (value.number(), Literal::text(value.name())));
+            let symbols = values.values().map(|value| (value.number(), Name::new(value.name())));
             (Kind::Enum(symbols.collect()), Varint)
         }
         Declared::Message(message) => (Kind::Message(ids[message.full_name()]), Delimited),
     }
 }
 
-fn write_default(field: &FieldDescriptor, json: &mut JsonWriter) {
+fn default_of(field: &FieldDescriptor) -> Constant {
+    let text = |text: &str| Constant::Text(Name::new(text));
     match Value::default_value_for_field(field) {
-        Value::Bool(truth) => json.value(truth),
-        Value::I32(number) => json.value(number),
-        Value::I64(number) => json.value(number),
-        Value::U32(number) => json.value(number),
-        Value::U64(number) => json.value(number),
-        Value::F32(number) => json.value(number),
-        Value::F64(number) => json.value(number),
-        Value::String(text) => json.value(text),
-        Value::Bytes(bytes) => json.bytes(&bytes),
+        Value::Bool(truth) => Constant::Plain(truth.into()),
+        Value::I32(number) => Constant::Plain(number.into()),
+        Value::I64(number) => Constant::Plain(number.into()),
+        Value::U32(number) => Constant::Plain(number.into()),
+        Value::U64(number) => Constant::Plain(number.into()),
+        Value::F32(number) => Constant::Plain(number.into()),
+        Value::F64(number) => Constant::Plain(number.into()),
+        Value::String(own) => text(&own),
+        Value::Bytes(bytes) => text(&text_of(&bytes)),
         Value::EnumNumber(number) => {
             let symbol = field.kind().as_enum().and_then(|values| values.get_value(number));
-            json.value(symbol.as_ref().map(|symbol| symbol.name()));
+            symbol.map_or(Constant::Plain(Plain::Null), |symbol| text(symbol.name()))
         }
-        Value::Message(_) | Value::List(_) | Value::Map(_) => json.value(()),
+        Value::Message(_) | Value::List(_) | Value::Map(_) => Constant::Plain(Plain::Null),
     }
 }

@@ -1,6 +1,7 @@
 //! Protobuf's binary encoding, as far as it can be read without a schema.
 
 use crate::{
+    decode::Span,
     event::{Reason, Rejection},
     schemas::varint,
 };
@@ -18,12 +19,20 @@ pub enum Encoding {
     Delimited,
 }
 
-/// A value that is delimited has `bytes`, and any other has `bits`.
+/// A value that is delimited has a `span`, and any other has `bits`.
 #[derive(Clone, Copy)]
 pub struct Sent<'a> {
     pub encoding: Encoding,
     pub bits: u64,
-    pub bytes: &'a [u8],
+    pub span: Span<'a>,
+}
+
+impl<'a> Sent<'a> {
+    /// Of the first `length` bytes.
+    #[inline(always)]
+    pub fn delimited(onwards: &'a [u8], length: usize) -> Self {
+        Self { encoding: Encoding::Delimited, bits: 0, span: Span { onwards, length } }
+    }
 }
 
 /// The bytes that have not been read.
@@ -53,16 +62,17 @@ impl<'a> Wire<'a> {
     #[inline(always)]
     pub fn value(&mut self, encoding: Encoding) -> Result<Sent<'a>, Rejection> {
         let little_endian = |bytes: &[u8]| bytes.iter().rfold(0, |bits, &byte| bits << 8 | u64::from(byte));
-        let (bits, bytes) = match encoding {
-            Encoding::Varint => (self.varint()?, &[][..]),
-            Encoding::Fixed32 => (little_endian(self.take(4)?), &[][..]),
-            Encoding::Fixed64 => (little_endian(self.take(8)?), &[][..]),
+        let bits = match encoding {
+            Encoding::Varint => self.varint()?,
+            Encoding::Fixed32 => little_endian(self.take(4)?),
+            Encoding::Fixed64 => little_endian(self.take(8)?),
             Encoding::Delimited => {
-                let length = self.varint()?;
-                (0, self.take(length.try_into().unwrap_or(usize::MAX))?)
+                let length = self.varint()?.try_into().unwrap_or(usize::MAX);
+                let onwards = self.0;
+                return self.take(length).map(|_| Sent::delimited(onwards, length));
             }
         };
-        Ok(Sent { encoding, bits, bytes })
+        Ok(Sent { encoding, bits, span: Span::whole(&[]) })
     }
 
     #[cold]
@@ -71,9 +81,9 @@ impl<'a> Wire<'a> {
         loop {
             let mut ahead = Wire(self.0);
             if ahead.varint()? == number << 3 | END_OF_GROUP {
-                let bytes = &start[..start.len() - self.0.len()];
+                let length = start.len() - self.0.len();
                 self.0 = ahead.0;
-                return Ok(Sent { encoding: Encoding::Delimited, bits: 0, bytes });
+                return Ok(Sent::delimited(start, length));
             }
             self.field(depth)?;
         }
