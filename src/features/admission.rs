@@ -6,7 +6,7 @@
 use super::{
     frequencies::{Frequencies, Tally},
     head::{COMMON_SHARE, OneOffs, Overflow, Quota, steadied},
-    names::{is_shared, shared_name},
+    names::shared_name,
     places::Places,
     relabeling::Relabeling,
 };
@@ -133,7 +133,7 @@ impl Ranking<'_> {
         let mut common = 0;
         let mut needs_shared = vec![false; names.group_count()];
         for place in self.reserved()..names.len() {
-            if self.rate(place) >= COMMON_SHARE && !is_shared(names.name(place)) && !self.candidates[place].has_lost {
+            if self.rate(place) >= COMMON_SHARE && !names.is_shared(place) && !self.candidates[place].has_lost {
                 common += 1;
             } else {
                 needs_shared[names.group_number(place)] = !names.is_number(place);
@@ -146,7 +146,7 @@ impl Ranking<'_> {
         let names = self.places.names();
         let suspects = Vec::from_iter(names.groups().map(|group| one_offs.may_have_some_of(group)));
         let is_one_off = |&place: &usize| {
-            suspects[names.group_number(place)] && one_offs.has(names.name(place)) && !is_shared(names.name(place))
+            suspects[names.group_number(place)] && one_offs.has(names.name(place)) && !names.is_shared(place)
         };
         for place in Vec::from_iter((self.reserved()..names.len()).filter(is_one_off)) {
             self.eliminate(place, NewShared::Allowed);
@@ -162,7 +162,7 @@ impl Ranking<'_> {
             return Vec::new();
         }
 
-        let mut shared = Vec::from_iter(ranked.iter_mut().filter(|one| is_shared(self.places.names().name(one.place))));
+        let mut shared = Vec::from_iter(ranked.iter_mut().filter(|one| self.places.names().is_shared(one.place)));
         shared.sort_by(|a, b| best_first(a, b));
         for protected in shared.into_iter().take(room.div_ceil(SHARED_ONE_IN)) {
             protected.merit = f64::INFINITY;
@@ -188,12 +188,12 @@ impl Ranking<'_> {
     /// That of the shared name which stands in for this place's.
     fn shared_place(&mut self, place: usize, new_shared: NewShared) -> Option<u32> {
         let names = self.places.names();
-        let (name, group) = (names.name(place), names.group_number(place));
-        if names.is_number(place) || is_shared(name) {
+        let group = names.group_number(place);
+        if names.is_number(place) || names.is_shared(place) {
             return None;
         }
         if self.shared_places[group].is_none() {
-            let name = shared_name(name)?;
+            let name = shared_name(names.name(place))?;
             if new_shared == NewShared::Refused && self.places.find(key_of(&name)).is_none() {
                 return None;
             }

@@ -4,7 +4,7 @@
 
 use std::sync::Arc;
 
-use super::names::{Group, category_field};
+use super::names::{Group, category_field, is_shared};
 use crate::event::key_of;
 
 /// The number of [`Group::Numbers`]. The fields follow it.
@@ -17,6 +17,7 @@ pub struct NameTable {
     ends: Vec<u32>,
     keys: Vec<u64>,
     group_numbers: Vec<u32>,
+    are_shared: Vec<bool>,
     /// The fields of the categories, and the number of each one's group.
     fields: Vec<Arc<str>>,
     groups_by_field: foldhash::HashMap<Arc<str>, u32>,
@@ -30,6 +31,7 @@ impl NameTable {
             ends: Vec::with_capacity(self.len()),
             keys: Vec::with_capacity(self.len()),
             group_numbers: Vec::with_capacity(self.len()),
+            are_shared: Vec::with_capacity(self.len()),
             ..Self::default()
         }
     }
@@ -41,6 +43,7 @@ impl NameTable {
         self.ends.push(u32::try_from(self.text.len()).expect("a batch closes long before its names take 4 GiB"));
         self.keys.push(key);
         self.group_numbers.push(group);
+        self.are_shared.push(is_shared(name));
     }
 
     fn number_of_field(&mut self, field: &str) -> u32 {
@@ -86,6 +89,12 @@ impl NameTable {
     #[inline]
     pub fn is_number(&self, place: usize) -> bool {
         self.group_numbers[place] == NUMBERS
+    }
+
+    /// [`is_shared`], without a look at the name's text.
+    #[inline]
+    pub fn is_shared(&self, place: usize) -> bool {
+        self.are_shared[place]
     }
 
     pub fn groups(&self) -> impl Iterator<Item = Group<'_>> {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::{
-    features::{Cells, NameTable, Rows, Vocabulary, is_shared},
+    features::{Cells, NameTable, Rows, Vocabulary},
     state::TailNames,
     tail::{Lookup, Tail},
 };
@@ -40,7 +40,7 @@ impl Present {
         let mut indices = vec![None; names.len()];
         let mut cells = 0;
         for place in (0..names.len()).filter(|&place| counts[place] > 0.0) {
-            if !column_keys.contains(&names.key(place)) && !is_shared(names.name(place)) {
+            if !column_keys.contains(&names.key(place)) && !names.is_shared(place) {
                 indices[place] = Some(places.len() as u32);
                 places.push(place as u32);
                 cells += counts[place] as usize;

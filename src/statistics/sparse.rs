@@ -64,8 +64,8 @@ fn even_ends(size: usize, records: &[Sorted]) -> Vec<usize> {
 fn visit_all<'a>(records: &'a [Sorted], rows: &Range<usize>, mut visit: impl FnMut(usize, f64, &'a [Cell])) {
     for part in records {
         for (cells, weight) in part.iter() {
-            let below = |row: usize| cells.partition_point(|cell| (cell.0 as usize) < row);
-            for at in below(rows.start)..below(rows.end) {
+            let first = if rows.start == 0 { 0 } else { cells.partition_point(|cell| (cell.0 as usize) < rows.start) };
+            for at in (first..cells.len()).take_while(|&at| (cells[at].0 as usize) < rows.end) {
                 visit(cells[at].0 as usize, weight * cells[at].1, &cells[..=at]);
             }
         }
