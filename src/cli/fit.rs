@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     checkpoint::{Checkpoint, Origin, PendingFile, Position},
-    learner::{Learner, Passes},
+    learner::{Learner, Passes, Pipelined},
     model::Spec,
     setting::SettingError,
 };
@@ -26,8 +26,9 @@ pub fn run(arguments: &FitArgs) -> anyhow::Result<()> {
     target.map(PendingFile::check).transpose()?;
 
     let mut training = Training::new(&spec, arguments)?;
-    let mut learner = Learner::new(spec);
-    let origins = training.teach(&mut learner, arguments.reading.bad_lines())?;
+    let mut first_pass = Pipelined::new(spec);
+    let origins = training.teach(&mut first_pass, arguments.reading.bad_lines())?;
+    let mut learner = first_pass.into_learner();
     if arguments.passes > 1 {
         learner = make_later_passes(learner, &origins, &mut training, arguments)?;
     }

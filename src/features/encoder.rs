@@ -75,6 +75,14 @@ impl Encoder {
         Self { intercept, scheme }
     }
 
+    /// A copy that has no room to spare for new names, and leaves this one's room to it alone.
+    pub fn compact_copy(&self) -> Self {
+        match &self.scheme {
+            Scheme::Named(vocabulary) => Self { scheme: Scheme::Named(vocabulary.compact_copy()), ..*self },
+            Scheme::Hashed { .. } => self.clone(),
+        }
+    }
+
     /// The columns' names.
     pub fn names(&self) -> &[Arc<str>] {
         match &self.scheme {

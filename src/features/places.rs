@@ -46,6 +46,14 @@ impl Places {
         places
     }
 
+    pub fn compact_copy(&self) -> Self {
+        let mut index = KeyIndex::default();
+        for place in 0..self.len() {
+            index.insert(self.names.key(place), place as u32, self.row);
+        }
+        Self { names: Arc::new(NameTable::clone(&self.names)), columns: self.columns.clone(), index, ..*self }
+    }
+
     pub fn capacity(&self) -> usize {
         self.capacity
     }

@@ -56,6 +56,10 @@ impl Vocabulary {
         (self.frequencies.columns.len() <= self.columns().len()).then_some(self)
     }
 
+    pub fn compact_copy(&self) -> Self {
+        Self { places: self.places.compact_copy(), frequencies: self.frequencies.clone(), ..*self }
+    }
+
     /// The columns' names.
     pub fn columns(&self) -> &[Arc<str>] {
         self.places.columns()

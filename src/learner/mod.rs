@@ -6,7 +6,7 @@
 //!
 //! | Type | Used by | Where it expands a batch's records |
 //! | --- | --- | --- |
-//! | [`Learner`] | `serve`, `fit`, `merge`, the library | At the mode of its own history and the batch. |
+//! | [`Learner`] | `serve`, `merge`, the library; `fit` through [`Pipelined`] | At the mode of its own history and the batch. |
 //! | [`DeltaLearner`] | A cluster's member | At the mode of the cluster's history and the batch. |
 //! | `Pass`, from [`Passes`] | `fit --passes` | At one θ, the mode of the last pass. |
 //!
@@ -23,6 +23,7 @@ mod named;
 mod noise;
 mod pairs;
 mod passes;
+mod pipelined;
 mod repeats;
 mod standardize;
 mod steps;
@@ -32,6 +33,7 @@ mod validation;
 pub use delta::DeltaLearner;
 pub use learn::{Learn, Refusal};
 pub use passes::Passes;
+pub use pipelined::Pipelined;
 pub use streaming::Learner;
 
 #[cfg(test)]

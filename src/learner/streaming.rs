@@ -3,10 +3,11 @@
 use std::sync::Arc;
 
 use super::{
-    columns,
+    columns::{self, Assignment},
     expansion::{self, Past},
     learn::Procedure,
-    standardize, steps,
+    standardize::{self, Measured},
+    steps,
 };
 use crate::{
     event::Event,
@@ -83,7 +84,8 @@ impl Learner {
                 vocabulary.place_if_room(name);
             }
         }
-        if let Some(approximant) = prepare_batch(&mut state) {
+        if let Some(arranged) = arrange_batch(&mut state) {
+            let approximant = expand_batch(&mut state, arranged);
             let sampling = steps::sampling(&state);
             steps::fold_provisionally(&mut state, &approximant, sampling);
         }
@@ -91,31 +93,43 @@ impl Learner {
     }
 
     pub(super) fn close_batch(&mut self) {
-        let state = &mut self.state;
-        let Some(approximant) = prepare_batch(state) else { return };
-        steps::fold(state, &approximant, steps::sampling(state));
-        if state.spec.surrogate.is_some() {
-            steps::follow_mode(state);
+        if let Some(arranged) = arrange_batch(&mut self.state) {
+            learn_batch(&mut self.state, arranged);
         }
     }
 }
 
-/// All the steps before the fold. `None` if the batch is empty.
-fn prepare_batch(state: &mut State) -> Option<Approximant> {
-    steps::age(state);
+/// What is known of a batch that has its columns.
+pub(super) struct Arranged {
+    measured: Measured,
+    assignment: Assignment,
+}
 
+/// The first half of closing a batch: it is aged and centred, and its names get columns. `None` if it is empty.
+pub(super) fn arrange_batch(state: &mut State) -> Option<Arranged> {
+    steps::age(state);
     let measured = standardize::measure_and_centre(state);
     let assignment = columns::assign(state, None);
-    if state.batch.is_empty() {
-        return None;
+    (!state.batch.is_empty()).then_some(Arranged { measured, assignment })
+}
+
+/// The second half, which changes nothing that taking events needs.
+pub(super) fn learn_batch(state: &mut State, arranged: Arranged) {
+    let approximant = expand_batch(state, arranged);
+    steps::fold(state, &approximant, steps::sampling(state));
+    if state.spec.surrogate.is_some() {
+        steps::follow_mode(state);
     }
+}
+
+fn expand_batch(state: &mut State, Arranged { measured, assignment }: Arranged) -> Approximant {
     state.shift(&measured.shifts, None);
     expansion::settle_scale(state, &assignment.tail);
     let statistics = Arc::clone(&state.history.statistics);
     let approximant =
         expansion::score_and_approximate(state, assignment, &Past { statistics: &statistics, base_score: None });
     measured.note_outliers(state, &approximant);
-    Some(approximant)
+    approximant
 }
 
 impl Procedure for Learner {

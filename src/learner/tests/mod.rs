@@ -7,6 +7,7 @@ mod head;
 mod merge;
 mod names;
 mod passing;
+mod pipelined;
 mod rolling;
 mod tail;
 mod units;
