@@ -22,7 +22,7 @@ pub struct ClusterSettings {
     /// Empty on one machine.
     pub summaries_topic: String,
     pub role: Role,
-    /// From a delta's first event until it is published.
+    /// From a delta's first event until it is published, unless there is a backlog.
     #[serde(with = "duration")]
     pub interval: Duration,
     #[serde(with = "duration")]

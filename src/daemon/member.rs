@@ -37,11 +37,15 @@ const TICK: Duration = Duration::from_millis(20);
 /// How long to wait for a published delta to come back. After that its events are read again, and whichever of the two
 /// deltas comes second does not count.
 const LONGEST_WAIT: Duration = Duration::from_secs(120);
+/// Every instance pays for every delta. So while a member has a backlog, and the posterior is out of date anyway, its
+/// delta goes on for up to so many intervals, but no longer than this.
+const INTERVALS_WHEN_BEHIND: u32 = 10;
+const LONGEST_WHEN_BEHIND: Duration = Duration::from_secs(10);
 
 pub struct Member {
     pub kafka: KafkaSettings,
     pub events: Arc<Source>,
-    /// From a delta's first chunk until it is published.
+    /// From a delta's first chunk until it is published, unless there is a backlog.
     pub interval: Duration,
     pub chunks: ChunkReader,
     pub intake: Intake,
@@ -178,7 +182,7 @@ impl Member {
     }
 
     fn publish_if_due(&mut self, delta: Box<OpenDelta>, assignment: &Assignment) -> MemberState {
-        if delta.begun.elapsed() < self.interval && !delta.learner.has_outgrown_guide() {
+        if !self.is_due(&delta, assignment) {
             return MemberState::Folding(delta);
         }
         match self.publish(*delta) {
@@ -193,6 +197,15 @@ impl Member {
                 MemberState::Idle
             }
         }
+    }
+
+    fn is_due(&self, delta: &OpenDelta, assignment: &Assignment) -> bool {
+        let age = delta.begun.elapsed();
+        let may_go_on = || {
+            age < self.interval.saturating_mul(INTERVALS_WHEN_BEHIND).min(LONGEST_WHEN_BEHIND)
+                && self.events.is_behind_in(self.chunks.stream(), &assignment.partitions)
+        };
+        delta.learner.has_outgrown_guide() || (age >= self.interval && !may_go_on())
     }
 
     /// Returns the offset of the delta's last fragment.

@@ -4,7 +4,7 @@
 //! [`Reader`](super::Reader).
 
 use std::{
-    collections::BTreeMap,
+    collections::{BTreeMap, BTreeSet},
     sync::{Mutex, MutexGuard},
 };
 
@@ -140,6 +140,18 @@ impl Source {
         known.bounds.iter().flatten().any(|(partition, bounds)| {
             *known.reached.get(partition).unwrap_or(&bounds.first) < bounds.end
                 && known.waits.get(partition).is_none_or(|due| *due < wall_clock::milliseconds())
+        })
+    }
+
+    /// The same for some partitions, which have been read as far as this stream says.
+    pub fn is_behind_in(&self, stream: &Stream, partitions: &BTreeSet<i32>) -> bool {
+        let is_due = |partition: i32| {
+            let due = stream.progress_of(partition).and_then(|progress| progress.waits_until);
+            due.is_none_or(|due| due < wall_clock::milliseconds())
+        };
+        self.known().bounds.iter().flatten().any(|(partition, bounds)| {
+            let reached = *stream.offsets.get(partition).unwrap_or(&bounds.first);
+            partitions.contains(partition) && reached < bounds.end && is_due(*partition)
         })
     }
 
