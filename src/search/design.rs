@@ -37,6 +37,12 @@ impl<'a> Design<'a> {
         has(&self.head.columns, &self.head.values, 0) || has(&self.tail.columns, &self.tail.values, self.head_size)
     }
 
+    /// Whether every cell's value is one, as in events that have only categories.
+    pub fn has_only_ones(&self) -> bool {
+        let are_ones = |values: &[f64]| values.iter().fold(true, |all, &value| all & (value == 1.0));
+        self.head.values.chunks(256).chain(self.tail.values.chunks(256)).all(are_ones)
+    }
+
     /// X · `vector`.
     pub fn times(&self, vector: &[f64]) -> Vec<f64> {
         let (of_head, of_tail) = vector.split_at(self.head_size);

@@ -18,7 +18,7 @@ const MOST_ROUNDS: usize = 80;
 /// Moves the point along the columns that lie on a plateau. Returns the terms there, unless there are none.
 pub fn cross(objective: &Objective<'_>, point: &mut [f64], start: &Terms, evaluations: &mut usize) -> Option<Terms> {
     let design = objective.design;
-    if objective.family.link() == Link::Identity || !design.has_cell(|_, value| value != 1.0) {
+    if objective.family.link() == Link::Identity || design.has_only_ones() {
         return None;
     }
     let mut past_diagonal = objective.past_diagonal();
