@@ -1,16 +1,20 @@
 //! `/predict` of 100 candidates from a full tail, while the daemon folds 100,000 Criteo-shaped events a second from Apache
-//! Kafka.
+//! Kafka. The producer shares the cores, and may fall short. So it is also asked while it drains a backlog at full speed.
 
 use std::{
     io::{BufWriter, Write},
     process::Stdio,
-    time::Instant,
+    sync::atomic::{AtomicBool, Ordering::Relaxed},
+    thread,
+    time::{Duration, Instant},
 };
 
+use rustix::process::Signal;
+
 use crate::{
-    latency::{PER_TICK, SENT, under_load},
+    latency::{PER_TICK, SENT, percentiles, under_load},
     simulate::Clicks,
-    support::{Daemon, Node, Process, Scratch, Topic},
+    support::{Daemon, Node, Process, Scratch, Topic, WAIT},
 };
 
 /// These have more values than the tail has room for.
@@ -36,14 +40,32 @@ pub fn run() {
 
     // The candidates have no field in common, which is the worst case.
     let candidates = format!("[{}]", Vec::from_iter(clicks.by_ref().take(CANDIDATES)).join(","));
-    let events = Vec::from_iter(clicks.take(SENT));
+    let events = Vec::from_iter(clicks.by_ref().take(SENT));
     let start = Instant::now();
-    let [predict, health] = under_load(&daemon, &topic, events.chunks(PER_TICK), &candidates);
-    let published = start.elapsed().as_secs_f64();
+    let times = under_load(&daemon, &topic, events.chunks(PER_TICK), &candidates);
+    let came_in = SENT as f64 / start.elapsed().as_secs_f64();
     daemon.posterior_after(EARLIER_EVENTS + SENT);
+    report(&format!("{came_in:.0} events a second came in"), start, times);
+
+    daemon.signal(Signal::STOP);
+    (0..SENT / PER_TICK).for_each(|_| topic.publish(&Vec::from_iter(clicks.by_ref().take(PER_TICK))));
+    daemon.signal(Signal::CONT);
+    let (start, is_drained) = (Instant::now(), AtomicBool::new(false));
+    let times = thread::scope(|scope| {
+        let asker = scope.spawn(|| percentiles(&daemon, &candidates, || !is_drained.load(Relaxed)));
+        while daemon.metric("passglm_records_total").unwrap() < (2 * SENT) as f64 && start.elapsed() < WAIT {
+            thread::sleep(Duration::from_millis(100));
+        }
+        is_drained.store(true, Relaxed);
+        asker.join().unwrap()
+    });
+    assert!(start.elapsed() < WAIT);
+    report("a backlog", start, times);
+}
+
+fn report(case: &str, start: Instant, [predict, health]: [f64; 2]) {
     println!(
-        "  {:.0} events a second came in, and {:.0} were learned: p99 of /predict {:.2} ms, of /healthz {:.2} ms: {:.2} times",
-        SENT as f64 / published,
+        "  {case}: {:.0} learned a second, p99 of /predict {:.2} ms, of /healthz {:.2} ms: {:.2} times",
         SENT as f64 / start.elapsed().as_secs_f64(),
         1e3 * predict,
         1e3 * health,
