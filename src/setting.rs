@@ -46,6 +46,12 @@ pub mod duration {
     use super::*;
 
     pub fn serialize<S: Serializer>(value: &Duration, to: S) -> Result<S::Ok, S::Error> {
+        const DAY: u64 = 86_400;
+        let days = value.as_secs() / DAY;
+        // humantime's months and years are no whole days, so it writes 365 days as "11months 30days 3h 50m 24s".
+        if days > 1 && *value == Duration::from_secs(days * DAY) {
+            return to.collect_str(&format_args!("{days}days"));
+        }
         to.collect_str(&humantime::format_duration(*value))
     }
 
@@ -65,5 +71,18 @@ pub struct Span(#[serde(with = "duration")] pub Duration);
 impl Span {
     pub fn milliseconds(self) -> f64 {
         self.0.as_nanos() as f64 / 1e6
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_duration_is_written_as_people_do_and_read_back_the_same() {
+        for text in ["200ms", "1day", "7days", "365days", "2days 1h"] {
+            let span: Span = serde_json::from_value(text.into()).unwrap();
+            assert_eq!(serde_json::to_value(span).unwrap(), text);
+        }
     }
 }

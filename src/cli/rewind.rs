@@ -4,7 +4,7 @@ use anyhow::ensure;
 use indicatif::HumanCount;
 use jiff::Timestamp;
 
-use super::args::RewindArgs;
+use super::{args::RewindArgs, table};
 use crate::{
     checkpoint::{self, Store},
     event::time_of_text,
@@ -28,9 +28,9 @@ pub fn run(arguments: &RewindArgs) -> anyhow::Result<()> {
     let was_in_cluster = earlier.position.cluster.take().is_some();
     let undone = store.rewind(current.as_ref(), &earlier)?;
 
-    let [then, now] =
-        [Some(&earlier), current.as_ref()].map(|one| HumanCount(one.map_or(0, |one| one.state.counts.records)));
-    println!("{} is back at {:.0}, with {then} records in place of {now}.", dir.display(), earlier.taken_at);
+    let [then, now] = [Some(&earlier), current.as_ref()].map(|one| one.map_or(0, |one| one.state.counts.records));
+    let (then, now) = (table::records(then), HumanCount(now));
+    println!("{} is back at {:.0}, with {then} in place of {now}.", dir.display(), earlier.taken_at);
     println!("The later checkpoints are in {}, until the next rewind.", undone.display());
     println!("The next start reads the later events again; input.skip leaves some of them out.");
     if was_in_cluster {

@@ -12,6 +12,11 @@ use crate::{
 /// About one screen.
 const DEFAULT_ROWS: usize = 40;
 
+/// `1 record`, or `2,000 records`.
+pub fn records(count: u64) -> String {
+    format!("{} {}", HumanCount(count), if count == 1 { "record" } else { "records" })
+}
+
 pub fn render(solved: &Solved, output: &OutputArgs) -> String {
     let snapshot = &solved.snapshot;
     let columns = snapshot.encoder.names().iter().map(|name| &**name);
@@ -30,14 +35,15 @@ pub fn render(solved: &Solved, output: &OutputArgs) -> String {
     });
     let table = of_numbers(&["coefficient", "mean", "sd", &lower, &upper], rows);
 
-    let records = HumanCount(document.records);
+    let records = records(document.records);
+    let coefficients = if total == 1 { "coefficient" } else { "coefficients" };
     let rejected = HumanCount(document.rejected);
     let passed_over = if document.passed_over > 0 {
         format!(" {} passed over,", HumanCount(document.passed_over))
     } else {
         String::new()
     };
-    let mut text = format!("{records} records, {rejected} rejected,{passed_over} {total} coefficients\n\n{table}");
+    let mut text = format!("{records}, {rejected} rejected,{passed_over} {total} {coefficients}\n\n{table}");
     if let Some(join) = &document.join {
         text += &format!("\n\n{}", describe_join(join));
     }
