@@ -1,6 +1,7 @@
 //! The size of a run: the messages that a reader offers before it returns to its caller.
 
-const MOST_MESSAGES: usize = 4096;
+/// The events of so many small messages fit a core's second-level cache.
+const MOST_MESSAGES: usize = 1024;
 const MOST_BYTES: usize = 128 << 10;
 /// Names can far outgrow their message, so what it is decoded to has a limit too.
 const MOST_DECODED_BYTES: usize = 2 << 20;

@@ -68,6 +68,7 @@ impl Transcoder {
     }
 
     /// A short cut past [`Self::json`] for a message's value, if that is flat and its schema is at hand.
+    #[inline]
     pub fn read_flat(&self, bytes: &[u8], headers: &Headers<'_>, event: &mut FlatEvent<'_, '_>) -> Option<()> {
         if bytes.is_empty() || bytes.len() > MAX_MESSAGE_BYTES {
             return None;

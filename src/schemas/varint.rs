@@ -8,17 +8,22 @@ pub fn take(bytes: &mut &[u8]) -> Option<u64> {
             *bytes = rest;
             Some((*byte).into())
         }
-        _ => take_long(bytes),
+        _ => {
+            // The slice is passed by value, which lets the caller keep it in registers.
+            let (bits, length) = long(bytes)?;
+            *bytes = &bytes[length..];
+            Some(bits)
+        }
     }
 }
 
-fn take_long(bytes: &mut &[u8]) -> Option<u64> {
+/// The number at the start, and its length.
+fn long(bytes: &[u8]) -> Option<(u64, usize)> {
     let mut bits = 0;
     for (at, &byte) in bytes.iter().enumerate().take(10) {
         bits |= u64::from(byte & 0x7f) << (7 * at);
         if byte < 0x80 {
-            *bytes = &bytes[at + 1..];
-            return Some(bits);
+            return Some((bits, at + 1));
         }
     }
     None

@@ -45,6 +45,7 @@ pub trait Writer {
         self.string(symbol.key().span);
     }
 
+    #[inline]
     fn constant(&mut self, constant: &Constant) {
         match constant {
             Constant::Plain(value) => self.plain(*value),

@@ -34,7 +34,7 @@ impl<W: Writer> Reader<'_, W> {
         let (of_type, depth) = (&self.types.messages[id], deeper(depth)?);
         match of_type.well_known {
             None => self.object(of_type, parts, depth),
-            Some(which) => self.well_known(which, of_type, &occurrences(of_type, parts, depth, |_| Ok(false))?, depth),
+            Some(which) => self.well_known(which, of_type, &occurrences(of_type, parts, depth)?, depth),
         }
     }
 
@@ -73,21 +73,27 @@ impl<W: Writer> Reader<'_, W> {
         let fields = &of_type.fields;
         self.out.open(b'{')?;
         let mut unwritten = 0;
-        let gathered = occurrences(of_type, parts, depth, |Occurrence { field: index, sent }| {
-            let field = &fields[index];
-            if !field.is_plain {
-                return Ok(false);
-            } else if index > unwritten {
-                self.defaults(&fields[unwritten..index]);
+        let mut gathered = Vec::new();
+        for part in parts {
+            let mut wire = Wire(part.sent.span.bytes());
+            while let Some(occurrence) = next_occurrence(&mut wire, fields, depth)? {
+                let (index, field) = (occurrence.field, &fields[occurrence.field]);
+                if !field.is_plain {
+                    gathered.push(occurrence);
+                    continue;
+                } else if index > unwritten {
+                    self.defaults(&fields[unwritten..index]);
+                }
+                unwritten = unwritten.max(index + 1);
+                self.out.key(field.name.key());
+                self.scalar(field, occurrence.sent);
+                self.out.check()?;
             }
-            unwritten = unwritten.max(index + 1);
-            self.out.key(field.name.key());
-            self.scalar(field, sent);
-            self.out.check().map(|()| true)
-        })?;
+        }
         if unwritten < fields.len() {
             self.defaults(&fields[unwritten..]);
         }
+        put_in_order(&mut gathered, fields);
         for own in gathered.chunk_by(|a, b| a.field == b.field) {
             let field = &fields[own[0].field];
             self.out.key(field.name.key());
@@ -161,7 +167,7 @@ impl<W: Writer> Reader<'_, W> {
         let [key, value] = &entry.fields[..] else { return Err(misfit("a map's entry is no pair")) };
         self.out.open(b'{')?;
         for &occurrence in own {
-            let both = occurrences(entry, &[occurrence], depth, |_| Ok(false))?;
+            let both = occurrences(entry, &[occurrence], depth)?;
             let (bits, bytes) =
                 of_field(&both, 0).last().map_or((0, &[][..]), |last| (last.sent.bits, last.sent.span.bytes()));
             match key.kind {
@@ -176,46 +182,62 @@ impl<W: Writer> Reader<'_, W> {
     }
 }
 
-/// Those of the type's own fields that `take` has not taken, in the order of the fields and then as they were sent.
-#[inline]
+/// The type's own fields, [in order](put_in_order).
 fn occurrences<'a>(
     of_type: &MessageType,
     parts: &[Occurrence<'a>],
     depth: usize,
-    mut take: impl FnMut(Occurrence<'a>) -> Result<bool, Rejection>,
 ) -> Result<Vec<Occurrence<'a>>, Rejection> {
-    let fields = &of_type.fields;
     let mut all = Vec::new();
-    let mut in_oneofs = 0;
     for part in parts {
         let mut wire = Wire(part.sent.span.bytes());
-        while !wire.0.is_empty() {
-            let (number, sent) = wire.field(depth)?;
-            // Most messages number their fields from 1 without a gap.
-            let usual =
-                usize::try_from(number - 1).ok().filter(|&at| fields.get(at).is_some_and(|own| own.number == number));
-            let Some(index) = usual.or_else(|| fields.binary_search_by_key(&number, |field| field.number).ok()) else {
-                continue;
-            };
-            let field = &fields[index];
-            let is_packed = field.cardinality == Cardinality::List && sent.encoding == Encoding::Delimited;
-            if sent.encoding != field.encoding && !is_packed {
-                return Err(misfit(&format!("field {number} has another wire type")));
-            }
-            let occurrence = Occurrence { field: index, sent };
-            if !take(occurrence)? {
-                in_oneofs += usize::from(field.oneof.is_some());
-                all.push(occurrence);
-            }
+        while let Some(occurrence) = next_occurrence(&mut wire, &of_type.fields, depth)? {
+            all.push(occurrence);
         }
     }
-    if in_oneofs > 1 {
-        keep_last_of_each_oneof(&mut all, fields);
+    put_in_order(&mut all, &of_type.fields);
+    Ok(all)
+}
+
+/// It passes over the fields that the schema lacks. `None` at the end.
+#[inline(always)]
+fn next_occurrence<'a>(
+    wire: &mut Wire<'a>,
+    fields: &[Field],
+    depth: usize,
+) -> Result<Option<Occurrence<'a>>, Rejection> {
+    while !wire.0.is_empty() {
+        let (number, sent) = wire.field(depth)?;
+        // Most messages number their fields from 1 without a gap.
+        let usual =
+            usize::try_from(number - 1).ok().filter(|&at| fields.get(at).is_some_and(|own| own.number == number));
+        let Some(index) = usual.or_else(|| fields.binary_search_by_key(&number, |field| field.number).ok()) else {
+            continue;
+        };
+        let field = &fields[index];
+        let is_packed = || field.cardinality == Cardinality::List && sent.encoding == Encoding::Delimited;
+        if sent.encoding != field.encoding && !is_packed() {
+            return Err(wrong_wire_type(number));
+        }
+        return Ok(Some(Occurrence { field: index, sent }));
+    }
+    Ok(None)
+}
+
+#[cold]
+fn wrong_wire_type(number: u64) -> Rejection {
+    misfit(&format!("field {number} has another wire type"))
+}
+
+/// By their fields, and then as they were sent. Of each `oneof`, only the member that came last stays.
+#[inline]
+fn put_in_order(all: &mut Vec<Occurrence<'_>>, fields: &[Field]) {
+    if all.iter().filter(|occurrence| fields[occurrence.field].oneof.is_some()).count() > 1 {
+        keep_last_of_each_oneof(all, fields);
     }
     if !all.is_sorted_by_key(|occurrence| occurrence.field) {
         all.sort_by_key(|occurrence| occurrence.field);
     }
-    Ok(all)
 }
 
 fn keep_last_of_each_oneof(all: &mut Vec<Occurrence<'_>>, fields: &[Field]) {

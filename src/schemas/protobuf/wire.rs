@@ -52,7 +52,10 @@ impl<'a> Wire<'a> {
             0 => self.value(Encoding::Varint)?,
             1 => self.value(Encoding::Fixed64)?,
             2 => self.value(Encoding::Delimited)?,
-            START_OF_GROUP => self.group(number, deeper(depth)?)?,
+            START_OF_GROUP => {
+                let (length, rest) = group(self.0, number, deeper(depth)?)?;
+                Sent::delimited(std::mem::replace(&mut self.0, rest), length)
+            }
             5 => self.value(Encoding::Fixed32)?,
             _ => return Err(misfit("a field has no such wire type")),
         };
@@ -75,31 +78,31 @@ impl<'a> Wire<'a> {
         Ok(Sent { encoding, bits, span: Span::whole(&[]) })
     }
 
-    #[cold]
-    fn group(&mut self, number: u64, depth: usize) -> Result<Sent<'a>, Rejection> {
-        let start = self.0;
-        loop {
-            let mut ahead = Wire(self.0);
-            if ahead.varint()? == number << 3 | END_OF_GROUP {
-                let length = start.len() - self.0.len();
-                self.0 = ahead.0;
-                return Ok(Sent::delimited(start, length));
-            }
-            self.field(depth)?;
-        }
-    }
-
     #[inline(always)]
     fn varint(&mut self) -> Result<u64, Rejection> {
         varint::take(&mut self.0).ok_or_else(|| misfit("a number does not end"))
     }
 
-    #[inline]
+    #[inline(always)]
     fn take(&mut self, length: usize) -> Result<&'a [u8], Rejection> {
         self.0.split_off(..length).ok_or_else(|| misfit("it ends too soon"))
     }
 }
 
+/// The length of the group that has just begun, and the bytes after its end.
+#[cold]
+fn group(bytes: &[u8], number: u64, depth: usize) -> Result<(usize, &[u8]), Rejection> {
+    let mut wire = Wire(bytes);
+    loop {
+        let mut ahead = Wire(wire.0);
+        if ahead.varint()? == number << 3 | END_OF_GROUP {
+            return Ok((bytes.len() - wire.0.len(), ahead.0));
+        }
+        wire.field(depth)?;
+    }
+}
+
+#[inline]
 pub fn deeper(depth: usize) -> Result<usize, Rejection> {
     if depth < MOST_DEPTH {
         return Ok(depth + 1);
