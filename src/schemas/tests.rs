@@ -131,7 +131,7 @@ fn proto_case() -> impl Strategy<Value = (Vec<u8>, Value)> {
         ];
         let mut bytes =
             [avro_long(2), avro_long(1), avro_long(0), if is_sent[12] { number_field(99, 1) } else { vec![] }].concat();
-        let mut expected = json!({"ad": "", "count": 0, "y": false, "device": "UNKNOWN"});
+        let mut expected = json!({"ad": "", "count": 0, "y": false, "device": "UNKNOWN", "sizes": [], "seen": {}});
         for ((name, field, value), _) in fields.into_iter().zip(is_sent).filter(|(_, is_sent)| *is_sent) {
             bytes.extend(field);
             expected[name] = value;
@@ -217,7 +217,7 @@ fn protobuf_fields_may_come_in_any_order_several_times_and_in_groups() {
         proto_bytes(8, []),
         number_field(1, -1i64 as u64),
     ];
-    let expected = json!({"a": -1, "b": [-2, 7], "m": {"a": 1, "d": "z"}, "p": "é\"", "g": {"f": 0.5}, "d": "x", "ms": {"0": {"d": "x"}}});
+    let expected = json!({"a": -1, "b": [-2, 7], "m": {"a": 1, "d": "z", "b": [], "ms": {}}, "p": "é\"", "g": {"f": 0.5}, "d": "x", "ms": {"0": {"d": "x", "b": [], "ms": {}}}});
     assert_eq!(read(&schema, &bytes.concat()).unwrap(), expected);
     assert_eq!(read(&schema, &[vec![0], proto_bytes(1, "a")].concat()).unwrap_err().reason, Reason::Malformed);
     assert_eq!(read(&schema, &[vec![0], vec![9 << 3 | 3; 1 << 20]].concat()).unwrap_err().reason, Reason::TooLarge);
@@ -269,7 +269,7 @@ fn flat_avro_case() -> impl Strategy<Value = (Value, Vec<u8>)> {
 
 const FLAT_PROTO: &str = r#"syntax = "proto3"; import "google/protobuf/timestamp.proto";
     message Event { X x = 1; bool y = 2; google.protobuf.Timestamp ts = 3; optional uint64 d = 4; optional string e = 5; }
-    message X { uint64 a = 1; optional string b = 2; string c = 3; float f = 4; K k = 5; bytes g = 6; repeated bool l = 7; }
+    message X { uint64 a = 1; optional string b = 2; string c = 3; float f = 4; K k = 5; bytes g = 6; X inner = 7; }
     enum K { NONE = 0; SOME = 1; }"#;
 
 /// An `Event` whose fields come in any order, and some of them twice.
@@ -279,7 +279,7 @@ fn flat_proto_case() -> impl Strategy<Value = Vec<u8>> {
         4 => (prop::sample::select(vec![1, 5]), whole()).prop_map(|(field, value)| number_field(field, value)),
         6 => (prop::sample::select(vec![2, 3, 6]), FLAT_TEXT).prop_map(|(field, text)| proto_bytes(field, text)),
         2 => (-9.0..9.0f32).prop_map(|number| [&[4 << 3 | 5][..], &number.to_le_bytes()].concat()),
-        1 => Just(number_field(7, 1)),
+        1 => Just(proto_bytes(7, [])),
     ];
     let field = prop_oneof![
         prop::collection::vec(of_x, 0..3).prop_map(|fields| proto_bytes(1, fields.concat())),
@@ -315,4 +315,17 @@ fn the_short_cut_takes_no_message_that_is_too_long_as_json() {
     assert_eq!(short_cuts(&schema, &message(500_000), std::slice::from_ref(&ignoring)), 1);
     assert_eq!(read(&schema, &message(700_000)).unwrap_err().reason, Reason::TooLarge);
     assert_eq!(short_cuts(&schema, &message(700_000), &[ignoring]), 0);
+}
+
+#[test]
+fn a_protobuf_x_that_is_empty_leaves_the_other_fields_out_as_in_json() {
+    let spec = Spec::new(testing::settings("")).unwrap();
+    for of_x in ["map<string, string>", "repeated double"] {
+        let text = format!(r#"syntax = "proto3"; message M {{ {of_x} x = 1; int32 y = 2; string request = 3; }}"#);
+        let schema = Schema::ProtoFile(ProtoFile::of_text(&text, &[]).unwrap());
+        let bytes = [vec![0], number_field(2, 1), proto_bytes(3, "r1")].concat();
+        let events = testing::events(&spec, &[read(&schema, &bytes).unwrap().to_string()]);
+        assert!(events.get(0).features.is_empty(), "{of_x}");
+        both_ways::compare(&schema, &bytes, &spec.event_builder(), r#"{"y": 1}"#);
+    }
 }

@@ -99,6 +99,11 @@ impl<W: Writer> Reader<'_, W> {
             self.out.key(field.name.key());
             self.field(field, own, depth)?;
         }
+        // An empty list or map is never sent.
+        for &index in of_type.collections.iter().filter(|&&index| of_field(&gathered, index).is_empty()) {
+            self.out.key(fields[index].name.key());
+            self.field(&fields[index], &[], depth)?;
+        }
         self.out.close(b'}');
         self.out.check()
     }

@@ -24,6 +24,8 @@ pub struct MessageType {
     pub well_known: Option<WellKnown>,
     /// In the order of their numbers.
     pub fields: Vec<Field>,
+    /// The indices of those that are lists or maps.
+    pub collections: Vec<usize>,
     /// The types that are declared within it.
     pub children: Vec<TypeId>,
 }
@@ -114,8 +116,10 @@ impl Types {
             let mut fields = Vec::from_iter(message.fields().map(|field| Field::new(&field, &ids)));
             fields.sort_by_key(|field| field.number);
             let children = message.child_messages().filter(|child| !child.is_map_entry());
+            let is_collection = |&at: &usize| matches!(fields[at].cardinality, Cardinality::List | Cardinality::Map(_));
             MessageType {
                 well_known: well_known(&message),
+                collections: (0..fields.len()).filter(is_collection).collect(),
                 fields,
                 children: children.map(|child| ids[child.full_name()]).collect(),
             }
