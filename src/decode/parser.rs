@@ -105,7 +105,7 @@ impl JsonParser {
         events: &mut Events,
         fill: impl FnOnce(&mut FlatEvent<'_, '_>) -> Option<()>,
     ) -> Option<Result<Built, Rejection>> {
-        if self.shapes.is_some() {
+        if self.shapes.is_some() || bytes > MAX_MESSAGE_BYTES {
             return None;
         }
         let mut is_flat = false;

@@ -70,7 +70,7 @@ impl Transcoder {
     /// A short cut past [`Self::json`] for a message's value, if that is flat and its schema is at hand.
     #[inline]
     pub fn read_flat(&self, bytes: &[u8], headers: &Headers<'_>, event: &mut FlatEvent<'_, '_>) -> Option<()> {
-        if bytes.is_empty() || bytes.len() > MAX_MESSAGE_BYTES {
+        if bytes.is_empty() {
             return None;
         }
         match (&self.registered, &self.local, framed(bytes, Part::Value, headers)) {
