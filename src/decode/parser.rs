@@ -86,6 +86,10 @@ impl JsonParser {
         if let Err(rejection) = check_count(trees.len(), attached) {
             return outcome(Err(rejection));
         }
+        if trees.is_empty() {
+            events.pass_over(1);
+            return outcome(Ok(Built::PassedOver));
+        }
         for tree in trees {
             outcome(
                 check_room(events, most_bytes)

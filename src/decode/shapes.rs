@@ -58,14 +58,16 @@ impl Shapes {
     pub fn events_of(&self, mut message: Value, copied: &mut usize) -> Result<Vec<Value>, Rejection> {
         let Some(path) = &self.events else { return Ok(vec![message]) };
         let mut events = Vec::new();
+        let mut has_list = false;
         self.open_json(&mut message);
         visit(&mut message, path, &mut |list| {
             if let Some(items) = list.as_array_mut() {
+                has_list = true;
                 events.append(items);
                 *list = Value::Null;
             }
         });
-        let Some(shared) = message.as_object().filter(|_| !events.is_empty()) else { return Ok(vec![message]) };
+        let Some(shared) = message.as_object().filter(|_| has_list) else { return Ok(vec![message]) };
         *copied += events.len() * message.to_string().len();
         if *copied > MOST_COPIED_BYTES {
             let problem = format!(

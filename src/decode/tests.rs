@@ -390,6 +390,7 @@ fn each_shape_gives_its_documented_events() {
         ("", &many, &["too_large"]),
         ("input.events = 'a.batch'", r#"{"a": {"batch": [{"y": 1}, {"c": 2, "y": 0}]}, "c": 3}"#, &["1 c:3", "0 c:2"]),
         ("input.events = 'batch'", r#"{"c": 3, "y": 1}"#, &["1 c:3"]),
+        ("input = {events = 'batch', default_label = 0}", r#"{"batch": [], "c": 3}"#, &["passed over"]),
         (
             "input = {json = ['p', '/p/q', 't'], label = 'p.y'}",
             r#"{"p": "{\"q\": \"[2]\", \"y\": 1}", "t": "{no"}"#,

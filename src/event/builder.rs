@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{
     draft::{Draft, Scratch},
     events::{Events, Response},
-    join_rules::{Click, missing_time},
+    join_rules::{Click, LeftOut, missing_time},
     join_settings::JoinSettings,
     open::OpenEvent,
     purpose::{Kind, Purpose},
@@ -59,6 +59,8 @@ pub enum Built {
     Impression(u64),
     /// It adds no event.
     Click(Click),
+    /// An impression that is passed over.
+    LeftOut(LeftOut),
     /// By `input.filter` or `input.skip`, or as neither an impression nor a click.
     PassedOver,
 }
@@ -124,6 +126,11 @@ impl Builder {
         &self.recipe.rules.settings
     }
 
+    /// Whether `input.skip` covers a message by its place alone, so that it need not be readable.
+    pub fn skips_unread(&self, context: Context) -> bool {
+        self.recipe.rules.skips.iter().any(|skip| skip.covers_all_at(context.place))
+    }
+
     /// Appends to `events` the event whose fields `fill` gives to the draft. After any error, from `fill` or from the
     /// checks, `events` is as it was.
     #[inline]
@@ -157,7 +164,7 @@ impl Recipe {
             }
             Kind::Other => {
                 draft.event.pass_over();
-                return Ok(Built::PassedOver);
+                return Ok(self.left_out(draft, context).map_or(Built::PassedOver, Built::LeftOut));
             }
         };
         let accepted = built.and_then(|built| {
@@ -239,6 +246,17 @@ impl Recipe {
             time: join.click_time(draft.watched).unwrap_or_else(usual_time)?,
             value: join.click_value(draft.watched, &*self.family, self.rules.max_magnitude)?,
         })
+    }
+
+    /// Of a message that is passed over, if it is an impression.
+    fn left_out(&self, draft: &Draft<'_>, context: Context) -> Option<LeftOut> {
+        let (join, watched) = (&self.rules.join, &*draft.watched);
+        let is_click = !join.click.is_empty() && join.click.passes(watched);
+        if context.purpose != Purpose::Join || is_click || !join.impression.passes(watched) {
+            return None;
+        }
+        let time = response::time(&draft.roles, &self.rules).ok()?.or(context.default_time)?;
+        Some(LeftOut { key: join.key.of(watched).ok()?, time })
     }
 
     fn missing_time(&self) -> Rejection {

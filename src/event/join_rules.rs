@@ -22,6 +22,13 @@ pub struct Click {
     pub value: f64,
 }
 
+/// All that is kept of an impression that `input.filter` or `input.skip` passes over. Its clicks are not unmatched.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct LeftOut {
+    pub key: u64,
+    pub time: f64,
+}
+
 pub(super) struct JoinRules {
     pub impression: Test,
     pub click: Test,

@@ -5,7 +5,10 @@ use std::time::Duration;
 use serde::{Deserialize, Deserializer, Serialize, de::Error as _};
 use serde_json::Value;
 
-use super::{settings::dotted, values::Condition};
+use super::{
+    settings::dotted,
+    values::{Condition, Values},
+};
 use crate::setting::{SettingError, Span, within};
 
 /// Unless it is set, the grace is this share of the window, and at least so many milliseconds.
@@ -104,6 +107,34 @@ impl JoinSettings {
     pub fn fields(&self) -> impl Iterator<Item = &String> {
         let of_clicks = [&self.click_time, &self.sum].into_iter().filter(|field| !field.is_empty());
         self.key.iter().chain(&self.click_key).chain(self.impression.keys()).chain(self.click.keys()).chain(of_clicks)
+    }
+
+    /// Refuses unless a label means what it did under `earlier`, by which clicks have been joined. `whose` says where those
+    /// settings came from, and `advice` what to do.
+    pub fn check_same_label(&self, earlier: &Self, whose: &str, advice: &str) -> Result<(), SettingError> {
+        if !self.is_on() || !earlier.is_on() {
+            return Ok(());
+        }
+        if dotted(&self.sum) != dotted(&earlier.sum) {
+            let (now, then) = (&self.sum, &earlier.sum);
+            return Err(SettingError::new(
+                "join.sum",
+                format!("is {now:?}, but {whose} was made with {then:?}; {advice}"),
+            ));
+        }
+        let excludes = |(field, now): &(&String, &Values)| {
+            earlier.click.get(*field).is_some_and(|then| !then.texts().iter().any(|value| now.has_text(value)))
+        };
+        match self.click.iter().find(excludes) {
+            Some((field, _)) => {
+                let problem = format!(
+                    "has no value of {field:?} that {whose} was made with, so the label would be of other events; if clicks \
+                     have only been renamed, list both values; otherwise {advice}"
+                );
+                Err(SettingError::new("join.click", problem))
+            }
+            None => Ok(()),
+        }
     }
 
     pub(super) fn check(&self, is_binary: bool) -> Result<(), SettingError> {

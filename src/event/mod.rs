@@ -35,7 +35,7 @@ pub use draft::{Draft, FlatFeature, SURVEYED_CHARACTERS};
 pub use events::{Event, Events, INTERCEPT, Response, key_of};
 pub use field_digest::FieldDigest;
 pub use hints::{MOST_QUOTED_CATEGORIES, is_epoch_time, is_written_time, looks_like_code, looks_like_id, words_of};
-pub use join_rules::Click;
+pub use join_rules::{Click, LeftOut};
 pub use join_settings::{JoinSettings, Silence};
 pub use node::{Node, Object};
 pub use notice::Notices;

@@ -60,6 +60,11 @@ impl Skip {
         }
     }
 
+    /// Whether it covers a message whatever that holds.
+    pub fn covers_all_at(&self, place: Option<MessagePlace>) -> bool {
+        self.settings.condition.is_empty() && self.covers(None, place, &[])
+    }
+
     /// An event whose time or place is not known is in no span of those.
     pub fn covers(&self, time: Option<f64>, place: Option<MessagePlace>, watched: &[Watched]) -> bool {
         let SkipSettings { partition, offsets, clicks_topic, .. } = self.settings;

@@ -4,7 +4,7 @@ use std::io;
 
 use crate::{
     decode::{Attached, JsonParser},
-    event::{Built, Click, Context, Draft, Event, Events, Rejection},
+    event::{Built, Click, Context, Draft, Event, Events, LeftOut, Rejection},
 };
 
 /// A block and the events decoded from it fit a core's second-level cache together.
@@ -29,9 +29,10 @@ pub struct Decoded {
     pub events: Events,
     /// The number of each event's record.
     pub numbers: Vec<u64>,
-    /// For a join: the key of each event up to the last impression, and the clicks.
+    /// For a join: the key of each event up to the last impression, the clicks, and the impressions passed over.
     pub(super) keys: Vec<Option<u64>>,
     pub clicks: Vec<Click>,
+    pub left_out: Vec<LeftOut>,
     /// The records that gave no event, by number.
     pub rejections: Vec<(u64, Rejection)>,
 }
@@ -64,6 +65,7 @@ struct Notes<'a> {
     numbers: &'a mut Vec<u64>,
     keys: &'a mut Vec<Option<u64>>,
     clicks: &'a mut Vec<Click>,
+    left_out: &'a mut Vec<LeftOut>,
     rejections: &'a mut Vec<(u64, Rejection)>,
 }
 
@@ -75,8 +77,8 @@ impl Decoded {
 
     #[inline]
     fn split(&mut self) -> (&mut Events, Notes<'_>) {
-        let Self { events, numbers, keys, clicks, rejections } = self;
-        (events, Notes { numbers, keys, clicks, rejections })
+        let Self { events, numbers, keys, clicks, left_out, rejections } = self;
+        (events, Notes { numbers, keys, clicks, left_out, rejections })
     }
 }
 
@@ -91,6 +93,7 @@ impl Notes<'_> {
                 self.keys.push(Some(key));
             }
             Ok(Built::Click(click)) => self.clicks.push(click),
+            Ok(Built::LeftOut(impression)) => self.left_out.push(impression),
             Ok(Built::PassedOver) => {}
             Err(rejection) => self.rejections.push((number, rejection)),
         }

@@ -12,7 +12,7 @@ use super::delays::Delays;
 pub struct JoinCounts {
     /// All that have been read.
     pub clicks: u64,
-    /// Those that went into a label, and of these the ones that were dated before their impression.
+    /// Those that met their impression in time, and of these the ones that were dated before their impression.
     pub joined: u64,
     pub early: u64,
     /// Those that added nothing to a label, since another had come before.

@@ -27,6 +27,13 @@ pub struct HeldEvent {
     pub is_counted: bool,
 }
 
+impl HeldEvent {
+    /// The latest that it can have been published, if its clock is right.
+    pub(super) fn latest(&self) -> f64 {
+        self.arrival.max(self.time)
+    }
+}
+
 #[derive(Default)]
 pub struct Held {
     by_key: foldhash::HashMap<u64, VecDeque<HeldEvent>>,
@@ -67,14 +74,20 @@ impl Held {
         self.by_key.get_mut(&key).into_iter().flatten().take(MOST_OF_ONE_KEY)
     }
 
+    /// The newest of those that [`Self::with_key`] leaves out, back to one that has been counted.
+    pub(super) fn uncounted_surplus(&mut self, key: u64) -> impl Iterator<Item = &mut HeldEvent> {
+        let surplus = self.by_key.get_mut(&key).map(|all| all.iter_mut().skip(MOST_OF_ONE_KEY).rev());
+        surplus.into_iter().flatten().take_while(|event| !event.is_counted)
+    }
+
     /// For held impressions: whether one with the same key came within the window before the one at this spot.
     pub fn has_earlier_copy(&mut self, key: u64, spot: Spot, window: f64) -> bool {
         let Some(&mut own) = self.with_key(key).find(|event| event.spot == spot) else {
             return self.with_key(key).count() == MOST_OF_ONE_KEY;
         };
         self.with_key(key).any(|other| {
-            (other.arrival, other.spot) < (own.arrival, own.spot)
-                && own.arrival - other.arrival <= window
+            (other.latest(), other.spot) < (own.latest(), own.spot)
+                && own.latest() - other.latest() <= window
                 && (own.time - other.time).abs() <= window
         })
     }

@@ -59,15 +59,14 @@ impl Labeller {
     #[inline]
     pub fn gather(&mut self, impression: &Impression, clicks: &mut Held, counts: &mut JoinCounts) -> bool {
         self.found.clear();
-        let mut own = clicks.with_key(impression.key).peekable();
-        if own.peek().is_none() {
+        let mut own = Vec::from_iter(clicks.with_key(impression.key));
+        if own.is_empty() {
             return false;
         }
-        let mut own = Vec::from_iter(own);
         // The order in which partitions were read must not show in a sum's rounding, or in the counts.
         own.sort_by(|a, b| a.time.total_cmp(&b.time).then(a.value.total_cmp(&b.value)));
         for click in own {
-            if click.time < impression.time - self.grace || click.arrival < impression.arrival - self.reach() {
+            if click.time < impression.time - self.grace || click.latest() < impression.arrival - self.reach() {
                 continue;
             }
             let is_new = !std::mem::replace(&mut click.is_counted, true);
@@ -86,6 +85,11 @@ impl Labeller {
                     counts.delays.count(click.time - impression.time, 1);
                 }
             }
+        }
+        for click in clicks.uncounted_surplus(impression.key) {
+            click.is_counted = true;
+            counts.stop_waiting(click.spot.partition);
+            counts.repeated += 1;
         }
         !self.found.is_empty()
     }
@@ -121,7 +125,8 @@ impl Labeller {
     }
 
     pub fn is_late(&self, impression: &Impression, click: &HeldEvent) -> bool {
-        click.time > impression.time + self.window || click.arrival > impression.arrival + self.reach()
+        click.time > impression.time + self.window
+            || click.arrival > impression.arrival.max(impression.time) + self.reach()
     }
 
     /// A click with the time and the value of the one before was sent twice. A binary label has room for one each trial.

@@ -7,13 +7,10 @@ use rdkafka::Message;
 use super::lookahead::Lookahead;
 use crate::{
     checkpoint::{LookaheadPosition, Restart, Stream},
-    event::{Built, Click, Context, Events, Purpose},
+    event::{Built, Click, Context, Events, JoinSettings, Purpose},
     join::{Impression, JoinCounts, Spot},
     kafka::{Decoded, Fetched, Jump, MessageParser, OnLoss, Partitions, Reader, Run, Source, last_message},
 };
-
-/// The events that are held beyond those that the slowest partition of impressions needs, so that others can go ahead.
-const READ_AHEAD: usize = 1 << 18;
 
 /// What a cursor holds.
 #[derive(Clone, Copy, PartialEq)]
@@ -30,7 +27,6 @@ pub struct Cursor {
     source: Arc<Source>,
     parser: MessageParser,
     sought: Sought,
-    grace: f64,
     /// The furthest that has been read, here or before a restart. What lies before has been counted.
     read: Stream,
     /// The partitions whose messages this instance counts.
@@ -38,15 +34,20 @@ pub struct Cursor {
 }
 
 impl Cursor {
-    pub fn new(source: Arc<Source>, on_loss: OnLoss, parser: MessageParser, sought: Sought, grace: f64) -> Self {
+    pub fn new(
+        source: Arc<Source>,
+        on_loss: OnLoss,
+        parser: MessageParser,
+        sought: Sought,
+        join: &JoinSettings,
+    ) -> Self {
         Self {
-            lookahead: Lookahead::new(grace, &BTreeMap::new()),
+            lookahead: Lookahead::new(join.grace(), join.max_clicks, &BTreeMap::new()),
             reader: Reader::new(source.clone(), None, on_loss),
             read: Stream::at_start_of(source.topic()),
             source,
             parser,
             sought,
-            grace,
             counted: Partitions::All,
         }
     }
@@ -70,21 +71,20 @@ impl Cursor {
         start.offsets = restarts.iter().map(|(&partition, restart)| (partition, restart.offset)).collect();
         start.last_messages.retain(|partition, _| start.offsets.get(partition) == read.offsets.get(partition));
         self.reader.restart(start, partitions);
-        self.lookahead = Lookahead::new(self.grace, &restarts);
+        self.lookahead = self.lookahead.restarted(&restarts);
         self.read = read;
         self.counted = counted;
     }
 
-    /// Reads what is waiting, unless all partitions are well past the time that is `needed`, or `limit` events are held
-    /// for it.
-    pub fn read(&mut self, needed: f64, limit: usize, now: f64, decoded: &mut Decoded, counts: &mut JoinCounts) -> Run {
+    /// Reads what is waiting, unless all partitions are well past the time that is `needed`, or too many events are
+    /// held for it.
+    pub fn read(&mut self, needed: f64, now: f64, decoded: &mut Decoded, counts: &mut JoinCounts) -> Run {
         for Jump { partition, offset } in self.reader.prepare() {
             self.lookahead.forget(partition, counts);
             self.go_back(partition, offset);
         }
-        let share = (READ_AHEAD.min(limit) / self.lookahead.partitions().max(1)).max(2);
-        let fill = |partition| self.lookahead.count_after(partition, needed) as f64 / share as f64;
-        let has_room = self.lookahead.count_until(needed) < limit && self.reader.throttle(fill);
+        let fill = |partition| self.lookahead.fill(partition, needed);
+        let has_room = !self.lookahead.is_at_limit(needed) && self.reader.throttle(fill);
         let run = if has_room { self.read_run(now, decoded, counts) } else { Run::Empty };
         self.note_progress();
         run
@@ -92,7 +92,7 @@ impl Cursor {
 
     /// Whether every partition had been read to its end at the last survey.
     pub fn is_at_end(&self) -> bool {
-        self.reader.ends().all(|(_, end)| end.is_some())
+        self.reader.ends().all(|(_, is_reached)| is_reached)
     }
 
     pub fn position(&self) -> LookaheadPosition {
@@ -155,11 +155,7 @@ impl Cursor {
                     }
                     _ => continue,
                 };
-                lookahead.push(
-                    event,
-                    Spot { partition, offset, index },
-                    default_time.map_or(now, |time| time.min(now)),
-                );
+                lookahead.push(event, Spot { partition, offset, index }, default_time, now);
                 index += 1;
             }
             Ok(made)

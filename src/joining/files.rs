@@ -1,7 +1,7 @@
 //! The join over files. A first reading holds all their clicks, so the files and their records may be in any order.
 
 use crate::{
-    event::{Click, Events, JoinSettings, written_time},
+    event::{Click, Events, JoinSettings, LeftOut, written_time},
     files::Decoded,
     join::{ClickRate, Held, HeldEvent, Impression, JoinCounts, Labeller, Spot, Verdict},
     model::Spec,
@@ -88,6 +88,10 @@ impl FileJoin {
                 numbers.push(number);
             }
         }
+        for &LeftOut { key, time } in &decoded.left_out {
+            let impression = Impression { key, time, arrival: time, trials: 1.0 };
+            self.labeller.gather(&impression, &mut self.clicks, &mut self.counts);
+        }
         decoded.events = labelled;
         decoded.numbers = numbers;
         Ok(())
@@ -126,7 +130,8 @@ impl FileJoin {
             Verdict::Hold => {
                 let problem = format!(
                     "must say what to do, since the files have under a tenth of the usual clicks for the impressions around \
-                     {}: \"skip\" them if their clicks are missing, or \"learn\" them if nobody clicked",
+                     {}: \"skip\" them if their clicks are missing, or \"learn\" them if nobody clicked; if a wrong \
+                     clock has dated them, leave them out with input.skip",
                     written_time(time)
                 );
                 Err(SettingError::new("join.silence", problem))

@@ -1,13 +1,14 @@
 //! Decides which of the waiting impressions are due, and labels them.
 
 use super::{
+    leaps::NO_TIME,
     lookahead::Lookahead,
     queue::Queue,
     recall::{Recall, Recalled},
-    timeline::NO_TIME,
+    timeline::Arrival,
 };
 use crate::{
-    event::{JoinSettings, Silence},
+    event::{JoinSettings, LeftOut, Silence},
     family::Family,
     join::{HeldEvent, Impression, JoinCounts, Labeller, Spot, Verdict},
     kafka::Decoded,
@@ -124,31 +125,32 @@ impl Joiner {
         let reach = self.reach();
         for _ in 0..MOST_RELEASED {
             let Some((arrival, waiting)) = queue.front() else { return Pause::Drained };
-            let due = arrival + reach;
+            let Arrival { earliest, latest } = arrival;
             let mut verdict = Verdict::Learn;
-            if waiting.impressions > 0 {
-                let window = Pause::Window { until: arrival.max(waiting.published) + reach };
-                let copies_due = arrival + self.labeller.grace;
-                if of_copies
-                    .is_some_and(|of| !of.has_passed(copies_due) && !of.has_timed_out(copies_due, waiting.published))
+            if waiting.needs_clicks() {
+                let window = Pause::Window { until: latest.max(waiting.published) + reach };
+                let grace = self.labeller.grace;
+                if let Some((copies, horizon)) = ahead.impressions.as_deref().zip(of_copies)
+                    && !(horizon.has_passed(latest + grace) || copies.has_done_its_best(arrival, grace))
+                    && !horizon.has_timed_out(latest + grace, waiting.published)
                 {
                     return window;
                 }
-                if !of_clicks.has_passed(due) {
-                    if !of_clicks.has_timed_out(due, waiting.published) {
+                if !(of_clicks.has_passed(latest + reach) || ahead.clicks.has_done_its_best(arrival, reach)) {
+                    if !of_clicks.has_timed_out(latest + reach, waiting.published) {
                         return window;
                     } else if self.silence != Silence::Learn && ahead.quiet.is_doubtful(queue) {
-                        return Pause::Silence { since: arrival };
+                        return Pause::Silence { since: earliest };
                     }
                 }
-                verdict = queue.rate.judge(self.silence, || ahead.clicks.density(arrival, due));
+                verdict = queue.rate.judge(self.silence, || ahead.clicks.density(earliest, earliest + reach));
             }
             if verdict == Verdict::Hold {
-                return Pause::Gap { since: arrival };
+                return Pause::Gap { since: earliest };
             }
             self.release_message(
                 Spot { partition, offset: waiting.offset, index: 0 },
-                arrival,
+                earliest,
                 verdict,
                 queue,
                 ahead,
@@ -169,6 +171,10 @@ impl Joiner {
     ) {
         let Self { counts, labeller, recall, silence } = self;
         let (window, reach) = (labeller.window, labeller.reach());
+        for LeftOut { key, time } in queue.take_left_out() {
+            let impression = Impression { key, time, arrival, trials: 1.0 };
+            recall.remember(impression, labeller.gather(&impression, &mut ahead.clicks.held, counts), window);
+        }
         let mut without_label = 0;
         queue.release(decoded, |event, key, index, rate| {
             if ahead

@@ -11,20 +11,24 @@
 //!
 //! | File | Job |
 //! | --- | --- |
-//! | `timeline`, `settled` | One partition's messages, each with the time that it had reached; the time of an idle one. |
+//! | `leaps`, `timeline` | Which leaps in time are real; one partition's messages, each with the time that it had reached. |
+//! | `settled` | The time of an idle partition. |
 //! | `lookahead`, `cursor` | The held clicks and how far they are complete; reading them from Kafka. |
-//! | `queue` | One partition's impressions while they wait. |
+//! | `queue`, `queues` | One partition's impressions while they wait; all of those. |
 //! | `recall` | A sample of past impressions, by which a late click is told from one without an impression. |
 //! | `joiner` | Decides which impressions are due, and labels them. |
 //! | `topics`, `restart` | Drives the readers and keeps the position; where they start again. |
-//! | `stall` | Says why impressions are held back. |
+//! | `stall`, `fast_clocks` | Warn of impressions that are held back, and of clocks that run ahead. |
 //! | `files` | The same join for `fit`, which reads its files twice. |
 
 mod cursor;
+mod fast_clocks;
 mod files;
 mod joiner;
+mod leaps;
 mod lookahead;
 mod queue;
+mod queues;
 mod recall;
 mod restart;
 mod settled;
@@ -34,3 +38,6 @@ mod topics;
 
 pub use files::FileJoin;
 pub use topics::{JoinReader, JoinSources};
+
+#[cfg(test)]
+mod tests;

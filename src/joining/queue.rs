@@ -4,12 +4,15 @@ use std::collections::VecDeque;
 
 use rdkafka::Message;
 
-use super::timeline::{NO_TIME, Timeline};
+use super::{
+    leaps::{Dating, NO_TIME},
+    timeline::{Arrival, Sight, Timeline},
+};
 use crate::{
     checkpoint::{JoinProgress, LastMessage},
-    event::{Built, Context, Event, Events, Purpose, Rejection},
+    event::{Built, Context, Event, Events, LeftOut, Purpose, Rejection},
     join::ClickRate,
-    kafka::{Decoded, Fetched, Keeping, MessageParser, NotNow, Place, Taken, last_message},
+    kafka::{Decoded, Keeping, MessageParser, NotNow, Place, Taken, last_message},
 };
 
 /// The events are kept in runs of about this size.
@@ -24,10 +27,13 @@ pub struct Queue {
     pub last_released: Option<LastMessage>,
     /// The latest time at which one of its messages was published.
     pub published: f64,
+    /// Whether the newest survey shows that its partition has been read to its end.
+    pub is_at_end: bool,
     timeline: Timeline<Waiting>,
-    /// These three hold the contents of those messages, in order.
+    /// These four hold the contents of those messages, in order.
     runs: Runs,
     keys: VecDeque<(Option<u64>, Option<Place>)>,
+    left_out: VecDeque<LeftOut>,
     rejections: VecDeque<(Place, Rejection)>,
     /// How many impressions have ever come in.
     pushed: u64,
@@ -41,8 +47,11 @@ pub struct Waiting {
     /// `None` after a loss of offsets.
     last: Option<LastMessage>,
     pub published: f64,
+    /// The latest of its events' own times.
+    pub dated: f64,
     impressions_before: u64,
-    pub impressions: u32,
+    impressions: u32,
+    left_out: u32,
     /// Those that came with their labels too.
     events: u32,
     rejections: u32,
@@ -65,9 +74,11 @@ impl Queue {
             waits_until: progress.and_then(|progress| progress.waits_until),
             last_released,
             published: NO_TIME,
+            is_at_end: false,
             timeline: Timeline::starting_at(progress.and_then(|progress| progress.clock)),
             runs: Runs::default(),
             keys: VecDeque::new(),
+            left_out: VecDeque::new(),
             rejections: VecDeque::new(),
             pushed: 0,
             bytes: 0,
@@ -76,7 +87,7 @@ impl Queue {
 
     pub fn push(
         &mut self,
-        message: &Fetched,
+        message: &impl Message,
         parser: &mut MessageParser,
         keeping: Keeping,
         now: f64,
@@ -86,8 +97,10 @@ impl Queue {
             offset: message.offset(),
             last: Some(last_message(message)),
             published: default_time.map_or(now, |time| time.min(now)),
+            dated: NO_TIME,
             impressions_before: self.pushed,
             impressions: 0,
+            left_out: 0,
             events: 0,
             rejections: 0,
             passed_over: 0,
@@ -104,6 +117,12 @@ impl Queue {
                     waiting.impressions += 1;
                 }
                 Ok(Built::Event) => self.keys.push_back((None, keeping.places_of_events.then(&mut place))),
+                Ok(Built::LeftOut(impression)) => {
+                    self.left_out.push_back(impression);
+                    waiting.dated = waiting.dated.max(impression.time);
+                    waiting.left_out += 1;
+                    waiting.passed_over += 1;
+                }
                 Ok(Built::PassedOver) => waiting.passed_over += 1,
                 // The reader of the clicks counts those.
                 Ok(Built::Click(_)) => {}
@@ -114,30 +133,37 @@ impl Queue {
             }
         })?;
         waiting.events = (events.len() - events_before) as u32;
-        let kept = (waiting.events + waiting.rejections) as usize;
-        waiting.bytes = made + BYTES_PER_MESSAGE * kept + own_place.map_or(0, |_| message.payload_len());
+        let kept = (waiting.events + waiting.left_out + waiting.rejections) as usize;
+        waiting.bytes =
+            made + BYTES_PER_MESSAGE * kept + own_place.map_or(0, |_| message.payload().map_or(0, <[u8]>::len));
         let times = (events_before..events.len()).map(|index| events.get(index).response.time.unwrap_or(now));
-        let time = times.fold(NO_TIME, f64::max).min(waiting.published);
+        waiting.dated = times.fold(waiting.dated, f64::max);
         self.pushed += u64::from(waiting.impressions);
         self.bytes += waiting.bytes;
         self.published = self.published.max(waiting.published);
 
         let last = self.timeline.items_mut().next_back();
-        match last.filter(|last| last.events == 0 && waiting.events == 0) {
+        match last.filter(|last| last.dated == NO_TIME && waiting.dated == NO_TIME) {
             Some(last) => last.absorb(&waiting),
-            None => self.timeline.push(time, waiting),
+            None => self
+                .timeline
+                .push(Dating { time: waiting.dated.min(default_time.unwrap_or(now)), read_at: now }, waiting),
         }
         Ok(made)
     }
 
-    /// `end` is one of the partition that has been reached.
-    pub fn settle(&mut self, grace: f64, end: Option<i64>) {
-        self.timeline.settle(grace / 2.0, |waiting| end.is_some_and(|end| waiting.offset < end), |_, _| {});
+    pub fn settle(&mut self, grace: f64, sight: Sight, arrive: impl FnMut(f64, &Waiting)) {
+        self.timeline.settle(grace, sight, arrive);
     }
 
     /// The first message with its arrival, once it has one.
-    pub fn front(&self) -> Option<(f64, Waiting)> {
+    pub fn front(&self) -> Option<(Arrival, Waiting)> {
         self.timeline.front().map(|(arrival, waiting)| (arrival, *waiting))
+    }
+
+    /// Takes out the first message's impressions that are not to be learned. This comes once before [`Self::release`].
+    pub fn take_left_out(&mut self) -> impl Iterator<Item = LeftOut> {
+        self.left_out.drain(..self.timeline.front().map_or(0, |(_, waiting)| waiting.left_out as usize))
     }
 
     /// Takes out the first message. `label` is given each of its impressions, with the key and its index in the message,
@@ -194,7 +220,7 @@ impl Queue {
 
     /// No message that has yet to leave arrives before this.
     pub fn earliest_arrival(&self) -> f64 {
-        self.timeline.front().map_or(self.timeline.clock(), |(arrival, _)| arrival)
+        self.timeline.front().map_or(self.timeline.clock(), |(arrival, _)| arrival.earliest)
     }
 
     pub fn progress(&self, steps: u64) -> JoinProgress {
@@ -203,6 +229,10 @@ impl Queue {
 }
 
 impl Waiting {
+    pub fn needs_clicks(&self) -> bool {
+        self.impressions + self.left_out > 0
+    }
+
     fn absorb(&mut self, next: &Self) {
         self.last = next.last;
         self.rejections += next.rejections;

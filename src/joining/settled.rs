@@ -5,7 +5,7 @@
 
 use std::collections::VecDeque;
 
-use super::timeline::NO_TIME;
+use super::leaps::NO_TIME;
 
 /// A producer's batches reach all partitions within this many milliseconds, or within the grace if that is less.
 const SETTLING: f64 = 5e3;

@@ -1,21 +1,41 @@
 //! One partition's messages in their order, each with its *arrival*: the time that the partition had reached with it.
 //!
 //! An arrival is the message's own time, with two exceptions. It never goes back, so a message that is dated earlier
-//! than one before it takes that one's arrival. And it leaps ahead only as far as the next messages bear out. Arrivals
-//! follow from the partition's contents alone, and not from when it is read.
+//! than one before it takes that one's arrival. And after a leap ahead the messages wait, until [`leaps`] can judge
+//! them by those that follow.
 
 use std::collections::VecDeque;
 
-/// A leap is judged by so many later messages. It takes five wrong dates among them to move the time.
-const WITNESSES: usize = 8;
+use super::leaps::{self, Dating, Judged, NO_TIME};
 
-/// The time of a message that has none, and of a partition before its first.
-pub const NO_TIME: f64 = f64::NEG_INFINITY;
+/// A leap is judged at a partition's end only so many milliseconds after it was read, or the grace if that is less. The
+/// end of a history that is being published is no real one.
+const HESITATION: f64 = 1e3;
 
+/// The two differ for a message that is dated ahead of some that follow it. Either its clock is fast or those are late,
+/// and the join allows for both: it holds clicks from the earliest, and waits for them until the latest.
+#[derive(Clone, Copy)]
+pub struct Arrival {
+    pub earliest: f64,
+    pub latest: f64,
+}
+
+/// How far the partition has been read.
+#[derive(Clone, Copy)]
+pub enum Sight {
+    /// There is more to read, and room for it.
+    Open,
+    /// To the end that it had at this time by the wall clock.
+    ToEnd(f64),
+    /// As far as there is room for messages without an arrival.
+    Full,
+}
+
+/// All times are epoch milliseconds.
 pub struct Timeline<T> {
-    /// The first `arrived` of them have their arrival, and the others still their own time.
-    entries: VecDeque<(f64, T)>,
-    arrived: usize,
+    arrived: VecDeque<(Arrival, T)>,
+    /// These come after those, and have no arrival yet.
+    waiting: VecDeque<(Dating, T)>,
     /// The time that had been reached before the first entry, and with the last that has arrived.
     start: f64,
     clock: f64,
@@ -24,7 +44,7 @@ pub struct Timeline<T> {
 impl<T> Timeline<T> {
     pub fn starting_at(clock: Option<f64>) -> Self {
         let clock = clock.unwrap_or(NO_TIME);
-        Self { entries: VecDeque::new(), arrived: 0, start: clock, clock }
+        Self { arrived: VecDeque::new(), waiting: VecDeque::new(), start: clock, clock }
     }
 
     pub fn clock(&self) -> f64 {
@@ -36,90 +56,77 @@ impl<T> Timeline<T> {
         Some(self.start).filter(|start| *start > NO_TIME)
     }
 
-    /// No two messages in a row may be without a time.
-    pub fn push(&mut self, time: f64, item: T) {
-        self.entries.push_back((time, item));
+    pub fn push(&mut self, dating: Dating, item: T) {
+        self.waiting.push_back((dating, item));
     }
 
-    /// Gives arrivals to as many entries as can have one. A step up to `tolerance` needs no witness, and an entry that
-    /// `is_at_end` of its partition makes do with those that there are.
-    pub fn settle(&mut self, tolerance: f64, is_at_end: impl Fn(&T) -> bool, mut arrive: impl FnMut(f64, &T)) {
-        while let Some((time, item)) = self.entries.get(self.arrived) {
-            let mut time = *time;
-            if time > self.clock + tolerance {
-                let later = self.entries.range(self.arrived + 1..).map(|(time, _)| *time);
-                let mut witnesses = Vec::from_iter(later.filter(|time| *time > NO_TIME).take(WITNESSES));
-                if witnesses.len() < WITNESSES && !is_at_end(item) {
-                    return;
-                }
-                // One from before the partition's time is the odd one itself.
-                witnesses.retain(|time| *time >= self.clock - tolerance);
-                witnesses.sort_by(f64::total_cmp);
-                time = witnesses.get(witnesses.len() / 2).map_or(time, |median| time.min(*median));
+    /// Gives arrivals to as many entries as can have one, and tells `arrive` of each.
+    pub fn settle(&mut self, grace: f64, sight: Sight, mut arrive: impl FnMut(f64, &T)) {
+        let before = self.waiting.len();
+        while let Some((dating, _)) = self.waiting.front() {
+            let time = dating.time.min(dating.read_at);
+            if time > self.clock + leaps::longest_step(grace) {
+                break;
             }
-            self.clock = self.clock.max(time);
-            arrive(self.clock, item);
-            self.entries[self.arrived].0 = self.clock;
-            self.arrived += 1;
+            self.admit(time, grace, &mut arrive);
+        }
+        let judged = match sight {
+            Sight::ToEnd(at) => {
+                Judged::AtEnd(self.waiting.partition_point(|(dating, _)| dating.read_at + HESITATION.min(grace) < at))
+            }
+            // The later half are the witnesses of the earlier.
+            Sight::Full if self.waiting.len() == before => Judged::ForRoom(before.div_ceil(2)),
+            Sight::Full | Sight::Open => return,
+        };
+        if let Judged::AtEnd(1..) | Judged::ForRoom(1..) = judged {
+            let datings = Vec::from_iter(self.waiting.iter().map(|(dating, _)| *dating));
+            for arrival in leaps::arrivals(self.clock, &datings, judged, grace) {
+                self.admit(arrival, grace, &mut arrive);
+            }
         }
     }
 
-    pub fn is_settled(&self) -> bool {
-        self.arrived == self.entries.len()
+    #[inline]
+    fn admit(&mut self, time: f64, grace: f64, mut arrive: impl FnMut(f64, &T)) {
+        let (dating, item) = self.waiting.pop_front().expect("only a waiting entry is given a time");
+        self.clock = self.clock.max(time);
+        let latest = if dating.is_in_future(grace) { self.clock } else { self.clock.max(dating.time) };
+        arrive(self.clock, &item);
+        self.arrived.push_back((Arrival { earliest: self.clock, latest }, item));
+    }
+
+    /// How many entries have no arrival yet.
+    pub fn unsettled(&self) -> usize {
+        self.waiting.len()
     }
 
     /// The first entry with its arrival, if it has one yet.
-    pub fn front(&self) -> Option<(f64, &T)> {
-        self.entries.front().filter(|_| self.arrived > 0).map(|(arrival, item)| (*arrival, item))
+    pub fn front(&self) -> Option<(Arrival, &T)> {
+        self.arrived.front().map(|(arrival, item)| (*arrival, item))
     }
 
     /// Only after [`Self::front`] has given it.
     pub fn pop_front(&mut self) -> T {
-        let (arrival, item) = self.entries.pop_front().expect("there is a first entry");
-        self.arrived -= 1;
-        self.start = arrival;
+        let (arrival, item) = self.arrived.pop_front().expect("there is a first entry");
+        self.start = arrival.earliest;
         item
     }
 
     pub fn items(&self) -> impl Iterator<Item = &T> {
-        self.entries.iter().map(|(_, item)| item)
+        self.arrived.iter().map(|(_, item)| item).chain(self.waiting.iter().map(|(_, item)| item))
     }
 
     pub fn items_mut(&mut self) -> impl DoubleEndedIterator<Item = &mut T> {
-        self.entries.iter_mut().map(|(_, item)| item)
+        self.arrived.iter_mut().map(|(_, item)| item).chain(self.waiting.iter_mut().map(|(_, item)| item))
+    }
+
+    /// How many have arrived up to this time.
+    pub fn count_until(&self, time: f64) -> usize {
+        self.arrived.partition_point(|(arrival, _)| arrival.earliest <= time)
     }
 
     /// Those that have arrived after this time.
     pub fn arrived_after(&self, time: f64) -> impl ExactSizeIterator<Item = &T> {
-        let (mut low, mut high) = (0, self.arrived);
-        while low < high {
-            let middle = low.midpoint(high);
-            if self.entries[middle].0 <= time { low = middle + 1 } else { high = middle }
-        }
-        self.entries.range(low..self.arrived).map(|(_, item)| item)
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn arrivals(times: &[f64]) -> Vec<f64> {
-        let mut timeline = Timeline::starting_at(None);
-        let mut arrivals = Vec::new();
-        for &time in times {
-            timeline.push(time, ());
-            timeline.settle(1.0, |()| false, |arrival, ()| arrivals.push(arrival));
-        }
-        timeline.settle(1.0, |()| true, |arrival, ()| arrivals.push(arrival));
-        arrivals
-    }
-
-    #[test]
-    fn a_wrong_date_moves_the_time_neither_way_and_a_real_gap_is_believed() {
-        assert_eq!(arrivals(&[10.0, 9000.0, 11.0, 11.0, 12.0]), [10.0, 11.0, 11.0, 11.0, 12.0]);
-        assert_eq!(arrivals(&[9000.0, 10.0, 10.0, 11.0]), [10.0, 10.0, 10.0, 11.0]);
-        assert_eq!(arrivals(&[10.0, 10.0, 500.0, 0.0, 501.0]), [10.0, 10.0, 500.0, 500.0, 501.0]);
-        assert_eq!(arrivals(&[10.0, 500.0, 9000.0]), [10.0, 500.0, 9000.0]);
+        self.arrived.range(self.count_until(time)..).map(|(_, item)| item)
     }
 }

@@ -6,12 +6,13 @@ use rdkafka::Message;
 
 use super::{
     cursor::{Cursor, Sought},
+    fast_clocks::FastClocks,
     joiner::{Ahead, Joiner, Pause, Quiet},
+    leaps::NO_TIME,
     queue::Queue,
+    queues::Queues,
     restart,
-    settled::Settled,
     stall::Stalls,
-    timeline::NO_TIME,
 };
 use crate::{
     checkpoint::{JoinPosition, Stream},
@@ -25,9 +26,6 @@ use crate::{
     warnings::Alarms,
 };
 
-/// The decoded impressions that wait, in all partitions and at least in each. The others wait in Kafka.
-const QUEUED_BYTES: usize = 32 << 20;
-const LEAST_QUEUED_BYTES: usize = 256 << 10;
 /// Between two turns, unless more is waiting.
 const BUSY_WAIT: Duration = Duration::from_millis(5);
 const IDLE_WAIT: Duration = Duration::from_millis(40);
@@ -47,16 +45,14 @@ pub struct JoinReader {
     reader: Reader,
     parser: MessageParser,
     keeping: Keeping,
-    queues: BTreeMap<i32, Queue>,
+    queues: Queues,
     clicks: Cursor,
     keys: Option<Cursor>,
     joiner: Joiner,
     stalls: Stalls,
+    fast_clocks: FastClocks,
     /// How far the impressions have been released.
     stream: Stream,
-    /// How far the impressions have come, here and in a whole cluster.
-    settled: Settled,
-    settled_elsewhere: Settled,
     clicks_at_end: f64,
     is_waiting_for_clicks: bool,
 }
@@ -72,7 +68,7 @@ impl JoinReader {
         let settings = spec.settings.join.clone();
         let on_loss = OnLoss::Follow(config.kafka.after_loss);
         let parser = || MessageParser::new(config, spec.event_builder());
-        let cursor = |source, parser, sought| Cursor::new(source, on_loss, parser, sought, settings.grace());
+        let cursor = |source, parser, sought| Cursor::new(source, on_loss, parser, sought, &settings);
         let clicks = if sources.clicks.topic() == sources.impressions.topic() {
             cursor(sources.clicks, parser()?.only_with(&settings.click), Sought::Clicks)
         } else {
@@ -87,13 +83,12 @@ impl JoinReader {
             reader: Reader::new(sources.impressions, None, on_loss),
             parser: parser()?,
             keeping,
-            queues: BTreeMap::new(),
+            queues: Queues::new(settings.grace()),
             clicks,
             keys,
             joiner: Joiner::new(&settings, &*spec.family),
+            fast_clocks: FastClocks::new(alarms.clone(), settings.grace()),
             stalls: Stalls::new(alarms),
-            settled: Settled::new(settings.grace()),
-            settled_elsewhere: Settled::new(settings.grace()),
             clicks_at_end: NO_TIME,
             is_waiting_for_clicks: false,
             settings,
@@ -113,19 +108,17 @@ impl JoinReader {
             keys.restart(plan.position, plan.read, plan.counted);
         }
         self.reader.restart(Stream { joins: Vec::new(), ..stream.clone() }, partitions);
-        self.queues.clear();
+        self.queues = Queues::new(self.settings.grace());
         self.joiner.reset();
         self.stalls.clear();
-        self.settled = Settled::new(self.settings.grace());
-        self.settled_elsewhere = Settled::new(self.settings.grace());
         self.follow(&stream);
         self.stream = stream;
     }
 
-    /// Takes note of how far all instances have come, so that one with idle partitions lets go of old clicks too.
+    /// Takes note of how far all instances have come.
     pub fn follow(&mut self, sum: &Stream) {
         let clocks = sum.joins.iter().flat_map(|join| join.partitions.values()).filter_map(|progress| progress.clock);
-        self.settled_elsewhere.note(wall_clock::milliseconds(), clocks.fold(NO_TIME, f64::max));
+        self.queues.follow(wall_clock::milliseconds(), clocks.fold(NO_TIME, f64::max));
     }
 
     /// Takes one turn, which is short. Returns what has become due and the stream after it, if that has moved.
@@ -138,6 +131,9 @@ impl JoinReader {
         if run != Run::Full || !self.is_waiting_for_clicks {
             run = run.max(self.read_impressions(now));
         }
+        let surveyed_at = self.reader.surveyed_at().unwrap_or(NO_TIME);
+        self.queues.settle(surveyed_at, |partition| self.reader.is_at_end(partition), &mut self.fast_clocks);
+        self.fast_clocks.tell(now);
         let is_stopped = self.clicks.is_stopped() || self.keys.as_ref().is_some_and(Cursor::is_stopped);
         if !is_stopped && self.release(now, &mut decoded) == Pause::TurnIsOver {
             run = Run::Full;
@@ -156,49 +152,43 @@ impl JoinReader {
     }
 
     fn read_ahead(&mut self, now: f64, decoded: &mut Decoded) -> Run {
-        let frontier = self.frontier();
+        let frontier = self.queues.frontier();
         let (reach, limit) = (self.joiner.reach(), self.settings.max_clicks);
         let needed = frontier + reach;
         self.clicks.lookahead.expire(frontier - reach, &mut self.joiner.counts);
-        let mut run = self.clicks.read(needed, limit, now, decoded, &mut self.joiner.counts);
-        self.clicks.lookahead.settle(|key, click| self.joiner.inspect_click(key, click));
-        let mut held = self.clicks.lookahead.count_until(needed);
+        let mut run = self.clicks.read(needed, now, decoded, &mut self.joiner.counts);
+        let topic = if self.clicks.topic() == self.stream.topic { "kafka.topic" } else { "join.clicks_topic" };
+        self.clicks.lookahead.settle(|key, click| {
+            self.fast_clocks.note(topic, click.spot.partition, click.spot.offset, click.time, click.arrival);
+            self.joiner.inspect_click(key, click);
+        });
+        let mut is_at_limit = self.clicks.lookahead.is_at_limit(needed);
         if let Some(keys) = &mut self.keys {
             let needed = frontier + self.settings.grace();
             let unused = &mut JoinCounts::default();
             keys.lookahead.expire(frontier - reach, unused);
-            run = run.max(keys.read(needed, limit, now, decoded, unused));
+            run = run.max(keys.read(needed, now, decoded, unused));
             keys.lookahead.settle(|_, _| {});
-            held = held.max(keys.lookahead.count_until(needed));
+            is_at_limit |= keys.lookahead.is_at_limit(needed);
         }
-        self.stalls.note_limit((held >= limit && self.is_waiting_for_clicks).then_some(limit));
+        self.stalls.note_limit((is_at_limit && self.is_waiting_for_clicks).then_some(limit));
         if self.clicks.is_at_end() {
             self.clicks_at_end = now;
         }
         run
     }
 
-    /// No impression that has yet to be released arrives before this.
-    fn frontier(&mut self) -> f64 {
-        let newest = |time: fn(&Queue) -> f64| self.queues.values().map(time).fold(NO_TIME, f64::max);
-        self.settled.note(newest(|queue| queue.published), newest(Queue::newest_arrival));
-        let surveyed_at = self.reader.surveyed_at().unwrap_or(NO_TIME);
-        let settled = self.settled.as_of(surveyed_at).max(self.settled_elsewhere.as_of(surveyed_at));
-        let earliest = |(&partition, queue): (&i32, &Queue)| {
-            let is_idle = queue.first_offset().is_none() && self.reader.end_reached(partition).is_some();
-            queue.earliest_arrival().max(if is_idle { settled } else { NO_TIME })
-        };
-        self.queues.iter().map(earliest).reduce(f64::min).unwrap_or(NO_TIME)
-    }
-
     fn open_queues(&mut self) {
         let jumps = self.reader.prepare();
         for (partition, _) in self.reader.ends() {
             let last = self.stream.last_messages.get(&partition).copied();
-            self.queues.entry(partition).or_insert_with(|| Queue::new(self.stream.progress_of(partition), last));
+            self.queues
+                .by_partition
+                .entry(partition)
+                .or_insert_with(|| Queue::new(self.stream.progress_of(partition), last));
         }
         for Jump { partition, offset } in jumps {
-            self.queues.entry(partition).and_modify(|queue| queue.rebase(offset));
+            self.queues.by_partition.entry(partition).and_modify(|queue| queue.rebase(offset));
         }
         if self.settings.partitioned {
             self.stalls.note_partitions(self.reader.partitions_of_topic(), self.clicks.partitions_of_topic());
@@ -206,14 +196,15 @@ impl JoinReader {
     }
 
     fn read_impressions(&mut self, now: f64) -> Run {
-        let share = (QUEUED_BYTES / self.queues.len().max(1)).max(LEAST_QUEUED_BYTES);
-        // A queue whose first message still needs its witnesses must be read on, however full it is.
-        let queued = |queue: &Queue| if queue.front().is_some() { queue.bytes() } else { 0 };
-        if !self.reader.throttle(|partition| self.queues.get(&partition).map_or(0, queued) as f64 / share as f64) {
+        if !self.reader.throttle(|partition| self.queues.fill(partition)) {
             return Run::Empty;
         }
         self.reader.read_waiting(|message| {
-            let queue = self.queues.get_mut(&message.partition()).expect("each partition that is read has a queue");
+            let queue = self
+                .queues
+                .by_partition
+                .get_mut(&message.partition())
+                .expect("each partition that is read has a queue");
             queue.push(message, &mut self.parser, self.keeping, now)
         })
     }
@@ -223,17 +214,14 @@ impl JoinReader {
         if self.stalls.has_unlike_partitions() {
             return Pause::Drained;
         }
-        for (&partition, queue) in &mut self.queues {
-            queue.settle(self.settings.grace(), self.reader.end_reached(partition));
-        }
         let mut ahead = Ahead {
-            quiet: Quiet::of(self.queues.values(), self.clicks.lookahead.newest()),
+            quiet: Quiet::of(self.queues.by_partition.values(), self.clicks.lookahead.newest()),
             clicks: &mut self.clicks.lookahead,
             impressions: self.keys.as_mut().map(|keys| &mut keys.lookahead),
         };
         let mut overall = Pause::Drained;
         self.is_waiting_for_clicks = false;
-        for (&partition, queue) in &mut self.queues {
+        for (&partition, queue) in &mut self.queues.by_partition {
             let before = queue.first_offset();
             let pause = self.joiner.release(partition, queue, &mut ahead, decoded);
             let is_stalled = self.stalls.note_pause(partition, pause, queue.first_offset() != before);
@@ -252,7 +240,7 @@ impl JoinReader {
 
     /// Brings `stream` up to date, and says whether it has changed.
     fn move_position(&mut self) -> bool {
-        if self.queues.is_empty() {
+        if self.queues.by_partition.is_empty() {
             return false;
         }
         let read = self.reader.stream();
@@ -265,7 +253,7 @@ impl JoinReader {
             clicks: self.clicks.position(),
             keys: self.keys.as_ref().map(Cursor::position),
         };
-        for (&partition, queue) in &self.queues {
+        for (&partition, queue) in &self.queues.by_partition {
             let (next, last) = match queue.first_offset() {
                 Some(first) => (Some(first), queue.last_released),
                 None => (read.offsets.get(&partition).copied(), read.last_messages.get(&partition).copied()),

@@ -11,7 +11,7 @@ use crate::{
     config::Config,
     decode::{Attached, FlatEvent, JsonParser},
     event::{Builder, Built, Condition, Context, Events, MessagePlace, Rejection},
-    schemas::{Headers, Part, TranscodeError, Transcoder},
+    schemas::{Part, Payload, TranscodeError, Transcoder},
     setting::SettingError,
 };
 
@@ -71,36 +71,42 @@ impl MessageParser {
         events: &mut Events,
         mut outcome: impl FnMut(Result<Built, Rejection>),
     ) -> Result<(), NotNow> {
-        // A tombstone counts as an empty message.
-        let payload = message.payload().unwrap_or_default();
-        if self.transcoder.is_idle() && !self.wants_key && !self.wants_headers {
-            if self.sieve.as_ref().is_none_or(|sieve| sieve.may_pass(payload)) {
-                self.parser.parse_all(payload, &Attached::default(), context, events, outcome);
+        // A tombstone has no schema, whatever its headers say. An empty payload can be Protobuf with all its defaults.
+        let is_tombstone = message.payload().is_none();
+        let bytes = message.payload().unwrap_or_default();
+        if is_tombstone || (self.transcoder.is_idle() && !self.wants_key && !self.wants_headers) {
+            if self.sieve.as_ref().is_none_or(|sieve| sieve.may_pass(bytes)) {
+                self.parser.parse_all(bytes, &Attached::default(), context, events, outcome);
             }
             return Ok(());
         }
         let headers = message.headers().map_or_else(Vec::new, |headers| {
             headers.iter().map(|header| (header.key, header.value.unwrap_or_default())).collect()
         });
-        let fill = |event: &mut FlatEvent<'_, '_>| self.transcoder.read_flat(payload, &headers, event);
-        if let Some(one) = self.parser.parse_flat(payload.len(), context, events, fill) {
+        let payload = Payload { bytes, part: Part::Value, topic: message.topic(), headers: &headers };
+        let fill = |event: &mut FlatEvent<'_, '_>| self.transcoder.read_flat(&payload, event);
+        if let Some(one) = self.parser.parse_flat(bytes.len(), context, events, fill) {
             outcome(one);
             return Ok(());
         }
-        let attached = self.attached(message.key(), &headers);
-        match attached.and_then(|attached| Ok((attached, self.transcoder.json(payload, Part::Value, &headers)?))) {
+        let attached = self.attached(message.key(), &payload);
+        match attached.and_then(|attached| Ok((attached, self.transcoder.json(&payload)?))) {
             Ok((_, json)) if self.sieve.as_ref().is_some_and(|sieve| !sieve.may_pass(json)) => {}
             Ok((attached, json)) => self.parser.parse_all(json, &attached, context, events, outcome),
+            Err(_) if self.parser.builder.skips_unread(context) => {
+                events.pass_over(1);
+                outcome(Ok(Built::PassedOver));
+            }
             Err(TranscodeError::Rejected(rejection)) => outcome(Err(rejection)),
             Err(TranscodeError::NotNow(cause)) => return Err(NotNow(cause)),
         }
         Ok(())
     }
 
-    fn attached(&mut self, key: Option<&[u8]>, headers: &Headers<'_>) -> Result<Attached, TranscodeError> {
+    fn attached(&mut self, key: Option<&[u8]>, value: &Payload<'_>) -> Result<Attached, TranscodeError> {
         let mut attached = Attached::default();
         if let Some(key) = key.filter(|_| self.wants_key) {
-            attached.key = Some(match self.transcoder.json(key, Part::Key, headers) {
+            attached.key = Some(match self.transcoder.json(&Payload { bytes: key, part: Part::Key, ..*value }) {
                 Ok(json) => value_of(json),
                 // A key that is a bare number also starts with a zero.
                 Err(TranscodeError::Rejected(_)) => value_of(key),
@@ -108,7 +114,7 @@ impl MessageParser {
             });
         }
         if self.wants_headers {
-            let of_users = headers.iter().filter(|(name, _)| !name.starts_with("__"));
+            let of_users = value.headers.iter().filter(|(name, _)| !name.starts_with("__"));
             attached.headers = Some(of_users.map(|(name, value)| (*name, value_of(value))).collect());
         }
         Ok(attached)

@@ -1,6 +1,8 @@
 //! What has come of a run of messages.
 
-use super::{fetched::Fetched, place::Place};
+use rdkafka::Message;
+
+use super::place::Place;
 use crate::{
     event::{Events, Rejection},
     join::JoinCounts,
@@ -16,7 +18,7 @@ pub struct Keeping {
 }
 
 impl Keeping {
-    pub fn place_of(self, message: &Fetched) -> Place {
+    pub fn place_of(self, message: &impl Message) -> Place {
         if self.copies { Place::with_copy(message) } else { Place::of(message) }
     }
 }
@@ -47,7 +49,7 @@ impl Decoded {
     }
 
     /// Counts a message that was passed over, or else rejected.
-    pub fn note_other(&mut self, rejection: Option<Rejection>, message: &Fetched) {
+    pub fn note_other(&mut self, rejection: Option<Rejection>, message: &impl Message) {
         match rejection {
             Some(rejection) => self.rejections.push((self.keeping.place_of(message), rejection)),
             None => self.events.pass_over(1),

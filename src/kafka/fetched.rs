@@ -9,7 +9,7 @@ use std::{
 
 use rdkafka::{
     Message, Timestamp, bindings as c,
-    message::{Header, Headers, OwnedHeaders, OwnedMessage},
+    message::{Header, Headers},
     types::RDKafkaRespErr,
 };
 
@@ -52,19 +52,6 @@ impl Fetched {
 
     pub fn payload_len(&self) -> usize {
         self.fields().len
-    }
-
-    pub fn to_owned(&self) -> OwnedMessage {
-        let copy = |headers: &FetchedHeaders| headers.iter().fold(OwnedHeaders::new(), OwnedHeaders::insert);
-        OwnedMessage::new(
-            self.payload().map(<[u8]>::to_vec),
-            self.key().map(<[u8]>::to_vec),
-            self.topic().to_owned(),
-            self.timestamp(),
-            self.partition(),
-            self.offset(),
-            self.headers().map(copy),
-        )
     }
 }
 

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
-use rdkafka::{Message, message::OwnedMessage};
-
-use super::fetched::Fetched;
+use rdkafka::{
+    Message,
+    message::{Headers, OwnedHeaders, OwnedMessage},
+};
 
 /// It has the message itself, if that may become a dead letter.
 #[derive(Clone)]
@@ -15,16 +16,28 @@ pub struct Place {
 }
 
 impl Place {
-    pub fn of(message: &Fetched) -> Self {
+    pub fn of(message: &impl Message) -> Self {
         Self { partition: message.partition(), offset: message.offset(), original: None }
     }
 
-    pub fn with_copy(message: &Fetched) -> Self {
-        Self { original: Some(Arc::new(message.to_owned())), ..Self::of(message) }
+    pub fn with_copy(message: &impl Message) -> Self {
+        Self { original: Some(Arc::new(copy_of(message))), ..Self::of(message) }
     }
 
     /// Whether the two have one copy of a message.
     pub fn shares_copy_with(&self, other: &Self) -> bool {
         self.original.as_ref().zip(other.original.as_ref()).is_some_and(|(ours, theirs)| Arc::ptr_eq(ours, theirs))
     }
+}
+
+pub fn copy_of(message: &impl Message) -> OwnedMessage {
+    OwnedMessage::new(
+        message.payload().map(<[u8]>::to_vec),
+        message.key().map(<[u8]>::to_vec),
+        message.topic().to_owned(),
+        message.timestamp(),
+        message.partition(),
+        message.offset(),
+        message.headers().map(|headers| headers.iter().fold(OwnedHeaders::new(), OwnedHeaders::insert)),
+    )
 }

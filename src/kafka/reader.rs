@@ -138,17 +138,18 @@ impl Reader {
         self.survey.as_ref().map(|survey| survey.bounds.len() + survey.leaderless.len()).filter(|count| *count > 0)
     }
 
-    /// The partition's end at the newest survey, if all that had been written by then has been taken.
-    pub fn end_reached(&self, partition: i32) -> Option<i64> {
-        let end = self.survey.as_ref()?.bounds.get(&partition)?.written;
-        (self.assigned.contains_key(&partition) && self.stream.offsets.get(&partition)? >= &end).then_some(end)
+    /// Whether all that had been written to the partition by the newest survey has been taken.
+    pub fn is_at_end(&self, partition: i32) -> bool {
+        let bounds = self.survey.as_ref().and_then(|survey| survey.bounds.get(&partition));
+        let next = self.stream.offsets.get(&partition).filter(|_| self.assigned.contains_key(&partition));
+        bounds.zip(next).is_some_and(|(bounds, next)| *next >= bounds.written)
     }
 
-    /// Each of this reader's partitions, with its [`Self::end_reached`].
-    pub fn ends(&self) -> impl Iterator<Item = (i32, Option<i64>)> {
+    /// Each of this reader's partitions, with whether it [is at its end](Self::is_at_end).
+    pub fn ends(&self) -> impl Iterator<Item = (i32, bool)> {
         let all = self.survey.iter().flat_map(|survey| survey.bounds.keys().chain(&survey.leaderless).copied());
         all.filter(|partition| self.partitions.contains(*partition))
-            .map(|partition| (partition, self.end_reached(partition)))
+            .map(|partition| (partition, self.is_at_end(partition)))
     }
 
     /// Why nothing is being read any more.
@@ -517,7 +518,7 @@ fn comes_after(message: &Fetched, earlier: &Fetched) -> bool {
     message.partition() == earlier.partition() && message.offset() > earlier.offset()
 }
 
-pub fn last_message(message: &Fetched) -> LastMessage {
+pub fn last_message(message: &impl Message) -> LastMessage {
     let time = message.timestamp().to_millis().unwrap_or(0);
     LastMessage { offset: message.offset(), digest: xxh3_64(message.payload().unwrap_or_default()) ^ time as u64 }
 }

@@ -40,6 +40,7 @@ impl Learner {
     pub fn resume_under(mut state: State, spec: Arc<Spec>) -> Result<Self, SettingError> {
         let advice = "restore it, or use an empty checkpoint.dir to learn again from the start of the topic";
         spec.settings.check_may_continue(&state.spec.settings, "the checkpoint", advice)?;
+        state.check_label_under(&spec.settings.join, "the checkpoint", advice)?;
         let spec = Spec::new(spec.settings.following(&state.spec.settings))?;
         if !spec.forgetting.is_on() {
             state.clock = Clock::default();

@@ -51,13 +51,11 @@ fn late(counts: &JoinCounts) -> Option<Warning> {
     Some(Kind::Join.says(text).about("late"))
 }
 
-/// The impressions that a filter passes over leave their clicks unmatched too.
 fn unmatched(counts: &JoinCounts, snapshot: &Snapshot) -> Option<Warning> {
     let settings = &snapshot.spec.settings;
     let unmatched = counts.unmatched();
     let share = counts.unmatched_share()?;
-    let is_explained = !settings.input.filter.is_empty() && counts.joined > 0;
-    (unmatched >= LEAST_CLICKS && share > MOST_UNMATCHED && !is_explained).then(|| {
+    (unmatched >= LEAST_CLICKS && share > MOST_UNMATCHED).then(|| {
         let key = Vec::from_iter(settings.join.key.iter().map(|field| quoted(field))).join(", ");
         let text = format!(
             "{:.0}% of the latest clicks found no impression, so the rates may be too low; check that both kinds have \
@@ -73,7 +71,8 @@ fn out_of_order(counts: &JoinCounts, records: u64) -> Option<Warning> {
     (counts.out_of_order >= LEAST_CLICKS && share > MOST_OUT_OF_ORDER).then(|| {
         let text = format!(
             "{:.0}% of the latest impressions came over a window behind the others of their partition, and found only \
-             the clicks that were published as late; raise join.grace, or publish a history in the order of its times",
+             the clicks that were published as late; check their producer's clock, raise join.grace, or publish a history \
+             in the order of its times",
             100.0 * share.min(1.0)
         );
         Kind::Join.says(text).about("order")

@@ -22,6 +22,7 @@ pub enum Kind {
     Sampler,
     Frozen,
     Join,
+    Clock,
     Silence,
     Stalled,
     Topic,
@@ -29,7 +30,7 @@ pub enum Kind {
 
 impl Kind {
     /// Each with its name in the metrics.
-    pub const ALL: [(Self, &str); 20] = [
+    pub const ALL: [(Self, &str); 21] = [
         (Self::Rejected, "rejected"),
         (Self::OneLabel, "one_label"),
         (Self::Leak, "leak"),
@@ -47,6 +48,7 @@ impl Kind {
         (Self::Sampler, "sampler"),
         (Self::Frozen, "frozen"),
         (Self::Join, "join"),
+        (Self::Clock, "clock"),
         (Self::Silence, "silence"),
         (Self::Stalled, "stalled"),
         (Self::Topic, "topic"),

@@ -76,16 +76,12 @@ impl Schema {
             }
         }
         // It may yet turn from an impression into an event with a label.
-        let kind = draft.kind();
-
-        if kind == Kind::Other {
-            return Ok(());
-        }
+        let has_features = matches!(draft.kind(), Kind::Event | Kind::Impression);
         for (Column { name, meaning, .. }, &cell) in self.columns.iter().zip(cells).filter(|(_, cell)| !cell.is_empty())
         {
             let number = || numbers::parse(cell, self.decimal).map(Scalar::Float);
             match meaning {
-                Meaning::Feature(_) | Meaning::Undecided if kind == Kind::Click => {}
+                Meaning::Feature(_) | Meaning::Undecided if !has_features => {}
                 Meaning::Feature(ColumnKind::Text) => draft.feature(name, Scalar::Text(cell)),
                 Meaning::Unused => {}
                 _ if numbers::is_missing(cell) => {}

@@ -12,7 +12,7 @@ use rdkafka::{
 use super::*;
 use crate::{
     config::{AfterLoss, Config},
-    kafka::{NotNow, OnLoss, Reader, offsets},
+    kafka::{NotNow, OnLoss, Reader, copy_of, offsets},
     metrics::Metrics,
 };
 
@@ -94,7 +94,7 @@ fn a_message_and_its_copy_have_all_that_was_published() {
         assert!(bare.key().is_none() && bare.payload().is_none() && bare.headers().is_none());
     }
     check(messages[0], messages[1], &headers);
-    check(&messages[0].to_owned(), &messages[1].to_owned(), &headers);
+    check(&copy_of(messages[0]), &copy_of(messages[1]), &headers);
 }
 
 #[test]

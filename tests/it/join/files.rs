@@ -70,6 +70,19 @@ fn an_impression_sent_twice_counts_twice_unless_it_is_dropped_by_its_key() {
 }
 
 #[test]
+fn a_row_that_the_filter_leaves_out_still_claims_its_clicks() {
+    let scratch = Scratch::new();
+    let view = |id: u32| format!("{id},{},2024-01-01 00:00:00\n", ["web", "app"][id as usize % 2]);
+    scratch.write("views.csv", format!("id,site,ts\n{}", String::from_iter((0..900).map(view))));
+    let click = |id: u32| format!("{id},2024-01-01 00:00:09\n");
+    scratch.write("clicks.csv", format!("id,ts\n{}", String::from_iter((0..900).step_by(3).map(click))));
+    let flags = ["fit", "--json", "views.csv", "--clicks=clicks.csv", "--set=input.filter={site='web'}"];
+    let fitted = scratch.run(&[&flags[..], &JOIN].concat()).json();
+    assert_eq!([&fitted["records"], &fitted["join"]["clicks"]["unmatched"]], [450, 0]);
+    assert_eq!(fitted["warnings"], json!([]));
+}
+
+#[test]
 fn a_short_window_and_a_wrong_key_are_warned_of() {
     let messages = Shop::new(3).visits(5000).mixed();
     let warnings = |flags: &[&str]| fit(&messages, flags)["warnings"].to_string();

@@ -100,6 +100,77 @@ fn neither_an_idle_partition_nor_a_wrong_date_changes_a_label() {
 }
 
 #[test]
+fn a_host_whose_clock_runs_ahead_costs_the_others_nothing_and_is_named() {
+    for (of_clicks, ahead, count) in [(false, 600_000, 12), (false, 86_400_000, 500), (true, 86_400_000, 12)] {
+        let (topics, mut visits) = (Topics::new(1, Some(1)), Shop::new(8).visits(8000));
+        let messages = if of_clicks { &mut visits.clicks } else { &mut visits.impressions };
+        let (at, ts) = (messages.len() / 4, messages[messages.len() / 4].0 + ahead);
+        messages.splice(at..at, (0..count).map(|id| (ts, json!({"id": id, "ts": ts}).to_string())));
+        visits.joined.extend((0..count).filter(|_| !of_clicks).map(|_| r#"{"y": 0}"#.into()));
+        topics.publish(&visits);
+        let daemon = topics.serve(&[]);
+        assert_equals_fit(&daemon.posterior_after(visits.joined.len()), &visits.joined);
+        daemon.warns(&format!("clock seems to run ahead, unless others publish late: {count} of"));
+        assert_eq!(daemon.metric(r#"passglm_posterior_warning{kind="clock"}"#), Some(1.0));
+    }
+}
+
+#[test]
+fn the_clicks_of_impressions_that_are_left_out_and_a_flood_on_one_key_are_not_unmatched() {
+    let (topics, mut shop) = (Topics::new(1, Some(1)), Shop::new(9));
+    let mut visits = shop.visits(3000);
+    let (time, flooded) = (shop.time, json!({"id": "flooded", "ts": shop.time}).to_string());
+    visits.impressions.push((time, flooded.clone()));
+    visits.clicks.extend(vec![(time, flooded); 1500]);
+    visits.clicks.sort();
+    // This one lets the last clicks go.
+    visits.impressions.push((0, json!({"id": "last", "x": {"ad": "0"}, "ts": time + 1_000_000}).to_string()));
+    topics.publish(&visits);
+
+    let filter = r#"--set=input.filter={"x.ad"="0"}"#;
+    let daemon = topics.serve(&[filter]);
+    let kept = 1 + visits.joined.iter().filter(|event| event.contains(r#""ad":"0""#)).count();
+    let is_settled = |served: &Value| served["records"] == kept && served["join"]["clicks"]["waiting"] == 0;
+    let served = eventually("all clicks", || Some(daemon.get("/posterior").1).filter(is_settled));
+    topics.scratch.write("clicks.jsonl", texts(&visits.clicks).join("\n"));
+    let flags = [&JOIN[..], &[filter, "--clicks=clicks.jsonl"]].concat();
+    for document in [served, topics.scratch.fit(&texts(&visits.impressions), &flags)] {
+        let clicks = &document["join"]["clicks"];
+        assert_eq!(clicks["unmatched"], shop.clicks()["unmatched"]);
+        assert_eq!(number(&clicks["repeated"]), number(&shop.clicks()["repeated"]) + 1499.0);
+        assert_eq!(document["warnings"], json!([]));
+    }
+}
+
+#[test]
+fn once_clicks_have_been_joined_no_restart_or_merge_gives_the_label_another_meaning() {
+    let (topics, gaussian) = (Topics::new(1, None), "--set=model.family=gaussian");
+    let messages = [
+        json!({"kind": "view", "id": 1, "ts": 1_704_067_200_000_u64}),
+        json!({"kind": "click", "id": 1, "ts": 1_704_067_201_000_u64, "spent": 2.5}),
+    ]
+    .map(|message| message.to_string());
+    topics.views.publish(&messages);
+    let daemon = topics.serve(&[gaussian]);
+    daemon.posterior_after(1);
+    assert_eq!(daemon.terminate(), 0);
+
+    let flags = [&JOIN[..], &EXACT, &KINDS, &[gaussian]].concat();
+    let sum = "--set=join.sum=spent";
+    for (change, cause) in [(sum, r#"join.sum: is "spent""#), (r#"--set=join.click={kind="buy"}"#, "list both values")]
+    {
+        let changed = [&flags[..], &[change]].concat();
+        Finished::of(&mut Daemon::command(&topics.scratch, &topics.views, &changed)).assert_fails(2, cause);
+    }
+    topics.scratch.fit(&messages, &[&flags[..], &[sum, "--checkpoint=sums"]].concat());
+    topics.scratch.run(&["merge", "--checkpoint=both", "state", "sums"]).assert_fails(2, "join.sum");
+
+    let daemon = topics.serve(&[gaussian, r#"--set=join.click={kind=["click", "tap"]}"#]);
+    assert_eq!(daemon.posterior_after(1)["records"], 1);
+    assert!(daemon.log().contains("join.click has changed"));
+}
+
+#[test]
 fn a_history_that_reaches_one_partition_a_moment_before_another_keeps_all_its_clicks() {
     let (topics, visits) = (Topics::new(2, Some(1)), Shop::new(7).visits(8000));
     let (daemon, producer) = (topics.serve(&[]), topics.views.client().create().unwrap());

@@ -1,0 +1,177 @@
+//! Tells a real gap in a partition's times from a producer whose clock runs ahead.
+//!
+//! Both begin with a leap, but after a wrong clock the times come back. So a leap is believed only as far as no later
+//! message comes back behind it. One such message is enough, however many were ahead. If it was merely late, nothing is
+//! lost by the doubt: see [`Arrival`](super::timeline::Arrival).
+//!
+//! A wrong clock ticks too, so the times may come back to a later point than they leapt to. They are therefore compared
+//! by their *level*: the time, less all that has *passed* in small steps. Only a leap or a step back changes the level.
+//!
+//! ```text
+//! time     10  11  20  21  22  23  16  17
+//! passed    0   1   1   2   3   4   4   4
+//! level    10  10  19  19  19  19  12  13
+//! arrival  10  11  13  14  15  16  16  17
+//! ```
+
+use std::{cmp::Reverse, collections::BinaryHeap};
+
+/// The time of a message that has none, and of a partition before its first.
+pub const NO_TIME: f64 = f64::NEG_INFINITY;
+/// Levels that are spread evenly, as in a quiet partition, lie within two median deviations of their median.
+const USUAL_DEVIATIONS: f64 = 3.0;
+
+/// Times are epoch milliseconds.
+#[derive(Clone, Copy)]
+pub struct Dating {
+    /// What the message claims.
+    pub time: f64,
+    /// The wall clock when it was read.
+    pub read_at: f64,
+}
+
+/// How many of the waiting messages are to be judged, and why no more is waited for.
+#[derive(Clone, Copy)]
+pub enum Judged {
+    AtEnd(usize),
+    ForRoom(usize),
+}
+
+impl Dating {
+    pub fn is_in_future(self, grace: f64) -> bool {
+        self.time > self.read_at + grace
+    }
+}
+
+/// A step up to this is no leap.
+pub fn longest_step(grace: f64) -> f64 {
+    grace / 2.0
+}
+
+/// The arrivals of the first `waiting` messages, in a partition that has reached `clock`. There is at least one.
+pub fn arrivals(mut clock: f64, waiting: &[Dating], judged: Judged, grace: f64) -> Vec<f64> {
+    let (Judged::AtEnd(count) | Judged::ForRoom(count)) = judged;
+    let passed = passed(waiting, grace);
+    let level = |at: usize| waiting[at].time - passed[at];
+    let is_plausible = |at: usize| waiting[at].time > NO_TIME && !waiting[at].is_in_future(grace);
+    let plausible_levels = |end: usize| Vec::from_iter((0..end).filter(|&at| is_plausible(at)).map(level));
+
+    let mut to_come = Levels::new((0..waiting.len()).map(level));
+    let mut believed = clock;
+    if clock == NO_TIME {
+        // Before the first message any time could come back, so the majority says which are too old to count.
+        let least = lowest_usual(plausible_levels(waiting.len()));
+        let first = (0..count).find(|&at| is_plausible(at));
+        believed = first.map_or(NO_TIME, |at| least.min(level(at)));
+    }
+    let mut arrivals = Vec::with_capacity(count);
+    for (at, dating) in waiting[..count].iter().enumerate() {
+        // A date in the future stands for the wall clock's, but only where nothing follows that could say better.
+        if is_plausible(at) || (dating.time > NO_TIME && matches!(judged, Judged::AtEnd(_))) {
+            believed = believed.max(level(at).min(to_come.lowest(at, believed - grace)));
+        }
+        clock = clock.max((believed + passed[at]).min(dating.time).min(dating.read_at));
+        arrivals.push(clock);
+    }
+    if let Judged::ForRoom(_) = judged {
+        // Otherwise a few messages that are always late would hold the time back for good.
+        let of_majority = lowest_usual(plausible_levels(count)) + passed[count - 1];
+        arrivals[count - 1] = clock.max(of_majority.min(waiting[count - 1].read_at));
+    }
+    arrivals
+}
+
+/// For each message, how far the newest time has moved in small steps since the first.
+fn passed(waiting: &[Dating], grace: f64) -> Vec<f64> {
+    let (mut newest, mut passed) = (NO_TIME, 0.0);
+    let after = |dating: &Dating| {
+        if (newest..=newest + longest_step(grace)).contains(&dating.time) && newest > NO_TIME {
+            passed += dating.time - newest;
+        }
+        newest = newest.max(dating.time);
+        passed
+    };
+    waiting.iter().map(after).collect()
+}
+
+/// The lowest level that is not far below those of the majority.
+fn lowest_usual(mut levels: Vec<f64>) -> f64 {
+    if levels.is_empty() {
+        return NO_TIME;
+    }
+    let middle = (levels.len() - 1) / 2;
+    let median = *levels.select_nth_unstable_by(middle, f64::total_cmp).1;
+    let mut deviations = Vec::from_iter(levels.iter().map(|level| (level - median).abs()));
+    let deviation = *deviations.select_nth_unstable_by(middle, f64::total_cmp).1;
+    levels.into_iter().filter(|level| *level >= median - USUAL_DEVIATIONS * deviation).fold(median, f64::min)
+}
+
+/// In whole milliseconds, each with its message's place.
+struct Levels(BinaryHeap<Reverse<(i64, usize)>>);
+
+impl Levels {
+    fn new(levels: impl Iterator<Item = f64>) -> Self {
+        let known = levels.enumerate().filter(|(_, level)| *level > NO_TIME);
+        Self(known.map(|(at, level)| Reverse((level.ceil() as i64, at))).collect())
+    }
+
+    /// Of the messages from the place `from` on, but for those below `least`, which are late. Neither may ever fall.
+    fn lowest(&mut self, from: usize, least: f64) -> f64 {
+        while let Some(&Reverse((level, at))) = self.0.peek() {
+            if at >= from && level as f64 >= least {
+                return level as f64;
+            }
+            self.0.pop();
+        }
+        f64::INFINITY
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const NOW: f64 = 1e6;
+
+    fn judge(clock: f64, times: &[f64], judged: Judged) -> Vec<f64> {
+        arrivals(clock, &Vec::from_iter(times.iter().map(|&time| Dating { time, read_at: NOW })), judged, 2.0)
+    }
+
+    fn at_end(times: &[f64]) -> Vec<f64> {
+        judge(NO_TIME, times, Judged::AtEnd(times.len()))
+    }
+
+    #[test]
+    fn a_wrong_date_moves_the_time_neither_way_and_a_real_gap_is_believed() {
+        assert_eq!(at_end(&[10.0, 9000.0, 11.0, 11.0, 12.0]), [10.0, 10.0, 11.0, 11.0, 12.0]);
+        assert_eq!(at_end(&[9000.0, 10.0, 10.0, 11.0]), [10.0, 10.0, 10.0, 11.0]);
+        assert_eq!(at_end(&[10.0, 10.0, 500.0, 0.0, 501.0]), [10.0, 10.0, 500.0, 500.0, 501.0]);
+        assert_eq!(at_end(&[10.0, 500.0, 9000.0]), [10.0, 500.0, 9000.0]);
+    }
+
+    #[test]
+    fn one_message_refutes_a_run_of_any_length() {
+        let times = [&[10.0][..], &[600.0; 5000], &[11.0]].concat();
+        assert_eq!(at_end(&times), [&[10.0][..], &[11.0; 5001]].concat());
+    }
+
+    #[test]
+    fn a_clock_that_is_ahead_for_longer_than_its_error_is_refuted_too() {
+        let times = [10.0, 11.0, 20.0, 21.0, 22.0, 23.0, 16.0, 17.0];
+        assert_eq!(at_end(&times), [10.0, 11.0, 13.0, 14.0, 15.0, 16.0, 16.0, 17.0]);
+    }
+
+    #[test]
+    fn a_date_in_the_future_is_the_wall_clocks_at_the_end_and_moves_nothing_elsewhere() {
+        assert_eq!(judge(10.0, &[2.0 * NOW; 4], Judged::AtEnd(2)), [NOW; 2]);
+        assert_eq!(judge(10.0, &[2.0 * NOW; 4], Judged::ForRoom(2)), [10.0; 2]);
+    }
+
+    #[test]
+    fn a_few_that_are_always_late_hold_the_time_back_only_until_the_room_is_full() {
+        let times = Vec::from_iter((0..100).map(|at| f64::from(at) / 4.0 + if at % 10 == 5 { 10.0 } else { 600.0 }));
+        let arrivals = judge(10.0, &times, Judged::ForRoom(50));
+        assert!(arrivals[48] < 30.0);
+        assert_eq!(arrivals[49], times[49]);
+    }
+}
