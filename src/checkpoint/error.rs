@@ -11,6 +11,8 @@ pub enum CheckpointError {
     Io { action: &'static str, path: PathBuf, cause: io::Error },
     #[error("{} is damaged, or is no checkpoint: {problem}", path.display())]
     Damaged { path: PathBuf, problem: String },
+    #[error("{problem}; {way_back}")]
+    NoneWhole { problem: String, way_back: String },
     #[error("{} has format version {version}, which needs a newer passglm", path.display())]
     Newer { path: PathBuf, version: u32 },
     #[error("checkpoint.dir {} is locked by another passglm; stop that one, or use another directory", .0.display())]
@@ -25,6 +27,11 @@ impl CheckpointError {
     /// For `map_err`.
     pub(super) fn io(action: &'static str, path: &Path) -> impl Fn(io::Error) -> Self {
         move |cause| Self::Io { action, path: path.to_owned(), cause }
+    }
+
+    pub(super) fn is_of_full_disk(&self) -> bool {
+        let Self::Io { cause, .. } = self else { return false };
+        matches!(cause.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded)
     }
 
     pub(super) fn damaged(path: &Path, problem: impl ToString) -> Self {

@@ -6,6 +6,7 @@ use std::{
     collections::{BTreeMap, BTreeSet},
     fs, io,
     path::{Path, PathBuf},
+    time::SystemTime,
 };
 
 use jiff::{Timestamp, civil::DateTime, tz::Offset};
@@ -22,6 +23,21 @@ const NAME: &str = "%Y-%m-%dT%H-%M-%S%.3f";
 pub struct Kept {
     /// The state directory.
     dir: PathBuf,
+}
+
+/// Tells a file from others, and from itself after a change. Two links to a file have the same.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Stamp {
+    bytes: u64,
+    modified: Option<SystemTime>,
+}
+
+impl Stamp {
+    /// `None` if there is no such file.
+    pub fn of(path: &Path) -> Option<Self> {
+        let metadata = fs::metadata(path).ok().filter(fs::Metadata::is_file)?;
+        Some(Self { bytes: metadata.len(), modified: metadata.modified().ok() })
+    }
 }
 
 impl Kept {
@@ -52,20 +68,37 @@ impl Kept {
         let partial = parent.join("partial");
         remove(&partial)?;
         fs::create_dir_all(tail::folder(&partial))?;
-        // Some file systems have no links.
-        let link = |from: PathBuf, to: PathBuf| fs::hard_link(&from, &to).or_else(|_| fs::copy(&from, &to).map(drop));
         for run in runs {
-            link(tail::folder(&self.dir).join(run), tail::folder(&partial).join(run))?;
+            link(&tail::folder(&self.dir).join(run), &tail::folder(&partial).join(run))?;
         }
-        link(self.dir.join(file), partial.join("checkpoint"))?;
+        link(&self.dir.join(file), &partial.join("checkpoint"))?;
         let folder = parent.join(taken_at.strftime(NAME).to_string());
         remove(&folder)?;
         fs::rename(partial, folder)
     }
 
-    /// Makes room on a full disk. Says whether there was any to remove.
-    pub fn remove_oldest(&self) -> bool {
-        self.all().values().next().is_some_and(|folder| remove(folder).is_ok())
+    /// Gives the directory's new file of a run to those that have the run, since damage to the old one is theirs too.
+    pub fn renew_run(&self, name: &str) -> io::Result<()> {
+        for old in self.all().values().map(|folder| tail::folder(folder).join(name)).filter(|old| old.exists()) {
+            let partial = old.with_extension("partial");
+            let _ = fs::remove_file(&partial);
+            link(&tail::folder(&self.dir).join(name), &partial)?;
+            fs::rename(partial, old)?;
+        }
+        Ok(())
+    }
+
+    /// Removes the oldest until so many bytes are free, or none if all would not be enough. Says whether it has removed any.
+    pub fn make_room(&self, bytes: u64) -> bool {
+        let all = Vec::from_iter(self.all().into_values());
+        let left_without = |oldest: usize| bytes_of(all[oldest..].iter().chain([&self.dir]));
+        let before = left_without(0);
+        let Some(count @ 1..) = (0..=all.len()).find(|&oldest| before.saturating_sub(left_without(oldest)) >= bytes)
+        else {
+            return false;
+        };
+        tracing::warn!(count, "the disk is full, so the oldest kept checkpoints are removed");
+        all[..count].iter().all(|folder| remove(folder).is_ok())
     }
 
     /// What is too old goes. Over the budget, the hourly ones go before the daily ones, and the oldest first.
@@ -98,41 +131,57 @@ impl Kept {
     }
 }
 
+/// Some file systems have no links.
+fn link(from: &Path, to: &Path) -> io::Result<()> {
+    fs::hard_link(from, to).or_else(|_| fs::copy(from, to).map(drop))
+}
+
 pub fn remove(folder: &Path) -> io::Result<()> {
     fs::remove_dir_all(folder)
         .or_else(|error| if error.kind() == io::ErrorKind::NotFound { Ok(()) } else { Err(error) })
 }
 
-/// A run that several of them have counts once.
+/// Of the files of some state directories. One that several of them share counts once.
 fn bytes_of<'a>(folders: impl Iterator<Item = &'a PathBuf>) -> u64 {
-    let size = |path: &Path| fs::metadata(path).map_or(0, |metadata| metadata.len());
-    let mut runs = BTreeMap::new();
-    let mut bytes = 0;
-    for folder in folders {
-        bytes += size(&folder.join("checkpoint"));
-        runs.extend(
-            fs::read_dir(tail::folder(folder))
-                .into_iter()
-                .flatten()
-                .flatten()
-                .map(|run| (run.file_name(), size(&run.path()))),
-        );
-    }
-    bytes + runs.values().sum::<u64>()
+    let folders = folders.flat_map(|folder| [folder.clone(), tail::folder(folder)]);
+    let files = folders.flat_map(|folder| fs::read_dir(folder).into_iter().flatten().flatten());
+    BTreeSet::from_iter(files.filter_map(|file| Stamp::of(&file.path()))).iter().map(|stamp| stamp.bytes).sum()
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    /// Offers a new checkpoint of 100 bytes.
+    fn offer(kept: &Kept, second: i64, budget: u64) {
+        let (path, taken_at) = (kept.dir.join("checkpoint"), Timestamp::from_second(second).unwrap());
+        let modified = SystemTime::UNIX_EPOCH + std::time::Duration::from_secs(second as u64);
+        let _ = fs::remove_file(&path);
+        fs::write(&path, [0; 100]).unwrap();
+        fs::File::options().write(true).open(&path).unwrap().set_modified(modified).unwrap();
+        kept.offer("checkpoint", &BTreeSet::new(), taken_at, budget).unwrap();
+    }
+
+    #[test]
+    fn the_oldest_make_room_only_if_that_is_enough() {
+        let dir = tempfile::tempdir().unwrap();
+        let kept = Kept::of(dir.path());
+        (0..5).for_each(|hour| offer(&kept, hour * HOUR, u64::MAX));
+        // The newest shares its file with the current checkpoint, and so frees nothing.
+        assert!(!kept.make_room(401));
+        assert!(!kept.make_room(0));
+        assert_eq!(kept.all().len(), 5);
+        assert!(kept.make_room(150));
+        assert_eq!(Vec::from_iter(kept.all().keys().map(|time| time.as_second() / HOUR)), [2, 3, 4]);
+    }
+
     /// The ages in hours of those that are kept after a checkpoint of 100 bytes each half hour, for 40 days.
     fn ages(budget: u64) -> Vec<i64> {
         let dir = tempfile::tempdir().unwrap();
-        fs::write(dir.path().join("file"), [0; 100]).unwrap();
         let kept = Kept::of(dir.path());
         let end = 40 * DAY + 5 * HOUR;
         for second in (0..=end).step_by(1800) {
-            kept.offer("file", &BTreeSet::new(), Timestamp::from_second(second).unwrap(), budget).unwrap();
+            offer(&kept, second, budget);
         }
         kept.all().keys().rev().map(|time| (end - time.as_second()) / HOUR).collect()
     }

@@ -94,7 +94,7 @@ fn damage_falls_back_to_the_previous_checkpoint_and_never_to_nothing() {
     assert_eq!(records(""), 1);
 
     fs::write(dir.path().join("checkpoint.previous"), "torn").unwrap();
-    assert!(matches!(Store::open(dir.path()), Err(CheckpointError::Damaged { .. })));
+    assert!(matches!(Store::open(dir.path()), Err(CheckpointError::NoneWhole { .. })));
 }
 
 #[test]
@@ -108,13 +108,13 @@ fn a_failure_at_any_step_of_a_save_leaves_a_whole_checkpoint_and_the_next_save_w
         // The second failure meets whatever the first has left.
         for next in [2, 3] {
             let before = records();
-            store::STEPS_LEFT.set(steps);
+            pending::STEPS_LEFT.set(steps);
             let has_failed = store.save(&checkpoint_after(next)).is_err();
             assert!(records() == next as u64 || (has_failed && records() == before), "step {steps}");
             assert!(!dir.path().join("checkpoint.partial").exists());
             failures += usize::from(has_failed);
         }
-        store::STEPS_LEFT.set(usize::MAX);
+        pending::STEPS_LEFT.set(usize::MAX);
         store.save(&checkpoint_after(4)).unwrap();
         assert_eq!(records(), 4);
     }

@@ -279,7 +279,7 @@ pub struct InspectArgs {
 pub struct RewindArgs {
     /// The daemon's checkpoint.dir.
     pub dir: PathBuf,
-    /// The newest checkpoint that is kept from this time or before is taken: 2024-01-02T03:04:05Z, or an age such as 2h.
+    /// The newest checkpoint that is kept from this time or before is taken: 2024-01-02T03:04:05Z, an age such as 2h, or now.
     #[arg(long, value_name = "TIME")]
     pub to: String,
 }

@@ -3,6 +3,7 @@
 use std::{
     io::{self, ErrorKind},
     process::ExitCode,
+    sync::Arc,
 };
 
 use clap::Parser as _;
@@ -18,6 +19,8 @@ use crate::{config::LogSettings, daemon::Daemon, demo, logging, setting::Setting
 /// The code is 0 on success, 2 for bad usage or configuration, and 1 for any other failure.
 pub fn run() -> ExitCode {
     let command = Arguments::parse().command;
+    // Unless it is caught, this signal ends the process without a word. Caught, it leaves the write to fail with its cause.
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
     if matches!(
         command,
         Command::Predict(_) | Command::Effects(_) | Command::Inspect(_) | Command::Merge(_) | Command::Rewind(_)

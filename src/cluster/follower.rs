@@ -13,7 +13,7 @@ use super::{
 };
 use crate::{
     checkpoint::{Checkpoint, CheckpointError, ClusterPosition, Origin, Position, Stream},
-    kafka::{OnLoss, Partitions, Reader, Source, Status},
+    kafka::{OnLoss, Partitions, Reader, Source, Status, copy_of},
     learner::Learner,
     model::Spec,
     setting::SettingError,
@@ -123,7 +123,7 @@ impl Follower {
     pub fn follow(&mut self) -> anyhow::Result<Option<Update>> {
         let mut arrived = Vec::new();
         let moved_to = self.reader.read(|message| {
-            arrived.push(message.to_owned());
+            arrived.push(copy_of(message));
             Ok(0)
         });
         if let Some(bounds) = self.reader.bounds(PARTITION) {
@@ -309,6 +309,7 @@ impl Follower {
     fn check_may_join(&self, state: &State, sum: &Sum) -> Result<(), SettingError> {
         let advice = "restore it, or use another cluster.summaries_topic";
         self.spec.settings.check_may_continue(&state.spec.settings, "the cluster", advice)?;
+        state.check_label_under(&self.spec.settings.join, "the cluster", advice)?;
         if sum.stream.topic != self.events_topic {
             let problem = format!("is {:?}, but the cluster reads {:?}; {advice}", self.events_topic, sum.stream.topic);
             return Err(SettingError::new("kafka.topic", problem));

@@ -2,7 +2,7 @@
 
 use std::{sync::Arc, time::Duration};
 
-use crossbeam_channel::Receiver;
+use crossbeam_channel::{Receiver, RecvTimeoutError};
 
 use super::{fold::Handoff, threads::Stop};
 use crate::{
@@ -25,9 +25,9 @@ impl Saver {
         let mut unsaved: Option<Checkpoint> = None;
         while !stop.wait(interval) {
             let (checkpoint, _receipt) = match unsaved.take() {
-                None => match handoffs.recv() {
-                    Ok(Handoff { checkpoint, receipt }) => (checkpoint, Some(receipt)),
-                    Err(_) => break,
+                None => match self.wait_for(handoffs, interval) {
+                    Some(Handoff { checkpoint, receipt }) => (checkpoint, Some(receipt)),
+                    None => break,
                 },
                 // A failed save is tried again even if nothing newer has come.
                 Some(failed) => match handoffs.try_recv() {
@@ -41,6 +41,26 @@ impl Saver {
             }
         }
         self
+    }
+
+    /// Meanwhile it sees to it that the last checkpoint stays whole. `None` once the fold has ended.
+    fn wait_for(&mut self, handoffs: &Receiver<Handoff>, interval: Duration) -> Option<Handoff> {
+        loop {
+            self.repair();
+            match handoffs.recv_timeout(interval) {
+                Err(RecvTimeoutError::Timeout) => {}
+                ended => return ended.ok(),
+            }
+        }
+    }
+
+    fn repair(&mut self) {
+        match self.store.repair() {
+            Ok(None) => return,
+            Ok(Some(path)) => tracing::warn!("{} was lost or changed, and has been written again", path.display()),
+            Err(error) => tracing::error!("a file of the tail was lost or changed: {error}"),
+        }
+        self.metrics.checkpoint_failures.inc();
     }
 
     pub fn save(&mut self, checkpoint: &Checkpoint) -> anyhow::Result<()> {
@@ -59,6 +79,7 @@ impl Saver {
         if let Some(dead_letters) = &self.dead_letters {
             dead_letters.flush()?;
         }
+        self.repair();
         let _timer = self.metrics.checkpoint_seconds.start_timer();
         Ok(self.store.save(checkpoint)?)
     }

@@ -15,7 +15,7 @@ use crate::{
     setting::SettingError,
 };
 
-/// The settings that the statistics do not depend on, which may change between restarts.
+/// The settings that may change between restarts. Two of the join's define the label, and have a check of their own.
 const FREE: [&str; 10] = [
     "input.skip",
     "join.",

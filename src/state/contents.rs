@@ -6,11 +6,13 @@ use super::{clock::Clock, counts::Counts, history::History, symptoms::Symptoms};
 use crate::{
     batch::Batch,
     diagnostics::Scorecard,
+    event::JoinSettings,
     features::Encoder,
     model::{DeviationPrior, Spec},
     passing::Recent,
     posterior::{Prior, PriorVariances},
     search::Search,
+    setting::SettingError,
     tail::Fields,
     units::Units,
 };
@@ -43,6 +45,16 @@ pub struct State {
 }
 
 impl State {
+    /// Refuses a join under which the label would mean something else than in what has been learned. Until a click has
+    /// been joined, any will do, so that a mistake can be mended.
+    pub fn check_label_under(&self, join: &JoinSettings, whose: &str, advice: &str) -> Result<(), SettingError> {
+        if self.counts.join.joined == 0 {
+            Ok(())
+        } else {
+            join.check_same_label(&self.spec.settings.join, whose, advice)
+        }
+    }
+
     /// Before any message.
     pub fn new(spec: Arc<Spec>) -> Self {
         Self {

@@ -2,6 +2,7 @@
 //! `PASSGLM_TEST_BROKERS` names a real one, as `tests/kafka/run` does.
 
 mod apache_kafka;
+mod damage;
 mod decisions;
 mod demo;
 mod deployment;
