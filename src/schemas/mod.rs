@@ -16,7 +16,7 @@ mod varint;
 mod writer;
 
 pub use avro::{Container, MAGIC as AVRO_MAGIC};
-pub use framing::{Headers, Part};
+pub use framing::{Part, Payload};
 pub use json_writer::JsonWriter;
 pub use registry::certificates;
 pub use transcoder::{TranscodeError, Transcoder};

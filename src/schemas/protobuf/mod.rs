@@ -2,11 +2,16 @@
 //!
 //! A `DynamicMessage` of prost-reflect would do, but the daemon then drains at a third of JSON's rate.
 
+mod built_in;
 mod compile;
 mod message;
+mod naming;
 mod types;
 mod wire;
 
 pub use compile::ProtoFile;
 pub use message::write_message;
 pub use types::TypeId;
+
+#[cfg(test)]
+mod tests;

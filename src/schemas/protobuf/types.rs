@@ -26,7 +26,7 @@ pub struct MessageType {
     pub fields: Vec<Field>,
     /// The indices of those that are lists or maps.
     pub collections: Vec<usize>,
-    /// The types that are declared within it.
+    /// The types that are declared within it, with the entries of its maps.
     pub children: Vec<TypeId>,
 }
 
@@ -115,13 +115,12 @@ impl Types {
         let message_type = |message: MessageDescriptor| {
             let mut fields = Vec::from_iter(message.fields().map(|field| Field::new(&field, &ids)));
             fields.sort_by_key(|field| field.number);
-            let children = message.child_messages().filter(|child| !child.is_map_entry());
             let is_collection = |&at: &usize| matches!(fields[at].cardinality, Cardinality::List | Cardinality::Map(_));
             MessageType {
                 well_known: well_known(&message),
                 collections: (0..fields.len()).filter(is_collection).collect(),
                 fields,
-                children: children.map(|child| ids[child.full_name()]).collect(),
+                children: message.child_messages().map(|child| ids[child.full_name()]).collect(),
             }
         };
         Self { messages: pool.all_messages().map(message_type).collect(), ids }

@@ -1,4 +1,6 @@
-//! Avro and Protobuf on a topic. The ignored test needs a real registry, which `tests/registry/run` starts.
+//! Avro and Protobuf on a topic. The ignored tests need a real registry, which `tests/registry/run` starts.
+
+mod producers;
 
 use std::sync::{
     Arc,
@@ -42,8 +44,13 @@ fn assert_learned(scratch: &Scratch, served: &Value, count: usize) {
     assert!(distance(served, &scratch.fit(&Vec::from_iter((0..count).map(as_json)), &[])) < 1e-9);
 }
 
+/// Without its query.
+fn route(path: &str) -> &str {
+    path.split('?').next().unwrap()
+}
+
 fn schemas(path: &str) -> (u16, String) {
-    match path {
+    match route(path) {
         "/schemas/ids/1" | "/schemas/guids/00000000-0000-0000-0000-0000000000ab" => {
             (200, json!({"schema": AVRO}).to_string())
         }

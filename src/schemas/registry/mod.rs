@@ -1,0 +1,14 @@
+//! Schemas from a registry.
+//!
+//! | File | Job |
+//! | --- | --- |
+//! | `client` | One request, and what its failure means. |
+//! | `documents` | Where a schema's text and those that it refers to are found. |
+//! | `cache` | Keeps the schemas, and decides how long one that cannot be had is waited for. |
+
+mod cache;
+mod client;
+mod documents;
+
+pub use cache::{Registry, SchemaError};
+pub use client::certificates;
