@@ -24,6 +24,8 @@
 // Each module imports only from the groups above its own. docs/development.md says what each is for.
 
 mod best;
+#[cfg(feature = "daemon")]
+mod printable;
 mod random;
 mod setting;
 mod unpack;

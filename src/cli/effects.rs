@@ -6,10 +6,11 @@ use indicatif::HumanCount;
 
 use super::{
     args::EffectsArgs,
-    table::{number, of_texts, printable},
+    table::{number, of_texts},
 };
 use crate::{
     effects::{self, Against, Contrast, Effects, FieldSummary, Fields, NoEffects, Request},
+    printable::printable,
     report::Stored,
     setting::SettingError,
 };

@@ -6,6 +6,7 @@ use indicatif::HumanCount;
 use super::args::OutputArgs;
 use crate::{
     posterior::{Health, Marginal},
+    printable::printable,
     report::{ClickCounts, JoinReport, Selection, Solved},
 };
 
@@ -115,17 +116,4 @@ pub fn describe(Health { draws, worst, .. }: Health) -> String {
 /// Four decimals, unless they would hide the number or run on.
 pub fn number(value: f64) -> String {
     if value == 0.0 || (1e-3..1e7).contains(&value.abs()) { format!("{value:.4}") } else { format!("{value:.2e}") }
-}
-
-/// Names come from the events, and must not be able to steer the terminal.
-pub fn printable(name: &str) -> String {
-    name.chars()
-        .map(|c| {
-            if c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}') {
-                c.escape_default().to_string()
-            } else {
-                c.to_string()
-            }
-        })
-        .collect()
 }

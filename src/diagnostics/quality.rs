@@ -84,6 +84,14 @@ pub struct Group {
 impl Quality {
     /// The most rows of the calibration table.
     pub const GROUPS: usize = 10;
+
+    /// For labels within this range. If they reach further beyond zero than their mean lies from it, the ratio of two such
+    /// means is mostly noise, and is left out.
+    pub fn of_labels_within(self, range: Option<(f64, f64)>) -> Self {
+        let beyond_zero = range.map_or(0.0, |(least, greatest)| greatest.min(-least));
+        let predicted_over_observed = self.predicted_over_observed.filter(|_| self.observed.abs() > beyond_zero);
+        Self { predicted_over_observed, ..self }
+    }
 }
 
 impl Default for Scorecard {

@@ -207,6 +207,35 @@ fn an_event_is_told_what_it_lacks_and_can_be_averaged_over_that_and_explained() 
 }
 
 #[test]
+fn under_the_identity_link_an_averaged_forecast_is_that_of_the_mean_event() {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(3);
+    let rows = Vec::from_iter((0..3000).map(|_| [20, 3, 12].map(|count| random.random_range(0..count))));
+    let event = |[wide, narrow, other]: &[u8; 3]| {
+        let y = f64::from(*wide).sin() + f64::from(*narrow) + f64::from(*other).cos() + random.random::<f64>();
+        json!({"wide": format!("{wide}"), "narrow": format!("{narrow}"), "other": format!("{other}"), "y": y})
+            .to_string()
+    };
+    let toml = "model = {family = 'gaussian', passing_effects = false}";
+    let snapshot = learner_after(settings(toml), &Vec::from_iter(rows.iter().map(event))).into_snapshot().unwrap();
+    let fields = ["wide", "narrow", "other"];
+    for given in [&["wide"][..], &["narrow"], &["wide", "narrow"], &[]] {
+        let asked = Value::from_iter(given.iter().map(|field| (*field, "1"))).to_string();
+        let averaged = answer(&snapshot, &asked, Asking { missing: Missing::Average, ..Asking::default() });
+
+        let mut mean_event = snapshot.score_of_name("(intercept)");
+        for (field, value) in rows.iter().flat_map(|row| fields.iter().zip(row)) {
+            let cells =
+                snapshot.score_of_name(&format!("{field}={}", if given.contains(field) { 1 } else { *value })).cells;
+            mean_event.cells.extend(cells.iter().map(|&(column, value)| (column, value / 3000.0)));
+        }
+        let expected = snapshot.marginal(&mean_event, Level::default());
+        for (part, expected) in [("prediction", expected.mean), ("lower", expected.lower), ("upper", expected.upper)] {
+            assert!((averaged[part].as_f64().unwrap() - expected).abs() < 1e-6, "{given:?}: {expected} {averaged}");
+        }
+    }
+}
+
+#[test]
 fn a_model_file_gives_the_same_answers_and_holds_no_record() {
     let events = crowded(1, 0..6000);
     let models = [

@@ -8,6 +8,7 @@ use super::instruments::Instruments;
 use crate::{
     effects::{self, Contrast, Request},
     posterior::Level,
+    printable::printable,
     snapshot::Snapshot,
 };
 
@@ -45,7 +46,7 @@ impl EffectMetrics {
             let Ok(effects) = effects::effects(snapshot, &request) else { continue };
             let mut add = |value: &str, contrast: &Contrast, rate, best| {
                 rows.push((
-                    [field.clone(), value.to_owned()],
+                    [printable(field), printable(value)],
                     [contrast.lift, contrast.lift_lower, contrast.lift_upper, rate, best],
                 ));
             };

@@ -9,6 +9,7 @@ use crate::{
     config::MetricsSettings,
     diagnostics::Quality,
     posterior::{Level, Marginal},
+    printable::printable,
     snapshot::Snapshot,
     warnings::{Kind, Warning},
 };
@@ -126,7 +127,7 @@ impl PosteriorMetrics {
     }
 
     fn show_coefficients(&self, chosen: &[(&str, Marginal)]) {
-        let names = BTreeSet::from_iter(chosen.iter().map(|(name, _)| name.to_string()));
+        let names = BTreeSet::from_iter(chosen.iter().map(|(name, _)| printable(name)));
         // Old series go first, so that a scrape never sees more than the bound.
         let mut shown = self.shown.lock().expect("no holder panics");
         for name in shown.difference(&names) {
@@ -137,9 +138,10 @@ impl PosteriorMetrics {
         }
         *shown = names;
         for (name, marginal) in chosen {
-            self.means.with_label_values(&[name]).set(marginal.mean);
-            self.lower_ends.with_label_values(&[name]).set(marginal.lower);
-            self.upper_ends.with_label_values(&[name]).set(marginal.upper);
+            let labels = [printable(name)];
+            self.means.with_label_values(&labels).set(marginal.mean);
+            self.lower_ends.with_label_values(&labels).set(marginal.lower);
+            self.upper_ends.with_label_values(&labels).set(marginal.upper);
         }
     }
 }

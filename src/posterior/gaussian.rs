@@ -87,10 +87,9 @@ impl Gaussian {
         Marginal::normal(self.mean[column], self.variances[column], level)
     }
 
-    /// The posterior of x·θ, for x given as (column, value), plus independent noise.
-    pub fn score(&self, cells: &[(usize, f64)], noise_variance: f64, level: Level) -> Marginal {
-        let mean = cells.iter().map(|&(column, value)| value * self.mean[column]).sum();
-        Marginal::normal(mean, squared_length(&image(&self.root, cells)) + noise_variance, level)
+    /// W · x, for x given as (column, value). Its squared length is the variance of x·θ.
+    pub fn image(&self, cells: &[(usize, f64)]) -> Vec<f64> {
+        image(&self.root, cells)
     }
 
     /// The covariance of the given columns, in their order.
@@ -108,10 +107,6 @@ fn point_at(gaussian: &Gaussian, standard: &[f64]) -> Vec<f64> {
         *coordinate += dot(gaussian.root.column(column), &standard[column..]);
     }
     point
-}
-
-fn squared_length(vector: &[f64]) -> f64 {
-    dot(vector, vector)
 }
 
 /// W · x.
@@ -138,7 +133,7 @@ fn fill_covariance(root: &Triangle<f64>, columns: &[usize], covariance: &mut DMa
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::statistics::Symmetric;
+    use crate::{posterior::Posterior, statistics::Symmetric};
 
     fn statistics(matrix: &DMatrix<f64>, linear: &DVector<f64>) -> Quadratic {
         let size = linear.len();
@@ -158,7 +153,7 @@ mod tests {
             assert!((gaussian.mean() - &covariance * linear.add_scalar(1.5)).norm() < 1e-10);
             assert!((gaussian.covariance(&Vec::from_iter(0..size)) - &covariance).norm() < 1e-10);
             let cells = Vec::from_iter(linear.iter().copied().enumerate());
-            let score = gaussian.score(&cells, 0.25, Level::default());
+            let score = Posterior::Gaussian(gaussian).score(&cells, 0.25, Level::default());
             assert!((score.sd.powi(2) - 0.25 - linear.dot(&(&covariance * &linear))).abs() < 1e-10);
             assert!(((score.upper - score.mean) / score.sd - 1.959963984540054).abs() < 1e-9);
         }

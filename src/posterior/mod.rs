@@ -24,7 +24,7 @@ pub use marginal::{Level, Marginal};
 pub use mixing::Mixing;
 pub use prior::{Distribution, Prior};
 pub use settings::{NEGLIGIBLE_VARIANCE, PriorSettings, Treatment, Variance};
-pub use solve::{Method, Posterior};
+pub use solve::{Combination, Method, Posterior};
 
 #[cfg(test)]
 mod tests;

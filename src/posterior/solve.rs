@@ -14,7 +14,10 @@ use super::{
     mode::{self, Approximate},
     prior::{Distribution, Prior},
 };
-use crate::statistics::Statistics;
+use crate::{
+    statistics::Statistics,
+    vector::{add_scaled, dot},
+};
 
 /// How a posterior was computed from the statistics.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -30,6 +33,15 @@ pub enum Method {
 pub enum Posterior {
     Gaussian(Gaussian),
     Sampled { draws: Draws, mode: DVector<f64> },
+}
+
+/// Some cells, with the costly part of their score's posterior worked out.
+pub struct Combination {
+    /// As (column, value).
+    pub cells: Vec<(usize, f64)>,
+    pub mean: f64,
+    /// Linear in the cells: their product with a Gaussian's root, or their score in each draw.
+    image: Vec<f64>,
 }
 
 impl Posterior {
@@ -110,11 +122,43 @@ impl Posterior {
         }
     }
 
+    /// For cells that many scores have in common.
+    pub fn prepare(&self, cells: Vec<(usize, f64)>) -> Combination {
+        Combination { mean: self.mean_of(&cells), image: self.image(&cells), cells }
+    }
+
     /// The posterior of x·θ, for x given as (column, value), plus independent noise.
     pub fn score(&self, cells: &[(usize, f64)], noise_variance: f64, level: Level) -> Marginal {
+        self.score_with(cells, std::iter::empty(), noise_variance, level)
+    }
+
+    /// The same with some combinations added to x, each times its factor.
+    pub fn score_with<'a>(
+        &self,
+        cells: &[(usize, f64)],
+        combinations: impl Iterator<Item = (&'a Combination, f64)>,
+        noise_variance: f64,
+        level: Level,
+    ) -> Marginal {
+        let (mut mean, mut image) = (self.mean_of(cells), self.image(cells));
+        for (combination, factor) in combinations {
+            mean += factor * combination.mean;
+            add_scaled(&mut image, factor, &combination.image);
+        }
         match self {
-            Self::Gaussian(gaussian) => gaussian.score(cells, noise_variance, level),
-            Self::Sampled { draws, .. } => draws.score(cells, noise_variance, level),
+            Self::Gaussian(_) => Marginal::normal(mean, dot(&image, &image) + noise_variance, level),
+            Self::Sampled { .. } => Marginal::of_draws(image, noise_variance, level),
+        }
+    }
+
+    fn mean_of(&self, cells: &[(usize, f64)]) -> f64 {
+        cells.iter().map(|&(column, value)| value * self.mean()[column]).sum()
+    }
+
+    fn image(&self, cells: &[(usize, f64)]) -> Vec<f64> {
+        match self {
+            Self::Gaussian(gaussian) => gaussian.image(cells),
+            Self::Sampled { draws, .. } => draws.scores(cells),
         }
     }
 

@@ -1,6 +1,6 @@
 //! Decisions from a posterior: Thompson sampling, and the comparison of two events.
 
-use std::sync::LazyLock;
+use std::sync::{LazyLock, Mutex};
 
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -59,14 +59,23 @@ impl Snapshot {
     /// Gives answers a `prediction` and a `score` that all come from one draw of θ.
     pub fn drawing(&self, seed: u64) -> impl Fn(&Question<'_>, &mut Answer<'_>) {
         let draw = self.posterior.draw(&mut Xoshiro256PlusPlus::seed_from_u64(seed));
+        let drawn_averages = Mutex::new(foldhash::HashMap::default());
         move |question, answer| {
-            answer.prediction.score = question.score.drawn(&draw, seed);
+            let mut known = drawn_averages.lock().expect("no holder panics");
+            let of_averages = question.score.averages.iter().map(|&(place, factor)| {
+                let cells = self.averages().prepared[place].cells.iter();
+                factor
+                    * *known
+                        .entry(place)
+                        .or_insert_with(|| cells.map(|&(column, value)| value * draw(column)).sum::<f64>())
+            });
+            answer.prediction.score = question.score.drawn(&draw, seed) + of_averages.sum::<f64>();
             answer.prediction.prediction = self.mean_at(&question.event, answer.prediction.score);
         }
     }
 
     pub fn compare<'a>(&self, first: &Question<'a>, second: &Question<'a>, level: Level) -> Comparison<'a> {
-        let scores = self.joint_scores(&first.score, &second.score, level);
+        let scores = self.joint_scores(&self.spelled_out(&first.score), &self.spelled_out(&second.score), level);
         let (a, b) = (&first.event, &second.event);
         let means =
             Vec::from_iter(scores.on_lattice().map(|(of_a, of_b)| (self.mean_at(a, of_a), self.mean_at(b, of_b))));

@@ -120,6 +120,7 @@ impl Snapshot {
             newest: None,
             fields_with_effects: OnceLock::new(),
             commonest_of_tail: OnceLock::new(),
+            averages: OnceLock::new(),
         };
         Ok((snapshot, header.diagnostics))
     }

@@ -1,5 +1,6 @@
 //! An immutable posterior, with all that is needed to read it and to forecast from it.
 
+mod averages;
 mod decisions;
 mod explanation;
 mod file;

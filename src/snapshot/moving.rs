@@ -49,5 +49,5 @@ fn quality(state: &State, window: &Window, passing: &Passing) -> Option<Quality>
     let family = &*state.spec.family;
     let mut scorecard = Scorecard::default();
     scorecard.enter_latest(family, &events, state.scorecard.base_score(family.link()), state.spec.scoring());
-    scorecard.quality(family.link())
+    Some(scorecard.quality(family.link())?.of_labels_within(state.symptoms.label_range))
 }

@@ -1,5 +1,7 @@
 //! An event that is to be forecast, held against the events that were learned from.
 
+use std::collections::BTreeSet;
+
 use serde::{Deserialize, Serialize};
 
 use super::{forecast::Prediction, rates::Rates, score::Score, solve::Snapshot};
@@ -31,6 +33,7 @@ pub struct Question<'a> {
     /// Centred, and without those that stand in for the fields that are averaged over.
     pub(super) features: Vec<NamedValue<'a>>,
     pub(super) score: Score,
+    /// Of those that are averaged over, only the first few.
     pub(super) missing: Vec<&'a str>,
     pub(super) is_averaged: bool,
 }
@@ -71,18 +74,25 @@ pub struct Part<'a> {
 
 impl Snapshot {
     pub fn ask<'a>(&'a self, event: Event<'a>, treatment: Missing) -> Question<'a> {
-        let given = foldhash::HashSet::from_iter(NamedValue::all_of(&event).map(|feature| field_of(feature.name)));
-        let least_share = if treatment == Missing::Average { f64::MIN_POSITIVE } else { USUAL_SHARE };
-        let expected = self.fields_with_effects().iter().filter(|(_, share)| *share >= least_share);
-        let missing = Vec::from_iter(expected.map(|(field, _)| field.as_str()).filter(|field| !given.contains(field)));
+        let given = BTreeSet::from_iter(NamedValue::all_of(&event).map(|feature| field_of(feature.name)));
+        let (least_share, most) = match treatment {
+            Missing::Absent => (USUAL_SHARE, usize::MAX),
+            Missing::Average => (f64::MIN_POSITIVE, MOST_NAMED),
+        };
+        let missing = Vec::from_iter(self.fields_had_by(least_share).filter(|field| !given.contains(field)).take(most));
         let is_averaged = treatment == Missing::Average && !missing.is_empty();
         let mut features = self.centres.of_features(NamedValue::all_of(&event));
         if is_averaged {
-            features.retain(|feature| missing.binary_search(&field_of(feature.name)).is_err());
+            features.retain(|feature| {
+                given.contains(field_of(feature.name)) || !self.averages().has(field_of(feature.name))
+            });
         }
         let mut score = self.score_of_features(&features, event.response.time);
         if is_averaged {
-            self.add_average(&mut score, &missing, event.response.offset);
+            // The mean forecast is not that of the mean score.
+            let variance = self.add_average_but(&mut score, given.into_iter());
+            let mean = self.mean_of(&score) + event.response.offset;
+            score.shift += Rates::around(self.spec.family.link(), mean, variance.sqrt()).equivalent_score() - mean;
         }
         Question { event, features, score, missing, is_averaged }
     }
@@ -94,21 +104,6 @@ impl Snapshot {
             unknown: self.unknown_names(&question.event),
             explanation: None,
         }
-    }
-
-    /// The cells of a field in the average event.
-    pub(super) fn average_cells(&self, field: &str) -> impl Iterator<Item = (usize, f64)> {
-        let columns = self.traffic.fields.get(field).into_iter().flat_map(|field| &field.columns);
-        columns.map(|&column| (column, self.traffic.means[column]))
-    }
-
-    /// The mean forecast is not that of the mean score, so the score is also shifted. The fields are taken to vary
-    /// independently.
-    fn add_average(&self, score: &mut Score, fields: &[&str], offset: f64) {
-        score.cells.extend(fields.iter().flat_map(|field| self.average_cells(field)));
-        let variance: f64 = fields.iter().map(|field| self.traffic.fields[*field].variance).sum();
-        let mean = self.mean_of(score) + offset;
-        score.shift += Rates::around(self.spec.family.link(), mean, variance.sqrt()).equivalent_score() - mean;
     }
 
     /// A field that is unknown stands for all its values. Hashed columns do not show what is known.

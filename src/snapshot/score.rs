@@ -10,19 +10,21 @@ use super::solve::Snapshot;
 use crate::{
     event::{INTERCEPT, key_of},
     features::{Encoded, NamedValue},
-    posterior::{Level, Marginal},
+    posterior::{Combination, Level, Marginal},
     tail::Normal,
 };
 
 /// Sets the key of a name's passing effect apart from that of its deviation.
 const PASSING: u64 = 0x7061_7373_696e_6721;
 
-/// `shift` + Σ value · θ over `cells` + Σ factor · z over `independent`.
+/// `shift` + Σ value · θ over `cells` + Σ factor · average over `averages` + Σ factor · z over `independent`.
 #[derive(Clone, Default)]
 pub struct Score {
     pub shift: f64,
     /// As (column, value).
     pub cells: Vec<(usize, f64)>,
+    /// As (place among the snapshot's prepared averages, factor).
+    pub(super) averages: Vec<(usize, f64)>,
     /// As (key, factor). Each key stands for a standard normal z, which is independent of θ and of the other keys'.
     /// These are the deviations of names without a column, and the passing effects.
     pub independent: Vec<(u64, f64)>,
@@ -35,7 +37,7 @@ impl Score {
     }
 
     /// Its value under one draw of the columns. The key of each other effect seeds its draw, together with `seed`, so
-    /// all scores get the same one.
+    /// all scores get the same one. The averages are left out.
     pub fn drawn(&self, of_column: &dyn Fn(usize) -> f64, seed: u64) -> f64 {
         let standard = |key: u64| Xoshiro256PlusPlus::seed_from_u64(seed ^ key).sample::<f64, _>(StandardNormal);
         let of_columns = self.cells.iter().map(|&(column, value)| value * of_column(column));
@@ -47,6 +49,7 @@ impl Score {
         Self {
             shift: self.shift - other.shift,
             cells: difference(&self.cells, &other.cells),
+            averages: difference(&self.averages, &other.averages),
             independent: difference(&self.independent, &other.independent),
         }
     }
@@ -94,7 +97,22 @@ impl Snapshot {
 
     /// Much cheaper than its [marginal](Self::marginal).
     pub fn mean_of(&self, score: &Score) -> f64 {
-        score.shift + score.cells.iter().map(|&(column, value)| value * self.posterior.mean()[column]).sum::<f64>()
+        let of_cells = score.cells.iter().map(|&(column, value)| value * self.posterior.mean()[column]);
+        score.shift
+            + of_cells.chain(self.averages_in(score).map(|(average, factor)| factor * average.mean)).sum::<f64>()
+    }
+
+    /// The same score with cells in place of its averages.
+    pub(super) fn spelled_out(&self, score: &Score) -> Score {
+        let mut cells = score.cells.clone();
+        for (average, factor) in self.averages_in(score) {
+            cells.extend(average.cells.iter().map(|&(column, value)| (column, factor * value)));
+        }
+        Score { cells, averages: Vec::new(), ..score.clone() }
+    }
+
+    fn averages_in(&self, score: &Score) -> impl Iterator<Item = (&Combination, f64)> {
+        score.averages.iter().map(|&(place, factor)| (&self.averages().prepared[place], factor))
     }
 
     /// One name's lasting effect. The intercept is the score of an event whose numbers are all zero.
@@ -122,6 +140,6 @@ impl Snapshot {
 
     pub fn marginal(&self, score: &Score, level: Level) -> Marginal {
         let variance = score.independent.iter().map(|(_, factor)| factor * factor).sum();
-        self.posterior.score(&score.cells, variance, level).shifted(score.shift)
+        self.posterior.score_with(&score.cells, self.averages_in(score), variance, level).shifted(score.shift)
     }
 }

@@ -6,6 +6,7 @@ use std::{
 };
 
 use super::{
+    averages::Averages,
     moving::passing_effects,
     traffic::{Known, Traffic},
 };
@@ -51,9 +52,10 @@ pub struct Snapshot {
     pub mixed_fields: BTreeSet<String>,
     /// The time that ages count back from; `None` unless the model forgets and has had an event.
     pub newest: Option<f64>,
-    /// These two are filled at the first request that needs them.
+    /// These three are filled at the first request that needs them.
     pub(super) fields_with_effects: OnceLock<Vec<(String, f64)>>,
     pub(super) commonest_of_tail: OnceLock<Vec<String>>,
+    pub(super) averages: OnceLock<Averages>,
 }
 
 impl Snapshot {
@@ -84,14 +86,15 @@ impl Snapshot {
         self.deviation_prior().is_negligible_value(name)
     }
 
-    /// In order, each with the share of the events that have had it.
-    pub(super) fn fields_with_effects(&self) -> &[(String, f64)] {
-        self.fields_with_effects.get_or_init(|| {
+    /// In order, the fields with an effect that at least this share of the events have had.
+    pub(super) fn fields_had_by(&self, least_share: f64) -> impl Iterator<Item = &str> {
+        let all = self.fields_with_effects.get_or_init(|| {
             let has_effect =
                 |field: &str| !self.deviation_prior().is_negligible(field) && !self.spec.settings.is_dropped(field);
             let fields = self.traffic.fields.iter().filter(|(name, _)| has_effect(name));
             fields.map(|(name, field)| (name.clone(), field.presence)).collect()
-        })
+        });
+        all.iter().filter(move |(_, share)| *share >= least_share).map(|(field, _)| field.as_str())
     }
 
     /// The same as [`Self::solve`], without passing effects.
@@ -131,7 +134,8 @@ impl Snapshot {
 
         let fit = Fit { family: &*spec.family, totals, sample: &sample, prior: &prior, posterior: &posterior };
         let polynomial = spec.surrogate.as_ref().map(|surrogate| &surrogate.polynomial);
-        let quality = scorecard.quality(spec.family.link());
+        let quality =
+            scorecard.quality(spec.family.link()).map(|quality| quality.of_labels_within(symptoms.label_range));
         let names = encoder.vocabulary().map_or(&[][..], |vocabulary| vocabulary.columns());
         let centres = spec.centres(&units);
         let effects = posterior.mean().as_slice();
@@ -158,6 +162,7 @@ impl Snapshot {
             symptoms,
             passing: None,
             commonest_of_tail: OnceLock::new(),
+            averages: OnceLock::new(),
             mixed_fields,
         })
     }

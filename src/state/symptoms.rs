@@ -26,7 +26,7 @@ pub struct Symptoms {
     /// How many records there were when `fit --passes` learned them again.
     pub refitted_records: Option<u64>,
     /// The least and the greatest label, among so many closed records.
-    label_range: Option<(f64, f64)>,
+    pub label_range: Option<(f64, f64)>,
     labelled: u64,
     /// The counts at two earlier times, of which the first starts the latest messages.
     marks: [Counts; 2],

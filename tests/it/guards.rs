@@ -105,10 +105,10 @@ fn beyond_the_limit_on_requests_only_the_probes_are_answered() {
 #[test]
 fn coefficient_series_are_bounded_and_names_stay_text() {
     let (scratch, topic) = (Scratch::new(), Topic::new(1));
-    let daemon =
-        Daemon::serve(&scratch, &topic, &["--set=metrics.top=2", r#"--set=metrics.coefficients=["a=\"} 1\nfake"]"#]);
+    let listed = r#"--set=metrics.coefficients=["a=\"} 1\nfake\u001b[2J\r"]"#;
+    let daemon = Daemon::serve(&scratch, &topic, &["--set=metrics.top=2", listed, "--set=metrics.effects=a"]);
     let mut sent = 0;
-    for events in [vec![r#"{"a": "\"} 1\nfake", "b": 1, "c": 1, "y": 1}"#.to_owned()], open_bandit(3000)] {
+    for events in [vec![r#"{"a": "\"} 1\nfake\u001b[2J\r", "b": 1, "c": 1, "y": 1}"#.to_owned()], open_bandit(3000)] {
         topic.publish(&events);
         sent += events.len();
         daemon.posterior_after(sent);
@@ -116,9 +116,10 @@ fn coefficient_series_are_bounded_and_names_stay_text() {
     }
     let served = &daemon.get("/posterior?prefix=a%3D").1["coefficients"][0];
     for end in ["mean", "lower", "upper"] {
-        let shown = daemon.metric(&format!(r#"passglm_coefficient_{end}{{name="a=\"}} 1\nfake"}}"#)).unwrap();
-        assert!((shown - number(&served[end])).abs() < 1e-12);
+        let series = format!(r#"passglm_coefficient_{end}{{name="a=\"}} 1\\nfake\\u{{1b}}[2J\\r"}}"#);
+        assert!((daemon.metric(&series).unwrap() - number(&served[end])).abs() < 1e-12);
     }
+    assert!(daemon.metrics().lines().all(|line| !line.contains(char::is_control)));
 }
 
 /// Its features have about 2 MB of names.

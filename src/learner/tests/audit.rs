@@ -126,3 +126,14 @@ fn validation_scores_each_event_before_learning_from_it() {
         assert!(!text.is_empty() || (real.predicted_over_observed.unwrap() - 1.0).abs() < 0.05);
     }
 }
+
+#[test]
+fn forecasts_of_labels_around_zero_have_no_ratio_to_them() {
+    let ratio = |centre: f64| {
+        let event = |at: u32| format!(r#"{{"ad":"{}","y":{}}}"#, at % 3, centre + f64::from(at).sin());
+        let learner = learner_after(settings("model.family = 'gaussian'"), &Vec::from_iter((0..5000).map(event)));
+        learner.into_snapshot().unwrap().quality.unwrap().predicted_over_observed
+    };
+    assert_eq!([ratio(0.0), ratio(0.01), ratio(-0.01)], [None; 3]);
+    assert!((ratio(0.9).unwrap() - 1.0).abs() < 0.05 && (ratio(5.0).unwrap() - 1.0).abs() < 0.05);
+}
