@@ -50,7 +50,7 @@ impl FastClocks {
         const SUBJECT: &str = "a producer's clock";
         if let Some(Early { topic, partition, offset, dated, lead }) = self.untold.take() {
             let text = format!(
-                "a producer's clock seems to run ahead, unless others publish late: {} of the latest messages were dated \
+                "a producer's clock seems to run ahead, unless others are slow or late: {} of the latest messages were dated \
                  after those that followed them, or in the future, so their own labels may be wrong; the last is at \
                  offset {offset} of partition {partition} of {topic}, dated {}, which is {} ahead",
                 self.count,

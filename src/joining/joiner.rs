@@ -139,7 +139,10 @@ impl Joiner {
                 if !(of_clicks.has_passed(latest + reach) || ahead.clicks.has_done_its_best(arrival, reach)) {
                     if !of_clicks.has_timed_out(latest + reach, waiting.published) {
                         return window;
-                    } else if self.silence != Silence::Learn && ahead.quiet.is_doubtful(queue) {
+                    }
+                    // Clicks have not stopped just because none is as late as a message that is dated ahead.
+                    let have_stopped = !of_clicks.has_passed(earliest + reach) && ahead.quiet.is_doubtful(queue);
+                    if have_stopped && self.silence != Silence::Learn {
                         return Pause::Silence { since: earliest };
                     }
                 }

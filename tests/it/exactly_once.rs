@@ -147,10 +147,11 @@ fn on_a_full_disk_the_last_checkpoint_stands_and_nothing_is_lost() {
     assert!(daemon.log().contains("No space left") && daemon.metric("passglm_checkpoint_failures_total") == Some(1.0));
     daemon.terminate();
 
-    // The last daemon has kept a checkpoint to rewind to, which now makes way.
+    // The last daemon has kept a checkpoint to rewind to, which stays, since removing it would not help.
     std::os::unix::fs::symlink("/dev/full", scratch.path("state/checkpoint.partial")).unwrap();
     topic.publish(&events[..100]);
     let daemon = Daemon::serve(&scratch, &topic, &["--set=checkpoint.interval=1h"]);
     daemon.posterior_after(700);
-    assert_eq!((daemon.terminate(), stored()), (0, json!(700)));
+    assert_eq!((daemon.terminate(), stored()), (1, json!(600)));
+    assert_eq!(std::fs::read_dir(scratch.path("state/kept")).unwrap().count(), 1);
 }

@@ -10,7 +10,7 @@ const IMPRESSIONS: i64 = 30_000;
 fn schema(path: &str) -> (u16, String) {
     let time = json!({"type": "long", "logicalType": "timestamp-millis"});
     let mut fields = vec![json!({"name": "impression_id", "type": "string"})];
-    if path == "/schemas/ids/1" {
+    if path.starts_with("/schemas/ids/1") {
         fields.push(json!({"name": "shown_at", "type": time}));
         let others = [("ad", "string"), ("device", "string"), ("price", "double")];
         fields.extend(others.map(|(name, kind)| json!({"name": name, "type": kind})));

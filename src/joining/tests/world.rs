@@ -25,6 +25,7 @@ pub struct World {
     /// By id, those of a plain join. `None` where a wrong clock has dated the impression or its click.
     pub labels: Vec<Option<f64>>,
     pub has_fast_clock: bool,
+    pub has_slow_clock: bool,
     pub end: i64,
     pub description: String,
 }
@@ -102,8 +103,16 @@ impl World {
     fn new(plan: &Plan, random: &mut Xoshiro256PlusPlus) -> Self {
         let [impressions, clicks] = plan.partitions.map(|count| Vec::from_iter((0..count).map(|_| Vec::new())));
         let description = format!("{plan:?}");
-        let mut world =
-            Self { impressions, clicks, labels: Vec::new(), has_fast_clock: false, end: START, description };
+        let has_slow_clock = plan.faults.iter().any(|fault| fault.skew < 0);
+        let mut world = Self {
+            impressions,
+            clicks,
+            labels: Vec::new(),
+            has_fast_clock: false,
+            has_slow_clock,
+            end: START,
+            description,
+        };
         let mut time = START;
         for visit in 0..plan.visits {
             let pause = if random.random_bool(plan.pauses) { random.random_range(0..900_000) } else { 0 };

@@ -110,7 +110,7 @@ fn a_host_whose_clock_runs_ahead_costs_the_others_nothing_and_is_named() {
         topics.publish(&visits);
         let daemon = topics.serve(&[]);
         assert_equals_fit(&daemon.posterior_after(visits.joined.len()), &visits.joined);
-        daemon.warns(&format!("clock seems to run ahead, unless others publish late: {count} of"));
+        daemon.warns(&format!("clock seems to run ahead, unless others are slow or late: {count} of"));
         assert_eq!(daemon.metric(r#"passglm_posterior_warning{kind="clock"}"#), Some(1.0));
     }
 }
