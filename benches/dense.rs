@@ -3,9 +3,8 @@
 use std::time::Instant;
 
 use crate::{
-    features::Rows,
+    math::{features::Rows, statistics::Quadratic},
     measure::{median, python},
-    statistics::Quadratic,
     support::Finished,
 };
 

@@ -32,26 +32,28 @@ mod wide;
 
 // The dense fold is no part of the library's public face, so `dense` compiles it from its source.
 #[allow(dead_code, unused_imports)]
-#[path = "../src/features"]
-mod features {
-    mod rows;
-    pub use rows::Rows;
+#[path = "../src/base"]
+mod base {
+    pub mod vector;
 }
 #[allow(dead_code, unused_imports)]
-#[path = "../src/statistics"]
-mod statistics {
-    mod dense;
-    mod gram;
-    mod quadratic;
-    mod sorted;
-    mod sparse;
-    mod symmetric;
-    mod weights;
-    pub use {quadratic::Quadratic, symmetric::Symmetric};
+#[path = "../src/math"]
+mod math {
+    pub mod features {
+        mod rows;
+        pub use rows::Rows;
+    }
+    pub mod statistics {
+        mod dense;
+        mod gram;
+        mod quadratic;
+        mod sorted;
+        mod sparse;
+        mod symmetric;
+        mod weights;
+        pub use {quadratic::Quadratic, symmetric::Symmetric};
+    }
 }
-#[allow(dead_code, unused_imports)]
-#[path = "../src/vector.rs"]
-mod vector;
 
 const BENCHMARKS: &[(&str, fn())] = &[
     ("versus", versus::run),

@@ -37,7 +37,7 @@ services:
         | /opt/kafka/bin/kafka-console-producer.sh --bootstrap-server kafka:9092 --topic clicks
     volumes:
       - ./publish-sample:/publish-sample:ro
-      - ../src/demo/open-bandit/events.jsonl.gz:/events.jsonl.gz:ro
+      - ../src/app/demo/open-bandit/events.jsonl.gz:/events.jsonl.gz:ro
     depends_on:
       kafka: {condition: service_healthy}
 

@@ -5,17 +5,22 @@ use std::{fmt, path::Path};
 use nalgebra::{DMatrix, DVector};
 
 use crate::{
-    checkpoint::{self, Checkpoint, Origin, PendingFile, Position},
+    answers::{
+        effects::{self, Request},
+        report::{OpenError, Stored},
+    },
+    base::{random::fresh_seed, wall_clock},
     config::Config,
-    decode::JsonParser,
-    effects::{self, Request},
-    event::{Context, Events, Purpose},
-    learner::{Learn, Learner},
-    posterior::{Level, Marginal, Method},
-    random::fresh_seed,
-    report::{OpenError, Stored},
-    snapshot::{Prediction, Snapshot},
-    wall_clock,
+    input::{
+        decode::JsonParser,
+        event::{Context, Events, Purpose},
+    },
+    math::posterior::{Level, Marginal, Method},
+    model::{
+        checkpoint::{self, Checkpoint, Origin, PendingFile, Position},
+        fitted::{Prediction, Snapshot},
+        learner::{Learn, Learner},
+    },
 };
 
 /// A failure, with a message that names its cause.

@@ -5,17 +5,22 @@ use std::{fmt, ops::Range};
 use rayon::prelude::*;
 
 use crate::{
+    answers::{
+        effects::{self, Request},
+        report::Asking,
+    },
     api::{Error, ErrorKind, Model, Posterior, checked, json_of},
-    checkpoint::Checkpoint,
+    base::{random::fresh_seed, wall_clock},
     config::Config,
-    decode::JsonParser,
-    effects::{self, Request},
-    event::{Built, Context, Events, Purpose, Rejection},
-    learner::{Learn, Learner},
-    random::fresh_seed,
-    report::Asking,
-    snapshot::Answer,
-    wall_clock,
+    input::{
+        decode::JsonParser,
+        event::{Built, Context, Events, Purpose, Rejection},
+    },
+    model::{
+        checkpoint::Checkpoint,
+        fitted::Answer,
+        learner::{Learn, Learner},
+    },
 };
 
 /// Events are read on all cores in blocks of so many, and so many blocks at a time while those before are learned.

@@ -3,10 +3,12 @@
 use std::io::Cursor;
 
 use crate::{
-    event::Purpose,
-    files::{self, Layout, Records},
-    model::{Settings, Spec},
-    schemas::{self, JsonWriter},
+    app::formats::{
+        files::{self, Layout, Records},
+        schemas::{self, JsonWriter},
+    },
+    input::event::Purpose,
+    model::spec::{Settings, Spec},
 };
 
 /// Reads any bytes as a file, in the format that they show. Returns how many events it gave.

@@ -21,105 +21,37 @@
 // Much of the core has its only caller in the daemon. The default build finds what is really unused.
 #![cfg_attr(not(feature = "daemon"), allow(dead_code, unused_imports, unfulfilled_lint_expectations))]
 
-// Each module imports only from the groups above its own. docs/development.md says what each is for.
+// A module imports only from the groups above its own, here and in each folder's `mod.rs`. `tests/it/layers.rs` checks it.
 
-mod best;
-#[cfg(feature = "daemon")]
-mod printable;
-mod random;
-mod setting;
-mod unpack;
-mod vector;
-mod wall_clock;
+mod base;
 
 mod family;
-mod polynomial;
 
-mod event;
-mod surrogate;
+mod input;
 
-mod decode;
-mod features;
-mod join;
-
-mod batch;
-mod tail;
-
-mod statistics;
-
-mod posterior;
-mod units;
-
-mod diagnostics;
-mod search;
+mod math;
 
 mod model;
-mod passing;
 
-mod state;
-
-mod checkpoint;
-
-mod snapshot;
-
+mod answers;
 mod config;
-mod effects;
-mod learner;
-mod warnings;
-
-mod report;
 
 mod api;
 
-pub use api::{Coefficient, Error, ErrorKind, Model, Posterior};
-pub use nalgebra;
-pub use posterior::Method;
-pub use snapshot::Prediction;
-
-// The command.
-
 #[cfg(feature = "daemon")]
-mod evaluation;
-
-#[cfg(feature = "daemon")]
-mod init;
-#[cfg(feature = "daemon")]
-mod logging;
-#[cfg(feature = "daemon")]
-mod metrics;
-#[cfg(feature = "daemon")]
-mod schemas;
-
-#[cfg(feature = "daemon")]
-mod files;
-#[cfg(feature = "daemon")]
-mod kafka;
-
-#[cfg(feature = "daemon")]
-mod cluster;
-#[cfg(feature = "daemon")]
-mod http;
-#[cfg(feature = "daemon")]
-mod joining;
-
-#[cfg(feature = "daemon")]
-mod daemon;
-
-#[cfg(feature = "daemon")]
-mod demo;
-
-#[cfg(feature = "daemon")]
-mod cli;
-
-#[cfg(feature = "daemon")]
-pub use cli::run;
-
-#[cfg(test)]
-mod testing;
-
+mod app;
 #[doc(hidden)]
 pub mod bindings;
 
 #[cfg(feature = "fuzzing")]
 #[doc(hidden)]
 pub mod fuzzing;
+#[cfg(test)]
+mod testing;
+
+pub use api::{Coefficient, Error, ErrorKind, Model, Posterior};
+#[cfg(feature = "daemon")]
+pub use app::cli::run;
+pub use math::posterior::Method;
+pub use model::fitted::Prediction;
+pub use nalgebra;

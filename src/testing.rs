@@ -5,13 +5,17 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::json;
 
 use crate::{
-    decode::JsonParser,
-    event::{Context, Events, Purpose, Rejection},
     family::FamilyName::{self, *},
-    learner::{Learn, Learner},
-    model::{Settings, Spec},
-    posterior::Level,
-    snapshot::{Prediction, Snapshot},
+    input::{
+        decode::JsonParser,
+        event::{Context, Events, Purpose, Rejection},
+    },
+    math::posterior::Level,
+    model::{
+        fitted::{Prediction, Snapshot},
+        learner::{Learn, Learner},
+        spec::{Settings, Spec},
+    },
 };
 
 /// The first of January 2024, in epoch milliseconds.
@@ -148,5 +152,5 @@ pub fn judge(snapshot: &Snapshot, visits: &[Visit]) -> Judgement {
 
 /// As their texts.
 pub fn warnings(snapshot: &Snapshot) -> Vec<String> {
-    crate::warnings::of(snapshot).iter().map(ToString::to_string).collect()
+    crate::answers::warnings::of(snapshot).iter().map(ToString::to_string).collect()
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 
 use super::kafka::{KafkaSettings, check_topic};
-use crate::setting::{SettingError, duration};
+use crate::base::setting::{SettingError, duration};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]

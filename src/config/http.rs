@@ -8,7 +8,7 @@ use std::{
 use serde::{Deserialize, Deserializer, Serialize, de::Error as _};
 use serde_json::Value;
 
-use crate::setting::{SettingError, within};
+use crate::base::setting::{SettingError, within};
 
 /// Not `Debug`: the token is a secret.
 #[derive(Clone, Serialize, Deserialize)]
@@ -21,7 +21,7 @@ pub struct HttpSettings {
     #[serde(deserialize_with = "secret")]
     pub token: String,
     /// For a request's head to arrive, and again for its body and its answer.
-    #[serde(with = "crate::setting::duration")]
+    #[serde(with = "crate::base::setting::duration")]
     pub timeout: Duration,
     /// How many are answered at once.
     pub max_requests: usize,

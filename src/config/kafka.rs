@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, path::PathBuf};
 use serde::{Deserialize, Deserializer, Serialize, de::Error as _};
 use serde_json::{Map, Value};
 
-use crate::{event::JoinSettings, setting::SettingError};
+use crate::{base::setting::SettingError, input::event::JoinSettings};
 
 /// Properties that passglm sets itself, and why no one else may.
 const RESERVED: [(&str, &str); 9] = [

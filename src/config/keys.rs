@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, sync::LazyLock};
 use serde_json::Value;
 
 use super::tables::Config;
-use crate::setting::SettingError;
+use crate::base::setting::SettingError;
 
 /// Every dotted key with its default.
 pub static KNOWN: LazyLock<BTreeMap<String, Value>> = LazyLock::new(|| {

@@ -13,7 +13,7 @@ use super::{
     overrides::{self, Merger, from_toml},
     tables::Config,
 };
-use crate::{setting::SettingError, unpack::unpack};
+use crate::base::{setting::SettingError, unpack::unpack};
 
 /// Where settings come from, the weakest first.
 #[derive(Default)]

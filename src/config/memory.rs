@@ -5,7 +5,7 @@ use std::{fs, path::Path};
 use indicatif::DecimalBytes;
 use sysinfo::System;
 
-use crate::{model::Spec, setting::SettingError};
+use crate::{base::setting::SettingError, model::spec::Spec};
 
 /// A model that needs more than this says so at start-up.
 const NOTABLE_BYTES: f64 = 1e9;

@@ -2,7 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::setting::{SettingError, within};
+use crate::base::setting::{SettingError, within};
 
 /// The limit on those that are named, and again on the strongest. Each coefficient is three series.
 const MOST_COEFFICIENTS: usize = 200;

@@ -5,7 +5,7 @@ use std::collections::HashMap;
 use ::config::{ConfigBuilder, File, FileFormat, Value, builder::DefaultState};
 
 use super::keys::{self, KNOWN};
-use crate::setting::SettingError;
+use crate::base::setting::SettingError;
 
 const PROPERTIES: &str = "kafka.properties";
 

@@ -5,7 +5,7 @@ use std::{path::PathBuf, time::Duration};
 use serde::{Deserialize, Serialize};
 
 use super::http::secret;
-use crate::setting::SettingError;
+use crate::base::setting::SettingError;
 
 /// Not `Debug`: it holds secrets.
 #[derive(Clone, Serialize, Deserialize)]
@@ -23,7 +23,7 @@ pub struct RegistrySettings {
     pub certificate_file: Option<PathBuf>,
     pub key_file: Option<PathBuf>,
     /// For each request.
-    #[serde(with = "crate::setting::duration")]
+    #[serde(with = "crate::base::setting::duration")]
     pub timeout: Duration,
 }
 

@@ -14,12 +14,16 @@ use super::{
     schemas::{RegistrySettings, SchemaSettings},
 };
 use crate::{
-    checkpoint::CheckpointSettings,
-    event::{InputSettings, JoinSettings, TransformSettings},
-    features::FeatureSettings,
-    model::{AuditSettings, ModelSettings, RollingSettings, Settings, Spec},
-    posterior::{PriorSettings, SamplingSettings},
-    setting::SettingError,
+    base::setting::SettingError,
+    input::event::{InputSettings, JoinSettings, TransformSettings},
+    math::{
+        features::FeatureSettings,
+        posterior::{PriorSettings, SamplingSettings},
+    },
+    model::{
+        checkpoint::CheckpointSettings,
+        spec::{AuditSettings, ModelSettings, RollingSettings, Settings, Spec},
+    },
 };
 
 #[derive(Clone, Default, Serialize, Deserialize)]

@@ -1,7 +1,7 @@
 use std::time::Duration;
 
 use super::*;
-use crate::setting::SettingError;
+use crate::base::setting::SettingError;
 
 fn load(text: &str, variables: &[(&str, &str)], assignments: &[&str]) -> Result<Config, SettingError> {
     let file = tempfile::NamedTempFile::new().unwrap();
@@ -22,7 +22,7 @@ fn each_layer_overrides_the_one_before() {
     )
     .unwrap();
     assert_eq!([config.kafka.brokers, config.kafka.topic, config.kafka.group], ["file", "123", "flag"]);
-    assert_eq!((config.prior.variance, config.model.intercept), (crate::posterior::Variance::Given(4.0), false));
+    assert_eq!((config.prior.variance, config.model.intercept), (crate::math::posterior::Variance::Given(4.0), false));
     assert_eq!(config.input.ignore, ["a.B", "c"]);
     assert_eq!(config.checkpoint.interval, Duration::from_millis(200));
     assert_eq!(config.features.dimension, 2048);

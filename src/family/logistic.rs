@@ -3,7 +3,7 @@
 use multiversion::multiversion;
 
 use super::{Continuation, Family, Form, Link, form::binary_label};
-use crate::vector;
+use crate::base::vector;
 
 pub struct Logistic;
 

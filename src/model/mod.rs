@@ -1,11 +1,11 @@
-//! What is being fitted: the settings that define a model, and what follows from them.
+//! A model's life: specified by settings, learned into a state, stored as a checkpoint, and fitted to answer from.
 
-mod deviations;
-mod forgetting;
-mod settings;
-mod spec;
+pub mod spec;
 
-pub use deviations::{CachedDeviationPrior, DeviationPrior};
-pub use forgetting::{Forgetting, Gaps, RollingSettings};
-pub use settings::{Approximation, AuditSettings, ModelSettings, Settings};
-pub use spec::Spec;
+pub mod state;
+
+pub mod checkpoint;
+
+pub mod fitted;
+
+pub mod learner;

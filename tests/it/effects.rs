@@ -1,4 +1,4 @@
-//! Effects and the model file, over HTTP, on the command line and in the library. `src/effects` tests the mathematics.
+//! Effects and the model file, over HTTP, on the command line and in the library. `src/answers/effects` tests the mathematics.
 
 use serde_json::{Value, json};
 

@@ -41,7 +41,7 @@ pub fn project_file(path: &str) -> PathBuf {
 /// The first `count` real impressions of the shipped sample.
 pub fn open_bandit(count: usize) -> Vec<String> {
     let mut text = String::new();
-    let file = fs::File::open(project_file("src/demo/open-bandit/events.jsonl.gz")).unwrap();
+    let file = fs::File::open(project_file("src/app/demo/open-bandit/events.jsonl.gz")).unwrap();
     flate2::read::GzDecoder::new(file).read_to_string(&mut text).unwrap();
     text.lines().take(count).map(String::from).collect()
 }

@@ -1,0 +1,52 @@
+//! Finds the field that a request names.
+
+use crate::{
+    input::event::quoted,
+    model::fitted::{FieldTraffic, Snapshot},
+};
+
+/// It goes with every answer.
+pub const CAUTION: &str = "These are associations, with the other fields held equal. They are causes only for a field \
+                           whose values were assigned at random.";
+const MOST_LISTED: usize = 10;
+
+#[derive(Debug, thiserror::Error)]
+pub enum NoEffects {
+    #[error("effects by field need features.encoding = \"named\", since hashed columns have no names")]
+    NotNamed,
+    #[error("the model has no field {0}; {1}")]
+    UnknownField(String, String),
+    #[error("the model has learned nothing of {0}")]
+    UnknownValue(String),
+    #[error("the field {0} is a number; if its values are codes, list it in input.categorical and learn again")]
+    Number(String),
+}
+
+pub fn check_named(snapshot: &Snapshot) -> Result<(), NoEffects> {
+    snapshot.encoder.vocabulary().map(drop).ok_or(NoEffects::NotNamed)
+}
+
+/// A field may be named as its coefficients are, or by its path from the top of an event.
+pub fn field<'a>(snapshot: &'a Snapshot, name: &str) -> Result<(&'a str, &'a FieldTraffic), NoEffects> {
+    check_named(snapshot)?;
+    let settings = &snapshot.spec.settings;
+    let fields = &snapshot.traffic.fields;
+    let spellings =
+        [name.to_owned(), settings.input.feature_name(name), settings.input.feature_name(&format!("/{name}"))];
+    let found =
+        spellings.iter().find_map(|name| fields.get_key_value(name)).filter(|(name, _)| !settings.is_dropped(name));
+    found.map(|(name, field)| (name.as_str(), field)).ok_or_else(|| {
+        let start = String::from_iter(name.chars().take(100));
+        let mut known = Vec::from_iter(fields.keys().filter(|name| !settings.is_dropped(name)));
+        known.sort_by_cached_key(|known| (!known.ends_with(&start), strsim::osa_distance(&start, known)));
+        let nearest = Vec::from_iter(known.into_iter().take(MOST_LISTED).map(|name| quoted(name))).join(", ");
+        NoEffects::UnknownField(
+            quoted(name),
+            if nearest.is_empty() {
+                "it has none yet, and a daemon's checkpoint lags by up to checkpoint.interval".into()
+            } else {
+                format!("it has {nearest}")
+            },
+        )
+    })
+}

@@ -1,0 +1,142 @@
+//! A field's values in the head and in the tail, and weighted averages of their effects.
+
+use crate::{
+    base::{best::Best, vector::dot},
+    math::features::{category_field, is_shared},
+    model::{
+        fitted::{FieldTraffic, Listed, Score, Snapshot},
+        spec::CachedDeviationPrior,
+    },
+};
+
+/// One value of a field.
+#[derive(Clone, Copy)]
+pub struct Member<'a> {
+    pub listed: Listed<'a>,
+    pub events: f64,
+    /// Of the field's traffic.
+    pub share: f64,
+}
+
+pub struct Members<'a> {
+    /// With `field=(other)`, which stands for all of the tail.
+    pub head: Vec<Member<'a>>,
+    /// The commonest that have an effect of their own, the commonest first.
+    pub commonest: Vec<Member<'a>>,
+    pub distinct: usize,
+    /// Over the tail: Σ share · mean and Σ share² · variance of the deviations; and the share of one event.
+    tail_mean: f64,
+    tail_variance: f64,
+    pub share_per_event: f64,
+}
+
+/// A weighted average of the field's effects, made ready to be taken from each of them.
+pub struct Average {
+    pub mean: f64,
+    variance: f64,
+    /// With each column.
+    covariances: Vec<f64>,
+    /// A tail name's weight, over its share.
+    tail_factor: f64,
+}
+
+impl<'a> Members<'a> {
+    /// This reads the whole tail, if the field has names there.
+    pub fn of(snapshot: &'a Snapshot, name: &str, field: &FieldTraffic, count: usize) -> Self {
+        let (names, traffic) = (snapshot.encoder.names(), &snapshot.traffic);
+        let columns =
+            Vec::from_iter(field.columns.iter().copied().filter(|&column| category_field(&names[column]).is_some()));
+        let total = columns.iter().map(|&column| traffic.means[column]).sum::<f64>().max(f64::MIN_POSITIVE);
+        let member = |&column: &usize| Member {
+            listed: Listed { name: &names[column], column: Some(column) },
+            events: traffic.counts[column],
+            share: traffic.means[column] / total,
+        };
+        let head = Vec::from_iter(columns.iter().map(member));
+        let shared = head.iter().find(|member| is_shared(member.listed.name)).copied();
+        let mut members = Self {
+            share_per_event: shared.map_or(0.0, |shared| shared.share / shared.events.max(1.0)),
+            head,
+            commonest: Vec::new(),
+            distinct: 0,
+            tail_mean: 0.0,
+            tail_variance: 0.0,
+        };
+
+        let mut best = Best::new(count);
+        for &member in members
+            .head
+            .iter()
+            .filter(|member| !is_shared(member.listed.name) && !snapshot.is_hidden(member.listed.name))
+        {
+            members.distinct += 1;
+            best.push(member.events, member);
+        }
+        let mut prior = CachedDeviationPrior::new(snapshot.deviation_prior());
+        let of_field =
+            shared.iter().flat_map(|_| snapshot.tail.iter()).filter(|entry| category_field(entry.name) == Some(name));
+        for entry in of_field.filter(|entry| !snapshot.is_hidden(entry.name)) {
+            let (events, deviation) = (entry.sums.count, entry.sums.posterior(prior.of(entry.name)));
+            let share = events * members.share_per_event;
+            members.distinct += 1;
+            members.tail_mean += share * deviation.mean;
+            members.tail_variance += share * share * deviation.variance;
+            best.push(events, Member { listed: Listed { name: entry.name, column: None }, events, share });
+        }
+        members.commonest = best.into_sorted().into_iter().map(|(_, member)| member).collect();
+        members
+    }
+
+    /// Whether the field is a list, or has one value that some events lack.
+    pub fn can_each_be_absent(&self, snapshot: &Snapshot, field: &FieldTraffic) -> bool {
+        let per_event: f64 = field.columns.iter().map(|&column| snapshot.traffic.means[column]).sum();
+        // The presence is from a sample, so this leaves room for its error.
+        let is_list = per_event > field.presence + 0.02;
+        is_list || (self.distinct == 1 && self.head.len() == 1 && per_event < 1.0 - 1e-9)
+    }
+
+    /// Each of the head, as (share, mean effect). That of the shared column is the mean over the tail.
+    pub fn groups(&self, snapshot: &Snapshot) -> Vec<(f64, f64)> {
+        let group = |&Member { listed, share, .. }: &Member<'_>| {
+            let of_tail = if is_shared(listed.name) && share > 0.0 { self.tail_mean / share } else { 0.0 };
+            (share, snapshot.mean_of(&snapshot.score_of_name(listed.name)) + of_tail)
+        };
+        self.head.iter().map(group).collect()
+    }
+
+    /// With each of the head weighted by its share times its factor.
+    pub fn average(&self, snapshot: &Snapshot, factors: &[f64]) -> Average {
+        let total = self
+            .head
+            .iter()
+            .zip(factors)
+            .map(|(member, factor)| member.share * factor)
+            .sum::<f64>()
+            .max(f64::MIN_POSITIVE);
+        let mut weights = vec![0.0; snapshot.encoder.names().len()];
+        let mut tail_factor = 0.0;
+        for (Member { listed, share, .. }, factor) in self.head.iter().zip(factors) {
+            weights[listed.column.expect("it is of the head")] = share * factor / total;
+            if is_shared(listed.name) {
+                tail_factor = factor / total;
+            }
+        }
+        let covariances = snapshot.posterior.covariance_times(&weights);
+        Average {
+            mean: dot(&weights, snapshot.posterior.mean().as_slice()) + tail_factor * self.tail_mean,
+            variance: dot(&weights, &covariances) + tail_factor.powi(2) * self.tail_variance,
+            covariances,
+            tail_factor,
+        }
+    }
+}
+
+impl Average {
+    /// The variance of a value's effect less this. `own_variance` is that of its `score` alone.
+    pub fn variance_of_contrast(&self, member: &Member<'_>, score: &Score, own_variance: f64) -> f64 {
+        let of_columns: f64 = score.cells.iter().map(|&(column, value)| value * self.covariances[column]).sum();
+        let of_deviation: f64 =
+            score.independent.iter().map(|(_, factor)| self.tail_factor * member.share * factor * factor).sum();
+        (own_variance - 2.0 * (of_columns + of_deviation) + self.variance).max(0.0)
+    }
+}

@@ -1,0 +1,231 @@
+//! The document of `GET /effects`: one field's values against their average, or a number's typical step.
+
+use serde::Serialize;
+
+use super::{
+    best,
+    lookup::{self, CAUTION, NoEffects},
+    members::{Member, Members},
+};
+use crate::{
+    family::Link,
+    input::event::{key_of, quoted},
+    math::posterior::{Level, Marginal},
+    model::fitted::{FieldTraffic, Listed, NumberTraffic, Rates, Snapshot},
+};
+
+pub struct Request<'a> {
+    pub field: &'a str,
+    /// The value that the others are compared with, in place of the average.
+    pub versus: Option<&'a str>,
+    /// So many of the commonest values are listed.
+    pub limit: usize,
+    pub level: Level,
+}
+
+impl Request<'_> {
+    pub const USUAL_LIMIT: usize = 100;
+    pub const GREATEST_LIMIT: usize = 10_000;
+}
+
+#[derive(Serialize)]
+pub struct Effects<'a> {
+    pub field: &'a str,
+    pub records: u64,
+    pub level: f64,
+    /// The mean forecast of the events that have the field.
+    pub rate: f64,
+    pub against: Against,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub versus: Option<&'a str>,
+    /// How many have an effect of their own, listed or not.
+    pub distinct_values: usize,
+    /// The highest effect first.
+    pub values: Vec<ValueEffect<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub step: Option<Step>,
+    pub caution: &'static str,
+}
+
+/// What each value is compared with.
+#[derive(Clone, Copy, PartialEq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Against {
+    Average,
+    /// The same events without it. The values of a list do not take each other's place, and a lone one has no other.
+    Absence,
+    Versus,
+}
+
+#[derive(Serialize)]
+pub struct ValueEffect<'a> {
+    pub value: &'a str,
+    pub events: f64,
+    pub share: f64,
+    /// Were all the field's events to have this value.
+    pub rate: f64,
+    #[serde(flatten)]
+    pub contrast: Contrast,
+    /// Among those that are listed.
+    pub probability_best: f64,
+}
+
+#[derive(Serialize)]
+pub struct Step {
+    pub size: f64,
+    #[serde(flatten)]
+    pub contrast: Contrast,
+}
+
+/// How something stands to what it is compared with.
+#[derive(Serialize)]
+pub struct Contrast {
+    /// The ratio of their rates, less one. `None` unless the other's rate is above zero.
+    pub lift: Option<f64>,
+    pub lift_lower: Option<f64>,
+    pub lift_upper: Option<f64>,
+    /// The difference of their scores.
+    pub effect: f64,
+    pub effect_lower: f64,
+    pub effect_upper: f64,
+    /// That its rate is the higher.
+    pub probability_above: f64,
+}
+
+impl Contrast {
+    /// `score` is where it lies among `rates`, with the uncertainty of its distance from the score whose rate is `base`.
+    fn new(effect: Marginal, score: Marginal, rates: &Rates, base: f64, base_score: f64) -> Self {
+        let lift = |score: f64| (base > 0.0).then(|| rates.at(score) / base - 1.0);
+        let distance = (score.mean - base_score) / score.sd;
+        Self {
+            lift: lift(score.mean),
+            lift_lower: lift(score.lower),
+            lift_upper: lift(score.upper),
+            effect: effect.mean,
+            effect_lower: effect.lower,
+            effect_upper: effect.upper,
+            probability_above: if distance.is_finite() { Link::Probit.mean(distance) } else { 0.5 },
+        }
+    }
+}
+
+pub fn effects<'a>(snapshot: &'a Snapshot, request: &Request<'a>) -> Result<Effects<'a>, NoEffects> {
+    let (name, field) = lookup::field(snapshot, request.field)?;
+    let members = Members::of(snapshot, name, field, request.limit);
+    if request.versus.is_some() && field.number.is_some() && members.head.len() < 2 {
+        return Err(NoEffects::Number(quoted(name)));
+    }
+    let versus = request.versus.map(|value| known_value(snapshot, name, value)).transpose()?;
+    let against = match &versus {
+        Some(_) => Against::Versus,
+        None if field.number.is_none() && members.can_each_be_absent(snapshot, field) => Against::Absence,
+        None => Against::Average,
+    };
+    Ok(Effects {
+        field: name,
+        against,
+        records: snapshot.counts.records,
+        level: request.level.probability(),
+        rate: if against == Against::Absence { snapshot.traffic.rate } else { field.rate },
+        versus: request.versus,
+        distinct_values: members.distinct,
+        // Its categories only say where the number is absent.
+        values: if field.number.is_some() && members.head.len() < 2 {
+            Vec::new()
+        } else {
+            values(snapshot, field, &members, against, versus.as_deref(), request.level)
+        },
+        step: field.number.as_ref().map(|number| step(snapshot, field, number, request.level)),
+        caution: CAUTION,
+    })
+}
+
+/// The name of its coefficient.
+fn known_value(snapshot: &Snapshot, field: &str, value: &str) -> Result<String, NoEffects> {
+    let name = format!("{field}={value}");
+    let has_column =
+        snapshot.encoder.vocabulary().is_some_and(|vocabulary| vocabulary.column_of(key_of(&name)).is_some());
+    if has_column || snapshot.tail.get(key_of(&name)).is_some() {
+        Ok(name)
+    } else {
+        Err(NoEffects::UnknownValue(quoted(&name)))
+    }
+}
+
+fn values<'a>(
+    snapshot: &Snapshot,
+    field: &FieldTraffic,
+    members: &Members<'a>,
+    against: Against,
+    versus: Option<&str>,
+    level: Level,
+) -> Vec<ValueEffect<'a>> {
+    let groups = members.groups(snapshot);
+    let rates = Rates::matching(snapshot.spec.family.link(), field.rate, field.others_sd, &groups);
+    let by_traffic = members.average(snapshot, &vec![1.0; groups.len()]);
+    // The field's rate moves with each value's effect as steeply as that value's own rate does.
+    let by_rate = members.average(snapshot, &Vec::from_iter(groups.iter().map(|(_, effect)| rates.slope(*effect))));
+    let average_score = rates.change_for(field.rate);
+    let versus = versus.map(|name| snapshot.score_of_name(name));
+
+    let mut contenders: Vec<(Listed<'_>, f64, f64)> = Vec::new();
+    let mut values = Vec::new();
+    for member @ &Member { listed, events, share } in &members.commonest {
+        let score = snapshot.score_of_name(listed.name);
+        let own = snapshot.marginal(&score, level);
+        let [from_traffic, from_rate] =
+            [&by_traffic, &by_rate].map(|average| average.variance_of_contrast(member, &score, own.sd.powi(2)));
+        let mut rate = rates.at(own.mean);
+        let contrast = match &versus {
+            None if against == Against::Absence => {
+                let rates = rates_without(snapshot, field, member, own.mean);
+                rate = rates.at(own.mean);
+                Contrast::new(own, own, &rates, rates.at(0.0), 0.0)
+            }
+            Some(other) => {
+                let (effect, base) = (snapshot.marginal(&score.minus(other), level), snapshot.mean_of(other));
+                Contrast::new(effect, effect.shifted(base), &rates, rates.at(base), base)
+            }
+            // What rounding leaves of a lone value's distance from itself would pass for a finding.
+            None if members.head.len() == 1 && listed.column.is_some() => {
+                let nothing = Marginal::normal(0.0, 0.0, level);
+                Contrast::new(nothing, nothing.shifted(own.mean), &rates, rates.at(own.mean), own.mean)
+            }
+            None => {
+                let effect = Marginal::normal(own.mean - by_traffic.mean, from_traffic, level);
+                Contrast::new(effect, Marginal::normal(own.mean, from_rate, level), &rates, field.rate, average_score)
+            }
+        };
+        let value = listed.name.split_once('=').map_or(listed.name, |(_, value)| value);
+        contenders.push((listed, own.mean, from_traffic.sqrt()));
+        values.push(ValueEffect { value, events: events.round(), share, rate, contrast, probability_best: 0.0 });
+    }
+    for (value, probability) in values.iter_mut().zip(best::probabilities(snapshot, &contenders)) {
+        value.probability_best = probability;
+    }
+    values.sort_by(|a, b| b.contrast.effect.total_cmp(&a.contrast.effect));
+    values
+}
+
+/// Of all events, had none of them this value.
+fn rates_without(snapshot: &Snapshot, field: &FieldTraffic, member: &Member<'_>, effect: f64) -> Rates {
+    let share = (member.events / snapshot.traffic.records.max(1.0)).min(1.0);
+    let of_other_values = (field.variance - share * (1.0 - share) * effect * effect).max(0.0);
+    let sd = (field.others_sd.powi(2) + of_other_values).sqrt();
+    Rates::matching(snapshot.spec.family.link(), snapshot.traffic.rate, sd, &[(share, effect), (1.0 - share, 0.0)])
+}
+
+fn step(snapshot: &Snapshot, field: &FieldTraffic, number: &NumberTraffic, level: Level) -> Step {
+    let size = typical_step(number);
+    let effect = snapshot.posterior.score(&[(number.column, size)], 0.0, level);
+    let rates = Rates::matching(snapshot.spec.family.link(), field.rate, field.others_sd, &[(1.0, 0.0)]);
+    // The step is centred on the traffic, as a flag's two values lie on both sides of its mean.
+    let from = -effect.mean / 2.0;
+    Step { size, contrast: Contrast::new(effect, effect.shifted(from), &rates, rates.at(from), from) }
+}
+
+/// The standard deviation to one digit, and at least one for whole numbers.
+fn typical_step(NumberTraffic { sd, is_whole, .. }: &NumberTraffic) -> f64 {
+    let rounded: f64 = format!("{sd:.0e}").parse().expect("it is a number");
+    if *is_whole || rounded == 0.0 { rounded.max(1.0) } else { rounded }
+}

@@ -1,0 +1,6 @@
+//! What users read of a fitted model, in HTTP, on the command line and in the libraries alike.
+
+pub mod effects;
+pub mod warnings;
+
+pub mod report;

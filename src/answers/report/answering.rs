@@ -1,0 +1,59 @@
+//! What a request for forecasts may ask for, over HTTP, on the command line and from Python alike.
+
+use serde::Deserialize;
+
+use crate::{
+    answers::effects::{NoEffects, check_named},
+    base::random::fresh_seed,
+    input::event::Event,
+    math::posterior::Level,
+    model::fitted::{Answer, Missing, Snapshot},
+};
+
+#[derive(Clone, Copy, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Asking {
+    pub level: Level,
+    pub missing: Missing,
+    pub explain: bool,
+    /// Whether all events are scored under one draw, for Thompson sampling.
+    pub sample: bool,
+    pub seed: Option<u64>,
+}
+
+#[derive(Debug, thiserror::Error)]
+pub enum BadAsking {
+    #[error("seed has no use without sample=true")]
+    Seed,
+    #[error("an explanation is of the posterior's mean, so explain does not go with sample")]
+    Both,
+    #[error(transparent)]
+    Encoding(#[from] NoEffects),
+}
+
+impl Asking {
+    pub fn check(&self, snapshot: &Snapshot) -> Result<(), BadAsking> {
+        if self.seed.is_some() && !self.sample {
+            return Err(BadAsking::Seed);
+        } else if self.sample && self.explain {
+            return Err(BadAsking::Both);
+        } else if self.explain || self.missing == Missing::Average {
+            check_named(snapshot)?;
+        }
+        Ok(())
+    }
+
+    /// After [`Self::check`]: the function that answers each event.
+    pub fn answering<'a>(self, snapshot: &'a Snapshot) -> impl Fn(Event<'a>) -> Answer<'a> {
+        let drawing = self.sample.then(|| snapshot.drawing(self.seed.unwrap_or_else(fresh_seed)));
+        move |event| {
+            let question = snapshot.ask(event, self.missing);
+            let mut answer = snapshot.answer(&question, self.level);
+            answer.explanation = self.explain.then(|| snapshot.explain(&question, self.level));
+            if let Some(draw) = &drawing {
+                draw(&question, &mut answer);
+            }
+            answer
+        }
+    }
+}

@@ -1,0 +1,201 @@
+//! Warnings about the fit: its approximation, its prior and its forecasts.
+
+use super::warning::{Kind, Warning, rounded};
+use crate::{
+    family::FamilyName,
+    input::event::{key_of, quoted},
+    math::posterior::Distribution,
+    model::{fitted::Snapshot, spec::Settings},
+};
+
+/// With more than this share of values left out, the dimension is too small.
+const MOST_DROPPED: f64 = 0.001;
+/// An intercept this many prior standard deviations out is being held back by its prior.
+const FAR_INTERCEPT: f64 = 4.0;
+/// One coefficient that is surely this many standard deviations off lies outside its own 95% interval.
+const FAR_COEFFICIENT: f64 = 2.0;
+/// Forecasts are worse than the base rate when their loss exceeds its by this share, over so many records. A model of
+/// features that say nothing stays well within that.
+const WORSE_SHARE: f64 = 0.05;
+const LEAST_SCORED: u64 = 1000;
+const FADED_HORIZONS: u64 = 4;
+/// A set scale is wrong if the typical residual is this many times too large or too small.
+const WRONG_SCALE: f64 = 4.0;
+/// In standard errors: how far from the coefficient that outliers have set the other values must want it.
+const DISAGREEING: f64 = 4.0;
+/// With this many times the variance that the family expects, a 95% interval covers about 80% of the time.
+const MOST_DISPERSION: f64 = 2.5;
+const MOST_OUTLIER_WARNINGS: usize = 8;
+
+pub fn warnings(snapshot: &Snapshot) -> Vec<Warning> {
+    let mut warnings = outliers(snapshot);
+    warnings.extend(search(snapshot));
+    // After either of those, the audit's usual causes would be a guess.
+    let is_explained = !warnings.is_empty();
+    let of_polynomial = snapshot.fixed_report.iter().flat_map(|report| report.warnings());
+    warnings.extend(of_polynomial.map(|text| Kind::Approximation.says(&text).about(&text)));
+    warnings.extend(audit(snapshot, is_explained));
+    let others = [forecasts, scale, dispersion, far_number, prior, dimension, sampler];
+    warnings.extend(others.into_iter().filter_map(|warning| warning(snapshot)));
+    warnings
+}
+
+fn outliers(snapshot: &Snapshot) -> Vec<Warning> {
+    let Snapshot { units, encoder, findings, .. } = snapshot;
+    let deciding = units.numbers.outliers().filter_map(|(name, outliers)| {
+        let whole = *findings.curvatures.get(encoder.vocabulary()?.column_of(key_of(name))?)?;
+        // Rounding can hide the other values' curvature. It is then about that of a constant of their size.
+        let of_constant = findings.curvatures[0] * units.numbers.scale(name).powi(2);
+        let of_others = (whole - outliers.curvature).max(1e-14 * whole).min(of_constant);
+        let has_prevailed = outliers.curvature > whole / 2.0 && outliers.pull.abs() > DISAGREEING * of_others.sqrt();
+        (has_prevailed && whole > 0.0).then_some((name, outliers.example))
+    });
+    let warning = |(name, example): (&str, f64)| {
+        let text = format!(
+            "extreme values of {}, such as {}, decide its coefficient against the others; if they mean that there is no \
+             value, send null, and otherwise list the field in transform.log1p or transform.buckets; then learn again",
+            quoted(name),
+            rounded(example)
+        );
+        Kind::Outlier.says(text).about(name)
+    };
+    deciding.chain(units.numbers.odd_centres()).map(warning).take(MOST_OUTLIER_WARNINGS).collect()
+}
+
+fn search(snapshot: &Snapshot) -> Option<Warning> {
+    (snapshot.symptoms.unsettled_weight >= 1.0).then(|| {
+        Kind::Search.says(
+            "the search for the best coefficients gave up on some events, so means and intervals may be far off; look \
+             for extreme numbers, weights, offsets or labels, and learn again without them, or fit with --passes 10",
+        )
+    })
+}
+
+fn audit(snapshot: &Snapshot, is_explained: bool) -> Option<Warning> {
+    let audit = snapshot.audit?;
+    let worst = audit.worst.filter(|worst| worst.sure_error() > FAR_COEFFICIENT).map(|worst| {
+        let name = quoted(&snapshot.encoder.names()[worst.column]);
+        format!("{name} by about {:.0} standard deviations", worst.error)
+    });
+    let seen = match worst {
+        _ if audit.error > 1.0 => {
+            let worst = worst.map_or(String::new(), |worst| format!(", and {worst}"));
+            format!("the coefficients by more than their standard deviations{worst}, so do not trust the intervals")
+        }
+        Some(worst) => format!("the coefficient {worst}, so do not trust its interval"),
+        None => return None,
+    };
+    let advice = if snapshot.fixed_report.is_some() {
+        "; use model.approximation = \"adaptive\", or a higher model.degree with a model.radius that covers the scores"
+    } else if is_explained {
+        ""
+    } else {
+        "; earlier events were learned when the coefficients lay far from where they do now: shuffle a sorted file or fit \
+         it with --passes 10, and give a stream that drifts a rolling.half_life or a shorter one"
+    };
+    Some(Kind::Approximation.says(format!("the approximation has moved {seen}{advice}")))
+}
+
+fn forecasts(snapshot: &Snapshot) -> Option<Warning> {
+    // After more passes, the figures are those of a model that has been replaced, until they have faded.
+    let horizon = snapshot.spec.settings.audit.horizon as u64;
+    let least_records =
+        snapshot.symptoms.refitted_records.map_or(LEAST_SCORED, |records| records + FADED_HORIZONS * horizon);
+    let quality = snapshot.quality.as_ref().filter(|_| snapshot.counts.records >= least_records)?;
+    let (ours, base) = (quality.log_loss, quality.base_rate_log_loss);
+    // The loss of a label that is not binary has no natural zero.
+    let allowed =
+        WORSE_SHARE * if snapshot.spec.family.link().is_binary() { base.max(0.02) } else { base.abs().max(1.0) };
+    (ours > base + allowed).then(|| {
+        Kind::Forecasts.says(format!(
+            "recent forecasts have been worse than the base rate, with a log loss of {} against {}; see to any \
+             other warning, look for a field that has changed, and set a rolling.half_life if behaviour has changed",
+            rounded(ours),
+            rounded(base)
+        ))
+    })
+}
+
+fn scale(Snapshot { spec, findings, .. }: &Snapshot) -> Option<Warning> {
+    let found = findings.typical_residual.filter(|_| !spec.learns_scale())?;
+    let is_huber = matches!(spec.settings.model.family, FamilyName::Huber | FamilyName::SmoothedHuber);
+    // The median residual is near 0.7 scales in each family. Huber's has unit variance near zero, and tails of 1 / b.
+    let expected = 0.7 * if is_huber { spec.scale().recip().max(1.0) } else { spec.scale() };
+    (found > WRONG_SCALE * expected || found < expected / WRONG_SCALE).then(|| {
+        Kind::Scale.says(format!(
+            "labels typically miss their forecasts by {}, but the model expects {}, so its intervals are too {}; leave \
+             model.scale unset under a standardised prior, where it is learned, or {}",
+            rounded(found),
+            rounded(expected),
+            if found > expected { "narrow" } else { "wide" },
+            if is_huber { "rescale the labels" } else { "set it to suit them" }
+        ))
+    })
+}
+
+fn dispersion(Snapshot { spec, findings, .. }: &Snapshot) -> Option<Warning> {
+    let dispersion = findings.dispersion.filter(|dispersion| *dispersion > MOST_DISPERSION)?;
+    let cure = match spec.settings.model.family {
+        FamilyName::Gamma => format!("set model.shape = {}", rounded(spec.settings.model.shape / dispersion)),
+        _ => format!("give every event a weight of {}", rounded(1.0 / dispersion)),
+    };
+    Some(Kind::Scale.says(format!(
+        "labels vary {} times as much around their forecasts as the family expects, so intervals are too narrow; {cure} \
+         and learn again",
+        rounded(dispersion)
+    )))
+}
+
+fn far_number(Snapshot { spec, findings, .. }: &Snapshot) -> Option<Warning> {
+    let Settings { model, prior, .. } = &spec.settings;
+    let (name, mean) = findings.far_number.as_ref().filter(|_| model.intercept && !spec.has_centred_intercept())?;
+    let text = format!(
+        "the number {} stays close to {}, but the intercept's prior is for a zero, which can erase its effect; give it a \
+         transform.center, or leave the prior to its defaults",
+        quoted(name),
+        rounded(*mean)
+    );
+    (prior.distribution != Distribution::Flat).then(|| Kind::Prior.says(text).about(name))
+}
+
+fn prior(snapshot: &Snapshot) -> Option<Warning> {
+    let Settings { model, prior, .. } = &snapshot.spec.settings;
+    let mode = snapshot.posterior.mode();
+    if snapshot.fixed_report.is_none() && prior.ball.is_some_and(|ball| mode.norm() > 0.999 * ball) {
+        return Some(Kind::Prior.says(
+            "the MAP lies on prior.ball, but the adaptive approximation expands beyond it; use a larger ball or a \
+             fixed polynomial",
+        ));
+    }
+    if !model.intercept || prior.distribution == Distribution::Flat {
+        return None;
+    }
+    let intercept = snapshot.spec.intercept_prior(&snapshot.units);
+    ((mode[0] - intercept.mean).abs() > FAR_INTERCEPT * intercept.variance.sqrt()).then(|| {
+        Kind::Prior.says(
+            "the intercept lies far out in its prior; set prior.intercept_mean or prior.intercept_variance to the \
+             scale of the labels",
+        )
+    })
+}
+
+fn dimension(snapshot: &Snapshot) -> Option<Warning> {
+    let frequencies = snapshot.encoder.vocabulary()?.frequencies();
+    // With a tail, a value that has no column is not left out.
+    (!snapshot.spec.has_tail() && frequencies.dropped > MOST_DROPPED * frequencies.values).then(|| {
+        Kind::Dimension.says(
+            "fields outnumber the coefficients, so the rarest are left out; raise features.dimension, or use \
+             features.encoding = \"hashed\"",
+        )
+    })
+}
+
+fn sampler(snapshot: &Snapshot) -> Option<Warning> {
+    let has_converged = snapshot.posterior.draws()?.health().worst.has_converged();
+    (!has_converged).then(|| {
+        Kind::Sampler.says(
+            "the sampler has not converged, so means and intervals are unreliable; raise sampling.draws, or use a \
+             tighter prior",
+        )
+    })
+}

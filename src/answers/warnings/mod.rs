@@ -1,0 +1,19 @@
+//! Reasons to doubt a posterior, in plain words and each with its cure. docs/diagnostics.md lists them.
+//!
+//! A warning states what was seen. It names a cause only if no other could have given that.
+
+mod alarms;
+mod fit;
+mod join;
+mod stream;
+mod warning;
+
+pub use alarms::Alarms;
+pub use warning::{Kind, Warning};
+
+use crate::model::fitted::Snapshot;
+
+/// Those about the events come first, since they are often the cause of the others.
+pub fn of(snapshot: &Snapshot) -> Vec<Warning> {
+    [stream::warnings(snapshot), join::warnings(snapshot), fit::warnings(snapshot)].concat()
+}

@@ -1,0 +1,235 @@
+//! Reading the files named on the command line: progress, and what to do about bad lines.
+
+use std::{
+    fs::{self, File},
+    io,
+    path::{Path, PathBuf},
+};
+
+use anyhow::{Context, bail, ensure};
+use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
+
+use crate::{
+    app::formats::files::{self, Decoded, Digest, FORMATS, Format, Layout, Records},
+    base::unpack::{Input, unpack},
+    input::event::{Builder, Notices, Purpose, Rejection, quoted},
+    model::{
+        checkpoint::{ColumnKind, Origin},
+        learner::Refusal,
+    },
+};
+
+/// Later bad lines are only counted.
+const REPORTED_LINES: u64 = 20;
+const MOST_NAMED_COLUMNS: usize = 20;
+
+/// What to do about a line that gives no event.
+#[derive(Clone, Copy, PartialEq)]
+pub enum BadLines {
+    Fail,
+    Report,
+    /// An earlier pass has reported them.
+    PassOver,
+}
+
+pub struct Files<'a> {
+    paths: &'a [PathBuf],
+    layout: Layout,
+    builder: Builder,
+    bad_lines: BadLines,
+    notices: Notices,
+    /// Reading stops soon after so many events of a file.
+    most_events: u64,
+    needs_events: bool,
+    passed_over: u64,
+    /// Draws only on a terminal.
+    progress: ProgressBar,
+    accepted: u64,
+    reportable: u64,
+}
+
+/// One file, as messages name it.
+struct FileName {
+    name: String,
+    format: Format,
+}
+
+impl<'a> Files<'a> {
+    /// Looks at all the files first, so that a mistyped last name does not waste a long run.
+    pub fn new(paths: &'a [PathBuf], layout: &Layout, builder: Builder, bad_lines: BadLines) -> anyhow::Result<Self> {
+        let (progress, template) = match total_bytes(paths)? {
+            Some(total) => (ProgressBar::new(total), "{wide_bar} {percent}%, {msg}, {eta} left"),
+            None => (ProgressBar::no_length(), "{spinner} {bytes}, {msg}"),
+        };
+        let progress =
+            progress.with_style(ProgressStyle::with_template(template)?).with_finish(ProgressFinish::AndClear);
+        let is_first_look = bad_lines != BadLines::PassOver && layout.purpose.learns();
+        let notices =
+            if is_first_look { Notices::new(layout.roles.clone(), &layout.input) } else { Notices::default() };
+        Ok(Self {
+            paths,
+            layout: layout.clone(),
+            builder,
+            bad_lines,
+            notices,
+            most_events: u64::MAX,
+            needs_events: true,
+            passed_over: 0,
+            progress,
+            accepted: 0,
+            reportable: 0,
+        })
+    }
+
+    /// For a reading that looks only for clicks, so that files without any event are no mistake.
+    pub fn maybe_without_events(self) -> Self {
+        Self { needs_events: false, ..self }
+    }
+
+    /// For a command whose results go to the terminal as it runs.
+    pub fn without_progress(self) -> Self {
+        Self { progress: ProgressBar::hidden(), ..self }
+    }
+
+    /// Reads only about so many events of each file.
+    pub fn at_most(self, most_events: u64) -> Self {
+        Self { most_events, ..self }
+    }
+
+    /// Decodes the files in parallel, and runs `work` on each block there. `take` then gets the blocks in order, each
+    /// with what `work` made of it, and returns any of their events that it refuses.
+    ///
+    /// Returns the origins of the files that gave events.
+    pub fn read<T: Send + 'static>(
+        mut self,
+        work: impl Fn(&Decoded) -> T + Clone + Send + 'static,
+        mut take: impl FnMut(&mut Decoded, T) -> anyhow::Result<Vec<Refusal>>,
+    ) -> anyhow::Result<Vec<Origin>> {
+        let mut origins = Vec::new();
+        for path in self.paths {
+            origins.extend(self.read_file(path, work.clone(), &mut take)?);
+        }
+        self.progress.finish_and_clear();
+        if self.reportable > REPORTED_LINES {
+            eprintln!("and {} more bad lines", HumanCount(self.reportable - REPORTED_LINES));
+        }
+        if self.accepted == 0 && self.needs_events {
+            let is_by_join = self.layout.purpose == Purpose::Join && !self.layout.join.impression.is_empty();
+            let setting = if is_by_join { "join.impression" } else { "input.filter" };
+            ensure!(
+                self.passed_over == 0,
+                "{setting} has passed over {} events, and let none through",
+                HumanCount(self.passed_over)
+            );
+            bail!("the input holds no usable event; it should be {FORMATS}");
+        }
+        Ok(origins)
+    }
+
+    fn read_file<T: Send + 'static>(
+        &mut self,
+        path: &Path,
+        work: impl Fn(&Decoded) -> T + Clone + Send + 'static,
+        take: &mut impl FnMut(&mut Decoded, T) -> anyhow::Result<Vec<Refusal>>,
+    ) -> anyhow::Result<Option<Origin>> {
+        let name = if is_standard_input(path) { "standard input".into() } else { path.display().to_string() };
+        let unreadable = || format!("cannot read {name}");
+        let digest = Digest::default();
+        let known_columns = self.layout.kinds.all().len();
+        let records = self.open(path).and_then(|input| Records::open(digest.watch(input), &self.layout));
+        let records = records.with_context(unreadable)?;
+        if self.layout.kinds.all().len() > known_columns {
+            self.name_numeric_columns(&name);
+        }
+
+        let file = FileName { name: name.clone(), format: records.format };
+        let accepted_before = self.accepted;
+        for result in files::decode_in_parallel(records, self.builder.clone(), self.layout.purpose, work) {
+            let (mut decoded, output) = result.with_context(unreadable)?;
+            self.passed_over += decoded.events.passed_over();
+            for news in self.notices.news(&decoded.events) {
+                self.progress.suspend(|| eprintln!("{name}: {news}"));
+            }
+            for (number, rejection) in &decoded.rejections {
+                self.report(&file, Some(*number), rejection)?;
+            }
+            self.accepted += decoded.numbers.len() as u64;
+            for Refusal { index, rejection } in take(&mut decoded, output)? {
+                self.accepted -= 1;
+                self.report(&file, index.map(|index| decoded.numbers[index]), &rejection)?;
+            }
+            self.progress.set_message(format!("{} events", HumanCount(self.accepted)));
+            if self.accepted.saturating_sub(accepted_before) >= self.most_events {
+                break;
+            }
+        }
+        if self.layout.decoding.has_guessed() && self.bad_lines != BadLines::PassOver {
+            let notice = "is not all UTF-8, so the rest was read as windows-1252; --encoding names another";
+            self.progress.suspend(|| eprintln!("{name} {notice}"));
+        }
+        let origin = || Origin::File { name, head: digest.hexadecimal(), columns: self.layout.kinds.all() };
+        Ok((self.accepted > accepted_before).then(origin))
+    }
+
+    fn open(&self, path: &Path) -> io::Result<Input> {
+        let raw: Input = if is_standard_input(path) { Box::new(io::stdin()) } else { Box::new(File::open(path)?) };
+        unpack(Box::new(self.progress.wrap_read(raw)))
+    }
+
+    /// A table does not say which of its numbers are really ids, so the user is told how they were taken.
+    fn name_numeric_columns(&self, file: &str) {
+        let kinds = self.layout.kinds.all();
+        let numeric = kinds.iter().filter(|(_, kind)| **kind == ColumnKind::Number);
+        let names = Vec::from_iter(numeric.map(|(name, _)| quoted(name)));
+        if names.is_empty() || self.layout.purpose == Purpose::Predict {
+            return;
+        }
+        let named = names[..names.len().min(MOST_NAMED_COLUMNS)].join(", ");
+        let more = if names.len() > MOST_NAMED_COLUMNS { " and more" } else { "" };
+        self.progress.suspend(|| {
+            eprintln!("{file}: reading {named}{more} as numbers; list any ids among them in input.categorical")
+        });
+    }
+
+    fn report(&mut self, file: &FileName, number: Option<u64>, rejection: &Rejection) -> anyhow::Result<()> {
+        match self.bad_lines {
+            BadLines::Fail => bail!("{}: {rejection}", file.place(number)),
+            BadLines::Report => {
+                self.reportable += 1;
+                if self.reportable <= REPORTED_LINES {
+                    self.progress.suspend(|| eprintln!("{}: skipped: {rejection}", file.place(number)));
+                }
+            }
+            BadLines::PassOver => {}
+        }
+        Ok(())
+    }
+}
+
+impl FileName {
+    fn place(&self, number: Option<u64>) -> String {
+        match (number, self.format) {
+            (None, _) => self.name.clone(),
+            (Some(item), Format::Json | Format::Avro | Format::Parquet) => format!("{}: item {item}", self.name),
+            (Some(line), _) => format!("{}:{line}", self.name),
+        }
+    }
+}
+
+/// `None` if any of them is a pipe or the like.
+fn total_bytes(paths: &[PathBuf]) -> anyhow::Result<Option<u64>> {
+    let mut sizes = Vec::new();
+    for path in paths {
+        if is_standard_input(path) {
+            sizes.push(None);
+        } else {
+            let metadata = fs::metadata(path).with_context(|| format!("cannot read {}", path.display()))?;
+            sizes.push(metadata.is_file().then_some(metadata.len()));
+        }
+    }
+    Ok(sizes.into_iter().sum())
+}
+
+pub fn is_standard_input(path: &Path) -> bool {
+    path == Path::new("-")
+}

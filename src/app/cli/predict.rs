@@ -1,0 +1,97 @@
+//! `passglm predict`: one line of output for each event, in order.
+
+use std::{
+    collections::BTreeMap,
+    io::{self, Write},
+    sync::Arc,
+};
+
+use serde::Serialize;
+use serde_json::json;
+
+use super::{args::PredictArgs, input::Files};
+use crate::{
+    answers::report::{Asking, Stored},
+    app::formats::files::{ColumnKinds, Decoded, Layout},
+    base::setting::SettingError,
+    input::event::{INTERCEPT, Purpose, Rejection},
+    math::features::category_field,
+    model::{
+        checkpoint::{ColumnKind, Origin},
+        fitted::Snapshot,
+    },
+};
+
+pub fn run(arguments: &PredictArgs) -> anyhow::Result<()> {
+    let Stored { snapshot, origins, .. } = Stored::open(&arguments.checkpoint)?;
+    let asking = Asking {
+        level: arguments.interval.level,
+        missing: arguments.missing,
+        explain: arguments.explain,
+        ..Asking::default()
+    };
+    asking.check(&snapshot).map_err(|error| SettingError::new("--explain, --missing", error.to_string()))?;
+    let spec = &snapshot.spec;
+    let layout = Layout {
+        purpose: Purpose::Predict,
+        kinds: learned_kinds(&snapshot, &origins),
+        ..arguments.reading.layout(spec)
+    };
+    let paths = std::slice::from_ref(&arguments.file);
+    let files = Files::new(paths, &layout, spec.event_builder(), arguments.reading.bad_lines())?.without_progress();
+    let snapshot = Arc::new(snapshot);
+    files.read(
+        move |decoded| predictions(&snapshot, decoded, asking),
+        |_, text| {
+            io::stdout().write_all(&text)?;
+            Ok(Vec::new())
+        },
+    )?;
+    Ok(())
+}
+
+/// The kinds that the model learned its columns as. A few rows could well suggest others.
+fn learned_kinds(snapshot: &Snapshot, origins: &[Origin]) -> ColumnKinds {
+    let mut kinds = BTreeMap::new();
+    let of_head = snapshot.encoder.vocabulary().into_iter().flat_map(|vocabulary| vocabulary.names().iter());
+    for name in of_head.chain(snapshot.units.numbers.names()).filter(|name| *name != INTERCEPT) {
+        match category_field(name) {
+            Some(field) => drop(kinds.entry(field.to_owned()).or_insert(ColumnKind::Text)),
+            None => drop(kinds.insert(name.to_owned(), ColumnKind::Number)),
+        }
+    }
+    // These fields have become others. A time is read from text even if it is a number.
+    let transform = &snapshot.spec.settings.transform;
+    for field in transform.hour.iter().chain(&transform.weekday) {
+        kinds.entry(field.clone()).or_insert(ColumnKind::Text);
+    }
+    for origin in origins {
+        if let Origin::File { columns, .. } = origin {
+            kinds.extend(columns.clone());
+        }
+    }
+    ColumnKinds::new(kinds)
+}
+
+/// A line for each record. A bad one gets a line too, so that the output stays beside the input.
+fn predictions(snapshot: &Snapshot, decoded: &Decoded, asking: Asking) -> Vec<u8> {
+    let answer = asking.answering(snapshot);
+    let error = |rejection: &Rejection| json!({"error": rejection.message, "reason": rejection.reason});
+    let mut text = Vec::new();
+    let mut rejections = decoded.rejections.iter().peekable();
+    for (event, number) in decoded.events.iter().zip(&decoded.numbers) {
+        while let Some((_, rejection)) = rejections.next_if(|(earlier, _)| earlier < number) {
+            write_line(&mut text, &error(rejection));
+        }
+        write_line(&mut text, &answer(event));
+    }
+    for (_, rejection) in rejections {
+        write_line(&mut text, &error(rejection));
+    }
+    text
+}
+
+fn write_line(text: &mut Vec<u8>, value: &impl Serialize) {
+    serde_json::to_writer(&mut *text, value).expect("writing to memory cannot fail");
+    text.push(b'\n');
+}

@@ -1,0 +1,110 @@
+//! The files that `fit` learns from, whose impressions may have to be joined to their clicks first.
+
+use std::path::PathBuf;
+
+use super::{
+    args::FitArgs,
+    input::{BadLines, Files},
+    rereadable::Rereadable,
+};
+use crate::{
+    app::{
+        formats::files::{ColumnKinds, Layout},
+        join::FileJoin,
+    },
+    base::setting::SettingError,
+    input::event::{Builder, Purpose, Rejection, Silence},
+    model::{checkpoint::Origin, learner::Learn, spec::Spec},
+};
+
+pub struct Training {
+    paths: Vec<PathBuf>,
+    layout: Layout,
+    builder: Builder,
+    join: Option<Join>,
+}
+
+struct Join {
+    clicks: FileJoin,
+    /// Of the files that hold clicks alone.
+    rejections: Vec<Rejection>,
+    _files: Rereadable,
+}
+
+impl Training {
+    /// For a join, this reads the clicks.
+    pub fn new(spec: &Spec, arguments: &FitArgs) -> anyhow::Result<Self> {
+        let layout = arguments.reading.layout(spec);
+        let mut training = Self { paths: arguments.files.clone(), layout, builder: spec.event_builder(), join: None };
+        let settings = &spec.settings.join;
+        if !settings.is_on() && !arguments.clicks.is_empty() {
+            return Err(SettingError::new("--clicks", "needs join.key and join.window").into());
+        } else if settings.is_on() && settings.click.is_empty() && arguments.clicks.is_empty() {
+            let problem =
+                "must say which records are clicks, as in {event = \"click\"}, unless --clicks names files of them";
+            return Err(SettingError::new("join.click", problem).into());
+        } else if settings.is_on() {
+            let files = Rereadable::new(&arguments.files, u64::MAX)?;
+            training.paths.clone_from(&files.paths);
+            let mut join = Join { clicks: FileJoin::new(spec), rejections: Vec::new(), _files: files };
+            training.read_clicks(&mut join, arguments)?;
+            training.join = Some(join);
+        }
+        Ok(training)
+    }
+
+    /// Reads all the files once more. Returns their origins.
+    pub fn teach(&mut self, learner: &mut impl Learn, bad_lines: BadLines) -> anyhow::Result<Vec<Origin>> {
+        if let Some(Join { clicks, rejections, .. }) = &mut self.join {
+            clicks.begin();
+            for rejection in rejections {
+                learner.reject(rejection);
+            }
+        }
+        let origins = Files::new(&self.paths, &self.layout, self.builder.clone(), bad_lines)?.read(
+            |_| (),
+            |decoded, ()| {
+                if let Some(join) = &mut self.join {
+                    join.clicks.label(decoded)?;
+                }
+                for (_, rejection) in &decoded.rejections {
+                    learner.reject(rejection);
+                }
+                Ok(learner.observe(&decoded.events))
+            },
+        )?;
+        if let Some(join) = &self.join {
+            learner.count_join(join.clicks.counts());
+        }
+        Ok(origins)
+    }
+
+    fn read_clicks(&self, join: &mut Join, arguments: &FitArgs) -> anyhow::Result<()> {
+        let settings = &self.layout.join;
+        let files = |paths, purpose, bad_lines| {
+            let layout = Layout { purpose, kinds: ColumnKinds::default(), ..self.layout.clone() };
+            Files::new(paths, &layout, self.builder.clone(), bad_lines).map(Files::maybe_without_events)
+        };
+        files(&arguments.clicks, Purpose::FindClicks, arguments.reading.bad_lines())?.read(
+            |_| (),
+            |decoded, ()| {
+                join.rejections.extend(decoded.rejections.iter().map(|(_, rejection)| rejection.clone()));
+                join.clicks.hold(decoded)?;
+                Ok(Vec::new())
+            },
+        )?;
+        if settings.deduplicate || !settings.click.is_empty() {
+            // The next reading reports their bad lines.
+            let purpose = if settings.deduplicate { Purpose::Join } else { Purpose::FindClicks };
+            files(&self.paths, purpose, BadLines::PassOver)?
+                .read(|_| (), |decoded, ()| Ok(join.clicks.hold(decoded).map(|()| Vec::new())?))?;
+        }
+        if !join.clicks.has_clicks() && settings.silence != Silence::Learn {
+            let problem = "finds no usable click in the files; a click needs the fields of join.key and input.time";
+            return Err(
+                SettingError::new(if settings.click.is_empty() { "--clicks" } else { "join.click" }, problem).into()
+            );
+        }
+        Ok(())
+    }
+}

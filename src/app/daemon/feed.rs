@@ -1,0 +1,211 @@
+//! Starts the fold, and the threads that bring it news: from the topic on one machine, or from a cluster's summaries.
+
+use std::{io, sync::Arc, time::Duration};
+
+use crossbeam_channel::{Receiver, Sender, bounded};
+
+use super::{
+    fold::{self, Changed, Interest, Live, Subscriber},
+    ingest::{Chunk, ChunkReader, Intake},
+    member::Member,
+    readiness::{CatchingUp, Probe},
+    threads::{Stop, Threads, Worker},
+    topics::{Topics, start_watcher},
+    upkeep::Summaries,
+};
+use crate::{
+    answers::warnings::Alarms,
+    app::{
+        cluster::{Change, Follower, Update},
+        join::{JoinReader, JoinSources},
+        kafka::{DeadLetters, Keeping, MessageParser, OnLoss, Partitions, Reader, Source},
+        metrics::Metrics,
+    },
+    config::{Config, Role},
+    model::checkpoint::Stream,
+};
+
+/// Enough to keep reading while a batch is folded.
+const QUEUED_CHUNKS: usize = 32;
+/// A larger chunk waits until no other does, so that the queue has a bound in bytes too.
+const LARGE_CHUNK_BYTES: usize = 4 << 20;
+const ROOM_WAIT: Duration = Duration::from_millis(5);
+
+/// What both kinds of feed start from.
+pub struct Feed<'a> {
+    pub config: &'a Config,
+    pub threads: &'a Threads,
+    pub metrics: Arc<Metrics>,
+    pub topics: Topics,
+    pub alarms: Alarms,
+    pub dead_letters: Option<Arc<DeadLetters>>,
+}
+
+pub struct Running {
+    pub fold: Worker<Live>,
+    pub probe: Probe,
+    /// The threads that hold Kafka clients, which should get a moment to close.
+    pub clients: Vec<Worker<()>>,
+}
+
+impl Feed<'_> {
+    pub fn start(self, live: Live, subscribers: Vec<Subscriber>) -> anyhow::Result<Running> {
+        if let Some(stream) = &live.position.stream {
+            self.topics.events.measure_lag_from(stream);
+        }
+        let watchers = self.topics.start_watchers(self.config, self.threads, &self.alarms)?;
+        let mut running = if self.config.cluster.is_on() {
+            self.start_in_cluster(live, subscribers)?
+        } else {
+            self.start_alone(live, subscribers)?
+        };
+        running.clients.extend(watchers);
+        Ok(running)
+    }
+
+    fn start_alone(&self, live: Live, subscribers: Vec<Subscriber>) -> anyhow::Result<Running> {
+        let (chunk_reader, mut intake) = self.open_ingest(&live)?;
+        let (to_fold, chunks) = bounded(QUEUED_CHUNKS);
+        let events = self.topics.events.clone();
+        let reader = self.threads.spawn("reader", move |stop| {
+            read_chunks(chunk_reader, &events, &to_fold, stop);
+            Ok(())
+        })?;
+        let (fold, catching_up) = self.start_fold(live, chunks, subscribers, move |live, chunk: Chunk| {
+            let waiting_clicks = live.learner.state().counts.join.waiting.clone();
+            intake.absorb(&mut live.learner, &chunk);
+            let is_unchanged = chunk.is_empty() && live.learner.state().counts.join.waiting == waiting_clicks;
+            let changed = if is_unchanged { Changed::Position } else { Changed::Model };
+            live.position.stream = Some(chunk.end);
+            changed
+        })?;
+        Ok(Running {
+            fold,
+            probe: Probe { topics: self.topics.clone(), cluster: None, catching_up },
+            clients: vec![reader],
+        })
+    }
+
+    fn start_in_cluster(&self, live: Live, mut subscribers: Vec<Subscriber>) -> anyhow::Result<Running> {
+        let Config { kafka, cluster, .. } = self.config;
+        let summaries = Arc::new(Source::new(kafka, &cluster.summaries_topic, self.metrics.summaries.clone(), None)?);
+        let follower = Follower::new(summaries.clone(), live.learner.state(), &live.position, &kafka.topic);
+        let progress = follower.progress();
+        let mut clients = vec![start_watcher(self.threads, summaries.clone())?];
+
+        if cluster.role == Role::Learn {
+            let (subscriber, handoffs) = fold::subscribe(Interest::Any);
+            subscribers.push(subscriber);
+            let (chunks, intake) = self.open_ingest(&live)?;
+            let member = Member {
+                kafka: kafka.clone(),
+                events: self.topics.events.clone(),
+                interval: cluster.interval,
+                chunks,
+                intake,
+                summaries: Summaries::new(
+                    self.config,
+                    summaries.clone(),
+                    self.topics.events.clone(),
+                    self.metrics.clone(),
+                ),
+                progress: progress.clone(),
+                handoffs,
+                metrics: self.metrics.clone(),
+                sum: live.checkpoint(),
+            };
+            clients.push(self.threads.spawn("member", move |stop| member.run(stop))?);
+        }
+
+        // Nothing is queued, since a summary can be as large as the model.
+        let (to_fold, updates) = bounded(0);
+        clients.push(self.threads.spawn("follower", move |stop| follow_summaries(follower, &to_fold, stop))?);
+        let events = self.topics.events.clone();
+        let (fold, catching_up) =
+            self.start_fold(live, updates, subscribers, move |live, update| apply_update(live, update, &events))?;
+
+        let probe = Probe { topics: self.topics.clone(), cluster: Some((summaries, progress)), catching_up };
+        Ok(Running { fold, probe, clients })
+    }
+
+    fn open_ingest(&self, live: &Live) -> anyhow::Result<(ChunkReader, Intake)> {
+        let spec = &live.learner.state().spec;
+        let keeping = Keeping { places_of_events: spec.forgetting.is_on(), copies: self.dead_letters.is_some() };
+        let Topics { events, clicks, keys } = self.topics.clone();
+        let start = live.position.stream.clone().unwrap_or_else(|| Stream::at_start_of(events.topic()));
+        let mut reader = match clicks {
+            Some(clicks) => {
+                let sources = JoinSources { impressions: events, clicks, keys };
+                ChunkReader::Joined(Box::new(JoinReader::new(
+                    self.config,
+                    spec,
+                    sources,
+                    keeping,
+                    self.alarms.clone(),
+                )?))
+            }
+            None => {
+                let reader = Reader::new(events, None, OnLoss::Follow(self.config.kafka.after_loss));
+                ChunkReader::of_labelled(reader, MessageParser::new(self.config, spec.event_builder())?, keeping)
+            }
+        };
+        reader.restart(start, Partitions::All);
+        Ok((reader, Intake::new(spec, self.metrics.clone(), self.dead_letters.clone())))
+    }
+
+    fn start_fold<T: Send + 'static>(
+        &self,
+        live: Live,
+        arrivals: Receiver<T>,
+        subscribers: Vec<Subscriber>,
+        mut apply: impl FnMut(&mut Live, T) -> Changed + Send + 'static,
+    ) -> io::Result<(Worker<Live>, Arc<CatchingUp>)> {
+        let metrics = self.metrics.clone();
+        let catching_up = CatchingUp::new(self.topics.events.clone(), &live);
+        let noted = catching_up.clone();
+        let apply = move |live: &mut Live, arrival| {
+            let changed = apply(live, arrival);
+            noted.note(live);
+            changed
+        };
+        let fold =
+            self.threads.spawn("fold", move |_| Ok(fold::run(live, &arrivals, &subscribers, &metrics, apply)))?;
+        Ok((fold, catching_up))
+    }
+}
+
+fn read_chunks(mut reader: ChunkReader, events: &Source, to_fold: &Sender<Chunk>, stop: &Stop) {
+    while !stop.is_requested() {
+        let Some(chunk) = reader.read() else { continue };
+        events.measure_lag_from(&chunk.end);
+        while chunk.bytes() > LARGE_CHUNK_BYTES && !to_fold.is_empty() && !stop.wait(ROOM_WAIT) {}
+        if to_fold.send(chunk).is_err() {
+            break;
+        }
+    }
+}
+
+fn follow_summaries(mut follower: Follower, to_fold: &Sender<Update>, stop: &Stop) -> anyhow::Result<()> {
+    while !stop.is_requested() {
+        let Some(update) = follower.follow()? else { continue };
+        if to_fold.send(update).is_err() {
+            break;
+        }
+    }
+    Ok(())
+}
+
+fn apply_update(live: &mut Live, Update { changes, position }: Update, events: &Source) -> Changed {
+    if let Some(stream) = &position.stream {
+        events.measure_lag_from(stream);
+    }
+    live.position = position;
+    let changed = if changes.is_empty() { Changed::Position } else { Changed::Model };
+    for change in changes {
+        match change {
+            Change::Add(delta) => live.learner.merge(delta),
+            Change::Replace(learner) => live.learner = learner,
+        }
+    }
+    changed
+}

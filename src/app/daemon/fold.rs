@@ -1,0 +1,122 @@
+//! The thread that owns the live model. It changes the statistics and the offsets only together.
+
+use std::{collections::VecDeque, convert::Infallible};
+
+use crossbeam_channel::{Receiver, Select, Sender, bounded};
+use jiff::Timestamp;
+
+use crate::{
+    app::metrics::{Metrics, set_time},
+    model::{
+        checkpoint::{Checkpoint, Position},
+        learner::Learner,
+    },
+};
+
+/// The model as it stands now, and which events it holds.
+pub struct Live {
+    pub learner: Learner,
+    pub position: Position,
+}
+
+impl Live {
+    /// A copy as of this moment. It shares the large parts until the live model changes them.
+    pub fn checkpoint(&self) -> Checkpoint {
+        Checkpoint::now(self.learner.state().clone(), self.position.clone())
+    }
+}
+
+/// A copy of the live model on its way to another thread.
+pub struct Handoff {
+    pub checkpoint: Checkpoint,
+    pub receipt: Receipt,
+}
+
+/// Dropping this tells the fold that the copy is no longer being worked on.
+pub struct Receipt {
+    _open: Sender<Infallible>,
+}
+
+/// What an arrival changed.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Changed {
+    /// The offsets moved, but past no message: past a transaction's marker, say.
+    Position,
+    Model,
+}
+
+/// Which changes a thread wants a new copy after.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Interest {
+    /// Changes of the model. It also gets a copy at the start.
+    Model,
+    Any,
+}
+
+pub struct Subscriber {
+    sender: Sender<Handoff>,
+    interest: Interest,
+}
+
+/// The channel has no buffer, so a copy is made only for a thread that is waiting for one.
+pub fn subscribe(interest: Interest) -> (Subscriber, Receiver<Handoff>) {
+    let (sender, receiver) = bounded(0);
+    (Subscriber { sender, interest }, receiver)
+}
+
+/// Applies arrivals until they end, and returns the final model.
+pub fn run<T>(
+    mut live: Live,
+    arrivals: &Receiver<T>,
+    subscribers: &[Subscriber],
+    metrics: &Metrics,
+    mut apply: impl FnMut(&mut Live, T) -> Changed,
+) -> Live {
+    // The subscribers that have not seen the last change, by index. Whoever has waited longest comes first.
+    let mut behind =
+        VecDeque::from_iter((0..subscribers.len()).filter(|&at| subscribers[at].interest == Interest::Model));
+    // Of a large model only one copy is out at a time. This closes when that copy's receipt is dropped.
+    let mut copy_out: Option<Receiver<Infallible>> = None;
+    loop {
+        // Of several operations that are ready, the first to be listed is chosen.
+        let mut select = Select::new_biased();
+        match &copy_out {
+            Some(receipt) => {
+                select.recv(receipt);
+            }
+            None => {
+                for &subscriber in &behind {
+                    select.send(&subscribers[subscriber].sender);
+                }
+            }
+        }
+        let arrival_index = select.recv(arrivals);
+        let ready = select.select();
+
+        if ready.index() == arrival_index {
+            let Ok(arrival) = ready.recv(arrivals) else { return live };
+            let changed = apply(&mut live, arrival);
+            if changed == Changed::Model {
+                set_time(&metrics.last_message_time, Timestamp::now());
+            }
+            for (index, subscriber) in subscribers.iter().enumerate() {
+                let is_news = changed == Changed::Model || subscriber.interest == Interest::Any;
+                if is_news && !behind.contains(&index) {
+                    behind.push_back(index);
+                }
+            }
+        } else if let Some(receipt) = &copy_out {
+            let _ = ready.recv(receipt);
+            copy_out = None;
+        } else {
+            let subscriber = behind.remove(ready.index()).expect("each send was listed in this order");
+            let (open, closes) = bounded(0);
+            let handoff = Handoff { checkpoint: live.checkpoint(), receipt: Receipt { _open: open } };
+            // A subscriber is gone only when the daemon is stopping.
+            let _ = ready.send(&subscribers[subscriber].sender, handoff);
+            if live.learner.state().spec.is_large() {
+                copy_out = Some(closes);
+            }
+        }
+    }
+}

@@ -1,0 +1,271 @@
+//! A cluster's learning instance: folds its partitions into deltas, and publishes them.
+//!
+//! Each delta starts where the sum of the summaries ends, and the next waits until it has come back in that sum.
+//! Whatever goes wrong, the cure is the same: drop the delta, and read again from the sum's offsets.
+//!
+//! ```text
+//! Joining ──live──▶ Idle ──a chunk──▶ Folding ──published──▶ Awaiting ──in the sum──▶ Idle
+//!                    ▲                   │
+//!                    └─────dropped───────┘
+//! ```
+
+use std::{
+    collections::BTreeSet,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use crossbeam_channel::Receiver;
+
+use super::{
+    fold::Handoff,
+    ingest::{ChunkReader, Intake},
+    threads::Stop,
+    upkeep::Summaries,
+};
+use crate::{
+    app::{
+        cluster::{self, Delta, Phase, Progress, Span, SummaryKind},
+        kafka::{Group, Partitions, Source},
+        metrics::Metrics,
+    },
+    config::KafkaSettings,
+    model::{
+        checkpoint::{Checkpoint, ClusterPosition, Stream},
+        learner::DeltaLearner,
+    },
+};
+
+/// How long a member with nothing to do waits for a new sum.
+const TICK: Duration = Duration::from_millis(20);
+/// How long to wait for a published delta to come back. After that its events are read again, and whichever of the two
+/// deltas comes second does not count.
+const LONGEST_WAIT: Duration = Duration::from_secs(120);
+/// Every instance pays for every delta. So while a member has a backlog, and the posterior is out of date anyway, its
+/// delta goes on for up to so many intervals, but no longer than this.
+const INTERVALS_WHEN_BEHIND: u32 = 10;
+const LONGEST_WHEN_BEHIND: Duration = Duration::from_secs(10);
+
+pub struct Member {
+    pub kafka: KafkaSettings,
+    pub events: Arc<Source>,
+    /// From a delta's first chunk until it is published, unless there is a backlog.
+    pub interval: Duration,
+    pub chunks: ChunkReader,
+    pub intake: Intake,
+    pub summaries: Summaries,
+    pub progress: Progress,
+    pub handoffs: Receiver<Handoff>,
+    pub metrics: Arc<Metrics>,
+    /// The cluster's model, which is the sum of the summaries, as the fold last handed it over.
+    pub sum: Checkpoint,
+}
+
+enum MemberState {
+    /// It takes no partition until the follower has caught up with the summaries.
+    Joining,
+    /// It has no delta. One begins with the next chunk.
+    Idle,
+    Folding(Box<OpenDelta>),
+    /// Its delta has been published, and it reads nothing until the sum has passed it.
+    Awaiting(Published),
+}
+
+struct OpenDelta {
+    learner: DeltaLearner,
+    /// Where its events begin.
+    since: Stream,
+    /// The cluster as it stood then.
+    cluster_position: ClusterPosition,
+    begun: Instant,
+}
+
+struct Published {
+    /// Of the delta's last fragment, in the summaries topic.
+    offset: i64,
+    at: Instant,
+}
+
+/// The member's place in the consumer group.
+#[derive(Default)]
+struct Assignment {
+    /// `None` while it is joining.
+    group: Option<Group>,
+    partitions: BTreeSet<i32>,
+}
+
+impl Member {
+    pub fn run(mut self, stop: &Stop) -> anyhow::Result<()> {
+        let mut assignment = Assignment::default();
+        let mut state = MemberState::Joining;
+        while !stop.is_requested() {
+            if let Some(group) = &assignment.group
+                && let Some(partitions) = group.poll()?
+            {
+                assignment.partitions = partitions;
+                state = self.rebalance(state, &assignment);
+            }
+            if assignment.group.is_some() && !matches!(self.progress.phase(), Phase::Live { .. }) {
+                state = self.leave(state, &mut assignment);
+            }
+            // While it folds, the sum stays the one that the delta began from, and nothing else is published.
+            if !matches!(state, MemberState::Folding(_)) {
+                self.refresh_sum(Duration::ZERO);
+                // One member publishes the snapshots: whichever has the first partition.
+                let publishes_snapshots = self.is_live() && assignment.partitions.contains(&0);
+                self.summaries.keep_up(&self.sum, self.progress.phase(), publishes_snapshots);
+            }
+            state = match state {
+                MemberState::Joining => self.join(&mut assignment)?,
+                MemberState::Idle => self.begin_delta(&assignment),
+                MemberState::Folding(delta) => self.extend_delta(delta, &assignment),
+                MemberState::Awaiting(published) => self.await_delta(published, &assignment),
+            };
+        }
+        Ok(())
+    }
+
+    fn join(&mut self, assignment: &mut Assignment) -> anyhow::Result<MemberState> {
+        if !self.is_live() {
+            self.refresh_sum(TICK);
+            return Ok(MemberState::Joining);
+        }
+        self.rewind(assignment);
+        let stored = self.sum.position.cluster.as_ref().and_then(|cluster| cluster.group.as_deref());
+        let name = stored.filter(|_| self.kafka.group.trim().is_empty()).unwrap_or(self.kafka.group());
+        tracing::info!(group = name, "joining the consumer group");
+        assignment.group = Some(Group::join(&self.kafka, name, self.events.clone())?);
+        Ok(MemberState::Idle)
+    }
+
+    /// An instance that has lost the sum can learn nothing, so its partitions are better left to the others.
+    fn leave(&mut self, state: MemberState, assignment: &mut Assignment) -> MemberState {
+        *assignment = Assignment::default();
+        self.rebalance(state, assignment);
+        MemberState::Joining
+    }
+
+    /// A delta that is being folded may hold partitions that are now another member's, so it is dropped.
+    fn rebalance(&mut self, state: MemberState, assignment: &Assignment) -> MemberState {
+        tracing::info!(partitions = ?assignment.partitions, "the consumer group has dealt the partitions");
+        self.metrics.partitions.set(assignment.partitions.len() as i64);
+        let state = match state {
+            MemberState::Folding(_) => {
+                self.metrics.dropped_deltas.inc();
+                MemberState::Idle
+            }
+            other => other,
+        };
+        self.rewind(assignment);
+        self.commit(assignment);
+        state
+    }
+
+    fn begin_delta(&mut self, assignment: &Assignment) -> MemberState {
+        let Some(cluster_position) = self.sum.position.cluster.clone().filter(|_| self.is_live()) else {
+            self.refresh_sum(TICK);
+            return MemberState::Idle;
+        };
+        let since = self.chunks.stream().clone();
+        let Some(chunk) = self.chunks.read() else { return MemberState::Idle };
+        if !self.starts_at_sum(&since, assignment) {
+            self.rewind(assignment);
+            return MemberState::Idle;
+        }
+        let learner = DeltaLearner::new(&self.sum.state);
+        let mut delta = Box::new(OpenDelta { learner, since, cluster_position, begun: Instant::now() });
+        self.intake.absorb(&mut delta.learner, &chunk);
+        self.publish_if_due(delta, assignment)
+    }
+
+    fn extend_delta(&mut self, mut delta: Box<OpenDelta>, assignment: &Assignment) -> MemberState {
+        if let Some(chunk) = self.chunks.read() {
+            self.intake.absorb(&mut delta.learner, &chunk);
+        }
+        self.publish_if_due(delta, assignment)
+    }
+
+    fn publish_if_due(&mut self, delta: Box<OpenDelta>, assignment: &Assignment) -> MemberState {
+        if !self.is_due(&delta, assignment) {
+            return MemberState::Folding(delta);
+        }
+        match self.publish(*delta) {
+            Ok(offset) => {
+                self.metrics.published_deltas.inc();
+                MemberState::Awaiting(Published { offset, at: Instant::now() })
+            }
+            Err(error) => {
+                tracing::warn!("dropped a delta, whose events will be read again: {error:#}");
+                self.metrics.dropped_deltas.inc();
+                self.rewind(assignment);
+                MemberState::Idle
+            }
+        }
+    }
+
+    fn is_due(&self, delta: &OpenDelta, assignment: &Assignment) -> bool {
+        let age = delta.begun.elapsed();
+        let may_go_on = || {
+            age < self.interval.saturating_mul(INTERVALS_WHEN_BEHIND).min(LONGEST_WHEN_BEHIND)
+                && self.events.is_behind_in(self.chunks.stream(), &assignment.partitions)
+        };
+        delta.learner.has_outgrown_guide() || (age >= self.interval && !may_go_on())
+    }
+
+    /// Returns the offset of the delta's last fragment.
+    fn publish(&mut self, OpenDelta { learner, since, cluster_position, .. }: OpenDelta) -> anyhow::Result<i64> {
+        let delta = Delta { state: learner.finish(), span: Span::new(&since, self.chunks.stream(), cluster_position) };
+        let fragments = cluster::fragments(SummaryKind::Delta, &delta.into_checkpoint());
+        // Once the delta counts, its bad messages will not be read again.
+        self.intake.flush()?;
+        self.summaries.publish(&fragments)
+    }
+
+    fn await_delta(&mut self, published: Published, assignment: &Assignment) -> MemberState {
+        let has_come_back =
+            self.sum.position.cluster.as_ref().is_some_and(|cluster| cluster.read_to > published.offset);
+        if !has_come_back && published.at.elapsed() <= LONGEST_WAIT {
+            self.refresh_sum(TICK);
+            return MemberState::Awaiting(published);
+        }
+        // If the delta did not count, the sum ends somewhere else than the reader.
+        if !self.starts_at_sum(self.chunks.stream(), assignment) {
+            self.rewind(assignment);
+        }
+        self.commit(assignment);
+        MemberState::Idle
+    }
+
+    /// Whether the follower has caught up, and the fold has handed over a sum of this cluster.
+    fn is_live(&self) -> bool {
+        matches!(self.progress.phase(), Phase::Live { .. }) && self.sum.position.cluster.is_some()
+    }
+
+    /// Takes the fold's newest sum, if it has one within `wait`.
+    fn refresh_sum(&mut self, wait: Duration) {
+        if let Ok(handoff) = self.handoffs.recv_timeout(wait) {
+            self.sum = handoff.checkpoint;
+            if let Some(stream) = &self.sum.position.stream {
+                self.chunks.follow(stream);
+            }
+        }
+    }
+
+    fn starts_at_sum(&self, stream: &Stream, assignment: &Assignment) -> bool {
+        let sum = self.sum.position.stream.as_ref();
+        sum.is_some_and(|sum| cluster::is_aligned(sum, stream, &assignment.partitions))
+    }
+
+    /// Reads on from where the newest sum ends.
+    fn rewind(&mut self, assignment: &Assignment) {
+        self.refresh_sum(Duration::ZERO);
+        let stream = self.sum.position.stream.clone().unwrap_or_default();
+        self.chunks.restart(stream, Partitions::Only(assignment.partitions.clone()));
+    }
+
+    fn commit(&self, assignment: &Assignment) {
+        if let (Some(group), Some(stream)) = (&assignment.group, &self.sum.position.stream) {
+            group.commit(stream, &assignment.partitions);
+        }
+    }
+}

@@ -1,0 +1,88 @@
+//! Writes checkpoints, away from the fold.
+
+use std::{sync::Arc, time::Duration};
+
+use crossbeam_channel::{Receiver, RecvTimeoutError};
+
+use super::{fold::Handoff, threads::Stop};
+use crate::{
+    app::{
+        kafka::{DeadLetters, Source},
+        metrics::{Metrics, set_time},
+    },
+    model::checkpoint::{Checkpoint, Store},
+};
+
+pub struct Saver {
+    pub store: Store,
+    /// The consumer that commits each checkpoint's offsets. `None` in a cluster, where the member commits them.
+    pub committer: Option<Arc<Source>>,
+    pub dead_letters: Option<Arc<DeadLetters>>,
+    pub metrics: Arc<Metrics>,
+}
+
+impl Saver {
+    /// Saves whatever is new once in each interval, and returns itself for the last checkpoint.
+    pub fn run(mut self, handoffs: &Receiver<Handoff>, interval: Duration, stop: &Stop) -> Self {
+        let mut unsaved: Option<Checkpoint> = None;
+        while !stop.wait(interval) {
+            let (checkpoint, _receipt) = match unsaved.take() {
+                None => match self.wait_for(handoffs, interval) {
+                    Some(Handoff { checkpoint, receipt }) => (checkpoint, Some(receipt)),
+                    None => break,
+                },
+                // A failed save is tried again even if nothing newer has come.
+                Some(failed) => match handoffs.try_recv() {
+                    Ok(Handoff { checkpoint, receipt }) => (checkpoint, Some(receipt)),
+                    Err(_) => (failed, None),
+                },
+            };
+            if let Err(error) = self.save(&checkpoint) {
+                tracing::error!("{error}; the last checkpoint stands, and the next is tried in {interval:?}");
+                unsaved = Some(checkpoint);
+            }
+        }
+        self
+    }
+
+    /// Meanwhile it sees to it that the last checkpoint stays whole. `None` once the fold has ended.
+    fn wait_for(&mut self, handoffs: &Receiver<Handoff>, interval: Duration) -> Option<Handoff> {
+        loop {
+            self.repair();
+            match handoffs.recv_timeout(interval) {
+                Err(RecvTimeoutError::Timeout) => {}
+                ended => return ended.ok(),
+            }
+        }
+    }
+
+    fn repair(&mut self) {
+        match self.store.repair() {
+            Ok(None) => return,
+            Ok(Some(path)) => tracing::warn!("{} was lost or changed, and has been written again", path.display()),
+            Err(error) => tracing::error!("a file of the tail was lost or changed: {error}"),
+        }
+        self.metrics.checkpoint_failures.inc();
+    }
+
+    pub fn save(&mut self, checkpoint: &Checkpoint) -> anyhow::Result<()> {
+        if let Err(error) = self.write(checkpoint) {
+            self.metrics.checkpoint_failures.inc();
+            return Err(error);
+        }
+        set_time(&self.metrics.checkpoint_time, checkpoint.taken_at);
+        if let (Some(committer), Some(stream)) = (&self.committer, &checkpoint.position.stream) {
+            committer.commit(stream);
+        }
+        Ok(())
+    }
+
+    fn write(&mut self, checkpoint: &Checkpoint) -> anyhow::Result<()> {
+        if let Some(dead_letters) = &self.dead_letters {
+            dead_letters.flush()?;
+        }
+        self.repair();
+        let _timer = self.metrics.checkpoint_seconds.start_timer();
+        Ok(self.store.save(checkpoint)?)
+    }
+}

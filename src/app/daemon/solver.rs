@@ -1,0 +1,92 @@
+//! Turns copies of the live model into the posterior that is served.
+
+use std::{
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use crossbeam_channel::Receiver;
+use tokio::sync::watch;
+
+use super::{fold::Handoff, threads::Stop};
+use crate::{
+    answers::{
+        report::Solved,
+        warnings::{self, Alarms, Warning},
+    },
+    app::metrics::{Metrics, set_time},
+    math::posterior::SolveError,
+};
+
+/// Under steady traffic a small model is solved at most this often.
+const LEAST_REST: Duration = Duration::from_millis(100);
+
+/// While the topic has a backlog, the solver rests up to so many times as long as it worked, but no longer than this.
+const REST_WHEN_BEHIND: u32 = 15;
+const MOST_REST_WHEN_BEHIND: Duration = Duration::from_secs(10);
+const TICK: Duration = Duration::from_millis(10);
+
+pub struct Solver {
+    latest: watch::Sender<Result<Arc<Solved>, String>>,
+    metrics: Arc<Metrics>,
+    alarms: Alarms,
+    /// The last solve's warnings, or its error. Each is logged when it first appears.
+    logged: Vec<Warning>,
+    logged_error: Option<String>,
+}
+
+impl Solver {
+    pub fn new(latest: watch::Sender<Result<Arc<Solved>, String>>, metrics: Arc<Metrics>, alarms: Alarms) -> Self {
+        Self { latest, metrics, alarms, logged: Vec::new(), logged_error: None }
+    }
+
+    pub fn run(mut self, handoffs: &Receiver<Handoff>, is_behind: impl Fn() -> bool, stop: &Stop) {
+        for Handoff { checkpoint, receipt } in handoffs {
+            let timer = self.metrics.solve_seconds.start_timer();
+            match Solved::new(checkpoint) {
+                Ok(solved) => self.serve(solved.with_alarms(self.alarms.clone())),
+                Err(error) => self.report_failure(&error),
+            }
+            drop(receipt);
+            rest(Duration::from_secs_f64(timer.stop_and_record()), &is_behind, stop);
+            if stop.is_requested() {
+                return;
+            }
+        }
+    }
+
+    fn serve(&mut self, solved: Solved) {
+        let warnings = warnings::of(&solved.snapshot);
+        for warning in warnings.iter().filter(|warning| !self.logged.iter().any(|old| warning.repeats(old))) {
+            tracing::warn!("{warning}");
+        }
+        self.logged = warnings;
+        self.logged_error = None;
+        self.metrics.posterior.show(&solved.snapshot);
+        self.metrics.effects.show(&solved.snapshot);
+        self.metrics.join.show(&solved.snapshot);
+        set_time(&self.metrics.posterior_time, solved.updated_at);
+        self.latest.send_modify(|latest| *latest = Ok(Arc::new(solved)));
+    }
+
+    fn report_failure(&mut self, error: &SolveError) {
+        self.metrics.solve_failures.inc();
+        let message = error.to_string();
+        if self.logged_error.replace(message.clone()).as_ref() != Some(&message) {
+            tracing::error!("{message}; any earlier posterior is still served");
+        }
+        let served = self.latest.borrow().clone();
+        match served {
+            Ok(served) => served.freeze(error),
+            Err(_) => self.latest.send_modify(|latest| *latest = Err(message)),
+        }
+    }
+}
+
+/// Resting as long as it worked leaves the fold at least half of the machine. A backlog gets more of it, since a
+/// posterior is out of date anyway until that is gone.
+fn rest(worked: Duration, is_behind: impl Fn() -> bool, stop: &Stop) {
+    let latest = Instant::now() + (REST_WHEN_BEHIND * worked).min(MOST_REST_WHEN_BEHIND);
+    stop.wait(worked.max(LEAST_REST));
+    while Instant::now() < latest && is_behind() && !stop.wait(TICK) {}
+}

@@ -1,0 +1,5 @@
+//! The formats other than plain JSON messages.
+
+pub mod schemas;
+
+pub mod files;

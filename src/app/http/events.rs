@@ -1,0 +1,94 @@
+//! `POST /events`.
+
+use std::sync::Arc;
+
+use axum::{
+    Extension, Json,
+    body::Bytes,
+    extract::{
+        Query, State,
+        rejection::{BytesRejection, QueryRejection},
+    },
+    http::StatusCode,
+};
+use serde::Deserialize;
+use serde_json::{Value, json};
+
+use super::{api::Api, body::Body, deadline::Deadline, error::ApiError};
+use crate::{
+    app::kafka::Failure,
+    input::event::{Built, Purpose},
+};
+
+#[derive(Deserialize)]
+pub struct EventsQuery {
+    kind: Option<EventKind>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "snake_case")]
+enum EventKind {
+    Impression,
+    Click,
+}
+
+/// Publishes nothing unless every event is valid, and answers once Kafka has them.
+pub async fn publish(
+    State(api): State<Arc<Api>>,
+    Extension(deadline): Extension<Deadline>,
+    query: Result<Query<EventsQuery>, QueryRejection>,
+    body: Result<Bytes, BytesRejection>,
+) -> Result<Json<Value>, ApiError> {
+    let Some(publishing) = &api.publishing else {
+        return Err(ApiError::new(StatusCode::FORBIDDEN, "POST /events is off; http.enable_events = true turns it on"));
+    };
+    let purpose = match (query?.0.kind, publishing.purpose) {
+        (Some(_), Purpose::Learn) => return Err(ApiError::bad_request("kind has no use without [join]")),
+        (Some(EventKind::Click), _) => Purpose::FindClicks,
+        (Some(EventKind::Impression) | None, usual) => usual,
+    };
+    let body = body?;
+    let mut outcomes = Vec::new();
+    let check = || {
+        let body = Body::split(&body)?;
+        body.parse_each(&api.parser, purpose, deadline, |built| outcomes.push(built)).map(|_| body)
+    };
+    let body = api.work(check).await?;
+    let most_bytes = publishing.publisher.most_bytes;
+    if let Some(index) = body.messages().iter().position(|message| message.len() > most_bytes) {
+        let message = format!(
+            "event {index} is longer than {most_bytes} bytes, which is what kafka.properties.message.max.bytes allows"
+        );
+        return Err(ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, message));
+    }
+    if purpose == Purpose::FindClicks
+        && let Some(index) = outcomes.iter().position(|built| *built == Built::PassedOver)
+    {
+        return Err(ApiError::bad_request(format!("event {index} is no click by join.click")));
+    }
+    let topics = outcomes.into_iter().map(|built| publishing.topic_of(built));
+    let messages = Vec::from_iter(topics.zip(body.messages().iter().copied()));
+    let failures = publishing.publisher.publish(&messages).await;
+    if failures.is_empty() {
+        Ok(Json(json!({"published": messages.len()})))
+    } else {
+        Err(refusal(&failures, messages.len()))
+    }
+}
+
+/// Only a failure that may pass gets a status that invites a retry.
+fn refusal(failures: &[Failure], events: usize) -> ApiError {
+    let passing = failures.iter().find(|failure| !failure.is_too_large() && !failure.is_invalid());
+    let (status, failure, hint) = match (passing, &failures[0]) {
+        (Some(failure), _) => (StatusCode::SERVICE_UNAVAILABLE, failure, ""),
+        (None, first) if first.is_too_large() => {
+            (StatusCode::PAYLOAD_TOO_LARGE, first, "; the topic's max.message.bytes is lower")
+        }
+        (None, first) => {
+            (StatusCode::UNPROCESSABLE_ENTITY, first, "; a compacted topic takes no message without a key")
+        }
+    };
+    let message = format!("Kafka did not confirm {} of {events} events: {}{hint}", failures.len(), failure.code);
+    let unconfirmed = Vec::from_iter(failures.iter().map(|failure| failure.index));
+    ApiError::new(status, message).with("published", events - failures.len()).with("unconfirmed", unconfirmed)
+}

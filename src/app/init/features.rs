@@ -1,0 +1,152 @@
+//! Decides how each of the other fields is read.
+
+use super::{
+    label::Label,
+    leak,
+    proposal::Proposal,
+    roles::is_mostly_times,
+    survey::{Field, Survey, share_rising},
+};
+use crate::{
+    config::Config,
+    input::event::{
+        MOST_QUOTED_CATEGORIES, Role, SURVEYED_CHARACTERS, dotted, looks_like_code, looks_like_id, quoted, words_of,
+    },
+};
+
+/// With fewer values, a field that has not repeated or varied may yet do so.
+const LEAST_VALUES: usize = 50;
+/// As for the tail's one-off fields.
+const MOST_REPEATS: f64 = 0.02;
+/// Whole numbers with no telling name are ids if they are this large, repeat, and lie this far apart on average.
+const LEAST_ID: f64 = 1000.0;
+const LEAST_ID_GAP: f64 = 20.0;
+const GREATEST_NUMBER: f64 = 1e15;
+
+enum Decision {
+    Ignore,
+    Categorical,
+    Numeric,
+    /// As it comes.
+    Keep(&'static str),
+}
+
+/// `taken` are the paths of the fields that have a role.
+pub fn find(survey: &Survey, config: &Config, label: &Label, taken: &[String], proposal: &mut Proposal<'_>) {
+    let input = &config.input;
+    let holder = input.field_with(Role::Features).map(|field| dotted(&field) + ".");
+    let holder = holder.filter(|holder| survey.fields.keys().any(|path| path.starts_with(holder))).unwrap_or_default();
+    let settled = config.transform.named_fields(input);
+    for (path, field) in survey.fields.iter().filter(|(path, _)| !taken.contains(path)) {
+        let Some(name) = path.strip_prefix(&holder) else {
+            proposal.tell(path, &format!("outside {}", quoted(holder.trim_end_matches('.'))), "left out");
+            continue;
+        };
+        // The settings cannot name one number of a list.
+        if name.rsplit('.').next().is_some_and(|last| last.parse::<usize>().is_ok()) && field.texts.is_empty() {
+            continue;
+        }
+        let is_unlisted = !input.fields.is_empty()
+            && !input.fields.iter().any(|listed| name.starts_with(&input.feature_name(listed)));
+        if is_unlisted || settled.iter().any(|(key, settled)| settled == name && key != "input.fields") {
+            proposal.tell(path, &format!("in {} events", field.events), "as the settings say");
+            continue;
+        }
+        let (decision, seen) = decide(path, field, survey.events, label);
+        let (key, decided) = match decision {
+            Decision::Ignore => (Some("input.ignore"), "left out"),
+            Decision::Categorical => (Some("input.categorical"), "read as a category"),
+            Decision::Numeric => (Some("input.numeric"), "read as a number"),
+            Decision::Keep(kind) => (None, kind),
+        };
+        proposal.tell(path, &seen, decided);
+        if let Some(key) = key {
+            proposal.list(key, name, &seen);
+        }
+    }
+}
+
+/// Also says what was seen.
+fn decide(path: &str, field: &Field, events: usize, label: &Label) -> (Decision, String) {
+    let values = field.values();
+    let cells = field.cells();
+    let is_enough = cells >= LEAST_VALUES;
+    let never_repeats = is_enough && ((cells - values.len()) as f64) < MOST_REPEATS * cells as f64;
+    let counted = format!("{} values in {} events", values.len(), field.events);
+    let ignore = |seen: &str| (Decision::Ignore, seen.to_owned());
+
+    if is_enough && values.values().all(|having| having.len() >= events) {
+        return ignore("the same in every event");
+    } else if let Some(how) = leak::find(field, &values, label) {
+        return ignore(how);
+    } else if is_mostly_times(path, field) {
+        return ignore("times; transform.hour and transform.weekday can make use of them");
+    }
+    let Some(numbers) = field.as_numbers() else {
+        return if never_repeats {
+            ignore("its values do not repeat")
+        } else if field.texts.keys().any(|text| text.chars().count() >= SURVEYED_CHARACTERS) {
+            ignore("long text")
+        } else if let Some(word) = odd_word(field) {
+            (
+                Decision::Keep("a category; send null for no value, and it becomes a number"),
+                format!("numbers, but also {}", quoted(word)),
+            )
+        } else {
+            (Decision::Keep("a category"), counted)
+        };
+    };
+
+    let are_whole = numbers.iter().all(|(_, number)| number.fract() == 0.0);
+    let (least, greatest) = numbers
+        .iter()
+        .fold((f64::MAX, f64::MIN), |(least, greatest), (_, number)| (number.min(least), number.max(greatest)));
+    let is_scattered =
+        least >= LEAST_ID && 2 * values.len() <= cells && greatest - least > LEAST_ID_GAP * values.len() as f64;
+    let is_flag = least >= 0.0 && greatest <= 1.0;
+    let is_code = field.numbers.is_empty() && looks_like_code(path);
+    let is_id = is_code
+        || (are_whole
+            && !is_flag
+            && (looks_like_id(path)
+                || looks_like_choice(path)
+                || (is_scattered && !looks_like_amount(path))
+                || greatest.max(-least) > GREATEST_NUMBER));
+    let is_quoted = !field.texts.is_empty();
+    if is_enough && are_whole && share_rising(&numbers, f64::gt) > 1.0 - MOST_REPEATS {
+        ignore("a counter")
+    } else if is_id && never_repeats {
+        ignore("ids that do not repeat")
+    } else if is_id && !field.numbers.is_empty() {
+        (Decision::Categorical, format!("ids: {counted}"))
+    } else if is_quoted && !is_id && (!are_whole || !field.numbers.is_empty() || values.len() > MOST_QUOTED_CATEGORIES)
+    {
+        (Decision::Numeric, format!("numbers in quotes, from {least} to {greatest}"))
+    } else if is_quoted {
+        (Decision::Keep("a category"), counted)
+    } else {
+        let may_be_codes = are_whole && !is_flag && values.len() <= MOST_QUOTED_CATEGORIES;
+        let kind = if may_be_codes { "a number; if these are codes, list it in input.categorical" } else { "a number" };
+        (Decision::Keep(kind), format!("from {least} to {greatest} in {} events", field.events))
+    }
+}
+
+/// What is shown, where whole numbers name the candidates.
+fn looks_like_choice(path: &str) -> bool {
+    const WORDS: [&str; 8] = ["ad", "arm", "banner", "campaign", "category", "creative", "placement", "variant"];
+    words_of(path).last().is_some_and(|word| WORDS.contains(&word.as_str()))
+}
+
+fn looks_like_amount(path: &str) -> bool {
+    const WORDS: [&str; 14] = [
+        "price", "cents", "micros", "amount", "cost", "bid", "salary", "income", "total", "size", "bytes", "ms",
+        "year", "count",
+    ];
+    words_of(path).iter().any(|word| WORDS.contains(&word.as_str()))
+}
+
+/// The one or two words of a field whose many other values are numbers.
+fn odd_word(field: &Field) -> Option<&String> {
+    let words = Vec::from_iter(field.texts.keys().filter(|text| text.trim().parse::<f64>().is_err()));
+    words.first().copied().filter(|_| words.len() <= 2 && field.values().len() > LEAST_VALUES)
+}

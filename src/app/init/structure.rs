@@ -1,0 +1,55 @@
+//! Finds what must be opened before the fields can be seen: JSON in strings, lists of pairs, and batches of events.
+
+use super::{label, proposal::Proposal, survey::Survey};
+use crate::input::{
+    decode::{KEY_NAMES, VALUE_NAMES},
+    event::{InputSettings, dotted},
+};
+
+/// Enters what it finds in both `input` and the proposal. Says whether there was anything.
+pub fn find(survey: &Survey, input: &mut InputSettings, proposal: &mut Proposal<'_>) -> bool {
+    if let Some(list) = batch(survey, input).filter(|_| input.events.is_empty()) {
+        proposal.tell(&list, "a list whose items each have a label", "each item is an event");
+        proposal.set("input.events", list.as_str(), "each of its items is an event");
+        input.events = list;
+        return true;
+    }
+    let before = input.json.len() + input.pairs.len();
+    for (path, field) in &survey.fields {
+        let is_json = |text: &String| text.starts_with("{\"") || text.starts_with("[{");
+        let with_json: usize =
+            field.texts.iter().filter(|(text, _)| is_json(text)).map(|(_, events)| events.len()).sum();
+        if 2 * with_json > field.cells() && !input.json.contains(path) {
+            proposal.tell(path, "JSON in a string", "it is opened");
+            proposal.list("input.json", path, "JSON in a string");
+            input.json.push(path.clone());
+        }
+        if let Some(list) = list_of_pairs(survey, path).filter(|list| !input.pairs.iter().any(|own| own == list)) {
+            proposal.tell(list, "a list of keys and values", "each key becomes a field");
+            proposal.list("input.pairs", list, "a list of keys and values");
+            input.pairs.push(list.to_owned());
+        }
+    }
+    input.json.len() + input.pairs.len() > before
+}
+
+/// The list that `path` is the key of, if it has several in an event, and a value beside them.
+fn list_of_pairs<'a>(survey: &Survey, path: &'a str) -> Option<&'a str> {
+    let (list, own) = path.rsplit_once('.')?;
+    let keys = &survey.fields[path];
+    let is_among = |name: &str, names: [&str; 3]| names.iter().any(|known| known.eq_ignore_ascii_case(name));
+    let is_value = |other: &String| {
+        let member = other.strip_prefix(list).and_then(|rest| rest.strip_prefix('.')?.split('.').next());
+        member.is_some_and(|member| is_among(member, VALUE_NAMES))
+    };
+    let has_several = keys.numbers.is_empty() && keys.cells() > keys.events;
+    (is_among(own, KEY_NAMES) && has_several && survey.fields.keys().any(is_value)).then_some(list)
+}
+
+/// The top-level list in which a message has its label several times.
+fn batch(survey: &Survey, input: &InputSettings) -> Option<String> {
+    let named = dotted(&input.label);
+    let is_label = |path: &str| path.ends_with(&format!(".{named}")) || label::has_usual_name(path);
+    let repeated = survey.fields.iter().find(|(path, field)| is_label(path) && field.cells() > field.events);
+    repeated.filter(|_| !survey.fields.contains_key(&named))?.0.split_once('.').map(|(list, _)| list.to_owned())
+}

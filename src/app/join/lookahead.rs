@@ -1,0 +1,217 @@
+//! The events that have been read ahead of the impressions, and the time up to which none is missing.
+
+use std::collections::BTreeMap;
+
+use super::{
+    held::{Held, HeldEvent, Spot},
+    leaps::{Dating, NO_TIME},
+    settled::Settled,
+    timeline::{Arrival, Sight, Timeline},
+};
+use crate::{
+    app::kafka::ROOMY,
+    input::{clicks::JoinCounts, event::Click},
+    model::checkpoint::Restart,
+};
+
+/// The events that are held beyond those that the slowest partition of impressions needs, so that others can go ahead.
+const READ_AHEAD: usize = 1 << 18;
+/// The events whose time is in doubt, in all partitions, and at most and at least in each.
+const DOUBTED: usize = 1 << 20;
+const MOST_DOUBTED: usize = 1 << 18;
+const LEAST_DOUBTED: usize = 16;
+
+/// All times are epoch milliseconds.
+pub struct Lookahead {
+    pub held: Held,
+    lanes: BTreeMap<i32, Lane>,
+    grace: f64,
+    /// `join.max_clicks`.
+    limit: usize,
+    /// The latest time at which an event was published.
+    published: f64,
+    settled: Settled,
+    /// When the brokers last showed that all had been read, and that nothing had lately been published.
+    quiet_at: Option<f64>,
+}
+
+struct Lane {
+    timeline: Timeline<(Click, Spot)>,
+    /// Whether the newest survey shows that it has been read to its end.
+    sight: Sight,
+    /// While it is idle, the others' time.
+    idle_clock: f64,
+}
+
+/// How far the events are known to be complete.
+#[derive(Clone, Copy)]
+pub struct Horizon {
+    by_events: f64,
+    quiet_at: Option<f64>,
+    settling: f64,
+}
+
+impl Horizon {
+    /// Whether events have shown that nothing more will arrive up to this time.
+    #[inline]
+    pub fn has_passed(&self, time: f64) -> bool {
+        self.by_events > time
+    }
+
+    /// Whether the wall clock shows that, for an impression that was `published` then.
+    #[inline]
+    pub fn has_timed_out(&self, time: f64, published: f64) -> bool {
+        self.quiet_at.is_some_and(|quiet_at| quiet_at > time.max(published + self.settling))
+    }
+}
+
+impl Lookahead {
+    pub fn new(grace: f64, limit: usize, restarts: &BTreeMap<i32, Restart>) -> Self {
+        Self {
+            held: Held::default(),
+            lanes: restarts.iter().map(|(&partition, restart)| (partition, Lane::new(restart.clock))).collect(),
+            grace,
+            limit,
+            published: NO_TIME,
+            settled: Settled::new(grace),
+            quiet_at: None,
+        }
+    }
+
+    /// Of the same settings.
+    pub fn restarted(&self, restarts: &BTreeMap<i32, Restart>) -> Self {
+        Self::new(self.grace, self.limit, restarts)
+    }
+
+    /// `timestamp` is that of its Kafka message.
+    pub fn push(&mut self, event: Click, spot: Spot, timestamp: Option<f64>, now: f64) {
+        let timestamp = timestamp.unwrap_or(now);
+        self.published = self.published.max(timestamp.min(now));
+        let dating = Dating { time: event.time.min(timestamp), read_at: now };
+        self.lane(spot.partition).timeline.push(dating, (event, spot));
+    }
+
+    /// Holds the events that can be given their arrival, after `inspect` has seen each.
+    pub fn settle(&mut self, mut inspect: impl FnMut(u64, &mut HeldEvent)) {
+        let room = self.room_for_doubt();
+        for Lane { timeline, sight, .. } in self.lanes.values_mut() {
+            let hold = |arrival: f64, &(Click { key, time, value }, spot): &(Click, Spot)| {
+                let mut event = HeldEvent { time, arrival, value, spot, is_counted: false };
+                inspect(key, &mut event);
+                self.held.insert(key, event);
+            };
+            timeline.settle(self.grace, if timeline.unsettled() >= room { Sight::Full } else { *sight }, hold);
+        }
+        self.settled.note(self.published, self.newest());
+    }
+
+    /// Takes what a survey that was begun at this time shows: whether each partition's end has been reached.
+    pub fn note_survey(&mut self, surveyed_at: f64, ends: impl Iterator<Item = (i32, bool)>) {
+        let settled = self.settled.as_of(surveyed_at);
+        let mut idle = 0;
+        for (partition, is_at_end) in ends {
+            let lane = self.lane(partition);
+            lane.sight = if is_at_end { Sight::ToEnd(surveyed_at) } else { Sight::Open };
+            if is_at_end && lane.timeline.unsettled() == 0 {
+                lane.idle_clock = lane.idle_clock.max(settled);
+                idle += 1;
+            }
+        }
+        let is_quiet = idle > 0 && idle == self.lanes.len() && self.published < surveyed_at - self.settled.settling;
+        self.quiet_at = is_quiet.then_some(surveyed_at);
+    }
+
+    pub fn horizon(&self) -> Horizon {
+        let reached = self.lanes.values().map(Lane::reached);
+        Horizon {
+            by_events: reached.reduce(f64::min).unwrap_or(NO_TIME),
+            quiet_at: self.quiet_at,
+            settling: self.settled.settling,
+        }
+    }
+
+    /// The latest arrival in any partition.
+    pub fn newest(&self) -> f64 {
+        self.lanes.values().map(|lane| lane.timeline.clock()).fold(NO_TIME, f64::max)
+    }
+
+    /// Whether each partition has passed `margin` after the latest arrival, or has no room to be read further. So a
+    /// message that is dated far ahead is waited with only as long as that costs no more memory.
+    pub fn has_done_its_best(&self, Arrival { earliest, latest }: Arrival, margin: f64) -> bool {
+        let has_done = |(&partition, lane): (&i32, &Lane)| {
+            lane.reached() > latest + margin || self.fill(partition, earliest + margin) >= ROOMY
+        };
+        !self.lanes.is_empty() && self.lanes.iter().all(has_done)
+    }
+
+    /// How full a partition's share is of the room for events beyond the time that is `needed`.
+    pub fn fill(&self, partition: i32, needed: f64) -> f64 {
+        let share = (READ_AHEAD.min(self.limit) / self.lanes.len().max(1)).max(2);
+        self.lanes.get(&partition).map_or(0, |lane| lane.timeline.arrived_after(needed).len()) as f64 / share as f64
+    }
+
+    /// Whether it holds as many as it may, up to the time that is `needed`.
+    pub fn is_at_limit(&self, needed: f64) -> bool {
+        self.count_until(needed) >= self.limit
+    }
+
+    fn count_until(&self, time: f64) -> usize {
+        self.lanes.values().map(|lane| lane.timeline.count_until(time)).sum()
+    }
+
+    /// For each partition.
+    fn room_for_doubt(&self) -> usize {
+        (DOUBTED.min(self.limit / 2) / self.lanes.len().max(1)).clamp(LEAST_DOUBTED, MOST_DOUBTED)
+    }
+
+    /// How many events a partition has between two times, on average.
+    pub fn density(&self, from: f64, to: f64) -> f64 {
+        (self.count_until(to) - self.count_until(from)) as f64 / self.lanes.len().max(1) as f64
+    }
+
+    /// Lets go of the events that arrived before this time. One whose arrival is in doubt stays while there is room.
+    pub fn expire(&mut self, before: f64, counts: &mut JoinCounts) {
+        let room = self.room_for_doubt();
+        for (&partition, Lane { timeline, .. }) in &mut self.lanes {
+            while let Some((Arrival { latest, .. }, _)) = timeline.front()
+                && (latest < before || timeline.count_until(before.next_down()) > room)
+            {
+                let (click, spot) = timeline.pop_front();
+                if self.held.remove(click.key, spot).is_some_and(|event| !event.is_counted) {
+                    counts.stop_waiting(partition);
+                }
+            }
+        }
+    }
+
+    /// Lets go of a partition's events, whose offsets mean nothing any more.
+    pub fn forget(&mut self, partition: i32, counts: &mut JoinCounts) {
+        let Some(lane) = self.lanes.remove(&partition) else { return };
+        for (click, spot) in lane.timeline.items() {
+            self.held.remove(click.key, *spot);
+        }
+        counts.waiting.insert(partition, 0);
+        self.lanes.insert(partition, Lane::new(lane.timeline.start()));
+    }
+
+    /// Where to read from to hold the same again, if the partition has been read up to `next`.
+    pub fn restart(&self, partition: i32, next: i64) -> Restart {
+        let timeline = self.lanes.get(&partition).map(|lane| &lane.timeline);
+        let first = timeline.and_then(|timeline| timeline.items().next());
+        Restart { offset: first.map_or(next, |(_, spot)| spot.offset), clock: timeline.and_then(Timeline::start) }
+    }
+
+    fn lane(&mut self, partition: i32) -> &mut Lane {
+        self.lanes.entry(partition).or_insert_with(|| Lane::new(None))
+    }
+}
+
+impl Lane {
+    fn new(clock: Option<f64>) -> Self {
+        Self { timeline: Timeline::starting_at(clock), sight: Sight::Open, idle_clock: NO_TIME }
+    }
+
+    fn reached(&self) -> f64 {
+        self.timeline.clock().max(self.idle_clock)
+    }
+}

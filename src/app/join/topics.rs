@@ -1,0 +1,285 @@
+//! Drives the readers of the impressions and of the clicks, and keeps their position.
+
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
+
+use rdkafka::Message;
+
+use super::{
+    cursor::{Cursor, Sought},
+    fast_clocks::FastClocks,
+    joiner::{Ahead, Joiner, Pause, Quiet},
+    leaps::NO_TIME,
+    queue::Queue,
+    queues::Queues,
+    restart,
+    stall::Stalls,
+};
+use crate::{
+    answers::warnings::Alarms,
+    app::kafka::{Decoded, Jump, Keeping, MessageParser, OnLoss, Partitions, Reader, Run, Source},
+    base::{setting::SettingError, wall_clock},
+    config::Config,
+    input::{clicks::JoinCounts, event::JoinSettings},
+    model::{
+        checkpoint::{JoinPosition, Stream},
+        spec::Spec,
+    },
+};
+
+/// Between two turns, unless more is waiting.
+const BUSY_WAIT: Duration = Duration::from_millis(5);
+const IDLE_WAIT: Duration = Duration::from_millis(40);
+/// Impressions count as waiting, and not as lag, for so many milliseconds after the clicks were last read to their end.
+const CAUGHT_UP_FOR: f64 = 5e3;
+
+/// Each has a consumer of its own, even where they are of one topic.
+pub struct JoinSources {
+    pub impressions: Arc<Source>,
+    pub clicks: Arc<Source>,
+    /// The impressions once more, for `join.deduplicate`.
+    pub keys: Option<Arc<Source>>,
+}
+
+pub struct JoinReader {
+    settings: JoinSettings,
+    reader: Reader,
+    parser: MessageParser,
+    keeping: Keeping,
+    queues: Queues,
+    clicks: Cursor,
+    keys: Option<Cursor>,
+    joiner: Joiner,
+    stalls: Stalls,
+    fast_clocks: FastClocks,
+    /// How far the impressions have been released.
+    stream: Stream,
+    clicks_at_end: f64,
+    is_waiting_for_clicks: bool,
+}
+
+impl JoinReader {
+    pub fn new(
+        config: &Config,
+        spec: &Spec,
+        sources: JoinSources,
+        keeping: Keeping,
+        alarms: Alarms,
+    ) -> Result<Self, SettingError> {
+        let settings = spec.settings.join.clone();
+        let on_loss = OnLoss::Follow(config.kafka.after_loss);
+        let parser = || MessageParser::new(config, spec.event_builder());
+        let cursor = |source, parser, sought| Cursor::new(source, on_loss, parser, sought, &settings);
+        let clicks = if sources.clicks.topic() == sources.impressions.topic() {
+            cursor(sources.clicks, parser()?.only_with(&settings.click), Sought::Clicks)
+        } else {
+            cursor(sources.clicks, parser()?.of_clicks_topic(), Sought::ClicksOfOwnTopic)
+        };
+        let keys = match sources.keys {
+            Some(source) => Some(cursor(source, parser()?, Sought::Impressions)),
+            None => None,
+        };
+        Ok(Self {
+            stream: Stream::at_start_of(sources.impressions.topic()),
+            reader: Reader::new(sources.impressions, None, on_loss),
+            parser: parser()?,
+            keeping,
+            queues: Queues::new(settings.grace()),
+            clicks,
+            keys,
+            joiner: Joiner::new(&settings, &*spec.family),
+            fast_clocks: FastClocks::new(alarms.clone(), settings.grace()),
+            stalls: Stalls::new(alarms),
+            clicks_at_end: NO_TIME,
+            is_waiting_for_clicks: false,
+            settings,
+        })
+    }
+
+    pub fn stream(&self) -> &Stream {
+        &self.stream
+    }
+
+    pub fn restart(&mut self, stream: Stream, partitions: Partitions) {
+        let is_partitioned = self.settings.partitioned;
+        let plan = restart::of_clicks(&stream, &partitions, self.clicks.topic(), is_partitioned);
+        self.clicks.restart(plan.position, plan.read, plan.counted);
+        if let Some(keys) = &mut self.keys {
+            let plan = restart::of_keys(&stream, &partitions, is_partitioned);
+            keys.restart(plan.position, plan.read, plan.counted);
+        }
+        self.reader.restart(Stream { joins: Vec::new(), ..stream.clone() }, partitions);
+        self.queues = Queues::new(self.settings.grace());
+        self.joiner.reset();
+        self.stalls.clear();
+        self.follow(&stream);
+        self.stream = stream;
+    }
+
+    /// Takes note of how far all instances have come.
+    pub fn follow(&mut self, sum: &Stream) {
+        let clocks = sum.joins.iter().flat_map(|join| join.partitions.values()).filter_map(|progress| progress.clock);
+        self.queues.follow(wall_clock::milliseconds(), clocks.fold(NO_TIME, f64::max));
+    }
+
+    /// Takes one turn, which is short. Returns what has become due and the stream after it, if that has moved.
+    pub fn read(&mut self) -> Option<(Decoded, Stream)> {
+        let now = wall_clock::milliseconds();
+        let mut decoded = Decoded::new(self.keeping);
+        let mut run = self.read_ahead(now, &mut decoded);
+        self.open_queues();
+        // Clicks that are behind come first, or the queues would fill up and their partitions be fetched in vain.
+        if run != Run::Full || !self.is_waiting_for_clicks {
+            run = run.max(self.read_impressions(now));
+        }
+        let surveyed_at = self.reader.surveyed_at().unwrap_or(NO_TIME);
+        self.queues.settle(surveyed_at, |partition| self.reader.is_at_end(partition), &mut self.fast_clocks);
+        self.fast_clocks.tell(now);
+        let is_stopped = self.clicks.is_stopped() || self.keys.as_ref().is_some_and(Cursor::is_stopped);
+        if !is_stopped && self.release(now, &mut decoded) == Pause::TurnIsOver {
+            run = Run::Full;
+        }
+        let has_moved = self.move_position();
+        match run {
+            Run::Full => {}
+            Run::Partial => std::thread::sleep(BUSY_WAIT),
+            Run::Empty => std::thread::sleep(IDLE_WAIT),
+        }
+        if !has_moved && decoded.is_empty() {
+            return None;
+        }
+        decoded.join = self.take_counts();
+        Some((decoded, self.stream.clone()))
+    }
+
+    fn read_ahead(&mut self, now: f64, decoded: &mut Decoded) -> Run {
+        let frontier = self.queues.frontier();
+        let (reach, limit) = (self.joiner.reach(), self.settings.max_clicks);
+        let needed = frontier + reach;
+        self.clicks.lookahead.expire(frontier - reach, &mut self.joiner.counts);
+        let mut run = self.clicks.read(needed, now, decoded, &mut self.joiner.counts);
+        let topic = if self.clicks.topic() == self.stream.topic { "kafka.topic" } else { "join.clicks_topic" };
+        self.clicks.lookahead.settle(|key, click| {
+            self.fast_clocks.note(topic, click.spot.partition, click.spot.offset, click.time, click.arrival);
+            self.joiner.inspect_click(key, click);
+        });
+        let mut is_at_limit = self.clicks.lookahead.is_at_limit(needed);
+        if let Some(keys) = &mut self.keys {
+            let needed = frontier + self.settings.grace();
+            let unused = &mut JoinCounts::default();
+            keys.lookahead.expire(frontier - reach, unused);
+            run = run.max(keys.read(needed, now, decoded, unused));
+            keys.lookahead.settle(|_, _| {});
+            is_at_limit |= keys.lookahead.is_at_limit(needed);
+        }
+        self.stalls.note_limit((is_at_limit && self.is_waiting_for_clicks).then_some(limit));
+        if self.clicks.is_at_end() {
+            self.clicks_at_end = now;
+        }
+        run
+    }
+
+    fn open_queues(&mut self) {
+        let jumps = self.reader.prepare();
+        for (partition, _) in self.reader.ends() {
+            let last = self.stream.last_messages.get(&partition).copied();
+            self.queues
+                .by_partition
+                .entry(partition)
+                .or_insert_with(|| Queue::new(self.stream.progress_of(partition), last));
+        }
+        for Jump { partition, offset } in jumps {
+            self.queues.by_partition.entry(partition).and_modify(|queue| queue.rebase(offset));
+        }
+        if self.settings.partitioned {
+            self.stalls.note_partitions(self.reader.partitions_of_topic(), self.clicks.partitions_of_topic());
+        }
+    }
+
+    fn read_impressions(&mut self, now: f64) -> Run {
+        if !self.reader.throttle(|partition| self.queues.fill(partition)) {
+            return Run::Empty;
+        }
+        self.reader.read_waiting(|message| {
+            let queue = self
+                .queues
+                .by_partition
+                .get_mut(&message.partition())
+                .expect("each partition that is read has a queue");
+            queue.push(message, &mut self.parser, self.keeping, now)
+        })
+    }
+
+    /// Returns [`Pause::TurnIsOver`] if any queue has more that is due.
+    fn release(&mut self, now: f64, decoded: &mut Decoded) -> Pause {
+        if self.stalls.has_unlike_partitions() {
+            return Pause::Drained;
+        }
+        let mut ahead = Ahead {
+            quiet: Quiet::of(self.queues.by_partition.values(), self.clicks.lookahead.newest()),
+            clicks: &mut self.clicks.lookahead,
+            impressions: self.keys.as_mut().map(|keys| &mut keys.lookahead),
+        };
+        let mut overall = Pause::Drained;
+        self.is_waiting_for_clicks = false;
+        for (&partition, queue) in &mut self.queues.by_partition {
+            let before = queue.first_offset();
+            let pause = self.joiner.release(partition, queue, &mut ahead, decoded);
+            let is_stalled = self.stalls.note_pause(partition, pause, queue.first_offset() != before);
+            queue.waits_until = None;
+            match pause {
+                Pause::TurnIsOver => overall = pause,
+                Pause::Window { until } => {
+                    self.is_waiting_for_clicks = true;
+                    queue.waits_until = Some(until).filter(|_| !is_stalled && now < self.clicks_at_end + CAUGHT_UP_FOR);
+                }
+                _ => {}
+            }
+        }
+        overall
+    }
+
+    /// Brings `stream` up to date, and says whether it has changed.
+    fn move_position(&mut self) -> bool {
+        if self.queues.by_partition.is_empty() {
+            return false;
+        }
+        let read = self.reader.stream();
+        let mut stream =
+            Stream { cluster_id: read.cluster_id.clone(), topic_id: read.topic_id.clone(), ..self.stream.clone() };
+        // After a topic has been made again, those of its old partitions that are gone.
+        stream.offsets.retain(|partition, _| read.offsets.contains_key(partition));
+        let mut join = JoinPosition {
+            partitions: BTreeMap::new(),
+            clicks: self.clicks.position(),
+            keys: self.keys.as_ref().map(Cursor::position),
+        };
+        for (&partition, queue) in &self.queues.by_partition {
+            let (next, last) = match queue.first_offset() {
+                Some(first) => (Some(first), queue.last_released),
+                None => (read.offsets.get(&partition).copied(), read.last_messages.get(&partition).copied()),
+            };
+            stream.offsets.extend(next.map(|next| (partition, next)));
+            stream.last_messages.remove(&partition);
+            stream.last_messages.extend(last.map(|last| (partition, last)));
+            join.partitions
+                .insert(partition, queue.progress(self.stream.progress_of(partition).map_or(0, |old| old.steps)));
+        }
+        if stream == self.stream && self.stream.joins.contains(&join) {
+            return false;
+        }
+        for progress in join.partitions.values_mut() {
+            progress.steps += 1;
+        }
+        stream.set_join(join);
+        self.stream = stream;
+        true
+    }
+
+    fn take_counts(&mut self) -> JoinCounts {
+        let all_waiting = self.joiner.counts.waiting.clone();
+        let mut counts =
+            std::mem::replace(&mut self.joiner.counts, JoinCounts { waiting: all_waiting, ..JoinCounts::default() });
+        counts.waiting.retain(|&partition, _| self.clicks.reports_waiting(partition));
+        counts
+    }
+}

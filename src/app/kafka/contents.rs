@@ -1,0 +1,133 @@
+//! From a Kafka message, in whichever format, to its events.
+
+use rdkafka::{Message, message::Headers as _};
+use serde_json::Value;
+
+use super::{
+    reader::{NotNow, Taken},
+    sieve::Sieve,
+};
+use crate::{
+    app::formats::schemas::{Part, Payload, TranscodeError, Transcoder},
+    base::setting::SettingError,
+    config::Config,
+    input::{
+        decode::{Attached, FlatEvent, JsonParser},
+        event::{Builder, Built, Condition, Context, Events, MessagePlace, Rejection},
+    },
+};
+
+pub struct MessageParser {
+    transcoder: Transcoder,
+    parser: JsonParser,
+    wants_key: bool,
+    wants_headers: bool,
+    sieve: Option<Sieve>,
+    is_of_clicks_topic: bool,
+}
+
+impl MessageParser {
+    pub fn new(config: &Config, builder: Builder) -> Result<Self, SettingError> {
+        Ok(Self {
+            transcoder: Transcoder::new(&config.registry, &config.schema)?,
+            wants_key: !builder.settings().key.is_empty(),
+            wants_headers: !builder.settings().headers.is_empty(),
+            parser: JsonParser::new(builder),
+            sieve: None,
+            is_of_clicks_topic: false,
+        })
+    }
+
+    /// For `join.clicks_topic`, whose offsets are not those of `kafka.topic`.
+    pub fn of_clicks_topic(self) -> Self {
+        Self { is_of_clicks_topic: true, ..self }
+    }
+
+    /// A message that cannot meet the condition may then have no outcome at all.
+    pub fn only_with(self, condition: &Condition) -> Self {
+        Self { sieve: Sieve::new(condition).filter(|_| !self.wants_key && !self.wants_headers), ..self }
+    }
+
+    /// Appends the message's events to `events`, and tells `outcome` of each. After a [`NotNow`] it has done neither.
+    pub fn parse(
+        &mut self,
+        message: &impl Message,
+        context: Context,
+        events: &mut Events,
+        outcome: impl FnMut(Result<Built, Rejection>),
+    ) -> Result<Taken, NotNow> {
+        let bytes_before = events.bytes();
+        let place = MessagePlace {
+            is_of_clicks_topic: self.is_of_clicks_topic,
+            partition: message.partition(),
+            offset: message.offset(),
+        };
+        self.parse_payload(message, Context { place: Some(place), ..context }, events, outcome)?;
+        Ok(events.bytes() - bytes_before)
+    }
+
+    fn parse_payload(
+        &mut self,
+        message: &impl Message,
+        context: Context,
+        events: &mut Events,
+        mut outcome: impl FnMut(Result<Built, Rejection>),
+    ) -> Result<(), NotNow> {
+        // A tombstone has no schema, whatever its headers say. An empty payload can be Protobuf with all its defaults.
+        let is_tombstone = message.payload().is_none();
+        let bytes = message.payload().unwrap_or_default();
+        if is_tombstone || (self.transcoder.is_idle() && !self.wants_key && !self.wants_headers) {
+            if self.sieve.as_ref().is_none_or(|sieve| sieve.may_pass(bytes)) {
+                self.parser.parse_all(bytes, &Attached::default(), context, events, outcome);
+            }
+            return Ok(());
+        }
+        let headers = message.headers().map_or_else(Vec::new, |headers| {
+            headers.iter().map(|header| (header.key, header.value.unwrap_or_default())).collect()
+        });
+        let payload = Payload { bytes, part: Part::Value, topic: message.topic(), headers: &headers };
+        let fill = |event: &mut FlatEvent<'_, '_>| self.transcoder.read_flat(&payload, event);
+        if let Some(one) = self.parser.parse_flat(bytes.len(), context, events, fill) {
+            outcome(one);
+            return Ok(());
+        }
+        let attached = self.attached(message.key(), &payload);
+        match attached.and_then(|attached| Ok((attached, self.transcoder.json(&payload)?))) {
+            Ok((_, json)) if self.sieve.as_ref().is_some_and(|sieve| !sieve.may_pass(json)) => {}
+            Ok((attached, json)) => self.parser.parse_all(json, &attached, context, events, outcome),
+            Err(_) if self.parser.builder.skips_unread(context) => {
+                events.pass_over(1);
+                outcome(Ok(Built::PassedOver));
+            }
+            Err(TranscodeError::Rejected(rejection)) => outcome(Err(rejection)),
+            Err(TranscodeError::NotNow(cause)) => return Err(NotNow(cause)),
+        }
+        Ok(())
+    }
+
+    fn attached(&mut self, key: Option<&[u8]>, value: &Payload<'_>) -> Result<Attached, TranscodeError> {
+        let mut attached = Attached::default();
+        if let Some(key) = key.filter(|_| self.wants_key) {
+            attached.key = Some(match self.transcoder.json(&Payload { bytes: key, part: Part::Key, ..*value }) {
+                Ok(json) => value_of(json),
+                // A key that is a bare number also starts with a zero.
+                Err(TranscodeError::Rejected(_)) => value_of(key),
+                Err(not_now) => return Err(not_now),
+            });
+        }
+        if self.wants_headers {
+            let of_users = value.headers.iter().filter(|(name, _)| !name.starts_with("__"));
+            attached.headers = Some(of_users.map(|(name, value)| (*name, value_of(value))).collect());
+        }
+        Ok(attached)
+    }
+}
+
+/// A JSON object or string is that, other text is a string, and other bytes are one in hexadecimal.
+fn value_of(bytes: &[u8]) -> Value {
+    match std::str::from_utf8(bytes).ok().filter(|text| !text.contains('\0')) {
+        Some(text) if text.starts_with(['{', '"']) => serde_json::from_str(text).unwrap_or_else(|_| text.into()),
+        Some(text) => text.into(),
+        None => String::from_iter(bytes.iter().map(|byte| format!("{byte:02x}"))).into(),
+    }
+}

@@ -1,0 +1,108 @@
+//! Asks the brokers for a topic's identity, its partitions and their offsets.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    sync::atomic::{AtomicI32, Ordering},
+    time::{Duration, Instant},
+};
+
+use rdkafka::{
+    Offset,
+    consumer::{BaseConsumer, Consumer},
+    error::{KafkaError, KafkaResult, RDKafkaErrorCode},
+};
+
+use super::{
+    client::{Client, Logged, client},
+    continuity::{Bounds, Survey},
+    ids, offsets,
+};
+use crate::{
+    base::{setting::SettingError, wall_clock},
+    config::KafkaSettings,
+};
+
+const REQUEST_WAIT: Duration = Duration::from_secs(5);
+/// More events than this of the second client are left for the next survey.
+const MOST_EVENTS: usize = 100;
+
+pub struct Surveyor {
+    topic: String,
+    /// It reads nothing. Unlike the reader's client, it is told of the offsets behind an open transaction.
+    uncommitted: Client<BaseConsumer<Logged>>,
+    /// A broker that led a partition at the last survey.
+    leader: AtomicI32,
+}
+
+impl Surveyor {
+    pub fn new(settings: &KafkaSettings, topic: &str) -> Result<Self, SettingError> {
+        let uncommitted = client(settings, Logged, &[("isolation.level", "read_uncommitted")])?;
+        Ok(Self { topic: topic.to_owned(), uncommitted, leader: AtomicI32::new(0) })
+    }
+
+    /// `consumer` is the reader's.
+    pub fn topic_id(&self, consumer: &BaseConsumer<Logged>) -> KafkaResult<Option<String>> {
+        ids::topic_id(consumer.client(), &self.topic, self.leader.load(Ordering::Relaxed), REQUEST_WAIT)
+    }
+
+    pub fn survey(&self, consumer: &BaseConsumer<Logged>) -> KafkaResult<Survey> {
+        // Its log lines and errors would otherwise pile up.
+        for _ in 0..MOST_EVENTS {
+            let _ = self.uncommitted.poll(Duration::ZERO);
+        }
+        let mut survey = Survey {
+            begun: Instant::now(),
+            begun_at: wall_clock::milliseconds(),
+            cluster_id: None,
+            topic_id: None,
+            bounds: BTreeMap::new(),
+            leaderless: BTreeSet::new(),
+        };
+        let metadata = consumer.fetch_metadata(Some(&self.topic), REQUEST_WAIT)?;
+        survey.cluster_id = ids::cluster_id(consumer.client(), REQUEST_WAIT);
+        let Some(topic) = metadata.topics().first() else { return Ok(survey) };
+        match topic.error().map(RDKafkaErrorCode::from) {
+            None => {}
+            Some(RDKafkaErrorCode::UnknownTopicOrPartition) => return Ok(survey),
+            Some(code) => return Err(KafkaError::MetadataFetch(code)),
+        }
+        let led = Vec::from_iter(topic.partitions().iter().filter(|partition| partition.leader() >= 0));
+        let no_leader = || KafkaError::MetadataFetch(RDKafkaErrorCode::LeaderNotAvailable);
+        self.leader.store(led.first().ok_or_else(no_leader)?.leader(), Ordering::Relaxed);
+        survey.topic_id = self.topic_id(consumer)?;
+
+        // One request to each broker for each side.
+        let side = |consumer: &BaseConsumer<Logged>, side: Offset| {
+            let query = offsets::list(&self.topic, led.iter().map(|partition| (partition.id(), side)))?;
+            consumer.offsets_for_times(query, REQUEST_WAIT).map(|list| offsets::absolute(&list))
+        };
+        let firsts = side(consumer, Offset::Beginning)?;
+        let ends = side(consumer, Offset::End)?;
+        let written = side(&self.uncommitted, Offset::End).inspect_err(|_| self.refresh())?;
+        for partition in topic.partitions().iter().map(|partition| partition.id()) {
+            if let [Some(&first), Some(&end), Some(&written)] =
+                [&firsts, &ends, &written].map(|side| side.get(&partition))
+            {
+                survey.bounds.insert(partition, Bounds { first, end, written: written.max(end) });
+            } else {
+                survey.leaderless.insert(partition);
+            }
+        }
+        if survey.bounds.len() < led.len() {
+            self.refresh();
+        }
+        if survey.bounds.is_empty() { Err(no_leader()) } else { Ok(survey) }
+    }
+
+    /// The names of all topics that may be seen.
+    pub fn all_topics(&self) -> Vec<String> {
+        let metadata = self.uncommitted.fetch_metadata(None, REQUEST_WAIT);
+        let topics = metadata.iter().flat_map(|metadata| metadata.topics());
+        topics.filter(|topic| topic.error().is_none()).map(|topic| topic.name().to_owned()).collect()
+    }
+
+    /// The second client does not fetch, so nothing else tells it of new leaders and partitions.
+    fn refresh(&self) {
+        let _ = self.uncommitted.fetch_metadata(Some(&self.topic), REQUEST_WAIT);
+    }
+}

@@ -1,0 +1,149 @@
+//! The instruments that describe the served posterior. A figure that does not exist is NaN.
+
+use std::{collections::BTreeSet, sync::Mutex};
+
+use prometheus::{Gauge, GaugeVec, IntGauge};
+
+use super::instruments::Instruments;
+use crate::{
+    answers::warnings::{Kind, Warning},
+    base::printable::printable,
+    config::MetricsSettings,
+    math::{
+        diagnostics::Quality,
+        posterior::{Level, Marginal},
+    },
+    model::fitted::Snapshot,
+};
+
+type Figure = fn(&Quality) -> Option<f64>;
+
+/// Each with its name and its help.
+const QUALITY: [(&str, &str, Figure); 6] = [
+    ("forecast_log_loss", "Rolling log loss of forecasts made before learning.", |quality| Some(quality.log_loss)),
+    ("forecast_base_rate_log_loss", "The same for the base rate.", |quality| Some(quality.base_rate_log_loss)),
+    ("forecast_predicted", "Rolling mean of the forecasts.", |quality| Some(quality.predicted)),
+    ("forecast_observed", "Rolling mean of the labels.", |quality| Some(quality.observed)),
+    ("forecast_predicted_over_observed", "Their ratio.", |quality| quality.predicted_over_observed),
+    ("forecast_auc", "Rolling area under the ROC curve.", |quality| quality.auc),
+];
+
+pub struct PosteriorMetrics {
+    settings: MetricsSettings,
+    records: IntGauge,
+    coefficients: IntGauge,
+    tail_entries: IntGauge,
+    approximation_error: Gauge,
+    worst_error: Gauge,
+    warnings: IntGauge,
+    warnings_by_kind: GaugeVec,
+    quality: Vec<(Gauge, Figure)>,
+    calibration: GaugeVec,
+    means: GaugeVec,
+    lower_ends: GaugeVec,
+    upper_ends: GaugeVec,
+    /// The names that have series in those three.
+    shown: Mutex<BTreeSet<String>>,
+}
+
+impl PosteriorMetrics {
+    pub(super) fn new(new: &Instruments<'_>, settings: &MetricsSettings) -> prometheus::Result<Self> {
+        let unknown = |name, help| new.unknown(name, help);
+        let mut quality = Vec::new();
+        for (name, help, figure) in QUALITY {
+            quality.push((unknown(name, help)?, figure));
+        }
+        let metrics = Self {
+            settings: settings.clone(),
+            records: new.int_gauge("posterior_records", "Events that the served posterior reflects.")?,
+            coefficients: new.int_gauge("posterior_coefficients", "Coefficients in the served posterior.")?,
+            tail_entries: new.int_gauge(
+                "posterior_tail_entries",
+                "Entries in its tail: about one for each name without a column.",
+            )?,
+            approximation_error: unknown("approximation_error", "The audit, in posterior standard deviations.")?,
+            worst_error: unknown(
+                "approximation_error_worst",
+                "The same for the coefficient that is furthest off, less its noise.",
+            )?,
+            warnings_by_kind: new.gauges(
+                "posterior_warning",
+                "Reasons to doubt the served posterior, by kind.",
+                &["kind"],
+            )?,
+            warnings: new.int_gauge("posterior_warnings", "Reasons to doubt the served posterior.")?,
+            quality,
+            calibration: new.gauges(
+                "forecast_calibration",
+                "Mean forecast and label in each tenth of the forecasts.",
+                &["group", "kind"],
+            )?,
+            means: new.gauges("coefficient_mean", "A coefficient's posterior mean.", &["name"])?,
+            lower_ends: new.gauges("coefficient_lower", "The lower end of its 95% interval.", &["name"])?,
+            upper_ends: new.gauges("coefficient_upper", "The upper end of its 95% interval.", &["name"])?,
+            shown: Mutex::default(),
+        };
+        metrics.show_warnings(&[]);
+        Ok(metrics)
+    }
+
+    pub fn show(&self, snapshot: &Snapshot) {
+        self.show_coefficients(&self.chosen_coefficients(snapshot));
+        self.records.set(snapshot.counts.records as i64);
+        self.coefficients.set(snapshot.encoder.names().len() as i64);
+        self.tail_entries.set(snapshot.tail.entries() as i64);
+        self.approximation_error.set(snapshot.audit.map_or(f64::NAN, |audit| audit.error));
+        self.worst_error.set(snapshot.audit.and_then(|audit| audit.worst).map_or(f64::NAN, |worst| worst.sure_error()));
+        self.show_quality(snapshot.quality.as_ref());
+    }
+
+    pub fn show_warnings(&self, warnings: &[Warning]) {
+        self.warnings.set(warnings.len() as i64);
+        for (kind, name) in Kind::ALL {
+            let count = warnings.iter().filter(|warning| warning.kind == kind).count();
+            self.warnings_by_kind.with_label_values(&[name]).set(count as f64);
+        }
+    }
+
+    fn show_quality(&self, quality: Option<&Quality>) {
+        for (gauge, figure) in &self.quality {
+            gauge.set(quality.and_then(figure).unwrap_or(f64::NAN));
+        }
+        for row in 0..Quality::GROUPS {
+            let group = quality.and_then(|quality| quality.calibration.get(row));
+            let gauge = |kind| self.calibration.with_label_values(&[row.to_string().as_str(), kind]);
+            gauge("predicted").set(group.map_or(f64::NAN, |group| group.predicted));
+            gauge("observed").set(group.map_or(f64::NAN, |group| group.observed));
+        }
+    }
+
+    /// The strongest of the head, and then those that the settings name.
+    fn chosen_coefficients<'a>(&'a self, snapshot: &'a Snapshot) -> Vec<(&'a str, Marginal)> {
+        let level = Level::default();
+        let mut chosen =
+            Vec::from_iter(snapshot.head().map(|listed| (listed.name, snapshot.coefficient(listed, level))));
+        chosen.sort_by(|(_, a), (_, b)| b.strength().total_cmp(&a.strength()));
+        chosen.truncate(self.settings.top);
+        chosen.extend(self.settings.coefficients.iter().map(|name| (name.as_str(), snapshot.effect(name, level))));
+        chosen
+    }
+
+    fn show_coefficients(&self, chosen: &[(&str, Marginal)]) {
+        let names = BTreeSet::from_iter(chosen.iter().map(|(name, _)| printable(name)));
+        // Old series go first, so that a scrape never sees more than the bound.
+        let mut shown = self.shown.lock().expect("no holder panics");
+        for name in shown.difference(&names) {
+            for gauges in [&self.means, &self.lower_ends, &self.upper_ends] {
+                // This fails only if there is no such series.
+                let _ = gauges.remove_label_values(&[name]);
+            }
+        }
+        *shown = names;
+        for (name, marginal) in chosen {
+            let labels = [printable(name)];
+            self.means.with_label_values(&labels).set(marginal.mean);
+            self.lower_ends.with_label_values(&labels).set(marginal.lower);
+            self.upper_ends.with_label_values(&labels).set(marginal.upper);
+        }
+    }
+}

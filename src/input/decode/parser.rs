@@ -1,0 +1,162 @@
+//! From the JSON of a message to its events.
+
+use std::sync::Arc;
+
+use serde_json::Value;
+
+use super::{
+    flat::{FlatEvent, FlatReader},
+    json::{self, JsonDecoder, MAX_MESSAGE_BYTES},
+    shapes::{Attached, Shapes},
+    split,
+};
+use crate::input::event::{Builder, Built, Context, Events, Reason, Rejection};
+
+/// In one message.
+const MOST_EVENTS: usize = 10_000;
+/// The events of one message or one request may take this much once they have been read.
+pub const MOST_DECODED_BYTES: usize = 64 << 20;
+
+/// Each thread uses its own clone.
+#[derive(Clone)]
+pub struct JsonParser {
+    pub(super) decoder: JsonDecoder,
+    of_other_formats: FlatReader,
+    shapes: Option<Arc<Shapes>>,
+    pub builder: Builder,
+}
+
+impl JsonParser {
+    pub fn new(builder: Builder) -> Self {
+        Self {
+            decoder: JsonDecoder::default(),
+            of_other_formats: FlatReader::default(),
+            shapes: Shapes::new(builder.settings()).map(Arc::new),
+            builder,
+        }
+    }
+
+    /// Appends one event to `events`. A rejected one leaves `events` as it was.
+    #[inline]
+    pub fn parse(&mut self, event: &[u8], context: Context, events: &mut Events) -> Result<Built, Rejection> {
+        match self.shapes.clone() {
+            None => self.parse_plain(event, context, events),
+            Some(shapes) => self.parse_tree(json::tree_of(event)?, &shapes, &Attached::default(), context, events),
+        }
+    }
+
+    /// The same for a message that may hold several. `outcome` is told of each in turn, and at least once.
+    #[inline]
+    pub fn parse_all(
+        &mut self,
+        message: &[u8],
+        attached: &Attached,
+        context: Context,
+        events: &mut Events,
+        mut outcome: impl FnMut(Result<Built, Rejection>),
+    ) {
+        let parts = if self.shapes.is_none() && message.starts_with(b"{") {
+            // Nearly every message is one event, so lines are looked for only when it is not.
+            match self.parse_plain(message, context, events) {
+                Err(rejection) if rejection.reason == Reason::Malformed => match split::lines(message) {
+                    Some(lines) => lines,
+                    None => return outcome(Err(rejection)),
+                },
+                one => return outcome(one),
+            }
+        } else {
+            split::items(message).or_else(|| split::lines(message)).unwrap_or_else(|| vec![message])
+        };
+        let most_bytes = events.bytes() + MOST_DECODED_BYTES;
+        let Some(shapes) = self.shapes.clone() else {
+            return match check_count(parts.len(), attached) {
+                Ok(()) => parts.into_iter().for_each(|part| {
+                    outcome(check_room(events, most_bytes).and_then(|()| self.parse_plain(part, context, events)))
+                }),
+                Err(rejection) => outcome(Err(rejection)),
+            };
+        };
+        let (mut trees, mut copied) = (Vec::new(), 0);
+        for part in parts.into_iter().take(MOST_EVENTS + 1) {
+            match json::tree_of(part).and_then(|tree| shapes.events_of(tree, &mut copied)) {
+                Ok(events) => trees.extend(events.into_iter().map(Ok)),
+                Err(rejection) => trees.push(Err(rejection)),
+            }
+        }
+        if let Err(rejection) = check_count(trees.len(), attached) {
+            return outcome(Err(rejection));
+        }
+        if trees.is_empty() {
+            events.pass_over(1);
+            return outcome(Ok(Built::PassedOver));
+        }
+        for tree in trees {
+            outcome(
+                check_room(events, most_bytes)
+                    .and(tree)
+                    .and_then(|tree| self.parse_tree(tree, &shapes, attached, context, events)),
+            );
+        }
+    }
+
+    /// The same for a message of so many bytes in another format, whose fields `fill` finds. `None`, with `events` as it
+    /// was, unless the message is flat.
+    #[inline]
+    pub fn parse_flat(
+        &mut self,
+        bytes: usize,
+        context: Context,
+        events: &mut Events,
+        fill: impl FnOnce(&mut FlatEvent<'_, '_>) -> Option<()>,
+    ) -> Option<Result<Built, Rejection>> {
+        if self.shapes.is_some() || bytes > MAX_MESSAGE_BYTES {
+            return None;
+        }
+        let mut is_flat = false;
+        let built = self.builder.build(context, events, |draft| {
+            is_flat = self.of_other_formats.read(bytes, draft, fill);
+            if is_flat { Ok(()) } else { Err(Rejection::new(Reason::UnsupportedFormat, String::new())) }
+        });
+        is_flat.then_some(built)
+    }
+
+    #[inline]
+    fn parse_plain(&mut self, event: &[u8], context: Context, events: &mut Events) -> Result<Built, Rejection> {
+        self.builder.build(context, events, |draft| self.decoder.read(event, draft))
+    }
+
+    fn parse_tree(
+        &mut self,
+        mut event: Value,
+        shapes: &Shapes,
+        attached: &Attached,
+        context: Context,
+        events: &mut Events,
+    ) -> Result<Built, Rejection> {
+        shapes.reshape(&mut event, attached);
+        self.parse_plain(&serde_json::to_vec(&event).expect("a tree is JSON"), context, events)
+    }
+}
+
+fn check_room(events: &Events, most_bytes: usize) -> Result<(), Rejection> {
+    if events.bytes() <= most_bytes {
+        return Ok(());
+    }
+    Err(Rejection::new(
+        Reason::TooLarge,
+        format!("the features of the message's earlier events take over {MOST_DECODED_BYTES} bytes"),
+    ))
+}
+
+/// Every event gets a copy of what is attached to its message.
+fn check_count(count: usize, Attached { key, headers }: &Attached) -> Result<(), Rejection> {
+    let attached_bytes = || [key, headers].into_iter().flatten().map(|value| value.to_string().len()).sum::<usize>();
+    let problem = if count > MOST_EVENTS {
+        format!("the message holds more than {MOST_EVENTS} events")
+    } else if count > 1 && count * attached_bytes() > MAX_MESSAGE_BYTES {
+        format!("the message's key and headers, once for each of its events, are longer than {MAX_MESSAGE_BYTES} bytes")
+    } else {
+        return Ok(());
+    };
+    Err(Rejection::new(Reason::TooLarge, problem))
+}

@@ -1,0 +1,6 @@
+//! From a message's bytes to checked events.
+
+pub mod event;
+
+pub mod clicks;
+pub mod decode;

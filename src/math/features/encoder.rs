@@ -1,0 +1,185 @@
+//! Turns an event's features into cells, under whichever encoding the settings name.
+
+use std::sync::Arc;
+
+use super::{
+    hashing::Hashing,
+    names::shared_name,
+    rows::{Columns, RowBuilder, Rows},
+    settings::{Encoding, FeatureSettings},
+    vocabulary::Vocabulary,
+};
+use crate::input::event::{Event, INTERCEPT, key_of};
+
+/// A repeated name is one coefficient, not two. The search for it is bounded, since events can be very wide.
+const REPEATS_SOUGHT: usize = 64;
+
+/// A feature, with its name.
+#[derive(Clone, Copy)]
+pub struct NamedValue<'a> {
+    pub name: &'a str,
+    pub key: u64,
+    pub value: f64,
+}
+
+impl<'a> NamedValue<'a> {
+    pub fn new(name: &'a str, value: f64) -> Self {
+        Self { name, key: key_of(name), value }
+    }
+
+    pub fn all_of(event: &Event<'a>) -> impl Iterator<Item = Self> + use<'a> {
+        let event = *event;
+        event.features.iter().map(move |feature| Self {
+            name: event.name(feature),
+            key: feature.key,
+            value: feature.value,
+        })
+    }
+}
+
+/// An event as a posterior sees it.
+#[derive(Default)]
+pub struct Encoded<'a> {
+    /// As (column, value). A column may repeat.
+    pub cells: Vec<(usize, f64)>,
+    /// The names that have no coefficient of their own, with their values.
+    pub unknown: Vec<(&'a str, f64)>,
+}
+
+#[derive(Clone)]
+pub struct Encoder {
+    intercept: bool,
+    scheme: Scheme,
+}
+
+#[derive(Clone)]
+enum Scheme {
+    Named(Vocabulary),
+    /// The columns are named by their numbers.
+    Hashed {
+        hashing: Hashing,
+        names: Arc<[Arc<str>]>,
+    },
+}
+
+impl Encoder {
+    pub fn new(settings: &FeatureSettings, intercept: bool) -> Self {
+        let first = intercept.then_some(INTERCEPT);
+        let scheme = if settings.encoding == Encoding::Named {
+            Scheme::Named(Vocabulary::new(settings.dimension, first))
+        } else {
+            let numbered = (usize::from(intercept)..settings.dimension).map(|column| format!("#{column}").into());
+            let names = first.map(Arc::from).into_iter().chain(numbered).collect();
+            Scheme::Hashed { hashing: Hashing::new(settings, intercept), names }
+        };
+        Self { intercept, scheme }
+    }
+
+    /// A copy that has no room to spare for new names, and leaves this one's room to it alone.
+    pub fn compact_copy(&self) -> Self {
+        match &self.scheme {
+            Scheme::Named(vocabulary) => Self { scheme: Scheme::Named(vocabulary.compact_copy()), ..*self },
+            Scheme::Hashed { .. } => self.clone(),
+        }
+    }
+
+    /// The columns' names.
+    pub fn names(&self) -> &[Arc<str>] {
+        match &self.scheme {
+            Scheme::Named(vocabulary) => vocabulary.columns(),
+            Scheme::Hashed { names, .. } => names,
+        }
+    }
+
+    /// `None` unless the encoding is named.
+    pub fn vocabulary(&self) -> Option<&Vocabulary> {
+        match &self.scheme {
+            Scheme::Named(vocabulary) => Some(vocabulary),
+            Scheme::Hashed { .. } => None,
+        }
+    }
+
+    pub fn vocabulary_mut(&mut self) -> Option<&mut Vocabulary> {
+        match &mut self.scheme {
+            Scheme::Named(vocabulary) => Some(vocabulary),
+            Scheme::Hashed { .. } => None,
+        }
+    }
+
+    /// Appends the event's row, and gives each new name a place. Under the named encoding that may lie beyond the last
+    /// column, until [`Vocabulary::assign_columns`] says where it goes.
+    pub fn learn(&mut self, event: &Event<'_>, builder: &mut RowBuilder, rows: &mut Rows) {
+        if self.intercept {
+            rows.push(0, 1.0);
+        }
+        let features = event.features.iter();
+        let mut columns = Columns::MayRepeat;
+        match &mut self.scheme {
+            Scheme::Named(vocabulary) => columns = vocabulary.push_cells(event, rows),
+            Scheme::Hashed { hashing, .. } if !hashing.projects() => {
+                rows.extend(features.map(|feature| hashing.cell(feature.key, feature.value)));
+            }
+            Scheme::Hashed { hashing, .. } => {
+                for feature in features {
+                    hashing.for_each_column(feature.key, |column, share| rows.push(column, share * feature.value));
+                }
+            }
+        }
+        builder.end_row_of(columns, rows);
+    }
+
+    /// Appends the event's row under the columns as they stand.
+    pub fn encode(&self, event: &Event<'_>, builder: &mut RowBuilder, rows: &mut Rows) {
+        rows.extend(
+            self.look_up(NamedValue::all_of(event)).cells.into_iter().map(|(column, value)| (column as u32, value)),
+        );
+        builder.end_row(rows);
+    }
+
+    /// These features, and the intercept.
+    pub fn look_up<'a>(&self, features: impl IntoIterator<Item = NamedValue<'a>>) -> Encoded<'a> {
+        let mut encoded = Encoded::default();
+        if self.intercept {
+            encoded.cells.push((0, 1.0));
+        }
+        for NamedValue { name, key, value } in features {
+            self.add(&mut encoded, key, name, value);
+        }
+        encoded
+    }
+
+    /// One name with a value of one, and no intercept beside it.
+    pub fn look_up_name<'a>(&self, name: &'a str) -> Encoded<'a> {
+        let mut encoded = Encoded::default();
+        self.add(&mut encoded, key_of(name), name, 1.0);
+        encoded
+    }
+
+    fn add<'a>(&self, encoded: &mut Encoded<'a>, key: u64, name: &'a str, value: f64) {
+        match &self.scheme {
+            Scheme::Named(vocabulary) => {
+                if let Some(column) = vocabulary.column_of(key) {
+                    encoded.cells.push((column, value));
+                    return;
+                }
+                encoded.add_unknown(name, value);
+                if let Some(column) = shared_name(name).and_then(|shared| vocabulary.column_of(key_of(&shared))) {
+                    encoded.cells.push((column, value));
+                }
+            }
+            Scheme::Hashed { hashing, .. } => {
+                hashing.for_each_column(key, |column, share| encoded.cells.push((column as usize, share * value)));
+            }
+        }
+    }
+}
+
+impl<'a> Encoded<'a> {
+    fn add_unknown(&mut self, name: &'a str, value: f64) {
+        let mut latest = self.unknown.iter_mut().rev().take(REPEATS_SOUGHT);
+        match latest.find(|(other, _)| *other == name) {
+            Some((_, sum)) => *sum += value,
+            None => self.unknown.push((name, value)),
+        }
+    }
+}

@@ -1,0 +1,152 @@
+//! Numbers the names in the order that they come.
+//!
+//! The first `capacity` places are the model's columns. A name with a later place is waiting: when its batch closes,
+//! it either wins a column or is dropped from here.
+
+use std::sync::Arc;
+
+use super::{
+    key_index::KeyIndex,
+    name_table::NameTable,
+    rows::{Columns, Rows},
+};
+use crate::input::event::{Event, key_of};
+
+/// About what a waiting name costs besides its text: its entries in the table and in the index.
+const OVERHEAD_BYTES: usize = 64;
+
+#[derive(Clone)]
+pub struct Places {
+    capacity: usize,
+    /// One if the first column is the intercept's, which never loses it.
+    reserved: usize,
+    names: Arc<NameTable>,
+    /// The first `capacity` of those names again, in the form that outlives a batch.
+    columns: Vec<Arc<str>>,
+    index: KeyIndex,
+    /// Counts the rows, from one. When it wraps around, a name may be taken for a repeat, which does no harm.
+    row: u32,
+    waiting_bytes: usize,
+}
+
+impl Places {
+    pub fn new(capacity: usize, intercept: Option<&str>) -> Self {
+        let mut places = Self {
+            capacity,
+            reserved: usize::from(intercept.is_some()),
+            names: Arc::default(),
+            columns: Vec::new(),
+            index: KeyIndex::default(),
+            row: 0,
+            waiting_bytes: 0,
+        };
+        if let Some(name) = intercept {
+            places.place(name);
+        }
+        places
+    }
+
+    pub fn compact_copy(&self) -> Self {
+        let mut index = KeyIndex::default();
+        for place in 0..self.len() {
+            index.insert(self.names.key(place), place as u32, self.row);
+        }
+        Self { names: Arc::new(NameTable::clone(&self.names)), columns: self.columns.clone(), index, ..*self }
+    }
+
+    pub fn capacity(&self) -> usize {
+        self.capacity
+    }
+
+    /// Makes the first `capacity` places the columns, and moves no name.
+    pub fn set_capacity(&mut self, capacity: usize) {
+        self.capacity = capacity;
+        self.columns = self.names.iter().take(capacity).map(Arc::from).collect();
+        self.waiting_bytes = self.names.iter().skip(capacity).map(|name| name.len() + OVERHEAD_BYTES).sum();
+    }
+
+    pub fn reserved(&self) -> usize {
+        self.reserved
+    }
+
+    pub fn columns(&self) -> &[Arc<str>] {
+        &self.columns
+    }
+
+    /// The columns' names, and then those that are waiting.
+    pub fn names(&self) -> &Arc<NameTable> {
+        &self.names
+    }
+
+    pub fn len(&self) -> usize {
+        self.names.len()
+    }
+
+    pub fn has_waiting(&self) -> bool {
+        self.len() > self.capacity
+    }
+
+    pub fn waiting_bytes(&self) -> usize {
+        self.waiting_bytes
+    }
+
+    pub fn find(&self, key: u64) -> Option<usize> {
+        self.index.find(key)
+    }
+
+    /// The name's place, which is new if need be.
+    pub fn place(&mut self, name: &str) -> u32 {
+        let key = key_of(name);
+        self.find(key).map_or_else(|| self.append(key, name), |place| place as u32)
+    }
+
+    /// Adds the event's features to the unfinished row, each at its [place](Self::place).
+    #[inline(always)]
+    pub fn push_cells(&mut self, event: &Event<'_>, rows: &mut Rows) -> Columns {
+        self.row = self.row.wrapping_add(1);
+        self.index.prefetch(event.features.iter().map(|feature| feature.key));
+        rows.values.extend(event.features.iter().map(|feature| feature.value));
+        let start = rows.columns.len();
+        rows.columns.resize(start + event.features.len(), 0);
+        let mut has_repeat = false;
+        for (column, feature) in rows.columns[start..].iter_mut().zip(event.features) {
+            *column = match self.index.find_mut(feature.key) {
+                Some(slot) => {
+                    has_repeat |= std::mem::replace(&mut slot.last_row, self.row) == self.row;
+                    slot.place
+                }
+                None => self.append(feature.key, event.name(feature)),
+            };
+        }
+        if has_repeat { Columns::MayRepeat } else { Columns::Distinct }
+    }
+
+    fn append(&mut self, key: u64, name: &str) -> u32 {
+        let place = self.len();
+        if place < self.capacity {
+            self.columns.push(name.into());
+        } else {
+            self.waiting_bytes += name.len() + OVERHEAD_BYTES;
+        }
+        Arc::make_mut(&mut self.names).push(key, name);
+        self.index.insert(key, place as u32, self.row);
+        place as u32
+    }
+
+    /// Keeps only the names at these places, as the columns in this order.
+    pub fn keep(&mut self, places: &[u32]) {
+        let mut names = self.names.with_like_capacity();
+        let mut columns = Vec::with_capacity(places.len());
+        self.index.clear();
+        for (place, column) in places.iter().map(|&place| place as usize).zip(0..) {
+            let (key, name) = (self.names.key(place), self.names.name(place));
+            names.push(key, name);
+            columns.push(self.columns.get(place).map_or_else(|| name.into(), Arc::clone));
+            self.index.insert(key, column, self.row);
+        }
+        self.names = Arc::new(names);
+        self.columns = columns;
+        self.capacity = places.len();
+        self.waiting_bytes = 0;
+    }
+}

@@ -1,0 +1,223 @@
+//! The named encoding: which names have columns, and how often names have been seen.
+
+use std::sync::Arc;
+
+use super::{
+    admission::{Deal, admit},
+    frequencies::{Frequencies, Tally, share_left},
+    head::{Overflow, Quota},
+    name_table::NameTable,
+    names::shared_name,
+    places::Places,
+    relabeling::Relabeling,
+    rows::{Columns, Rows},
+};
+use crate::input::event::{Event, key_of};
+
+#[derive(Clone)]
+pub struct Vocabulary {
+    dimension: usize,
+    overflow: Overflow,
+    places: Places,
+    frequencies: Frequencies,
+}
+
+/// What [`Vocabulary::merge`] did to the columns of both sides.
+pub struct Merged {
+    /// `None` if this vocabulary's columns all stayed where they were.
+    pub ours: Option<Relabeling>,
+    /// For each of the other's columns, its column here, if any.
+    pub theirs: Vec<Option<u32>>,
+}
+
+impl Vocabulary {
+    pub fn new(dimension: usize, intercept: Option<&str>) -> Self {
+        Self {
+            dimension,
+            overflow: Overflow::Nothing,
+            places: Places::new(dimension, intercept),
+            frequencies: Frequencies::default(),
+        }
+    }
+
+    /// Fills a new vocabulary with what [`Self::names`], [`Self::frequencies`] and [`Self::overflow`] gave. `None` if
+    /// the names repeat, or do not fit their counts.
+    pub fn restored(mut self, names: &[String], frequencies: Frequencies, overflow: Overflow) -> Option<Self> {
+        self.overflow = overflow;
+        if overflow != Overflow::Nothing {
+            self.places.set_capacity(frequencies.columns.len().clamp(self.places.reserved(), self.dimension));
+        }
+        for (name, stored_place) in names.iter().zip(0..) {
+            if self.places.place(name) != stored_place {
+                return None;
+            }
+        }
+        self.frequencies = frequencies;
+        (self.frequencies.columns.len() <= self.columns().len()).then_some(self)
+    }
+
+    pub fn compact_copy(&self) -> Self {
+        Self { places: self.places.compact_copy(), frequencies: self.frequencies.clone(), ..*self }
+    }
+
+    /// The columns' names.
+    pub fn columns(&self) -> &[Arc<str>] {
+        self.places.columns()
+    }
+
+    /// The columns' names, and then those that wait for a column.
+    pub fn names(&self) -> &Arc<NameTable> {
+        self.places.names()
+    }
+
+    pub fn frequencies(&self) -> &Frequencies {
+        &self.frequencies
+    }
+
+    pub fn overflow(&self) -> Overflow {
+        self.overflow
+    }
+
+    pub fn waiting_bytes(&self) -> usize {
+        self.places.waiting_bytes()
+    }
+
+    pub fn place_of(&self, key: u64) -> Option<usize> {
+        self.places.find(key)
+    }
+
+    pub fn column_of(&self, key: u64) -> Option<usize> {
+        self.places.find(key).filter(|&place| place < self.places.capacity())
+    }
+
+    /// The name's place, which is new if need be. It may lie beyond the last column, until [`Self::assign_columns`].
+    pub fn place(&mut self, name: &str) -> u32 {
+        self.places.place(name)
+    }
+
+    /// Adds the event's features to the unfinished row, each at its [place](Self::place).
+    #[inline(always)]
+    pub fn push_cells(&mut self, event: &Event<'_>, rows: &mut Rows) -> Columns {
+        self.places.push_cells(event, rows)
+    }
+
+    /// Gives the name a column, if one is free.
+    pub fn place_if_room(&mut self, name: &str) {
+        if self.places.len() < self.places.capacity() {
+            self.places.place(name);
+        }
+    }
+
+    /// Whether a merge would leave the columns here as they are, with no name waiting.
+    pub fn has_room_for(&self, other: &Self) -> bool {
+        let new = other.columns().iter().filter(|name| self.places.find(key_of(name)).is_none());
+        other.overflow <= self.overflow && self.places.len() + new.count() <= self.places.capacity()
+    }
+
+    /// Makes the counts over all time forget as the statistics do.
+    pub fn fade(&mut self, factor: f64) {
+        self.frequencies.fade(factor);
+    }
+
+    /// Counts a batch of `records`, of which `counts[place]` had each place, and decides on the names that wait.
+    /// Returns where the places went, unless all of them stay.
+    pub fn assign_columns(&mut self, counts: &[f64], records: f64, quota: Quota<'_>) -> Option<Relabeling> {
+        let established = self.make_way_for(records);
+        let frequencies = &mut self.frequencies;
+        for (tally, &count) in frequencies.columns.iter_mut().zip(counts) {
+            *tally += Tally::fresh(count);
+        }
+        frequencies.records += Tally::fresh(records);
+        frequencies.values += counts[self.places.reserved()..].iter().sum::<f64>();
+        self.admit_waiting(established, quota, self.overflow)
+    }
+
+    /// Sends every name that waits to its field's shared column, if there is one. Returns where the places went, unless
+    /// none was waiting.
+    pub fn dismiss_waiting(&mut self) -> Option<Relabeling> {
+        if !self.places.has_waiting() {
+            return None;
+        }
+        let column_of = |(place, name): (usize, &str)| {
+            let column =
+                if place < self.places.capacity() { place } else { self.column_of(key_of(&shared_name(name)?))? };
+            Some(column as u32)
+        };
+        let columns = self.names().iter().enumerate().map(column_of).collect();
+        let sources = Vec::from_iter(0..self.places.capacity() as u32);
+        self.places.keep(&sources);
+        Some(Relabeling { columns, sources })
+    }
+
+    /// Takes in another vocabulary's columns and counts. No name may be waiting here.
+    pub fn merge(&mut self, other: &Self, quota: Quota<'_>) -> Merged {
+        let counted = &other.columns()[..other.frequencies.columns.len()];
+        let mut places = Vec::new();
+        for name in counted {
+            places.push(self.place(name) as usize);
+        }
+        let established = self.make_way_for(other.frequencies.records.total);
+        self.frequencies.add(&other.frequencies, &places, self.dimension);
+
+        let ours = self.admit_waiting(established, quota, other.overflow);
+        let column_of = |place: usize| match &ours {
+            Some(relabeling) => relabeling.columns[place],
+            None => Some(place as u32),
+        };
+        let theirs = places.into_iter().map(column_of).collect();
+        Merged { ours, theirs }
+    }
+
+    /// Leaves only the counts of the last `records`, which have been counted since this vocabulary was `before`.
+    pub fn subtract(&mut self, before: &Self, records: f64) {
+        let now = std::mem::take(&mut self.frequencies);
+        if records == 0.0 {
+            return;
+        }
+        let then = &before.frequencies;
+        let share = share_left(records, self.dimension);
+        let of_columns = before.columns().iter().zip(&then.columns).map(|(name, tally)| (key_of(name), tally.recent));
+        let earlier: foldhash::HashMap<u64, f64> = of_columns.chain(then.watched.iter().copied()).collect();
+        let increase = |key: u64, count: f64| (count - share * earlier.get(&key).unwrap_or(&0.0)).max(0.0);
+
+        let columns: Vec<Tally> = (self.columns().iter().zip(now.columns))
+            .map(|(name, tally)| Tally::fresh(increase(key_of(name), tally.recent)))
+            .collect();
+        let watched = (now.watched.into_iter())
+            .map(|(key, count)| (key, increase(key, count)))
+            // A name seen once is most often never seen again.
+            .filter(|&(_, count)| count > 1.0)
+            .collect();
+        let values: f64 = columns.iter().skip(self.places.reserved()).map(|tally| tally.total).sum();
+        self.frequencies = Frequencies {
+            records: Tally::fresh(now.records.recent - share * then.records.recent),
+            columns,
+            watched,
+            values,
+            dropped: values * (now.dropped / now.values.max(1.0)),
+        };
+    }
+
+    /// Decays the counts for so many new records, and gives every place a tally. Returns how many places had one.
+    fn make_way_for(&mut self, records: f64) -> usize {
+        let established = self.frequencies.columns.len();
+        self.frequencies.columns.resize(self.places.len(), Tally::default());
+        self.frequencies.decay(records, self.dimension);
+        established
+    }
+
+    /// `overflow` is that of the records that have just been counted.
+    fn admit_waiting(&mut self, established: usize, quota: Quota<'_>, overflow: Overflow) -> Option<Relabeling> {
+        let has_tail = matches!(quota, Quota::WithTail { .. });
+        let must_shrink = has_tail && overflow > self.overflow;
+        self.overflow = if has_tail { self.overflow.max(overflow) } else { Overflow::Nothing };
+        if !has_tail && self.places.capacity() < self.dimension {
+            self.places.set_capacity(self.dimension);
+        }
+        if !self.places.has_waiting() && !must_shrink {
+            return None;
+        }
+        let deal = Deal { dimension: self.dimension, established, quota };
+        Some(admit(&mut self.places, &mut self.frequencies, &mut self.overflow, &deal))
+    }
+}

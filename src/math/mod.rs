@@ -1,0 +1,17 @@
+//! Rows, sums and posteriors. Nothing here knows of streams, files or the order of a batch's steps.
+
+pub mod features;
+
+pub mod batch;
+pub mod tail;
+
+pub mod statistics;
+
+pub mod posterior;
+pub mod units;
+
+pub mod paper;
+pub mod search;
+
+pub mod diagnostics;
+pub mod passing;

@@ -1,0 +1,156 @@
+//! The latest records, made ready for the filters.
+
+use super::recent::{MOST_CELLS, MOST_RECORDS, Part, Recent};
+use crate::math::{batch::Batch, features::field_of};
+
+/// A rarer name has no passing effect: its few records cannot tell one from its lasting effect.
+const LEAST_COUNT: f64 = 3.0;
+/// A place in the stream is dated by the median of so many records, so that one wrong date does no harm.
+const DATING_RECORDS: usize = 31;
+
+/// What the lasting model says of one name.
+pub struct Lasting {
+    pub effect: f64,
+    /// How far the effects of such names scatter. A passing effect has a share of this variance.
+    pub scatter: f64,
+}
+
+pub struct Window {
+    /// Its rows have only the names that get a passing effect, and its offsets are the events' own.
+    pub records: Batch,
+    /// For each of those names: its key, the number of its field, and its scatter.
+    pub keys: Vec<u64>,
+    pub fields: Vec<usize>,
+    pub scatters: Vec<f64>,
+    /// Each record's score under the lasting effects as they are now.
+    pub lasting_scores: Vec<f64>,
+    /// Its score before it was learned from, if it had one.
+    pub forecasts: Vec<Option<f64>>,
+}
+
+/// How the window's records are dated.
+#[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
+pub struct Pace {
+    pub newest: f64,
+    /// The mean time from one record to the next.
+    pub spacing: f64,
+}
+
+/// One name of the window.
+struct Tally<'a> {
+    key: u64,
+    name: &'a str,
+    count: f64,
+    /// Σ value².
+    squares: f64,
+}
+
+impl Window {
+    /// Of the records whose times `is_current` accepts. No passing effect may have more than the `natural_variance` in a
+    /// typical score.
+    pub fn new<'a>(
+        recent: &'a Recent,
+        is_current: impl Fn(f64) -> bool,
+        natural_variance: f64,
+        mut lasting: impl FnMut(&'a str) -> Lasting,
+    ) -> Self {
+        let (mut all, tallies, forecasts) = gather(recent, is_current);
+        let mut effects = Vec::with_capacity(tallies.len());
+        let mut tracked = Vec::with_capacity(tallies.len());
+        let mut keys = Vec::new();
+        let mut fields = Vec::new();
+        let mut field_numbers = foldhash::HashMap::default();
+        let mut scatters = Vec::new();
+        for tally in &tallies {
+            let Lasting { effect, scatter } = lasting(tally.name);
+            effects.push(effect);
+            tracked.push((tally.count >= LEAST_COUNT).then_some(keys.len() as u32));
+            if tally.count >= LEAST_COUNT {
+                keys.push(tally.key);
+                let next_number = field_numbers.len();
+                fields.push(*field_numbers.entry(field_of(tally.name)).or_insert(next_number));
+                scatters.push(scatter.min(natural_variance * tally.count / tally.squares));
+            }
+        }
+        let lasting_scores = all.rows.times(&effects);
+        all.rows.relabel(&tracked);
+        Self { records: all, keys, fields, scatters, lasting_scores, forecasts }
+    }
+
+    /// `None` unless the records are dated, and their dates rise.
+    pub(super) fn pace(&self) -> Option<Pace> {
+        let times = &self.records.times;
+        let oldest = median(times.first_chunk()?)?;
+        let newest = median(times.last_chunk()?)?;
+        (newest > oldest).then(|| Pace { newest, spacing: (newest - oldest) / times.len() as f64 })
+    }
+}
+
+fn median(times: &[f64; DATING_RECORDS]) -> Option<f64> {
+    let mut known = Vec::from_iter(times.iter().copied().filter(|time| !time.is_nan()));
+    known.sort_by(f64::total_cmp);
+    known.get(known.len() / 2).copied()
+}
+
+/// The window's records over one numbering of their names, those names, and the records' forecasts.
+fn gather(recent: &Recent, is_current: impl Fn(f64) -> bool) -> (Batch, Vec<Tally<'_>>, Vec<Option<f64>>) {
+    let parts = Vec::from_iter(recent.parts());
+    let mut all = Batch::default();
+    let mut tallies: Vec<Tally<'_>> = Vec::new();
+    let mut forecasts = Vec::new();
+    let mut numbers = foldhash::HashMap::<u64, u32>::default();
+    // For each part, the numbers of those of its names that have come up.
+    let mut known = Vec::from_iter(parts.iter().map(|part| vec![None; part.names.len()]));
+    for Place { part: index, record } in latest(&parts, is_current) {
+        let part = parts[index];
+        let (columns, values) = part.batch.rows.row(record);
+        for (&column, &value) in columns.iter().zip(values) {
+            let number = *known[index][column as usize].get_or_insert_with(|| {
+                let (key, name) = (part.names.key(column as usize), part.names.name(column as usize));
+                *numbers.entry(key).or_insert_with(|| {
+                    tallies.push(Tally { key, name, count: 0.0, squares: 0.0 });
+                    tallies.len() as u32 - 1
+                })
+            });
+            let tally = &mut tallies[number as usize];
+            tally.count += 1.0;
+            tally.squares += value * value;
+            all.rows.push(number, value);
+        }
+        all.rows.end_row();
+        all.push(part.batch.response(record));
+        forecasts.push(part.forecasts.as_ref().map(|forecasts| forecasts[record]));
+    }
+    (all, tallies, forecasts)
+}
+
+/// Where a record is kept.
+#[derive(Clone, Copy)]
+struct Place {
+    part: usize,
+    record: usize,
+}
+
+/// The records of the window, the oldest first. Partitions and a cluster's deltas bring records out of order, so they
+/// go by their times if all have one.
+fn latest(parts: &[&Part], is_current: impl Fn(f64) -> bool) -> Vec<Place> {
+    let mut places = Vec::new();
+    for (part, Part { batch, .. }) in parts.iter().enumerate() {
+        places.extend((0..batch.len()).map(|record| Place { part, record }));
+    }
+    let time = |place: &Place| parts[place.part].batch.times[place.record];
+    places.retain(|place| is_current(time(place)));
+    if !places.iter().any(|place| time(place).is_nan()) {
+        places.sort_by(|a, b| time(a).total_cmp(&time(b)));
+    }
+    let mut kept = 0;
+    let mut cells = 0;
+    for place in places.iter().rev().take(MOST_RECORDS) {
+        cells += parts[place.part].batch.rows.row(place.record).0.len();
+        if cells > MOST_CELLS {
+            break;
+        }
+        kept += 1;
+    }
+    places.split_off(places.len() - kept)
+}

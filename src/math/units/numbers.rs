@@ -1,0 +1,310 @@
+//! Each number's centre and scale.
+
+use std::{collections::BTreeMap, iter::repeat_n, sync::Arc};
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    centres::{Centre, Centres},
+    robust::{self, Spread},
+};
+use crate::{
+    base::vector::faded,
+    input::event::INTERCEPT,
+    math::{
+        batch::Batch,
+        features::{NameTable, category_field},
+    },
+};
+
+/// Later numbers keep the scale that they come in, unless they are in one record of `COMMON_ONE_IN`. As many again of
+/// those have room.
+const MOST_NUMBERS: usize = 10_000;
+const COMMON_ONE_IN: usize = 50;
+/// A centred number costs a cell in each record that lacks it. Beyond this many only the very far ones get a centre,
+/// and beyond twice as many none does.
+const MOST_CENTRED: usize = 512;
+/// In spreads from zero. At the first, an absent value is unlikely to be a zero. At the second, a number needs its
+/// centre however rare it is.
+const FAR: f64 = 2.0;
+const VERY_FAR: f64 = 100.0;
+/// A number that is in one record of so many, but not in all, is taken to be unknown in the others. Words and the like
+/// can be as common, so only the first few are.
+const OPTIONAL_ONE_IN: usize = 10;
+const MOST_OPTIONAL: usize = 64;
+/// A known number's scale is measured on about so many records of each batch.
+const MEASURED_RECORDS: usize = 1024;
+/// In scales from the centre. At this distance one value outweighs a thousand others.
+const OUTLYING: f64 = 30.0;
+
+/// Checkpoints hold this as JSON. A clone shares the entries until they change.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Numbers(Arc<BTreeMap<String, Number>>);
+
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+struct Number {
+    /// The median in the first batch that had the number. It never changes.
+    centre: f64,
+    /// Whether a record without the number has the centre and a category that says so, and not zero.
+    marks_absence: bool,
+    /// Whether the centre is the value of most records, and far from all the others, as -999 for "unknown" is.
+    has_odd_centre: bool,
+    /// How many deviations from the centre have been measured, and the sum over them of ln(their batch's spread).
+    deviations: f64,
+    log_spreads: f64,
+    /// The scale is at most this, once the number's difference from another has been found to matter.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    step: Option<f64>,
+    outliers: Outliers,
+}
+
+/// What a number's outliers have added to the statistics.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Outliers {
+    /// Their part of the diagonal of A.
+    pub curvature: f64,
+    /// Their part of the gradient, at the modes where they were learned. The other records pulled as hard the other way.
+    pub pull: f64,
+    /// The value that has added most, and what it added.
+    pub example: f64,
+    of_example: f64,
+}
+
+/// One cell of a batch.
+pub struct Outlier {
+    name: Arc<str>,
+    pub record: usize,
+    value: f64,
+}
+
+impl Numbers {
+    pub fn names(&self) -> impl Iterator<Item = &str> {
+        self.0.keys().map(String::as_str)
+    }
+
+    /// The size of a typical step in a name's value. It is one for a category's value, and for an unknown number.
+    pub fn scale(&self, name: &str) -> f64 {
+        if category_field(name).is_some() { 1.0 } else { self.0.get(name).map_or(1.0, Number::scale) }
+    }
+
+    /// [`Self::scale`] for the names at these places.
+    pub fn scales(&self, names: &NameTable, places: &[u32]) -> Vec<f64> {
+        let scale = |place: usize| if names.is_number(place) { self.scale(names.name(place)) } else { 1.0 };
+        places.iter().map(|&place| scale(place as usize)).collect()
+    }
+
+    /// Divides a number's scale by `factor` for good. Says whether it is a known one.
+    pub fn shorten_step(&mut self, name: &str, factor: f64) -> bool {
+        let Some(number) = Arc::make_mut(&mut self.0).get_mut(name) else { return false };
+        number.step = Some((number.scale() / factor).max(1e-15));
+        true
+    }
+
+    pub fn outliers(&self) -> impl Iterator<Item = (&str, Outliers)> {
+        self.0.iter().map(|(name, number)| (name.as_str(), number.outliers)).filter(|(_, all)| all.curvature > 0.0)
+    }
+
+    /// The numbers whose commonest value lies far from all their others, each with that value.
+    pub fn odd_centres(&self) -> impl Iterator<Item = (&str, f64)> {
+        self.0.iter().filter(|(_, number)| number.has_odd_centre).map(|(name, number)| (name.as_str(), number.centre))
+    }
+
+    pub fn centres(&self) -> Centres {
+        let centred = self.0.iter().filter(|(_, number)| number.is_centred());
+        Centres::new(centred.map(|(name, number)| Centre::new(name, number.centre, number.marks_absence)))
+    }
+
+    /// Enters a batch whose rows have these names, and their values as they came. Returns its outliers.
+    pub fn measure(&mut self, batch: &Batch, names: &NameTable) -> Vec<Outlier> {
+        let is_number = |&place: &usize| names.is_number(place) && names.name(place) != INTERCEPT;
+        let places = Vec::from_iter((0..names.len()).filter(is_number));
+        let Some(&last_place) = places.last() else { return Vec::new() };
+        let has_new =
+            self.0.len() < MOST_NUMBERS && places.iter().any(|&place| !self.0.contains_key(names.name(place)));
+        let step = if has_new { 1 } else { batch.len().div_ceil(MEASURED_RECORDS) };
+        let (values, records) = values_by_place(batch, step, last_place + 1, &places);
+
+        let all = Arc::make_mut(&mut self.0);
+        let mut centred = all.values().filter(|number| number.is_centred()).count();
+        let mut usual_ranges = vec![(0.0, f64::INFINITY); last_place + 2];
+        for (place, mut values) in places.into_iter().zip(values).filter(|(_, values)| !values.is_empty()) {
+            let name = names.name(place);
+            let room = if COMMON_ONE_IN * values.len() >= records { 2 * MOST_NUMBERS } else { MOST_NUMBERS };
+            if !all.contains_key(name) && all.len() < room {
+                let number = Number::first(&mut values, records, centred);
+                centred += usize::from(number.is_centred());
+                all.insert(name.to_owned(), number);
+            }
+            if let Some(number) = all.get_mut(name) {
+                let spread = number.measure(&values, records);
+                usual_ranges[place] = (number.centre, OUTLYING * spread.max(number.scale()));
+            }
+        }
+        outliers(batch, names, &usual_ranges)
+    }
+
+    /// Enters the slope and the curvature that an outlier's record was given.
+    pub fn note_outlier(&mut self, Outlier { name, value, .. }: &Outlier, slope: f64, curvature: f64) {
+        let Some(Number { centre, outliers, .. }) = Arc::make_mut(&mut self.0).get_mut(&**name) else { return };
+        let added = curvature * (value - *centre).powi(2);
+        outliers.add(Outliers {
+            curvature: added,
+            pull: slope * (value - *centre),
+            example: *value,
+            of_example: added,
+        });
+    }
+
+    /// Follows statistics that are multiplied by `factor`.
+    pub fn reweigh(&mut self, factor: f64) {
+        if self.outliers().next().is_some() {
+            for Number { outliers, .. } in Arc::make_mut(&mut self.0).values_mut() {
+                outliers.curvature = faded(outliers.curvature, factor);
+                outliers.pull = faded(outliers.pull, factor);
+                outliers.of_example = faded(outliers.of_example, factor);
+            }
+        }
+    }
+
+    /// Each outlier's value is that of a record.
+    pub fn forget_outliers(&mut self) {
+        for number in Arc::make_mut(&mut self.0).values_mut() {
+            number.outliers = Outliers::default();
+        }
+    }
+
+    /// Takes in other records' measurements. A number that is known here keeps its centre.
+    pub fn merge(&mut self, other: &Self) {
+        for (name, theirs) in other.0.iter() {
+            let all = Arc::make_mut(&mut self.0);
+            if let Some(ours) = all.get_mut(name) {
+                ours.deviations += theirs.deviations;
+                ours.log_spreads += theirs.log_spreads;
+                ours.outliers.add(theirs.outliers);
+                ours.step = ours.step.into_iter().chain(theirs.step).reduce(f64::min);
+                // A number that is constant in each part shows its scale only between them.
+                if ours.deviations == 0.0 && ours.centre != theirs.centre {
+                    ours.measure(&[theirs.centre], 1);
+                }
+            } else if all.len() < 2 * MOST_NUMBERS {
+                all.insert(name.clone(), *theirs);
+            }
+        }
+    }
+
+    /// Leaves only what has been measured since these were `before`, and the centres.
+    pub fn subtract(&mut self, before: &Self) {
+        Arc::make_mut(&mut self.0).retain(|name, number| {
+            let Some(earlier) = before.0.get(name) else { return true };
+            number.deviations -= earlier.deviations;
+            number.log_spreads -= earlier.log_spreads;
+            number.outliers.curvature = (number.outliers.curvature - earlier.outliers.curvature).max(0.0);
+            number.outliers.pull -= earlier.outliers.pull;
+            number.is_centred() || number.deviations > 0.0
+        });
+    }
+}
+
+impl Number {
+    /// From the values that so many `records` have had, which it reorders. So many other numbers are `centred`.
+    fn first(values: &mut [f64], records: usize, centred: usize) -> Self {
+        let absent = records - values.len();
+        let median = robust::median(values, 0).unwrap_or(0.0);
+        let spread = robust::spread(values.iter().copied(), median);
+        let in_spreads = spread.as_ref().map_or(0.0, |spread| median.abs() / spread.size);
+        if centred >= if in_spreads > VERY_FAR { 2 * MOST_CENTRED } else { MOST_CENTRED } {
+            return Self::default();
+        }
+        // A sparse format leaves out the counts that are zero.
+        let is_count = values.contains(&1.0) && values.iter().all(|value| *value >= 1.0 && value.fract() == 0.0);
+        let is_optional = absent > 0 && OPTIONAL_ONE_IN * values.len() >= records && centred < MOST_OPTIONAL;
+        let marks_absence = match spread {
+            Some(_) => !is_count && (is_optional || in_spreads > if absent > values.len() { VERY_FAR } else { FAR }),
+            // A constant one is a flag, which says something by being absent.
+            None => absent == 0 && median != 0.0 && median != 1.0,
+        };
+        let centre = if marks_absence { median } else { robust::median(values, absent).unwrap_or(0.0) };
+        Self { centre, marks_absence, has_odd_centre: is_odd_centre(centre, values), ..Self::default() }
+    }
+
+    /// Returns the spread of these values, or zero.
+    fn measure(&mut self, values: &[f64], records: usize) -> f64 {
+        let zeros = if self.marks_absence || self.centre == 0.0 { 0 } else { records - values.len() };
+        let all = values.iter().copied().chain(repeat_n(0.0, zeros));
+        let Some(Spread { size, count }) = robust::spread(all, self.centre) else { return 0.0 };
+        // Every batch counts alike, whether all of its records were looked at or not.
+        let count = count as f64 * (MEASURED_RECORDS as f64 / records as f64).min(1.0);
+        self.deviations += count;
+        self.log_spreads += count * size.ln();
+        size
+    }
+
+    fn is_centred(&self) -> bool {
+        self.centre != 0.0 || self.marks_absence
+    }
+
+    fn scale(&self) -> f64 {
+        let measured = match self.centre {
+            _ if self.deviations > 0.0 => (self.log_spreads / self.deviations).exp(),
+            0.0 => 1.0,
+            constant => constant.abs().max(1e-15),
+        };
+        self.step.map_or(measured, |step| step.min(measured))
+    }
+}
+
+impl Outliers {
+    fn add(&mut self, other: Self) {
+        self.curvature += other.curvature;
+        self.pull += other.pull;
+        if other.of_example > self.of_example {
+            (self.example, self.of_example) = (other.example, other.of_example);
+        }
+    }
+}
+
+fn is_odd_centre(centre: f64, values: &[f64]) -> bool {
+    let mut others = Vec::from_iter(values.iter().copied().filter(|value| *value != centre));
+    let Some(median) = robust::median(&mut others, 0).filter(|_| 2 * others.len() <= values.len()) else {
+        return false;
+    };
+    // Zero beside nearly equal values is common enough in sparse data.
+    let least = if centre == 0.0 { OUTLYING * OUTLYING } else { OUTLYING };
+    robust::spread(others.into_iter(), median)
+        .is_some_and(|spread| spread.count >= 10 && (median - centre).abs() > least * spread.size)
+}
+
+/// For each of `places`, its values in every `step`th record that has a weight; and how many such records there are.
+fn values_by_place(batch: &Batch, step: usize, width: usize, places: &[usize]) -> (Vec<Vec<f64>>, usize) {
+    let mut slots = vec![None; width];
+    for (&place, slot) in places.iter().zip(0u32..) {
+        slots[place] = Some(slot);
+    }
+    let mut all = vec![Vec::new(); places.len()];
+    let mut records = 0;
+    // The start moves on within each step, so that events which take turns are all looked at.
+    let chosen = (0..batch.len()).step_by(step.max(1)).zip(0..).map(|(first, turn)| first + turn % step.max(1));
+    for record in chosen.filter(|&record| batch.weights.get(record).is_some_and(|weight| *weight > 0.0)) {
+        records += 1;
+        let (places, values) = batch.rows.row(record);
+        for (&place, &value) in places.iter().zip(values) {
+            if let Some(&Some(slot)) = slots.get(place as usize) {
+                all[slot as usize].push(value);
+            }
+        }
+    }
+    (all, records)
+}
+
+/// `usual_ranges` has a centre and a greatest distance from it for each place. Its last entry is for all later places too.
+fn outliers(batch: &Batch, names: &NameTable, usual_ranges: &[(f64, f64)]) -> Vec<Outlier> {
+    let mut outliers = Vec::new();
+    for (cell, (&place, &value)) in batch.rows.columns.iter().zip(&batch.rows.values).enumerate() {
+        let (centre, furthest) = usual_ranges[(place as usize).min(usual_ranges.len() - 1)];
+        if (value - centre).abs() > furthest {
+            let record = batch.rows.ends.partition_point(|&end| end as usize <= cell);
+            outliers.push(Outlier { name: names.name(place as usize).into(), record, value });
+        }
+    }
+    outliers
+}

@@ -1,0 +1,224 @@
+//! A checkpoint as a whole: its header, and the order of its sections.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    io::{self, Write},
+    path::Path,
+    sync::Arc,
+};
+
+use jiff::Timestamp;
+use serde::{Deserialize, Serialize};
+
+use super::{
+    container::{Reader, Writer},
+    error::CheckpointError,
+    position::Position,
+    sections::{
+        read_batch, read_history, read_recent, read_search, write_batch, write_history, write_recent, write_search,
+    },
+    tail::LongRuns,
+};
+use crate::{
+    base::setting::{SettingError, positive},
+    math::{
+        diagnostics::Scorecard,
+        features::{Encoder, Frequencies, Overflow, Vocabulary},
+        posterior::PriorVariances,
+        search::Search,
+        statistics::Totals,
+        tail::Fields,
+        units::Units,
+    },
+    model::{
+        spec::{Settings, Spec},
+        state::{Clock, Counts, State, Symptoms},
+    },
+};
+
+/// The section that tells a model file from a checkpoint. The two have the same framing.
+pub const MODEL_HEADER: &str = "model";
+
+/// What a checkpoint file holds: a state, and which events have gone into it.
+#[derive(Clone)]
+pub struct Checkpoint {
+    pub state: State,
+    pub position: Position,
+    pub taken_at: Timestamp,
+}
+
+/// All that is small, as JSON. The names of its fields are part of the format.
+#[derive(Serialize, Deserialize)]
+struct Header {
+    taken_at: Timestamp,
+    settings: Settings,
+    position: Position,
+    counts: Counts,
+    /// Of the named encoding: the columns' names, and then those that wait for one.
+    names: Vec<String>,
+    frequencies: Option<Frequencies>,
+    #[serde(rename = "spread")]
+    variances: PriorVariances,
+    totals: Totals,
+    /// The window's panes, each with its totals.
+    panes: BTreeMap<i64, Totals>,
+    clock: Clock,
+    #[serde(rename = "mixed")]
+    mixed_fields: BTreeSet<String>,
+    search_wasted: f64,
+    search_overlap: Option<f64>,
+    /// These came with version 2.
+    #[serde(default)]
+    overflow: Overflow,
+    #[serde(default)]
+    fields: Fields,
+    #[serde(default)]
+    recent_parts: usize,
+    #[serde(default)]
+    units: Units,
+    /// That of the noise, where it is learned.
+    unit: Option<f64>,
+    #[serde(default)]
+    symptoms: Symptoms,
+}
+
+impl Checkpoint {
+    pub fn now(state: State, position: Position) -> Self {
+        Self { state, position, taken_at: Timestamp::now() }
+    }
+
+    /// Writes the bytes of a file that holds all of it.
+    pub fn write(&self, sink: impl Write) -> io::Result<()> {
+        self.write_with(sink, LongRuns::Inside)
+    }
+
+    pub(super) fn write_with(&self, sink: impl Write, long_runs: LongRuns) -> io::Result<()> {
+        let State {
+            spec,
+            counts,
+            encoder,
+            history,
+            batch,
+            clock,
+            mixed_fields,
+            scorecard,
+            search,
+            variances,
+            fields,
+            recent,
+            units,
+            symptoms,
+        } = &self.state;
+        let vocabulary = encoder.vocabulary();
+        // A search that has not begun is stored as one with an empty point.
+        let search = search.clone().unwrap_or_default();
+        let header = Header {
+            taken_at: self.taken_at,
+            settings: spec.settings.clone(),
+            position: self.position.clone(),
+            counts: counts.clone(),
+            names: vocabulary.into_iter().flat_map(|vocabulary| vocabulary.names().iter()).map(String::from).collect(),
+            frequencies: vocabulary.map(|vocabulary| vocabulary.frequencies().clone()),
+            variances: variances.clone(),
+            totals: history.statistics.totals,
+            panes: history.panes.iter().map(|(&pane, sums)| (pane, sums.totals)).collect(),
+            clock: *clock,
+            mixed_fields: mixed_fields.clone(),
+            search_wasted: search.wasted,
+            search_overlap: search.overlap,
+            overflow: vocabulary.map(Vocabulary::overflow).unwrap_or_default(),
+            fields: fields.clone(),
+            recent_parts: recent.parts().count(),
+            units: units.clone(),
+            unit: spec.learns_scale().then_some(spec.unit),
+            symptoms: symptoms.clone(),
+        };
+        let mut writer = Writer::new(sink)?;
+        writer.section("header", &serde_json::to_vec(&header)?)?;
+        write_history(&mut writer, history, long_runs)?;
+        write_batch(&mut writer, "batch", batch)?;
+        write_recent(&mut writer, recent)?;
+        writer.section("scorecard", &scorecard.to_rows())?;
+        write_search(&mut writer, &search)?;
+        writer.finish()
+    }
+
+    pub(super) fn from_file(path: &Path) -> Result<Self, CheckpointError> {
+        Self::read(Reader::open(path)?)
+    }
+
+    /// `name` stands for the bytes in an error.
+    pub fn from_bytes(name: &str, bytes: Vec<u8>) -> Result<Self, CheckpointError> {
+        Self::read(Reader::new(Path::new(name), Box::new(io::Cursor::new(bytes)))?)
+    }
+
+    pub fn read(mut reader: Reader<'_>) -> Result<Self, CheckpointError> {
+        if reader.has_section(MODEL_HEADER) {
+            return Err(CheckpointError::OnlyModel(reader.path().to_owned()));
+        }
+        let mut header: Header = reader.json("header")?;
+        if reader.version() == 1 {
+            // These settings did not exist, so their defaults are not what the model was made with.
+            header.settings.features.tail = 0;
+            header.settings.model.passing_effects = false;
+            let has_trials = header.settings.model.family.family(1.0, 1.0).link().is_binary();
+            header.settings.input.keep_usual_roles(has_trials);
+        }
+        header.settings.prior.standardize.get_or_insert(false);
+        let spec = restored_spec(header.settings.clone(), header.unit).map_err(|error| reader.damaged(error))?;
+        let encoder = restored_encoder(&spec, &header.names, header.frequencies.clone(), header.overflow)
+            .ok_or_else(|| reader.damaged("its names repeat, or do not fit their counts"))?;
+        let columns = encoder.names().len();
+        let history = read_history(&mut reader, header.totals, &header.panes, columns, spec.degree())?;
+        let scorecard = Scorecard::from_rows(&reader.section("scorecard")?);
+        let scorecard = scorecard.ok_or_else(|| reader.damaged("its scorecard is uneven"))?;
+        let search = read_search(&mut reader, history.size())?;
+        let search = Search { wasted: header.search_wasted, overlap: header.search_overlap, ..search }.if_begun();
+        // The open batch also uses the names that wait for a column.
+        let places = encoder.vocabulary().map_or(columns, |vocabulary| vocabulary.names().len());
+        let batch = read_batch(&mut reader, "batch", places)?;
+        let recent = read_recent(&mut reader, header.recent_parts)?;
+        if header.counts.records < batch.len() as u64 {
+            return Err(reader.damaged("its open batch has more records than it has counted"));
+        }
+        let Header { taken_at, position, counts, variances, clock, mixed_fields, fields, units, symptoms, .. } = header;
+        let state = State {
+            spec,
+            counts,
+            encoder,
+            history,
+            batch,
+            clock,
+            mixed_fields,
+            scorecard,
+            search,
+            variances,
+            fields,
+            recent,
+            units,
+            symptoms,
+        };
+        Ok(Self { state, position, taken_at })
+    }
+}
+
+/// `unit` is that of the noise, where it is learned.
+pub fn restored_spec(settings: Settings, unit: Option<f64>) -> Result<Arc<Spec>, SettingError> {
+    let spec = Spec::new(settings)?;
+    let Some(unit) = unit.filter(|_| spec.learns_scale()) else { return Ok(spec) };
+    positive("its unit of noise", unit)?;
+    Ok(spec.with_unit(unit))
+}
+
+pub fn restored_encoder(
+    spec: &Spec,
+    names: &[String],
+    frequencies: Option<Frequencies>,
+    overflow: Overflow,
+) -> Option<Encoder> {
+    let mut encoder = Encoder::new(&spec.settings.features, spec.settings.model.intercept);
+    if let Some(vocabulary) = encoder.vocabulary_mut() {
+        *vocabulary = vocabulary.clone().restored(names, frequencies.unwrap_or_default(), overflow)?;
+    }
+    Some(encoder)
+}

@@ -1,0 +1,97 @@
+//! The names that a posterior lists unless it is asked for others, and their joint distribution.
+
+use nalgebra::DMatrix;
+use rand::SeedableRng;
+use rand_xoshiro::Xoshiro256PlusPlus;
+
+use super::{score::Score, solve::Snapshot};
+use crate::{
+    input::event::{INTERCEPT, key_of},
+    math::{
+        features::shared_name,
+        posterior::{Level, Marginal},
+    },
+};
+
+/// A name that has an effect of its own.
+#[derive(Clone, Copy)]
+pub struct Listed<'a> {
+    pub name: &'a str,
+    /// `None` for a name in the tail.
+    pub column: Option<usize>,
+}
+
+impl Snapshot {
+    /// The names that have columns, but for the hidden ones.
+    pub fn head(&self) -> impl Iterator<Item = Listed<'_>> {
+        let columns = self.encoder.names().iter().enumerate().filter(|(_, name)| !self.is_hidden(name));
+        columns.map(|(column, name)| Listed { name, column: Some(column) })
+    }
+
+    /// The head, and then the commonest of the tail, up to `features.dimension` in all.
+    pub fn listed(&self) -> impl Iterator<Item = Listed<'_>> {
+        let of_tail = self.commonest_of_tail.get_or_init(|| {
+            let room = self.spec.settings.features.dimension.saturating_sub(self.head().count());
+            self.tail.commonest(room, |name| !self.is_hidden(name)).into_iter().map(String::from).collect()
+        });
+        self.head().chain(of_tail.iter().map(|name| Listed { name, column: None }))
+    }
+
+    pub fn coefficient(&self, listed: Listed<'_>, level: Level) -> Marginal {
+        match listed.column {
+            Some(column) if listed.name != INTERCEPT => self.posterior.coefficient(column, level),
+            _ => self.effect(listed.name, level),
+        }
+    }
+
+    /// A name's effect at the posterior's mode.
+    pub fn mode_of(&self, listed: Listed<'_>) -> f64 {
+        let Score { shift, cells, .. } = self.score_of_listed(listed);
+        shift + cells.iter().map(|&(column, value)| value * self.posterior.mode()[column]).sum::<f64>()
+    }
+
+    pub fn covariance(&self, names: &[Listed<'_>]) -> DMatrix<f64> {
+        let scores = Vec::from_iter(names.iter().map(|&listed| self.score_of_listed(listed)));
+        let mut columns = Vec::from_iter(scores.iter().flat_map(|score| &score.cells).map(|&(column, _)| column));
+        columns.sort_unstable();
+        columns.dedup();
+        let of_columns = self.posterior.covariance(&columns);
+        let slot = |&(column, value): &(usize, f64)| (columns.partition_point(|&other| other < column), value);
+        let slots = Vec::from_iter(scores.iter().map(|score| Vec::from_iter(score.cells.iter().map(slot))));
+        DMatrix::from_fn(names.len(), names.len(), |i, j| {
+            let (i, j) = (i.min(j), i.max(j));
+            let mut sum = 0.0;
+            for (a, x) in &slots[i] {
+                sum += slots[j].iter().map(|(b, y)| x * y * of_columns[(*a, *b)]).sum::<f64>();
+            }
+            for (a, x) in &scores[i].independent {
+                sum += scores[j].independent.iter().filter(|(b, _)| a == b).map(|(_, y)| x * y).sum::<f64>();
+            }
+            sum
+        })
+    }
+
+    /// Joint draws of these names' effects. The same seed gives the same draws of the same posterior.
+    pub fn draws(&self, names: &[Listed<'_>], count: usize, seed: u64) -> Vec<Vec<f64>> {
+        let scores = Vec::from_iter(names.iter().map(|&listed| self.score_of_listed(listed)));
+        let mut random = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let mut draws = Vec::with_capacity(count);
+        for draw in 0..count as u64 {
+            let of_column = self.posterior.draw(&mut random);
+            draws.push(scores.iter().map(|score| score.drawn(&of_column, seed ^ draw.rotate_right(24))).collect());
+        }
+        draws
+    }
+
+    /// The column of `field=(other)`, for a value of that field.
+    pub fn shared_column(&self, name: &str) -> Option<usize> {
+        self.encoder.vocabulary()?.column_of(key_of(&shared_name(name)?))
+    }
+
+    fn score_of_listed(&self, Listed { name, column }: Listed<'_>) -> Score {
+        match column {
+            Some(column) if name != INTERCEPT => Score { cells: vec![(column, 1.0)], ..Score::default() },
+            _ => self.score_of_name(name),
+        }
+    }
+}

@@ -1,0 +1,55 @@
+//! A state's passing effects, and the figures of quality that go with them.
+
+use crate::{
+    input::event::INTERCEPT,
+    math::{
+        diagnostics::{Quality, Scorecard, Scored},
+        features::field_of,
+        passing::{Lasting, Passing, Window},
+    },
+    model::state::{Effects, State},
+};
+
+/// A record with less than this left of its weight is of a past that the lasting effects have moved on from.
+const LEAST_SHARE: f64 = 0.25;
+
+/// `None` where nothing moves. The figures are those of the window's records, forecast with the passing effects.
+pub fn passing_effects(state: &State) -> Option<(Passing, Option<Quality>)> {
+    let spec = &state.spec;
+    if !spec.has_passing_effects() {
+        return None;
+    }
+    let mut effects = Effects::of(state)?;
+    let mut scatters = foldhash::HashMap::default();
+    let is_current =
+        |time: f64| !spec.forgetting.is_on() || spec.forgetting.share(time, state.clock.aged_to) >= LEAST_SHARE;
+    let window = Window::new(&state.recent, is_current, spec.natural_variance(), |name| {
+        let of_field = || match name {
+            INTERCEPT => spec.intercept_prior(&state.units).variance,
+            _ => spec.settings.prior.variance_of(field_of(name), &state.variances),
+        };
+        let scatter =
+            *scatters.entry(field_of(name)).or_insert_with(of_field) / state.units.numbers.scale(name).powi(2);
+        Lasting { effect: effects.of_name(name), scatter }
+    });
+    let passing = Passing::fit(&window, &*spec.family)?;
+    let quality = quality(state, &window, &passing);
+    Some((passing, quality))
+}
+
+fn quality(state: &State, window: &Window, passing: &Passing) -> Option<Quality> {
+    let (records, scores): (Vec<usize>, Vec<f64>) =
+        passing.forecasts.iter().enumerate().filter_map(|(record, score)| Some((record, (*score)?))).unzip();
+    let of_records = |all: &[f64]| Vec::from_iter(records.iter().map(|&record| all[record]));
+    let all = &window.records;
+    let events = Scored {
+        labels: &of_records(&all.labels),
+        weights: &of_records(&all.weights),
+        offsets: &of_records(&all.offsets),
+        scores: &scores,
+    };
+    let family = &*state.spec.family;
+    let mut scorecard = Scorecard::default();
+    scorecard.enter_latest(family, &events, state.scorecard.base_score(family.link()), state.spec.scoring());
+    Some(scorecard.quality(family.link())?.of_labels_within(state.symptoms.label_range))
+}

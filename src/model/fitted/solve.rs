@@ -1,0 +1,174 @@
+//! From a state to its snapshot.
+
+use std::{
+    collections::BTreeSet,
+    sync::{Arc, OnceLock},
+};
+
+use super::{
+    averages::Averages,
+    moving::passing_effects,
+    traffic::{Known, Traffic},
+};
+use crate::{
+    math::{
+        diagnostics::{Audit, Findings, Quality},
+        features::Encoder,
+        paper::{FixedReport, least_eigenvalue},
+        passing::Passing,
+        posterior::{Fit, Posterior, PriorVariances, SolveError},
+        tail::{Fields, Tail},
+        units::{Centres, Units},
+    },
+    model::{
+        spec::{DeviationPrior, Spec},
+        state::{Counts, History, State, Symptoms},
+    },
+};
+
+/// A model with a tail and more columns than this keeps the automatic variances that the search has found. Each round
+/// of finding them exactly would cost a whole solve.
+const MOST_RETUNED_COLUMNS: usize = 1024;
+
+pub struct Snapshot {
+    pub spec: Arc<Spec>,
+    pub counts: Counts,
+    pub encoder: Encoder,
+    /// Of the columns.
+    pub posterior: Posterior,
+    pub tail: Tail,
+    pub fields: Fields,
+    pub units: Units,
+    pub(super) centres: Centres,
+    pub symptoms: Symptoms,
+    pub findings: Findings,
+    /// Empty unless the encoding is named.
+    pub traffic: Traffic,
+    /// `None` where nothing moves.
+    pub passing: Option<Passing>,
+    /// The prior's variances, if they are automatic.
+    pub variances: PriorVariances,
+    /// `None` under the adaptive approximation.
+    pub fixed_report: Option<FixedReport>,
+    /// `None` if no records are sampled.
+    pub audit: Option<Audit>,
+    /// `None` until a forecast has been scored.
+    pub quality: Option<Quality>,
+    pub mixed_fields: BTreeSet<String>,
+    /// The time that ages count back from; `None` unless the model forgets and has had an event.
+    pub newest: Option<f64>,
+    /// These three are filled at the first request that needs them.
+    pub(super) fields_with_effects: OnceLock<Vec<(String, f64)>>,
+    pub(super) commonest_of_tail: OnceLock<Vec<String>>,
+    pub(super) averages: OnceLock<Averages>,
+}
+
+impl Snapshot {
+    /// The posterior of a state whose batch has been closed.
+    pub fn solve(state: State) -> Result<Self, SolveError> {
+        debug_assert!(state.batch.is_empty());
+        if !state.spec.has_passing_effects() {
+            return Self::solve_lasting(state);
+        }
+        // The passing effects need the search's mode and the tail, but none of the matrices.
+        let mut light = State { history: History::new(state.spec.degree()), ..state.clone() };
+        Arc::make_mut(&mut light.history.statistics).tail = state.history.statistics.tail.clone();
+        let (snapshot, moving) = rayon::join(|| Self::solve_lasting(state), || passing_effects(&light));
+        let mut snapshot = snapshot?;
+        if let Some((passing, quality)) = moving {
+            snapshot.passing = Some(passing);
+            snapshot.quality = quality.or(snapshot.quality);
+        }
+        Ok(snapshot)
+    }
+
+    pub fn deviation_prior(&self) -> DeviationPrior<'_> {
+        DeviationPrior { spec: &self.spec, variances: &self.variances, fields: &self.fields, units: &self.units }
+    }
+
+    /// Whether a name is left out of lists, since the values of its field do not repeat.
+    pub fn is_hidden(&self, name: &str) -> bool {
+        self.deviation_prior().is_negligible_value(name)
+    }
+
+    /// In order, the fields with an effect that at least this share of the events have had.
+    pub(super) fn fields_had_by(&self, least_share: f64) -> impl Iterator<Item = &str> {
+        let all = self.fields_with_effects.get_or_init(|| {
+            let has_effect =
+                |field: &str| !self.deviation_prior().is_negligible(field) && !self.spec.settings.is_dropped(field);
+            let fields = self.traffic.fields.iter().filter(|(name, _)| has_effect(name));
+            fields.map(|(name, field)| (name.clone(), field.presence)).collect()
+        });
+        all.iter().filter(move |(_, share)| *share >= least_share).map(|(field, _)| field.as_str())
+    }
+
+    /// The same as [`Self::solve`], without passing effects.
+    pub fn solve_lasting(state: State) -> Result<Self, SolveError> {
+        let State {
+            spec,
+            counts,
+            encoder,
+            history,
+            batch,
+            clock,
+            mixed_fields,
+            scorecard,
+            search,
+            variances,
+            fields,
+            recent,
+            units,
+            symptoms,
+        } = state;
+        let History { statistics, panes, sample } = history;
+        // A large solve needs all the memory that it can get.
+        drop((batch, search, panes, recent));
+
+        // Under a fixed polynomial the tuning always starts at one place, so that the result depends on the sums alone.
+        let start = if spec.surrogate.is_some() { PriorVariances::uniform(spec.natural_variance()) } else { variances };
+        let mut prior = spec.prior(encoder.names(), &start, &fields, &units);
+        let tail = statistics.tail.clone();
+        let start = prior.automatic_variances().unwrap_or(start);
+        if !tail.is_empty() && statistics.size() > MOST_RETUNED_COLUMNS {
+            prior.freeze();
+        }
+        let totals = statistics.totals;
+        let curvatures = Vec::from_iter(statistics.quadratic.curvature.diagonal());
+        let fixed = spec.surrogate.as_ref().map(|surrogate| (surrogate, least_eigenvalue(surrogate, &statistics)));
+        let posterior = Posterior::solve(Arc::unwrap_or_clone(statistics), &mut prior, &spec.settings.sampling)?;
+
+        let fit = Fit { family: &*spec.family, totals, sample: &sample, prior: &prior, posterior: &posterior };
+        let polynomial = spec.surrogate.as_ref().map(|surrogate| &surrogate.polynomial);
+        let quality =
+            scorecard.quality(spec.family.link()).map(|quality| quality.of_labels_within(symptoms.label_range));
+        let names = encoder.vocabulary().map_or(&[][..], |vocabulary| vocabulary.columns());
+        let centres = spec.centres(&units);
+        let effects = posterior.mean().as_slice();
+        let traffic = encoder.vocabulary().map(|vocabulary| {
+            Traffic::new(&Known { spec: &spec, vocabulary, sample: &sample, units: &units, centres: &centres, effects })
+        });
+        Ok(Self {
+            traffic: traffic.unwrap_or_default(),
+            fields_with_effects: OnceLock::new(),
+            findings: Findings::new(&fit, names, curvatures, quality.as_ref()),
+            centres,
+            fixed_report: fixed.map(|(surrogate, eigenvalue)| FixedReport::new(surrogate, &fit, eigenvalue)),
+            audit: (spec.settings.audit.records > 0).then(|| Audit::new(polynomial, &fit)),
+            quality,
+            newest: clock.reference_time(),
+            variances: prior.automatic_variances().unwrap_or(start),
+            spec,
+            counts,
+            encoder,
+            posterior,
+            tail,
+            fields,
+            units,
+            symptoms,
+            passing: None,
+            commonest_of_tail: OnceLock::new(),
+            averages: OnceLock::new(),
+            mixed_fields,
+        })
+    }
+}

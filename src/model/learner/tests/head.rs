@@ -1,0 +1,131 @@
+//! How many columns a model keeps once its names have outnumbered them.
+
+use serde_json::json;
+
+use super::{
+    delta::{dealt, in_rounds},
+    merge::merged,
+    *,
+};
+use crate::{
+    model::{
+        checkpoint::{Checkpoint, Position},
+        spec::Spec,
+    },
+    testing::{crowded, judge, messages, visits},
+};
+
+const SHRINKING: &str = "features = {dimension = 1000, head = 60}\nmodel.passing_effects = false";
+
+fn columns(learner: &Learner) -> usize {
+    learner.clone().into_snapshot().unwrap().encoder.names().len()
+}
+
+/// Events of 400 users, and then of 5,000, of whom those are the commonest.
+fn few_then_many() -> (Vec<String>, Vec<String>, Vec<testing::Visit>) {
+    let mut all = visits(1, 5000, 200_000);
+    let asked = all.split_off(197_000);
+    let later = all.split_off(130_000);
+    all.retain(|visit| visit.user < 400);
+    assert!(all.len() > 20_000, "{}", all.len());
+    (messages(&all), messages(&later), asked)
+}
+
+#[test]
+fn the_head_shrinks_when_names_that_repeat_outnumber_the_columns_and_forecasts_stay_as_good() {
+    let (few, many, asked) = few_then_many();
+    let mut learner = learner_after(settings(SHRINKING), &few);
+    assert!(columns(&learner) > 400 && learner.state().history.statistics.tail.is_empty());
+    observe(&mut learner, &many);
+    assert!((60..100).contains(&columns(&learner)), "{}", columns(&learner));
+
+    let snapshot = learner.into_snapshot().unwrap();
+    assert_eq!(snapshot.listed().count(), 1000);
+    let large = learner_after(settings(&SHRINKING.replace("head = 60", "head = 1000")), &[few, many].concat());
+    assert_eq!(columns(&large), 1000);
+    let (small, large) = (judge(&snapshot, &asked), judge(&large.into_snapshot().unwrap(), &asked));
+    assert!(small.error < 1.03 * large.error && small.coverage > 0.91, "{small:?} {large:?}");
+}
+
+#[test]
+fn shards_and_deltas_shrink_the_head_of_their_sum() {
+    let (few, many, asked) = few_then_many();
+    let events = [few.clone(), many.clone()].concat();
+    let whole = judge(&learner_after(settings(SHRINKING), &events).into_snapshot().unwrap(), &asked);
+    for (way, learner) in [
+        ("few first", merged(SHRINKING, &[&few, &many])),
+        ("many first", merged(SHRINKING, &[&many, &few])),
+        ("cluster", in_rounds(SHRINKING, &dealt(&events), 9000)),
+    ] {
+        assert!(columns(&learner) < 100, "{way}: {}", columns(&learner));
+        let sum = judge(&learner.into_snapshot().unwrap(), &asked);
+        assert!(sum.error < 1.05 * whole.error && sum.coverage > 0.9, "{way}: {sum:?} {whole:?}");
+    }
+}
+
+#[test]
+fn a_restart_at_any_size_of_the_head_changes_nothing() {
+    let (few, many, _) = few_then_many();
+    let events = [few, many].concat();
+    let text = format!("{SHRINKING}\nrolling.window = '1000d'");
+    let dated =
+        Vec::from_iter(events.iter().enumerate().map(|(at, event)| {
+            event.replacen('{', &format!(r#"{{"ts":{},"#, testing::START + 600_000 * at as i64), 1)
+        }));
+    let mut restarted = learner_after(settings(&text), &[]);
+    for part in dated.chunks(11_000) {
+        observe(&mut restarted, part);
+        let mut bytes = Vec::new();
+        Checkpoint::now(restarted.into_state(), Position::default()).write(&mut bytes).unwrap();
+        restarted = Learner::resume(Checkpoint::from_bytes("stored", bytes).unwrap().state);
+    }
+    assert!(columns(&restarted) < 100);
+    assert_eq!(moments(restarted), moments(learner_after(settings(&text), &dated)));
+}
+
+#[test]
+fn one_off_ids_take_no_column_and_leave_all_other_names_theirs() {
+    let snapshot = learner_after(Settings::default(), &crowded(1, 0..40_000)).into_snapshot().unwrap();
+    let names = snapshot.encoder.names();
+    assert_eq!(
+        Vec::from_iter(names.iter().map(|name| &**name).filter(|name| name.starts_with("user="))),
+        ["user=(other)"]
+    );
+    assert!(names.len() > 900 && snapshot.tail.iter().all(|entry| entry.name.starts_with("user=")));
+}
+
+#[test]
+fn names_that_are_in_many_records_keep_their_columns_beyond_the_least_head() {
+    let event = |at: usize| {
+        let numbers = (0..80).map(|j| (format!("n{j}"), json!(((at * (j + 3)) as f64).sin())));
+        let x = Value::from_iter(numbers.chain([("user".to_owned(), json!((at % 1400).to_string()))]));
+        json!({"x": x, "y": at.is_multiple_of(3)}).to_string()
+    };
+    let snapshot = learner_after(settings(SHRINKING), &Vec::from_iter((0..3000).map(event))).into_snapshot().unwrap();
+    let names = snapshot.encoder.names();
+    assert_eq!((names.iter().filter(|name| name.starts_with('n')).count(), names.len()), (80, 82));
+}
+
+#[test]
+fn without_a_tail_a_shrunken_model_takes_all_its_columns_again() {
+    let (_, many, _) = few_then_many();
+    let shrunken = learner_after(settings(SHRINKING), &many).into_state();
+    let spec = Spec::new(settings(&SHRINKING.replace("head = 60", "tail = 0"))).unwrap();
+    let mut learner = Learner::resume_under(shrunken, spec).unwrap();
+    observe(&mut learner, &many[..20_000]);
+    assert_eq!(columns(&learner), 1000);
+}
+
+#[test]
+fn draws_of_listed_names_have_their_means_and_covariance() {
+    let (_, many, _) = few_then_many();
+    let snapshot = learner_after(settings(SHRINKING), &many[..5000]).into_snapshot().unwrap();
+    let names = Vec::from_iter(snapshot.listed().step_by(84));
+    assert!(names[0].column.is_some() && names[11].column.is_none());
+    let draws = DMatrix::from_row_iterator(20_000, 12, snapshot.draws(&names, 20_000, 1).into_iter().flatten());
+    let marginals = Vec::from_iter(names.iter().map(|&listed| snapshot.coefficient(listed, Level::default())));
+    let standard = DMatrix::from_fn(20_000, 12, |row, j| (draws[(row, j)] - marginals[j].mean) / marginals[j].sd);
+    let covariance = snapshot.covariance(&names);
+    let correlation = DMatrix::from_fn(12, 12, |i, j| covariance[(i, j)] / (marginals[i].sd * marginals[j].sd));
+    assert!((standard.tr_mul(&standard) / 20_000.0 - correlation).amax() < 0.04);
+}

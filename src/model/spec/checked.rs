@@ -1,0 +1,273 @@
+//! Settings that have passed every check, with what is derived from them.
+
+use std::sync::Arc;
+
+use super::{
+    forgetting::{Forgetting, Gaps},
+    settings::{Approximation, ModelSettings, Settings},
+};
+use crate::{
+    base::setting::{SettingError, positive, within},
+    family::{Family, InUnits, Link},
+    input::event::{Builder, INTERCEPT, Purpose, RoleField},
+    math::{
+        diagnostics::Scoring,
+        features::{Encoding, RowBuilder},
+        paper::{Basis, GREATEST_DEGREE, Surrogate},
+        posterior::{Distribution, Prior, PriorVariances, Treatment},
+        statistics::Statistics,
+        tail::{Fields, Normal},
+        units::{Centres, Units},
+    },
+};
+
+/// The fold's statistics, the served posterior, and a solve, which is as large as two.
+const COPIES: f64 = 4.0;
+/// The queues and the sample, at ordinary widths.
+const OTHER_BYTES: f64 = 150e6;
+/// Batches grow with the dimension, and two can be in memory while they are folded.
+const BATCH_BYTES_PER_COLUMN: f64 = 40e3;
+const BYTES_PER_TAIL_NAME: f64 = 100.0;
+/// See [`Spec::is_large`].
+const LARGE_BYTES: f64 = 100e6;
+/// Of the median age. One wrong date can then cost the past a sixth of its weight at most.
+const UNWITNESSED_SHARE: f64 = 0.25;
+
+pub struct Spec {
+    pub settings: Settings,
+    pub family: Arc<dyn Family>,
+    /// `None` under the adaptive approximation.
+    pub surrogate: Option<Surrogate>,
+    pub forgetting: Forgetting,
+    /// What the family's scale is measured in. It is one unless the model [learns it](Self::learns_scale).
+    pub unit: f64,
+    builder: Builder,
+}
+
+impl Spec {
+    pub fn new(mut settings: Settings) -> Result<Arc<Self>, SettingError> {
+        sort_field_lists(&mut settings);
+        let is_automatic = settings.prior.is_automatic() && is_adaptive_and_named(&settings);
+        settings.prior.per_field.get_or_insert(is_automatic);
+        let is_standardized = *settings.prior.standardize.get_or_insert(is_automatic && settings.prior.ball.is_none());
+        if is_standardized && !(is_adaptive_and_named(&settings) && settings.prior.ball.is_none()) {
+            let problem = "needs the adaptive approximation and the named encoding, and no prior.ball";
+            return Err(SettingError::new("prior.standardize", problem));
+        }
+        let scale = settings.model.scale.unwrap_or(1.0);
+        positive("model.scale", scale)?;
+        positive("model.shape", settings.model.shape)?;
+        let family = settings.model.family.family(scale, settings.model.shape);
+        if !(is_standardized && family.link() == Link::Identity) {
+            settings.model.scale = Some(scale);
+        }
+        let model = &settings.model;
+        settings.prior.check()?;
+        settings.features.check()?;
+        settings.sampling.check()?;
+        check_prior_suits_encoding(&settings)?;
+        within("audit.records", settings.audit.records, 0..=10_000_000)?;
+        within("audit.horizon", settings.audit.horizon, 100..=1_000_000_000)?;
+        let forgetting = settings.rolling.forgetting()?;
+        positive("model.radius", model.radius)?;
+        let surrogate = model.approximation.basis().map(|basis| surrogate(&*family, basis, model)).transpose()?;
+        let degree = if surrogate.is_some() { model.degree } else { 2 };
+        let builder = Builder::new(
+            &settings.input,
+            &settings.transform,
+            &settings.join,
+            family.clone(),
+            degree,
+            forgetting.skew(),
+        )?;
+        Ok(Arc::new(Self { settings, family, surrogate, forgetting, unit: 1.0, builder }))
+    }
+
+    /// For a model that learns its scale: the same, with the noise measured in `unit`.
+    pub fn with_unit(&self, unit: f64) -> Arc<Self> {
+        debug_assert!(self.learns_scale());
+        let family = Arc::new(InUnits { inner: self.settings.model.family.family(1.0, 1.0), unit });
+        let (settings, builder) = (self.settings.clone(), self.builder.clone());
+        Arc::new(Self { settings, family, surrogate: None, forgetting: self.forgetting, unit, builder })
+    }
+
+    pub fn learns_scale(&self) -> bool {
+        self.settings.model.scale.is_none()
+    }
+
+    /// `model.scale`, as it is set or as it has been learned.
+    pub fn scale(&self) -> f64 {
+        self.settings.model.scale.unwrap_or(self.unit)
+    }
+
+    pub fn is_standardized(&self) -> bool {
+        self.settings.prior.standardize == Some(true)
+    }
+
+    /// Whether the intercept's column is for a record whose numbers are at their centres.
+    pub fn has_centred_intercept(&self) -> bool {
+        self.is_standardized() && self.settings.model.intercept && !self.settings.prior.has_own_intercept()
+    }
+
+    /// Those that are taken off the numbers.
+    pub fn centres(&self, units: &Units) -> Centres {
+        if self.has_centred_intercept() { units.numbers.centres() } else { Centres::default() }
+    }
+
+    /// For the open batch.
+    pub fn row_builder(&self) -> RowBuilder {
+        if self.is_standardized() { RowBuilder::keeping_zeros() } else { RowBuilder::default() }
+    }
+
+    pub fn role_fields(&self) -> Vec<RoleField> {
+        self.settings.input.role_fields(self.family.link().is_binary())
+    }
+
+    /// What a topic's messages and a file's records are read for.
+    pub fn purpose(&self) -> Purpose {
+        if self.settings.join.is_on() { Purpose::Join } else { Purpose::Learn }
+    }
+
+    /// Makes events under these settings. Each thread needs its own.
+    pub fn event_builder(&self) -> Builder {
+        self.builder.clone()
+    }
+
+    /// `None` unless events age.
+    pub fn gaps(&self) -> Option<Gaps> {
+        let unwitnessed = self.forgetting.median_age()? * UNWITNESSED_SHARE;
+        Some(Gaps { longest: self.settings.rolling.longest_gap.milliseconds(), unwitnessed })
+    }
+
+    /// The degree of the statistics.
+    pub fn degree(&self) -> usize {
+        self.surrogate.as_ref().map_or(2, |surrogate| surrogate.polynomial.degree())
+    }
+
+    /// The automatic variance before there is any evidence: one, in the units of the score.
+    pub fn natural_variance(&self) -> f64 {
+        if self.family.link() == Link::Identity { self.scale().powi(2) } else { 1.0 }
+    }
+
+    pub fn prior(&self, names: &[Arc<str>], start: &PriorVariances, fields: &Fields, units: &Units) -> Prior {
+        self.settings.prior.over(names, self.natural_variance(), start, |name| {
+            if name == INTERCEPT {
+                let Normal { mean, variance } = self.intercept_prior(units);
+                Treatment::Intercept { mean, variance }
+            } else if self.settings.is_dropped(name) {
+                Treatment::Dropped
+            } else if fields.is_one_off_value(name) {
+                Treatment::OneOff
+            } else {
+                Treatment::Feature { scale: units.numbers.scale(name) }
+            }
+        })
+    }
+
+    /// Of the intercept's column.
+    pub fn intercept_prior(&self, units: &Units) -> Normal {
+        let (mean, variance) = self.settings.prior.of(INTERCEPT, &PriorVariances::uniform(1.0));
+        match units.labels.filter(|_| self.has_centred_intercept()) {
+            Some(labels) => {
+                Normal { mean: labels.centre, variance: variance * labels.spread.powi(2).max(self.natural_variance()) }
+            }
+            None => Normal { mean, variance },
+        }
+    }
+
+    /// Whether names without a column get effects of their own. A flat prior could not determine those.
+    pub fn has_tail(&self) -> bool {
+        let Settings { features, prior, .. } = &self.settings;
+        is_adaptive_and_named(&self.settings) && features.tail > 0 && prior.distribution != Distribution::Flat
+    }
+
+    pub fn has_passing_effects(&self) -> bool {
+        is_adaptive_and_named(&self.settings) && self.settings.model.passing_effects
+    }
+
+    pub fn scoring(&self) -> Scoring {
+        Scoring { scale: self.scale(), horizon: self.settings.audit.horizon as f64 }
+    }
+
+    /// About the most memory that a full tail takes, with the copy that eviction makes, and a window's panes.
+    pub fn bytes_of_tail(&self) -> f64 {
+        let copies = if self.forgetting.copies() > 0 { 4.0 } else { 2.0 };
+        if self.has_tail() { copies * BYTES_PER_TAIL_NAME * self.settings.features.tail as f64 } else { 0.0 }
+    }
+
+    /// Whether a copy of the statistics is so large that only one may be out at a time.
+    pub fn is_large(&self) -> bool {
+        8.0 * Statistics::sums(self.settings.features.dimension, self.degree()) > LARGE_BYTES
+    }
+
+    /// About the most memory that this model would take with every one of `dimension` columns in use. A cluster's
+    /// instance needs `more_copies` of the statistics.
+    pub fn bytes_needed(&self, dimension: usize, more_copies: usize) -> f64 {
+        let sampling = &self.settings.sampling;
+        let is_sampled = self.degree() > 2
+            || !self.prior(&[], &PriorVariances::uniform(1.0), &Fields::default(), &Units::default()).is_conjugate();
+        let draws = if is_sampled { (sampling.chains * sampling.draws * dimension) as f64 } else { 0.0 };
+        // The search for a sampled posterior's mode holds two more matrices.
+        let own_copies = if is_sampled { COPIES + 2.0 } else { COPIES };
+        // A cluster's instance holds a second set of panes, in the summary that it is reading.
+        let sets_of_panes = if more_copies > 0 { 2 } else { 1 };
+        let copies = (sets_of_panes * self.forgetting.copies() + more_copies) as f64 + own_copies;
+        // Draws exist three times while they are sorted.
+        8.0 * (copies * Statistics::sums(dimension, self.degree()) + 3.0 * draws)
+            + BATCH_BYTES_PER_COLUMN * dimension as f64
+            + OTHER_BYTES
+    }
+}
+
+fn is_adaptive_and_named(settings: &Settings) -> bool {
+    settings.model.approximation == Approximation::Adaptive && settings.features.encoding == Encoding::Named
+}
+
+/// These lists are sets: writing them in another order is no change of model.
+fn sort_field_lists(Settings { input, transform, .. }: &mut Settings) {
+    for fields in [
+        &mut input.categorical,
+        &mut input.numeric,
+        &mut input.ignore,
+        &mut input.fields,
+        &mut input.json,
+        &mut input.pairs,
+        &mut transform.log1p,
+        &mut transform.hour,
+        &mut transform.weekday,
+    ] {
+        fields.sort();
+        fields.dedup();
+    }
+}
+
+/// Hashed columns have no names, and their signs are random, so only a prior that is even and centred suits them.
+fn check_prior_suits_encoding(Settings { prior, features, .. }: &Settings) -> Result<(), SettingError> {
+    if features.encoding == Encoding::Named {
+        return Ok(());
+    }
+    let key = if !prior.coefficients.is_empty() {
+        "prior.coefficients"
+    } else if prior.per_field == Some(true) {
+        "prior.per_field"
+    } else if prior.mean != 0.0 {
+        "prior.mean"
+    } else {
+        return Ok(());
+    };
+    Err(SettingError::new(key, "needs features.encoding = \"named\""))
+}
+
+fn surrogate(family: &dyn Family, basis: Basis, model: &ModelSettings) -> Result<Surrogate, SettingError> {
+    let &ModelSettings { degree, radius, .. } = model;
+    within("model.degree", degree, 2..=GREATEST_DEGREE)?;
+    Surrogate::new(family, basis, degree, radius).map_err(|flaw| {
+        let usable = match Surrogate::nearest_usable(family, basis, degree, radius) {
+            Some((degree, same)) if same == radius => format!("model.degree = {degree}"),
+            Some((degree, radius)) => format!("model.degree = {degree} with model.radius = {radius}"),
+            None => "model.approximation = \"adaptive\"".into(),
+        };
+        let problem = format!("the polynomial of degree {degree} on [-{radius}, {radius}] {flaw}; {usable} works");
+        SettingError::new("model.degree", problem)
+    })
+}

@@ -1,0 +1,178 @@
+//! What is left of the closed batches: their sums, the window's panes, and a sample of their records.
+
+use std::{collections::BTreeMap, sync::Arc};
+
+use super::approximant::Approximant;
+use crate::{
+    math::{
+        batch::Batch,
+        features::Relabeling,
+        statistics::{Sample, Sampling, Statistics},
+        tail::{Fields, Limit, Tail},
+    },
+    model::spec::{Forgetting, Spec},
+};
+
+/// A clone shares each part until it changes.
+#[derive(Clone)]
+pub struct History {
+    pub statistics: Arc<Statistics>,
+    /// Under a window, the same sums by pane. A pane may lack the newest columns.
+    pub panes: BTreeMap<i64, Arc<Statistics>>,
+    pub sample: Arc<Sample>,
+}
+
+impl History {
+    pub fn new(degree: usize) -> Self {
+        Self { statistics: Arc::new(Statistics::new(degree)), panes: BTreeMap::new(), sample: Arc::default() }
+    }
+
+    pub fn size(&self) -> usize {
+        self.statistics.size()
+    }
+
+    pub fn grow(&mut self, size: usize) {
+        if size > self.size() {
+            Arc::make_mut(&mut self.statistics).grow(size);
+        }
+    }
+
+    /// Moves the time that ages count back from.
+    pub fn age(&mut self, spec: &Spec, from: f64, to: f64) {
+        if to <= from {
+            return;
+        }
+        match spec.forgetting.first_pane(to) {
+            Some(first) => self.drop_panes_before(spec, first, to),
+            None => {
+                let factor = spec.forgetting.faded(to - from);
+                Arc::make_mut(&mut self.statistics).fade(factor);
+                Arc::make_mut(&mut self.sample).fade(|_| factor);
+            }
+        }
+    }
+
+    fn drop_panes_before(&mut self, spec: &Spec, first: i64, newest: f64) {
+        if self.panes.keys().all(|&pane| pane >= first) {
+            return;
+        }
+        self.panes.retain(|&pane, _| pane >= first);
+        // The rest are added up again, since subtracting would leave rounding errors for ever.
+        let same_columns = Vec::from_iter((0..self.size() as u32).map(Some));
+        self.statistics = Arc::new(Statistics::new(spec.degree()));
+        let statistics = Arc::make_mut(&mut self.statistics);
+        statistics.grow(same_columns.len());
+        for pane in self.panes.values() {
+            statistics.add(pane, &same_columns);
+        }
+        Arc::make_mut(&mut self.sample).fade(|record| spec.forgetting.share(record.time, newest));
+    }
+
+    /// Follows a change of columns.
+    pub fn relabel(&mut self, relabeling: &Relabeling) {
+        let size = self.size();
+        if relabeling.moves(size).next().is_none() {
+            return;
+        }
+        for statistics in self.all_statistics() {
+            Arc::make_mut(statistics).relabel(relabeling);
+        }
+        let columns = &relabeling.columns[..size];
+        Arc::make_mut(&mut self.sample).rows.relabel(columns);
+    }
+
+    /// Adds a batch to the sums, and draws records from it for the sample. With `fields`, it also
+    /// [tidies the tail](Self::tidy_tail).
+    pub fn fold(
+        &mut self,
+        spec: &Spec,
+        batch: &Batch,
+        approximant: &Approximant,
+        sampling: Sampling,
+        fields: Option<&Fields>,
+    ) {
+        let statistics = Arc::make_mut(&mut self.statistics);
+        let sample = Arc::make_mut(&mut self.sample);
+        let mut tail = std::mem::take(&mut statistics.tail);
+        let all_but_head = || {
+            sample.offer(&batch.rows, &batch.weights, |at| approximant.sampled(batch, at), sampling);
+            approximant.fold_tail(&mut tail);
+            if let Some(fields) = fields {
+                tail.tidy(&limit(spec.settings.features.tail, fields));
+            }
+        };
+        rayon::join(|| approximant.fold_head(&*spec.family, batch, statistics), all_but_head);
+        statistics.tail = tail;
+    }
+
+    /// Adds a batch to its panes, if there is a window.
+    pub fn fold_panes(&mut self, spec: &Spec, batch: &Batch, approximant: &Approximant) {
+        let mut members = BTreeMap::<i64, Vec<usize>>::new();
+        for record in (0..batch.len()).filter(|&record| batch.weights[record] > 0.0) {
+            let Some(pane) = spec.forgetting.pane_of(batch.times[record]) else { return };
+            members.entry(pane).or_default().push(record);
+        }
+        for (pane, records) in members {
+            approximant.fold_some(&*spec.family, batch, &records, self.pane(spec, pane));
+        }
+    }
+
+    /// Adds a history that has been aged to the same time, and whose columns become `columns` here.
+    pub fn add(&mut self, spec: &Spec, other: &Self, columns: &[Option<u32>], sampling: Sampling) {
+        Arc::make_mut(&mut self.statistics).add(&other.statistics, columns);
+        if let Forgetting::Window { .. } = spec.forgetting {
+            for (&pane, sums) in &other.panes {
+                self.pane(spec, pane).add(sums, columns);
+            }
+        }
+        let rows = other.sample.rows.relabeled(columns);
+        let records = &other.sample.records;
+        let weights = Vec::from_iter(records.iter().map(|record| record.sampling_weight));
+        Arc::make_mut(&mut self.sample).offer(&rows, &weights, |at| records[at], sampling);
+    }
+
+    /// Keeps the tail's runs few, and its names within their limit.
+    pub fn tidy_tail(&mut self, spec: &Spec, fields: &Fields) {
+        tidy(&mut self.statistics, spec.settings.features.tail, fields);
+        self.tidy_panes(spec, fields);
+    }
+
+    /// The same for a window's panes alone, which hold twice as many names between them.
+    pub fn tidy_panes(&mut self, spec: &Spec, fields: &Fields) {
+        let names = spec.settings.features.tail;
+        for pane in self.panes.values_mut() {
+            tidy(pane, names.min(2 * names / spec.settings.rolling.panes), fields);
+        }
+    }
+
+    pub fn clear_tail(&mut self) {
+        for statistics in self.all_statistics().filter(|statistics| !statistics.tail.is_empty()) {
+            Arc::make_mut(statistics).tail = Tail::default();
+        }
+    }
+
+    /// Those of each pane, and those of the whole.
+    pub(super) fn all_statistics(&mut self) -> impl Iterator<Item = &mut Arc<Statistics>> {
+        self.panes.values_mut().chain([&mut self.statistics])
+    }
+
+    fn pane(&mut self, spec: &Spec, pane: i64) -> &mut Statistics {
+        let size = self.size();
+        let sums = Arc::make_mut(self.panes.entry(pane).or_insert_with(|| Arc::new(Statistics::new(spec.degree()))));
+        sums.grow(size);
+        sums
+    }
+}
+
+fn limit(names: usize, fields: &Fields) -> Limit<'_> {
+    Limit { names, one_off: fields.one_off().collect() }
+}
+
+fn tidy(statistics: &mut Arc<Statistics>, names: usize, fields: &Fields) {
+    let mut tail = statistics.tail.clone();
+    tail.tidy(&limit(names, fields));
+    // Changing statistics that are shared would copy their matrix.
+    if !tail.has_same_runs(&statistics.tail) {
+        Arc::make_mut(statistics).tail = tail;
+    }
+}

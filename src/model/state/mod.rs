@@ -1,0 +1,25 @@
+//! All that is known from the messages so far, as plain data.
+//!
+//! This is what a checkpoint stores and a posterior is solved from. The procedures that change it are in
+//! [`crate::model::learner`].
+
+mod approximant;
+mod clock;
+mod contents;
+mod conversion;
+mod counts;
+mod effects;
+mod history;
+mod symptoms;
+mod tail_names;
+mod transfer;
+
+pub use approximant::{Approximant, Split};
+pub use clock::{Clock, OPENING_EVENTS};
+pub use contents::State;
+pub use counts::Counts;
+pub use effects::Effects;
+pub use history::History;
+pub use symptoms::Symptoms;
+pub use tail_names::TailNames;
+pub use transfer::{Demoted, Demotion};
