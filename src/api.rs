@@ -18,7 +18,7 @@ use crate::{
     math::posterior::{Level, Marginal, Method},
     model::{
         checkpoint::{self, Checkpoint, Origin, PendingFile, Position},
-        fitted::{Prediction, Snapshot},
+        fitted::{Fitted, Prediction},
         learner::{Learn, Learner},
     },
 };
@@ -116,8 +116,8 @@ impl Model {
     pub fn posterior(&self) -> Result<Posterior, Error> {
         self.learner
             .clone()
-            .into_snapshot()
-            .map(|snapshot| Posterior(Stored::new(snapshot)))
+            .into_fitted()
+            .map(|fitted| Posterior(Stored::new(fitted)))
             .map_err(|error| ErrorKind::Solve.wrap(error))
     }
 }
@@ -171,26 +171,26 @@ impl Posterior {
         })
     }
 
-    pub(crate) fn snapshot(&self) -> &Snapshot {
-        &self.0.snapshot
+    pub(crate) fn fitted(&self) -> &Fitted {
+        &self.0.fitted
     }
 
     /// How many events this reflects.
     pub fn records(&self) -> u64 {
-        self.snapshot().counts.records
+        self.fitted().counts.records
     }
 
     /// How many events were refused.
     pub fn rejected(&self) -> u64 {
-        self.snapshot().counts.total_rejected()
+        self.fitted().counts.total_rejected()
     }
 
     /// The coefficients, each with a central interval that holds the probability `level`. If the names outnumber
     /// `features.dimension`, these are the commonest.
     pub fn coefficients(&self, level: f64) -> Result<Vec<Coefficient>, Error> {
         let level = checked(level)?;
-        let coefficients = self.snapshot().listed().map(|listed| {
-            let Marginal { mean, sd, lower, upper } = self.snapshot().coefficient(listed, level);
+        let coefficients = self.fitted().listed().map(|listed| {
+            let Marginal { mean, sd, lower, upper } = self.fitted().coefficient(listed, level);
             Coefficient { name: listed.name.to_owned(), mean, sd, lower, upper }
         });
         Ok(coefficients.collect())
@@ -199,18 +199,18 @@ impl Posterior {
     /// The mean, in the order of [`Self::coefficients`].
     pub fn mean(&self) -> DVector<f64> {
         DVector::from_vec(
-            self.snapshot().listed().map(|listed| self.snapshot().coefficient(listed, Level::default()).mean).collect(),
+            self.fitted().listed().map(|listed| self.fitted().coefficient(listed, Level::default()).mean).collect(),
         )
     }
 
     /// The MAP estimate, in the order of [`Self::coefficients`]. Under a flat prior it is the MLE.
     pub fn mode(&self) -> DVector<f64> {
-        DVector::from_vec(self.snapshot().listed().map(|listed| self.snapshot().mode_of(listed)).collect())
+        DVector::from_vec(self.fitted().listed().map(|listed| self.fitted().mode_of(listed)).collect())
     }
 
     /// How this was computed.
     pub fn method(&self) -> Method {
-        self.snapshot().posterior.method()
+        self.fitted().posterior.method()
     }
 
     /// The audit: about how far the approximation has moved the coefficients, in their standard deviations.
@@ -226,31 +226,31 @@ impl Posterior {
 
     /// The JSON document of the daemon's `GET /fields`.
     pub fn fields_json(&self) -> Result<String, Error> {
-        json_of(effects::fields(self.snapshot()))
+        json_of(effects::fields(self.fitted()))
     }
 
     /// The JSON document of the daemon's `GET /effects`, with intervals that hold the probability `level`.
     pub fn effects_json(&self, field: &str, level: f64) -> Result<String, Error> {
         json_of(effects::effects(
-            self.snapshot(),
+            self.fitted(),
             &Request { field, versus: None, limit: Request::USUAL_LIMIT, level: checked(level)? },
         ))
     }
 
     /// The covariance, in the order of [`Self::coefficients`].
     pub fn covariance(&self) -> DMatrix<f64> {
-        self.snapshot().covariance(&Vec::from_iter(self.snapshot().listed()))
+        self.fitted().covariance(&Vec::from_iter(self.fitted().listed()))
     }
 
     /// The forecast for one event, given as JSON with or without its label. One without a `ts` is dated now.
     pub fn predict(&self, event: impl AsRef<[u8]>, level: f64) -> Result<Prediction, Error> {
         let level = checked(level)?;
-        let mut parser = JsonParser::new(self.snapshot().spec.event_builder());
+        let mut parser = JsonParser::new(self.fitted().spec.event_builder());
         let mut events = Events::default();
         let context = Context::dated(Purpose::Predict, wall_clock::milliseconds());
         let parsed = parser.parse(event.as_ref(), context, &mut events);
         parsed.map_err(|rejection| ErrorKind::Event.wrap(rejection))?;
-        Ok(self.snapshot().predict(&events.get(0), level))
+        Ok(self.fitted().predict(&events.get(0), level))
     }
 }
 

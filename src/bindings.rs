@@ -161,7 +161,7 @@ pub fn effects_json(
     limit: usize,
     level: f64,
 ) -> Result<String, Error> {
-    json_of(effects::effects(posterior.snapshot(), &Request { field, versus, limit, level: checked(level)? }))
+    json_of(effects::effects(posterior.fitted(), &Request { field, versus, limit, level: checked(level)? }))
 }
 
 fn answer_all<T: Send>(
@@ -170,12 +170,12 @@ fn answer_all<T: Send>(
     asking: &str,
     keep: impl Fn(Answer<'_>) -> T + Sync,
 ) -> Result<Vec<T>, Error> {
-    let snapshot = posterior.snapshot();
+    let fitted = posterior.fitted();
     let mut asking: Asking = serde_json::from_str(asking).map_err(|error| ErrorKind::Settings.wrap(error))?;
-    asking.check(snapshot).map_err(|error| ErrorKind::Settings.wrap(error))?;
+    asking.check(fitted).map_err(|error| ErrorKind::Settings.wrap(error))?;
     // All blocks share one draw.
     asking.seed = asking.seed.or(asking.sample.then(fresh_seed));
-    let parser = JsonParser::new(snapshot.spec.event_builder());
+    let parser = JsonParser::new(fitted.spec.event_builder());
     let context = Context::dated(Purpose::Predict, wall_clock::milliseconds());
     let mut all = Vec::with_capacity(rows.count());
     for wave in waves(rows.count()) {
@@ -186,7 +186,7 @@ fn answer_all<T: Send>(
         all.par_extend(
             blocks
                 .par_iter()
-                .flat_map_iter(|block| Vec::from_iter(block.events.iter().map(asking.answering(snapshot)).map(&keep))),
+                .flat_map_iter(|block| Vec::from_iter(block.events.iter().map(asking.answering(fitted)).map(&keep))),
         );
     }
     Ok(all)

@@ -12,7 +12,7 @@ use crate::{
     },
     math::posterior::Level,
     model::{
-        fitted::{Prediction, Snapshot},
+        fitted::{Fitted, Prediction},
         learner::{Learn, Learner},
         spec::{Settings, Spec},
     },
@@ -71,14 +71,14 @@ pub fn observe(learner: &mut Learner, messages: &[String]) {
     assert!(learner.observe(&events(&learner.state().spec, messages)).is_empty());
 }
 
-pub fn predict(snapshot: &Snapshot, message: &str) -> Result<Prediction, Rejection> {
+pub fn predict(fitted: &Fitted, message: &str) -> Result<Prediction, Rejection> {
     let mut events = Events::default();
-    JsonParser::new(snapshot.spec.event_builder()).parse(
+    JsonParser::new(fitted.spec.event_builder()).parse(
         message.as_bytes(),
         Context::undated(Purpose::Predict),
         &mut events,
     )?;
-    Ok(snapshot.predict(&events.get(0), Level::default()))
+    Ok(fitted.predict(&events.get(0), Level::default()))
 }
 
 pub fn learner_after(settings: Settings, messages: &[String]) -> Learner {
@@ -139,11 +139,11 @@ pub struct Judgement {
     pub coverage: f64,
 }
 
-pub fn judge(snapshot: &Snapshot, visits: &[Visit]) -> Judgement {
+pub fn judge(fitted: &Fitted, visits: &[Visit]) -> Judgement {
     let mut squares = 0.0;
     let mut covered = 0.0;
     for visit in visits {
-        let forecast = predict(snapshot, &visit.message()).unwrap();
+        let forecast = predict(fitted, &visit.message()).unwrap();
         squares += (forecast.score - visit.score).powi(2);
         covered += f64::from((forecast.score - visit.score).abs() < 1.96 * forecast.score_sd);
     }
@@ -151,6 +151,6 @@ pub fn judge(snapshot: &Snapshot, visits: &[Visit]) -> Judgement {
 }
 
 /// As their texts.
-pub fn warnings(snapshot: &Snapshot) -> Vec<String> {
-    crate::answers::warnings::of(snapshot).iter().map(ToString::to_string).collect()
+pub fn warnings(fitted: &Fitted) -> Vec<String> {
+    crate::answers::warnings::of(fitted).iter().map(ToString::to_string).collect()
 }

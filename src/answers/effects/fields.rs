@@ -7,7 +7,7 @@ use super::lookup::{CAUTION, NoEffects, check_named};
 use crate::{
     math::features::{category_field, is_shared},
     model::{
-        fitted::{FieldTraffic, Rates, Snapshot},
+        fitted::{FieldTraffic, Fitted, Rates},
         spec::CachedDeviationPrior,
     },
 };
@@ -67,42 +67,42 @@ struct InTail {
 }
 
 /// This reads the whole tail.
-pub fn fields(snapshot: &Snapshot) -> Result<Fields<'_>, NoEffects> {
-    check_named(snapshot)?;
+pub fn fields(fitted: &Fitted) -> Result<Fields<'_>, NoEffects> {
+    check_named(fitted)?;
     let mut in_tail = foldhash::HashMap::<&str, InTail>::default();
-    let mut prior = CachedDeviationPrior::new(snapshot.deviation_prior());
-    for entry in snapshot.tail.iter() {
+    let mut prior = CachedDeviationPrior::new(fitted.deviation_prior());
+    for entry in fitted.tail.iter() {
         if let Some(field) = category_field(entry.name) {
             let sums = in_tail.entry(field).or_default();
             sums.names += 1;
             sums.squares += entry.sums.count * entry.sums.posterior(prior.of(entry.name)).mean.powi(2);
         }
     }
-    let learned = snapshot.traffic.fields.iter().filter(|(name, _)| !snapshot.spec.settings.is_dropped(name));
+    let learned = fitted.traffic.fields.iter().filter(|(name, _)| !fitted.spec.settings.is_dropped(name));
     let mut fields = Vec::from_iter(
-        learned.map(|(name, field)| summary(snapshot, name, field, in_tail.get(&**name).copied().unwrap_or_default())),
+        learned.map(|(name, field)| summary(fitted, name, field, in_tail.get(&**name).copied().unwrap_or_default())),
     );
     let is_constant = |summary: &FieldSummary<'_>| summary.kind == FieldKind::Constant;
     fields.sort_by(|a, b| is_constant(a).cmp(&is_constant(b)).then(b.influence.total_cmp(&a.influence)));
-    let records = snapshot.counts.records;
-    Ok(Fields { records, rate: (records > 0).then_some(snapshot.traffic.rate), fields, caution: CAUTION })
+    let records = fitted.counts.records;
+    Ok(Fields { records, rate: (records > 0).then_some(fitted.traffic.rate), fields, caution: CAUTION })
 }
 
-fn summary<'a>(snapshot: &Snapshot, name: &'a str, field: &FieldTraffic, in_tail: InTail) -> FieldSummary<'a> {
-    let (names, traffic) = (snapshot.encoder.names(), &snapshot.traffic);
+fn summary<'a>(fitted: &Fitted, name: &'a str, field: &FieldTraffic, in_tail: InTail) -> FieldSummary<'a> {
+    let (names, traffic) = (fitted.encoder.names(), &fitted.traffic);
     let values = || field.columns.iter().copied().filter(|&column| !is_shared(&names[column]));
     let distinct = values().count() + in_tail.names;
     let is_everywhere = |column: usize| traffic.means[column] > 1.0 - 1e-9;
     let kind = match &field.number {
         Some(number) if number.sd == 0.0 && field.columns.len() == 1 => FieldKind::Constant,
         Some(_) => FieldKind::Number,
-        None if snapshot.deviation_prior().is_negligible(name) => FieldKind::Id,
+        None if fitted.deviation_prior().is_negligible(name) => FieldKind::Id,
         None if field.columns.len() == distinct && values().all(is_everywhere) => FieldKind::Constant,
         None => FieldKind::Category,
     };
     let variance = field.variance + in_tail.squares / traffic.records.max(1.0);
     let influence = if kind == FieldKind::Constant { 0.0 } else { variance.sqrt() };
-    let rates = Rates::matching(snapshot.spec.family.link(), field.rate, field.others_sd, &[(1.0, 0.0)]);
+    let rates = Rates::matching(fitted.spec.family.link(), field.rate, field.others_sd, &[(1.0, 0.0)]);
     let commonest = values().max_by(|&a, &b| traffic.means[a].total_cmp(&traffic.means[b]));
     FieldSummary {
         field: name,

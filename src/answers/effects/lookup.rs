@@ -2,7 +2,7 @@
 
 use crate::{
     input::event::quoted,
-    model::fitted::{FieldTraffic, Snapshot},
+    model::fitted::{FieldTraffic, Fitted},
 };
 
 /// It goes with every answer.
@@ -22,15 +22,15 @@ pub enum NoEffects {
     Number(String),
 }
 
-pub fn check_named(snapshot: &Snapshot) -> Result<(), NoEffects> {
-    snapshot.encoder.vocabulary().map(drop).ok_or(NoEffects::NotNamed)
+pub fn check_named(fitted: &Fitted) -> Result<(), NoEffects> {
+    fitted.encoder.vocabulary().map(drop).ok_or(NoEffects::NotNamed)
 }
 
 /// A field may be named as its coefficients are, or by its path from the top of an event.
-pub fn field<'a>(snapshot: &'a Snapshot, name: &str) -> Result<(&'a str, &'a FieldTraffic), NoEffects> {
-    check_named(snapshot)?;
-    let settings = &snapshot.spec.settings;
-    let fields = &snapshot.traffic.fields;
+pub fn field<'a>(fitted: &'a Fitted, name: &str) -> Result<(&'a str, &'a FieldTraffic), NoEffects> {
+    check_named(fitted)?;
+    let settings = &fitted.spec.settings;
+    let fields = &fitted.traffic.fields;
     let spellings =
         [name.to_owned(), settings.input.feature_name(name), settings.input.feature_name(&format!("/{name}"))];
     let found =

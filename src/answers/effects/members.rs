@@ -4,7 +4,7 @@ use crate::{
     base::{best::Best, vector::dot},
     math::features::{category_field, is_shared},
     model::{
-        fitted::{FieldTraffic, Listed, Score, Snapshot},
+        fitted::{FieldTraffic, Fitted, Listed, Score},
         spec::CachedDeviationPrior,
     },
 };
@@ -42,8 +42,8 @@ pub struct Average {
 
 impl<'a> Members<'a> {
     /// This reads the whole tail, if the field has names there.
-    pub fn of(snapshot: &'a Snapshot, name: &str, field: &FieldTraffic, count: usize) -> Self {
-        let (names, traffic) = (snapshot.encoder.names(), &snapshot.traffic);
+    pub fn of(fitted: &'a Fitted, name: &str, field: &FieldTraffic, count: usize) -> Self {
+        let (names, traffic) = (fitted.encoder.names(), &fitted.traffic);
         let columns =
             Vec::from_iter(field.columns.iter().copied().filter(|&column| category_field(&names[column]).is_some()));
         let total = columns.iter().map(|&column| traffic.means[column]).sum::<f64>().max(f64::MIN_POSITIVE);
@@ -64,18 +64,16 @@ impl<'a> Members<'a> {
         };
 
         let mut best = Best::new(count);
-        for &member in members
-            .head
-            .iter()
-            .filter(|member| !is_shared(member.listed.name) && !snapshot.is_hidden(member.listed.name))
+        for &member in
+            members.head.iter().filter(|member| !is_shared(member.listed.name) && !fitted.is_hidden(member.listed.name))
         {
             members.distinct += 1;
             best.push(member.events, member);
         }
-        let mut prior = CachedDeviationPrior::new(snapshot.deviation_prior());
+        let mut prior = CachedDeviationPrior::new(fitted.deviation_prior());
         let of_field =
-            shared.iter().flat_map(|_| snapshot.tail.iter()).filter(|entry| category_field(entry.name) == Some(name));
-        for entry in of_field.filter(|entry| !snapshot.is_hidden(entry.name)) {
+            shared.iter().flat_map(|_| fitted.tail.iter()).filter(|entry| category_field(entry.name) == Some(name));
+        for entry in of_field.filter(|entry| !fitted.is_hidden(entry.name)) {
             let (events, deviation) = (entry.sums.count, entry.sums.posterior(prior.of(entry.name)));
             let share = events * members.share_per_event;
             members.distinct += 1;
@@ -88,24 +86,24 @@ impl<'a> Members<'a> {
     }
 
     /// Whether the field is a list, or has one value that some events lack.
-    pub fn can_each_be_absent(&self, snapshot: &Snapshot, field: &FieldTraffic) -> bool {
-        let per_event: f64 = field.columns.iter().map(|&column| snapshot.traffic.means[column]).sum();
+    pub fn can_each_be_absent(&self, fitted: &Fitted, field: &FieldTraffic) -> bool {
+        let per_event: f64 = field.columns.iter().map(|&column| fitted.traffic.means[column]).sum();
         // The presence is from a sample, so this leaves room for its error.
         let is_list = per_event > field.presence + 0.02;
         is_list || (self.distinct == 1 && self.head.len() == 1 && per_event < 1.0 - 1e-9)
     }
 
     /// Each of the head, as (share, mean effect). That of the shared column is the mean over the tail.
-    pub fn groups(&self, snapshot: &Snapshot) -> Vec<(f64, f64)> {
+    pub fn groups(&self, fitted: &Fitted) -> Vec<(f64, f64)> {
         let group = |&Member { listed, share, .. }: &Member<'_>| {
             let of_tail = if is_shared(listed.name) && share > 0.0 { self.tail_mean / share } else { 0.0 };
-            (share, snapshot.mean_of(&snapshot.score_of_name(listed.name)) + of_tail)
+            (share, fitted.mean_of(&fitted.score_of_name(listed.name)) + of_tail)
         };
         self.head.iter().map(group).collect()
     }
 
     /// With each of the head weighted by its share times its factor.
-    pub fn average(&self, snapshot: &Snapshot, factors: &[f64]) -> Average {
+    pub fn average(&self, fitted: &Fitted, factors: &[f64]) -> Average {
         let total = self
             .head
             .iter()
@@ -113,7 +111,7 @@ impl<'a> Members<'a> {
             .map(|(member, factor)| member.share * factor)
             .sum::<f64>()
             .max(f64::MIN_POSITIVE);
-        let mut weights = vec![0.0; snapshot.encoder.names().len()];
+        let mut weights = vec![0.0; fitted.encoder.names().len()];
         let mut tail_factor = 0.0;
         for (Member { listed, share, .. }, factor) in self.head.iter().zip(factors) {
             weights[listed.column.expect("it is of the head")] = share * factor / total;
@@ -121,9 +119,9 @@ impl<'a> Members<'a> {
                 tail_factor = factor / total;
             }
         }
-        let covariances = snapshot.posterior.covariance_times(&weights);
+        let covariances = fitted.posterior.covariance_times(&weights);
         Average {
-            mean: dot(&weights, snapshot.posterior.mean().as_slice()) + tail_factor * self.tail_mean,
+            mean: dot(&weights, fitted.posterior.mean().as_slice()) + tail_factor * self.tail_mean,
             variance: dot(&weights, &covariances) + tail_factor.powi(2) * self.tail_variance,
             covariances,
             tail_factor,

@@ -10,7 +10,7 @@ use crate::{
         event::{Context, Events, Purpose},
     },
     math::posterior::Level,
-    model::fitted::{Missing, Snapshot},
+    model::fitted::{Fitted, Missing},
     testing::{crowded, learner_after, settings},
 };
 
@@ -43,20 +43,20 @@ fn sigmoid(score: f64) -> f64 {
     1.0 / (1.0 + (-score).exp())
 }
 
-fn fitted(shown: &[Shown], toml: &str) -> Snapshot {
-    learner_after(settings(toml), &Vec::from_iter(shown.iter().map(|one| one.event.clone()))).into_snapshot().unwrap()
+fn fit_to(shown: &[Shown], toml: &str) -> Fitted {
+    learner_after(settings(toml), &Vec::from_iter(shown.iter().map(|one| one.event.clone()))).into_fitted().unwrap()
 }
 
-fn of<'a>(snapshot: &'a Snapshot, field: &'a str, versus: Option<&'a str>) -> Effects<'a> {
-    effects(snapshot, &Request { field, versus, limit: 100, level: Level::default() }).unwrap()
+fn of<'a>(fitted: &'a Fitted, field: &'a str, versus: Option<&'a str>) -> Effects<'a> {
+    effects(fitted, &Request { field, versus, limit: 100, level: Level::default() }).unwrap()
 }
 
-fn answer(snapshot: &Snapshot, event: &str, asking: Asking) -> Value {
+fn answer(fitted: &Fitted, event: &str, asking: Asking) -> Value {
     let mut events = Events::default();
-    JsonParser::new(snapshot.spec.event_builder())
+    JsonParser::new(fitted.spec.event_builder())
         .parse(event.as_bytes(), Context::undated(Purpose::Predict), &mut events)
         .unwrap();
-    serde_json::to_value(asking.answering(snapshot)(events.get(0))).unwrap()
+    serde_json::to_value(asking.answering(fitted)(events.get(0))).unwrap()
 }
 
 /// Each ad's rate, were it shown to all.
@@ -69,10 +69,10 @@ fn over_200_simulations_the_intervals_cover_the_true_contrasts_and_lifts() {
     let mut covered = [0.0; 3];
     for seed in 0..200 {
         let shown = shop(seed, 10_000);
-        let snapshot = fitted(&shown, "model.passing_effects = false");
+        let fitted = fit_to(&shown, "model.passing_effects = false");
         let rates = true_rates(&shown);
         let mean = |of: &dyn Fn(usize) -> f64| shown.iter().map(|one| of(one.ad)).sum::<f64>() / shown.len() as f64;
-        for found in of(&snapshot, "ad", None).values {
+        for found in of(&fitted, "ad", None).values {
             let ad = ADS.iter().position(|(name, ..)| *name == found.value).unwrap();
             let Contrast { effect_lower, effect_upper, lift_lower, lift_upper, .. } = found.contrast;
             covered[0] +=
@@ -80,7 +80,7 @@ fn over_200_simulations_the_intervals_cover_the_true_contrasts_and_lifts() {
             covered[1] +=
                 f64::from((lift_lower..lift_upper).contains(&Some(rates[ad] / mean(&|ad| rates[ad]) - 1.0))) / 800.0;
         }
-        let step = of(&snapshot, "price", None).step.unwrap();
+        let step = of(&fitted, "price", None).step.unwrap();
         covered[2] +=
             f64::from((step.contrast.effect_lower..step.contrast.effect_upper).contains(&(-0.02 * step.size))) / 200.0;
     }
@@ -92,15 +92,15 @@ fn over_200_simulations_the_intervals_cover_the_true_contrasts_and_lifts() {
 fn rates_fields_and_the_best_value_are_those_of_the_truth() {
     let shown = shop(1, 100_000);
     for toml in ["", "audit.records = 0"] {
-        let snapshot = fitted(&shown, toml);
-        let (found, rates) = (of(&snapshot, "/x/ad", None), true_rates(&shown));
+        let fitted = fit_to(&shown, toml);
+        let (found, rates) = (of(&fitted, "/x/ad", None), true_rates(&shown));
         assert_eq!(Vec::from_iter(found.values.iter().map(|one| one.value)), ["B", "D", "A", "C"]);
         for (one, ad) in found.values.iter().zip([1, 3, 0, 2]) {
             assert_eq!(one.events, shown.iter().filter(|one| one.ad == ad).count() as f64);
             assert!((one.rate / rates[ad] - 1.0).abs() < 0.12, "{toml}: {} for {}", one.rate, rates[ad]);
         }
         assert!(found.values[0].probability_best > 0.999);
-        let ranked = fields(&snapshot).unwrap().fields;
+        let ranked = fields(&fitted).unwrap().fields;
         assert_eq!(Vec::from_iter(ranked.iter().map(|one| one.field)), ["device", "ad", "price", "app"]);
         assert!(
             (ranked[0].influence - 0.8 * (0.575f64 * 0.425).sqrt()).abs() < 0.02 && ranked[3].kind.name() == "constant"
@@ -110,16 +110,16 @@ fn rates_fields_and_the_best_value_are_those_of_the_truth() {
 
 #[test]
 fn contrasts_and_chances_are_those_of_joint_draws_in_the_tail_too() {
-    let snapshot = learner_after(settings("features.dimension = 30"), &crowded(1, 0..3000)).into_snapshot().unwrap();
+    let fitted = learner_after(settings("features.dimension = 30"), &crowded(1, 0..3000)).into_fitted().unwrap();
     let request = Request { field: "site", versus: None, limit: 10_000, level: Level::default() };
-    let found = effects(&snapshot, &request).unwrap();
+    let found = effects(&fitted, &request).unwrap();
     let names = Vec::from_iter(found.values.iter().map(|one| format!("site={}", one.value)));
-    let column = |name: &str| snapshot.encoder.names().iter().position(|own| **own == *name);
+    let column = |name: &str| fitted.encoder.names().iter().position(|own| **own == *name);
     let listed = Vec::from_iter(names.iter().map(|name| crate::model::fitted::Listed { name, column: column(name) }));
     assert!(listed.iter().filter(|one| one.column.is_none()).count() > 300);
     assert_eq!(found.values.iter().map(|one| one.events).sum::<f64>(), 3000.0);
 
-    let draws = snapshot.draws(&listed, 4000, 1);
+    let draws = fitted.draws(&listed, 4000, 1);
     let averages = Vec::from_iter(
         draws.iter().map(|draw| draw.iter().zip(&found.values).map(|(effect, one)| effect * one.share).sum::<f64>()),
     );
@@ -133,7 +133,7 @@ fn contrasts_and_chances_are_those_of_joint_draws_in_the_tail_too() {
         );
     }
 
-    let few = effects(&snapshot, &Request { limit: 8, versus: Some("2"), ..request }).unwrap();
+    let few = effects(&fitted, &Request { limit: 8, versus: Some("2"), ..request }).unwrap();
     let places = Vec::from_iter(
         few.values.iter().map(|one| found.values.iter().position(|other| other.value == one.value).unwrap()),
     );
@@ -156,7 +156,7 @@ fn tags_and_flags_are_compared_with_their_absence_and_can_be_averaged_over() {
         let score = -1.5 + f64::from(tags.contains(&"sale")) + 0.7 * f64::from(coupon.is_some());
         json!({"tags": tags, "coupon": coupon, "y": random.random_bool(sigmoid(score))}).to_string()
     };
-    let snapshot = learner_after(settings(""), &Vec::from_iter((0..60_000).map(event))).into_snapshot().unwrap();
+    let fitted = learner_after(settings(""), &Vec::from_iter((0..60_000).map(event))).into_fitted().unwrap();
     let rate = |sale: f64, coupon: f64| {
         let with_coupon = |score: f64| coupon * sigmoid(score + 0.7) + (1.0 - coupon) * sigmoid(score);
         sale * with_coupon(-0.5) + (1.0 - sale) * with_coupon(-1.5)
@@ -167,37 +167,37 @@ fn tags_and_flags_are_compared_with_their_absence_and_can_be_averaged_over() {
         ("coupon", 0, rate(0.4, 1.0) / rate(0.4, 0.0)),
     ];
     for (field, place, ratio) in truths {
-        let lift = of(&snapshot, field, None).values[place].contrast.lift.unwrap();
+        let lift = of(&fitted, field, None).values[place].contrast.lift.unwrap();
         assert!(((1.0 + lift) / ratio - 1.0).abs() < 0.04, "{field}: {lift}");
     }
-    let averaged = answer(&snapshot, "{}", Asking { missing: Missing::Average, ..Asking::default() });
+    let averaged = answer(&fitted, "{}", Asking { missing: Missing::Average, ..Asking::default() });
     assert!((averaged["prediction"].as_f64().unwrap() - rate(0.4, 0.2)).abs() < 0.007, "{averaged}");
-    assert!(answer(&snapshot, "{}", Asking::default()).get("missing").is_none());
+    assert!(answer(&fitted, "{}", Asking::default()).get("missing").is_none());
 }
 
 #[test]
 fn a_table_of_totals_weighs_its_rows_by_their_trials() {
     let rows = [("A", 90_000, 900), ("B", 10_000, 300)]
         .map(|(ad, trials, y)| json!({"ad": ad, "trials": trials, "y": y}).to_string());
-    let snapshot = learner_after(settings(""), &rows).into_snapshot().unwrap();
-    let found = of(&snapshot, "ad", None);
+    let fitted = learner_after(settings(""), &rows).into_fitted().unwrap();
+    let found = of(&fitted, "ad", None);
     assert!((found.rate - 0.012).abs() < 1e-4 && (found.values[0].contrast.lift.unwrap() - 1.5).abs() < 0.03);
 }
 
 #[test]
 fn an_event_is_told_what_it_lacks_and_can_be_averaged_over_that_and_explained() {
     let shown = shop(2, 100_000);
-    let snapshot = fitted(&shown, "");
-    let told = answer(&snapshot, r#"{"ad": "E", "devise": "phone", "price": 20}"#, Asking::default());
+    let fitted = fit_to(&shown, "");
+    let told = answer(&fitted, r#"{"ad": "E", "devise": "phone", "price": 20}"#, Asking::default());
     assert_eq!((&told["missing"], &told["unknown"]), (&json!(["app", "device"]), &json!(["ad=E", "devise"])));
-    let whole = answer(&snapshot, &shown[0].event, Asking::default());
+    let whole = answer(&fitted, &shown[0].event, Asking::default());
     assert!(whole.get("missing").is_none() && whole.get("unknown").is_none());
 
     let averaging = Asking { missing: Missing::Average, explain: true, ..Asking::default() };
-    let averaged = answer(&snapshot, r#"{"ad": "A"}"#, averaging);
+    let averaged = answer(&fitted, r#"{"ad": "A"}"#, averaging);
     assert!((averaged["prediction"].as_f64().unwrap() / true_rates(&shown)[0] - 1.0).abs() < 0.04, "{averaged}");
 
-    let explained = answer(&snapshot, r#"{"ad": "B", "device": "desk", "price": 45, "app": "shop"}"#, averaging);
+    let explained = answer(&fitted, r#"{"ad": "B", "device": "desk", "price": 45, "app": "shop"}"#, averaging);
     let parts = explained["explanation"]["fields"].as_array().unwrap();
     let truth = [("device", -0.8 * 0.575), ("price", -0.4), ("ad", 0.5 - 0.075), ("app", 0.0)];
     for (field, part) in truth {
@@ -218,19 +218,19 @@ fn under_the_identity_link_an_averaged_forecast_is_that_of_the_mean_event() {
             .to_string()
     };
     let toml = "model = {family = 'gaussian', passing_effects = false}";
-    let snapshot = learner_after(settings(toml), &Vec::from_iter(rows.iter().map(event))).into_snapshot().unwrap();
+    let fitted = learner_after(settings(toml), &Vec::from_iter(rows.iter().map(event))).into_fitted().unwrap();
     let fields = ["wide", "narrow", "other"];
     for given in [&["wide"][..], &["narrow"], &["wide", "narrow"], &[]] {
         let asked = Value::from_iter(given.iter().map(|field| (*field, "1"))).to_string();
-        let averaged = answer(&snapshot, &asked, Asking { missing: Missing::Average, ..Asking::default() });
+        let averaged = answer(&fitted, &asked, Asking { missing: Missing::Average, ..Asking::default() });
 
-        let mut mean_event = snapshot.score_of_name("(intercept)");
+        let mut mean_event = fitted.score_of_name("(intercept)");
         for (field, value) in rows.iter().flat_map(|row| fields.iter().zip(row)) {
             let cells =
-                snapshot.score_of_name(&format!("{field}={}", if given.contains(field) { 1 } else { *value })).cells;
+                fitted.score_of_name(&format!("{field}={}", if given.contains(field) { 1 } else { *value })).cells;
             mean_event.cells.extend(cells.iter().map(|&(column, value)| (column, value / 3000.0)));
         }
-        let expected = snapshot.marginal(&mean_event, Level::default());
+        let expected = fitted.marginal(&mean_event, Level::default());
         for (part, expected) in [("prediction", expected.mean), ("lower", expected.lower), ("upper", expected.upper)] {
             assert!((averaged[part].as_f64().unwrap() - expected).abs() < 1e-6, "{given:?}: {expected} {averaged}");
         }
@@ -247,20 +247,20 @@ fn a_model_file_gives_the_same_answers_and_holds_no_record() {
         "model.family = 'gaussian'\nfeatures.dimension = 40",
     ];
     for toml in models {
-        let snapshot = learner_after(settings(toml), &events).into_snapshot().unwrap();
-        let bytes = model_file(&snapshot);
+        let fitted = learner_after(settings(toml), &events).into_fitted().unwrap();
+        let bytes = model_file(&fitted);
         let loaded = Stored::from_bytes(bytes.clone()).unwrap();
         let asking = Asking { explain: !toml.contains("hashed"), ..Asking::default() };
         for event in events.iter().step_by(500).map(String::as_str).chain([r#"{"site": "new"}"#]) {
-            assert_eq!(answer(&loaded.snapshot, event, asking), answer(&snapshot, event, asking), "{toml}");
+            assert_eq!(answer(&loaded.fitted, event, asking), answer(&fitted, event, asking), "{toml}");
         }
         assert_eq!(
-            serde_json::to_value(fields(&loaded.snapshot).ok()).unwrap(),
-            serde_json::to_value(fields(&snapshot).ok()).unwrap()
+            serde_json::to_value(fields(&loaded.fitted).ok()).unwrap(),
+            serde_json::to_value(fields(&fitted).ok()).unwrap()
         );
         assert_eq!(loaded.to_model_file(), bytes);
         let price = events[5990].parse::<Value>().unwrap()["price"].as_f64().unwrap();
-        for stored in [price, price - snapshot.spec.centres(&snapshot.units).value_of("price")] {
+        for stored in [price, price - fitted.spec.centres(&fitted.units).value_of("price")] {
             assert!(!bytes.windows(8).any(|window| window == stored.to_le_bytes()));
         }
         assert!(Stored::from_bytes(bytes[..bytes.len() - 1].to_vec()).is_err());

@@ -11,7 +11,7 @@ use crate::{
     family::Link,
     input::event::{key_of, quoted},
     math::posterior::{Level, Marginal},
-    model::fitted::{FieldTraffic, Listed, NumberTraffic, Rates, Snapshot},
+    model::fitted::{FieldTraffic, Fitted, Listed, NumberTraffic, Rates},
 };
 
 pub struct Request<'a> {
@@ -109,43 +109,43 @@ impl Contrast {
     }
 }
 
-pub fn effects<'a>(snapshot: &'a Snapshot, request: &Request<'a>) -> Result<Effects<'a>, NoEffects> {
-    let (name, field) = lookup::field(snapshot, request.field)?;
-    let members = Members::of(snapshot, name, field, request.limit);
+pub fn effects<'a>(fitted: &'a Fitted, request: &Request<'a>) -> Result<Effects<'a>, NoEffects> {
+    let (name, field) = lookup::field(fitted, request.field)?;
+    let members = Members::of(fitted, name, field, request.limit);
     if request.versus.is_some() && field.number.is_some() && members.head.len() < 2 {
         return Err(NoEffects::Number(quoted(name)));
     }
-    let versus = request.versus.map(|value| known_value(snapshot, name, value)).transpose()?;
+    let versus = request.versus.map(|value| known_value(fitted, name, value)).transpose()?;
     let against = match &versus {
         Some(_) => Against::Versus,
-        None if field.number.is_none() && members.can_each_be_absent(snapshot, field) => Against::Absence,
+        None if field.number.is_none() && members.can_each_be_absent(fitted, field) => Against::Absence,
         None => Against::Average,
     };
     Ok(Effects {
         field: name,
         against,
-        records: snapshot.counts.records,
+        records: fitted.counts.records,
         level: request.level.probability(),
-        rate: if against == Against::Absence { snapshot.traffic.rate } else { field.rate },
+        rate: if against == Against::Absence { fitted.traffic.rate } else { field.rate },
         versus: request.versus,
         distinct_values: members.distinct,
         // Its categories only say where the number is absent.
         values: if field.number.is_some() && members.head.len() < 2 {
             Vec::new()
         } else {
-            values(snapshot, field, &members, against, versus.as_deref(), request.level)
+            values(fitted, field, &members, against, versus.as_deref(), request.level)
         },
-        step: field.number.as_ref().map(|number| step(snapshot, field, number, request.level)),
+        step: field.number.as_ref().map(|number| step(fitted, field, number, request.level)),
         caution: CAUTION,
     })
 }
 
 /// The name of its coefficient.
-fn known_value(snapshot: &Snapshot, field: &str, value: &str) -> Result<String, NoEffects> {
+fn known_value(fitted: &Fitted, field: &str, value: &str) -> Result<String, NoEffects> {
     let name = format!("{field}={value}");
     let has_column =
-        snapshot.encoder.vocabulary().is_some_and(|vocabulary| vocabulary.column_of(key_of(&name)).is_some());
-    if has_column || snapshot.tail.get(key_of(&name)).is_some() {
+        fitted.encoder.vocabulary().is_some_and(|vocabulary| vocabulary.column_of(key_of(&name)).is_some());
+    if has_column || fitted.tail.get(key_of(&name)).is_some() {
         Ok(name)
     } else {
         Err(NoEffects::UnknownValue(quoted(&name)))
@@ -153,37 +153,37 @@ fn known_value(snapshot: &Snapshot, field: &str, value: &str) -> Result<String, 
 }
 
 fn values<'a>(
-    snapshot: &Snapshot,
+    fitted: &Fitted,
     field: &FieldTraffic,
     members: &Members<'a>,
     against: Against,
     versus: Option<&str>,
     level: Level,
 ) -> Vec<ValueEffect<'a>> {
-    let groups = members.groups(snapshot);
-    let rates = Rates::matching(snapshot.spec.family.link(), field.rate, field.others_sd, &groups);
-    let by_traffic = members.average(snapshot, &vec![1.0; groups.len()]);
+    let groups = members.groups(fitted);
+    let rates = Rates::matching(fitted.spec.family.link(), field.rate, field.others_sd, &groups);
+    let by_traffic = members.average(fitted, &vec![1.0; groups.len()]);
     // The field's rate moves with each value's effect as steeply as that value's own rate does.
-    let by_rate = members.average(snapshot, &Vec::from_iter(groups.iter().map(|(_, effect)| rates.slope(*effect))));
+    let by_rate = members.average(fitted, &Vec::from_iter(groups.iter().map(|(_, effect)| rates.slope(*effect))));
     let average_score = rates.change_for(field.rate);
-    let versus = versus.map(|name| snapshot.score_of_name(name));
+    let versus = versus.map(|name| fitted.score_of_name(name));
 
     let mut contenders: Vec<(Listed<'_>, f64, f64)> = Vec::new();
     let mut values = Vec::new();
     for member @ &Member { listed, events, share } in &members.commonest {
-        let score = snapshot.score_of_name(listed.name);
-        let own = snapshot.marginal(&score, level);
+        let score = fitted.score_of_name(listed.name);
+        let own = fitted.marginal(&score, level);
         let [from_traffic, from_rate] =
             [&by_traffic, &by_rate].map(|average| average.variance_of_contrast(member, &score, own.sd.powi(2)));
         let mut rate = rates.at(own.mean);
         let contrast = match &versus {
             None if against == Against::Absence => {
-                let rates = rates_without(snapshot, field, member, own.mean);
+                let rates = rates_without(fitted, field, member, own.mean);
                 rate = rates.at(own.mean);
                 Contrast::new(own, own, &rates, rates.at(0.0), 0.0)
             }
             Some(other) => {
-                let (effect, base) = (snapshot.marginal(&score.minus(other), level), snapshot.mean_of(other));
+                let (effect, base) = (fitted.marginal(&score.minus(other), level), fitted.mean_of(other));
                 Contrast::new(effect, effect.shifted(base), &rates, rates.at(base), base)
             }
             // What rounding leaves of a lone value's distance from itself would pass for a finding.
@@ -200,7 +200,7 @@ fn values<'a>(
         contenders.push((listed, own.mean, from_traffic.sqrt()));
         values.push(ValueEffect { value, events: events.round(), share, rate, contrast, probability_best: 0.0 });
     }
-    for (value, probability) in values.iter_mut().zip(best::probabilities(snapshot, &contenders)) {
+    for (value, probability) in values.iter_mut().zip(best::probabilities(fitted, &contenders)) {
         value.probability_best = probability;
     }
     values.sort_by(|a, b| b.contrast.effect.total_cmp(&a.contrast.effect));
@@ -208,17 +208,17 @@ fn values<'a>(
 }
 
 /// Of all events, had none of them this value.
-fn rates_without(snapshot: &Snapshot, field: &FieldTraffic, member: &Member<'_>, effect: f64) -> Rates {
-    let share = (member.events / snapshot.traffic.records.max(1.0)).min(1.0);
+fn rates_without(fitted: &Fitted, field: &FieldTraffic, member: &Member<'_>, effect: f64) -> Rates {
+    let share = (member.events / fitted.traffic.records.max(1.0)).min(1.0);
     let of_other_values = (field.variance - share * (1.0 - share) * effect * effect).max(0.0);
     let sd = (field.others_sd.powi(2) + of_other_values).sqrt();
-    Rates::matching(snapshot.spec.family.link(), snapshot.traffic.rate, sd, &[(share, effect), (1.0 - share, 0.0)])
+    Rates::matching(fitted.spec.family.link(), fitted.traffic.rate, sd, &[(share, effect), (1.0 - share, 0.0)])
 }
 
-fn step(snapshot: &Snapshot, field: &FieldTraffic, number: &NumberTraffic, level: Level) -> Step {
+fn step(fitted: &Fitted, field: &FieldTraffic, number: &NumberTraffic, level: Level) -> Step {
     let size = typical_step(number);
-    let effect = snapshot.posterior.score(&[(number.column, size)], 0.0, level);
-    let rates = Rates::matching(snapshot.spec.family.link(), field.rate, field.others_sd, &[(1.0, 0.0)]);
+    let effect = fitted.posterior.score(&[(number.column, size)], 0.0, level);
+    let rates = Rates::matching(fitted.spec.family.link(), field.rate, field.others_sd, &[(1.0, 0.0)]);
     // The step is centred on the traffic, as a flag's two values lie on both sides of its mean.
     let from = -effect.mean / 2.0;
     Step { size, contrast: Contrast::new(effect, effect.shifted(from), &rates, rates.at(from), from) }

@@ -7,7 +7,7 @@ use crate::{
     base::random::fresh_seed,
     input::event::Event,
     math::posterior::Level,
-    model::fitted::{Answer, Missing, Snapshot},
+    model::fitted::{Answer, Fitted, Missing},
 };
 
 #[derive(Clone, Copy, Default, Deserialize)]
@@ -32,24 +32,24 @@ pub enum BadAsking {
 }
 
 impl Asking {
-    pub fn check(&self, snapshot: &Snapshot) -> Result<(), BadAsking> {
+    pub fn check(&self, fitted: &Fitted) -> Result<(), BadAsking> {
         if self.seed.is_some() && !self.sample {
             return Err(BadAsking::Seed);
         } else if self.sample && self.explain {
             return Err(BadAsking::Both);
         } else if self.explain || self.missing == Missing::Average {
-            check_named(snapshot)?;
+            check_named(fitted)?;
         }
         Ok(())
     }
 
     /// After [`Self::check`]: the function that answers each event.
-    pub fn answering<'a>(self, snapshot: &'a Snapshot) -> impl Fn(Event<'a>) -> Answer<'a> {
-        let drawing = self.sample.then(|| snapshot.drawing(self.seed.unwrap_or_else(fresh_seed)));
+    pub fn answering<'a>(self, fitted: &'a Fitted) -> impl Fn(Event<'a>) -> Answer<'a> {
+        let drawing = self.sample.then(|| fitted.drawing(self.seed.unwrap_or_else(fresh_seed)));
         move |event| {
-            let question = snapshot.ask(event, self.missing);
-            let mut answer = snapshot.answer(&question, self.level);
-            answer.explanation = self.explain.then(|| snapshot.explain(&question, self.level));
+            let question = fitted.ask(event, self.missing);
+            let mut answer = fitted.answer(&question, self.level);
+            answer.explanation = self.explain.then(|| fitted.explain(&question, self.level));
             if let Some(draw) = &drawing {
                 draw(&question, &mut answer);
             }

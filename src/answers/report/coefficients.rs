@@ -13,7 +13,7 @@ use crate::{
         posterior::{Level, Marginal, Mixing},
     },
     model::{
-        fitted::{Listed, Snapshot},
+        fitted::{Fitted, Listed},
         spec::CachedDeviationPrior,
     },
 };
@@ -57,17 +57,17 @@ pub struct Page<'a> {
 #[derive(Default)]
 pub struct StrongestOfTail(OnceLock<Vec<(f64, String)>>);
 
-pub fn select<'a>(snapshot: &'a Snapshot, selection: &'a Selection, strongest: &'a StrongestOfTail) -> Page<'a> {
+pub fn select<'a>(fitted: &'a Fitted, selection: &'a Selection, strongest: &'a StrongestOfTail) -> Page<'a> {
     let page = selection.page();
     let all: Box<dyn Iterator<Item = Source<'a>>> = match selection.top {
         // One more than the page is looked for, to tell whether another page follows.
-        Some(top) => Box::new(ranked(snapshot, selection, strongest, top.min(page.end.saturating_add(1)))),
+        Some(top) => Box::new(ranked(fitted, selection, strongest, top.min(page.end.saturating_add(1)))),
         None if !selection.names.is_empty() => Box::new(named(selection)),
-        None if selection.reaches_tail() => Box::new(every_name(snapshot, selection)),
-        None => Box::new(snapshot.listed().map(Source::Listed)),
+        None if selection.reaches_tail() => Box::new(every_name(fitted, selection)),
+        None => Box::new(fitted.listed().map(Source::Listed)),
     };
     let mut rest = all.skip(page.start);
-    let coefficients = rest.by_ref().take(page.len()).map(|one| coefficient(snapshot, one, selection.level)).collect();
+    let coefficients = rest.by_ref().take(page.len()).map(|one| coefficient(fitted, one, selection.level)).collect();
     Page { coefficients, next_offset: rest.next().map(|_| page.end) }
 }
 
@@ -76,69 +76,69 @@ fn named(selection: &Selection) -> impl Iterator<Item = Source<'_>> {
 }
 
 /// Those that are listed anyway, and then the rest of the tail.
-fn every_name<'a>(snapshot: &'a Snapshot, selection: &'a Selection) -> impl Iterator<Item = Source<'a>> {
+fn every_name<'a>(fitted: &'a Fitted, selection: &'a Selection) -> impl Iterator<Item = Source<'a>> {
     let filter = selection.filter();
-    let first = Vec::from_iter(snapshot.listed().filter(|listed| filter(listed.name)));
+    let first = Vec::from_iter(fitted.listed().filter(|listed| filter(listed.name)));
     let given = foldhash::HashSet::from_iter(first.iter().map(|listed| listed.name));
-    let names = snapshot.tail.iter().map(|entry| entry.name);
-    let rest = names.filter(move |name| filter(name) && !snapshot.is_hidden(name) && !given.contains(name));
+    let names = fitted.tail.iter().map(|entry| entry.name);
+    let rest = names.filter(move |name| filter(name) && !fitted.is_hidden(name) && !given.contains(name));
     first.into_iter().chain(rest.map(|name| Listed { name, column: None })).map(Source::Listed)
 }
 
 /// The selection's `count` strongest, the strongest first.
 fn ranked<'a>(
-    snapshot: &'a Snapshot,
+    fitted: &'a Fitted,
     selection: &'a Selection,
     strongest: &'a StrongestOfTail,
     count: usize,
 ) -> impl Iterator<Item = Source<'a>> {
     let mut best = Best::new(count);
-    let mut offer = |source| best.push(coefficient(snapshot, source, Level::default()).marginal.strength(), source);
+    let mut offer = |source| best.push(coefficient(fitted, source, Level::default()).marginal.strength(), source);
     named(selection).for_each(&mut offer);
     if selection.names.is_empty() && count > 0 {
         let filter = selection.filter();
-        snapshot.head().filter(|listed| filter(listed.name)).map(Source::Listed).for_each(offer);
-        for (strength, name) in strongest.find(snapshot, selection, count) {
+        fitted.head().filter(|listed| filter(listed.name)).map(Source::Listed).for_each(offer);
+        for (strength, name) in strongest.find(fitted, selection, count) {
             best.push(strength, Source::Listed(Listed { name, column: None }));
         }
     }
     best.into_sorted().into_iter().map(|(_, source)| source)
 }
 
-fn coefficient<'a>(snapshot: &Snapshot, source: Source<'a>, level: Level) -> Coefficient<'a> {
+fn coefficient<'a>(fitted: &Fitted, source: Source<'a>, level: Level) -> Coefficient<'a> {
     let listed = match source {
         Source::Named(name) => {
-            return Coefficient { source, name, marginal: snapshot.effect(name, level), sampled: None };
+            return Coefficient { source, name, marginal: fitted.effect(name, level), sampled: None };
         }
         Source::Listed(listed) => listed,
     };
-    let sampled = (listed.column.zip(snapshot.posterior.draws()))
-        .map(|(column, draws)| Sampled { map: snapshot.mode_of(listed), mixing: draws.mixing(column) });
-    Coefficient { source, name: listed.name, marginal: snapshot.coefficient(listed, level), sampled }
+    let sampled = (listed.column.zip(fitted.posterior.draws()))
+        .map(|(column, draws)| Sampled { map: fitted.mode_of(listed), mixing: draws.mixing(column) });
+    Coefficient { source, name: listed.name, marginal: fitted.coefficient(listed, level), sampled }
 }
 
 impl StrongestOfTail {
     /// At least `count` of the selection's strongest tail names, if it has so many, each with its strength.
-    fn find<'a>(&'a self, snapshot: &'a Snapshot, selection: &Selection, count: usize) -> Vec<(f64, &'a str)> {
+    fn find<'a>(&'a self, fitted: &'a Fitted, selection: &Selection, count: usize) -> Vec<(f64, &'a str)> {
         if selection.is_filtered() || count > REMEMBERED {
-            return scan(snapshot, selection.filter(), count);
+            return scan(fitted, selection.filter(), count);
         }
         let owned = |(strength, name): (f64, &str)| (strength, name.to_owned());
-        let remembered = self.0.get_or_init(|| scan(snapshot, |_| true, REMEMBERED).into_iter().map(owned).collect());
+        let remembered = self.0.get_or_init(|| scan(fitted, |_| true, REMEMBERED).into_iter().map(owned).collect());
         remembered.iter().map(|(strength, name)| (*strength, name.as_str())).collect()
     }
 }
 
 /// One pass over the tail.
-fn scan(snapshot: &Snapshot, filter: impl Fn(&str) -> bool, count: usize) -> Vec<(f64, &str)> {
-    let mut prior = CachedDeviationPrior::new(snapshot.deviation_prior());
+fn scan(fitted: &Fitted, filter: impl Fn(&str) -> bool, count: usize) -> Vec<(f64, &str)> {
+    let mut prior = CachedDeviationPrior::new(fitted.deviation_prior());
     // For each field, its shared coefficient's mean and variance.
     let mut of_groups = foldhash::HashMap::<Group<'_>, (f64, f64)>::default();
     let mut best = Best::new(count);
-    for entry in snapshot.tail.iter().filter(|entry| filter(entry.name) && !snapshot.is_hidden(entry.name)) {
+    for entry in fitted.tail.iter().filter(|entry| filter(entry.name) && !fitted.is_hidden(entry.name)) {
         let (shared_mean, shared_variance) = *of_groups.entry(Group::of(entry.name)).or_insert_with(|| {
-            let column = snapshot.shared_column(entry.name);
-            let shared = column.map(|column| snapshot.posterior.coefficient(column, Level::default()));
+            let column = fitted.shared_column(entry.name);
+            let shared = column.map(|column| fitted.posterior.coefficient(column, Level::default()));
             shared.map_or((0.0, 0.0), |shared| (shared.mean, shared.sd.powi(2)))
         });
         let deviation = entry.sums.posterior(prior.of(entry.name));
@@ -149,15 +149,15 @@ fn scan(snapshot: &Snapshot, filter: impl Fn(&str) -> bool, count: usize) -> Vec
 }
 
 /// In the coefficients' order; `None` if any was asked for by name.
-pub fn covariance<'a>(snapshot: &Snapshot, coefficients: &[Coefficient<'a>]) -> Option<DMatrix<f64>> {
+pub fn covariance<'a>(fitted: &Fitted, coefficients: &[Coefficient<'a>]) -> Option<DMatrix<f64>> {
     let listed = |coefficient: &Coefficient<'a>| match coefficient.source {
         Source::Listed(listed) => Some(listed),
         Source::Named(_) => None,
     };
-    Some(snapshot.covariance(&coefficients.iter().map(listed).collect::<Option<Vec<_>>>()?))
+    Some(fitted.covariance(&coefficients.iter().map(listed).collect::<Option<Vec<_>>>()?))
 }
 
 /// The fields that are left out of every list but for their regulars, since their values do not repeat.
-pub fn hidden_fields(snapshot: &Snapshot) -> Vec<&str> {
-    snapshot.fields.one_off().filter(|field| snapshot.deviation_prior().is_negligible(field)).collect()
+pub fn hidden_fields(fitted: &Fitted) -> Vec<&str> {
+    fitted.fields.one_off().filter(|field| fitted.deviation_prior().is_negligible(field)).collect()
 }

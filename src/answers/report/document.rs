@@ -24,7 +24,7 @@ use crate::{
     },
     model::{
         checkpoint::{Checkpoint, Offsets},
-        fitted::Snapshot,
+        fitted::Fitted,
         learner::Learner,
         spec::Approximation,
     },
@@ -35,7 +35,7 @@ const MOST_COVARIANCE_COLUMNS: usize = 512;
 
 /// A posterior, and the point in the stream that it reflects.
 pub struct Solved {
-    pub snapshot: Snapshot,
+    pub fitted: Fitted,
     pub offsets: Offsets,
     pub updated_at: Timestamp,
     strongest: StrongestOfTail,
@@ -124,33 +124,27 @@ pub struct Diagnostics<'a> {
 
 impl<'a> Diagnostics<'a> {
     /// For a model file, which must quote no message.
-    pub(super) fn without_examples(snapshot: &'a Snapshot) -> Self {
-        Self {
-            warnings: warnings::of(snapshot).into_iter().map(Warning::without_example).collect(),
-            ..Self::of(snapshot)
-        }
+    pub(super) fn without_examples(fitted: &'a Fitted) -> Self {
+        Self { warnings: warnings::of(fitted).into_iter().map(Warning::without_example).collect(), ..Self::of(fitted) }
     }
 
-    pub fn of(snapshot: &'a Snapshot) -> Self {
+    pub fn of(fitted: &'a Fitted) -> Self {
         Self {
-            records: snapshot.counts.records,
-            method: snapshot.posterior.method(),
-            warnings: warnings::of(snapshot),
-            approximation_error: snapshot.audit.map(|audit| audit.error),
-            audit: snapshot.audit,
-            worst_coefficient: snapshot.audit.and_then(|audit| audit.worst).map(|worst| WorstReport {
-                name: &snapshot.encoder.names()[worst.column],
+            records: fitted.counts.records,
+            method: fitted.posterior.method(),
+            warnings: warnings::of(fitted),
+            approximation_error: fitted.audit.map(|audit| audit.error),
+            audit: fitted.audit,
+            worst_coefficient: fitted.audit.and_then(|audit| audit.worst).map(|worst| WorstReport {
+                name: &fitted.encoder.names()[worst.column],
                 error: worst.error,
                 noise: worst.noise,
             }),
-            forecasts: snapshot.quality.as_ref(),
-            passing_effects: snapshot
-                .passing
-                .as_ref()
-                .map(|passing| PassingReport { time_scale: passing.time_scale() }),
-            sampling: snapshot.posterior.draws().map(Draws::health),
-            polynomial: snapshot.fixed_report.as_ref(),
-            join: JoinReport::with_delays(snapshot),
+            forecasts: fitted.quality.as_ref(),
+            passing_effects: fitted.passing.as_ref().map(|passing| PassingReport { time_scale: passing.time_scale() }),
+            sampling: fitted.posterior.draws().map(Draws::health),
+            polynomial: fitted.fixed_report.as_ref(),
+            join: JoinReport::with_delays(fitted),
         }
     }
 }
@@ -168,9 +162,9 @@ pub enum NoCovariance {
 impl Solved {
     pub fn new(checkpoint: Checkpoint) -> Result<Self, SolveError> {
         let Checkpoint { state, position, taken_at } = checkpoint;
-        let snapshot = Learner::resume(state).into_snapshot()?;
+        let fitted = Learner::resume(state).into_fitted()?;
         let (strongest, failure, alarms, model_file) = Default::default();
-        Ok(Self { snapshot, offsets: position.offsets(), updated_at: taken_at, strongest, failure, alarms, model_file })
+        Ok(Self { fitted, offsets: position.offsets(), updated_at: taken_at, strongest, failure, alarms, model_file })
     }
 
     /// Its warnings then start with whichever of these are raised.
@@ -188,16 +182,16 @@ impl Solved {
             let since = self.updated_at;
             Kind::Frozen.says(format!("solves are failing, so this posterior is frozen as of {since:.0}: {cause}"))
         });
-        frozen.into_iter().chain(self.alarms.all()).chain(warnings::of(&self.snapshot)).collect()
+        frozen.into_iter().chain(self.alarms.all()).chain(warnings::of(&self.fitted)).collect()
     }
 
     pub fn diagnostics(&self) -> Diagnostics<'_> {
-        Diagnostics { warnings: self.warnings(), ..Diagnostics::of(&self.snapshot) }
+        Diagnostics { warnings: self.warnings(), ..Diagnostics::of(&self.fitted) }
     }
 
     pub fn document<'a>(&'a self, selection: &'a Selection) -> Document<'a> {
-        let Snapshot { spec, counts, posterior, variances, audit, newest, .. } = &self.snapshot;
-        let Page { coefficients, next_offset } = coefficients::select(&self.snapshot, selection, &self.strongest);
+        let Fitted { spec, counts, posterior, variances, audit, newest, .. } = &self.fitted;
+        let Page { coefficients, next_offset } = coefficients::select(&self.fitted, selection, &self.strongest);
         Document {
             family: spec.settings.model.family,
             approximation: spec.settings.model.approximation,
@@ -207,7 +201,7 @@ impl Solved {
             rejected: counts.total_rejected(),
             rejected_by_reason: &counts.rejected,
             passed_over: counts.passed_over,
-            join: JoinReport::of(&self.snapshot),
+            join: JoinReport::of(&self.fitted),
             updated_at: self.updated_at,
             offsets: &self.offsets,
             rolling: newest.map(|newest| Rolling {
@@ -218,7 +212,7 @@ impl Solved {
             warnings: self.warnings(),
             roles: (spec.role_fields().into_iter())
                 .filter(|one| {
-                    one.naming != Naming::Unlisted && self.snapshot.symptoms.sightings.of_role(one.role).events > 0
+                    one.naming != Naming::Unlisted && self.fitted.symptoms.sightings.of_role(one.role).events > 0
                 })
                 .map(|one| (one.role, one.field))
                 .collect(),
@@ -230,8 +224,8 @@ impl Solved {
             },
             field_variances: &variances.fields,
             level: selection.level.probability(),
-            one_off_fields: coefficients::hidden_fields(&self.snapshot),
-            tail_entries: self.snapshot.tail.entries(),
+            one_off_fields: coefficients::hidden_fields(&self.fitted),
+            tail_entries: self.fitted.tail.entries(),
             coefficients,
             next_offset,
             covariance: None,
@@ -243,8 +237,7 @@ impl Solved {
         if document.coefficients.len() > MOST_COVARIANCE_COLUMNS {
             return Err(NoCovariance::TooLarge(document.coefficients.len()));
         }
-        let covariance =
-            coefficients::covariance(&self.snapshot, &document.coefficients).ok_or(NoCovariance::ByName)?;
+        let covariance = coefficients::covariance(&self.fitted, &document.coefficients).ok_or(NoCovariance::ByName)?;
         document.covariance = Some(covariance.column_iter().map(|column| column.as_slice().to_vec()).collect());
         Ok(())
     }

@@ -4,7 +4,7 @@ use serde::Serialize;
 
 use crate::{
     input::clicks::{JoinCounts, written_span},
-    model::fitted::Snapshot,
+    model::fitted::Fitted,
 };
 
 #[derive(Serialize)]
@@ -53,8 +53,8 @@ struct DelayBucket {
 
 impl JoinReport {
     /// `None` without a join.
-    pub fn of(snapshot: &Snapshot) -> Option<Self> {
-        let counts = Some(&snapshot.counts.join).filter(|_| snapshot.spec.settings.join.is_on())?;
+    pub fn of(fitted: &Fitted) -> Option<Self> {
+        let counts = Some(&fitted.counts.join).filter(|_| fitted.spec.settings.join.is_on())?;
         let &JoinCounts { clicks, joined, early, repeated, late, duplicates, skipped, out_of_order, .. } = counts;
         let seconds = |share| counts.delays.quantile(share).map(|delay| delay / 1e3);
         let percentiles = || Some(Percentiles { p50: seconds(0.5)?, p90: seconds(0.9)?, p99: seconds(0.99)? });
@@ -69,9 +69,9 @@ impl JoinReport {
         })
     }
 
-    pub fn with_delays(snapshot: &Snapshot) -> Option<Self> {
-        let buckets = snapshot.counts.join.delays.buckets();
+    pub fn with_delays(fitted: &Fitted) -> Option<Self> {
+        let buckets = fitted.counts.join.delays.buckets();
         let delays = buckets.map(|(upper_end, clicks)| DelayBucket { up_to_seconds: upper_end / 1e3, clicks });
-        Some(Self { delays: Some(delays.collect()), ..Self::of(snapshot)? })
+        Some(Self { delays: Some(delays.collect()), ..Self::of(fitted)? })
     }
 }

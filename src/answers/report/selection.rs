@@ -20,7 +20,7 @@ pub struct Selection {
 }
 
 impl Selection {
-    /// Whether it says anything about which coefficients are wanted. If not, it means those that are [listed](crate::model::fitted::Snapshot::listed).
+    /// Whether it says anything about which coefficients are wanted. If not, it means those that are [listed](crate::model::fitted::Fitted::listed).
     pub fn reaches_tail(&self) -> bool {
         self.top.is_some() || self.is_filtered() || self.offset > 0 || self.limit.is_some()
     }

@@ -9,16 +9,16 @@ use crate::{
     math::posterior::SolveError,
     model::{
         checkpoint::{self, Checkpoint, CheckpointError, MODEL_HEADER, Origin, Reader},
-        fitted::Snapshot,
+        fitted::Fitted,
         learner::Learner,
     },
 };
 
 pub struct Stored {
-    pub snapshot: Snapshot,
+    pub fitted: Fitted,
     /// Where its events came from, if that is known.
     pub origins: Vec<Origin>,
-    /// Those of a model file, whose snapshot cannot work them out.
+    /// Those of a model file, which has no records to work them out from.
     diagnostics: Option<Value>,
 }
 
@@ -31,8 +31,8 @@ pub enum OpenError {
 }
 
 impl Stored {
-    pub fn new(snapshot: Snapshot) -> Self {
-        Self { snapshot, origins: Vec::new(), diagnostics: None }
+    pub fn new(fitted: Fitted) -> Self {
+        Self { fitted, origins: Vec::new(), diagnostics: None }
     }
 
     /// From a model file, a checkpoint or a state directory.
@@ -47,7 +47,7 @@ impl Stored {
     pub fn diagnostics(&self) -> Value {
         self.diagnostics
             .clone()
-            .unwrap_or_else(|| serde_json::to_value(Diagnostics::of(&self.snapshot)).expect("it is plain data"))
+            .unwrap_or_else(|| serde_json::to_value(Diagnostics::of(&self.fitted)).expect("it is plain data"))
     }
 
     pub fn warnings(&self) -> Vec<String> {
@@ -56,8 +56,8 @@ impl Stored {
 
     pub fn to_model_file(&self) -> Vec<u8> {
         match &self.diagnostics {
-            Some(diagnostics) => with_diagnostics(&self.snapshot, diagnostics.clone()),
-            None => model_file(&self.snapshot),
+            Some(diagnostics) => with_diagnostics(&self.fitted, diagnostics.clone()),
+            None => model_file(&self.fitted),
         }
     }
 
@@ -65,21 +65,21 @@ impl Stored {
         if !reader.has_section(MODEL_HEADER) {
             return Self::solve(Checkpoint::read(reader)?);
         }
-        let (snapshot, diagnostics) = Snapshot::read_model(reader)?;
-        Ok(Self { diagnostics: Some(diagnostics), ..Self::new(snapshot) })
+        let (fitted, diagnostics) = Fitted::read_model(reader)?;
+        Ok(Self { diagnostics: Some(diagnostics), ..Self::new(fitted) })
     }
 
     fn solve(Checkpoint { state, position, .. }: Checkpoint) -> Result<Self, OpenError> {
-        Ok(Self { origins: position.origins, ..Self::new(Learner::resume(state).into_snapshot()?) })
+        Ok(Self { origins: position.origins, ..Self::new(Learner::resume(state).into_fitted()?) })
     }
 }
 
-pub fn model_file(snapshot: &Snapshot) -> Vec<u8> {
-    with_diagnostics(snapshot, serde_json::to_value(Diagnostics::without_examples(snapshot)).expect("it is plain data"))
+pub fn model_file(fitted: &Fitted) -> Vec<u8> {
+    with_diagnostics(fitted, serde_json::to_value(Diagnostics::without_examples(fitted)).expect("it is plain data"))
 }
 
-fn with_diagnostics(snapshot: &Snapshot, diagnostics: Value) -> Vec<u8> {
+fn with_diagnostics(fitted: &Fitted, diagnostics: Value) -> Vec<u8> {
     let mut bytes = Vec::new();
-    snapshot.write_model(diagnostics, &mut bytes).expect("writing to memory cannot fail");
+    fitted.write_model(diagnostics, &mut bytes).expect("writing to memory cannot fail");
     bytes
 }

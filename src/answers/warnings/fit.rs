@@ -5,7 +5,7 @@ use crate::{
     family::FamilyName,
     input::event::{key_of, quoted},
     math::posterior::Distribution,
-    model::{fitted::Snapshot, spec::Settings},
+    model::{fitted::Fitted, spec::Settings},
 };
 
 /// With more than this share of values left out, the dimension is too small.
@@ -27,21 +27,21 @@ const DISAGREEING: f64 = 4.0;
 const MOST_DISPERSION: f64 = 2.5;
 const MOST_OUTLIER_WARNINGS: usize = 8;
 
-pub fn warnings(snapshot: &Snapshot) -> Vec<Warning> {
-    let mut warnings = outliers(snapshot);
-    warnings.extend(search(snapshot));
+pub fn warnings(fitted: &Fitted) -> Vec<Warning> {
+    let mut warnings = outliers(fitted);
+    warnings.extend(search(fitted));
     // After either of those, the audit's usual causes would be a guess.
     let is_explained = !warnings.is_empty();
-    let of_polynomial = snapshot.fixed_report.iter().flat_map(|report| report.warnings());
+    let of_polynomial = fitted.fixed_report.iter().flat_map(|report| report.warnings());
     warnings.extend(of_polynomial.map(|text| Kind::Approximation.says(&text).about(&text)));
-    warnings.extend(audit(snapshot, is_explained));
+    warnings.extend(audit(fitted, is_explained));
     let others = [forecasts, scale, dispersion, far_number, prior, dimension, sampler];
-    warnings.extend(others.into_iter().filter_map(|warning| warning(snapshot)));
+    warnings.extend(others.into_iter().filter_map(|warning| warning(fitted)));
     warnings
 }
 
-fn outliers(snapshot: &Snapshot) -> Vec<Warning> {
-    let Snapshot { units, encoder, findings, .. } = snapshot;
+fn outliers(fitted: &Fitted) -> Vec<Warning> {
+    let Fitted { units, encoder, findings, .. } = fitted;
     let deciding = units.numbers.outliers().filter_map(|(name, outliers)| {
         let whole = *findings.curvatures.get(encoder.vocabulary()?.column_of(key_of(name))?)?;
         // Rounding can hide the other values' curvature. It is then about that of a constant of their size.
@@ -62,8 +62,8 @@ fn outliers(snapshot: &Snapshot) -> Vec<Warning> {
     deciding.chain(units.numbers.odd_centres()).map(warning).take(MOST_OUTLIER_WARNINGS).collect()
 }
 
-fn search(snapshot: &Snapshot) -> Option<Warning> {
-    (snapshot.symptoms.unsettled_weight >= 1.0).then(|| {
+fn search(fitted: &Fitted) -> Option<Warning> {
+    (fitted.symptoms.unsettled_weight >= 1.0).then(|| {
         Kind::Search.says(
             "the search for the best coefficients gave up on some events, so means and intervals may be far off; look \
              for extreme numbers, weights, offsets or labels, and learn again without them, or fit with --passes 10",
@@ -71,10 +71,10 @@ fn search(snapshot: &Snapshot) -> Option<Warning> {
     })
 }
 
-fn audit(snapshot: &Snapshot, is_explained: bool) -> Option<Warning> {
-    let audit = snapshot.audit?;
+fn audit(fitted: &Fitted, is_explained: bool) -> Option<Warning> {
+    let audit = fitted.audit?;
     let worst = audit.worst.filter(|worst| worst.sure_error() > FAR_COEFFICIENT).map(|worst| {
-        let name = quoted(&snapshot.encoder.names()[worst.column]);
+        let name = quoted(&fitted.encoder.names()[worst.column]);
         format!("{name} by about {:.0} standard deviations", worst.error)
     });
     let seen = match worst {
@@ -85,7 +85,7 @@ fn audit(snapshot: &Snapshot, is_explained: bool) -> Option<Warning> {
         Some(worst) => format!("the coefficient {worst}, so do not trust its interval"),
         None => return None,
     };
-    let advice = if snapshot.fixed_report.is_some() {
+    let advice = if fitted.fixed_report.is_some() {
         "; use model.approximation = \"adaptive\", or a higher model.degree with a model.radius that covers the scores"
     } else if is_explained {
         ""
@@ -96,16 +96,16 @@ fn audit(snapshot: &Snapshot, is_explained: bool) -> Option<Warning> {
     Some(Kind::Approximation.says(format!("the approximation has moved {seen}{advice}")))
 }
 
-fn forecasts(snapshot: &Snapshot) -> Option<Warning> {
+fn forecasts(fitted: &Fitted) -> Option<Warning> {
     // After more passes, the figures are those of a model that has been replaced, until they have faded.
-    let horizon = snapshot.spec.settings.audit.horizon as u64;
+    let horizon = fitted.spec.settings.audit.horizon as u64;
     let least_records =
-        snapshot.symptoms.refitted_records.map_or(LEAST_SCORED, |records| records + FADED_HORIZONS * horizon);
-    let quality = snapshot.quality.as_ref().filter(|_| snapshot.counts.records >= least_records)?;
+        fitted.symptoms.refitted_records.map_or(LEAST_SCORED, |records| records + FADED_HORIZONS * horizon);
+    let quality = fitted.quality.as_ref().filter(|_| fitted.counts.records >= least_records)?;
     let (ours, base) = (quality.log_loss, quality.base_rate_log_loss);
     // The loss of a label that is not binary has no natural zero.
     let allowed =
-        WORSE_SHARE * if snapshot.spec.family.link().is_binary() { base.max(0.02) } else { base.abs().max(1.0) };
+        WORSE_SHARE * if fitted.spec.family.link().is_binary() { base.max(0.02) } else { base.abs().max(1.0) };
     (ours > base + allowed).then(|| {
         Kind::Forecasts.says(format!(
             "recent forecasts have been worse than the base rate, with a log loss of {} against {}; see to any \
@@ -116,7 +116,7 @@ fn forecasts(snapshot: &Snapshot) -> Option<Warning> {
     })
 }
 
-fn scale(Snapshot { spec, findings, .. }: &Snapshot) -> Option<Warning> {
+fn scale(Fitted { spec, findings, .. }: &Fitted) -> Option<Warning> {
     let found = findings.typical_residual.filter(|_| !spec.learns_scale())?;
     let is_huber = matches!(spec.settings.model.family, FamilyName::Huber | FamilyName::SmoothedHuber);
     // The median residual is near 0.7 scales in each family. Huber's has unit variance near zero, and tails of 1 / b.
@@ -133,7 +133,7 @@ fn scale(Snapshot { spec, findings, .. }: &Snapshot) -> Option<Warning> {
     })
 }
 
-fn dispersion(Snapshot { spec, findings, .. }: &Snapshot) -> Option<Warning> {
+fn dispersion(Fitted { spec, findings, .. }: &Fitted) -> Option<Warning> {
     let dispersion = findings.dispersion.filter(|dispersion| *dispersion > MOST_DISPERSION)?;
     let cure = match spec.settings.model.family {
         FamilyName::Gamma => format!("set model.shape = {}", rounded(spec.settings.model.shape / dispersion)),
@@ -146,7 +146,7 @@ fn dispersion(Snapshot { spec, findings, .. }: &Snapshot) -> Option<Warning> {
     )))
 }
 
-fn far_number(Snapshot { spec, findings, .. }: &Snapshot) -> Option<Warning> {
+fn far_number(Fitted { spec, findings, .. }: &Fitted) -> Option<Warning> {
     let Settings { model, prior, .. } = &spec.settings;
     let (name, mean) = findings.far_number.as_ref().filter(|_| model.intercept && !spec.has_centred_intercept())?;
     let text = format!(
@@ -158,10 +158,10 @@ fn far_number(Snapshot { spec, findings, .. }: &Snapshot) -> Option<Warning> {
     (prior.distribution != Distribution::Flat).then(|| Kind::Prior.says(text).about(name))
 }
 
-fn prior(snapshot: &Snapshot) -> Option<Warning> {
-    let Settings { model, prior, .. } = &snapshot.spec.settings;
-    let mode = snapshot.posterior.mode();
-    if snapshot.fixed_report.is_none() && prior.ball.is_some_and(|ball| mode.norm() > 0.999 * ball) {
+fn prior(fitted: &Fitted) -> Option<Warning> {
+    let Settings { model, prior, .. } = &fitted.spec.settings;
+    let mode = fitted.posterior.mode();
+    if fitted.fixed_report.is_none() && prior.ball.is_some_and(|ball| mode.norm() > 0.999 * ball) {
         return Some(Kind::Prior.says(
             "the MAP lies on prior.ball, but the adaptive approximation expands beyond it; use a larger ball or a \
              fixed polynomial",
@@ -170,7 +170,7 @@ fn prior(snapshot: &Snapshot) -> Option<Warning> {
     if !model.intercept || prior.distribution == Distribution::Flat {
         return None;
     }
-    let intercept = snapshot.spec.intercept_prior(&snapshot.units);
+    let intercept = fitted.spec.intercept_prior(&fitted.units);
     ((mode[0] - intercept.mean).abs() > FAR_INTERCEPT * intercept.variance.sqrt()).then(|| {
         Kind::Prior.says(
             "the intercept lies far out in its prior; set prior.intercept_mean or prior.intercept_variance to the \
@@ -179,10 +179,10 @@ fn prior(snapshot: &Snapshot) -> Option<Warning> {
     })
 }
 
-fn dimension(snapshot: &Snapshot) -> Option<Warning> {
-    let frequencies = snapshot.encoder.vocabulary()?.frequencies();
+fn dimension(fitted: &Fitted) -> Option<Warning> {
+    let frequencies = fitted.encoder.vocabulary()?.frequencies();
     // With a tail, a value that has no column is not left out.
-    (!snapshot.spec.has_tail() && frequencies.dropped > MOST_DROPPED * frequencies.values).then(|| {
+    (!fitted.spec.has_tail() && frequencies.dropped > MOST_DROPPED * frequencies.values).then(|| {
         Kind::Dimension.says(
             "fields outnumber the coefficients, so the rarest are left out; raise features.dimension, or use \
              features.encoding = \"hashed\"",
@@ -190,8 +190,8 @@ fn dimension(snapshot: &Snapshot) -> Option<Warning> {
     })
 }
 
-fn sampler(snapshot: &Snapshot) -> Option<Warning> {
-    let has_converged = snapshot.posterior.draws()?.health().worst.has_converged();
+fn sampler(fitted: &Fitted) -> Option<Warning> {
+    let has_converged = fitted.posterior.draws()?.health().worst.has_converged();
     (!has_converged).then(|| {
         Kind::Sampler.says(
             "the sampler has not converged, so means and intervals are unreliable; raise sampling.draws, or use a \

@@ -6,7 +6,7 @@ use crate::{
         clicks::{JoinCounts, written_span},
         event::{Silence, quoted},
     },
-    model::fitted::Snapshot,
+    model::fitted::Fitted,
 };
 
 const LEAST_CLICKS: u64 = 20;
@@ -16,19 +16,19 @@ const MOST_LATE: f64 = 0.05;
 const MOST_UNMATCHED: f64 = 0.25;
 const MOST_OUT_OF_ORDER: f64 = 0.05;
 
-pub fn warnings(snapshot: &Snapshot) -> Vec<Warning> {
-    if !snapshot.spec.settings.join.is_on() {
+pub fn warnings(fitted: &Fitted) -> Vec<Warning> {
+    if !fitted.spec.settings.join.is_on() {
         return Vec::new();
     }
-    let latest = snapshot.symptoms.latest(&snapshot.counts);
+    let latest = fitted.symptoms.latest(&fitted.counts);
     let join = &latest.join;
-    [late(join), unmatched(join, snapshot), out_of_order(join, latest.records), skipped(join), late_start(snapshot)]
+    [late(join), unmatched(join, fitted), out_of_order(join, latest.records), skipped(join), late_start(fitted)]
         .into_iter()
         .flatten()
         .collect()
 }
 
-fn late_start(Snapshot { spec, counts, .. }: &Snapshot) -> Option<Warning> {
+fn late_start(Fitted { spec, counts, .. }: &Fitted) -> Option<Warning> {
     let impressions = counts.join.before_clicks;
     // Under a hundredth of all, they no longer matter.
     let still_count = spec.settings.join.silence != Silence::Learn && 100 * impressions > counts.records;
@@ -53,8 +53,8 @@ fn late(counts: &JoinCounts) -> Option<Warning> {
     Some(Kind::Join.says(text).about("late"))
 }
 
-fn unmatched(counts: &JoinCounts, snapshot: &Snapshot) -> Option<Warning> {
-    let settings = &snapshot.spec.settings;
+fn unmatched(counts: &JoinCounts, fitted: &Fitted) -> Option<Warning> {
+    let settings = &fitted.spec.settings;
     let unmatched = counts.unmatched();
     let share = counts.unmatched_share()?;
     (unmatched >= LEAST_CLICKS && share > MOST_UNMATCHED).then(|| {

@@ -11,9 +11,9 @@ mod warning;
 pub use alarms::Alarms;
 pub use warning::{Kind, Warning};
 
-use crate::model::fitted::Snapshot;
+use crate::model::fitted::Fitted;
 
 /// Those about the events come first, since they are often the cause of the others.
-pub fn of(snapshot: &Snapshot) -> Vec<Warning> {
-    [stream::warnings(snapshot), join::warnings(snapshot), fit::warnings(snapshot)].concat()
+pub fn of(fitted: &Fitted) -> Vec<Warning> {
+    [stream::warnings(fitted), join::warnings(fitted), fit::warnings(fitted)].concat()
 }

@@ -3,7 +3,7 @@
 use super::warning::{Kind, Warning};
 use crate::{
     input::event::{Naming, Role, RoleField, RoleUse, quoted, written_time},
-    model::{fitted::Snapshot, spec::Settings},
+    model::{fitted::Fitted, spec::Settings},
 };
 
 /// Above this share of the latest messages, what is learned from the rest may well be skewed.
@@ -15,19 +15,19 @@ const LEAST_REJECTED: u64 = 10;
 const LEAST_STALE: u64 = 1000;
 const MOST_MISSING_FIELDS: usize = 8;
 
-pub fn warnings(snapshot: &Snapshot) -> Vec<Warning> {
+pub fn warnings(fitted: &Fitted) -> Vec<Warning> {
     let mut warnings = Vec::from_iter(
-        [rejected(snapshot), all_passed_over(snapshot), one_label(snapshot), leak(snapshot), stale(snapshot)]
+        [rejected(fitted), all_passed_over(fitted), one_label(fitted), leak(fitted), stale(fitted)]
             .into_iter()
             .flatten(),
     );
-    warnings.extend(missing_fields(snapshot));
-    warnings.extend(snapshot.spec.role_fields().iter().filter_map(|one| role(snapshot, one)));
-    warnings.extend(snapshot.mixed_fields.iter().map(|field| mixed_field(field)));
+    warnings.extend(missing_fields(fitted));
+    warnings.extend(fitted.spec.role_fields().iter().filter_map(|one| role(fitted, one)));
+    warnings.extend(fitted.mixed_fields.iter().map(|field| mixed_field(field)));
     warnings
 }
 
-fn rejected(Snapshot { symptoms, counts, .. }: &Snapshot) -> Option<Warning> {
+fn rejected(Fitted { symptoms, counts, .. }: &Fitted) -> Option<Warning> {
     let latest = symptoms.latest(counts);
     let messages = latest.records + latest.total_rejected();
     let share = latest.total_rejected() as f64 / messages as f64;
@@ -46,7 +46,7 @@ fn rejected(Snapshot { symptoms, counts, .. }: &Snapshot) -> Option<Warning> {
     Some(Kind::Rejected.says(text).about(reason.name()))
 }
 
-fn all_passed_over(Snapshot { counts, spec, .. }: &Snapshot) -> Option<Warning> {
+fn all_passed_over(Fitted { counts, spec, .. }: &Fitted) -> Option<Warning> {
     let Settings { input, join, .. } = &spec.settings;
     let fields =
         Vec::from_iter(input.filter.keys().chain(join.impression.keys()).map(|field| quoted(field))).join(", ");
@@ -60,7 +60,7 @@ fn all_passed_over(Snapshot { counts, spec, .. }: &Snapshot) -> Option<Warning> 
     })
 }
 
-fn one_label(Snapshot { symptoms, counts, spec, .. }: &Snapshot) -> Option<Warning> {
+fn one_label(Fitted { symptoms, counts, spec, .. }: &Fitted) -> Option<Warning> {
     let label = symptoms.only_label(counts).filter(|_| counts.records >= LEAST_EVENTS)?;
     let advice = if spec.settings.join.is_on() {
         "check join.key, join.click and join.window".into()
@@ -75,8 +75,8 @@ fn one_label(Snapshot { symptoms, counts, spec, .. }: &Snapshot) -> Option<Warni
     )
 }
 
-fn leak(snapshot: &Snapshot) -> Option<Warning> {
-    let field = snapshot.findings.leak.as_ref()?;
+fn leak(fitted: &Fitted) -> Option<Warning> {
+    let field = fitted.findings.leak.as_ref()?;
     let text = format!(
         "the field {} gives the label away: by itself it tells nearly every event's label; if it is not known when a \
          forecast is needed, list it in input.ignore and learn again",
@@ -85,7 +85,7 @@ fn leak(snapshot: &Snapshot) -> Option<Warning> {
     Some(Kind::Leak.says(text).about(field))
 }
 
-fn stale(Snapshot { symptoms, newest, .. }: &Snapshot) -> Option<Warning> {
+fn stale(Fitted { symptoms, newest, .. }: &Fitted) -> Option<Warning> {
     let newest = newest.filter(|_| symptoms.stale_records >= LEAST_STALE)?;
     Some(Kind::Stale.says(format!(
         "the last {} events were too old to count, since earlier ones were dated up to {}; if that date is wrong, learn \
@@ -95,7 +95,7 @@ fn stale(Snapshot { symptoms, newest, .. }: &Snapshot) -> Option<Warning> {
     )))
 }
 
-fn missing_fields(Snapshot { spec, symptoms, counts, .. }: &Snapshot) -> Vec<Warning> {
+fn missing_fields(Fitted { spec, symptoms, counts, .. }: &Fitted) -> Vec<Warning> {
     let sightings = &symptoms.sightings;
     if sightings.events < LEAST_EVENTS.min(counts.records).max(1) {
         return Vec::new();
@@ -113,8 +113,8 @@ fn missing_fields(Snapshot { spec, symptoms, counts, .. }: &Snapshot) -> Vec<War
     named.into_iter().filter_map(warning).take(MOST_MISSING_FIELDS).collect()
 }
 
-fn role(snapshot: &Snapshot, RoleField { role, field, naming }: &RoleField) -> Option<Warning> {
-    let sightings = &snapshot.symptoms.sightings;
+fn role(fitted: &Fitted, RoleField { role, field, naming }: &RoleField) -> Option<Warning> {
+    let sightings = &fitted.symptoms.sightings;
     let RoleUse { events, odd } = sightings.of_role(*role);
     let (name, shown) = (role.name(), quoted(field));
     let is_mostly_odd = 2 * odd > events;

@@ -18,8 +18,8 @@ use crate::{
 
 pub fn run(arguments: &EffectsArgs) -> anyhow::Result<()> {
     let stored = Stored::open(&arguments.checkpoint)?;
-    let snapshot = &stored.snapshot;
-    let rate = |rate: f64| if snapshot.spec.family.link().is_binary() { share(rate) } else { number(rate) };
+    let fitted = &stored.fitted;
+    let rate = |rate: f64| if fitted.spec.family.link().is_binary() { share(rate) } else { number(rate) };
     let text = match &arguments.field {
         Some(field) => {
             let request = Request {
@@ -28,14 +28,14 @@ pub fn run(arguments: &EffectsArgs) -> anyhow::Result<()> {
                 limit: arguments.limit.into(),
                 level: arguments.interval.level,
             };
-            let effects = effects::effects(snapshot, &request).map_err(|error| {
+            let effects = effects::effects(fitted, &request).map_err(|error| {
                 let is_of_value = matches!(error, NoEffects::UnknownValue(_) | NoEffects::Number(_));
                 SettingError::new(if is_of_value { "--versus" } else { "--field" }, error.to_string())
             })?;
             if arguments.json { serde_json::to_string(&effects)? } else { of_effects(&effects, rate) }
         }
         None => {
-            let fields = effects::fields(snapshot)?;
+            let fields = effects::fields(fitted)?;
             if arguments.json { serde_json::to_string(&fields)? } else { of_fields(&fields, rate) }
         }
     };

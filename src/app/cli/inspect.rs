@@ -25,7 +25,7 @@ pub fn run(arguments: &InspectArgs) -> anyhow::Result<()> {
     let checkpoint = checkpoint::load(&arguments.checkpoint)?;
     let origins = checkpoint.position.origins.clone();
     let solved = Solved::new(checkpoint)?;
-    let settings = &solved.snapshot.spec.settings;
+    let settings = &solved.fitted.spec.settings;
     let mut out = io::stdout().lock();
     if arguments.output.diagnostics {
         return Ok(writeln!(out, "{}", serde_json::to_string_pretty(&solved.diagnostics())?)?);

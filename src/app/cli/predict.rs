@@ -18,30 +18,27 @@ use crate::{
     math::features::category_field,
     model::{
         checkpoint::{ColumnKind, Origin},
-        fitted::Snapshot,
+        fitted::Fitted,
     },
 };
 
 pub fn run(arguments: &PredictArgs) -> anyhow::Result<()> {
-    let Stored { snapshot, origins, .. } = Stored::open(&arguments.checkpoint)?;
+    let Stored { fitted, origins, .. } = Stored::open(&arguments.checkpoint)?;
     let asking = Asking {
         level: arguments.interval.level,
         missing: arguments.missing,
         explain: arguments.explain,
         ..Asking::default()
     };
-    asking.check(&snapshot).map_err(|error| SettingError::new("--explain, --missing", error.to_string()))?;
-    let spec = &snapshot.spec;
-    let layout = Layout {
-        purpose: Purpose::Predict,
-        kinds: learned_kinds(&snapshot, &origins),
-        ..arguments.reading.layout(spec)
-    };
+    asking.check(&fitted).map_err(|error| SettingError::new("--explain, --missing", error.to_string()))?;
+    let spec = &fitted.spec;
+    let layout =
+        Layout { purpose: Purpose::Predict, kinds: learned_kinds(&fitted, &origins), ..arguments.reading.layout(spec) };
     let paths = std::slice::from_ref(&arguments.file);
     let files = Files::new(paths, &layout, spec.event_builder(), arguments.reading.bad_lines())?.without_progress();
-    let snapshot = Arc::new(snapshot);
+    let fitted = Arc::new(fitted);
     files.read(
-        move |decoded| predictions(&snapshot, decoded, asking),
+        move |decoded| predictions(&fitted, decoded, asking),
         |_, text| {
             io::stdout().write_all(&text)?;
             Ok(Vec::new())
@@ -51,17 +48,17 @@ pub fn run(arguments: &PredictArgs) -> anyhow::Result<()> {
 }
 
 /// The kinds that the model learned its columns as. A few rows could well suggest others.
-fn learned_kinds(snapshot: &Snapshot, origins: &[Origin]) -> ColumnKinds {
+fn learned_kinds(fitted: &Fitted, origins: &[Origin]) -> ColumnKinds {
     let mut kinds = BTreeMap::new();
-    let of_head = snapshot.encoder.vocabulary().into_iter().flat_map(|vocabulary| vocabulary.names().iter());
-    for name in of_head.chain(snapshot.units.numbers.names()).filter(|name| *name != INTERCEPT) {
+    let of_head = fitted.encoder.vocabulary().into_iter().flat_map(|vocabulary| vocabulary.names().iter());
+    for name in of_head.chain(fitted.units.numbers.names()).filter(|name| *name != INTERCEPT) {
         match category_field(name) {
             Some(field) => drop(kinds.entry(field.to_owned()).or_insert(ColumnKind::Text)),
             None => drop(kinds.insert(name.to_owned(), ColumnKind::Number)),
         }
     }
     // These fields have become others. A time is read from text even if it is a number.
-    let transform = &snapshot.spec.settings.transform;
+    let transform = &fitted.spec.settings.transform;
     for field in transform.hour.iter().chain(&transform.weekday) {
         kinds.entry(field.clone()).or_insert(ColumnKind::Text);
     }
@@ -74,8 +71,8 @@ fn learned_kinds(snapshot: &Snapshot, origins: &[Origin]) -> ColumnKinds {
 }
 
 /// A line for each record. A bad one gets a line too, so that the output stays beside the input.
-fn predictions(snapshot: &Snapshot, decoded: &Decoded, asking: Asking) -> Vec<u8> {
-    let answer = asking.answering(snapshot);
+fn predictions(fitted: &Fitted, decoded: &Decoded, asking: Asking) -> Vec<u8> {
+    let answer = asking.answering(fitted);
     let error = |rejection: &Rejection| json!({"error": rejection.message, "reason": rejection.reason});
     let mut text = Vec::new();
     let mut rejections = decoded.rejections.iter().peekable();

@@ -19,10 +19,10 @@ pub fn records(count: u64) -> String {
 }
 
 pub fn render(solved: &Solved, output: &OutputArgs) -> String {
-    let snapshot = &solved.snapshot;
-    let columns = snapshot.encoder.names().iter().map(|name| &**name);
-    let names = columns.chain(snapshot.tail.iter().map(|entry| entry.name));
-    let total = names.filter(|name| name.starts_with(&output.prefix) && !snapshot.is_hidden(name)).count();
+    let fitted = &solved.fitted;
+    let columns = fitted.encoder.names().iter().map(|name| &**name);
+    let names = columns.chain(fitted.tail.iter().map(|entry| entry.name));
+    let total = names.filter(|name| name.starts_with(&output.prefix) && !fitted.is_hidden(name)).count();
     let top = output.top.or((total > DEFAULT_ROWS && output.names.is_empty()).then_some(DEFAULT_ROWS));
     let selection = Selection { top, ..output.selection() };
     let document = solved.document(&selection);
@@ -48,16 +48,16 @@ pub fn render(solved: &Solved, output: &OutputArgs) -> String {
     if let Some(join) = &document.join {
         text += &format!("\n\n{}", describe_join(join));
     }
-    if let Some(audit) = solved.snapshot.audit {
+    if let Some(audit) = solved.fitted.audit {
         text += &format!("\n\nThe approximation is off by about {:.2} standard deviations.", audit.error);
     }
-    if let Some(quality) = &solved.snapshot.quality {
+    if let Some(quality) = &solved.fitted.quality {
         let [ours, base] = [quality.log_loss, quality.base_rate_log_loss].map(number);
         text +=
             &format!("\nRecent events, each forecast before it was learned: log loss {ours}, the base rate's {base}.");
     }
-    if snapshot.spec.learns_scale() {
-        text += &format!("\nThe noise has a scale of about {}.", number(snapshot.spec.unit));
+    if fitted.spec.learns_scale() {
+        text += &format!("\nThe noise has a scale of about {}.", number(fitted.spec.unit));
     }
     for field in &document.one_off_fields {
         text +=

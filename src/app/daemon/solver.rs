@@ -56,15 +56,15 @@ impl Solver {
     }
 
     fn serve(&mut self, solved: Solved) {
-        let warnings = warnings::of(&solved.snapshot);
+        let warnings = warnings::of(&solved.fitted);
         for warning in warnings.iter().filter(|warning| !self.logged.iter().any(|old| warning.repeats(old))) {
             tracing::warn!("{warning}");
         }
         self.logged = warnings;
         self.logged_error = None;
-        self.metrics.posterior.show(&solved.snapshot);
-        self.metrics.effects.show(&solved.snapshot);
-        self.metrics.join.show(&solved.snapshot);
+        self.metrics.posterior.show(&solved.fitted);
+        self.metrics.effects.show(&solved.fitted);
+        self.metrics.join.show(&solved.fitted);
         set_time(&self.metrics.posterior_time, solved.updated_at);
         self.latest.send_modify(|latest| *latest = Ok(Arc::new(solved)));
     }

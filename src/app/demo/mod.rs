@@ -148,7 +148,7 @@ async fn caught_up(latest: &mut Latest, messages: u64) {
     let covers = |solved: &Result<Arc<Solved>, String>| {
         solved
             .as_ref()
-            .is_ok_and(|solved| solved.snapshot.counts.messages() + solved.snapshot.counts.join.clicks >= messages)
+            .is_ok_and(|solved| solved.fitted.counts.messages() + solved.fitted.counts.join.clicks >= messages)
     };
     if latest.wait_for(covers).await.is_err() {
         // The daemon is stopping, and will say why.

@@ -16,7 +16,7 @@ use crate::{
         posterior::{Draws, Health, Level, Marginal, Posterior, Prior, SolveError},
     },
     model::{
-        fitted::Snapshot,
+        fitted::Fitted,
         learner::{Learn, Learner},
         spec::{Approximation, Spec},
     },
@@ -81,7 +81,7 @@ pub fn evaluate(spec: &Spec, train: &[Events], test: &[Events], steps: usize) ->
         // Only a model that forgets can refuse an event here, and none is evaluated.
         let _ = learner.observe(events);
     }
-    let Snapshot { encoder, variances, fields, units, .. } = learner.into_snapshot()?;
+    let Fitted { encoder, variances, fields, units, .. } = learner.into_fitted()?;
     anyhow::ensure!(!encoder.names().is_empty(), "the model has no coefficients to compare");
     let prior = Prior { tuner: None, ..spec.prior(encoder.names(), &variances, &fields, &units) };
     let train = encode(&encoder, train);

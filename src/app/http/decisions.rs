@@ -33,13 +33,13 @@ pub async fn predict(
 ) -> Result<Response, ApiError> {
     let Query(asking) = query?;
     let bytes = body?;
-    let snapshot = &api.solved().await?.snapshot;
-    asking.check(snapshot).map_err(ApiError::bad_request)?;
+    let fitted = &api.solved().await?.fitted;
+    asking.check(fitted).map_err(ApiError::bad_request)?;
     let answer = || {
         let body = Body::split(&bytes)?;
         let events = body.parse(&api.parser, Purpose::Predict, deadline)?;
         let in_time = events.iter().take_while(|_| deadline.check().is_ok());
-        let predictions = Vec::from_iter(in_time.map(asking.answering(snapshot)));
+        let predictions = Vec::from_iter(in_time.map(asking.answering(fitted)));
         if predictions.len() < events.len() {
             return Err(deadline.error());
         }
@@ -67,11 +67,11 @@ pub async fn compare(
     let Query(CompareQuery { level, missing }) = query?;
     let bytes = body?;
     let solved = api.solved().await?;
-    Asking { missing, ..Asking::default() }.check(&solved.snapshot).map_err(ApiError::bad_request)?;
+    Asking { missing, ..Asking::default() }.check(&solved.fitted).map_err(ApiError::bad_request)?;
     let answer = || {
         let events = Body::split_pair(&bytes)?.parse(&api.parser, Purpose::Predict, deadline)?;
-        let [a, b] = [0, 1].map(|index| solved.snapshot.ask(events.get(index), missing));
-        Ok(Json(solved.snapshot.compare(&a, &b, level)).into_response())
+        let [a, b] = [0, 1].map(|index| solved.fitted.ask(events.get(index), missing));
+        Ok(Json(solved.fitted.compare(&a, &b, level)).into_response())
     };
     api.work(answer).await
 }
@@ -97,8 +97,8 @@ pub async fn samples(
     query: Result<Query<SamplesQuery>, QueryRejection>,
 ) -> Result<Response, ApiError> {
     let Query(SamplesQuery { n, seed, prefix }) = query?;
-    let snapshot = &api.solved().await?.snapshot;
-    let mut all = api.work(|| Vec::from_iter(snapshot.listed())).await;
+    let fitted = &api.solved().await?.fitted;
+    let mut all = api.work(|| Vec::from_iter(fitted.listed())).await;
     let most = MOST_DRAWN_VALUES / all.len().max(16);
     let seed = seed.unwrap_or_else(fresh_seed);
     let count = n.unwrap_or(DEFAULT_DRAWS.min(most));
@@ -108,8 +108,8 @@ pub async fn samples(
     all.retain(|listed| listed.name.starts_with(&prefix));
     let names = all.iter().map(|listed| listed.name).collect();
     let answer = || {
-        let samples = snapshot.draws(&all, count, seed);
-        Json(Samples { records: snapshot.counts.records, seed, names, samples }).into_response()
+        let samples = fitted.draws(&all, count, seed);
+        Json(Samples { records: fitted.counts.records, seed, names, samples }).into_response()
     };
     Ok(api.work(answer).await)
 }

@@ -40,12 +40,12 @@ pub async fn effects(
     }
     let solved = api.solved().await?;
     let request = Request { field: &field, versus: versus.as_deref(), limit, level };
-    api.work(|| Ok(Json(effects::effects(&solved.snapshot, &request)?).into_response())).await
+    api.work(|| Ok(Json(effects::effects(&solved.fitted, &request)?).into_response())).await
 }
 
 pub async fn fields(State(api): State<Arc<Api>>) -> Result<Response, ApiError> {
     let solved = api.solved().await?;
-    api.work(|| Ok(Json(effects::fields(&solved.snapshot)?).into_response())).await
+    api.work(|| Ok(Json(effects::fields(&solved.fitted)?).into_response())).await
 }
 
 impl From<NoEffects> for ApiError {

@@ -1,4 +1,4 @@
-//! The HTTP edge. Handlers read an immutable snapshot, so no request waits for the fold.
+//! The HTTP edge. Handlers read an immutable fitted model, so no request waits for the fold.
 //!
 //! A new route is a handler in the file for its subject, a line in `routes` above the guard, and an entry in
 //! `openapi.json`.

@@ -24,14 +24,13 @@ pub async fn model(State(api): State<Arc<Api>>, request: HeaderMap) -> Result<Re
     if held.flat_map(|list| list.split(',')).any(|one| [&*tag, "*"].contains(&one.trim().trim_start_matches("W/"))) {
         return Ok((StatusCode::NOT_MODIFIED, headers).into_response());
     }
-    let file = api.work(|| solved.model_file.get_or_init(|| model_file(&solved.snapshot).into()).clone()).await;
+    let file = api.work(|| solved.model_file.get_or_init(|| model_file(&solved.fitted).into()).clone()).await;
     Ok((headers, [(CONTENT_TYPE, "application/octet-stream")], Bytes::from_owner(file)).into_response())
 }
 
 /// It costs no file to work out, and is the same in instances that have read the same summaries.
-fn tag_of(Solved { snapshot, .. }: &Solved) -> String {
-    let mean = snapshot.posterior.mean().as_slice();
-    let identity =
-        serde_json::to_vec(&(&snapshot.spec.settings, snapshot.counts.records, mean)).expect("it is plain data");
+fn tag_of(Solved { fitted, .. }: &Solved) -> String {
+    let mean = fitted.posterior.mean().as_slice();
+    let identity = serde_json::to_vec(&(&fitted.spec.settings, fitted.counts.records, mean)).expect("it is plain data");
     format!("\"{:032x}\"", xxh3_128(&identity))
 }

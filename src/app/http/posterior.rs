@@ -51,7 +51,7 @@ pub async fn posterior(
 ) -> Result<Response, ApiError> {
     let PosteriorQuery { mut selection, covariance } = parse_query(query?.0)?;
     let solved = api.solved().await?;
-    let most = solved.snapshot.spec.settings.features.dimension + MOST_TAIL_NAMES;
+    let most = solved.fitted.spec.settings.features.dimension + MOST_TAIL_NAMES;
     if let Some(limit) = selection.limit.filter(|limit| !(1..=most).contains(limit)) {
         return Err(ApiError::bad_request(format!("limit={limit}: a page holds 1 to {most} coefficients")));
     }

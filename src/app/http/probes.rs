@@ -35,7 +35,7 @@ pub async fn readiness(
     query: Result<Query<ReadinessQuery>, QueryRejection>,
 ) -> Result<Json<Value>, ApiError> {
     let Query(ReadinessQuery { purpose }) = query?;
-    let served = api.solved().await?.snapshot.counts.messages();
+    let served = api.solved().await?.fitted.counts.messages();
     let answer = match purpose {
         Some(ReadyFor::Serving) => api.readiness.is_serving(served),
         None => api.readiness.is_learning(served),

@@ -9,7 +9,7 @@ use crate::{
     answers::effects::{self, Contrast, Request},
     base::printable::printable,
     math::posterior::Level,
-    model::fitted::Snapshot,
+    model::fitted::Fitted,
 };
 
 /// The commonest of each field.
@@ -39,11 +39,11 @@ impl EffectMetrics {
     }
 
     /// A field that has not occurred has no series.
-    pub fn show(&self, snapshot: &Snapshot) {
+    pub fn show(&self, fitted: &Fitted) {
         let mut rows = Vec::new();
         for field in &self.fields {
             let request = Request { field, versus: None, limit: MOST_VALUES, level: Level::default() };
-            let Ok(effects) = effects::effects(snapshot, &request) else { continue };
+            let Ok(effects) = effects::effects(fitted, &request) else { continue };
             let mut add = |value: &str, contrast: &Contrast, rate, best| {
                 rows.push((
                     [printable(field), printable(value)],

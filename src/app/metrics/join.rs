@@ -3,7 +3,7 @@
 use prometheus::{Gauge, GaugeVec, IntCounter, IntCounterVec};
 
 use super::instruments::Instruments;
-use crate::{input::clicks::JoinCounts, model::fitted::Snapshot};
+use crate::{input::clicks::JoinCounts, model::fitted::Fitted};
 
 const PERCENTILES: [u8; 3] = [50, 90, 99];
 
@@ -51,8 +51,8 @@ impl JoinMetrics {
         }
     }
 
-    pub fn show(&self, snapshot: &Snapshot) {
-        self.show_latest(&snapshot.symptoms.latest(&snapshot.counts).join);
+    pub fn show(&self, fitted: &Fitted) {
+        self.show_latest(&fitted.symptoms.latest(&fitted.counts).join);
     }
 
     fn show_latest(&self, counts: &JoinCounts) {

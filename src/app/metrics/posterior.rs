@@ -13,7 +13,7 @@ use crate::{
         diagnostics::Quality,
         posterior::{Level, Marginal},
     },
-    model::fitted::Snapshot,
+    model::fitted::Fitted,
 };
 
 type Figure = fn(&Quality) -> Option<f64>;
@@ -87,14 +87,14 @@ impl PosteriorMetrics {
         Ok(metrics)
     }
 
-    pub fn show(&self, snapshot: &Snapshot) {
-        self.show_coefficients(&self.chosen_coefficients(snapshot));
-        self.records.set(snapshot.counts.records as i64);
-        self.coefficients.set(snapshot.encoder.names().len() as i64);
-        self.tail_entries.set(snapshot.tail.entries() as i64);
-        self.approximation_error.set(snapshot.audit.map_or(f64::NAN, |audit| audit.error));
-        self.worst_error.set(snapshot.audit.and_then(|audit| audit.worst).map_or(f64::NAN, |worst| worst.sure_error()));
-        self.show_quality(snapshot.quality.as_ref());
+    pub fn show(&self, fitted: &Fitted) {
+        self.show_coefficients(&self.chosen_coefficients(fitted));
+        self.records.set(fitted.counts.records as i64);
+        self.coefficients.set(fitted.encoder.names().len() as i64);
+        self.tail_entries.set(fitted.tail.entries() as i64);
+        self.approximation_error.set(fitted.audit.map_or(f64::NAN, |audit| audit.error));
+        self.worst_error.set(fitted.audit.and_then(|audit| audit.worst).map_or(f64::NAN, |worst| worst.sure_error()));
+        self.show_quality(fitted.quality.as_ref());
     }
 
     pub fn show_warnings(&self, warnings: &[Warning]) {
@@ -118,13 +118,12 @@ impl PosteriorMetrics {
     }
 
     /// The strongest of the head, and then those that the settings name.
-    fn chosen_coefficients<'a>(&'a self, snapshot: &'a Snapshot) -> Vec<(&'a str, Marginal)> {
+    fn chosen_coefficients<'a>(&'a self, fitted: &'a Fitted) -> Vec<(&'a str, Marginal)> {
         let level = Level::default();
-        let mut chosen =
-            Vec::from_iter(snapshot.head().map(|listed| (listed.name, snapshot.coefficient(listed, level))));
+        let mut chosen = Vec::from_iter(fitted.head().map(|listed| (listed.name, fitted.coefficient(listed, level))));
         chosen.sort_by(|(_, a), (_, b)| b.strength().total_cmp(&a.strength()));
         chosen.truncate(self.settings.top);
-        chosen.extend(self.settings.coefficients.iter().map(|name| (name.as_str(), snapshot.effect(name, level))));
+        chosen.extend(self.settings.coefficients.iter().map(|name| (name.as_str(), fitted.effect(name, level))));
         chosen
     }
 

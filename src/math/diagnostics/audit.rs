@@ -11,7 +11,7 @@ use crate::{
     base::best::Best,
     math::{
         paper::Polynomial,
-        posterior::{Fit, Level, Posterior},
+        posterior::{Level, Posterior, Solved},
         statistics::{Sample, SampledRecord},
     },
 };
@@ -86,7 +86,7 @@ impl Worst {
 
 impl Audit {
     /// `polynomial` is `None` under the adaptive approximation.
-    pub fn new(polynomial: Option<&Polynomial>, Fit { family, sample, posterior, .. }: &Fit<'_>) -> Self {
+    pub fn new(polynomial: Option<&Polynomial>, Solved { family, sample, posterior, .. }: &Solved<'_>) -> Self {
         // How far a record's approximate slope is from its exact one.
         let mistake = |(record, score): (&SampledRecord, f64)| {
             let form = family.form(record.label);

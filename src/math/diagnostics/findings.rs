@@ -7,7 +7,7 @@ use crate::{
     family::Link,
     math::{
         features::category_field,
-        posterior::Fit,
+        posterior::Solved,
         statistics::{Sample, SampledRecord},
     },
 };
@@ -50,24 +50,24 @@ struct Moments {
 
 impl Findings {
     /// `names` are the columns', or none if those have no names.
-    pub fn new(fit: &Fit<'_>, names: &[Arc<str>], curvatures: Vec<f64>, quality: Option<&Quality>) -> Self {
-        let link = fit.family.link();
-        let records = fit.sample.records.len();
+    pub fn new(solved: &Solved<'_>, names: &[Arc<str>], curvatures: Vec<f64>, quality: Option<&Quality>) -> Self {
+        let link = solved.family.link();
+        let records = solved.sample.records.len();
         let mut findings = Self { leak: None, far_number: None, typical_residual: None, dispersion: None, curvatures };
         if records < LEAST_RECORDS {
             return findings;
         }
         if records >= RECORDS_PER_COLUMN * findings.curvatures.len() {
-            findings.typical_residual = (link == Link::Identity).then(|| typical_residual(fit));
-            findings.dispersion = (link == Link::Log).then(|| dispersion(fit));
+            findings.typical_residual = (link == Link::Identity).then(|| typical_residual(solved));
+            findings.dispersion = (link == Link::Log).then(|| dispersion(solved));
         }
         if names.is_empty() {
             return findings;
         }
         if link.is_binary() && quality.is_none_or(|one| one.log_loss < SUSPICIOUS_LOSS * one.base_rate_log_loss) {
-            findings.leak = leak::of_binary(fit.sample, names).map(String::from);
+            findings.leak = leak::of_binary(solved.sample, names).map(String::from);
         }
-        let (all, label_squares) = moments(fit.sample, names);
+        let (all, label_squares) = moments(solved.sample, names);
         for (name, moments) in names.iter().zip(all).filter(|(_, moments)| moments.count > 1) {
             let mean = moments.first + moments.values / moments.count as f64;
             if 2 * moments.count > records && (1e-300..mean.abs() / FAR_FROM_ZERO).contains(&moments.sd()) {
@@ -122,7 +122,7 @@ fn moments(sample: &Sample, names: &[Arc<str>]) -> (Vec<Moments>, f64) {
     (all, label_squares)
 }
 
-fn typical_residual(Fit { sample, posterior, .. }: &Fit<'_>) -> f64 {
+fn typical_residual(Solved { sample, posterior, .. }: &Solved<'_>) -> f64 {
     let scores = sample.rows.times(posterior.mode().as_slice());
     let size = |(record, score): (&SampledRecord, f64)| (record.label - record.offset - score).abs();
     let mut sizes = Vec::from_iter(sample.records.iter().zip(scores).map(size));
@@ -131,7 +131,7 @@ fn typical_residual(Fit { sample, posterior, .. }: &Fit<'_>) -> f64 {
 
 /// The squares of the log-likelihoods' slopes over their curvatures, which are equal on average in the right family. A
 /// weight below one makes up for as much dispersion.
-fn dispersion(Fit { family, sample, posterior, .. }: &Fit<'_>) -> f64 {
+fn dispersion(Solved { family, sample, posterior, .. }: &Solved<'_>) -> f64 {
     let mut squares = 0.0;
     let mut curvatures = 0.0;
     for (record, score) in sample.records.iter().zip(sample.rows.times(posterior.mode().as_slice())) {

@@ -8,7 +8,7 @@ use serde::Serialize;
 use super::{Basis, Surrogate};
 use crate::{
     family::Continuation,
-    math::{posterior::Fit, statistics::Statistics},
+    math::{posterior::Solved, statistics::Statistics},
 };
 
 /// Above this size the least eigenvalue would take longer than the solve, and zero stands in for it.
@@ -64,9 +64,9 @@ impl Bound {
 
 impl Bounds {
     /// `excess` is the mean distance by which sampled scores lie beyond the interval.
-    pub fn new(surrogate: &Surrogate, fit: &Fit<'_>, least_eigenvalue: f64, excess: Option<f64>) -> Self {
+    pub fn new(surrogate: &Surrogate, solved: &Solved<'_>, least_eigenvalue: f64, excess: Option<f64>) -> Self {
         const ANALYTIC: &str = "the mapping is analytic on an ellipse around the interval";
-        let analytic = match fit.family.continuation() {
+        let analytic = match solved.family.continuation() {
             Continuation::Impossible => checked(ANALYTIC, false),
             other => proved(ANALYTIC, matches!(other, Continuation::Analytic { .. })),
         };
@@ -74,8 +74,8 @@ impl Bounds {
         Self {
             polynomial_error: Bound::new(surrogate.error_bounds.map(|bounds| bounds.value), chebyshev.clone()),
             derivative_error: Bound::new(surrogate.error_bounds.map(|bounds| bounds.derivative), chebyshev),
-            map_distance: map_distance(surrogate, fit, least_eigenvalue),
-            wasserstein_distance: wasserstein_distance(surrogate, fit, least_eigenvalue, excess),
+            map_distance: map_distance(surrogate, solved, least_eigenvalue),
+            wasserstein_distance: wasserstein_distance(surrogate, solved, least_eigenvalue, excess),
         }
     }
 }
@@ -94,26 +94,26 @@ pub fn least_eigenvalue(surrogate: &Surrogate, statistics: &Statistics) -> f64 {
     design.symmetric_eigenvalues().min().max(0.0)
 }
 
-fn is_log_concave(Fit { family, prior, .. }: &Fit<'_>) -> Assumption {
+fn is_log_concave(Solved { family, prior, .. }: &Solved<'_>) -> Assumption {
     checked("the likelihood and the prior are log-concave", family.is_log_concave() && prior.convexity().is_some())
 }
 
 /// Whether every record's argument is on the interval for all θ up to this length.
-fn stays_inside(surrogate: &Surrogate, Fit { totals, prior, .. }: &Fit<'_>, length: f64) -> bool {
+fn stays_inside(surrogate: &Surrogate, Solved { totals, prior, .. }: &Solved<'_>, length: f64) -> bool {
     totals.norm * length.min(prior.ball.unwrap_or(f64::INFINITY)) + totals.shift <= surrogate.radius
 }
 
 /// ‖θ - θ̃‖² ≤ 4ε / ϱ.
-fn map_distance(surrogate: &Surrogate, fit: &Fit<'_>, least_eigenvalue: f64) -> Bound {
-    let Fit { totals, prior, posterior, .. } = fit;
+fn map_distance(surrogate: &Surrogate, solved: &Solved<'_>, least_eigenvalue: f64) -> Bound {
+    let Solved { totals, prior, posterior, .. } = solved;
     let convexity = surrogate.least_true_curvature.max(0.0) * least_eigenvalue + prior.convexity().unwrap_or(0.0);
     let distance = (4.0 * totals.mass * surrogate.errors.value / convexity).sqrt();
     let assumptions = vec![
-        is_log_concave(fit),
+        is_log_concave(solved),
         checked("the exact posterior is strongly log-concave while scores are on the interval", convexity > 0.0),
         checked(
             "every score is on the interval for all coefficients within this distance of the MAP",
-            stays_inside(surrogate, fit, posterior.mode().norm() + distance),
+            stays_inside(surrogate, solved, posterior.mode().norm() + distance),
         ),
         proved("the MAP is the highest point within that distance", surrogate.least_curvature >= 0.0),
     ];
@@ -121,9 +121,14 @@ fn map_distance(surrogate: &Surrogate, fit: &Fit<'_>, least_eigenvalue: f64) -> 
 }
 
 /// The expected error of the gradient, over the approximate posterior's convexity.
-fn wasserstein_distance(surrogate: &Surrogate, fit: &Fit<'_>, least_eigenvalue: f64, excess: Option<f64>) -> Bound {
-    let Fit { totals, prior, .. } = fit;
-    let is_confined = stays_inside(surrogate, fit, f64::INFINITY);
+fn wasserstein_distance(
+    surrogate: &Surrogate,
+    solved: &Solved<'_>,
+    least_eigenvalue: f64,
+    excess: Option<f64>,
+) -> Bound {
+    let Solved { totals, prior, .. } = solved;
+    let is_confined = stays_inside(surrogate, solved, f64::INFINITY);
     let convexity = surrogate.least_curvature * least_eigenvalue + prior.convexity().unwrap_or(0.0);
     let is_concave = surrogate.least_curvature >= 0.0 && (is_confined || surrogate.polynomial.degree() == 2);
     let tail = if is_confined {
@@ -132,7 +137,7 @@ fn wasserstein_distance(surrogate: &Surrogate, fit: &Fit<'_>, least_eigenvalue: 
         surrogate.error_growth.zip(excess).map(|(growth, excess)| growth * excess)
     };
     let assumptions = vec![
-        is_log_concave(fit),
+        is_log_concave(solved),
         checked("the approximate posterior is strongly log-concave", is_concave && convexity > 0.0),
         checked(
             "prior.ball keeps every score on the interval, or the derivative's error grows only linearly beyond it",

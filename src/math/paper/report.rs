@@ -3,7 +3,7 @@
 use serde::Serialize;
 
 use super::{Basis, Errors, Surrogate, bounds::Bounds};
-use crate::math::posterior::Fit;
+use crate::math::posterior::Solved;
 
 /// Across twice the interval, so that its ends are edges of bins.
 const BINS: usize = 32;
@@ -49,9 +49,9 @@ struct Bin {
 
 impl FixedReport {
     /// `least_eigenvalue` is [that of the statistics](super::least_eigenvalue), which the solve has since consumed.
-    pub fn new(surrogate: &Surrogate, fit: &Fit<'_>, least_eigenvalue: f64) -> Self {
-        let totals = fit.totals;
-        let scores = Scores::new(surrogate.radius, fit);
+    pub fn new(surrogate: &Surrogate, solved: &Solved<'_>, least_eigenvalue: f64) -> Self {
+        let totals = solved.totals;
+        let scores = Scores::new(surrogate.radius, solved);
         Self {
             basis: surrogate.basis,
             degree: surrogate.polynomial.degree(),
@@ -60,9 +60,9 @@ impl FixedReport {
             error: surrogate.errors,
             base_rate: (totals.weight > 0.0).then(|| totals.labels / totals.weight),
             lowest_forecast: surrogate.lowest_forecast,
-            bounds: Bounds::new(surrogate, fit, least_eigenvalue, scores.as_ref().map(|scores| scores.excess)),
+            bounds: Bounds::new(surrogate, solved, least_eigenvalue, scores.as_ref().map(|scores| scores.excess)),
             scores,
-            is_binary: fit.family.link().is_binary(),
+            is_binary: solved.family.link().is_binary(),
         }
     }
 
@@ -93,7 +93,7 @@ impl FixedReport {
 }
 
 impl Scores {
-    fn new(radius: f64, Fit { family, sample, posterior, .. }: &Fit<'_>) -> Option<Self> {
+    fn new(radius: f64, Solved { family, sample, posterior, .. }: &Solved<'_>) -> Option<Self> {
         let width = 4.0 * radius / BINS as f64;
         let mut masses = [0.0; BINS + 2];
         let mut outside = 0.0;

@@ -1,4 +1,4 @@
-//! The passing effects that a snapshot keeps, and the steps that find them.
+//! The passing effects that a fitted model keeps, and the steps that find them.
 
 use super::{
     contest,

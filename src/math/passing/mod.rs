@@ -1,6 +1,6 @@
 //! Passing effects: how far each name's effect has lately strayed from its lasting one. docs/drift.md has the method.
 //!
-//! They are worked out for each snapshot, from the latest records, and change no lasting statistic. So a backlog does
+//! They are worked out for each posterior, from the latest records, and change no lasting statistic. So a backlog does
 //! not pay for them.
 
 mod contest;

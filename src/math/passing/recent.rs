@@ -6,7 +6,7 @@ use crate::math::{batch::Batch, features::NameTable};
 
 /// As many as the slowest filter remembers.
 pub const MOST_RECORDS: usize = 1 << 16;
-/// Wide records are kept in smaller numbers, so that a snapshot takes a fraction of a second.
+/// Wide records are kept in smaller numbers, so that a solve takes a fraction of a second.
 pub const MOST_CELLS: usize = 3 << 19;
 
 /// One closed batch.

@@ -6,7 +6,6 @@
 mod cholesky;
 mod draws;
 mod evidence;
-mod fit;
 mod gaussian;
 mod mala;
 mod marginal;
@@ -15,11 +14,11 @@ mod mode;
 mod prior;
 mod settings;
 mod solve;
+mod solved;
 
 pub use cholesky::{Cholesky, SolveError, Square, Triangle};
 pub use draws::{Draws, Health};
 pub use evidence::PriorVariances;
-pub use fit::Fit;
 pub use gaussian::Gaussian;
 pub use mala::{Likelihood, Plan, SamplingSettings, sample};
 pub use marginal::{Level, Marginal};
@@ -27,6 +26,7 @@ pub use mixing::Mixing;
 pub use prior::{Distribution, Prior};
 pub use settings::{NEGLIGIBLE_VARIANCE, PriorSettings, Treatment, Variance};
 pub use solve::{Combination, Method, Posterior};
+pub use solved::Solved;
 
 #[cfg(test)]
 mod tests;

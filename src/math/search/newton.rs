@@ -7,12 +7,12 @@
 use std::sync::Arc;
 
 use super::{
+    derivatives::Derivatives,
     design::Design,
     objective::{Objective, Step},
     plateau,
     preconditioner::{MOST_COLUMNS, Preconditioner},
     smoothing,
-    terms::Terms,
 };
 use crate::{
     base::vector::{add_scaled, dot},
@@ -165,19 +165,19 @@ impl Search {
         past: &Quadratic,
         batch: &Batch,
         tail: &mut Independent<'_>,
-    ) -> Terms {
+    ) -> Derivatives {
         self.point.append(tail.point);
         let design = Design { head: &batch.rows, head_size: past.size(), tail: tail.cells };
-        let terms = self.stages(scores, &Problem { family, past, batch, design, tail: tail.past }, prior);
+        let derivatives = self.stages(scores, &Problem { family, past, batch, design, tail: tail.past }, prior);
         tail.point.extend(self.point.drain(past.size()..));
         self.point.shrink_to_fit();
-        terms
+        derivatives
     }
 
-    fn stages(&mut self, scores: Vec<f64>, problem: &Problem<'_>, prior: &mut Prior) -> Terms {
+    fn stages(&mut self, scores: Vec<f64>, problem: &Problem<'_>, prior: &mut Prior) -> Derivatives {
         let &Problem { family, past, batch, design, tail } = problem;
         let mut widths = smoothing::widest(family, batch, &scores);
-        let mut terms = Terms::at(scores, family, batch, widths.as_deref());
+        let mut derivatives = Derivatives::at(scores, family, batch, widths.as_deref());
         let least_stages = if prior.is_conjugate() { 1 } else { REWEIGHTINGS };
         let mut evaluations = 0;
         let mut stage = 0;
@@ -188,49 +188,56 @@ impl Search {
             gaussian.precision.extend(tail.iter().map(|normal| normal.variance.recip()));
             let objective = Objective { family, prior: &gaussian, past, batch, design, widths: widths.as_deref() };
             let mut ascent;
-            (terms, ascent) = self.maximise(&objective, terms, &mut evaluations);
+            (derivatives, ascent) = self.maximise(&objective, derivatives, &mut evaluations);
             while stage == 1
                 && evaluations < MOST_EVALUATIONS
-                && let Some(beyond) = plateau::cross(&objective, &mut self.point, &terms, &mut evaluations)
+                && let Some(beyond) = plateau::cross(&objective, &mut self.point, &derivatives, &mut evaluations)
             {
-                (terms, ascent) = self.maximise(&objective, beyond, &mut evaluations);
+                (derivatives, ascent) = self.maximise(&objective, beyond, &mut evaluations);
             }
-            let has_arrived = ascent != Ascent::Stuck || objective.is_near_top(&self.point, &terms);
+            let has_arrived = ascent != Ascent::Stuck || objective.is_near_top(&self.point, &derivatives);
             self.outcome = if has_arrived { Outcome::Arrived } else { Outcome::GaveUp };
 
             let is_exhausted = stage == MOST_STAGES || evaluations >= MOST_EVALUATIONS;
             let objective_is_final = widths.is_none() && prior.tuner.is_none() && stage >= least_stages;
             if is_exhausted || objective_is_final {
-                return terms;
+                return derivatives;
             }
 
             // A batch that hardly moves θ also adds little to the curvature, so that need not be summed.
             let diagonal = match ascent {
                 Ascent::OneShortStep => objective.past_diagonal(),
-                Ascent::Longer | Ascent::Stuck => objective.head_diagonal(&terms),
+                Ascent::Longer | Ascent::Stuck => objective.head_diagonal(&derivatives),
             };
-            let has_retuned = self.retune(prior, &objective, &terms, &diagonal);
-            let narrower =
-                widths.as_ref().and_then(|widths| smoothing::narrower(widths, design, &objective.diagonal(&terms)));
+            let has_retuned = self.retune(prior, &objective, &derivatives, &diagonal);
+            let narrower = widths
+                .as_ref()
+                .and_then(|widths| smoothing::narrower(widths, design, &objective.diagonal(&derivatives)));
             // Once a long past holds the head, new variances hardly move it, and can wait for the next batch.
-            let must_follow = has_retuned && !objective.can_go_by_past(&terms);
+            let must_follow = has_retuned && !objective.can_go_by_past(&derivatives);
             if narrower.is_some() || (widths.is_some() && family.smoothing() == Smoothing::WhileSearching) {
                 widths = narrower;
-                terms = Terms::at(terms.scores, family, batch, widths.as_deref());
+                derivatives = Derivatives::at(derivatives.scores, family, batch, widths.as_deref());
             } else if stage >= least_stages && !must_follow {
-                return terms;
+                return derivatives;
             }
         }
     }
 
     /// Moves the automatic variances towards the evidence, and says whether they moved.
-    fn retune(&mut self, prior: &mut Prior, objective: &Objective<'_>, terms: &Terms, diagonal: &[f64]) -> bool {
+    fn retune(
+        &mut self,
+        prior: &mut Prior,
+        objective: &Objective<'_>,
+        derivatives: &Derivatives,
+        diagonal: &[f64],
+    ) -> bool {
         if prior.tuner.is_none() {
             return false;
         }
         let overlap = match self.overlap {
             Some(overlap) => overlap,
-            None => self.refactor(objective, terms),
+            None => self.refactor(objective, derivatives),
         };
         let precisions = objective.prior.precision.iter().zip(diagonal);
         let determined = precisions.map(|(of_prior, total)| overlap * (1.0 - of_prior / total));
@@ -239,54 +246,69 @@ impl Search {
 
     /// Moves to the objective's top, from the point whose terms are given. `evaluations` counts the
     /// times that the family's derivatives have been taken over the batch.
-    fn maximise(&mut self, objective: &Objective<'_>, mut terms: Terms, evaluations: &mut usize) -> (Terms, Ascent) {
+    fn maximise(
+        &mut self,
+        objective: &Objective<'_>,
+        mut derivatives: Derivatives,
+        evaluations: &mut usize,
+    ) -> (Derivatives, Ascent) {
         let mut ascent = Ascent::OneShortStep;
         // The gradient of the prior and the past, kept up to date along the steps.
         let mut quadratic_gradient = objective.quadratic_gradient(&self.point);
 
         while *evaluations < MOST_EVALUATIONS {
-            let gradient = objective.gradient(&terms, &quadratic_gradient);
+            let gradient = objective.gradient(&derivatives, &quadratic_gradient);
             if !dot(&gradient, &gradient).is_finite() {
                 break;
             }
-            if self.is_due_to_refactor(objective, &terms) || self.preconditioner.is_too_stiff(objective, &terms) {
-                self.refactor(objective, &terms);
+            if self.is_due_to_refactor(objective, &derivatives)
+                || self.preconditioner.is_too_stiff(objective, &derivatives)
+            {
+                self.refactor(objective, &derivatives);
             }
-            let Some(step) = self.newton_step(objective, &terms, gradient) else { return (terms, Ascent::Longer) };
-            let Some((length, moved)) = objective.line_search(&terms, &quadratic_gradient, &step, evaluations) else {
+            let Some(step) = self.newton_step(objective, &derivatives, gradient) else {
+                return (derivatives, Ascent::Longer);
+            };
+            let Some((length, moved)) = objective.line_search(&derivatives, &quadratic_gradient, &step, evaluations)
+            else {
                 break;
             };
             add_scaled(&mut self.point, length, &step.direction);
             add_scaled(&mut quadratic_gradient, -length, &step.quadratic_image);
-            terms = moved;
-            if is_last_step(objective, &terms, &step, length) {
-                return (terms, ascent);
+            derivatives = moved;
+            if is_last_step(objective, &derivatives, &step, length) {
+                return (derivatives, ascent);
             }
             ascent = Ascent::Longer;
         }
-        (terms, Ascent::Stuck)
+        (derivatives, Ascent::Stuck)
     }
 
     /// A new factor is made once the lack of one has cost as much as it would. The search thus spends at most about
     /// twice what the best schedule would.
-    fn is_due_to_refactor(&self, objective: &Objective<'_>, terms: &Terms) -> bool {
-        self.effort == Effort::Full && self.wasted >= objective.factor_cost(MOST_COLUMNS, terms)
+    fn is_due_to_refactor(&self, objective: &Objective<'_>, derivatives: &Derivatives) -> bool {
+        self.effort == Effort::Full && self.wasted >= objective.factor_cost(MOST_COLUMNS, derivatives)
     }
 
     /// Returns the new overlap.
-    fn refactor(&mut self, objective: &Objective<'_>, terms: &Terms) -> f64 {
-        self.preconditioner = Arc::new(Preconditioner::new(objective, terms));
+    fn refactor(&mut self, objective: &Objective<'_>, derivatives: &Derivatives) -> f64 {
+        self.preconditioner = Arc::new(Preconditioner::new(objective, derivatives));
         self.wasted = 0.0;
-        let overlap = self.preconditioner.overlap(objective, terms);
+        let overlap = self.preconditioner.overlap(objective, derivatives);
         self.overlap = Some(overlap);
         overlap
     }
 
     /// Solves H · step = gradient by conjugate gradients, or returns `None` at the mode. Iterations after the first
     /// are charged to `wasted`.
-    fn newton_step(&mut self, objective: &Objective<'_>, terms: &Terms, gradient: Vec<f64>) -> Option<Step> {
+    fn newton_step(
+        &mut self,
+        objective: &Objective<'_>,
+        derivatives: &Derivatives,
+        gradient: Vec<f64>,
+    ) -> Option<Step> {
         let size = gradient.len();
-        let reciprocals = self.preconditioner.reciprocals(objective, terms);
+        let reciprocals = self.preconditioner.reciprocals(objective, derivatives);
         let mut residual = gradient;
         let mut direction = self.preconditioner.apply(&reciprocals, &residual);
         let mut error = dot(&residual, &direction);
@@ -311,12 +333,13 @@ impl Search {
         let mut step = Step {
             direction: vec![0.0; size],
             quadratic_image: vec![0.0; size],
-            change: vec![0.0; terms.scores.len()],
+            change: vec![0.0; derivatives.scores.len()],
         };
         for iteration in 0..MOST_ITERATIONS {
             let mut image = objective.quadratic_times(&direction);
             let change = objective.design.times(&direction);
-            let weighted_change = Vec::from_iter(change.iter().zip(&terms.curvatures).map(|(change, w)| w * change));
+            let weighted_change =
+                Vec::from_iter(change.iter().zip(&derivatives.curvatures).map(|(change, w)| w * change));
             let length = error / (dot(&direction, &image) + dot(&weighted_change, &change));
             if !(length > 0.0 && length.is_finite()) {
                 break;
@@ -325,7 +348,7 @@ impl Search {
             add_scaled(&mut step.quadratic_image, length, &image);
             add_scaled(&mut step.change, length, &change);
             let is_trusted = iteration == 0 && (1.0 / TRUSTED..TRUSTED).contains(&length);
-            if is_trusted && is_last_step(objective, terms, &step, 1.0) {
+            if is_trusted && is_last_step(objective, derivatives, &step, 1.0) {
                 break;
             }
             objective.design.add_transposed(&weighted_change, &mut image);
@@ -333,7 +356,7 @@ impl Search {
 
             let mut next = self.preconditioner.apply(&reciprocals, &residual);
             let next_error = dot(&residual, &next);
-            if next_error < small_enough || self.is_due_to_refactor(objective, terms) {
+            if next_error < small_enough || self.is_due_to_refactor(objective, derivatives) {
                 break;
             }
             self.wasted += avoidable * objective.iteration_cost();
@@ -346,7 +369,7 @@ impl Search {
 }
 
 /// Whether this step, taken at this length, is so short that another would not matter.
-fn is_last_step(objective: &Objective<'_>, terms: &Terms, step: &Step, length: f64) -> bool {
-    let error = objective.expansion_error(terms, &step.change);
+fn is_last_step(objective: &Objective<'_>, derivatives: &Derivatives, step: &Step, length: f64) -> bool {
+    let error = objective.expansion_error(derivatives, &step.change);
     error.is_some_and(|error| error * length.powi(4) < SETTLED * step.direction.len() as f64)
 }

@@ -3,7 +3,7 @@
 //! In the formulas A is the past's curvature, P the prior's precision and X the batch's rows. The prior may cover more
 //! columns than the past does: those of the batch's tail names.
 
-use super::{design::Design, terms::Terms};
+use super::{derivatives::Derivatives, design::Design};
 use crate::{
     base::vector::{add_scaled, dot},
     family::{Family, Link},
@@ -36,8 +36,8 @@ pub struct Step {
 }
 
 impl Objective<'_> {
-    pub fn terms(&self, scores: Vec<f64>) -> Terms {
-        Terms::at(scores, self.family, self.batch, self.widths)
+    pub fn derivatives(&self, scores: Vec<f64>) -> Derivatives {
+        Derivatives::at(scores, self.family, self.batch, self.widths)
     }
 
     fn has_past(&self) -> bool {
@@ -68,30 +68,30 @@ impl Objective<'_> {
     }
 
     /// That with the batch's.
-    pub fn gradient(&self, terms: &Terms, quadratic_gradient: &[f64]) -> Vec<f64> {
-        let of_batch = terms.gradient.get_or_init(|| {
+    pub fn gradient(&self, derivatives: &Derivatives, quadratic_gradient: &[f64]) -> Vec<f64> {
+        let of_batch = derivatives.gradient.get_or_init(|| {
             let mut sum = vec![0.0; quadratic_gradient.len()];
-            self.design.add_transposed(&terms.slopes, &mut sum);
+            self.design.add_transposed(&derivatives.slopes, &mut sum);
             sum
         });
         quadratic_gradient.iter().zip(of_batch).map(|(of_quadratic, of_batch)| of_quadratic + of_batch).collect()
     }
 
     /// Whether no coefficient by itself would move by more than its standard deviation.
-    pub fn is_near_top(&self, point: &[f64], terms: &Terms) -> bool {
-        let gradient = self.gradient(terms, &self.quadratic_gradient(point));
-        gradient.iter().zip(self.diagonal(terms)).all(|(slope, curvature)| slope * slope <= curvature)
+    pub fn is_near_top(&self, point: &[f64], derivatives: &Derivatives) -> bool {
+        let gradient = self.gradient(derivatives, &self.quadratic_gradient(point));
+        gradient.iter().zip(self.diagonal(derivatives)).all(|(slope, curvature)| slope * slope <= curvature)
     }
 
     /// The diagonal of the negative Hessian.
-    pub fn diagonal(&self, terms: &Terms) -> Vec<f64> {
-        [self.head_diagonal(terms), self.tail_diagonal(terms)].concat()
+    pub fn diagonal(&self, derivatives: &Derivatives) -> Vec<f64> {
+        [self.head_diagonal(derivatives), self.tail_diagonal(derivatives)].concat()
     }
 
-    pub fn head_diagonal(&self, terms: &Terms) -> Vec<f64> {
-        let of_batch = terms.head_diagonal.get_or_init(|| {
+    pub fn head_diagonal(&self, derivatives: &Derivatives) -> Vec<f64> {
+        let of_batch = derivatives.head_diagonal.get_or_init(|| {
             let mut sum = vec![0.0; self.past.size()];
-            self.design.head.add_gram_diagonal(&terms.curvatures, &mut sum);
+            self.design.head.add_gram_diagonal(&derivatives.curvatures, &mut sum);
             sum
         });
         let mut diagonal = self.past_diagonal();
@@ -99,9 +99,9 @@ impl Objective<'_> {
         diagonal
     }
 
-    pub fn tail_diagonal(&self, terms: &Terms) -> Vec<f64> {
+    pub fn tail_diagonal(&self, derivatives: &Derivatives) -> Vec<f64> {
         let mut diagonal = self.prior.precision[self.past.size()..].to_vec();
-        self.design.tail.add_gram_diagonal(&terms.curvatures, &mut diagonal);
+        self.design.tail.add_gram_diagonal(&derivatives.curvatures, &mut diagonal);
         diagonal
     }
 
@@ -111,8 +111,8 @@ impl Objective<'_> {
 
     /// Whether the past alone can stand for the head's curvature, since the batch adds little to it. A model without a
     /// tail takes no such short cut: its search is cheap, and its posterior is exact enough to show one.
-    pub fn can_go_by_past(&self, terms: &Terms) -> bool {
-        let of_batch = || terms.curvatures.iter().sum::<f64>();
+    pub fn can_go_by_past(&self, derivatives: &Derivatives) -> bool {
+        let of_batch = || derivatives.curvatures.iter().sum::<f64>();
         self.has_tail() && self.past.curvature.diagonal().next().is_some_and(|of_past| of_past > LONG_PAST * of_batch())
     }
 
@@ -121,12 +121,12 @@ impl Objective<'_> {
     ///
     /// With w for a curvature, each slope is then off by w′·change² / 2, and under the binary and log links |w′| is
     /// about w or less. `None` under the identity link, and for an empty batch or the first one.
-    pub fn expansion_error(&self, terms: &Terms, change: &[f64]) -> Option<f64> {
+    pub fn expansion_error(&self, derivatives: &Derivatives, change: &[f64]) -> Option<f64> {
         if self.family.link() == Link::Identity || change.is_empty() || !self.has_past() {
             return None;
         }
         let fourth_powers = Vec::from_iter(change.iter().map(|change| (change * change).powi(2)));
-        Some(dot(&terms.curvatures, &fourth_powers) / 4.0)
+        Some(dot(&derivatives.curvatures, &fourth_powers) / 4.0)
     }
 
     /// How far to go along the step, and the terms there; `None` if it leads nowhere higher. `quadratic_gradient` is
@@ -136,22 +136,22 @@ impl Objective<'_> {
     /// slope alone brackets it. The log-likelihood itself, with its slow logarithms, is never needed.
     pub fn line_search(
         &self,
-        terms: &Terms,
+        derivatives: &Derivatives,
         quadratic_gradient: &[f64],
         step: &Step,
         evaluations: &mut usize,
-    ) -> Option<(f64, Terms)> {
+    ) -> Option<(f64, Derivatives)> {
         let quadratic_slope = dot(quadratic_gradient, &step.direction);
         let quadratic_curvature = dot(&step.quadratic_image, &step.direction);
-        let slope_at = |length: f64, terms: &Terms| {
-            quadratic_slope - length * quadratic_curvature + dot(&terms.slopes, &step.change)
+        let slope_at = |length: f64, derivatives: &Derivatives| {
+            quadratic_slope - length * quadratic_curvature + dot(&derivatives.slopes, &step.change)
         };
-        let first_slope = slope_at(0.0, terms);
+        let first_slope = slope_at(0.0, derivatives);
         if !(first_slope > 0.0 && first_slope.is_finite()) {
             return None;
         }
 
-        let mut too_short: Option<(f64, Terms)> = None;
+        let mut too_short: Option<(f64, Derivatives)> = None;
         let mut too_long: Option<f64> = None;
         for _ in 0..MOST_TRIALS {
             let length = match (&too_short, too_long) {
@@ -161,7 +161,8 @@ impl Objective<'_> {
                 (Some((short, _)), Some(long)) => (short + long) / 2.0,
             };
             *evaluations += 1;
-            let moved = self.terms(terms.scores.iter().zip(&step.change).map(|(s, c)| s + length * c).collect());
+            let moved =
+                self.derivatives(derivatives.scores.iter().zip(&step.change).map(|(s, c)| s + length * c).collect());
             let slope = slope_at(length, &moved);
             if slope.abs() <= SLOPE_TOLERANCE * first_slope {
                 return Some((length, moved));
@@ -185,9 +186,9 @@ impl Objective<'_> {
     }
 
     /// Of building and factorising the Hessian, over at most so many columns.
-    pub fn factor_cost(&self, most_columns: usize, terms: &Terms) -> f64 {
+    pub fn factor_cost(&self, most_columns: usize, derivatives: &Derivatives) -> f64 {
         let size = self.past.size().min(most_columns) as f64;
-        if self.can_go_by_past(terms) {
+        if self.can_go_by_past(derivatives) {
             return size * size * (size / 90.0 + 3.0);
         }
         let cells = self.batch.rows.cells() as f64;

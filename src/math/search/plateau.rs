@@ -5,8 +5,8 @@
 //! say of the coefficient. The sign is a step that gains little, yet moves some scores far.
 
 use super::{
+    derivatives::Derivatives,
     objective::{Objective, Step},
-    terms::Terms,
 };
 use crate::{base::vector::add_scaled, family::Link};
 
@@ -16,7 +16,12 @@ const FAR: f64 = 0.05;
 const MOST_ROUNDS: usize = 80;
 
 /// Moves the point along the columns that lie on a plateau. Returns the terms there, unless there are none.
-pub fn cross(objective: &Objective<'_>, point: &mut [f64], start: &Terms, evaluations: &mut usize) -> Option<Terms> {
+pub fn cross(
+    objective: &Objective<'_>,
+    point: &mut [f64],
+    start: &Derivatives,
+    evaluations: &mut usize,
+) -> Option<Derivatives> {
     let design = objective.design;
     if objective.family.link() == Link::Identity || design.has_only_ones() {
         return None;
@@ -29,12 +34,12 @@ pub fn cross(objective: &Objective<'_>, point: &mut [f64], start: &Terms, evalua
     }
     let mut moved = None;
     for _ in 0..MOST_ROUNDS {
-        let terms = moved.as_ref().unwrap_or(start);
+        let derivatives = moved.as_ref().unwrap_or(start);
         let mut diagonal = past_diagonal.clone();
         let mut fourth_powers = vec![0.0; diagonal.len()];
         design.cells().for_each(|(record, column, value)| {
-            diagonal[column] += terms.curvatures[record] * value * value;
-            fourth_powers[column] += terms.curvatures[record] * (value * value).powi(2);
+            diagonal[column] += derivatives.curvatures[record] * value * value;
+            fourth_powers[column] += derivatives.curvatures[record] * (value * value).powi(2);
         });
         // The size of the values that a column's curvature comes from, if one standard deviation moves their scores far.
         let reach = |(fourth, total): (&f64, &f64)| if *fourth > total * total { (fourth / total).sqrt() } else { 0.0 };
@@ -44,7 +49,7 @@ pub fn cross(objective: &Objective<'_>, point: &mut [f64], start: &Terms, evalua
         }
 
         let quadratic_gradient = objective.quadratic_gradient(point);
-        let mut direction = objective.gradient(terms, &quadratic_gradient);
+        let mut direction = objective.gradient(derivatives, &quadratic_gradient);
         for ((entry, total), reach) in direction.iter_mut().zip(&diagonal).zip(reaches) {
             *entry = if (*entry / total).abs() * reach > FAR { *entry / total } else { 0.0 };
         }
@@ -56,11 +61,12 @@ pub fn cross(objective: &Objective<'_>, point: &mut [f64], start: &Terms, evalua
             change: design.times(&direction),
             direction,
         };
-        let Some((length, terms)) = objective.line_search(terms, &quadratic_gradient, &step, evaluations) else {
+        let Some((length, derivatives)) = objective.line_search(derivatives, &quadratic_gradient, &step, evaluations)
+        else {
             break;
         };
         add_scaled(point, length, &step.direction);
-        moved = Some(terms);
+        moved = Some(derivatives);
     }
     moved
 }

@@ -4,7 +4,7 @@ use multiversion::multiversion;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::{objective::Objective, terms::Terms};
+use super::{derivatives::Derivatives, objective::Objective};
 use crate::{
     base::vector::dot,
     math::{
@@ -38,31 +38,31 @@ pub struct Preconditioner {
 }
 
 impl Preconditioner {
-    /// From the Hessian at `terms`. If that has no factor, the search is slower but no less right.
-    pub fn new(objective: &Objective<'_>, terms: &Terms) -> Self {
+    /// From the Hessian at `derivatives`. If that has no factor, the search is slower but no less right.
+    pub fn new(objective: &Objective<'_>, derivatives: &Derivatives) -> Self {
         let past = &objective.past.curvature;
         let mut columns = Vec::from_iter(0..past.size() as u32);
         if columns.len() > MOST_COLUMNS {
-            let diagonal = objective.head_diagonal(terms);
+            let diagonal = objective.head_diagonal(derivatives);
             columns.sort_by(|&a, &b| diagonal[b as usize].total_cmp(&diagonal[a as usize]));
             columns.truncate(MOST_COLUMNS);
             columns.sort_unstable();
         }
         let mut hessian = past.select(&columns);
-        if objective.can_go_by_past(terms) {
+        if objective.can_go_by_past(derivatives) {
             // The past stands for the batch too, but in a column that is new.
-            let (before, now) = (objective.past_diagonal(), objective.head_diagonal(terms));
+            let (before, now) = (objective.past_diagonal(), objective.head_diagonal(derivatives));
             for (slot, column) in columns.iter().map(|&column| column as usize).enumerate() {
                 hessian.add(slot, slot, (now[column] - 2.0 * before[column]).max(0.0));
             }
         } else if columns.len() == past.size() {
-            add_gram(&mut hessian, objective.design.head, &terms.curvatures);
+            add_gram(&mut hessian, objective.design.head, &derivatives.curvatures);
         } else {
             let mut slots = vec![None; past.size()];
             for (&column, slot) in columns.iter().zip(0..) {
                 slots[column as usize] = Some(slot);
             }
-            add_gram(&mut hessian, &objective.design.head.relabeled(&slots), &terms.curvatures);
+            add_gram(&mut hessian, &objective.design.head.relabeled(&slots), &derivatives.curvatures);
         }
         let prior = Vec::from_iter(columns.iter().map(|&column| objective.prior.precision[column as usize]));
         Square::new(hessian)
@@ -74,10 +74,10 @@ impl Preconditioner {
     /// How much the data determine, Σ (1 - Pⱼⱼ Σⱼⱼ), as a share of what the Hessian's diagonal alone
     /// suggests. It is below one because columns overlap. The trace comes from random signs
     /// (Hutchinson, 1989), and is right only while the factor is fresh.
-    pub fn overlap(&self, objective: &Objective<'_>, terms: &Terms) -> f64 {
-        let (diagonal, prior) = (objective.head_diagonal(terms), &objective.prior.precision);
+    pub fn overlap(&self, objective: &Objective<'_>, derivatives: &Derivatives) -> f64 {
+        let (diagonal, prior) = (objective.head_diagonal(derivatives), &objective.prior.precision);
         let precisions = Vec::from_iter(self.columns.iter().map(|&column| prior[column as usize]));
-        let most = if objective.can_go_by_past(terms) { MOST_LATE_PROBES } else { MOST_PROBES };
+        let most = if objective.can_go_by_past(derivatives) { MOST_LATE_PROBES } else { MOST_PROBES };
         let probes = (PROBED_ENTRIES / self.size().max(1)).min(most);
         let mut random = Xoshiro256PlusPlus::seed_from_u64(0);
         let mut probe = |_| {
@@ -113,12 +113,12 @@ impl Preconditioner {
 
     /// Whether some column has lost most of the curvature that it had. The search would then take a long way to the
     /// mode for a short one, and stop.
-    pub fn is_too_stiff(&self, objective: &Objective<'_>, terms: &Terms) -> bool {
+    pub fn is_too_stiff(&self, objective: &Objective<'_>, derivatives: &Derivatives) -> bool {
         let exceeds = |now: Vec<f64>| {
             self.columns.iter().zip(&self.diagonal).any(|(&column, then)| *then > TOO_STIFF * now[column as usize])
         };
         // The first test is the cheaper, and as a rule enough.
-        exceeds(objective.past_diagonal()) && exceeds(objective.head_diagonal(terms))
+        exceeds(objective.past_diagonal()) && exceeds(objective.head_diagonal(derivatives))
     }
 
     pub fn columns(&self) -> &[u32] {
@@ -134,10 +134,10 @@ impl Preconditioner {
     }
 
     /// For each column that the factor does not cover, one over its entry of the Hessian's diagonal.
-    pub fn reciprocals(&self, objective: &Objective<'_>, terms: &Terms) -> Vec<f64> {
+    pub fn reciprocals(&self, objective: &Objective<'_>, derivatives: &Derivatives) -> Vec<f64> {
         let head_size = objective.past.size();
-        let of_head = if self.size() < head_size { objective.head_diagonal(terms) } else { vec![1.0; head_size] };
-        of_head.into_iter().chain(objective.tail_diagonal(terms)).map(f64::recip).collect()
+        let of_head = if self.size() < head_size { objective.head_diagonal(derivatives) } else { vec![1.0; head_size] };
+        of_head.into_iter().chain(objective.tail_diagonal(derivatives)).map(f64::recip).collect()
     }
 
     /// Roughly H⁻¹ · `vector`, given the [reciprocals](Self::reciprocals).

@@ -29,7 +29,7 @@ const LEAST_PRIOR_SD: f64 = 0.15;
 
 /// Checkpoints hold this as JSON.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Fields {
+pub struct FieldSums {
     categories: BTreeMap<String, FieldRecord>,
     /// Of all numbers, and of the fields beyond the limit.
     rest: FieldRecord,
@@ -62,7 +62,7 @@ impl FieldRecord {
     }
 }
 
-impl Fields {
+impl FieldSums {
     /// In a fixed order, since several groups can share one record.
     pub fn enter<'a>(&mut self, records: impl IntoIterator<Item = (Group<'a>, FieldRecord)>) {
         let mut records = Vec::from_iter(records);

@@ -11,7 +11,7 @@ mod store;
 mod sums;
 
 pub use eviction::Limit;
-pub use fields::{FieldRecord, Fields};
+pub use fields::{FieldRecord, FieldSums};
 pub use lookup::Lookup;
 pub use run::{Entry, Run};
 pub use store::{ScaledRun, Tail};

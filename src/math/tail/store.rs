@@ -1,6 +1,6 @@
 //! All the tail's sums, as a log-structured merge tree.
 //!
-//! Each batch adds one run, and a name's sums are those of all runs together. Runs never change, so a snapshot or a
+//! Each batch adds one run, and a name's sums are those of all runs together. Runs never change, so a posterior or a
 //! checkpoint shares them with the live model. Small runs are merged into larger ones, which keeps them few.
 
 use std::sync::Arc;

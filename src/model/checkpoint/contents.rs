@@ -27,7 +27,7 @@ use crate::{
         posterior::PriorVariances,
         search::Search,
         statistics::Totals,
-        tail::Fields,
+        tail::FieldSums,
         units::Units,
     },
     model::{
@@ -71,7 +71,7 @@ struct Header {
     #[serde(default)]
     overflow: Overflow,
     #[serde(default)]
-    fields: Fields,
+    fields: FieldSums,
     #[serde(default)]
     recent_parts: usize,
     #[serde(default)]

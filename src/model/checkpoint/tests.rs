@@ -175,7 +175,7 @@ fn no_contents_make_the_reader_or_the_next_event_panic() {
         );
         let mut learner = Learner::resume(state);
         let _ = learner.observe(&events);
-        if learner.into_snapshot().is_ok() && is_changed && events.len() == 1 {
+        if learner.into_fitted().is_ok() && is_changed && events.len() == 1 {
             solved.set(solved.get() + 1);
         }
         Ok(())

@@ -1,7 +1,7 @@
 //! The average event, prepared once, so that a forecast over the fields that an event leaves out costs little more than a
 //! plain one. Those fields' average is that of all fields, less that of the few that the event has.
 
-use super::{score::Score, solve::Snapshot};
+use super::{score::Score, solve::Fitted};
 use crate::math::posterior::Combination;
 
 /// A field with more columns gets a prepared average of its own. Those then take at most a quarter of the posterior's memory.
@@ -17,18 +17,18 @@ pub struct Averages {
 }
 
 impl Averages {
-    fn of(snapshot: &Snapshot) -> Self {
-        let names = Vec::from_iter(snapshot.fields_had_by(f64::MIN_POSITIVE));
-        let all = names.iter().flat_map(|field| snapshot.average_cells(field)).collect();
-        let mut prepared = vec![snapshot.posterior.prepare(all)];
+    fn of(fitted: &Fitted) -> Self {
+        let names = Vec::from_iter(fitted.fields_had_by(f64::MIN_POSITIVE));
+        let all = names.iter().flat_map(|field| fitted.average_cells(field)).collect();
+        let mut prepared = vec![fitted.posterior.prepare(all)];
         let mut fields = foldhash::HashMap::default();
         for &field in &names {
-            let cells = Vec::from_iter(snapshot.average_cells(field));
+            let cells = Vec::from_iter(fitted.average_cells(field));
             let place = (cells.len() > MOST_PLAIN_COLUMNS).then_some(prepared.len());
-            prepared.extend(place.map(|_| snapshot.posterior.prepare(cells)));
+            prepared.extend(place.map(|_| fitted.posterior.prepare(cells)));
             fields.insert(field.to_owned(), place);
         }
-        Self { prepared, fields, variance: names.iter().map(|field| snapshot.traffic.fields[*field].variance).sum() }
+        Self { prepared, fields, variance: names.iter().map(|field| fitted.traffic.fields[*field].variance).sum() }
     }
 
     pub fn has(&self, field: &str) -> bool {
@@ -36,7 +36,7 @@ impl Averages {
     }
 }
 
-impl Snapshot {
+impl Fitted {
     pub(super) fn averages(&self) -> &Averages {
         self.averages.get_or_init(|| Averages::of(self))
     }

@@ -9,7 +9,7 @@ use serde::Serialize;
 use super::{
     question::{Answer, Question},
     score::Score,
-    solve::Snapshot,
+    solve::Fitted,
 };
 use crate::{
     family::Link,
@@ -55,7 +55,7 @@ impl Estimate {
     }
 }
 
-impl Snapshot {
+impl Fitted {
     /// Gives answers a `prediction` and a `score` that all come from one draw of θ.
     pub fn drawing(&self, seed: u64) -> impl Fn(&Question<'_>, &mut Answer<'_>) {
         let draw = self.posterior.draw(&mut Xoshiro256PlusPlus::seed_from_u64(seed));

@@ -5,14 +5,14 @@ use std::collections::BTreeMap;
 use super::{
     question::{Explanation, Part, Question},
     score::Score,
-    solve::Snapshot,
+    solve::Fitted,
 };
 use crate::math::{
     features::{NamedValue, field_of},
     posterior::{Level, Marginal},
 };
 
-impl Snapshot {
+impl Fitted {
     /// Only under the named encoding. A coefficient by itself is entangled with the intercept, and its distance from its
     /// field's average is not.
     pub fn explain<'a>(&self, question: &Question<'a>, level: Level) -> Explanation<'a> {

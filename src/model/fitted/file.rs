@@ -1,17 +1,17 @@
-//! The model file: a snapshot that can forecast, and holds no record. docs/checkpoints.md describes its sections.
+//! The model file: a fitted model that can forecast, and holds no record. docs/checkpoints.md describes its sections.
 
 use std::{io, sync::OnceLock};
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
-use super::{solve::Snapshot, traffic::Traffic};
+use super::{solve::Fitted, traffic::Traffic};
 use crate::{
     math::{
         features::{Frequencies, Overflow, Vocabulary},
         passing::{Pace, Passing, Tuning},
         posterior::{Draws, Gaussian, Posterior, PriorVariances},
-        tail::Fields,
+        tail::FieldSums,
         units::Units,
     },
     model::{
@@ -31,7 +31,7 @@ struct Header<T> {
     frequencies: Option<Frequencies>,
     overflow: Overflow,
     variances: PriorVariances,
-    fields: Fields,
+    fields: FieldSums,
     units: Units,
     traffic: T,
     passing: Option<(Tuning, Option<Pace>)>,
@@ -40,7 +40,7 @@ struct Header<T> {
     diagnostics: Value,
 }
 
-impl Snapshot {
+impl Fitted {
     /// `diagnostics` is stored as it is, since it cannot be worked out again without records.
     pub fn write_model(&self, diagnostics: Value, sink: impl io::Write) -> io::Result<()> {
         let vocabulary = self.encoder.vocabulary();
@@ -103,7 +103,7 @@ impl Snapshot {
             return Err(reader.damaged("its posterior does not fit its names"));
         };
         let (keys, effects) = (reader.section("passing.keys")?, reader.section("passing.effects")?);
-        let snapshot = Self {
+        let fitted = Self {
             centres: spec.centres(&header.units),
             spec,
             counts: header.counts,
@@ -126,6 +126,6 @@ impl Snapshot {
             commonest_of_tail: OnceLock::new(),
             averages: OnceLock::new(),
         };
-        Ok((snapshot, header.diagnostics))
+        Ok((fitted, header.diagnostics))
     }
 }

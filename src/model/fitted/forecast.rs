@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{score::Score, solve::Snapshot};
+use super::{score::Score, solve::Fitted};
 use crate::{
     input::event::Event,
     math::{
@@ -29,7 +29,7 @@ pub struct Prediction {
     pub method: Method,
 }
 
-impl Snapshot {
+impl Fitted {
     /// The posterior of one name's lasting effect, under whichever encoding.
     pub fn effect(&self, name: &str, level: Level) -> Marginal {
         self.marginal(&self.score_of_name(name), level)

@@ -4,7 +4,7 @@ use nalgebra::DMatrix;
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::{score::Score, solve::Snapshot};
+use super::{score::Score, solve::Fitted};
 use crate::{
     input::event::{INTERCEPT, key_of},
     math::{
@@ -21,7 +21,7 @@ pub struct Listed<'a> {
     pub column: Option<usize>,
 }
 
-impl Snapshot {
+impl Fitted {
     /// The names that have columns, but for the hidden ones.
     pub fn head(&self) -> impl Iterator<Item = Listed<'_>> {
         let columns = self.encoder.names().iter().enumerate().filter(|(_, name)| !self.is_hidden(name));

@@ -1,4 +1,4 @@
-//! An immutable posterior, with all that is needed to read it and to forecast from it.
+//! The fitted model: an immutable posterior, with all that is needed to read it and to forecast from it.
 
 mod averages;
 mod decisions;
@@ -18,5 +18,5 @@ pub use listing::Listed;
 pub use question::{Answer, Missing};
 pub use rates::Rates;
 pub use score::Score;
-pub use solve::Snapshot;
+pub use solve::Fitted;
 pub use traffic::{FieldTraffic, NumberTraffic};

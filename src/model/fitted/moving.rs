@@ -7,7 +7,7 @@ use crate::{
         features::field_of,
         passing::{Lasting, Passing, Window},
     },
-    model::state::{Effects, State},
+    model::state::{LastingEffects, State},
 };
 
 /// A record with less than this left of its weight is of a past that the lasting effects have moved on from.
@@ -19,7 +19,7 @@ pub fn passing_effects(state: &State) -> Option<(Passing, Option<Quality>)> {
     if !spec.has_passing_effects() {
         return None;
     }
-    let mut effects = Effects::of(state)?;
+    let mut effects = LastingEffects::of(state)?;
     let mut scatters = foldhash::HashMap::default();
     let is_current =
         |time: f64| !spec.forgetting.is_on() || spec.forgetting.share(time, state.clock.aged_to) >= LEAST_SHARE;

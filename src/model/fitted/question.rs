@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::{forecast::Prediction, rates::Rates, score::Score, solve::Snapshot};
+use super::{forecast::Prediction, rates::Rates, score::Score, solve::Fitted};
 use crate::{
     input::event::Event,
     math::{
@@ -74,7 +74,7 @@ pub struct Part<'a> {
     pub upper: f64,
 }
 
-impl Snapshot {
+impl Fitted {
     pub fn ask<'a>(&'a self, event: Event<'a>, treatment: Missing) -> Question<'a> {
         let given = BTreeSet::from_iter(NamedValue::all_of(&event).map(|feature| field_of(feature.name)));
         let (least_share, most) = match treatment {

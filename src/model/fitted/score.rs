@@ -6,7 +6,7 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use super::solve::Snapshot;
+use super::solve::Fitted;
 use crate::{
     input::event::{INTERCEPT, key_of},
     math::{
@@ -25,7 +25,7 @@ pub struct Score {
     pub shift: f64,
     /// As (column, value).
     pub cells: Vec<(usize, f64)>,
-    /// As (place among the snapshot's prepared averages, factor).
+    /// As (place among the model's prepared averages, factor).
     pub(super) averages: Vec<(usize, f64)>,
     /// As (key, factor). Each key stands for a standard normal z, which is independent of θ and of the other keys'.
     /// These are the deviations of names without a column, and the passing effects.
@@ -68,7 +68,7 @@ fn difference<K: Copy + Ord>(left: &[(K, f64)], right: &[(K, f64)]) -> Vec<(K, f
     sums.into_iter().filter(|(_, value)| *value != 0.0).collect()
 }
 
-impl Snapshot {
+impl Fitted {
     /// Of an event's centred features, with the passing effects as they are at its time.
     pub(super) fn score_of_features(&self, features: &[NamedValue<'_>], time: Option<f64>) -> Score {
         let mut score = self.lasting_score(self.encoder.look_up(features.iter().copied()));

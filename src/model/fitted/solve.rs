@@ -1,4 +1,4 @@
-//! From a state to its snapshot.
+//! From a state to the fitted model.
 
 use std::{
     collections::BTreeSet,
@@ -16,8 +16,8 @@ use crate::{
         features::Encoder,
         paper::{FixedReport, least_eigenvalue},
         passing::Passing,
-        posterior::{Fit, Posterior, PriorVariances, SolveError},
-        tail::{Fields, Tail},
+        posterior::{Posterior, PriorVariances, SolveError, Solved},
+        tail::{FieldSums, Tail},
         units::{Centres, Units},
     },
     model::{
@@ -30,14 +30,14 @@ use crate::{
 /// of finding them exactly would cost a whole solve.
 const MOST_RETUNED_COLUMNS: usize = 1024;
 
-pub struct Snapshot {
+pub struct Fitted {
     pub spec: Arc<Spec>,
     pub counts: Counts,
     pub encoder: Encoder,
     /// Of the columns.
     pub posterior: Posterior,
     pub tail: Tail,
-    pub fields: Fields,
+    pub fields: FieldSums,
     pub units: Units,
     pub(super) centres: Centres,
     pub symptoms: Symptoms,
@@ -63,7 +63,7 @@ pub struct Snapshot {
     pub(super) averages: OnceLock<Averages>,
 }
 
-impl Snapshot {
+impl Fitted {
     /// The posterior of a state whose batch has been closed.
     pub fn solve(state: State) -> Result<Self, SolveError> {
         debug_assert!(state.batch.is_empty());
@@ -73,13 +73,13 @@ impl Snapshot {
         // The passing effects need the search's mode and the tail, but none of the matrices.
         let mut light = State { history: History::new(state.spec.degree()), ..state.clone() };
         Arc::make_mut(&mut light.history.statistics).tail = state.history.statistics.tail.clone();
-        let (snapshot, moving) = rayon::join(|| Self::solve_lasting(state), || passing_effects(&light));
-        let mut snapshot = snapshot?;
+        let (fitted, moving) = rayon::join(|| Self::solve_lasting(state), || passing_effects(&light));
+        let mut fitted = fitted?;
         if let Some((passing, quality)) = moving {
-            snapshot.passing = Some(passing);
-            snapshot.quality = quality.or(snapshot.quality);
+            fitted.passing = Some(passing);
+            fitted.quality = quality.or(fitted.quality);
         }
-        Ok(snapshot)
+        Ok(fitted)
     }
 
     pub fn deviation_prior(&self) -> DeviationPrior<'_> {
@@ -137,7 +137,7 @@ impl Snapshot {
         let fixed = spec.surrogate.as_ref().map(|surrogate| (surrogate, least_eigenvalue(surrogate, &statistics)));
         let posterior = Posterior::solve(Arc::unwrap_or_clone(statistics), &mut prior, &spec.settings.sampling)?;
 
-        let fit = Fit { family: &*spec.family, totals, sample: &sample, prior: &prior, posterior: &posterior };
+        let solved = Solved { family: &*spec.family, totals, sample: &sample, prior: &prior, posterior: &posterior };
         let polynomial = spec.surrogate.as_ref().map(|surrogate| &surrogate.polynomial);
         let quality =
             scorecard.quality(spec.family.link()).map(|quality| quality.of_labels_within(symptoms.label_range));
@@ -150,10 +150,10 @@ impl Snapshot {
         Ok(Self {
             traffic: traffic.unwrap_or_default(),
             fields_with_effects: OnceLock::new(),
-            findings: Findings::new(&fit, names, curvatures, quality.as_ref()),
+            findings: Findings::new(&solved, names, curvatures, quality.as_ref()),
             centres,
-            fixed_report: fixed.map(|(surrogate, eigenvalue)| FixedReport::new(surrogate, &fit, eigenvalue)),
-            audit: (spec.settings.audit.records > 0).then(|| Audit::new(polynomial, &fit)),
+            fixed_report: fixed.map(|(surrogate, eigenvalue)| FixedReport::new(surrogate, &solved, eigenvalue)),
+            audit: (spec.settings.audit.records > 0).then(|| Audit::new(polynomial, &solved)),
             quality,
             newest: clock.reference_time(),
             variances: prior.automatic_variances().unwrap_or(start),

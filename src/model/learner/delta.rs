@@ -14,7 +14,7 @@ use crate::{
     math::{
         features::{RowBuilder, Vocabulary},
         statistics::Sampling,
-        tail::Fields,
+        tail::FieldSums,
         units::{Noise, Units},
     },
     model::state::{History, State},
@@ -45,7 +45,7 @@ struct Guide {
     base_score: Option<f64>,
     /// These three are as they were when the delta began, so that their counts can be taken out again.
     vocabulary: Option<Vocabulary>,
-    fields: Fields,
+    fields: FieldSums,
     units: Units,
 }
 

@@ -6,9 +6,9 @@ use crate::{
         batch::{Batch, Parabolas},
         features::Cells,
         posterior::{Prior, PriorVariances},
-        search::{Independent, Search, Terms},
+        search::{Derivatives, Independent, Search},
         statistics::Statistics,
-        tail::{Fields, NameSums, Normal},
+        tail::{FieldSums, NameSums, Normal},
         units::Units,
     },
     model::{
@@ -47,7 +47,7 @@ impl<'a> JointBatch<'a> {
         search: &mut Search,
         prior: &mut Prior,
         past: &Statistics,
-        fields: &mut Fields,
+        fields: &mut FieldSums,
         scores: &mut [f64],
     ) -> Split {
         let known = fields.clone();
@@ -82,7 +82,7 @@ impl<'a> JointBatch<'a> {
     }
 
     /// `head` is the prior of the columns.
-    fn priors(&self, head: &Prior, fields: &Fields) -> Vec<Normal> {
+    fn priors(&self, head: &Prior, fields: &FieldSums) -> Vec<Normal> {
         let variances = &head.automatic_variances().unwrap_or(PriorVariances::uniform(1.0));
         let prior = DeviationPrior { spec: self.spec, variances, fields, units: self.units };
         prior.of_all(&self.tail.table, &self.tail.places)
@@ -112,11 +112,11 @@ impl Shared {
 /// Gives each part of the model a parabola with the record's slope at the mode, so that the mode stays where it is.
 ///
 /// A part gets the curvature w / (1 + w t), where t is the variance of the record's other tail names. Thus none claims
-/// to have learned what the others might explain. `terms` are of the whole scores at the mode, `deviations` are the tail
+/// to have learned what the others might explain. `derivatives` are of the whole scores at the mode, `deviations` are the tail
 /// names' there, and `before` has their variances.
-pub fn share_out(terms: Terms, cells: &Cells, deviations: &[f64], before: &[Normal]) -> Shared {
-    let scores = terms.scores.clone();
-    let whole = terms.into_parabolas();
+pub fn share_out(derivatives: Derivatives, cells: &Cells, deviations: &[f64], before: &[Normal]) -> Shared {
+    let scores = derivatives.scores.clone();
+    let whole = derivatives.into_parabolas();
     let slopes = whole.slopes_at(&scores);
     let variance_of = |name: usize, value: f64| value * value * before[name].variance;
     let mut tail_scores = vec![0.0; scores.len()];

@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     math::{batch::Batch, features::NameTable, statistics::Sampling, units::Shift},
-    model::state::{Effects, History, State},
+    model::state::{History, LastingEffects, State},
 };
 
 impl Learner {
@@ -130,7 +130,7 @@ fn add_shifted(state: &mut State, other: &History, columns: &[Option<u32>], shif
 fn merge_names(state: &mut State, other: &mut State) -> Vec<Option<u32>> {
     let theirs = other.encoder.vocabulary().expect("the settings are alike");
     // A delta has no mode of its own, but was expanded near this one's.
-    let their_point = match (&other.search, Effects::of(state)) {
+    let their_point = match (&other.search, LastingEffects::of(state)) {
         (Some(search), _) => search.point.clone(),
         (None, Some(mut effects)) => effects.of_names(theirs.columns()),
         (None, None) => Vec::new(),

@@ -11,12 +11,12 @@ use crate::{
         batch::Batch,
         features::RowBuilder,
         posterior::{Prior, SolveError},
-        search::{Design, Search, Terms, smoothing},
+        search::{Derivatives, Design, Search, smoothing},
         statistics::Quadratic,
         tail::Normal,
     },
     model::{
-        fitted::Snapshot,
+        fitted::Fitted,
         spec::{CachedDeviationPrior, DeviationPrior},
         state::{Approximant, Clock, Counts, History, State, Symptoms, TailNames},
     },
@@ -66,10 +66,10 @@ impl Passes {
     pub fn new(mut first: Learner) -> Result<Self, SolveError> {
         first.close_batch();
         let mut best = first.into_state();
-        let snapshot = Snapshot::solve_lasting(best.clone())?;
-        best.variances = snapshot.variances;
-        let is_far_off = snapshot.audit.is_some_and(|audit| audit.error > 1.0);
-        let next_point = if is_far_off { sample_mode(&best) } else { snapshot.posterior.mode().as_slice().to_vec() };
+        let fitted = Fitted::solve_lasting(best.clone())?;
+        best.variances = fitted.variances;
+        let is_far_off = fitted.audit.is_some_and(|audit| audit.error > 1.0);
+        let next_point = if is_far_off { sample_mode(&best) } else { fitted.posterior.mode().as_slice().to_vec() };
         let next_deviations =
             if is_far_off { Deviations::default() } else { tail_step(&best, &Deviations::default(), 1.0).deviations };
         Ok(Self { best, best_expansion: None, next_point, next_deviations, tail_step: 0.5, has_converged: false })
@@ -121,9 +121,9 @@ impl Passes {
             return Ok(());
         }
 
-        let snapshot = Snapshot::solve_lasting(state.clone())?;
-        state.variances = snapshot.variances;
-        self.next_point = snapshot.posterior.mode().as_slice().to_vec();
+        let fitted = Fitted::solve_lasting(state.clone())?;
+        state.variances = fitted.variances;
+        self.next_point = fitted.posterior.mode().as_slice().to_vec();
         let TailStep { deviations, squared_length } = tail_step(&state, &expansion.deviations, self.tail_step);
         let squared_length = squared_length + squared_distance(&state, &expansion.point, &self.next_point);
         self.has_converged = squared_length <= CONVERGED * CONVERGED * (size + deviations.len() as f64);
@@ -189,11 +189,11 @@ impl Expansion {
         }
         let head = Design::of_head(&batch.rows, self.diagonal.len());
         let widths = (family.smoothing() == Smoothing::Always).then(|| smoothing::deviations(head, &self.diagonal));
-        let terms = Terms::at(scores, family, batch, widths.as_deref());
+        let derivatives = Derivatives::at(scores, family, batch, widths.as_deref());
         if tail.is_empty() {
-            return Approximant::Adaptive(terms.into_parabolas());
+            return Approximant::Adaptive(derivatives.into_parabolas());
         }
-        let shared = share_out(terms, &tail.cells, &means, &deviations);
+        let shared = share_out(derivatives, &tail.cells, &means, &deviations);
         Approximant::Split(Box::new(shared.with_names(tail)))
     }
 

@@ -12,9 +12,9 @@ use super::{
 use crate::{
     base::setting::SettingError,
     input::event::Event,
-    math::{features::RowBuilder, passing::Recent, posterior::SolveError, tail::Fields},
+    math::{features::RowBuilder, passing::Recent, posterior::SolveError, tail::FieldSums},
     model::{
-        fitted::Snapshot,
+        fitted::Fitted,
         spec::Spec,
         state::{Approximant, Clock, State},
     },
@@ -57,7 +57,7 @@ impl Learner {
         }
         if !spec.has_tail() {
             state.history.clear_tail();
-            state.fields = Fields::default();
+            state.fields = FieldSums::default();
         }
         if !spec.has_passing_effects() {
             state.recent = Recent::default();
@@ -76,7 +76,7 @@ impl Learner {
 
     /// The posterior of everything observed. The open batch is closed early for it, so to go on learning, call this
     /// on a clone.
-    pub fn into_snapshot(self) -> Result<Snapshot, SolveError> {
+    pub fn into_fitted(self) -> Result<Fitted, SolveError> {
         let mut state = self.state;
         // A name that the prior singles out is shown even before it has been seen.
         if let Some(vocabulary) = state.encoder.vocabulary_mut() {
@@ -89,7 +89,7 @@ impl Learner {
             let sampling = steps::sampling(&state);
             steps::fold_provisionally(&mut state, &approximant, sampling);
         }
-        Snapshot::solve(state)
+        Fitted::solve(state)
     }
 
     pub(super) fn close_batch(&mut self) {

@@ -16,7 +16,7 @@ use crate::{
         paper::{Basis, GREATEST_DEGREE, Surrogate},
         posterior::{Distribution, Prior, PriorVariances, Treatment},
         statistics::Statistics,
-        tail::{Fields, Normal},
+        tail::{FieldSums, Normal},
         units::{Centres, Units},
     },
 };
@@ -149,7 +149,7 @@ impl Spec {
         if self.family.link() == Link::Identity { self.scale().powi(2) } else { 1.0 }
     }
 
-    pub fn prior(&self, names: &[Arc<str>], start: &PriorVariances, fields: &Fields, units: &Units) -> Prior {
+    pub fn prior(&self, names: &[Arc<str>], start: &PriorVariances, fields: &FieldSums, units: &Units) -> Prior {
         self.settings.prior.over(names, self.natural_variance(), start, |name| {
             if name == INTERCEPT {
                 let Normal { mean, variance } = self.intercept_prior(units);
@@ -205,7 +205,7 @@ impl Spec {
     pub fn bytes_needed(&self, dimension: usize, more_copies: usize) -> f64 {
         let sampling = &self.settings.sampling;
         let is_sampled = self.degree() > 2
-            || !self.prior(&[], &PriorVariances::uniform(1.0), &Fields::default(), &Units::default()).is_conjugate();
+            || !self.prior(&[], &PriorVariances::uniform(1.0), &FieldSums::default(), &Units::default()).is_conjugate();
         let draws = if is_sampled { (sampling.chains * sampling.draws * dimension) as f64 } else { 0.0 };
         // The search for a sampled posterior's mode holds two more matrices.
         let own_copies = if is_sampled { COPIES + 2.0 } else { COPIES };

@@ -6,7 +6,7 @@ use crate::{
     math::{
         features::{Group, NameTable, OneOffs, Quota, field_of},
         posterior::{NEGLIGIBLE_VARIANCE, PriorVariances, Variance},
-        tail::{Fields, Normal, Tail},
+        tail::{FieldSums, Normal, Tail},
         units::Units,
     },
 };
@@ -17,7 +17,7 @@ pub struct DeviationPrior<'a> {
     pub spec: &'a Spec,
     /// The head's automatic variances.
     pub variances: &'a PriorVariances,
-    pub fields: &'a Fields,
+    pub fields: &'a FieldSums,
     pub units: &'a Units,
 }
 

@@ -13,14 +13,14 @@ use crate::{
         passing::Recent,
         posterior::{Prior, PriorVariances},
         search::Search,
-        tail::Fields,
+        tail::FieldSums,
         units::Units,
     },
     model::spec::{DeviationPrior, Spec},
 };
 
-/// It depends only on the messages and their order: not on how they were grouped, nor on when snapshots and
-/// checkpoints were taken. A clone shares the large parts until they change.
+/// It depends only on the messages and their order: not on how they were grouped, nor on when it was fitted
+/// or stored. A clone shares the large parts until they change.
 #[derive(Clone)]
 pub struct State {
     pub spec: Arc<Spec>,
@@ -39,7 +39,7 @@ pub struct State {
     /// The automatic variances that the search last used.
     pub variances: PriorVariances,
     /// Empty unless the model has a tail.
-    pub fields: Fields,
+    pub fields: FieldSums,
     /// The latest closed batches. Empty unless the model has passing effects.
     pub recent: Recent,
     pub units: Units,
@@ -68,7 +68,7 @@ impl State {
             mixed_fields: BTreeSet::new(),
             scorecard: Scorecard::default(),
             search: None,
-            fields: Fields::default(),
+            fields: FieldSums::default(),
             recent: Recent::default(),
             units: Units::default(),
             symptoms: Symptoms::default(),

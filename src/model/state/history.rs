@@ -8,7 +8,7 @@ use crate::{
         batch::Batch,
         features::Relabeling,
         statistics::{Sample, Sampling, Statistics},
-        tail::{Fields, Limit, Tail},
+        tail::{FieldSums, Limit, Tail},
     },
     model::spec::{Forgetting, Spec},
 };
@@ -89,7 +89,7 @@ impl History {
         batch: &Batch,
         approximant: &Approximant,
         sampling: Sampling,
-        fields: Option<&Fields>,
+        fields: Option<&FieldSums>,
     ) {
         let statistics = Arc::make_mut(&mut self.statistics);
         let sample = Arc::make_mut(&mut self.sample);
@@ -132,13 +132,13 @@ impl History {
     }
 
     /// Keeps the tail's runs few, and its names within their limit.
-    pub fn tidy_tail(&mut self, spec: &Spec, fields: &Fields) {
+    pub fn tidy_tail(&mut self, spec: &Spec, fields: &FieldSums) {
         tidy(&mut self.statistics, spec.settings.features.tail, fields);
         self.tidy_panes(spec, fields);
     }
 
     /// The same for a window's panes alone, which hold twice as many names between them.
-    pub fn tidy_panes(&mut self, spec: &Spec, fields: &Fields) {
+    pub fn tidy_panes(&mut self, spec: &Spec, fields: &FieldSums) {
         let names = spec.settings.features.tail;
         for pane in self.panes.values_mut() {
             tidy(pane, names.min(2 * names / spec.settings.rolling.panes), fields);
@@ -164,11 +164,11 @@ impl History {
     }
 }
 
-fn limit(names: usize, fields: &Fields) -> Limit<'_> {
+fn limit(names: usize, fields: &FieldSums) -> Limit<'_> {
     Limit { names, one_off: fields.one_off().collect() }
 }
 
-fn tidy(statistics: &mut Arc<Statistics>, names: usize, fields: &Fields) {
+fn tidy(statistics: &mut Arc<Statistics>, names: usize, fields: &FieldSums) {
     let mut tail = statistics.tail.clone();
     tail.tidy(&limit(names, fields));
     // Changing statistics that are shared would copy their matrix.

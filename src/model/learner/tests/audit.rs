@@ -2,11 +2,11 @@ use super::*;
 
 /// The audit, and the true distance from the batch posterior's mode in the same measure.
 fn audit_and_truth(learner: Learner, events: &[String]) -> (f64, f64) {
-    let snapshot = learner.into_snapshot().unwrap();
-    let (mode, covariance) = Design::new(events, &snapshot).laplace();
-    let error = snapshot.posterior.mode() - mode;
+    let fitted = learner.into_fitted().unwrap();
+    let (mode, covariance) = Design::new(events, &fitted).laplace();
+    let error = fitted.posterior.mode() - mode;
     (
-        snapshot.audit.unwrap().error,
+        fitted.audit.unwrap().error,
         (error.dot(&(covariance.try_inverse().unwrap() * &error)) / error.len() as f64).sqrt(),
     )
 }
@@ -24,13 +24,13 @@ fn the_audit_tells_shuffled_from_sorted_and_passes_cure_the_sorted() {
     let learner = learner_after(unit_prior(), &shuffled);
     assert!(
         audit_and_truth(learner.clone(), &shuffled).0 < 0.3
-            && crate::testing::warnings(&learner.into_snapshot().unwrap()).is_empty()
+            && crate::testing::warnings(&learner.into_fitted().unwrap()).is_empty()
     );
 
     let events = sorted(shuffled, 1.0);
     let learner = learner_after(unit_prior(), &events);
     assert!(audit_and_truth(learner.clone(), &events).0 > 1.0);
-    assert!(crate::testing::warnings(&learner.clone().into_snapshot().unwrap())[0].contains("--passes"));
+    assert!(crate::testing::warnings(&learner.clone().into_fitted().unwrap())[0].contains("--passes"));
     let parsed = testing::events(&learner.state().spec, &events);
     for records in [20_000, 0] {
         let mut passes =
@@ -44,10 +44,10 @@ fn the_audit_tells_shuffled_from_sorted_and_passes_cure_the_sorted() {
             }
         }
         assert!(passes.has_converged());
-        let snapshot = passes.finish().into_snapshot().unwrap();
-        let (mean_error, sd_error) = errors(&snapshot, Design::new(&events, &snapshot).laplace());
+        let fitted = passes.finish().into_fitted().unwrap();
+        let (mean_error, sd_error) = errors(&fitted, Design::new(&events, &fitted).laplace());
         assert!(mean_error < 0.01 && sd_error < 0.01, "{mean_error} {sd_error}");
-        assert_eq!(snapshot.audit.map(|audit| audit.error < 0.01), (records > 0).then_some(true));
+        assert_eq!(fitted.audit.map(|audit| audit.error < 0.01), (records > 0).then_some(true));
     }
 }
 
@@ -94,9 +94,8 @@ fn the_audit_forgets_what_the_model_forgets() {
         event.replacen('{', &format!(r#"{{"ts":{},"#, crate::testing::START + 1000 * at), 1)
     };
     let events = Vec::from_iter(sorted(clicks(4, 150_000), 0.3).into_iter().zip(0..).map(dated));
-    let error = |text: &str, count| {
-        learner_after(settings(text), &events[..count]).into_snapshot().unwrap().audit.unwrap().error
-    };
+    let error =
+        |text: &str, count| learner_after(settings(text), &events[..count]).into_fitted().unwrap().audit.unwrap().error;
     assert!(error("", 150_000) > 1.0);
     for text in ["rolling.half_life = '2h'", "rolling.window = '10h'"] {
         assert!(error(text, 50_000) > 1.0 && error(text, 150_000) < 0.3, "{text}");
@@ -115,7 +114,7 @@ fn validation_scores_each_event_before_learning_from_it() {
     for text in ["", QUADRATIC] {
         let quality = |events: &[String]| {
             learner_after(settings(&format!("prior.variance = 4\n{text}")), events)
-                .into_snapshot()
+                .into_fitted()
                 .unwrap()
                 .quality
                 .unwrap()
@@ -132,7 +131,7 @@ fn forecasts_of_labels_around_zero_have_no_ratio_to_them() {
     let ratio = |centre: f64| {
         let event = |at: u32| format!(r#"{{"ad":"{}","y":{}}}"#, at % 3, centre + f64::from(at).sin());
         let learner = learner_after(settings("model.family = 'gaussian'"), &Vec::from_iter((0..5000).map(event)));
-        learner.into_snapshot().unwrap().quality.unwrap().predicted_over_observed
+        learner.into_fitted().unwrap().quality.unwrap().predicted_over_observed
     };
     assert_eq!([ratio(0.0), ratio(0.01), ratio(-0.01)], [None; 3]);
     assert!((ratio(0.9).unwrap() - 1.0).abs() < 0.05 && (ratio(5.0).unwrap() - 1.0).abs() < 0.05);

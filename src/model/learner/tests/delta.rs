@@ -63,7 +63,7 @@ fn in_every_family_adaptive_deltas_stay_close_to_one_fit_and_keep_its_diagnostic
         let [sum, whole] = [in_rounds(&text, &dealt(&events), 10_000), learner_after(settings(&text), &events)];
         let error = distance(sum.clone(), whole.clone());
         assert!(error < 0.15, "{name}: {error}");
-        let [sum, whole] = [sum, whole].map(|learner| learner.into_snapshot().unwrap());
+        let [sum, whole] = [sum, whole].map(|learner| learner.into_fitted().unwrap());
         let (audit, [ours, theirs]) = (sum.audit.unwrap(), [sum.quality.unwrap(), whole.quality.unwrap()]);
         assert!(
             (15_000..26_000).contains(&audit.sampled) && audit.error < whole.audit.unwrap().error + 0.15,

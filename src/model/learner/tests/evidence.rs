@@ -36,7 +36,7 @@ fn it_is_where_the_labels_are_most_probable() {
         };
         let model = format!("model = {{family = 'gaussian', approximation = '{approximation}'}}");
         let settings = settings(&format!("{model}\nprior.standardize = false"));
-        let ours = learner_after(settings, &events).into_snapshot().unwrap().variances.pooled.ln();
+        let ours = learner_after(settings, &events).into_fitted().unwrap().variances.pooled.ln();
         assert!(
             [-0.25, 0.25].iter().all(|step| log_density(ours) > log_density(ours + step)),
             "{deviation}: {}",
@@ -49,7 +49,7 @@ fn it_is_where_the_labels_are_most_probable() {
 fn each_field_can_have_its_own() {
     let (events, ..) = simulate([0.1, 2.0], 20_000);
     let variances = learner_after(settings("model.family = 'gaussian'\nprior.per_field = true"), &events)
-        .into_snapshot()
+        .into_fitted()
         .unwrap()
         .variances;
     let ratios = [variances.fields["a"] / 0.01, variances.fields["b"] / 4.0];
@@ -59,10 +59,10 @@ fn each_field_can_have_its_own() {
 #[test]
 fn it_is_steady_from_the_first_event_on() {
     let (mut learner, mut last) = (learner_after(settings(""), &[]), 1.0);
-    assert_eq!(learner.clone().into_snapshot().unwrap().variances.pooled, last);
+    assert_eq!(learner.clone().into_fitted().unwrap().variances.pooled, last);
     for event in clicks(1, 300).chunks(1) {
         observe(&mut learner, event);
-        let variance = learner.clone().into_snapshot().unwrap().variances.pooled;
+        let variance = learner.clone().into_fitted().unwrap().variances.pooled;
         assert!((0.05..20.0).contains(&variance) && (variance / last).ln().abs() < 1.5, "{last} to {variance}");
         last = variance;
     }

@@ -11,7 +11,7 @@ use crate::{
     input::event::Response,
     math::posterior::Variance,
     model::{
-        fitted::Snapshot,
+        fitted::Fitted,
         learner::{Learner, learn::Procedure},
         spec::{Settings, Spec},
     },
@@ -92,8 +92,8 @@ impl Simulation {
     }
 
     /// The product's posterior, under these settings and a standard normal prior.
-    pub fn streamed(&self, settings: Settings) -> Snapshot {
-        self.learner(settings, None).into_snapshot().unwrap()
+    pub fn streamed(&self, settings: Settings) -> Fitted {
+        self.learner(settings, None).into_fitted().unwrap()
     }
 
     /// With `batch`, no batch has more records than that.
@@ -125,7 +125,7 @@ impl Simulation {
     }
 
     /// Means and standard deviations by the Metropolis algorithm. `guess` only shapes its proposals.
-    pub fn metropolis(&mut self, guess: &Snapshot, steps: usize) -> (DVector<f64>, DVector<f64>) {
+    pub fn metropolis(&mut self, guess: &Fitted, steps: usize) -> (DVector<f64>, DVector<f64>) {
         let root = 1.3 * guess.posterior.covariance(&[0, 1, 2]).cholesky().unwrap().unpack();
         let (mut point, mut height, mut draws) = (DVector::zeros(3), f64::NEG_INFINITY, DMatrix::zeros(3, steps));
         for mut draw in draws.column_iter_mut() {

@@ -8,19 +8,19 @@ use super::exact::Simulation;
 use crate::{
     family::FamilyName::*,
     math::posterior::Level,
-    model::{fitted::Snapshot, spec::Settings},
+    model::{fitted::Fitted, spec::Settings},
     testing::{FAMILIES, settings},
 };
 
 #[track_caller]
-fn assert_close(snapshot: &Snapshot, (means, sds): &(DVector<f64>, DVector<f64>), most_error: f64, most_spread: f64) {
+fn assert_close(fitted: &Fitted, (means, sds): &(DVector<f64>, DVector<f64>), most_error: f64, most_spread: f64) {
     for j in 0..3 {
-        let ours = snapshot.posterior.coefficient(j, Level::default());
+        let ours = fitted.posterior.coefficient(j, Level::default());
         let (error, spread) = ((ours.mean - means[j]) / sds[j], ours.sd / sds[j] - 1.0);
         assert!(
             error.abs() < most_error && spread.abs() < most_spread,
             "{:?}: {error} {spread}",
-            snapshot.spec.settings.model
+            fitted.spec.settings.model
         );
     }
 }
@@ -33,10 +33,10 @@ fn fixed(approximation: &str, degree: usize, radius: f64, rest: &str) -> Setting
 fn every_family_streamed_over_several_batches_agrees_with_mcmc() {
     FAMILIES.into_par_iter().for_each(|name| {
         let mut simulation = Simulation::new(name, 1, 40_000, 1.0);
-        let snapshot = simulation.streamed(Settings::default());
+        let fitted = simulation.streamed(Settings::default());
         // The Laplace likelihood is jagged at the posterior's own scale, so no Gaussian is as close to it.
         let (most_error, most_spread) = if name == Laplace { (0.25, 0.15) } else { (0.12, 0.08) };
-        assert_close(&snapshot, &simulation.metropolis(&snapshot, 3000), most_error, most_spread);
+        assert_close(&fitted, &simulation.metropolis(&fitted, 3000), most_error, most_spread);
     });
 }
 
@@ -56,8 +56,8 @@ fn every_basis_agrees_with_mcmc_at_a_high_degree() {
     cases.into_par_iter().for_each(|(name, basis, degree)| {
         let is_robust = matches!(name, SmoothedHuber | Huber | Cauchy);
         let mut simulation = Simulation::new(name, 2, 2000, 0.4).within(if is_robust { 2.0 } else { f64::MAX });
-        let snapshot = simulation.streamed(fixed(basis, degree, if is_robust { 3.0 } else { 2.0 }, ""));
-        assert_close(&snapshot, &simulation.metropolis(&snapshot, 8000), 0.15, 0.08);
+        let fitted = simulation.streamed(fixed(basis, degree, if is_robust { 3.0 } else { 2.0 }, ""));
+        assert_close(&fitted, &simulation.metropolis(&fitted, 8000), 0.15, 0.08);
     });
 }
 
@@ -73,11 +73,11 @@ fn the_error_falls_as_the_degree_rises_and_no_bound_is_exceeded() {
             let (means, sds) = simulation.metropolis(&adaptive, 8000);
             assert!(mode.norm() + 6.0 * sds.max() < 1.2, "the ball should leave the exact posterior as it is");
             let errors = degrees.map(|degree| {
-                let snapshot = simulation.streamed(fixed("chebyshev", degree, radius, prior));
-                let bounds: Value = serde_json::to_value(&snapshot.fixed_report).unwrap()["bounds"].take();
-                let map_error = (snapshot.posterior.mode() - &mode).norm();
+                let fitted = simulation.streamed(fixed("chebyshev", degree, radius, prior));
+                let bounds: Value = serde_json::to_value(&fitted.fixed_report).unwrap()["bounds"].take();
+                let map_error = (fitted.posterior.mode() - &mode).norm();
                 // The distance between two means is at most the Wasserstein distance. Both are sampled.
-                let mean_error = (snapshot.posterior.mean() - &means).norm() - 0.06 * sds.norm();
+                let mean_error = (fitted.posterior.mean() - &means).norm() - 0.06 * sds.norm();
                 for (at, (bound, error)) in
                     [("map_distance", map_error), ("wasserstein_distance", mean_error)].into_iter().enumerate()
                 {
@@ -108,7 +108,7 @@ fn adaptive_intervals_cover_the_truth_as_often_as_they_say() {
             let simulation = Simulation::new(name, 1000 * name as u64 + seed, records, 1.0);
             let learner = simulation.learner(Settings::default(), batch);
             assert!(learner.state().closed_records() > 0 && !learner.state().batch.is_empty());
-            let posterior = learner.into_snapshot().unwrap().posterior;
+            let posterior = learner.into_fitted().unwrap().posterior;
             let intervals = (0..3).map(|j| (posterior.coefficient(j, Level::default()), simulation.truth[j]));
             intervals.filter(|(interval, truth)| (interval.lower..interval.upper).contains(truth)).count()
         });

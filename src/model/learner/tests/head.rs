@@ -18,7 +18,7 @@ use crate::{
 const SHRINKING: &str = "features = {dimension = 1000, head = 60}\nmodel.passing_effects = false";
 
 fn columns(learner: &Learner) -> usize {
-    learner.clone().into_snapshot().unwrap().encoder.names().len()
+    learner.clone().into_fitted().unwrap().encoder.names().len()
 }
 
 /// Events of 400 users, and then of 5,000, of whom those are the commonest.
@@ -39,11 +39,11 @@ fn the_head_shrinks_when_names_that_repeat_outnumber_the_columns_and_forecasts_s
     observe(&mut learner, &many);
     assert!((60..100).contains(&columns(&learner)), "{}", columns(&learner));
 
-    let snapshot = learner.into_snapshot().unwrap();
-    assert_eq!(snapshot.listed().count(), 1000);
+    let fitted = learner.into_fitted().unwrap();
+    assert_eq!(fitted.listed().count(), 1000);
     let large = learner_after(settings(&SHRINKING.replace("head = 60", "head = 1000")), &[few, many].concat());
     assert_eq!(columns(&large), 1000);
-    let (small, large) = (judge(&snapshot, &asked), judge(&large.into_snapshot().unwrap(), &asked));
+    let (small, large) = (judge(&fitted, &asked), judge(&large.into_fitted().unwrap(), &asked));
     assert!(small.error < 1.03 * large.error && small.coverage > 0.91, "{small:?} {large:?}");
 }
 
@@ -51,14 +51,14 @@ fn the_head_shrinks_when_names_that_repeat_outnumber_the_columns_and_forecasts_s
 fn shards_and_deltas_shrink_the_head_of_their_sum() {
     let (few, many, asked) = few_then_many();
     let events = [few.clone(), many.clone()].concat();
-    let whole = judge(&learner_after(settings(SHRINKING), &events).into_snapshot().unwrap(), &asked);
+    let whole = judge(&learner_after(settings(SHRINKING), &events).into_fitted().unwrap(), &asked);
     for (way, learner) in [
         ("few first", merged(SHRINKING, &[&few, &many])),
         ("many first", merged(SHRINKING, &[&many, &few])),
         ("cluster", in_rounds(SHRINKING, &dealt(&events), 9000)),
     ] {
         assert!(columns(&learner) < 100, "{way}: {}", columns(&learner));
-        let sum = judge(&learner.into_snapshot().unwrap(), &asked);
+        let sum = judge(&learner.into_fitted().unwrap(), &asked);
         assert!(sum.error < 1.05 * whole.error && sum.coverage > 0.9, "{way}: {sum:?} {whole:?}");
     }
 }
@@ -85,13 +85,13 @@ fn a_restart_at_any_size_of_the_head_changes_nothing() {
 
 #[test]
 fn one_off_ids_take_no_column_and_leave_all_other_names_theirs() {
-    let snapshot = learner_after(Settings::default(), &crowded(1, 0..40_000)).into_snapshot().unwrap();
-    let names = snapshot.encoder.names();
+    let fitted = learner_after(Settings::default(), &crowded(1, 0..40_000)).into_fitted().unwrap();
+    let names = fitted.encoder.names();
     assert_eq!(
         Vec::from_iter(names.iter().map(|name| &**name).filter(|name| name.starts_with("user="))),
         ["user=(other)"]
     );
-    assert!(names.len() > 900 && snapshot.tail.iter().all(|entry| entry.name.starts_with("user=")));
+    assert!(names.len() > 900 && fitted.tail.iter().all(|entry| entry.name.starts_with("user=")));
 }
 
 #[test]
@@ -101,8 +101,8 @@ fn names_that_are_in_many_records_keep_their_columns_beyond_the_least_head() {
         let x = Value::from_iter(numbers.chain([("user".to_owned(), json!((at % 1400).to_string()))]));
         json!({"x": x, "y": at.is_multiple_of(3)}).to_string()
     };
-    let snapshot = learner_after(settings(SHRINKING), &Vec::from_iter((0..3000).map(event))).into_snapshot().unwrap();
-    let names = snapshot.encoder.names();
+    let fitted = learner_after(settings(SHRINKING), &Vec::from_iter((0..3000).map(event))).into_fitted().unwrap();
+    let names = fitted.encoder.names();
     assert_eq!((names.iter().filter(|name| name.starts_with('n')).count(), names.len()), (80, 82));
 }
 
@@ -119,13 +119,13 @@ fn without_a_tail_a_shrunken_model_takes_all_its_columns_again() {
 #[test]
 fn draws_of_listed_names_have_their_means_and_covariance() {
     let (_, many, _) = few_then_many();
-    let snapshot = learner_after(settings(SHRINKING), &many[..5000]).into_snapshot().unwrap();
-    let names = Vec::from_iter(snapshot.listed().step_by(84));
+    let fitted = learner_after(settings(SHRINKING), &many[..5000]).into_fitted().unwrap();
+    let names = Vec::from_iter(fitted.listed().step_by(84));
     assert!(names[0].column.is_some() && names[11].column.is_none());
-    let draws = DMatrix::from_row_iterator(20_000, 12, snapshot.draws(&names, 20_000, 1).into_iter().flatten());
-    let marginals = Vec::from_iter(names.iter().map(|&listed| snapshot.coefficient(listed, Level::default())));
+    let draws = DMatrix::from_row_iterator(20_000, 12, fitted.draws(&names, 20_000, 1).into_iter().flatten());
+    let marginals = Vec::from_iter(names.iter().map(|&listed| fitted.coefficient(listed, Level::default())));
     let standard = DMatrix::from_fn(20_000, 12, |row, j| (draws[(row, j)] - marginals[j].mean) / marginals[j].sd);
-    let covariance = snapshot.covariance(&names);
+    let covariance = fitted.covariance(&names);
     let correlation = DMatrix::from_fn(12, 12, |i, j| covariance[(i, j)] / (marginals[i].sd * marginals[j].sd));
     assert!((standard.tr_mul(&standard) / 20_000.0 - correlation).amax() < 0.04);
 }

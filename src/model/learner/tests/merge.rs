@@ -31,12 +31,11 @@ pub fn merged_shards_equal_one_fit_whichever_names_each_met_first() {
 #[test]
 fn adaptive_shards_merge_close_to_the_batch_answer() {
     let events = clicks(3, 60_000);
-    let snapshot = merged("prior.variance = 1", &[&events[..900], &events[900..35_000], &events[35_000..]])
-        .into_snapshot()
-        .unwrap();
-    let (mean_error, sd_error) = errors(&snapshot, Design::new(&events, &snapshot).laplace());
+    let fitted =
+        merged("prior.variance = 1", &[&events[..900], &events[900..35_000], &events[35_000..]]).into_fitted().unwrap();
+    let (mean_error, sd_error) = errors(&fitted, Design::new(&events, &fitted).laplace());
     assert!(mean_error < 0.15 && sd_error < 0.03, "{mean_error} {sd_error}");
-    assert!(snapshot.audit.unwrap().error < 0.15);
+    assert!(fitted.audit.unwrap().error < 0.15);
 }
 
 #[test]

@@ -23,7 +23,7 @@ use crate::{
     family::FamilyName,
     math::posterior::Level,
     model::{
-        fitted::Snapshot,
+        fitted::Fitted,
         spec::{Approximation, ModelSettings, Settings},
     },
     testing::{self, FAMILIES, clicks, learner_after, observe, predict, settings},
@@ -39,9 +39,9 @@ struct Design {
 }
 
 impl Design {
-    fn new(messages: &[String], snapshot: &Snapshot) -> Self {
+    fn new(messages: &[String], fitted: &Fitted) -> Self {
         let events: Vec<Value> = messages.iter().map(|message| serde_json::from_str(message).unwrap()).collect();
-        let names = snapshot.encoder.names();
+        let names = fitted.encoder.names();
         let column = |read: fn(&Value) -> f64| DVector::from_iterator(events.len(), events.iter().map(read));
         Self {
             x: DMatrix::from_fn(events.len(), names.len(), |row, column| match &*names[column] {
@@ -77,18 +77,18 @@ impl Design {
 }
 
 /// The largest error of a mean in standard deviations, and of a standard deviation as a share.
-fn errors(snapshot: &Snapshot, (mean, covariance): (DVector<f64>, DMatrix<f64>)) -> (f64, f64) {
+fn errors(fitted: &Fitted, (mean, covariance): (DVector<f64>, DMatrix<f64>)) -> (f64, f64) {
     (0..mean.len()).fold((0.0f64, 0.0f64), |(mean_error, sd_error), j| {
-        let (ours, sd) = (snapshot.posterior.coefficient(j, Level::default()), covariance[(j, j)].sqrt());
+        let (ours, sd) = (fitted.posterior.coefficient(j, Level::default()), covariance[(j, j)].sqrt());
         (mean_error.max((ours.mean - mean[j]).abs() / sd), sd_error.max((ours.sd / sd - 1.0).abs()))
     })
 }
 
 /// Each coefficient's mean and standard deviation, by name.
 fn moments(learner: Learner) -> BTreeMap<String, (f64, f64)> {
-    let snapshot = learner.into_snapshot().unwrap();
-    let of = |column| snapshot.posterior.coefficient(column, Level::default());
-    snapshot
+    let fitted = learner.into_fitted().unwrap();
+    let of = |column| fitted.posterior.coefficient(column, Level::default());
+    fitted
         .encoder
         .names()
         .iter()
@@ -111,8 +111,8 @@ const SEXTIC: &str = "model = {approximation = 'chebyshev', degree = 6}\nfeature
 /// The largest difference between two learners' modes, which sampling does not blur.
 fn mode_distance(left: Learner, right: Learner) -> f64 {
     let [left, right] = [left, right].map(|learner| {
-        let snapshot = learner.into_snapshot().unwrap();
-        BTreeMap::from_iter(snapshot.encoder.names().iter().cloned().zip(snapshot.posterior.mode().iter().copied()))
+        let fitted = learner.into_fitted().unwrap();
+        BTreeMap::from_iter(fitted.encoder.names().iter().cloned().zip(fitted.posterior.mode().iter().copied()))
     });
     left.values().zip(right.values()).map(|(l, r)| (l - r).abs()).fold(0.0, f64::max)
 }
@@ -132,8 +132,8 @@ fn unit_prior() -> Settings {
 fn within_one_batch_the_adaptive_posterior_is_the_laplace_approximation() {
     for count in [1, 30, 5000] {
         let events = clicks(2, count);
-        let snapshot = learner_after(unit_prior(), &events).into_snapshot().unwrap();
-        let (mean_error, sd_error) = errors(&snapshot, Design::new(&events, &snapshot).laplace());
+        let fitted = learner_after(unit_prior(), &events).into_fitted().unwrap();
+        let (mean_error, sd_error) = errors(&fitted, Design::new(&events, &fitted).laplace());
         assert!(mean_error < 0.01 && sd_error < 0.03, "{count}: {mean_error} {sd_error}");
     }
 }
@@ -141,42 +141,42 @@ fn within_one_batch_the_adaptive_posterior_is_the_laplace_approximation() {
 #[test]
 fn over_many_batches_it_stays_close_to_the_batch_answer() {
     let events = clicks(3, 100_000);
-    let snapshot = learner_after(unit_prior(), &events).into_snapshot().unwrap();
-    let (mean_error, sd_error) = errors(&snapshot, Design::new(&events, &snapshot).laplace());
+    let fitted = learner_after(unit_prior(), &events).into_fitted().unwrap();
+    let (mean_error, sd_error) = errors(&fitted, Design::new(&events, &fitted).laplace());
     assert!(mean_error < 0.1 && sd_error < 0.02, "{mean_error} {sd_error}");
 }
 
 #[test]
 fn the_papers_mode_equals_its_closed_form_with_weights_and_offsets() {
     let events = clicks(4, 20_000);
-    let snapshot = learner_after(paper(), &events).into_snapshot().unwrap();
-    let table = Design::new(&events, &snapshot);
+    let fitted = learner_after(paper(), &events).into_fitted().unwrap();
+    let table = Design::new(&events, &fitted);
     let (b1, b2) = (0.5, -0.08166776);
     let covariance = table.covariance(&table.y.map(|_| -2.0 * b2));
     let linear = table.y.map(|y| b1 * (2.0 * y - 1.0)) + 2.0 * b2 * &table.offsets;
     let mean = &covariance * table.x.tr_mul(&linear.component_mul(&table.weights));
-    let (mean_error, sd_error) = errors(&snapshot, (mean, covariance));
+    let (mean_error, sd_error) = errors(&fitted, (mean, covariance));
     assert!(mean_error < 1e-5 && sd_error < 1e-7, "{mean_error} {sd_error}");
 }
 
 #[test]
-fn taking_snapshots_changes_no_result() {
+fn fitting_on_the_way_changes_no_result() {
     let events = clicks(5, 40_000);
     let mut watched = learner_after(Settings::default(), &[]);
     for part in events.chunks(777) {
         observe(&mut watched, part);
-        watched.clone().into_snapshot().unwrap();
+        watched.clone().into_fitted().unwrap();
     }
     let unwatched = learner_after(Settings::default(), &events);
-    assert_eq!(watched.into_snapshot().unwrap().posterior.mean(), unwatched.into_snapshot().unwrap().posterior.mean());
+    assert_eq!(watched.into_fitted().unwrap().posterior.mean(), unwatched.into_fitted().unwrap().posterior.mean());
 }
 
 #[test]
 fn with_no_data_the_posterior_is_the_prior_and_new_names_widen_a_forecast() {
-    let snapshot = learner_after(Settings::default(), &[]).into_snapshot().unwrap();
-    let intercept = snapshot.posterior.coefficient(0, Level::default());
+    let fitted = learner_after(Settings::default(), &[]).into_fitted().unwrap();
+    let intercept = fitted.posterior.coefficient(0, Level::default());
     assert_eq!((intercept.mean, intercept.sd), (0.0, 10.0));
-    let forecast = predict(&snapshot, r#"{"price": 3, "offset": 1}"#).unwrap();
+    let forecast = predict(&fitted, r#"{"price": 3, "offset": 1}"#).unwrap();
     assert!((forecast.score_sd - 109f64.sqrt()).abs() < 1e-12);
     assert!((forecast.prediction - 0.7310585786300049).abs() < 1e-12);
 }
@@ -199,8 +199,8 @@ fn extreme_events_leave_a_finite_posterior() {
                     .iter_mut()
                     .for_each(|event| *event = event.replace("false", "2").replace(r#""y": 0"#, r#""y": 1e15"#));
             }
-            let snapshot = learner_after(settings.clone(), &events).into_snapshot().unwrap();
-            assert!(snapshot.posterior.mean().iter().all(|mean| mean.is_finite()), "{:?} {extreme}", settings.model);
+            let fitted = learner_after(settings.clone(), &events).into_fitted().unwrap();
+            assert!(fitted.posterior.mean().iter().all(|mean| mean.is_finite()), "{:?} {extreme}", settings.model);
         }
     }
 }

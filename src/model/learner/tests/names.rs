@@ -4,12 +4,12 @@ use serde_json::{Value, json};
 
 use crate::{
     math::posterior::Level,
-    model::{fitted::Snapshot, learner::Learner},
+    model::{fitted::Fitted, learner::Learner},
     testing::{crowded, learner_after, observe, predict, settings},
 };
 
 fn names(learner: &Learner) -> Vec<String> {
-    learner.clone().into_snapshot().unwrap().encoder.names().iter().map(|name| name.to_string()).collect()
+    learner.clone().into_fitted().unwrap().encoder.names().iter().map(|name| name.to_string()).collect()
 }
 
 #[test]
@@ -27,7 +27,7 @@ fn frequent_names_get_columns_and_endless_ids_share_one_in_bounded_memory() {
     let expected = ["(intercept)", "price", "user=(other)", "site=(other)", "site=1", "site=9", "site=20"];
     assert!(names.len() == 40 && expected.iter().all(|name| names.contains(&name.to_string())), "{names:?}");
     assert_eq!(names.iter().filter(|name| name.starts_with("user=")).count(), 1);
-    assert_eq!(crate::testing::warnings(&learner.into_snapshot().unwrap()), [""; 0]);
+    assert_eq!(crate::testing::warnings(&learner.into_fitted().unwrap()), [""; 0]);
 }
 
 #[test]
@@ -41,8 +41,8 @@ fn a_late_campaign_gets_a_column_even_if_no_single_batch_earns_it_one() {
     observe(&mut learner, &campaign(100_000..114_000));
     assert!(!names(&learner).contains(&"site=new".into()));
     observe(&mut learner, &campaign(114_000..300_000));
-    let snapshot = learner.into_snapshot().unwrap();
-    assert!(predict(&snapshot, r#"{"site": "new"}"#).unwrap().lower > 0.9);
+    let fitted = learner.into_fitted().unwrap();
+    assert!(predict(&fitted, r#"{"site": "new"}"#).unwrap().lower > 0.9);
 }
 
 /// A fixed polynomial's statistics are exact, so any slip in moving a column shows.
@@ -66,7 +66,7 @@ fn a_name_that_loses_its_column_leaves_its_records_to_its_field() {
         let fit = |events: &[String], dimension: usize| {
             let model = format!("model = {{approximation = 'chebyshev', degree = {degree}}}");
             learner_after(settings(&format!("{model}\nprior.variance = 1\nfeatures.dimension = {dimension}")), events)
-                .into_snapshot()
+                .into_fitted()
                 .unwrap()
         };
         let by_hand = events.iter().map(|event| {
@@ -76,8 +76,8 @@ fn a_name_that_loses_its_column_leaves_its_records_to_its_field() {
             event["rare"].take();
             event.to_string()
         });
-        let modes = |snapshot: Snapshot| {
-            let modes = snapshot.encoder.names().iter().cloned().zip(snapshot.posterior.mode().iter().copied());
+        let modes = |fitted: Fitted| {
+            let modes = fitted.encoder.names().iter().cloned().zip(fitted.posterior.mode().iter().copied());
             std::collections::BTreeMap::from_iter(modes)
         };
         let (pressed, expected) = (modes(fit(&events, 5)), modes(fit(&Vec::from_iter(by_hand), 9)));
@@ -90,10 +90,10 @@ fn a_name_that_loses_its_column_leaves_its_records_to_its_field() {
 fn a_value_never_seen_takes_its_fields_effect_and_a_wider_interval() {
     for tail in [0, 1000] {
         let text = format!("features = {{dimension = 40, tail = {tail}}}\nprior.per_field = false");
-        let snapshot = learner_after(settings(&text), &crowded(4, 0..20_000)).into_snapshot().unwrap();
-        let predict = |site| predict(&snapshot, &json!({"site": site, "user": "(other)"}).to_string());
+        let fitted = learner_after(settings(&text), &crowded(4, 0..20_000)).into_fitted().unwrap();
+        let predict = |site| predict(&fitted, &json!({"site": site, "user": "(other)"}).to_string());
         let (shared, unseen) = (predict("(other)").unwrap(), predict("never").unwrap());
-        let added = if tail == 0 { snapshot.variances.pooled } else { snapshot.deviation("site=never").variance };
+        let added = if tail == 0 { fitted.variances.pooled } else { fitted.deviation("site=never").variance };
         assert_eq!(shared.score, unseen.score);
         assert!(added > 0.1 && (unseen.score_sd.powi(2) - shared.score_sd.powi(2) - added).abs() < 1e-12);
     }
@@ -105,11 +105,11 @@ fn without_a_tail_numbers_beyond_the_dimension_are_left_out_with_a_warning() {
         let events = vec![json!({"x": [1, 2, 3, 4, 5, 6], "y": 1}).to_string(), json!({"a": "b", "y": 0}).to_string()];
         let fit = |tail: usize| {
             let text = format!("features = {{dimension = {dimension}, tail = {tail}}}");
-            learner_after(settings(&text), &events).into_snapshot().unwrap()
+            learner_after(settings(&text), &events).into_fitted().unwrap()
         };
         assert!(fit(100).effect("x5", Level::default()).mean > 0.0);
-        let snapshot = fit(0);
-        assert_eq!((snapshot.encoder.names().len(), snapshot.counts.records), (dimension, 2));
-        assert!(crate::testing::warnings(&snapshot)[0].contains("features.dimension"));
+        let fitted = fit(0);
+        assert_eq!((fitted.encoder.names().len(), fitted.counts.records), (dimension, 2));
+        assert!(crate::testing::warnings(&fitted)[0].contains("features.dimension"));
     }
 }

@@ -68,10 +68,9 @@ fn a_model_that_forgets_follows_a_flipped_sign_and_forecasts_better() {
     };
     let events = Vec::from_iter((0..126_000).map(event));
     let fit = |text: &str| {
-        let snapshot =
-            learner_after(settings(&format!("audit.horizon = 2000\n{text}")), &events).into_snapshot().unwrap();
-        let quality = snapshot.quality.unwrap();
-        (snapshot.posterior.mean()[1], quality.log_loss < quality.base_rate_log_loss)
+        let fitted = learner_after(settings(&format!("audit.horizon = 2000\n{text}")), &events).into_fitted().unwrap();
+        let quality = fitted.quality.unwrap();
+        (fitted.posterior.mean()[1], quality.log_loss < quality.base_rate_log_loss)
     };
     for text in ["rolling.half_life = '1h'", "rolling.window = '4h'", &format!("rolling.half_life = '1h'\n{QUADRATIC}")]
     {

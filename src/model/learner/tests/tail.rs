@@ -15,21 +15,21 @@ use crate::{
 
 const SMALL_HEAD: &str = "features.dimension = 40";
 
-fn fitted(text: &str, events: &[String]) -> Snapshot {
-    learner_after(settings(text), events).into_snapshot().unwrap()
+fn fit_to(text: &str, events: &[String]) -> Fitted {
+    learner_after(settings(text), events).into_fitted().unwrap()
 }
 
-fn has_column(snapshot: &Snapshot, name: &str) -> bool {
-    snapshot.encoder.names().iter().any(|column| &**column == name)
+fn has_column(fitted: &Fitted, name: &str) -> bool {
+    fitted.encoder.names().iter().any(|column| &**column == name)
 }
 
-/// The exact posterior of the model that the snapshot stands for, in which every tail name has a column of its own
+/// The exact posterior of the model that the fitted one stands for, in which every tail name has a column of its own
 /// beside the shared one. Returns each visit's score, as a mean and a standard deviation.
-fn exact_scores(snapshot: &Snapshot, visits: &[Visit], asked: &[Visit]) -> Vec<(f64, f64)> {
+fn exact_scores(fitted: &Fitted, visits: &[Visit], asked: &[Visit]) -> Vec<(f64, f64)> {
     let names_of = |visit: &Visit| {
         let mut names = vec!["(intercept)".to_owned()];
         for name in [format!("user={}", visit.user), format!("item={}", visit.item)] {
-            names.extend(shared_name(&name).filter(|_| !has_column(snapshot, &name)));
+            names.extend(shared_name(&name).filter(|_| !has_column(fitted, &name)));
             names.push(name);
         }
         names
@@ -68,12 +68,12 @@ fn exact_scores(snapshot: &Snapshot, visits: &[Visit], asked: &[Visit]) -> Vec<(
 fn against_exact(count: usize) -> (f64, f64) {
     let visits = visits(1, 400, count + 500);
     let (learned, asked) = visits.split_at(count);
-    let snapshot =
-        fitted(&format!("{SMALL_HEAD}\nprior.variance = 0.5\nmodel.passing_effects = false"), &messages(learned));
-    assert!(snapshot.tail.iter().count() > 350);
+    let fitted =
+        fit_to(&format!("{SMALL_HEAD}\nprior.variance = 0.5\nmodel.passing_effects = false"), &messages(learned));
+    assert!(fitted.tail.iter().count() > 350);
     let (mut squares, mut ratios) = (0.0, 0.0);
-    for (visit, (mean, sd)) in asked.iter().zip(exact_scores(&snapshot, learned, asked)) {
-        let ours = predict(&snapshot, &visit.message()).unwrap();
+    for (visit, (mean, sd)) in asked.iter().zip(exact_scores(&fitted, learned, asked)) {
+        let ours = predict(&fitted, &visit.message()).unwrap();
         squares += ((ours.score - mean) / sd).powi(2);
         ratios += ours.score_sd / sd;
     }
@@ -96,18 +96,18 @@ fn over_many_batches_they_stay_close_to_it() {
 fn the_variance_of_each_field_is_found_and_intervals_cover_the_truth() {
     let visits = visits(2, 20_000, 155_000);
     let (learned, asked) = visits.split_at(150_000);
-    let snapshot = fitted(SMALL_HEAD, &messages(learned));
+    let fitted = fit_to(SMALL_HEAD, &messages(learned));
     for (name, truth) in [("user=new", 0.49), ("item=new", 0.25)] {
-        let found = snapshot.deviation(name).variance;
+        let found = fitted.deviation(name).variance;
         assert!((found / truth - 1.0).abs() < 0.25, "{name}: {found}");
     }
-    let with_tail = judge(&snapshot, asked);
+    let with_tail = judge(&fitted, asked);
     // Passing effects would stand in for a part of the tail.
     let head_alone = format!("{SMALL_HEAD}\nfeatures.tail = 0\nmodel.passing_effects = false");
-    let without = judge(&fitted(&head_alone, &messages(learned)), asked);
+    let without = judge(&fit_to(&head_alone, &messages(learned)), asked);
     assert!(with_tail.error < 0.8 * without.error, "{with_tail:?} {without:?}");
     assert!((0.92..0.975).contains(&with_tail.coverage), "{with_tail:?}");
-    assert_eq!(testing::warnings(&snapshot), [""; 0]);
+    assert_eq!(testing::warnings(&fitted), [""; 0]);
 }
 
 #[test]
@@ -117,8 +117,8 @@ fn fields_that_always_come_together_share_one_variance() {
         let fields = copies.map(|field| (field.to_owned(), json!(visit.user.to_string())));
         json!({"x": Value::from_iter(fields), "y": visit.clicked}).to_string()
     };
-    let snapshot = fitted(SMALL_HEAD, &Vec::from_iter(visits(7, 20_000, 60_000).iter().map(event)));
-    let total: f64 = copies.iter().map(|field| snapshot.deviation(&format!("{field}=new")).variance).sum();
+    let fitted = fit_to(SMALL_HEAD, &Vec::from_iter(visits(7, 20_000, 60_000).iter().map(event)));
+    let total: f64 = copies.iter().map(|field| fitted.deviation(&format!("{field}=new")).variance).sum();
     assert!((0.25..0.75).contains(&total), "{total}");
 }
 
@@ -137,7 +137,7 @@ fn in_every_family_a_tail_name_gets_the_effect_that_a_column_would_give_it() {
         };
         let events = Vec::from_iter(visits.iter().enumerate().map(event));
         let text = format!("model.family = {}\nprior.variance = 0.5", json!(family));
-        let (small, whole) = (fitted(&format!("{text}\n{SMALL_HEAD}"), &events), fitted(&text, &events));
+        let (small, whole) = (fit_to(&format!("{text}\n{SMALL_HEAD}"), &events), fit_to(&text, &events));
         assert!(whole.tail.is_empty() && small.tail.iter().count() > 250);
         let error = |event: &String| {
             let (ours, theirs) = (predict(&small, event).unwrap(), predict(&whole, event).unwrap());
@@ -161,9 +161,9 @@ fn sites(count: usize, share: f64, others: &str) -> Vec<String> {
 fn a_name_keeps_what_was_learned_when_it_gains_a_column_and_when_it_loses_one() {
     let text = "features.dimension = 12\nprior.variance = 1\nmodel.passing_effects = false";
     let odd = |learner: &Learner| {
-        let snapshot = learner.clone().into_snapshot().unwrap();
-        let forecast = predict(&snapshot, r#"{"site": "odd"}"#).unwrap();
-        (has_column(&snapshot, "site=odd"), forecast.score, forecast.score_sd)
+        let fitted = learner.clone().into_fitted().unwrap();
+        let forecast = predict(&fitted, r#"{"site": "odd"}"#).unwrap();
+        (has_column(&fitted, "site=odd"), forecast.score, forecast.score_sd)
     };
     let batch = 16_384;
 
@@ -204,9 +204,9 @@ fn one_off_ids_neither_grow_the_tail_nor_push_out_names_that_repeat() {
 fn a_field_whose_values_do_not_repeat_adds_nothing_to_an_interval() {
     for count in [500, 5000, 40_000] {
         let events = crowded(2, 0..count);
-        let (with_id, without) = (fitted("", &events), fitted("input.ignore = ['user']", &events));
+        let (with_id, without) = (fit_to("", &events), fit_to("input.ignore = ['user']", &events));
         let [ours, theirs] =
-            [&with_id, &without].map(|snapshot| predict(snapshot, r#"{"site": "1", "user": "new"}"#).unwrap());
+            [&with_id, &without].map(|fitted| predict(fitted, r#"{"site": "1", "user": "new"}"#).unwrap());
         assert!((ours.score - theirs.score).abs() < 0.2 * theirs.score_sd, "{count}: {ours:?} {theirs:?}");
         assert!((ours.score_sd / theirs.score_sd - 1.0).abs() < 0.1, "{count}: {ours:?} {theirs:?}");
         assert!(with_id.is_hidden("user=7") && !with_id.is_hidden("site=7"));
@@ -219,9 +219,9 @@ fn one_row_for_each_value_is_no_one_off_field_if_the_rows_sum_up_many_events() {
     for (family, size) in [("logistic", "trials"), ("probit", "trials"), ("poisson", "exposure")] {
         let event = |user: u32| json!({"user": user.to_string(), size: 500, "y": hits(user)}).to_string();
         let text = format!("{SMALL_HEAD}\nmodel.family = '{family}'");
-        let snapshot = fitted(&text, &Vec::from_iter((0..300).map(event)));
+        let fitted = fit_to(&text, &Vec::from_iter((0..300).map(event)));
         for user in 0..300 {
-            let rate = predict(&snapshot, &json!({"user": user.to_string()}).to_string()).unwrap().prediction;
+            let rate = predict(&fitted, &json!({"user": user.to_string()}).to_string()).unwrap().prediction;
             assert!((500.0 * rate - f64::from(hits(user))).abs() < 5.0, "{family} {user}: {rate}");
         }
     }
@@ -236,12 +236,12 @@ fn a_regular_among_guests_has_an_effect() {
     let events = Vec::from_iter((0..40_000).map(|at| event(at).to_string()));
     // With two columns it is in the tail.
     for dimension in [2, 40] {
-        let snapshot = fitted(&format!("features.dimension = {dimension}"), &events);
+        let fitted = fit_to(&format!("features.dimension = {dimension}"), &events);
         let [regular, guest] =
-            ["regular", "7"].map(|user| predict(&snapshot, &json!({"user": user}).to_string()).unwrap());
+            ["regular", "7"].map(|user| predict(&fitted, &json!({"user": user}).to_string()).unwrap());
         assert!(regular.lower < 0.9 && 0.9 < regular.upper && regular.lower > 0.7, "{dimension}: {regular:?}");
         assert!(guest.lower > 0.09 && guest.upper < 0.11, "{dimension}: {guest:?}");
-        assert!(snapshot.is_hidden("user=7") && !snapshot.is_hidden("user=regular"));
+        assert!(fitted.is_hidden("user=7") && !fitted.is_hidden("user=regular"));
     }
 }
 
@@ -250,11 +250,11 @@ fn merged_shards_and_a_clusters_deltas_forecast_as_well_as_one_fit() {
     let visits = visits(4, 5000, 123_000);
     let (learned, asked) = visits.split_at(120_000);
     let events = messages(learned);
-    let whole = judge(&fitted(SMALL_HEAD, &events), asked);
+    let whole = judge(&fit_to(SMALL_HEAD, &events), asked);
     let shards = merged(SMALL_HEAD, &[&events[..300], &events[300..70_000], &events[70_000..]]);
     for (way, learner) in [("merge", shards), ("cluster", in_rounds(SMALL_HEAD, &dealt(&events), 9000))] {
         assert_eq!(learner.state().counts.records, 120_000);
-        let sum = judge(&learner.into_snapshot().unwrap(), asked);
+        let sum = judge(&learner.into_fitted().unwrap(), asked);
         assert!(sum.error < 1.05 * whole.error && sum.coverage > 0.91, "{way}: {sum:?} {whole:?}");
     }
 }
@@ -268,10 +268,10 @@ fn later_passes_mend_a_tail_that_was_learned_from_sorted_events() {
     let first =
         learner_after(settings(&format!("{SMALL_HEAD}\nprior.variance = 0.5\nmodel.passing_effects = false")), &events);
     let error = |learner: Learner| {
-        let snapshot = learner.into_snapshot().unwrap();
-        let exact = exact_scores(&snapshot, &visits, &asked);
+        let fitted = learner.into_fitted().unwrap();
+        let exact = exact_scores(&fitted, &visits, &asked);
         let square = |(visit, (mean, sd)): (&Visit, (f64, f64))| {
-            ((predict(&snapshot, &visit.message()).unwrap().score - mean) / sd).powi(2)
+            ((predict(&fitted, &visit.message()).unwrap().score - mean) / sd).powi(2)
         };
         (asked.iter().zip(exact).map(square).sum::<f64>() / asked.len() as f64).sqrt()
     };
@@ -297,7 +297,7 @@ fn the_tail_forgets_as_the_head_does() {
         observe(&mut learner, &dated(sites(16_384, 0.002, "a"), 0));
         let before = learner.state().history.statistics.tail.get(key_of("site=odd")).unwrap();
         observe(&mut learner, &dated(sites(16_384, 0.0, "a"), hours));
-        let after = learner.into_snapshot().unwrap().tail.get(key_of("site=odd")).unwrap_or_default();
+        let after = learner.into_fitted().unwrap().tail.get(key_of("site=odd")).unwrap_or_default();
         [after.curvature / before.curvature, after.linear / before.linear]
     };
     for (forgetting, hours, left) in [
@@ -311,24 +311,24 @@ fn the_tail_forgets_as_the_head_does() {
 }
 
 #[test]
-fn a_snapshot_shares_the_tail_and_a_delta_holds_only_its_own_names() {
+fn a_fitted_model_shares_the_tail_and_a_delta_holds_only_its_own_names() {
     let events = messages(&visits(6, 50_000, 110_000));
     let learner = learner_after(settings(SMALL_HEAD), &events[..100_000]);
     let tail = &learner.state().history.statistics.tail;
-    let snapshot = learner.clone().into_snapshot().unwrap();
-    for (ours, theirs) in tail.runs().iter().zip(snapshot.tail.runs()) {
+    let fitted = learner.clone().into_fitted().unwrap();
+    for (ours, theirs) in tail.runs().iter().zip(fitted.tail.runs()) {
         assert!(std::sync::Arc::ptr_eq(&ours.run, &theirs.run));
     }
     let mut delta = DeltaLearner::new(learner.state());
-    assert!(delta.observe(&testing::events(&snapshot.spec, &events[100_000..])).is_empty());
+    assert!(delta.observe(&testing::events(&fitted.spec, &events[100_000..])).is_empty());
     let entries = delta.finish().history.statistics.tail.entries();
     assert!((1000..tail.iter().count() / 3).contains(&entries), "{entries}");
 }
 
 #[test]
 fn a_prior_mean_counts_once_for_a_value_without_a_column() {
-    let snapshot = fitted("features.dimension = 5\nprior = {mean = 2, variance = 1e-9}", &sites(500, 0.0, "a"));
+    let fitted = fit_to("features.dimension = 5\nprior = {mean = 2, variance = 1e-9}", &sites(500, 0.0, "a"));
     for name in ["site=a1", "site=a96", "site=never"] {
-        assert!((snapshot.effect(name, Level::default()).mean - 2.0).abs() < 1e-3, "{name}");
+        assert!((fitted.effect(name, Level::default()).mean - 2.0).abs() < 1e-3, "{name}");
     }
 }

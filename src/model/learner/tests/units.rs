@@ -63,12 +63,12 @@ fn of_family(family: FamilyName) -> String {
     format!("model.family = {}", json!(family))
 }
 
-fn fitted(text: &str, events: &[String]) -> Snapshot {
-    learner_after(settings(text), events).into_snapshot().unwrap()
+fn fit_to(text: &str, events: &[String]) -> Fitted {
+    learner_after(settings(text), events).into_fitted().unwrap()
 }
 
-fn forecasts(snapshot: &Snapshot, a: impl Fn(f64) -> f64) -> [Prediction; 3] {
-    ASKED.map(|asked| predict(snapshot, &json!({"a": a(asked), "site": "2"}).to_string()).unwrap())
+fn forecasts(fitted: &Fitted, a: impl Fn(f64) -> f64) -> [Prediction; 3] {
+    ASKED.map(|asked| predict(fitted, &json!({"a": a(asked), "site": "2"}).to_string()).unwrap())
 }
 
 /// The largest difference of a forecast or an end of its interval, as a share of the interval's width. `back` takes
@@ -99,8 +99,8 @@ proptest! {
             _ => (1.0, 0.0),
         };
         let (rows, text) = (rows(family, count as u64, count), of_family(family));
-        let plain = fitted(&text, &written(&rows, same, same));
-        let changed = fitted(&text, &written(&rows, a, |y| label_unit * (y + label_origin)));
+        let plain = fit_to(&text, &written(&rows, same, same));
+        let changed = fit_to(&text, &written(&rows, a, |y| label_unit * (y + label_origin)));
         let gap = gap(forecasts(&changed, a), forecasts(&plain, same), |y| y / label_unit - label_origin);
         prop_assert!(gap < 0.02, "{gap}");
         prop_assert_eq!(testing::warnings(&changed), [""; 0]);
@@ -112,7 +112,7 @@ fn coefficients_are_reported_on_the_scale_of_the_events_and_equal_least_squares(
     let rows = rows(FamilyName::Gaussian, 1, 40_000);
     let (year, price) = (|a: f64| 2020.0 + 3.0 * a, |y: f64| 96_000.0 + 30_000.0 * y);
     let text = "model.family = 'gaussian'\ninput.ignore = ['site']";
-    let snapshot = fitted(text, &written(&rows, year, price));
+    let fitted = fit_to(text, &written(&rows, year, price));
 
     let x = DMatrix::from_fn(rows.len(), 2, |at, j| if j == 0 { 1.0 } else { year(rows[at].a) });
     let y = DVector::from_iterator(rows.len(), rows.iter().map(|row| price(row.y)));
@@ -120,13 +120,13 @@ fn coefficients_are_reported_on_the_scale_of_the_events_and_equal_least_squares(
     let exact = &inverse * x.tr_mul(&y);
     let covariance = inverse * (y - &x * &exact).norm_squared() / (rows.len() - 2) as f64;
 
-    let names = Vec::from_iter(snapshot.listed());
-    assert!((snapshot.covariance(&names).component_div(&covariance).add_scalar(-1.0)).amax() < 0.07);
+    let names = Vec::from_iter(fitted.listed());
+    assert!((fitted.covariance(&names).component_div(&covariance).add_scalar(-1.0)).amax() < 0.07);
     for (j, &listed) in names.iter().enumerate() {
-        let ours = snapshot.coefficient(listed, Level::default());
+        let ours = fitted.coefficient(listed, Level::default());
         assert!(
             (ours.mean - exact[j]).abs() < 0.05 * ours.sd
-                && (snapshot.mode_of(listed) - ours.mean).abs() < 1e-6 * ours.sd
+                && (fitted.mode_of(listed) - ours.mean).abs() < 1e-6 * ours.sd
         );
     }
 }
@@ -139,14 +139,14 @@ fn the_scale_of_the_noise_is_learned_beside_many_names_and_outliers_do_not_set_i
         let y = effects[at % 6000] + 200.0 * random.sample::<f64, _>(StandardNormal);
         json!({"user": (at % 6000).to_string(), "y": y}).to_string()
     };
-    let unit = fitted("model.family = 'gaussian'", &Vec::from_iter((0..50_000).map(&mut event))).spec.unit;
+    let unit = fit_to("model.family = 'gaussian'", &Vec::from_iter((0..50_000).map(&mut event))).spec.unit;
     assert!((unit / 200.0 - 1.0).abs() < 0.08, "{unit}");
 
     for family in [FamilyName::Laplace, FamilyName::Cauchy, FamilyName::Huber, FamilyName::SmoothedHuber] {
         let mut rows = rows(family, 2, 3000);
-        let clean = fitted(&of_family(family), &written(&rows, same, same));
+        let clean = fit_to(&of_family(family), &written(&rows, same, same));
         rows.iter_mut().step_by(100).for_each(|row| row.y = 1e6);
-        let soiled = fitted(&of_family(family), &written(&rows, same, same));
+        let soiled = fit_to(&of_family(family), &written(&rows, same, same));
         assert!(
             (soiled.spec.unit / clean.spec.unit - 1.0).abs() < 0.15,
             "{family:?}: {} {}",
@@ -162,11 +162,11 @@ fn a_scale_that_the_first_batch_got_wrong_is_put_right() {
     let rows = rows(FamilyName::Gaussian, 3, 60_000);
     let mut events = written(&rows, same, |y| 1e4 * y);
     events[..17_000].clone_from_slice(&written(&rows[..17_000], same, |_| 0.0));
-    let snapshot = fitted("model.family = 'gaussian'", &events);
+    let fitted = fit_to("model.family = 'gaussian'", &events);
     let labels = Vec::from_iter((0..rows.len()).map(|at| if at < 17_000 { 0.0 } else { 1e4 * rows[at].y }));
-    let miss = |(event, label): (&String, &f64)| (label - predict(&snapshot, event).unwrap().prediction).powi(2);
+    let miss = |(event, label): (&String, &f64)| (label - predict(&fitted, event).unwrap().prediction).powi(2);
     let exact = (events.iter().zip(&labels).map(miss).sum::<f64>() / 60_000.0).sqrt();
-    assert!((snapshot.spec.unit / exact - 1.0).abs() < 0.1, "{} {exact}", snapshot.spec.unit);
+    assert!((fitted.spec.unit / exact - 1.0).abs() < 0.1, "{} {exact}", fitted.spec.unit);
 }
 
 #[test]
@@ -176,9 +176,9 @@ fn the_difference_of_two_epoch_times_is_learned() {
         let sent = START + 1000 * at as i64;
         json!({"sent": sent, "shown": sent + (1000.0 * a) as i64, "y": y}).to_string()
     };
-    let snapshot = fitted("", &Vec::from_iter(rows.iter().enumerate().map(|(at, row)| event(at, row.a, row.y))));
-    let ours = ASKED.map(|a| predict(&snapshot, &event(20_000, a, 0.0)).unwrap());
-    let plain = fitted("input.ignore = ['site']", &written(&rows, same, same));
+    let fitted = fit_to("", &Vec::from_iter(rows.iter().enumerate().map(|(at, row)| event(at, row.a, row.y))));
+    let ours = ASKED.map(|a| predict(&fitted, &event(20_000, a, 0.0)).unwrap());
+    let plain = fit_to("input.ignore = ['site']", &written(&rows, same, same));
     assert!(gap(ours, forecasts(&plain, same), same) < 0.2, "{ours:?}");
 }
 
@@ -194,9 +194,9 @@ fn a_huge_value_with_the_label_that_its_slope_expects_changes_nothing() {
         let text = format!("{}\n{prior}", of_family(family));
         for (count, places) in [(3000, &[100][..]), (20_000, &[0, 7, 900, 19_000])] {
             let mut rows = rows(family, 5, count);
-            let clean = fitted(&text, &written(&rows, same, same));
+            let clean = fit_to(&text, &written(&rows, same, same));
             places.iter().for_each(|&at| rows.insert(at, Row { a, site: 0, y }));
-            let soiled = fitted(&text, &written(&rows, same, same));
+            let soiled = fit_to(&text, &written(&rows, same, same));
             let gap = gap(forecasts(&soiled, same), forecasts(&clean, same), same);
             assert!(gap < 0.05, "{text} {count}: {gap}");
             assert_eq!(testing::warnings(&soiled), [""; 0], "{text} {count}");
@@ -209,9 +209,9 @@ fn a_huge_value_that_decides_a_slope_is_named_and_no_other_cause_is_guessed() {
     for family in FAMILIES {
         for at in [100, 18_000] {
             let mut rows = rows(family, 6, 20_000);
-            let clean = fitted(&of_family(family), &written(&rows, same, same));
+            let clean = fit_to(&of_family(family), &written(&rows, same, same));
             rows.insert(at, Row { a: 2_147_483_647.0, site: 0, y: f64::from(family == FamilyName::Gamma) });
-            let soiled = fitted(&of_family(family), &written(&rows, same, same));
+            let soiled = fit_to(&of_family(family), &written(&rows, same, same));
             let warnings = testing::warnings(&soiled).join("\n");
             let is_right = gap(forecasts(&soiled, same), forecasts(&clean, same), same) < 0.25;
             assert!(
@@ -230,10 +230,10 @@ fn a_number_that_is_sometimes_unknown_keeps_its_slope_wherever_zero_lies() {
         for at in (0..events.len()).filter(|at| at % 10 < unknown_tenths) {
             events[at] = json!({"a": null, "site": "2", "y": 7.0 + (at as f64).sin()}).to_string();
         }
-        let snapshot = fitted("model.family = 'gaussian'", &events);
-        let slope = snapshot.effect("a", Level::default());
+        let fitted = fit_to("model.family = 'gaussian'", &events);
+        let slope = fitted.effect("a", Level::default());
         assert!((slope.mean - 1.0).abs() < 3.0 * slope.sd && slope.sd < 0.04, "{origin}: {slope:?}");
-        assert!((predict(&snapshot, r#"{"site": "2"}"#).unwrap().prediction - 7.0).abs() < 0.1, "{origin}");
+        assert!((predict(&fitted, r#"{"site": "2"}"#).unwrap().prediction - 7.0).abs() < 0.1, "{origin}");
     }
 }
 
@@ -244,7 +244,7 @@ fn a_strong_signal_does_not_make_the_learned_scale_collapse() {
     {
         let mut rows = rows(family, seed, 150);
         rows.iter_mut().for_each(|row| row.y += 1000.0 * row.a);
-        let unit = fitted(&of_family(family), &written(&rows, same, same)).spec.unit;
+        let unit = fit_to(&of_family(family), &written(&rows, same, same)).spec.unit;
         assert!((0.4..1.5).contains(&unit), "{family:?} {seed}: {unit}");
     }
 }
@@ -253,7 +253,7 @@ fn a_strong_signal_does_not_make_the_learned_scale_collapse() {
 fn gamma_labels_in_the_millions_reach_their_mode_under_a_set_prior_too() {
     let (rows, text) =
         (rows(FamilyName::Gamma, 7, 2000), "model.family = 'gamma'\nprior = {variance = 1, intercept_variance = 1e6}");
-    let [plain, large] = [1.0, 1e9].map(|unit| fitted(text, &written(&rows, same, |y| unit * y)));
+    let [plain, large] = [1.0, 1e9].map(|unit| fit_to(text, &written(&rows, same, |y| unit * y)));
     assert!(gap(forecasts(&large, same), forecasts(&plain, same), |y| y / 1e9) < 0.02);
 }
 
@@ -265,10 +265,10 @@ fn an_absent_year_does_not_count_as_the_year_zero_and_an_absent_count_does_count
     for at in (0..events.len()).step_by(10) {
         events[at] = json!({"site": "2", "y": at % 40 > 0}).to_string();
     }
-    let snapshot = fitted("", &events);
-    let slope = snapshot.effect("a", Level::default());
+    let fitted = fit_to("", &events);
+    let slope = fitted.effect("a", Level::default());
     assert!((slope.mean - 1.0 / 3.0).abs() < 3.0 * slope.sd && slope.sd < 0.01, "{slope:?}");
-    assert!((predict(&snapshot, r#"{"site": "2"}"#).unwrap().prediction - 0.75).abs() < 0.01);
+    assert!((predict(&fitted, r#"{"site": "2"}"#).unwrap().prediction - 0.75).abs() < 0.01);
 
     let spelled = written(&rows, |a| (a + 2.0).max(0.0).round(), same);
     let left_out = Vec::from_iter(spelled.iter().map(|event| event.replace(r#""a":0.0,"#, "")));
@@ -300,13 +300,13 @@ fn shards_deltas_and_restarts_with_other_centres_and_scales_add_up_to_one_fit() 
         }
         assert_eq!(moments(restarted), moments(whole.clone()));
 
-        let expected = forecasts(&whole.into_snapshot().unwrap(), epoch);
+        let expected = forecasts(&whole.into_fitted().unwrap(), epoch);
         let shards = merged(&text, &[&events[..25_000], &events[25_000..60_000], &events[60_000..]]);
         for (way, learner) in [("merge", shards), ("cluster", in_rounds(&text, &dealt(&events), 17_000))] {
-            let snapshot = learner.into_snapshot().unwrap();
-            let gap = gap(forecasts(&snapshot, epoch), expected, same);
+            let fitted = learner.into_fitted().unwrap();
+            let gap = gap(forecasts(&fitted, epoch), expected, same);
             assert!(gap < 0.15, "{family:?} {way}: {gap}");
-            assert_eq!(testing::warnings(&snapshot), [""; 0], "{family:?} {way}");
+            assert_eq!(testing::warnings(&fitted), [""; 0], "{family:?} {way}");
         }
     }
 }
@@ -321,8 +321,7 @@ fn standardising_can_be_turned_on_and_off_between_restarts() {
         let state = learner_after(settings(before), &events[..20_000]).into_state();
         let mut learner = Learner::resume_under(state, Spec::new(settings(after)).unwrap()).unwrap();
         observe(&mut learner, &events[20_000..]);
-        let gap =
-            gap(forecasts(&learner.into_snapshot().unwrap(), year), forecasts(&fitted(after, &events), year), same);
+        let gap = gap(forecasts(&learner.into_fitted().unwrap(), year), forecasts(&fit_to(after, &events), year), same);
         assert!(gap < 0.05, "{after}: {gap}");
     }
 }
@@ -332,10 +331,10 @@ fn a_rare_number_in_the_tail_has_its_scale_too() {
     let rows = rows(FamilyName::Logistic, 11, 30_000);
     let score_at = |unit: f64| {
         let event = |(at, row): (usize, &Row)| json!({format!("n{}", at % 100): unit * row.a, "y": row.y}).to_string();
-        let snapshot =
-            fitted("features = {dimension = 20, head = 5}", &Vec::from_iter(rows.iter().enumerate().map(event)));
-        assert!(snapshot.tail.iter().any(|entry| entry.name == "n70"));
-        predict(&snapshot, &json!({"n70": 2.0 * unit}).to_string()).unwrap().score
+        let fitted =
+            fit_to("features = {dimension = 20, head = 5}", &Vec::from_iter(rows.iter().enumerate().map(event)));
+        assert!(fitted.tail.iter().any(|entry| entry.name == "n70"));
+        predict(&fitted, &json!({"n70": 2.0 * unit}).to_string()).unwrap().score
     };
     let [plain, small] = [1.0, 1e-5].map(score_at);
     assert!((plain - 1.0).abs() < 0.7 && (small - plain).abs() < 1e-3, "{plain} {small}");
@@ -358,7 +357,7 @@ fn a_rate_with_a_weight_equals_its_events_and_an_event_without_weight_teaches_no
         ];
         let summed = fit(&summed.map(String::from));
         assert_eq!(summed.state().counts.records, 4);
-        assert_eq!(predict(&summed.clone().into_snapshot().unwrap(), r#"{"exposure": 0}"#).unwrap().upper, 0.0);
+        assert_eq!(predict(&summed.clone().into_fitted().unwrap(), r#"{"exposure": 0}"#).unwrap().upper, 0.0);
         assert!(distance(summed, fit(&single)) < 1e-3, "{family}");
     }
 }

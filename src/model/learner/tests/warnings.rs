@@ -36,7 +36,7 @@ fn warnings_of(text: &str, messages: &[String]) -> Vec<String> {
         }
         assert!(learner.observe(&events).is_empty());
     }
-    testing::warnings(&learner.into_snapshot().unwrap())
+    testing::warnings(&learner.into_fitted().unwrap())
 }
 
 #[track_caller]
@@ -155,13 +155,13 @@ fn one_coefficient_that_is_far_off_is_named_though_the_average_is_not() {
         json!({"site": random.random_range(0..1500).to_string(), "campaign": campaign, "y": random.random_bool(rate)})
             .to_string()
     };
-    let snapshot = learner_after(unit_prior(), &Vec::from_iter((0..100_000).map(event))).into_snapshot().unwrap();
-    let (audit, found) = (snapshot.audit.unwrap(), snapshot.effect("campaign=new", Level::default()));
+    let fitted = learner_after(unit_prior(), &Vec::from_iter((0..100_000).map(event))).into_fitted().unwrap();
+    let (audit, found) = (fitted.audit.unwrap(), fitted.effect("campaign=new", Level::default()));
     // Its events are clicked 20.1% of the time, and the others 10%.
     let error = (found.mean - (0.201f64 / 0.799 * 9.0).ln()).abs() / found.sd;
     let worst = audit.worst.unwrap();
     assert!(audit.error < 1.0 && (worst.error / error - 1.0).abs() < 0.5, "{audit:?} {error}");
-    assert!(testing::warnings(&snapshot).iter().any(|warning| warning.contains(r#""campaign=new" by about"#)));
+    assert!(testing::warnings(&fitted).iter().any(|warning| warning.contains(r#""campaign=new" by about"#)));
 }
 
 #[test]

@@ -7,7 +7,7 @@ use crate::{
 };
 
 /// A posterior, and all that went into it.
-pub struct Fit<'a> {
+pub struct Solved<'a> {
     pub family: &'a dyn Family,
     pub totals: Totals,
     pub sample: &'a Sample,

@@ -11,7 +11,7 @@ use crate::{
 const LEAST_SHARE: f64 = 0.25;
 
 /// The batch's weighted log-likelihood terms at one θ.
-pub struct Terms {
+pub struct Derivatives {
     /// x·θ, without the offset.
     pub scores: Vec<f64>,
     pub slopes: Vec<f64>,
@@ -25,7 +25,7 @@ pub struct Terms {
     pub(super) head_diagonal: OnceCell<Vec<f64>>,
 }
 
-impl Terms {
+impl Derivatives {
     /// There are `widths` for a family that [smooths](super::smoothing).
     pub fn at(scores: Vec<f64>, family: &dyn Family, batch: &Batch, widths: Option<&[f64]>) -> Self {
         let mut slopes = vec![0.0; scores.len()];

@@ -12,7 +12,7 @@ use crate::{
     model::spec::CachedDeviationPrior,
 };
 
-pub struct Effects<'a> {
+pub struct LastingEffects<'a> {
     vocabulary: &'a Vocabulary,
     point: &'a [f64],
     tail: &'a Tail,
@@ -21,7 +21,7 @@ pub struct Effects<'a> {
     shared: foldhash::HashMap<Group<'a>, f64>,
 }
 
-impl<'a> Effects<'a> {
+impl<'a> LastingEffects<'a> {
     /// `None` unless the encoding is named and a mode has been found.
     pub fn of(state: &'a State) -> Option<Self> {
         Some(Self {
