@@ -83,7 +83,7 @@ impl Model {
 
     pub(crate) fn around(learner: Learner, mut origins: Vec<Origin>) -> Self {
         origins.push(Origin::Library { id: format!("{:016x}", fresh_seed()) });
-        Self { parser: JsonParser::new(learner.state().spec.event_builder()), learner, origins }
+        Self { parser: JsonParser::new(learner.state().spec().event_builder()), learner, origins }
     }
 
     /// Writes a checkpoint file atomically.
@@ -124,7 +124,7 @@ impl Model {
 
 impl fmt::Debug for Model {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_struct("Model").field("records", &self.learner.state().counts.records).finish_non_exhaustive()
+        formatter.debug_struct("Model").field("records", &self.learner.state().counts().records).finish_non_exhaustive()
     }
 }
 

@@ -90,13 +90,13 @@ pub fn model_file(posterior: &Posterior) -> Vec<u8> {
 /// Returns how many events were skipped, and why the first was.
 pub fn learn(model: &mut Model, rows: &impl Rows, bad_events: BadEvents) -> Result<(usize, Option<String>), Error> {
     let now = wall_clock::milliseconds();
-    let ages = model.learner.state().spec.forgetting.is_on();
+    let ages = model.learner.state().spec().forgetting.is_on();
     let context = Context::of_message(Purpose::Learn, now, ages.then_some(now));
     // A copy is costly beside a few events. Those are all read before any is learned, unless the learner can refuse one.
     let needs_copy = bad_events == BadEvents::Fail && (ages || rows.count() > BLOCK_EVENTS * WAVE_BLOCKS);
     let before = needs_copy.then(|| model.learner.clone());
     let Model { learner, parser, .. } = model;
-    let has_earlier_events = learner.state().counts.records > 0;
+    let has_earlier_events = learner.state().counts().records > 0;
 
     let mut skipped = 0;
     let mut first_cause = None;

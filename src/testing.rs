@@ -68,7 +68,7 @@ pub fn events(spec: &Spec, messages: &[String]) -> Events {
 }
 
 pub fn observe(learner: &mut Learner, messages: &[String]) {
-    assert!(learner.observe(&events(&learner.state().spec, messages)).is_empty());
+    assert!(learner.observe(&events(learner.state().spec(), messages)).is_empty());
 }
 
 pub fn predict(fitted: &Fitted, message: &str) -> Result<Prediction, Rejection> {

@@ -212,7 +212,7 @@ impl Solved {
             warnings: self.warnings(),
             roles: (spec.role_fields().into_iter())
                 .filter(|one| {
-                    one.naming != Naming::Unlisted && self.fitted.symptoms.sightings.of_role(one.role).events > 0
+                    one.naming != Naming::Unlisted && self.fitted.notes.sightings.of_role(one.role).events > 0
                 })
                 .map(|one| (one.role, one.field))
                 .collect(),

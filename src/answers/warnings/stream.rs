@@ -23,11 +23,11 @@ pub fn warnings(fitted: &Fitted) -> Vec<Warning> {
     );
     warnings.extend(missing_fields(fitted));
     warnings.extend(fitted.spec.role_fields().iter().filter_map(|one| role(fitted, one)));
-    warnings.extend(fitted.mixed_fields.iter().map(|field| mixed_field(field)));
+    warnings.extend(fitted.notes.mixed_fields.iter().map(|field| mixed_field(field)));
     warnings
 }
 
-fn rejected(Fitted { symptoms, counts, .. }: &Fitted) -> Option<Warning> {
+fn rejected(Fitted { notes, symptoms, counts, .. }: &Fitted) -> Option<Warning> {
     let latest = symptoms.latest(counts);
     let messages = latest.records + latest.total_rejected();
     let share = latest.total_rejected() as f64 / messages as f64;
@@ -35,7 +35,7 @@ fn rejected(Fitted { symptoms, counts, .. }: &Fitted) -> Option<Warning> {
     if share <= MOST_REJECTED || (latest.total_rejected() < LEAST_REJECTED && latest.records > 0) {
         return None;
     }
-    let example = symptoms.examples.get(reason).map_or(String::new(), |example| format!(" (for example: {example})"));
+    let example = notes.examples.get(reason).map_or(String::new(), |example| format!(" (for example: {example})"));
     let text = format!(
         "{:.0}% of the latest {} messages were rejected, most of them as {}{example}; the model knows only the rest, so \
          mend the events or the [input] settings",
@@ -95,8 +95,8 @@ fn stale(Fitted { symptoms, newest, .. }: &Fitted) -> Option<Warning> {
     )))
 }
 
-fn missing_fields(Fitted { spec, symptoms, counts, .. }: &Fitted) -> Vec<Warning> {
-    let sightings = &symptoms.sightings;
+fn missing_fields(Fitted { spec, notes, counts, .. }: &Fitted) -> Vec<Warning> {
+    let sightings = &notes.sightings;
     if sightings.events < LEAST_EVENTS.min(counts.records).max(1) {
         return Vec::new();
     }
@@ -114,7 +114,7 @@ fn missing_fields(Fitted { spec, symptoms, counts, .. }: &Fitted) -> Vec<Warning
 }
 
 fn role(fitted: &Fitted, RoleField { role, field, naming }: &RoleField) -> Option<Warning> {
-    let sightings = &fitted.symptoms.sightings;
+    let sightings = &fitted.notes.sightings;
     let RoleUse { events, odd } = sightings.of_role(*role);
     let (name, shown) = (role.name(), quoted(field));
     let is_mostly_odd = 2 * odd > events;

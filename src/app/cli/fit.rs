@@ -59,7 +59,7 @@ fn make_later_passes(
     training: &mut Training,
     arguments: &FitArgs,
 ) -> anyhow::Result<Learner> {
-    let counts = first.state().counts.clone();
+    let counts = first.state().counts().clone();
     let mut passes = Passes::new(first)?;
     let mut made = 1;
     while made < arguments.passes && !passes.has_converged() {

@@ -27,8 +27,8 @@ pub fn run(arguments: &MergeArgs) -> anyhow::Result<()> {
         let Checkpoint { state, position, .. } = checkpoint::load(path)?;
         let advice = format!("{} cannot be merged with it", path.display());
         let whose = first_path.display().to_string();
-        state.spec.settings.check_alike(&sum.state().spec.settings, &whose, &advice)?;
-        sum.state().check_label_under(&state.spec.settings.join, &whose, &advice)?;
+        state.spec().settings.check_alike(&sum.state().spec().settings, &whose, &advice)?;
+        sum.state().check_label_under(&state.spec().settings.join, &whose, &advice)?;
         let origins = position.into_origins();
         if !arguments.force {
             check_all_new(&origins, path, &held)?;

@@ -27,8 +27,9 @@ pub fn run(arguments: &RewindArgs) -> anyhow::Result<()> {
     let was_in_cluster = earlier.position.cluster.take().is_some();
     let undone = store.rewind(current.as_ref().map(|current| current.taken_at), &earlier)?;
 
-    let then = table::records(earlier.state.counts.records);
-    let now = current.map_or("a damaged state".into(), |current| HumanCount(current.state.counts.records).to_string());
+    let then = table::records(earlier.state.counts().records);
+    let now =
+        current.map_or("a damaged state".into(), |current| HumanCount(current.state.counts().records).to_string());
     println!("{} is back at {:.0}, with {then} in place of {now}.", dir.display(), earlier.taken_at);
     println!("The later checkpoints are in {}, until the next rewind.", undone.display());
     println!("The next start reads the later events again; input.skip leaves some of them out.");

@@ -80,7 +80,7 @@ impl Sum {
             stream: position.stream.clone()?,
             cluster_position: position.cluster.clone()?,
             origins: position.origins.clone(),
-            messages: state.counts.messages(),
+            messages: state.counts().messages(),
         })
     }
 
@@ -107,7 +107,7 @@ impl Follower {
         Self {
             reader: Reader::new(source.clone(), start, OnLoss::LeaveToCaller),
             source,
-            spec: state.spec.clone(),
+            spec: state.spec().clone(),
             events_topic: events_topic.into(),
             assembler: Assembler::default(),
             mode,
@@ -261,7 +261,7 @@ impl Follower {
         let delta = Delta::from_checkpoint(summary)?;
         match ledger::enter(&mut sum.stream, &mut sum.cluster_position, &delta.span) {
             Verdict::Continues => {
-                sum.messages += delta.state.counts.messages();
+                sum.messages += delta.state.counts().messages();
                 Some(Change::Add(delta.state))
             }
             Verdict::Overlaps => {
@@ -290,7 +290,7 @@ impl Follower {
             return Ok(None);
         }
         self.check_may_join(&summary.state, &sum)?;
-        tracing::info!(records = summary.state.counts.records, "starting from the cluster's state");
+        tracing::info!(records = summary.state.counts().records, "starting from the cluster's state");
         if kind == SummaryKind::Restart {
             tracing::warn!(
                 "the summaries have a gap, so the cluster goes on from one instance's state, and reads its events again"
@@ -310,7 +310,7 @@ impl Follower {
 
     fn check_may_join(&self, state: &State, sum: &Sum) -> Result<(), SettingError> {
         let advice = "restore it, or use another cluster.summaries_topic";
-        self.spec.settings.check_may_continue(&state.spec.settings, "the cluster", advice)?;
+        self.spec.settings.check_may_continue(&state.spec().settings, "the cluster", advice)?;
         state.check_label_under(&self.spec.settings.join, "the cluster", advice)?;
         if sum.stream.topic != self.events_topic {
             let problem = format!("is {:?}, but the cluster reads {:?}; {advice}", self.events_topic, sum.stream.topic);

@@ -30,14 +30,15 @@ impl Delta {
 
 /// The founding id of any cluster that holds all that this state does; `None` if it holds nothing.
 pub fn founding_id_of(state: &State, position: &Position) -> Option<u64> {
-    if state.counts.messages() == 0 {
+    if state.counts().messages() == 0 {
         return None;
     }
     if let Some(cluster_position) = &position.cluster {
         return Some(cluster_position.founding_id);
     }
     // Instances that start from the same checkpoint agree on this without a word.
-    let contents = serde_json::to_vec(&(&state.counts, &position.stream, &position.origins)).expect("it is plain data");
+    let contents =
+        serde_json::to_vec(&(state.counts(), &position.stream, &position.origins)).expect("it is plain data");
     Some(xxhash_rust::xxh3::xxh3_64(&contents) >> 11)
 }
 

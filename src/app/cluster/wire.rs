@@ -207,7 +207,7 @@ mod tests {
             let whole = messages
                 .zip(0..)
                 .filter_map(|(message, offset)| assembler.add(offset, &Fragment::parse(message).unwrap()));
-            Vec::from_iter(whole.map(|bytes| Checkpoint::from_bytes("test", bytes).unwrap().state.counts.records))
+            Vec::from_iter(whole.map(|bytes| Checkpoint::from_bytes("test", bytes).unwrap().state.counts().records))
         };
         assert_eq!((records(0), records(1)), (vec![17_000, 17_001], vec![17_001]));
         assert_eq!(Fragment::parse(&b[0]).unwrap().kind, SummaryKind::Snapshot { base: 7 });

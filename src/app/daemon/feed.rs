@@ -72,9 +72,9 @@ impl Feed<'_> {
             Ok(())
         })?;
         let (fold, catching_up) = self.start_fold(live, chunks, subscribers, move |live, chunk: Chunk| {
-            let waiting_clicks = live.learner.state().counts.join.waiting.clone();
+            let waiting_clicks = live.learner.state().counts().join.waiting.clone();
             intake.absorb(&mut live.learner, &chunk);
-            let is_unchanged = chunk.is_empty() && live.learner.state().counts.join.waiting == waiting_clicks;
+            let is_unchanged = chunk.is_empty() && live.learner.state().counts().join.waiting == waiting_clicks;
             let changed = if is_unchanged { Changed::Position } else { Changed::Model };
             live.position.stream = Some(chunk.end);
             changed
@@ -129,7 +129,7 @@ impl Feed<'_> {
     }
 
     fn open_ingest(&self, live: &Live) -> anyhow::Result<(ChunkReader, Intake)> {
-        let spec = &live.learner.state().spec;
+        let spec = live.learner.state().spec();
         let keeping = Keeping { places_of_events: spec.forgetting.is_on(), copies: self.dead_letters.is_some() };
         let Topics { events, clicks, keys } = self.topics.clone();
         let start = live.position.stream.clone().unwrap_or_else(|| Stream::at_start_of(events.topic()));

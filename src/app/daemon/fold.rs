@@ -114,7 +114,7 @@ pub fn run<T>(
             let handoff = Handoff { checkpoint: live.checkpoint(), receipt: Receipt { _open: open } };
             // A subscriber is gone only when the daemon is stopping.
             let _ = ready.send(&subscribers[subscriber].sender, handoff);
-            if live.learner.state().spec.is_large() {
+            if live.learner.state().spec().is_large() {
                 copy_out = Some(closes);
             }
         }

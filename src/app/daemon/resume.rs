@@ -34,9 +34,9 @@ pub fn resume(
 ) -> anyhow::Result<Resumed> {
     let topic = &config.kafka.topic;
     let stored = stored.filter(|stored| !is_false_start(stored, &spec, config));
-    let is_new = stored.as_ref().is_none_or(|stored| stored.state.counts.messages() == 0);
+    let is_new = stored.as_ref().is_none_or(|stored| stored.state.counts().messages() == 0);
     let Checkpoint { state, position, taken_at } = match (stored, from) {
-        (Some(stored), _) if stored.state.counts.messages() > 0 => {
+        (Some(stored), _) if stored.state.counts().messages() > 0 => {
             // The same flags then serve for the first start and for every restart.
             if let Some(path) = from {
                 tracing::info!("checkpoint.dir has a state already, so {} is not read", path.display());
@@ -57,7 +57,7 @@ pub fn resume(
     }
     warn_of_other_clicks(&state, &spec.settings.join);
     let mut settings = spec.settings.clone();
-    settings.input.inherit_roles(&state.spec.settings.input);
+    settings.input.inherit_roles(&state.spec().settings.input);
     let spec = Spec::new(settings)?;
     Ok(Resumed { live: Live { learner: Learner::resume_under(state, spec)?, position }, taken_at, is_new })
 }
@@ -65,7 +65,7 @@ pub fn resume(
 /// Whether nothing has been learned from the messages so far, and other settings may now read them better. They are then
 /// read again.
 fn is_false_start(stored: &Checkpoint, spec: &Spec, config: &Config) -> bool {
-    let (old, new, counts) = (&stored.state.spec.settings, &spec.settings, &stored.state.counts);
+    let (old, new, counts) = (&stored.state.spec().settings, &spec.settings, stored.state.counts());
     // No checkpoint says where the schemas came from, and a registry may have gained some.
     let has_schemas = !config.registry.url.is_empty() || config.schema.file.is_some();
     let reads_alike = new.check_alike(old, "", "").is_ok()
@@ -83,7 +83,7 @@ fn is_false_start(stored: &Checkpoint, spec: &Spec, config: &Config) -> bool {
 
 /// These changes are often right, as for a window that was too short or a topic that has moved, but not always.
 fn warn_of_other_clicks(state: &State, new: &JoinSettings) {
-    let old = &state.spec.settings.join;
+    let old = &state.spec().settings.join;
     let changes = [
         ("join.window", old.window != new.window),
         ("join.clicks_topic", old.clicks_topic != new.clicks_topic),
@@ -91,12 +91,12 @@ fn warn_of_other_clicks(state: &State, new: &JoinSettings) {
         ("join.impression", old.impression != new.impression),
     ];
     for (key, _) in
-        changes.iter().filter(|(_, has_changed)| *has_changed && new.is_on() && state.counts.join.joined > 0)
+        changes.iter().filter(|(_, has_changed)| *has_changed && new.is_on() && state.counts().join.joined > 0)
     {
         tracing::warn!(
             "{key} has changed, and the {} impressions so far keep their labels; if a label now means something else, \
              learn again from an empty checkpoint.dir",
-            state.counts.records
+            state.counts().records
         );
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{
     hashing::Hashing,
     names::shared_name,
-    rows::{Columns, RowBuilder, Rows},
+    rows::{Repeats, RowBuilder, Rows},
     settings::{Encoding, FeatureSettings},
     vocabulary::Vocabulary,
 };
@@ -49,60 +49,54 @@ pub struct Encoded<'a> {
 #[derive(Clone)]
 pub struct Encoder {
     intercept: bool,
-    scheme: Scheme,
+    pub columns: Columns,
 }
 
+/// How names go to columns.
 #[derive(Clone)]
-enum Scheme {
-    Named(Vocabulary),
+pub enum Columns {
     /// The columns are named by their numbers.
-    Hashed {
-        hashing: Hashing,
-        names: Arc<[Arc<str>]>,
-    },
+    Hashed { hashing: Hashing, names: Arc<[Arc<str>]> },
+    /// The commonest names have a column each, and the other values of a field share one.
+    Named(Vocabulary),
+    /// The same, and each name without a column has a deviation of its own in the tail.
+    Tailed(Vocabulary),
 }
 
 impl Encoder {
-    pub fn new(settings: &FeatureSettings, intercept: bool) -> Self {
+    /// Under the named encoding, `named` gives the layout.
+    pub fn new(settings: &FeatureSettings, intercept: bool, named: fn(Vocabulary) -> Columns) -> Self {
         let first = intercept.then_some(INTERCEPT);
-        let scheme = if settings.encoding == Encoding::Named {
-            Scheme::Named(Vocabulary::new(settings.dimension, first))
+        let columns = if settings.encoding == Encoding::Named {
+            named(Vocabulary::new(settings.dimension, first))
         } else {
             let numbered = (usize::from(intercept)..settings.dimension).map(|column| format!("#{column}").into());
             let names = first.map(Arc::from).into_iter().chain(numbered).collect();
-            Scheme::Hashed { hashing: Hashing::new(settings, intercept), names }
+            Columns::Hashed { hashing: Hashing::new(settings, intercept), names }
         };
-        Self { intercept, scheme }
-    }
-
-    /// A copy that has no room to spare for new names, and leaves this one's room to it alone.
-    pub fn compact_copy(&self) -> Self {
-        match &self.scheme {
-            Scheme::Named(vocabulary) => Self { scheme: Scheme::Named(vocabulary.compact_copy()), ..*self },
-            Scheme::Hashed { .. } => self.clone(),
-        }
+        Self { intercept, columns }
     }
 
     /// The columns' names.
     pub fn names(&self) -> &[Arc<str>] {
-        match &self.scheme {
-            Scheme::Named(vocabulary) => vocabulary.columns(),
-            Scheme::Hashed { names, .. } => names,
+        match &self.columns {
+            Columns::Named(vocabulary) | Columns::Tailed(vocabulary) => vocabulary.columns(),
+            Columns::Hashed { names, .. } => names,
         }
     }
 
     /// `None` unless the encoding is named.
     pub fn vocabulary(&self) -> Option<&Vocabulary> {
-        match &self.scheme {
-            Scheme::Named(vocabulary) => Some(vocabulary),
-            Scheme::Hashed { .. } => None,
+        match &self.columns {
+            Columns::Named(vocabulary) | Columns::Tailed(vocabulary) => Some(vocabulary),
+            Columns::Hashed { .. } => None,
         }
     }
 
     pub fn vocabulary_mut(&mut self) -> Option<&mut Vocabulary> {
-        match &mut self.scheme {
-            Scheme::Named(vocabulary) => Some(vocabulary),
-            Scheme::Hashed { .. } => None,
+        match &mut self.columns {
+            Columns::Named(vocabulary) | Columns::Tailed(vocabulary) => Some(vocabulary),
+            Columns::Hashed { .. } => None,
         }
     }
 
@@ -113,19 +107,19 @@ impl Encoder {
             rows.push(0, 1.0);
         }
         let features = event.features.iter();
-        let mut columns = Columns::MayRepeat;
-        match &mut self.scheme {
-            Scheme::Named(vocabulary) => columns = vocabulary.push_cells(event, rows),
-            Scheme::Hashed { hashing, .. } if !hashing.projects() => {
+        let mut repeats = Repeats::Possible;
+        match &mut self.columns {
+            Columns::Named(vocabulary) | Columns::Tailed(vocabulary) => repeats = vocabulary.push_cells(event, rows),
+            Columns::Hashed { hashing, .. } if !hashing.projects() => {
                 rows.extend(features.map(|feature| hashing.cell(feature.key, feature.value)));
             }
-            Scheme::Hashed { hashing, .. } => {
+            Columns::Hashed { hashing, .. } => {
                 for feature in features {
                     hashing.for_each_column(feature.key, |column, share| rows.push(column, share * feature.value));
                 }
             }
         }
-        builder.end_row_of(columns, rows);
+        builder.end_row_of(repeats, rows);
     }
 
     /// Appends the event's row under the columns as they stand.
@@ -156,8 +150,8 @@ impl Encoder {
     }
 
     fn add<'a>(&self, encoded: &mut Encoded<'a>, key: u64, name: &'a str, value: f64) {
-        match &self.scheme {
-            Scheme::Named(vocabulary) => {
+        match &self.columns {
+            Columns::Named(vocabulary) | Columns::Tailed(vocabulary) => {
                 if let Some(column) = vocabulary.column_of(key) {
                     encoded.cells.push((column, value));
                     return;
@@ -167,7 +161,7 @@ impl Encoder {
                     encoded.cells.push((column, value));
                 }
             }
-            Scheme::Hashed { hashing, .. } => {
+            Columns::Hashed { hashing, .. } => {
                 hashing.for_each_column(key, |column, share| encoded.cells.push((column as usize, share * value)));
             }
         }

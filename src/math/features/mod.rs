@@ -16,7 +16,7 @@ mod settings;
 mod vocabulary;
 
 pub use cells::Cells;
-pub use encoder::{Encoded, Encoder, NamedValue};
+pub use encoder::{Columns, Encoded, Encoder, NamedValue};
 pub use frequencies::Frequencies;
 pub use head::{OneOffs, Overflow, Quota};
 pub use name_table::NameTable;

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use super::{
     key_index::KeyIndex,
     name_table::NameTable,
-    rows::{Columns, Rows},
+    rows::{Repeats, Rows},
 };
 use crate::input::event::{Event, key_of};
 
@@ -44,14 +44,6 @@ impl Places {
             places.place(name);
         }
         places
-    }
-
-    pub fn compact_copy(&self) -> Self {
-        let mut index = KeyIndex::default();
-        for place in 0..self.len() {
-            index.insert(self.names.key(place), place as u32, self.row);
-        }
-        Self { names: Arc::new(NameTable::clone(&self.names)), columns: self.columns.clone(), index, ..*self }
     }
 
     pub fn capacity(&self) -> usize {
@@ -102,7 +94,7 @@ impl Places {
 
     /// Adds the event's features to the unfinished row, each at its [place](Self::place).
     #[inline(always)]
-    pub fn push_cells(&mut self, event: &Event<'_>, rows: &mut Rows) -> Columns {
+    pub fn push_cells(&mut self, event: &Event<'_>, rows: &mut Rows) -> Repeats {
         self.row = self.row.wrapping_add(1);
         self.index.prefetch(event.features.iter().map(|feature| feature.key));
         rows.values.extend(event.features.iter().map(|feature| feature.value));
@@ -118,7 +110,7 @@ impl Places {
                 None => self.append(feature.key, event.name(feature)),
             };
         }
-        if has_repeat { Columns::MayRepeat } else { Columns::Distinct }
+        if has_repeat { Repeats::Possible } else { Repeats::None }
     }
 
     fn append(&mut self, key: u64, name: &str) -> u32 {

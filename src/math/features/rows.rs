@@ -217,9 +217,9 @@ fn add_row((columns, values): (&[u32], &[f64]), factor: f64, sum: &mut [f64]) {
 
 /// What is known of an unfinished row.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Columns {
-    Distinct,
-    MayRepeat,
+pub enum Repeats {
+    None,
+    Possible,
 }
 
 /// Ends rows whose cells may share columns, or be zero.
@@ -241,8 +241,8 @@ impl RowBuilder {
 
     /// [`Self::end_row`], with no work where it would change nothing.
     #[inline(always)]
-    pub fn end_row_of(&mut self, columns: Columns, rows: &mut Rows) {
-        if self.keeps_zeros && columns == Columns::Distinct { rows.end_row() } else { self.end_row(rows) }
+    pub fn end_row_of(&mut self, columns: Repeats, rows: &mut Rows) {
+        if self.keeps_zeros && columns == Repeats::None { rows.end_row() } else { self.end_row(rows) }
     }
 
     /// Sums the unfinished row's cells that share a column, and as a rule leaves out zeros.

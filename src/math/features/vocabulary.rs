@@ -10,7 +10,7 @@ use super::{
     names::shared_name,
     places::Places,
     relabeling::Relabeling,
-    rows::{Columns, Rows},
+    rows::{Repeats, Rows},
 };
 use crate::input::event::{Event, key_of};
 
@@ -56,10 +56,6 @@ impl Vocabulary {
         (self.frequencies.columns.len() <= self.columns().len()).then_some(self)
     }
 
-    pub fn compact_copy(&self) -> Self {
-        Self { places: self.places.compact_copy(), frequencies: self.frequencies.clone(), ..*self }
-    }
-
     /// The columns' names.
     pub fn columns(&self) -> &[Arc<str>] {
         self.places.columns()
@@ -97,7 +93,7 @@ impl Vocabulary {
 
     /// Adds the event's features to the unfinished row, each at its [place](Self::place).
     #[inline(always)]
-    pub fn push_cells(&mut self, event: &Event<'_>, rows: &mut Rows) -> Columns {
+    pub fn push_cells(&mut self, event: &Event<'_>, rows: &mut Rows) -> Repeats {
         self.places.push_cells(event, rows)
     }
 

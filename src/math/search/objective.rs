@@ -36,7 +36,7 @@ pub struct Step {
 }
 
 impl Objective<'_> {
-    pub fn derivatives(&self, scores: Vec<f64>) -> Derivatives {
+    pub fn derivatives_at(&self, scores: Vec<f64>) -> Derivatives {
         Derivatives::at(scores, self.family, self.batch, self.widths)
     }
 
@@ -162,7 +162,7 @@ impl Objective<'_> {
             };
             *evaluations += 1;
             let moved =
-                self.derivatives(derivatives.scores.iter().zip(&step.change).map(|(s, c)| s + length * c).collect());
+                self.derivatives_at(derivatives.scores.iter().zip(&step.change).map(|(s, c)| s + length * c).collect());
             let slope = slope_at(length, &moved);
             if slope.abs() <= SLOPE_TOLERANCE * first_slope {
                 return Some((length, moved));

@@ -9,6 +9,7 @@ use std::{
 
 use jiff::Timestamp;
 use serde::{Deserialize, Serialize};
+use serde_json::value::{RawValue, to_raw_value};
 
 use super::{
     container::{Reader, Writer},
@@ -32,7 +33,7 @@ use crate::{
     },
     model::{
         spec::{Settings, Spec},
-        state::{Clock, Counts, State, Symptoms},
+        state::{Clock, Counts, InputNotes, Intake, Learned, State, Symptoms},
     },
 };
 
@@ -78,8 +79,16 @@ struct Header {
     units: Units,
     /// That of the noise, where it is learned.
     unit: Option<f64>,
-    #[serde(default)]
-    symptoms: Symptoms,
+    /// Those of both halves of the state, in one object.
+    symptoms: Option<Box<RawValue>>,
+}
+
+#[derive(Serialize)]
+struct BothSymptoms<'a> {
+    #[serde(flatten)]
+    notes: &'a InputNotes,
+    #[serde(flatten)]
+    symptoms: &'a Symptoms,
 }
 
 impl Checkpoint {
@@ -93,22 +102,9 @@ impl Checkpoint {
     }
 
     pub(super) fn write_with(&self, sink: impl Write, long_runs: LongRuns) -> io::Result<()> {
-        let State {
-            spec,
-            counts,
-            encoder,
-            history,
-            batch,
-            clock,
-            mixed_fields,
-            scorecard,
-            search,
-            variances,
-            fields,
-            recent,
-            units,
-            symptoms,
-        } = &self.state;
+        let Intake { counts, encoder, batch, clock, notes, row_builder: _ } = &self.state.intake;
+        let Learned { spec, history, scorecard, search, variances, fields, recent, units, symptoms } =
+            &self.state.learned;
         let vocabulary = encoder.vocabulary();
         // A search that has not begun is stored as one with an empty point.
         let search = search.clone().unwrap_or_default();
@@ -123,7 +119,7 @@ impl Checkpoint {
             totals: history.statistics.totals,
             panes: history.panes.iter().map(|(&pane, sums)| (pane, sums.totals)).collect(),
             clock: *clock,
-            mixed_fields: mixed_fields.clone(),
+            mixed_fields: notes.mixed_fields.clone(),
             search_wasted: search.wasted,
             search_overlap: search.overlap,
             overflow: vocabulary.map(Vocabulary::overflow).unwrap_or_default(),
@@ -131,7 +127,7 @@ impl Checkpoint {
             recent_parts: recent.parts().count(),
             units: units.clone(),
             unit: spec.learns_scale().then_some(spec.unit),
-            symptoms: symptoms.clone(),
+            symptoms: Some(to_raw_value(&BothSymptoms { notes, symptoms })?),
         };
         let mut writer = Writer::new(sink)?;
         writer.section("header", &serde_json::to_vec(&header)?)?;
@@ -181,22 +177,18 @@ impl Checkpoint {
         if header.counts.records < batch.len() as u64 {
             return Err(reader.damaged("its open batch has more records than it has counted"));
         }
-        let Header { taken_at, position, counts, variances, clock, mixed_fields, fields, units, symptoms, .. } = header;
+        let (notes, symptoms) = match header.symptoms.as_deref().map(RawValue::get) {
+            Some(both) => (
+                serde_json::from_str(both).map_err(|error| reader.damaged(error))?,
+                serde_json::from_str(both).map_err(|error| reader.damaged(error))?,
+            ),
+            None => Default::default(),
+        };
+        let Header { taken_at, position, counts, variances, clock, mixed_fields, fields, units, .. } = header;
+        let notes = InputNotes { mixed_fields, ..notes };
         let state = State {
-            spec,
-            counts,
-            encoder,
-            history,
-            batch,
-            clock,
-            mixed_fields,
-            scorecard,
-            search,
-            variances,
-            fields,
-            recent,
-            units,
-            symptoms,
+            intake: Intake { counts, encoder, batch, row_builder: spec.row_builder(), clock, notes },
+            learned: Learned { spec, history, scorecard, search, variances, fields, recent, units, symptoms },
         };
         Ok(Self { state, position, taken_at })
     }
@@ -216,7 +208,7 @@ pub fn restored_encoder(
     frequencies: Option<Frequencies>,
     overflow: Overflow,
 ) -> Option<Encoder> {
-    let mut encoder = Encoder::new(&spec.settings.features, spec.settings.model.intercept);
+    let mut encoder = spec.encoder();
     if let Some(vocabulary) = encoder.vocabulary_mut() {
         *vocabulary = vocabulary.clone().restored(names, frequencies.unwrap_or_default(), overflow)?;
     }

@@ -111,7 +111,7 @@ impl RunFiles {
 
 /// The runs of the checkpoint's tail that get a file, each with the file's name.
 fn long_runs(checkpoint: &Checkpoint) -> impl Iterator<Item = (String, &Arc<Run>)> {
-    let history = &checkpoint.state.history;
+    let history = &checkpoint.state.learned.history;
     let runs = history.panes.values().chain([&history.statistics]).flat_map(|statistics| statistics.tail.runs());
     runs.filter_map(|scaled| Some((tail::file_name(&scaled.run)?, &scaled.run)))
 }

@@ -79,7 +79,7 @@ fn a_later_format_is_named_as_such() {
 #[test]
 fn damage_falls_back_to_the_previous_checkpoint_and_never_to_nothing() {
     let dir = tempfile::tempdir().unwrap();
-    let records = |name| load(&dir.path().join(name)).unwrap().state.counts.records;
+    let records = |name| load(&dir.path().join(name)).unwrap().state.counts().records;
     let (mut store, found) = Store::open(dir.path()).unwrap();
     assert!(found.is_none());
     store.save(&checkpoint_after(1)).unwrap();
@@ -88,7 +88,7 @@ fn damage_falls_back_to_the_previous_checkpoint_and_never_to_nothing() {
 
     fs::write(dir.path().join("checkpoint"), "torn").unwrap();
     let (mut store, found) = Store::open(dir.path()).unwrap();
-    assert_eq!(found.unwrap().state.counts.records, 1);
+    assert_eq!(found.unwrap().state.counts().records, 1);
     store.save(&checkpoint_after(3)).unwrap();
     assert_eq!((records("checkpoint"), records("checkpoint.previous")), (3, 1));
     drop(store);
@@ -106,7 +106,7 @@ fn a_failure_at_any_step_of_a_save_leaves_a_whole_checkpoint_and_the_next_save_w
     let mut failures = 0;
     for steps in 0..10 {
         let dir = tempfile::tempdir().unwrap();
-        let records = || load(dir.path()).unwrap().state.counts.records;
+        let records = || load(dir.path()).unwrap().state.counts().records;
         let (mut store, _) = Store::open(dir.path()).unwrap();
         store.save(&checkpoint_after(1)).unwrap();
         // The second failure meets whatever the first has left.
@@ -128,7 +128,7 @@ fn a_failure_at_any_step_of_a_save_leaves_a_whole_checkpoint_and_the_next_save_w
 #[test]
 fn a_rejected_event_leaves_no_trace_but_its_count() {
     let start = checkpoint_after(50);
-    let (mut parser, mut events) = (JsonParser::new(start.state.spec.event_builder()), Events::default());
+    let (mut parser, mut events) = (JsonParser::new(start.state.spec().event_builder()), Events::default());
     parser.parse(br#"{"a": 1}"#, Context::undated(Purpose::Predict), &mut Events::default()).unwrap();
     for bad in [
         r#"{"new": "name", "a": "2", "y": 7}"#,
@@ -168,7 +168,7 @@ fn no_contents_make_the_reader_or_the_next_event_panic() {
         };
         let mut events = Events::default();
         let next = crowded(1, 270..271).remove(0);
-        let _ = JsonParser::new(state.spec.event_builder()).parse(
+        let _ = JsonParser::new(state.spec().event_builder()).parse(
             next.as_bytes(),
             Context::undated(Purpose::Learn),
             &mut events,

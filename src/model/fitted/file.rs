@@ -117,7 +117,7 @@ impl Fitted {
             variances: header.variances,
             symptoms: Default::default(),
             findings: Default::default(),
-            mixed_fields: Default::default(),
+            notes: Default::default(),
             fixed_report: None,
             audit: None,
             quality: None,

@@ -7,37 +7,37 @@ use crate::{
         features::field_of,
         passing::{Lasting, Passing, Window},
     },
-    model::state::{LastingEffects, State},
+    model::state::{LastingEffects, Learned, State},
 };
 
 /// A record with less than this left of its weight is of a past that the lasting effects have moved on from.
 const LEAST_SHARE: f64 = 0.25;
 
 /// `None` where nothing moves. The figures are those of the window's records, forecast with the passing effects.
-pub fn passing_effects(state: &State) -> Option<(Passing, Option<Quality>)> {
-    let spec = &state.spec;
+pub fn passing_effects(State { intake, learned }: &State) -> Option<(Passing, Option<Quality>)> {
+    let spec = &learned.spec;
     if !spec.has_passing_effects() {
         return None;
     }
-    let mut effects = LastingEffects::of(state)?;
+    let mut effects = LastingEffects::of(intake.encoder.vocabulary()?, learned)?;
     let mut scatters = foldhash::HashMap::default();
     let is_current =
-        |time: f64| !spec.forgetting.is_on() || spec.forgetting.share(time, state.clock.aged_to) >= LEAST_SHARE;
-    let window = Window::new(&state.recent, is_current, spec.natural_variance(), |name| {
+        |time: f64| !spec.forgetting.is_on() || spec.forgetting.share(time, intake.clock.aged_to) >= LEAST_SHARE;
+    let window = Window::new(&learned.recent, is_current, spec.natural_variance(), |name| {
         let of_field = || match name {
-            INTERCEPT => spec.intercept_prior(&state.units).variance,
-            _ => spec.settings.prior.variance_of(field_of(name), &state.variances),
+            INTERCEPT => spec.intercept_prior(&learned.units).variance,
+            _ => spec.settings.prior.variance_of(field_of(name), &learned.variances),
         };
         let scatter =
-            *scatters.entry(field_of(name)).or_insert_with(of_field) / state.units.numbers.scale(name).powi(2);
+            *scatters.entry(field_of(name)).or_insert_with(of_field) / learned.units.numbers.scale(name).powi(2);
         Lasting { effect: effects.of_name(name), scatter }
     });
     let passing = Passing::fit(&window, &*spec.family)?;
-    let quality = quality(state, &window, &passing);
+    let quality = quality(learned, &window, &passing);
     Some((passing, quality))
 }
 
-fn quality(state: &State, window: &Window, passing: &Passing) -> Option<Quality> {
+fn quality(learned: &Learned, window: &Window, passing: &Passing) -> Option<Quality> {
     let (records, scores): (Vec<usize>, Vec<f64>) =
         passing.forecasts.iter().enumerate().filter_map(|(record, score)| Some((record, (*score)?))).unzip();
     let of_records = |all: &[f64]| Vec::from_iter(records.iter().map(|&record| all[record]));
@@ -48,8 +48,8 @@ fn quality(state: &State, window: &Window, passing: &Passing) -> Option<Quality>
         offsets: &of_records(&all.offsets),
         scores: &scores,
     };
-    let family = &*state.spec.family;
+    let family = &*learned.spec.family;
     let mut scorecard = Scorecard::default();
-    scorecard.enter_latest(family, &events, state.scorecard.base_score(family.link()), state.spec.scoring());
-    Some(scorecard.quality(family.link())?.of_labels_within(state.symptoms.label_range))
+    scorecard.enter_latest(family, &events, learned.scorecard.base_score(family.link()), learned.spec.scoring());
+    Some(scorecard.quality(family.link())?.of_labels_within(learned.symptoms.label_range))
 }

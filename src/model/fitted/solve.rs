@@ -1,9 +1,6 @@
 //! From a state to the fitted model.
 
-use std::{
-    collections::BTreeSet,
-    sync::{Arc, OnceLock},
-};
+use std::sync::{Arc, OnceLock};
 
 use super::{
     averages::Averages,
@@ -22,7 +19,7 @@ use crate::{
     },
     model::{
         spec::{DeviationPrior, Spec},
-        state::{Counts, History, State, Symptoms},
+        state::{Counts, History, InputNotes, Intake, Learned, State, Symptoms},
     },
 };
 
@@ -40,6 +37,7 @@ pub struct Fitted {
     pub fields: FieldSums,
     pub units: Units,
     pub(super) centres: Centres,
+    pub notes: InputNotes,
     pub symptoms: Symptoms,
     pub findings: Findings,
     /// Empty unless the encoding is named.
@@ -54,7 +52,6 @@ pub struct Fitted {
     pub audit: Option<Audit>,
     /// `None` until a forecast has been scored.
     pub quality: Option<Quality>,
-    pub mixed_fields: BTreeSet<String>,
     /// The time that ages count back from; `None` unless the model forgets and has had an event.
     pub newest: Option<f64>,
     /// These three are filled at the first request that needs them.
@@ -66,13 +63,14 @@ pub struct Fitted {
 impl Fitted {
     /// The posterior of a state whose batch has been closed.
     pub fn solve(state: State) -> Result<Self, SolveError> {
-        debug_assert!(state.batch.is_empty());
-        if !state.spec.has_passing_effects() {
+        debug_assert!(state.intake.batch.is_empty());
+        if !state.spec().has_passing_effects() {
             return Self::solve_lasting(state);
         }
         // The passing effects need the search's mode and the tail, but none of the matrices.
-        let mut light = State { history: History::new(state.spec.degree()), ..state.clone() };
-        Arc::make_mut(&mut light.history.statistics).tail = state.history.statistics.tail.clone();
+        let mut light = state.clone();
+        light.learned.history = History::new(state.spec().degree());
+        Arc::make_mut(&mut light.learned.history.statistics).tail = state.learned.history.statistics.tail.clone();
         let (fitted, moving) = rayon::join(|| Self::solve_lasting(state), || passing_effects(&light));
         let mut fitted = fitted?;
         if let Some((passing, quality)) = moving {
@@ -104,22 +102,8 @@ impl Fitted {
 
     /// The same as [`Self::solve`], without passing effects.
     pub fn solve_lasting(state: State) -> Result<Self, SolveError> {
-        let State {
-            spec,
-            counts,
-            encoder,
-            history,
-            batch,
-            clock,
-            mixed_fields,
-            scorecard,
-            search,
-            variances,
-            fields,
-            recent,
-            units,
-            symptoms,
-        } = state;
+        let Intake { counts, encoder, batch, clock, notes, .. } = state.intake;
+        let Learned { spec, history, scorecard, search, variances, fields, recent, units, symptoms } = state.learned;
         let History { statistics, panes, sample } = history;
         // A large solve needs all the memory that it can get.
         drop((batch, search, panes, recent));
@@ -168,7 +152,7 @@ impl Fitted {
             passing: None,
             commonest_of_tail: OnceLock::new(),
             averages: OnceLock::new(),
-            mixed_fields,
+            notes,
         })
     }
 }

@@ -9,25 +9,15 @@ use super::{
 use crate::{
     input::event::key_of,
     math::{
-        features::{Quota, Relabeling, Vocabulary, is_shared, shared_name},
+        batch::Batch,
+        features::{Columns, Encoder, NameTable, Quota, Relabeling, Vocabulary, is_shared, shared_name},
         tail::Tail,
     },
-    model::{
-        spec::DeviationPrior,
-        state::{Demoted, Demotion, History, State, TailNames},
-    },
+    model::state::{Demoted, Demotion, History, Intake, Learned, TailNames},
 };
-
-/// A change of columns, which a history must follow.
-pub struct ColumnChange {
-    demotion: Option<Demotion>,
-    relabeling: Relabeling,
-}
 
 #[derive(Default)]
 pub struct Assignment {
-    /// `None` unless some name had to wait for a column.
-    pub change: Option<ColumnChange>,
     /// For the passing effects. It may be empty in a model that has none.
     pub named: NamedRows,
     pub tail: TailNames,
@@ -35,60 +25,96 @@ pub struct Assignment {
 
 /// Gives the batch's names their columns, at the cost of other names' if need be, and makes room for them in the
 /// history. `past` is what the batch follows, if that is not the state's own history.
-pub fn assign(state: &mut State, past: Option<&History>) -> Assignment {
-    let mut assignment = Assignment::default();
-    if state.batch.is_empty() && state.history.size() == state.columns() {
-        return assignment;
+pub fn assign(intake: &mut Intake, learned: &mut Learned, mut past: Option<&mut History>) -> Assignment {
+    if intake.batch.is_empty() && learned.history.size() == intake.columns() {
+        return Assignment::default();
     }
-    if let Some(vocabulary) = state.encoder.vocabulary() {
-        let names = vocabulary.names().clone();
-        let counts = state.batch.rows.counts(names.len());
-        let before = state.spec.has_tail().then(|| Before::of(vocabulary));
-        let past = past.unwrap_or(&state.history);
-        let known_columns = past.size();
-        let (spec, tail) = (&state.spec, &past.statistics.tail);
-        let present = spec.has_tail().then(|| Present::new(&names, &counts, tail));
-        if let Some(present) = &present {
-            repeats::count(state, &counts, &Known { columns: known_columns, present });
-        }
-        let records = state.batch.len() as f64;
-        let relabeling = deal(state, |vocabulary, quota| vocabulary.assign_columns(&counts, records, quota));
-        if let Some(relabeling) = relabeling {
-            let named = NamedRows { names, rows: std::mem::take(&mut state.batch.rows) };
-            let vocabulary = state.encoder.vocabulary().expect("the encoding is named");
-            let find_tail = || present.map(|present| present.into_tail_names(&named, &counts, vocabulary));
-            let (rows, tail) = rayon::join(|| named.rows.relabeled(&relabeling.columns), find_tail);
-            state.batch.rows = rows;
-            let change = Some(change_columns(state, before.as_ref(), relabeling));
-            assignment = Assignment { change, named, tail: tail.unwrap_or_default() };
-        } else if state.spec.has_passing_effects() {
-            assignment.named = NamedRows { names, rows: state.batch.rows.clone() };
-        }
+    let batch = &mut intake.batch;
+    let assignment = match &mut intake.encoder.columns {
+        Columns::Hashed { .. } => Assignment::default(),
+        Columns::Named(vocabulary) => assign_named(batch, vocabulary, learned, past.as_deref_mut()),
+        Columns::Tailed(vocabulary) => assign_tailed(batch, vocabulary, learned, past.as_deref_mut()),
+    };
+    for history in past.into_iter().chain([&mut learned.history]) {
+        finish_history(history, &intake.encoder);
     }
-    finish_history(&mut state.history, state.encoder.names().len(), state.encoder.vocabulary());
     assignment
 }
 
-/// Lets `change` deal the columns of a state under the named encoding.
-pub fn deal<T>(state: &mut State, change: impl FnOnce(&mut Vocabulary, Quota<'_>) -> T) -> T {
-    let State { spec, encoder, variances, fields, units, .. } = state;
-    let vocabulary = encoder.vocabulary_mut().expect("the encoding is named");
-    change(vocabulary, DeviationPrior { spec, variances, fields, units }.quota())
+fn assign_named(
+    batch: &mut Batch,
+    vocabulary: &mut Vocabulary,
+    learned: &mut Learned,
+    past: Option<&mut History>,
+) -> Assignment {
+    let names = vocabulary.names().clone();
+    let counts = batch.rows.counts(names.len());
+    let assignment = Assignment::without_tail(names, batch, learned);
+    if let Some(relabeling) = vocabulary.assign_columns(&counts, batch.len() as f64, Quota::WithoutTail) {
+        batch.rows.relabel(&relabeling.columns);
+        follow(learned, past, &Demotion::default(), &relabeling);
+    }
+    assignment
+}
+
+fn assign_tailed(
+    batch: &mut Batch,
+    vocabulary: &mut Vocabulary,
+    learned: &mut Learned,
+    past: Option<&mut History>,
+) -> Assignment {
+    let names = vocabulary.names().clone();
+    let counts = batch.rows.counts(names.len());
+    let earlier = past.as_deref().unwrap_or(&learned.history);
+    let present = Present::new(&names, &counts, &earlier.statistics.tail);
+    let known = Known { columns: earlier.size(), present: &present };
+    repeats::count(learned, batch, vocabulary, &counts, &known);
+
+    let before = Before::of(vocabulary);
+    let Some(relabeling) = vocabulary.assign_columns(&counts, batch.len() as f64, learned.deviation_prior().quota())
+    else {
+        return Assignment::without_tail(names, batch, learned);
+    };
+    let named = NamedRows { names, rows: std::mem::take(&mut batch.rows) };
+    let find_tail = || present.into_tail_names(&named, &counts, vocabulary);
+    let (rows, tail) = rayon::join(|| named.rows.relabeled(&relabeling.columns), find_tail);
+    batch.rows = rows;
+    follow(learned, past, &before.own_demotion(vocabulary, learned.mode()), &relabeling);
+    Assignment { named, tail }
 }
 
 /// [`assign`] for a later pass, in which no name may gain a column or lose one.
-pub fn assign_as_before(state: &mut State) -> TailNames {
-    state.history.grow(state.columns());
-    let Some(vocabulary) = state.encoder.vocabulary_mut() else { return TailNames::default() };
-    let names = vocabulary.names().clone();
-    let Some(relabeling) = vocabulary.dismiss_waiting() else { return TailNames::default() };
-    let named = NamedRows { names, rows: state.batch.rows.clone() };
-    state.batch.rows.relabel(&relabeling.columns);
-    if !state.spec.has_tail() {
-        return TailNames::default();
+pub fn assign_as_before(intake: &mut Intake, learned: &mut Learned) -> Assignment {
+    learned.history.grow(intake.columns());
+    let rows = &mut intake.batch.rows;
+    let mut tail = TailNames::default();
+    match &mut intake.encoder.columns {
+        Columns::Hashed { .. } => {}
+        Columns::Named(vocabulary) => {
+            if let Some(relabeling) = vocabulary.dismiss_waiting() {
+                rows.relabel(&relabeling.columns);
+            }
+        }
+        Columns::Tailed(vocabulary) => {
+            let names = vocabulary.names().clone();
+            if let Some(relabeling) = vocabulary.dismiss_waiting() {
+                let named = NamedRows { names, rows: rows.clone() };
+                rows.relabel(&relabeling.columns);
+                let counts = named.rows.counts(named.names.len());
+                tail =
+                    Present::new(&named.names, &counts, &Tail::default()).into_tail_names(&named, &counts, vocabulary);
+            }
+        }
     }
-    let counts = named.rows.counts(named.names.len());
-    Present::new(&named.names, &counts, &Tail::default()).into_tail_names(&named, &counts, vocabulary)
+    Assignment { named: NamedRows::default(), tail }
+}
+
+impl Assignment {
+    /// For a batch whose rows have the places of these names.
+    fn without_tail(names: Arc<NameTable>, batch: &Batch, learned: &Learned) -> Self {
+        let named = learned.spec.has_passing_effects().then(|| NamedRows { names, rows: batch.rows.clone() });
+        Self { named: named.unwrap_or_default(), tail: TailNames::default() }
+    }
 }
 
 /// A vocabulary before its columns changed.
@@ -121,6 +147,12 @@ impl Before {
         Demotion { point, names }
     }
 
+    /// The same, where the shared names keep the effects that they have at `point`.
+    pub fn own_demotion(&self, now: &Vocabulary, point: &[f64]) -> Demotion {
+        let shared = self.shared_effects(point);
+        self.demotion(now, point.to_vec(), |name| shared.get(name).copied().unwrap_or(0.0))
+    }
+
     /// The effects of its shared names, from the mode in its columns.
     pub fn shared_effects(&self, point: &[f64]) -> foldhash::HashMap<&str, f64> {
         let effects = self.names.iter().map(|name| &**name).zip(point.iter().copied());
@@ -128,39 +160,21 @@ impl Before {
     }
 }
 
-/// Makes the history and the search follow the vocabulary, which has just changed. With `before`, and if the model has
-/// a tail, the names that have lost their columns go there.
-pub fn change_columns(state: &mut State, before: Option<&Before>, relabeling: Relabeling) -> ColumnChange {
-    let point = state.search.as_ref().map_or(&[][..], |search| &search.point);
-    let demotion = match (before, state.encoder.vocabulary()) {
-        (Some(before), Some(now)) if state.spec.has_tail() => {
-            let shared = before.shared_effects(point);
-            Some(before.demotion(now, point.to_vec(), |name| shared.get(name).copied().unwrap_or(0.0)))
-        }
-        _ => None,
-    };
-    if let Some(search) = &mut state.search {
-        search.relabel(&relabeling);
+/// Makes the search, the history and any other `past` follow a change of columns. [`finish_history`] must come next.
+pub fn follow(learned: &mut Learned, past: Option<&mut History>, demotion: &Demotion, relabeling: &Relabeling) {
+    if let Some(search) = &mut learned.search {
+        search.relabel(relabeling);
     }
-    let change = ColumnChange { demotion, relabeling };
-    change.apply_to(&mut state.history);
-    change
-}
-
-impl ColumnChange {
-    /// [`finish_history`] must follow.
-    pub fn apply_to(&self, history: &mut History) {
-        if let Some(demotion) = &self.demotion {
-            history.demote(demotion);
-        }
-        history.relabel(&self.relabeling);
+    for history in past.into_iter().chain([&mut learned.history]) {
+        history.demote(demotion);
+        history.relabel(relabeling);
     }
 }
 
 /// Makes room for new columns, and brings in what the tail knows of their names.
-pub fn finish_history(history: &mut History, size: usize, vocabulary: Option<&Vocabulary>) {
-    history.grow(size);
-    if let Some(vocabulary) = vocabulary {
+pub fn finish_history(history: &mut History, encoder: &Encoder) {
+    history.grow(encoder.names().len());
+    if let Columns::Tailed(vocabulary) = &encoder.columns {
         history.promote(vocabulary);
     }
 }

@@ -2,16 +2,17 @@
 
 use std::sync::Arc;
 
-use super::{columns::Assignment, contrasts, joint::JointBatch, noise, validation::Scorer};
+use super::{closed::ClosedBatch, columns::Assignment, contrasts, joint::JointBatch, noise, validation::Scorer};
 use crate::{
     base::vector::add_scaled,
     math::{
+        batch::Batch,
         passing::Part,
-        posterior::{Prior, PriorVariances},
+        posterior::{Posterior, Prior, PriorVariances},
         search::Outcome,
         statistics::Statistics,
     },
-    model::state::{Approximant, State, TailNames},
+    model::state::{Approximant, Learned, TailNames},
 };
 
 /// Each trial fit halves the error of a robust family's ln(scale), and all but ends the Gaussian's.
@@ -19,116 +20,143 @@ const MOST_TRIALS: usize = 12;
 /// A batch whose forecasts miss by this many times the scale may change the scale, so it gets trial fits too.
 const SURPRISING: f64 = 4.0;
 
-/// What a batch is expanded in the light of.
-pub struct Past<'a> {
+/// The records before a batch.
+pub struct Earlier<'a> {
     pub statistics: &'a Statistics,
     /// The score of its base rate, if that is not to come from the state's own scorecard.
     pub base_score: Option<f64>,
 }
 
 /// The adaptive approximation expands the records at the mode of the past and the batch together.
-pub fn score_and_approximate(state: &mut State, assignment: Assignment, past: &Past<'_>) -> Approximant {
+pub fn score_and_approximate(
+    learned: &mut Learned,
+    closed: &ClosedBatch,
+    assignment: Assignment,
+    past: &Earlier<'_>,
+) -> Approximant {
     let Assignment { named, tail, .. } = assignment;
-    let is_first = state.search.is_none();
-    contrasts::find_in_past(state, &past.statistics.quadratic);
-    start_variances(state);
-    let prior = state.prior();
-    let mut scorecard = std::mem::take(&mut state.scorecard);
-    let (spec, base_score) = (state.spec.clone(), past.base_score);
+    let is_first = learned.search.is_none();
+    contrasts::find_in_past(learned, &closed.names, &past.statistics.quadratic);
+    start_variances(learned, closed);
+    let prior = closed.prior(learned);
+    let mut scorecard = std::mem::take(&mut learned.scorecard);
+    let (spec, base_score) = (learned.spec.clone(), past.base_score);
 
     let (approximant, forecasts) = if let Some(surrogate) = &spec.surrogate {
-        let forecasts = state.search.as_mut().map(|search| search.scores(&prior, &state.batch));
+        let forecasts = learned.search.as_mut().map(|search| search.scores(&prior, &closed.batch));
         (Approximant::Fixed(surrogate.polynomial.clone()), forecasts)
     } else if is_first {
         // The first batch is scored by searches of its own, which take about as long as the real one.
-        let batch = state.batch.clone();
-        let mut scorer = Scorer { spec: &spec, batch: &batch, scorecard: &mut scorecard, base_score };
+        let mut scorer = Scorer { spec: &spec, batch: &closed.batch, scorecard: &mut scorecard, base_score };
         let score = || scorer.score_first_batch(prior, &past.statistics.quadratic);
-        (rayon::join(|| expand_first(state, tail, past.statistics), score).0, None)
+        (rayon::join(|| expand_first(learned, closed, tail, past.statistics), score).0, None)
     } else {
-        let (approximant, forecasts) = expand(state, prior, tail, past.statistics);
+        let (approximant, forecasts) = expand(learned, closed, prior, tail, past.statistics);
         (approximant, Some(forecasts))
     };
     if let Some(forecasts) = &forecasts {
-        Scorer { spec: &spec, batch: &state.batch, scorecard: &mut scorecard, base_score }.score_all(forecasts);
+        Scorer { spec: &spec, batch: &closed.batch, scorecard: &mut scorecard, base_score }.score_all(forecasts);
     }
-    state.scorecard = scorecard;
+    learned.scorecard = scorecard;
     if spec.has_passing_effects() {
-        state.recent.push(Part { names: named.names, batch: state.batch.with_rows(named.rows), forecasts });
+        learned.recent.push(Part { names: named.names, batch: closed.batch.with_rows(named.rows), forecasts });
     }
     approximant
 }
 
 /// For a model that learns its scale, and whose past is its own history: finds the scale to expand the batch under.
-pub fn settle_scale(state: &mut State, tail: &TailNames) {
-    if !state.spec.learns_scale() {
+pub fn settle_scale(learned: &mut Learned, closed: &ClosedBatch, tail: &TailNames) {
+    if !learned.spec.learns_scale() {
         return;
     }
-    noise::adopt(state, state.units.noise);
-    if !is_surprising(state) {
+    noise::adopt(learned, learned.units.noise, closed.earlier_records());
+    if !is_surprising(learned, closed) {
         return;
     }
     for _ in 0..MOST_TRIALS {
-        let mut trial = state.clone();
+        let mut trial = learned.clone();
         let past = Arc::clone(&trial.history.statistics);
-        start_variances(&mut trial);
-        expand_first(&mut trial, tail.clone(), &past);
+        start_variances(&mut trial, closed);
+        expand_first(&mut trial, closed, tail.clone(), &past);
         let noise = trial.units.noise;
         drop((trial, past));
-        if !noise::adopt(state, noise) {
+        if !noise::adopt(learned, noise, closed.earlier_records()) {
             break;
         }
     }
 }
 
 /// Whether the batch may say much that is new of the scale.
-fn is_surprising(state: &mut State) -> bool {
-    let prior = state.prior();
-    let State { search: Some(search), batch, spec, units, .. } = state else { return true };
+fn is_surprising(learned: &mut Learned, closed: &ClosedBatch) -> bool {
+    let prior = closed.prior(learned);
+    let Learned { search: Some(search), spec, units, .. } = learned else { return true };
+    let batch = &closed.batch;
     let scores = batch.shifted(&search.scores(&prior, batch));
     let misses =
         batch.labels.iter().zip(scores).filter(|(label, score)| (*label - score).abs() > SURPRISING * spec.unit);
     4 * misses.count() > batch.len() || units.noise.records < batch.len() as f64
 }
 
+/// Moves the search to the history's mode, so that the next batch is scored from there. The adaptive approximation
+/// gets there by itself, unless the history has changed by a merge.
+pub fn follow_mode(learned: &mut Learned, names: &[Arc<str>]) {
+    let mut prior = learned.prior(names);
+    let mut search = learned.search.take().unwrap_or_default();
+    let statistics = &learned.history.statistics;
+    if statistics.monomials.is_empty() {
+        search.parabolas(&*learned.spec.family, &mut prior, &statistics.quadratic, &Batch::default());
+        keep_variances(learned, &prior);
+    } else if let Ok(mode) = Posterior::find_mode(statistics, &prior.gaussian_near(&search.point)) {
+        search.point = mode;
+    }
+    learned.search = search.if_begun();
+}
+
 /// The next search starts from the automatic variances that this one ended with.
-pub fn keep_variances(state: &mut State, prior: &Prior) {
+fn keep_variances(learned: &mut Learned, prior: &Prior) {
     if let Some(variances) = prior.automatic_variances() {
-        state.variances = variances;
+        learned.variances = variances;
     }
 }
 
 /// Before the first search, sets the automatic variances to where it is to start.
-fn start_variances(state: &mut State) {
-    if state.search.is_none() {
-        let scales = Vec::from_iter(state.encoder.names().iter().map(|name| state.units.numbers.scale(name)));
-        let mut variance = state.spec.natural_variance();
-        if let Some(labels) = state.units.labels {
+fn start_variances(learned: &mut Learned, closed: &ClosedBatch) {
+    if learned.search.is_none() {
+        let scales = Vec::from_iter(closed.names.iter().map(|name| learned.units.numbers.scale(name)));
+        let mut variance = learned.spec.natural_variance();
+        if let Some(labels) = learned.units.labels {
             variance = variance.max(labels.spread * labels.spread);
         }
-        state.variances = PriorVariances::uniform(state.batch.modest_variance(&scales) * variance);
+        learned.variances = PriorVariances::uniform(closed.batch.modest_variance(&scales) * variance);
     }
 }
 
 /// [`expand`] for a batch that may be the first to show how numbers differ. If it does, it is expanded again.
-fn expand_first(state: &mut State, tail: TailNames, past: &Statistics) -> Approximant {
-    let before = (state.fields.clone(), state.units.noise, state.symptoms.unsettled_weight);
-    let (approximant, _) = expand(state, state.prior(), tail, past);
-    if !contrasts::find_in_batch(state, &approximant) {
+fn expand_first(learned: &mut Learned, closed: &ClosedBatch, tail: TailNames, past: &Statistics) -> Approximant {
+    let before = (learned.fields.clone(), learned.units.noise, learned.symptoms.unsettled_weight);
+    let (approximant, _) = expand(learned, closed, closed.prior(learned), tail, past);
+    if !contrasts::find_in_batch(learned, closed, &approximant) {
         return approximant;
     }
-    (state.fields, state.units.noise, state.symptoms.unsettled_weight) = before;
+    (learned.fields, learned.units.noise, learned.symptoms.unsettled_weight) = before;
     let tail = if let Approximant::Split(split) = approximant { split.tail } else { TailNames::default() };
-    state.search = None;
-    expand(state, state.prior(), tail, past).0
+    learned.search = None;
+    expand(learned, closed, closed.prior(learned), tail, past).0
 }
 
 /// Moves the search to the mode, and expands the batch there. Also returns the records' scores from before.
-fn expand(state: &mut State, mut prior: Prior, tail: TailNames, past: &Statistics) -> (Approximant, Vec<f64>) {
-    let State { spec, batch, fields, units, .. } = state;
+fn expand(
+    learned: &mut Learned,
+    closed: &ClosedBatch,
+    mut prior: Prior,
+    tail: TailNames,
+    past: &Statistics,
+) -> (Approximant, Vec<f64>) {
+    let Learned { spec, fields, units, .. } = learned;
+    let batch = &closed.batch;
     // Each coefficient takes up about one record's worth. Later batches may also have drifted, which counts as noise.
-    let most_learned = if state.search.is_none() { 2.0 * (past.size() + tail.len()) as f64 } else { f64::INFINITY };
-    let mut search = state.search.take().unwrap_or_default();
+    let most_learned = if learned.search.is_none() { 2.0 * (past.size() + tail.len()) as f64 } else { f64::INFINITY };
+    let mut search = learned.search.take().unwrap_or_default();
     let mut forecasts = search.scores(&prior, batch);
     let approximant = if tail.is_empty() {
         Approximant::Adaptive(search.parabolas_from(
@@ -154,9 +182,9 @@ fn expand(state: &mut State, mut prior: Prior, tail: TailNames, past: &Statistic
         units.noise.add(&noise::evidence(spec, batch, &forecasts, &scores, &slopes, most_learned));
     }
     if search.outcome == Outcome::GaveUp {
-        state.symptoms.unsettled_weight += batch.weights.iter().sum::<f64>();
+        learned.symptoms.unsettled_weight += batch.weights.iter().sum::<f64>();
     }
-    state.search = search.if_begun();
-    keep_variances(state, &prior);
+    learned.search = search.if_begun();
+    keep_variances(learned, &prior);
     (approximant, forecasts)
 }

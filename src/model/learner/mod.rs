@@ -1,17 +1,16 @@
 //! The procedures that change a [`State`](crate::model::state::State). None does I/O or reads a clock.
 //!
-//! Events gather in the state's open batch. When that is due it is closed. As a rule its records are then aged, their
-//! numbers are centred, their names get columns, they are scored and approximated, and they are folded into the history.
-//! There are three ways to do this, and each is a type that can [`Learn`]:
+//! A type that can [`Learn`] takes events into its open batch. When that is due, it follows the one [`recipe`]: the batch
+//! is closed, and then learned from. The learners differ in the past that they expand a batch's records in the light of.
 //!
-//! | Type | Used by | Where it expands a batch's records |
+//! | Type | Used by | Where it expands the records |
 //! | --- | --- | --- |
 //! | [`Learner`] | `serve`, `merge`, the library; `fit` through [`Pipelined`] | At the mode of its own history and the batch. |
 //! | [`DeltaLearner`] | A cluster's member | At the mode of the cluster's history and the batch. |
 //! | `Pass`, from [`Passes`] | `fit --passes` | At one θ, the mode of the last pass. |
-//!
-//! Start from the `close_batch` of each. They share the functions in `steps`, and a later pass leaves some of those out.
 
+mod ageing;
+mod closed;
 mod columns;
 mod contrasts;
 mod delta;
@@ -24,9 +23,10 @@ mod noise;
 mod pairs;
 mod passes;
 mod pipelined;
+mod recipe;
+mod refit;
 mod repeats;
 mod standardize;
-mod steps;
 mod streaming;
 mod validation;
 

@@ -7,7 +7,7 @@
 use crate::{
     family::FamilyName,
     math::{batch::Batch, units::Noise},
-    model::{spec::Spec, state::State},
+    model::{spec::Spec, state::Learned},
 };
 
 /// The statistics are converted only when the scale has moved by more than this share.
@@ -43,15 +43,15 @@ pub fn evidence(
     Noise { squares: products * spec.unit * spec.unit, ..noise }
 }
 
-/// Takes the state to the scale that this evidence gives, and says whether that has moved.
-pub fn adopt(state: &mut State, noise: Noise) -> bool {
-    let Some(labels) = state.units.labels else { return false };
+/// Takes what so many `records` have taught to the scale that this evidence gives, and says whether that has moved.
+pub fn adopt(learned: &mut Learned, noise: Noise, records: u64) -> bool {
+    let Some(labels) = learned.units.labels else { return false };
     let unit = noise.unit(labels.spread);
-    let has_older_records = state.history.size() > 0 && state.closed_records() as f64 > 2.0 * noise.records;
+    let has_older_records = learned.history.size() > 0 && records as f64 > 2.0 * noise.records;
     let is_known = noise.records >= LEAST_RECORDS || !has_older_records;
-    let has_moved = is_known && (unit / state.spec.unit).ln().abs() > MOVED;
+    let has_moved = is_known && (unit / learned.spec.unit).ln().abs() > MOVED;
     if has_moved {
-        state.change_unit(unit);
+        learned.change_unit(unit);
     }
     has_moved
 }

@@ -2,8 +2,12 @@
 
 use super::named::Present;
 use crate::{
-    math::{features::Group, tail::FieldRecord},
-    model::state::State,
+    math::{
+        batch::Batch,
+        features::{Group, Vocabulary},
+        tail::FieldRecord,
+    },
+    model::state::Learned,
 };
 
 /// The names that the past has seen.
@@ -14,9 +18,8 @@ pub struct Known<'a> {
 }
 
 /// Enters the open batch's values, before they are given columns. `counts[place]` of its records have each place.
-pub fn count(state: &mut State, counts: &[f64], known: &Known<'_>) {
-    let State { spec, encoder, batch, fields, .. } = state;
-    let vocabulary = encoder.vocabulary().expect("only the named encoding has a tail");
+pub fn count(learned: &mut Learned, batch: &Batch, vocabulary: &Vocabulary, counts: &[f64], known: &Known<'_>) {
+    let Learned { spec, fields, .. } = learned;
     let names = vocabulary.names();
     // A record that sums up several events has repeated its values by itself.
     let mut is_in_aggregate = vec![false; names.len()];

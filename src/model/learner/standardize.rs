@@ -3,10 +3,14 @@
 use std::sync::Arc;
 
 use crate::{
-    math::units::{LabelOrigin, Noise, Outlier, Shift, Units},
+    math::{
+        batch::Batch,
+        features::Encoder,
+        units::{LabelOrigin, Noise, Outlier, Shift, Units},
+    },
     model::{
         spec::Spec,
-        state::{Approximant, State},
+        state::{Approximant, Intake, Learned},
     },
 };
 
@@ -18,55 +22,55 @@ pub struct Measured {
     outliers: Vec<Outlier>,
 }
 
-pub fn measure_and_centre(state: &mut State) -> Measured {
-    let State { spec, encoder, batch, units, .. } = state;
-    if !spec.is_standardized() || batch.is_empty() {
+pub fn measure_and_centre(intake: &mut Intake, learned: &mut Learned) -> Measured {
+    let Learned { spec, units, .. } = learned;
+    let batch = &intake.batch;
+    let Some(vocabulary) = intake.encoder.vocabulary().filter(|_| spec.is_standardized() && !batch.is_empty()) else {
         return Measured::default();
-    }
+    };
     let before = spec.centres(units);
-    let names = encoder.vocabulary().expect("only the named encoding is standardised").names();
-    let outliers = units.numbers.measure(batch, names);
+    let outliers = units.numbers.measure(batch, vocabulary.names());
     if units.labels.is_none() {
         units.labels = LabelOrigin::of(batch, spec.family.link());
     }
     let shifts = before.shifts_to(&spec.centres(units));
-    centre(state);
+    centre(intake, learned);
     Measured { shifts, outliers }
 }
 
 /// By the centres as they stand.
-pub fn centre(state: &mut State) {
-    if let Some(vocabulary) = state.encoder.vocabulary_mut().filter(|_| state.spec.is_standardized()) {
-        state.spec.centres(&state.units).centre_batch(&mut state.batch, vocabulary);
+pub fn centre(intake: &mut Intake, Learned { spec, units, .. }: &Learned) {
+    if let Some(vocabulary) = intake.encoder.vocabulary_mut().filter(|_| spec.is_standardized()) {
+        spec.centres(units).centre_batch(&mut intake.batch, vocabulary);
     }
 }
 
-/// Puts the state under a spec whose prior may be standardised otherwise than its own.
-pub fn convert(state: &mut State, spec: Arc<Spec>) {
-    let shifts = state.spec.centres(&state.units).shifts_to(&spec.centres(&state.units));
-    state.shift(&shifts, None);
+/// Puts what has been learned under a spec whose prior may be standardised otherwise than its own.
+pub fn convert(learned: &mut Learned, encoder: &Encoder, spec: Arc<Spec>) {
+    let shifts = learned.spec.centres(&learned.units).shifts_to(&spec.centres(&learned.units));
+    learned.shift(&shifts, encoder, None);
     if spec.learns_scale() {
-        state.spec = spec.with_unit(state.spec.unit);
+        learned.spec = spec.with_unit(learned.spec.unit);
     } else {
-        state.change_unit(1.0);
-        state.units.noise = Noise::default();
-        state.spec = spec;
+        learned.change_unit(1.0);
+        learned.units.noise = Noise::default();
+        learned.spec = spec;
     }
-    if !state.spec.is_standardized() {
-        state.units = Units::default();
+    if !learned.spec.is_standardized() {
+        learned.units = Units::default();
     }
 }
 
 impl Measured {
     /// Enters how much the batch's outliers will weigh in the statistics.
-    pub fn note_outliers(&self, state: &mut State, approximant: &Approximant) {
-        let (Some(parabolas), Some(search)) = (approximant.of_head(), &state.search) else { return };
+    pub fn note_outliers(&self, learned: &mut Learned, batch: &Batch, approximant: &Approximant) {
+        let (Some(parabolas), Some(search)) = (approximant.of_head(), &learned.search) else { return };
         if self.outliers.is_empty() {
             return;
         }
-        let slopes = parabolas.slopes_at(&state.batch.rows.times(&search.point));
+        let slopes = parabolas.slopes_at(&batch.rows.times(&search.point));
         for outlier in &self.outliers {
-            state.units.numbers.note_outlier(outlier, slopes[outlier.record], parabolas.curvatures[outlier.record]);
+            learned.units.numbers.note_outlier(outlier, slopes[outlier.record], parabolas.curvatures[outlier.record]);
         }
     }
 }

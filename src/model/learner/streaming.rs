@@ -3,27 +3,23 @@
 use std::sync::Arc;
 
 use super::{
-    columns::{self, Assignment},
-    expansion::{self, Past},
-    learn::Procedure,
-    standardize::{self, Measured},
-    steps,
+    learn::Learn,
+    recipe::{self, Past},
+    standardize,
 };
 use crate::{
     base::setting::SettingError,
-    input::event::Event,
-    math::{features::RowBuilder, passing::Recent, posterior::SolveError, tail::FieldSums},
+    math::{passing::Recent, posterior::SolveError, tail::FieldSums},
     model::{
         fitted::Fitted,
         spec::Spec,
-        state::{Approximant, Clock, State},
+        state::{Clock, Intake, State},
     },
 };
 
 #[derive(Clone)]
 pub struct Learner {
-    state: State,
-    builder: RowBuilder,
+    pub(super) state: State,
 }
 
 impl Learner {
@@ -32,37 +28,46 @@ impl Learner {
     }
 
     pub fn resume(state: State) -> Self {
-        Self { builder: state.spec.row_builder(), state }
+        Self { state }
     }
 
     /// Goes on under `spec`, which may differ from the state's own only where the statistics do not depend on it.
     pub fn resume_under(mut state: State, spec: Arc<Spec>) -> Result<Self, SettingError> {
         let advice = "restore it, or use an empty checkpoint.dir to learn again from the start of the topic";
-        spec.settings.check_may_continue(&state.spec.settings, "the checkpoint", advice)?;
+        spec.settings.check_may_continue(&state.spec().settings, "the checkpoint", advice)?;
         state.check_label_under(&spec.settings.join, "the checkpoint", advice)?;
-        let spec = Spec::new(spec.settings.following(&state.spec.settings))?;
-        if !spec.forgetting.is_on() {
-            state.clock = Clock::default();
+        let State { intake, learned } = &mut state;
+        let earlier = &learned.spec.settings;
+        let spec = Spec::new(spec.settings.following(earlier))?;
+
+        let mut encoder = spec.encoder();
+        if let (Some(new), Some(old)) = (encoder.vocabulary_mut(), intake.encoder.vocabulary_mut()) {
+            std::mem::swap(new, old);
         }
-        let drops_others = spec.settings.dropped_fields != state.spec.settings.dropped_fields;
-        if spec.settings.prior != state.spec.settings.prior || drops_others {
-            state.variances.fields.clear();
-            if let Some(search) = &mut state.search {
+        intake.encoder = encoder;
+        intake.row_builder = spec.row_builder();
+        intake.notes.mixed_fields.retain(|field| !spec.settings.input.numeric.contains(field));
+        if !spec.forgetting.is_on() {
+            intake.clock = Clock::default();
+        }
+
+        if spec.settings.prior != earlier.prior || spec.settings.dropped_fields != earlier.dropped_fields {
+            learned.variances.fields.clear();
+            if let Some(search) = &mut learned.search {
                 search.preconditioner = Arc::default();
             }
         }
-        state.mixed_fields.retain(|field| !spec.settings.input.numeric.contains(field));
         if spec.settings.audit.records == 0 {
-            state.history.sample = Arc::default();
+            learned.history.sample = Arc::default();
         }
         if !spec.has_tail() {
-            state.history.clear_tail();
-            state.fields = FieldSums::default();
+            learned.history.clear_tail();
+            learned.fields = FieldSums::default();
         }
         if !spec.has_passing_effects() {
-            state.recent = Recent::default();
+            learned.recent = Recent::default();
         }
-        standardize::convert(&mut state, spec);
+        standardize::convert(learned, &intake.encoder, spec);
         Ok(Self::resume(state))
     }
 
@@ -76,74 +81,27 @@ impl Learner {
 
     /// The posterior of everything observed. The open batch is closed early for it, so to go on learning, call this
     /// on a clone.
-    pub fn into_fitted(self) -> Result<Fitted, SolveError> {
-        let mut state = self.state;
+    pub fn into_fitted(mut self) -> Result<Fitted, SolveError> {
+        let State { intake, learned } = &mut self.state;
         // A name that the prior singles out is shown even before it has been seen.
-        if let Some(vocabulary) = state.encoder.vocabulary_mut() {
-            for name in state.spec.settings.prior.coefficients.keys() {
+        if let Some(vocabulary) = intake.encoder.vocabulary_mut() {
+            for name in learned.spec.settings.prior.coefficients.keys() {
                 vocabulary.place_if_room(name);
             }
         }
-        if let Some(arranged) = arrange_batch(&mut state) {
-            let approximant = expand_batch(&mut state, arranged);
-            let sampling = steps::sampling(&state);
-            steps::fold_provisionally(&mut state, &approximant, sampling);
+        if let Some(lesson) = recipe::close(intake, learned, &mut Past::Own) {
+            lesson.learn_provisionally(learned);
         }
-        Fitted::solve(state)
-    }
-
-    pub(super) fn close_batch(&mut self) {
-        if let Some(arranged) = arrange_batch(&mut self.state) {
-            learn_batch(&mut self.state, arranged);
-        }
+        Fitted::solve(self.state)
     }
 }
 
-/// What is known of a batch that has its columns.
-pub(super) struct Arranged {
-    measured: Measured,
-    assignment: Assignment,
-}
-
-/// The first half of closing a batch: it is aged and centred, and its names get columns. `None` if it is empty.
-pub(super) fn arrange_batch(state: &mut State) -> Option<Arranged> {
-    steps::age(state);
-    let measured = standardize::measure_and_centre(state);
-    let assignment = columns::assign(state, None);
-    (!state.batch.is_empty()).then_some(Arranged { measured, assignment })
-}
-
-/// The second half, which changes nothing that taking events needs.
-pub(super) fn learn_batch(state: &mut State, arranged: Arranged) {
-    let approximant = expand_batch(state, arranged);
-    steps::fold(state, &approximant, steps::sampling(state));
-    if state.spec.surrogate.is_some() {
-        steps::follow_mode(state);
-    }
-}
-
-fn expand_batch(state: &mut State, Arranged { measured, assignment }: Arranged) -> Approximant {
-    state.shift(&measured.shifts, None);
-    expansion::settle_scale(state, &assignment.tail);
-    let statistics = Arc::clone(&state.history.statistics);
-    let approximant =
-        expansion::score_and_approximate(state, assignment, &Past { statistics: &statistics, base_score: None });
-    measured.note_outliers(state, &approximant);
-    approximant
-}
-
-impl Procedure for Learner {
-    fn state_mut(&mut self) -> &mut State {
-        &mut self.state
+impl Learn for Learner {
+    fn intake(&mut self) -> (&mut Intake, &Spec) {
+        (&mut self.state.intake, &self.state.learned.spec)
     }
 
-    fn encode(&mut self, event: &Event<'_>) {
-        self.state.encoder.learn(event, &mut self.builder, &mut self.state.batch.rows);
-    }
-
-    fn close_batch_if_due(&mut self) {
-        if steps::is_due(&self.state, self.state.closed_records()) {
-            self.close_batch();
-        }
+    fn close_batch(&mut self) {
+        recipe::close_and_learn(&mut self.state, Past::Own);
     }
 }

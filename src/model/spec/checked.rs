@@ -12,10 +12,10 @@ use crate::{
     input::event::{Builder, INTERCEPT, Purpose, RoleField},
     math::{
         diagnostics::Scoring,
-        features::{Encoding, RowBuilder},
+        features::{Columns, Encoder, Encoding, RowBuilder},
         paper::{Basis, GREATEST_DEGREE, Surrogate},
         posterior::{Distribution, Prior, PriorVariances, Treatment},
-        statistics::Statistics,
+        statistics::{Sampling, Statistics},
         tail::{FieldSums, Normal},
         units::{Centres, Units},
     },
@@ -114,6 +114,12 @@ impl Spec {
         if self.has_centred_intercept() { units.numbers.centres() } else { Centres::default() }
     }
 
+    /// Before any name has a column.
+    pub fn encoder(&self) -> Encoder {
+        let layout = if self.has_tail() { Columns::Tailed } else { Columns::Named };
+        Encoder::new(&self.settings.features, self.settings.model.intercept, layout)
+    }
+
     /// For the open batch.
     pub fn row_builder(&self) -> RowBuilder {
         if self.is_standardized() { RowBuilder::keeping_zeros() } else { RowBuilder::default() }
@@ -183,6 +189,11 @@ impl Spec {
 
     pub fn has_passing_effects(&self) -> bool {
         is_adaptive_and_named(&self.settings) && self.settings.model.passing_effects
+    }
+
+    /// How to draw from a batch for the audit's sample. The count of records seeds it, so that a restart draws alike.
+    pub fn sampling(&self, records: u64) -> Sampling {
+        Sampling { size: self.settings.audit.records, least_threshold: 0.0, seed: records }
     }
 
     pub fn scoring(&self) -> Scoring {

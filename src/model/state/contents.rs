@@ -1,15 +1,15 @@
-//! What a state holds.
+//! A state and its two halves.
 
-use std::{collections::BTreeSet, sync::Arc};
+use std::sync::Arc;
 
-use super::{clock::Clock, counts::Counts, history::History, symptoms::Symptoms};
+use super::{clock::Clock, counts::Counts, history::History, notes::InputNotes, symptoms::Symptoms};
 use crate::{
     base::setting::SettingError,
     input::event::JoinSettings,
     math::{
         batch::Batch,
         diagnostics::Scorecard,
-        features::Encoder,
+        features::{Encoder, RowBuilder},
         passing::Recent,
         posterior::{Prior, PriorVariances},
         search::Search,
@@ -19,20 +19,32 @@ use crate::{
     model::spec::{DeviationPrior, Spec},
 };
 
-/// It depends only on the messages and their order: not on how they were grouped, nor on when it was fitted
-/// or stored. A clone shares the large parts until they change.
+/// It depends only on the messages and their order: not on how they were grouped, nor on when it was fitted or stored.
+/// A clone shares the large parts until they change.
 #[derive(Clone)]
 pub struct State {
-    pub spec: Arc<Spec>,
+    pub intake: Intake,
+    pub learned: Learned,
+}
+
+/// All that taking an event changes.
+#[derive(Clone)]
+pub struct Intake {
     pub counts: Counts,
     pub encoder: Encoder,
-    /// What is left of the closed batches.
-    pub history: History,
-    /// The open batch: the records that are not in the history yet. Their numbers are as they came.
+    /// The open batch: the records that have not been learned from yet. Their numbers are as they came.
     pub batch: Batch,
+    pub row_builder: RowBuilder,
     pub clock: Clock,
-    /// Some of the fields that have held both numbers and numbers in quotes.
-    pub mixed_fields: BTreeSet<String>,
+    pub notes: InputNotes,
+}
+
+/// All that the closed batches have taught. It changes only when another one closes.
+#[derive(Clone)]
+pub struct Learned {
+    /// With the unit of the noise, where that is learned.
+    pub spec: Arc<Spec>,
+    pub history: History,
     pub scorecard: Scorecard,
     /// The mode when the last batch closed, and what helps to find the next. `None` until a mode has been found.
     pub search: Option<Search>,
@@ -47,33 +59,44 @@ pub struct State {
 }
 
 impl State {
+    /// Before any message.
+    pub fn new(spec: Arc<Spec>) -> Self {
+        Self { intake: Intake::new(&spec), learned: Learned::new(spec) }
+    }
+
+    pub fn spec(&self) -> &Arc<Spec> {
+        &self.learned.spec
+    }
+
+    pub fn counts(&self) -> &Counts {
+        &self.intake.counts
+    }
+
+    /// The prior over the present columns.
+    pub fn prior(&self) -> Prior {
+        self.learned.prior(self.intake.encoder.names())
+    }
+
     /// Refuses a join under which the label would mean something else than in what has been learned. Until a click has
     /// been joined, any will do, so that a mistake can be mended.
     pub fn check_label_under(&self, join: &JoinSettings, whose: &str, advice: &str) -> Result<(), SettingError> {
-        if self.counts.join.joined == 0 {
+        if self.counts().join.joined == 0 {
             Ok(())
         } else {
-            join.check_same_label(&self.spec.settings.join, whose, advice)
+            join.check_same_label(&self.spec().settings.join, whose, advice)
         }
     }
+}
 
-    /// Before any message.
-    pub fn new(spec: Arc<Spec>) -> Self {
+impl Intake {
+    pub fn new(spec: &Spec) -> Self {
         Self {
             counts: Counts::default(),
-            encoder: Encoder::new(&spec.settings.features, spec.settings.model.intercept),
-            history: History::new(spec.degree()),
+            encoder: spec.encoder(),
             batch: Batch::default(),
+            row_builder: spec.row_builder(),
             clock: Clock::default(),
-            mixed_fields: BTreeSet::new(),
-            scorecard: Scorecard::default(),
-            search: None,
-            fields: FieldSums::default(),
-            recent: Recent::default(),
-            units: Units::default(),
-            symptoms: Symptoms::default(),
-            variances: PriorVariances::uniform(spec.natural_variance()),
-            spec,
+            notes: InputNotes::default(),
         }
     }
 
@@ -81,17 +104,38 @@ impl State {
         self.encoder.names().len()
     }
 
-    /// How many records are in the history.
+    /// How many records have been in the batches before the open one.
     pub fn closed_records(&self) -> u64 {
         self.counts.records - self.batch.len() as u64
     }
+}
 
-    /// The prior over the present columns.
-    pub fn prior(&self) -> Prior {
-        self.spec.prior(self.encoder.names(), &self.variances, &self.fields, &self.units)
+impl Learned {
+    pub fn new(spec: Arc<Spec>) -> Self {
+        Self {
+            history: History::new(spec.degree()),
+            scorecard: Scorecard::default(),
+            search: None,
+            variances: PriorVariances::uniform(spec.natural_variance()),
+            fields: FieldSums::default(),
+            recent: Recent::default(),
+            units: Units::default(),
+            symptoms: Symptoms::default(),
+            spec,
+        }
+    }
+
+    /// The prior over the columns with these names.
+    pub fn prior(&self, names: &[Arc<str>]) -> Prior {
+        self.spec.prior(names, &self.variances, &self.fields, &self.units)
     }
 
     pub fn deviation_prior(&self) -> DeviationPrior<'_> {
         DeviationPrior { spec: &self.spec, variances: &self.variances, fields: &self.fields, units: &self.units }
+    }
+
+    /// Empty until a mode has been found.
+    pub fn mode(&self) -> &[f64] {
+        self.search.as_ref().map_or(&[], |search| &search.point)
     }
 }

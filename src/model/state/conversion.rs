@@ -2,10 +2,15 @@
 
 use std::sync::Arc;
 
-use super::{contents::State, history::History};
+use super::{contents::Learned, history::History};
 use crate::{
     base::vector::fade,
-    math::{features::Vocabulary, passing::Recent, statistics::Sample, units::Shift},
+    math::{
+        features::{Encoder, Vocabulary},
+        passing::Recent,
+        statistics::Sample,
+        units::Shift,
+    },
 };
 
 impl History {
@@ -49,11 +54,11 @@ impl History {
     }
 }
 
-impl State {
+impl Learned {
     /// Makes the closed records follow a change of centres. `past` is another history with the same columns, which the
     /// search's point is the mode of.
-    pub fn shift(&mut self, shifts: &[Shift], past: Option<&mut History>) {
-        let Some(vocabulary) = self.encoder.vocabulary() else { return };
+    pub fn shift(&mut self, shifts: &[Shift], encoder: &Encoder, past: Option<&mut History>) {
+        let Some(vocabulary) = encoder.vocabulary() else { return };
         let own = self.history.shift(shifts, vocabulary);
         let made = past.map_or(own, |past| past.shift(shifts, vocabulary));
         if made.is_empty() {

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::contents::State;
+use super::contents::Learned;
 use crate::{
     input::event::key_of,
     math::{
@@ -22,13 +22,13 @@ pub struct LastingEffects<'a> {
 }
 
 impl<'a> LastingEffects<'a> {
-    /// `None` unless the encoding is named and a mode has been found.
-    pub fn of(state: &'a State) -> Option<Self> {
+    /// `None` until a mode has been found.
+    pub fn of(vocabulary: &'a Vocabulary, learned: &'a Learned) -> Option<Self> {
         Some(Self {
-            vocabulary: state.encoder.vocabulary()?,
-            point: &state.search.as_ref()?.point,
-            tail: &state.history.statistics.tail,
-            prior: CachedDeviationPrior::new(state.deviation_prior()),
+            vocabulary,
+            point: &learned.search.as_ref()?.point,
+            tail: &learned.history.statistics.tail,
+            prior: CachedDeviationPrior::new(learned.deviation_prior()),
             shared: foldhash::HashMap::default(),
         })
     }

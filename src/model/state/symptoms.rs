@@ -1,14 +1,9 @@
-//! What the warnings need to know of the stream, and the statistics do not tell.
-
-use std::collections::BTreeMap;
+//! What the warnings need to know of the closed batches, and the statistics do not tell.
 
 use serde::{Deserialize, Serialize};
 
 use super::counts::Counts;
-use crate::{
-    input::event::{Reason, Sightings},
-    math::batch::Batch,
-};
+use crate::math::batch::Batch;
 
 /// The latest messages are at least so many, and at most about twice as many.
 const LATEST_MESSAGES: u64 = 100_000;
@@ -16,9 +11,6 @@ const LATEST_MESSAGES: u64 = 100_000;
 /// Checkpoints hold this as JSON.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct Symptoms {
-    pub sightings: Sightings,
-    /// For each reason, the last message that was rejected for it.
-    pub examples: BTreeMap<Reason, String>,
     /// The weight of the records that were expanded where a search had given up.
     pub unsettled_weight: f64,
     /// How many of the last records in a row were too old to count.
@@ -49,8 +41,6 @@ impl Symptoms {
 
     /// Takes in those of later messages. `counts` are of all.
     pub fn merge(&mut self, other: &Self, counts: &Counts) {
-        self.sightings.add(&other.sightings);
-        self.examples.extend(other.examples.clone());
         self.unsettled_weight += other.unsettled_weight;
         self.stale_records =
             other.stale_records + if other.stale_records == other.labelled { self.stale_records } else { 0 };

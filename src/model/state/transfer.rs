@@ -16,6 +16,7 @@ use crate::{
 };
 
 /// Names that are about to lose their columns.
+#[derive(Default)]
 pub struct Demotion {
     /// The mode, in the columns as they are now.
     pub point: Vec<f64>,

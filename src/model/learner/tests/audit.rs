@@ -31,7 +31,7 @@ fn the_audit_tells_shuffled_from_sorted_and_passes_cure_the_sorted() {
     let learner = learner_after(unit_prior(), &events);
     assert!(audit_and_truth(learner.clone(), &events).0 > 1.0);
     assert!(crate::testing::warnings(&learner.clone().into_fitted().unwrap())[0].contains("--passes"));
-    let parsed = testing::events(&learner.state().spec, &events);
+    let parsed = testing::events(learner.state().spec(), &events);
     for records in [20_000, 0] {
         let mut passes =
             Passes::new(learner_after(settings(&format!("prior.variance = 1\naudit.records = {records}")), &events))
@@ -55,7 +55,7 @@ fn the_audit_tells_shuffled_from_sorted_and_passes_cure_the_sorted() {
 fn passes_allow_a_prior_for_a_name_that_never_comes() {
     let events = clicks(1, 2000);
     let first = learner_after(settings("prior.coefficients.unseen = {mean = 2, variance = 9}"), &events);
-    let parsed = testing::events(&first.state().spec, &events);
+    let parsed = testing::events(first.state().spec(), &events);
     let mut passes = Passes::new(first).unwrap();
     for _ in 0..2 {
         let mut again = passes.begin();

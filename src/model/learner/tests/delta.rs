@@ -13,7 +13,7 @@ pub fn in_rounds(text: &str, shards: &[Vec<String>], step: usize) -> Learner {
         let guide = sum.state().clone();
         for events in shards.iter().filter_map(|shard| shard.chunks(step).nth(round)) {
             let (mut delta, mut bytes) = (DeltaLearner::new(&guide), Vec::new());
-            assert!(delta.observe(&testing::events(&guide.spec, events)).is_empty());
+            assert!(delta.observe(&testing::events(guide.spec(), events)).is_empty());
             Checkpoint::now(delta.finish(), Default::default()).write(&mut bytes).unwrap();
             sum.merge(Checkpoint::from_bytes("delta", bytes).unwrap().state);
         }
@@ -37,7 +37,7 @@ fn under_a_fixed_polynomial_deltas_add_up_to_one_fit() {
     ] {
         let text = format!("{QUADRATIC}\ninput.ignore = ['user']\n{more}");
         let (sum, whole) = (in_rounds(&text, &dealt(&events), 9000), learner_after(settings(&text), &events));
-        assert_eq!(sum.state().counts, whole.state().counts);
+        assert_eq!(sum.state().counts(), whole.state().counts());
         assert!(distance(sum, whole) < 1e-9, "{more}");
     }
     let events = clicks(2, 60_000);
@@ -79,7 +79,7 @@ fn a_crowded_cluster_keeps_the_common_names_and_admits_a_new_campaign() {
     for event in events[300_000..].iter_mut().step_by(20) {
         *event = format!(r#"{{"site": "campaign", "y": 1, "ts": {START}}}"#);
     }
-    let names = in_rounds("features.dimension = 40", &dealt(&events), 9000).state().encoder.names().to_vec();
+    let names = in_rounds("features.dimension = 40", &dealt(&events), 9000).state().intake.encoder.names().to_vec();
     for name in (1..=20)
         .map(|site| format!("site={site}"))
         .chain(["site=campaign", "site=(other)", "user=(other)"].map(String::from))

@@ -12,7 +12,7 @@ use crate::{
     math::posterior::Variance,
     model::{
         fitted::Fitted,
-        learner::{Learner, learn::Procedure},
+        learner::{Learn, Learner},
         spec::{Settings, Spec},
     },
 };
@@ -102,17 +102,17 @@ impl Simulation {
         (settings.prior.variance, settings.prior.intercept_variance, settings.features.dimension) =
             (Variance::Given(1.0), 1.0, 3);
         let mut learner = Learner::new(Spec::new(settings).unwrap());
-        let vocabulary = learner.state_mut().encoder.vocabulary_mut().unwrap();
+        let vocabulary = learner.intake().0.encoder.vocabulary_mut().unwrap();
         assert_eq!(["number", "indicator"].map(|name| vocabulary.place(name)), [1, 2]);
         let trials = if self.name == Binomial { TRIALS as f64 } else { 1.0 };
         for (x, y) in self.x.iter().zip(&self.y) {
-            if Some(learner.state().batch.len()) == batch {
+            if Some(learner.state().intake.batch.len()) == batch {
                 learner.close_batch();
             }
-            let state = learner.state_mut();
-            state.batch.rows.push_row((&[0, 1, 2], x));
-            state.batch.push(Response { label: y / trials, weight: trials, offset: 0.0, trials, time: None });
-            state.counts.records += 1;
+            let intake = learner.intake().0;
+            intake.batch.rows.push_row((&[0, 1, 2], x));
+            intake.batch.push(Response { label: y / trials, weight: trials, offset: 0.0, trials, time: None });
+            intake.counts.records += 1;
             learner.close_batch_if_due();
         }
         learner

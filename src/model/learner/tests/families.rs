@@ -107,7 +107,7 @@ fn adaptive_intervals_cover_the_truth_as_often_as_they_say() {
             let (records, batch) = if seed % 10 == 0 { (25_000, None) } else { (3000, Some(750)) };
             let simulation = Simulation::new(name, 1000 * name as u64 + seed, records, 1.0);
             let learner = simulation.learner(Settings::default(), batch);
-            assert!(learner.state().closed_records() > 0 && !learner.state().batch.is_empty());
+            assert!(learner.state().intake.closed_records() > 0 && !learner.state().intake.batch.is_empty());
             let posterior = learner.into_fitted().unwrap().posterior;
             let intervals = (0..3).map(|j| (posterior.coefficient(j, Level::default()), simulation.truth[j]));
             intervals.filter(|(interval, truth)| (interval.lower..interval.upper).contains(truth)).count()

@@ -35,7 +35,7 @@ fn few_then_many() -> (Vec<String>, Vec<String>, Vec<testing::Visit>) {
 fn the_head_shrinks_when_names_that_repeat_outnumber_the_columns_and_forecasts_stay_as_good() {
     let (few, many, asked) = few_then_many();
     let mut learner = learner_after(settings(SHRINKING), &few);
-    assert!(columns(&learner) > 400 && learner.state().history.statistics.tail.is_empty());
+    assert!(columns(&learner) > 400 && learner.state().learned.history.statistics.tail.is_empty());
     observe(&mut learner, &many);
     assert!((60..100).contains(&columns(&learner)), "{}", columns(&learner));
 

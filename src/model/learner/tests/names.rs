@@ -17,9 +17,9 @@ fn frequent_names_get_columns_and_endless_ids_share_one_in_bounded_memory() {
     let mut learner = learner_after(settings("features.dimension = 40"), &[]);
     for part in crowded(1, 0..100_000).chunks(16_384) {
         observe(&mut learner, part);
-        let table = learner.state().encoder.vocabulary().unwrap();
+        let table = learner.state().intake.encoder.vocabulary().unwrap();
         assert!(
-            table.names().len() <= 40 + 2 * learner.state().batch.rows.len()
+            table.names().len() <= 40 + 2 * learner.state().intake.batch.rows.len()
                 && table.frequencies().watched.len() <= 160
         );
     }

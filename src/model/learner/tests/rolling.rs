@@ -98,7 +98,7 @@ fn after_months_an_unused_feature_is_back_at_its_prior_and_the_rest_is_new() {
 }
 
 fn refusals(learner: &mut Learner, messages: &[String]) -> Vec<String> {
-    let (mut parser, mut refusals) = (JsonParser::new(learner.state().spec.event_builder()), Vec::new());
+    let (mut parser, mut refusals) = (JsonParser::new(learner.state().spec().event_builder()), Vec::new());
     let context = Context { now: Some((START + 4000 * DAY) as f64), ..Context::undated(Purpose::Learn) };
     for message in messages {
         let mut events = Events::default();
@@ -124,7 +124,7 @@ fn one_wrongly_dated_event_is_refused_and_changes_nothing() {
             let refused = refusals(&mut learner, &events);
             assert!(refused.len() == 1 && refused[0].contains(cause), "{refused:?}");
             observe(&mut clean, &good);
-            assert_eq!(learner.state().counts.records, 500);
+            assert_eq!(learner.state().counts().records, 500);
             assert!(distance(learner, clean) < 1e-9);
         }
     }
@@ -134,7 +134,7 @@ fn one_wrongly_dated_event_is_refused_and_changes_nothing() {
 fn a_stream_that_really_moves_on_is_followed_and_shuffled_years_are_no_leap() {
     let mut learner = learner_after(settings("rolling.half_life = '1h'"), &dated(500, 1000, |_| 1.0));
     let later = Vec::from_iter((0..300).map(|at| json!({"y": 1, "ts": START + 1000 * DAY + at}).to_string()));
-    assert_eq!((refusals(&mut learner, &later).len(), learner.state().counts.records), (100, 700));
+    assert_eq!((refusals(&mut learner, &later).len(), learner.state().counts().records), (100, 700));
     for events in orders(dated(300, 10 * DAY, |_| 1.0)) {
         assert!(refusals(&mut learner_after(settings("rolling.half_life = '1h'"), &[]), &events).is_empty());
     }
@@ -151,7 +151,7 @@ fn a_few_events_that_are_ahead_by_any_amount_do_not_age_the_model() {
             let odd = json!({"y": 0, "weight": 0.01, "ts": START + ahead}).to_string();
             let events = [&good[..at], &vec![odd; copies], &good[at..]].concat();
             let learner = learner_after(settings(&text), &events);
-            assert_eq!(learner.state().counts.records, events.len() as u64);
+            assert_eq!(learner.state().counts().records, events.len() as u64);
             let distance = distance(learner, clean.clone());
             assert!(distance < 0.1, "{rolling}, {copies} at {at}: {distance}");
         }

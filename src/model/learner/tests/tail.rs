@@ -179,7 +179,7 @@ fn a_name_keeps_what_was_learned_when_it_gains_a_column_and_when_it_loses_one() 
     // Now it is the commonest name, in events that have next to no weight.
     observe(&mut learner, &vec![json!({"site": "odd", "y": 0, "weight": 1e-9}).to_string(); batch]);
     let (has_column, score_after, sd_after) = odd(&learner);
-    assert!(has_column && learner.state().history.statistics.tail.get(key_of("site=odd")).is_none());
+    assert!(has_column && learner.state().learned.history.statistics.tail.get(key_of("site=odd")).is_none());
     assert!((score_after - score).abs() < 0.3 * sd && (sd_after / sd - 1.0).abs() < 0.1, "{score_after} {sd_after}");
 }
 
@@ -187,7 +187,7 @@ fn a_name_keeps_what_was_learned_when_it_gains_a_column_and_when_it_loses_one() 
 fn one_off_ids_neither_grow_the_tail_nor_push_out_names_that_repeat() {
     let mut learner = learner_after(settings(&format!("{SMALL_HEAD}\nfeatures.tail = 2000")), &crowded(1, 0..32_768));
     let sites = |learner: &Learner| {
-        let names = learner.state().history.statistics.tail.iter().map(|entry| entry.name.to_owned());
+        let names = learner.state().learned.history.statistics.tail.iter().map(|entry| entry.name.to_owned());
         Vec::from_iter(names.filter(|name| name.starts_with("site=")))
     };
     let before = sites(&learner);
@@ -195,7 +195,7 @@ fn one_off_ids_neither_grow_the_tail_nor_push_out_names_that_repeat() {
     for first in (32_768..200_000).step_by(16_384) {
         let ids = (first..first + 16_384).map(|user| json!({"user": user.to_string(), "y": user % 3 == 0}).to_string());
         observe(&mut learner, &Vec::from_iter(ids));
-        assert!(learner.state().history.statistics.tail.entries() <= 2000);
+        assert!(learner.state().learned.history.statistics.tail.entries() <= 2000);
     }
     assert_eq!(sites(&learner), before);
 }
@@ -253,7 +253,7 @@ fn merged_shards_and_a_clusters_deltas_forecast_as_well_as_one_fit() {
     let whole = judge(&fit_to(SMALL_HEAD, &events), asked);
     let shards = merged(SMALL_HEAD, &[&events[..300], &events[300..70_000], &events[70_000..]]);
     for (way, learner) in [("merge", shards), ("cluster", in_rounds(SMALL_HEAD, &dealt(&events), 9000))] {
-        assert_eq!(learner.state().counts.records, 120_000);
+        assert_eq!(learner.state().counts().records, 120_000);
         let sum = judge(&learner.into_fitted().unwrap(), asked);
         assert!(sum.error < 1.05 * whole.error && sum.coverage > 0.91, "{way}: {sum:?} {whole:?}");
     }
@@ -278,7 +278,7 @@ fn later_passes_mend_a_tail_that_was_learned_from_sorted_events() {
     let mut passes = Passes::new(first.clone()).unwrap();
     for _ in 0..15 {
         let mut pass = passes.begin();
-        assert!(pass.observe(&testing::events(&first.state().spec, &events)).is_empty());
+        assert!(pass.observe(&testing::events(first.state().spec(), &events)).is_empty());
         passes.end(pass).unwrap();
     }
     let (before, after) = (error(first), error(passes.finish()));
@@ -295,7 +295,7 @@ fn the_tail_forgets_as_the_head_does() {
     let sums_after = |forgetting: &str, hours: i64| {
         let mut learner = learner_after(settings(&format!("features.dimension = 12\n{forgetting}")), &[]);
         observe(&mut learner, &dated(sites(16_384, 0.002, "a"), 0));
-        let before = learner.state().history.statistics.tail.get(key_of("site=odd")).unwrap();
+        let before = learner.state().learned.history.statistics.tail.get(key_of("site=odd")).unwrap();
         observe(&mut learner, &dated(sites(16_384, 0.0, "a"), hours));
         let after = learner.into_fitted().unwrap().tail.get(key_of("site=odd")).unwrap_or_default();
         [after.curvature / before.curvature, after.linear / before.linear]
@@ -314,14 +314,14 @@ fn the_tail_forgets_as_the_head_does() {
 fn a_fitted_model_shares_the_tail_and_a_delta_holds_only_its_own_names() {
     let events = messages(&visits(6, 50_000, 110_000));
     let learner = learner_after(settings(SMALL_HEAD), &events[..100_000]);
-    let tail = &learner.state().history.statistics.tail;
+    let tail = &learner.state().learned.history.statistics.tail;
     let fitted = learner.clone().into_fitted().unwrap();
     for (ours, theirs) in tail.runs().iter().zip(fitted.tail.runs()) {
         assert!(std::sync::Arc::ptr_eq(&ours.run, &theirs.run));
     }
     let mut delta = DeltaLearner::new(learner.state());
     assert!(delta.observe(&testing::events(&fitted.spec, &events[100_000..])).is_empty());
-    let entries = delta.finish().history.statistics.tail.entries();
+    let entries = delta.finish().learned.history.statistics.tail.entries();
     assert!((1000..tail.iter().count() / 3).contains(&entries), "{entries}");
 }
 

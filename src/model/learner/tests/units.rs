@@ -356,7 +356,7 @@ fn a_rate_with_a_weight_equals_its_events_and_an_event_without_weight_teaches_no
             r#"{"ad": "3", "y": 1, "exposure": 0}"#,
         ];
         let summed = fit(&summed.map(String::from));
-        assert_eq!(summed.state().counts.records, 4);
+        assert_eq!(summed.state().counts().records, 4);
         assert_eq!(predict(&summed.clone().into_fitted().unwrap(), r#"{"exposure": 0}"#).unwrap().upper, 0.0);
         assert!(distance(summed, fit(&single)) < 1e-3, "{family}");
     }

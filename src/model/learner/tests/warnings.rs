@@ -26,7 +26,7 @@ fn changed(count: usize, change: impl Fn(&mut Value, usize, bool)) -> Vec<String
 /// Bad messages are counted, as the daemon does.
 fn warnings_of(text: &str, messages: &[String]) -> Vec<String> {
     let mut learner = learner_after(settings(text), &[]);
-    let mut parser = JsonParser::new(learner.state().spec.event_builder());
+    let mut parser = JsonParser::new(learner.state().spec().event_builder());
     for chunk in messages.chunks(700) {
         let mut events = Events::default();
         for message in chunk {
