@@ -191,7 +191,7 @@ impl Posterior {
         let level = checked(level)?;
         let coefficients = self.fitted().listed().map(|listed| {
             let Marginal { mean, sd, lower, upper } = self.fitted().coefficient(listed, level);
-            Coefficient { name: listed.name.to_owned(), mean, sd, lower, upper }
+            Coefficient { name: listed.name.shown().into_owned(), mean, sd, lower, upper }
         });
         Ok(coefficients.collect())
     }

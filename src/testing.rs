@@ -9,8 +9,9 @@ use crate::{
     input::{
         decode::JsonParser,
         event::{Context, Events, Purpose, Rejection},
+        name::{Name, StoredName},
     },
-    math::posterior::Level,
+    math::{features::Encoder, posterior::Level},
     model::{
         fitted::{Fitted, Prediction},
         learner::{Learn, Learner},
@@ -28,6 +29,15 @@ pub const FAMILIES: [FamilyName; 10] =
 pub fn seeded(cases: u32) -> proptest::test_runner::Config {
     let rng_seed = proptest::test_runner::RngSeed::Fixed(2017);
     proptest::test_runner::Config { cases, rng_seed, failure_persistence: None, ..Default::default() }
+}
+
+/// Its field ends at the first `=`.
+pub fn name(text: &str) -> Name<'_> {
+    StoredName(text).read()
+}
+
+pub fn column_names(encoder: &Encoder) -> Vec<String> {
+    encoder.names().iter().map(|name| name.as_name().shown().into_owned()).collect()
 }
 
 pub fn settings(toml: &str) -> Settings {

@@ -1,5 +1,7 @@
 //! From a message's bytes to checked events.
 
+pub mod name;
+
 pub mod event;
 
 pub mod clicks;

@@ -4,12 +4,9 @@ use serde::Serialize;
 use serde_json::Value;
 
 use super::lookup::{CAUTION, NoEffects, check_named};
-use crate::{
-    math::features::{category_field, is_shared},
-    model::{
-        fitted::{FieldTraffic, Fitted, Rates},
-        spec::CachedDeviationPrior,
-    },
+use crate::model::{
+    fitted::{FieldTraffic, Fitted, Rates},
+    spec::CachedDeviationPrior,
 };
 
 #[derive(Serialize)]
@@ -72,13 +69,14 @@ pub fn fields(fitted: &Fitted) -> Result<Fields<'_>, NoEffects> {
     let mut in_tail = foldhash::HashMap::<&str, InTail>::default();
     let mut prior = CachedDeviationPrior::new(fitted.deviation_prior());
     for entry in fitted.tail.iter() {
-        if let Some(field) = category_field(entry.name) {
+        let name = entry.name.read();
+        if let Some(field) = name.category() {
             let sums = in_tail.entry(field).or_default();
             sums.names += 1;
-            sums.squares += entry.sums.count * entry.sums.posterior(prior.of(entry.name)).mean.powi(2);
+            sums.squares += entry.sums.count * entry.sums.posterior(prior.of(name)).mean.powi(2);
         }
     }
-    let learned = fitted.traffic.fields.iter().filter(|(name, _)| !fitted.spec.settings.is_dropped(name));
+    let learned = fitted.traffic.fields.iter().filter(|(name, _)| !fitted.spec.is_dropped(name));
     let mut fields = Vec::from_iter(
         learned.map(|(name, field)| summary(fitted, name, field, in_tail.get(&**name).copied().unwrap_or_default())),
     );
@@ -90,7 +88,7 @@ pub fn fields(fitted: &Fitted) -> Result<Fields<'_>, NoEffects> {
 
 fn summary<'a>(fitted: &Fitted, name: &'a str, field: &FieldTraffic, in_tail: InTail) -> FieldSummary<'a> {
     let (names, traffic) = (fitted.encoder.names(), &fitted.traffic);
-    let values = || field.columns.iter().copied().filter(|&column| !is_shared(&names[column]));
+    let values = || field.columns.iter().copied().filter(|&column| !names[column].as_name().is_shared());
     let distinct = values().count() + in_tail.names;
     let is_everywhere = |column: usize| traffic.means[column] > 1.0 - 1e-9;
     let kind = match &field.number {
@@ -113,7 +111,7 @@ fn summary<'a>(fitted: &Fitted, name: &'a str, field: &FieldTraffic, in_tail: In
         typical_lift: (field.rate > 0.0).then(|| rates.at(influence) / rates.at(0.0) - 1.0),
         typical_value: match &field.number {
             Some(number) => number.mean.into(),
-            None => commonest.and_then(|column| names[column].split_once('=')).map(|(_, value)| value).into(),
+            None => commonest.and_then(|column| names[column].as_name().value()).into(),
         },
     }
 }

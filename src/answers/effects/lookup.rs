@@ -34,10 +34,10 @@ pub fn field<'a>(fitted: &'a Fitted, name: &str) -> Result<(&'a str, &'a FieldTr
     let spellings =
         [name.to_owned(), settings.input.feature_name(name), settings.input.feature_name(&format!("/{name}"))];
     let found =
-        spellings.iter().find_map(|name| fields.get_key_value(name)).filter(|(name, _)| !settings.is_dropped(name));
+        spellings.iter().find_map(|name| fields.get_key_value(name)).filter(|(name, _)| !fitted.spec.is_dropped(name));
     found.map(|(name, field)| (name.as_str(), field)).ok_or_else(|| {
         let start = String::from_iter(name.chars().take(100));
-        let mut known = Vec::from_iter(fields.keys().filter(|name| !settings.is_dropped(name)));
+        let mut known = Vec::from_iter(fields.keys().filter(|name| !fitted.spec.is_dropped(name)));
         known.sort_by_cached_key(|known| (!known.ends_with(&start), strsim::osa_distance(&start, known)));
         let nearest = Vec::from_iter(known.into_iter().take(MOST_LISTED).map(|name| quoted(name))).join(", ");
         NoEffects::UnknownField(

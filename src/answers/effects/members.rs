@@ -2,7 +2,6 @@
 
 use crate::{
     base::{best::Best, vector::dot},
-    math::features::{category_field, is_shared},
     model::{
         fitted::{FieldTraffic, Fitted, Listed, Score},
         spec::CachedDeviationPrior,
@@ -45,15 +44,15 @@ impl<'a> Members<'a> {
     pub fn of(fitted: &'a Fitted, name: &str, field: &FieldTraffic, count: usize) -> Self {
         let (names, traffic) = (fitted.encoder.names(), &fitted.traffic);
         let columns =
-            Vec::from_iter(field.columns.iter().copied().filter(|&column| category_field(&names[column]).is_some()));
+            Vec::from_iter(field.columns.iter().copied().filter(|&column| !names[column].as_name().is_number()));
         let total = columns.iter().map(|&column| traffic.means[column]).sum::<f64>().max(f64::MIN_POSITIVE);
         let member = |&column: &usize| Member {
-            listed: Listed { name: &names[column], column: Some(column) },
+            listed: Listed { name: names[column].as_name(), column: Some(column) },
             events: traffic.counts[column],
             share: traffic.means[column] / total,
         };
         let head = Vec::from_iter(columns.iter().map(member));
-        let shared = head.iter().find(|member| is_shared(member.listed.name)).copied();
+        let shared = head.iter().find(|member| member.listed.name.is_shared()).copied();
         let mut members = Self {
             share_per_event: shared.map_or(0.0, |shared| shared.share / shared.events.max(1.0)),
             head,
@@ -64,22 +63,23 @@ impl<'a> Members<'a> {
         };
 
         let mut best = Best::new(count);
-        for &member in
-            members.head.iter().filter(|member| !is_shared(member.listed.name) && !fitted.is_hidden(member.listed.name))
+        for &member in members
+            .head
+            .iter()
+            .filter(|member| !member.listed.name.is_shared() && !fitted.is_hidden(member.listed.name))
         {
             members.distinct += 1;
             best.push(member.events, member);
         }
         let mut prior = CachedDeviationPrior::new(fitted.deviation_prior());
-        let of_field =
-            shared.iter().flat_map(|_| fitted.tail.iter()).filter(|entry| category_field(entry.name) == Some(name));
-        for entry in of_field.filter(|entry| !fitted.is_hidden(entry.name)) {
-            let (events, deviation) = (entry.sums.count, entry.sums.posterior(prior.of(entry.name)));
+        let of_tail = shared.iter().flat_map(|_| fitted.tail.iter()).map(|entry| (entry.name.read(), entry.sums));
+        for (name, sums) in of_tail.filter(|&(own, _)| own.category() == Some(name) && !fitted.is_hidden(own)) {
+            let (events, deviation) = (sums.count, sums.posterior(prior.of(name)));
             let share = events * members.share_per_event;
             members.distinct += 1;
             members.tail_mean += share * deviation.mean;
             members.tail_variance += share * share * deviation.variance;
-            best.push(events, Member { listed: Listed { name: entry.name, column: None }, events, share });
+            best.push(events, Member { listed: Listed { name, column: None }, events, share });
         }
         members.commonest = best.into_sorted().into_iter().map(|(_, member)| member).collect();
         members
@@ -96,7 +96,7 @@ impl<'a> Members<'a> {
     /// Each of the head, as (share, mean effect). That of the shared column is the mean over the tail.
     pub fn groups(&self, fitted: &Fitted) -> Vec<(f64, f64)> {
         let group = |&Member { listed, share, .. }: &Member<'_>| {
-            let of_tail = if is_shared(listed.name) && share > 0.0 { self.tail_mean / share } else { 0.0 };
+            let of_tail = if listed.name.is_shared() && share > 0.0 { self.tail_mean / share } else { 0.0 };
             (share, fitted.mean_of(&fitted.score_of_name(listed.name)) + of_tail)
         };
         self.head.iter().map(group).collect()
@@ -115,7 +115,7 @@ impl<'a> Members<'a> {
         let mut tail_factor = 0.0;
         for (Member { listed, share, .. }, factor) in self.head.iter().zip(factors) {
             weights[listed.column.expect("it is of the head")] = share * factor / total;
-            if is_shared(listed.name) {
+            if listed.name.is_shared() {
                 tail_factor = factor / total;
             }
         }

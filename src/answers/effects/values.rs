@@ -9,7 +9,10 @@ use super::{
 };
 use crate::{
     family::Link,
-    input::event::{key_of, quoted},
+    input::{
+        event::quoted,
+        name::{Name, NameBuf},
+    },
     math::posterior::{Level, Marginal},
     model::fitted::{FieldTraffic, Fitted, Listed, NumberTraffic, Rates},
 };
@@ -133,7 +136,7 @@ pub fn effects<'a>(fitted: &'a Fitted, request: &Request<'a>) -> Result<Effects<
         values: if field.number.is_some() && members.head.len() < 2 {
             Vec::new()
         } else {
-            values(fitted, field, &members, against, versus.as_deref(), request.level)
+            values(fitted, field, &members, against, versus.as_ref().map(NameBuf::as_name), request.level)
         },
         step: field.number.as_ref().map(|number| step(fitted, field, number, request.level)),
         caution: CAUTION,
@@ -141,14 +144,14 @@ pub fn effects<'a>(fitted: &'a Fitted, request: &Request<'a>) -> Result<Effects<
 }
 
 /// The name of its coefficient.
-fn known_value(fitted: &Fitted, field: &str, value: &str) -> Result<String, NoEffects> {
-    let name = format!("{field}={value}");
-    let has_column =
-        fitted.encoder.vocabulary().is_some_and(|vocabulary| vocabulary.column_of(key_of(&name)).is_some());
-    if has_column || fitted.tail.get(key_of(&name)).is_some() {
+fn known_value(fitted: &Fitted, field: &str, value: &str) -> Result<NameBuf, NoEffects> {
+    let name = NameBuf::value(field, value);
+    let key = name.as_name().key();
+    let has_column = fitted.encoder.vocabulary().is_some_and(|vocabulary| vocabulary.column_of(key).is_some());
+    if has_column || fitted.tail.get(key).is_some() {
         Ok(name)
     } else {
-        Err(NoEffects::UnknownValue(quoted(&name)))
+        Err(NoEffects::UnknownValue(quoted(name.as_name().text())))
     }
 }
 
@@ -157,7 +160,7 @@ fn values<'a>(
     field: &FieldTraffic,
     members: &Members<'a>,
     against: Against,
-    versus: Option<&str>,
+    versus: Option<Name<'_>>,
     level: Level,
 ) -> Vec<ValueEffect<'a>> {
     let groups = members.groups(fitted);
@@ -196,7 +199,7 @@ fn values<'a>(
                 Contrast::new(effect, Marginal::normal(own.mean, from_rate, level), &rates, field.rate, average_score)
             }
         };
-        let value = listed.name.split_once('=').map_or(listed.name, |(_, value)| value);
+        let value = listed.name.value().unwrap_or_default();
         contenders.push((listed, own.mean, from_traffic.sqrt()));
         values.push(ValueEffect { value, events: events.round(), share, rate, contrast, probability_best: 0.0 });
     }

@@ -1,6 +1,6 @@
 //! Finds the coefficients that a selection asks for, in the head and in the tail.
 
-use std::sync::OnceLock;
+use std::{borrow::Cow, sync::OnceLock};
 
 use nalgebra::DMatrix;
 use serde::Serialize;
@@ -8,6 +8,7 @@ use serde::Serialize;
 use super::selection::Selection;
 use crate::{
     base::best::Best,
+    input::name::{Name, NameBuf},
     math::{
         features::Group,
         posterior::{Level, Marginal, Mixing},
@@ -25,7 +26,7 @@ const REMEMBERED: usize = 1000;
 pub struct Coefficient<'a> {
     #[serde(skip)]
     source: Source<'a>,
-    pub name: &'a str,
+    pub name: Cow<'a, str>,
     #[serde(flatten)]
     pub marginal: Marginal,
     #[serde(flatten)]
@@ -55,7 +56,7 @@ pub struct Page<'a> {
 
 /// Filled at the first request that needs it.
 #[derive(Default)]
-pub struct StrongestOfTail(OnceLock<Vec<(f64, String)>>);
+pub struct StrongestOfTail(OnceLock<Vec<(f64, NameBuf)>>);
 
 pub fn select<'a>(fitted: &'a Fitted, selection: &'a Selection, strongest: &'a StrongestOfTail) -> Page<'a> {
     let page = selection.page();
@@ -80,8 +81,8 @@ fn every_name<'a>(fitted: &'a Fitted, selection: &'a Selection) -> impl Iterator
     let filter = selection.filter();
     let first = Vec::from_iter(fitted.listed().filter(|listed| filter(listed.name)));
     let given = foldhash::HashSet::from_iter(first.iter().map(|listed| listed.name));
-    let names = fitted.tail.iter().map(|entry| entry.name);
-    let rest = names.filter(move |name| filter(name) && !fitted.is_hidden(name) && !given.contains(name));
+    let names = fitted.tail.iter().map(|entry| entry.name.read());
+    let rest = names.filter(move |&name| filter(name) && !fitted.is_hidden(name) && !given.contains(&name));
     first.into_iter().chain(rest.map(|name| Listed { name, column: None })).map(Source::Listed)
 }
 
@@ -108,42 +109,43 @@ fn ranked<'a>(
 fn coefficient<'a>(fitted: &Fitted, source: Source<'a>, level: Level) -> Coefficient<'a> {
     let listed = match source {
         Source::Named(name) => {
-            return Coefficient { source, name, marginal: fitted.effect(name, level), sampled: None };
+            return Coefficient { source, name: name.into(), marginal: fitted.effect(name, level), sampled: None };
         }
         Source::Listed(listed) => listed,
     };
     let sampled = (listed.column.zip(fitted.posterior.draws()))
         .map(|(column, draws)| Sampled { map: fitted.mode_of(listed), mixing: draws.mixing(column) });
-    Coefficient { source, name: listed.name, marginal: fitted.coefficient(listed, level), sampled }
+    Coefficient { source, name: listed.name.shown(), marginal: fitted.coefficient(listed, level), sampled }
 }
 
 impl StrongestOfTail {
     /// At least `count` of the selection's strongest tail names, if it has so many, each with its strength.
-    fn find<'a>(&'a self, fitted: &'a Fitted, selection: &Selection, count: usize) -> Vec<(f64, &'a str)> {
+    fn find<'a>(&'a self, fitted: &'a Fitted, selection: &Selection, count: usize) -> Vec<(f64, Name<'a>)> {
         if selection.is_filtered() || count > REMEMBERED {
             return scan(fitted, selection.filter(), count);
         }
-        let owned = |(strength, name): (f64, &str)| (strength, name.to_owned());
+        let owned = |(strength, name): (f64, Name<'_>)| (strength, name.into());
         let remembered = self.0.get_or_init(|| scan(fitted, |_| true, REMEMBERED).into_iter().map(owned).collect());
-        remembered.iter().map(|(strength, name)| (*strength, name.as_str())).collect()
+        remembered.iter().map(|(strength, name)| (*strength, name.as_name())).collect()
     }
 }
 
 /// One pass over the tail.
-fn scan(fitted: &Fitted, filter: impl Fn(&str) -> bool, count: usize) -> Vec<(f64, &str)> {
+fn scan(fitted: &Fitted, filter: impl Fn(Name<'_>) -> bool, count: usize) -> Vec<(f64, Name<'_>)> {
     let mut prior = CachedDeviationPrior::new(fitted.deviation_prior());
     // For each field, its shared coefficient's mean and variance.
     let mut of_groups = foldhash::HashMap::<Group<'_>, (f64, f64)>::default();
     let mut best = Best::new(count);
-    for entry in fitted.tail.iter().filter(|entry| filter(entry.name) && !fitted.is_hidden(entry.name)) {
-        let (shared_mean, shared_variance) = *of_groups.entry(Group::of(entry.name)).or_insert_with(|| {
-            let column = fitted.shared_column(entry.name);
+    let of_tail = fitted.tail.iter().map(|entry| (entry.name.read(), entry.sums));
+    for (name, sums) in of_tail.filter(|&(name, _)| filter(name) && !fitted.is_hidden(name)) {
+        let (shared_mean, shared_variance) = *of_groups.entry(Group::of(name)).or_insert_with(|| {
+            let column = fitted.shared_column(name);
             let shared = column.map(|column| fitted.posterior.coefficient(column, Level::default()));
             shared.map_or((0.0, 0.0), |shared| (shared.mean, shared.sd.powi(2)))
         });
-        let deviation = entry.sums.posterior(prior.of(entry.name));
+        let deviation = sums.posterior(prior.of(name));
         let strength = (shared_mean + deviation.mean).abs() / (shared_variance + deviation.variance).sqrt();
-        best.push(strength, entry.name);
+        best.push(strength, name);
     }
     best.into_sorted()
 }

@@ -16,7 +16,10 @@ use super::{
 use crate::{
     answers::warnings::{self, Alarms, Kind, Warning},
     family::FamilyName,
-    input::event::{Naming, Reason, Role, written_time},
+    input::{
+        event::{Naming, Reason, Role, written_time},
+        name::Name,
+    },
     math::{
         diagnostics::{Audit, Quality},
         paper::FixedReport,
@@ -101,7 +104,7 @@ struct PassingReport {
 /// The coefficient that the audit finds most surely far off.
 #[derive(Serialize)]
 struct WorstReport<'a> {
-    name: &'a str,
+    name: Name<'a>,
     error: f64,
     noise: f64,
 }
@@ -136,7 +139,7 @@ impl<'a> Diagnostics<'a> {
             approximation_error: fitted.audit.map(|audit| audit.error),
             audit: fitted.audit,
             worst_coefficient: fitted.audit.and_then(|audit| audit.worst).map(|worst| WorstReport {
-                name: &fitted.encoder.names()[worst.column],
+                name: fitted.encoder.names()[worst.column].as_name(),
                 error: worst.error,
                 noise: worst.noise,
             }),

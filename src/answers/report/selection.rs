@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::math::posterior::Level;
+use crate::{input::name::Name, math::posterior::Level};
 
 #[derive(Default)]
 pub struct Selection {
@@ -34,9 +34,10 @@ impl Selection {
     }
 
     /// The test that `prefix` and `search` put a name to.
-    pub(super) fn filter(&self) -> impl Fn(&str) -> bool {
+    pub(super) fn filter(&self) -> impl Fn(Name<'_>) -> bool {
         let search = self.search.to_lowercase();
         move |name| {
+            let name = name.text();
             let is_lower_case = || name.bytes().all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase());
             let holds_search =
                 || if is_lower_case() { name.contains(&search) } else { name.to_lowercase().contains(&search) };

@@ -3,7 +3,7 @@
 use super::warning::{Kind, Warning, rounded};
 use crate::{
     family::FamilyName,
-    input::event::{key_of, quoted},
+    input::{event::quoted, name::key_of},
     math::posterior::Distribution,
     model::{fitted::Fitted, spec::Settings},
 };
@@ -74,7 +74,7 @@ fn search(fitted: &Fitted) -> Option<Warning> {
 fn audit(fitted: &Fitted, is_explained: bool) -> Option<Warning> {
     let audit = fitted.audit?;
     let worst = audit.worst.filter(|worst| worst.sure_error() > FAR_COEFFICIENT).map(|worst| {
-        let name = quoted(&fitted.encoder.names()[worst.column]);
+        let name = quoted(&fitted.encoder.names()[worst.column].as_name().shown());
         format!("{name} by about {:.0} standard deviations", worst.error)
     });
     let seen = match worst {

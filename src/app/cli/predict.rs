@@ -14,8 +14,10 @@ use crate::{
     answers::report::{Asking, Stored},
     app::formats::files::{ColumnKinds, Decoded, Layout},
     base::setting::SettingError,
-    input::event::{INTERCEPT, Purpose, Rejection},
-    math::features::category_field,
+    input::{
+        event::{Purpose, Rejection},
+        name::Name,
+    },
     model::{
         checkpoint::{ColumnKind, Origin},
         fitted::Fitted,
@@ -51,10 +53,10 @@ pub fn run(arguments: &PredictArgs) -> anyhow::Result<()> {
 fn learned_kinds(fitted: &Fitted, origins: &[Origin]) -> ColumnKinds {
     let mut kinds = BTreeMap::new();
     let of_head = fitted.encoder.vocabulary().into_iter().flat_map(|vocabulary| vocabulary.names().iter());
-    for name in of_head.chain(fitted.units.numbers.names()).filter(|name| *name != INTERCEPT) {
-        match category_field(name) {
+    for name in of_head.chain(fitted.units.numbers.names().map(Name::number)).filter(|name| *name != Name::INTERCEPT) {
+        match name.category() {
             Some(field) => drop(kinds.entry(field.to_owned()).or_insert(ColumnKind::Text)),
-            None => drop(kinds.insert(name.to_owned(), ColumnKind::Number)),
+            None => drop(kinds.insert(name.field().to_owned(), ColumnKind::Number)),
         }
     }
     // These fields have become others. A time is read from text even if it is a number.

@@ -20,9 +20,9 @@ pub fn records(count: u64) -> String {
 
 pub fn render(solved: &Solved, output: &OutputArgs) -> String {
     let fitted = &solved.fitted;
-    let columns = fitted.encoder.names().iter().map(|name| &**name);
-    let names = columns.chain(fitted.tail.iter().map(|entry| entry.name));
-    let total = names.filter(|name| name.starts_with(&output.prefix) && !fitted.is_hidden(name)).count();
+    let columns = fitted.encoder.names().iter().map(|name| name.as_name());
+    let names = columns.chain(fitted.tail.iter().map(|entry| entry.name.read()));
+    let total = names.filter(|&name| name.text().starts_with(&output.prefix) && !fitted.is_hidden(name)).count();
     let top = output.top.or((total > DEFAULT_ROWS && output.names.is_empty()).then_some(DEFAULT_ROWS));
     let selection = Selection { top, ..output.selection() };
     let document = solved.document(&selection);
@@ -32,7 +32,7 @@ pub fn render(solved: &Solved, output: &OutputArgs) -> String {
     let upper = percentile((1.0 + document.level) / 2.0);
     let rows = document.coefficients.iter().map(|coefficient| {
         let Marginal { mean, sd, lower, upper } = coefficient.marginal;
-        (printable(coefficient.name), [mean, sd, lower, upper].map(Some).to_vec())
+        (printable(&coefficient.name), [mean, sd, lower, upper].map(Some).to_vec())
     });
     let table = of_numbers(&["coefficient", "mean", "sd", &lower, &upper], rows);
 

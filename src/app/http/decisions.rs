@@ -15,7 +15,10 @@ use serde::{Deserialize, Serialize};
 
 use super::{api::Api, body::Body, deadline::Deadline, error::ApiError};
 use crate::{
-    answers::report::Asking, base::random::fresh_seed, input::event::Purpose, math::posterior::Level,
+    answers::report::Asking,
+    base::random::fresh_seed,
+    input::{event::Purpose, name::Name},
+    math::posterior::Level,
     model::fitted::Missing,
 };
 
@@ -88,7 +91,7 @@ pub struct SamplesQuery {
 struct Samples<'a> {
     records: u64,
     seed: u64,
-    names: Vec<&'a str>,
+    names: Vec<Name<'a>>,
     samples: Vec<Vec<f64>>,
 }
 
@@ -105,7 +108,7 @@ pub async fn samples(
     if count > most {
         return Err(ApiError::bad_request(format!("n={count}: with {} coefficients, n is at most {most}", all.len())));
     }
-    all.retain(|listed| listed.name.starts_with(&prefix));
+    all.retain(|listed| listed.name.text().starts_with(&prefix));
     let names = all.iter().map(|listed| listed.name).collect();
     let answer = || {
         let samples = fitted.draws(&all, count, seed);

@@ -48,7 +48,7 @@ impl Survey {
             }
             for feature in event.features {
                 let name = event.name(feature);
-                let (path, text) = name.split_once('=').map_or((name, None), |(path, text)| (path, Some(text)));
+                let (path, text) = (name.field(), name.value());
                 if self.fields.len() < MOST_FIELDS || self.fields.contains_key(path) {
                     self.fields.entry(path.to_owned()).or_default().add(self.events, text, feature.value);
                 }

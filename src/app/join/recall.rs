@@ -56,12 +56,12 @@ impl Recall {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::input::event::key_of;
+    use crate::input::name::key_of;
 
     #[test]
     fn beyond_its_size_it_stays_as_small_and_still_counts_right() {
         let mut recall = Recall::default();
-        let keys = || (0..1_000_000).map(|number: u32| key_of(&number.to_string()));
+        let keys = || (0..1_000_000).map(|number: u32| key_of(number.to_string()));
         for key in keys() {
             recall.remember(Impression { key, time: 0.0, arrival: 0.0, trials: 1.0 }, false, 1.0);
         }

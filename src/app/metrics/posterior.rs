@@ -2,6 +2,8 @@
 
 use std::{collections::BTreeSet, sync::Mutex};
 
+use std::borrow::Cow;
+
 use prometheus::{Gauge, GaugeVec, IntGauge};
 
 use super::instruments::Instruments;
@@ -118,16 +120,17 @@ impl PosteriorMetrics {
     }
 
     /// The strongest of the head, and then those that the settings name.
-    fn chosen_coefficients<'a>(&'a self, fitted: &'a Fitted) -> Vec<(&'a str, Marginal)> {
+    fn chosen_coefficients<'a>(&'a self, fitted: &'a Fitted) -> Vec<(Cow<'a, str>, Marginal)> {
         let level = Level::default();
-        let mut chosen = Vec::from_iter(fitted.head().map(|listed| (listed.name, fitted.coefficient(listed, level))));
+        let mut chosen =
+            Vec::from_iter(fitted.head().map(|listed| (listed.name.shown(), fitted.coefficient(listed, level))));
         chosen.sort_by(|(_, a), (_, b)| b.strength().total_cmp(&a.strength()));
         chosen.truncate(self.settings.top);
-        chosen.extend(self.settings.coefficients.iter().map(|name| (name.as_str(), fitted.effect(name, level))));
+        chosen.extend(self.settings.coefficients.iter().map(|name| (name.into(), fitted.effect(name, level))));
         chosen
     }
 
-    fn show_coefficients(&self, chosen: &[(&str, Marginal)]) {
+    fn show_coefficients(&self, chosen: &[(Cow<'_, str>, Marginal)]) {
         let names = BTreeSet::from_iter(chosen.iter().map(|(name, _)| printable(name)));
         // Old series go first, so that a scrape never sees more than the bound.
         let mut shown = self.shown.lock().expect("no holder panics");

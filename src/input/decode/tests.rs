@@ -37,7 +37,7 @@ fn parse_under(
     }
     parsed?;
     let event = events.iter().next().unwrap();
-    Ok((event.features.iter().map(|f| (event.name(f).to_owned(), f.value)).collect(), event.response))
+    Ok((event.features.iter().map(|f| (event.name(f).text().to_owned(), f.value)).collect(), event.response))
 }
 
 fn parse(message: impl AsRef<[u8]>) -> Result<Parsed, Rejection> {
@@ -365,7 +365,8 @@ fn outcomes(toml: &str, message: &str, attached: &Attached) -> Vec<String> {
     parser(&settings.input, &settings.transform)
         .parse_all(message.as_bytes(), attached, context, &mut events, |one| outcomes.push(one));
     let mut accepted = events.iter().map(|event| {
-        let features = event.features.iter().map(|feature| format!(" {}:{}", event.name(feature), feature.value));
+        let features =
+            event.features.iter().map(|feature| format!(" {}:{}", event.name(feature).text(), feature.value));
         format!("{}{}", event.response.label, String::from_iter(features))
     });
     let told = |outcome: Result<Built, Rejection>| match outcome {

@@ -138,8 +138,7 @@ impl<'a> Draft<'a> {
     /// The refusal of an event without a label, which lists the fields that the event does have.
     #[cold]
     pub(super) fn missing_label(&self) -> Rejection {
-        let of_features = self.event.features().iter().map(|feature| self.event.name(feature));
-        let of_features = of_features.map(|name| name.split_once('=').map_or(name, |(field, _)| field));
+        let of_features = self.event.features().iter().map(|feature| self.event.name(feature).field());
         let mut fields = Vec::new();
         for field in self.top_level.split_terminator('\0').chain(of_features).map(quoted) {
             if fields.len() == MOST_LISTED_FIELDS {
@@ -196,7 +195,8 @@ impl<'a> Draft<'a> {
     #[must_use]
     pub fn add_flat(&mut self, names: &[u8], features: &[FlatFeature]) -> bool {
         let limit = self.rules.max_magnitude;
-        let values = features.iter().map(|feature| (feature.name_length as usize, feature.value));
+        let values =
+            features.iter().map(|feature| (feature.name_length as usize, feature.field_length as usize, feature.value));
         if !self.event.push_all(names, values, limit) {
             self.clear();
             return false;
@@ -252,7 +252,7 @@ impl<'a> Draft<'a> {
     #[inline(always)]
     fn add_number(&mut self, number: f64, spelling: impl Display, index: Option<usize>) {
         if self.rules.is_categorical(self.path) {
-            self.push(1.0, |name| write!(name, "={spelling}").expect("writing to memory cannot fail"));
+            self.push_value(|name| write!(name, "{spelling}").expect("writing to memory cannot fail"));
             return;
         }
         if let Some(index) = index.filter(|_| self.is_looking_out) {
@@ -265,12 +265,16 @@ impl<'a> Draft<'a> {
             );
             return self.refuse(Reason::BadFeature, problem);
         }
-        let is_pushed = self.push(number, |name| {
+        let pushed = self.event.push(number, |name| {
+            let start = name.len();
+            name.extend(self.path.bytes());
             if let Some(index) = index {
                 name.push(b'.');
                 name.extend(itoa::Buffer::new().format(index).bytes());
             }
+            name.len() - start
         });
+        let is_pushed = pushed.inspect_err(|&unfit| self.refuse(unfit.reason(), unfit)).is_ok();
         if is_pushed && index.is_none() && self.spellings.note_bare(FieldDigest::of(self.path.as_bytes())) {
             self.note_mixed(&self.path.clone());
         }
@@ -290,20 +294,21 @@ impl<'a> Draft<'a> {
             self.note_mixed(&self.path.clone());
         }
         let text = if self.rules.is_survey { shortened(text) } else { text };
-        self.push(1.0, |name| {
-            name.push(b'=');
-            name.extend(text.bytes());
-        });
+        self.push_value(|name| name.extend(text.bytes()));
     }
 
-    /// Adds the feature whose name is the current path and whatever `suffix` writes after it, and says whether it could.
+    /// Adds the value that `write` spells, of the field at the current path.
     #[inline(always)]
-    fn push(&mut self, value: f64, suffix: impl FnOnce(&mut Vec<u8>)) -> bool {
-        let pushed = self.event.push(value, |name| {
+    fn push_value(&mut self, write: impl FnOnce(&mut Vec<u8>)) {
+        let pushed = self.event.push(1.0, |name| {
             name.extend(self.path.bytes());
-            suffix(name);
+            name.push(b'=');
+            write(name);
+            self.path.len()
         });
-        pushed.inspect_err(|&unfit| self.refuse(unfit.reason(), unfit)).is_ok()
+        if let Err(unfit) = pushed {
+            self.refuse(unfit.reason(), unfit);
+        }
     }
 
     /// Notes a fault in the field at the current path, unless there has been one before.

@@ -4,38 +4,27 @@ use super::{
     roles::Role,
     sightings::{Lookout, Sightings},
 };
-
-/// The name of the constant feature.
-pub const INTERCEPT: &str = "(intercept)";
-
-/// The hash by which a feature's name is looked up.
-///
-/// Names are not compared: with 64 bits, a billion distinct names against a table of 20,000 collide
-/// with a probability of one in a million.
-pub fn key_of(name: &str) -> u64 {
-    key_of_bytes(name.as_bytes())
-}
-
-#[inline(always)]
-pub(super) fn key_of_bytes(name: &[u8]) -> u64 {
-    xxhash_rust::xxh3::xxh3_64(name)
-}
+use crate::input::name::{Name, NameKind};
 
 /// One named value of an event.
 #[derive(Clone, Copy, Debug)]
 pub struct Feature {
-    /// From [`key_of`].
+    /// Its name's.
     pub key: u64,
     pub value: f64,
     /// Where the name lies in [`Events::names`].
     pub(super) name_start: u32,
     pub(super) name_length: u16,
+    /// For a number it is the whole name's.
+    pub(super) field_length: u16,
 }
 
 impl Feature {
-    pub(super) fn name_in<'a>(&self, names: &'a [u8]) -> &'a str {
+    pub(super) fn name_in<'a>(&self, names: &'a [u8]) -> Name<'a> {
         let name = &names[self.name_start as usize..][..usize::from(self.name_length)];
-        std::str::from_utf8(name).expect("names are cut from text between its characters")
+        let text = std::str::from_utf8(name).expect("names are cut from text between its characters");
+        let kind = if self.field_length == self.name_length { NameKind::Number } else { NameKind::Value };
+        Name::new(text, self.field_length.into(), kind)
     }
 }
 
@@ -62,7 +51,7 @@ pub struct Event<'a> {
 }
 
 impl<'a> Event<'a> {
-    pub fn name(&self, feature: &Feature) -> &'a str {
+    pub fn name(&self, feature: &Feature) -> Name<'a> {
         feature.name_in(self.names)
     }
 

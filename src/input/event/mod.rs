@@ -32,7 +32,7 @@ mod watched;
 
 pub use builder::{Builder, Built, Context};
 pub use draft::{Draft, FlatFeature, SURVEYED_CHARACTERS};
-pub use events::{Event, Events, INTERCEPT, Response, key_of};
+pub use events::{Event, Events, Response};
 pub use field_digest::FieldDigest;
 pub use hints::{MOST_QUOTED_CATEGORIES, is_epoch_time, is_written_time, looks_like_code, looks_like_id, words_of};
 pub use join_rules::{Click, LeftOut};
@@ -48,6 +48,6 @@ pub use settings::{InputSettings, Naming, RoleField, dotted, path_of};
 pub use sightings::{RoleUse, Sightings};
 pub use skip::MessagePlace;
 pub use time::{of_text as time_of_text, written as written_time};
-pub use transform::TransformSettings;
+pub use transform::{TransformSettings, term_of};
 pub use values::Condition;
 pub use watched::WatchedFields;

@@ -57,8 +57,8 @@ impl Notices {
         let mut ids_and_times = BTreeSet::new();
         for event in events.iter().take(self.events_to_look_at) {
             for feature in event.features {
-                let (name, value) = (event.name(feature), feature.value);
-                match name.split_once('=') {
+                let (name, value) = (event.name(feature).field(), feature.value);
+                match event.name(feature).value().map(|text| (name, text)) {
                     Some((field, text)) if is_written_time(text) => ids_and_times.extend([field]),
                     Some((field, _)) if transform::makes_field(field) => {}
                     Some((field, text)) => self.quoted_numbers.note(field, text),

@@ -1,10 +1,11 @@
 //! The event that is being appended to [`Events`], and the limits on its features.
 
 use super::{
-    events::{Events, Feature, INTERCEPT, Record, Response, key_of_bytes},
+    events::{Events, Feature, Record, Response},
     rejection::Reason,
     sightings::Lookout,
 };
+use crate::input::name::{Name, key_of};
 
 /// Room for a long URL as a category.
 const MAX_NAME_BYTES: usize = 4096;
@@ -66,44 +67,44 @@ impl<'a> OpenEvent<'a> {
         &mut self.events.features[self.features_start..]
     }
 
-    pub fn name(&self, feature: &Feature) -> &str {
+    pub fn name(&self, feature: &Feature) -> Name<'_> {
         feature.name_in(&self.events.names)
     }
 
-    /// Adds a feature whose name `write` appends to a buffer.
+    /// Adds a feature whose name `write` appends to a buffer. That returns the length of the name's field.
     #[inline(always)]
-    pub fn push(&mut self, value: f64, write: impl FnOnce(&mut Vec<u8>)) -> Result<(), Unfit> {
+    pub fn push(&mut self, value: f64, write: impl FnOnce(&mut Vec<u8>) -> usize) -> Result<(), Unfit> {
         let names = &mut self.events.names;
         let name_start = names.len();
         let count = self.events.features.len() - self.features_start;
         if count >= MAX_FEATURES || name_start - self.names_start > MAX_BYTES_OF_NAMES {
             return Err(Unfit::TooMany);
         }
-        write(names);
+        let field_length = write(names);
         let name = &names[name_start..];
         check_name(name)?;
-        self.events.features.push(feature(name, name_start, value));
+        self.events.features.push(feature(name, name_start, field_length, value));
         Ok(())
     }
 
     /// Gives an event that has no features yet all of them at once. Their names lie one after another at the start of
-    /// `names`, and each comes as (length of its name, value).
+    /// `names`, and each comes as (length of its name, length of its field, value).
     ///
     /// Says whether all fit, with no value beyond ±`limit`. If not, the features must be cleared.
     #[inline(always)]
     pub fn push_all(
         &mut self,
         names: &[u8],
-        features: impl ExactSizeIterator<Item = (usize, f64)>,
+        features: impl ExactSizeIterator<Item = (usize, usize, f64)>,
         limit: f64,
     ) -> bool {
         let mut all_fit = features.len() <= MAX_FEATURES;
         let (first, mut end) = (self.names_start, 0);
-        self.events.features.extend(features.map(|(length, value)| {
+        self.events.features.extend(features.map(|(length, field_length, value)| {
             let start = end;
             end += length;
             all_fit &= check_name(&names[start..end]).is_ok() & (value.abs() <= limit);
-            feature(&names[start..end], first + start, value)
+            feature(&names[start..end], first + start, field_length, value)
         }));
         self.events.names.extend_from_slice(&names[..end]);
         all_fit && end <= MAX_BYTES_OF_NAMES
@@ -152,7 +153,7 @@ impl<'a> OpenEvent<'a> {
 fn check_name(name: &[u8]) -> Result<(), Unfit> {
     if name.len() > MAX_NAME_BYTES {
         Err(Unfit::LongName)
-    } else if name == INTERCEPT.as_bytes() {
+    } else if name == Name::INTERCEPT.text().as_bytes() {
         Err(Unfit::Intercept)
     } else {
         Ok(())
@@ -160,6 +161,12 @@ fn check_name(name: &[u8]) -> Result<(), Unfit> {
 }
 
 #[inline(always)]
-fn feature(name: &[u8], name_start: usize, value: f64) -> Feature {
-    Feature { key: key_of_bytes(name), value, name_start: name_start as u32, name_length: name.len() as u16 }
+fn feature(name: &[u8], name_start: usize, field_length: usize, value: f64) -> Feature {
+    Feature {
+        key: key_of(name),
+        value,
+        name_start: name_start as u32,
+        name_length: name.len() as u16,
+        field_length: field_length as u16,
+    }
 }

@@ -2,10 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use super::{
-    events::key_of,
-    hints::{MOST_QUOTED_CATEGORIES, looks_like_code},
-};
+use super::hints::{MOST_QUOTED_CATEGORIES, looks_like_code};
+use crate::input::name::key_of;
 
 /// Fields beyond so many are not looked at.
 const MOST_FIELDS: usize = 1000;

@@ -6,14 +6,17 @@ use jiff::tz::Offset;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    events::{Feature, key_of},
+    events::Feature,
     open::OpenEvent,
     rejection::{Reason, Rejection, quoted},
     roles::Role,
     settings::{InputSettings, Naming, dotted},
     time,
 };
-use crate::base::setting::{SettingError, bounded, positive};
+use crate::{
+    base::setting::{SettingError, bounded, positive},
+    input::name::{Name, NameBuf, NameKind, key_of},
+};
 
 const WEEKDAYS: [&str; 7] = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"];
 
@@ -121,7 +124,7 @@ struct Rescaling {
 struct Bucket {
     lower_edge: f64,
     /// Such as `age=[18,30)`.
-    name: String,
+    name: NameBuf,
 }
 
 /// A field whose time becomes categories.
@@ -190,7 +193,8 @@ impl Transforms {
             normalise(event.features_mut());
         }
         if let Some(feature) = event.features().iter().find(|feature| feature.value.abs() > limit) {
-            let message = format!("the feature {} is beyond ±{limit:e} once transformed", quoted(event.name(feature)));
+            let message =
+                format!("the feature {} is beyond ±{limit:e} once transformed", quoted(event.name(feature).text()));
             return Err(Rejection::new(Reason::BadFeature, message));
         }
         Ok(())
@@ -203,7 +207,7 @@ impl Transforms {
                 Some(Numeric::Rescaled(rescaling)) => event.features_mut()[index].value = rescaling.apply(value),
                 Some(Numeric::Bucketed(buckets)) => {
                     let bucket = buckets.iter().rfind(|bucket| value >= bucket.lower_edge);
-                    push(event, &bucket.expect("the first bucket has no lower end").name, 1.0)?;
+                    push(event, bucket.expect("the first bucket has no lower end").name.as_name(), 1.0)?;
                     event.swap_remove(index);
                 }
                 None => {}
@@ -231,7 +235,10 @@ fn rescalings(settings: &TransformSettings) -> Result<BTreeMap<&String, Rescalin
 
 fn buckets(field: &str, edges: &[f64]) -> Vec<Bucket> {
     let edges = [&[f64::NEG_INFINITY], edges, &[f64::INFINITY]].concat();
-    let bucket = |pair: &[f64]| Bucket { lower_edge: pair[0], name: format!("{field}=[{},{})", pair[0], pair[1]) };
+    let bucket = |pair: &[f64]| Bucket {
+        lower_edge: pair[0],
+        name: NameBuf::value(field, &format!("[{},{})", pair[0], pair[1])),
+    };
     edges.windows(2).map(bucket).collect()
 }
 
@@ -257,11 +264,11 @@ impl Calendar {
         };
         let moment = Offset::UTC.to_datetime(time::checked(field, milliseconds)?);
         if self.hour {
-            push(event, &format!("{field}.hour={:02}", moment.hour()), 1.0)?;
+            push(event, NameBuf::value(&format!("{field}.hour"), &format!("{:02}", moment.hour())).as_name(), 1.0)?;
         }
         if self.weekday {
             let weekday = WEEKDAYS[moment.weekday().to_monday_zero_offset() as usize];
-            push(event, &format!("{field}.weekday={weekday}"), 1.0)?;
+            push(event, NameBuf::value(&format!("{field}.weekday"), weekday).as_name(), 1.0)?;
         }
         Ok(())
     }
@@ -272,19 +279,25 @@ pub fn makes_field(field: &str) -> bool {
     field.ends_with(".hour") || field.contains('*')
 }
 
+/// The field that two others make when they are crossed.
+pub fn term_of(first: &str, second: &str) -> String {
+    format!("{first}*{second}")
+}
+
 /// Adds the product of every feature of one field with every feature of the other, among the first `count`.
 fn cross(event: &mut OpenEvent<'_>, [first, second]: &[String; 2], count: usize) -> Result<(), Rejection> {
     let [lefts, rights] = [first, second].map(|field| {
         Vec::from_iter(features_of(event, field, count).map(|found| (found.category.map(String::from), found.value)))
     });
+    let field = term_of(first, second);
     for (left, left_value) in &lefts {
         for (right, right_value) in &rights {
-            let name = match (left, right) {
-                (Some(left), Some(right)) => format!("{first}*{second}={left}*{right}"),
-                (Some(category), None) | (None, Some(category)) => format!("{first}*{second}={category}"),
-                (None, None) => format!("{first}*{second}"),
+            let (text, kind) = match (left, right) {
+                (Some(left), Some(right)) => (format!("{field}={left}*{right}"), NameKind::Value),
+                (Some(category), None) | (None, Some(category)) => (format!("{field}={category}"), NameKind::Value),
+                (None, None) => (field.clone(), NameKind::Number),
             };
-            push(event, &name, left_value * right_value)?;
+            push(event, Name::new(&text, field.len(), kind), left_value * right_value)?;
         }
     }
     Ok(())
@@ -302,17 +315,15 @@ fn normalise(features: &mut [Feature]) {
 /// The field's features among the event's first `count`.
 fn features_of<'a>(event: &'a OpenEvent<'_>, field: &'a str, count: usize) -> impl Iterator<Item = Found<'a>> {
     event.features()[..count].iter().enumerate().filter_map(move |(index, feature)| {
-        let category = match event.name(feature).strip_prefix(field)? {
-            "" => None,
-            rest => Some(rest.strip_prefix('=')?),
-        };
-        Some(Found { index, category, value: feature.value })
+        let name = event.name(feature);
+        (name.field() == field).then(|| Found { index, category: name.value(), value: feature.value })
     })
 }
 
-fn push(event: &mut OpenEvent<'_>, name: &str, value: f64) -> Result<(), Rejection> {
-    match event.push(value, |names| names.extend(name.bytes())) {
-        Ok(_) => Ok(()),
-        Err(unfit) => Err(Rejection::new(unfit.reason(), format!("the feature {} {unfit}", quoted(name)))),
-    }
+fn push(event: &mut OpenEvent<'_>, name: Name<'_>, value: f64) -> Result<(), Rejection> {
+    let pushed = event.push(value, |names| {
+        names.extend(name.text().bytes());
+        name.field().len()
+    });
+    pushed.map_err(|unfit| Rejection::new(unfit.reason(), format!("the feature {} {unfit}", quoted(name.text()))))
 }

@@ -1,12 +1,10 @@
 //! What the sampled records show of the events themselves, for the warnings.
 
-use std::sync::Arc;
-
 use super::{leak, quality::Quality};
 use crate::{
     family::Link,
+    input::name::NameBuf,
     math::{
-        features::category_field,
         posterior::Solved,
         statistics::{Sample, SampledRecord},
     },
@@ -50,7 +48,7 @@ struct Moments {
 
 impl Findings {
     /// `names` are the columns', or none if those have no names.
-    pub fn new(solved: &Solved<'_>, names: &[Arc<str>], curvatures: Vec<f64>, quality: Option<&Quality>) -> Self {
+    pub fn new(solved: &Solved<'_>, names: &[NameBuf], curvatures: Vec<f64>, quality: Option<&Quality>) -> Self {
         let link = solved.family.link();
         let records = solved.sample.records.len();
         let mut findings = Self { leak: None, far_number: None, typical_residual: None, dispersion: None, curvatures };
@@ -71,10 +69,10 @@ impl Findings {
         for (name, moments) in names.iter().zip(all).filter(|(_, moments)| moments.count > 1) {
             let mean = moments.first + moments.values / moments.count as f64;
             if 2 * moments.count > records && (1e-300..mean.abs() / FAR_FROM_ZERO).contains(&moments.sd()) {
-                findings.far_number = Some((name.to_string(), mean));
+                findings.far_number = Some((name.as_name().field().to_owned(), mean));
             }
             if !link.is_binary() && moments.correlation(records, label_squares).abs() > COPY {
-                findings.leak = Some(name.to_string());
+                findings.leak = Some(name.as_name().field().to_owned());
             }
         }
         findings
@@ -98,8 +96,8 @@ impl Moments {
 }
 
 /// For each column that is a number; and the labels' sum of squares around their mean.
-fn moments(sample: &Sample, names: &[Arc<str>]) -> (Vec<Moments>, f64) {
-    let is_number = Vec::from_iter(names.iter().map(|name| category_field(name).is_none()));
+fn moments(sample: &Sample, names: &[NameBuf]) -> (Vec<Moments>, f64) {
+    let is_number = Vec::from_iter(names.iter().map(|name| name.as_name().is_number()));
     let mean = sample.records.iter().map(|record| record.label).sum::<f64>() / sample.records.len() as f64;
     let mut all = vec![Moments::default(); names.len()];
     let mut label_squares = 0.0;

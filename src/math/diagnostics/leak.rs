@@ -1,8 +1,8 @@
 //! Looks in the sample for a field that gives the label away, as the type of an event does for a click.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::collections::BTreeMap;
 
-use crate::math::{features::field_of, statistics::Sample};
+use crate::{input::name::NameBuf, math::statistics::Sample};
 
 /// With fewer records of the rarer label, a field can fit them by chance.
 const LEAST_RECORDS: usize = 10;
@@ -15,7 +15,7 @@ pub type Tally = [usize; 2];
 pub type Cells = Vec<(f64, usize)>;
 
 /// For labels of zero and one.
-pub fn of_binary<'a>(sample: &Sample, names: &'a [Arc<str>]) -> Option<&'a str> {
+pub fn of_binary<'a>(sample: &Sample, names: &'a [NameBuf]) -> Option<&'a str> {
     let mut totals: Tally = [0, 0];
     let mut cells = vec![Vec::new(); names.len()];
     for ((columns, values), record) in sample.rows.iter().zip(&sample.records) {
@@ -28,7 +28,7 @@ pub fn of_binary<'a>(sample: &Sample, names: &'a [Arc<str>]) -> Option<&'a str> 
     }
     let mut fields = BTreeMap::<&str, Vec<Cells>>::new();
     for (name, cells) in names.iter().zip(cells) {
-        fields.entry(field_of(name)).or_default().push(cells);
+        fields.entry(name.as_name().field()).or_default().push(cells);
     }
     let leaks =
         fields.into_iter().filter_map(|(field, mut columns)| Some((errors_of_leak(&mut columns, totals)?, field)));

@@ -6,11 +6,9 @@
 use super::{
     frequencies::{Frequencies, Tally},
     head::{COMMON_SHARE, OneOffs, Overflow, Quota, steadied},
-    names::shared_name,
     places::Places,
     relabeling::Relabeling,
 };
-use crate::input::event::key_of;
 
 /// A name keeps its column until another is this many times as common, so that near equals do not
 /// take turns and lose their histories.
@@ -136,7 +134,7 @@ impl Ranking<'_> {
             if self.rate(place) >= COMMON_SHARE && !names.is_shared(place) && !self.candidates[place].has_lost {
                 common += 1;
             } else {
-                needs_shared[names.group_number(place)] = !names.is_number(place);
+                needs_shared[names.field_id(place)] = !names.is_number(place);
             }
         }
         self.reserved() + common + needs_shared.into_iter().filter(|needs| *needs).count()
@@ -146,7 +144,7 @@ impl Ranking<'_> {
         let names = self.places.names();
         let suspects = Vec::from_iter(names.groups().map(|group| one_offs.may_have_some_of(group)));
         let is_one_off = |&place: &usize| {
-            suspects[names.group_number(place)] && one_offs.has(names.name(place)) && !names.is_shared(place)
+            suspects[names.field_id(place)] && one_offs.has(names.name(place)) && !names.is_shared(place)
         };
         for place in Vec::from_iter((self.reserved()..names.len()).filter(is_one_off)) {
             self.eliminate(place, NewShared::Allowed);
@@ -188,16 +186,17 @@ impl Ranking<'_> {
     /// That of the shared name which stands in for this place's.
     fn shared_place(&mut self, place: usize, new_shared: NewShared) -> Option<u32> {
         let names = self.places.names();
-        let group = names.group_number(place);
+        let group = names.field_id(place);
         if names.is_number(place) || names.is_shared(place) {
             return None;
         }
         if self.shared_places[group].is_none() {
-            let name = shared_name(names.name(place))?;
-            if new_shared == NewShared::Refused && self.places.find(key_of(&name)).is_none() {
+            let shared = names.name(place).shared()?;
+            let name = shared.as_name();
+            if new_shared == NewShared::Refused && self.places.find(name.key()).is_none() {
                 return None;
             }
-            self.shared_places[group] = Some(self.places.place(&name));
+            self.shared_places[group] = Some(self.places.place(name));
             self.candidates.resize(self.places.len(), Candidate::default());
             self.frequencies.columns.resize(self.places.len(), Tally::default());
         }

@@ -4,12 +4,14 @@ use std::sync::Arc;
 
 use super::{
     hashing::Hashing,
-    names::shared_name,
     rows::{Repeats, RowBuilder, Rows},
     settings::{Encoding, FeatureSettings},
     vocabulary::Vocabulary,
 };
-use crate::input::event::{Event, INTERCEPT, key_of};
+use crate::input::{
+    event::Event,
+    name::{Name, NameBuf, key_of},
+};
 
 /// A repeated name is one coefficient, not two. The search for it is bounded, since events can be very wide.
 const REPEATS_SOUGHT: usize = 64;
@@ -17,14 +19,14 @@ const REPEATS_SOUGHT: usize = 64;
 /// A feature, with its name.
 #[derive(Clone, Copy)]
 pub struct NamedValue<'a> {
-    pub name: &'a str,
+    pub name: Name<'a>,
     pub key: u64,
     pub value: f64,
 }
 
 impl<'a> NamedValue<'a> {
-    pub fn new(name: &'a str, value: f64) -> Self {
-        Self { name, key: key_of(name), value }
+    pub fn new(name: Name<'a>, value: f64) -> Self {
+        Self { name, key: name.key(), value }
     }
 
     pub fn all_of(event: &Event<'a>) -> impl Iterator<Item = Self> + use<'a> {
@@ -43,7 +45,7 @@ pub struct Encoded<'a> {
     /// As (column, value). A column may repeat.
     pub cells: Vec<(usize, f64)>,
     /// The names that have no coefficient of their own, with their values.
-    pub unknown: Vec<(&'a str, f64)>,
+    pub unknown: Vec<(Name<'a>, f64)>,
 }
 
 #[derive(Clone)]
@@ -56,7 +58,7 @@ pub struct Encoder {
 #[derive(Clone)]
 pub enum Columns {
     /// The columns are named by their numbers.
-    Hashed { hashing: Hashing, names: Arc<[Arc<str>]> },
+    Hashed { hashing: Hashing, names: Arc<[NameBuf]> },
     /// The commonest names have a column each, and the other values of a field share one.
     Named(Vocabulary),
     /// The same, and each name without a column has a deviation of its own in the tail.
@@ -66,19 +68,20 @@ pub enum Columns {
 impl Encoder {
     /// Under the named encoding, `named` gives the layout.
     pub fn new(settings: &FeatureSettings, intercept: bool, named: fn(Vocabulary) -> Columns) -> Self {
-        let first = intercept.then_some(INTERCEPT);
+        let first = intercept.then_some(Name::INTERCEPT);
         let columns = if settings.encoding == Encoding::Named {
             named(Vocabulary::new(settings.dimension, first))
         } else {
-            let numbered = (usize::from(intercept)..settings.dimension).map(|column| format!("#{column}").into());
-            let names = first.map(Arc::from).into_iter().chain(numbered).collect();
+            let numbered =
+                (usize::from(intercept)..settings.dimension).map(|column| Name::number(&format!("#{column}")).into());
+            let names = first.map(NameBuf::from).into_iter().chain(numbered).collect();
             Columns::Hashed { hashing: Hashing::new(settings, intercept), names }
         };
         Self { intercept, columns }
     }
 
     /// The columns' names.
-    pub fn names(&self) -> &[Arc<str>] {
+    pub fn names(&self) -> &[NameBuf] {
         match &self.columns {
             Columns::Named(vocabulary) | Columns::Tailed(vocabulary) => vocabulary.columns(),
             Columns::Hashed { names, .. } => names,
@@ -143,13 +146,15 @@ impl Encoder {
     }
 
     /// One name with a value of one, and no intercept beside it.
-    pub fn look_up_name<'a>(&self, name: &'a str) -> Encoded<'a> {
+    pub fn look_up_name<'a>(&self, name: Name<'a>) -> Encoded<'a> {
         let mut encoded = Encoded::default();
-        self.add(&mut encoded, key_of(name), name, 1.0);
+        // Hashed columns have no shared names, so there any name is one that an event could have.
+        let key = if self.vocabulary().is_some() { name.key() } else { key_of(name.text()) };
+        self.add(&mut encoded, key, name, 1.0);
         encoded
     }
 
-    fn add<'a>(&self, encoded: &mut Encoded<'a>, key: u64, name: &'a str, value: f64) {
+    fn add<'a>(&self, encoded: &mut Encoded<'a>, key: u64, name: Name<'a>, value: f64) {
         match &self.columns {
             Columns::Named(vocabulary) | Columns::Tailed(vocabulary) => {
                 if let Some(column) = vocabulary.column_of(key) {
@@ -157,7 +162,7 @@ impl Encoder {
                     return;
                 }
                 encoded.add_unknown(name, value);
-                if let Some(column) = shared_name(name).and_then(|shared| vocabulary.column_of(key_of(&shared))) {
+                if let Some(column) = vocabulary.shared_column(name) {
                     encoded.cells.push((column, value));
                 }
             }
@@ -169,7 +174,7 @@ impl Encoder {
 }
 
 impl<'a> Encoded<'a> {
-    fn add_unknown(&mut self, name: &'a str, value: f64) {
+    fn add_unknown(&mut self, name: Name<'a>, value: f64) {
         let mut latest = self.unknown.iter_mut().rev().take(REPEATS_SOUGHT);
         match latest.find(|(other, _)| *other == name) {
             Some((_, sum)) => *sum += value,

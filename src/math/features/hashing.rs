@@ -92,7 +92,7 @@ impl Hashing {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::input::event::key_of;
+    use crate::input::name::key_of;
 
     fn cells(encoding: Encoding, dimension: usize, seed: u64, name: &str) -> Vec<(u32, f64)> {
         let mut cells = Vec::new();

@@ -5,7 +5,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::names::Group;
+use super::field_table::Group;
+use crate::input::name::Name;
 
 /// A name in this share of the records overlaps too much with others to do without a covariance.
 pub const COMMON_SHARE: f64 = 0.02;
@@ -24,7 +25,7 @@ pub enum Quota<'a> {
 
 /// Knows the names that are of no use in the head, since the values of their fields do not repeat.
 pub trait OneOffs {
-    fn has(&self, name: &str) -> bool;
+    fn has(&self, name: Name<'_>) -> bool;
 
     /// False only if it has none of the group's names.
     fn may_have_some_of(&self, group: Group<'_>) -> bool;

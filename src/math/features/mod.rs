@@ -3,12 +3,12 @@
 mod admission;
 mod cells;
 mod encoder;
+mod field_table;
 mod frequencies;
 mod hashing;
 mod head;
 mod key_index;
 mod name_table;
-mod names;
 mod places;
 mod relabeling;
 mod rows;
@@ -17,10 +17,10 @@ mod vocabulary;
 
 pub use cells::Cells;
 pub use encoder::{Columns, Encoded, Encoder, NamedValue};
+pub use field_table::Group;
 pub use frequencies::Frequencies;
 pub use head::{OneOffs, Overflow, Quota};
 pub use name_table::NameTable;
-pub use names::{Group, category_field, field_of, is_shared, shared_name};
 pub use relabeling::Relabeling;
 pub use rows::{RowBuilder, Rows};
 pub use settings::{Encoding, FeatureSettings};

@@ -1,26 +1,19 @@
-//! Numbered names in flat lists, each with its key and its group.
+//! Numbered names in flat lists, each with its key, its field's id and its kind.
 //!
-//! A batch can have 100,000 names, so nothing is allocated for one, and what holds for a whole field is worked out once.
+//! A batch can have 100,000 names, so nothing is allocated for one.
 
-use std::sync::Arc;
-
-use super::names::{Group, category_field, is_shared};
-use crate::input::event::key_of;
-
-/// The number of [`Group::Numbers`]. The fields follow it.
-const NUMBERS: u32 = 0;
+use super::field_table::{FieldTable, Group};
+use crate::input::name::{Name, NameKind, StoredName};
 
 #[derive(Clone, Default)]
 pub struct NameTable {
-    /// The names, one after another, and where each ends.
+    /// The names as they are stored, one after another, and where each ends.
     text: String,
     ends: Vec<u32>,
     keys: Vec<u64>,
-    group_numbers: Vec<u32>,
-    are_shared: Vec<bool>,
-    /// The fields of the categories, and the number of each one's group.
-    fields: Vec<Arc<str>>,
-    groups_by_field: foldhash::HashMap<Arc<str>, u32>,
+    field_ids: Vec<u32>,
+    kinds: Vec<NameKind>,
+    fields: FieldTable,
 }
 
 impl NameTable {
@@ -30,30 +23,19 @@ impl NameTable {
             text: String::with_capacity(self.text.len()),
             ends: Vec::with_capacity(self.len()),
             keys: Vec::with_capacity(self.len()),
-            group_numbers: Vec::with_capacity(self.len()),
-            are_shared: Vec::with_capacity(self.len()),
-            ..Self::default()
+            field_ids: Vec::with_capacity(self.len()),
+            kinds: Vec::with_capacity(self.len()),
+            fields: FieldTable::default(),
         }
     }
 
     /// `key` is the name's own.
-    pub fn push(&mut self, key: u64, name: &str) {
-        let group = category_field(name).map_or(NUMBERS, |field| self.number_of_field(field));
-        self.text.push_str(name);
+    pub fn push(&mut self, key: u64, name: Name<'_>) {
+        self.text.push_str(&name.stored());
         self.ends.push(u32::try_from(self.text.len()).expect("a batch closes long before its names take 4 GiB"));
         self.keys.push(key);
-        self.group_numbers.push(group);
-        self.are_shared.push(is_shared(name));
-    }
-
-    fn number_of_field(&mut self, field: &str) -> u32 {
-        if let Some(&number) = self.groups_by_field.get(field) {
-            return number;
-        }
-        let field = Arc::<str>::from(field);
-        self.fields.push(field.clone());
-        self.groups_by_field.insert(field, self.fields.len() as u32);
-        self.fields.len() as u32
+        self.field_ids.push(self.fields.id_of(Group::of(name)));
+        self.kinds.push(name.kind());
     }
 
     pub fn len(&self) -> usize {
@@ -61,13 +43,31 @@ impl NameTable {
     }
 
     #[inline]
-    pub fn name(&self, place: usize) -> &str {
+    pub fn stored(&self, place: usize) -> StoredName<'_> {
         let start = if place == 0 { 0 } else { self.ends[place - 1] as usize };
-        &self.text[start..self.ends[place] as usize]
+        StoredName(&self.text[start..self.ends[place] as usize])
     }
 
-    pub fn iter(&self) -> impl Iterator<Item = &str> {
+    #[inline]
+    pub fn name(&self, place: usize) -> Name<'_> {
+        self.stored(place).read()
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = Name<'_>> {
         (0..self.len()).map(|place| self.name(place))
+    }
+
+    /// The texts that [`Self::from_stored`] takes.
+    pub fn all_stored(&self) -> impl Iterator<Item = &str> {
+        (0..self.len()).map(|place| self.stored(place).0)
+    }
+
+    pub fn from_stored(texts: &[String]) -> Self {
+        let mut table = Self::default();
+        for name in texts.iter().map(|text| StoredName(text).read()) {
+            table.push(name.key(), name);
+        }
+        table
     }
 
     /// Of all the names together.
@@ -82,52 +82,45 @@ impl NameTable {
 
     /// The index of the name's group in [`Self::groups`].
     #[inline]
-    pub fn group_number(&self, place: usize) -> usize {
-        self.group_numbers[place] as usize
+    pub fn field_id(&self, place: usize) -> usize {
+        self.field_ids[place] as usize
     }
 
     #[inline]
     pub fn is_number(&self, place: usize) -> bool {
-        self.group_numbers[place] == NUMBERS
+        self.kinds[place] == NameKind::Number
     }
 
-    /// [`is_shared`], without a look at the name's text.
     #[inline]
     pub fn is_shared(&self, place: usize) -> bool {
-        self.are_shared[place]
+        self.kinds[place] == NameKind::Shared
     }
 
     pub fn groups(&self) -> impl Iterator<Item = Group<'_>> {
-        [Group::Numbers].into_iter().chain(self.fields.iter().map(|field| Group::Category(field)))
+        self.fields.groups()
     }
 
     pub fn group_count(&self) -> usize {
-        self.fields.len() + 1
-    }
-}
-
-impl<S: AsRef<str>> FromIterator<S> for NameTable {
-    fn from_iter<I: IntoIterator<Item = S>>(names: I) -> Self {
-        let mut table = Self::default();
-        for name in names {
-            table.push(key_of(name.as_ref()), name.as_ref());
-        }
-        table
+        self.fields.len()
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::input::name::NameBuf;
 
     #[test]
     fn each_name_keeps_its_text_its_key_and_its_group() {
-        let names = ["price", "site=news", "", "os=a=b", "site=", "=é", "age"];
-        let table = NameTable::from_iter(names);
+        let values = [("site", "news"), ("os", "a=b"), ("os=a", "c"), ("site", ""), ("", "é"), ("site", "(other)")];
+        let values = values.map(|(field, value)| NameBuf::value(field, value));
+        let names = Vec::from_iter(values.iter().map(NameBuf::as_name).chain(["price", "", "a=b"].map(Name::number)));
+        let table = NameTable::from_stored(&Vec::from_iter(names.iter().map(|name| name.stored().into_owned())));
         let groups = Vec::from_iter(table.groups());
-        assert!(table.iter().eq(names) && groups.len() == 4);
+        assert_eq!(Vec::from_iter(table.iter()), names);
+        assert_eq!(groups.len(), 5);
         for (place, name) in names.into_iter().enumerate() {
-            assert_eq!((table.key(place), groups[table.group_number(place)]), (key_of(name), Group::of(name)));
+            assert_eq!((table.key(place), groups[table.field_id(place)]), (name.key(), Group::of(name)));
         }
     }
 }

@@ -10,7 +10,10 @@ use super::{
     name_table::NameTable,
     rows::{Repeats, Rows},
 };
-use crate::input::event::{Event, key_of};
+use crate::input::{
+    event::Event,
+    name::{Name, NameBuf},
+};
 
 /// About what a waiting name costs besides its text: its entries in the table and in the index.
 const OVERHEAD_BYTES: usize = 64;
@@ -22,7 +25,7 @@ pub struct Places {
     reserved: usize,
     names: Arc<NameTable>,
     /// The first `capacity` of those names again, in the form that outlives a batch.
-    columns: Vec<Arc<str>>,
+    columns: Vec<NameBuf>,
     index: KeyIndex,
     /// Counts the rows, from one. When it wraps around, a name may be taken for a repeat, which does no harm.
     row: u32,
@@ -30,7 +33,7 @@ pub struct Places {
 }
 
 impl Places {
-    pub fn new(capacity: usize, intercept: Option<&str>) -> Self {
+    pub fn new(capacity: usize, intercept: Option<Name<'_>>) -> Self {
         let mut places = Self {
             capacity,
             reserved: usize::from(intercept.is_some()),
@@ -53,15 +56,15 @@ impl Places {
     /// Makes the first `capacity` places the columns, and moves no name.
     pub fn set_capacity(&mut self, capacity: usize) {
         self.capacity = capacity;
-        self.columns = self.names.iter().take(capacity).map(Arc::from).collect();
-        self.waiting_bytes = self.names.iter().skip(capacity).map(|name| name.len() + OVERHEAD_BYTES).sum();
+        self.columns = self.names.iter().take(capacity).map(NameBuf::from).collect();
+        self.waiting_bytes = self.names.iter().skip(capacity).map(|name| name.text().len() + OVERHEAD_BYTES).sum();
     }
 
     pub fn reserved(&self) -> usize {
         self.reserved
     }
 
-    pub fn columns(&self) -> &[Arc<str>] {
+    pub fn columns(&self) -> &[NameBuf] {
         &self.columns
     }
 
@@ -87,8 +90,8 @@ impl Places {
     }
 
     /// The name's place, which is new if need be.
-    pub fn place(&mut self, name: &str) -> u32 {
-        let key = key_of(name);
+    pub fn place(&mut self, name: Name<'_>) -> u32 {
+        let key = name.key();
         self.find(key).map_or_else(|| self.append(key, name), |place| place as u32)
     }
 
@@ -113,12 +116,12 @@ impl Places {
         if has_repeat { Repeats::Possible } else { Repeats::None }
     }
 
-    fn append(&mut self, key: u64, name: &str) -> u32 {
+    fn append(&mut self, key: u64, name: Name<'_>) -> u32 {
         let place = self.len();
         if place < self.capacity {
             self.columns.push(name.into());
         } else {
-            self.waiting_bytes += name.len() + OVERHEAD_BYTES;
+            self.waiting_bytes += name.text().len() + OVERHEAD_BYTES;
         }
         Arc::make_mut(&mut self.names).push(key, name);
         self.index.insert(key, place as u32, self.row);
@@ -133,7 +136,7 @@ impl Places {
         for (place, column) in places.iter().map(|&place| place as usize).zip(0..) {
             let (key, name) = (self.names.key(place), self.names.name(place));
             names.push(key, name);
-            columns.push(self.columns.get(place).map_or_else(|| name.into(), Arc::clone));
+            columns.push(self.columns.get(place).map_or_else(|| name.into(), NameBuf::clone));
             self.index.insert(key, column, self.row);
         }
         self.names = Arc::new(names);

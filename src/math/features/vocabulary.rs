@@ -7,12 +7,14 @@ use super::{
     frequencies::{Frequencies, Tally, share_left},
     head::{Overflow, Quota},
     name_table::NameTable,
-    names::shared_name,
     places::Places,
     relabeling::Relabeling,
     rows::{Repeats, Rows},
 };
-use crate::input::event::{Event, key_of};
+use crate::input::{
+    event::Event,
+    name::{Name, NameBuf, StoredName},
+};
 
 #[derive(Clone)]
 pub struct Vocabulary {
@@ -31,7 +33,7 @@ pub struct Merged {
 }
 
 impl Vocabulary {
-    pub fn new(dimension: usize, intercept: Option<&str>) -> Self {
+    pub fn new(dimension: usize, intercept: Option<Name<'_>>) -> Self {
         Self {
             dimension,
             overflow: Overflow::Nothing,
@@ -40,7 +42,7 @@ impl Vocabulary {
         }
     }
 
-    /// Fills a new vocabulary with what [`Self::names`], [`Self::frequencies`] and [`Self::overflow`] gave. `None` if
+    /// Fills a new vocabulary with the stored [`Self::names`], and what [`Self::frequencies`] and [`Self::overflow`] gave. `None` if
     /// the names repeat, or do not fit their counts.
     pub fn restored(mut self, names: &[String], frequencies: Frequencies, overflow: Overflow) -> Option<Self> {
         self.overflow = overflow;
@@ -48,7 +50,7 @@ impl Vocabulary {
             self.places.set_capacity(frequencies.columns.len().clamp(self.places.reserved(), self.dimension));
         }
         for (name, stored_place) in names.iter().zip(0..) {
-            if self.places.place(name) != stored_place {
+            if self.places.place(StoredName(name).read()) != stored_place {
                 return None;
             }
         }
@@ -57,7 +59,7 @@ impl Vocabulary {
     }
 
     /// The columns' names.
-    pub fn columns(&self) -> &[Arc<str>] {
+    pub fn columns(&self) -> &[NameBuf] {
         self.places.columns()
     }
 
@@ -86,8 +88,13 @@ impl Vocabulary {
         self.places.find(key).filter(|&place| place < self.places.capacity())
     }
 
+    /// That of `site=(other)`, for `site=news`.
+    pub fn shared_column(&self, name: Name<'_>) -> Option<usize> {
+        self.column_of(name.shared()?.as_name().key())
+    }
+
     /// The name's place, which is new if need be. It may lie beyond the last column, until [`Self::assign_columns`].
-    pub fn place(&mut self, name: &str) -> u32 {
+    pub fn place(&mut self, name: Name<'_>) -> u32 {
         self.places.place(name)
     }
 
@@ -98,7 +105,7 @@ impl Vocabulary {
     }
 
     /// Gives the name a column, if one is free.
-    pub fn place_if_room(&mut self, name: &str) {
+    pub fn place_if_room(&mut self, name: Name<'_>) {
         if self.places.len() < self.places.capacity() {
             self.places.place(name);
         }
@@ -106,7 +113,7 @@ impl Vocabulary {
 
     /// Whether a merge would leave the columns here as they are, with no name waiting.
     pub fn has_room_for(&self, other: &Self) -> bool {
-        let new = other.columns().iter().filter(|name| self.places.find(key_of(name)).is_none());
+        let new = other.columns().iter().filter(|name| self.places.find(name.as_name().key()).is_none());
         other.overflow <= self.overflow && self.places.len() + new.count() <= self.places.capacity()
     }
 
@@ -134,9 +141,8 @@ impl Vocabulary {
         if !self.places.has_waiting() {
             return None;
         }
-        let column_of = |(place, name): (usize, &str)| {
-            let column =
-                if place < self.places.capacity() { place } else { self.column_of(key_of(&shared_name(name)?))? };
+        let column_of = |(place, name): (usize, Name<'_>)| {
+            let column = if place < self.places.capacity() { place } else { self.shared_column(name)? };
             Some(column as u32)
         };
         let columns = self.names().iter().enumerate().map(column_of).collect();
@@ -150,7 +156,7 @@ impl Vocabulary {
         let counted = &other.columns()[..other.frequencies.columns.len()];
         let mut places = Vec::new();
         for name in counted {
-            places.push(self.place(name) as usize);
+            places.push(self.place(name.as_name()) as usize);
         }
         let established = self.make_way_for(other.frequencies.records.total);
         self.frequencies.add(&other.frequencies, &places, self.dimension);
@@ -172,12 +178,13 @@ impl Vocabulary {
         }
         let then = &before.frequencies;
         let share = share_left(records, self.dimension);
-        let of_columns = before.columns().iter().zip(&then.columns).map(|(name, tally)| (key_of(name), tally.recent));
+        let of_columns =
+            before.columns().iter().zip(&then.columns).map(|(name, tally)| (name.as_name().key(), tally.recent));
         let earlier: foldhash::HashMap<u64, f64> = of_columns.chain(then.watched.iter().copied()).collect();
         let increase = |key: u64, count: f64| (count - share * earlier.get(&key).unwrap_or(&0.0)).max(0.0);
 
         let columns: Vec<Tally> = (self.columns().iter().zip(now.columns))
-            .map(|(name, tally)| Tally::fresh(increase(key_of(name), tally.recent)))
+            .map(|(name, tally)| Tally::fresh(increase(name.as_name().key(), tally.recent)))
             .collect();
         let watched = (now.watched.into_iter())
             .map(|(key, count)| (key, increase(key, count)))

@@ -1,7 +1,7 @@
 //! The latest records, made ready for the filters.
 
 use super::recent::{MOST_CELLS, MOST_RECORDS, Part, Recent};
-use crate::math::{batch::Batch, features::field_of};
+use crate::{input::name::Name, math::batch::Batch};
 
 /// A rarer name has no passing effect: its few records cannot tell one from its lasting effect.
 const LEAST_COUNT: f64 = 3.0;
@@ -39,7 +39,7 @@ pub struct Pace {
 /// One name of the window.
 struct Tally<'a> {
     key: u64,
-    name: &'a str,
+    name: Name<'a>,
     count: f64,
     /// Σ value².
     squares: f64,
@@ -52,7 +52,7 @@ impl Window {
         recent: &'a Recent,
         is_current: impl Fn(f64) -> bool,
         natural_variance: f64,
-        mut lasting: impl FnMut(&'a str) -> Lasting,
+        mut lasting: impl FnMut(Name<'a>) -> Lasting,
     ) -> Self {
         let (mut all, tallies, forecasts) = gather(recent, is_current);
         let mut effects = Vec::with_capacity(tallies.len());
@@ -68,7 +68,7 @@ impl Window {
             if tally.count >= LEAST_COUNT {
                 keys.push(tally.key);
                 let next_number = field_numbers.len();
-                fields.push(*field_numbers.entry(field_of(tally.name)).or_insert(next_number));
+                fields.push(*field_numbers.entry(tally.name.field()).or_insert(next_number));
                 scatters.push(scatter.min(natural_variance * tally.count / tally.squares));
             }
         }

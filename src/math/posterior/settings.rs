@@ -1,6 +1,6 @@
 //! The `[prior]` settings, and the prior that they give over a model's columns.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -11,8 +11,7 @@ use super::{
 };
 use crate::{
     base::setting::{SettingError, bounded, positive},
-    input::event::INTERCEPT,
-    math::features::field_of,
+    input::name::{Name, NameBuf},
 };
 
 /// The share of the natural variance that a field whose values do not repeat is left with.
@@ -139,24 +138,29 @@ impl PriorSettings {
     /// Whether the user has spelled out the intercept's prior, which is then for a record whose numbers are all zero.
     pub fn has_own_intercept(&self) -> bool {
         let usual = Self::default();
-        self.given(INTERCEPT) != (usual.intercept_mean, Some(usual.intercept_variance))
+        self.given(Name::INTERCEPT) != (usual.intercept_mean, Some(usual.intercept_variance))
+    }
+
+    /// What `prior.coefficients` says of a name.
+    pub fn exception(&self, name: Name<'_>) -> Option<Exception> {
+        self.coefficients.get(&*name.shown()).copied()
     }
 
     /// The mean of one coefficient, and its variance unless that is left to the evidence.
-    fn given(&self, name: &str) -> (f64, Option<f64>) {
+    fn given(&self, name: Name<'_>) -> (f64, Option<f64>) {
         let (mean, variance) = match self.variance {
-            _ if name == INTERCEPT => (self.intercept_mean, Some(self.intercept_variance)),
+            _ if name == Name::INTERCEPT => (self.intercept_mean, Some(self.intercept_variance)),
             Variance::Given(variance) => (self.mean, Some(variance)),
             Variance::Auto => (self.mean, None),
         };
-        let exception = self.coefficients.get(name).copied().unwrap_or_default();
+        let exception = self.exception(name).unwrap_or_default();
         (exception.mean.unwrap_or(mean), exception.variance.or(variance))
     }
 
     /// The mean and variance of one coefficient.
-    pub fn of(&self, name: &str, automatic: &PriorVariances) -> (f64, f64) {
+    pub fn of(&self, name: Name<'_>, automatic: &PriorVariances) -> (f64, f64) {
         let (mean, variance) = self.given(name);
-        (mean, variance.unwrap_or_else(|| automatic.of(field_of(name))))
+        (mean, variance.unwrap_or_else(|| automatic.of(name.field())))
     }
 
     /// The variance of a field's coefficients, but for those that are singled out.
@@ -170,18 +174,18 @@ impl PriorSettings {
     /// The prior over these columns. An automatic variance begins at `start`, and is `centre` while there is no evidence.
     pub fn over(
         &self,
-        names: &[Arc<str>],
+        names: &[NameBuf],
         centre: f64,
         start: &PriorVariances,
-        kind_of: impl Fn(&str) -> Treatment,
+        kind_of: impl Fn(Name<'_>) -> Treatment,
     ) -> Prior {
         let mut mean = Vec::new();
         let mut precision = Vec::new();
         let mut scales = Vec::new();
         let mut sources = Vec::new();
-        for name in names {
+        for name in names.iter().map(NameBuf::as_name) {
             let (given_mean, given_variance) = self.given(name);
-            let is_singled_out = self.coefficients.get(&**name).is_some_and(|exception| exception.variance.is_some());
+            let is_singled_out = self.exception(name).is_some_and(|exception| exception.variance.is_some());
             let treatment = kind_of(name);
             let is_flat = self.distribution == Distribution::Flat && !matches!(treatment, Treatment::Dropped);
             let (given_mean, given_variance, scale) = match treatment {
@@ -199,7 +203,7 @@ impl PriorSettings {
             });
             sources.push(match given_variance {
                 Some(_) => VarianceSource::Settings,
-                None if self.per_field == Some(true) => VarianceSource::Field(field_of(name)),
+                None if self.per_field == Some(true) => VarianceSource::Field(name.field()),
                 None => VarianceSource::Pool,
             });
         }
@@ -207,7 +211,7 @@ impl PriorSettings {
         if let Some(tuner) = &tuner {
             tuner.apply(&mut precision);
         }
-        let has_intercept = names.first().is_some_and(|name| &**name == INTERCEPT);
+        let has_intercept = names.first().is_some_and(|name| name.as_name() == Name::INTERCEPT);
         Prior { distribution: self.distribution, mean, precision, has_intercept, ball: self.ball, tuner }
     }
 }

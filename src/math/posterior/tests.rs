@@ -1,7 +1,10 @@
 //! Modes and draws in two dimensions, against sums over a grid.
 
 use super::*;
-use crate::math::{features::Rows, statistics::Statistics};
+use crate::{
+    input::name::Name,
+    math::{features::Rows, statistics::Statistics},
+};
 
 /// (x, then the coefficients of s, s² and s⁴ in the record's log-likelihood).
 const RECORDS: [([f64; 2], [f64; 3]); 3] =
@@ -38,7 +41,9 @@ fn log_density(degree: usize, distribution: Distribution, ball: Option<f64>, [a,
 fn prior(distribution: Distribution, ball: Option<f64>) -> Prior {
     let settings =
         PriorSettings { distribution, ball, mean: 0.1, variance: Variance::Given(0.5), ..PriorSettings::default() };
-    settings.over(&["a".into(), "b".into()], 1.0, &PriorVariances::uniform(1.0), |_| Treatment::Feature { scale: 1.0 })
+    settings.over(&["a", "b"].map(|name| Name::number(name).into()), 1.0, &PriorVariances::uniform(1.0), |_| {
+        Treatment::Feature { scale: 1.0 }
+    })
 }
 
 #[test]

@@ -5,7 +5,6 @@ use super::{
     run::{Entry, Run},
     store::Tail,
 };
-use crate::math::features::field_of;
 
 /// With the 38 bytes that every entry takes, a full tail stays at about 100 for each name that it may hold.
 const BYTES_OF_TEXT_PER_NAME: usize = 63;
@@ -43,7 +42,7 @@ impl Tail {
         let mut bytes = 0;
         for entry in self.iter() {
             merits.push(limit.merit(&entry));
-            bytes += entry.name.len();
+            bytes += entry.name.0.len();
         }
         let room = limit.names * KEPT_EIGHTHS / 8;
         let mean_bytes = bytes.div_ceil(merits.len().max(1)).max(BYTES_OF_TEXT_PER_NAME);
@@ -78,7 +77,7 @@ impl Limit<'_> {
         Merit {
             repeats: self.one_off.is_empty()
                 || entry.sums.count >= REGULAR_COUNT
-                || !self.one_off.contains(&field_of(entry.name)),
+                || !self.one_off.contains(&entry.name.read().field()),
             count: entry.sums.count.max(0.0) as f32,
             lot: entry.key as u32,
         }

@@ -11,7 +11,10 @@ use std::{
 
 use serde::{Deserialize, Serialize};
 
-use crate::math::features::{Group, field_of};
+use crate::{
+    input::name::{Name, NameBuf, StoredName},
+    math::features::Group,
+};
 
 /// Later fields are pooled with the numbers.
 const MOST_FIELDS: usize = 1000;
@@ -33,7 +36,7 @@ pub struct FieldSums {
     categories: BTreeMap<String, FieldRecord>,
     /// Of all numbers, and of the fields beyond the limit.
     rest: FieldRecord,
-    /// The names of the one-off fields' regulars.
+    /// The stored names of the one-off fields' regulars.
     regulars: BTreeSet<String>,
 }
 
@@ -83,24 +86,24 @@ impl FieldSums {
     }
 
     /// For a name of a one-off field that has had `count` records.
-    pub fn note_count(&mut self, name: &str, count: f64) {
+    pub fn note_count(&mut self, name: Name<'_>, count: f64) {
         if count >= REGULAR_COUNT && self.regulars.len() < MOST_REGULARS && !self.is_regular(name) {
-            self.regulars.insert(name.to_owned());
+            self.regulars.insert(name.stored().into_owned());
         }
     }
 
-    pub fn is_regular(&self, name: &str) -> bool {
-        self.regulars.contains(name)
+    pub fn is_regular(&self, name: Name<'_>) -> bool {
+        !self.regulars.is_empty() && self.regulars.contains(&*name.stored())
     }
 
     pub fn has_regulars(&self, field: &str) -> bool {
-        let prefix = format!("{field}=");
+        let prefix = NameBuf::value(field, "").as_name().stored().into_owned();
         let mut onwards = self.regulars.range::<str, _>((Bound::Included(prefix.as_str()), Bound::Unbounded));
         onwards.next().is_some_and(|name| name.starts_with(&prefix))
     }
 
     /// Whether the name is of a one-off field, and no regular.
-    pub fn is_one_off_value(&self, name: &str) -> bool {
+    pub fn is_one_off_value(&self, name: Name<'_>) -> bool {
         matches!(Group::of(name), Group::Category(field) if self.is_one_off(field)) && !self.is_regular(name)
     }
 
@@ -131,7 +134,7 @@ impl FieldSums {
             record.add(&record.clone(), lost);
         }
         let mut regulars = std::mem::take(&mut self.regulars);
-        regulars.retain(|name| self.is_one_off(field_of(name)));
+        regulars.retain(|name| self.is_one_off(StoredName(name).read().field()));
         self.regulars = regulars;
     }
 
@@ -140,7 +143,7 @@ impl FieldSums {
         self.decay(records);
         self.add(other, 1.0);
         for name in &other.regulars {
-            self.note_count(name, REGULAR_COUNT);
+            self.note_count(StoredName(name).read(), REGULAR_COUNT);
         }
     }
 

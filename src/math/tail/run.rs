@@ -5,7 +5,7 @@ use std::sync::OnceLock;
 use xxhash_rust::xxh3::Xxh3Default;
 
 use super::sums::NameSums;
-use crate::input::event::key_of;
+use crate::input::name::StoredName;
 
 /// Keys are hashes, so they spread evenly, and a bucket has about this many.
 const KEYS_PER_BUCKET: usize = 2;
@@ -18,7 +18,7 @@ const FAR_SHORTER: usize = 8;
 #[derive(Clone, Copy)]
 pub struct Entry<'a> {
     pub key: u64,
-    pub name: &'a str,
+    pub name: StoredName<'a>,
     pub sums: NameSums,
 }
 
@@ -49,7 +49,7 @@ impl Run {
             debug_assert!(run.keys.last().is_none_or(|&last| last < entry.key));
             run.keys.push(entry.key);
             run.sums.push(entry.sums.to_array());
-            run.text.push_str(entry.name);
+            run.text.push_str(entry.name.0);
             run.ends.push(u32::try_from(run.text.len()).expect("the tail's limit keeps its text below 4 GiB"));
         }
         run.keys.shrink_to_fit();
@@ -71,7 +71,7 @@ impl Run {
         let mut keys = Vec::with_capacity(ends.len());
         let mut start = 0;
         for &end in &ends {
-            keys.push(key_of(text.get(start..end as usize)?));
+            keys.push(StoredName(text.get(start..end as usize)?).read().key());
             start = end as usize;
         }
         let fits = sums.len() == keys.len() && keys.is_sorted_by(|a, b| a < b);
@@ -111,9 +111,9 @@ impl Run {
     }
 
     #[inline]
-    pub fn name(&self, index: usize) -> &str {
+    pub fn name(&self, index: usize) -> StoredName<'_> {
         let start = if index == 0 { 0 } else { self.ends[index - 1] as usize };
-        &self.text[start..self.ends[index] as usize]
+        StoredName(&self.text[start..self.ends[index] as usize])
     }
 
     #[inline]

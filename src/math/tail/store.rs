@@ -9,7 +9,10 @@ use super::{
     run::{Entry, Run},
     sums::NameSums,
 };
-use crate::base::{best::Best, vector::faded};
+use crate::{
+    base::{best::Best, vector::faded},
+    input::name::{Name, StoredName},
+};
 
 /// Each run is at least this many times as long as all later ones together, or they are merged into it. A name is
 /// then copied about twice on each level, and 4 million names lie in about four runs.
@@ -72,11 +75,11 @@ impl Tail {
     }
 
     /// Of the names that `is_wanted` accepts, the `count` that have had the most records, the commonest first.
-    pub fn commonest(&self, count: usize, is_wanted: impl Fn(&str) -> bool) -> Vec<&str> {
+    pub fn commonest(&self, count: usize, is_wanted: impl Fn(Name<'_>) -> bool) -> Vec<Name<'_>> {
         let mut best = Best::new(count);
         for entry in self.iter() {
-            if best.would_keep(entry.sums.count) && is_wanted(entry.name) {
-                best.push(entry.sums.count, entry.name);
+            if best.would_keep(entry.sums.count) && is_wanted(entry.name.read()) {
+                best.push(entry.sums.count, entry.name.read());
             }
         }
         best.into_sorted().into_iter().map(|(_, name)| name).collect()
@@ -132,7 +135,7 @@ fn merged(runs: &[ScaledRun]) -> impl Iterator<Item = Entry<'_>> {
     let mut cursors = vec![0; runs.len()];
     let all = std::iter::from_fn(move || {
         let key = *runs.iter().zip(&cursors).filter_map(|(scaled, &at)| scaled.run.keys().get(at)).min()?;
-        let mut entry = Entry { key, name: "", sums: NameSums::default() };
+        let mut entry = Entry { key, name: StoredName::default(), sums: NameSums::default() };
         for (ScaledRun { run, scale }, at) in runs.iter().zip(&mut cursors) {
             if run.keys().get(*at) == Some(&key) {
                 entry.name = run.name(*at);

@@ -3,13 +3,18 @@ use std::collections::BTreeMap;
 use proptest::prelude::*;
 
 use super::*;
-use crate::{input::event::key_of, testing::seeded};
+use crate::{
+    input::name::{StoredName, key_of},
+    testing::seeded,
+};
 
 fn run_of(counts: &BTreeMap<String, f64>) -> Run {
     let entry =
         |(name, &count): (&'_ String, &f64)| (name.clone(), NameSums { curvature: count, linear: -count, count });
     let owned = Vec::from_iter(counts.iter().map(entry));
-    Run::from_unsorted(owned.iter().map(|(name, sums)| Entry { key: key_of(name), name, sums: *sums }).collect())
+    Run::from_unsorted(
+        owned.iter().map(|(name, sums)| Entry { key: key_of(name), name: StoredName(name), sums: *sums }).collect(),
+    )
 }
 
 fn named(field: &str, values: std::ops::Range<u32>, count: f64) -> Run {
@@ -21,7 +26,7 @@ fn room_for(names: usize) -> Limit<'static> {
 }
 
 fn held(tail: &Tail, field: &str) -> usize {
-    tail.iter().filter(|entry| entry.name.starts_with(field)).count()
+    tail.iter().filter(|entry| entry.name.0.starts_with(field)).count()
 }
 
 proptest! {
@@ -32,7 +37,7 @@ proptest! {
         batches in prop::collection::vec((prop::collection::btree_map("[a-é]{1,2}", 1.0..9.0, 0..40), 0.5..1.0), 1..30)
     ) {
         let (mut tail, mut plain) = (Tail::default(), BTreeMap::<String, f64>::new());
-        let mut keys = Vec::from_iter(batches.iter().flat_map(|(counts, _)| counts.keys()).map(|name| key_of(name)));
+        let mut keys = Vec::from_iter(batches.iter().flat_map(|(counts, _)| counts.keys()).map(key_of));
         keys.sort_unstable();
         keys.dedup();
         let mut lookup = Lookup::new(keys.clone(), &tail);
@@ -49,8 +54,8 @@ proptest! {
         prop_assert!(tail.runs().len() <= 7 && tail.get(key_of("absent")).is_none());
         prop_assert_eq!(tail.iter().count(), plain.len());
         for entry in tail.iter() {
-            prop_assert!((entry.sums.linear / plain[entry.name] + 1.0).abs() < 1e-12);
-            prop_assert_eq!(tail.get(key_of(entry.name)), Some(entry.sums));
+            prop_assert!((entry.sums.linear / plain[entry.name.0] + 1.0).abs() < 1e-12);
+            prop_assert_eq!(tail.get(key_of(entry.name.0)), Some(entry.sums));
         }
     }
 }

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use crate::{
-    input::event::key_of,
+    input::name::{Name, NameBuf, key_of},
     math::{
         batch::Batch,
         features::{NamedValue, Rows, Vocabulary},
@@ -17,7 +17,7 @@ pub(super) struct Centre {
     name: String,
     value: f64,
     /// The category that stands in where the number is absent. Without one, it is zero there.
-    absent_name: Option<String>,
+    absent_name: Option<NameBuf>,
 }
 
 /// The numbers whose centre is not zero, or whose absence is marked.
@@ -37,19 +37,19 @@ pub struct Shift {
 
 impl Centre {
     pub fn new(name: &str, value: f64, marks_absence: bool) -> Self {
-        Self { name: name.to_owned(), value, absent_name: marks_absence.then(|| format!("{name}=(absent)")) }
+        Self { name: name.to_owned(), value, absent_name: marks_absence.then(|| NameBuf::value(name, "(absent)")) }
     }
 
     /// What a record without the number has in its place.
     fn of_absent(&self) -> NamedValue<'_> {
         match &self.absent_name {
-            Some(name) => NamedValue::new(name, 1.0),
+            Some(name) => NamedValue::new(name.as_name(), 1.0),
             None => self.of_zero(),
         }
     }
 
     fn of_zero(&self) -> NamedValue<'_> {
-        NamedValue::new(&self.name, -self.value)
+        NamedValue::new(Name::number(&self.name), -self.value)
     }
 }
 
@@ -97,7 +97,8 @@ impl Centres {
         if self.all.is_empty() && !batch.rows.values.contains(&0.0) {
             return;
         }
-        let places = Vec::from_iter(self.all.iter().map(|centre| vocabulary.place(&centre.name) as usize));
+        let places =
+            Vec::from_iter(self.all.iter().map(|centre| vocabulary.place(Name::number(&centre.name)) as usize));
         // The later places are of no interest, and share the last entry of each list.
         let of_absent = self.all.iter().filter_map(|centre| vocabulary.place_of(centre.of_absent().key));
         let others = places.iter().copied().chain(of_absent).max().map_or(0, |last| last + 1);

@@ -10,11 +10,8 @@ use super::{
 };
 use crate::{
     base::vector::faded,
-    input::event::INTERCEPT,
-    math::{
-        batch::Batch,
-        features::{NameTable, category_field},
-    },
+    input::name::Name,
+    math::{batch::Batch, features::NameTable},
 };
 
 /// Later numbers keep the scale that they come in, unless they are in one record of `COMMON_ONE_IN`. As many again of
@@ -82,15 +79,14 @@ impl Numbers {
         self.0.keys().map(String::as_str)
     }
 
-    /// The size of a typical step in a name's value. It is one for a category's value, and for an unknown number.
+    /// The size of a typical step in a number. It is one for an unknown number.
     pub fn scale(&self, name: &str) -> f64 {
-        if category_field(name).is_some() { 1.0 } else { self.0.get(name).map_or(1.0, Number::scale) }
+        self.0.get(name).map_or(1.0, Number::scale)
     }
 
-    /// [`Self::scale`] for the names at these places.
-    pub fn scales(&self, names: &NameTable, places: &[u32]) -> Vec<f64> {
-        let scale = |place: usize| if names.is_number(place) { self.scale(names.name(place)) } else { 1.0 };
-        places.iter().map(|&place| scale(place as usize)).collect()
+    /// A number's typical distance from zero.
+    pub fn size(&self, name: &str) -> Option<f64> {
+        self.0.get(name).map(|number| number.scale().hypot(number.centre))
     }
 
     /// Divides a number's scale by `factor` for good. Says whether it is a known one.
@@ -116,11 +112,11 @@ impl Numbers {
 
     /// Enters a batch whose rows have these names, and their values as they came. Returns its outliers.
     pub fn measure(&mut self, batch: &Batch, names: &NameTable) -> Vec<Outlier> {
-        let is_number = |&place: &usize| names.is_number(place) && names.name(place) != INTERCEPT;
+        let is_number = |&place: &usize| names.is_number(place) && names.name(place) != Name::INTERCEPT;
         let places = Vec::from_iter((0..names.len()).filter(is_number));
         let Some(&last_place) = places.last() else { return Vec::new() };
         let has_new =
-            self.0.len() < MOST_NUMBERS && places.iter().any(|&place| !self.0.contains_key(names.name(place)));
+            self.0.len() < MOST_NUMBERS && places.iter().any(|&place| !self.0.contains_key(names.name(place).text()));
         let step = if has_new { 1 } else { batch.len().div_ceil(MEASURED_RECORDS) };
         let (values, records) = values_by_place(batch, step, last_place + 1, &places);
 
@@ -128,7 +124,7 @@ impl Numbers {
         let mut centred = all.values().filter(|number| number.is_centred()).count();
         let mut usual_ranges = vec![(0.0, f64::INFINITY); last_place + 2];
         for (place, mut values) in places.into_iter().zip(values).filter(|(_, values)| !values.is_empty()) {
-            let name = names.name(place);
+            let name = names.name(place).text();
             let room = if COMMON_ONE_IN * values.len() >= records { 2 * MOST_NUMBERS } else { MOST_NUMBERS };
             if !all.contains_key(name) && all.len() < room {
                 let number = Number::first(&mut values, records, centred);
@@ -303,7 +299,7 @@ fn outliers(batch: &Batch, names: &NameTable, usual_ranges: &[(f64, f64)]) -> Ve
         let (centre, furthest) = usual_ranges[(place as usize).min(usual_ranges.len() - 1)];
         if (value - centre).abs() > furthest {
             let record = batch.rows.ends.partition_point(|&end| end as usize <= cell);
-            outliers.push(Outlier { name: names.name(place as usize).into(), record, value });
+            outliers.push(Outlier { name: names.name(place as usize).text().into(), record, value });
         }
     }
     outliers

@@ -113,7 +113,11 @@ impl Checkpoint {
             settings: spec.settings.clone(),
             position: self.position.clone(),
             counts: counts.clone(),
-            names: vocabulary.into_iter().flat_map(|vocabulary| vocabulary.names().iter()).map(String::from).collect(),
+            names: vocabulary
+                .into_iter()
+                .flat_map(|vocabulary| vocabulary.names().all_stored())
+                .map(String::from)
+                .collect(),
             frequencies: vocabulary.map(|vocabulary| vocabulary.frequencies().clone()),
             variances: variances.clone(),
             totals: history.statistics.totals,

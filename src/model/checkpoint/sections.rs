@@ -14,7 +14,7 @@ use super::{
 use crate::{
     math::{
         batch::Batch,
-        features::Rows,
+        features::{NameTable, Rows},
         passing::{Part, Recent},
         search::{Preconditioner, Search},
         statistics::{Monomials, Quadratic, Sample, SampledRecord, Statistics, Symmetric, Totals, monomials::LOWEST},
@@ -123,7 +123,7 @@ pub fn read_batch(reader: &mut Reader<'_>, name: &str, places: usize) -> Result<
 
 pub fn write_recent(writer: &mut Writer<impl Write>, recent: &Recent) -> io::Result<()> {
     for (index, Part { names, batch, forecasts }) in recent.parts().enumerate() {
-        let names = Vec::from_iter(names.iter());
+        let names = Vec::from_iter(names.all_stored());
         writer.section(&format!("recent.{index}.names"), &serde_json::to_vec(&names)?)?;
         write_batch(writer, &format!("recent.{index}"), batch)?;
         writer.section(&format!("recent.{index}.forecasts"), forecasts.as_deref().unwrap_or_default())?;
@@ -138,7 +138,7 @@ pub fn read_recent(reader: &mut Reader<'_>, parts: usize) -> Result<Recent, Chec
         let batch = read_batch(reader, &format!("recent.{index}"), names.len())?;
         let forecasts: Vec<f64> = reader.section(&format!("recent.{index}.forecasts"))?;
         let forecasts = (forecasts.len() == batch.len()).then_some(forecasts);
-        recent.push(Part { names: Arc::new(names.into_iter().collect()), batch, forecasts });
+        recent.push(Part { names: Arc::new(NameTable::from_stored(&names)), batch, forecasts });
     }
     Ok(recent)
 }

@@ -8,7 +8,7 @@ use super::{
     solve::Fitted,
 };
 use crate::math::{
-    features::{NamedValue, field_of},
+    features::NamedValue,
     posterior::{Level, Marginal},
 };
 
@@ -18,11 +18,11 @@ impl Fitted {
     pub fn explain<'a>(&self, question: &Question<'a>, level: Level) -> Explanation<'a> {
         let mut by_field = BTreeMap::<&str, Vec<NamedValue<'_>>>::new();
         let missing = question.missing.iter().copied().filter(|_| !question.is_averaged);
-        for field in NamedValue::all_of(&question.event).map(|feature| field_of(feature.name)).chain(missing) {
+        for field in NamedValue::all_of(&question.event).map(|feature| feature.name.field()).chain(missing) {
             by_field.entry(field).or_default();
         }
         for feature in &question.features {
-            by_field.entry(field_of(feature.name)).and_modify(|features| features.push(*feature));
+            by_field.entry(feature.name.field()).and_modify(|features| features.push(*feature));
         }
         let part = |(field, features): (&'a str, Vec<NamedValue<'_>>)| {
             let own = self.score_without_intercept(&features);

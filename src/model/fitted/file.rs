@@ -50,7 +50,11 @@ impl Fitted {
             settings: self.spec.settings.clone(),
             unit: self.spec.learns_scale().then_some(self.spec.unit),
             counts: self.counts.clone(),
-            names: vocabulary.into_iter().flat_map(Vocabulary::columns).map(|name| name.to_string()).collect(),
+            names: vocabulary
+                .into_iter()
+                .flat_map(Vocabulary::columns)
+                .map(|name| name.as_name().stored().into_owned())
+                .collect(),
             frequencies: vocabulary
                 .map(|vocabulary| Frequencies { watched: Vec::new(), ..vocabulary.frequencies().clone() }),
             overflow: vocabulary.map(Vocabulary::overflow).unwrap_or_default(),

@@ -30,9 +30,9 @@ pub struct Prediction {
 }
 
 impl Fitted {
-    /// The posterior of one name's lasting effect, under whichever encoding.
+    /// The posterior of one name's lasting effect, under whichever encoding. The name is as a user writes it.
     pub fn effect(&self, name: &str, level: Level) -> Marginal {
-        self.marginal(&self.score_of_name(name), level)
+        self.marginal(&self.score_of_name(self.name_of(name).as_name()), level)
     }
 
     /// The mean of the event's label, were x·θ this score.

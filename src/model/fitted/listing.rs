@@ -6,17 +6,14 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::{score::Score, solve::Fitted};
 use crate::{
-    input::event::{INTERCEPT, key_of},
-    math::{
-        features::shared_name,
-        posterior::{Level, Marginal},
-    },
+    input::name::{Name, NameBuf},
+    math::posterior::{Level, Marginal},
 };
 
 /// A name that has an effect of its own.
 #[derive(Clone, Copy)]
 pub struct Listed<'a> {
-    pub name: &'a str,
+    pub name: Name<'a>,
     /// `None` for a name in the tail.
     pub column: Option<usize>,
 }
@@ -24,7 +21,8 @@ pub struct Listed<'a> {
 impl Fitted {
     /// The names that have columns, but for the hidden ones.
     pub fn head(&self) -> impl Iterator<Item = Listed<'_>> {
-        let columns = self.encoder.names().iter().enumerate().filter(|(_, name)| !self.is_hidden(name));
+        let columns =
+            self.encoder.names().iter().map(NameBuf::as_name).enumerate().filter(|&(_, name)| !self.is_hidden(name));
         columns.map(|(column, name)| Listed { name, column: Some(column) })
     }
 
@@ -32,15 +30,15 @@ impl Fitted {
     pub fn listed(&self) -> impl Iterator<Item = Listed<'_>> {
         let of_tail = self.commonest_of_tail.get_or_init(|| {
             let room = self.spec.settings.features.dimension.saturating_sub(self.head().count());
-            self.tail.commonest(room, |name| !self.is_hidden(name)).into_iter().map(String::from).collect()
+            self.tail.commonest(room, |name| !self.is_hidden(name)).into_iter().map(NameBuf::from).collect()
         });
-        self.head().chain(of_tail.iter().map(|name| Listed { name, column: None }))
+        self.head().chain(of_tail.iter().map(|name| Listed { name: name.as_name(), column: None }))
     }
 
     pub fn coefficient(&self, listed: Listed<'_>, level: Level) -> Marginal {
         match listed.column {
-            Some(column) if listed.name != INTERCEPT => self.posterior.coefficient(column, level),
-            _ => self.effect(listed.name, level),
+            Some(column) if listed.name != Name::INTERCEPT => self.posterior.coefficient(column, level),
+            _ => self.marginal(&self.score_of_name(listed.name), level),
         }
     }
 
@@ -84,13 +82,13 @@ impl Fitted {
     }
 
     /// The column of `field=(other)`, for a value of that field.
-    pub fn shared_column(&self, name: &str) -> Option<usize> {
-        self.encoder.vocabulary()?.column_of(key_of(&shared_name(name)?))
+    pub fn shared_column(&self, name: Name<'_>) -> Option<usize> {
+        self.encoder.vocabulary()?.shared_column(name)
     }
 
     fn score_of_listed(&self, Listed { name, column }: Listed<'_>) -> Score {
         match column {
-            Some(column) if name != INTERCEPT => Score { cells: vec![(column, 1.0)], ..Score::default() },
+            Some(column) if name != Name::INTERCEPT => Score { cells: vec![(column, 1.0)], ..Score::default() },
             _ => self.score_of_name(name),
         }
     }

@@ -1,10 +1,9 @@
 //! A state's passing effects, and the figures of quality that go with them.
 
 use crate::{
-    input::event::INTERCEPT,
+    input::name::Name,
     math::{
         diagnostics::{Quality, Scorecard, Scored},
-        features::field_of,
         passing::{Lasting, Passing, Window},
     },
     model::state::{LastingEffects, Learned, State},
@@ -25,11 +24,11 @@ pub fn passing_effects(State { intake, learned }: &State) -> Option<(Passing, Op
         |time: f64| !spec.forgetting.is_on() || spec.forgetting.share(time, intake.clock.aged_to) >= LEAST_SHARE;
     let window = Window::new(&learned.recent, is_current, spec.natural_variance(), |name| {
         let of_field = || match name {
-            INTERCEPT => spec.intercept_prior(&learned.units).variance,
-            _ => spec.settings.prior.variance_of(field_of(name), &learned.variances),
+            Name::INTERCEPT => spec.intercept_prior(&learned.units).variance,
+            _ => spec.settings.prior.variance_of(name.field(), &learned.variances),
         };
         let scatter =
-            *scatters.entry(field_of(name)).or_insert_with(of_field) / learned.units.numbers.scale(name).powi(2);
+            *scatters.entry(name.field()).or_insert_with(of_field) / spec.scale_of(name, &learned.units).powi(2);
         Lasting { effect: effects.of_name(name), scatter }
     });
     let passing = Passing::fit(&window, &*spec.family)?;

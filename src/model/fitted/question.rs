@@ -7,10 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{forecast::Prediction, rates::Rates, score::Score, solve::Fitted};
 use crate::{
     input::event::Event,
-    math::{
-        features::{NamedValue, category_field, field_of},
-        posterior::Level,
-    },
+    math::{features::NamedValue, posterior::Level},
 };
 
 /// An answer names at most so many missing fields, and as many unknown names.
@@ -76,7 +73,7 @@ pub struct Part<'a> {
 
 impl Fitted {
     pub fn ask<'a>(&'a self, event: Event<'a>, treatment: Missing) -> Question<'a> {
-        let given = BTreeSet::from_iter(NamedValue::all_of(&event).map(|feature| field_of(feature.name)));
+        let given = BTreeSet::from_iter(NamedValue::all_of(&event).map(|feature| feature.name.field()));
         let (least_share, most) = match treatment {
             Missing::Absent => (USUAL_SHARE, usize::MAX),
             Missing::Average => (f64::MIN_POSITIVE, MOST_NAMED),
@@ -85,9 +82,8 @@ impl Fitted {
         let is_averaged = treatment == Missing::Average && !missing.is_empty();
         let mut features = self.centres.of_features(NamedValue::all_of(&event));
         if is_averaged {
-            features.retain(|feature| {
-                given.contains(field_of(feature.name)) || !self.averages().has(field_of(feature.name))
-            });
+            features
+                .retain(|feature| given.contains(feature.name.field()) || !self.averages().has(feature.name.field()));
         }
         let mut score = self.score_of_features(&features, event.response.time);
         if is_averaged {
@@ -116,9 +112,10 @@ impl Fitted {
             if vocabulary.column_of(key).is_some() || self.tail.get(key).is_some() || self.is_hidden(name) {
                 continue;
             }
-            let is_new_field = category_field(name)
+            let is_new_field = name
+                .category()
                 .is_some_and(|field| !self.traffic.fields.contains_key(field) && !self.fields.has(field));
-            let name = if is_new_field { field_of(name) } else { name };
+            let name = if is_new_field { name.field() } else { name.text() };
             if unknown.len() < MOST_NAMED && !unknown.contains(&name) {
                 unknown.push(name);
             }

@@ -8,7 +8,7 @@ use rand_xoshiro::Xoshiro256PlusPlus;
 
 use super::solve::Fitted;
 use crate::{
-    input::event::{INTERCEPT, key_of},
+    input::name::Name,
     math::{
         features::{Encoded, NamedValue},
         posterior::{Combination, Level, Marginal},
@@ -81,7 +81,7 @@ impl Fitted {
     pub(super) fn passing_score(&self, features: &[NamedValue<'_>], time: Option<f64>) -> Score {
         let mut score = Score::default();
         let Some(passing) = &self.passing else { return score };
-        let intercept = self.spec.settings.model.intercept.then(|| (key_of(INTERCEPT), 1.0));
+        let intercept = self.spec.settings.model.intercept.then(|| (Name::INTERCEPT.key(), 1.0));
         for (key, value) in intercept.into_iter().chain(features.iter().map(|feature| (feature.key, feature.value))) {
             if let Some(effect) = passing.effect(key, time) {
                 score.add(key ^ PASSING, value, effect);
@@ -118,8 +118,8 @@ impl Fitted {
     }
 
     /// One name's lasting effect. The intercept is the score of an event whose numbers are all zero.
-    pub fn score_of_name(&self, name: &str) -> Score {
-        let is_intercept = name == INTERCEPT && self.spec.settings.model.intercept;
+    pub fn score_of_name(&self, name: Name<'_>) -> Score {
+        let is_intercept = name == Name::INTERCEPT && self.spec.settings.model.intercept;
         self.lasting_score(if is_intercept {
             self.encoder.look_up(self.centres.of_zeros())
         } else {
@@ -130,13 +130,13 @@ impl Fitted {
     fn lasting_score(&self, Encoded { cells, unknown }: Encoded<'_>) -> Score {
         let mut score = Score { cells, ..Score::default() };
         for (name, value) in unknown {
-            score.add(key_of(name), value, self.deviation(name));
+            score.add(name.key(), value, self.deviation(name));
         }
         score
     }
 
     /// The posterior of the deviation of a name that has no column.
-    pub fn deviation(&self, name: &str) -> Normal {
+    pub fn deviation(&self, name: Name<'_>) -> Normal {
         self.deviation_prior().posterior(name, &self.tail)
     }
 

@@ -8,6 +8,7 @@ use super::{
     traffic::{Known, Traffic},
 };
 use crate::{
+    input::name::{Name, NameBuf},
     math::{
         diagnostics::{Audit, Findings, Quality},
         features::Encoder,
@@ -56,7 +57,7 @@ pub struct Fitted {
     pub newest: Option<f64>,
     /// These three are filled at the first request that needs them.
     pub(super) fields_with_effects: OnceLock<Vec<(String, f64)>>,
-    pub(super) commonest_of_tail: OnceLock<Vec<String>>,
+    pub(super) commonest_of_tail: OnceLock<Vec<NameBuf>>,
     pub(super) averages: OnceLock<Averages>,
 }
 
@@ -84,16 +85,20 @@ impl Fitted {
         DeviationPrior { spec: &self.spec, variances: &self.variances, fields: &self.fields, units: &self.units }
     }
 
+    /// The name that a user means by this text.
+    pub fn name_of(&self, text: &str) -> NameBuf {
+        NameBuf::typed(text, |field| self.traffic.fields.contains_key(field) || self.fields.has(field))
+    }
+
     /// Whether a name is left out of lists, since the values of its field do not repeat.
-    pub fn is_hidden(&self, name: &str) -> bool {
+    pub fn is_hidden(&self, name: Name<'_>) -> bool {
         self.deviation_prior().is_negligible_value(name)
     }
 
     /// In order, the fields with an effect that at least this share of the events have had.
     pub(super) fn fields_had_by(&self, least_share: f64) -> impl Iterator<Item = &str> {
         let all = self.fields_with_effects.get_or_init(|| {
-            let has_effect =
-                |field: &str| !self.deviation_prior().is_negligible(field) && !self.spec.settings.is_dropped(field);
+            let has_effect = |field: &str| !self.deviation_prior().is_negligible(field) && !self.spec.is_dropped(field);
             let fields = self.traffic.fields.iter().filter(|(name, _)| has_effect(name));
             fields.map(|(name, field)| (name.clone(), field.presence)).collect()
         });

@@ -2,14 +2,14 @@
 //!
 //! Counts are exact. The rest is from the audit's sample, or else from what the prior knows of the numbers.
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
 use crate::{
-    input::event::INTERCEPT,
+    input::name::{Name, NameBuf},
     math::{
-        features::{Vocabulary, category_field, field_of},
+        features::Vocabulary,
         statistics::Sample,
         units::{Centres, Units},
     },
@@ -96,8 +96,10 @@ impl Traffic {
     pub fn new(known: &Known<'_>) -> Self {
         let names = known.vocabulary.columns();
         let mut fields = BTreeMap::<String, FieldTraffic>::new();
-        for (column, name) in names.iter().enumerate().filter(|(_, name)| &***name != INTERCEPT) {
-            fields.entry(field_of(name).to_owned()).or_default().columns.push(column);
+        for (column, name) in
+            names.iter().map(NameBuf::as_name).enumerate().filter(|(_, name)| *name != Name::INTERCEPT)
+        {
+            fields.entry(name.field().to_owned()).or_default().columns.push(column);
         }
         let frequencies = known.vocabulary.frequencies();
         let counts = Vec::from_iter(
@@ -110,7 +112,7 @@ impl Traffic {
         let mean_score: f64 = traffic.means.iter().zip(known.effects).map(|(mean, effect)| mean * effect).sum();
         let usual_rate = sums.all.rate().unwrap_or_else(|| finite(known.spec.family.link().mean(mean_score)));
         for (field, of_field) in fields.values_mut().zip(&sums.fields) {
-            let number = field.columns.iter().copied().find(|&column| category_field(&names[column]).is_none());
+            let number = field.columns.iter().copied().find(|&column| names[column].as_name().is_number());
             let of_events = if number.is_some() || of_field.rest.weight == 0.0 { &sums.all } else { of_field };
             field.rate = of_events.rate().unwrap_or(usual_rate);
             field.others_sd = of_events.rest.sd();
@@ -156,7 +158,7 @@ impl Traffic {
 
     /// `otherwise` is the share of the events that have the field as a category, such as `price=(absent)`.
     fn add_number(&self, field: &mut FieldTraffic, column: usize, otherwise: f64, known: &Known<'_>, sums: &Sums) {
-        let name = &*known.vocabulary.columns()[column];
+        let name = known.vocabulary.columns()[column].as_name().field();
         let OfColumn { values, zeros, has_fractions } = sums.columns[column];
         let (total, centre) = (sums.all.rest.weight, known.centres.value_of(name));
         let present = Moments { weight: (total * (1.0 - otherwise)).max(values.weight), ..values };
@@ -174,11 +176,11 @@ impl Traffic {
 }
 
 /// A category's share is exact unless events have weights.
-fn means(known: &Known<'_>, names: &[Arc<str>], counts: &[f64], records: f64, sums: &Sums) -> Vec<f64> {
+fn means(known: &Known<'_>, names: &[NameBuf], counts: &[f64], records: f64, sums: &Sums) -> Vec<f64> {
     let total = sums.all.rest.weight;
     let has_weights = !known.spec.forgetting.is_on() && known.sample.records.iter().any(|record| record.weight != 1.0);
-    let mean = |((name, count), sums): ((&Arc<str>, &f64), &OfColumn)| match category_field(name) {
-        _ if &**name == INTERCEPT => 1.0,
+    let mean = |((name, count), sums): ((&NameBuf, &f64), &OfColumn)| match name.as_name().category() {
+        _ if name.as_name() == Name::INTERCEPT => 1.0,
         Some(_) if !has_weights => count / records,
         _ if total > 0.0 => sums.values.sum / total,
         _ => 0.0,
@@ -198,7 +200,7 @@ impl Sums {
                 field_of_column[column] = Some(index);
             }
         }
-        let centres = Vec::from_iter(names.iter().map(|name| centres.value_of(name)));
+        let centres = Vec::from_iter(names.iter().map(|name| centres.value_of(name.as_name().text())));
         let mut sums = Self {
             columns: vec![OfColumn::default(); names.len()],
             fields: vec![OfField::default(); fields.len()],

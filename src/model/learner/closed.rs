@@ -1,8 +1,7 @@
 //! What passes from the intake to the learning.
 
-use std::sync::Arc;
-
 use crate::{
+    input::name::NameBuf,
     math::{batch::Batch, posterior::Prior},
     model::state::{Counts, Learned},
 };
@@ -11,7 +10,7 @@ use crate::{
 pub struct ClosedBatch {
     pub batch: Batch,
     /// The columns' names.
-    pub names: Vec<Arc<str>>,
+    pub names: Vec<NameBuf>,
     /// Of all messages up to its last record.
     pub counts: Counts,
 }

@@ -7,10 +7,10 @@ use super::{
     repeats::{self, Known},
 };
 use crate::{
-    input::event::key_of,
+    input::name::NameBuf,
     math::{
         batch::Batch,
-        features::{Columns, Encoder, NameTable, Quota, Relabeling, Vocabulary, is_shared, shared_name},
+        features::{Columns, Encoder, NameTable, Quota, Relabeling, Vocabulary},
         tail::Tail,
     },
     model::state::{Demoted, Demotion, History, Intake, Learned, TailNames},
@@ -119,7 +119,7 @@ impl Assignment {
 
 /// A vocabulary before its columns changed.
 pub struct Before {
-    names: Vec<Arc<str>>,
+    names: Vec<NameBuf>,
     /// For each column that had been counted, how many records had had it.
     counts: Vec<f64>,
 }
@@ -131,14 +131,14 @@ impl Before {
     }
 
     /// Those of its columns that have none in `now`. `point` is the mode in its columns, and `shared_effect` gives
-    /// the effect of a shared name that has a column in `now`.
-    pub fn demotion(&self, now: &Vocabulary, point: Vec<f64>, shared_effect: impl Fn(&str) -> f64) -> Demotion {
+    /// the effect of a shared name that has a column in `now`, by its key.
+    pub fn demotion(&self, now: &Vocabulary, point: Vec<f64>, shared_effect: impl Fn(u64) -> f64) -> Demotion {
         let mut names = Vec::new();
         for (column, (name, &count)) in self.names.iter().zip(&self.counts).enumerate() {
-            if now.column_of(key_of(name)).is_none() && !is_shared(name) {
-                let shared = shared_name(name).filter(|shared| now.column_of(key_of(shared)).is_some());
+            if now.column_of(name.as_name().key()).is_none() && !name.as_name().is_shared() {
+                let shared = now.shared_column(name.as_name()).map(|column| now.names().key(column));
                 let effect = point.get(column).copied().unwrap_or(0.0);
-                let deviation = effect - shared.map_or(0.0, |shared| shared_effect(&shared));
+                let deviation = effect - shared.map_or(0.0, &shared_effect);
                 names.push(Demoted { name: name.clone(), column, deviation, count });
             }
         }
@@ -150,13 +150,13 @@ impl Before {
     /// The same, where the shared names keep the effects that they have at `point`.
     pub fn own_demotion(&self, now: &Vocabulary, point: &[f64]) -> Demotion {
         let shared = self.shared_effects(point);
-        self.demotion(now, point.to_vec(), |name| shared.get(name).copied().unwrap_or(0.0))
+        self.demotion(now, point.to_vec(), |key| shared.get(&key).copied().unwrap_or(0.0))
     }
 
-    /// The effects of its shared names, from the mode in its columns.
-    pub fn shared_effects(&self, point: &[f64]) -> foldhash::HashMap<&str, f64> {
-        let effects = self.names.iter().map(|name| &**name).zip(point.iter().copied());
-        effects.filter(|(name, _)| is_shared(name)).collect()
+    /// The effects of its shared names by key, from the mode in its columns.
+    pub fn shared_effects(&self, point: &[f64]) -> foldhash::HashMap<u64, f64> {
+        let effects = self.names.iter().map(NameBuf::as_name).zip(point.iter().copied());
+        effects.filter(|(name, _)| name.is_shared()).map(|(name, effect)| (name.key(), effect)).collect()
     }
 }
 

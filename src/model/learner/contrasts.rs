@@ -4,13 +4,11 @@
 //! that they need, and the evidence does not lead there, since a little more variance gains nothing. So the numbers are
 //! fitted together with no prior. One whose coefficient is then clear, and far beyond its prior, gets a smaller step.
 
-use std::sync::Arc;
-
 use super::closed::ClosedBatch;
 use crate::{
     base::vector::add_scaled,
+    input::name::NameBuf,
     math::{
-        features::category_field,
         posterior::{Gaussian, Prior},
         statistics::Quadratic,
     },
@@ -29,7 +27,7 @@ const BEYOND: f64 = 10.0;
 const RIDGE: f64 = 1e-15;
 
 /// By what the past shows.
-pub fn find_in_past(learned: &mut Learned, names: &[Arc<str>], past: &Quadratic) {
+pub fn find_in_past(learned: &mut Learned, names: &[NameBuf], past: &Quadratic) {
     let (Some(columns), Some(search)) = (columns(&learned.spec, names), &learned.search) else { return };
     let mut point = search.point.clone();
     point.resize(past.size(), 0.0);
@@ -61,17 +59,17 @@ pub fn find_in_batch(
 }
 
 /// The intercept's and the numbers', unless there are too few for a difference or the prior is not ours to change.
-fn columns(spec: &Spec, names: &[Arc<str>]) -> Option<Vec<u32>> {
+fn columns(spec: &Spec, names: &[NameBuf]) -> Option<Vec<u32>> {
     if !(spec.is_standardized() && spec.settings.prior.is_automatic()) {
         return None;
     }
-    let numbers = names.iter().zip(0..).filter(|(name, _)| category_field(name).is_none());
+    let numbers = names.iter().zip(0..).filter(|(name, _)| name.as_name().is_number());
     let columns = Vec::from_iter(numbers.map(|(_, column)| column).take(MOST_NUMBERS + 1));
     (columns.len() >= 2 + usize::from(spec.settings.model.intercept)).then_some(columns)
 }
 
 /// `around` is the log-likelihood of a step from the search's point, in these columns.
-fn shorten_steps(learned: &mut Learned, names: &[Arc<str>], columns: &[u32], around: Quadratic) -> bool {
+fn shorten_steps(learned: &mut Learned, names: &[NameBuf], columns: &[u32], around: Quadratic) -> bool {
     let precision = around.curvature.diagonal().map(|curvature| (RIDGE * curvature).max(1e-100)).collect();
     let mut almost_flat = Prior { mean: vec![0.0; columns.len()], precision, ..Prior::default() };
     let (Ok(step), Some(search)) = (Gaussian::solve(around, &mut almost_flat), &learned.search) else { return false };
@@ -81,7 +79,7 @@ fn shorten_steps(learned: &mut Learned, names: &[Arc<str>], columns: &[u32], aro
         let size = (search.point.get(column).unwrap_or(&0.0) + step.mean()[slot] - prior.mean[column]).abs();
         let in_prior_sds = size * prior.precision[column].sqrt();
         if size > CLEAR * step.variances()[slot].sqrt() && in_prior_sds > BEYOND {
-            has_found |= learned.units.numbers.shorten_step(&names[column], in_prior_sds);
+            has_found |= learned.units.numbers.shorten_step(names[column].as_name().field(), in_prior_sds);
         }
     }
     has_found

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{closed::ClosedBatch, columns::Assignment, contrasts, joint::JointBatch, noise, validation::Scorer};
 use crate::{
     base::vector::add_scaled,
+    input::name::NameBuf,
     math::{
         batch::Batch,
         passing::Part,
@@ -99,7 +100,7 @@ fn is_surprising(learned: &mut Learned, closed: &ClosedBatch) -> bool {
 
 /// Moves the search to the history's mode, so that the next batch is scored from there. The adaptive approximation
 /// gets there by itself, unless the history has changed by a merge.
-pub fn follow_mode(learned: &mut Learned, names: &[Arc<str>]) {
+pub fn follow_mode(learned: &mut Learned, names: &[NameBuf]) {
     let mut prior = learned.prior(names);
     let mut search = learned.search.take().unwrap_or_default();
     let statistics = &learned.history.statistics;
@@ -122,7 +123,8 @@ fn keep_variances(learned: &mut Learned, prior: &Prior) {
 /// Before the first search, sets the automatic variances to where it is to start.
 fn start_variances(learned: &mut Learned, closed: &ClosedBatch) {
     if learned.search.is_none() {
-        let scales = Vec::from_iter(closed.names.iter().map(|name| learned.units.numbers.scale(name)));
+        let scales =
+            Vec::from_iter(closed.names.iter().map(|name| learned.spec.scale_of(name.as_name(), &learned.units)));
         let mut variance = learned.spec.natural_variance();
         if let Some(labels) = learned.units.labels {
             variance = variance.max(labels.spread * labels.spread);

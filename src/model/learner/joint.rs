@@ -52,7 +52,7 @@ impl<'a> JointBatch<'a> {
     ) -> Split {
         let known = fields.clone();
         let cells = &self.tail.cells;
-        let scales = self.units.numbers.scales(&self.tail.table, &self.tail.places);
+        let scales = self.spec.scales_of(&self.tail.table, &self.tail.places, self.units);
         let mut priors = self.priors(prior, fields);
         let mut before = self.posteriors(&priors);
         let mut deviations = Vec::from_iter(before.iter().map(|normal| normal.mean));

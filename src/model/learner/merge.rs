@@ -158,7 +158,7 @@ fn merge_names_with_tails(
     let merged = ours.merge(theirs, learned.deviation_prior().quota());
     let our_shared = before.shared_effects(learned.mode());
     let their_shared = their_names.shared_effects(&their_point);
-    let shared_effect = |name: &str| their_shared.get(name).or(our_shared.get(name)).copied().unwrap_or(0.0);
+    let shared_effect = |key: u64| their_shared.get(&key).or(our_shared.get(&key)).copied().unwrap_or(0.0);
     their_learned.history.demote(&their_names.demotion(ours, their_point.clone(), shared_effect));
     if let Some(relabeling) = merged.ours {
         columns::follow(learned, None, &before.own_demotion(ours, learned.mode()), &relabeling);

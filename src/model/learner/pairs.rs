@@ -34,7 +34,7 @@ pub fn evidence<'a>(
         let earlier = from_mean(earlier[name], priors[name]).in_steps_of(scales[name]);
         let pairs = Pairs { variance: variances[name], earlier, new: new.in_steps_of(scales[name]) };
         if pairs.has_any() {
-            let group = tail.table.group_number(tail.places[name] as usize);
+            let group = tail.table.field_id(tail.places[name] as usize);
             pairs.enter(ratios[group], records[group].get_or_insert_default());
         }
     }
@@ -163,7 +163,7 @@ fn overlaps(tail: &TailNames, variances: &[f64]) -> Vec<Overlap> {
         }
         for &(name, last) in &repeated {
             let Common { names, variance } = commons[last];
-            let overlap = &mut overlaps[tail.table.group_number(tail.places[name] as usize)];
+            let overlap = &mut overlaps[tail.table.field_id(tail.places[name] as usize)];
             overlap.pairs += 1.0;
             overlap.ratios += (variance / variances[name]).min(names / LEAST_CREDIT);
         }

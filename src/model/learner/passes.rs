@@ -158,7 +158,7 @@ fn tail_step(state: &State, from: &Deviations, share: f64) -> TailStep {
     let mut deviations = foldhash::HashMap::default();
     let mut squared_length = 0.0;
     for entry in state.learned.history.statistics.tail.iter() {
-        let prior = prior.of(entry.name);
+        let prior = prior.of(entry.name.read());
         let to = entry.sums.posterior(prior);
         let start = from.get(&entry.key).map_or(prior.mean, |deviation| deviation.mean);
         squared_length += (to.mean - start).powi(2) / to.variance;

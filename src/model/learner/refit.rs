@@ -60,7 +60,7 @@ impl Refit {
         let mut penalty = 0.0;
         for entry in learned.history.statistics.tail.iter() {
             if let Some(deviation) = self.deviations.get(&entry.key) {
-                let prior = prior.of(entry.name);
+                let prior = prior.of(entry.name.read());
                 penalty += (deviation.mean - prior.mean).powi(2) / (2.0 * prior.variance);
             }
         }

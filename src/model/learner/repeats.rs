@@ -33,7 +33,7 @@ pub fn count(learned: &mut Learned, batch: &Batch, vocabulary: &Vocabulary, coun
     let mut records = vec![FieldRecord::default(); names.group_count()];
     for (place, in_tail) in present() {
         let is_known = (place < known.columns) | is_in_aggregate[place] | in_tail.is_some();
-        let record = &mut records[names.group_number(place)];
+        let record = &mut records[names.field_id(place)];
         record.values += counts[place];
         record.repeats += counts[place] - f64::from(!is_known);
     }
@@ -45,7 +45,7 @@ pub fn count(learned: &mut Learned, batch: &Batch, vocabulary: &Vocabulary, coun
     if !one_off_groups.contains(&true) {
         return;
     }
-    for (place, in_tail) in present().filter(|&(place, _)| one_off_groups[names.group_number(place)]) {
+    for (place, in_tail) in present().filter(|&(place, _)| one_off_groups[names.field_id(place)]) {
         let earlier = match vocabulary.frequencies().columns.get(place) {
             Some(tally) => tally.total,
             None => in_tail.map_or(0.0, |sums| sums.count),

@@ -9,6 +9,7 @@ use super::{
 };
 use crate::{
     base::setting::SettingError,
+    input::name::NameBuf,
     math::{passing::Recent, posterior::SolveError, tail::FieldSums},
     model::{
         fitted::Fitted,
@@ -86,7 +87,7 @@ impl Learner {
         // A name that the prior singles out is shown even before it has been seen.
         if let Some(vocabulary) = intake.encoder.vocabulary_mut() {
             for name in learned.spec.settings.prior.coefficients.keys() {
-                vocabulary.place_if_room(name);
+                vocabulary.place_if_room(NameBuf::typed(name, |_| false).as_name());
             }
         }
         if let Some(lesson) = recipe::close(intake, learned, &mut Past::Own) {

@@ -5,14 +5,18 @@ use std::sync::Arc;
 use super::{
     forgetting::{Forgetting, Gaps},
     settings::{Approximation, ModelSettings, Settings},
+    terms::Terms,
 };
 use crate::{
     base::setting::{SettingError, positive, within},
     family::{Family, InUnits, Link},
-    input::event::{Builder, INTERCEPT, Purpose, RoleField},
+    input::{
+        event::{Builder, Purpose, RoleField},
+        name::{Name, NameBuf},
+    },
     math::{
         diagnostics::Scoring,
-        features::{Columns, Encoder, Encoding, RowBuilder},
+        features::{Columns, Encoder, Encoding, Group, NameTable, RowBuilder},
         paper::{Basis, GREATEST_DEGREE, Surrogate},
         posterior::{Distribution, Prior, PriorVariances, Treatment},
         statistics::{Sampling, Statistics},
@@ -41,6 +45,7 @@ pub struct Spec {
     pub forgetting: Forgetting,
     /// What the family's scale is measured in. It is one unless the model [learns it](Self::learns_scale).
     pub unit: f64,
+    terms: Terms,
     builder: Builder,
 }
 
@@ -80,7 +85,7 @@ impl Spec {
             degree,
             forgetting.skew(),
         )?;
-        Ok(Arc::new(Self { settings, family, surrogate, forgetting, unit: 1.0, builder }))
+        Ok(Arc::new(Self { terms: Terms::of(&settings), settings, family, surrogate, forgetting, unit: 1.0, builder }))
     }
 
     /// For a model that learns its scale: the same, with the noise measured in `unit`.
@@ -88,7 +93,15 @@ impl Spec {
         debug_assert!(self.learns_scale());
         let family = Arc::new(InUnits { inner: self.settings.model.family.family(1.0, 1.0), unit });
         let (settings, builder) = (self.settings.clone(), self.builder.clone());
-        Arc::new(Self { settings, family, surrogate: None, forgetting: self.forgetting, unit, builder })
+        Arc::new(Self {
+            settings,
+            family,
+            surrogate: None,
+            forgetting: self.forgetting,
+            unit,
+            terms: self.terms.clone(),
+            builder,
+        })
     }
 
     pub fn learns_scale(&self) -> bool {
@@ -155,24 +168,60 @@ impl Spec {
         if self.family.link() == Link::Identity { self.scale().powi(2) } else { 1.0 }
     }
 
-    pub fn prior(&self, names: &[Arc<str>], start: &PriorVariances, fields: &FieldSums, units: &Units) -> Prior {
+    pub fn prior(&self, names: &[NameBuf], start: &PriorVariances, fields: &FieldSums, units: &Units) -> Prior {
         self.settings.prior.over(names, self.natural_variance(), start, |name| {
-            if name == INTERCEPT {
+            if name == Name::INTERCEPT {
                 let Normal { mean, variance } = self.intercept_prior(units);
                 Treatment::Intercept { mean, variance }
-            } else if self.settings.is_dropped(name) {
+            } else if self.is_dropped(name.field()) {
                 Treatment::Dropped
             } else if fields.is_one_off_value(name) {
                 Treatment::OneOff
             } else {
-                Treatment::Feature { scale: units.numbers.scale(name) }
+                Treatment::Feature { scale: self.scale_of(name, units) }
             }
         })
     }
 
+    /// Whether a field is dropped, lies inside one that is, or is a term of such a one.
+    #[inline]
+    pub fn is_dropped(&self, field: &str) -> bool {
+        let is_within = |field: &str, dropped: &String| {
+            field.strip_prefix(dropped.as_str()).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
+        };
+        let mut dropped = self.settings.dropped_fields.iter();
+        dropped.any(|dropped| self.terms.parts(field).chain([field]).any(|field| is_within(field, dropped)))
+    }
+
+    /// The size of a typical step in a name's cells.
+    pub fn scale_of(&self, name: Name<'_>, units: &Units) -> f64 {
+        match name.category() {
+            Some(field) => self.scale_of_values(field, units),
+            None => units.numbers.scale(name.field()),
+        }
+    }
+
+    /// It is one, but in a term of a category and a number. There the cells hold that number, with its centre.
+    pub fn scale_of_values(&self, field: &str, units: &Units) -> f64 {
+        let mut sizes = self.terms.parts(field).filter_map(|part| units.numbers.size(part));
+        // The product of two numbers is a number itself, whose only value says that it is absent.
+        sizes.next().filter(|_| sizes.next().is_none()).unwrap_or(1.0)
+    }
+
+    /// [`Self::scale_of`] for the names at these places.
+    pub fn scales_of(&self, names: &NameTable, places: &[u32], units: &Units) -> Vec<f64> {
+        let of_values = Vec::from_iter(names.groups().map(|group| match group {
+            Group::Category(field) => Some(self.scale_of_values(field, units)),
+            Group::Numbers => None,
+        }));
+        let scale =
+            |place: usize| of_values[names.field_id(place)].unwrap_or_else(|| self.scale_of(names.name(place), units));
+        places.iter().map(|&place| scale(place as usize)).collect()
+    }
+
     /// Of the intercept's column.
     pub fn intercept_prior(&self, units: &Units) -> Normal {
-        let (mean, variance) = self.settings.prior.of(INTERCEPT, &PriorVariances::uniform(1.0));
+        let (mean, variance) = self.settings.prior.of(Name::INTERCEPT, &PriorVariances::uniform(1.0));
         match units.labels.filter(|_| self.has_centred_intercept()) {
             Some(labels) => {
                 Normal { mean: labels.centre, variance: variance * labels.spread.powi(2).max(self.natural_variance()) }

@@ -2,9 +2,9 @@
 
 use super::checked::Spec;
 use crate::{
-    input::event::key_of,
+    input::name::Name,
     math::{
-        features::{Group, NameTable, OneOffs, Quota, field_of},
+        features::{Group, NameTable, OneOffs, Quota},
         posterior::{NEGLIGIBLE_VARIANCE, PriorVariances, Variance},
         tail::{FieldSums, Normal, Tail},
         units::Units,
@@ -22,7 +22,7 @@ pub struct DeviationPrior<'a> {
 }
 
 impl DeviationPrior<'_> {
-    pub fn of(&self, name: &str) -> Normal {
+    pub fn of(&self, name: Name<'_>) -> Normal {
         let group = Group::of(name);
         self.with_exception(name, group, self.of_group(group))
     }
@@ -36,45 +36,49 @@ impl DeviationPrior<'_> {
             Group::Numbers => true,
         };
         let groups = Vec::from_iter(names.groups().map(|group| (group, self.of_group(group), has_exceptions(group))));
-        let of_place = |place: usize| match groups[names.group_number(place)] {
+        let of_place = |place: usize| match groups[names.field_id(place)] {
             (group, usual, true) => self.with_exception(names.name(place), group, usual),
             (_, usual, false) => usual,
         };
         places.iter().map(|&place| of_place(place as usize)).collect()
     }
 
-    /// For the group's names of scale one, but the regulars and those that `prior.coefficients` singles out.
+    /// For a category's values and for numbers of scale one, but the regulars and those that `prior.coefficients` singles out.
     pub fn of_group(&self, group: Group<'_>) -> Normal {
         let prior = &self.spec.settings.prior;
         let natural = self.spec.natural_variance();
         let variance = match (prior.variance, group) {
-            (_, Group::Category(field)) if self.spec.settings.is_dropped(field) => NEGLIGIBLE_VARIANCE * natural,
+            (_, Group::Category(field)) if self.spec.is_dropped(field) => NEGLIGIBLE_VARIANCE * natural,
             (Variance::Given(variance), _) => variance,
             (Variance::Auto, Group::Category(field)) if self.is_negligible(field) => NEGLIGIBLE_VARIANCE * natural,
             (Variance::Auto, Group::Category(field)) => self.fields.variance(group, self.variances.of(field), natural),
             (Variance::Auto, Group::Numbers) => self.fields.variance(group, self.variances.pooled, natural),
         };
-        Normal { mean: prior.mean - self.shared_mean(group), variance }
+        let scale = match group {
+            Group::Category(field) => self.spec.scale_of_values(field, self.units),
+            Group::Numbers => 1.0,
+        };
+        Normal { mean: prior.mean - self.shared_mean(group), variance: variance / (scale * scale) }
     }
 
     /// `usual` is [that of the name's group](Self::of_group).
-    pub fn with_exception(&self, name: &str, group: Group<'_>, mut usual: Normal) -> Normal {
+    pub fn with_exception(&self, name: Name<'_>, group: Group<'_>, mut usual: Normal) -> Normal {
         if self.spec.settings.prior.is_automatic() && self.fields.is_regular(name) {
-            usual.variance = self.variances.of(field_of(name));
+            usual.variance = self.variances.of(name.field()) / self.spec.scale_of(name, self.units).powi(2);
         }
         if group == Group::Numbers {
-            usual.variance /= self.units.numbers.scale(name).powi(2);
+            usual.variance /= self.units.numbers.scale(name.field()).powi(2);
         }
-        let Some(exception) = self.spec.settings.prior.coefficients.get(name) else { return usual };
+        let Some(exception) = self.spec.settings.prior.exception(name) else { return usual };
         Normal {
             mean: exception.mean.map_or(usual.mean, |mean| mean - self.shared_mean(group)),
             variance: exception.variance.unwrap_or(usual.variance),
         }
     }
 
-    pub fn posterior(&self, name: &str, tail: &Tail) -> Normal {
+    pub fn posterior(&self, name: Name<'_>, tail: &Tail) -> Normal {
         let prior = self.of(name);
-        tail.get(key_of(name)).map_or(prior, |sums| sums.posterior(prior))
+        tail.get(name.key()).map_or(prior, |sums| sums.posterior(prior))
     }
 
     /// Whether a field's effects are taken for zero, but for its regulars, since its values do not repeat.
@@ -83,10 +87,10 @@ impl DeviationPrior<'_> {
     }
 
     /// Whether a name is one of those, and is not singled out by `prior.coefficients`; or is of a dropped field.
-    pub fn is_negligible_value(&self, name: &str) -> bool {
+    pub fn is_negligible_value(&self, name: Name<'_>) -> bool {
         let prior = &self.spec.settings.prior;
-        self.spec.settings.is_dropped(name)
-            || (prior.is_automatic() && self.fields.is_one_off_value(name) && !prior.coefficients.contains_key(name))
+        self.spec.is_dropped(name.field())
+            || (prior.is_automatic() && self.fields.is_one_off_value(name) && prior.exception(name).is_none())
     }
 
     /// The terms on which names get columns.
@@ -108,13 +112,13 @@ impl DeviationPrior<'_> {
 }
 
 impl OneOffs for DeviationPrior<'_> {
-    fn has(&self, name: &str) -> bool {
+    fn has(&self, name: Name<'_>) -> bool {
         self.is_negligible_value(name)
     }
 
     fn may_have_some_of(&self, group: Group<'_>) -> bool {
         match group {
-            Group::Category(field) => self.is_negligible(field) || self.spec.settings.is_dropped(field),
+            Group::Category(field) => self.is_negligible(field) || self.spec.is_dropped(field),
             Group::Numbers => !self.spec.settings.dropped_fields.is_empty(),
         }
     }
@@ -131,7 +135,7 @@ impl<'a> CachedDeviationPrior<'a> {
         Self { prior, of_groups: foldhash::HashMap::default() }
     }
 
-    pub fn of(&mut self, name: &'a str) -> Normal {
+    pub fn of(&mut self, name: Name<'a>) -> Normal {
         let group = Group::of(name);
         let usual = *self.of_groups.entry(group).or_insert_with(|| self.prior.of_group(group));
         self.prior.with_exception(name, group, usual)

@@ -11,7 +11,7 @@ use crate::{
     family::FamilyName,
     input::event::{InputSettings, JoinSettings, TransformSettings},
     math::{
-        features::{Encoding, FeatureSettings, field_of},
+        features::{Encoding, FeatureSettings},
         paper::Basis,
         posterior::{PriorSettings, SamplingSettings},
     },
@@ -141,15 +141,6 @@ impl Settings {
         let mut resolved = Self { input: self.input.with_roles_resolved(), ..self.clone() };
         resolved.model.scale.get_or_insert(1.0);
         resolved
-    }
-
-    /// Whether a name is of a dropped field, of a field inside one, or of a cross with one.
-    #[inline]
-    pub fn is_dropped(&self, name: &str) -> bool {
-        let is_within = |field: &str, dropped: &String| {
-            field.strip_prefix(dropped.as_str()).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
-        };
-        self.dropped_fields.iter().any(|dropped| field_of(name).split('*').any(|field| is_within(field, dropped)))
     }
 
     /// These settings, for a model that has so far learned under `earlier`.

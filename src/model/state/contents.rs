@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{clock::Clock, counts::Counts, history::History, notes::InputNotes, symptoms::Symptoms};
 use crate::{
     base::setting::SettingError,
-    input::event::JoinSettings,
+    input::{event::JoinSettings, name::NameBuf},
     math::{
         batch::Batch,
         diagnostics::Scorecard,
@@ -126,7 +126,7 @@ impl Learned {
     }
 
     /// The prior over the columns with these names.
-    pub fn prior(&self, names: &[Arc<str>]) -> Prior {
+    pub fn prior(&self, names: &[NameBuf]) -> Prior {
         self.spec.prior(names, &self.variances, &self.fields, &self.units)
     }
 

@@ -1,12 +1,10 @@
 //! Each name's lasting effect at the search's mode, with no solve.
 
-use std::sync::Arc;
-
 use super::contents::Learned;
 use crate::{
-    input::event::key_of,
+    input::name::{Name, NameBuf},
     math::{
-        features::{Group, Vocabulary, shared_name},
+        features::{Group, Vocabulary},
         tail::Tail,
     },
     model::spec::CachedDeviationPrior,
@@ -33,18 +31,18 @@ impl<'a> LastingEffects<'a> {
         })
     }
 
-    pub fn of_name(&mut self, name: &'a str) -> f64 {
-        let key = key_of(name);
-        let of_column = |key: u64| self.point.get(self.vocabulary.column_of(key)?).copied();
-        if let Some(effect) = of_column(key) {
+    pub fn of_name(&mut self, name: Name<'a>) -> f64 {
+        let key = name.key();
+        let of_column = |column: Option<usize>| self.point.get(column?).copied();
+        if let Some(effect) = of_column(self.vocabulary.column_of(key)) {
             return effect;
         }
-        let of_shared = || shared_name(name).and_then(|shared| of_column(key_of(&shared))).unwrap_or(0.0);
+        let of_shared = || of_column(self.vocabulary.shared_column(name)).unwrap_or(0.0);
         let shared = *self.shared.entry(Group::of(name)).or_insert_with(of_shared);
         shared + self.tail.get(key).map_or(0.0, |sums| sums.posterior(self.prior.of(name)).mean)
     }
 
-    pub fn of_names(&mut self, names: &'a [Arc<str>]) -> Vec<f64> {
-        names.iter().map(|name| self.of_name(name)).collect()
+    pub fn of_names(&mut self, names: &'a [NameBuf]) -> Vec<f64> {
+        names.iter().map(|name| self.of_name(name.as_name())).collect()
     }
 }

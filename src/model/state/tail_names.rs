@@ -45,7 +45,7 @@ impl TailNames {
         // These are read at random. Loops that do nothing else let the processor fetch many at once.
         let sums = Vec::from_iter(self.by_key.iter().map(|&index| sums[index as usize]));
         let names =
-            Vec::from_iter(self.by_key.iter().map(|&index| self.table.name(self.places[index as usize] as usize)));
+            Vec::from_iter(self.by_key.iter().map(|&index| self.table.stored(self.places[index as usize] as usize)));
         let entries =
             self.lookup.keys().iter().zip(names).zip(sums).map(|((&key, name), sums)| Entry { key, name, sums });
         Run::from_sorted(entries.filter(|entry| entry.sums.is_present()), self.len(), self.table.bytes())

@@ -7,9 +7,9 @@ use std::sync::Arc;
 use super::history::History;
 use crate::{
     base::vector::add_scaled,
-    input::event::key_of,
+    input::name::{NameBuf, StoredName},
     math::{
-        features::{Rows, Vocabulary, shared_name},
+        features::{Rows, Vocabulary},
         statistics::Statistics,
         tail::{Entry, NameSums, Run},
     },
@@ -24,7 +24,7 @@ pub struct Demotion {
 }
 
 pub struct Demoted {
-    pub name: Arc<str>,
+    pub name: NameBuf,
     pub column: usize,
     /// Its effect at the mode, less that of the shared name which takes over its records.
     pub deviation: f64,
@@ -61,8 +61,8 @@ impl History {
         let size = self.size();
         for statistics in self.all_statistics().filter(|statistics| !statistics.tail.is_empty()) {
             let mut promoted = Vec::new();
-            for name in vocabulary.columns() {
-                let key = key_of(name);
+            for column in 0..vocabulary.columns().len() {
+                let (key, name) = (vocabulary.names().key(column), vocabulary.names().stored(column));
                 promoted.extend(statistics.tail.get(key).map(|sums| Entry { key, name, sums }));
             }
             if !promoted.is_empty() {
@@ -83,17 +83,18 @@ fn demote(statistics: &mut Statistics, demotion: &Demotion, deviations: &[f64], 
     let mut gradient = quadratic.linear.clone();
     add_scaled(&mut gradient, -1.0, &quadratic.curvature.times(&point));
 
-    let mut entries = Vec::new();
+    let mut moved = Vec::new();
     for Demoted { name, column, deviation, count } in demotion.names.iter().filter(|demoted| demoted.column < size) {
         let curvature = quadratic.curvature.row(*column)[*column];
         if curvature > 0.0 {
             // The parabola in the deviation, with all other coefficients held at the mode.
             let linear = gradient[*column] + curvature * deviation;
             let count = count.max(1.0) * curvature / whole_curvatures[*column];
-            entries.push(Entry { key: key_of(name), name, sums: NameSums { curvature, linear, count } });
+            moved.push((name.as_name().key(), name.as_name().stored(), NameSums { curvature, linear, count }));
         }
     }
-    statistics.tail.push(Run::from_unsorted(entries));
+    let entries = moved.iter().map(|(key, name, sums)| Entry { key: *key, name: StoredName(name), sums: *sums });
+    statistics.tail.push(Run::from_unsorted(entries.collect()));
     let taken_out = quadratic.curvature.times(&deviations[..size]);
     add_scaled(&mut quadratic.linear, -1.0, &taken_out);
 }
@@ -103,7 +104,7 @@ fn promote(statistics: &mut Statistics, mut promoted: Vec<Entry<'_>>, vocabulary
     let mut rows = Rows::default();
     for entry in &promoted {
         rows.push(vocabulary.column_of(entry.key).expect("it has a column") as u32, 1.0);
-        if let Some(shared) = shared_name(entry.name).and_then(|shared| vocabulary.column_of(key_of(&shared))) {
+        if let Some(shared) = vocabulary.shared_column(entry.name.read()) {
             rows.push(shared as u32, -1.0);
         }
         rows.end_row();

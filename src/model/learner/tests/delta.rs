@@ -79,7 +79,9 @@ fn a_crowded_cluster_keeps_the_common_names_and_admits_a_new_campaign() {
     for event in events[300_000..].iter_mut().step_by(20) {
         *event = format!(r#"{{"site": "campaign", "y": 1, "ts": {START}}}"#);
     }
-    let names = in_rounds("features.dimension = 40", &dealt(&events), 9000).state().intake.encoder.names().to_vec();
+    let names =
+        testing::column_names(&in_rounds("features.dimension = 40", &dealt(&events), 9000).state().intake.encoder)
+            .to_vec();
     for name in (1..=20)
         .map(|site| format!("site={site}"))
         .chain(["site=campaign", "site=(other)", "user=(other)"].map(String::from))

@@ -103,7 +103,7 @@ impl Simulation {
             (Variance::Given(1.0), 1.0, 3);
         let mut learner = Learner::new(Spec::new(settings).unwrap());
         let vocabulary = learner.intake().0.encoder.vocabulary_mut().unwrap();
-        assert_eq!(["number", "indicator"].map(|name| vocabulary.place(name)), [1, 2]);
+        assert_eq!(["number", "indicator"].map(|name| vocabulary.place(crate::testing::name(name))), [1, 2]);
         let trials = if self.name == Binomial { TRIALS as f64 } else { 1.0 };
         for (x, y) in self.x.iter().zip(&self.y) {
             if Some(learner.state().intake.batch.len()) == batch {

@@ -86,12 +86,12 @@ fn a_restart_at_any_size_of_the_head_changes_nothing() {
 #[test]
 fn one_off_ids_take_no_column_and_leave_all_other_names_theirs() {
     let fitted = learner_after(Settings::default(), &crowded(1, 0..40_000)).into_fitted().unwrap();
-    let names = fitted.encoder.names();
+    let names = testing::column_names(&fitted.encoder);
     assert_eq!(
         Vec::from_iter(names.iter().map(|name| &**name).filter(|name| name.starts_with("user="))),
         ["user=(other)"]
     );
-    assert!(names.len() > 900 && fitted.tail.iter().all(|entry| entry.name.starts_with("user=")));
+    assert!(names.len() > 900 && fitted.tail.iter().all(|entry| entry.name.0.starts_with("user=")));
 }
 
 #[test]
@@ -102,7 +102,7 @@ fn names_that_are_in_many_records_keep_their_columns_beyond_the_least_head() {
         json!({"x": x, "y": at.is_multiple_of(3)}).to_string()
     };
     let fitted = learner_after(settings(SHRINKING), &Vec::from_iter((0..3000).map(event))).into_fitted().unwrap();
-    let names = fitted.encoder.names();
+    let names = testing::column_names(&fitted.encoder);
     assert_eq!((names.iter().filter(|name| name.starts_with('n')).count(), names.len()), (80, 82));
 }
 

@@ -18,7 +18,11 @@ pub fn merged_shards_equal_one_fit_whichever_names_each_met_first() {
         let text = format!("{QUADRATIC}\ninput.ignore = ['user']\n{more}");
         let (sum, whole) = (merged(&text, &shards), learner_after(settings(&text), &events));
         assert_eq!(sum.state().counts(), whole.state().counts());
-        assert!(more.contains("hashed") || sum.state().intake.encoder.names() != whole.state().intake.encoder.names());
+        assert!(
+            more.contains("hashed")
+                || testing::column_names(&sum.state().intake.encoder)
+                    != testing::column_names(&whole.state().intake.encoder)
+        );
         assert!(distance(sum, whole) < 1e-9, "{more}");
     }
     let events = clicks(2, 5000);
@@ -50,8 +54,8 @@ fn when_merged_names_do_not_fit_the_rare_ones_share_a_column_as_if_they_always_h
         Vec::from_iter(events.iter().filter(|e| site(e) <= 16 && site(e) % 2 == parity).take(8192).cloned())
     });
     let sum = merged(&text, &[&odd, &even]);
-    let names = sum.state().intake.encoder.names().to_vec();
-    let renamed = |event: &String| match names.contains(&format!("site={}", site(event)).into()) {
+    let names = testing::column_names(&sum.state().intake.encoder);
+    let renamed = |event: &String| match names.contains(&format!("site={}", site(event))) {
         true => event.clone(),
         false => event.replace(&format!(r#""site":"{}""#, site(event)), r#""site":"(other)""#),
     };

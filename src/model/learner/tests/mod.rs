@@ -3,6 +3,7 @@ mod delta;
 mod evidence;
 mod exact;
 mod families;
+mod fields;
 mod head;
 mod merge;
 mod names;
@@ -41,7 +42,7 @@ struct Design {
 impl Design {
     fn new(messages: &[String], fitted: &Fitted) -> Self {
         let events: Vec<Value> = messages.iter().map(|message| serde_json::from_str(message).unwrap()).collect();
-        let names = fitted.encoder.names();
+        let names = testing::column_names(&fitted.encoder);
         let column = |read: fn(&Value) -> f64| DVector::from_iterator(events.len(), events.iter().map(read));
         Self {
             x: DMatrix::from_fn(events.len(), names.len(), |row, column| match &*names[column] {
@@ -93,7 +94,7 @@ fn moments(learner: Learner) -> BTreeMap<String, (f64, f64)> {
         .names()
         .iter()
         .enumerate()
-        .map(|(column, name)| (name.to_string(), (of(column).mean, of(column).sd)))
+        .map(|(column, name)| (name.as_name().text().to_owned(), (of(column).mean, of(column).sd)))
         .collect()
 }
 
@@ -112,7 +113,9 @@ const SEXTIC: &str = "model = {approximation = 'chebyshev', degree = 6}\nfeature
 fn mode_distance(left: Learner, right: Learner) -> f64 {
     let [left, right] = [left, right].map(|learner| {
         let fitted = learner.into_fitted().unwrap();
-        BTreeMap::from_iter(fitted.encoder.names().iter().cloned().zip(fitted.posterior.mode().iter().copied()))
+        BTreeMap::from_iter(
+            testing::column_names(&fitted.encoder).into_iter().zip(fitted.posterior.mode().iter().copied()),
+        )
     });
     left.values().zip(right.values()).map(|(l, r)| (l - r).abs()).fold(0.0, f64::max)
 }

@@ -9,7 +9,7 @@ use crate::{
 };
 
 fn names(learner: &Learner) -> Vec<String> {
-    learner.clone().into_fitted().unwrap().encoder.names().iter().map(|name| name.to_string()).collect()
+    crate::testing::column_names(&learner.clone().into_fitted().unwrap().encoder)
 }
 
 #[test]
@@ -77,7 +77,8 @@ fn a_name_that_loses_its_column_leaves_its_records_to_its_field() {
             event.to_string()
         });
         let modes = |fitted: Fitted| {
-            let modes = fitted.encoder.names().iter().cloned().zip(fitted.posterior.mode().iter().copied());
+            let modes =
+                crate::testing::column_names(&fitted.encoder).into_iter().zip(fitted.posterior.mode().iter().copied());
             std::collections::BTreeMap::from_iter(modes)
         };
         let (pressed, expected) = (modes(fit(&events, 5)), modes(fit(&Vec::from_iter(by_hand), 9)));
@@ -93,7 +94,11 @@ fn a_value_never_seen_takes_its_fields_effect_and_a_wider_interval() {
         let fitted = learner_after(settings(&text), &crowded(4, 0..20_000)).into_fitted().unwrap();
         let predict = |site| predict(&fitted, &json!({"site": site, "user": "(other)"}).to_string());
         let (shared, unseen) = (predict("(other)").unwrap(), predict("never").unwrap());
-        let added = if tail == 0 { fitted.variances.pooled } else { fitted.deviation("site=never").variance };
+        let added = if tail == 0 {
+            fitted.variances.pooled
+        } else {
+            fitted.deviation(crate::testing::name("site=never")).variance
+        };
         assert_eq!(shared.score, unseen.score);
         assert!(added > 0.1 && (unseen.score_sd.powi(2) - shared.score_sd.powi(2) - added).abs() < 1e-12);
     }

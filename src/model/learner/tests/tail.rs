@@ -8,8 +8,7 @@ use super::{
     *,
 };
 use crate::{
-    input::event::key_of,
-    math::features::shared_name,
+    input::name::key_of,
     testing::{START, Visit, crowded, judge, messages, visits},
 };
 
@@ -20,7 +19,7 @@ fn fit_to(text: &str, events: &[String]) -> Fitted {
 }
 
 fn has_column(fitted: &Fitted, name: &str) -> bool {
-    fitted.encoder.names().iter().any(|column| &**column == name)
+    testing::column_names(&fitted.encoder).iter().any(|column| &**column == name)
 }
 
 /// The exact posterior of the model that the fitted one stands for, in which every tail name has a column of its own
@@ -29,7 +28,12 @@ fn exact_scores(fitted: &Fitted, visits: &[Visit], asked: &[Visit]) -> Vec<(f64,
     let names_of = |visit: &Visit| {
         let mut names = vec!["(intercept)".to_owned()];
         for name in [format!("user={}", visit.user), format!("item={}", visit.item)] {
-            names.extend(shared_name(&name).filter(|_| !has_column(fitted, &name)));
+            names.extend(
+                testing::name(&name)
+                    .shared()
+                    .map(|shared| shared.as_name().text().to_owned())
+                    .filter(|_| !has_column(fitted, &name)),
+            );
             names.push(name);
         }
         names
@@ -98,7 +102,7 @@ fn the_variance_of_each_field_is_found_and_intervals_cover_the_truth() {
     let (learned, asked) = visits.split_at(150_000);
     let fitted = fit_to(SMALL_HEAD, &messages(learned));
     for (name, truth) in [("user=new", 0.49), ("item=new", 0.25)] {
-        let found = fitted.deviation(name).variance;
+        let found = fitted.deviation(testing::name(name)).variance;
         assert!((found / truth - 1.0).abs() < 0.25, "{name}: {found}");
     }
     let with_tail = judge(&fitted, asked);
@@ -118,7 +122,7 @@ fn fields_that_always_come_together_share_one_variance() {
         json!({"x": Value::from_iter(fields), "y": visit.clicked}).to_string()
     };
     let fitted = fit_to(SMALL_HEAD, &Vec::from_iter(visits(7, 20_000, 60_000).iter().map(event)));
-    let total: f64 = copies.iter().map(|field| fitted.deviation(&format!("{field}=new")).variance).sum();
+    let total: f64 = copies.iter().map(|field| fitted.deviation(testing::name(&format!("{field}=new"))).variance).sum();
     assert!((0.25..0.75).contains(&total), "{total}");
 }
 
@@ -187,7 +191,7 @@ fn a_name_keeps_what_was_learned_when_it_gains_a_column_and_when_it_loses_one() 
 fn one_off_ids_neither_grow_the_tail_nor_push_out_names_that_repeat() {
     let mut learner = learner_after(settings(&format!("{SMALL_HEAD}\nfeatures.tail = 2000")), &crowded(1, 0..32_768));
     let sites = |learner: &Learner| {
-        let names = learner.state().learned.history.statistics.tail.iter().map(|entry| entry.name.to_owned());
+        let names = learner.state().learned.history.statistics.tail.iter().map(|entry| entry.name.0.to_owned());
         Vec::from_iter(names.filter(|name| name.starts_with("site=")))
     };
     let before = sites(&learner);
@@ -209,7 +213,7 @@ fn a_field_whose_values_do_not_repeat_adds_nothing_to_an_interval() {
             [&with_id, &without].map(|fitted| predict(fitted, r#"{"site": "1", "user": "new"}"#).unwrap());
         assert!((ours.score - theirs.score).abs() < 0.2 * theirs.score_sd, "{count}: {ours:?} {theirs:?}");
         assert!((ours.score_sd / theirs.score_sd - 1.0).abs() < 0.1, "{count}: {ours:?} {theirs:?}");
-        assert!(with_id.is_hidden("user=7") && !with_id.is_hidden("site=7"));
+        assert!(with_id.is_hidden(testing::name("user=7")) && !with_id.is_hidden(testing::name("site=7")));
     }
 }
 
@@ -241,7 +245,7 @@ fn a_regular_among_guests_has_an_effect() {
             ["regular", "7"].map(|user| predict(&fitted, &json!({"user": user}).to_string()).unwrap());
         assert!(regular.lower < 0.9 && 0.9 < regular.upper && regular.lower > 0.7, "{dimension}: {regular:?}");
         assert!(guest.lower > 0.09 && guest.upper < 0.11, "{dimension}: {guest:?}");
-        assert!(fitted.is_hidden("user=7") && !fitted.is_hidden("user=regular"));
+        assert!(fitted.is_hidden(testing::name("user=7")) && !fitted.is_hidden(testing::name("user=regular")));
     }
 }
 

@@ -333,7 +333,7 @@ fn a_rare_number_in_the_tail_has_its_scale_too() {
         let event = |(at, row): (usize, &Row)| json!({format!("n{}", at % 100): unit * row.a, "y": row.y}).to_string();
         let fitted =
             fit_to("features = {dimension = 20, head = 5}", &Vec::from_iter(rows.iter().enumerate().map(event)));
-        assert!(fitted.tail.iter().any(|entry| entry.name == "n70"));
+        assert!(fitted.tail.iter().any(|entry| entry.name.0 == "n70"));
         predict(&fitted, &json!({"n70": 2.0 * unit}).to_string()).unwrap().score
     };
     let [plain, small] = [1.0, 1e-5].map(score_at);

@@ -1,0 +1,49 @@
+//! The fields of some names, numbered, so that what holds for a whole field is worked out once.
+
+use std::sync::Arc;
+
+use crate::input::name::Name;
+
+/// Names that share one variance.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Group<'a> {
+    /// The values of one field.
+    Category(&'a str),
+    Numbers,
+}
+
+impl<'a> Group<'a> {
+    pub fn of(name: Name<'a>) -> Self {
+        name.category().map_or(Self::Numbers, Self::Category)
+    }
+}
+
+/// Each category has an id of its own, from one. A number has only one name, so all numbers share the id zero.
+#[derive(Clone, Default)]
+pub struct FieldTable {
+    categories: Vec<Arc<str>>,
+    ids: foldhash::HashMap<Arc<str>, u32>,
+}
+
+impl FieldTable {
+    /// It is new if need be.
+    pub fn id_of(&mut self, group: Group<'_>) -> u32 {
+        let Group::Category(field) = group else { return 0 };
+        if let Some(&id) = self.ids.get(field) {
+            return id;
+        }
+        let field = Arc::<str>::from(field);
+        self.categories.push(field.clone());
+        self.ids.insert(field, self.categories.len() as u32);
+        self.categories.len() as u32
+    }
+
+    /// By id.
+    pub fn groups(&self) -> impl Iterator<Item = Group<'_>> {
+        [Group::Numbers].into_iter().chain(self.categories.iter().map(|field| Group::Category(field)))
+    }
+
+    pub fn len(&self) -> usize {
+        self.categories.len() + 1
+    }
+}
