@@ -18,6 +18,7 @@ mod history;
 mod http;
 mod init;
 mod join;
+mod layers;
 mod openapi;
 mod recipes;
 mod rewind;
