@@ -61,6 +61,27 @@ fn a_key_that_is_a_number_of_eight_bytes_names_no_schema() {
 }
 
 #[test]
+fn a_schema_that_comes_late_is_waited_for_just_after_a_bad_id_and_so_is_that_of_a_short_key() {
+    let (scratch, topic) = (Scratch::new(), Topic::new(1));
+    let failures = [(); 2].map(|()| std::sync::atomic::AtomicUsize::new(0));
+    let is_late = move |of: usize| failures[of].fetch_add(1, std::sync::atomic::Ordering::Relaxed) < 3;
+    let registry = Registry::start(None, move |path, _| {
+        Some(match route(path) {
+            "/schemas/ids/1" if is_late(0) => schemas("/schemas/ids/404"),
+            "/schemas/ids/50" if is_late(1) => schemas("/schemas/ids/404"),
+            "/schemas/ids/50" => (200, json!({"schema": r#""string""#}).to_string()),
+            _ => schemas(path),
+        })
+    });
+    topic.publish(&[framed(404, &[as_avro(0)])]);
+    // With its prefix this key has eight bytes, as a plain number has.
+    topic.publish_with(&framed(50, &[avro_text("u1")]), &[], &framed(1, &[as_avro(0)]));
+    let served = Daemon::serve(&scratch, &topic, &[&registry.flag(), "--set=input.key=user"]).posterior_after(2);
+    assert_eq!(served["rejected"], 1);
+    assert!(moments(&served).contains_key("user=u1"), "{served}");
+}
+
+#[test]
 fn protobuf_with_all_its_defaults_is_an_event_and_a_tombstone_is_none() {
     let registry = Registry::start(None, |path, _| Some(schemas(path)));
     let of_click = framed(2, &[vec![2, 2]]);

@@ -59,8 +59,9 @@ impl<'a> Payload<'a> {
         };
         let header = |name: &str| self.headers.iter().rfind(|(own, _)| *own == name).map(|(_, value)| *value);
         let number = |name: &str| Some(u64::from_be_bytes(header(name)?.try_into().ok()?));
-        let (id, of_header) = if let Some(value) = header(confluent) {
-            let (id, rest) = numbered(value).or_else(|| with_guid(value))?;
+        let (id, of_header) = if let Some((id, rest)) =
+            header(confluent).and_then(|id| numbered(id).or_else(|| with_guid(id)))
+        {
             (id, TypeHeader::Indices(rest))
         } else if let Some(id) = number(global).map(SchemaId::Global).or_else(|| number(content).map(SchemaId::Number))
         {

@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 use super::{
     client::{Client, FetchError, escaped},
     documents,
+    patience::{Patience, Wait},
 };
 use crate::{
     app::formats::schemas::{
@@ -24,8 +25,7 @@ const MOST_SCHEMAS: usize = 1000;
 const REPLICA_LAG: Duration = Duration::from_secs(5);
 /// For an id that is denied or fails while others are served. A fault of one replica passes in some dozens of tries.
 const LONGEST_DENIAL: Duration = Duration::from_secs(30);
-/// A schema that cannot be had is asked for again after this long. Only one unknown id is waited for in that time, so that
-/// garbage cannot hold the stream up.
+/// A schema that cannot be had is asked for again after this long, or after `REPLICA_LAG` if its wait was cut short.
 const ASKED_AGAIN: Duration = Duration::from_secs(60);
 
 pub enum SchemaError {
@@ -40,29 +40,20 @@ pub struct Registry {
     client: Client,
     /// An id may be one schema for keys and another for values.
     known: foldhash::HashMap<(Part, SchemaId), Result<Schema, Refusal>>,
-    /// When the last wait for a schema that the registry lacks began.
-    waited_from: Option<Instant>,
-    /// The ids that are being denied, each since when.
-    denied: foldhash::HashMap<SchemaId, Instant>,
+    patience: Patience,
     /// When a key last turned out to be a plain number.
     plain_key_at: Option<Instant>,
 }
 
 struct Refusal {
     cause: String,
-    made: Instant,
+    until: Instant,
 }
 
 impl Registry {
     pub fn new(settings: &RegistrySettings) -> Result<Self, SettingError> {
         let client = Client::new(settings)?;
-        Ok(Self {
-            client,
-            known: Default::default(),
-            waited_from: None,
-            denied: Default::default(),
-            plain_key_at: None,
-        })
+        Ok(Self { client, known: Default::default(), patience: Patience::default(), plain_key_at: None })
     }
 
     /// Asks the registry nothing.
@@ -74,9 +65,8 @@ impl Registry {
     /// The one with this id, which `payload` names.
     pub fn schema(&mut self, id: SchemaId, payload: &Payload<'_>) -> Result<&Schema, SchemaError> {
         let key = (payload.part, id);
-        let is_settled = |known: &Result<Schema, Refusal>| {
-            known.as_ref().err().is_none_or(|refusal| refusal.made.elapsed() < ASKED_AGAIN)
-        };
+        let is_settled =
+            |known: &Result<Schema, Refusal>| known.as_ref().err().is_none_or(|refusal| Instant::now() < refusal.until);
         if !self.known.get(&key).is_some_and(is_settled) {
             if !id.is_possible() {
                 return Err(SchemaError::Refused(format!("the message names schema {id}, which no registry can have")));
@@ -85,53 +75,47 @@ impl Registry {
             if may_be_number(payload) && self.plain_key_at.is_some_and(|at| at.elapsed() < ASKED_AGAIN) {
                 return Err(SchemaError::Refused("the keys are plain numbers".into()));
             }
-            let fetched = match self.fetch(id, payload) {
-                Err(SchemaError::Refused(cause)) => Err(Refusal { cause, made: Instant::now() }),
-                fetched => Ok(fetched?),
-            };
+            let fetched = self.fetch(id, payload).inspect(|_| self.patience.forget(id))?;
             if fetched.is_err() && may_be_number(payload) {
                 self.plain_key_at = Some(Instant::now());
             }
             if self.known.len() == MOST_SCHEMAS {
                 self.known.clear();
             }
-            self.denied.remove(&id);
             self.known.insert(key, fetched);
         }
         self.known[&key].as_ref().map_err(|refusal| SchemaError::Refused(refusal.cause.clone()))
     }
 
-    fn fetch(&mut self, id: SchemaId, payload: &Payload<'_>) -> Result<Schema, SchemaError> {
-        let (cause, patience_left) = match documents::fetch(&self.client, id, &payload.subject()) {
-            Ok(schema) => return Ok(schema),
+    /// The only error is that it must be asked again.
+    fn fetch(&mut self, id: SchemaId, payload: &Payload<'_>) -> Result<Result<Schema, Refusal>, SchemaError> {
+        let (cause, longest) = match documents::fetch(&self.client, id, &payload.subject()) {
+            Ok(schema) => return Ok(Ok(schema)),
             Err(FetchError::Unusable(problem)) => {
-                (format!("the registry's schema {id} cannot be used: {problem}"), false)
+                (format!("the registry's schema {id} cannot be used: {problem}"), Duration::ZERO)
             }
             Err(FetchError::Unknown) => {
-                (format!("registry.url has no schema {id}, or lacks one that it refers to"), self.waits_for_replica())
+                (format!("registry.url has no schema {id}, or lacks one that it refers to"), REPLICA_LAG)
             }
             Err(FetchError::Refused(cause)) if self.answers("/schemas/types") => {
-                (format!("registry.url does not give schema {id}: {cause}"), self.waits_for_replica())
+                (format!("registry.url does not give schema {id}: {cause}"), REPLICA_LAG)
             }
             Err(FetchError::Denied(cause)) if self.serves_others(payload) => {
-                let since = self.denied.entry(id).or_insert_with(Instant::now);
-                (format!("registry.url gives other schemas, but not {id}: {cause}"), since.elapsed() < LONGEST_DENIAL)
+                (format!("registry.url gives other schemas, but not {id}: {cause}"), LONGEST_DENIAL)
             }
             Err(FetchError::Unavailable(cause) | FetchError::Refused(cause) | FetchError::Denied(cause)) => {
-                self.denied.clear();
+                self.patience.forget(id);
                 return Err(SchemaError::NotNow(format!("waiting for schema {id} from registry.url: {cause}")));
             }
         };
-        Err(if patience_left && !may_be_number(payload) {
-            SchemaError::NotNow(cause)
-        } else {
-            SchemaError::Refused(cause)
-        })
-    }
-
-    fn waits_for_replica(&mut self) -> bool {
-        self.waited_from.take_if(|start| start.elapsed() > ASKED_AGAIN);
-        self.waited_from.get_or_insert_with(Instant::now).elapsed() < REPLICA_LAG
+        // Keys that have once turned out to be plain numbers are not waited for again.
+        let longest = if may_be_number(payload) && self.plain_key_at.is_some() { Duration::ZERO } else { longest };
+        let now = Instant::now();
+        let Wait::IsOver(waited) = self.patience.wait(id, longest, now) else { return Err(SchemaError::NotNow(cause)) };
+        if payload.part == Part::Key && waited >= REPLICA_LAG {
+            tracing::warn!("a key is taken as plain bytes, since {cause}");
+        }
+        Ok(Err(Refusal { cause, until: now + if waited < longest { REPLICA_LAG } else { ASKED_AGAIN } }))
     }
 
     /// Whether it still gives a schema that it has given before, or else the topic's newest.

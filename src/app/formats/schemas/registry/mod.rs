@@ -9,6 +9,7 @@
 mod cache;
 mod client;
 mod documents;
+mod patience;
 
 pub use cache::{Registry, SchemaError};
 pub use client::certificates;
