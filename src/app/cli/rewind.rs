@@ -31,7 +31,7 @@ pub fn run(arguments: &RewindArgs) -> anyhow::Result<()> {
     let now =
         current.map_or("a damaged state".into(), |current| HumanCount(current.state.counts().records).to_string());
     println!("{} is back at {:.0}, with {then} in place of {now}.", dir.display(), earlier.taken_at);
-    println!("The later checkpoints are in {}, until the next rewind.", undone.display());
+    println!("What there was of later checkpoints is in {}, until the next rewind.", undone.display());
     println!("The next start reads the later events again; input.skip leaves some of them out.");
     if was_in_cluster {
         println!(
@@ -50,8 +50,11 @@ fn newest_whole(kept: &BTreeMap<Timestamp, PathBuf>, time: Timestamp) -> anyhow:
             loaded => return Ok(loaded?),
         }
     }
-    let oldest =
-        kept.keys().next().map_or("there is none at all".into(), |oldest| format!("the oldest is of {oldest}"));
+    let oldest = match kept.keys().next() {
+        None => "there is none at all".into(),
+        Some(oldest) if *oldest <= time => "all of those are damaged".into(),
+        Some(oldest) => format!("the oldest is of {oldest}"),
+    };
     let problem = format!(
         "no whole checkpoint is kept from {time} or before; {oldest}. To go back further, start an empty state directory"
     );

@@ -38,7 +38,9 @@ impl Saver {
                 },
             };
             if let Err(error) = self.save(&checkpoint) {
-                tracing::error!("{error}; the last checkpoint stands, and the next is tried in {interval:?}");
+                tracing::error!(
+                    "{error}; it is tried again in {interval:?}, and until then a restart would read more events again"
+                );
                 unsaved = Some(checkpoint);
             }
         }
