@@ -4,25 +4,13 @@
 
 use std::f64::consts::PI;
 
-use super::{Continuation, Family, Form, Link, Smoothing, form::real_label};
+use super::{Continuation, Family, Smoothing};
 
 pub struct Cauchy {
     pub scale: f64,
 }
 
 impl Family for Cauchy {
-    fn link(&self) -> Link {
-        Link::Identity
-    }
-
-    fn label(&self, raw: f64) -> Result<f64, &'static str> {
-        real_label(raw)
-    }
-
-    fn form(&self, label: f64) -> Form {
-        Form::residual(label)
-    }
-
     fn constant(&self, _: f64) -> f64 {
         -(PI * self.scale).ln()
     }

@@ -45,8 +45,4 @@ impl Family for Gamma {
     fn continuation(&self) -> Continuation {
         Continuation::of_negative_exp()
     }
-
-    fn is_exponential(&self) -> bool {
-        true
-    }
 }

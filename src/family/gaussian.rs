@@ -2,25 +2,13 @@
 
 use std::f64::consts::TAU;
 
-use super::{Continuation, Family, Form, Link, form::real_label};
+use super::{Continuation, Family};
 
 pub struct Gaussian {
     pub scale: f64,
 }
 
 impl Family for Gaussian {
-    fn link(&self) -> Link {
-        Link::Identity
-    }
-
-    fn label(&self, raw: f64) -> Result<f64, &'static str> {
-        real_label(raw)
-    }
-
-    fn form(&self, label: f64) -> Form {
-        Form::residual(label)
-    }
-
     fn constant(&self, _: f64) -> f64 {
         -(self.scale * TAU.sqrt()).ln()
     }

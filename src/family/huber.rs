@@ -3,8 +3,7 @@
 use std::f64::consts::TAU;
 
 use super::{
-    Continuation, Family, Form, Link, Smoothing,
-    form::real_label,
+    Continuation, Family, Smoothing,
     special::{normal_cdf, normal_density},
 };
 
@@ -22,18 +21,6 @@ impl Huber {
 }
 
 impl Family for Huber {
-    fn link(&self) -> Link {
-        Link::Identity
-    }
-
-    fn label(&self, raw: f64) -> Result<f64, &'static str> {
-        real_label(raw)
-    }
-
-    fn form(&self, label: f64) -> Form {
-        Form::residual(label)
-    }
-
     fn constant(&self, _: f64) -> f64 {
         self.constant
     }

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Continuation, Family, Form, Link, Smoothing};
+use super::{Family, Smoothing};
 
 /// A residual of `unit` here is one of 1 in the inner family.
 pub struct InUnits {
@@ -11,18 +11,6 @@ pub struct InUnits {
 }
 
 impl Family for InUnits {
-    fn link(&self) -> Link {
-        Link::Identity
-    }
-
-    fn label(&self, raw: f64) -> Result<f64, &'static str> {
-        self.inner.label(raw)
-    }
-
-    fn form(&self, label: f64) -> Form {
-        Form::residual(label)
-    }
-
     fn constant(&self, label: f64) -> f64 {
         self.inner.constant(label) - self.unit.ln()
     }
@@ -34,10 +22,6 @@ impl Family for InUnits {
     fn slopes(&self, u: f64, width: f64) -> (f64, f64) {
         let (first, second) = self.inner.slopes(u / self.unit, width / self.unit);
         (first / self.unit, second / (self.unit * self.unit))
-    }
-
-    fn continuation(&self) -> Continuation {
-        Continuation::Unknown
     }
 
     fn smoothing(&self) -> Smoothing {

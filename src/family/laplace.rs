@@ -1,8 +1,7 @@
 //! Robust regression on the median: φ(u) = -|u| / b, smoothed with a Gaussian.
 
 use super::{
-    Continuation, Family, Form, Link, Smoothing,
-    form::real_label,
+    Continuation, Family, Smoothing,
     special::{normal_cdf, normal_density},
 };
 
@@ -11,18 +10,6 @@ pub struct Laplace {
 }
 
 impl Family for Laplace {
-    fn link(&self) -> Link {
-        Link::Identity
-    }
-
-    fn label(&self, raw: f64) -> Result<f64, &'static str> {
-        real_label(raw)
-    }
-
-    fn form(&self, label: f64) -> Form {
-        Form::residual(label)
-    }
-
     fn constant(&self, _: f64) -> f64 {
         -(2.0 * self.scale).ln()
     }

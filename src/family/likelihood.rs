@@ -2,7 +2,10 @@
 
 use num_complex::Complex64;
 
-use super::{form::Form, link::Link};
+use super::{
+    form::{Form, binary_label, real_label},
+    link::Link,
+};
 
 /// When the adaptive approximation takes a mapping's derivatives over a width, not at a point.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -33,22 +36,33 @@ impl Continuation {
 }
 
 /// A likelihood. The score `s` always includes the event's offset.
+///
+/// The defaults follow from the link: labels are a score plus noise, or under a binary link hits and misses. A family
+/// with the log link says for itself what its labels are.
 pub trait Family: Send + Sync {
-    fn link(&self) -> Link;
+    fn link(&self) -> Link {
+        Link::Identity
+    }
 
     /// The label as the other methods take it, or a description of the labels that are allowed.
     /// `raw` is NaN for anything that is no number.
-    fn label(&self, raw: f64) -> Result<f64, &'static str>;
-
-    /// Whether this is a possible mean of several labels. It is a label too, in an event that says of how many.
-    fn is_rate(&self, _raw: f64) -> bool {
-        false
+    fn label(&self, raw: f64) -> Result<f64, &'static str> {
+        if self.link().is_binary() { binary_label(raw) } else { real_label(raw) }
     }
 
-    fn form(&self, label: f64) -> Form;
+    /// Whether this is a possible mean of several labels. It is a label too, in an event that says of how many.
+    fn is_rate(&self, raw: f64) -> bool {
+        self.link().is_binary() && (0.0..=1.0).contains(&raw)
+    }
 
-    /// The general form's constant, which makes the likelihood a density.
-    fn constant(&self, label: f64) -> f64;
+    fn form(&self, label: f64) -> Form {
+        if self.link().is_binary() { Form::binary(label) } else { Form::residual(label) }
+    }
+
+    /// The general form's constant, which makes the likelihood a density. Hits and misses need none.
+    fn constant(&self, _label: f64) -> f64 {
+        0.0
+    }
 
     /// The mapping φ.
     fn mapping(&self, u: f64) -> f64;
@@ -56,7 +70,9 @@ pub trait Family: Send + Sync {
     /// φ′ and φ″, smoothed over about `width` around `u`. A family that never smooths ignores it.
     fn slopes(&self, u: f64, width: f64) -> (f64, f64);
 
-    fn continuation(&self) -> Continuation;
+    fn continuation(&self) -> Continuation {
+        Continuation::Unknown
+    }
 
     fn smoothing(&self) -> Smoothing {
         Smoothing::Never
@@ -69,11 +85,6 @@ pub trait Family: Send + Sync {
     /// Whether a record with this label sums up several events: a rate that is neither zero nor one.
     fn is_aggregate(&self, label: f64) -> bool {
         label != 0.0 && label != 1.0 && self.is_rate(label)
-    }
-
-    /// Whether φ is -eᵘ, whose curvature has no bound.
-    fn is_exponential(&self) -> bool {
-        false
     }
 
     /// The log-likelihood, less [`Self::constant`].

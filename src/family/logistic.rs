@@ -2,7 +2,7 @@
 
 use multiversion::multiversion;
 
-use super::{Continuation, Family, Form, Link, form::binary_label};
+use super::{Continuation, Family, Link};
 use crate::base::vector;
 
 pub struct Logistic;
@@ -10,22 +10,6 @@ pub struct Logistic;
 impl Family for Logistic {
     fn link(&self) -> Link {
         Link::Logit
-    }
-
-    fn label(&self, raw: f64) -> Result<f64, &'static str> {
-        binary_label(raw)
-    }
-
-    fn is_rate(&self, raw: f64) -> bool {
-        (0.0..=1.0).contains(&raw)
-    }
-
-    fn form(&self, label: f64) -> Form {
-        Form::binary(label)
-    }
-
-    fn constant(&self, _: f64) -> f64 {
-        0.0
     }
 
     fn mapping(&self, u: f64) -> f64 {

@@ -43,8 +43,4 @@ impl Family for Poisson {
     fn continuation(&self) -> Continuation {
         Continuation::of_negative_exp()
     }
-
-    fn is_exponential(&self) -> bool {
-        true
-    }
 }

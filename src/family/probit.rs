@@ -3,8 +3,7 @@
 use std::f64::consts::TAU;
 
 use super::{
-    Continuation, Family, Form, Link,
-    form::binary_label,
+    Family, Link,
     special::{normal_cdf, normal_density},
 };
 
@@ -16,22 +15,6 @@ pub struct Probit;
 impl Family for Probit {
     fn link(&self) -> Link {
         Link::Probit
-    }
-
-    fn label(&self, raw: f64) -> Result<f64, &'static str> {
-        binary_label(raw)
-    }
-
-    fn is_rate(&self, raw: f64) -> bool {
-        (0.0..=1.0).contains(&raw)
-    }
-
-    fn form(&self, label: f64) -> Form {
-        Form::binary(label)
-    }
-
-    fn constant(&self, _: f64) -> f64 {
-        0.0
     }
 
     fn mapping(&self, u: f64) -> f64 {
@@ -50,10 +33,6 @@ impl Family for Probit {
             (ratio, ratio + u)
         };
         (ratio, -ratio * excess)
-    }
-
-    fn continuation(&self) -> Continuation {
-        Continuation::Unknown
     }
 }
 

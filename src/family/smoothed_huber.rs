@@ -1,6 +1,6 @@
 //! Robust regression with the smoothed Huber loss: φ(u) = -b² (√(1 + u² / b²) - 1).
 
-use super::{Continuation, Family, Form, Link, Smoothing, form::real_label};
+use super::{Continuation, Family, Smoothing};
 
 pub struct SmoothedHuber {
     scale: f64,
@@ -20,18 +20,6 @@ impl SmoothedHuber {
 }
 
 impl Family for SmoothedHuber {
-    fn link(&self) -> Link {
-        Link::Identity
-    }
-
-    fn label(&self, raw: f64) -> Result<f64, &'static str> {
-        real_label(raw)
-    }
-
-    fn form(&self, label: f64) -> Form {
-        Form::residual(label)
-    }
-
     fn constant(&self, _: f64) -> f64 {
         self.constant
     }

@@ -80,7 +80,7 @@ impl Surrogate {
             return Err(Flaw::Unbounded);
         }
         let least_curvature = -greatest(radius, |u| polynomial.slopes(u).1);
-        if family.is_exponential() && least_curvature <= 0.0 {
+        if family.link() == Link::Log && least_curvature <= 0.0 {
             return Err(Flaw::NotConvex(least_curvature));
         }
         Ok(polynomial)
@@ -99,7 +99,7 @@ fn error_bounds(family: &dyn Family, basis: Basis, polynomial: &Polynomial, radi
 }
 
 fn error_growth(family: &dyn Family, polynomial: &Polynomial, radius: f64) -> Option<f64> {
-    if polynomial.degree() != 2 || family.is_exponential() {
+    if polynomial.degree() != 2 || family.link() == Link::Log {
         return None;
     }
     // From 1 to about 1e13 times the radius, on each side.
