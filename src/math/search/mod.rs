@@ -15,3 +15,6 @@ pub use derivatives::Derivatives;
 pub use design::Design;
 pub use newton::{Independent, Outcome, Search};
 pub use preconditioner::Preconditioner;
+
+#[cfg(test)]
+mod tests;

@@ -244,7 +244,7 @@ impl Search {
         prior.retune(&self.point, determined, RETUNED)
     }
 
-    /// Moves to the objective's top, from the point whose terms are given. `evaluations` counts the
+    /// Moves to the objective's top, from the point whose derivatives are given. `evaluations` counts the
     /// times that the family's derivatives have been taken over the batch.
     fn maximise(
         &mut self,

@@ -129,7 +129,7 @@ impl Objective<'_> {
         Some(dot(&derivatives.curvatures, &fourth_powers) / 4.0)
     }
 
-    /// How far to go along the step, and the terms there; `None` if it leads nowhere higher. `quadratic_gradient` is
+    /// How far to go along the step, and the derivatives there; `None` if it leads nowhere higher. `quadratic_gradient` is
     /// that of the prior and the past at the start, and each trial adds one to `evaluations`.
     ///
     /// A top lies between any point where the slope is positive and a later one where it is not, so the

@@ -15,7 +15,7 @@ const FAR: f64 = 0.05;
 /// Each round divides the curvature by five or more, and that of a value of 1e15 must fall by 1e30.
 const MOST_ROUNDS: usize = 80;
 
-/// Moves the point along the columns that lie on a plateau. Returns the terms there, unless there are none.
+/// Moves the point along the columns that lie on a plateau. Returns the derivatives there, unless there are none.
 pub fn cross(
     objective: &Objective<'_>,
     point: &mut [f64],

@@ -20,3 +20,6 @@ pub use rates::Rates;
 pub use score::Score;
 pub use solve::Fitted;
 pub use traffic::{FieldTraffic, NumberTraffic};
+
+#[cfg(test)]
+mod tests;
