@@ -72,14 +72,14 @@ fn a_name_that_loses_its_column_leaves_its_records_to_its_field() {
         let by_hand = events.iter().map(|event| {
             let mut event: Value = serde_json::from_str(event).unwrap();
             let tags = event["tags"].as_array_mut().into_iter().flatten();
-            tags.filter(|tag| !tag.as_str().unwrap().starts_with("new")).for_each(|tag| *tag = "(other)".into());
+            tags.filter(|tag| !tag.as_str().unwrap().starts_with("new")).for_each(|tag| *tag = "rest".into());
             event["rare"].take();
             event.to_string()
         });
         let modes = |fitted: Fitted| {
-            let modes =
-                crate::testing::column_names(&fitted.encoder).into_iter().zip(fitted.posterior.mode().iter().copied());
-            std::collections::BTreeMap::from_iter(modes)
+            let names =
+                crate::testing::column_names(&fitted.encoder).into_iter().map(|name| name.replace("(other)", "rest"));
+            std::collections::BTreeMap::from_iter(names.zip(fitted.posterior.mode().iter().copied()))
         };
         let (pressed, expected) = (modes(fit(&events, 5)), modes(fit(&Vec::from_iter(by_hand), 9)));
         assert!(pressed.keys().eq(expected.keys()), "{pressed:?}");
@@ -92,15 +92,16 @@ fn a_value_never_seen_takes_its_fields_effect_and_a_wider_interval() {
     for tail in [0, 1000] {
         let text = format!("features = {{dimension = 40, tail = {tail}}}\nprior.per_field = false");
         let fitted = learner_after(settings(&text), &crowded(4, 0..20_000)).into_fitted().unwrap();
-        let predict = |site| predict(&fitted, &json!({"site": site, "user": "(other)"}).to_string());
-        let (shared, unseen) = (predict("(other)").unwrap(), predict("never").unwrap());
+        let [without, forecast] = ["{}", r#"{"site": "never"}"#].map(|event| predict(&fitted, event).unwrap());
+        let [shared, unseen] = ["site=(other)", "site=never"].map(|name| fitted.effect(name, Level::default()));
         let added = if tail == 0 {
             fitted.variances.pooled
         } else {
             fitted.deviation(crate::testing::name("site=never")).variance
         };
-        assert_eq!(shared.score, unseen.score);
-        assert!(added > 0.1 && (unseen.score_sd.powi(2) - shared.score_sd.powi(2) - added).abs() < 1e-12);
+        assert!((forecast.score - without.score - shared.mean).abs() < 1e-12);
+        assert!(added > 0.1);
+        assert!((unseen.sd.powi(2) - shared.sd.powi(2) - added).abs() < 1e-12);
     }
 }
 
