@@ -40,6 +40,7 @@ pub fn warnings(fitted: &Fitted) -> Vec<Warning> {
     warnings
 }
 
+/// Outliers decide a coefficient if they give it over half of its curvature, and its other values want another.
 fn outliers(fitted: &Fitted) -> Vec<Warning> {
     let Fitted { units, encoder, findings, .. } = fitted;
     let deciding = units.numbers.outliers().filter_map(|(name, outliers)| {

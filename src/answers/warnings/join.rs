@@ -14,6 +14,7 @@ const LEAST_CLICKS: u64 = 20;
 const MOST_LATE: f64 = 0.05;
 /// Robots and blocked impression beacons leave real logs with a tenth or so.
 const MOST_UNMATCHED: f64 = 0.25;
+/// Of the latest impressions. Those find only the clicks that came as late as they did.
 const MOST_OUT_OF_ORDER: f64 = 0.05;
 
 pub fn warnings(fitted: &Fitted) -> Vec<Warning> {

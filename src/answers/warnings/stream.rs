@@ -113,6 +113,7 @@ fn missing_fields(Fitted { spec, notes, counts, .. }: &Fitted) -> Vec<Warning> {
     named.into_iter().filter_map(warning).take(MOST_MISSING_FIELDS).collect()
 }
 
+/// A role that a field has by its name alone is doubted if most of its values are odd, or 1% of them for an offset.
 fn role(fitted: &Fitted, RoleField { role, field, naming }: &RoleField) -> Option<Warning> {
     let sightings = &fitted.notes.sightings;
     let RoleUse { events, odd } = sightings.of_role(*role);
