@@ -1,4 +1,4 @@
-# A cluster of two instances. docs/deployment.md says how to change its settings without downtime.
+# A cluster of two instances. docs/operate.md says how to change its settings without downtime.
 # Build docker/Dockerfile, and put your image's name below.
 apiVersion: v1
 kind: ConfigMap

@@ -1,4 +1,4 @@
-//! Every recipe in docs/shapes.md, as it is written there.
+//! Every recipe in docs/events.md, as it is written there.
 
 use std::collections::BTreeSet;
 
@@ -6,7 +6,7 @@ use crate::support::*;
 
 #[test]
 fn each_recipe_gives_the_names_that_it_says() {
-    let page = std::fs::read_to_string(project_file("docs/shapes.md")).unwrap();
+    let page = std::fs::read_to_string(project_file("docs/events.md")).unwrap();
     let recipes = Vec::from_iter(page.split("\n### ").skip(1));
     assert!(recipes.len() >= 8);
     for recipe in recipes {

@@ -2,7 +2,7 @@
 //!
 //! A coefficient by itself says little, since a field's values are entangled with the intercept: raise them all, lower
 //! that, and no forecast changes. Their differences are well determined, so those are what is reported here.
-//! docs/effects.md explains the figures.
+//! docs/ab-test.md explains the figures.
 
 mod best;
 mod fields;

@@ -1,4 +1,4 @@
-//! Reasons to doubt a posterior, in plain words and each with its cure. docs/diagnostics.md lists them.
+//! Reasons to doubt a posterior, in plain words and each with its cure. docs/runbook.md lists them.
 //!
 //! A warning states what was seen. It names a cause only if no other could have given that.
 

@@ -1,4 +1,4 @@
-//! Settings from a sample of events. docs/init.md has the rules.
+//! Settings from a sample of events. docs/events.md has an example.
 //!
 //! A `survey` holds every field's values. `structure` finds what must be opened first, after which the sample is
 //! surveyed again. Then `label` or `join`, `roles` and `features` each add their settings, with the reasons, to a `proposal`.

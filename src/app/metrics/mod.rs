@@ -1,4 +1,4 @@
-//! The daemon's Prometheus instruments. docs/monitoring.md lists them for operators.
+//! The daemon's Prometheus instruments. docs/http.md lists them for operators.
 
 mod daemon;
 mod effects;

@@ -1,4 +1,4 @@
-//! Who gets a column when names outnumber them. docs/features.md states the rule.
+//! Who gets a column when names outnumber them. docs/model.md has an example.
 //!
 //! Names are ranked by how common they are, and the rarest lose. A loser such as `site=rare` hands its records to
 //! `site=(other)`. That shared name needs a column too, so the ranking is repeated until no new one turns up.

@@ -101,7 +101,7 @@ mod tests {
         cells
     }
 
-    /// The expected cells come from a separate program, written from docs/features.md.
+    /// The expected cells come from a separate program, written from docs/storage.md.
     #[test]
     fn columns_never_change() {
         assert_eq!(cells(Encoding::Hashed, 2048, 0, "site=news"), [(1126, 1.0)]);

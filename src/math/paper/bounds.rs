@@ -1,6 +1,6 @@
 //! The paper's guarantees, with each assumption checked against the statistics.
 //!
-//! docs/polynomials.md derives the forms used here.
+//! docs/method.md derives the forms used here.
 
 use nalgebra::DMatrix;
 use serde::Serialize;

@@ -1,4 +1,4 @@
-//! Passing effects: how far each name's effect has lately strayed from its lasting one. docs/drift.md has the method.
+//! Passing effects: how far each name's effect has lately strayed from its lasting one. docs/forecast.md has an example.
 //!
 //! They are worked out for each posterior, from the latest records, and change no lasting statistic. So a backlog does
 //! not pay for them.

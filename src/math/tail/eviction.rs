@@ -1,4 +1,4 @@
-//! Keeps the tail within its limit. docs/features.md states the rule.
+//! Keeps the tail within its limit. docs/model.md states the rule.
 
 use super::{
     fields::REGULAR_COUNT,

@@ -1,4 +1,4 @@
-//! The origins and units of numbers and labels, as the events show them. docs/numbers.md has the rules.
+//! The origins and units of numbers and labels, as the events show them. docs/model.md says what users see.
 //!
 //! The statistics are of each number less its centre, which keeps the digits of an epoch time. A number's scale is only
 //! in the prior, so it can go on changing.

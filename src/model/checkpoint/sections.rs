@@ -1,4 +1,4 @@
-//! The large parts of a state, as the arrays of a checkpoint's sections. docs/checkpoints.md describes each.
+//! The large parts of a state, as the arrays of a checkpoint's sections. docs/storage.md describes each.
 
 use std::{
     collections::BTreeMap,

@@ -1,4 +1,4 @@
-//! The model file: a fitted model that can forecast, and holds no record. docs/checkpoints.md describes its sections.
+//! The model file: a fitted model that can forecast, and holds no record. docs/storage.md describes its sections.
 
 use std::{io, sync::OnceLock};
 
