@@ -5,7 +5,7 @@
 //! results.
 
 use super::keys::KeySet;
-use crate::input::event::{Draft, FieldDigest, FlatFeature, Kind, Role, RoleTree, Rules, Scalar};
+use crate::input::event::{Draft, FieldDigest, FlatFeature, MessageKind, Role, RoleTree, Rules, Scalar};
 
 /// A stream's events are mostly alike, so after one that is not flat, this many go straight to the general reader.
 const PAUSE: usize = 15;
@@ -274,7 +274,7 @@ impl FlatEvent<'_, '_> {
             self.keys.insert_all(FEATURES, all.iter().map(|feature| feature.field));
         }
         // The general reader knows what to say of a missing label.
-        let lacks_label = self.draft.lacks_label() && self.draft.kind() == Kind::Event;
+        let lacks_label = self.draft.lacks_label() && self.draft.kind() == MessageKind::Event;
         // The names are hashed only now: one that was written a moment ago, in pieces, is slow to read as a whole.
         !self.keys.has_repeat && !lacks_label && self.draft.add_flat(names, all)
     }

@@ -8,7 +8,7 @@ use super::{
     join_rules::{Click, LeftOut, missing_time},
     join_settings::JoinSettings,
     open::OpenEvent,
-    purpose::{Kind, Purpose},
+    purpose::{MessageKind, Purpose},
     rejection::Rejection,
     response,
     roles::{Given, Role},
@@ -156,13 +156,13 @@ impl Recipe {
     fn finish(&self, draft: &mut Draft<'_>, context: Context) -> Result<Built, Rejection> {
         let kind = self.kind(draft, context);
         let built = match kind {
-            Kind::Event => Ok(Built::Event),
-            Kind::Impression => self.rules.join.key.of(draft.watched).map(Built::Impression),
-            Kind::Click => {
+            MessageKind::Event => Ok(Built::Event),
+            MessageKind::Impression => self.rules.join.key.of(draft.watched).map(Built::Impression),
+            MessageKind::Click => {
                 draft.event.discard();
                 return self.click(draft, context).map(Built::Click);
             }
-            Kind::Other => {
+            MessageKind::Other => {
                 draft.event.pass_over();
                 return Ok(self.left_out(draft, context).map_or(Built::PassedOver, Built::LeftOut));
             }
@@ -176,16 +176,17 @@ impl Recipe {
     }
 
     #[inline(always)]
-    fn kind(&self, draft: &Draft<'_>, context: Context) -> Kind {
+    fn kind(&self, draft: &Draft<'_>, context: Context) -> MessageKind {
         let kind = draft.kind();
         if self.rules.skips.is_empty() || context.purpose == Purpose::Predict {
             return kind;
         }
-        let of_click = self.rules.join.click_time(draft.watched).filter(|_| kind == Kind::Click).and_then(Result::ok);
+        let of_click =
+            self.rules.join.click_time(draft.watched).filter(|_| kind == MessageKind::Click).and_then(Result::ok);
         let time =
             of_click.or_else(|| response::time(&draft.roles, &self.rules).ok().flatten()).or(context.default_time);
         if self.rules.skips.iter().any(|skip| skip.covers(time, context.place, draft.watched)) {
-            Kind::Other
+            MessageKind::Other
         } else {
             kind
         }
@@ -193,7 +194,7 @@ impl Recipe {
 
     /// Checks a draft that has all its fields, and transforms its features.
     #[inline(always)]
-    fn complete(&self, draft: &mut Draft<'_>, kind: Kind, context: Context) -> Result<Response, Rejection> {
+    fn complete(&self, draft: &mut Draft<'_>, kind: MessageKind, context: Context) -> Result<Response, Rejection> {
         if let Some(fault) = draft.fault.take() {
             return Err(fault);
         }
@@ -202,7 +203,7 @@ impl Recipe {
         }
         let unlisted = self.take_unlisted(draft);
         let is_learning = context.purpose.learns();
-        let is_joined = kind == Kind::Impression;
+        let is_joined = kind == MessageKind::Impression;
         let roles = &draft.roles;
         let trials = response::trials(roles, &self.rules)?;
         let has_label = is_learning && !is_joined;

@@ -6,7 +6,7 @@ use super::{
     field_digest::FieldDigest,
     mixed::Spellings,
     open::OpenEvent,
-    purpose::{Kind, Purpose},
+    purpose::{MessageKind, Purpose},
     rejection::{Reason, Rejection, quoted},
     roles::{Given, Role, Roles, Scalar},
     rules::Rules,
@@ -119,19 +119,19 @@ impl<'a> Draft<'a> {
 
     /// Once the watched fields have been given. The filter lets every event through that is to be forecast.
     #[inline(always)]
-    pub fn kind(&self) -> Kind {
+    pub fn kind(&self) -> MessageKind {
         let Rules { filter, join, is_survey, .. } = self.rules;
         let watched = &*self.watched;
         match self.purpose {
-            Purpose::Predict if !is_survey => Kind::Event,
-            Purpose::Learn | Purpose::Predict if filter.passes(watched) => Kind::Event,
-            Purpose::FindClicks if join.click.passes(watched) => Kind::Click,
-            Purpose::Join if !join.click.is_empty() && join.click.passes(watched) => Kind::Click,
+            Purpose::Predict if !is_survey => MessageKind::Event,
+            Purpose::Learn | Purpose::Predict if filter.passes(watched) => MessageKind::Event,
+            Purpose::FindClicks if join.click.passes(watched) => MessageKind::Click,
+            Purpose::Join if !join.click.is_empty() && join.click.passes(watched) => MessageKind::Click,
             Purpose::Join if join.impression.passes(watched) && filter.passes(watched) => {
                 let is_joined_already = self.roles.has(Role::Label) && join.key.is_absent(watched);
-                if is_joined_already { Kind::Event } else { Kind::Impression }
+                if is_joined_already { MessageKind::Event } else { MessageKind::Impression }
             }
-            _ => Kind::Other,
+            _ => MessageKind::Other,
         }
     }
 

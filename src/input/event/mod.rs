@@ -39,7 +39,7 @@ pub use join_rules::{Click, LeftOut};
 pub use join_settings::{JoinSettings, Silence};
 pub use node::{Node, Object};
 pub use notice::Notices;
-pub use purpose::{Kind, Purpose};
+pub use purpose::{MessageKind, Purpose};
 pub use rejection::{Reason, Rejection, quoted};
 pub use role_tree::RoleTree;
 pub use roles::{Role, Scalar, truth_of};

@@ -22,7 +22,7 @@ impl Purpose {
 
 /// What a message is, by the filter and the join's conditions.
 #[derive(Clone, Copy, PartialEq)]
-pub enum Kind {
+pub enum MessageKind {
     Event,
     Impression,
     Click,

@@ -13,7 +13,7 @@ use crate::{
     app::formats::files::block::{Block, Sink},
     input::{
         decode::MAX_MESSAGE_BYTES,
-        event::{Draft, Kind, Reason, Rejection, Scalar, quoted},
+        event::{Draft, MessageKind, Reason, Rejection, Scalar, quoted},
     },
     model::checkpoint::ColumnKind,
 };
@@ -78,7 +78,7 @@ impl Schema {
             }
         }
         // It may yet turn from an impression into an event with a label.
-        let has_features = matches!(draft.kind(), Kind::Event | Kind::Impression);
+        let has_features = matches!(draft.kind(), MessageKind::Event | MessageKind::Impression);
         for (Column { name, meaning, .. }, &cell) in self.columns.iter().zip(cells).filter(|(_, cell)| !cell.is_empty())
         {
             let number = || numbers::parse(cell, self.decimal).map(Scalar::Float);
