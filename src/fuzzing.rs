@@ -25,6 +25,6 @@ pub fn read_file(bytes: &[u8]) -> usize {
 pub fn transcode(schema: &str, message: &[u8]) -> Option<Vec<u8>> {
     let schema = schemas::of_any_text(schema)?;
     let spec = Spec::new(Settings::default()).expect("the defaults are valid");
-    schemas::compare(&schema, message, &spec.event_builder(), r#"{"y": 1}"#);
+    schemas::compare(&schema, message, &spec.event_builder());
     schema.read(None, message, &mut JsonWriter::default()).ok().map(<[u8]>::to_vec)
 }

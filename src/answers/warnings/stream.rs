@@ -2,7 +2,7 @@
 
 use super::warning::{Kind, Warning};
 use crate::{
-    input::event::{Naming, Role, RoleField, RoleUse, quoted, written_time},
+    input::event::{MOST_WARNED_FIELDS, Naming, Role, RoleField, RoleUse, quoted, written_time},
     model::{fitted::Fitted, spec::Settings},
 };
 
@@ -13,7 +13,6 @@ const LEAST_EVENTS: u64 = 100;
 const LEAST_REJECTED: u64 = 10;
 /// So many events in a row are not too old to count by chance, even in a shuffled file.
 const LEAST_STALE: u64 = 1000;
-const MOST_MISSING_FIELDS: usize = 8;
 
 pub fn warnings(fitted: &Fitted) -> Vec<Warning> {
     let mut warnings = Vec::from_iter(
@@ -23,7 +22,7 @@ pub fn warnings(fitted: &Fitted) -> Vec<Warning> {
     );
     warnings.extend(missing_fields(fitted));
     warnings.extend(fitted.spec.role_fields().iter().filter_map(|one| role(fitted, one)));
-    warnings.extend(fitted.notes.mixed_fields.iter().map(|field| mixed_field(field)));
+    warnings.extend(fitted.notes.sightings.mixed_fields.iter().map(|field| mixed_field(field)));
     warnings
 }
 
@@ -110,7 +109,7 @@ fn missing_fields(Fitted { spec, notes, counts, .. }: &Fitted) -> Vec<Warning> {
         Some(Kind::MissingField.says(text).about(&field))
     };
     let named = spec.settings.transform.named_fields(&spec.settings.input);
-    named.into_iter().filter_map(warning).take(MOST_MISSING_FIELDS).collect()
+    named.into_iter().filter_map(warning).take(MOST_WARNED_FIELDS).collect()
 }
 
 /// A role that a field has by its name alone is doubted if most of its values are odd, or 1% of them for an offset.

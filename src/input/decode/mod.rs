@@ -3,12 +3,11 @@
 
 mod flat;
 mod json;
-mod keys;
 mod parser;
 mod shapes;
 mod split;
 
-pub use flat::{Entry, FlatEvent, FlatValue, Key, SPAN, Span};
+pub use flat::{Entry, FlatEvent, FlatValue};
 pub use json::MAX_MESSAGE_BYTES;
 pub use parser::{JsonParser, MOST_DECODED_BYTES};
 pub use shapes::{Attached, KEY_NAMES, VALUE_NAMES};

@@ -114,7 +114,7 @@ impl JsonParser {
         }
         let mut is_flat = false;
         let built = self.builder.build(context, events, |draft| {
-            is_flat = self.of_other_formats.read(bytes, draft, fill);
+            is_flat = self.of_other_formats.read(draft, fill);
             if is_flat { Ok(()) } else { Err(Rejection::new(Reason::UnsupportedFormat, String::new())) }
         });
         is_flat.then_some(built)

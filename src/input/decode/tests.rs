@@ -4,7 +4,8 @@ use super::*;
 use crate::{
     family::FamilyName,
     input::event::{
-        Builder, Built, Context, Events, InputSettings, Purpose, Reason, Rejection, Response, TransformSettings,
+        Builder, Built, Context, Events, InputSettings, Purpose, Reason, Rejection, Response, Sightings,
+        TransformSettings,
     },
 };
 
@@ -338,6 +339,7 @@ fn a_repeated_key_has_its_last_value() {
         (r#"{"a": 1, "b": 2, "a": null, "y": 1}"#, &[("b", 2.0)]),
         (r#"{"u": {"a": 1, "b": 1}, "u": {"a": 2}, "y": 1}"#, &[("u.a", 2.0)]),
         (r#"{"t": ["p"], "\u0074": ["q", "q"], "y": 1}"#, &[("t=q", 1.0), ("t=q", 1.0)]),
+        (r#"{"u.a": 1, "u": {"a": 2}, "u.a": 3, "y": 1}"#, &[("u.a", 2.0), ("u.a", 3.0)]),
         (r#"{"u": {"a": 1}, "a": 2, "y": 1}"#, &[("u.a", 1.0), ("a", 2.0)]),
     ] {
         let (found, response) = parse(message).unwrap();
@@ -512,6 +514,7 @@ fn the_flat_reader_gives_just_what_the_general_one_does() {
     let all = [
         InputSettings::default(),
         InputSettings { categorical, numeric, ignore, ..InputSettings::default() },
+        crate::testing::settings("input = {fields = ['a', 'b', 'x0', 'x2'], categorical = ['x2']}").input,
         crate::testing::settings("input.filter = {d = [true, 0, 'a']}").input,
     ];
     let taken = std::cell::Cell::new(0);
@@ -520,9 +523,9 @@ fn the_flat_reader_gives_just_what_the_general_one_does() {
             let [flat, general] = [0, 1].map(|flat_pause| {
                 let mut parser = parser(settings, &TransformSettings::default());
                 let mut events = Events::default();
-                // The flat reader is not used until the fields that the settings name have occurred.
-                let with_all = br#"{"a": 1, "b": 1, "c": 1, "y": 1}"#;
-                parser.parse(with_all, Context::undated(Purpose::Learn), &mut events).unwrap();
+                // After this the reader expects some keys, and a number in quotes makes a mixed field.
+                let earlier = br#"{"a": 1, "b": 1, "c": 1, "y": 1}"#;
+                parser.parse(earlier, Context::undated(Purpose::Learn), &mut events).unwrap();
                 parser.decoder.flat.pause = flat_pause;
                 let outcome = parser.parse(message.as_bytes(), Context::undated(Purpose::Learn), &mut events);
                 taken.set(taken.get() + usize::from(flat_pause + parser.decoder.flat.pause == 0));
@@ -533,5 +536,51 @@ fn the_flat_reader_gives_just_what_the_general_one_does() {
         Ok(())
     };
     proptest::test_runner::TestRunner::new(crate::testing::seeded(6000)).run(&flat_event(), compare).unwrap();
-    assert!((4500..15_000).contains(&taken.get()), "{taken:?}");
+    assert!((6000..20_000).contains(&taken.get()), "{taken:?}");
+}
+
+#[test]
+fn no_ordinary_setting_sends_a_flat_event_to_the_general_reader() {
+    let fields = r#""ad": 7, "size": -2.50, "new": true, "price": "3.5", "bid": "", "site": "a""#;
+    let flat = [
+        format!(r#"{{{fields}, "y": 1}}"#),
+        format!(r#"{{"x": {{{fields}}}, "site": "b", "y": 1}}"#),
+        r#"{"x": [1, 2.5, 3], "y": 1}"#.to_owned(),
+    ];
+    for toml in [
+        "",
+        "input.ignore = ['site', 'x0']",
+        "input.categorical = ['ad', 'size', 'new', 'site', 'x1']",
+        "input.numeric = ['ad', 'price', 'bid']",
+        "input.fields = ['ad', 'x2']",
+        "input = {ignore = ['absent'], time = 'gone'}\ntransform.log1p = ['lost']",
+    ] {
+        let settings = crate::testing::settings(toml);
+        let (mut parser, mut events) = (parser(&settings.input, &settings.transform), Events::default());
+        for message in flat.iter().cycle().take(30).map(String::as_str).chain([r#"{"ad": [7], "y": 1}"#]) {
+            parser.parse(message.as_bytes(), Context::undated(Purpose::Learn), &mut events).unwrap();
+        }
+        assert_eq!(parser.decoder.fallbacks, 1, "only the last event is not flat: {toml}");
+    }
+}
+
+#[test]
+fn what_is_seen_of_the_fields_does_not_depend_on_the_runs_nor_on_how_many_fields_there_are() {
+    let mut messages = Vec::from_iter((0..70_000).map(|at| format!(r#"{{"price": 1, "id": 2, "k{at}": 1, "y": 1}}"#)));
+    messages[69_000] = r#"{"x": {"price": "1", "id": "2", "v": [null, 1]}, "y": 1}"#.into();
+    let settings = crate::testing::settings("input = {categorical = ['id'], ignore = ['k7', 'prize', 'v.1']}");
+    let [whole, in_runs] = [70_000, 77].map(|length| {
+        let (mut parser, mut all) = (parser(&settings.input, &settings.transform), Sightings::default());
+        for run in messages.chunks(length) {
+            let mut events = Events::default();
+            for message in run {
+                parser.parse(message.as_bytes(), Context::undated(Purpose::Learn), &mut events).unwrap();
+            }
+            all.add(events.sightings());
+        }
+        all
+    });
+    assert_eq!(format!("{whole:?}"), format!("{in_runs:?}"));
+    assert_eq!(Vec::from_iter(&whole.mixed_fields), ["price"]);
+    assert_eq!(["k7", "prize", "v.1"].map(|field| whole.instead_of(field)), [None, Some("price"), None]);
 }

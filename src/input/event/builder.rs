@@ -268,7 +268,7 @@ impl Recipe {
     #[inline(always)]
     fn take_unlisted(&self, draft: &mut Draft<'_>) -> u8 {
         let mut taken = 0;
-        if self.rules.singles_out_fields() {
+        if !self.rules.settings.fields.is_empty() {
             for one in self.rules.role_fields.iter().filter(|one| one.naming == Naming::Unlisted) {
                 taken |= u8::from(draft.roles.has(one.role)) << one.role as u8;
                 draft.roles.set(one.role, Given::Absent);
@@ -279,22 +279,20 @@ impl Recipe {
 
     #[inline(always)]
     fn count_roles(&self, draft: &mut Draft<'_>, unlisted: u8) {
-        let sightings = &mut draft.event.lookout().sightings;
-        sightings.events += 1;
+        let (sightings, lookout) = (draft.event.sightings(), &mut draft.fields.lookout);
         for role in Role::ALL {
             if draft.roles.has(role) {
                 sightings.count(role, response::is_odd(role, &draft.roles, self.link));
+                // A role's field need not be spelled as its setting is, as in a table's header.
+                if !std::mem::replace(&mut lookout.has_seen_role[role as usize], true) {
+                    lookout.note(&dotted(self.rules.field_with(role)), &self.rules.named_fields);
+                }
             } else if unlisted & (1 << role as u8) != 0 {
                 sightings.count(role, false);
             }
         }
-        if draft.is_looking_out() {
-            for one in &self.rules.role_fields {
-                if draft.roles.has(one.role) {
-                    draft.note(&dotted(&one.field));
-                }
-            }
-        }
+        lookout.report(&self.rules.named_fields, sightings);
+        sightings.events += 1;
     }
 }
 

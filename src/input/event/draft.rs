@@ -3,13 +3,13 @@
 use std::{fmt::Display, io::Write as _};
 
 use super::{
-    field_digest::FieldDigest,
-    mixed::Spellings,
-    open::OpenEvent,
+    fields::{Field, Fields, Form, Scope},
+    open::{FlatFeature, OpenEvent},
     purpose::{MessageKind, Purpose},
     rejection::{Reason, Rejection, quoted},
     roles::{Given, Role, Roles, Scalar},
-    rules::Rules,
+    rules::{Reading, Rules},
+    span::Span,
     watched::Watched,
 };
 
@@ -27,7 +27,7 @@ pub struct Scratch {
     outer_path: String,
     top_level: String,
     watched: Vec<Watched>,
-    spellings: Spellings,
+    fields: Fields,
 }
 
 /// A format with columns calls [`Self::set`] and [`Self::feature`] for each cell. A format with nested values starts
@@ -43,66 +43,53 @@ pub struct Draft<'a> {
     /// The keys at the top of a nested event, each followed by a zero.
     pub(super) top_level: &'a mut String,
     pub(super) watched: &'a mut [Watched],
+    pub(super) fields: &'a mut Fields,
     purpose: Purpose,
-    /// Whether some field that the settings name has not occurred in this run of events.
-    is_looking_out: bool,
     /// The first bad feature. Reading goes on, since a later `x` can show that it was no feature.
     pub(super) fault: Option<Rejection>,
-    spellings: &'a mut Spellings,
-}
-
-/// A feature that a decoder has named by itself, for [`Draft::add_flat`].
-#[derive(Clone, Copy)]
-pub struct FlatFeature {
-    pub value: f64,
-    pub field: FieldDigest,
-    /// The length of `site` in `site=news`. For a number it is the whole name's.
-    pub field_length: u32,
-    pub name_length: u32,
 }
 
 impl<'a> Draft<'a> {
-    pub(super) fn new(rules: &'a Rules, scratch: &'a mut Scratch, mut event: OpenEvent<'a>, purpose: Purpose) -> Self {
-        let Scratch { path, outer_path, top_level, watched, spellings } = scratch;
+    pub(super) fn new(rules: &'a Rules, scratch: &'a mut Scratch, event: OpenEvent<'a>, purpose: Purpose) -> Self {
+        let Scratch { path, outer_path, top_level, watched, fields } = scratch;
         top_level.clear();
         watched.resize_with(rules.watched_fields, Watched::default);
         watched.iter_mut().for_each(|value| value.set(Scalar::Null));
-        let is_looking_out = purpose.learns() && !event.lookout().has_found(&rules.named_fields);
+        fields.begin_event();
         let roles = Roles::default();
-        Self {
-            rules,
-            event,
-            roles,
-            path,
-            outer_path,
-            top_level,
-            watched,
-            purpose,
-            is_looking_out,
-            fault: None,
-            spellings,
-        }
+        Self { rules, event, roles, path, outer_path, top_level, watched, fields, purpose, fault: None }
     }
 
-    /// While this holds, every field must be given or [noted](Self::note), so [`Self::add_flat`] will not do.
+    /// Looks a field up. That says that the event has it, though its value need not be given.
     #[inline(always)]
-    pub fn is_looking_out(&self) -> bool {
-        self.is_looking_out
-    }
-
-    /// Says that the event has a field, which need not be given.
-    #[inline(always)]
-    pub fn note(&mut self, field: &str) {
-        if self.is_looking_out {
-            self.event.lookout().note(field, &self.rules.named_fields);
-        }
+    pub fn field(&mut self, name: &str) -> Field {
+        self.fields.find(Span::whole(name.as_bytes()), self.rules)
     }
 
     #[inline(always)]
-    pub(super) fn note_path(&mut self) {
-        if self.is_looking_out {
-            self.event.lookout().note(self.path, &self.rules.named_fields);
-        }
+    pub(super) fn field_at_path(&mut self) -> Field {
+        self.fields.find(Span::whole(self.path.as_bytes()), self.rules)
+    }
+
+    /// Returns the number by which an object's keys are [looked up](Self::key).
+    #[inline(always)]
+    pub fn begin_object(&mut self) -> u64 {
+        self.fields.begin_object()
+    }
+
+    #[inline(always)]
+    pub fn key(&mut self, name: Span<'_>, object: u64, scope: Scope) -> Field {
+        self.fields.find_key(name, object, scope, self.rules)
+    }
+
+    /// Whether an object may have had a key twice.
+    pub fn has_repeat(&self) -> bool {
+        self.fields.has_repeat
+    }
+
+    /// For a number that is [news](Field::is_news).
+    pub fn note_form(&mut self, id: u32, form: Form, name: &[u8]) {
+        self.fields.note_form(id, form, name);
     }
 
     /// Whether the event will be refused unless a label follows.
@@ -154,10 +141,6 @@ impl<'a> Draft<'a> {
         Rejection::new(Reason::MissingLabel, message)
     }
 
-    pub fn rules(&self) -> &'a Rules {
-        self.rules
-    }
-
     /// Gives the label, or one of the optional fields.
     #[inline(always)]
     pub fn set(&mut self, role: Role, value: Scalar<'_>) {
@@ -165,12 +148,12 @@ impl<'a> Draft<'a> {
     }
 
     /// Gives a field that is meant as a feature. The settings may still leave it out.
-    pub fn feature(&mut self, field: &str, value: Scalar<'_>) {
-        self.note(field);
-        if self.rules.wants(field) {
+    pub fn feature(&mut self, name: &str, value: Scalar<'_>) {
+        let field = self.field(name);
+        if field.rule.reading != Reading::Ignored {
             self.path.clear();
-            self.path.push_str(field);
-            self.add_value(value, None);
+            self.path.push_str(name);
+            self.add_value(field, value, None);
         }
     }
 
@@ -187,76 +170,57 @@ impl<'a> Draft<'a> {
         }
     }
 
-    /// A short cut for a decoder that has applied the [rules](Self::rules) itself: gives all the features at once.
-    /// Their names lie one after another at the start of `names`.
+    /// A short cut for a decoder that has applied the fields' rules itself: gives all the features at once. Their names
+    /// lie one after another at the start of `names`.
     ///
-    /// Returns false, with the draft empty again, if any feature is past a limit. Given field by field, the event
-    /// will then be refused with a message that says why.
+    /// Returns false if any feature is past a limit, and the draft must then be cleared. Given field by field, the event
+    /// will be refused with a message that says why.
     #[must_use]
     pub fn add_flat(&mut self, names: &[u8], features: &[FlatFeature]) -> bool {
-        let limit = self.rules.max_magnitude;
-        let values =
-            features.iter().map(|feature| (feature.name_length as usize, feature.field_length as usize, feature.value));
-        if !self.event.push_all(names, values, limit) {
-            self.clear();
-            return false;
-        }
-        let mut start = 0;
-        for &FlatFeature { field, field_length, name_length, .. } in features {
-            let (field_end, end) = (start + field_length as usize, start + name_length as usize);
-            let is_mixed = if field_end == end {
-                self.spellings.note_bare(field)
-            } else {
-                self.spellings.note_start(field, &names[field_end + 1..], end - field_end - 1)
-            };
-            if is_mixed {
-                self.note_mixed(&String::from_utf8_lossy(&names[start..field_end]));
-            }
-            start = end;
-        }
-        true
+        self.event.push_all(names, features, self.rules.max_magnitude)
     }
 
     /// Takes back all that has been given.
     pub fn clear(&mut self) {
-        self.event.clear_features();
+        self.event.discard();
         self.roles = Roles::default();
         self.top_level.clear();
         self.watched.iter_mut().for_each(|value| value.set(Scalar::Null));
+        self.fields.has_repeat = false;
         self.fault = None;
     }
 
     /// Drops the top-level fields that were taken for features before `x` turned up.
     #[inline(always)]
     pub fn begin_x(&mut self) {
-        self.event.clear_features();
+        self.event.discard();
         self.roles.set(Role::Features, Given::Compound);
         self.fault = None;
     }
 
     /// Adds the feature that a value gives at the current path. `index` is its place, if it is an item of a list.
     #[inline(always)]
-    pub(super) fn add_value(&mut self, value: Scalar<'_>, index: Option<usize>) {
-        match value {
-            Scalar::Null => {}
-            Scalar::Bool(truth) => self.add_number(f64::from(truth), truth, index),
-            Scalar::Signed(number) => self.add_number(number as f64, number, index),
-            Scalar::Unsigned(number) => self.add_number(number as f64, number, index),
-            Scalar::Float(number) => self.add_number(number, number, index),
-            Scalar::Text(text) if self.rules.is_numeric(self.path) => self.add_quoted_number(text, index),
-            Scalar::Text(text) => self.add_category(text),
+    pub(super) fn add_value(&mut self, field: Field, value: Scalar<'_>, index: Option<usize>) {
+        match (value, field.rule.reading) {
+            (Scalar::Null, _) => {}
+            (Scalar::Text(text), Reading::Numeric) => self.add_quoted_number(field, text, index),
+            (Scalar::Text(text), _) => self.add_category(field, text),
+            (_, Reading::Categorical) => {
+                self.push_value(|name| write!(name, "{value}").expect("writing to memory cannot fail"));
+            }
+            (Scalar::Bool(truth), _) => self.add_number(field, f64::from(truth), index),
+            (Scalar::Signed(number), _) => self.add_number(field, number as f64, index),
+            (Scalar::Unsigned(number), _) => self.add_number(field, number as f64, index),
+            (Scalar::Float(number), _) => self.add_number(field, number, index),
         }
     }
 
-    /// `spelling` names the category, if the field is listed as one.
     #[inline(always)]
-    fn add_number(&mut self, number: f64, spelling: impl Display, index: Option<usize>) {
-        if self.rules.is_categorical(self.path) {
-            self.push_value(|name| write!(name, "{spelling}").expect("writing to memory cannot fail"));
-            return;
-        }
-        if let Some(index) = index.filter(|_| self.is_looking_out) {
-            self.note(&format!("{}.{index}", self.path));
+    fn add_number(&mut self, field: Field, number: f64, index: Option<usize>) {
+        match index {
+            Some(index) => self.fields.note_item(field.id, self.path, index, self.rules),
+            None if field.is_news(Form::Bare) => self.fields.note_form(field.id, Form::Bare, self.path.as_bytes()),
+            None => {}
         }
         let limit = self.rules.max_magnitude;
         if number.abs() > limit {
@@ -274,24 +238,23 @@ impl<'a> Draft<'a> {
             }
             name.len() - start
         });
-        let is_pushed = pushed.inspect_err(|&unfit| self.refuse(unfit.reason(), unfit)).is_ok();
-        if is_pushed && index.is_none() && self.spellings.note_bare(FieldDigest::of(self.path.as_bytes())) {
-            self.note_mixed(&self.path.clone());
+        if let Err(unfit) = pushed {
+            self.refuse(unfit.reason(), unfit);
         }
     }
 
-    fn add_quoted_number(&mut self, text: &str, index: Option<usize>) {
+    fn add_quoted_number(&mut self, field: Field, text: &str, index: Option<usize>) {
         match text.trim().parse::<f64>() {
-            Ok(number) if number.is_finite() => self.add_number(number, text, index),
+            Ok(number) if number.is_finite() => self.add_number(field, number, index),
             _ if text.trim().is_empty() => {}
             _ => self.refuse(Reason::BadFeature, format_args!("is {}, but input.numeric lists it", quoted(text))),
         }
     }
 
     #[inline(always)]
-    fn add_category(&mut self, text: &str) {
-        if self.spellings.note_text(self.path.as_bytes(), text.as_bytes()) {
-            self.note_mixed(&self.path.clone());
+    fn add_category(&mut self, field: Field, text: &str) {
+        if field.is_news(Form::Quoted) && Span::whole(text.as_bytes()).is_number() {
+            self.fields.note_form(field.id, Form::Quoted, self.path.as_bytes());
         }
         let text = if self.rules.is_survey { shortened(text) } else { text };
         self.push_value(|name| name.extend(text.bytes()));
@@ -317,13 +280,6 @@ impl<'a> Draft<'a> {
         if self.fault.is_none() {
             let field = if self.path.is_empty() { self.rules.field_with(Role::Features) } else { self.path.as_str() };
             self.fault = Some(Rejection::new(reason, format!("the field {} {problem}", quoted(field))));
-        }
-    }
-
-    #[cold]
-    fn note_mixed(&mut self, field: &str) {
-        if !self.rules.is_categorical(field) {
-            self.event.note_mixed(field);
         }
     }
 }

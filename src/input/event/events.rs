@@ -1,9 +1,6 @@
 //! Checked events. They are held many at a time, so that a few buffers serve all of their fields.
 
-use super::{
-    roles::Role,
-    sightings::{Lookout, Sightings},
-};
+use super::{roles::Role, sightings::Sightings};
 use crate::input::name::{Name, NameKind};
 
 /// One named value of an event.
@@ -67,9 +64,7 @@ pub struct Events {
     pub(super) names: Vec<u8>,
     pub(super) features: Vec<Feature>,
     pub(super) records: Vec<Record>,
-    /// A few fields that have held numbers both bare and in quotes.
-    pub(super) mixed_fields: Vec<String>,
-    pub(super) lookout: Lookout,
+    pub(super) sightings: Sightings,
     pub(super) passed_over: u64,
 }
 
@@ -85,10 +80,6 @@ impl Events {
         self.records.len()
     }
 
-    pub fn mixed_fields(&self) -> &[String] {
-        &self.mixed_fields
-    }
-
     /// How many events the filter has turned away.
     pub fn passed_over(&self) -> u64 {
         self.passed_over
@@ -100,7 +91,7 @@ impl Events {
     }
 
     pub fn sightings(&self) -> &Sightings {
-        &self.lookout.sightings
+        &self.sightings
     }
 
     pub fn get(&self, index: usize) -> Event<'_> {
@@ -127,8 +118,7 @@ impl Events {
 
     /// Takes over what another run has noticed of its fields.
     pub fn add_notes_of(&mut self, other: &Self) {
-        self.lookout.sightings.add(other.sightings());
-        self.mixed_fields.extend(other.mixed_fields.iter().cloned());
+        self.sightings.add(other.sightings());
     }
 
     pub fn pass_over(&mut self, count: u64) {

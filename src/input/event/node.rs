@@ -10,14 +10,18 @@
 
 use super::{
     draft::Draft,
+    fields::{Field, Scope},
     rejection::Reason,
     role_tree::RoleTree,
     roles::{Given, Role, Scalar},
+    rules::Reading,
+    span::Span,
 };
 
 /// A place in the message whose value comes next: a scalar, an object or a list.
 pub struct Node<'d, 'a> {
     draft: &'d mut Draft<'a>,
+    field: Field,
     place: Place,
     route: Route<'a>,
 }
@@ -26,6 +30,7 @@ pub struct Object<'d, 'a> {
     draft: &'d mut Draft<'a>,
     level: Level,
     route: Route<'a>,
+    number: u64,
     /// The length of the object's own path, and of that path with the dot that its keys follow.
     path_end: usize,
     key_start: usize,
@@ -35,6 +40,7 @@ pub struct List<'d, 'a> {
     draft: &'d mut Draft<'a>,
     level: Level,
     route: Route<'a>,
+    field: Field,
     path_end: usize,
     next_index: usize,
 }
@@ -61,7 +67,7 @@ enum Place {
 #[derive(Clone, Copy)]
 struct Route<'a> {
     has_features: bool,
-    is_in_x: bool,
+    scope: Scope,
     /// `None` if no role lies here or below.
     roles: Option<&'a RoleTree>,
 }
@@ -75,10 +81,11 @@ impl<'a> Route<'a> {
 
 impl<'d, 'a> Node<'d, 'a> {
     #[inline(always)]
-    fn of_role(draft: &'d mut Draft<'a>, role: Role, route: Route<'a>) -> Self {
+    fn of_role(draft: &'d mut Draft<'a>, field: Field, role: Role, route: Route<'a>) -> Self {
         let is_x = role == Role::Features;
         let place = if is_x { Place::X } else { Place::Role(role) };
-        Self { draft, place, route: Route { has_features: is_x, is_in_x: is_x, ..route } }
+        let scope = if is_x { Scope::X } else { Scope::Event };
+        Self { draft, field, place, route: Route { has_features: is_x, scope, ..route } }
     }
 
     /// Whether anything here is of use. If not, a decoder may skip the value without a call.
@@ -96,12 +103,12 @@ impl<'d, 'a> Node<'d, 'a> {
             (Place::Role(role), _) => self.draft.set(role, value),
             (_, Scalar::Null) => {}
             _ if !self.route.has_features => {}
-            (Place::Field, _) => self.draft.add_value(value, None),
-            (Place::ItemOfField(index), _) => self.draft.add_value(value, Some(index)),
+            (Place::Field, _) => self.draft.add_value(self.field, value, None),
+            (Place::ItemOfField(index), _) => self.draft.add_value(self.field, value, Some(index)),
             (Place::X | Place::ItemOfX(_), Scalar::Text(_)) => self.refuse_shape(),
             // One number holds no features, so it is a feature itself.
-            (Place::X, _) if self.draft.rules.wants(self.draft.path) => self.draft.add_value(value, None),
-            (Place::X, _) => {}
+            (Place::X, _) if self.field.rule.reading == Reading::Ignored => {}
+            (Place::X, _) => self.draft.add_value(self.field, value, None),
             (Place::ItemOfX(index), _) => self.add_item_of_x(index, value),
         }
     }
@@ -114,7 +121,7 @@ impl<'d, 'a> Node<'d, 'a> {
         if level != Level::X {
             draft.path.push('.');
         }
-        Object { level, route, path_end, key_start: draft.path.len(), draft }
+        Object { level, route, number: draft.begin_object(), path_end, key_start: draft.path.len(), draft }
     }
 
     #[inline]
@@ -125,8 +132,9 @@ impl<'d, 'a> Node<'d, 'a> {
         if let Place::ItemOfField(index) = self.place {
             self.draft.path.push('.');
             self.draft.path.push_str(itoa::Buffer::new().format(index));
+            self.field = self.draft.field_at_path();
         }
-        List { level, draft: self.draft, route: self.route, path_end, next_index: 0 }
+        List { level, draft: self.draft, route: self.route, field: self.field, path_end, next_index: 0 }
     }
 
     /// An item of `x` is a field of its own, `x0` and so on, which the settings can name.
@@ -134,9 +142,9 @@ impl<'d, 'a> Node<'d, 'a> {
         let draft = self.draft;
         draft.path.push('x');
         draft.path.push_str(itoa::Buffer::new().format(index));
-        draft.note_path();
-        if draft.rules.wants(draft.path) {
-            draft.add_value(value, None);
+        let field = draft.field_at_path();
+        if field.rule.reading != Reading::Ignored {
+            draft.add_value(field, value, None);
         }
         draft.path.clear();
     }
@@ -169,8 +177,8 @@ impl<'d, 'a> Node<'d, 'a> {
 impl<'d, 'a> Object<'d, 'a> {
     /// The message itself.
     pub fn root(draft: &'d mut Draft<'a>) -> Self {
-        let route = Route { has_features: true, is_in_x: false, roles: Some(draft.rules.roles()) };
-        Self { draft, level: Level::Root, route, path_end: 0, key_start: 0 }
+        let route = Route { has_features: true, scope: Scope::Event, roles: Some(&draft.rules.roles) };
+        Self { number: draft.begin_object(), draft, level: Level::Root, route, path_end: 0, key_start: 0 }
     }
 
     #[inline(always)]
@@ -178,19 +186,21 @@ impl<'d, 'a> Object<'d, 'a> {
         let draft = &mut *self.draft;
         draft.path.truncate(self.key_start);
         draft.path.push_str(key);
-        draft.note_path();
+        let field =
+            draft.fields.find_key(Span::whole(draft.path.as_bytes()), self.number, self.route.scope, draft.rules);
         if self.level == Level::Root {
             draft.top_level.push_str(key);
             draft.top_level.push('\0');
         }
         let route = self.route.after(key);
         if let Some(role) = route.roles.and_then(RoleTree::role) {
-            return Node::of_role(draft, role, route);
+            return Node::of_role(draft, field, role, route);
         }
-        let is_beside_x = !route.is_in_x && draft.roles.has(Role::Features);
+        let is_beside_x = route.scope == Scope::Event && draft.roles.has(Role::Features);
         let is_featureless = route.roles.is_some_and(RoleTree::is_featureless);
-        let has_features = route.has_features && !is_beside_x && !is_featureless && draft.rules.wants(draft.path);
-        Node { draft, place: Place::Field, route: Route { has_features, ..route } }
+        let has_features =
+            route.has_features && !is_beside_x && !is_featureless && field.rule.reading != Reading::Ignored;
+        Node { draft, field, place: Place::Field, route: Route { has_features, ..route } }
     }
 }
 
@@ -229,10 +239,15 @@ impl<'a> List<'_, 'a> {
         // A path need not say which item it leads through.
         let route = Route { roles: route.roles.or(self.route.roles.filter(|roles| !roles.is_leaf())), ..route };
         if let Some(role) = role {
-            return Node::of_role(self.draft, role, route);
+            return Node::of_role(self.draft, self.field, role, route);
         }
         let place = if self.level == Level::X { Place::ItemOfX(index) } else { Place::ItemOfField(index) };
-        let is_beside_x = !route.is_in_x && self.draft.roles.has(Role::Features);
-        Node { draft: self.draft, place, route: Route { has_features: route.has_features && !is_beside_x, ..route } }
+        let is_beside_x = route.scope == Scope::Event && self.draft.roles.has(Role::Features);
+        Node {
+            draft: self.draft,
+            field: self.field,
+            place,
+            route: Route { has_features: route.has_features && !is_beside_x, ..route },
+        }
     }
 }

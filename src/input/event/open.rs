@@ -3,17 +3,16 @@
 use super::{
     events::{Events, Feature, Record, Response},
     rejection::Reason,
-    sightings::Lookout,
+    sightings::Sightings,
 };
 use crate::input::name::{Name, key_of};
 
 /// Room for a long URL as a category.
-const MAX_NAME_BYTES: usize = 4096;
+pub const MAX_NAME_BYTES: usize = 4096;
 /// Five times the largest dimension that the paper fits.
 const MAX_FEATURES: usize = 100_000;
 /// A long field name repeats in every item of a list, so names can far outgrow their message.
 const MAX_BYTES_OF_NAMES: usize = 8 << 20;
-const MOST_MIXED_FIELDS: usize = 8;
 
 /// Why a feature cannot be added. The text follows the name of the field or the feature.
 #[derive(Clone, Copy, Debug, thiserror::Error)]
@@ -35,28 +34,31 @@ impl Unfit {
     }
 }
 
+/// A feature that a decoder has named by itself.
+#[derive(Clone, Copy)]
+pub struct FlatFeature {
+    pub value: f64,
+    /// The length of `site` in `site=news`. For a number it is the whole name's.
+    pub field_length: u32,
+    pub name_length: u32,
+}
+
 /// It must end in [`Self::accept`], [`Self::pass_over`] or [`Self::discard`].
 pub struct OpenEvent<'a> {
     events: &'a mut Events,
     /// The lengths of the run's buffers before this event.
     names_start: usize,
     features_start: usize,
-    mixed_start: usize,
 }
 
 impl<'a> OpenEvent<'a> {
     pub fn new(events: &'a mut Events) -> Self {
-        Self {
-            names_start: events.names.len(),
-            features_start: events.features.len(),
-            mixed_start: events.mixed_fields.len(),
-            events,
-        }
+        Self { names_start: events.names.len(), features_start: events.features.len(), events }
     }
 
     #[inline(always)]
-    pub fn lookout(&mut self) -> &mut Lookout {
-        &mut self.events.lookout
+    pub fn sightings(&mut self) -> &mut Sightings {
+        &mut self.events.sightings
     }
 
     pub fn features(&self) -> &[Feature] {
@@ -88,23 +90,18 @@ impl<'a> OpenEvent<'a> {
     }
 
     /// Gives an event that has no features yet all of them at once. Their names lie one after another at the start of
-    /// `names`, and each comes as (length of its name, length of its field, value).
+    /// `names`.
     ///
-    /// Says whether all fit, with no value beyond ±`limit`. If not, the features must be cleared.
+    /// Says whether all fit, with no value beyond ±`limit`. If not, the event must be discarded.
     #[inline(always)]
-    pub fn push_all(
-        &mut self,
-        names: &[u8],
-        features: impl ExactSizeIterator<Item = (usize, usize, f64)>,
-        limit: f64,
-    ) -> bool {
+    pub fn push_all(&mut self, names: &[u8], features: &[FlatFeature], limit: f64) -> bool {
         let mut all_fit = features.len() <= MAX_FEATURES;
         let (first, mut end) = (self.names_start, 0);
-        self.events.features.extend(features.map(|(length, field_length, value)| {
+        self.events.features.extend(features.iter().map(|&FlatFeature { value, field_length, name_length }| {
             let start = end;
-            end += length;
+            end += name_length as usize;
             all_fit &= check_name(&names[start..end]).is_ok() & (value.abs() <= limit);
-            feature(&names[start..end], first + start, field_length, value)
+            feature(&names[start..end], first + start, field_length as usize, value)
         }));
         self.events.names.extend_from_slice(&names[..end]);
         all_fit && end <= MAX_BYTES_OF_NAMES
@@ -119,19 +116,6 @@ impl<'a> OpenEvent<'a> {
         self.events.features.swap_remove(self.features_start + index);
     }
 
-    pub fn clear_features(&mut self) {
-        self.events.names.truncate(self.names_start);
-        self.events.features.truncate(self.features_start);
-    }
-
-    /// Notes a field that has held numbers both bare and in quotes.
-    pub fn note_mixed(&mut self, field: &str) {
-        let noted = &mut self.events.mixed_fields;
-        if noted.len() < MOST_MIXED_FIELDS && noted.iter().all(|other| other != field) {
-            noted.push(field.into());
-        }
-    }
-
     #[inline(always)]
     pub fn accept(&mut self, response: Response) {
         self.events.records.push(Record { response, features_end: self.events.features.len() });
@@ -142,10 +126,10 @@ impl<'a> OpenEvent<'a> {
         self.discard();
     }
 
-    /// Leaves the run as it was, but for the fields that it has seen.
+    /// Leaves the run as it was. The event may start again.
     pub fn discard(&mut self) {
-        self.clear_features();
-        self.events.mixed_fields.truncate(self.mixed_start);
+        self.events.names.truncate(self.names_start);
+        self.events.features.truncate(self.features_start);
     }
 }
 

@@ -32,15 +32,39 @@ pub struct Rules {
     pub(super) named_fields: BTreeSet<String>,
     /// The limit on any number that the statistics raise to a power.
     pub(super) max_magnitude: f64,
+    /// From the top of an event.
+    pub(super) roles: RoleTree,
+    listings: foldhash::HashMap<String, Listing>,
+}
 
-    singles_out_fields: bool,
-    roles: RoleTree,
-    categorical: foldhash::HashSet<String>,
-    numeric: foldhash::HashSet<String>,
-    ignore: foldhash::HashSet<String>,
-    fields: foldhash::HashSet<String>,
-    /// The objects that hold any of `fields`.
-    parents: foldhash::HashSet<String>,
+/// All that the settings say about one field.
+#[derive(Clone, Copy)]
+pub struct Rule {
+    pub reading: Reading,
+    /// This and the rest hold where the field's name is a key of the event itself. [`RoleTree`] explains them.
+    pub role: Option<Role>,
+    pub watched: Option<u32>,
+    pub is_featureless: bool,
+    pub is_leaf: bool,
+}
+
+/// How a field's values become features.
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Reading {
+    #[default]
+    AsItComes,
+    Categorical,
+    Numeric,
+    Ignored,
+}
+
+/// What the lists of `[input]` say of a name.
+#[derive(Clone, Copy, Default)]
+struct Listing {
+    reading: Reading,
+    /// Whether `input.fields` has it, and whether it has a field within it.
+    is_chosen: bool,
+    holds_chosen: bool,
 }
 
 impl Rules {
@@ -65,11 +89,6 @@ impl Rules {
         if settings.positive.is_empty() && !settings.negative.is_empty() {
             return Err(SettingError::new("input.negative", "needs input.positive"));
         }
-        // A key may itself start with a slash, so each field is also taken as it is written.
-        let names = |fields: &[String]| {
-            foldhash::HashSet::from_iter(fields.iter().flat_map(|field| [field.clone(), settings.feature_name(field)]))
-        };
-        let fields = names(&settings.fields);
         let watched = WatchedFields::new(settings, join);
         Ok(Self {
             settings: settings.clone(),
@@ -82,21 +101,26 @@ impl Rules {
             role_fields,
             named_fields: transform.named_fields(settings).into_iter().map(|(_, field)| field).collect(),
             max_magnitude: MAX_MAGNITUDE.min(10f64.powi((MAX_POWER_DIGITS / degree) as i32)),
-            singles_out_fields: [&settings.categorical, &settings.numeric, &settings.ignore, &settings.fields]
-                .iter()
-                .any(|list| !list.is_empty()),
-            categorical: names(&settings.categorical),
-            numeric: names(&settings.numeric),
-            ignore: names(&settings.ignore),
-            parents: fields.iter().flat_map(|field| parents(field)).map(String::from).collect(),
-            fields,
+            listings: listings(settings),
         })
     }
 
-    /// From the top of an event.
-    #[inline(always)]
-    pub fn roles(&self) -> &RoleTree {
-        &self.roles
+    /// For the field of this dotted name. A builder asks once, and keeps the answer in its [table](super::fields).
+    pub(super) fn rule(&self, name: &str) -> Rule {
+        let listing = |name: &str| self.listings.get(name).copied().unwrap_or_default();
+        let own = listing(name);
+        let is_wanted = self.settings.fields.is_empty()
+            || own.is_chosen
+            || own.holds_chosen
+            || parents(name).any(|parent| listing(parent).is_chosen);
+        let place = self.roles.child(name.as_bytes());
+        Rule {
+            reading: if is_wanted { own.reading } else { Reading::Ignored },
+            role: place.and_then(RoleTree::role),
+            watched: place.and_then(RoleTree::watched).map(|number| number as u32),
+            is_featureless: place.is_some_and(RoleTree::is_featureless),
+            is_leaf: place.is_none_or(RoleTree::is_leaf),
+        }
     }
 
     /// As its setting gives it.
@@ -112,30 +136,24 @@ impl Rules {
             String::new()
         }
     }
+}
 
-    /// Whether any setting treats some field specially. If none does, the methods below have one answer for all fields.
-    #[inline(always)]
-    pub fn singles_out_fields(&self) -> bool {
-        self.singles_out_fields
+fn listings(settings: &InputSettings) -> foldhash::HashMap<String, Listing> {
+    // A key may itself start with a slash, so each field is also taken as it is written.
+    let names = |field: &String| [field.clone(), settings.feature_name(field)];
+    let mut all = foldhash::HashMap::<_, Listing>::default();
+    for (fields, reading) in [
+        (&settings.numeric, Reading::Numeric),
+        (&settings.categorical, Reading::Categorical),
+        (&settings.ignore, Reading::Ignored),
+    ] {
+        fields.iter().flat_map(names).for_each(|name| all.entry(name).or_default().reading = reading);
     }
-
-    #[inline(always)]
-    pub fn is_categorical(&self, path: &str) -> bool {
-        self.categorical.contains(path)
+    for name in settings.fields.iter().flat_map(names) {
+        parents(&name).for_each(|parent| all.entry(parent.to_owned()).or_default().holds_chosen = true);
+        all.entry(name).or_default().is_chosen = true;
     }
-
-    #[inline(always)]
-    pub fn is_numeric(&self, path: &str) -> bool {
-        self.numeric.contains(path)
-    }
-
-    /// Whether the field at this dotted path can give features.
-    #[inline(always)]
-    pub fn wants(&self, path: &str) -> bool {
-        let is_listed =
-            || self.parents.contains(path) || parents(path).chain([path]).any(|part| self.fields.contains(part));
-        !self.ignore.contains(path) && (self.fields.is_empty() || is_listed())
-    }
+    all
 }
 
 /// `a` and `a.b`, for `a.b.c`.

@@ -1,18 +1,18 @@
-//! Which roles the events have had, and whether the fields that the settings name have occurred.
+//! What no sample can show, since a single event may decide it: which roles the events have had, whether the fields that
+//! the settings name have occurred, and which fields have had numbers both bare and in quotes.
 
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::xxh3_64;
 
 use super::roles::Role;
 
-/// In one run of events, the nearest to a missing field is looked for among so many others.
+/// The nearest to a missing field is looked for among so many others.
 const MOST_CANDIDATES: usize = 1000;
-/// And for so many missing fields at a time, so that a long list in the settings stays cheap.
-const MOST_SOUGHT: usize = 16;
 /// A longer name is no slip for another.
 const LONGEST_CANDIDATE: usize = 200;
+/// The warnings name at most so many fields for one fault.
+pub const MOST_WARNED_FIELDS: usize = 8;
 
 /// Checkpoints hold this as JSON. Two of these add up in any order.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -23,6 +23,9 @@ pub struct Sightings {
     roles: [RoleUse; Role::ALL.len()],
     /// For each field that a setting names, the most similar one that has occurred.
     nearest: BTreeMap<String, Nearest>,
+    /// The first by name of those with numbers both bare and in quotes. They have a place of their own in a checkpoint.
+    #[serde(skip)]
+    pub mixed_fields: BTreeSet<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -58,12 +61,20 @@ impl Sightings {
         for (named, nearest) in &other.nearest {
             self.offer(named, nearest.distance, &nearest.field);
         }
+        other.mixed_fields.iter().for_each(|field| self.add_mixed(field));
     }
 
     #[inline(always)]
     pub(super) fn count(&mut self, role: Role, is_odd: bool) {
         self.roles[role as usize].events += 1;
         self.roles[role as usize].odd += u64::from(is_odd);
+    }
+
+    fn add_mixed(&mut self, field: &str) {
+        self.mixed_fields.insert(field.to_owned());
+        if self.mixed_fields.len() > MOST_WARNED_FIELDS {
+            self.mixed_fields.pop_last();
+        }
     }
 
     fn offer(&mut self, named: &str, distance: usize, field: &str) {
@@ -73,31 +84,53 @@ impl Sightings {
     }
 }
 
-/// Looks out for the named fields in one run of events. It rests once all have occurred.
-#[derive(Debug, Default)]
+/// Hears of each field once, when a builder first meets it, so events that bring nothing new cost it nothing.
+#[derive(Clone, Default)]
 pub struct Lookout {
-    pub sightings: Sightings,
-    found: BTreeSet<u64>,
-    candidates: BTreeSet<u64>,
+    /// Without counts, so that it can be added any number of times.
+    so_far: Sightings,
+    candidates: Vec<String>,
+    /// How many of them have been held against the missing fields.
+    compared: usize,
+    has_news: bool,
+    pub has_seen_role: [bool; Role::ALL.len()],
 }
 
 impl Lookout {
-    #[inline(always)]
-    pub fn has_found(&self, named: &BTreeSet<String>) -> bool {
-        self.found.len() == named.len()
+    pub fn note(&mut self, field: &str, named: &BTreeSet<String>) {
+        if named.contains(field) {
+            self.so_far.offer(field, 0, field);
+            self.has_news = true;
+        }
+        if !named.is_empty() && self.candidates.len() < MOST_CANDIDATES && field.len() <= LONGEST_CANDIDATE {
+            self.candidates.push(field.to_owned());
+            self.has_news = true;
+        }
     }
 
-    pub fn note(&mut self, field: &str, named: &BTreeSet<String>) {
-        if named.contains(field) && self.found.insert(xxh3_64(field.as_bytes())) {
-            self.sightings.offer(field, 0, field);
+    pub fn note_mixed(&mut self, field: &str) {
+        self.so_far.add_mixed(field);
+        self.has_news = true;
+    }
+
+    /// Before an event is counted in a run. Each run is told all, since an earlier one may never have been learned from.
+    #[inline(always)]
+    pub fn report(&mut self, named: &BTreeSet<String>, run: &mut Sightings) {
+        if self.has_news || run.events == 0 {
+            self.compare(named);
+            run.add(&self.so_far);
         }
-        let has_room = self.candidates.len() < MOST_CANDIDATES && field.len() <= LONGEST_CANDIDATE;
-        if has_room && self.candidates.insert(xxh3_64(field.as_bytes())) {
-            for missing in named.iter().filter(|name| !self.found.contains(&xxh3_64(name.as_bytes()))).take(MOST_SOUGHT)
-            {
-                self.sightings.offer(missing, distance(missing, field), field);
+    }
+
+    /// Only for twice as many missing fields as a warning would name, so that a long list in the settings stays cheap.
+    fn compare(&mut self, named: &BTreeSet<String>) {
+        let is_missing = |name: &&String| self.so_far.nearest.get(*name).is_none_or(|nearest| nearest.distance > 0);
+        for missing in Vec::from_iter(named.iter().filter(is_missing).take(2 * MOST_WARNED_FIELDS)) {
+            for field in &self.candidates[self.compared..] {
+                self.so_far.offer(missing, distance(missing, field), field);
             }
         }
+        (self.compared, self.has_news) = (self.candidates.len(), false);
     }
 }
 

@@ -123,7 +123,7 @@ impl Checkpoint {
             totals: history.statistics.totals,
             panes: history.panes.iter().map(|(&pane, sums)| (pane, sums.totals)).collect(),
             clock: *clock,
-            mixed_fields: notes.mixed_fields.clone(),
+            mixed_fields: notes.sightings.mixed_fields.clone(),
             search_wasted: search.wasted,
             search_overlap: search.overlap,
             overflow: vocabulary.map(Vocabulary::overflow).unwrap_or_default(),
@@ -181,7 +181,7 @@ impl Checkpoint {
         if header.counts.records < batch.len() as u64 {
             return Err(reader.damaged("its open batch has more records than it has counted"));
         }
-        let (notes, symptoms) = match header.symptoms.as_deref().map(RawValue::get) {
+        let (mut notes, symptoms): (InputNotes, _) = match header.symptoms.as_deref().map(RawValue::get) {
             Some(both) => (
                 serde_json::from_str(both).map_err(|error| reader.damaged(error))?,
                 serde_json::from_str(both).map_err(|error| reader.damaged(error))?,
@@ -189,7 +189,7 @@ impl Checkpoint {
             None => Default::default(),
         };
         let Header { taken_at, position, counts, variances, clock, mixed_fields, fields, units, .. } = header;
-        let notes = InputNotes { mixed_fields, ..notes };
+        notes.sightings.mixed_fields = mixed_fields;
         let state = State {
             intake: Intake { counts, encoder, batch, row_builder: spec.row_builder(), clock, notes },
             learned: Learned { spec, history, scorecard, search, variances, fields, recent, units, symptoms },

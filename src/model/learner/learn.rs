@@ -43,7 +43,6 @@ pub trait Learn {
         let (intake, spec) = self.intake();
         let gaps = spec.gaps();
         intake.counts.passed_over += events.passed_over();
-        intake.notes.note_mixed(events.mixed_fields());
         intake.notes.sightings.add(events.sightings());
         let mut refusals = Vec::new();
         for (index, event) in events.iter().enumerate() {

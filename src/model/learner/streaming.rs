@@ -47,7 +47,7 @@ impl Learner {
         }
         intake.encoder = encoder;
         intake.row_builder = spec.row_builder();
-        intake.notes.mixed_fields.retain(|field| !spec.settings.input.numeric.contains(field));
+        intake.notes.sightings.mixed_fields.retain(|field| !spec.settings.input.numeric.contains(field));
         if !spec.forgetting.is_on() {
             intake.clock = Clock::default();
         }

@@ -6,15 +6,11 @@ use crate::input::{
     event::{Builder, Context, Events, Purpose},
 };
 
-/// Says whether the message took the short cut, and panics if that made a difference. `earlier` is JSON that is read
-/// first, since no short cut is taken until the fields that the settings name have occurred.
-pub fn compare(schema: &Schema, message: &[u8], builder: &Builder, earlier: &str) -> bool {
+/// Says whether the message took the short cut, and panics if that made a difference.
+pub fn compare(schema: &Schema, message: &[u8], builder: &Builder) -> bool {
     let context = Context::undated(Purpose::Learn);
-    let [(mut parser, mut events), (mut by_json, mut expected)] = [(); 2].map(|()| {
-        let (mut parser, mut events) = (JsonParser::new(builder.clone()), Events::default());
-        parser.parse(earlier.as_bytes(), context, &mut events).expect("the earlier event is good");
-        (parser, events)
-    });
+    let [(mut parser, mut events), (mut by_json, mut expected)] =
+        [(); 2].map(|()| (JsonParser::new(builder.clone()), Events::default()));
     let outcome =
         parser.parse_flat(message.len(), context, &mut events, |event| schema.read_flat(None, message, event));
     if let Some(outcome) = &outcome {

@@ -6,8 +6,8 @@ use wide::u8x16;
 
 use super::writer::{Plain, Writer};
 use crate::input::{
-    decode::{Entry, FlatEvent, FlatValue, Key, MAX_MESSAGE_BYTES, Span},
-    event::{Reason, Rejection},
+    decode::{Entry, FlatEvent, FlatValue, MAX_MESSAGE_BYTES},
+    event::{Reason, Rejection, Scope, Span},
 };
 
 /// JSON takes at most six bytes for one of text, so a message that stays within this is not too long as JSON either.
@@ -19,7 +19,7 @@ pub struct FlatWriter<'e, 'r, 'a> {
     event: &'e mut FlatEvent<'r, 'a>,
     level: Level,
     /// Of the last key.
-    entry: Entry,
+    entry: Option<Entry>,
     bytes: usize,
 }
 
@@ -34,7 +34,7 @@ enum Level {
 
 impl<'e, 'r, 'a> FlatWriter<'e, 'r, 'a> {
     pub fn new(event: &'e mut FlatEvent<'r, 'a>) -> Self {
-        Self { event, level: Level::Before, entry: Entry::UNUSED, bytes: 0 }
+        Self { event, level: Level::Before, entry: None, bytes: 0 }
     }
 
     /// Whether it has taken a whole message.
@@ -44,7 +44,7 @@ impl<'e, 'r, 'a> FlatWriter<'e, 'r, 'a> {
 
     #[inline(always)]
     fn give(&mut self, value: Option<FlatValue<'_>>) {
-        if value.and_then(|value| self.event.value(self.entry, value)).is_none() {
+        if self.entry.zip(value).and_then(|(entry, value)| self.event.value(entry, value)).is_none() {
             self.give_up();
         }
     }
@@ -52,7 +52,7 @@ impl<'e, 'r, 'a> FlatWriter<'e, 'r, 'a> {
     #[cold]
     fn give_up(&mut self) {
         self.level = Level::GivenUp;
-        self.entry = Entry::UNUSED;
+        self.entry = None;
     }
 }
 
@@ -61,7 +61,9 @@ impl Writer for FlatWriter<'_, '_, '_> {
     fn open(&mut self, bracket: u8) -> Result<(), Rejection> {
         match (bracket, self.level) {
             (b'{', Level::Before) => self.level = Level::Top,
-            (b'{', Level::Top) if self.event.enter_x(self.entry).is_some() => self.level = Level::X,
+            (b'{', Level::Top) if self.entry.and_then(|entry| self.event.enter_x(entry)).is_some() => {
+                self.level = Level::X
+            }
             _ => self.give_up(),
         }
         self.check()
@@ -86,14 +88,11 @@ impl Writer for FlatWriter<'_, '_, '_> {
     }
 
     #[inline(always)]
-    fn key(&mut self, key: Key<'_>) {
-        self.bytes += ENTRY_BYTES + key.span.length;
+    fn key(&mut self, key: Span<'_>) {
+        self.bytes += ENTRY_BYTES + key.length;
         match self.level {
-            Level::X => self.entry = self.event.feature_key(key),
-            Level::Top => match self.event.top_key(key) {
-                Some(entry) => self.entry = entry,
-                None => self.give_up(),
-            },
+            Level::X => self.entry = Some(self.event.key(key, Scope::X)),
+            Level::Top => self.entry = Some(self.event.key(key, Scope::Event)),
             _ => self.give_up(),
         }
     }

@@ -5,8 +5,8 @@ use wide::u8x16;
 
 use super::writer::{Plain, Writer};
 use crate::input::{
-    decode::{Key, MAX_MESSAGE_BYTES, SPAN, Span},
-    event::{Reason, Rejection},
+    decode::MAX_MESSAGE_BYTES,
+    event::{Reason, Rejection, SPAN, Span},
 };
 
 /// As deep as JSON may be.
@@ -86,8 +86,8 @@ impl Writer for JsonWriter {
     }
 
     #[inline]
-    fn key(&mut self, key: Key<'_>) {
-        self.quoted(key.span, b':');
+    fn key(&mut self, key: Span<'_>) {
+        self.quoted(key, b':');
     }
 
     #[inline]

@@ -231,8 +231,7 @@ fn builders() -> [Builder; 3] {
 
 /// How many of the builders took the short cut.
 fn short_cuts(schema: &Schema, bytes: &[u8], builders: &[Builder]) -> usize {
-    let earlier = r#"{"a": 1, "b": "1", "c": 1, "d": 0, "y": 1}"#;
-    builders.iter().filter(|builder| both_ways::compare(schema, bytes, builder, earlier)).count()
+    builders.iter().filter(|builder| both_ways::compare(schema, bytes, builder)).count()
 }
 
 const FLAT_TEXT: &str = "[a-c0-9é =.\"\\\\\n]{0,20}|-?[0-9]{1,3}|a";
@@ -326,6 +325,6 @@ fn a_protobuf_x_that_is_empty_leaves_the_other_fields_out_as_in_json() {
         let bytes = [vec![0], number_field(2, 1), proto_bytes(3, "r1")].concat();
         let events = testing::events(&spec, &[read(&schema, &bytes).unwrap().to_string()]);
         assert!(events.get(0).features.is_empty(), "{of_x}");
-        both_ways::compare(&schema, &bytes, &spec.event_builder(), r#"{"y": 1}"#);
+        both_ways::compare(&schema, &bytes, &spec.event_builder());
     }
 }

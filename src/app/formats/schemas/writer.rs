@@ -4,10 +4,7 @@ use std::borrow::Cow;
 
 use jiff::{Timestamp, tz::Offset};
 
-use crate::input::{
-    decode::{Key, SPAN, Span},
-    event::{FieldDigest, Rejection},
-};
+use crate::input::event::{Rejection, SPAN, Span};
 
 /// Takes values in the order in which JSON has them.
 pub trait Writer {
@@ -19,7 +16,7 @@ pub trait Writer {
     /// Whether it can take more. A few bytes can stand for any number of values, so every loop must call this.
     fn check(&self) -> Result<(), Rejection>;
 
-    fn key(&mut self, key: Key<'_>);
+    fn key(&mut self, key: Span<'_>);
 
     /// A number that is not finite is null.
     fn plain(&mut self, value: Plain);
@@ -33,7 +30,7 @@ pub trait Writer {
     }
 
     fn map_key(&mut self, key: &str) {
-        self.key(Key::new(key, key.as_bytes()));
+        self.key(Span::whole(key.as_bytes()));
     }
 
     fn text(&mut self, text: &str) {
@@ -42,7 +39,7 @@ pub trait Writer {
 
     #[inline(always)]
     fn symbol(&mut self, symbol: &Name) {
-        self.string(symbol.key().span);
+        self.string(symbol.key());
     }
 
     #[inline]
@@ -126,20 +123,17 @@ pub enum Constant {
 
 /// A text of a schema, such as a field's name, made ready to be written many times.
 pub struct Name {
-    text: Box<str>,
-    /// The same, followed by zeros.
+    /// It ends in [`SPAN`] zeros.
     padded: Box<[u8]>,
-    digest: FieldDigest,
 }
 
 impl Name {
     pub fn new(text: &str) -> Self {
-        let padded = [text.as_bytes(), &[0; SPAN]].concat().into();
-        Self { text: text.into(), padded, digest: FieldDigest::of(text.as_bytes()) }
+        Self { padded: [text.as_bytes(), &[0; SPAN]].concat().into() }
     }
 
     #[inline(always)]
-    pub fn key(&self) -> Key<'_> {
-        Key { name: &self.text, span: Span { onwards: &self.padded, length: self.text.len() }, digest: self.digest }
+    pub fn key(&self) -> Span<'_> {
+        Span { onwards: &self.padded, length: self.padded.len() - SPAN }
     }
 }

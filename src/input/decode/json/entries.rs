@@ -1,20 +1,13 @@
-//! The scanner's inner loop: runs of entries like `"site":"news"` or `"price":3.5` that fit 32 bytes.
+//! The scanner's inner loop: reads entries like `"site":"news"` or `"price":3.5` that fit 32 bytes.
 
 use wide::u8x16;
 
-use crate::input::event::{FieldDigest, FlatFeature};
+use crate::input::{decode::flat::FlatValue, event::Span};
 
-const SPAN: usize = 32;
-/// Whole spans are read and written whatever an entry's length, so both buffers must have this much to spare.
-pub const SLACK: usize = 2 * SPAN + 8;
+const LONGEST: usize = 32;
+/// Whole spans are read whatever an entry's length, so the message must have this much to spare.
+pub const SLACK: usize = 2 * LONGEST + 8;
 const POWERS_OF_TEN: [f64; 16] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
-
-/// How far the message has been read, and how far the names have been written.
-#[derive(Clone, Copy, Default)]
-pub struct Cursor {
-    pub read: usize,
-    pub written: usize,
-}
 
 /// A bit for each byte that can end a plain string: a quote, a backslash or a control character.
 #[inline(always)]
@@ -54,51 +47,22 @@ fn read_digits(bytes: &[u8; 24], start: usize, digits: &mut u64) -> Option<usize
     (end > start).then_some(end)
 }
 
-/// Reads as many entries as it can, starting just inside a key's quote. Returns the cursor after the last one's value,
-/// unless it read none.
-#[inline(never)]
-pub fn read_run(message: &[u8], names: &mut [u8], mut at: Cursor, features: &mut Vec<FlatFeature>) -> Option<Cursor> {
-    let mut after_last = None;
-    while let Some(window) = message[at.read..].first_chunk()
-        && let Some(name) = names[at.written..].first_chunk_mut()
-        && let Some((feature, length)) = read_entry(window, name)
-    {
-        features.push(feature);
-        at.read += length;
-        at.written += feature.name_length as usize;
-        after_last = Some(at);
-        at.read += match window[length..] {
-            [b',', b'"', ..] => 2,
-            [b',', b' ', b'"', ..] => 3,
-            _ => break,
-        };
-    }
-    after_last
-}
-
-/// Writes the name of the entry at the window's start, and returns its feature and its length.
+/// The key, the value and the length of the entry that starts just inside its key's quote.
 #[inline(always)]
-fn read_entry(window: &[u8; SLACK], name: &mut [u8; SLACK]) -> Option<(FlatFeature, usize)> {
+pub fn short_entry(window: &[u8; SLACK]) -> Option<(Span<'_>, FlatValue<'_>, usize)> {
+    let span = |start: usize, end: usize| Span { onwards: &window[start..], length: end - start };
     let stops = stops(window.first_chunk()?) | stops(window[16..].first_chunk()?) << 16;
     let key_end = stops.trailing_zeros() as usize;
-    if key_end == SPAN || window[key_end..key_end + 2] != *b"\":" {
+    if key_end == LONGEST || window[key_end..key_end + 2] != *b"\":" {
         return None;
     }
-    name[..SPAN].copy_from_slice(&window[..SPAN]);
-    let (field, field_length) = (FieldDigest::of_start(window, key_end), key_end as u32);
-    let value_start = key_end + 2 + usize::from(window[key_end + 2] == b' ');
-    if window[value_start] != b'"' {
-        let (value, length) = short_number(window[value_start..].first_chunk()?)?;
-        return Some((FlatFeature { value, field, field_length, name_length: field_length }, value_start + length));
+    let start = key_end + 2 + usize::from(window[key_end + 2] == b' ');
+    if window[start] != b'"' {
+        let (number, length) = short_number(window[start..].first_chunk()?)?;
+        return Some((span(0, key_end), FlatValue::Spelled(number, span(start, start + length)), start + length));
     }
     // The first two stops are the key's closing quote and the text's opening one.
     let without_first = |bits: u32| bits & bits.wrapping_sub(1);
-    let text_end = without_first(without_first(stops)).trailing_zeros() as usize;
-    if text_end == SPAN || window[text_end] != b'"' {
-        return None;
-    }
-    name[key_end] = b'=';
-    name[key_end + 1..][..SPAN].copy_from_slice(&window[value_start + 1..][..SPAN]);
-    let name_length = (key_end + text_end - value_start) as u32;
-    Some((FlatFeature { value: 1.0, field, field_length, name_length }, text_end + 1))
+    let end = without_first(without_first(stops)).trailing_zeros() as usize;
+    (end < LONGEST && window[end] == b'"').then(|| (span(0, key_end), FlatValue::Text(span(start + 1, end)), end + 1))
 }

@@ -4,33 +4,23 @@ use std::fmt;
 
 use serde::de::{DeserializeSeed, Deserializer, IgnoredAny, MapAccess, SeqAccess, Visitor};
 
-use crate::input::{
-    decode::keys::KeySet,
-    event::{Draft, FieldDigest, Node, Object, Reason, Rejection, Scalar},
-};
+use crate::input::event::{Draft, Node, Object, Reason, Rejection, Scalar};
 
-pub fn read(text: &str, keys: &mut KeySet, draft: &mut Draft<'_>) -> Result<(), Rejection> {
-    read_once(text, keys, draft).map_err(|error| rejection(&error, text))?;
-    if !keys.has_repeat {
+pub fn read(text: &str, draft: &mut Draft<'_>) -> Result<(), Rejection> {
+    read_once(text, draft).map_err(|error| rejection(&error, text))?;
+    if !draft.has_repeat() {
         return Ok(());
     }
     // A repeated key has its last value, as in other readers of JSON. A tree keeps only that one.
     draft.clear();
     let without_repeats = serde_json::from_str::<serde_json::Value>(text);
-    without_repeats.and_then(|tree| read_once(&tree.to_string(), keys, draft)).map_err(|error| rejection(&error, text))
+    without_repeats.and_then(|tree| read_once(&tree.to_string(), draft)).map_err(|error| rejection(&error, text))
 }
 
-fn read_once(text: &str, keys: &mut KeySet, draft: &mut Draft<'_>) -> serde_json::Result<()> {
-    keys.begin(text.len());
+fn read_once(text: &str, draft: &mut Draft<'_>) -> serde_json::Result<()> {
     let mut json = serde_json::Deserializer::from_str(text);
-    json.deserialize_map(Fields(Object::root(draft), &mut Seen { keys, objects: 0 }))?;
+    json.deserialize_map(Fields(Object::root(draft)))?;
     json.end()
-}
-
-/// What has been read of the message so far.
-struct Seen<'k> {
-    keys: &'k mut KeySet,
-    objects: u64,
 }
 
 pub fn rejection(error: &serde_json::Error, text: &str) -> Rejection {
@@ -48,9 +38,9 @@ pub fn rejection(error: &serde_json::Error, text: &str) -> Rejection {
 }
 
 /// Reads the fields of an object.
-struct Fields<'d, 'a, 's, 'k>(Object<'d, 'a>, &'s mut Seen<'k>);
+struct Fields<'d, 'a>(Object<'d, 'a>);
 
-impl<'de> Visitor<'de> for Fields<'_, '_, '_, '_> {
+impl<'de> Visitor<'de> for Fields<'_, '_> {
     type Value = ();
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -59,25 +49,17 @@ impl<'de> Visitor<'de> for Fields<'_, '_, '_, '_> {
 
     #[inline]
     fn visit_map<A: MapAccess<'de>>(mut self, mut entries: A) -> Result<(), A::Error> {
-        let Self(object, seen) = &mut self;
-        seen.objects += 1;
-        let number = seen.objects;
-        while let Some(node) = entries.next_key_seed(Key { object, number, keys: seen.keys })? {
-            entries.next_value_seed(Value(node, seen))?;
+        while let Some(node) = entries.next_key_seed(Key(&mut self.0))? {
+            entries.next_value_seed(Value(node))?;
         }
         Ok(())
     }
 }
 
 /// Reads a key, and gives the node for its value.
-struct Key<'o, 'd, 'a, 'k> {
-    object: &'o mut Object<'d, 'a>,
-    /// Of the object, within its message.
-    number: u64,
-    keys: &'k mut KeySet,
-}
+struct Key<'o, 'd, 'a>(&'o mut Object<'d, 'a>);
 
-impl<'de, 'o, 'a> DeserializeSeed<'de> for Key<'o, '_, 'a, '_> {
+impl<'de, 'o, 'a> DeserializeSeed<'de> for Key<'o, '_, 'a> {
     type Value = Node<'o, 'a>;
 
     #[inline(always)]
@@ -86,7 +68,7 @@ impl<'de, 'o, 'a> DeserializeSeed<'de> for Key<'o, '_, 'a, '_> {
     }
 }
 
-impl<'o, 'a> Visitor<'_> for Key<'o, '_, 'a, '_> {
+impl<'o, 'a> Visitor<'_> for Key<'o, '_, 'a> {
     type Value = Node<'o, 'a>;
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -95,15 +77,14 @@ impl<'o, 'a> Visitor<'_> for Key<'o, '_, 'a, '_> {
 
     #[inline(always)]
     fn visit_str<E>(self, key: &str) -> Result<Self::Value, E> {
-        self.keys.insert(self.number, FieldDigest::of(key.as_bytes()));
-        Ok(self.object.field(key))
+        Ok(self.0.field(key))
     }
 }
 
 /// Reads a value of any type into a node.
-struct Value<'d, 'a, 's, 'k>(Node<'d, 'a>, &'s mut Seen<'k>);
+struct Value<'d, 'a>(Node<'d, 'a>);
 
-impl Value<'_, '_, '_, '_> {
+impl Value<'_, '_> {
     #[inline(always)]
     fn give<E>(self, scalar: Scalar<'_>) -> Result<(), E> {
         self.0.scalar(scalar);
@@ -111,7 +92,7 @@ impl Value<'_, '_, '_, '_> {
     }
 }
 
-impl<'de> DeserializeSeed<'de> for Value<'_, '_, '_, '_> {
+impl<'de> DeserializeSeed<'de> for Value<'_, '_> {
     type Value = ();
 
     #[inline(always)]
@@ -120,7 +101,7 @@ impl<'de> DeserializeSeed<'de> for Value<'_, '_, '_, '_> {
     }
 }
 
-impl<'de> Visitor<'de> for Value<'_, '_, '_, '_> {
+impl<'de> Visitor<'de> for Value<'_, '_> {
     type Value = ();
 
     fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -154,11 +135,11 @@ impl<'de> Visitor<'de> for Value<'_, '_, '_, '_> {
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<(), A::Error> {
         let mut list = self.0.list();
-        while items.next_element_seed(Value(list.item(), self.1))?.is_some() {}
+        while items.next_element_seed(Value(list.item()))?.is_some() {}
         Ok(())
     }
 
     fn visit_map<A: MapAccess<'de>>(self, entries: A) -> Result<(), A::Error> {
-        Fields(self.0.object(), self.1).visit_map(entries)
+        Fields(self.0.object()).visit_map(entries)
     }
 }

@@ -10,7 +10,7 @@ mod scanner;
 mod text;
 
 pub use self::text::MAX_MESSAGE_BYTES;
-use super::{flat::FlatReader, keys::KeySet};
+use super::flat::FlatReader;
 use crate::input::event::{Draft, Rejection};
 
 #[derive(Clone, Default)]
@@ -18,21 +18,26 @@ pub struct JsonDecoder {
     pub(super) flat: FlatReader,
     /// The scanner's copy of the message.
     padded: Vec<u8>,
-    /// The general reader's.
-    keys: KeySet,
+    /// How many messages have gone to the general reader.
+    #[cfg(test)]
+    pub(super) fallbacks: usize,
 }
 
 impl JsonDecoder {
     /// Gives the fields of one event to the draft.
     pub fn read(&mut self, message: &[u8], draft: &mut Draft<'_>) -> Result<(), Rejection> {
         let text = &*text::object_text(message)?;
-        if self.flat.read(text.len(), draft, |event| scanner::scan(text, &mut self.padded, event)) {
+        if self.flat.read(draft, |event| scanner::scan(text, &mut self.padded, event)) {
             return Ok(());
         }
-        general::read(text, &mut self.keys, draft).or_else(|rejection| {
+        #[cfg(test)]
+        {
+            self.fallbacks += 1;
+        }
+        general::read(text, draft).or_else(|rejection| {
             let mended = mend::without_lone_surrogates(text).ok_or(rejection)?;
             draft.clear();
-            general::read(&mended, &mut self.keys, draft)
+            general::read(&mended, draft)
         })
     }
 }

@@ -2,8 +2,11 @@
 
 use std::ops::Range;
 
-use super::entries::{self, Cursor, SLACK};
-use crate::input::decode::flat::{Entry, FlatEvent, FlatValue, Key, Span};
+use super::entries::{self, SLACK};
+use crate::input::{
+    decode::flat::{Entry, FlatEvent, FlatValue},
+    event::{Scope, Span},
+};
 
 /// `padded` is scratch space.
 #[inline(always)]
@@ -11,8 +14,6 @@ pub fn scan(text: &str, padded: &mut Vec<u8>, event: &mut FlatEvent<'_, '_>) -> 
     padded.clear();
     padded.extend_from_slice(text.as_bytes());
     padded.extend_from_slice(&[0; SLACK]);
-    // A name is never longer than its entry.
-    event.features.make_room(text.len() + SLACK);
     Scanner { text, padded, at: 0 }.message(event)
 }
 
@@ -28,43 +29,63 @@ struct Scanner<'t> {
 impl Scanner<'_> {
     #[inline(always)]
     fn message(&mut self, event: &mut FlatEvent<'_, '_>) -> Option<()> {
-        self.object(|scanner| {
-            let entry = event.top_key(scanner.key()?)?;
-            if entry.is_x() { scanner.x(entry, event) } else { event.value(entry, scanner.value()?) }
-        })?;
+        self.object(Scope::Event, event)?;
         self.peek();
         (self.at == self.text.len()).then_some(())
     }
 
-    fn x(&mut self, entry: Entry, event: &mut FlatEvent<'_, '_>) -> Option<()> {
-        event.enter_x(entry)?;
-        if self.peek() == b'{' {
-            self.object(|scanner| scanner.run_of_features(event))
-        } else {
-            self.list_of_numbers(event)
+    #[inline(always)]
+    fn object(&mut self, scope: Scope, event: &mut FlatEvent<'_, '_>) -> Option<()> {
+        self.expect(b'{')?;
+        if self.accept(b'}') {
+            return Some(());
+        }
+        loop {
+            self.expect(b'"')?;
+            self.entries(scope, event)?;
+            if !self.accept(b',') {
+                return self.expect(b'}');
+            }
         }
     }
 
-    /// Reads one entry of `x` or more.
+    /// Reads one entry or more, from just inside a key's quote to the end of a value.
     #[inline(always)]
-    fn run_of_features(&mut self, event: &mut FlatEvent<'_, '_>) -> Option<()> {
-        let features = &mut *event.features;
-        let start = Cursor { read: self.at, written: features.written };
-        if !event.rules.singles_out_fields()
-            && let Some(after) = entries::read_run(self.padded, &mut features.names, start, &mut features.all)
+    fn entries(&mut self, scope: Scope, event: &mut FlatEvent<'_, '_>) -> Option<()> {
+        let (padded, mut at) = (self.padded, self.at);
+        while let Some(window) = padded[at..].first_chunk()
+            && let Some((key, value, length)) = entries::short_entry(window)
         {
-            (self.at, features.written) = (after.read, after.written);
-            return Some(());
+            let entry = event.key(key, scope);
+            event.value(entry, value)?;
+            at += length;
+            at += match window[length..] {
+                [b',', b'"', ..] => 2,
+                [b',', b' ', b'"', ..] => 3,
+                _ => {
+                    self.at = at;
+                    return Some(());
+                }
+            };
         }
-        let entry = event.feature_key(self.key()?);
-        event.value(entry, self.value()?)
+        self.at = at;
+        let key = self.rest_of_string()?;
+        self.expect(b':')?;
+        let entry = event.key(self.span(key), scope);
+        if entry.is_x() { self.x(entry, event) } else { event.value(entry, self.value()?) }
+    }
+
+    #[inline(never)]
+    fn x(&mut self, entry: Entry, event: &mut FlatEvent<'_, '_>) -> Option<()> {
+        event.enter_x(entry)?;
+        if self.peek() == b'{' { self.object(Scope::X, event) } else { self.list_of_numbers(event) }
     }
 
     fn list_of_numbers(&mut self, event: &mut FlatEvent<'_, '_>) -> Option<()> {
         self.expect(b'[')?;
         for index in 0.. {
-            let FlatValue::Spelled(number, _) = self.value()? else { return None };
-            event.item(index, number)?;
+            self.peek();
+            event.item(index, self.number()?)?;
             if !self.accept(b',') {
                 break;
             }
@@ -105,29 +126,6 @@ impl<'t> Scanner<'t> {
     #[inline(always)]
     fn expect(&mut self, byte: u8) -> Option<()> {
         self.accept(byte).then_some(())
-    }
-
-    /// Calls `entries` just inside a key's quote, to read on to the end of a value.
-    #[inline(always)]
-    fn object(&mut self, mut entries: impl FnMut(&mut Self) -> Option<()>) -> Option<()> {
-        self.expect(b'{')?;
-        if self.accept(b'}') {
-            return Some(());
-        }
-        loop {
-            self.expect(b'"')?;
-            entries(self)?;
-            if !self.accept(b',') {
-                return self.expect(b'}');
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn key(&mut self) -> Option<Key<'t>> {
-        let key = self.rest_of_string()?;
-        self.expect(b':')?;
-        Some(Key::new(&self.text[key.clone()], &self.padded[key.start..]))
     }
 
     #[inline(always)]

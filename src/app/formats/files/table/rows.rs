@@ -37,10 +37,17 @@ pub struct Rows(pub Vec<Row>);
 
 impl Block for Rows {
     fn decode(&self, sink: &mut Sink<'_>) {
+        // A column has occurred even if it is unused or empty. Once in a block is enough to say so.
+        let mut columns = self.0.iter().take(1).flat_map(|row| &row.schema.columns);
         for Row { line, record, schema } in &self.0 {
             match schema.cells(record) {
                 Ok(cells) if cells.is_empty() => {}
-                Ok(cells) => sink.record(*line, |draft| schema.fill(draft, &cells)),
+                Ok(cells) => sink.record(*line, |draft| {
+                    for column in &mut columns {
+                        draft.field(&column.name);
+                    }
+                    schema.fill(draft, &cells)
+                }),
                 Err(rejection) => sink.record(*line, |_| Err(rejection)),
             }
         }
@@ -69,9 +76,6 @@ impl Schema {
     }
 
     fn fill(&self, draft: &mut Draft<'_>, cells: &[&str]) -> Result<(), Rejection> {
-        if draft.is_looking_out() {
-            self.columns.iter().for_each(|column| draft.note(&column.name));
-        }
         for (column, cell) in self.columns.iter().zip(cells) {
             if let Some(field) = column.watched {
                 draft.watch(field, Scalar::Text(cell));

@@ -6,10 +6,7 @@ use crate::{
         varint,
         writer::{Plain, Writer},
     },
-    input::{
-        decode::Span,
-        event::{Reason, Rejection},
-    },
+    input::event::{Reason, Rejection, Span},
 };
 
 /// The bytes that have not been read.

@@ -2,10 +2,7 @@
 
 use crate::{
     app::formats::schemas::varint,
-    input::{
-        decode::Span,
-        event::{Reason, Rejection},
-    },
+    input::event::{Reason, Rejection, Span},
 };
 
 /// Of messages, as in Google's libraries.
