@@ -26,6 +26,15 @@ pub struct JsonParser {
     pub builder: Builder,
 }
 
+/// What has one outcome.
+enum Part<'m> {
+    Text(&'m [u8]),
+    /// An event that has yet to be reshaped.
+    Tree(Value),
+    /// Of `input.events`.
+    EmptyList,
+}
+
 impl JsonParser {
     pub fn new(builder: Builder) -> Self {
         Self {
@@ -39,10 +48,8 @@ impl JsonParser {
     /// Appends one event to `events`. A rejected one leaves `events` as it was.
     #[inline]
     pub fn parse(&mut self, event: &[u8], context: Context, events: &mut Events) -> Result<Built, Rejection> {
-        match self.shapes.clone() {
-            None => self.parse_plain(event, context, events),
-            Some(shapes) => self.parse_tree(json::tree_of(event)?, &shapes, &Attached::default(), context, events),
-        }
+        let part = if self.shapes.is_none() { Part::Text(event) } else { Part::Tree(json::tree_of(event)?) };
+        self.parse_part(part, &Attached::default(), context, events)
     }
 
     /// The same for a message that may hold several. `outcome` is told of each in turn, and at least once.
@@ -55,7 +62,7 @@ impl JsonParser {
         events: &mut Events,
         mut outcome: impl FnMut(Result<Built, Rejection>),
     ) {
-        let parts = if self.shapes.is_none() && message.starts_with(b"{") {
+        let texts = if self.shapes.is_none() && message.starts_with(b"{") {
             // Nearly every message is one event, so lines are looked for only when it is not.
             match self.parse_plain(message, context, events) {
                 Err(rejection) if rejection.reason == Reason::Malformed => match split::lines(message) {
@@ -67,35 +74,14 @@ impl JsonParser {
         } else {
             split::items(message).or_else(|| split::lines(message)).unwrap_or_else(|| vec![message])
         };
-        let most_bytes = events.bytes() + MOST_DECODED_BYTES;
-        let Some(shapes) = self.shapes.clone() else {
-            return match check_count(parts.len(), attached) {
-                Ok(()) => parts.into_iter().for_each(|part| {
-                    outcome(check_room(events, most_bytes).and_then(|()| self.parse_plain(part, context, events)))
-                }),
-                Err(rejection) => outcome(Err(rejection)),
-            };
-        };
-        let (mut trees, mut copied) = (Vec::new(), 0);
-        for part in parts.into_iter().take(MOST_EVENTS + 1) {
-            match json::tree_of(part).and_then(|tree| shapes.events_of(tree, &mut copied)) {
-                Ok(events) => trees.extend(events.into_iter().map(Ok)),
-                Err(rejection) => trees.push(Err(rejection)),
-            }
-        }
-        if let Err(rejection) = check_count(trees.len(), attached) {
+        let parts = self.parts_of(texts);
+        if let Err(rejection) = check_count(parts.len(), attached) {
             return outcome(Err(rejection));
         }
-        if trees.is_empty() {
-            events.pass_over(1);
-            return outcome(Ok(Built::PassedOver));
-        }
-        for tree in trees {
-            outcome(
-                check_room(events, most_bytes)
-                    .and(tree)
-                    .and_then(|tree| self.parse_tree(tree, &shapes, attached, context, events)),
-            );
+        let most_bytes = events.bytes() + MOST_DECODED_BYTES;
+        for part in parts {
+            let part = check_room(events, most_bytes).and(part);
+            outcome(part.and_then(|part| self.parse_part(part, attached, context, events)));
         }
     }
 
@@ -125,16 +111,39 @@ impl JsonParser {
         self.builder.build(context, events, |draft| self.decoder.read(event, draft))
     }
 
-    fn parse_tree(
+    /// At least one for each text, but it stops at the first text that is one too many.
+    fn parts_of<'m>(&self, texts: Vec<&'m [u8]>) -> Vec<Result<Part<'m>, Rejection>> {
+        let (mut parts, mut copied) = (Vec::new(), 0);
+        for text in texts.into_iter().take(MOST_EVENTS + 1) {
+            match self.shapes.as_ref().map(|shapes| shapes.events_of(json::tree_of(text)?, &mut copied)) {
+                None => parts.push(Ok(Part::Text(text))),
+                Some(Ok(trees)) if trees.is_empty() => parts.push(Ok(Part::EmptyList)),
+                Some(Ok(trees)) => parts.extend(trees.into_iter().map(|tree| Ok(Part::Tree(tree)))),
+                Some(Err(rejection)) => parts.push(Err(rejection)),
+            }
+        }
+        parts
+    }
+
+    #[inline]
+    fn parse_part(
         &mut self,
-        mut event: Value,
-        shapes: &Shapes,
+        part: Part<'_>,
         attached: &Attached,
         context: Context,
         events: &mut Events,
     ) -> Result<Built, Rejection> {
-        shapes.reshape(&mut event, attached);
-        self.parse_plain(&serde_json::to_vec(&event).expect("a tree is JSON"), context, events)
+        match part {
+            Part::Text(event) => self.parse_plain(event, context, events),
+            Part::Tree(mut event) => {
+                self.shapes.iter().for_each(|shapes| shapes.reshape(&mut event, attached));
+                self.parse_plain(&serde_json::to_vec(&event).expect("a tree is JSON"), context, events)
+            }
+            Part::EmptyList => {
+                events.pass_over(1);
+                Ok(Built::PassedOver)
+            }
+        }
     }
 }
 

@@ -2,7 +2,7 @@
 
 use serde_json::{Map, Value};
 
-use crate::input::event::{InputSettings, Reason, Rejection, Role, dotted, path_of};
+use crate::input::event::{InputSettings, Reason, Rejection, Role, dotted, path_of, quoted};
 
 /// What the two members of a pair may be called.
 pub const KEY_NAMES: [&str; 3] = ["key", "name", "k"];
@@ -53,20 +53,31 @@ impl Shapes {
         Some(Self { events, json: paths(json), pairs: paths(pairs), key: keys(key), headers: keys(headers) })
     }
 
-    /// The items of the list that `input.events` names, each with the other fields of the message. A message without the
-    /// list is an event itself. `copied` counts the bytes of those fields.
+    /// The items of the list that `input.events` names, each with the other fields of the message. A message without
+    /// that field is an event itself. `copied` counts the bytes of those fields.
     pub fn events_of(&self, mut message: Value, copied: &mut usize) -> Result<Vec<Value>, Rejection> {
         let Some(path) = &self.events else { return Ok(vec![message]) };
-        let mut events = Vec::new();
-        let mut has_list = false;
         self.open_json(&mut message);
-        visit(&mut message, path, &mut |list| {
-            if let Some(items) = list.as_array_mut() {
-                has_list = true;
-                events.append(items);
-                *list = Value::Null;
+        let mut lists = Vec::new();
+        visit(&mut message, path, &mut |list| lists.push(list.take()));
+        let mut has_list = !lists.is_empty();
+        for (end, _) in path.match_indices('.') {
+            visit(&mut message, &path[..end], &mut |holder| has_list |= is_empty(holder));
+        }
+        let mut events = Vec::new();
+        for list in lists.into_iter().filter(|list| !is_empty(list)) {
+            match list {
+                Value::Array(items) => events.extend(items),
+                // Some producers write a list of one as its item.
+                Value::Object(_) => events.push(list),
+                _ => {
+                    let (path, found) = (quoted(path), quoted(&list.to_string()));
+                    let problem =
+                        format!("the field {path} must be a list, since input.events names it, but is {found}");
+                    return Err(Rejection::new(Reason::Malformed, problem));
+                }
             }
-        });
+        }
         let Some(shared) = message.as_object().filter(|_| has_list) else { return Ok(vec![message]) };
         *copied += events.len() * message.to_string().len();
         if *copied > MOST_COPIED_BYTES {
@@ -112,6 +123,11 @@ impl Shapes {
             });
         }
     }
+}
+
+/// Producers write an empty list in all of these ways.
+fn is_empty(value: &Value) -> bool {
+    value.is_null() || value.as_array().is_some_and(Vec::is_empty) || value.as_object().is_some_and(Map::is_empty)
 }
 
 /// Calls `change` with each value at this path, which leads through every item of a list.

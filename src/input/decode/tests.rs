@@ -366,6 +366,8 @@ fn outcomes(toml: &str, message: &str, attached: &Attached) -> Vec<String> {
     let context = Context::undated(Purpose::Learn);
     parser(&settings.input, &settings.transform)
         .parse_all(message.as_bytes(), attached, context, &mut events, |one| outcomes.push(one));
+    let passed_over = outcomes.iter().filter(|outcome| matches!(outcome, Ok(Built::PassedOver))).count();
+    assert_eq!(events.passed_over(), passed_over as u64, "{message}");
     let mut accepted = events.iter().map(|event| {
         let features =
             event.features.iter().map(|feature| format!(" {}:{}", event.name(feature).text(), feature.value));
@@ -396,6 +398,17 @@ fn each_shape_gives_its_documented_events() {
         ("input.events = 'a.batch'", r#"{"a": {"batch": [{"y": 1}, {"c": 2, "y": 0}]}, "c": 3}"#, &["1 c:3", "0 c:2"]),
         ("input.events = 'batch'", r#"{"c": 3, "y": 1}"#, &["1 c:3"]),
         ("input = {events = 'batch', default_label = 0}", r#"{"batch": [], "c": 3}"#, &["passed over"]),
+        (
+            "input.events = 'b'",
+            r#"[{"b": null, "y": 1}, {"b": {}, "y": 1}, {"b": []}, {"b": {"c": 2}, "y": 1}, {"b": "", "y": 1}, {"b": 7, "y": 1}]"#,
+            &["passed over", "passed over", "passed over", "1 c:2", "malformed", "malformed"],
+        ),
+        (
+            "input.events = 'a.b'",
+            r#"[{"a": null, "y": 1}, {"a": {}, "y": 1}, {"a": [], "y": 1}, {"a": [{"b": null}, {"b": [{}]}], "y": 0}]"#,
+            &["passed over", "passed over", "passed over", "0"],
+        ),
+        ("input.events = 'b'", &many.replace("{}", r#"{"b": []}"#), &["too_large"]),
         (
             "input = {json = ['p', '/p/q', 't'], label = 'p.y'}",
             r#"{"p": "{\"q\": \"[2]\", \"y\": 1}", "t": "{no"}"#,
