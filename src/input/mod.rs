@@ -6,3 +6,4 @@ pub mod event;
 
 pub mod clicks;
 pub mod decode;
+pub mod survey;

@@ -12,7 +12,10 @@ use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
 use crate::{
     app::formats::files::{self, Decoded, Digest, FORMATS, Format, Layout, Records},
     base::unpack::{Input, unpack},
-    input::event::{Builder, Notices, Purpose, Rejection, quoted},
+    input::{
+        event::{Builder, Purpose, Rejection, quoted},
+        survey::Notices,
+    },
     model::{
         checkpoint::{ColumnKind, Origin},
         learner::Refusal,
@@ -64,8 +67,11 @@ impl<'a> Files<'a> {
         let progress =
             progress.with_style(ProgressStyle::with_template(template)?).with_finish(ProgressFinish::AndClear);
         let is_first_look = bad_lines != BadLines::PassOver && layout.purpose.learns();
-        let notices =
-            if is_first_look { Notices::new(layout.roles.clone(), &layout.input) } else { Notices::default() };
+        let notices = if is_first_look {
+            Notices::new(layout.roles.clone(), &layout.input, &layout.transform)
+        } else {
+            Notices::default()
+        };
         Ok(Self {
             paths,
             layout: layout.clone(),

@@ -14,7 +14,10 @@ use crate::{
         metrics::Metrics,
     },
     base::wall_clock,
-    input::event::{Built, Context, Notices, Purpose, Rejection},
+    input::{
+        event::{Built, Context, Purpose, Rejection},
+        survey::Notices,
+    },
     model::{checkpoint::Stream, learner::Learn, spec::Spec},
 };
 
@@ -126,7 +129,7 @@ pub struct Intake {
 
 impl Intake {
     pub fn new(spec: &Spec, metrics: Arc<Metrics>, dead_letters: Option<Arc<DeadLetters>>) -> Self {
-        let notices = Notices::new(spec.role_fields(), &spec.settings.input);
+        let notices = Notices::new(spec.role_fields(), &spec.settings.input, &spec.settings.transform);
         Self { metrics, dead_letters, last_letter: None, notices, log: Throttle::new(LOGGED_PER_WINDOW, LOG_WINDOW) }
     }
 

@@ -2,10 +2,13 @@
 
 use serde_json::json;
 
-use super::{proposal::Proposal, survey::Survey};
+use super::proposal::Proposal;
 use crate::{
     base::setting::SettingError,
-    input::event::{InputSettings, quoted},
+    input::{
+        event::{InputSettings, quoted},
+        survey::Survey,
+    },
 };
 
 /// A row is created, or read for a snapshot. The others update, delete and truncate.

@@ -1,16 +1,11 @@
 //! Decides how each of the other fields is read.
 
-use super::{
-    label::Label,
-    leak,
-    proposal::Proposal,
-    roles::is_mostly_times,
-    survey::{Field, Survey, share_rising},
-};
+use super::{label::Label, leak, proposal::Proposal};
 use crate::{
     config::Config,
-    input::event::{
-        MOST_QUOTED_CATEGORIES, Role, SURVEYED_CHARACTERS, dotted, looks_like_code, looks_like_id, quoted, words_of,
+    input::{
+        event::{MAX_MAGNITUDE, Role, SURVEYED_CHARACTERS, dotted, quoted},
+        survey::{FEW_VALUES, Field, Survey, looks_like_code, looks_like_id, share_rising, words_of},
     },
 };
 
@@ -21,7 +16,6 @@ const MOST_REPEATS: f64 = 0.02;
 /// Whole numbers with no telling name are ids if they are this large, repeat, and lie this far apart on average.
 const LEAST_ID: f64 = 1000.0;
 const LEAST_ID_GAP: f64 = 20.0;
-const GREATEST_NUMBER: f64 = 1e15;
 
 enum Decision {
     Ignore,
@@ -79,7 +73,7 @@ fn decide(path: &str, field: &Field, events: usize, label: &Label) -> (Decision,
         return ignore("the same in every event");
     } else if let Some(how) = leak::find(field, &values, label) {
         return ignore(how);
-    } else if is_mostly_times(path, field) {
+    } else if field.is_mostly_times(path) {
         return ignore("times; transform.hour and transform.weekday can make use of them");
     }
     let Some(numbers) = field.as_numbers() else {
@@ -103,37 +97,37 @@ fn decide(path: &str, field: &Field, events: usize, label: &Label) -> (Decision,
         .fold((f64::MAX, f64::MIN), |(least, greatest), (_, number)| (number.min(least), number.max(greatest)));
     let is_scattered =
         least >= LEAST_ID && 2 * values.len() <= cells && greatest - least > LEAST_ID_GAP * values.len() as f64;
-    let is_flag = least >= 0.0 && greatest <= 1.0;
+    let may_be_codes = field.may_be_codes();
     let is_code = field.numbers.is_empty() && looks_like_code(path);
     let is_id = is_code
-        || (are_whole
-            && !is_flag
+        || (may_be_codes
             && (looks_like_id(path)
                 || looks_like_choice(path)
                 || (is_scattered && !looks_like_amount(path))
-                || greatest.max(-least) > GREATEST_NUMBER));
-    let is_quoted = !field.texts.is_empty();
+                || greatest.max(-least) > MAX_MAGNITUDE));
     if is_enough && are_whole && share_rising(&numbers, f64::gt) > 1.0 - MOST_REPEATS {
         ignore("a counter")
     } else if is_id && never_repeats {
         ignore("ids that do not repeat")
     } else if is_id && !field.numbers.is_empty() {
         (Decision::Categorical, format!("ids: {counted}"))
-    } else if is_quoted && !is_id && (!are_whole || !field.numbers.is_empty() || values.len() > MOST_QUOTED_CATEGORIES)
-    {
+    } else if !is_id && field.has_quoted_amounts(path) {
         (Decision::Numeric, format!("numbers in quotes, from {least} to {greatest}"))
-    } else if is_quoted {
+    } else if !field.texts.is_empty() {
         (Decision::Keep("a category"), counted)
     } else {
-        let may_be_codes = are_whole && !is_flag && values.len() <= MOST_QUOTED_CATEGORIES;
-        let kind = if may_be_codes { "a number; if these are codes, list it in input.categorical" } else { "a number" };
+        let kind = if may_be_codes && values.len() <= FEW_VALUES {
+            "a number; if these are codes, list it in input.categorical"
+        } else {
+            "a number"
+        };
         (Decision::Keep(kind), format!("from {least} to {greatest} in {} events", field.events))
     }
 }
 
 /// What is shown, where whole numbers name the candidates.
 fn looks_like_choice(path: &str) -> bool {
-    const WORDS: [&str; 8] = ["ad", "arm", "banner", "campaign", "category", "creative", "placement", "variant"];
+    const WORDS: [&str; 7] = ["ad", "arm", "banner", "campaign", "creative", "placement", "variant"];
     words_of(path).last().is_some_and(|word| WORDS.contains(&word.as_str()))
 }
 

@@ -7,15 +7,15 @@ use serde_json::json;
 use super::{
     label::{Label, MOST_KINDS, sounds_positive},
     proposal::Proposal,
-    roles::{best_time, is_time},
-    survey::{Field, Survey},
+    roles::best_time,
 };
 use crate::{
     base::setting::SettingError,
     config::Config,
     input::{
         clicks::written_span,
-        event::{Condition, JoinSettings, Role, dotted, looks_like_id, quoted, time_of_text, words_of},
+        event::{Condition, JoinSettings, Role, dotted, quoted, time_of_text},
+        survey::{Field, Survey, looks_like_id, words_of},
     },
 };
 
@@ -137,13 +137,7 @@ impl Join {
         for &(impression, _) in &self.pairs {
             outcomes[impression] = Some(true);
         }
-        Label {
-            path: self.key.clone(),
-            rates: vec![None; outcomes.len()],
-            outcomes,
-            has_counts: false,
-            is_filtered: false,
-        }
+        Label::new(self.key.clone(), outcomes)
     }
 
     /// Once `config` has the impressions' time.
@@ -188,7 +182,7 @@ fn best_key(impressions: &Survey, clicks: &Survey) -> Option<Key> {
         field.cells() == field.events
             && 2 * field.events > survey.events
             && (field.numbers.is_empty() || looks_like_id(path))
-            && !is_time(path, field)
+            && !field.is_time(path)
     };
     let of_clicks = clicks.fields.iter().filter(|(path, field)| may_be_key(clicks, path, field));
     let of_clicks = Vec::from_iter(of_clicks.map(|(path, field)| (path, field.values())));

@@ -4,14 +4,14 @@ use std::collections::BTreeMap;
 
 use serde_json::json;
 
-use super::{
-    proposal::Proposal,
-    survey::{Field, Survey},
-};
+use super::proposal::Proposal;
 use crate::{
     base::setting::SettingError,
     config::Config,
-    input::event::{Role, dotted, quoted, truth_of, words_of},
+    input::{
+        event::{Role, dotted, quoted, truth_of},
+        survey::{Field, Survey, words_of},
+    },
 };
 
 /// The last word of a label's name.
@@ -57,6 +57,12 @@ pub struct Label {
     pub is_filtered: bool,
 }
 
+impl Label {
+    pub fn new(path: String, outcomes: Vec<Option<bool>>) -> Self {
+        Self { path, rates: vec![None; outcomes.len()], outcomes, has_counts: false, is_filtered: false }
+    }
+}
+
 pub fn has_usual_name(path: &str) -> bool {
     let words = words_of(path);
     // `pointer_y` is a coordinate.
@@ -75,13 +81,7 @@ pub fn find(survey: &Survey, config: &Config, proposal: &mut Proposal<'_>) -> Re
     let path = path(survey, config, proposal)?;
     let field = &survey.fields[&path];
     let values = field.values();
-    let mut label = Label {
-        path,
-        outcomes: vec![None; survey.events],
-        rates: vec![None; survey.events],
-        has_counts: false,
-        is_filtered: false,
-    };
+    let mut label = Label::new(path, vec![None; survey.events]);
     let seen = format!("{} values in {} of {} events", values.len(), field.events, survey.events);
     match meanings(&label.path, field, &values, config, proposal)? {
         Some(meanings) => {

@@ -2,8 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use super::{label::Label, survey::Field};
-use crate::math::diagnostics::errors_of_leak;
+use super::label::Label;
+use crate::{input::survey::Field, math::diagnostics::errors_of_leak};
 
 /// A value comes only with the label 1 if chance would give that less often than this,
 const MOST_CHANCE: f64 = 1e-12;

@@ -1,6 +1,6 @@
 //! Settings from a sample of events. docs/events.md has an example.
 //!
-//! A `survey` holds every field's values. `structure` finds what must be opened first, after which the sample is
+//! A [`Survey`] holds every field's values. `structure` finds what must be opened first, after which the sample is
 //! surveyed again. Then `label` or `join`, `roles` and `features` each add their settings, with the reasons, to a `proposal`.
 
 mod changes;
@@ -12,7 +12,10 @@ mod plan;
 mod proposal;
 mod roles;
 mod structure;
-mod survey;
 
-pub use plan::propose;
-pub use survey::{Messages, Survey};
+pub use plan::{Messages, propose};
+
+pub use crate::input::survey::Survey;
+
+#[cfg(test)]
+mod tests;

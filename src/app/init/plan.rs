@@ -5,20 +5,30 @@ use serde_json::Value;
 
 use super::{
     changes, features,
-    join::{self, Join, Kinds},
+    join::{self, Kinds},
     label::{self, Label},
     proposal::Proposal,
     roles, structure,
-    survey::{Messages, Survey},
 };
 use crate::{
     config::Config,
-    input::event::{InputSettings, JoinSettings, quoted},
+    input::{
+        event::{InputSettings, JoinSettings, quoted},
+        survey::Survey,
+    },
     model::spec::Spec,
 };
 
 /// Each round opens one more level, such as JSON in a string within a batch.
 const MOST_ROUNDS: usize = 6;
+
+/// Which messages are to be surveyed.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Messages {
+    Events,
+    /// Those of `join.clicks_topic` or `--clicks`.
+    Clicks,
+}
 
 /// The configuration as TOML. `config` has all the user's settings, and `written` those that are to be kept in it.
 /// `read` surveys the sample under some settings. What is seen goes to `findings`, even if a setting must be asked for.
@@ -58,7 +68,10 @@ pub fn propose(
         let unfiltered = InputSettings { filter: Default::default(), ..config.input.clone() };
         let clicks = has_own_clicks.then(|| read(Messages::Clicks, &unfiltered)).transpose()?;
         let join = join::find(&sample, clicks, &config.join, &mut proposal)?;
-        decide_joined_fields(&join, &mut config, &mut proposal)?;
+        decide_fields(&join.impressions, &mut config, &join.label(), &mut proposal)?;
+        join.propose_times(&config, &mut proposal);
+        adopt(&mut config, &proposal)?;
+        Spec::new(config.settings())?;
         return Ok(proposal.to_string());
     } else if let Some(Kinds { field, impression, click }) = kinds {
         let seen = format!("{} and {} share a key", quoted(&impression), quoted(&click));
@@ -90,14 +103,6 @@ fn decide_fields(
     adopt(config, proposal)?;
     features::find(sample, config, label, &taken, proposal);
     adopt(config, proposal)
-}
-
-fn decide_joined_fields(join: &Join, config: &mut Config, proposal: &mut Proposal<'_>) -> anyhow::Result<()> {
-    decide_fields(&join.impressions, config, &join.label(), proposal)?;
-    join.propose_times(config, proposal);
-    adopt(config, proposal)?;
-    Spec::new(config.settings())?;
-    Ok(())
 }
 
 /// Takes over what has been proposed. Reading it back also shows that it is valid.

@@ -2,22 +2,19 @@
 
 use std::ops::Range;
 
-use super::{
-    label::Label,
-    proposal::Proposal,
-    survey::{Field, Survey, share_rising},
-};
+use super::{label::Label, proposal::Proposal};
 use crate::{
     config::Config,
     family::Link,
-    input::event::{Naming, Role, RoleField, dotted, is_epoch_time, is_written_time, looks_like_id, words_of},
+    input::{
+        event::{Naming, ODD_OFFSET, Role, RoleField, dotted},
+        survey::{Field, Survey, names_time, words_of},
+    },
 };
 
-const TIME_WORDS: [&str; 9] = ["ts", "time", "timestamp", "tstamp", "datetime", "date", "at", "epoch", "created"];
 /// The weights of a sample take few values, or average about one.
 const MOST_SAMPLING_WEIGHTS: usize = 4;
 const MEAN_WEIGHTS: Range<f64> = 0.95..1.05;
-const GREATEST_OFFSET: f64 = 20.0;
 
 /// Returns the paths of the fields that have a role. `config` has what has been proposed so far.
 pub fn find(survey: &Survey, config: &Config, label: &Label, proposal: &mut Proposal<'_>) -> Vec<String> {
@@ -50,52 +47,32 @@ pub fn find(survey: &Survey, config: &Config, label: &Label, proposal: &mut Prop
 
 /// Whether a field that has a role's usual name is likely to have that role.
 fn is_meant(role: Role, path: &str, field: &Field, link: Link, label: &Label) -> bool {
-    let Some(numbers) = field.as_numbers() else { return role == Role::Time && is_time(path, field) };
+    let Some(numbers) = field.as_numbers() else { return role == Role::Time && field.is_time(path) };
     let are_all = |test: &dyn Fn(f64) -> bool| numbers.iter().all(|(_, number)| test(*number));
     let mean = numbers.iter().map(|(_, number)| number).sum::<f64>() / numbers.len() as f64;
     match role {
-        Role::Time => is_time(path, field),
+        Role::Time => field.is_time(path),
         Role::Weight => {
             let is_of_sample =
                 field.values().len() <= MOST_SAMPLING_WEIGHTS && numbers.iter().any(|(_, weight)| *weight == 1.0);
             are_all(&|weight| weight >= 0.0)
                 && ((label.has_counts && link.is_binary()) || is_of_sample || MEAN_WEIGHTS.contains(&mean))
         }
-        Role::Offset => are_all(&|offset| offset.abs() <= GREATEST_OFFSET) && !are_all(&|offset| offset.fract() == 0.0),
+        Role::Offset => are_all(&|offset| offset.abs() <= ODD_OFFSET) && !are_all(&|offset| offset.fract() == 0.0),
         Role::Exposure => link == Link::Log && are_all(&|exposure| exposure >= 0.0),
         Role::Trials => label.has_counts,
         Role::Label | Role::Features => false,
     }
 }
 
-pub fn is_time(path: &str, field: &Field) -> bool {
-    match field.as_numbers() {
-        // An id can be as large, but does not rise with the events.
-        Some(numbers) => {
-            let is_named_so = words_of(path).iter().any(|word| TIME_WORDS.contains(&word.as_str()));
-            let rises = share_rising(&numbers, f64::ge) > 0.8 && !looks_like_id(path);
-            numbers.iter().all(|(_, number)| is_epoch_time(*number)) && (is_named_so || rises)
-        }
-        None => field.numbers.is_empty() && field.texts.keys().all(|text| text.is_empty() || is_written_time(text)),
-    }
-}
-
-/// Also with a few that are none, such as `0000-00-00 00:00:00`.
-pub fn is_mostly_times(path: &str, field: &Field) -> bool {
-    let count = |is_counted: fn(&str) -> bool| -> usize {
-        field.texts.iter().filter(|(text, _)| is_counted(text)).map(|(_, events)| events.len()).sum()
-    };
-    is_time(path, field) || 2 * count(is_written_time) > field.cells() - count(str::is_empty)
-}
-
 /// Of those that most events have: the one with the plainest name, then the most values, then the shortest path.
 pub fn best_time<'a>(survey: &'a Survey, taken: &[String]) -> Option<&'a String> {
     let is_candidate = |(path, field): &(&String, &Field)| {
-        2 * field.events > survey.events && !taken.contains(path) && is_time(path, field)
+        2 * field.events > survey.events && !taken.contains(path) && field.is_time(path)
     };
     let merit = |(path, field): &(&String, &Field)| {
         let words = words_of(path);
-        let is_plain = words.iter().all(|word| word == "event" || TIME_WORDS.contains(&word.as_str()));
+        let is_plain = words.iter().all(|word| word == "event" || names_time(word));
         (is_plain, field.values().len().ilog2(), std::cmp::Reverse(path.len()))
     };
     survey.fields.iter().filter(is_candidate).max_by_key(merit).map(|(path, _)| path)

@@ -1,9 +1,10 @@
 //! Finds what must be opened before the fields can be seen: JSON in strings, lists of pairs, and batches of events.
 
-use super::{label, proposal::Proposal, survey::Survey};
+use super::{label, proposal::Proposal};
 use crate::input::{
     decode::{KEY_NAMES, VALUE_NAMES},
     event::{InputSettings, dotted},
+    survey::Survey,
 };
 
 /// Enters what it finds in both `input` and the proposal. Says whether there was anything.
@@ -16,9 +17,7 @@ pub fn find(survey: &Survey, input: &mut InputSettings, proposal: &mut Proposal<
     }
     let before = input.json.len() + input.pairs.len();
     for (path, field) in &survey.fields {
-        let is_json = |text: &String| text.starts_with("{\"") || text.starts_with("[{");
-        let with_json: usize =
-            field.texts.iter().filter(|(text, _)| is_json(text)).map(|(_, events)| events.len()).sum();
+        let with_json = field.count_texts(|text| text.starts_with("{\"") || text.starts_with("[{"));
         if 2 * with_json > field.cells() && !input.json.contains(path) {
             proposal.tell(path, "JSON in a string", "it is opened");
             proposal.list("input.json", path, "JSON in a string");

@@ -15,7 +15,7 @@ use crate::family::{Family, Link};
 /// A greater weight is likelier to be that of a parcel than of an event.
 const ODD_WEIGHT: f64 = 2.0;
 /// A greater offset alone makes a forecast all but certain, or multiplies it by half a billion.
-const ODD_OFFSET: f64 = 20.0;
+pub const ODD_OFFSET: f64 = 20.0;
 
 /// The number of trials, if the event has any.
 #[inline(always)]

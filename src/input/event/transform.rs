@@ -44,7 +44,8 @@ impl TransformSettings {
         let is_time = |field: &&String| {
             dotted(field) == "ts" || input.field_with(Role::Time).is_some_and(|time| dotted(&time) == dotted(field))
         };
-        let is_made = |field: &&String| field.ends_with(".hour") || field.ends_with(".weekday");
+        let made = self.made_fields(input);
+        let is_made = |field: &&String| made.contains(&input.feature_name(field));
         let lists: [(&str, Vec<&String>); 11] = [
             ("input.categorical", input.categorical.iter().collect()),
             ("input.numeric", input.numeric.iter().collect()),
@@ -69,6 +70,14 @@ impl TransformSettings {
             }
         }
         named
+    }
+
+    /// The fields that these settings make, and that no message has.
+    pub fn made_fields(&self, input: &InputSettings) -> Vec<String> {
+        let Self { hour, weekday, crosses, .. } = self.with_feature_names(input);
+        let hours = hour.iter().map(|field| format!("{field}.hour"));
+        let weekdays = weekday.iter().map(|field| format!("{field}.weekday"));
+        hours.chain(weekdays).chain(crosses.iter().map(|[first, second]| term_of(first, second))).collect()
     }
 
     /// With every field named as its features are.
@@ -272,11 +281,6 @@ impl Calendar {
         }
         Ok(())
     }
-}
-
-/// Whether the field is named as an hour or a cross is.
-pub fn makes_field(field: &str) -> bool {
-    field.ends_with(".hour") || field.contains('*')
 }
 
 /// The field that two others make when they are crossed.

@@ -2,19 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use crate::input::event::{Events, Rejection};
+use crate::input::event::{Event, Events, Rejection};
 
 /// Later events and fields are not looked at.
 const MOST_CELLS: usize = 4 << 20;
 const MOST_FIELDS: usize = 5000;
-
-/// Which messages are to be surveyed.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Messages {
-    Events,
-    /// Those of `join.clicks_topic` or `--clicks`.
-    Clicks,
-}
 
 #[derive(Default)]
 pub struct Survey {
@@ -24,13 +16,13 @@ pub struct Survey {
     /// Whether the format itself gives the labels, as LIBSVM's does.
     pub has_own_labels: bool,
     /// By their paths from the top of an event.
-    pub(super) fields: BTreeMap<String, Field>,
+    pub fields: BTreeMap<String, Field>,
     cells: usize,
 }
 
 /// Each value comes with the index of its event.
 #[derive(Default)]
-pub(super) struct Field {
+pub struct Field {
     /// Truth values too.
     pub numbers: Vec<(usize, f64)>,
     pub texts: BTreeMap<String, Vec<usize>>,
@@ -42,24 +34,27 @@ pub(super) struct Field {
 impl Survey {
     pub fn add(&mut self, events: &Events) {
         self.has_own_labels |= events.have_labels();
-        for event in events.iter() {
-            if self.cells >= MOST_CELLS {
-                return;
-            }
-            for feature in event.features {
-                let name = event.name(feature);
-                let (path, text) = (name.field(), name.value());
-                if self.fields.len() < MOST_FIELDS || self.fields.contains_key(path) {
-                    self.fields.entry(path.to_owned()).or_default().add(self.events, text, feature.value);
-                }
-            }
-            self.cells += event.features.len();
-            self.events += 1;
+        events.iter().for_each(|event| self.add_event(event));
+    }
+
+    pub(super) fn add_event(&mut self, event: Event<'_>) {
+        if self.cells >= MOST_CELLS {
+            return;
         }
+        for feature in event.features {
+            let name = event.name(feature);
+            if let Some(field) = self.fields.get_mut(name.field()) {
+                field.add(self.events, name.value(), feature.value);
+            } else if self.fields.len() < MOST_FIELDS {
+                self.fields.entry(name.field().to_owned()).or_default().add(self.events, name.value(), feature.value);
+            }
+        }
+        self.cells += event.features.len();
+        self.events += 1;
     }
 
     /// The survey of only these events, which are given in order.
-    pub(super) fn select(&self, events: &[usize]) -> Self {
+    pub fn select(&self, events: &[usize]) -> Self {
         let mut selected = Self { events: events.len(), ..Self::default() };
         for (path, field) in &self.fields {
             let texts = field
@@ -94,7 +89,11 @@ impl Field {
     }
 
     pub fn cells(&self) -> usize {
-        self.numbers.len() + self.texts.values().map(Vec::len).sum::<usize>()
+        self.numbers.len() + self.count_texts(|_| true)
+    }
+
+    pub fn count_texts(&self, is_counted: impl Fn(&str) -> bool) -> usize {
+        self.texts.iter().filter(|(text, _)| is_counted(text)).map(|(_, events)| events.len()).sum()
     }
 
     /// Each distinct value as text, with the events that have it.
@@ -120,7 +119,7 @@ impl Field {
 }
 
 /// The share of the numbers that have risen from the one before, by a comparison such as `f64::gt`.
-pub(super) fn share_rising(numbers: &[(usize, f64)], is_rise: fn(&f64, &f64) -> bool) -> f64 {
+pub fn share_rising(numbers: &[(usize, f64)], is_rise: fn(&f64, &f64) -> bool) -> f64 {
     let rises = numbers.windows(2).filter(|pair| is_rise(&pair[1].1, &pair[0].1)).count();
     rises as f64 / (numbers.len().max(2) - 1) as f64
 }
