@@ -71,7 +71,8 @@ impl FlatReader {
         }
         self.features.all.clear();
         self.features.written = 0;
-        let mut event = FlatEvent { object: draft.begin_object(), draft, features: &mut self.features, has_x: false };
+        let mut event =
+            FlatEvent { object: draft.fields.begin_object(), draft, features: &mut self.features, has_x: false };
         let is_flat = fill(&mut event).is_some() && event.finish();
         if !is_flat {
             draft.clear();
@@ -90,10 +91,10 @@ pub struct FlatEvent<'r, 'a> {
 }
 
 impl FlatEvent<'_, '_> {
-    /// Its value must come next.
+    /// The name must be UTF-8. Its value must come next.
     #[inline(always)]
     pub fn key(&mut self, name: Span<'_>, scope: Scope) -> Entry {
-        let mut field = self.draft.key(name, self.object, scope);
+        let mut field = self.draft.fields.find_key(name, self.object, scope);
         match scope {
             Scope::X => field.rule = Rule { role: None, watched: None, ..field.rule },
             Scope::Event if self.has_x || field.rule.is_featureless => field.rule.reading = Reading::Ignored,
@@ -150,7 +151,7 @@ impl FlatEvent<'_, '_> {
     #[inline(always)]
     fn category(&mut self, Entry { field, length }: Entry, text: Span<'_>) {
         if field.is_news(Form::Quoted) && text.is_number() {
-            self.draft.note_form(field.id, Form::Quoted, self.features.open_name(length));
+            self.draft.fields.note_form(field.id, Form::Quoted, self.features.open_name(length));
         }
         self.features.push_category(length, text);
     }
@@ -158,7 +159,7 @@ impl FlatEvent<'_, '_> {
     #[inline(always)]
     fn number(&mut self, Entry { field, length }: Entry, number: f64) {
         if field.is_news(Form::Bare) {
-            self.draft.note_form(field.id, Form::Bare, self.features.open_name(length));
+            self.draft.fields.note_form(field.id, Form::Bare, self.features.open_name(length));
         }
         self.features.push(length, length, number);
     }
@@ -168,7 +169,7 @@ impl FlatEvent<'_, '_> {
         // The general reader knows what to say of a missing label.
         let lacks_label = self.draft.lacks_label() && self.draft.kind() == MessageKind::Event;
         // The names are hashed only now: one that was written a moment ago, in pieces, is slow to read as a whole.
-        !self.draft.has_repeat() && !lacks_label && self.draft.add_flat(&self.features.names, &self.features.all)
+        !self.draft.fields.has_repeat && !lacks_label && self.draft.add_flat(&self.features.names, &self.features.all)
     }
 }
 
@@ -180,8 +181,8 @@ impl Features {
 
     #[inline(always)]
     fn write(&mut self, start: usize, text: Span<'_>) {
-        match (text.onwards.first_chunk::<SPAN>(), self.names.get_mut(start..start + SPAN)) {
-            (Some(span), Some(room)) if text.length <= SPAN => room.copy_from_slice(span),
+        match (text.onwards.first_chunk::<SPAN>(), self.names.get_mut(start..).and_then(<[u8]>::first_chunk_mut)) {
+            (Some(span), Some(room)) if text.length <= SPAN => *room = *span,
             _ => self.write_exactly(start, text.bytes()),
         }
     }
@@ -203,6 +204,7 @@ impl Features {
         self.push(field, field + 1 + text.length, 1.0);
     }
 
+    #[inline(always)]
     fn push_numbered_category(&mut self, field: usize, value: FlatValue<'_>) -> Option<()> {
         let is_exact = |digits: &[u8]| digits.len() <= MOST_EXACT_DIGITS && digits.iter().all(u8::is_ascii_digit);
         match value {

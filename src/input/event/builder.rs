@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::{
     draft::{Draft, Scratch},
     events::{Events, Response},
+    fields::Fields,
     join_rules::{Click, LeftOut, missing_time},
     join_settings::JoinSettings,
     open::OpenEvent,
@@ -70,11 +71,12 @@ pub enum Built {
 pub struct Builder {
     recipe: Arc<Recipe>,
     scratch: Scratch,
+    fields: Fields,
 }
 
 /// All that the settings say about events.
 struct Recipe {
-    rules: Rules,
+    rules: Arc<Rules>,
     transforms: Option<Transforms>,
     family: Arc<dyn Family>,
     link: Link,
@@ -95,31 +97,38 @@ impl Builder {
         skew: Option<f64>,
     ) -> Result<Self, SettingError> {
         let rules = Rules::new(settings, transform, join, family.link().is_binary(), degree)?;
+        Self::with_rules(rules, transform, family, skew)
+    }
+
+    fn with_rules(
+        rules: Rules,
+        transform: &TransformSettings,
+        family: Arc<dyn Family>,
+        skew: Option<f64>,
+    ) -> Result<Self, SettingError> {
+        let rules = Arc::new(rules);
+        let settings = &rules.settings;
         if let Some(Err(allowed)) = settings.default_label.map(|label| family.label(label)) {
             return Err(SettingError::new("input.default_label", format!("must be {allowed}")));
         }
         let recipe = Recipe {
             learning_offset: learning_offset(settings.negative_rate, family.link())?,
             transforms: Transforms::new(&transform.with_feature_names(settings), rules.field_with(Role::Time))?,
-            rules,
+            rules: rules.clone(),
             link: family.link(),
             family,
             skew,
         };
-        Ok(Self { recipe: Arc::new(recipe), scratch: Scratch::default() })
+        Ok(Self { recipe: Arc::new(recipe), scratch: Scratch::default(), fields: Fields::new(rules) })
     }
 
     /// For a look at events before it is known what their fields mean: every field is a feature, and no value is too
     /// large. Of `settings` it takes only how messages are shaped and filtered. Its purpose must be to predict.
     pub fn for_survey(settings: &InputSettings) -> Result<Self, SettingError> {
-        let settings = settings.for_survey();
-        let family = FamilyName::Gaussian.family(1.0, 1.0);
-        let mut builder =
-            Self::new(&settings, &TransformSettings::default(), &JoinSettings::default(), family, 2, None)?;
-        let rules = &mut Arc::get_mut(&mut builder.recipe).expect("it has not been cloned").rules;
-        rules.is_survey = true;
-        rules.max_magnitude = f64::MAX;
-        Ok(builder)
+        let transform = TransformSettings::default();
+        let mut rules = Rules::new(&settings.for_survey(), &transform, &JoinSettings::default(), false, 2)?;
+        (rules.is_survey, rules.max_magnitude) = (true, f64::MAX);
+        Self::with_rules(rules, &transform, FamilyName::Gaussian.family(1.0, 1.0), None)
     }
 
     pub fn settings(&self) -> &InputSettings {
@@ -140,9 +149,10 @@ impl Builder {
         events: &mut Events,
         fill: impl FnOnce(&mut Draft<'_>) -> Result<(), Rejection>,
     ) -> Result<Built, Rejection> {
-        let mut draft = Draft::new(&self.recipe.rules, &mut self.scratch, OpenEvent::new(events), context.purpose);
+        let Self { recipe, scratch, fields } = self;
+        let mut draft = Draft::new(&recipe.rules, scratch, fields, OpenEvent::new(events), context.purpose);
         match fill(&mut draft) {
-            Ok(()) => self.recipe.finish(&mut draft, context),
+            Ok(()) => recipe.finish(&mut draft, context),
             Err(rejection) => {
                 draft.event.discard();
                 Err(rejection)

@@ -3,7 +3,7 @@
 use std::{fmt::Display, io::Write as _};
 
 use super::{
-    fields::{Field, Fields, Form, Scope},
+    fields::{Field, Fields, Form},
     open::{FlatFeature, OpenEvent},
     purpose::{MessageKind, Purpose},
     rejection::{Reason, Rejection, quoted},
@@ -27,7 +27,6 @@ pub struct Scratch {
     outer_path: String,
     top_level: String,
     watched: Vec<Watched>,
-    fields: Fields,
 }
 
 /// A format with columns calls [`Self::set`] and [`Self::feature`] for each cell. A format with nested values starts
@@ -43,53 +42,27 @@ pub struct Draft<'a> {
     /// The keys at the top of a nested event, each followed by a zero.
     pub(super) top_level: &'a mut String,
     pub(super) watched: &'a mut [Watched],
-    pub(super) fields: &'a mut Fields,
+    pub fields: &'a mut Fields,
     purpose: Purpose,
     /// The first bad feature. Reading goes on, since a later `x` can show that it was no feature.
     pub(super) fault: Option<Rejection>,
 }
 
 impl<'a> Draft<'a> {
-    pub(super) fn new(rules: &'a Rules, scratch: &'a mut Scratch, event: OpenEvent<'a>, purpose: Purpose) -> Self {
-        let Scratch { path, outer_path, top_level, watched, fields } = scratch;
+    pub(super) fn new(
+        rules: &'a Rules,
+        scratch: &'a mut Scratch,
+        fields: &'a mut Fields,
+        event: OpenEvent<'a>,
+        purpose: Purpose,
+    ) -> Self {
+        let Scratch { path, outer_path, top_level, watched } = scratch;
         top_level.clear();
         watched.resize_with(rules.watched_fields, Watched::default);
         watched.iter_mut().for_each(|value| value.set(Scalar::Null));
         fields.begin_event();
         let roles = Roles::default();
         Self { rules, event, roles, path, outer_path, top_level, watched, fields, purpose, fault: None }
-    }
-
-    /// Looks a field up. That says that the event has it, though its value need not be given.
-    #[inline(always)]
-    pub fn field(&mut self, name: &str) -> Field {
-        self.fields.find(Span::whole(name.as_bytes()), self.rules)
-    }
-
-    #[inline(always)]
-    pub(super) fn field_at_path(&mut self) -> Field {
-        self.fields.find(Span::whole(self.path.as_bytes()), self.rules)
-    }
-
-    /// Returns the number by which an object's keys are [looked up](Self::key).
-    #[inline(always)]
-    pub fn begin_object(&mut self) -> u64 {
-        self.fields.begin_object()
-    }
-
-    #[inline(always)]
-    pub fn key(&mut self, name: Span<'_>, object: u64, scope: Scope) -> Field {
-        self.fields.find_key(name, object, scope, self.rules)
-    }
-
-    /// Whether an object may have had a key twice.
-    pub fn has_repeat(&self) -> bool {
-        self.fields.has_repeat
-    }
-
-    /// For a number that is [news](Field::is_news).
-    pub fn note_form(&mut self, id: u32, form: Form, name: &[u8]) {
-        self.fields.note_form(id, form, name);
     }
 
     /// Whether the event will be refused unless a label follows.
@@ -149,7 +122,7 @@ impl<'a> Draft<'a> {
 
     /// Gives a field that is meant as a feature. The settings may still leave it out.
     pub fn feature(&mut self, name: &str, value: Scalar<'_>) {
-        let field = self.field(name);
+        let field = self.fields.find(name);
         if field.rule.reading != Reading::Ignored {
             self.path.clear();
             self.path.push_str(name);
@@ -218,7 +191,7 @@ impl<'a> Draft<'a> {
     #[inline(always)]
     fn add_number(&mut self, field: Field, number: f64, index: Option<usize>) {
         match index {
-            Some(index) => self.fields.note_item(field.id, self.path, index, self.rules),
+            Some(index) => self.fields.note_item(field.id, self.path, index),
             None if field.is_news(Form::Bare) => self.fields.note_form(field.id, Form::Bare, self.path.as_bytes()),
             None => {}
         }

@@ -3,6 +3,8 @@
 //! Events repeat their keys in one order, so each field remembers which came after it. A key is then nearly always
 //! recognised by one comparison. The settings and the [`Lookout`] hear only of what is new.
 
+use std::sync::Arc;
+
 use wide::u8x16;
 
 use super::{
@@ -52,7 +54,7 @@ struct Known {
     field: Field,
     /// Of its name. As with features, names that share a key are not told apart.
     key: u64,
-    start: u8x16,
+    start: [u8; SPAN],
     length: usize,
     /// The id of the field that came after it last time.
     next: u32,
@@ -62,8 +64,9 @@ struct Known {
     items: usize,
 }
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct Fields {
+    rules: Arc<Rules>,
     known: Vec<Known>,
     ids: foldhash::HashMap<u64, u32>,
     /// The id of the last field, and of the one that should follow.
@@ -71,16 +74,22 @@ pub struct Fields {
     expected: u32,
     objects: u64,
     /// Whether an object of this event has had a key twice. It can be wrongly true, though hardly ever.
-    pub(super) has_repeat: bool,
+    pub has_repeat: bool,
     pub(super) lookout: Lookout,
 }
 
 impl Fields {
+    pub(super) fn new(rules: Arc<Rules>) -> Self {
+        let (known, ids, lookout) = Default::default();
+        Self { rules, known, ids, last: 0, expected: 0, objects: 0, has_repeat: false, lookout }
+    }
+
     #[inline(always)]
-    pub fn begin_event(&mut self) {
+    pub(super) fn begin_event(&mut self) {
         self.has_repeat = false;
         if self.known.len() > MOST_FIELDS {
-            (self.known, self.ids) = Default::default();
+            self.known.clear();
+            self.ids.clear();
         }
     }
 
@@ -91,16 +100,17 @@ impl Fields {
         self.objects
     }
 
+    /// This also says that the event has the field, whose value need not be given.
     #[inline(always)]
-    pub fn find(&mut self, name: Span<'_>, rules: &Rules) -> Field {
-        let id = self.id_of(name, rules);
+    pub fn find(&mut self, name: &str) -> Field {
+        let id = self.id_by_key(name.as_bytes());
         self.visit(id).field
     }
 
     /// The same for a key of an object.
     #[inline(always)]
-    pub fn find_key(&mut self, name: Span<'_>, object: u64, scope: Scope, rules: &Rules) -> Field {
-        let id = self.id_of(name, rules);
+    pub fn find_key(&mut self, name: Span<'_>, object: u64, scope: Scope) -> Field {
+        let id = self.id_of(name);
         let known = self.visit(id);
         let (field, last_object) = (known.field, std::mem::replace(&mut known.objects[scope as usize], object));
         // A later object lies within this one, and with `a.b` beside `a` it could hide a repeat.
@@ -121,23 +131,23 @@ impl Fields {
 
     /// Notes a number of a list. The settings can name it, as `sizes.0`.
     #[inline(always)]
-    pub fn note_item(&mut self, id: u32, name: &str, index: usize, rules: &Rules) {
+    pub(super) fn note_item(&mut self, id: u32, name: &str, index: usize) {
         let items = &mut self.known[id as usize].items;
         while *items <= index && name.len() <= MAX_NAME_BYTES {
-            self.lookout.note(&format!("{name}.{items}"), &rules.named_fields);
+            self.lookout.note(&format!("{name}.{items}"), &self.rules.named_fields);
             *items += 1;
         }
     }
 
     #[inline(always)]
-    fn id_of(&mut self, name: Span<'_>, rules: &Rules) -> u32 {
+    fn id_of(&mut self, name: Span<'_>) -> u32 {
         if let (Some(known), Some(&start)) = (self.known.get(self.expected as usize), name.onwards.first_chunk())
             && known.length == name.length
-            && known.start.simd_eq(u8x16::new(start)).to_bitmask().trailing_ones() as usize >= name.length
+            && u8x16::new(known.start).simd_eq(u8x16::new(start)).to_bitmask().trailing_ones() as usize >= name.length
         {
             return self.expected;
         }
-        self.id_by_key(name.bytes(), rules)
+        self.id_by_key(name.bytes())
     }
 
     #[inline(always)]
@@ -148,13 +158,13 @@ impl Fields {
     }
 
     #[inline(never)]
-    fn id_by_key(&mut self, name: &[u8], rules: &Rules) -> u32 {
+    fn id_by_key(&mut self, name: &[u8]) -> u32 {
         // A longer name gives no feature, and a path of megabytes must not be hashed again for each key below it.
         let key = key_of(&name[..name.len().min(MAX_NAME_BYTES + 1)]);
         if self.known.get(self.expected as usize).is_some_and(|known| known.key == key) {
             return self.expected;
         }
-        let id = self.ids.get(&key).copied().unwrap_or_else(|| self.add(key, name, rules));
+        let id = self.ids.get(&key).copied().unwrap_or_else(|| self.add(key, name));
         if let Some(last) = self.known.get_mut(self.last as usize) {
             last.next = id;
         }
@@ -162,14 +172,15 @@ impl Fields {
     }
 
     #[cold]
-    fn add(&mut self, key: u64, name: &[u8], rules: &Rules) -> u32 {
-        let text = String::from_utf8_lossy(name);
-        let (id, rule) = (self.known.len() as u32, rules.rule(&text));
+    fn add(&mut self, key: u64, name: &[u8]) -> u32 {
+        let text = std::str::from_utf8(name).expect("names are cut from text between its characters");
+        let (id, rule) = (self.known.len() as u32, self.rules.rule(text));
         let field = Field { id, rule, is_news: [rule.reading == Reading::AsItComes; 2] };
-        let start = u8x16::new(std::array::from_fn::<_, SPAN, _>(|at| name.get(at).copied().unwrap_or(0)));
+        let (mut start, shown) = ([0; SPAN], name.len().min(SPAN));
+        start[..shown].copy_from_slice(&name[..shown]);
         self.known.push(Known { field, key, start, length: name.len(), next: id + 1, objects: [0; 2], items: 0 });
         self.ids.insert(key, id);
-        self.lookout.note(&text, &rules.named_fields);
+        self.lookout.note(text, &self.rules.named_fields);
         id
     }
 }

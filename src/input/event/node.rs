@@ -121,7 +121,7 @@ impl<'d, 'a> Node<'d, 'a> {
         if level != Level::X {
             draft.path.push('.');
         }
-        Object { level, route, number: draft.begin_object(), path_end, key_start: draft.path.len(), draft }
+        Object { level, route, number: draft.fields.begin_object(), path_end, key_start: draft.path.len(), draft }
     }
 
     #[inline]
@@ -132,7 +132,7 @@ impl<'d, 'a> Node<'d, 'a> {
         if let Place::ItemOfField(index) = self.place {
             self.draft.path.push('.');
             self.draft.path.push_str(itoa::Buffer::new().format(index));
-            self.field = self.draft.field_at_path();
+            self.field = self.draft.fields.find(self.draft.path);
         }
         List { level, draft: self.draft, route: self.route, field: self.field, path_end, next_index: 0 }
     }
@@ -142,7 +142,7 @@ impl<'d, 'a> Node<'d, 'a> {
         let draft = self.draft;
         draft.path.push('x');
         draft.path.push_str(itoa::Buffer::new().format(index));
-        let field = draft.field_at_path();
+        let field = draft.fields.find(draft.path);
         if field.rule.reading != Reading::Ignored {
             draft.add_value(field, value, None);
         }
@@ -178,7 +178,7 @@ impl<'d, 'a> Object<'d, 'a> {
     /// The message itself.
     pub fn root(draft: &'d mut Draft<'a>) -> Self {
         let route = Route { has_features: true, scope: Scope::Event, roles: Some(&draft.rules.roles) };
-        Self { number: draft.begin_object(), draft, level: Level::Root, route, path_end: 0, key_start: 0 }
+        Self { number: draft.fields.begin_object(), draft, level: Level::Root, route, path_end: 0, key_start: 0 }
     }
 
     #[inline(always)]
@@ -186,8 +186,7 @@ impl<'d, 'a> Object<'d, 'a> {
         let draft = &mut *self.draft;
         draft.path.truncate(self.key_start);
         draft.path.push_str(key);
-        let field =
-            draft.fields.find_key(Span::whole(draft.path.as_bytes()), self.number, self.route.scope, draft.rules);
+        let field = draft.fields.find_key(Span::whole(draft.path.as_bytes()), self.number, self.route.scope);
         if self.level == Level::Root {
             draft.top_level.push_str(key);
             draft.top_level.push('\0');

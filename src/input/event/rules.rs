@@ -109,13 +109,10 @@ impl Rules {
     pub(super) fn rule(&self, name: &str) -> Rule {
         let listing = |name: &str| self.listings.get(name).copied().unwrap_or_default();
         let own = listing(name);
-        let is_wanted = self.settings.fields.is_empty()
-            || own.is_chosen
-            || own.holds_chosen
-            || parents(name).any(|parent| listing(parent).is_chosen);
+        let is_chosen = || own.is_chosen || own.holds_chosen || parents(name).any(|parent| listing(parent).is_chosen);
         let place = self.roles.child(name.as_bytes());
         Rule {
-            reading: if is_wanted { own.reading } else { Reading::Ignored },
+            reading: if self.settings.fields.is_empty() || is_chosen() { own.reading } else { Reading::Ignored },
             role: place.and_then(RoleTree::role),
             watched: place.and_then(RoleTree::watched).map(|number| number as u32),
             is_featureless: place.is_some_and(RoleTree::is_featureless),

@@ -16,6 +16,7 @@ pub trait Writer {
     /// Whether it can take more. A few bytes can stand for any number of values, so every loop must call this.
     fn check(&self) -> Result<(), Rejection>;
 
+    /// It is UTF-8.
     fn key(&mut self, key: Span<'_>);
 
     /// A number that is not finite is null.

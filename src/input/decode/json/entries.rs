@@ -47,22 +47,43 @@ fn read_digits(bytes: &[u8; 24], start: usize, digits: &mut u64) -> Option<usize
     (end > start).then_some(end)
 }
 
-/// The key, the value and the length of the entry that starts just inside its key's quote.
-#[inline(always)]
-pub fn short_entry(window: &[u8; SLACK]) -> Option<(Span<'_>, FlatValue<'_>, usize)> {
-    let span = |start: usize, end: usize| Span { onwards: &window[start..], length: end - start };
-    let stops = stops(window.first_chunk()?) | stops(window[16..].first_chunk()?) << 16;
-    let key_end = stops.trailing_zeros() as usize;
-    if key_end == LONGEST || window[key_end..key_end + 2] != *b"\":" {
-        return None;
+/// An entry whose key is short. It starts just inside the key's quote.
+pub struct ShortEntry<'t> {
+    window: &'t [u8; SLACK],
+    stops: u32,
+    pub key: Span<'t>,
+    pub value_start: usize,
+}
+
+impl<'t> ShortEntry<'t> {
+    #[inline(always)]
+    pub fn at(window: &'t [u8; SLACK]) -> Option<Self> {
+        let stops = stops(window.first_chunk()?) | stops(window[16..].first_chunk()?) << 16;
+        let key_end = stops.trailing_zeros() as usize;
+        if key_end == LONGEST || window[key_end..key_end + 2] != *b"\":" {
+            return None;
+        }
+        let value_start = key_end + 2 + usize::from(window[key_end + 2] == b' ');
+        Some(Self { window, stops, key: Span { onwards: window, length: key_end }, value_start })
     }
-    let start = key_end + 2 + usize::from(window[key_end + 2] == b' ');
-    if window[start] != b'"' {
-        let (number, length) = short_number(window[start..].first_chunk()?)?;
-        return Some((span(0, key_end), FlatValue::Spelled(number, span(start, start + length)), start + length));
+
+    /// Its value and where that ends, if it is a short text.
+    #[inline(always)]
+    pub fn text(&self) -> Option<(FlatValue<'t>, usize)> {
+        // The first two stops are the key's closing quote and the text's opening one.
+        let without_first = |bits: u32| bits & bits.wrapping_sub(1);
+        let (start, end) = (self.value_start + 1, without_first(without_first(self.stops)).trailing_zeros() as usize);
+        if self.window[self.value_start] != b'"' || end == LONGEST || self.window[end] != b'"' {
+            return None;
+        }
+        Some((FlatValue::Text(Span { onwards: &self.window[start..], length: end - start }), end + 1))
     }
-    // The first two stops are the key's closing quote and the text's opening one.
-    let without_first = |bits: u32| bits & bits.wrapping_sub(1);
-    let end = without_first(without_first(stops)).trailing_zeros() as usize;
-    (end < LONGEST && window[end] == b'"').then(|| (span(0, key_end), FlatValue::Text(span(start + 1, end)), end + 1))
+
+    /// The same for a short number.
+    #[inline(always)]
+    pub fn number(&self) -> Option<(FlatValue<'t>, usize)> {
+        let onwards = &self.window[self.value_start..];
+        let (number, length) = short_number(onwards.first_chunk()?)?;
+        Some((FlatValue::Spelled(number, Span { onwards, length }), self.value_start + length))
+    }
 }

@@ -8,7 +8,7 @@ use crate::input::event::{Draft, Node, Object, Reason, Rejection, Scalar};
 
 pub fn read(text: &str, draft: &mut Draft<'_>) -> Result<(), Rejection> {
     read_once(text, draft).map_err(|error| rejection(&error, text))?;
-    if !draft.has_repeat() {
+    if !draft.fields.has_repeat {
         return Ok(());
     }
     // A repeated key has its last value, as in other readers of JSON. A tree keeps only that one.

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::entries::{self, SLACK};
+use super::entries::{self, SLACK, ShortEntry};
 use crate::input::{
     decode::flat::{Entry, FlatEvent, FlatValue},
     event::{Scope, Span},
@@ -53,25 +53,32 @@ impl Scanner<'_> {
     #[inline(always)]
     fn entries(&mut self, scope: Scope, event: &mut FlatEvent<'_, '_>) -> Option<()> {
         let (padded, mut at) = (self.padded, self.at);
-        while let Some(window) = padded[at..].first_chunk()
-            && let Some((key, value, length)) = entries::short_entry(window)
-        {
-            let entry = event.key(key, scope);
-            event.value(entry, value)?;
-            at += length;
-            at += match window[length..] {
-                [b',', b'"', ..] => 2,
-                [b',', b' ', b'"', ..] => 3,
+        let entry = loop {
+            let window = padded[at..].first_chunk()?;
+            let Some(short) = ShortEntry::at(window) else {
+                self.at = at;
+                let key = self.rest_of_string()?;
+                self.expect(b':')?;
+                break event.key(self.span(key), scope);
+            };
+            let entry = event.key(short.key, scope);
+            let end = if let Some((text, end)) = short.text() {
+                event.value(entry, text).and(Some(end))?
+            } else if let Some((number, end)) = short.number() {
+                event.value(entry, number).and(Some(end))?
+            } else {
+                self.at = at + short.value_start;
+                break entry;
+            };
+            at += match window[end..] {
+                [b',', b'"', ..] => end + 2,
+                [b',', b' ', b'"', ..] => end + 3,
                 _ => {
-                    self.at = at;
+                    self.at = at + end;
                     return Some(());
                 }
             };
-        }
-        self.at = at;
-        let key = self.rest_of_string()?;
-        self.expect(b':')?;
-        let entry = event.key(self.span(key), scope);
+        };
         if entry.is_x() { self.x(entry, event) } else { event.value(entry, self.value()?) }
     }
 

@@ -44,7 +44,7 @@ impl Block for Rows {
                 Ok(cells) if cells.is_empty() => {}
                 Ok(cells) => sink.record(*line, |draft| {
                     for column in &mut columns {
-                        draft.field(&column.name);
+                        draft.fields.find(&column.name);
                     }
                     schema.fill(draft, &cells)
                 }),
