@@ -14,7 +14,7 @@ const LEAST_SIGNIFICANCE: f64 = 2.0;
 
 pub struct Winner {
     pub tuning: Tuning,
-    /// For each of the window's names, as of its newest record.
+    /// For each of the excerpt's names, as of its newest record.
     pub effects: Vec<Normal>,
 }
 
@@ -32,7 +32,7 @@ pub fn winner(input: Input<'_>, time_scales: [f64; 3], shares: [f64; 3]) -> Opti
         std::array::from_fn(|at| Tuning { time_scale: time_scales[at / 3], share: shares[at % 3] });
     let mut filters = Filters::new(tunings, input);
     let mut gains = [Gain::default(); FILTERS];
-    for block in blocks(input.window.records.len()) {
+    for block in blocks(input.excerpt.records.len()) {
         judge(&filters, input, block.clone(), &mut gains);
         filters.learn(block);
     }
@@ -45,8 +45,8 @@ pub fn winner(input: Input<'_>, time_scales: [f64; 3], shares: [f64; 3]) -> Opti
 
 /// Adds each filter's gain on a block that it has not learned from yet.
 fn judge(filters: &Filters<'_, FILTERS>, input: Input<'_>, block: Range<usize>, gains: &mut [Gain; FILTERS]) {
-    let labels = &input.window.records.labels[block.clone()];
-    let weights = &input.window.records.weights[block.clone()];
+    let labels = &input.excerpt.records.labels[block.clone()];
+    let weights = &input.excerpt.records.weights[block.clone()];
     let base_scores = &input.base_scores[block.clone()];
     let losses_at = |scores: &[f64]| {
         let mut losses = vec![0.0; scores.len()];

@@ -2,9 +2,9 @@
 
 use super::{
     contest,
+    excerpt::{Excerpt, Pace},
     filter::{Filters, Input, Tuning, blocks},
     rescaling::rescaled_scatters,
-    window::{Pace, Window},
 };
 use crate::{
     family::Family,
@@ -13,7 +13,7 @@ use crate::{
 
 /// With fewer records there is too little to judge the filters by.
 const LEAST_RECORDS: usize = 2048;
-/// In records. The shortest follows the hour of a busy log, and the longest is as long as the window.
+/// In records. The shortest follows the hour of a busy log, and the longest is as long as the excerpt.
 const TIME_SCALES: [f64; 3] = [1000.0, 8000.0, 64_000.0];
 /// The first contest has these shares and those time scales. The second has multiples of its winner's.
 const SHARES: [f64; 3] = [0.03, 0.15, 0.6];
@@ -25,7 +25,7 @@ pub struct Passing {
     /// By key.
     effects: foldhash::HashMap<u64, Effect>,
     pace: Option<Pace>,
-    /// For each of the window's records, the score that it would have been forecast with, if that is known.
+    /// For each of the excerpt's records, the score that it would have been forecast with, if that is known.
     pub forecasts: Vec<Option<f64>>,
 }
 
@@ -36,17 +36,17 @@ struct Effect {
 
 impl Passing {
     /// `None` where nothing moves.
-    pub fn fit(window: &Window, family: &dyn Family) -> Option<Self> {
-        let records = &window.records;
+    pub fn fit(excerpt: &Excerpt, family: &dyn Family) -> Option<Self> {
+        let records = &excerpt.records;
         if records.len() < LEAST_RECORDS {
             return None;
         }
         let input = Input {
-            window,
+            excerpt,
             family,
-            base_scores: &records.shifted(&window.lasting_scores),
-            scatters: &window.scatters,
-            width: smoothing::widest(family, records, &window.lasting_scores).map(|widths| widths[0]),
+            base_scores: &records.shifted(&excerpt.lasting_scores),
+            scatters: &excerpt.scatters,
+            width: smoothing::widest(family, records, &excerpt.lasting_scores).map(|widths| widths[0]),
         };
         let first = contest::winner(input, TIME_SCALES, SHARES)?.tuning;
         let input = Input { scatters: &rescaled_scatters(input, first), ..input };
@@ -55,12 +55,12 @@ impl Passing {
 
         let tuning = winner.tuning;
         let mut effects = foldhash::HashMap::default();
-        for ((&key, &scatter), now) in window.keys.iter().zip(input.scatters).zip(winner.effects) {
+        for ((&key, &scatter), now) in excerpt.keys.iter().zip(input.scatters).zip(winner.effects) {
             if now.mean.is_finite() && now.variance.is_finite() {
                 effects.insert(key, Effect { now, scatter });
             }
         }
-        Some(Self { tuning, effects, pace: window.pace(), forecasts: honest_forecasts(input, tuning) })
+        Some(Self { tuning, effects, pace: excerpt.pace(), forecasts: honest_forecasts(input, tuning) })
     }
 
     /// From what [`Self::timing`] and [`Self::to_arrays`] gave.
@@ -102,12 +102,12 @@ impl Passing {
 /// The lasting scores have learned from the very records that they score, which would flatter the figures of quality.
 /// So for those, the chosen filter is run again on top of the scores that the records had when they were new.
 fn honest_forecasts(input: Input<'_>, tuning: Tuning) -> Vec<Option<f64>> {
-    let window = input.window;
-    let earlier = window.forecasts.iter().zip(&window.lasting_scores).map(|(forecast, now)| forecast.unwrap_or(*now));
-    let base_scores = window.records.shifted(&Vec::from_iter(earlier));
+    let excerpt = input.excerpt;
+    let earlier = excerpt.forecasts.iter().zip(&excerpt.lasting_scores).map(|(forecast, now)| forecast.unwrap_or(*now));
+    let base_scores = excerpt.records.shifted(&Vec::from_iter(earlier));
     let mut filter = Filters::new([tuning], Input { base_scores: &base_scores, ..input });
-    let mut forecasts = window.forecasts.clone();
-    for block in blocks(window.records.len()) {
+    let mut forecasts = excerpt.forecasts.clone();
+    for block in blocks(excerpt.records.len()) {
         for record in block.clone() {
             let [added] = filter.forecast(record);
             if let Some(forecast) = &mut forecasts[record] {

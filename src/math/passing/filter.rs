@@ -1,11 +1,11 @@
-//! Kalman filters with a diagonal covariance, run side by side over a window.
+//! Kalman filters with a diagonal covariance, run side by side over an excerpt.
 //!
 //! In each, every name has an effect that fades back to zero as records go by. Single precision is enough for effects
 //! that are soon forgotten, and halves the memory that each record touches.
 
 use std::ops::Range;
 
-use super::window::Window;
+use super::excerpt::Excerpt;
 use crate::{family::Family, math::tail::Normal};
 
 /// Filters are judged as they are used: each forecasts this many records before it learns from any of them.
@@ -34,7 +34,7 @@ impl Tuning {
 /// What the filters run over.
 #[derive(Clone, Copy)]
 pub struct Input<'a> {
-    pub window: &'a Window,
+    pub excerpt: &'a Excerpt,
     pub family: &'a dyn Family,
     /// What the filters' effects are added to, for each record. It includes the offset.
     pub base_scores: &'a [f64],
@@ -81,7 +81,7 @@ impl<'a, const N: usize> Filters<'a, N> {
         Self {
             input,
             shares,
-            fading: (0..=input.window.records.len() / AGE_STEP + 1).map(left_after).collect(),
+            fading: (0..=input.excerpt.records.len() / AGE_STEP + 1).map(left_after).collect(),
             names: input.scatters.iter().map(unseen).collect(),
         }
     }
@@ -89,7 +89,7 @@ impl<'a, const N: usize> Filters<'a, N> {
     /// What each filter would add to a record's score, from the records that it has learned so far.
     pub fn forecast(&self, record: usize) -> [f32; N] {
         let mut sums = [0.0; N];
-        let (names, values) = self.input.window.records.rows.row(record);
+        let (names, values) = self.input.excerpt.records.rows.row(record);
         for (&name, &value) in names.iter().zip(values) {
             let state = &self.names[name as usize];
             let left = self.left(state, record);
@@ -107,7 +107,7 @@ impl<'a, const N: usize> Filters<'a, N> {
     }
 
     fn learn_record(&mut self, record: usize) {
-        let records = &self.input.window.records;
+        let records = &self.input.excerpt.records;
         let (names, values) = records.rows.row(record);
         let mut means = [0.0f32; N];
         let mut variances = [0.0f32; N];
@@ -156,7 +156,7 @@ impl<'a, const N: usize> Filters<'a, N> {
     pub fn effects(&self, filter: usize) -> impl Iterator<Item = (Normal, f64)> {
         self.names.iter().map(move |state| {
             let variance = f64::from(state.scatter * state.variances[filter]).max(0.0);
-            let age = self.input.window.records.len() as f64 - f64::from(state.updated_at);
+            let age = self.input.excerpt.records.len() as f64 - f64::from(state.updated_at);
             (Normal { mean: f64::from(state.means[filter]), variance }, age)
         })
     }
@@ -171,7 +171,7 @@ impl<'a, const N: usize> Filters<'a, N> {
 impl Filters<'_, 1> {
     /// What [`Self::forecast`] sums.
     pub fn parts(&self, record: usize) -> impl Iterator<Item = ForecastPart> {
-        let (names, values) = self.input.window.records.rows.row(record);
+        let (names, values) = self.input.excerpt.records.rows.row(record);
         names.iter().zip(values).map(move |(&name, &value)| {
             let state = &self.names[name as usize];
             let factor = value * f64::from(self.left(state, record)[0]);

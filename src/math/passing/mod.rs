@@ -5,12 +5,12 @@
 
 mod contest;
 mod effects;
+mod excerpt;
 mod filter;
 mod recent;
 mod rescaling;
-mod window;
 
 pub use effects::Passing;
+pub use excerpt::{Excerpt, Lasting, Pace};
 pub use filter::Tuning;
 pub use recent::{Part, Recent};
-pub use window::{Lasting, Pace, Window};

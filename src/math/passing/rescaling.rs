@@ -31,10 +31,10 @@ impl Evidence {
 
 /// The input's scatters, each times its field's factor under this filter.
 pub fn rescaled_scatters(input: Input<'_>, tuning: Tuning) -> Vec<f64> {
-    let window = input.window;
-    let records = &window.records;
+    let excerpt = input.excerpt;
+    let records = &excerpt.records;
     let mut filter = Filters::new([tuning], input);
-    let mut fields = vec![Evidence::default(); window.fields.iter().max().map_or(0, |last| last + 1)];
+    let mut fields = vec![Evidence::default(); excerpt.fields.iter().max().map_or(0, |last| last + 1)];
     for block in blocks(records.len()) {
         let score = |record: usize| input.base_scores[record] + f64::from(filter.forecast(record)[0]);
         let scores = Vec::from_iter(block.clone().map(score));
@@ -47,7 +47,7 @@ pub fn rescaled_scatters(input: Input<'_>, tuning: Tuning) -> Vec<f64> {
         for (at, record) in block.clone().enumerate() {
             let weight = records.weights[record];
             for part in filter.parts(record) {
-                let field = &mut fields[window.fields[part.name]];
+                let field = &mut fields[excerpt.fields[part.name]];
                 field.slope += weight * slopes[at] * part.mean;
                 field.curvature += weight * curvatures[at].max(0.0) * part.mean * part.mean;
                 field.squares += part.mean * part.mean;
@@ -56,5 +56,5 @@ pub fn rescaled_scatters(input: Input<'_>, tuning: Tuning) -> Vec<f64> {
         }
         filter.learn(block);
     }
-    input.scatters.iter().zip(&window.fields).map(|(scatter, &field)| scatter * fields[field].factor()).collect()
+    input.scatters.iter().zip(&excerpt.fields).map(|(scatter, &field)| scatter * fields[field].factor()).collect()
 }

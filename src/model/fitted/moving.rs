@@ -4,7 +4,7 @@ use crate::{
     input::name::Name,
     math::{
         diagnostics::{Quality, Scorecard, Scored},
-        passing::{Lasting, Passing, Window},
+        passing::{Excerpt, Lasting, Passing},
     },
     model::state::{LastingEffects, Learned, State},
 };
@@ -12,7 +12,7 @@ use crate::{
 /// A record with less than this left of its weight is of a past that the lasting effects have moved on from.
 const LEAST_SHARE: f64 = 0.25;
 
-/// `None` where nothing moves. The figures are those of the window's records, forecast with the passing effects.
+/// `None` where nothing moves. The figures are those of the excerpt's records, forecast with the passing effects.
 pub fn passing_effects(State { intake, learned }: &State) -> Option<(Passing, Option<Quality>)> {
     let spec = &learned.spec;
     if !spec.has_passing_effects() {
@@ -22,7 +22,7 @@ pub fn passing_effects(State { intake, learned }: &State) -> Option<(Passing, Op
     let mut scatters = foldhash::HashMap::default();
     let is_current =
         |time: f64| !spec.forgetting.is_on() || spec.forgetting.share(time, intake.clock.aged_to) >= LEAST_SHARE;
-    let window = Window::new(&learned.recent, is_current, spec.natural_variance(), |name| {
+    let excerpt = Excerpt::new(&learned.recent, is_current, spec.natural_variance(), |name| {
         let of_field = || match name {
             Name::INTERCEPT => spec.intercept_prior(&learned.units).variance,
             _ => spec.settings.prior.variance_of(name.field(), &learned.variances),
@@ -31,16 +31,16 @@ pub fn passing_effects(State { intake, learned }: &State) -> Option<(Passing, Op
             *scatters.entry(name.field()).or_insert_with(of_field) / spec.scale_of(name, &learned.units).powi(2);
         Lasting { effect: effects.of_name(name), scatter }
     });
-    let passing = Passing::fit(&window, &*spec.family)?;
-    let quality = quality(learned, &window, &passing);
+    let passing = Passing::fit(&excerpt, &*spec.family)?;
+    let quality = quality(learned, &excerpt, &passing);
     Some((passing, quality))
 }
 
-fn quality(learned: &Learned, window: &Window, passing: &Passing) -> Option<Quality> {
+fn quality(learned: &Learned, excerpt: &Excerpt, passing: &Passing) -> Option<Quality> {
     let (records, scores): (Vec<usize>, Vec<f64>) =
         passing.forecasts.iter().enumerate().filter_map(|(record, score)| Some((record, (*score)?))).unzip();
     let of_records = |all: &[f64]| Vec::from_iter(records.iter().map(|&record| all[record]));
-    let all = &window.records;
+    let all = &excerpt.records;
     let events = Scored {
         labels: &of_records(&all.labels),
         weights: &of_records(&all.weights),

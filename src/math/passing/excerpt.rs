@@ -15,7 +15,7 @@ pub struct Lasting {
     pub scatter: f64,
 }
 
-pub struct Window {
+pub struct Excerpt {
     /// Its rows have only the names that get a passing effect, and its offsets are the events' own.
     pub records: Batch,
     /// For each of those names: its key, the number of its field, and its scatter.
@@ -28,7 +28,7 @@ pub struct Window {
     pub forecasts: Vec<Option<f64>>,
 }
 
-/// How the window's records are dated.
+/// How the excerpt's records are dated.
 #[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
 pub struct Pace {
     pub newest: f64,
@@ -36,7 +36,7 @@ pub struct Pace {
     pub spacing: f64,
 }
 
-/// One name of the window.
+/// One name of the excerpt.
 struct Tally<'a> {
     key: u64,
     name: Name<'a>,
@@ -45,7 +45,7 @@ struct Tally<'a> {
     squares: f64,
 }
 
-impl Window {
+impl Excerpt {
     /// Of the records whose times `is_current` accepts. No passing effect may have more than the `natural_variance` in a
     /// typical score.
     pub fn new<'a>(
@@ -92,7 +92,7 @@ fn median(times: &[f64; DATING_RECORDS]) -> Option<f64> {
     known.get(known.len() / 2).copied()
 }
 
-/// The window's records over one numbering of their names, those names, and the records' forecasts.
+/// The excerpt's records over one numbering of their names, those names, and the records' forecasts.
 fn gather(recent: &Recent, is_current: impl Fn(f64) -> bool) -> (Batch, Vec<Tally<'_>>, Vec<Option<f64>>) {
     let parts = Vec::from_iter(recent.parts());
     let mut all = Batch::default();
@@ -131,7 +131,7 @@ struct Place {
     record: usize,
 }
 
-/// The records of the window, the oldest first. Partitions and a cluster's deltas bring records out of order, so they
+/// The records of the excerpt, the oldest first. Partitions and a cluster's deltas bring records out of order, so they
 /// go by their times if all have one.
 fn latest(parts: &[&Part], is_current: impl Fn(f64) -> bool) -> Vec<Place> {
     let mut places = Vec::new();
