@@ -20,7 +20,7 @@ pub struct Excerpt {
     pub records: Batch,
     /// For each of those names: its key, the number of its field, and its scatter.
     pub keys: Vec<u64>,
-    pub fields: Vec<usize>,
+    pub fields: Vec<u32>,
     pub scatters: Vec<f64>,
     /// Each record's score under the lasting effects as they are now.
     pub lasting_scores: Vec<f64>,
@@ -67,7 +67,7 @@ impl Excerpt {
             tracked.push((tally.count >= LEAST_COUNT).then_some(keys.len() as u32));
             if tally.count >= LEAST_COUNT {
                 keys.push(tally.key);
-                let next_number = field_numbers.len();
+                let next_number = field_numbers.len() as u32;
                 fields.push(*field_numbers.entry(tally.name.field()).or_insert(next_number));
                 scatters.push(scatter.min(natural_variance * tally.count / tally.squares));
             }

@@ -3,14 +3,14 @@
 //! They are worked out for each posterior, from the latest records, and change no lasting statistic. So a backlog does
 //! not pay for them.
 
-mod contest;
 mod effects;
 mod excerpt;
 mod filter;
 mod recent;
-mod rescaling;
 
-pub use effects::Passing;
+pub use effects::{Passing, Tuning};
 pub use excerpt::{Excerpt, Lasting, Pace};
-pub use filter::Tuning;
 pub use recent::{Part, Recent};
+
+#[cfg(test)]
+mod tests;

@@ -3,6 +3,7 @@
 use crate::{
     input::name::Name,
     math::{
+        batch::Batch,
         diagnostics::{Quality, Scorecard, Scored},
         passing::{Excerpt, Lasting, Passing},
     },
@@ -31,16 +32,14 @@ pub fn passing_effects(State { intake, learned }: &State) -> Option<(Passing, Op
             *scatters.entry(name.field()).or_insert_with(of_field) / spec.scale_of(name, &learned.units).powi(2);
         Lasting { effect: effects.of_name(name), scatter }
     });
-    let passing = Passing::fit(&excerpt, &*spec.family)?;
-    let quality = quality(learned, &excerpt, &passing);
-    Some((passing, quality))
+    let (passing, forecasts) = Passing::fit(&excerpt, &*spec.family)?;
+    Some((passing, quality(learned, &excerpt.records, &forecasts)))
 }
 
-fn quality(learned: &Learned, excerpt: &Excerpt, passing: &Passing) -> Option<Quality> {
+fn quality(learned: &Learned, all: &Batch, forecasts: &[Option<f64>]) -> Option<Quality> {
     let (records, scores): (Vec<usize>, Vec<f64>) =
-        passing.forecasts.iter().enumerate().filter_map(|(record, score)| Some((record, (*score)?))).unzip();
+        forecasts.iter().enumerate().filter_map(|(record, score)| Some((record, (*score)?))).unzip();
     let of_records = |all: &[f64]| Vec::from_iter(records.iter().map(|&record| all[record]));
-    let all = &excerpt.records;
     let events = Scored {
         labels: &of_records(&all.labels),
         weights: &of_records(&all.weights),
