@@ -73,8 +73,8 @@ impl Training {
                 Ok(learner.observe(&decoded.events))
             },
         )?;
-        if let Some(join) = &self.join {
-            learner.count_join(join.clicks.counts());
+        if let Some(join) = &mut self.join {
+            learner.count_join(join.clicks.finish());
         }
         Ok(origins)
     }

@@ -1,7 +1,7 @@
 //! The join over files. A first reading holds all their clicks, so the files and their records may be in any order.
 
 use super::{
-    held::{Held, HeldEvent, Spot},
+    held::{Fate, Held, HeldEvent, Spot},
     labeller::{Impression, Labeller},
 };
 use crate::{
@@ -51,7 +51,7 @@ impl FileJoin {
     /// Takes a block of the first reading.
     pub fn hold(&mut self, decoded: &Decoded) -> Result<(), SettingError> {
         let held =
-            |time, value, offset| HeldEvent { time, arrival: time, value, spot: spot(offset), is_counted: false };
+            |time, value, offset| HeldEvent { time, arrival: time, value, spot: spot(offset), fate: Fate::Waiting };
         for &Click { key, time, value } in &decoded.clicks {
             self.clicks.insert(key, held(time, value, self.times.len() as i64));
             self.times.push(time);
@@ -103,8 +103,9 @@ impl FileJoin {
         Ok(())
     }
 
-    /// Of the reading since [`Self::begin`].
-    pub fn counts(&self) -> &JoinCounts {
+    /// Ends the reading, and returns its counts.
+    pub fn finish(&mut self) -> &JoinCounts {
+        self.clicks.close_missed(&mut self.counts);
         &self.counts
     }
 
@@ -112,7 +113,7 @@ impl FileJoin {
         let &Impression { key, time, .. } = impression;
         let own_spot = spot(self.labelled_impressions);
         self.labelled_impressions += 1;
-        if self.settings.deduplicate && self.impressions.has_earlier_copy(key, own_spot, self.labeller.window) {
+        if self.settings.deduplicate && self.impressions.has_earlier_copy(key, time, own_spot, self.labeller.window) {
             self.counts.duplicates += 1;
             return Ok(None);
         }

@@ -104,14 +104,12 @@ impl Joiner {
         self.recall = Recall::default();
     }
 
-    /// Counts a click that has just arrived, if its impression has been labelled without it.
+    /// Marks a click that has just arrived, if its impression has been labelled without it.
     pub fn inspect_click(&mut self, key: u64, click: &mut HeldEvent) {
         if let Some((Recalled { impression, was_clicked }, weight)) = self.recall.find(key)
             && self.labeller.is_late(impression, click)
         {
-            self.labeller.count_late(impression, click, *was_clicked, weight, &mut self.counts);
-            self.counts.stop_waiting(click.spot.partition);
-            click.is_counted = true;
+            self.labeller.miss(impression, click, *was_clicked, weight);
             *was_clicked = true;
         }
     }
@@ -184,15 +182,15 @@ impl Joiner {
         }
         let mut without_label = 0;
         queue.release(decoded, |event, key, index, rate| {
+            let impression = Impression { arrival, ..Impression::of(event, key) };
             if ahead
                 .impressions
                 .as_mut()
-                .is_some_and(|all| all.held.has_earlier_copy(key, Spot { index, ..spot }, window))
+                .is_some_and(|all| all.held.has_earlier_copy(key, impression.time, Spot { index, ..spot }, window))
             {
                 counts.duplicates += 1;
                 return None;
             }
-            let impression = Impression { arrival, ..Impression::of(event, key) };
             let is_clicked = labeller.gather(&impression, &mut ahead.clicks.held, counts);
             rate.note(is_clicked, *silence, || ahead.clicks.density(arrival, arrival + reach), counts);
             recall.remember(impression, is_clicked, window);

@@ -1,6 +1,6 @@
 //! Which clicks count for an impression, and the label that they give it.
 
-use super::held::{Held, HeldEvent};
+use super::held::{Fate, Held, HeldEvent, MOST_OF_ONE_KEY};
 use crate::{
     family::Family,
     input::{
@@ -59,37 +59,35 @@ impl Labeller {
     #[inline]
     pub fn gather(&mut self, impression: &Impression, clicks: &mut Held, counts: &mut JoinCounts) -> bool {
         self.found.clear();
-        let mut own = Vec::from_iter(clicks.with_key(impression.key));
+        let own = clicks.since(impression.key, impression.time - self.grace);
         if own.is_empty() {
             return false;
         }
-        // The order in which partitions were read must not show in a sum's rounding, or in the counts.
-        own.sort_by(|a, b| a.time.total_cmp(&b.time).then(a.value.total_cmp(&b.value)));
-        for click in own {
-            if click.time < impression.time - self.grace || click.latest() < impression.arrival - self.reach() {
+        let (timely, after) =
+            own.split_at_mut(own.partition_point(|click| click.time <= impression.time + self.window));
+        let (timely, surplus) = timely.split_at_mut(timely.len().min(MOST_OF_ONE_KEY));
+        let (next, further) = after.split_at_mut(after.len().min(MOST_OF_ONE_KEY));
+        // Of a flood, each click is looked at once, and not again for each impression.
+        let unseen = further.iter_mut().rev().take_while(|click| click.fate == Fate::Waiting);
+        for click in timely.iter_mut().chain(next).chain(unseen) {
+            if click.latest() < impression.arrival - self.reach() {
                 continue;
             }
-            let is_new = !std::mem::replace(&mut click.is_counted, true);
-            if is_new {
-                counts.stop_waiting(click.spot.partition);
-            }
             if self.is_late(impression, click) {
-                self.count_late(impression, click, !self.found.is_empty(), u64::from(is_new), counts);
+                self.miss(impression, click, !self.found.is_empty(), 1);
             } else if self.is_repeat(impression, click) {
-                counts.repeated += u64::from(is_new);
+                counts.repeated += u64::from(click.take(counts));
             } else {
                 self.found.push((click.time, click.value));
-                if is_new {
+                if click.take(counts) {
                     counts.joined += 1;
                     counts.early += u64::from(click.time < impression.time);
                     counts.delays.count(click.time - impression.time, 1);
                 }
             }
         }
-        for click in clicks.uncounted_surplus(impression.key) {
-            click.is_counted = true;
-            counts.stop_waiting(click.spot.partition);
-            counts.repeated += 1;
+        for click in surplus.iter_mut().rev().take_while(|click| click.fate != Fate::Counted) {
+            counts.repeated += u64::from(click.take(counts));
         }
         !self.found.is_empty()
     }
@@ -105,22 +103,14 @@ impl Labeller {
         }
     }
 
-    /// Counts a click that came after its impression's window, as `weight` clicks.
-    pub fn count_late(
-        &self,
-        impression: &Impression,
-        click: &HeldEvent,
-        was_clicked: bool,
-        weight: u64,
-        counts: &mut JoinCounts,
-    ) {
-        if self.is_binary && was_clicked {
-            counts.repeated += weight;
-        } else if weight > 0 {
-            counts.late += weight;
-            // The least window that would have caught it.
-            let delay = (click.time - impression.time).max(click.arrival - impression.arrival - self.grace);
-            counts.delays.count(delay, weight);
+    /// Marks a click that came after this impression's window, unless it has come nearer to another's.
+    pub fn miss(&self, impression: &Impression, click: &mut HeldEvent, was_clicked: bool, weight: u32) {
+        // The least window that would have caught it.
+        let delay = (click.time - impression.time).max(click.arrival - impression.arrival - self.grace);
+        match click.fate {
+            Fate::Counted => {}
+            Fate::Missed { delay: least, .. } if least <= delay => {}
+            _ => click.fate = Fate::Missed { delay, weight, is_repeat: self.is_binary && was_clicked },
         }
     }
 
@@ -133,5 +123,49 @@ impl Labeller {
     fn is_repeat(&self, impression: &Impression, click: &HeldEvent) -> bool {
         self.found.last() == Some(&(click.time, click.value))
             || (self.is_binary && self.found.len() as f64 >= impression.trials.max(1.0))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{app::join::held::tests::held, config::Config};
+
+    /// The labels of impressions with one key, and the clicks that were joined, repeated and late. The window is 10.
+    fn join(family: &str, impressions: &[f64], clicks: impl IntoIterator<Item = f64>) -> (Vec<f64>, [u64; 3]) {
+        let settings = format!("model.family = '{family}'\njoin = {{key = 'id', window = '10ms', grace = '2ms'}}");
+        let spec = Config::from_toml(&settings).unwrap().spec().unwrap();
+        let mut labeller = Labeller::new(&spec.settings.join, &*spec.family);
+        let (mut clicks, mut counts) = (held(clicks), JoinCounts::default());
+        let labels = Vec::from_iter(impressions.iter().map(|&time| {
+            let impression = Impression { key: 0, time, arrival: time, trials: 1.0 };
+            labeller.gather(&impression, &mut clicks, &mut counts);
+            labeller.label(&impression).unwrap()
+        }));
+        clicks.close_missed(&mut counts);
+        (labels, [counts.joined, counts.repeated, counts.late])
+    }
+
+    #[test]
+    fn a_click_counts_from_the_grace_before_its_impression_to_the_end_of_the_window_and_once() {
+        let clicks = [97.0, 98.0, 105.0, 105.0, 110.0, 111.0];
+        assert_eq!(join("poisson", &[100.0], clicks), (vec![3.0], [3, 1, 1]));
+        assert_eq!(join("logistic", &[100.0], clicks), (vec![1.0], [1, 4, 0]));
+    }
+
+    #[test]
+    fn each_use_of_a_key_has_its_own_click_in_any_order() {
+        let mut times = Vec::from_iter((0..3000).map(|at| f64::from(at) * 20.0));
+        for _ in 0..2 {
+            assert_eq!(join("poisson", &times, times.iter().map(|time| time + 1.0)), (vec![1.0; 3000], [3000, 0, 0]));
+            times.reverse();
+        }
+    }
+
+    #[test]
+    fn a_flood_of_clicks_costs_the_keys_other_impressions_nothing() {
+        let clicks = [101.0; 3000].into_iter().chain([201.0]);
+        assert_eq!(join("logistic", &[0.0, 100.0, 200.0], clicks), (vec![0.0, 1.0, 1.0], [2, 2999, 0]));
+        assert_eq!(join("logistic", &[0.0], [50.0; 3000]), (vec![0.0], [0, 0, 3000]));
     }
 }

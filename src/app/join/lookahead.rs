@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use super::{
-    held::{Held, HeldEvent, Spot},
+    held::{Fate, Held, HeldEvent, Spot},
     leaps::{Dating, NO_TIME},
     settled::Settled,
     timeline::{Arrival, Sight, Timeline},
@@ -96,7 +96,7 @@ impl Lookahead {
         let room = self.room_for_doubt();
         for Lane { timeline, sight, .. } in self.lanes.values_mut() {
             let hold = |arrival: f64, &(Click { key, time, value }, spot): &(Click, Spot)| {
-                let mut event = HeldEvent { time, arrival, value, spot, is_counted: false };
+                let mut event = HeldEvent { time, arrival, value, spot, fate: Fate::Waiting };
                 inspect(key, &mut event);
                 self.held.insert(key, event);
             };
@@ -119,6 +119,11 @@ impl Lookahead {
         }
         let is_quiet = idle > 0 && idle == self.lanes.len() && self.published < surveyed_at - self.settled.settling;
         self.quiet_at = is_quiet.then_some(surveyed_at);
+    }
+
+    /// Whether all have been read, and none has lately been published.
+    pub fn is_quiet(&self) -> bool {
+        self.quiet_at.is_some()
     }
 
     pub fn horizon(&self) -> Horizon {
@@ -172,13 +177,13 @@ impl Lookahead {
     /// Lets go of the events that arrived before this time. One whose arrival is in doubt stays while there is room.
     pub fn expire(&mut self, before: f64, counts: &mut JoinCounts) {
         let room = self.room_for_doubt();
-        for (&partition, Lane { timeline, .. }) in &mut self.lanes {
+        for Lane { timeline, .. } in self.lanes.values_mut() {
             while let Some((Arrival { latest, .. }, _)) = timeline.front()
                 && (latest < before || timeline.count_until(before.next_down()) > room)
             {
                 let (click, spot) = timeline.pop_front();
-                if self.held.remove(click.key, spot).is_some_and(|event| !event.is_counted) {
-                    counts.stop_waiting(partition);
+                if let Some(mut event) = self.held.remove(click.key, spot) {
+                    event.close(counts);
                 }
             }
         }

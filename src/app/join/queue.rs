@@ -208,6 +208,11 @@ impl Queue {
         self.last_released = None;
     }
 
+    /// Whether it is empty, and its partition has no more.
+    pub fn is_idle(&self) -> bool {
+        self.is_at_end && self.first_offset().is_none()
+    }
+
     pub fn bytes(&self) -> usize {
         self.bytes
     }

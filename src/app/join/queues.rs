@@ -65,10 +65,7 @@ impl Queues {
         let newest = |time: fn(&Queue) -> f64| queues.values().map(time).fold(NO_TIME, f64::max);
         self.settled.note(newest(|queue| queue.published), newest(Queue::newest_arrival));
         let settled = self.settled.as_of(self.surveyed_at).max(self.settled_elsewhere.as_of(self.surveyed_at));
-        let earliest = |queue: &Queue| {
-            let is_idle = queue.is_at_end && queue.first_offset().is_none();
-            queue.earliest_arrival().max(if is_idle { settled } else { NO_TIME })
-        };
+        let earliest = |queue: &Queue| queue.earliest_arrival().max(if queue.is_idle() { settled } else { NO_TIME });
         queues.values().map(earliest).reduce(f64::min).unwrap_or(NO_TIME)
     }
 

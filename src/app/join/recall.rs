@@ -46,10 +46,10 @@ impl Recall {
     }
 
     /// The impression with this key, and how many it stands for.
-    pub fn find(&mut self, key: u64) -> Option<(&mut Recalled, u64)> {
+    pub fn find(&mut self, key: u64) -> Option<(&mut Recalled, u32)> {
         [&mut self.newer, &mut self.older]
             .into_iter()
-            .find_map(|one| Some((one.by_key.get_mut(&key)?, 1 << one.halvings.min(40))))
+            .find_map(|one| Some((one.by_key.get_mut(&key)?, 1 << one.halvings.min(31))))
     }
 }
 
@@ -65,7 +65,7 @@ mod tests {
         for key in keys() {
             recall.remember(Impression { key, time: 0.0, arrival: 0.0, trials: 1.0 }, false, 1.0);
         }
-        let estimate: u64 = keys().step_by(10).filter_map(|key| Some(recall.find(key)?.1)).sum();
+        let estimate: u32 = keys().step_by(10).filter_map(|key| Some(recall.find(key)?.1)).sum();
         assert!(recall.newer.by_key.len() <= MOST_PER_GENERATION && estimate.abs_diff(100_000) < 5000, "{estimate}");
     }
 }

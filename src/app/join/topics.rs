@@ -138,6 +138,9 @@ impl JoinReader {
         if !is_stopped && self.release(now, &mut decoded) == Pause::TurnIsOver {
             run = Run::Full;
         }
+        if self.clicks.lookahead.is_quiet() && self.queues.by_partition.values().all(Queue::is_idle) {
+            self.clicks.lookahead.held.close_missed(&mut self.joiner.counts);
+        }
         let has_moved = self.move_position();
         match run {
             Run::Full => {}
@@ -238,7 +241,7 @@ impl JoinReader {
         overall
     }
 
-    /// Brings `stream` up to date, and says whether it has changed.
+    /// Brings `stream` up to date, and says whether it has changed. New counts are a step too.
     fn move_position(&mut self) -> bool {
         if self.queues.by_partition.is_empty() {
             return false;
@@ -264,7 +267,7 @@ impl JoinReader {
             join.partitions
                 .insert(partition, queue.progress(self.stream.progress_of(partition).map_or(0, |old| old.steps)));
         }
-        if stream == self.stream && self.stream.joins.contains(&join) {
+        if stream == self.stream && self.stream.joins.contains(&join) && self.joiner.counts.is_idle() {
             return false;
         }
         for progress in join.partitions.values_mut() {

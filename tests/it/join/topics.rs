@@ -143,6 +143,23 @@ fn the_clicks_of_impressions_that_are_left_out_and_a_flood_on_one_key_are_not_un
 }
 
 #[test]
+fn a_key_that_is_used_again_and_again_has_a_click_each_time() {
+    let topics = Topics::new(1, Some(1));
+    let [views, clicks] = [0, 400].map(|delay: i64| {
+        Vec::from_iter(
+            (0..3000).map(|at| json!({"id": "kiosk", "ts": 1_704_067_200_000 + 90_000 * at + delay}).to_string()),
+        )
+    });
+    topics.clicks().publish(&clicks);
+    topics.views.publish(&views);
+    topics.scratch.write("clicks.jsonl", clicks.join("\n"));
+    let fitted = topics.scratch.fit(&views, &[&JOIN[..], &["--clicks=clicks.jsonl"]].concat());
+    for document in [topics.serve(&[]).posterior_after(3000), fitted] {
+        assert_eq!(document["join"]["clicks"]["joined"], 3000);
+    }
+}
+
+#[test]
 fn once_clicks_have_been_joined_no_restart_or_merge_gives_the_label_another_meaning() {
     let (topics, gaussian) = (Topics::new(1, None), "--set=model.family=gaussian");
     let messages = [
@@ -192,9 +209,12 @@ fn a_click_that_is_published_long_after_its_time_is_late_in_a_backlog_too() {
     visits.clicks.push((0, json!({"id": "first", "ts": first + 1}).to_string()));
     visits.joined.push(r#"{"y": 0}"#.into());
     topics.publish(&visits);
-    let served = topics.serve(&[]).posterior_after(3001);
-    assert_equals_fit(&served, &visits.joined);
-    assert_eq!(number(&served["join"]["clicks"]["late"]), number(&shop.clicks()["late"]) + 1.0);
+    let daemon = topics.serve(&[]);
+    assert_equals_fit(&daemon.posterior_after(3001), &visits.joined);
+    let late = number(&shop.clicks()["late"]) + 1.0;
+    eventually("the late clicks", || {
+        (number(&daemon.get("/posterior").1["join"]["clicks"]["late"]) == late).then_some(())
+    });
 }
 
 #[test]
