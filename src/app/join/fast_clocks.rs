@@ -1,12 +1,11 @@
 //! Warns of messages that are dated ahead of their partition's time.
 
+use super::leaps;
 use crate::{
     answers::warnings::{Alarms, Kind},
     input::{clicks::written_span, event::written_time},
 };
 
-/// Delays within the grace can put a message that far ahead of its arrival, and small steps half as far again.
-const LEAST_LEAD_IN_GRACES: f64 = 2.0;
 /// The warning lasts for so many milliseconds after the last such message was read.
 const WARNED_FOR: f64 = 3600e3;
 
@@ -32,13 +31,13 @@ struct Early {
 
 impl FastClocks {
     pub fn new(alarms: Alarms, grace: f64) -> Self {
-        Self { alarms, least_lead: LEAST_LEAD_IN_GRACES * grace, count: 0, untold: None, told_at: 0.0 }
+        Self { alarms, least_lead: leaps::longest_lead(grace), count: 0, untold: None, told_at: 0.0 }
     }
 
-    /// Takes each message as it arrives.
+    /// Takes each message as it arrives, with the time by most of its partition's clocks.
     #[inline]
-    pub fn note(&mut self, topic: &'static str, partition: i32, offset: i64, dated: f64, arrival: f64) {
-        let lead = dated - arrival;
+    pub fn note(&mut self, topic: &'static str, partition: i32, offset: i64, dated: f64, usual: f64) {
+        let lead = dated - usual;
         if lead > self.least_lead {
             self.count += 1;
             self.untold = Some(Early { topic, partition, offset, dated, lead });

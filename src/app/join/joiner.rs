@@ -148,7 +148,9 @@ impl Joiner {
                         return Pause::Silence { since: earliest };
                     }
                 }
-                verdict = queue.rate.judge(self.silence, || ahead.clicks.density(earliest, earliest + reach));
+                if !waiting.is_misdated(grace) {
+                    verdict = queue.rate.judge(self.silence, || ahead.clicks.density([earliest, waiting.usual], reach));
+                }
             }
             if verdict == Verdict::Hold {
                 return Pause::Gap { since: earliest };
@@ -180,6 +182,7 @@ impl Joiner {
             let impression = Impression { key, time, arrival, trials: 1.0 };
             recall.remember(impression, labeller.gather(&impression, &mut ahead.clicks.held, counts), window);
         }
+        let (_, waiting) = queue.front().expect("it has just been judged");
         let mut without_label = 0;
         queue.release(decoded, |event, key, index, rate| {
             let impression = Impression { arrival, ..Impression::of(event, key) };
@@ -192,9 +195,11 @@ impl Joiner {
                 return None;
             }
             let is_clicked = labeller.gather(&impression, &mut ahead.clicks.held, counts);
-            rate.note(is_clicked, *silence, || ahead.clicks.density(arrival, arrival + reach), counts);
+            if !waiting.is_misdated(labeller.grace) {
+                rate.note(is_clicked, *silence, || ahead.clicks.density([arrival, waiting.usual], reach), counts);
+            }
             recall.remember(impression, is_clicked, window);
-            counts.out_of_order += u64::from(impression.time < arrival - reach);
+            counts.out_of_order += u64::from(impression.time < waiting.usual - reach);
             if verdict == Verdict::Skip {
                 counts.skipped += 1;
                 return None;

@@ -13,13 +13,16 @@
 //! level    10  10  19  19  19  19  12  13
 //! arrival  10  11  13  14  15  16  16  17
 //! ```
+//!
+//! That is safe for the labels, but says nothing of whose clock is wrong: one slow message puts all before it in doubt.
+//! For that there is the majority's time, in [`usual_times`].
 
-use std::{cmp::Reverse, collections::BinaryHeap};
+use std::{cmp::Reverse, collections::BinaryHeap, iter::successors};
 
 /// The time of a message that has none, and of a partition before its first.
 pub const NO_TIME: f64 = f64::NEG_INFINITY;
-/// Levels that are spread evenly, as in a quiet partition, lie within two median deviations of their median.
-const USUAL_DEVIATIONS: f64 = 3.0;
+/// A slow host with a fifth of the messages has most of so many in a row once in 700 times.
+const LEEWAY: usize = 16;
 
 /// Times are epoch milliseconds.
 #[derive(Clone, Copy)]
@@ -41,6 +44,10 @@ impl Dating {
     pub fn is_in_future(self, grace: f64) -> bool {
         self.time > self.read_at + grace
     }
+
+    fn is_plausible(self, grace: f64) -> bool {
+        self.time > NO_TIME && !self.is_in_future(grace)
+    }
 }
 
 /// A step up to this is no leap.
@@ -48,19 +55,23 @@ pub fn longest_step(grace: f64) -> f64 {
     grace / 2.0
 }
 
+/// Delays within the grace can put a message that far from its partition's time, and small steps half as far again.
+pub fn longest_lead(grace: f64) -> f64 {
+    2.0 * grace
+}
+
 /// The arrivals of the first `waiting` messages, in a partition that has reached `clock`. There is at least one.
 pub fn arrivals(mut clock: f64, waiting: &[Dating], judged: Judged, grace: f64) -> Vec<f64> {
     let (Judged::AtEnd(count) | Judged::ForRoom(count)) = judged;
     let passed = passed(waiting, grace);
     let level = |at: usize| waiting[at].time - passed[at];
-    let is_plausible = |at: usize| waiting[at].time > NO_TIME && !waiting[at].is_in_future(grace);
-    let plausible_levels = |end: usize| Vec::from_iter((0..end).filter(|&at| is_plausible(at)).map(level));
+    let is_plausible = |at: usize| waiting[at].is_plausible(grace);
 
     let mut to_come = Levels::new((0..waiting.len()).map(level));
     let mut believed = clock;
     if clock == NO_TIME {
         // Before the first message any time could come back. To start too early only holds the clicks for longer.
-        believed = plausible_levels(waiting.len()).into_iter().reduce(f64::min).unwrap_or(NO_TIME);
+        believed = (0..waiting.len()).filter(|&at| is_plausible(at)).map(level).reduce(f64::min).unwrap_or(NO_TIME);
     }
     let mut arrivals = Vec::with_capacity(count);
     for (at, dating) in waiting[..count].iter().enumerate() {
@@ -73,7 +84,7 @@ pub fn arrivals(mut clock: f64, waiting: &[Dating], judged: Judged, grace: f64) 
     }
     if let Judged::ForRoom(_) = judged {
         // Otherwise a few messages that are always late would hold the time back for good.
-        let of_majority = lowest_usual(plausible_levels(count)) + passed[count - 1];
+        let of_majority = usual_times(clock, waiting, grace)[count - 1];
         arrivals[count - 1] = clock.max(of_majority.min(waiting[count - 1].read_at));
     }
     arrivals
@@ -92,16 +103,33 @@ fn passed(waiting: &[Dating], grace: f64) -> Vec<f64> {
     waiting.iter().map(after).collect()
 }
 
-/// The lowest level that is not far below those of the majority.
-fn lowest_usual(mut levels: Vec<f64>) -> f64 {
-    if levels.is_empty() {
-        return NO_TIME;
+/// The time at each message by most of the clocks: that of the longest chain of messages whose times rise. A burst counts
+/// only for as many milliseconds as it lasts.
+pub fn usual_times(clock: f64, waiting: &[Dating], grace: f64) -> Vec<f64> {
+    // By length, the last message of the chain that ends earliest; and each message's predecessor in its chain.
+    let mut ends: Vec<usize> = Vec::new();
+    let mut before = vec![None; waiting.len()];
+    for (at, dating) in waiting.iter().enumerate().filter(|(_, one)| one.time >= clock && one.is_plausible(grace)) {
+        let length = ends.partition_point(|&end| waiting[end].time < dating.time);
+        before[at] = ends[..length].last().copied();
+        match ends.get_mut(length) {
+            Some(end) if dating.time < waiting[*end].time => *end = at,
+            Some(_) => {}
+            None => ends.push(at),
+        }
     }
-    let middle = (levels.len() - 1) / 2;
-    let median = *levels.select_nth_unstable_by(middle, f64::total_cmp).1;
-    let mut deviations = Vec::from_iter(levels.iter().map(|level| (level - median).abs()));
-    let deviation = *deviations.select_nth_unstable_by(middle, f64::total_cmp).1;
-    levels.into_iter().filter(|level| *level >= median - USUAL_DEVIATIONS * deviation).fold(median, f64::min)
+    let mut times = vec![clock; waiting.len()];
+    let mut next = waiting.len();
+    for at in successors(ends.last().copied(), |&at| before[at]) {
+        times[at..next].fill(waiting[at].time);
+        next = at;
+    }
+    // A chain may begin with a few slow messages. So a time that it soon reaches is usual too.
+    let usual = |(at, dating): (usize, &Dating)| {
+        let is_soon_reached = dating.time <= times[(at + LEEWAY).min(times.len() - 1)];
+        if is_soon_reached { times[at].max(dating.time) } else { times[at] }
+    };
+    waiting.iter().enumerate().map(usual).collect()
 }
 
 /// In whole milliseconds, each with its message's place.
@@ -163,6 +191,16 @@ mod tests {
     fn a_date_in_the_future_is_the_wall_clocks_at_the_end_and_moves_nothing_elsewhere() {
         assert_eq!(judge(10.0, &[2.0 * NOW; 4], Judged::AtEnd(2)), [NOW; 2]);
         assert_eq!(judge(10.0, &[2.0 * NOW; 4], Judged::ForRoom(2)), [10.0; 2]);
+    }
+
+    #[test]
+    fn the_usual_time_is_the_majoritys_whether_the_others_are_fast_or_slow() {
+        let usual = |times: &[f64]| {
+            usual_times(NO_TIME, &Vec::from_iter(times.iter().map(|&time| Dating { time, read_at: NOW })), 2.0)
+        };
+        assert_eq!(usual(&[50.0, 51.0, 900.0, 900.0, 900.0, 52.0]), [50.0, 51.0, 51.0, 51.0, 51.0, 52.0]);
+        assert_eq!(usual(&[50.0, 51.0, 1.0, 1.0, 1.0, 52.0]), [50.0, 51.0, 51.0, 51.0, 51.0, 52.0]);
+        assert_eq!(usual(&[50.0, 1.0, 2.0, 51.0, 3.0, 52.0, 53.0])[..2], [50.0, 1.0]);
     }
 
     #[test]

@@ -91,13 +91,13 @@ impl Lookahead {
         self.lane(spot.partition).timeline.push(dating, (event, spot));
     }
 
-    /// Holds the events that can be given their arrival, after `inspect` has seen each.
-    pub fn settle(&mut self, mut inspect: impl FnMut(u64, &mut HeldEvent)) {
+    /// Holds the events that can be given their arrival, after `inspect` has seen each with its key and the usual time.
+    pub fn settle(&mut self, mut inspect: impl FnMut(u64, &mut HeldEvent, f64)) {
         let room = self.room_for_doubt();
         for Lane { timeline, sight, .. } in self.lanes.values_mut() {
-            let hold = |arrival: f64, &(Click { key, time, value }, spot): &(Click, Spot)| {
+            let hold = |arrival, usual, &mut (Click { key, time, value }, spot): &mut (Click, Spot)| {
                 let mut event = HeldEvent { time, arrival, value, spot, fate: Fate::Waiting };
-                inspect(key, &mut event);
+                inspect(key, &mut event, usual);
                 self.held.insert(key, event);
             };
             timeline.settle(self.grace, if timeline.unsettled() >= room { Sight::Full } else { *sight }, hold);
@@ -169,9 +169,10 @@ impl Lookahead {
         (DOUBTED.min(self.limit / 2) / self.lanes.len().max(1)).clamp(LEAST_DOUBTED, MOST_DOUBTED)
     }
 
-    /// How many events a partition has between two times, on average.
-    pub fn density(&self, from: f64, to: f64) -> f64 {
-        (self.count_until(to) - self.count_until(from)) as f64 / self.lanes.len().max(1) as f64
+    /// How many events a partition has in a span, on average. Where its start is in doubt, the larger number counts.
+    pub fn density(&self, starts: [f64; 2], span: f64) -> f64 {
+        let [one, other] = starts.map(|start| self.count_until(start + span) - self.count_until(start));
+        one.max(other) as f64 / self.lanes.len().max(1) as f64
     }
 
     /// Lets go of the events that arrived before this time. One whose arrival is in doubt stays while there is room.

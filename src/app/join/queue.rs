@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use rdkafka::Message;
 
 use super::{
-    leaps::{Dating, NO_TIME},
+    leaps::{self, Dating, NO_TIME},
     timeline::{Arrival, Sight, Timeline},
 };
 use crate::{
@@ -51,6 +51,10 @@ pub struct Waiting {
     pub published: f64,
     /// The latest of its events' own times.
     pub dated: f64,
+    /// The same, but no later than its Kafka timestamp.
+    pub stamped: f64,
+    /// Once it has its arrival: the time then, by most of its partition's clocks.
+    pub usual: f64,
     impressions_before: u64,
     impressions: u32,
     left_out: u32,
@@ -100,6 +104,8 @@ impl Queue {
             last: Some(last_message(message)),
             published: default_time.map_or(now, |time| time.min(now)),
             dated: NO_TIME,
+            stamped: NO_TIME,
+            usual: NO_TIME,
             impressions_before: self.pushed,
             impressions: 0,
             left_out: 0,
@@ -140,6 +146,7 @@ impl Queue {
             made + BYTES_PER_MESSAGE * kept + own_place.map_or(0, |_| message.payload().map_or(0, <[u8]>::len));
         let times = (events_before..events.len()).map(|index| events.get(index).response.time.unwrap_or(now));
         waiting.dated = times.fold(waiting.dated, f64::max);
+        waiting.stamped = waiting.dated.min(default_time.unwrap_or(now));
         self.pushed += u64::from(waiting.impressions);
         self.bytes += waiting.bytes;
         self.published = self.published.max(waiting.published);
@@ -147,15 +154,16 @@ impl Queue {
         let last = self.timeline.items_mut().next_back();
         match last.filter(|last| last.dated == NO_TIME && waiting.dated == NO_TIME) {
             Some(last) => last.absorb(&waiting),
-            None => self
-                .timeline
-                .push(Dating { time: waiting.dated.min(default_time.unwrap_or(now)), read_at: now }, waiting),
+            None => self.timeline.push(Dating { time: waiting.stamped, read_at: now }, waiting),
         }
         Ok(made)
     }
 
-    pub fn settle(&mut self, grace: f64, sight: Sight, arrive: impl FnMut(f64, &Waiting)) {
-        self.timeline.settle(grace, sight, arrive);
+    pub fn settle(&mut self, grace: f64, sight: Sight, mut arrive: impl FnMut(&Waiting)) {
+        self.timeline.settle(grace, sight, |_, usual, waiting| {
+            waiting.usual = usual;
+            arrive(waiting);
+        });
     }
 
     /// The first message with its arrival, once it has one.
@@ -238,6 +246,11 @@ impl Queue {
 impl Waiting {
     pub fn needs_clicks(&self) -> bool {
         self.impressions + self.left_out > 0
+    }
+
+    /// Such a message finds no click because of its date, so it says nothing of whether clicks are missing.
+    pub fn is_misdated(&self, grace: f64) -> bool {
+        (self.stamped - self.usual).abs() > leaps::longest_lead(grace)
     }
 
     fn absorb(&mut self, next: &Self) {

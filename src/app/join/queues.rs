@@ -53,8 +53,8 @@ impl Queues {
                 true => Sight::ToEnd(surveyed_at),
                 false => Sight::Open,
             };
-            queue.settle(self.grace, sight, |arrival, waiting| {
-                clocks.note("kafka.topic", partition, waiting.offset, waiting.dated, arrival);
+            queue.settle(self.grace, sight, |waiting| {
+                clocks.note("kafka.topic", partition, waiting.offset, waiting.dated, waiting.usual);
             });
         }
     }

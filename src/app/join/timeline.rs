@@ -60,15 +60,16 @@ impl<T> Timeline<T> {
         self.waiting.push_back((dating, item));
     }
 
-    /// Gives arrivals to as many entries as can have one, and tells `arrive` of each.
-    pub fn settle(&mut self, grace: f64, sight: Sight, mut arrive: impl FnMut(f64, &T)) {
+    /// Gives arrivals to as many entries as can have one, and tells `arrive` of each: its arrival, and the time by most
+    /// of the clocks, which is no earlier.
+    pub fn settle(&mut self, grace: f64, sight: Sight, mut arrive: impl FnMut(f64, f64, &mut T)) {
         let before = self.waiting.len();
         while let Some((dating, _)) = self.waiting.front() {
             let time = dating.time.min(dating.read_at);
             if time > self.clock + leaps::longest_step(grace) {
                 break;
             }
-            self.admit(time, grace, &mut arrive);
+            self.admit(time, time, grace, &mut arrive);
         }
         let judged = match sight {
             Sight::ToEnd(at) => {
@@ -80,18 +81,19 @@ impl<T> Timeline<T> {
         };
         if let Judged::AtEnd(1..) | Judged::ForRoom(1..) = judged {
             let datings = Vec::from_iter(self.waiting.iter().map(|(dating, _)| *dating));
-            for arrival in leaps::arrivals(self.clock, &datings, judged, grace) {
-                self.admit(arrival, grace, &mut arrive);
+            let usual_times = leaps::usual_times(self.clock, &datings, grace);
+            for (arrival, usual) in leaps::arrivals(self.clock, &datings, judged, grace).into_iter().zip(usual_times) {
+                self.admit(arrival, usual, grace, &mut arrive);
             }
         }
     }
 
     #[inline]
-    fn admit(&mut self, time: f64, grace: f64, mut arrive: impl FnMut(f64, &T)) {
-        let (dating, item) = self.waiting.pop_front().expect("only a waiting entry is given a time");
+    fn admit(&mut self, time: f64, usual: f64, grace: f64, mut arrive: impl FnMut(f64, f64, &mut T)) {
+        let (dating, mut item) = self.waiting.pop_front().expect("only a waiting entry is given a time");
         self.clock = self.clock.max(time);
         let latest = if dating.is_in_future(grace) { self.clock } else { self.clock.max(dating.time) };
-        arrive(self.clock, &item);
+        arrive(self.clock, self.clock.max(usual), &mut item);
         self.arrived.push_back((Arrival { earliest: self.clock, latest }, item));
     }
 

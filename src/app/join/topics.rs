@@ -161,8 +161,8 @@ impl JoinReader {
         self.clicks.lookahead.expire(frontier - reach, &mut self.joiner.counts);
         let mut run = self.clicks.read(needed, now, decoded, &mut self.joiner.counts);
         let topic = if self.clicks.topic() == self.stream.topic { "kafka.topic" } else { "join.clicks_topic" };
-        self.clicks.lookahead.settle(|key, click| {
-            self.fast_clocks.note(topic, click.spot.partition, click.spot.offset, click.time, click.arrival);
+        self.clicks.lookahead.settle(|key, click, usual| {
+            self.fast_clocks.note(topic, click.spot.partition, click.spot.offset, click.time, usual);
             self.joiner.inspect_click(key, click);
         });
         let mut is_at_limit = self.clicks.lookahead.is_at_limit(needed);
@@ -171,7 +171,7 @@ impl JoinReader {
             let unused = &mut JoinCounts::default();
             keys.lookahead.expire(frontier - reach, unused);
             run = run.max(keys.read(needed, now, decoded, unused));
-            keys.lookahead.settle(|_, _| {});
+            keys.lookahead.settle(|_, _, _| {});
             is_at_limit |= keys.lookahead.is_at_limit(needed);
         }
         self.stalls.note_limit((is_at_limit && self.is_waiting_for_clicks).then_some(limit));

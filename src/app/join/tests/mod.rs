@@ -24,9 +24,19 @@ fn names_the_clock(outcome: &Outcome) -> bool {
 
 #[test]
 fn for_any_mix_of_skewed_hosts_delays_and_restarts_live_and_backlog_give_the_labels_of_a_plain_join() {
+    assert_plain_in_any_world("learn", World::random);
+}
+
+/// Where `hold` holds nothing back, `skip` skips nothing.
+#[test]
+fn no_such_mix_is_taken_for_a_silence_of_the_clicks() {
+    assert_plain_in_any_world("hold", |seed| World::random(seed).with_later_click());
+}
+
+fn assert_plain_in_any_world(silence: &'static str, world_of: impl Fn(u64) -> World) {
     let mut skewed = 0;
     for seed in 0..SEEDS {
-        let world = World::random(seed);
+        let world = world_of(seed);
         let case = |name: &str| format!("seed {seed}, {name}, {}", world.description);
         for (name, schedule) in [
             ("live", Schedule::live()),
@@ -34,7 +44,7 @@ fn for_any_mix_of_skewed_hosts_delays_and_restarts_live_and_backlog_give_the_lab
             ("a fresh backlog", Schedule::backlog(25_000)),
             ("an old backlog with restarts", Schedule::backlog(48 * HOUR).with_restarts()),
         ] {
-            let outcome = reading::read(&world, schedule, seed);
+            let outcome = reading::read(&world, schedule.with_silence(silence), seed);
             assert_plain(&world, &outcome, &case(name));
             // Beside a slow clock that a partition begins with, the right ones seem fast.
             if name == "live" && (world.has_fast_clock || !world.has_slow_clock) {
@@ -54,6 +64,18 @@ fn a_long_run_in_the_only_partition_costs_the_others_nothing_and_is_warned_of() 
             let outcome = reading::read(&world, Schedule::backlog(HOUR), 1);
             assert_plain(&world, &outcome, &world.description);
             assert!(names_the_clock(&outcome), "{}", world.description);
+        }
+    }
+}
+
+#[test]
+fn a_slow_host_in_a_backlog_holds_nothing_back_and_the_others_are_not_blamed() {
+    for skew in [-600_000, -24 * HOUR] {
+        for fault in [Fault::burst(false, skew, 500, 400), Fault::share(skew, 0.2)] {
+            let world = World::steady(1000, fault);
+            let outcome = reading::read(&world, Schedule::backlog(HOUR), 1);
+            assert_plain(&world, &outcome, &world.description);
+            assert!(!names_the_clock(&outcome), "{}", world.description);
         }
     }
 }

@@ -39,6 +39,7 @@ pub struct Schedule {
     /// The chance of a restart in each turn.
     restarts: f64,
     max_clicks: usize,
+    silence: &'static str,
 }
 
 #[derive(Default)]
@@ -50,7 +51,7 @@ pub struct Outcome {
 
 impl Schedule {
     pub fn live() -> Self {
-        Self { after: None, restarts: 0.0, max_clicks: 10_000_000 }
+        Self { after: None, restarts: 0.0, max_clicks: 10_000_000, silence: "hold" }
     }
 
     pub fn backlog(after: i64) -> Self {
@@ -59,6 +60,10 @@ impl Schedule {
 
     pub fn with_restarts(self) -> Self {
         Self { restarts: 0.02, ..self }
+    }
+
+    pub fn with_silence(self, silence: &'static str) -> Self {
+        Self { silence, ..self }
     }
 
     pub fn with_limit(self, max_clicks: usize) -> Self {
@@ -93,8 +98,10 @@ struct Daemon<'a> {
 
 pub fn read(world: &World, schedule: Schedule, seed: u64) -> Outcome {
     let random = &mut Xoshiro256PlusPlus::seed_from_u64(seed);
-    let join = format!("key = 'id', window = '{WINDOW}ms', grace = '{GRACE}ms', max_clicks = {}", schedule.max_clicks);
-    let config = Config::from_toml(&format!("join = {{{join}, clicks_topic = 'clicks', silence = 'learn'}}")).unwrap();
+    let Schedule { max_clicks, silence, .. } = schedule;
+    let join = format!("key = 'id', window = '{WINDOW}ms', grace = '{GRACE}ms', max_clicks = {max_clicks}");
+    let config =
+        Config::from_toml(&format!("join = {{{join}, clicks_topic = 'clicks', silence = '{silence}'}}")).unwrap();
     let alarms = Alarms::default();
     let start = Position { impressions: vec![(0, None); world.impressions.len()], clicks: BTreeMap::new() };
     let mut daemon = Daemon::new(world, &config, &start, &alarms);
@@ -208,7 +215,7 @@ impl<'a> Daemon<'a> {
             }
         }
         self.lookahead.note_survey(self.surveyed_at as f64, (0..).zip(self.clicks.iter().map(Reading::is_at_end)));
-        self.lookahead.settle(|_, click| self.fast_clocks.note("clicks", 0, 0, click.time, click.arrival));
+        self.lookahead.settle(|_, click, usual| self.fast_clocks.note("clicks", 0, 0, click.time, usual));
     }
 
     fn read_impressions(&mut self, now: i64, random: &mut Xoshiro256PlusPlus) {

@@ -65,6 +65,10 @@ impl Fault {
     pub fn burst(of_clicks: bool, skew: i64, from: usize, count: usize) -> Self {
         Self { of_clicks, skew, from, kind: Kind::Burst(count) }
     }
+
+    pub fn share(skew: i64, share: f64) -> Self {
+        Self { of_clicks: false, skew, from: 0, kind: Kind::Share(share) }
+    }
 }
 
 impl World {
@@ -124,6 +128,13 @@ impl World {
             partition.sort_by_key(|message| message.at);
         }
         world
+    }
+
+    /// Clicks go on after its last window, so that its end is no silence.
+    pub fn with_later_click(mut self) -> Self {
+        let at = self.end + 2 * (WINDOW + GRACE);
+        self.publish(true, 0, Published { at, dated: at, id: usize::MAX });
+        self
     }
 
     fn add_bursts(&mut self, plan: &Plan, visit: usize, at: i64) {
