@@ -3,7 +3,7 @@
 use super::{
     held::{HeldEvent, Spot},
     labeller::{Impression, Labeller},
-    leaps::NO_TIME,
+    leaps::{self, NO_TIME},
     lookahead::Lookahead,
     queue::Queue,
     recall::{Recall, Recalled},
@@ -11,11 +11,11 @@ use super::{
 };
 use crate::{
     app::kafka::Decoded,
-    family::Family,
     input::{
         clicks::{JoinCounts, Verdict},
-        event::{JoinSettings, LeftOut, Silence},
+        event::{LeftOut, Silence},
     },
+    model::spec::Spec,
 };
 
 /// From one partition in one turn.
@@ -29,6 +29,8 @@ pub struct Joiner {
     labeller: Labeller,
     recall: Recall,
     silence: Silence,
+    /// Whether the model forgets, so that a date which is ahead would age all other events.
+    ages: bool,
 }
 
 /// What has been read ahead.
@@ -85,12 +87,14 @@ impl Quiet {
 }
 
 impl Joiner {
-    pub fn new(settings: &JoinSettings, family: &dyn Family) -> Self {
+    pub fn new(spec: &Spec) -> Self {
+        let settings = &spec.settings.join;
         Self {
             counts: JoinCounts::default(),
-            labeller: Labeller::new(settings, family),
+            labeller: Labeller::new(settings, &*spec.family),
             recall: Recall::default(),
             silence: settings.silence,
+            ages: spec.forgetting.is_on(),
         }
     }
 
@@ -176,7 +180,7 @@ impl Joiner {
         ahead: &mut Ahead<'_>,
         decoded: &mut Decoded,
     ) {
-        let Self { counts, labeller, recall, silence } = self;
+        let Self { counts, labeller, recall, silence, ages } = self;
         let (window, reach) = (labeller.window, labeller.reach());
         for LeftOut { key, time } in queue.take_left_out() {
             let impression = Impression { key, time, arrival, trials: 1.0 };
@@ -184,7 +188,8 @@ impl Joiner {
         }
         let (_, waiting) = queue.front().expect("it has just been judged");
         let mut without_label = 0;
-        queue.release(decoded, |event, key, index, rate| {
+        let is_ahead = waiting.usual > NO_TIME && waiting.dated > waiting.usual + leaps::longest_lead(labeller.grace);
+        queue.release(decoded, (*ages && is_ahead).then_some(waiting.usual), |event, key, index, rate| {
             let impression = Impression { arrival, ..Impression::of(event, key) };
             if ahead
                 .impressions

@@ -177,19 +177,21 @@ impl Queue {
     }
 
     /// Takes out the first message. `label` is given each of its impressions, with the key and its index in the message,
-    /// and those that it has a label for go to `decoded`.
+    /// and those that it has a label for go to `decoded`, at the time `redated` if there is one.
     pub fn release(
         &mut self,
         decoded: &mut Decoded,
+        redated: Option<f64>,
         mut label: impl FnMut(&Event<'_>, u64, u32, &mut ClickRate) -> Option<f64>,
     ) {
         let waiting = self.timeline.pop_front();
         let mut index = 0;
         for (key, place) in self.keys.drain(..waiting.events as usize) {
-            let event = self.runs.take(&mut decoded.events);
+            let mut event = self.runs.take(&mut decoded.events);
             let label = key.map_or(Some(event.response.label), |key| label(&event, key, index, &mut self.rate));
             index += u32::from(key.is_some());
             if let Some(label) = label {
+                event.response.time = redated.or(event.response.time);
                 decoded.events.push_labelled(&event, label);
                 decoded.places.extend(place);
             }

@@ -86,7 +86,7 @@ impl JoinReader {
             queues: Queues::new(settings.grace()),
             clicks,
             keys,
-            joiner: Joiner::new(&settings, &*spec.family),
+            joiner: Joiner::new(spec),
             fast_clocks: FastClocks::new(alarms.clone(), settings.grace()),
             stalls: Stalls::new(alarms),
             clicks_at_end: NO_TIME,

@@ -116,6 +116,20 @@ fn a_host_whose_clock_runs_ahead_costs_the_others_nothing_and_is_named() {
 }
 
 #[test]
+fn impressions_that_are_dated_ahead_do_not_age_the_others() {
+    let [right, fast] = [0, 1_800_000].map(|ahead| {
+        let (topics, mut visits) = (Topics::new(1, Some(1)), Shop::new(10).visits(4000));
+        let time = visits.impressions[2000].0;
+        let burst = (0..30).map(|id| (time, json!({"id": id, "ts": time + ahead}).to_string()));
+        visits.impressions.splice(2001..2001, burst);
+        topics.publish(&visits);
+        topics.serve(&["--set=rolling.half_life=60s"]).posterior_after(4030)
+    });
+    // They take the time of the next impression, a tenth of a second later.
+    assert!(distance(&fast, &right) < 1e-2, "{} sd apart", distance(&fast, &right));
+}
+
+#[test]
 fn the_clicks_of_impressions_that_are_left_out_and_a_flood_on_one_key_are_not_unmatched() {
     let (topics, mut shop) = (Topics::new(1, Some(1)), Shop::new(9));
     let mut visits = shop.visits(3000);

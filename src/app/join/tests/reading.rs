@@ -162,7 +162,7 @@ impl<'a> Daemon<'a> {
             parser: MessageParser::new(config, spec.event_builder()).unwrap(),
             queues,
             lookahead: Lookahead::new(GRACE as f64, config.join.max_clicks, &position.clicks),
-            joiner: Joiner::new(&config.join, &*spec.family),
+            joiner: Joiner::new(&spec),
             fast_clocks: FastClocks::new(alarms.clone(), GRACE as f64),
         }
     }
