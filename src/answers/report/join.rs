@@ -58,7 +58,7 @@ impl JoinReport {
         let &JoinCounts { clicks, joined, early, repeated, late, duplicates, skipped, out_of_order, .. } = counts;
         let seconds = |share| counts.delays.quantile(share).map(|delay| delay / 1e3);
         let percentiles = || Some(Percentiles { p50: seconds(0.5)?, p90: seconds(0.9)?, p99: seconds(0.99)? });
-        let waiting = counts.waiting.values().sum();
+        let waiting = counts.all_waiting();
         Some(Self {
             clicks: ClickCounts { read: clicks, joined, early, repeated, late, unmatched: counts.unmatched(), waiting },
             impressions: ImpressionCounts { duplicates, skipped, out_of_order },

@@ -85,10 +85,15 @@ fn is_false_start(stored: &Checkpoint, spec: &Spec, config: &Config) -> bool {
 fn warn_of_other_clicks(state: &State, new: &JoinSettings) {
     let old = &state.spec().settings.join;
     let changes = [
+        ("join.key", old.key != new.key),
+        ("join.click_key", old.click_key != new.click_key),
+        ("join.click_time", old.click_time != new.click_time),
         ("join.window", old.window != new.window),
+        ("join.grace", old.grace != new.grace),
         ("join.clicks_topic", old.clicks_topic != new.clicks_topic),
         ("join.click", old.click != new.click),
         ("join.impression", old.impression != new.impression),
+        ("join.deduplicate", old.deduplicate != new.deduplicate),
     ];
     for (key, _) in
         changes.iter().filter(|(_, has_changed)| *has_changed && new.is_on() && state.counts().join.joined > 0)

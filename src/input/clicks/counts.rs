@@ -43,9 +43,19 @@ impl JoinCounts {
         self.clone().sums_mut().iter().all(|sum| **sum == 0)
     }
 
+    /// The held clicks that have met no impression. A restart holds the last window's again, and cannot tell which of
+    /// those have been counted. So these are at most the clicks that are left.
+    pub fn all_waiting(&self) -> u64 {
+        self.waiting.values().sum::<u64>().min(self.without_impression())
+    }
+
+    fn without_impression(&self) -> u64 {
+        self.clicks.saturating_sub(self.joined + self.repeated + self.late)
+    }
+
     /// The clicks that found no impression. In a cluster no instance knows which those are, so they are what is left.
     pub fn unmatched(&self) -> u64 {
-        self.clicks.saturating_sub(self.joined + self.repeated + self.late + self.waiting.values().sum::<u64>())
+        self.without_impression() - self.all_waiting()
     }
 
     /// The share of the clicks with an impression that came after its window.

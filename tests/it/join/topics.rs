@@ -196,9 +196,18 @@ fn once_clicks_have_been_joined_no_restart_or_merge_gives_the_label_another_mean
     topics.scratch.fit(&messages, &[&flags[..], &[sum, "--checkpoint=sums"]].concat());
     topics.scratch.run(&["merge", "--checkpoint=both", "state", "sums"]).assert_fails(2, "join.sum");
 
-    let daemon = topics.serve(&[gaussian, r#"--set=join.click={kind=["click", "tap"]}"#]);
-    assert_eq!(daemon.posterior_after(1)["records"], 1);
-    assert!(daemon.log().contains("join.click has changed"));
+    topics.views.publish(&[json!({"kind": "view", "visit": 2, "ts": 1_704_067_202_000_u64}).to_string()]);
+    let daemon = topics.serve(&[
+        gaussian,
+        r#"--set=join.click={kind=["click", "tap"]}"#,
+        "--set=join.key=visit",
+        "--set=join.click_key=id",
+    ]);
+    let clicks = &daemon.posterior_after(2)["join"]["clicks"];
+    assert_eq!([&clicks["read"], &clicks["joined"], &clicks["waiting"]], [1, 1, 0]);
+    for key in ["join.click", "join.key", "join.click_key"] {
+        assert!(daemon.log().contains(&format!("{key} has changed")), "{key}");
+    }
 }
 
 #[test]
