@@ -6,7 +6,7 @@ use crossbeam_channel::{Receiver, Sender, bounded};
 
 use super::{
     fold::{self, Changed, Interest, Live, Subscriber},
-    ingest::{Chunk, ChunkReader, Intake},
+    ingest::{Absorber, Chunk, ChunkReader},
     member::Member,
     readiness::{CatchingUp, Probe},
     threads::{Stop, Threads, Worker},
@@ -64,7 +64,7 @@ impl Feed<'_> {
     }
 
     fn start_alone(&self, live: Live, subscribers: Vec<Subscriber>) -> anyhow::Result<Running> {
-        let (chunk_reader, mut intake) = self.open_ingest(&live)?;
+        let (chunk_reader, mut absorber) = self.open_ingest(&live)?;
         let (to_fold, chunks) = bounded(QUEUED_CHUNKS);
         let events = self.topics.events.clone();
         let reader = self.threads.spawn("reader", move |stop| {
@@ -73,7 +73,7 @@ impl Feed<'_> {
         })?;
         let (fold, catching_up) = self.start_fold(live, chunks, subscribers, move |live, chunk: Chunk| {
             let waiting_clicks = live.learner.state().counts().join.waiting.clone();
-            intake.absorb(&mut live.learner, &chunk);
+            absorber.absorb(&mut live.learner, &chunk);
             let is_unchanged = chunk.is_empty() && live.learner.state().counts().join.waiting == waiting_clicks;
             let changed = if is_unchanged { Changed::Position } else { Changed::Model };
             live.position.stream = Some(chunk.end);
@@ -96,13 +96,13 @@ impl Feed<'_> {
         if cluster.role == Role::Learn {
             let (subscriber, handoffs) = fold::subscribe(Interest::Any);
             subscribers.push(subscriber);
-            let (chunks, intake) = self.open_ingest(&live)?;
+            let (chunks, absorber) = self.open_ingest(&live)?;
             let member = Member {
                 kafka: kafka.clone(),
                 events: self.topics.events.clone(),
                 interval: cluster.interval,
                 chunks,
-                intake,
+                absorber,
                 summaries: Summaries::new(
                     self.config,
                     summaries.clone(),
@@ -128,7 +128,7 @@ impl Feed<'_> {
         Ok(Running { fold, probe, clients })
     }
 
-    fn open_ingest(&self, live: &Live) -> anyhow::Result<(ChunkReader, Intake)> {
+    fn open_ingest(&self, live: &Live) -> anyhow::Result<(ChunkReader, Absorber)> {
         let spec = live.learner.state().spec();
         let keeping = Keeping { places_of_events: spec.forgetting.is_on(), copies: self.dead_letters.is_some() };
         let Topics { events, clicks, keys } = self.topics.clone();
@@ -150,7 +150,7 @@ impl Feed<'_> {
             }
         };
         reader.restart(start, Partitions::All);
-        Ok((reader, Intake::new(spec, self.metrics.clone(), self.dead_letters.clone())))
+        Ok((reader, Absorber::new(spec, self.metrics.clone(), self.dead_letters.clone())))
     }
 
     fn start_fold<T: Send + 'static>(

@@ -1,4 +1,4 @@
-//! The one way from the topic into a learner: a [`ChunkReader`] decodes messages, and an [`Intake`] gives them to it.
+//! The one way from the topic into a learner: a [`ChunkReader`] decodes messages, and an [`Absorber`] gives them to it.
 //!
 //! One machine runs the two on separate threads. A cluster's member runs both on its own.
 
@@ -118,7 +118,7 @@ fn decode(message: &Fetched, parser: &mut MessageParser, now: f64, decoded: &mut
 }
 
 /// Gives chunks to a learner. Each bad message is counted, logged and sent on from here alone.
-pub struct Intake {
+pub struct Absorber {
     metrics: Arc<Metrics>,
     dead_letters: Option<Arc<DeadLetters>>,
     /// A message with several bad events is sent once.
@@ -127,7 +127,7 @@ pub struct Intake {
     log: Throttle,
 }
 
-impl Intake {
+impl Absorber {
     pub fn new(spec: &Spec, metrics: Arc<Metrics>, dead_letters: Option<Arc<DeadLetters>>) -> Self {
         let notices = Notices::new(spec.role_fields(), &spec.settings.input, &spec.settings.transform);
         Self { metrics, dead_letters, last_letter: None, notices, log: Throttle::new(LOGGED_PER_WINDOW, LOG_WINDOW) }

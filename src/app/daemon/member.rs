@@ -19,7 +19,7 @@ use crossbeam_channel::Receiver;
 
 use super::{
     fold::Handoff,
-    ingest::{ChunkReader, Intake},
+    ingest::{Absorber, ChunkReader},
     threads::Stop,
     upkeep::Summaries,
 };
@@ -52,7 +52,7 @@ pub struct Member {
     /// From a delta's first chunk until it is published, unless there is a backlog.
     pub interval: Duration,
     pub chunks: ChunkReader,
-    pub intake: Intake,
+    pub absorber: Absorber,
     pub summaries: Summaries,
     pub progress: Progress,
     pub handoffs: Receiver<Handoff>,
@@ -174,13 +174,13 @@ impl Member {
         }
         let learner = DeltaLearner::new(&self.sum.state);
         let mut delta = Box::new(OpenDelta { learner, since, cluster_position, begun: Instant::now() });
-        self.intake.absorb(&mut delta.learner, &chunk);
+        self.absorber.absorb(&mut delta.learner, &chunk);
         self.publish_if_due(delta, assignment)
     }
 
     fn extend_delta(&mut self, mut delta: Box<OpenDelta>, assignment: &Assignment) -> MemberState {
         if let Some(chunk) = self.chunks.read() {
-            self.intake.absorb(&mut delta.learner, &chunk);
+            self.absorber.absorb(&mut delta.learner, &chunk);
         }
         self.publish_if_due(delta, assignment)
     }
@@ -217,7 +217,7 @@ impl Member {
         let delta = Delta { state: learner.finish(), span: Span::new(&since, self.chunks.stream(), cluster_position) };
         let fragments = cluster::fragments(SummaryKind::Delta, &delta.into_checkpoint());
         // Once the delta counts, its bad messages will not be read again.
-        self.intake.flush()?;
+        self.absorber.flush()?;
         self.summaries.publish(&fragments)
     }
 

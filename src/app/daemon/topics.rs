@@ -15,7 +15,7 @@ use crate::{
     config::{Config, Role},
 };
 
-/// A topic is surveyed once in so many ticks, and at each tick while a reader waits for the result.
+/// A topic is listed once in so many ticks, and at each tick while a reader waits for the result.
 const WATCH_TICK: Duration = Duration::from_millis(100);
 const WATCH_TICKS: usize = 10;
 const POLICY_INTERVAL: Duration = Duration::from_secs(300);
@@ -69,7 +69,7 @@ pub fn start_watcher(threads: &Threads, source: Arc<Source>) -> io::Result<Worke
         while !stop.is_requested() {
             source.watch();
             for _ in 0..WATCH_TICKS {
-                if stop.wait(WATCH_TICK) || source.is_survey_awaited() {
+                if stop.wait(WATCH_TICK) || source.is_listing_awaited() {
                     break;
                 }
             }

@@ -6,7 +6,7 @@ use rdkafka::Message;
 
 use super::{held::Spot, labeller::Impression, lookahead::Lookahead};
 use crate::{
-    app::kafka::{Decoded, Fetched, Jump, MessageParser, OnLoss, Partitions, Reader, Run, Source, last_message},
+    app::kafka::{Decoded, Fetched, Haul, Jump, MessageParser, OnLoss, Partitions, Reader, Source, last_message},
     input::{
         clicks::JoinCounts,
         event::{Built, Click, Context, Events, JoinSettings, Purpose},
@@ -80,19 +80,19 @@ impl Cursor {
 
     /// Reads what is waiting, unless all partitions are well past the time that is `needed`, or too many events are
     /// held for it.
-    pub fn read(&mut self, needed: f64, now: f64, decoded: &mut Decoded, counts: &mut JoinCounts) -> Run {
+    pub fn read(&mut self, needed: f64, now: f64, decoded: &mut Decoded, counts: &mut JoinCounts) -> Haul {
         for Jump { partition, offset } in self.reader.prepare() {
             self.lookahead.forget(partition, counts);
             self.go_back(partition, offset);
         }
         let fill = |partition| self.lookahead.fill(partition, needed);
         let has_room = !self.lookahead.is_at_limit(needed) && self.reader.throttle(fill);
-        let run = if has_room { self.read_run(now, decoded, counts) } else { Run::Empty };
+        let haul = if has_room { self.read_run(now, decoded, counts) } else { Haul::Empty };
         self.note_progress();
-        run
+        haul
     }
 
-    /// Whether every partition had been read to its end at the last survey.
+    /// Whether every partition had been read to its end at the last listing.
     pub fn is_at_end(&self) -> bool {
         self.reader.ends().all(|(_, is_reached)| is_reached)
     }
@@ -113,13 +113,13 @@ impl Cursor {
             && self.reader.stream().offsets.get(&partition) >= self.read.offsets.get(&partition)
     }
 
-    fn read_run(&mut self, now: f64, decoded: &mut Decoded, counts: &mut JoinCounts) -> Run {
+    fn read_run(&mut self, now: f64, decoded: &mut Decoded, counts: &mut JoinCounts) -> Haul {
         let Self { reader, parser, lookahead, read, counted, sought, .. } = self;
         let purpose = if *sought == Sought::Impressions { Purpose::Join } else { Purpose::FindClicks };
         let mut impressions = Events::default();
         let mut outcomes = Vec::new();
         let mut changed = None;
-        let run = reader.read_waiting(|message: &Fetched| {
+        let haul = reader.read_waiting(|message: &Fetched| {
             let (partition, offset) = (message.partition(), message.offset());
             let default_time = message.timestamp().to_millis().map(|time| time as f64);
             let mut next_event = impressions.len();
@@ -165,7 +165,7 @@ impl Cursor {
         if let Some((partition, offset)) = changed {
             self.report_truncation(partition, offset);
         }
-        run
+        haul
     }
 
     fn note_progress(&mut self) {
@@ -187,8 +187,8 @@ impl Cursor {
             }
         }
         self.source.measure_lag_from(stream);
-        if let Some(surveyed_at) = self.reader.surveyed_at() {
-            self.lookahead.note_survey(surveyed_at, self.reader.ends());
+        if let Some(listed_at) = self.reader.listed_at() {
+            self.lookahead.note_listing(listed_at, self.reader.ends());
         }
     }
 

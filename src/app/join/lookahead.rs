@@ -37,7 +37,7 @@ pub struct Lookahead {
 
 struct Lane {
     timeline: Timeline<(Click, Spot)>,
-    /// Whether the newest survey shows that it has been read to its end.
+    /// Whether the newest listing shows that it has been read to its end.
     sight: Sight,
     /// While it is idle, the others' time.
     idle_clock: f64,
@@ -105,20 +105,20 @@ impl Lookahead {
         self.settled.note(self.published, self.newest());
     }
 
-    /// Takes what a survey that was begun at this time shows: whether each partition's end has been reached.
-    pub fn note_survey(&mut self, surveyed_at: f64, ends: impl Iterator<Item = (i32, bool)>) {
-        let settled = self.settled.as_of(surveyed_at);
+    /// Takes what a listing that was begun at this time shows: whether each partition's end has been reached.
+    pub fn note_listing(&mut self, listed_at: f64, ends: impl Iterator<Item = (i32, bool)>) {
+        let settled = self.settled.as_of(listed_at);
         let mut idle = 0;
         for (partition, is_at_end) in ends {
             let lane = self.lane(partition);
-            lane.sight = if is_at_end { Sight::ToEnd(surveyed_at) } else { Sight::Open };
+            lane.sight = if is_at_end { Sight::ToEnd(listed_at) } else { Sight::Open };
             if is_at_end && lane.timeline.unsettled() == 0 {
                 lane.idle_clock = lane.idle_clock.max(settled);
                 idle += 1;
             }
         }
-        let is_quiet = idle > 0 && idle == self.lanes.len() && self.published < surveyed_at - self.settled.settling;
-        self.quiet_at = is_quiet.then_some(surveyed_at);
+        let is_quiet = idle > 0 && idle == self.lanes.len() && self.published < listed_at - self.settled.settling;
+        self.quiet_at = is_quiet.then_some(listed_at);
     }
 
     /// Whether all have been read, and none has lately been published.

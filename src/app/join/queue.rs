@@ -29,7 +29,7 @@ pub struct Queue {
     pub last_released: Option<LastMessage>,
     /// The latest time at which one of its messages was published.
     pub published: f64,
-    /// Whether the newest survey shows that its partition has been read to its end.
+    /// Whether the newest listing shows that its partition has been read to its end.
     pub is_at_end: bool,
     timeline: Timeline<Waiting>,
     /// These four hold the contents of those messages, in order.

@@ -14,7 +14,7 @@ const SHARES_FOR_A_LEAP: usize = 4;
 pub struct Queues {
     pub by_partition: BTreeMap<i32, Queue>,
     grace: f64,
-    surveyed_at: f64,
+    listed_at: f64,
     /// How far the impressions have come, here and in a whole cluster.
     settled: Settled,
     settled_elsewhere: Settled,
@@ -25,7 +25,7 @@ impl Queues {
         Self {
             by_partition: BTreeMap::new(),
             grace,
-            surveyed_at: NO_TIME,
+            listed_at: NO_TIME,
             settled: Settled::new(grace),
             settled_elsewhere: Settled::new(grace),
         }
@@ -42,15 +42,15 @@ impl Queues {
         queue.map_or(0, Queue::bytes) as f64 / self.share() as f64
     }
 
-    /// Gives messages their arrivals. A survey that was begun at this time has shown which partitions are at their end.
-    pub fn settle(&mut self, surveyed_at: f64, is_at_end: impl Fn(i32) -> bool, clocks: &mut FastClocks) {
-        self.surveyed_at = surveyed_at;
+    /// Gives messages their arrivals. A listing that was begun at this time has shown which partitions are at their end.
+    pub fn settle(&mut self, listed_at: f64, is_at_end: impl Fn(i32) -> bool, clocks: &mut FastClocks) {
+        self.listed_at = listed_at;
         let room = SHARES_FOR_A_LEAP * self.share();
         for (&partition, queue) in &mut self.by_partition {
             queue.is_at_end = is_at_end(partition);
             let sight = match queue.is_at_end {
                 _ if queue.front().is_none() && queue.bytes() >= room => Sight::Full,
-                true => Sight::ToEnd(surveyed_at),
+                true => Sight::ToEnd(listed_at),
                 false => Sight::Open,
             };
             queue.settle(self.grace, sight, |waiting| {
@@ -64,7 +64,7 @@ impl Queues {
         let queues = &self.by_partition;
         let newest = |time: fn(&Queue) -> f64| queues.values().map(time).fold(NO_TIME, f64::max);
         self.settled.note(newest(|queue| queue.published), newest(Queue::newest_arrival));
-        let settled = self.settled.as_of(self.surveyed_at).max(self.settled_elsewhere.as_of(self.surveyed_at));
+        let settled = self.settled.as_of(self.listed_at).max(self.settled_elsewhere.as_of(self.listed_at));
         let earliest = |queue: &Queue| queue.earliest_arrival().max(if queue.is_idle() { settled } else { NO_TIME });
         queues.values().map(earliest).reduce(f64::min).unwrap_or(NO_TIME)
     }

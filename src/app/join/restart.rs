@@ -9,20 +9,20 @@ use crate::{
     model::checkpoint::{JoinPosition, LookaheadPosition, Restart, Stream},
 };
 
-pub struct Plan {
+pub struct CursorStart {
     pub position: LookaheadPosition,
     pub read: Partitions,
     /// Those whose clicks this reader counts. Each has one such reader in a cluster.
     pub counted: Partitions,
 }
 
-pub fn of_clicks(stream: &Stream, own: &Partitions, topic: &str, is_partitioned: bool) -> Plan {
+pub fn of_clicks(stream: &Stream, own: &Partitions, topic: &str, is_partitioned: bool) -> CursorStart {
     let start = LookaheadPosition { read: Stream::at_start_of(topic), ..LookaheadPosition::default() };
     plan(stream, own, is_partitioned, start, |join| Some(&join.clicks).filter(|clicks| clicks.read.topic == topic))
 }
 
 /// Where `join.deduplicate` has just been turned on, the keys are read from where the impressions stand.
-pub fn of_keys(stream: &Stream, own: &Partitions, is_partitioned: bool) -> Plan {
+pub fn of_keys(stream: &Stream, own: &Partitions, is_partitioned: bool) -> CursorStart {
     let restart = |(&partition, &offset): (&i32, &i64)| {
         (partition, Restart { offset, clock: stream.progress_of(partition).and_then(|progress| progress.clock) })
     };
@@ -38,7 +38,7 @@ fn plan<'a>(
     is_partitioned: bool,
     start: LookaheadPosition,
     stored: impl Fn(&'a JoinPosition) -> Option<&'a LookaheadPosition>,
-) -> Plan {
+) -> CursorStart {
     let impressions = match own {
         Partitions::All => stream.offsets.keys().copied().collect(),
         Partitions::Only(partitions) => partitions.clone(),
@@ -72,5 +72,5 @@ fn plan<'a>(
         _ if own.contains(0) => (Partitions::All, Partitions::All),
         _ => (Partitions::All, none()),
     };
-    Plan { position, read, counted }
+    CursorStart { position, read, counted }
 }

@@ -29,14 +29,14 @@ impl Settled {
         }
     }
 
-    /// For a partition that a survey, begun at this time, has shown to be read to its end.
-    pub fn as_of(&mut self, surveyed_at: f64) -> f64 {
+    /// For a partition that a listing, begun at this time, has shown to be read to its end.
+    pub fn as_of(&mut self, listed_at: f64) -> f64 {
         while let Some(&(published, newest)) = self.recent.front()
-            && published < surveyed_at - self.settling
+            && published < listed_at - self.settling
         {
             self.settled = newest;
             self.recent.pop_front();
         }
-        self.settled.min(surveyed_at)
+        self.settled.min(listed_at)
     }
 }

@@ -16,7 +16,7 @@ use super::{
 };
 use crate::{
     answers::warnings::Alarms,
-    app::kafka::{Decoded, Jump, Keeping, MessageParser, OnLoss, Partitions, Reader, Run, Source},
+    app::kafka::{Decoded, Haul, Jump, Keeping, MessageParser, OnLoss, Partitions, Reader, Source},
     base::{setting::SettingError, wall_clock},
     config::Config,
     input::{clicks::JoinCounts, event::JoinSettings},
@@ -125,27 +125,27 @@ impl JoinReader {
     pub fn read(&mut self) -> Option<(Decoded, Stream)> {
         let now = wall_clock::milliseconds();
         let mut decoded = Decoded::new(self.keeping);
-        let mut run = self.read_ahead(now, &mut decoded);
+        let mut haul = self.read_ahead(now, &mut decoded);
         self.open_queues();
         // Clicks that are behind come first, or the queues would fill up and their partitions be fetched in vain.
-        if run != Run::Full || !self.is_waiting_for_clicks {
-            run = run.max(self.read_impressions(now));
+        if haul != Haul::Full || !self.is_waiting_for_clicks {
+            haul = haul.max(self.read_impressions(now));
         }
-        let surveyed_at = self.reader.surveyed_at().unwrap_or(NO_TIME);
-        self.queues.settle(surveyed_at, |partition| self.reader.is_at_end(partition), &mut self.fast_clocks);
+        let listed_at = self.reader.listed_at().unwrap_or(NO_TIME);
+        self.queues.settle(listed_at, |partition| self.reader.is_at_end(partition), &mut self.fast_clocks);
         self.fast_clocks.tell(now);
         let is_stopped = self.clicks.is_stopped() || self.keys.as_ref().is_some_and(Cursor::is_stopped);
         if !is_stopped && self.release(now, &mut decoded) == Pause::TurnIsOver {
-            run = Run::Full;
+            haul = Haul::Full;
         }
         if self.clicks.lookahead.is_quiet() && self.queues.by_partition.values().all(Queue::is_idle) {
             self.clicks.lookahead.held.close_missed(&mut self.joiner.counts);
         }
         let has_moved = self.move_position();
-        match run {
-            Run::Full => {}
-            Run::Partial => std::thread::sleep(BUSY_WAIT),
-            Run::Empty => std::thread::sleep(IDLE_WAIT),
+        match haul {
+            Haul::Full => {}
+            Haul::Partial => std::thread::sleep(BUSY_WAIT),
+            Haul::Empty => std::thread::sleep(IDLE_WAIT),
         }
         if !has_moved && decoded.is_empty() {
             return None;
@@ -154,12 +154,12 @@ impl JoinReader {
         Some((decoded, self.stream.clone()))
     }
 
-    fn read_ahead(&mut self, now: f64, decoded: &mut Decoded) -> Run {
+    fn read_ahead(&mut self, now: f64, decoded: &mut Decoded) -> Haul {
         let frontier = self.queues.frontier();
         let (reach, limit) = (self.joiner.reach(), self.settings.max_clicks);
         let needed = frontier + reach;
         self.clicks.lookahead.expire(frontier - reach, &mut self.joiner.counts);
-        let mut run = self.clicks.read(needed, now, decoded, &mut self.joiner.counts);
+        let mut haul = self.clicks.read(needed, now, decoded, &mut self.joiner.counts);
         let topic = if self.clicks.topic() == self.stream.topic { "kafka.topic" } else { "join.clicks_topic" };
         self.clicks.lookahead.settle(|key, click, usual| {
             self.fast_clocks.note(topic, click.spot.partition, click.spot.offset, click.time, usual);
@@ -170,7 +170,7 @@ impl JoinReader {
             let needed = frontier + self.settings.grace();
             let unused = &mut JoinCounts::default();
             keys.lookahead.expire(frontier - reach, unused);
-            run = run.max(keys.read(needed, now, decoded, unused));
+            haul = haul.max(keys.read(needed, now, decoded, unused));
             keys.lookahead.settle(|_, _, _| {});
             is_at_limit |= keys.lookahead.is_at_limit(needed);
         }
@@ -178,7 +178,7 @@ impl JoinReader {
         if self.clicks.is_at_end() {
             self.clicks_at_end = now;
         }
-        run
+        haul
     }
 
     fn open_queues(&mut self) {
@@ -198,9 +198,9 @@ impl JoinReader {
         }
     }
 
-    fn read_impressions(&mut self, now: f64) -> Run {
+    fn read_impressions(&mut self, now: f64) -> Haul {
         if !self.reader.throttle(|partition| self.queues.fill(partition)) {
-            return Run::Empty;
+            return Haul::Empty;
         }
         self.reader.read_waiting(|message| {
             let queue = self

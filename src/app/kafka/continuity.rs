@@ -28,7 +28,7 @@ pub struct Bounds {
 
 /// What the brokers said of a topic.
 #[derive(Clone)]
-pub struct Survey {
+pub struct Listing {
     pub begun: Instant,
     /// The same in epoch milliseconds.
     pub begun_at: f64,
@@ -47,7 +47,7 @@ pub struct Continuation {
     pub losses: Vec<String>,
 }
 
-impl Survey {
+impl Listing {
     /// Why this is not the topic that was read, if it is not.
     pub fn replacement(&self, stream: &Stream) -> Option<String> {
         if let (Some(known), Some(found)) = (&stream.cluster_id, &self.cluster_id)
@@ -63,7 +63,7 @@ impl Survey {
         None
     }
 
-    /// Offsets are checked only for `idle` partitions, which must not have been read since the survey was begun.
+    /// Offsets are checked only for `idle` partitions, which must not have been read since the listing was begun.
     pub fn continuation(&self, stream: &Stream, idle: &[i32], on_loss: OnLoss) -> Continuation {
         let skips_to_end = on_loss == OnLoss::Follow(AfterLoss::Latest);
         let mut stream = stream.clone();

@@ -38,7 +38,7 @@ const BYTES_PER_LETTER: usize = 500;
 const LETTERS_AT_ONCE: usize = 10_000;
 
 pub struct DeadLetters {
-    queue: Mutex<Queue>,
+    queue: Mutex<Letters>,
     /// Wakes those who wait for letters to be settled, and the task that sends them.
     settled: Condvar,
     queued: Notify,
@@ -46,7 +46,7 @@ pub struct DeadLetters {
 }
 
 #[derive(Default)]
-struct Queue {
+struct Letters {
     letters: VecDeque<Letter>,
     /// Also of those that are on their way.
     bytes: usize,
@@ -117,9 +117,9 @@ impl DeadLetters {
         self.settled.notify_all();
     }
 
-    fn wait_for_room(&self) -> MutexGuard<'_, Queue> {
+    fn wait_for_room(&self) -> MutexGuard<'_, Letters> {
         const SUBJECT: &str = "kafka.dead_letter_topic";
-        let is_full = |queue: &mut Queue| queue.bytes >= QUEUED_BYTES && !queue.is_closing;
+        let is_full = |queue: &mut Letters| queue.bytes >= QUEUED_BYTES && !queue.is_closing;
         let (queue, wait) = self.settled.wait_timeout_while(self.lock(), WAIT, is_full).expect("no holder panics");
         if !wait.timed_out() {
             return queue;
@@ -160,7 +160,7 @@ impl DeadLetters {
         letters.drain(..letters.len().min(LETTERS_AT_ONCE)).collect()
     }
 
-    fn lock(&self) -> MutexGuard<'_, Queue> {
+    fn lock(&self) -> MutexGuard<'_, Letters> {
         self.queue.lock().expect("no holder panics")
     }
 }

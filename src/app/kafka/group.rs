@@ -87,7 +87,7 @@ impl Group {
     }
 }
 
-/// The other errors come with an outage, which the survey reports.
+/// The other errors come with an outage, which the listing reports.
 fn is_refusal(error: &KafkaError) -> bool {
     use RDKafkaErrorCode::*;
     matches!(

@@ -3,8 +3,8 @@
 //! | Files | Job |
 //! | --- | --- |
 //! | `client`, `token`, `bearer` | Clients from the settings, and their tokens. |
-//! | `source`, `surveyor`, `status`, `standstill`, `policy` | What is known of a topic, and why it cannot be read. |
-//! | `reader`, `run`, `continuity`, `offsets`, `pauses`, `fetch_errors` | Reading each message once. |
+//! | `source`, `lister`, `status`, `standstill`, `policy` | What is known of a topic, and why it cannot be read. |
+//! | `reader`, `haul`, `continuity`, `offsets`, `pauses`, `fetch_errors` | Reading each message once. |
 //! | `group`, `sample` | Whose turn a partition is; a look for `init`. |
 //! | `inbox`, `fetched`, `ids`, `owned` | What only librdkafka's C functions can do: take messages in batches, and name a topic's id. |
 //! | `contents`, `sieve`, `decoded`, `place` | From messages to events. |
@@ -19,8 +19,10 @@ mod decoded;
 mod fetch_errors;
 mod fetched;
 mod group;
+mod haul;
 mod ids;
 mod inbox;
+mod lister;
 mod offsets;
 mod outbox;
 mod owned;
@@ -30,13 +32,11 @@ mod policy;
 mod producer;
 mod publisher;
 mod reader;
-mod run;
 mod sample;
 mod sieve;
 mod source;
 mod standstill;
 mod status;
-mod surveyor;
 mod token;
 
 pub use contents::MessageParser;
@@ -45,6 +45,7 @@ pub use dead_letter::DeadLetters;
 pub use decoded::{Decoded, Keeping};
 pub use fetched::Fetched;
 pub use group::Group;
+pub use haul::Haul;
 pub use outbox::Outbox;
 pub use pauses::ROOMY;
 pub use place::{Place, copy_of};
@@ -52,7 +53,6 @@ pub use policy::compaction;
 pub use producer::Failure;
 pub use publisher::Publisher;
 pub use reader::{Jump, NotNow, Partitions, Reader, Taken, last_message};
-pub use run::Run;
 pub use sample::latest_messages;
 pub use source::Source;
 pub use standstill::Standstills;

@@ -1,6 +1,6 @@
 //! Reads the partitions of a topic from a checkpoint's offsets, each message once.
 //!
-//! Partitions are assigned directly, and only after a survey has shown that they still continue what
+//! Partitions are assigned directly, and only after a listing has shown that they still continue what
 //! was read. On any doubt they are all given up, and assigned again in the same way.
 
 use std::{
@@ -18,13 +18,13 @@ use rdkafka::{
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{
-    continuity::{Bounds, Continuation, OnLoss, Survey},
+    continuity::{Bounds, Continuation, Listing, OnLoss},
     fetch_errors::{Activity, FetchErrors, Remedy},
     fetched::Fetched,
+    haul::{Haul, RunSize},
     inbox::{Bundle, Inbox},
     offsets,
     pauses::{Pauses, ROOMY},
-    run::{Run, RunSize},
     source::{Obstacle, Source},
     status::Status,
 };
@@ -35,7 +35,7 @@ use crate::{
 
 /// How long an idle reader waits before it returns to its caller, who may want to stop.
 const IDLE_WAIT: Duration = Duration::from_millis(100);
-/// The same while nothing is assigned, so that a survey is acted on at once.
+/// The same while nothing is assigned, so that a listing is acted on at once.
 const UNASSIGNED_WAIT: Duration = Duration::from_millis(20);
 /// A run waits for more messages until this long after its first.
 const RUN_WAIT: Duration = Duration::from_millis(5);
@@ -83,10 +83,10 @@ pub struct Reader {
     assigned: BTreeMap<i32, Bounds>,
     pauses: Pauses,
     /// The newest.
-    survey: Option<Survey>,
+    listing: Option<Listing>,
     jumps: Vec<Jump>,
-    /// A survey that was begun before this is not acted on.
-    surveys_valid_from: Instant,
+    /// A listing that was begun before this is not acted on.
+    listings_valid_from: Instant,
     /// When the last run of messages ended.
     heard_at: Instant,
     /// Whether `stream` has changed since `read` last returned it.
@@ -108,9 +108,9 @@ impl Reader {
             partitions: Partitions::All,
             assigned: BTreeMap::new(),
             pauses: Pauses::default(),
-            survey: None,
+            listing: None,
             jumps: Vec::new(),
-            surveys_valid_from: Instant::now(),
+            listings_valid_from: Instant::now(),
             heard_at: Instant::now(),
             has_moved: false,
             stopped_by: None,
@@ -128,26 +128,26 @@ impl Reader {
         self.assigned.get(&partition).copied()
     }
 
-    /// When the newest survey was begun, in epoch milliseconds.
-    pub fn surveyed_at(&self) -> Option<f64> {
-        self.survey.as_ref().map(|survey| survey.begun_at)
+    /// When the newest listing was begun, in epoch milliseconds.
+    pub fn listed_at(&self) -> Option<f64> {
+        self.listing.as_ref().map(|listing| listing.begun_at)
     }
 
     /// `None` until the topic has been found.
     pub fn partitions_of_topic(&self) -> Option<usize> {
-        self.survey.as_ref().map(|survey| survey.bounds.len() + survey.leaderless.len()).filter(|count| *count > 0)
+        self.listing.as_ref().map(|listing| listing.bounds.len() + listing.leaderless.len()).filter(|count| *count > 0)
     }
 
-    /// Whether all that had been written to the partition by the newest survey has been taken.
+    /// Whether all that had been written to the partition by the newest listing has been taken.
     pub fn is_at_end(&self, partition: i32) -> bool {
-        let bounds = self.survey.as_ref().and_then(|survey| survey.bounds.get(&partition));
+        let bounds = self.listing.as_ref().and_then(|listing| listing.bounds.get(&partition));
         let next = self.stream.offsets.get(&partition).filter(|_| self.assigned.contains_key(&partition));
         bounds.zip(next).is_some_and(|(bounds, next)| *next >= bounds.written)
     }
 
     /// Each of this reader's partitions, with whether it [is at its end](Self::is_at_end).
     pub fn ends(&self) -> impl Iterator<Item = (i32, bool)> {
-        let all = self.survey.iter().flat_map(|survey| survey.bounds.keys().chain(&survey.leaderless).copied());
+        let all = self.listing.iter().flat_map(|listing| listing.bounds.keys().chain(&listing.leaderless).copied());
         all.filter(|partition| self.partitions.contains(*partition))
             .map(|partition| (partition, self.is_at_end(partition)))
     }
@@ -166,7 +166,7 @@ impl Reader {
         }
         self.stream = stream;
         self.partitions = partitions;
-        self.survey = None;
+        self.listing = None;
         self.has_moved = false;
     }
 
@@ -179,14 +179,14 @@ impl Reader {
         has_moved.then(|| self.stream.clone())
     }
 
-    /// Acts on a new survey, if there is one. It must come before each [`Self::read_waiting`].
+    /// Acts on a new listing, if there is one. It must come before each [`Self::read_waiting`].
     pub fn prepare(&mut self) -> Vec<Jump> {
-        if let Some(survey) = self.source.take_survey().filter(|_| self.stopped_by.is_none()) {
-            if let Err(error) = self.assign_idle(&survey) {
+        if let Some(listing) = self.source.take_listing().filter(|_| self.stopped_by.is_none()) {
+            if let Err(error) = self.assign_idle(&listing) {
                 tracing::warn!("cannot assign the partitions: {error}");
                 self.unassign();
             }
-            self.survey = Some(survey);
+            self.listing = Some(listing);
         }
         if !self.assigned.is_empty() && self.errors.have_calmed() {
             self.end_errors();
@@ -195,7 +195,7 @@ impl Reader {
     }
 
     /// Offers `take` the messages that have been fetched already.
-    pub fn read_waiting(&mut self, take: impl FnMut(&Fetched) -> Result<Taken, NotNow>) -> Run {
+    pub fn read_waiting(&mut self, take: impl FnMut(&Fetched) -> Result<Taken, NotNow>) -> Haul {
         self.read_run(Patience::None, take)
     }
 
@@ -218,7 +218,7 @@ impl Reader {
         true
     }
 
-    fn read_run(&mut self, patience: Patience, mut take: impl FnMut(&Fetched) -> Result<Taken, NotNow>) -> Run {
+    fn read_run(&mut self, patience: Patience, mut take: impl FnMut(&Fetched) -> Result<Taken, NotNow>) -> Haul {
         // Set by the run's first message.
         let mut deadline: Option<Instant> = None;
         let mut size = RunSize::default();
@@ -244,7 +244,7 @@ impl Reader {
         if deadline.is_some() {
             self.heard_at = Instant::now();
         }
-        size.run()
+        size.haul()
     }
 
     /// With the index of its next message. `None` after an error, or if no message comes within the wait.
@@ -296,7 +296,7 @@ impl Reader {
             }
             size.messages += 1;
             size.bytes += message.payload_len();
-            if size.run() == Run::Full {
+            if size.haul() == Haul::Full {
                 break ControlFlow::Break(());
             }
         };
@@ -363,7 +363,7 @@ impl Reader {
     /// Gives up the partitions, so that after a wait they are read again from the message that was not taken.
     fn hold_up(&mut self, cause: String) {
         self.unassign();
-        self.surveys_valid_from += RETRY_WAIT;
+        self.listings_valid_from += RETRY_WAIT;
         self.is_held_up = true;
         self.source.set_obstacle(Obstacle::Caller, Some(cause));
     }
@@ -381,7 +381,7 @@ impl Reader {
     }
 
     /// librdkafka follows a recreated topic from the old offsets without a word, and can be quicker than the next
-    /// survey. So the first message after a silence is taken only once a broker has confirmed the topic's id.
+    /// listing. So the first message after a silence is taken only once a broker has confirmed the topic's id.
     ///
     /// The reader of a cluster's summaries skips that request, since each summary says where it belongs.
     fn is_same_topic(&self) -> bool {
@@ -392,19 +392,19 @@ impl Reader {
     }
 
     /// Assigns whichever of its partitions are not being read.
-    fn assign_idle(&mut self, survey: &Survey) -> KafkaResult<()> {
-        let is_replaced = survey.replacement(&self.stream).is_some();
-        if !self.assigned.is_empty() && (survey.bounds.is_empty() || is_replaced) {
+    fn assign_idle(&mut self, listing: &Listing) -> KafkaResult<()> {
+        let is_replaced = listing.replacement(&self.stream).is_some();
+        if !self.assigned.is_empty() && (listing.bounds.is_empty() || is_replaced) {
             self.unassign();
         }
         let is_idle = |partition: &i32| self.partitions.contains(*partition) && !self.assigned.contains_key(partition);
-        let idle = Vec::from_iter(survey.bounds.keys().copied().filter(is_idle));
+        let idle = Vec::from_iter(listing.bounds.keys().copied().filter(is_idle));
         // A reader of the whole topic reports a replacement even if there is no partition to read.
         let must_report = is_replaced && matches!(self.partitions, Partitions::All);
-        if survey.begun < self.surveys_valid_from || (idle.is_empty() && !must_report) {
+        if listing.begun < self.listings_valid_from || (idle.is_empty() && !must_report) {
             return Ok(());
         }
-        let Continuation { stream, losses } = survey.continuation(&self.stream, &idle, self.on_loss);
+        let Continuation { stream, losses } = listing.continuation(&self.stream, &idle, self.on_loss);
         if !losses.is_empty() {
             self.handle_loss(&losses.join("; "));
         }
@@ -413,7 +413,7 @@ impl Reader {
         }
         // The last message is read again, if it is still there, to see that it is the same.
         let start = |&partition: &i32| match stream.last_messages.get(&partition) {
-            Some(last) if last.offset >= survey.bounds[&partition].first => (partition, Offset::Offset(last.offset)),
+            Some(last) if last.offset >= listing.bounds[&partition].first => (partition, Offset::Offset(last.offset)),
             _ => (partition, Offset::Offset(stream.offsets[&partition])),
         };
         // The offsets go in with the assignment: a seek just after it would fail.
@@ -428,7 +428,7 @@ impl Reader {
             self.has_moved = true;
         }
         self.source.consumer.incremental_assign(&starts)?;
-        self.assigned.extend(idle.into_iter().map(|partition| (partition, survey.bounds[&partition])));
+        self.assigned.extend(idle.into_iter().map(|partition| (partition, listing.bounds[&partition])));
         Ok(())
     }
 
@@ -477,8 +477,8 @@ impl Reader {
         }
         self.assigned.clear();
         self.begun = None;
-        self.surveys_valid_from = Instant::now();
-        self.source.request_survey();
+        self.listings_valid_from = Instant::now();
+        self.source.request_listing();
         if let Err(error) = self.source.consumer.unassign() {
             tracing::warn!("cannot give up the partitions: {error}");
         }
@@ -491,7 +491,7 @@ impl Reader {
             Remedy::Reassign => self.unassign(),
             Remedy::ReassignLater(cause) => {
                 self.unassign();
-                self.surveys_valid_from += RETRY_WAIT;
+                self.listings_valid_from += RETRY_WAIT;
                 self.source.set_obstacle(Obstacle::Fetch, Some(cause));
             }
             Remedy::Halt(cause) => self.halt(cause),

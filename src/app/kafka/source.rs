@@ -1,6 +1,6 @@
 //! One topic's consumer, and what is known of that topic: its partitions, the lag, and how reading stands.
 //!
-//! A survey waits for the brokers, so a watcher thread makes them, and leaves the newest here for the
+//! A listing waits for the brokers, so a watcher thread makes them, and leaves the newest here for the
 //! [`Reader`](super::Reader).
 
 use std::{
@@ -13,11 +13,11 @@ use rdkafka::{consumer::BaseConsumer, error::KafkaResult};
 use super::{
     bearer,
     client::{Client, Logged, client},
-    continuity::{Bounds, Survey},
+    continuity::{Bounds, Listing},
+    lister::Lister,
     offsets,
     standstill::Standstills,
     status::Status,
-    surveyor::Surveyor,
 };
 use crate::{
     app::metrics::TopicMetrics,
@@ -33,7 +33,7 @@ pub struct Source {
     pub(super) consumer: Client<BaseConsumer<Logged>>,
     pub(super) metrics: TopicMetrics,
     topic: String,
-    surveyor: Surveyor,
+    lister: Lister,
     /// `None` where another source of the same topic raises the alarms.
     standstills: Option<Mutex<Standstills>>,
     known: Mutex<Known>,
@@ -55,12 +55,12 @@ struct Known {
     status: Status,
     /// Each with its cause.
     obstacles: BTreeMap<Obstacle, String>,
-    /// The newest survey, until the reader takes it; and the bounds that it showed.
-    survey: Option<Survey>,
+    /// The newest listing, until the reader takes it; and the bounds that it showed.
+    listing: Option<Listing>,
     bounds: Option<BTreeMap<i32, Bounds>>,
-    /// The ends that the first whole survey showed.
+    /// The ends that the first whole listing showed.
     first_ends: Option<BTreeMap<i32, Bounds>>,
-    is_survey_requested: bool,
+    is_listing_requested: bool,
     /// The offsets that lag is measured from, by partition.
     reached: BTreeMap<i32, i64>,
     /// For the partitions whose impressions wait for their window: when the first is due, in epoch milliseconds.
@@ -94,7 +94,7 @@ impl Source {
             consumer,
             metrics,
             topic: topic.to_owned(),
-            surveyor: Surveyor::new(settings, topic)?,
+            lister: Lister::new(settings, topic)?,
             standstills: standstills.map(Mutex::new),
             known: Mutex::default(),
         })
@@ -108,7 +108,7 @@ impl Source {
         self.known().status.clone()
     }
 
-    /// Whether the last survey found no such topic.
+    /// Whether the last listing found no such topic.
     pub fn is_absent(&self) -> bool {
         self.known().bounds.as_ref().is_some_and(BTreeMap::is_empty)
     }
@@ -139,7 +139,7 @@ impl Source {
         self.known().first_ends.as_ref().is_some_and(|ends| ends.iter().all(has_reached))
     }
 
-    /// Whether the newest survey showed events that are due, and have not been read.
+    /// Whether the newest listing showed events that are due, and have not been read.
     pub fn is_behind(&self) -> bool {
         let known = self.known();
         known.bounds.iter().flatten().any(|(partition, bounds)| {
@@ -160,22 +160,22 @@ impl Source {
         })
     }
 
-    /// Asks for the next survey to come soon.
-    pub(super) fn request_survey(&self) {
-        self.known().is_survey_requested = true;
+    /// Asks for the next listing to come soon.
+    pub(super) fn request_listing(&self) {
+        self.known().is_listing_requested = true;
     }
 
-    /// Whether the next survey should come soon: the reader has asked for it, or reading has yet to start or to resume.
-    pub fn is_survey_awaited(&self) -> bool {
+    /// Whether the next listing should come soon: the reader has asked for it, or reading has yet to start or to resume.
+    pub fn is_listing_awaited(&self) -> bool {
         let known = self.known();
-        known.is_survey_requested || !matches!(known.status, Status::Consuming | Status::Halted(_))
+        known.is_listing_requested || !matches!(known.status, Status::Consuming | Status::Halted(_))
     }
 
-    pub(super) fn take_survey(&self) -> Option<Survey> {
-        self.known().survey.take()
+    pub(super) fn take_listing(&self) -> Option<Listing> {
+        self.known().listing.take()
     }
 
-    /// The status shows the cause from the next survey on.
+    /// The status shows the cause from the next listing on.
     pub fn set_obstacle(&self, obstacle: Obstacle, cause: Option<String>) {
         let obstacles = &mut self.known().obstacles;
         obstacles.remove(&obstacle);
@@ -190,39 +190,39 @@ impl Source {
             partitions.filter_map(|(&partition, progress)| Some((partition, progress.waits_until?))).collect();
     }
 
-    /// Makes one survey of the topic, and updates the lag and the status.
+    /// Makes one listing of the topic, and updates the lag and the status.
     pub fn watch(&self) {
-        self.known().is_survey_requested = false;
+        self.known().is_listing_requested = false;
         let standstills = || self.standstills.as_ref().map(|standstills| standstills.lock().expect("no holder panics"));
-        let survey = match self.surveyor.survey(&self.consumer) {
-            Ok(survey) => survey,
+        let listing = match self.lister.list(&self.consumer) {
+            Ok(listing) => listing,
             Err(error) => {
                 standstills().iter_mut().for_each(|standstills| standstills.note_outage());
                 return self.report(Status::Unavailable(bearer::failure().unwrap_or_else(|| error.to_string())));
             }
         };
         let mut known = self.known();
-        let unread = self.show_lag(&survey, &known);
-        let status = known.status_after(&survey);
-        if !survey.bounds.is_empty() && survey.leaderless.is_empty() {
-            known.first_ends.get_or_insert_with(|| survey.bounds.clone());
+        let unread = self.show_lag(&listing, &known);
+        let status = known.status_after(&listing);
+        if !listing.bounds.is_empty() && listing.leaderless.is_empty() {
+            known.first_ends.get_or_insert_with(|| listing.bounds.clone());
         }
-        known.bounds = Some(survey.bounds.clone());
+        known.bounds = Some(listing.bounds.clone());
         drop(known);
         self.report(status);
-        self.known().survey = Some(survey.clone());
+        self.known().listing = Some(listing.clone());
         if let Some(mut standstills) = standstills() {
-            standstills.note(&self.topic, &survey, unread.into_iter(), || self.surveyor.all_topics());
+            standstills.note(&self.topic, &listing, unread.into_iter(), || self.lister.all_topics());
         }
     }
 
     /// Returns the next offset of each partition with events that are due and can be read.
-    fn show_lag(&self, survey: &Survey, known: &Known) -> Vec<(i32, i64)> {
+    fn show_lag(&self, listing: &Listing, known: &Known) -> Vec<(i32, i64)> {
         let mut unread = Vec::new();
         let mut waiting = 0;
-        for (&partition, &Bounds { first, end, written }) in &survey.bounds {
+        for (&partition, &Bounds { first, end, written }) in &listing.bounds {
             let next = known.reached.get(&partition).copied().unwrap_or(first);
-            let is_waiting = known.waits.get(&partition).is_some_and(|due| survey.begun_at < due + LATEST_RELEASE);
+            let is_waiting = known.waits.get(&partition).is_some_and(|due| listing.begun_at < due + LATEST_RELEASE);
             let behind = (written - next).max(0);
             self.metrics.lag.with_label_values(&[partition.to_string()]).set(if is_waiting { 0 } else { behind });
             if is_waiting {
@@ -260,7 +260,7 @@ impl Source {
     }
 
     pub(super) fn topic_id(&self) -> KafkaResult<Option<String>> {
-        self.surveyor.topic_id(&self.consumer)
+        self.lister.topic_id(&self.consumer)
     }
 
     fn known(&self) -> MutexGuard<'_, Known> {
@@ -269,15 +269,15 @@ impl Source {
 }
 
 impl Known {
-    fn status_after(&self, survey: &Survey) -> Status {
+    fn status_after(&self, listing: &Listing) -> Status {
         match self.obstacles.values().next() {
-            _ if survey.bounds.is_empty() && self.reached.is_empty() => Status::WaitingForTopic,
-            _ if survey.bounds.is_empty() => Status::Unavailable("it no longer exists".into()),
+            _ if listing.bounds.is_empty() && self.reached.is_empty() => Status::WaitingForTopic,
+            _ if listing.bounds.is_empty() => Status::Unavailable("it no longer exists".into()),
             Some(cause) => Status::Unavailable(cause.clone()),
-            None if survey.leaderless.is_empty() => Status::Consuming,
+            None if listing.leaderless.is_empty() => Status::Consuming,
             None => Status::Unavailable(format!(
                 "partitions {:?} have no leader; the others are being read",
-                survey.leaderless
+                listing.leaderless
             )),
         }
     }

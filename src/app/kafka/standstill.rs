@@ -1,11 +1,11 @@
-//! Notices from survey to survey what keeps events from being learned although no request fails.
+//! Notices from listing to listing what keeps events from being learned although no request fails.
 
 use std::{
     collections::BTreeMap,
     time::{Duration, Instant},
 };
 
-use super::continuity::Survey;
+use super::continuity::Listing;
 use crate::{
     answers::warnings::{Alarms, Kind},
     input::event::quoted,
@@ -53,12 +53,12 @@ impl Standstills {
     pub fn note(
         &mut self,
         topic: &str,
-        survey: &Survey,
+        listing: &Listing,
         unread: impl Iterator<Item = (i32, i64)>,
         all_topics: impl FnOnce() -> Vec<String>,
     ) {
-        self.note_absence(topic, survey, all_topics);
-        self.note_transactions(survey);
+        self.note_absence(topic, listing, all_topics);
+        self.note_transactions(listing);
         let Some(patience) = self.neglected_for else { return };
         let partitions = self.neglected.update(unread, patience);
         let warning = (!partitions.is_empty()).then(|| {
@@ -76,8 +76,8 @@ impl Standstills {
         self.neglected = Stuck::default();
     }
 
-    fn note_absence(&mut self, topic: &str, survey: &Survey, all_topics: impl FnOnce() -> Vec<String>) {
-        if !survey.bounds.is_empty() {
+    fn note_absence(&mut self, topic: &str, listing: &Listing, all_topics: impl FnOnce() -> Vec<String>) {
+        if !listing.bounds.is_empty() {
             self.absent_since = None;
             self.has_told_absence = false;
             self.alarms.set(self.setting, None);
@@ -92,11 +92,14 @@ impl Standstills {
         }
     }
 
-    fn note_transactions(&mut self, survey: &Survey) {
-        let open = survey.bounds.iter().filter(|(_, bounds)| bounds.written > bounds.end);
+    fn note_transactions(&mut self, listing: &Listing) {
+        let open = listing.bounds.iter().filter(|(_, bounds)| bounds.written > bounds.end);
         let partitions = self.transactions.update(open.map(|(&partition, bounds)| (partition, bounds.end)), OPEN_FOR);
-        let hidden: i64 =
-            partitions.iter().map(|partition| survey.bounds[partition]).map(|bounds| bounds.written - bounds.end).sum();
+        let hidden: i64 = partitions
+            .iter()
+            .map(|partition| listing.bounds[partition])
+            .map(|bounds| bounds.written - bounds.end)
+            .sum();
         let warning = (hidden > 0).then(|| {
             Kind::Stalled.says(format!(
                 "a producer's open transaction holds back {hidden} messages in partitions {partitions:?} of {}; they are read \

@@ -27,7 +27,7 @@ use crate::{
 };
 
 const TURN: i64 = 250;
-const TURNS_PER_SURVEY: i64 = 4;
+const TURNS_PER_LISTING: i64 = 4;
 /// After the later of its start and the last message. That allows for the clicks of a host ten minutes fast.
 const PATIENCE: i64 = 900_000;
 const KEEPING: Keeping = Keeping { places_of_events: false, copies: false };
@@ -72,7 +72,7 @@ impl Schedule {
 }
 
 /// What a checkpoint has, by partition.
-struct Position {
+struct Stored {
     impressions: Vec<(usize, Option<JoinProgress>)>,
     clicks: BTreeMap<i32, Restart>,
 }
@@ -81,14 +81,14 @@ struct Position {
 struct Reading<'a> {
     messages: &'a [Published],
     next: usize,
-    /// At the newest survey.
+    /// At the newest listing.
     end: usize,
 }
 
 struct Daemon<'a> {
     impressions: Vec<Reading<'a>>,
     clicks: Vec<Reading<'a>>,
-    surveyed_at: i64,
+    listed_at: i64,
     parser: MessageParser,
     queues: Queues,
     lookahead: Lookahead,
@@ -103,7 +103,7 @@ pub fn read(world: &World, schedule: Schedule, seed: u64) -> Outcome {
     let config =
         Config::from_toml(&format!("join = {{{join}, clicks_topic = 'clicks', silence = '{silence}'}}")).unwrap();
     let alarms = Alarms::default();
-    let start = Position { impressions: vec![(0, None); world.impressions.len()], clicks: BTreeMap::new() };
+    let start = Stored { impressions: vec![(0, None); world.impressions.len()], clicks: BTreeMap::new() };
     let mut daemon = Daemon::new(world, &config, &start, &alarms);
     let mut outcome = Outcome::default();
     let mut now = schedule.after.map_or(START, |after| world.end + after);
@@ -145,7 +145,7 @@ impl<'a> Reading<'a> {
 }
 
 impl<'a> Daemon<'a> {
-    fn new(world: &'a World, config: &Config, position: &Position, alarms: &Alarms) -> Self {
+    fn new(world: &'a World, config: &Config, position: &Stored, alarms: &Alarms) -> Self {
         let spec = config.spec().unwrap();
         let mut queues = Queues::new(GRACE as f64);
         let mut impressions = Vec::new();
@@ -158,7 +158,7 @@ impl<'a> Daemon<'a> {
         Self {
             impressions,
             clicks: clicks.collect(),
-            surveyed_at: 0,
+            listed_at: 0,
             parser: MessageParser::new(config, spec.event_builder()).unwrap(),
             queues,
             lookahead: Lookahead::new(GRACE as f64, config.join.max_clicks, &position.clicks),
@@ -167,22 +167,22 @@ impl<'a> Daemon<'a> {
         }
     }
 
-    fn position(&self) -> Position {
+    fn position(&self) -> Stored {
         let of_queue = |(queue, reading): (&Queue, &Reading<'_>)| {
             (queue.first_offset().map_or(reading.next, |first| first as usize), Some(queue.progress(0)))
         };
         let of_clicks = |(partition, reading): (i32, &Reading<'_>)| {
             (partition, self.lookahead.restart(partition, reading.next as i64))
         };
-        Position {
+        Stored {
             impressions: self.queues.by_partition.values().zip(&self.impressions).map(of_queue).collect(),
             clicks: (0..).zip(&self.clicks).map(of_clicks).collect(),
         }
     }
 
     fn turn(&mut self, now: i64, random: &mut Xoshiro256PlusPlus) -> Decoded {
-        if now >= self.surveyed_at + TURNS_PER_SURVEY * TURN {
-            self.surveyed_at = now;
+        if now >= self.listed_at + TURNS_PER_LISTING * TURN {
+            self.listed_at = now;
             for reading in self.impressions.iter_mut().chain(&mut self.clicks) {
                 reading.end = reading.written(now);
             }
@@ -214,7 +214,7 @@ impl<'a> Daemon<'a> {
                 self.lookahead.push(click, Spot { partition, offset, index: 0 }, Some(click.time), now as f64);
             }
         }
-        self.lookahead.note_survey(self.surveyed_at as f64, (0..).zip(self.clicks.iter().map(Reading::is_at_end)));
+        self.lookahead.note_listing(self.listed_at as f64, (0..).zip(self.clicks.iter().map(Reading::is_at_end)));
         self.lookahead.settle(|_, click, usual| self.fast_clocks.note("clicks", 0, 0, click.time, usual));
     }
 
@@ -229,6 +229,6 @@ impl<'a> Daemon<'a> {
             }
         }
         let is_at_end = |partition: i32| self.impressions[partition as usize].is_at_end();
-        self.queues.settle(self.surveyed_at as f64, is_at_end, &mut self.fast_clocks);
+        self.queues.settle(self.listed_at as f64, is_at_end, &mut self.fast_clocks);
     }
 }

@@ -8,7 +8,7 @@ const MOST_DECODED_BYTES: usize = 2 << 20;
 
 /// How many messages a run had.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Run {
+pub enum Haul {
     Empty,
     Partial,
     /// More are waiting.
@@ -23,13 +23,13 @@ pub struct RunSize {
 }
 
 impl RunSize {
-    pub fn run(&self) -> Run {
+    pub fn haul(&self) -> Haul {
         if self.messages >= MOST_MESSAGES || self.bytes >= MOST_BYTES || self.decoded_bytes >= MOST_DECODED_BYTES {
-            Run::Full
+            Haul::Full
         } else if self.messages > 0 {
-            Run::Partial
+            Haul::Partial
         } else {
-            Run::Empty
+            Haul::Empty
         }
     }
 }

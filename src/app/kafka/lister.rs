@@ -14,7 +14,7 @@ use rdkafka::{
 
 use super::{
     client::{Client, Logged, client},
-    continuity::{Bounds, Survey},
+    continuity::{Bounds, Listing},
     ids, offsets,
 };
 use crate::{
@@ -23,18 +23,18 @@ use crate::{
 };
 
 const REQUEST_WAIT: Duration = Duration::from_secs(5);
-/// More events than this of the second client are left for the next survey.
+/// More events than this of the second client are left for the next listing.
 const MOST_EVENTS: usize = 100;
 
-pub struct Surveyor {
+pub struct Lister {
     topic: String,
     /// It reads nothing. Unlike the reader's client, it is told of the offsets behind an open transaction.
     uncommitted: Client<BaseConsumer<Logged>>,
-    /// A broker that led a partition at the last survey.
+    /// A broker that led a partition at the last listing.
     leader: AtomicI32,
 }
 
-impl Surveyor {
+impl Lister {
     pub fn new(settings: &KafkaSettings, topic: &str) -> Result<Self, SettingError> {
         let uncommitted = client(settings, Logged, &[("isolation.level", "read_uncommitted")])?;
         Ok(Self { topic: topic.to_owned(), uncommitted, leader: AtomicI32::new(0) })
@@ -45,12 +45,12 @@ impl Surveyor {
         ids::topic_id(consumer.client(), &self.topic, self.leader.load(Ordering::Relaxed), REQUEST_WAIT)
     }
 
-    pub fn survey(&self, consumer: &BaseConsumer<Logged>) -> KafkaResult<Survey> {
+    pub fn list(&self, consumer: &BaseConsumer<Logged>) -> KafkaResult<Listing> {
         // Its log lines and errors would otherwise pile up.
         for _ in 0..MOST_EVENTS {
             let _ = self.uncommitted.poll(Duration::ZERO);
         }
-        let mut survey = Survey {
+        let mut listing = Listing {
             begun: Instant::now(),
             begun_at: wall_clock::milliseconds(),
             cluster_id: None,
@@ -59,17 +59,17 @@ impl Surveyor {
             leaderless: BTreeSet::new(),
         };
         let metadata = consumer.fetch_metadata(Some(&self.topic), REQUEST_WAIT)?;
-        survey.cluster_id = ids::cluster_id(consumer.client(), REQUEST_WAIT);
-        let Some(topic) = metadata.topics().first() else { return Ok(survey) };
+        listing.cluster_id = ids::cluster_id(consumer.client(), REQUEST_WAIT);
+        let Some(topic) = metadata.topics().first() else { return Ok(listing) };
         match topic.error().map(RDKafkaErrorCode::from) {
             None => {}
-            Some(RDKafkaErrorCode::UnknownTopicOrPartition) => return Ok(survey),
+            Some(RDKafkaErrorCode::UnknownTopicOrPartition) => return Ok(listing),
             Some(code) => return Err(KafkaError::MetadataFetch(code)),
         }
         let led = Vec::from_iter(topic.partitions().iter().filter(|partition| partition.leader() >= 0));
         let no_leader = || KafkaError::MetadataFetch(RDKafkaErrorCode::LeaderNotAvailable);
         self.leader.store(led.first().ok_or_else(no_leader)?.leader(), Ordering::Relaxed);
-        survey.topic_id = self.topic_id(consumer)?;
+        listing.topic_id = self.topic_id(consumer)?;
 
         // One request to each broker for each side.
         let side = |consumer: &BaseConsumer<Logged>, side: Offset| {
@@ -83,15 +83,15 @@ impl Surveyor {
             if let [Some(&first), Some(&end), Some(&written)] =
                 [&firsts, &ends, &written].map(|side| side.get(&partition))
             {
-                survey.bounds.insert(partition, Bounds { first, end, written: written.max(end) });
+                listing.bounds.insert(partition, Bounds { first, end, written: written.max(end) });
             } else {
-                survey.leaderless.insert(partition);
+                listing.leaderless.insert(partition);
             }
         }
-        if survey.bounds.len() < led.len() {
+        if listing.bounds.len() < led.len() {
             self.refresh();
         }
-        if survey.bounds.is_empty() { Err(no_leader()) } else { Ok(survey) }
+        if listing.bounds.is_empty() { Err(no_leader()) } else { Ok(listing) }
     }
 
     /// The names of all topics that may be seen.
