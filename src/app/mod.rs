@@ -1,5 +1,7 @@
 //! The `passglm` command, and all that it alone needs.
 
+pub mod pipeline;
+
 pub mod evaluation;
 pub mod formats;
 pub mod init;

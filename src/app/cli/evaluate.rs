@@ -49,13 +49,10 @@ pub fn run(arguments: &EvaluateArgs) -> anyhow::Result<()> {
 
 fn read(files: Files<'_>) -> anyhow::Result<Vec<Events>> {
     let mut runs = Vec::new();
-    files.read(
-        |_| (),
-        |decoded, ()| {
-            runs.push(std::mem::take(&mut decoded.events));
-            Ok(Vec::new())
-        },
-    )?;
+    files.read(|decoded| {
+        runs.push(std::mem::take(&mut decoded.events));
+        Ok(())
+    })?;
     Ok(runs)
 }
 

@@ -18,10 +18,11 @@ use crate::{
         formats::files::{ColumnKinds, Layout},
         init::{self, Messages, Survey},
         kafka::{self, MessageParser, NotNow},
+        pipeline::Decoded,
     },
     base::setting::SettingError,
     config::Config,
-    input::event::{Builder, Context, Events, InputSettings, Purpose, Reason},
+    input::event::{Builder, Context, InputSettings, Purpose, Reason},
     model::spec::{Settings, Spec},
 };
 
@@ -67,14 +68,10 @@ fn survey_files(paths: &[PathBuf], arguments: &InitArgs, input: &InputSettings) 
     let layout = Layout { input, roles: Vec::new(), purpose: Purpose::Predict, kinds: ColumnKinds::default(), ..usual };
     let files = Files::new(paths, &layout, builder, BadLines::PassOver)?.without_progress();
     let mut survey = Survey::default();
-    files.at_most(SAMPLED_EVENTS.div_ceil(paths.len()) as u64).read(
-        |_| (),
-        |decoded, ()| {
-            survey.add(&decoded.events);
-            decoded.rejections.iter().for_each(|(_, rejection)| survey.reject(rejection));
-            Ok(Vec::new())
-        },
-    )?;
+    files.at_most(SAMPLED_EVENTS.div_ceil(paths.len()) as u64).read(|decoded| {
+        add_to_survey(&mut survey, decoded);
+        Ok(())
+    })?;
     Ok(survey)
 }
 
@@ -87,14 +84,13 @@ fn survey_messages(
     let mut parser = MessageParser::new(config, Builder::for_survey(input)?)?;
     let mut survey = Survey::default();
     for chunk in messages.chunks(100) {
-        let mut events = Events::default();
+        let mut decoded = Decoded::default();
         for message in chunk {
-            let note = |outcome: Result<_, _>| outcome.err().iter().for_each(|rejection| survey.reject(rejection));
             parser
-                .parse(message, Context::undated(Purpose::Predict), &mut events, note)
+                .parse(message, Context::undated(Purpose::Predict), &mut decoded.events, &mut decoded.outcomes)
                 .map_err(|NotNow(cause)| anyhow!(cause))?;
         }
-        survey.add(&events);
+        add_to_survey(&mut survey, &decoded);
     }
     match &survey.last_rejection {
         Some(rejection) if rejection.reason == Reason::UnsupportedFormat && survey.rejected > survey.events => {
@@ -104,4 +100,9 @@ fn survey_messages(
         None if survey.events == 0 => bail!("{setting} has no events to look at"),
         _ => Ok(survey),
     }
+}
+
+fn add_to_survey<P>(survey: &mut Survey, decoded: &Decoded<P>) {
+    survey.add(&decoded.events);
+    decoded.outcomes.rejections.iter().for_each(|(_, rejection)| survey.reject(rejection));
 }

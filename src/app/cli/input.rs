@@ -10,12 +10,12 @@ use anyhow::{Context, bail, ensure};
 use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::{
-    app::formats::files::{self, Decoded, Digest, FORMATS, Format, Layout, Records},
-    base::unpack::{Input, unpack},
-    input::{
-        event::{Builder, Purpose, Rejection, quoted},
-        survey::Notices,
+    app::{
+        formats::files::{self, Digest, FORMATS, Format, Layout, RecordNumber, Records},
+        pipeline::{Decoded, Pipeline, Remark},
     },
+    base::unpack::{Input, unpack},
+    input::event::{Builder, Purpose, quoted},
     model::{
         checkpoint::{ColumnKind, Origin},
         learner::Refusal,
@@ -40,7 +40,6 @@ pub struct Files<'a> {
     layout: Layout,
     builder: Builder,
     bad_lines: BadLines,
-    notices: Notices,
     /// Reading stops soon after so many events of a file.
     most_events: u64,
     needs_events: bool,
@@ -49,12 +48,6 @@ pub struct Files<'a> {
     progress: ProgressBar,
     accepted: u64,
     reportable: u64,
-}
-
-/// One file, as messages name it.
-struct FileName {
-    name: String,
-    format: Format,
 }
 
 impl<'a> Files<'a> {
@@ -66,18 +59,11 @@ impl<'a> Files<'a> {
         };
         let progress =
             progress.with_style(ProgressStyle::with_template(template)?).with_finish(ProgressFinish::AndClear);
-        let is_first_look = bad_lines != BadLines::PassOver && layout.purpose.learns();
-        let notices = if is_first_look {
-            Notices::new(layout.roles.clone(), &layout.input, &layout.transform)
-        } else {
-            Notices::default()
-        };
         Ok(Self {
             paths,
             layout: layout.clone(),
             builder,
             bad_lines,
-            notices,
             most_events: u64::MAX,
             needs_events: true,
             passed_over: 0,
@@ -102,18 +88,27 @@ impl<'a> Files<'a> {
         Self { most_events, ..self }
     }
 
+    /// Gives `look` the blocks in order.
+    pub fn read(self, mut look: impl FnMut(&mut Decoded<RecordNumber>) -> anyhow::Result<()>) -> anyhow::Result<()> {
+        self.read_with(|_| (), |decoded, ()| look(decoded).map(|()| Vec::new())).map(drop)
+    }
+
     /// Decodes the files in parallel, and runs `work` on each block there. `take` then gets the blocks in order, each
     /// with what `work` made of it, and returns any of their events that it refuses.
     ///
     /// Returns the origins of the files that gave events.
-    pub fn read<T: Send + 'static>(
+    pub fn read_with<T: Send + 'static>(
         mut self,
-        work: impl Fn(&Decoded) -> T + Clone + Send + 'static,
-        mut take: impl FnMut(&mut Decoded, T) -> anyhow::Result<Vec<Refusal>>,
+        work: impl Fn(&Decoded<RecordNumber>) -> T + Clone + Send + 'static,
+        mut take: impl FnMut(&mut Decoded<RecordNumber>, T) -> anyhow::Result<Vec<Refusal>>,
     ) -> anyhow::Result<Vec<Origin>> {
+        let Layout { purpose, roles, input, transform, .. } = &self.layout;
+        let is_first_look = self.bad_lines != BadLines::PassOver && purpose.learns();
+        let mut pipeline =
+            if is_first_look { Pipeline::new(roles.clone(), input, transform) } else { Pipeline::default() };
         let mut origins = Vec::new();
         for path in self.paths {
-            origins.extend(self.read_file(path, work.clone(), &mut take)?);
+            origins.extend(self.read_file(path, &mut pipeline, work.clone(), &mut take)?);
         }
         self.progress.finish_and_clear();
         if self.reportable > REPORTED_LINES {
@@ -135,8 +130,9 @@ impl<'a> Files<'a> {
     fn read_file<T: Send + 'static>(
         &mut self,
         path: &Path,
-        work: impl Fn(&Decoded) -> T + Clone + Send + 'static,
-        take: &mut impl FnMut(&mut Decoded, T) -> anyhow::Result<Vec<Refusal>>,
+        pipeline: &mut Pipeline,
+        work: impl Fn(&Decoded<RecordNumber>) -> T + Clone + Send + 'static,
+        take: &mut impl FnMut(&mut Decoded<RecordNumber>, T) -> anyhow::Result<Vec<Refusal>>,
     ) -> anyhow::Result<Option<Origin>> {
         let name = if is_standard_input(path) { "standard input".into() } else { path.display().to_string() };
         let unreadable = || format!("cannot read {name}");
@@ -148,22 +144,15 @@ impl<'a> Files<'a> {
             self.name_numeric_columns(&name);
         }
 
-        let file = FileName { name: name.clone(), format: records.format };
+        let format = records.format;
         let accepted_before = self.accepted;
         for result in files::decode_in_parallel(records, self.builder.clone(), self.layout.purpose, work) {
             let (mut decoded, output) = result.with_context(unreadable)?;
             self.passed_over += decoded.events.passed_over();
-            for news in self.notices.news(&decoded.events) {
-                self.progress.suspend(|| eprintln!("{name}: {news}"));
-            }
-            for (number, rejection) in &decoded.rejections {
-                self.report(&file, Some(*number), rejection)?;
-            }
-            self.accepted += decoded.numbers.len() as u64;
-            for Refusal { index, rejection } in take(&mut decoded, output)? {
-                self.accepted -= 1;
-                self.report(&file, index.map(|index| decoded.numbers[index]), &rejection)?;
-            }
+            self.accepted += decoded.events.len() as u64;
+            let report = |remark: Remark<'_, RecordNumber>| self.report(&name, format, remark);
+            let refused = pipeline.pass(&mut decoded, |decoded| take(decoded, output), report)?;
+            self.accepted -= refused as u64;
             self.progress.set_message(format!("{} events", HumanCount(self.accepted)));
             if self.accepted.saturating_sub(accepted_before) >= self.most_events {
                 break;
@@ -197,28 +186,24 @@ impl<'a> Files<'a> {
         });
     }
 
-    fn report(&mut self, file: &FileName, number: Option<u64>, rejection: &Rejection) -> anyhow::Result<()> {
-        match self.bad_lines {
-            BadLines::Fail => bail!("{}: {rejection}", file.place(number)),
-            BadLines::Report => {
+    fn report(&mut self, file: &str, format: Format, remark: Remark<'_, RecordNumber>) -> anyhow::Result<()> {
+        let place = |number: Option<&RecordNumber>| match (number, format) {
+            (None, _) => file.to_owned(),
+            (Some(item), Format::Json | Format::Avro | Format::Parquet) => format!("{file}: item {item}"),
+            (Some(line), _) => format!("{file}:{line}"),
+        };
+        match (remark, self.bad_lines) {
+            (Remark::News(news), _) => self.progress.suspend(|| eprintln!("{file}: {news}")),
+            (Remark::Rejected(number, rejection), BadLines::Fail) => bail!("{}: {rejection}", place(number)),
+            (Remark::Rejected(number, rejection), BadLines::Report) => {
                 self.reportable += 1;
                 if self.reportable <= REPORTED_LINES {
-                    self.progress.suspend(|| eprintln!("{}: skipped: {rejection}", file.place(number)));
+                    self.progress.suspend(|| eprintln!("{}: skipped: {rejection}", place(number)));
                 }
             }
-            BadLines::PassOver => {}
+            (Remark::Rejected(..), BadLines::PassOver) => {}
         }
         Ok(())
-    }
-}
-
-impl FileName {
-    fn place(&self, number: Option<u64>) -> String {
-        match (number, self.format) {
-            (None, _) => self.name.clone(),
-            (Some(item), Format::Json | Format::Avro | Format::Parquet) => format!("{}: item {item}", self.name),
-            (Some(line), _) => format!("{}:{line}", self.name),
-        }
     }
 }
 

@@ -12,7 +12,10 @@ use serde_json::json;
 use super::{args::PredictArgs, input::Files};
 use crate::{
     answers::report::{Asking, Stored},
-    app::formats::files::{ColumnKinds, Decoded, Layout},
+    app::{
+        formats::files::{ColumnKinds, Layout, RecordNumber},
+        pipeline::Decoded,
+    },
     base::setting::SettingError,
     input::{
         event::{Purpose, Rejection},
@@ -39,7 +42,7 @@ pub fn run(arguments: &PredictArgs) -> anyhow::Result<()> {
     let paths = std::slice::from_ref(&arguments.file);
     let files = Files::new(paths, &layout, spec.event_builder(), arguments.reading.bad_lines())?.without_progress();
     let fitted = Arc::new(fitted);
-    files.read(
+    files.read_with(
         move |decoded| predictions(&fitted, decoded, asking),
         |_, text| {
             io::stdout().write_all(&text)?;
@@ -73,12 +76,12 @@ fn learned_kinds(fitted: &Fitted, origins: &[Origin]) -> ColumnKinds {
 }
 
 /// A line for each record. A bad one gets a line too, so that the output stays beside the input.
-fn predictions(fitted: &Fitted, decoded: &Decoded, asking: Asking) -> Vec<u8> {
+fn predictions(fitted: &Fitted, decoded: &Decoded<RecordNumber>, asking: Asking) -> Vec<u8> {
     let answer = asking.answering(fitted);
     let error = |rejection: &Rejection| json!({"error": rejection.message, "reason": rejection.reason});
     let mut text = Vec::new();
-    let mut rejections = decoded.rejections.iter().peekable();
-    for (event, number) in decoded.events.iter().zip(&decoded.numbers) {
+    let mut rejections = decoded.outcomes.rejections.iter().peekable();
+    for (event, (number, _)) in decoded.events.iter().zip(&decoded.outcomes.accepted) {
         while let Some((_, rejection)) = rejections.next_if(|(earlier, _)| earlier < number) {
             write_line(&mut text, &error(rejection));
         }

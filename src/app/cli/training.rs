@@ -9,11 +9,12 @@ use super::{
 };
 use crate::{
     app::{
-        formats::files::{ColumnKinds, Layout},
+        formats::files::{ColumnKinds, Layout, RecordNumber},
         join::FileJoin,
+        pipeline::Decoded,
     },
     base::setting::SettingError,
-    input::event::{Builder, Purpose, Rejection, Silence},
+    input::event::{Builder, Purpose, Silence},
     model::{checkpoint::Origin, learner::Learn, spec::Spec},
 };
 
@@ -26,8 +27,8 @@ pub struct Training {
 
 struct Join {
     clicks: FileJoin,
-    /// Of the files that hold clicks alone.
-    rejections: Vec<Rejection>,
+    /// The rejections of the files that hold clicks alone.
+    of_clicks: Decoded<RecordNumber>,
     _files: Rereadable,
 }
 
@@ -46,7 +47,7 @@ impl Training {
         } else if settings.is_on() {
             let files = Rereadable::new(&arguments.files, u64::MAX)?;
             training.paths.clone_from(&files.paths);
-            let mut join = Join { clicks: FileJoin::new(spec), rejections: Vec::new(), _files: files };
+            let mut join = Join { clicks: FileJoin::new(spec), of_clicks: Decoded::default(), _files: files };
             training.read_clicks(&mut join, arguments)?;
             training.join = Some(join);
         }
@@ -55,22 +56,17 @@ impl Training {
 
     /// Reads all the files once more. Returns their origins.
     pub fn teach(&mut self, learner: &mut impl Learn, bad_lines: BadLines) -> anyhow::Result<Vec<Origin>> {
-        if let Some(Join { clicks, rejections, .. }) = &mut self.join {
+        if let Some(Join { clicks, of_clicks, .. }) = &mut self.join {
             clicks.begin();
-            for rejection in rejections {
-                learner.reject(rejection);
-            }
+            of_clicks.teach(learner);
         }
-        let origins = Files::new(&self.paths, &self.layout, self.builder.clone(), bad_lines)?.read(
+        let origins = Files::new(&self.paths, &self.layout, self.builder.clone(), bad_lines)?.read_with(
             |_| (),
             |decoded, ()| {
                 if let Some(join) = &mut self.join {
                     join.clicks.label(decoded)?;
                 }
-                for (_, rejection) in &decoded.rejections {
-                    learner.reject(rejection);
-                }
-                Ok(learner.observe(&decoded.events))
+                Ok(decoded.teach(learner))
             },
         )?;
         if let Some(join) = &mut self.join {
@@ -85,19 +81,14 @@ impl Training {
             let layout = Layout { purpose, kinds: ColumnKinds::default(), ..self.layout.clone() };
             Files::new(paths, &layout, self.builder.clone(), bad_lines).map(Files::maybe_without_events)
         };
-        files(&arguments.clicks, Purpose::FindClicks, arguments.reading.bad_lines())?.read(
-            |_| (),
-            |decoded, ()| {
-                join.rejections.extend(decoded.rejections.iter().map(|(_, rejection)| rejection.clone()));
-                join.clicks.hold(decoded)?;
-                Ok(Vec::new())
-            },
-        )?;
+        files(&arguments.clicks, Purpose::FindClicks, arguments.reading.bad_lines())?.read(|decoded| {
+            join.of_clicks.outcomes.rejections.append(&mut decoded.outcomes.rejections);
+            Ok(join.clicks.hold(decoded)?)
+        })?;
         if settings.deduplicate || !settings.click.is_empty() {
             // The next reading reports their bad lines.
             let purpose = if settings.deduplicate { Purpose::Join } else { Purpose::FindClicks };
-            files(&self.paths, purpose, BadLines::PassOver)?
-                .read(|_| (), |decoded, ()| Ok(join.clicks.hold(decoded).map(|()| Vec::new())?))?;
+            files(&self.paths, purpose, BadLines::PassOver)?.read(|decoded| Ok(join.clicks.hold(decoded)?))?;
         }
         if !join.clicks.has_clicks() && settings.silence != Silence::Learn {
             let problem = "finds no usable click in the files; a click needs the fields of join.key and input.time";

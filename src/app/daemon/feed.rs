@@ -17,8 +17,7 @@ use crate::{
     answers::warnings::Alarms,
     app::{
         cluster::{Change, Follower, Update},
-        join::{JoinReader, JoinSources},
-        kafka::{DeadLetters, Keeping, MessageParser, OnLoss, Partitions, Reader, Source},
+        kafka::{DeadLetters, Partitions, Source},
         metrics::Metrics,
     },
     config::{Config, Role},
@@ -71,9 +70,9 @@ impl Feed<'_> {
             read_chunks(chunk_reader, &events, &to_fold, stop);
             Ok(())
         })?;
-        let (fold, catching_up) = self.start_fold(live, chunks, subscribers, move |live, chunk: Chunk| {
+        let (fold, catching_up) = self.start_fold(live, chunks, subscribers, move |live, mut chunk: Chunk| {
             let waiting_clicks = live.learner.state().counts().join.waiting.clone();
-            absorber.absorb(&mut live.learner, &chunk);
+            absorber.absorb(&mut live.learner, &mut chunk);
             let is_unchanged = chunk.is_empty() && live.learner.state().counts().join.waiting == waiting_clicks;
             let changed = if is_unchanged { Changed::Position } else { Changed::Model };
             live.position.stream = Some(chunk.end);
@@ -130,25 +129,8 @@ impl Feed<'_> {
 
     fn open_ingest(&self, live: &Live) -> anyhow::Result<(ChunkReader, Absorber)> {
         let spec = live.learner.state().spec();
-        let keeping = Keeping { places_of_events: spec.forgetting.is_on(), copies: self.dead_letters.is_some() };
-        let Topics { events, clicks, keys } = self.topics.clone();
-        let start = live.position.stream.clone().unwrap_or_else(|| Stream::at_start_of(events.topic()));
-        let mut reader = match clicks {
-            Some(clicks) => {
-                let sources = JoinSources { impressions: events, clicks, keys };
-                ChunkReader::Joined(Box::new(JoinReader::new(
-                    self.config,
-                    spec,
-                    sources,
-                    keeping,
-                    self.alarms.clone(),
-                )?))
-            }
-            None => {
-                let reader = Reader::new(events, None, OnLoss::Follow(self.config.kafka.after_loss));
-                ChunkReader::of_labelled(reader, MessageParser::new(self.config, spec.event_builder())?, keeping)
-            }
-        };
+        let start = live.position.stream.clone().unwrap_or_else(|| Stream::at_start_of(self.topics.events.topic()));
+        let mut reader = ChunkReader::new(self.config, spec, self.topics.clone(), self.alarms.clone())?;
         reader.restart(start, Partitions::All);
         Ok((reader, Absorber::new(spec, self.metrics.clone(), self.dead_letters.clone())))
     }

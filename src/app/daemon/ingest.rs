@@ -1,23 +1,22 @@
-//! The one way from the topic into a learner: a [`ChunkReader`] decodes messages, and an [`Absorber`] gives them to it.
+//! From the topic into a learner: a [`ChunkReader`] decodes messages, and an [`Absorber`] gives them to it.
 //!
 //! One machine runs the two on separate threads. A cluster's member runs both on its own.
 
-use std::{sync::Arc, time::Duration};
+use std::{convert::Infallible, sync::Arc, time::Duration};
 
-use rdkafka::Message;
-
+use super::topics::Topics;
 use crate::{
+    answers::warnings::Alarms,
     app::{
         join::JoinReader,
-        kafka::{DeadLetters, Decoded, Fetched, Keeping, MessageParser, NotNow, Partitions, Place, Reader, Taken},
+        kafka::{DeadLetters, MessageParser, OnLoss, Partitions, Place, Reader, timestamp_of},
         logging::Throttle,
         metrics::Metrics,
+        pipeline::{Decoded, Pipeline, Remark},
     },
-    base::wall_clock,
-    input::{
-        event::{Built, Context, Purpose, Rejection},
-        survey::Notices,
-    },
+    base::{setting::SettingError, wall_clock},
+    config::Config,
+    input::event::{Context, Purpose},
     model::{checkpoint::Stream, learner::Learn, spec::Spec},
 };
 
@@ -27,7 +26,7 @@ const LOG_WINDOW: Duration = Duration::from_secs(10);
 
 /// A run of the topic's messages, decoded.
 pub struct Chunk {
-    decoded: Decoded,
+    decoded: Decoded<Place>,
     /// Where the topic has been read to with them.
     pub end: Stream,
 }
@@ -52,12 +51,22 @@ pub enum ChunkReader {
 pub struct LabelledReader {
     reader: Reader,
     parser: MessageParser,
-    decoded: Decoded,
+    decoded: Decoded<Place>,
 }
 
 impl ChunkReader {
-    pub fn of_labelled(reader: Reader, parser: MessageParser, keeping: Keeping) -> Self {
-        Self::Labelled(Box::new(LabelledReader { reader, parser, decoded: Decoded::new(keeping) }))
+    pub fn new(config: &Config, spec: &Spec, topics: Topics, alarms: Alarms) -> Result<Self, SettingError> {
+        let Topics { events, clicks, keys } = topics;
+        let reader = |source| Reader::new(source, None, OnLoss::Follow(config.kafka.after_loss));
+        Ok(match clicks.map(reader) {
+            Some(clicks) => {
+                Self::Joined(Box::new(JoinReader::new(config, spec, reader(events), clicks, keys.map(reader), alarms)?))
+            }
+            None => {
+                let parser = MessageParser::new(config, spec.event_builder())?;
+                Self::Labelled(Box::new(LabelledReader { reader: reader(events), parser, decoded: Decoded::default() }))
+            }
+        })
     }
 
     /// Reads for a short while. `None` if the position has not moved.
@@ -97,24 +106,11 @@ impl LabelledReader {
         let mut now = None;
         let end = self.reader.read(|message| {
             let now = *now.get_or_insert_with(wall_clock::milliseconds);
-            decode(message, &mut self.parser, now, &mut self.decoded)
+            let context = Context::of_message(Purpose::Learn, now, timestamp_of(message));
+            self.parser.parse(message, context, &mut self.decoded.events, &mut self.decoded.outcomes)
         })?;
-        let next = Decoded { events: self.decoded.events.with_like_capacity(), ..Decoded::new(self.decoded.keeping) };
-        Some(Chunk { decoded: std::mem::replace(&mut self.decoded, next), end })
+        Some(Chunk { decoded: self.decoded.take(), end })
     }
-}
-
-fn decode(message: &Fetched, parser: &mut MessageParser, now: f64, decoded: &mut Decoded) -> Result<Taken, NotNow> {
-    let default_time = message.timestamp().to_millis().map(|milliseconds| milliseconds as f64);
-    let context = Context::of_message(Purpose::Learn, now, default_time);
-    let Decoded { keeping, events, places, rejections, .. } = decoded;
-    let mut own_place = None;
-    let mut place = || own_place.get_or_insert_with(|| keeping.place_of(message)).clone();
-    parser.parse(message, context, events, |outcome| match outcome {
-        Ok(Built::Event) if keeping.places_of_events => places.push(place()),
-        Ok(_) => {}
-        Err(rejection) => rejections.push((place(), rejection)),
-    })
 }
 
 /// Gives chunks to a learner. Each bad message is counted, logged and sent on from here alone.
@@ -123,55 +119,46 @@ pub struct Absorber {
     dead_letters: Option<Arc<DeadLetters>>,
     /// A message with several bad events is sent once.
     last_letter: Option<Place>,
-    notices: Notices,
+    pipeline: Pipeline,
     log: Throttle,
 }
 
 impl Absorber {
     pub fn new(spec: &Spec, metrics: Arc<Metrics>, dead_letters: Option<Arc<DeadLetters>>) -> Self {
-        let notices = Notices::new(spec.role_fields(), &spec.settings.input, &spec.settings.transform);
-        Self { metrics, dead_letters, last_letter: None, notices, log: Throttle::new(LOGGED_PER_WINDOW, LOG_WINDOW) }
+        let pipeline = Pipeline::new(spec.role_fields(), &spec.settings.input, &spec.settings.transform);
+        Self { metrics, dead_letters, last_letter: None, pipeline, log: Throttle::new(LOGGED_PER_WINDOW, LOG_WINDOW) }
     }
 
-    pub fn absorb(&mut self, learner: &mut impl Learn, chunk: &Chunk) {
-        let Decoded { events, places, rejections, join, .. } = &chunk.decoded;
-        learner.count_join(join);
-        self.metrics.join.count(join);
-        if chunk.decoded.is_empty() {
-            return;
-        }
-        let _timer = self.metrics.fold_seconds.start_timer();
-        for news in self.notices.news(events) {
-            tracing::info!("{news}");
-        }
-        self.metrics.passed_over.inc_by(events.passed_over());
-        let refusals = learner.observe(events);
-        self.metrics.records.inc_by(events.len().saturating_sub(refusals.len()) as u64);
-        for refusal in &refusals {
-            self.report(refusal.index.map(|index| &places[index]), &refusal.rejection);
-        }
-        for (place, rejection) in rejections {
-            learner.reject(rejection);
-            self.report(Some(place), rejection);
-        }
+    pub fn absorb(&mut self, learner: &mut impl Learn, Chunk { decoded, .. }: &mut Chunk) {
+        let Self { metrics, dead_letters, last_letter, pipeline, log } = self;
+        let _timer = (!decoded.is_empty()).then(|| metrics.fold_seconds.start_timer());
+        let report = |remark: Remark<'_, Place>| {
+            match remark {
+                Remark::News(news) => tracing::info!("{news}"),
+                Remark::Rejected(place, rejection) => {
+                    metrics.rejected(rejection.reason).inc();
+                    if let (Some(dead_letters), Some(place)) = (&dead_letters, place)
+                        && last_letter.replace(place.clone()).is_none_or(|last| !last.shares_copy_with(place))
+                    {
+                        dead_letters.send(place, rejection);
+                    }
+                    if log.admit() {
+                        let (partition, offset) = place.map(|place| (place.partition, place.offset)).unzip();
+                        let reason = rejection.reason.name();
+                        tracing::warn!(partition, offset, reason, "skipped a message: {rejection}");
+                    }
+                }
+            }
+            Ok::<_, Infallible>(())
+        };
+        let Ok(refused) = pipeline.pass(decoded, |decoded| Ok(decoded.teach(learner)), report);
+        metrics.join.count(&decoded.join);
+        metrics.passed_over.inc_by(decoded.events.passed_over());
+        metrics.records.inc_by(decoded.events.len().saturating_sub(refused) as u64);
     }
 
     /// Waits for the dead letters so far.
     pub fn flush(&self) -> anyhow::Result<()> {
         self.dead_letters.as_deref().map_or(Ok(()), DeadLetters::flush)
-    }
-
-    fn report(&mut self, place: Option<&Place>, rejection: &Rejection) {
-        self.metrics.rejected(rejection.reason).inc();
-        if let (Some(dead_letters), Some(place)) = (&self.dead_letters, place)
-            && self.last_letter.replace(place.clone()).is_none_or(|last| !last.shares_copy_with(place))
-        {
-            dead_letters.send(place, rejection);
-        }
-        if self.log.admit() {
-            let partition = place.map(|place| place.partition);
-            let offset = place.map(|place| place.offset);
-            tracing::warn!(partition, offset, reason = rejection.reason.name(), "skipped a message: {rejection}");
-        }
     }
 }

@@ -167,20 +167,20 @@ impl Member {
             return MemberState::Idle;
         };
         let since = self.chunks.stream().clone();
-        let Some(chunk) = self.chunks.read() else { return MemberState::Idle };
+        let Some(mut chunk) = self.chunks.read() else { return MemberState::Idle };
         if !self.starts_at_sum(&since, assignment) {
             self.rewind(assignment);
             return MemberState::Idle;
         }
         let learner = DeltaLearner::new(&self.sum.state);
         let mut delta = Box::new(OpenDelta { learner, since, cluster_position, begun: Instant::now() });
-        self.absorber.absorb(&mut delta.learner, &chunk);
+        self.absorber.absorb(&mut delta.learner, &mut chunk);
         self.publish_if_due(delta, assignment)
     }
 
     fn extend_delta(&mut self, mut delta: Box<OpenDelta>, assignment: &Assignment) -> MemberState {
-        if let Some(chunk) = self.chunks.read() {
-            self.absorber.absorb(&mut delta.learner, &chunk);
+        if let Some(mut chunk) = self.chunks.read() {
+            self.absorber.absorb(&mut delta.learner, &mut chunk);
         }
         self.publish_if_due(delta, assignment)
     }

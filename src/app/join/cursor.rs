@@ -1,15 +1,18 @@
 //! Reads a topic ahead of the impressions, into a [`Lookahead`].
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::collections::BTreeMap;
 
 use rdkafka::Message;
 
-use super::{held::Spot, labeller::Impression, lookahead::Lookahead};
+use super::{held::Spot, lookahead::Lookahead, restart::CursorStart};
 use crate::{
-    app::kafka::{Decoded, Fetched, Haul, Jump, MessageParser, OnLoss, Partitions, Reader, Source, last_message},
+    app::{
+        kafka::{Haul, Jump, MessageParser, Partitions, Place, Reader, last_message, timestamp_of},
+        pipeline::{Accepted, Decoded},
+    },
     input::{
         clicks::JoinCounts,
-        event::{Built, Click, Context, Events, JoinSettings, Purpose},
+        event::{Click, Context, JoinSettings, Purpose},
     },
     model::checkpoint::{LookaheadPosition, Restart, Stream},
 };
@@ -25,10 +28,9 @@ pub enum Sought {
 
 pub struct Cursor {
     pub lookahead: Lookahead,
-    reader: Reader,
-    source: Arc<Source>,
+    pub reader: Reader,
     parser: MessageParser,
-    sought: Sought,
+    pub sought: Sought,
     /// The furthest that has been read, here or before a restart. What lies before has been counted.
     read: Stream,
     /// The partitions whose messages this instance counts.
@@ -36,39 +38,14 @@ pub struct Cursor {
 }
 
 impl Cursor {
-    pub fn new(
-        source: Arc<Source>,
-        on_loss: OnLoss,
-        parser: MessageParser,
-        sought: Sought,
-        join: &JoinSettings,
-    ) -> Self {
-        Self {
-            lookahead: Lookahead::new(join.grace(), join.max_clicks, &BTreeMap::new()),
-            reader: Reader::new(source.clone(), None, on_loss),
-            read: Stream::at_start_of(source.topic()),
-            source,
-            parser,
-            sought,
-            counted: Partitions::All,
-        }
+    pub fn new(reader: Reader, parser: MessageParser, sought: Sought, join: &JoinSettings) -> Self {
+        let lookahead = Lookahead::new(join.grace(), join.max_clicks, &BTreeMap::new());
+        Self { lookahead, read: reader.stream().clone(), reader, parser, sought, counted: Partitions::All }
     }
 
-    pub fn topic(&self) -> &str {
-        self.source.topic()
-    }
-
-    pub fn partitions_of_topic(&self) -> Option<usize> {
-        self.reader.partitions_of_topic()
-    }
-
-    pub fn is_stopped(&self) -> bool {
-        self.reader.stopped_by().is_some()
-    }
-
-    pub fn restart(&mut self, mut position: LookaheadPosition, partitions: Partitions, counted: Partitions) {
-        position.restarts.retain(|&partition, _| partitions.contains(partition));
-        let LookaheadPosition { read, restarts } = position;
+    pub fn restart(&mut self, CursorStart { position, read: partitions, counted }: CursorStart) {
+        let LookaheadPosition { read, mut restarts } = position;
+        restarts.retain(|&partition, _| partitions.contains(partition));
         let mut start = read.clone();
         start.offsets = restarts.iter().map(|(&partition, restart)| (partition, restart.offset)).collect();
         start.last_messages.retain(|partition, _| start.offsets.get(partition) == read.offsets.get(partition));
@@ -80,7 +57,7 @@ impl Cursor {
 
     /// Reads what is waiting, unless all partitions are well past the time that is `needed`, or too many events are
     /// held for it.
-    pub fn read(&mut self, needed: f64, now: f64, decoded: &mut Decoded, counts: &mut JoinCounts) -> Haul {
+    pub fn read(&mut self, needed: f64, now: f64, decoded: &mut Decoded<Place>, counts: &mut JoinCounts) -> Haul {
         for Jump { partition, offset } in self.reader.prepare() {
             self.lookahead.forget(partition, counts);
             self.go_back(partition, offset);
@@ -90,11 +67,6 @@ impl Cursor {
         let haul = if has_room { self.read_run(now, decoded, counts) } else { Haul::Empty };
         self.note_progress();
         haul
-    }
-
-    /// Whether every partition had been read to its end at the last listing.
-    pub fn is_at_end(&self) -> bool {
-        self.reader.ends().all(|(_, is_reached)| is_reached)
     }
 
     pub fn position(&self) -> LookaheadPosition {
@@ -113,18 +85,16 @@ impl Cursor {
             && self.reader.stream().offsets.get(&partition) >= self.read.offsets.get(&partition)
     }
 
-    fn read_run(&mut self, now: f64, decoded: &mut Decoded, counts: &mut JoinCounts) -> Haul {
+    fn read_run(&mut self, now: f64, decoded: &mut Decoded<Place>, counts: &mut JoinCounts) -> Haul {
         let Self { reader, parser, lookahead, read, counted, sought, .. } = self;
         let purpose = if *sought == Sought::Impressions { Purpose::Join } else { Purpose::FindClicks };
-        let mut impressions = Events::default();
-        let mut outcomes = Vec::new();
+        let Decoded { mut events, mut outcomes, .. } = Decoded::default();
         let mut changed = None;
-        let haul = reader.read_waiting(|message: &Fetched| {
-            let (partition, offset) = (message.partition(), message.offset());
-            let default_time = message.timestamp().to_millis().map(|time| time as f64);
-            let mut next_event = impressions.len();
-            let context = Context::of_message(purpose, now, default_time);
-            let made = parser.parse(message, context, &mut impressions, |outcome| outcomes.push(outcome))?;
+        let haul = reader.read_waiting(|message| {
+            let (partition, offset, timestamp) = (message.partition(), message.offset(), timestamp_of(message));
+            let (first, passed_over) = (events.len(), events.passed_over());
+            let made =
+                parser.parse(message, Context::of_message(purpose, now, timestamp), &mut events, &mut outcomes)?;
             let is_new = read.offsets.get(&partition).is_none_or(|next| offset >= *next);
             if !is_new
                 && read
@@ -135,30 +105,25 @@ impl Cursor {
                 changed = Some((partition, offset));
             }
             let is_counted = is_new && counted.contains(partition);
-            let mut index = 0;
-            for outcome in outcomes.drain(..) {
-                let event = match (outcome, *sought) {
-                    (Ok(Built::Click(click)), Sought::Clicks | Sought::ClicksOfOwnTopic) => {
-                        counts.clicks += u64::from(is_counted);
-                        *counts.waiting.entry(partition).or_default() += 1;
-                        click
-                    }
-                    (Ok(Built::Impression(key)), _) => {
-                        next_event += 1;
-                        Click { key, time: Impression::of(&impressions.get(next_event - 1), key).time, value: 0.0 }
-                    }
-                    (Ok(Built::Event), _) => {
-                        next_event += 1;
-                        continue;
-                    }
-                    (outcome, Sought::ClicksOfOwnTopic) if is_counted => {
-                        decoded.note_other(outcome.err(), message);
-                        continue;
-                    }
-                    _ => continue,
-                };
-                lookahead.push(event, Spot { partition, offset, index }, default_time, now);
-                index += 1;
+            match sought {
+                Sought::Impressions => {
+                    let as_click = |((_, key), at): (Accepted<Place>, usize)| {
+                        Some(Click { key: key?, time: events.get(at).response.time?, value: 0.0 })
+                    };
+                    outcomes.clicks.clear();
+                    outcomes.clicks.extend(outcomes.accepted.drain(..).zip(first..).filter_map(as_click));
+                }
+                Sought::ClicksOfOwnTopic if is_counted => {
+                    decoded.outcomes.rejections.append(&mut outcomes.rejections);
+                    decoded.events.pass_over(events.passed_over() - passed_over);
+                }
+                _ => outcomes.rejections.clear(),
+            }
+            let mut spot = Spot { partition, offset, index: 0 };
+            while let Some(click) = outcomes.clicks.pop_front() {
+                counts.clicks += u64::from(is_counted);
+                *counts.waiting.entry(partition).or_default() += 1;
+                lookahead.push(click, spot.advance(), timestamp, now);
             }
             Ok(made)
         });
@@ -186,7 +151,7 @@ impl Cursor {
                 self.read.last_messages.extend(stream.last_messages.get(&partition).map(|last| (partition, *last)));
             }
         }
-        self.source.measure_lag_from(stream);
+        self.reader.source().measure_lag_from(stream);
         if let Some(listed_at) = self.reader.listed_at() {
             self.lookahead.note_listing(listed_at, self.reader.ends());
         }
@@ -197,7 +162,7 @@ impl Cursor {
         self.reader.handle_loss(&format!(
             "partition {partition} no longer has what was read at offset {offset}: the log was truncated"
         ));
-        if !self.is_stopped() {
+        if self.reader.stopped_by().is_none() {
             self.go_back(partition, offset);
         }
     }

@@ -16,7 +16,7 @@ pub const MOST_OF_ONE_KEY: usize = 1000;
 pub struct Spot {
     pub partition: i32,
     pub offset: i64,
-    /// Among the events of its message.
+    /// Among the events of its message. All files together are one.
     pub index: u32,
 }
 
@@ -44,6 +44,13 @@ pub enum Fate {
         is_repeat: bool,
     },
     Counted,
+}
+
+impl Spot {
+    /// Returns this spot, and moves on to the next in its message.
+    pub fn advance(&mut self) -> Self {
+        std::mem::replace(self, Self { index: self.index.wrapping_add(1), ..*self })
+    }
 }
 
 impl HeldEvent {

@@ -1,116 +1,86 @@
-//! Decides which of the waiting impressions are due, and labels them.
+//! Labels impressions, from topics and from files alike.
 
 use super::{
-    held::{HeldEvent, Spot},
+    held::{Held, HeldEvent, Spot},
     labeller::{Impression, Labeller},
     leaps::{self, NO_TIME},
-    lookahead::Lookahead,
-    queue::Queue,
     recall::{Recall, Recalled},
-    timeline::Arrival,
 };
 use crate::{
-    app::kafka::Decoded,
+    app::pipeline::{Accepted, Decoded},
     input::{
-        clicks::{JoinCounts, Verdict},
-        event::{LeftOut, Silence},
+        clicks::{ClickRate, JoinCounts, Verdict},
+        event::{Event, LeftOut, Silence},
     },
     model::spec::Spec,
 };
 
-/// From one partition in one turn.
-const MOST_RELEASED: usize = 2048;
-/// Before the first click there is no rate to expect. So many impressions are then learned without one.
-const MOST_BEFORE_ANY_CLICK: f64 = 100.0;
-
 pub struct Joiner {
     /// Since they were last taken. The waiting clicks are those of all partitions.
     pub counts: JoinCounts,
-    labeller: Labeller,
-    recall: Recall,
-    silence: Silence,
+    pub labeller: Labeller,
+    /// `None` for files, whose clicks are all there before the first impression.
+    recall: Option<Recall>,
+    pub silence: Silence,
     /// Whether the model forgets, so that a date which is ahead would age all other events.
     ages: bool,
 }
 
-/// What has been read ahead.
-pub struct Ahead<'a> {
-    pub clicks: &'a mut Lookahead,
-    /// For `join.deduplicate`.
-    pub impressions: Option<&'a mut Lookahead>,
-    pub quiet: Quiet,
+/// The clicks that a source has read ahead.
+pub trait Clicks {
+    fn held(&mut self) -> &mut Held;
+
+    /// How many clicks of any impression there are in a span of time.
+    fn density(&self, from: Reached, span: f64) -> f64;
 }
 
-/// What has been shown since the newest click, in all partitions.
+/// The time that a partition had reached with a message. In a file, each impression has reached its own.
 #[derive(Clone, Copy)]
-pub enum Quiet {
-    NoClickYet { impressions: f64 },
-    SinceClick { expected_clicks: f64 },
+pub struct Reached {
+    pub arrival: f64,
+    /// By most of the partition's clocks.
+    pub usual: f64,
+    /// Such a message finds no click because of its date, so it says nothing of whether clicks are missing.
+    pub is_misdated: bool,
 }
 
-/// Why a queue gives no more for now. Times are those of its first impression.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Pause {
-    /// Nothing is left that has its arrival.
-    Drained,
-    TurnIsOver,
-    Window {
-        until: f64,
-    },
-    /// Its window is over, but clicks have stopped coming.
-    Silence {
-        since: f64,
-    },
-    /// Later clicks have come, but those of its time seem to be missing.
-    Gap {
-        since: f64,
-    },
+/// What some impressions in a row are labelled by.
+pub struct Surroundings<'a, C> {
+    pub clicks: &'a mut C,
+    /// For `join.deduplicate`.
+    pub impressions: Option<&'a mut Held>,
+    pub rate: &'a mut ClickRate,
+    /// Of the next impression.
+    pub spot: &'a mut Spot,
+    pub reached: Option<Reached>,
 }
 
-impl Quiet {
-    pub fn of<'a>(queues: impl Iterator<Item = &'a Queue>, newest_click: f64) -> Self {
-        if newest_click == NO_TIME {
-            let of_queue = |queue: &Queue| queue.rate.impressions() + queue.impressions_after(NO_TIME) as f64;
-            Self::NoClickYet { impressions: queues.map(of_queue).sum() }
-        } else {
-            let of_queue = |queue: &Queue| queue.rate.expected_clicks(queue.impressions_after(newest_click));
-            Self::SinceClick { expected_clicks: queues.map(of_queue).sum() }
-        }
-    }
-
-    fn is_doubtful(self, queue: &Queue) -> bool {
-        match self {
-            Self::NoClickYet { impressions } => impressions > MOST_BEFORE_ANY_CLICK,
-            Self::SinceClick { expected_clicks } => queue.rate.is_doubtful(expected_clicks),
-        }
+impl Reached {
+    fn at(time: f64) -> Self {
+        Self { arrival: time, usual: time, is_misdated: false }
     }
 }
 
 impl Joiner {
-    pub fn new(spec: &Spec) -> Self {
-        let settings = &spec.settings.join;
+    pub fn new(spec: &Spec, recall: Option<Recall>) -> Self {
         Self {
             counts: JoinCounts::default(),
-            labeller: Labeller::new(settings, &*spec.family),
-            recall: Recall::default(),
-            silence: settings.silence,
+            labeller: Labeller::new(&spec.settings.join, &*spec.family),
+            recall,
+            silence: spec.settings.join.silence,
             ages: spec.forgetting.is_on(),
         }
-    }
-
-    pub fn reach(&self) -> f64 {
-        self.labeller.reach()
     }
 
     /// For reading that starts again from an earlier position.
     pub fn reset(&mut self) {
         self.counts = JoinCounts::default();
-        self.recall = Recall::default();
+        self.recall = self.recall.take().map(|_| Recall::default());
     }
 
     /// Marks a click that has just arrived, if its impression has been labelled without it.
     pub fn inspect_click(&mut self, key: u64, click: &mut HeldEvent) {
-        if let Some((Recalled { impression, was_clicked }, weight)) = self.recall.find(key)
+        if let Some((Recalled { impression, was_clicked }, weight)) = self.recall.as_mut().and_then(|all| all.find(key))
             && self.labeller.is_late(impression, click)
         {
             self.labeller.miss(impression, click, *was_clicked, weight);
@@ -118,101 +88,81 @@ impl Joiner {
         }
     }
 
-    /// Moves the queue's messages that are due to `decoded`.
-    pub fn release(
-        &mut self,
-        partition: i32,
-        queue: &mut Queue,
-        ahead: &mut Ahead<'_>,
-        decoded: &mut Decoded,
-    ) -> Pause {
-        let of_clicks = ahead.clicks.horizon();
-        let of_copies = ahead.impressions.as_ref().map(|impressions| impressions.horizon());
-        let reach = self.reach();
-        for _ in 0..MOST_RELEASED {
-            let Some((arrival, waiting)) = queue.front() else { return Pause::Drained };
-            let Arrival { earliest, latest } = arrival;
-            let mut verdict = Verdict::Learn;
-            if waiting.needs_clicks() {
-                let window = Pause::Window { until: latest.max(waiting.published) + reach };
-                let grace = self.labeller.grace;
-                if let Some((copies, horizon)) = ahead.impressions.as_deref().zip(of_copies)
-                    && !(horizon.has_passed(latest + grace) || copies.has_done_its_best(arrival, grace))
-                    && !horizon.has_timed_out(latest + grace, waiting.published)
-                {
-                    return window;
-                }
-                if !(of_clicks.has_passed(latest + reach) || ahead.clicks.has_done_its_best(arrival, reach)) {
-                    if !of_clicks.has_timed_out(latest + reach, waiting.published) {
-                        return window;
-                    }
-                    // Clicks have not stopped just because none is as late as a message that is dated ahead.
-                    let have_stopped = !of_clicks.has_passed(earliest + reach) && ahead.quiet.is_doubtful(queue);
-                    if have_stopped && self.silence != Silence::Learn {
-                        return Pause::Silence { since: earliest };
-                    }
-                }
-                if !waiting.is_misdated(grace) {
-                    verdict = queue.rate.judge(self.silence, || ahead.clicks.density([earliest, waiting.usual], reach));
-                }
-            }
-            if verdict == Verdict::Hold {
-                return Pause::Gap { since: earliest };
-            }
-            self.release_message(
-                Spot { partition, offset: waiting.offset, index: 0 },
-                earliest,
-                verdict,
-                queue,
-                ahead,
-                decoded,
-            );
+    /// What `join.silence` makes of an impression at this time.
+    #[inline]
+    pub fn judge(&self, reached: Reached, rate: &mut ClickRate, clicks: &impl Clicks) -> Verdict {
+        if reached.is_misdated {
+            return Verdict::Learn;
         }
-        Pause::TurnIsOver
+        rate.judge(self.silence, || clicks.density(reached, self.labeller.reach()))
     }
 
-    fn release_message(
+    /// Appends to `labelled` the events that are to be learned. Returns the time of the first that should rather have
+    /// been held back.
+    pub fn label<'a, P>(
         &mut self,
-        spot: Spot,
-        arrival: f64,
-        verdict: Verdict,
-        queue: &mut Queue,
-        ahead: &mut Ahead<'_>,
-        decoded: &mut Decoded,
-    ) {
-        let Self { counts, labeller, recall, silence, ages } = self;
-        let (window, reach) = (labeller.window, labeller.reach());
-        for LeftOut { key, time } in queue.take_left_out() {
-            let impression = Impression { key, time, arrival, trials: 1.0 };
-            recall.remember(impression, labeller.gather(&impression, &mut ahead.clicks.held, counts), window);
-        }
-        let (_, waiting) = queue.front().expect("it has just been judged");
-        let mut without_label = 0;
-        let is_ahead = waiting.usual > NO_TIME && waiting.dated > waiting.usual + leaps::longest_lead(labeller.grace);
-        queue.release(decoded, (*ages && is_ahead).then_some(waiting.usual), |event, key, index, rate| {
-            let impression = Impression { arrival, ..Impression::of(event, key) };
-            if ahead
-                .impressions
-                .as_mut()
-                .is_some_and(|all| all.held.has_earlier_copy(key, impression.time, Spot { index, ..spot }, window))
+        events: impl Iterator<Item = (Event<'a>, Accepted<P>)>,
+        left_out: impl Iterator<Item = LeftOut>,
+        mut around: Surroundings<'_, impl Clicks>,
+        labelled: &mut Decoded<P>,
+    ) -> Option<f64> {
+        let mut silent_at = None;
+        for (mut event, (place, key)) in events {
+            if let Some(key) = key {
+                let impression = Impression::of(&event, key);
+                match self.meet(impression, &mut around) {
+                    Verdict::Learn => {}
+                    Verdict::Skip => continue,
+                    Verdict::Hold => silent_at = silent_at.or(Some(impression.time)),
+                }
+                let Some(label) = self.labeller.label(&impression) else {
+                    labelled.events.pass_over(1);
+                    continue;
+                };
+                event.response.label = label;
+            }
+            if let Some(Reached { usual, .. }) = around.reached.filter(|reached| self.ages && reached.usual > NO_TIME)
+                && event.response.time > Some(usual + leaps::longest_lead(self.labeller.grace))
             {
-                counts.duplicates += 1;
-                return None;
+                event.response.time = Some(usual);
             }
-            let is_clicked = labeller.gather(&impression, &mut ahead.clicks.held, counts);
-            if !waiting.is_misdated(labeller.grace) {
-                rate.note(is_clicked, *silence, || ahead.clicks.density([arrival, waiting.usual], reach), counts);
-            }
-            recall.remember(impression, is_clicked, window);
-            counts.out_of_order += u64::from(impression.time < waiting.usual - reach);
-            if verdict == Verdict::Skip {
-                counts.skipped += 1;
-                return None;
-            }
-            let label = labeller.label(&impression);
-            without_label += u64::from(label.is_none());
-            label
-        });
-        decoded.events.pass_over(without_label);
+            labelled.events.push_labelled(&event, event.response.label);
+            labelled.outcomes.accepted.push_back((place, None));
+        }
+        for LeftOut { key, time } in left_out {
+            let arrival = around.reached.map_or(time, |reached| reached.arrival);
+            self.gather(Impression { key, time, arrival, trials: 1.0 }, around.clicks.held());
+        }
+        silent_at
+    }
+
+    /// Gathers an impression's clicks, and counts it. A copy is skipped too.
+    #[inline]
+    fn meet(&mut self, impression: Impression, around: &mut Surroundings<'_, impl Clicks>) -> Verdict {
+        let Impression { key, time, .. } = impression;
+        let (window, reach) = (self.labeller.window, self.labeller.reach());
+        let spot = around.spot.advance();
+        if around.impressions.as_mut().is_some_and(|all| all.has_earlier_copy(key, time, spot, window)) {
+            self.counts.duplicates += 1;
+            return Verdict::Skip;
+        }
+        let reached = around.reached.unwrap_or(Reached::at(time));
+        let verdict = self.judge(reached, around.rate, around.clicks);
+        let is_clicked = self.gather(Impression { arrival: reached.arrival, ..impression }, around.clicks.held());
+        if !reached.is_misdated {
+            around.rate.note(is_clicked, self.silence, || around.clicks.density(reached, reach), &mut self.counts);
+        }
+        self.counts.out_of_order += u64::from(time < reached.usual - reach);
+        self.counts.skipped += u64::from(verdict == Verdict::Skip);
+        verdict
+    }
+
+    #[inline]
+    fn gather(&mut self, impression: Impression, clicks: &mut Held) -> bool {
+        let is_clicked = self.labeller.gather(&impression, clicks, &mut self.counts);
+        if let Some(recall) = &mut self.recall {
+            recall.remember(impression, is_clicked, self.labeller.window);
+        }
+        is_clicked
     }
 }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use super::{
     held::{Fate, Held, HeldEvent, Spot},
+    joiner::{Clicks, Reached},
     leaps::{Dating, NO_TIME},
     settled::Settled,
     timeline::{Arrival, Sight, Timeline},
@@ -169,12 +170,6 @@ impl Lookahead {
         (DOUBTED.min(self.limit / 2) / self.lanes.len().max(1)).clamp(LEAST_DOUBTED, MOST_DOUBTED)
     }
 
-    /// How many events a partition has in a span, on average. Where its start is in doubt, the larger number counts.
-    pub fn density(&self, starts: [f64; 2], span: f64) -> f64 {
-        let [one, other] = starts.map(|start| self.count_until(start + span) - self.count_until(start));
-        one.max(other) as f64 / self.lanes.len().max(1) as f64
-    }
-
     /// Lets go of the events that arrived before this time. One whose arrival is in doubt stays while there is room.
     pub fn expire(&mut self, before: f64, counts: &mut JoinCounts) {
         let room = self.room_for_doubt();
@@ -209,6 +204,19 @@ impl Lookahead {
 
     fn lane(&mut self, partition: i32) -> &mut Lane {
         self.lanes.entry(partition).or_insert_with(|| Lane::new(None))
+    }
+}
+
+impl Clicks for Lookahead {
+    fn held(&mut self) -> &mut Held {
+        &mut self.held
+    }
+
+    /// In one partition, on average. Where the span's start is in doubt, the larger number counts.
+    fn density(&self, from: Reached, span: f64) -> f64 {
+        let [one, other] =
+            [from.arrival, from.usual].map(|start| self.count_until(start + span) - self.count_until(start));
+        one.max(other) as f64 / self.lanes.len().max(1) as f64
     }
 }
 

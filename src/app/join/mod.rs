@@ -17,12 +17,13 @@
 //! | `lookahead`, `cursor` | The held clicks and how far they are complete; reading them from Kafka. |
 //! | `queue`, `queues` | One partition's impressions while they wait; all of those. |
 //! | `recall` | A sample of past impressions, by which a late click is told from one without an impression. |
-//! | `joiner` | Decides which impressions are due, and labels them. |
+//! | `due`, `joiner` | Which impressions are due; labelling them, for topics and files alike. |
 //! | `topics`, `restart` | Drives the readers and keeps the position; where they start again. |
 //! | `stall`, `fast_clocks` | Warn of impressions that are held back, and of clocks that run ahead. |
-//! | `files` | The same join for `fit`, which reads its files twice. |
+//! | `files` | The clicks of `fit`, which reads its files twice. |
 
 mod cursor;
+mod due;
 mod fast_clocks;
 mod files;
 mod held;
@@ -40,7 +41,7 @@ mod timeline;
 mod topics;
 
 pub use files::FileJoin;
-pub use topics::{JoinReader, JoinSources};
+pub use topics::JoinReader;
 
 #[cfg(test)]
 mod tests;

@@ -1,18 +1,22 @@
 //! The messages of one partition of impressions, decoded, while they wait for their clicks.
 
-use std::collections::VecDeque;
+use std::collections::{VecDeque, vec_deque::Drain};
 
 use rdkafka::Message;
 
 use super::{
+    joiner::Reached,
     leaps::{self, Dating, NO_TIME},
     timeline::{Arrival, Sight, Timeline},
 };
 use crate::{
-    app::kafka::{Decoded, Keeping, MessageParser, NotNow, Place, Taken, last_message},
+    app::{
+        kafka::{MessageParser, NotNow, Place, Taken, last_message, timestamp_of},
+        pipeline::{Accepted, Decoded, Outcomes},
+    },
     input::{
         clicks::ClickRate,
-        event::{Built, Context, Event, Events, LeftOut, Purpose, Rejection},
+        event::{Context, Event, Events, LeftOut, Purpose},
     },
     model::checkpoint::{JoinProgress, LastMessage},
 };
@@ -32,11 +36,9 @@ pub struct Queue {
     /// Whether the newest listing shows that its partition has been read to its end.
     pub is_at_end: bool,
     timeline: Timeline<Waiting>,
-    /// These four hold the contents of those messages, in order.
+    /// These two hold the contents of those messages, in order.
     runs: Runs,
-    keys: VecDeque<(Option<u64>, Option<Place>)>,
-    left_out: VecDeque<LeftOut>,
-    rejections: VecDeque<(Place, Rejection)>,
+    outcomes: Outcomes<Place>,
     /// How many impressions have ever come in.
     pushed: u64,
     bytes: usize,
@@ -52,7 +54,7 @@ pub struct Waiting {
     /// The latest of its events' own times.
     pub dated: f64,
     /// The same, but no later than its Kafka timestamp.
-    pub stamped: f64,
+    stamped: f64,
     /// Once it has its arrival: the time then, by most of its partition's clocks.
     pub usual: f64,
     impressions_before: u64,
@@ -83,70 +85,40 @@ impl Queue {
             is_at_end: false,
             timeline: Timeline::starting_at(progress.and_then(|progress| progress.clock)),
             runs: Runs::default(),
-            keys: VecDeque::new(),
-            left_out: VecDeque::new(),
-            rejections: VecDeque::new(),
+            outcomes: Outcomes::default(),
             pushed: 0,
             bytes: 0,
         }
     }
 
-    pub fn push(
-        &mut self,
-        message: &impl Message,
-        parser: &mut MessageParser,
-        keeping: Keeping,
-        now: f64,
-    ) -> Result<Taken, NotNow> {
-        let default_time = message.timestamp().to_millis().map(|time| time as f64);
-        let mut waiting = Waiting {
+    pub fn push(&mut self, message: &impl Message, parser: &mut MessageParser, now: f64) -> Result<Taken, NotNow> {
+        let timestamp = timestamp_of(message);
+        let (run, outcomes) = (self.runs.newest(), &mut self.outcomes);
+        let (first, passed_over) = (run.len(), run.passed_over());
+        let (left_out, rejections) = (outcomes.left_out.len(), outcomes.rejections.len());
+        let made = parser.parse(message, Context::of_message(Purpose::Join, now, timestamp), run, outcomes)?;
+        // The reader of the clicks counts those.
+        outcomes.clicks.clear();
+
+        let times = (first..run.len()).map(|index| run.get(index).response.time.unwrap_or(now));
+        let dated = times.chain(outcomes.left_out.range(left_out..).map(|one| one.time)).fold(NO_TIME, f64::max);
+        let events = run.len() - first;
+        let (left_out, rejections) = (outcomes.left_out.len() - left_out, outcomes.rejections.len() - rejections);
+        let waiting = Waiting {
             offset: message.offset(),
             last: Some(last_message(message)),
-            published: default_time.map_or(now, |time| time.min(now)),
-            dated: NO_TIME,
-            stamped: NO_TIME,
+            published: timestamp.map_or(now, |time| time.min(now)),
+            dated,
+            stamped: dated.min(timestamp.unwrap_or(now)),
             usual: NO_TIME,
             impressions_before: self.pushed,
-            impressions: 0,
-            left_out: 0,
-            events: 0,
-            rejections: 0,
-            passed_over: 0,
-            bytes: 0,
+            impressions: outcomes.accepted.iter().rev().take(events).filter(|(_, key)| key.is_some()).count() as u32,
+            left_out: left_out as u32,
+            events: events as u32,
+            rejections: rejections as u32,
+            passed_over: run.passed_over() - passed_over,
+            bytes: made + BYTES_PER_MESSAGE * (events + left_out + rejections),
         };
-        let events = self.runs.newest();
-        let events_before = events.len();
-        let mut own_place = None;
-        let mut place = || own_place.get_or_insert_with(|| keeping.place_of(message)).clone();
-        let made = parser.parse(message, Context::of_message(Purpose::Join, now, default_time), events, |outcome| {
-            match outcome {
-                Ok(Built::Impression(key)) => {
-                    self.keys.push_back((Some(key), keeping.places_of_events.then(&mut place)));
-                    waiting.impressions += 1;
-                }
-                Ok(Built::Event) => self.keys.push_back((None, keeping.places_of_events.then(&mut place))),
-                Ok(Built::LeftOut(impression)) => {
-                    self.left_out.push_back(impression);
-                    waiting.dated = waiting.dated.max(impression.time);
-                    waiting.left_out += 1;
-                    waiting.passed_over += 1;
-                }
-                Ok(Built::PassedOver) => waiting.passed_over += 1,
-                // The reader of the clicks counts those.
-                Ok(Built::Click(_)) => {}
-                Err(rejection) => {
-                    self.rejections.push_back((place(), rejection));
-                    waiting.rejections += 1;
-                }
-            }
-        })?;
-        waiting.events = (events.len() - events_before) as u32;
-        let kept = (waiting.events + waiting.left_out + waiting.rejections) as usize;
-        waiting.bytes =
-            made + BYTES_PER_MESSAGE * kept + own_place.map_or(0, |_| message.payload().map_or(0, <[u8]>::len));
-        let times = (events_before..events.len()).map(|index| events.get(index).response.time.unwrap_or(now));
-        waiting.dated = times.fold(waiting.dated, f64::max);
-        waiting.stamped = waiting.dated.min(default_time.unwrap_or(now));
         self.pushed += u64::from(waiting.impressions);
         self.bytes += waiting.bytes;
         self.published = self.published.max(waiting.published);
@@ -171,37 +143,22 @@ impl Queue {
         self.timeline.front().map(|(arrival, waiting)| (arrival, *waiting))
     }
 
-    /// Takes out the first message's impressions that are not to be learned. This comes once before [`Self::release`].
-    pub fn take_left_out(&mut self) -> impl Iterator<Item = LeftOut> {
-        self.left_out.drain(..self.timeline.front().map_or(0, |(_, waiting)| waiting.left_out as usize))
-    }
-
-    /// Takes out the first message. `label` is given each of its impressions, with the key and its index in the message,
-    /// and those that it has a label for go to `decoded`, at the time `redated` if there is one.
-    pub fn release(
-        &mut self,
-        decoded: &mut Decoded,
-        redated: Option<f64>,
-        mut label: impl FnMut(&Event<'_>, u64, u32, &mut ClickRate) -> Option<f64>,
-    ) {
+    /// Takes out the first message. Returns what [`Joiner::label`](super::joiner::Joiner::label) needs of it, and moves
+    /// the rest to `decoded`.
+    pub fn release<'a>(
+        &'a mut self,
+        decoded: &mut Decoded<Place>,
+    ) -> (impl Iterator<Item = (Event<'a>, Accepted<Place>)> + use<'a>, Drain<'a, LeftOut>, &'a mut ClickRate) {
         let waiting = self.timeline.pop_front();
-        let mut index = 0;
-        for (key, place) in self.keys.drain(..waiting.events as usize) {
-            let mut event = self.runs.take(&mut decoded.events);
-            let label = key.map_or(Some(event.response.label), |key| label(&event, key, index, &mut self.rate));
-            index += u32::from(key.is_some());
-            if let Some(label) = label {
-                event.response.time = redated.or(event.response.time);
-                decoded.events.push_labelled(&event, label);
-                decoded.places.extend(place);
-            }
-        }
         if waiting.rejections > 0 {
-            decoded.rejections.extend(self.rejections.drain(..waiting.rejections as usize));
+            decoded.outcomes.rejections.extend(self.outcomes.rejections.drain(..waiting.rejections as usize));
         }
         decoded.events.pass_over(waiting.passed_over);
         self.bytes -= waiting.bytes;
         self.last_released = waiting.last;
+        let count = waiting.events as usize;
+        let events = self.runs.take(count, &mut decoded.events).zip(self.outcomes.accepted.drain(..count));
+        (events, self.outcomes.left_out.drain(..waiting.left_out as usize), &mut self.rate)
     }
 
     /// The offset of the first message, if there is any.
@@ -250,9 +207,12 @@ impl Waiting {
         self.impressions + self.left_out > 0
     }
 
-    /// Such a message finds no click because of its date, so it says nothing of whether clicks are missing.
-    pub fn is_misdated(&self, grace: f64) -> bool {
-        (self.stamped - self.usual).abs() > leaps::longest_lead(grace)
+    pub fn reached(&self, arrival: f64, grace: f64) -> Reached {
+        Reached {
+            arrival,
+            usual: self.usual,
+            is_misdated: (self.stamped - self.usual).abs() > leaps::longest_lead(grace),
+        }
     }
 
     fn absorb(&mut self, next: &Self) {
@@ -272,14 +232,14 @@ impl Runs {
         self.later.back_mut().expect("there is one now")
     }
 
-    /// The next event. What its run has noticed goes to `released` with the run's first.
-    fn take(&mut self, released: &mut Events) -> Event<'_> {
-        while self.next == self.oldest.len() {
+    /// The next message's events, which lie in one run. What a run has noticed goes to `released` with its first.
+    fn take<'a>(&'a mut self, count: usize, released: &mut Events) -> impl Iterator<Item = Event<'a>> + use<'a> {
+        while self.next + count > self.oldest.len() {
             self.oldest = self.later.pop_front().expect("each impression has its event");
             self.next = 0;
             released.add_notes_of(&self.oldest);
         }
-        self.next += 1;
-        self.oldest.get(self.next - 1)
+        self.next += count;
+        (self.next - count..self.next).map(|index| self.oldest.get(index))
     }
 }

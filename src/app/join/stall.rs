@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::joiner::Pause;
+use super::due::Pause;
 use crate::{
     answers::warnings::{Alarms, Kind},
     input::event::written_time,

@@ -1,22 +1,27 @@
 //! Drives the readers of the impressions and of the clicks, and keeps their position.
 
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{collections::BTreeMap, time::Duration};
 
 use rdkafka::Message;
 
 use super::{
     cursor::{Cursor, Sought},
+    due::{Ahead, Pause, Quiet},
     fast_clocks::FastClocks,
-    joiner::{Ahead, Joiner, Pause, Quiet},
+    joiner::Joiner,
     leaps::NO_TIME,
     queue::Queue,
     queues::Queues,
+    recall::Recall,
     restart,
     stall::Stalls,
 };
 use crate::{
     answers::warnings::Alarms,
-    app::kafka::{Decoded, Haul, Jump, Keeping, MessageParser, OnLoss, Partitions, Reader, Source},
+    app::{
+        kafka::{Haul, Jump, MessageParser, Partitions, Place, Reader},
+        pipeline::Decoded,
+    },
     base::{setting::SettingError, wall_clock},
     config::Config,
     input::{clicks::JoinCounts, event::JoinSettings},
@@ -32,19 +37,10 @@ const IDLE_WAIT: Duration = Duration::from_millis(40);
 /// Impressions count as waiting, and not as lag, for so many milliseconds after the clicks were last read to their end.
 const CAUGHT_UP_FOR: f64 = 5e3;
 
-/// Each has a consumer of its own, even where they are of one topic.
-pub struct JoinSources {
-    pub impressions: Arc<Source>,
-    pub clicks: Arc<Source>,
-    /// The impressions once more, for `join.deduplicate`.
-    pub keys: Option<Arc<Source>>,
-}
-
 pub struct JoinReader {
     settings: JoinSettings,
     reader: Reader,
     parser: MessageParser,
-    keeping: Keeping,
     queues: Queues,
     clicks: Cursor,
     keys: Option<Cursor>,
@@ -58,35 +54,35 @@ pub struct JoinReader {
 }
 
 impl JoinReader {
+    /// Each reader has a consumer of its own, even where they are of one topic. `keys` reads the impressions once more, for
+    /// `join.deduplicate`.
     pub fn new(
         config: &Config,
         spec: &Spec,
-        sources: JoinSources,
-        keeping: Keeping,
+        reader: Reader,
+        clicks: Reader,
+        keys: Option<Reader>,
         alarms: Alarms,
     ) -> Result<Self, SettingError> {
         let settings = spec.settings.join.clone();
-        let on_loss = OnLoss::Follow(config.kafka.after_loss);
         let parser = || MessageParser::new(config, spec.event_builder());
-        let cursor = |source, parser, sought| Cursor::new(source, on_loss, parser, sought, &settings);
-        let clicks = if sources.clicks.topic() == sources.impressions.topic() {
-            cursor(sources.clicks, parser()?.only_with(&settings.click), Sought::Clicks)
+        let clicks = if clicks.source().topic() == reader.source().topic() {
+            Cursor::new(clicks, parser()?.only_with(&settings.click), Sought::Clicks, &settings)
         } else {
-            cursor(sources.clicks, parser()?.of_clicks_topic(), Sought::ClicksOfOwnTopic)
+            Cursor::new(clicks, parser()?.of_clicks_topic(), Sought::ClicksOfOwnTopic, &settings)
         };
-        let keys = match sources.keys {
-            Some(source) => Some(cursor(source, parser()?, Sought::Impressions)),
+        let keys = match keys {
+            Some(keys) => Some(Cursor::new(keys, parser()?, Sought::Impressions, &settings)),
             None => None,
         };
         Ok(Self {
-            stream: Stream::at_start_of(sources.impressions.topic()),
-            reader: Reader::new(sources.impressions, None, on_loss),
+            stream: reader.stream().clone(),
+            reader,
             parser: parser()?,
-            keeping,
             queues: Queues::new(settings.grace()),
             clicks,
             keys,
-            joiner: Joiner::new(spec),
+            joiner: Joiner::new(spec, Some(Recall::default())),
             fast_clocks: FastClocks::new(alarms.clone(), settings.grace()),
             stalls: Stalls::new(alarms),
             clicks_at_end: NO_TIME,
@@ -101,11 +97,14 @@ impl JoinReader {
 
     pub fn restart(&mut self, stream: Stream, partitions: Partitions) {
         let is_partitioned = self.settings.partitioned;
-        let plan = restart::of_clicks(&stream, &partitions, self.clicks.topic(), is_partitioned);
-        self.clicks.restart(plan.position, plan.read, plan.counted);
+        self.clicks.restart(restart::of_clicks(
+            &stream,
+            &partitions,
+            self.clicks.reader.source().topic(),
+            is_partitioned,
+        ));
         if let Some(keys) = &mut self.keys {
-            let plan = restart::of_keys(&stream, &partitions, is_partitioned);
-            keys.restart(plan.position, plan.read, plan.counted);
+            keys.restart(restart::of_keys(&stream, &partitions, is_partitioned));
         }
         self.reader.restart(Stream { joins: Vec::new(), ..stream.clone() }, partitions);
         self.queues = Queues::new(self.settings.grace());
@@ -122,9 +121,9 @@ impl JoinReader {
     }
 
     /// Takes one turn, which is short. Returns what has become due and the stream after it, if that has moved.
-    pub fn read(&mut self) -> Option<(Decoded, Stream)> {
+    pub fn read(&mut self) -> Option<(Decoded<Place>, Stream)> {
         let now = wall_clock::milliseconds();
-        let mut decoded = Decoded::new(self.keeping);
+        let mut decoded = Decoded::default();
         let mut haul = self.read_ahead(now, &mut decoded);
         self.open_queues();
         // Clicks that are behind come first, or the queues would fill up and their partitions be fetched in vain.
@@ -134,7 +133,7 @@ impl JoinReader {
         let listed_at = self.reader.listed_at().unwrap_or(NO_TIME);
         self.queues.settle(listed_at, |partition| self.reader.is_at_end(partition), &mut self.fast_clocks);
         self.fast_clocks.tell(now);
-        let is_stopped = self.clicks.is_stopped() || self.keys.as_ref().is_some_and(Cursor::is_stopped);
+        let is_stopped = self.keys.iter().chain([&self.clicks]).any(|cursor| cursor.reader.stopped_by().is_some());
         if !is_stopped && self.release(now, &mut decoded) == Pause::TurnIsOver {
             haul = Haul::Full;
         }
@@ -154,13 +153,13 @@ impl JoinReader {
         Some((decoded, self.stream.clone()))
     }
 
-    fn read_ahead(&mut self, now: f64, decoded: &mut Decoded) -> Haul {
+    fn read_ahead(&mut self, now: f64, decoded: &mut Decoded<Place>) -> Haul {
         let frontier = self.queues.frontier();
-        let (reach, limit) = (self.joiner.reach(), self.settings.max_clicks);
+        let (reach, limit) = (self.joiner.labeller.reach(), self.settings.max_clicks);
         let needed = frontier + reach;
         self.clicks.lookahead.expire(frontier - reach, &mut self.joiner.counts);
         let mut haul = self.clicks.read(needed, now, decoded, &mut self.joiner.counts);
-        let topic = if self.clicks.topic() == self.stream.topic { "kafka.topic" } else { "join.clicks_topic" };
+        let topic = if self.clicks.sought == Sought::Clicks { "kafka.topic" } else { "join.clicks_topic" };
         self.clicks.lookahead.settle(|key, click, usual| {
             self.fast_clocks.note(topic, click.spot.partition, click.spot.offset, click.time, usual);
             self.joiner.inspect_click(key, click);
@@ -175,7 +174,7 @@ impl JoinReader {
             is_at_limit |= keys.lookahead.is_at_limit(needed);
         }
         self.stalls.note_limit((is_at_limit && self.is_waiting_for_clicks).then_some(limit));
-        if self.clicks.is_at_end() {
+        if self.clicks.reader.ends().all(|(_, is_reached)| is_reached) {
             self.clicks_at_end = now;
         }
         haul
@@ -194,7 +193,7 @@ impl JoinReader {
             self.queues.by_partition.entry(partition).and_modify(|queue| queue.rebase(offset));
         }
         if self.settings.partitioned {
-            self.stalls.note_partitions(self.reader.partitions_of_topic(), self.clicks.partitions_of_topic());
+            self.stalls.note_partitions(self.reader.partitions_of_topic(), self.clicks.reader.partitions_of_topic());
         }
     }
 
@@ -208,12 +207,12 @@ impl JoinReader {
                 .by_partition
                 .get_mut(&message.partition())
                 .expect("each partition that is read has a queue");
-            queue.push(message, &mut self.parser, self.keeping, now)
+            queue.push(message, &mut self.parser, now)
         })
     }
 
     /// Returns [`Pause::TurnIsOver`] if any queue has more that is due.
-    fn release(&mut self, now: f64, decoded: &mut Decoded) -> Pause {
+    fn release(&mut self, now: f64, decoded: &mut Decoded<Place>) -> Pause {
         if self.stalls.has_unlike_partitions() {
             return Pause::Drained;
         }
@@ -226,7 +225,7 @@ impl JoinReader {
         self.is_waiting_for_clicks = false;
         for (&partition, queue) in &mut self.queues.by_partition {
             let before = queue.first_offset();
-            let pause = self.joiner.release(partition, queue, &mut ahead, decoded);
+            let pause = ahead.release(partition, queue, &mut self.joiner, decoded);
             let is_stalled = self.stalls.note_pause(partition, pause, queue.first_offset() != before);
             queue.waits_until = None;
             match pause {

@@ -1,14 +1,20 @@
 //! From a Kafka message, in whichever format, to its events.
 
+use std::sync::Arc;
+
 use rdkafka::{Message, message::Headers as _};
 use serde_json::Value;
 
 use super::{
+    place::{Place, copy_of},
     reader::{NotNow, Taken},
     sieve::Sieve,
 };
 use crate::{
-    app::formats::schemas::{Part, Payload, TranscodeError, Transcoder},
+    app::{
+        formats::schemas::{Part, Payload, TranscodeError, Transcoder},
+        pipeline::Outcomes,
+    },
     base::setting::SettingError,
     config::Config,
     input::{
@@ -24,6 +30,10 @@ pub struct MessageParser {
     wants_headers: bool,
     sieve: Option<Sieve>,
     is_of_clicks_topic: bool,
+    /// A dead letter needs a copy of its message.
+    has_dead_letters: bool,
+    /// If events age, the learner can refuse a good one for its time.
+    ages: bool,
 }
 
 impl MessageParser {
@@ -35,6 +45,8 @@ impl MessageParser {
             parser: JsonParser::new(builder),
             sieve: None,
             is_of_clicks_topic: false,
+            has_dead_letters: !config.kafka.dead_letter_topic.is_empty(),
+            ages: config.rolling.forgetting()?.is_on(),
         })
     }
 
@@ -48,22 +60,26 @@ impl MessageParser {
         Self { sieve: Sieve::new(condition).filter(|_| !self.wants_key && !self.wants_headers), ..self }
     }
 
-    /// Appends the message's events to `events`, and tells `outcome` of each. After a [`NotNow`] it has done neither.
+    /// Appends the message's events and their outcomes. After a [`NotNow`] it has appended nothing.
     pub fn parse(
         &mut self,
         message: &impl Message,
         context: Context,
         events: &mut Events,
-        outcome: impl FnMut(Result<Built, Rejection>),
+        outcomes: &mut Outcomes<Place>,
     ) -> Result<Taken, NotNow> {
         let bytes_before = events.bytes();
-        let place = MessagePlace {
-            is_of_clicks_topic: self.is_of_clicks_topic,
-            partition: message.partition(),
-            offset: message.offset(),
+        let (partition, offset) = (message.partition(), message.offset());
+        let Self { is_of_clicks_topic, has_dead_letters, ages, .. } = *self;
+        let mut copy = None;
+        let note = |outcome: Result<Built, Rejection>| {
+            let needs_copy = has_dead_letters && (ages || outcome.is_err());
+            let mut original = || copy.get_or_insert_with(|| Arc::new(copy_of(message))).clone();
+            outcomes.note(outcome, || Place { partition, offset, original: needs_copy.then(&mut original) });
         };
-        self.parse_payload(message, Context { place: Some(place), ..context }, events, outcome)?;
-        Ok(events.bytes() - bytes_before)
+        let place = Some(MessagePlace { is_of_clicks_topic, partition, offset });
+        self.parse_payload(message, Context { place, ..context }, events, note)?;
+        Ok(events.bytes() - bytes_before + copy.and(message.payload()).map_or(0, <[u8]>::len))
     }
 
     fn parse_payload(
@@ -121,6 +137,11 @@ impl MessageParser {
         }
         Ok(attached)
     }
+}
+
+/// In epoch milliseconds.
+pub fn timestamp_of(message: &impl Message) -> Option<f64> {
+    message.timestamp().to_millis().map(|time| time as f64)
 }
 
 /// A JSON object or string is that, other text is a string, and other bytes are one in hexadecimal.

@@ -7,7 +7,7 @@
 //! | `reader`, `haul`, `continuity`, `offsets`, `pauses`, `fetch_errors` | Reading each message once. |
 //! | `group`, `sample` | Whose turn a partition is; a look for `init`. |
 //! | `inbox`, `fetched`, `ids`, `owned` | What only librdkafka's C functions can do: take messages in batches, and name a topic's id. |
-//! | `contents`, `sieve`, `decoded`, `place` | From messages to events. |
+//! | `contents`, `sieve`, `place` | From messages to events. |
 //! | `producer`, `publisher`, `dead_letter`, `outbox` | Writing events, bad messages and summaries. |
 
 mod bearer;
@@ -15,7 +15,6 @@ mod client;
 mod contents;
 mod continuity;
 mod dead_letter;
-mod decoded;
 mod fetch_errors;
 mod fetched;
 mod group;
@@ -39,11 +38,9 @@ mod standstill;
 mod status;
 mod token;
 
-pub use contents::MessageParser;
+pub use contents::{MessageParser, timestamp_of};
 pub use continuity::OnLoss;
 pub use dead_letter::DeadLetters;
-pub use decoded::{Decoded, Keeping};
-pub use fetched::Fetched;
 pub use group::Group;
 pub use haul::Haul;
 pub use outbox::Outbox;

@@ -8,7 +8,7 @@ use rdkafka::{
 };
 
 /// It has the message itself, if that may become a dead letter.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Place {
     pub partition: i32,
     pub offset: i64,
@@ -16,14 +16,6 @@ pub struct Place {
 }
 
 impl Place {
-    pub fn of(message: &impl Message) -> Self {
-        Self { partition: message.partition(), offset: message.offset(), original: None }
-    }
-
-    pub fn with_copy(message: &impl Message) -> Self {
-        Self { original: Some(Arc::new(copy_of(message))), ..Self::of(message) }
-    }
-
     /// Whether the two have one copy of a message.
     pub fn shares_copy_with(&self, other: &Self) -> bool {
         self.original.as_ref().zip(other.original.as_ref()).is_some_and(|(ours, theirs)| Arc::ptr_eq(ours, theirs))

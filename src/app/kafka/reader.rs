@@ -119,6 +119,10 @@ impl Reader {
         }
     }
 
+    pub fn source(&self) -> &Source {
+        &self.source
+    }
+
     pub fn stream(&self) -> &Stream {
         &self.stream
     }

@@ -18,7 +18,7 @@ mod table;
 mod typed;
 mod vowpal_wabbit;
 
-pub use block::Decoded;
+pub use block::RecordNumber;
 pub use code_page::Decoding;
 pub use digest::Digest;
 pub use layout::{ColumnKinds, Format, Layout};

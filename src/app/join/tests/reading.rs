@@ -11,14 +11,16 @@ use crate::{
     answers::warnings::Alarms,
     app::{
         join::{
+            due::{Ahead, Quiet},
             fast_clocks::FastClocks,
             held::Spot,
-            joiner::{Ahead, Joiner, Quiet},
+            joiner::Joiner,
             lookahead::Lookahead,
             queue::Queue,
             queues::Queues,
         },
-        kafka::{Decoded, Keeping, MessageParser},
+        kafka::{MessageParser, Place},
+        pipeline::Decoded,
     },
     config::Config,
     input::event::Click,
@@ -30,7 +32,6 @@ const TURN: i64 = 250;
 const TURNS_PER_LISTING: i64 = 4;
 /// After the later of its start and the last message. That allows for the clicks of a host ten minutes fast.
 const PATIENCE: i64 = 900_000;
-const KEEPING: Keeping = Keeping { places_of_events: false, copies: false };
 
 #[derive(Clone, Copy)]
 pub struct Schedule {
@@ -162,7 +163,7 @@ impl<'a> Daemon<'a> {
             parser: MessageParser::new(config, spec.event_builder()).unwrap(),
             queues,
             lookahead: Lookahead::new(GRACE as f64, config.join.max_clicks, &position.clicks),
-            joiner: Joiner::new(&spec),
+            joiner: Joiner::new(&spec, None),
             fast_clocks: FastClocks::new(alarms.clone(), GRACE as f64),
         }
     }
@@ -180,7 +181,7 @@ impl<'a> Daemon<'a> {
         }
     }
 
-    fn turn(&mut self, now: i64, random: &mut Xoshiro256PlusPlus) -> Decoded {
+    fn turn(&mut self, now: i64, random: &mut Xoshiro256PlusPlus) -> Decoded<Place> {
         if now >= self.listed_at + TURNS_PER_LISTING * TURN {
             self.listed_at = now;
             for reading in self.impressions.iter_mut().chain(&mut self.clicks) {
@@ -192,17 +193,17 @@ impl<'a> Daemon<'a> {
         // By this clock a warning never ends.
         self.fast_clocks.tell(0.0);
 
-        let mut decoded = Decoded::new(KEEPING);
+        let mut decoded = Decoded::default();
         let quiet = Quiet::of(self.queues.by_partition.values(), self.lookahead.newest());
         let mut ahead = Ahead { clicks: &mut self.lookahead, impressions: None, quiet };
         for (&partition, queue) in &mut self.queues.by_partition {
-            self.joiner.release(partition, queue, &mut ahead, &mut decoded);
+            ahead.release(partition, queue, &mut self.joiner, &mut decoded);
         }
         decoded
     }
 
     fn read_clicks(&mut self, now: i64, random: &mut Xoshiro256PlusPlus) {
-        let (frontier, reach) = (self.queues.frontier(), self.joiner.reach());
+        let (frontier, reach) = (self.queues.frontier(), self.joiner.labeller.reach());
         self.lookahead.expire(frontier - reach, &mut self.joiner.counts);
         for (partition, reading) in (0..).zip(&mut self.clicks) {
             if self.lookahead.is_at_limit(frontier + reach) || self.lookahead.fill(partition, frontier + reach) >= 1.0 {
@@ -225,7 +226,7 @@ impl<'a> Daemon<'a> {
                 let json = format!(r#"{{"id": {id}, "offset": {id}}}"#);
                 let timestamp = Timestamp::CreateTime(dated);
                 let message = OwnedMessage::new(Some(json.into()), None, "".into(), timestamp, partition, offset, None);
-                assert!(queue.push(&message, &mut self.parser, KEEPING, now as f64).is_ok());
+                assert!(queue.push(&message, &mut self.parser, now as f64).is_ok());
             }
         }
         let is_at_end = |partition: i32| self.impressions[partition as usize].is_at_end();
