@@ -175,7 +175,7 @@ fn start_solver(
     let pool = rayon::ThreadPoolBuilder::new().thread_name(|_| "solver".into()).build()?;
     // No one waits for this thread, so it must not keep the source alive.
     let events = Arc::downgrade(events);
-    let is_behind = move || events.upgrade().is_some_and(|events| events.is_behind());
+    let is_behind = move || events.upgrade().is_some_and(|events| !events.behind(None).is_empty());
     threads.spawn("solver", move |stop| {
         pool.install(|| solver.run(&handoffs, is_behind, stop));
         Ok(())

@@ -207,7 +207,7 @@ impl Member {
         let age = delta.begun.elapsed();
         let may_go_on = || {
             age < self.interval.saturating_mul(INTERVALS_WHEN_BEHIND).min(LONGEST_WHEN_BEHIND)
-                && self.events.is_behind_in(self.chunks.stream(), &assignment.partitions)
+                && !self.events.behind(Some(self.chunks.stream())).is_disjoint(&assignment.partitions)
         };
         delta.learner.has_outgrown_guide() || (age >= self.interval && !may_go_on())
     }

@@ -12,13 +12,12 @@ pub struct Stalls {
     alarms: Alarms,
     /// By partition. Each lasts until the partition's first impression has been released.
     silences: BTreeMap<i32, Pause>,
-    has_unlike_partitions: bool,
     is_at_limit: bool,
 }
 
 impl Stalls {
     pub fn new(alarms: Alarms) -> Self {
-        Self { alarms, silences: BTreeMap::new(), has_unlike_partitions: false, is_at_limit: false }
+        Self { alarms, silences: BTreeMap::new(), is_at_limit: false }
     }
 
     pub fn clear(&mut self) {
@@ -54,10 +53,9 @@ impl Stalls {
         self.alarms.set("join.max_clicks", warning);
     }
 
-    /// For `join.partitioned`, takes how many partitions the two topics have.
-    pub fn note_partitions(&mut self, impressions: Option<usize>, clicks: Option<usize>) {
+    /// For `join.partitioned`, takes how many partitions the two topics have, and says whether they differ.
+    pub fn note_partitions(&self, impressions: Option<usize>, clicks: Option<usize>) -> bool {
         let unlike = impressions.zip(clicks).filter(|(impressions, clicks)| impressions != clicks);
-        self.has_unlike_partitions = unlike.is_some();
         let warning = unlike.map(|(impressions, clicks)| {
             Kind::Stalled.says(format!(
                 "join.partitioned is set, but the impressions have {impressions} partitions and the clicks {clicks}, so no \
@@ -65,10 +63,7 @@ impl Stalls {
             ))
         });
         self.alarms.set("join.partitioned", warning);
-    }
-
-    pub fn has_unlike_partitions(&self) -> bool {
-        self.has_unlike_partitions
+        unlike.is_some()
     }
 
     fn tell_silence(&self) {

@@ -133,8 +133,7 @@ impl JoinReader {
         let listed_at = self.reader.listed_at().unwrap_or(NO_TIME);
         self.queues.settle(listed_at, |partition| self.reader.is_at_end(partition), &mut self.fast_clocks);
         self.fast_clocks.tell(now);
-        let is_stopped = self.keys.iter().chain([&self.clicks]).any(|cursor| cursor.reader.stopped_by().is_some());
-        if !is_stopped && self.release(now, &mut decoded) == Pause::TurnIsOver {
+        if self.release(now, &mut decoded) {
             haul = Haul::Full;
         }
         if self.clicks.lookahead.is_quiet() && self.queues.by_partition.values().all(Queue::is_idle) {
@@ -192,9 +191,6 @@ impl JoinReader {
         for Jump { partition, offset } in jumps {
             self.queues.by_partition.entry(partition).and_modify(|queue| queue.rebase(offset));
         }
-        if self.settings.partitioned {
-            self.stalls.note_partitions(self.reader.partitions_of_topic(), self.clicks.reader.partitions_of_topic());
-        }
     }
 
     fn read_impressions(&mut self, now: f64) -> Haul {
@@ -211,17 +207,20 @@ impl JoinReader {
         })
     }
 
-    /// Returns [`Pause::TurnIsOver`] if any queue has more that is due.
-    fn release(&mut self, now: f64, decoded: &mut Decoded<Place>) -> Pause {
-        if self.stalls.has_unlike_partitions() {
-            return Pause::Drained;
+    /// Says whether any queue has more that is due.
+    fn release(&mut self, now: f64, decoded: &mut Decoded<Place>) -> bool {
+        let [of_impressions, of_clicks] = [&self.reader, &self.clicks.reader].map(Reader::partitions_of_topic);
+        if (self.settings.partitioned && self.stalls.note_partitions(of_impressions, of_clicks))
+            || self.keys.iter().chain([&self.clicks]).any(|cursor| cursor.reader.stopped_by().is_some())
+        {
+            return false;
         }
         let mut ahead = Ahead {
             quiet: Quiet::of(self.queues.by_partition.values(), self.clicks.lookahead.newest()),
             clicks: &mut self.clicks.lookahead,
             impressions: self.keys.as_mut().map(|keys| &mut keys.lookahead),
         };
-        let mut overall = Pause::Drained;
+        let mut has_more = false;
         self.is_waiting_for_clicks = false;
         for (&partition, queue) in &mut self.queues.by_partition {
             let before = queue.first_offset();
@@ -229,7 +228,7 @@ impl JoinReader {
             let is_stalled = self.stalls.note_pause(partition, pause, queue.first_offset() != before);
             queue.waits_until = None;
             match pause {
-                Pause::TurnIsOver => overall = pause,
+                Pause::TurnIsOver => has_more = true,
                 Pause::Window { until } => {
                     self.is_waiting_for_clicks = true;
                     queue.waits_until = Some(until).filter(|_| !is_stalled && now < self.clicks_at_end + CAUGHT_UP_FOR);
@@ -237,7 +236,7 @@ impl JoinReader {
                 _ => {}
             }
         }
-        overall
+        has_more
     }
 
     /// Brings `stream` up to date, and says whether it has changed. New counts are a step too.

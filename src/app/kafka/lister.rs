@@ -22,7 +22,7 @@ use crate::{
     config::KafkaSettings,
 };
 
-const REQUEST_WAIT: Duration = Duration::from_secs(5);
+pub const REQUEST_WAIT: Duration = Duration::from_secs(5);
 /// More events than this of the second client are left for the next listing.
 const MOST_EVENTS: usize = 100;
 

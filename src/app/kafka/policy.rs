@@ -1,18 +1,18 @@
 //! Finds out whether a topic is compacted, in which case events can vanish before they are read.
 
-use std::time::Duration;
-
 use anyhow::Context;
 use rdkafka::admin::{AdminClient, AdminOptions, ResourceSpecifier};
 use tokio::runtime::Handle;
 
-use super::client::{Client, Logged, client};
+use super::{
+    client::{Client, Logged, client},
+    lister::REQUEST_WAIT,
+};
 use crate::{
     answers::warnings::{Kind, Warning},
     config::KafkaSettings,
 };
 
-const REQUEST_WAIT: Duration = Duration::from_secs(5);
 /// A day, in milliseconds. A topic that is compacted only after that long is as safe as one with a day's retention.
 const SAFE_LAG: i64 = 86_400_000;
 

@@ -56,13 +56,6 @@ pub struct Jump {
     pub offset: i64,
 }
 
-/// Whether a run waits for its messages.
-#[derive(Clone, Copy, PartialEq)]
-enum Patience {
-    Some,
-    None,
-}
-
 /// Which partitions a reader reads.
 #[derive(Clone)]
 pub enum Partitions {
@@ -178,7 +171,7 @@ impl Reader {
     /// that has moved.
     pub fn read(&mut self, take: impl FnMut(&Fetched) -> Result<Taken, NotNow>) -> Option<Stream> {
         self.prepare();
-        self.read_run(Patience::Some, take);
+        self.read_run(if self.assigned.is_empty() { UNASSIGNED_WAIT } else { IDLE_WAIT }, take);
         let has_moved = std::mem::take(&mut self.has_moved);
         has_moved.then(|| self.stream.clone())
     }
@@ -200,7 +193,7 @@ impl Reader {
 
     /// Offers `take` the messages that have been fetched already.
     pub fn read_waiting(&mut self, take: impl FnMut(&Fetched) -> Result<Taken, NotNow>) -> Haul {
-        self.read_run(Patience::None, take)
+        self.read_run(Duration::ZERO, take)
     }
 
     /// For a caller that keeps messages by partition, and says how full each one's share of its room is. Returns whether
@@ -222,12 +215,13 @@ impl Reader {
         true
     }
 
-    fn read_run(&mut self, patience: Patience, mut take: impl FnMut(&Fetched) -> Result<Taken, NotNow>) -> Haul {
+    /// It waits no longer than `patience` for any message.
+    fn read_run(&mut self, patience: Duration, mut take: impl FnMut(&Fetched) -> Result<Taken, NotNow>) -> Haul {
         // Set by the run's first message.
         let mut deadline: Option<Instant> = None;
         let mut size = RunSize::default();
         loop {
-            let wait = if patience == Patience::Some { self.wait(deadline) } else { Duration::ZERO };
+            let wait = deadline.map_or(patience, |end| end.saturating_duration_since(Instant::now()).min(patience));
             let Some((bundle, mut next)) = self.next_bundle(wait) else { break };
             if deadline.is_none() && bundle.has_message_from(next) {
                 if !self.is_same_topic() {
@@ -288,11 +282,11 @@ impl Reader {
                 self.remember(last);
             }
             match self.offer(message, &mut take) {
-                Ok(Offered::Taken(made)) => {
+                Ok(Some(made)) => {
                     size.decoded_bytes += made;
                     last_taken = Some(message);
                 }
-                Ok(Offered::PassedOver) => {}
+                Ok(None) => {}
                 Err(NotNow(cause)) => {
                     self.hold_up(cause);
                     break ControlFlow::Break(());
@@ -310,28 +304,20 @@ impl Reader {
         flow
     }
 
-    fn wait(&self, deadline: Option<Instant>) -> Duration {
-        match deadline {
-            Some(deadline) => deadline.saturating_duration_since(Instant::now()),
-            None if self.assigned.is_empty() => UNASSIGNED_WAIT,
-            None => IDLE_WAIT,
-        }
-    }
-
-    /// Gives a new message to `take`, and moves past it once it has been taken.
+    /// Gives a new message to `take`, and moves past it once it has been taken. `None` if it is not new.
     fn offer(
         &mut self,
         message: &Fetched,
         take: impl FnOnce(&Fetched) -> Result<Taken, NotNow>,
-    ) -> Result<Offered, NotNow> {
+    ) -> Result<Option<Taken>, NotNow> {
         // Messages can still come from partitions that have just been given up.
         if self.assigned.is_empty() {
-            return Ok(Offered::PassedOver);
+            return Ok(None);
         }
-        let Some(next) = self.stream.offsets.get_mut(&message.partition()) else { return Ok(Offered::PassedOver) };
+        let Some(next) = self.stream.offsets.get_mut(&message.partition()) else { return Ok(None) };
         if message.offset() < *next {
             self.check_unchanged(message);
-            return Ok(Offered::PassedOver);
+            return Ok(None);
         }
         let made = take(message)?;
         *next = message.offset() + 1;
@@ -340,7 +326,7 @@ impl Reader {
         if self.errors.has_any() {
             self.end_errors();
         }
-        Ok(Offered::Taken(made))
+        Ok(Some(made))
     }
 
     /// Each partition is assigned from its last message, which must still be the one that was read.
@@ -501,12 +487,6 @@ impl Reader {
             Remedy::Halt(cause) => self.halt(cause),
         }
     }
-}
-
-enum Offered {
-    Taken(Taken),
-    /// It had been taken before, or is of a partition that is not being read.
-    PassedOver,
 }
 
 impl Partitions {

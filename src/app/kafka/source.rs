@@ -61,10 +61,8 @@ struct Known {
     /// The ends that the first whole listing showed.
     first_ends: Option<BTreeMap<i32, Bounds>>,
     is_listing_requested: bool,
-    /// The offsets that lag is measured from, by partition.
-    reached: BTreeMap<i32, i64>,
-    /// For the partitions whose impressions wait for their window: when the first is due, in epoch milliseconds.
-    waits: BTreeMap<i32, f64>,
+    /// What lag is measured from.
+    reached: Stream,
 }
 
 impl Source {
@@ -130,34 +128,16 @@ impl Source {
 
     /// Whether the stream has all that the topic had when it was first seen, but for impressions that wait for their window.
     pub fn has_caught_up(&self, stream: &Stream) -> bool {
-        let has_reached = |(partition, bounds): (&i32, &Bounds)| {
-            *stream.offsets.get(partition).unwrap_or(&bounds.first) >= bounds.end
-                || stream.progress_of(*partition).is_some_and(|progress| {
-                    progress.waits_until.is_some_and(|due| due + LATEST_RELEASE > wall_clock::milliseconds())
-                })
-        };
-        self.known().first_ends.as_ref().is_some_and(|ends| ends.iter().all(has_reached))
+        let time = wall_clock::milliseconds() - LATEST_RELEASE;
+        self.known().first_ends.as_ref().is_some_and(|ends| unread(ends, stream, time).next().is_none())
     }
 
-    /// Whether the newest listing showed events that are due, and have not been read.
-    pub fn is_behind(&self) -> bool {
-        let known = self.known();
-        known.bounds.iter().flatten().any(|(partition, bounds)| {
-            *known.reached.get(partition).unwrap_or(&bounds.first) < bounds.end
-                && known.waits.get(partition).is_none_or(|due| *due < wall_clock::milliseconds())
-        })
-    }
-
-    /// The same for some partitions, which have been read as far as this stream says.
-    pub fn is_behind_in(&self, stream: &Stream, partitions: &BTreeSet<i32>) -> bool {
-        let is_due = |partition: i32| {
-            let due = stream.progress_of(partition).and_then(|progress| progress.waits_until);
-            due.is_none_or(|due| due < wall_clock::milliseconds())
-        };
-        self.known().bounds.iter().flatten().any(|(partition, bounds)| {
-            let reached = *stream.offsets.get(partition).unwrap_or(&bounds.first);
-            partitions.contains(partition) && reached < bounds.end && is_due(*partition)
-        })
+    /// The partitions in which the newest listing showed events that are due, and lie beyond this stream; or else beyond
+    /// the one that lag is measured from.
+    pub fn behind(&self, stream: Option<&Stream>) -> BTreeSet<i32> {
+        let Known { bounds, reached, .. } = &*self.known();
+        let unread = bounds.iter().flat_map(|ends| unread(ends, stream.unwrap_or(reached), wall_clock::milliseconds()));
+        unread.map(|(partition, _)| partition).collect()
     }
 
     /// Asks for the next listing to come soon.
@@ -183,11 +163,7 @@ impl Source {
     }
 
     pub fn measure_lag_from(&self, stream: &Stream) {
-        let partitions = stream.joins.iter().flat_map(|join| &join.partitions);
-        let mut known = self.known();
-        known.reached.clone_from(&stream.offsets);
-        known.waits =
-            partitions.filter_map(|(&partition, progress)| Some((partition, progress.waits_until?))).collect();
+        self.known().reached.clone_from(stream);
     }
 
     /// Makes one listing of the topic, and updates the lag and the status.
@@ -202,7 +178,9 @@ impl Source {
             }
         };
         let mut known = self.known();
-        let unread = self.show_lag(&listing, &known);
+        let time = listing.begun_at - LATEST_RELEASE;
+        self.show_lag(&listing, &known.reached, time);
+        let unread = Vec::from_iter(unread(&listing.bounds, &known.reached, time));
         let status = known.status_after(&listing);
         if !listing.bounds.is_empty() && listing.leaderless.is_empty() {
             known.first_ends.get_or_insert_with(|| listing.bounds.clone());
@@ -216,25 +194,17 @@ impl Source {
         }
     }
 
-    /// Returns the next offset of each partition with events that are due and can be read.
-    fn show_lag(&self, listing: &Listing, known: &Known) -> Vec<(i32, i64)> {
-        let mut unread = Vec::new();
+    fn show_lag(&self, listing: &Listing, reached: &Stream, time: f64) {
         let mut waiting = 0;
-        for (&partition, &Bounds { first, end, written }) in &listing.bounds {
-            let next = known.reached.get(&partition).copied().unwrap_or(first);
-            let is_waiting = known.waits.get(&partition).is_some_and(|due| listing.begun_at < due + LATEST_RELEASE);
-            let behind = (written - next).max(0);
-            self.metrics.lag.with_label_values(&[partition.to_string()]).set(if is_waiting { 0 } else { behind });
-            if is_waiting {
-                waiting += behind;
-            } else if next < end {
-                unread.push((partition, next));
-            }
+        for (&partition, Bounds { first, written, .. }) in &listing.bounds {
+            let behind = (written - reached.offsets.get(&partition).unwrap_or(first)).max(0);
+            let lag = if waits(reached, partition, time) { 0 } else { behind };
+            self.metrics.lag.with_label_values(&[partition.to_string()]).set(lag);
+            waiting += behind - lag;
         }
         if let Some(gauge) = &self.metrics.waiting {
             gauge.set(waiting);
         }
-        unread
     }
 
     /// Tells the group how far a checkpoint has come. A failure loses nothing.
@@ -268,10 +238,23 @@ impl Source {
     }
 }
 
+/// The next offset of each partition that has events beyond the stream, unless those wait until after this time.
+fn unread(ends: &BTreeMap<i32, Bounds>, stream: &Stream, time: f64) -> impl Iterator<Item = (i32, i64)> {
+    ends.iter().filter_map(move |(&partition, bounds)| {
+        let next = *stream.offsets.get(&partition).unwrap_or(&bounds.first);
+        (next < bounds.end && !waits(stream, partition, time)).then_some((partition, next))
+    })
+}
+
+/// Whether the partition's next impression waits for its window until after this time.
+fn waits(stream: &Stream, partition: i32, time: f64) -> bool {
+    stream.progress_of(partition).is_some_and(|progress| progress.waits_until > Some(time))
+}
+
 impl Known {
     fn status_after(&self, listing: &Listing) -> Status {
         match self.obstacles.values().next() {
-            _ if listing.bounds.is_empty() && self.reached.is_empty() => Status::WaitingForTopic,
+            _ if listing.bounds.is_empty() && self.reached.offsets.is_empty() => Status::WaitingForTopic,
             _ if listing.bounds.is_empty() => Status::Unavailable("it no longer exists".into()),
             Some(cause) => Status::Unavailable(cause.clone()),
             None if listing.leaderless.is_empty() => Status::Consuming,
