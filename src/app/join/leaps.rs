@@ -70,8 +70,12 @@ pub fn arrivals(mut clock: f64, waiting: &[Dating], judged: Judged, grace: f64) 
     let mut to_come = Levels::new((0..waiting.len()).map(level));
     let mut believed = clock;
     if clock == NO_TIME {
-        // Before the first message any time could come back. To start too early only holds the clicks for longer.
-        believed = (0..waiting.len()).filter(|&at| is_plausible(at)).map(level).reduce(f64::min).unwrap_or(NO_TIME);
+        // Before the first message any time could come back, and to start too early only holds the clicks for longer. But
+        // wrong clocks are a minority, so some message is right before the usual time has made half of its steps.
+        let usual = usual_times(clock, waiting, grace);
+        let steps = Vec::from_iter((1..usual.len()).filter(|&at| usual[at] > usual[at - 1]));
+        let middle = steps.get(steps.len() / 2).map_or(waiting.len() - 1, |at| *at);
+        believed = (0..=middle).filter(|&at| is_plausible(at)).map(level).reduce(f64::min).unwrap_or(NO_TIME);
     }
     let mut arrivals = Vec::with_capacity(count);
     for (at, dating) in waiting[..count].iter().enumerate() {
@@ -173,6 +177,11 @@ mod tests {
         assert_eq!(at_end(&[9000.0, 10.0, 10.0, 11.0]), [10.0, 10.0, 10.0, 11.0]);
         assert_eq!(judge(10.0, &[10.0, 500.0, 0.0, 501.0], Judged::AtEnd(4)), [10.0, 500.0, 500.0, 501.0]);
         assert_eq!(at_end(&[10.0, 500.0, 9000.0]), [10.0, 500.0, 9000.0]);
+    }
+
+    #[test]
+    fn a_late_message_after_most_of_the_first_ones_is_just_late() {
+        assert_eq!(at_end(&[10.0, 11.0, 12.0, 13.0, 14.0, 10.0]), [10.0, 11.0, 12.0, 13.0, 14.0, 14.0]);
     }
 
     #[test]
