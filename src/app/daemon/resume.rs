@@ -10,7 +10,7 @@ use crate::{
     config::Config,
     input::event::JoinSettings,
     model::{
-        checkpoint::{self, Checkpoint, Position},
+        checkpoint::{self, Checkpoint, Position, Stream},
         learner::Learner,
         spec::Spec,
         state::State,
@@ -48,6 +48,8 @@ pub fn resume(
         // A checkpoint that has counted no message is no reason to refuse other settings. Only its offsets are kept.
         (empty, None) => {
             let stream = empty.and_then(|empty| empty.position.stream).filter(|stream| stream.topic == *topic);
+            // The count of the clicks that were read ahead goes with the state, so they are read again.
+            let stream = stream.map(|stream| Stream { joins: Vec::new(), ..stream });
             Checkpoint::now(State::new(spec.clone()), Position { stream, ..Position::default() })
         }
     };
