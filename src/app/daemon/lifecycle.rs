@@ -73,7 +73,7 @@ impl Daemon {
         let Resumed { live, taken_at, is_new } = resume(stored, from, spec, config)?;
         let parser = JsonParser::new(live.learner.state().spec().event_builder());
 
-        let metrics = Arc::new(Metrics::new(&config.metrics, &config.kafka.topic)?);
+        let metrics = Arc::new(Metrics::new(&config.metrics, &config.kafka.topic));
         set_time(&metrics.checkpoint_time, taken_at);
         let alarms = Alarms::default();
         let topics = Topics::new(config, &metrics, &alarms)?;

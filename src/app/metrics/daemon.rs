@@ -22,11 +22,10 @@ pub struct TopicMetrics {
 impl TopicMetrics {
     /// For a second reader of the topic, of which only a halt or a loss is to be seen.
     pub fn unpublished(&self) -> Self {
-        let registry = Registry::new();
-        let new = Instruments(&registry);
+        let new = Instruments::default();
         Self {
-            consuming: new.int_gauge("consuming", "-").expect("the name is valid"),
-            lag: new.int_gauges("lag", "-", &["partition"]).expect("the name is valid"),
+            consuming: new.int_gauge("consuming", "-"),
+            lag: new.int_gauges("lag", "-", &["partition"]),
             waiting: None,
             ..self.clone()
         }
@@ -68,87 +67,72 @@ pub struct Metrics {
 }
 
 impl Metrics {
-    pub fn new(settings: &MetricsSettings, topic: &str) -> prometheus::Result<Self> {
-        let registry = Registry::new();
+    pub fn new(settings: &MetricsSettings, topic: &str) -> Self {
+        let new = Instruments::default();
         #[cfg(target_os = "linux")]
-        registry.register(Box::new(prometheus::process_collector::ProcessCollector::for_self()))?;
-        let new = Instruments(&registry);
-        new.int_gauges("build_info", "Always 1.", &["version"])?.with_label_values(&[env!("CARGO_PKG_VERSION")]).set(1);
+        new.0.register(Box::new(prometheus::process_collector::ProcessCollector::for_self())).expect("it is the first");
+        let info =
+            |name, help, label, value: &str| new.int_gauges(name, help, &[label]).with_label_values(&[value]).set(1);
+        info("build_info", "Always 1.", "version", env!("CARGO_PKG_VERSION"));
+        info("topic_info", "Always 1. The label is kafka.topic.", "topic", topic);
 
-        new.int_gauges("topic_info", "Always 1. The label is kafka.topic.", &["topic"])?
-            .with_label_values(&[topic])
-            .set(1);
-
+        let by_partition = |name, help| new.int_gauges(name, help, &["partition"]);
         let events = TopicMetrics {
-            consuming: new.int_gauge("consuming", "1 while the topic is being read, else 0.")?,
-            lag: new.int_gauges(
-                "consumer_lag_messages",
-                "Messages in a partition that have not been read yet.",
-                &["partition"],
-            )?,
-            halted: new.int_gauge("halted", "1 once reading has stopped for good, else 0.")?,
-            losses: new.counter("offset_losses_total", "Times that reading went on past lost offsets.")?,
+            consuming: new.int_gauge("consuming", "1 while the topic is being read, else 0."),
+            lag: by_partition("consumer_lag_messages", "Messages in a partition that have not been read yet."),
+            halted: new.int_gauge("halted", "1 once reading has stopped for good, else 0."),
+            losses: new.counter("offset_losses_total", "Times that reading went on past lost offsets."),
             waiting: Some(
-                new.int_gauge("join_waiting_messages", "Messages that wait for the join's window, and are no lag.")?,
+                new.int_gauge("join_waiting_messages", "Messages that wait for the join's window, and are no lag."),
             ),
         };
         let summaries = TopicMetrics {
-            consuming: new.int_gauge("cluster_consuming", "1 while the summaries topic is being read, else 0.")?,
-            lag: new.int_gauges(
-                "cluster_lag_messages",
-                "Messages in the summaries topic that have not been read yet.",
-                &["partition"],
-            )?,
+            consuming: new.int_gauge("cluster_consuming", "1 while the summaries topic is being read, else 0."),
+            lag: by_partition("cluster_lag_messages", "Messages in the summaries topic that have not been read yet."),
             waiting: None,
             ..events.clone()
         };
         let clicks = TopicMetrics {
-            consuming: new.int_gauge("join_consuming", "1 while clicks are being read, else 0.")?,
-            lag: new.int_gauges(
-                "join_lag_messages",
-                "Messages that the reader of the clicks has not read yet.",
-                &["partition"],
-            )?,
+            consuming: new.int_gauge("join_consuming", "1 while clicks are being read, else 0."),
+            lag: by_partition("join_lag_messages", "Messages that the reader of the clicks has not read yet."),
             ..summaries.clone()
         };
-        let rejected = new.counters("rejected_total", "Bad messages skipped by this process.", &["reason"])?;
+        let rejected = new.counters("rejected_total", "Bad messages skipped by this process.", &["reason"]);
         // Every series exists from the start, so that a rate sees the first rejection.
         for reason in Reason::ALL {
             rejected.with_label_values(&[reason.name()]).reset();
         }
-        let deltas = new.counters("cluster_deltas_total", "Deltas made by this instance.", &["outcome"])?;
+        let deltas = new.counters("cluster_deltas_total", "Deltas made by this instance.", &["outcome"]);
 
-        Ok(Self {
+        Self {
             events,
             passed_over: new
-                .counter("passed_over_total", "Events that input.filter, input.skip or the join turned away.")?,
-            records: new.counter("records_total", "Events accepted by this process.")?,
+                .counter("passed_over_total", "Events that input.filter, input.skip or the join turned away."),
+            records: new.counter("records_total", "Events accepted by this process."),
             rejected,
             last_message_time: new
-                .unknown("last_message_timestamp_seconds", "When this process last folded a message.")?,
-            fold_seconds: new.timer("fold_duration_seconds", "Time to fold one run of events.")?,
-            dead_letters: new.counter("dead_letters_total", "Bad messages copied to the dead-letter topic.")?,
-            dead_letter_failures: new.counter("dead_letter_failures_total", "Bad messages that it did not take.")?,
+                .unknown("last_message_timestamp_seconds", "When this process last folded a message."),
+            fold_seconds: new.timer("fold_duration_seconds", "Time to fold one run of events."),
+            dead_letters: new.counter("dead_letters_total", "Bad messages copied to the dead-letter topic."),
+            dead_letter_failures: new.counter("dead_letter_failures_total", "Bad messages that it did not take."),
 
             clicks,
-            join: JoinMetrics::new(&new)?,
+            join: JoinMetrics::new(&new),
 
-            posterior: PosteriorMetrics::new(&new, settings)?,
-            effects: EffectMetrics::new(&new, &settings.effects)?,
-            posterior_time: new
-                .unknown("posterior_timestamp_seconds", "When the served posterior's state was taken.")?,
-            solve_seconds: new.timer("solve_duration_seconds", "Time to compute one posterior.")?,
-            solve_failures: new.counter("solve_failures_total", "Solves that gave no posterior.")?,
+            posterior: PosteriorMetrics::new(&new, settings),
+            effects: EffectMetrics::new(&new, &settings.effects),
+            posterior_time: new.unknown("posterior_timestamp_seconds", "When the served posterior's state was taken."),
+            solve_seconds: new.timer("solve_duration_seconds", "Time to compute one posterior."),
+            solve_failures: new.counter("solve_failures_total", "Solves that gave no posterior."),
 
-            checkpoint_time: new
-                .gauge("checkpoint_timestamp_seconds", "When the last checkpoint's state was taken.")?,
-            checkpoint_seconds: new.timer("checkpoint_duration_seconds", "Time to write one checkpoint.")?,
-            checkpoint_failures: new.counter("checkpoint_failures_total", "Checkpoints that could not be written.")?,
+            checkpoint_time: new.gauge("checkpoint_timestamp_seconds", "When the last checkpoint's state was taken."),
+            checkpoint_seconds: new.timer("checkpoint_duration_seconds", "Time to write one checkpoint."),
+            checkpoint_failures: new.counter("checkpoint_failures_total", "Checkpoints that could not be written."),
 
             summaries,
-            partitions: new.int_gauge("cluster_partitions", "Partitions whose turn it is for this instance.")?,
+            partitions: new.int_gauge("cluster_partitions", "Partitions whose turn it is for this instance."),
             published_bytes: new
-                .counter("cluster_published_bytes_total", "Bytes of summaries published, before compression.")?,
+                .counter("cluster_published_bytes_total", "Bytes of summaries published, before compression."),
             published_deltas: deltas.with_label_values(&["published"]),
             dropped_deltas: deltas.with_label_values(&["dropped"]),
 
@@ -156,9 +140,9 @@ impl Metrics {
                 "http_request_duration_seconds",
                 "Time to answer a request.",
                 &["route", "status"],
-            )?,
-            registry,
-        })
+            ),
+            registry: new.0,
+        }
     }
 
     pub fn rejected(&self, reason: Reason) -> IntCounter {

@@ -1,10 +1,6 @@
 //! The effects of the fields in `metrics.effects`.
 
-use std::{collections::BTreeSet, sync::Mutex};
-
-use prometheus::GaugeVec;
-
-use super::instruments::Instruments;
+use super::instruments::{Instruments, Table};
 use crate::{
     answers::effects::{self, Contrast, Request},
     base::printable::printable,
@@ -27,15 +23,12 @@ const GAUGES: [(&str, &str); 5] = [
 
 pub struct EffectMetrics {
     fields: Vec<String>,
-    gauges: Vec<GaugeVec>,
-    /// The fields and values that have series.
-    shown: Mutex<BTreeSet<[String; 2]>>,
+    table: Table,
 }
 
 impl EffectMetrics {
-    pub(super) fn new(new: &Instruments<'_>, fields: &[String]) -> prometheus::Result<Self> {
-        let gauges = GAUGES.iter().map(|(name, help)| new.gauges(name, help, &["field", "value"]));
-        Ok(Self { fields: fields.to_vec(), gauges: gauges.collect::<Result<_, _>>()?, shown: Mutex::default() })
+    pub(super) fn new(new: &Instruments, fields: &[String]) -> Self {
+        Self { fields: fields.to_vec(), table: new.table(&GAUGES, &["field", "value"]) }
     }
 
     /// A field that has not occurred has no series.
@@ -45,10 +38,8 @@ impl EffectMetrics {
             let request = Request { field, versus: None, limit: MOST_VALUES, level: Level::default() };
             let Ok(effects) = effects::effects(fitted, &request) else { continue };
             let mut add = |value: &str, contrast: &Contrast, rate, best| {
-                rows.push((
-                    [printable(field), printable(value)],
-                    [contrast.lift, contrast.lift_lower, contrast.lift_upper, rate, best],
-                ));
+                let figures = [contrast.lift, contrast.lift_lower, contrast.lift_upper, rate, best];
+                rows.push((vec![printable(field), printable(value)], figures.map(|figure| figure.unwrap_or(f64::NAN))));
             };
             for value in &effects.values {
                 add(value.value, &value.contrast, Some(value.rate), Some(value.probability_best));
@@ -57,17 +48,6 @@ impl EffectMetrics {
                 add(STEP, &step.contrast, None, None);
             }
         }
-        let labels = BTreeSet::from_iter(rows.iter().map(|(labels, _)| labels.clone()));
-        let mut shown = self.shown.lock().expect("no holder panics");
-        for (index, gauges) in self.gauges.iter().enumerate() {
-            for old in shown.difference(&labels) {
-                // This fails only if there is no such series.
-                let _ = gauges.remove_label_values(old);
-            }
-            for (labels, figures) in &rows {
-                gauges.with_label_values(labels).set(figures[index].unwrap_or(f64::NAN));
-            }
-        }
-        *shown = labels;
+        self.table.show(&rows);
     }
 }

@@ -17,27 +17,27 @@ pub struct JoinMetrics {
 }
 
 impl JoinMetrics {
-    pub(super) fn new(new: &Instruments<'_>) -> prometheus::Result<Self> {
+    pub(super) fn new(new: &Instruments) -> Self {
         let metrics = Self {
-            read: new.counter("join_clicks_read_total", "Clicks read by this process.")?,
-            clicks: new.counters("join_clicks_total", "Clicks that met their impression.", &["outcome"])?,
+            read: new.counter("join_clicks_read_total", "Clicks read by this process."),
+            clicks: new.counters("join_clicks_total", "Clicks that met their impression.", &["outcome"]),
             impressions: new.counters(
                 "join_impressions_total",
                 "Impressions that were not learned as usual.",
                 &["outcome"],
-            )?,
-            late_ratio: new.gauge("join_late_ratio", "The share of the latest clicks that missed the window.")?,
+            ),
+            late_ratio: new.gauge("join_late_ratio", "The share of the latest clicks that missed the window."),
             unmatched_ratio: new
-                .gauge("join_unmatched_ratio", "The share of the latest clicks that found no impression.")?,
+                .gauge("join_unmatched_ratio", "The share of the latest clicks that found no impression."),
             delays: new.gauges(
                 "join_delay_seconds",
                 "How long after their impressions the latest clicks came.",
                 &["percentile"],
-            )?,
+            ),
         };
         metrics.count(&JoinCounts::default());
         metrics.show_latest(&JoinCounts::default());
-        Ok(metrics)
+        metrics
     }
 
     pub fn count(&self, counts: &JoinCounts) {

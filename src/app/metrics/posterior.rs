@@ -1,20 +1,13 @@
 //! The instruments that describe the served posterior. A figure that does not exist is NaN.
 
-use std::{collections::BTreeSet, sync::Mutex};
-
-use std::borrow::Cow;
-
 use prometheus::{Gauge, GaugeVec, IntGauge};
 
-use super::instruments::Instruments;
+use super::instruments::{Instruments, Table};
 use crate::{
     answers::warnings::{Kind, Warning},
     base::printable::printable,
     config::MetricsSettings,
-    math::{
-        diagnostics::Quality,
-        posterior::{Level, Marginal},
-    },
+    math::{diagnostics::Quality, posterior::Level},
     model::fitted::Fitted,
 };
 
@@ -30,6 +23,12 @@ const QUALITY: [(&str, &str, Figure); 6] = [
     ("forecast_auc", "Rolling area under the ROC curve.", |quality| quality.auc),
 ];
 
+const MARGINALS: [(&str, &str); 3] = [
+    ("coefficient_mean", "A coefficient's posterior mean."),
+    ("coefficient_lower", "The lower end of its 95% interval."),
+    ("coefficient_upper", "The upper end of its 95% interval."),
+];
+
 pub struct PosteriorMetrics {
     settings: MetricsSettings,
     records: IntGauge,
@@ -39,58 +38,44 @@ pub struct PosteriorMetrics {
     worst_error: Gauge,
     warnings: IntGauge,
     warnings_by_kind: GaugeVec,
-    quality: Vec<(Gauge, Figure)>,
+    quality: [(Gauge, Figure); QUALITY.len()],
     calibration: GaugeVec,
-    means: GaugeVec,
-    lower_ends: GaugeVec,
-    upper_ends: GaugeVec,
-    /// The names that have series in those three.
-    shown: Mutex<BTreeSet<String>>,
+    marginals: Table,
 }
 
 impl PosteriorMetrics {
-    pub(super) fn new(new: &Instruments<'_>, settings: &MetricsSettings) -> prometheus::Result<Self> {
-        let unknown = |name, help| new.unknown(name, help);
-        let mut quality = Vec::new();
-        for (name, help, figure) in QUALITY {
-            quality.push((unknown(name, help)?, figure));
-        }
+    pub(super) fn new(new: &Instruments, settings: &MetricsSettings) -> Self {
         let metrics = Self {
             settings: settings.clone(),
-            records: new.int_gauge("posterior_records", "Events that the served posterior reflects.")?,
-            coefficients: new.int_gauge("posterior_coefficients", "Coefficients in the served posterior.")?,
-            tail_entries: new.int_gauge(
-                "posterior_tail_entries",
-                "Entries in its tail: about one for each name without a column.",
-            )?,
-            approximation_error: unknown("approximation_error", "The audit, in posterior standard deviations.")?,
-            worst_error: unknown(
+            records: new.int_gauge("posterior_records", "Events that the served posterior reflects."),
+            coefficients: new.int_gauge("posterior_coefficients", "Coefficients in the served posterior."),
+            tail_entries: new
+                .int_gauge("posterior_tail_entries", "Entries in its tail: about one for each name without a column."),
+            approximation_error: new.unknown("approximation_error", "The audit, in posterior standard deviations."),
+            worst_error: new.unknown(
                 "approximation_error_worst",
                 "The same for the coefficient that is furthest off, less its noise.",
-            )?,
+            ),
             warnings_by_kind: new.gauges(
                 "posterior_warning",
                 "Reasons to doubt the served posterior, by kind.",
                 &["kind"],
-            )?,
-            warnings: new.int_gauge("posterior_warnings", "Reasons to doubt the served posterior.")?,
-            quality,
+            ),
+            warnings: new.int_gauge("posterior_warnings", "Reasons to doubt the served posterior."),
+            quality: QUALITY.map(|(name, help, figure)| (new.unknown(name, help), figure)),
             calibration: new.gauges(
                 "forecast_calibration",
                 "Mean forecast and label in each tenth of the forecasts.",
                 &["group", "kind"],
-            )?,
-            means: new.gauges("coefficient_mean", "A coefficient's posterior mean.", &["name"])?,
-            lower_ends: new.gauges("coefficient_lower", "The lower end of its 95% interval.", &["name"])?,
-            upper_ends: new.gauges("coefficient_upper", "The upper end of its 95% interval.", &["name"])?,
-            shown: Mutex::default(),
+            ),
+            marginals: new.table(&MARGINALS, &["name"]),
         };
         metrics.show_warnings(&[]);
-        Ok(metrics)
+        metrics
     }
 
     pub fn show(&self, fitted: &Fitted) {
-        self.show_coefficients(&self.chosen_coefficients(fitted));
+        self.show_coefficients(fitted);
         self.records.set(fitted.counts.records as i64);
         self.coefficients.set(fitted.encoder.names().len() as i64);
         self.tail_entries.set(fitted.tail.entries() as i64);
@@ -120,32 +105,14 @@ impl PosteriorMetrics {
     }
 
     /// The strongest of the head, and then those that the settings name.
-    fn chosen_coefficients<'a>(&'a self, fitted: &'a Fitted) -> Vec<(Cow<'a, str>, Marginal)> {
+    fn show_coefficients(&self, fitted: &Fitted) {
         let level = Level::default();
         let mut chosen =
             Vec::from_iter(fitted.head().map(|listed| (listed.name.shown(), fitted.coefficient(listed, level))));
         chosen.sort_by(|(_, a), (_, b)| b.strength().total_cmp(&a.strength()));
         chosen.truncate(self.settings.top);
         chosen.extend(self.settings.coefficients.iter().map(|name| (name.into(), fitted.effect(name, level))));
-        chosen
-    }
-
-    fn show_coefficients(&self, chosen: &[(Cow<'_, str>, Marginal)]) {
-        let names = BTreeSet::from_iter(chosen.iter().map(|(name, _)| printable(name)));
-        // Old series go first, so that a scrape never sees more than the bound.
-        let mut shown = self.shown.lock().expect("no holder panics");
-        for name in shown.difference(&names) {
-            for gauges in [&self.means, &self.lower_ends, &self.upper_ends] {
-                // This fails only if there is no such series.
-                let _ = gauges.remove_label_values(&[name]);
-            }
-        }
-        *shown = names;
-        for (name, marginal) in chosen {
-            let labels = [printable(name)];
-            self.means.with_label_values(&labels).set(marginal.mean);
-            self.lower_ends.with_label_values(&labels).set(marginal.lower);
-            self.upper_ends.with_label_values(&labels).set(marginal.upper);
-        }
+        let rows = chosen.iter().map(|(name, one)| (vec![printable(name)], [one.mean, one.lower, one.upper]));
+        self.marginals.show(&Vec::from_iter(rows));
     }
 }
