@@ -144,10 +144,7 @@ pub fn log(level: i32, facility: &str, message: &str) {
 }
 
 fn is_repeat(message: &str) -> bool {
-    if !message.contains("Connect to") {
-        return false;
-    }
-    !FAILED_CONNECTIONS.lock().expect("no holder panics").admit()
+    message.contains("Connect to") && !FAILED_CONNECTIONS.lock().expect("no holder panics").admit()
 }
 
 #[cfg(test)]

@@ -2,11 +2,13 @@
 
 use std::sync::Arc;
 
-use rdkafka::{Message, message::Headers as _};
+use rdkafka::{
+    Message,
+    message::{Headers as _, OwnedHeaders, OwnedMessage},
+};
 use serde_json::Value;
 
 use super::{
-    place::{Place, copy_of},
     reader::{NotNow, Taken},
     sieve::Sieve,
 };
@@ -22,6 +24,21 @@ use crate::{
         event::{Builder, Built, Condition, Context, Events, MessagePlace, Rejection},
     },
 };
+
+/// Where a message was read. It has the message itself, if that may become a dead letter.
+#[derive(Clone, Default)]
+pub struct Place {
+    pub partition: i32,
+    pub offset: i64,
+    pub(super) original: Option<Arc<OwnedMessage>>,
+}
+
+impl Place {
+    /// Whether the two have one copy of a message.
+    pub fn shares_copy_with(&self, other: &Self) -> bool {
+        self.original.as_ref().zip(other.original.as_ref()).is_some_and(|(ours, theirs)| Arc::ptr_eq(ours, theirs))
+    }
+}
 
 pub struct MessageParser {
     transcoder: Transcoder,
@@ -137,6 +154,18 @@ impl MessageParser {
         }
         Ok(attached)
     }
+}
+
+pub fn copy_of(message: &impl Message) -> OwnedMessage {
+    OwnedMessage::new(
+        message.payload().map(<[u8]>::to_vec),
+        message.key().map(<[u8]>::to_vec),
+        message.topic().to_owned(),
+        message.timestamp(),
+        message.partition(),
+        message.offset(),
+        message.headers().map(|headers| headers.iter().fold(OwnedHeaders::new(), OwnedHeaders::insert)),
+    )
 }
 
 /// In epoch milliseconds.

@@ -40,13 +40,6 @@ pub struct Listing {
     pub leaderless: BTreeSet<i32>,
 }
 
-/// Where reading would go on.
-pub struct Continuation {
-    pub stream: Stream,
-    /// What would be lost by that, in words.
-    pub losses: Vec<String>,
-}
-
 impl Listing {
     /// Why this is not the topic that was read, if it is not.
     pub fn replacement(&self, stream: &Stream) -> Option<String> {
@@ -63,8 +56,9 @@ impl Listing {
         None
     }
 
+    /// Where reading would go on, and in words what would be lost by that.
     /// Offsets are checked only for `idle` partitions, which must not have been read since the listing was begun.
-    pub fn continuation(&self, stream: &Stream, idle: &[i32], on_loss: OnLoss) -> Continuation {
+    pub fn continuation(&self, stream: &Stream, idle: &[i32], on_loss: OnLoss) -> (Stream, Vec<String>) {
         let skips_to_end = on_loss == OnLoss::Follow(AfterLoss::Latest);
         let mut stream = stream.clone();
         let mut losses = Vec::new();
@@ -91,6 +85,6 @@ impl Listing {
                 stream.last_messages.remove(partition);
             }
         }
-        Continuation { stream, losses }
+        (stream, losses)
     }
 }

@@ -13,7 +13,7 @@ use rdkafka::{
 use tokio::sync::Notify;
 
 use super::{
-    place::Place,
+    contents::Place,
     producer::{Outgoing, Producer},
 };
 use crate::{

@@ -18,13 +18,6 @@ pub enum Remedy {
     Halt(String),
 }
 
-/// Whether any partition was being read when the error came.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Activity {
-    Reading,
-    Unassigned,
-}
-
 #[derive(Default)]
 pub struct FetchErrors {
     /// Since a message was last fetched, and when the last of them came.
@@ -34,7 +27,8 @@ pub struct FetchErrors {
 }
 
 impl FetchErrors {
-    pub fn remedy(&mut self, error: &KafkaError, activity: Activity) -> Remedy {
+    /// `is_reading` says whether any partition was being read when the error came.
+    pub fn remedy(&mut self, error: &KafkaError, is_reading: bool) -> Remedy {
         use RDKafkaErrorCode::*;
         match error {
             KafkaError::MessageConsumptionFatal(code) => {
@@ -44,7 +38,7 @@ impl FetchErrors {
             KafkaError::MessageConsumption(BrokerTransportFailure | Resolve | Authentication | SSL) => {
                 tracing::debug!("{error}")
             }
-            KafkaError::MessageConsumption(AllBrokersDown) if activity == Activity::Unassigned => {}
+            KafkaError::MessageConsumption(AllBrokersDown) if !is_reading => {}
             // A reader needs no group. It only commits there.
             KafkaError::MessageConsumption(GroupAuthorizationFailed) => {
                 if !std::mem::replace(&mut self.has_told_of_group, true) {
@@ -91,23 +85,26 @@ mod tests {
     use super::*;
     use RDKafkaErrorCode::*;
 
+    const READING: bool = true;
+
     #[test]
     fn each_kind_of_error_has_its_remedy_and_only_lasting_ones_are_shown() {
-        let of_first = |code, activity| FetchErrors::default().remedy(&KafkaError::MessageConsumption(code), activity);
+        let of_first =
+            |code, is_reading| FetchErrors::default().remedy(&KafkaError::MessageConsumption(code), is_reading);
         for code in [BrokerTransportFailure, Resolve, GroupAuthorizationFailed] {
-            assert_eq!(of_first(code, Activity::Reading), Remedy::ReadOn);
+            assert_eq!(of_first(code, READING), Remedy::ReadOn);
         }
-        assert_eq!(of_first(AllBrokersDown, Activity::Unassigned), Remedy::ReadOn);
-        assert_eq!(of_first(AllBrokersDown, Activity::Reading), Remedy::Reassign);
-        assert!(matches!(of_first(TopicAuthorizationFailed, Activity::Reading), Remedy::ReassignLater(_)));
+        assert_eq!(of_first(AllBrokersDown, !READING), Remedy::ReadOn);
+        assert_eq!(of_first(AllBrokersDown, READING), Remedy::Reassign);
+        assert!(matches!(of_first(TopicAuthorizationFailed, READING), Remedy::ReassignLater(_)));
 
         let mut errors = FetchErrors::default();
         let bad_batch = KafkaError::MessageConsumption(BadCompression);
-        let remedies = [(); 3].map(|()| errors.remedy(&bad_batch, Activity::Reading));
+        let remedies = [(); 3].map(|()| errors.remedy(&bad_batch, READING));
         assert_eq!(remedies, [Remedy::Reassign, Remedy::Reassign, Remedy::ReassignLater(bad_batch.to_string())]);
         errors.end();
-        assert_eq!(errors.remedy(&bad_batch, Activity::Reading), Remedy::Reassign);
+        assert_eq!(errors.remedy(&bad_batch, READING), Remedy::Reassign);
         let fatal = KafkaError::MessageConsumptionFatal(FencedInstanceId);
-        assert!(matches!(errors.remedy(&fatal, Activity::Reading), Remedy::Halt(_)));
+        assert!(matches!(errors.remedy(&fatal, READING), Remedy::Halt(_)));
     }
 }

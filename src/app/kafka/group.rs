@@ -63,17 +63,11 @@ impl Group {
                     self.events.set_obstacle(Obstacle::Group, Some(cause));
                 }
                 Some(Err(error)) => tracing::debug!("the consumer group: {error}"),
-                Some(Ok(_)) => break,
-                None => {
-                    let has_run_callback = changes.has_run_callback.swap(false, Ordering::Relaxed);
-                    if !has_run_callback {
-                        break;
-                    }
-                }
+                None if changes.has_run_callback.swap(false, Ordering::Relaxed) => {}
+                None | Some(Ok(_)) => break,
             }
         }
-        let has_rebalanced = changes.has_rebalanced.swap(false, Ordering::Relaxed);
-        if !has_rebalanced {
+        if !changes.has_rebalanced.swap(false, Ordering::Relaxed) {
             return Ok(None);
         }
         self.events.set_obstacle(Obstacle::Group, None);

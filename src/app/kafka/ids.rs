@@ -55,7 +55,7 @@ pub fn topic_id<C: ClientContext>(
         c::rd_kafka_AdminOptions_set_broker(options.pointer(), broker, std::ptr::null_mut(), 0);
         c::rd_kafka_DescribeTopics(client, names.pointer(), options.pointer(), queue.pointer());
         let event = Owned::new(c::rd_kafka_queue_poll(queue.pointer(), 2 * milliseconds), c::rd_kafka_event_destroy);
-        if event.is_null() {
+        if event.pointer().is_null() {
             return failure(RDKafkaErrorCode::OperationTimedOut);
         }
         let error = c::rd_kafka_event_error(event.pointer());

@@ -48,7 +48,7 @@ impl Inbox {
         unsafe {
             let of_messages = Owned::new(c::rd_kafka_queue_get_consumer(client), c::rd_kafka_queue_destroy);
             let of_client = Owned::new(c::rd_kafka_queue_get_main(client), c::rd_kafka_queue_destroy);
-            assert!(!of_messages.is_null(), "a source has a group");
+            assert!(!of_messages.pointer().is_null(), "a source has a group");
             // rust-rdkafka has joined the two. They are parted, and what has come so far goes back to the client's.
             c::rd_kafka_queue_forward(of_client.pointer(), ptr::null_mut());
             c::rd_kafka_queue_forward(of_messages.pointer(), of_client.pointer());
@@ -87,7 +87,7 @@ impl Inbox {
             // SAFETY: the event is ours to free, and is checked for null. Its texts end in zeros, and live as long as it.
             unsafe {
                 let event = Owned::new(c::rd_kafka_queue_poll(self.of_client.pointer(), 0), c::rd_kafka_event_destroy);
-                if event.is_null() {
+                if event.pointer().is_null() {
                     return Ok(());
                 }
                 let (mut facility, mut line, mut level) = (ptr::null(), ptr::null(), 0);

@@ -27,7 +27,7 @@ pub const REQUEST_WAIT: Duration = Duration::from_secs(5);
 const MOST_EVENTS: usize = 100;
 
 pub struct Lister {
-    topic: String,
+    pub topic: String,
     /// It reads nothing. Unlike the reader's client, it is told of the offsets behind an open transaction.
     uncommitted: Client<BaseConsumer<Logged>>,
     /// A broker that led a partition at the last listing.

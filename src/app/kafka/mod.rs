@@ -3,12 +3,12 @@
 //! | Files | Job |
 //! | --- | --- |
 //! | `client`, `token`, `bearer` | Clients from the settings, and their tokens. |
-//! | `source`, `lister`, `status`, `standstill`, `policy` | What is known of a topic, and why it cannot be read. |
+//! | `source`, `lister`, `standstill`, `policy` | What is known of a topic, and why it cannot be read. |
 //! | `reader`, `haul`, `continuity`, `offsets`, `pauses`, `fetch_errors` | Reading each message once. |
 //! | `group`, `sample` | Whose turn a partition is; a look for `init`. |
 //! | `inbox`, `fetched`, `ids`, `owned` | What only librdkafka's C functions can do: take messages in batches, and name a topic's id. |
-//! | `contents`, `sieve`, `place` | From messages to events. |
-//! | `producer`, `publisher`, `dead_letter`, `outbox` | Writing events, bad messages and summaries. |
+//! | `contents`, `sieve` | From messages to events. |
+//! | `producer`, `dead_letter`, `outbox` | Writing events, bad messages and summaries. |
 
 mod bearer;
 mod client;
@@ -26,31 +26,25 @@ mod offsets;
 mod outbox;
 mod owned;
 mod pauses;
-mod place;
 mod policy;
 mod producer;
-mod publisher;
 mod reader;
 mod sample;
 mod sieve;
 mod source;
 mod standstill;
-mod status;
 mod token;
 
-pub use contents::{MessageParser, timestamp_of};
+pub use contents::{MessageParser, Place, copy_of, timestamp_of};
 pub use continuity::OnLoss;
 pub use dead_letter::DeadLetters;
 pub use group::Group;
 pub use haul::Haul;
 pub use outbox::Outbox;
 pub use pauses::ROOMY;
-pub use place::{Place, copy_of};
 pub use policy::compaction;
-pub use producer::Failure;
-pub use publisher::Publisher;
+pub use producer::{Failure, Publisher};
 pub use reader::{Jump, NotNow, Partitions, Reader, Taken, last_message};
 pub use sample::latest_messages;
-pub use source::Source;
+pub use source::{Source, Status};
 pub use standstill::Standstills;
-pub use status::Status;

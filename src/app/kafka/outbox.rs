@@ -7,14 +7,17 @@ use std::time::Duration;
 
 use anyhow::Context;
 use rdkafka::{
-    Offset, TopicPartitionList,
+    Offset,
     admin::{AdminClient, AdminOptions, NewTopic, TopicReplication},
     error::{KafkaError, RDKafkaErrorCode},
     producer::{FutureProducer, FutureRecord, Producer},
 };
 use tokio::runtime::Handle;
 
-use super::client::{Client, Logged, client};
+use super::{
+    client::{Client, Logged, client},
+    offsets,
+};
 use crate::{base::random::fresh_seed, config::KafkaSettings};
 
 /// Fragments on their way at once.
@@ -93,8 +96,7 @@ impl Outbox {
     }
 
     pub fn delete_before(&self, offset: i64) -> anyhow::Result<()> {
-        let mut before = TopicPartitionList::new();
-        before.add_partition_offset(&self.topic, 0, Offset::Offset(offset))?;
+        let before = offsets::list(&self.topic, [(0, Offset::Offset(offset))])?;
         let answer = self.runtime.block_on(self.admin()?.delete_records(&before, &self.options()))?;
         Ok(answer.elements().iter().try_for_each(|element| element.error())?)
     }
@@ -114,18 +116,22 @@ impl Outbox {
             None => self.connect()?,
         };
         let result = self.transact(&producer, fragments);
-        let is_usable = match &result {
-            Ok(_) => true,
-            Err(_) => producer.abort_transaction(self.timeout).is_ok(),
-        };
-        if result.as_ref().is_err_and(is_for_codec) && self.codec + 1 < CODECS.len() {
+        let is_usable = result.is_ok() || producer.abort_transaction(self.timeout).is_ok();
+        let code = result.as_ref().err().and_then(|error| error.downcast_ref::<KafkaError>()?.rdkafka_error_code());
+        let is_for_codec = matches!(
+            code,
+            Some(RDKafkaErrorCode::UnsupportedCompressionType | RDKafkaErrorCode::UnsupportedForMessageFormat)
+        );
+        // A producer remembers that for minutes after it has been mended.
+        let is_for_rights = code == Some(RDKafkaErrorCode::TopicAuthorizationFailed);
+        if is_for_codec && self.codec + 1 < CODECS.len() {
             tracing::warn!(
                 "the brokers refuse {}, so summaries now go with {}",
                 CODECS[self.codec],
                 CODECS[self.codec + 1]
             );
             self.codec += 1;
-        } else if is_usable && !result.as_ref().is_err_and(is_for_rights) {
+        } else if is_usable && !is_for_rights {
             self.producer = Some(producer);
         }
         result
@@ -136,11 +142,8 @@ impl Outbox {
         let mut last = 0;
         for wave in fragments.chunks(IN_FLIGHT) {
             let record = |fragment| FutureRecord::<(), Vec<u8>>::to(&self.topic).partition(0).payload(fragment);
-            let deliveries: Result<Vec<_>, _> = wave
-                .iter()
-                .map(|fragment| producer.send_result(record(fragment)).map_err(|(error, _)| error))
-                .collect();
-            for delivery in deliveries? {
+            let send = |fragment| producer.send_result(record(fragment)).map_err(|(error, _)| error);
+            for delivery in wave.iter().map(send).collect::<Result<Vec<_>, _>>()? {
                 let delivered = self.runtime.block_on(delivery).context("the producer closed")?;
                 last = delivered.map_err(|(error, _)| error)?.offset;
             }
@@ -174,22 +177,6 @@ impl Outbox {
     fn options(&self) -> AdminOptions {
         AdminOptions::new().request_timeout(Some(self.timeout))
     }
-}
-
-fn code_of(error: &anyhow::Error) -> Option<RDKafkaErrorCode> {
-    error.downcast_ref::<KafkaError>()?.rdkafka_error_code()
-}
-
-fn is_for_codec(error: &anyhow::Error) -> bool {
-    matches!(
-        code_of(error),
-        Some(RDKafkaErrorCode::UnsupportedCompressionType | RDKafkaErrorCode::UnsupportedForMessageFormat)
-    )
-}
-
-/// A producer remembers that for minutes after it has been mended.
-fn is_for_rights(error: &anyhow::Error) -> bool {
-    code_of(error) == Some(RDKafkaErrorCode::TopicAuthorizationFailed)
 }
 
 /// Managed services refuse some of a topic's settings. `create` returns the code of a refusal.
@@ -240,10 +227,8 @@ mod tests {
         broker
             .request_errors(RDKafkaApiKey::Produce, &[RDKafkaRespErr::RD_KAFKA_RESP_ERR_UNSUPPORTED_COMPRESSION_TYPE]);
         let _entered = runtime.enter();
-        let mut outbox = Outbox::new(
-            &KafkaSettings { brokers: broker.bootstrap_servers(), ..KafkaSettings::default() },
-            "summaries",
-        );
+        let settings = KafkaSettings { brokers: broker.bootstrap_servers(), ..KafkaSettings::default() };
+        let mut outbox = Outbox::new(&settings, "summaries");
         assert!(outbox.publish(&[vec![0; 1000]]).is_err());
         assert!(outbox.publish(&[vec![0; 1000]]).is_ok() && CODECS[outbox.codec] == "gzip");
     }

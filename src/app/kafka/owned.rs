@@ -18,15 +18,11 @@ impl<T> Owned<T> {
     pub fn pointer(&self) -> *mut T {
         self.pointer
     }
-
-    pub fn is_null(&self) -> bool {
-        self.pointer.is_null()
-    }
 }
 
 impl<T> Drop for Owned<T> {
     fn drop(&mut self) {
-        if !self.is_null() {
+        if !self.pointer.is_null() {
             // SAFETY: `new` was promised this.
             unsafe { (self.free)(self.pointer) }
         }

@@ -8,13 +8,23 @@ use std::{
 use rdkafka::{
     error::{KafkaError, RDKafkaErrorCode},
     message::OwnedHeaders,
-    producer::{DeliveryFuture, FutureProducer, FutureRecord, Producer as _},
+    producer::{FutureProducer, FutureRecord, Producer as _},
 };
 
 use super::client::{Client, Logged, client};
 use crate::{base::setting::SettingError, config::KafkaSettings};
 
 const QUEUE_WAIT: Duration = Duration::from_millis(10);
+/// Nothing is compressed, since some managed services refuse each of the codecs.
+const FOR_A_CALLER: [(&str, &str); 2] = [
+    // The client's own retries then cannot write a message twice.
+    ("enable.idempotence", "true"),
+    // A caller is waiting, so fail sooner than the default five minutes.
+    ("message.timeout.ms", "10000"),
+];
+/// librdkafka's default for `message.max.bytes`, and the most that it counts beside a payload.
+const USUAL_LIMIT: usize = 1_000_000;
+const OVERHEAD_BYTES: usize = 36;
 
 type Connected = Arc<Client<FutureProducer<Logged>>>;
 
@@ -96,7 +106,11 @@ impl Producer {
             }
         }
         for (index, delivery) in pending {
-            failures.extend(failure_of(delivery).await.map(|code| Failure { index, code }));
+            match delivery.await {
+                Ok(Ok(_)) => {}
+                Ok(Err((error, _))) => failures.push(Failure { index, code: code_of(&error) }),
+                Err(_) => failures.push(Failure { index, code: RDKafkaErrorCode::BrokerDestroy }),
+            }
         }
         if let Some((cause, _)) = producer.client().fatal_error() {
             failures.iter_mut().for_each(|failure| failure.code = cause);
@@ -119,11 +133,24 @@ impl Producer {
     }
 }
 
-async fn failure_of(delivery: DeliveryFuture) -> Option<RDKafkaErrorCode> {
-    match delivery.await {
-        Ok(Ok(_)) => None,
-        Ok(Err((error, _))) => Some(code_of(&error)),
-        Err(_) => Some(RDKafkaErrorCode::BrokerDestroy),
+/// Publishes events for a caller who is waiting.
+pub struct Publisher {
+    producer: Producer,
+    /// Of one event.
+    pub most_bytes: usize,
+}
+
+impl Publisher {
+    pub fn new(settings: &KafkaSettings) -> Result<Self, SettingError> {
+        let limit =
+            settings.properties.get("message.max.bytes").and_then(|text| text.parse().ok()).unwrap_or(USUAL_LIMIT);
+        Ok(Self { producer: Producer::new(settings, &FOR_A_CALLER)?, most_bytes: limit.saturating_sub(OVERHEAD_BYTES) })
+    }
+
+    /// Each message comes with its topic. Returns once all are settled.
+    pub async fn publish(&self, messages: &[(&str, &[u8])]) -> Vec<Failure> {
+        let outgoing = |&(topic, payload)| Outgoing { topic, key: None, payload: Some(payload), headers: None };
+        self.producer.send(&Vec::from_iter(messages.iter().map(outgoing))).await
     }
 }
 

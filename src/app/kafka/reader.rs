@@ -18,15 +18,14 @@ use rdkafka::{
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::{
-    continuity::{Bounds, Continuation, Listing, OnLoss},
-    fetch_errors::{Activity, FetchErrors, Remedy},
+    continuity::{Bounds, Listing, OnLoss},
+    fetch_errors::{FetchErrors, Remedy},
     fetched::Fetched,
     haul::{Haul, RunSize},
     inbox::{Bundle, Inbox},
     offsets,
-    pauses::{Pauses, ROOMY},
-    source::{Obstacle, Source},
-    status::Status,
+    pauses::{self, ROOMY},
+    source::{Obstacle, Source, Status},
 };
 use crate::{
     config::AfterLoss,
@@ -74,7 +73,7 @@ pub struct Reader {
     partitions: Partitions,
     /// The partitions that are being read, with their bounds when they were assigned.
     assigned: BTreeMap<i32, Bounds>,
-    pauses: Pauses,
+    paused: BTreeSet<i32>,
     /// The newest.
     listing: Option<Listing>,
     jumps: Vec<Jump>,
@@ -100,7 +99,7 @@ impl Reader {
             on_loss,
             partitions: Partitions::All,
             assigned: BTreeMap::new(),
-            pauses: Pauses::default(),
+            paused: BTreeSet::new(),
             listing: None,
             jumps: Vec::new(),
             listings_valid_from: Instant::now(),
@@ -208,7 +207,7 @@ impl Reader {
             }
             return false;
         }
-        if let Err(error) = self.pauses.follow(&self.source, &fills) {
+        if let Err(error) = pauses::follow(&mut self.paused, &self.source, &fills) {
             tracing::warn!("cannot pause or resume a partition: {error}");
             self.unassign();
         }
@@ -288,7 +287,8 @@ impl Reader {
                 }
                 Ok(None) => {}
                 Err(NotNow(cause)) => {
-                    self.hold_up(cause);
+                    self.is_held_up = true;
+                    self.retry_later(Obstacle::Caller, cause);
                     break ControlFlow::Break(());
                 }
             }
@@ -351,16 +351,14 @@ impl Reader {
     }
 
     /// Gives up the partitions, so that after a wait they are read again from the message that was not taken.
-    fn hold_up(&mut self, cause: String) {
+    fn retry_later(&mut self, obstacle: Obstacle, cause: String) {
         self.unassign();
         self.listings_valid_from += RETRY_WAIT;
-        self.is_held_up = true;
-        self.source.set_obstacle(Obstacle::Caller, Some(cause));
+        self.source.set_obstacle(obstacle, Some(cause));
     }
 
     fn end_hold_up(&mut self) {
-        if self.is_held_up {
-            self.is_held_up = false;
+        if std::mem::take(&mut self.is_held_up) {
             self.source.set_obstacle(Obstacle::Caller, None);
         }
     }
@@ -378,7 +376,7 @@ impl Reader {
         self.heard_at.elapsed() < SUSPECT_SILENCE
             || self.on_loss == OnLoss::LeaveToCaller
             || self.stream.topic_id.is_none()
-            || self.source.topic_id().is_ok_and(|id| id == self.stream.topic_id)
+            || self.source.lister.topic_id(&self.source.consumer).is_ok_and(|id| id == self.stream.topic_id)
     }
 
     /// Assigns whichever of its partitions are not being read.
@@ -394,7 +392,7 @@ impl Reader {
         if listing.begun < self.listings_valid_from || (idle.is_empty() && !must_report) {
             return Ok(());
         }
-        let Continuation { stream, losses } = listing.continuation(&self.stream, &idle, self.on_loss);
+        let (stream, losses) = listing.continuation(&self.stream, &idle, self.on_loss);
         if !losses.is_empty() {
             self.handle_loss(&losses.join("; "));
         }
@@ -462,7 +460,7 @@ impl Reader {
 
     fn unassign(&mut self) {
         // The client would keep a partition paused through its next assignment.
-        if let Err(error) = self.pauses.resume_all(&self.source) {
+        if let Err(error) = pauses::follow(&mut self.paused, &self.source, &[]) {
             tracing::warn!("cannot resume the partitions: {error}");
         }
         self.assigned.clear();
@@ -475,15 +473,10 @@ impl Reader {
     }
 
     fn handle_error(&mut self, error: &KafkaError) {
-        let activity = if self.assigned.is_empty() { Activity::Unassigned } else { Activity::Reading };
-        match self.errors.remedy(error, activity) {
+        match self.errors.remedy(error, !self.assigned.is_empty()) {
             Remedy::ReadOn => {}
             Remedy::Reassign => self.unassign(),
-            Remedy::ReassignLater(cause) => {
-                self.unassign();
-                self.listings_valid_from += RETRY_WAIT;
-                self.source.set_obstacle(Obstacle::Fetch, Some(cause));
-            }
+            Remedy::ReassignLater(cause) => self.retry_later(Obstacle::Fetch, cause),
             Remedy::Halt(cause) => self.halt(cause),
         }
     }

@@ -5,10 +5,11 @@
 
 use std::{
     collections::{BTreeMap, BTreeSet},
+    fmt,
     sync::{Mutex, MutexGuard},
 };
 
-use rdkafka::{consumer::BaseConsumer, error::KafkaResult};
+use rdkafka::consumer::BaseConsumer;
 
 use super::{
     bearer,
@@ -17,7 +18,6 @@ use super::{
     lister::Lister,
     offsets,
     standstill::Standstills,
-    status::Status,
 };
 use crate::{
     app::metrics::TopicMetrics,
@@ -32,11 +32,23 @@ const LATEST_RELEASE: f64 = 30e3;
 pub struct Source {
     pub(super) consumer: Client<BaseConsumer<Logged>>,
     pub(super) metrics: TopicMetrics,
-    topic: String,
-    lister: Lister,
+    pub(super) lister: Lister,
     /// `None` where another source of the same topic raises the alarms.
     standstills: Option<Mutex<Standstills>>,
     known: Mutex<Known>,
+}
+
+/// How the reading of a topic stands.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub enum Status {
+    #[default]
+    Connecting,
+    WaitingForTopic,
+    Consuming,
+    /// For now; the daemon keeps trying.
+    Unavailable(String),
+    /// For good, since going on would skip events or count some twice.
+    Halted(String),
 }
 
 /// Who cannot go on.
@@ -88,18 +100,12 @@ impl Source {
                 ("fetch.wait.max.ms", "100"),
             ],
         )?;
-        Ok(Self {
-            consumer,
-            metrics,
-            topic: topic.to_owned(),
-            lister: Lister::new(settings, topic)?,
-            standstills: standstills.map(Mutex::new),
-            known: Mutex::default(),
-        })
+        let lister = Lister::new(settings, topic)?;
+        Ok(Self { consumer, metrics, lister, standstills: standstills.map(Mutex::new), known: Mutex::default() })
     }
 
     pub fn topic(&self) -> &str {
-        &self.topic
+        &self.lister.topic
     }
 
     pub fn status(&self) -> Status {
@@ -190,7 +196,7 @@ impl Source {
         self.report(status);
         self.known().listing = Some(listing.clone());
         if let Some(mut standstills) = standstills() {
-            standstills.note(&self.topic, &listing, unread.into_iter(), || self.lister.all_topics());
+            standstills.note(self.topic(), &listing, unread.into_iter(), || self.lister.all_topics());
         }
     }
 
@@ -209,7 +215,7 @@ impl Source {
 
     /// Tells the group how far a checkpoint has come. A failure loses nothing.
     pub fn commit(&self, stream: &Stream) {
-        offsets::commit(&self.consumer, &self.topic, &stream.offsets);
+        offsets::commit(&self.consumer, self.topic(), &stream.offsets);
     }
 
     pub(super) fn report(&self, new: Status) {
@@ -218,19 +224,15 @@ impl Source {
             return;
         }
         match new {
-            Status::Halted(_) => tracing::error!(topic = self.topic, "{new}"),
-            Status::Unavailable(_) => tracing::warn!(topic = self.topic, "{new}"),
-            _ => tracing::info!(topic = self.topic, "{new}"),
+            Status::Halted(_) => tracing::error!(topic = self.topic(), "{new}"),
+            Status::Unavailable(_) => tracing::warn!(topic = self.topic(), "{new}"),
+            _ => tracing::info!(topic = self.topic(), "{new}"),
         }
         self.metrics.consuming.set(i64::from(new == Status::Consuming));
         if let Status::Halted(_) = new {
             self.metrics.halted.set(1);
         }
         *status = new;
-    }
-
-    pub(super) fn topic_id(&self) -> KafkaResult<Option<String>> {
-        self.lister.topic_id(&self.consumer)
     }
 
     fn known(&self) -> MutexGuard<'_, Known> {
@@ -262,6 +264,18 @@ impl Known {
                 "partitions {:?} have no leader; the others are being read",
                 listing.leaderless
             )),
+        }
+    }
+}
+
+impl fmt::Display for Status {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Connecting => f.write_str("connecting to Kafka"),
+            Self::WaitingForTopic => f.write_str("waiting for the topic to be created"),
+            Self::Consuming => f.write_str("reading the topic"),
+            Self::Unavailable(cause) => write!(f, "cannot read the topic, and will keep trying: {cause}"),
+            Self::Halted(cause) => write!(f, "stopped reading, so as not to skip or repeat events: {cause}"),
         }
     }
 }

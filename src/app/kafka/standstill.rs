@@ -16,6 +16,7 @@ const ABSENT_FOR: Duration = Duration::from_secs(10);
 /// Transactions that go well take a second or so.
 const OPEN_FOR: Duration = Duration::from_secs(20);
 
+#[derive(Default)]
 pub struct Standstills {
     alarms: Alarms,
     /// The one that names the topic.
@@ -45,8 +46,7 @@ impl Stuck {
 
 impl Standstills {
     pub fn new(alarms: Alarms, setting: &'static str, neglected_for: Option<Duration>) -> Self {
-        let (transactions, neglected) = Default::default();
-        Self { alarms, setting, neglected_for, absent_since: None, has_told_absence: false, transactions, neglected }
+        Self { alarms, setting, neglected_for, ..Self::default() }
     }
 
     /// `unread` has the next offset of each partition with events that are due and can be read.

@@ -74,9 +74,7 @@ impl TokenSource {
         match property(METHOD).map(|method| method.to_lowercase()).as_deref() {
             Some("oidc") => origins.push(oidc(settings)?),
             Some("default") | None => {}
-            Some(_) => {
-                return Err(SettingError::new(format!("kafka.properties.{METHOD}"), "must be \"oidc\" or \"default\""));
-            }
+            Some(_) => return Err(bad_property(METHOD, "must be \"oidc\" or \"default\"")),
         }
         let mechanism = property("sasl.mechanism").or(property("sasl.mechanisms"));
         let needs_token =
@@ -92,8 +90,7 @@ impl TokenSource {
         let pair =
             |pair: &str| pair.split_once('=').map(|(key, value)| (key.trim().to_owned(), value.trim().to_owned()));
         let extensions = extensions.split(',').filter(|pair| !pair.trim().is_empty()).map(pair).collect::<Option<_>>();
-        let extensions = extensions
-            .ok_or_else(|| SettingError::new(format!("kafka.properties.{EXTENSIONS}"), "must be like a=1,b=2"))?;
+        let extensions = extensions.ok_or_else(|| bad_property(EXTENSIONS, "must be like a=1,b=2"))?;
         Ok(origins.pop().map(|origin| Self { origin, extensions }))
     }
 
@@ -130,11 +127,13 @@ impl TokenSource {
     }
 }
 
+fn bad_property(name: &str, problem: &str) -> SettingError {
+    SettingError::new(format!("kafka.properties.{name}"), problem)
+}
+
 fn oidc(settings: &KafkaSettings) -> Result<Origin, SettingError> {
-    let required = |name: &str| {
-        let missing = || SettingError::new(format!("kafka.properties.{name}"), "must be set for OIDC");
-        settings.properties.get(name).cloned().ok_or_else(missing)
-    };
+    let required =
+        |name: &str| settings.properties.get(name).cloned().ok_or_else(|| bad_property(name, "must be set for OIDC"));
     let roots = match settings.properties.get(CA_FILE).filter(|path| *path != "probe") {
         Some(path) => RootCerts::new_with_certs(&certificates(&format!("kafka.properties.{CA_FILE}"), path.as_ref())?),
         None => RootCerts::PlatformVerifier,
