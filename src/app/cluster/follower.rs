@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use anyhow::{Context, bail};
 use rdkafka::{Message, message::OwnedMessage};
+use tokio::sync::watch;
 
 use super::{
-    ledger::{self, Verdict},
-    progress::{Phase, Progress},
-    summary::{Delta, founding_id_of},
+    founding::founding_id_of,
+    ledger::{self, Span, Verdict},
     wire::{Assembler, Flaw, Fragment, SummaryKind},
 };
 use crate::{
@@ -25,6 +25,26 @@ use crate::{
 /// The summaries topic has no other, so that every reader sees the same order.
 const PARTITION: i32 = 0;
 
+/// How far the follower has come, for other threads to see.
+pub type Progress = watch::Receiver<Phase>;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Phase {
+    /// Looking for a founding or a snapshot.
+    Seeking,
+    /// The topic has never had a summary.
+    Unfounded,
+    /// It has found none up to the topic's end. It has seen so many deltas go by, which only a live instance publishes.
+    Stranded {
+        deltas: u64,
+    },
+    CatchingUp,
+    /// It has come to the topic's end, when the sum held so many messages.
+    Live {
+        messages: u64,
+    },
+}
+
 pub enum Change {
     Add(State),
     Replace(Learner),
@@ -38,7 +58,6 @@ pub struct Update {
 
 pub struct Follower {
     reader: Reader,
-    source: Arc<Source>,
     spec: Arc<Spec>,
     events_topic: String,
     assembler: Assembler,
@@ -47,7 +66,7 @@ pub struct Follower {
     founding_id: Option<u64>,
     /// The summaries topic's first offset when it was last assigned.
     first_offset: Option<i64>,
-    progress: Progress,
+    progress: watch::Sender<Phase>,
 }
 
 enum Mode {
@@ -105,20 +124,19 @@ impl Follower {
             _ => (Mode::Seeking(Seeking::default()), None),
         };
         Self {
-            reader: Reader::new(source.clone(), start, OnLoss::LeaveToCaller),
-            source,
+            reader: Reader::new(source, start, OnLoss::LeaveToCaller),
             spec: state.spec().clone(),
             events_topic: events_topic.into(),
             assembler: Assembler::default(),
             mode,
             founding_id: founding_id_of(state, position),
             first_offset: None,
-            progress: Progress::new(),
+            progress: watch::Sender::new(Phase::Seeking),
         }
     }
 
     pub fn progress(&self) -> Progress {
-        self.progress.clone()
+        self.progress.subscribe()
     }
 
     /// Reads for a short while. An error means that this instance cannot be part of the cluster.
@@ -142,11 +160,11 @@ impl Follower {
         let position = if moved_to.is_some() { self.record_reading() } else { None };
 
         if let Some(cause) = self.reader.stopped_by().map(String::from) {
-            anyhow::ensure!(!matches!(self.source.status(), Status::Halted(_)), "{cause}");
+            anyhow::ensure!(!matches!(self.reader.source().status(), Status::Halted(_)), "{cause}");
             self.seek(&cause, None);
         }
-        self.source.measure_lag_from(self.reader.stream());
-        self.progress.set(self.phase());
+        self.reader.source().measure_lag_from(self.reader.stream());
+        self.progress.send_replace(self.phase());
         Ok(position.map(|position| Update { changes, position }))
     }
 
@@ -171,7 +189,7 @@ impl Follower {
 
     fn phase(&self) -> Phase {
         let is_at_end = self.reader.bounds(PARTITION).is_some_and(|bounds| self.next_offset() >= Some(bounds.end));
-        match (&self.mode, self.progress.phase()) {
+        match (&self.mode, *self.progress.borrow()) {
             (Mode::Seeking(seeking), _) if is_at_end && self.may_start_from_founding(seeking) => Phase::Unfounded,
             (Mode::Seeking(seeking), _) if is_at_end => Phase::Stranded { deltas: seeking.deltas },
             (Mode::Seeking(_), _) => Phase::Seeking,
@@ -190,7 +208,7 @@ impl Follower {
     fn take(&mut self, message: &OwnedMessage) -> anyhow::Result<Option<Change>> {
         let offset = message.offset();
         let time = message.timestamp().to_millis().unwrap_or(0);
-        let name = format!("the message at offset {offset} of {}", self.source.topic());
+        let name = format!("the message at offset {offset} of {}", self.reader.source().topic());
         let fragment = match Fragment::parse(message.payload().unwrap_or_default()) {
             Ok(fragment) => fragment,
             Err(flaw @ Flaw::Newer(_)) => bail!("{name} {flaw}"),
@@ -256,10 +274,9 @@ impl Follower {
     }
 
     /// Counts a delta, if it continues the sum.
-    fn enter(&mut self, offset: i64, summary: Checkpoint) -> Option<Change> {
+    fn enter(&mut self, offset: i64, delta: Checkpoint) -> Option<Change> {
         let Mode::Following(sum) = &mut self.mode else { return None };
-        let delta = Delta::from_checkpoint(summary)?;
-        match ledger::enter(&mut sum.stream, &mut sum.cluster_position, &delta.span) {
+        match ledger::enter(&mut sum.stream, &mut sum.cluster_position, &Span::of(delta.position)?) {
             Verdict::Continues => {
                 sum.messages += delta.state.counts().messages();
                 Some(Change::Add(delta.state))
@@ -326,9 +343,9 @@ impl Follower {
 
     /// Gives up the sum, which is served as it is until a snapshot replaces it.
     fn seek(&mut self, cause: &str, least_base: Option<i64>) {
-        tracing::warn!(topic = self.source.topic(), "looking for a snapshot, since {cause}");
+        tracing::warn!(topic = self.reader.source().topic(), "looking for a snapshot, since {cause}");
         self.mode = Mode::Seeking(Seeking { least_base, ..Seeking::default() });
         self.assembler = Assembler::default();
-        self.reader.restart(Stream::at_start_of(self.source.topic()), Partitions::All);
+        self.reader.restart(Stream::at_start_of(self.reader.source().topic()), Partitions::All);
     }
 }

@@ -2,7 +2,7 @@
 
 use std::{cmp::Ordering, collections::BTreeSet};
 
-use crate::model::checkpoint::{ClusterPosition, Stream};
+use crate::model::checkpoint::{ClusterPosition, Position, Stream};
 
 /// Which events a delta holds. Its two streams have only the partitions in which it has moved.
 pub struct Span {
@@ -37,6 +37,16 @@ impl Span {
             moved
         };
         Self { since: where_moved(since), to: where_moved(to), maker }
+    }
+
+    /// A delta travels as a checkpoint with this position.
+    pub fn into_position(self) -> Position {
+        Position { stream: Some(self.to), since: Some(self.since), cluster: Some(self.maker), origins: Vec::new() }
+    }
+
+    /// `None` if the position is not that of a delta.
+    pub fn of(position: Position) -> Option<Self> {
+        Some(Self { since: position.since?, to: position.stream?, maker: position.cluster? })
     }
 }
 

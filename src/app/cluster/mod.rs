@@ -5,13 +5,11 @@
 //! counted deltas add up to is called the sum.
 
 mod follower;
+mod founding;
 mod ledger;
-mod progress;
-mod summary;
 mod wire;
 
-pub use follower::{Change, Follower, Update};
+pub use follower::{Change, Follower, Phase, Progress, Update};
+pub use founding::founding;
 pub use ledger::{Span, is_aligned};
-pub use progress::{Phase, Progress};
-pub use summary::{Delta, founding};
 pub use wire::{SummaryKind, fragments, request};

@@ -61,18 +61,18 @@ pub struct Fragment<'a> {
 
 /// The messages that carry a summary.
 pub fn fragments(kind: SummaryKind, summary: &Checkpoint) -> Vec<Vec<u8>> {
-    let mut cutter = Cutter { fragments: Vec::new() };
+    let mut cutter = Cutter(Vec::new());
     summary.write(&mut cutter).expect("writing to memory cannot fail");
-    with_heads(kind, cutter)
+    with_heads(kind, cutter.0)
 }
 
 pub fn request() -> Vec<Vec<u8>> {
-    with_heads(SummaryKind::Request, Cutter { fragments: vec![vec![0; HEAD_BYTES]] })
+    with_heads(SummaryKind::Request, vec![vec![0; HEAD_BYTES]])
 }
 
-fn with_heads(kind: SummaryKind, mut cutter: Cutter) -> Vec<Vec<u8>> {
+fn with_heads(kind: SummaryKind, mut fragments: Vec<Vec<u8>>) -> Vec<Vec<u8>> {
     let id = fresh_seed();
-    let count = cutter.fragments.len() as u32;
+    let count = fragments.len() as u32;
     let base = match kind {
         SummaryKind::Delta => DELTA_BASE,
         SummaryKind::Founding => FOUNDING_BASE,
@@ -80,7 +80,7 @@ fn with_heads(kind: SummaryKind, mut cutter: Cutter) -> Vec<Vec<u8>> {
         SummaryKind::Restart => RESTART_BASE,
         SummaryKind::Snapshot { base } => base,
     };
-    for (fragment, index) in cutter.fragments.iter_mut().zip(0..) {
+    for (fragment, index) in fragments.iter_mut().zip(0..) {
         let (mut prefix, checked) = fragment.split_at_mut(PREFIX_BYTES);
         let mut fields = &mut *checked;
         fields.put_u64_le(id);
@@ -92,20 +92,18 @@ fn with_heads(kind: SummaryKind, mut cutter: Cutter) -> Vec<Vec<u8>> {
         prefix.put_u32_le(VERSION);
         prefix.put_u32_le(crc32fast::hash(checked));
     }
-    cutter.fragments
+    fragments
 }
 
 /// Cuts what is written to it into fragments, each with room for its head. No second copy of a large model is made.
-struct Cutter {
-    fragments: Vec<Vec<u8>>,
-}
+struct Cutter(Vec<Vec<u8>>);
 
 impl io::Write for Cutter {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        if self.fragments.last().is_none_or(|fragment| fragment.len() == FRAGMENT_BYTES) {
-            self.fragments.push(vec![0; HEAD_BYTES]);
+        if self.0.last().is_none_or(|fragment| fragment.len() == FRAGMENT_BYTES) {
+            self.0.push(vec![0; HEAD_BYTES]);
         }
-        let fragment = self.fragments.last_mut().expect("there is one now");
+        let fragment = self.0.last_mut().expect("there is one now");
         fragment.write(&bytes[..bytes.len().min(FRAGMENT_BYTES - fragment.len())])
     }
 
@@ -188,18 +186,14 @@ mod tests {
     use crate::testing::{crowded, learner_after, settings};
 
     fn summary(records: usize) -> Checkpoint {
-        Checkpoint::now(
-            learner_after(settings("features.dimension = 300"), &crowded(1, 0..records)).into_state(),
-            Default::default(),
-        )
+        let learner = learner_after(settings("features.dimension = 300"), &crowded(1, 0..records));
+        Checkpoint::now(learner.into_state(), Default::default())
     }
 
     #[test]
     fn interleaved_summaries_come_out_whole_and_one_without_its_start_does_not() {
-        let (a, b) = (
-            fragments(SummaryKind::Delta, &summary(17_000)),
-            fragments(SummaryKind::Snapshot { base: 7 }, &summary(17_001)),
-        );
+        let a = fragments(SummaryKind::Delta, &summary(17_000));
+        let b = fragments(SummaryKind::Snapshot { base: 7 }, &summary(17_001));
         assert!(a.len() > 1 && a.iter().all(|fragment| fragment.len() < 1_000_000));
         let records = |skipped: usize| {
             let (mut assembler, messages) =

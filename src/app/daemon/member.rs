@@ -25,7 +25,7 @@ use super::{
 };
 use crate::{
     app::{
-        cluster::{self, Delta, Phase, Progress, Span, SummaryKind},
+        cluster::{self, Phase, Progress, Span, SummaryKind},
         kafka::{Group, Partitions, Source},
         metrics::Metrics,
     },
@@ -105,7 +105,7 @@ impl Member {
                 assignment.partitions = partitions;
                 state = self.rebalance(state, &assignment);
             }
-            if assignment.group.is_some() && !matches!(self.progress.phase(), Phase::Live { .. }) {
+            if assignment.group.is_some() && !matches!(self.phase(), Phase::Live { .. }) {
                 state = self.leave(state, &mut assignment);
             }
             // While it folds, the sum stays the one that the delta began from, and nothing else is published.
@@ -113,7 +113,7 @@ impl Member {
                 self.refresh_sum(Duration::ZERO);
                 // One member publishes the snapshots: whichever has the first partition.
                 let publishes_snapshots = self.is_live() && assignment.partitions.contains(&0);
-                self.summaries.keep_up(&self.sum, self.progress.phase(), publishes_snapshots);
+                self.summaries.keep_up(&self.sum, self.phase(), publishes_snapshots);
             }
             state = match state {
                 MemberState::Joining => self.join(&mut assignment)?,
@@ -214,8 +214,8 @@ impl Member {
 
     /// Returns the offset of the delta's last fragment.
     fn publish(&mut self, OpenDelta { learner, since, cluster_position, .. }: OpenDelta) -> anyhow::Result<i64> {
-        let delta = Delta { state: learner.finish(), span: Span::new(&since, self.chunks.stream(), cluster_position) };
-        let fragments = cluster::fragments(SummaryKind::Delta, &delta.into_checkpoint());
+        let position = Span::new(&since, self.chunks.stream(), cluster_position).into_position();
+        let fragments = cluster::fragments(SummaryKind::Delta, &Checkpoint::now(learner.finish(), position));
         // Once the delta counts, its bad messages will not be read again.
         self.absorber.flush()?;
         self.summaries.publish(&fragments)
@@ -236,9 +236,13 @@ impl Member {
         MemberState::Idle
     }
 
+    fn phase(&self) -> Phase {
+        *self.progress.borrow()
+    }
+
     /// Whether the follower has caught up, and the fold has handed over a sum of this cluster.
     fn is_live(&self) -> bool {
-        matches!(self.progress.phase(), Phase::Live { .. }) && self.sum.position.cluster.is_some()
+        matches!(self.phase(), Phase::Live { .. }) && self.sum.position.cluster.is_some()
     }
 
     /// Takes the fold's newest sum, if it has one within `wait`.

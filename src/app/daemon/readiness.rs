@@ -98,7 +98,7 @@ impl Probe {
     }
 
     fn has_clusters_sum(&self, served: u64) -> Result<(), String> {
-        match self.cluster.as_ref().map(|(_, progress)| progress.phase()) {
+        match self.cluster.as_ref().map(|(_, progress)| *progress.borrow()) {
             None => Ok(()),
             Some(Phase::Live { messages }) if served >= messages => Ok(()),
             Some(Phase::Live { .. } | Phase::CatchingUp) => Err("catching up with the cluster".into()),

@@ -1,6 +1,5 @@
-//! What the summaries hold. Each travels in the format of a checkpoint.
+//! The state that a cluster starts from, and the id by which it is known.
 
-use super::ledger::Span;
 use crate::{
     base::random::fresh_seed,
     model::{
@@ -8,25 +7,6 @@ use crate::{
         state::State,
     },
 };
-
-/// What one member has learned from one span of the events' topic.
-pub struct Delta {
-    pub state: State,
-    pub span: Span,
-}
-
-impl Delta {
-    pub fn into_checkpoint(self) -> Checkpoint {
-        let Span { since, to, maker } = self.span;
-        let position = Position { stream: Some(to), since: Some(since), cluster: Some(maker), origins: Vec::new() };
-        Checkpoint::now(self.state, position)
-    }
-
-    /// `None` if the checkpoint does not say which span it holds.
-    pub fn from_checkpoint(Checkpoint { state, position, .. }: Checkpoint) -> Option<Self> {
-        Some(Self { state, span: Span { since: position.since?, to: position.stream?, maker: position.cluster? } })
-    }
-}
 
 /// The founding id of any cluster that holds all that this state does; `None` if it holds nothing.
 pub fn founding_id_of(state: &State, position: &Position) -> Option<u64> {
