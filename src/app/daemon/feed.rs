@@ -5,7 +5,7 @@ use std::{io, sync::Arc, time::Duration};
 use crossbeam_channel::{Receiver, Sender, bounded};
 
 use super::{
-    fold::{self, Changed, Interest, Live, Subscriber},
+    fold::{self, Changed, Live, Subscriber},
     ingest::{Absorber, Chunk, ChunkReader},
     member::Member,
     readiness::{CatchingUp, Probe},
@@ -42,27 +42,28 @@ pub struct Feed<'a> {
 
 pub struct Running {
     pub fold: Worker<Live>,
-    pub probe: Probe,
     /// The threads that hold Kafka clients, which should get a moment to close.
     pub clients: Vec<Worker<()>>,
 }
 
 impl Feed<'_> {
-    pub fn start(self, live: Live, subscribers: Vec<Subscriber>) -> anyhow::Result<Running> {
+    pub fn start(self, live: Live, subscribers: Vec<Subscriber>) -> anyhow::Result<(Running, Probe)> {
         if let Some(stream) = &live.position.stream {
             self.topics.events.measure_lag_from(stream);
         }
         let watchers = self.topics.start_watchers(self.config, self.threads, &self.alarms)?;
+        let catching_up = CatchingUp::new(self.topics.events.clone(), &live);
+        let mut probe = Probe { topics: self.topics.clone(), cluster: None, catching_up };
         let mut running = if self.config.cluster.is_on() {
-            self.start_in_cluster(live, subscribers)?
+            self.start_in_cluster(live, subscribers, &mut probe)?
         } else {
-            self.start_alone(live, subscribers)?
+            self.start_alone(live, subscribers, &probe)?
         };
         running.clients.extend(watchers);
-        Ok(running)
+        Ok((running, probe))
     }
 
-    fn start_alone(&self, live: Live, subscribers: Vec<Subscriber>) -> anyhow::Result<Running> {
+    fn start_alone(&self, live: Live, subscribers: Vec<Subscriber>, probe: &Probe) -> anyhow::Result<Running> {
         let (chunk_reader, mut absorber) = self.open_ingest(&live)?;
         let (to_fold, chunks) = bounded(QUEUED_CHUNKS);
         let events = self.topics.events.clone();
@@ -70,45 +71,43 @@ impl Feed<'_> {
             read_chunks(chunk_reader, &events, &to_fold, stop);
             Ok(())
         })?;
-        let (fold, catching_up) = self.start_fold(live, chunks, subscribers, move |live, mut chunk: Chunk| {
+        let fold = self.start_fold(live, chunks, subscribers, probe, move |live, mut chunk: Chunk| {
             let waiting_clicks = live.learner.state().counts().join.waiting.clone();
             absorber.absorb(&mut live.learner, &mut chunk);
             let is_unchanged = chunk.is_empty() && live.learner.state().counts().join.waiting == waiting_clicks;
-            let changed = if is_unchanged { Changed::Position } else { Changed::Model };
             live.position.stream = Some(chunk.end);
-            changed
+            if is_unchanged { Changed::Position } else { Changed::Model }
         })?;
-        Ok(Running {
-            fold,
-            probe: Probe { topics: self.topics.clone(), cluster: None, catching_up },
-            clients: vec![reader],
-        })
+        Ok(Running { fold, clients: vec![reader] })
     }
 
-    fn start_in_cluster(&self, live: Live, mut subscribers: Vec<Subscriber>) -> anyhow::Result<Running> {
+    fn start_in_cluster(
+        &self,
+        live: Live,
+        mut subscribers: Vec<Subscriber>,
+        probe: &mut Probe,
+    ) -> anyhow::Result<Running> {
         let Config { kafka, cluster, .. } = self.config;
+        let events = self.topics.events.clone();
         let summaries = Arc::new(Source::new(kafka, &cluster.summaries_topic, self.metrics.summaries.clone(), None)?);
         let follower = Follower::new(summaries.clone(), live.learner.state(), &live.position, &kafka.topic);
-        let progress = follower.progress();
+        probe.cluster = Some((summaries.clone(), follower.progress()));
         let mut clients = vec![start_watcher(self.threads, summaries.clone())?];
 
         if cluster.role == Role::Learn {
-            let (subscriber, handoffs) = fold::subscribe(Interest::Any);
+            let (subscriber, handoffs) = fold::subscribe(Changed::Position);
             subscribers.push(subscriber);
             let (chunks, absorber) = self.open_ingest(&live)?;
             let member = Member {
+                group: None,
+                partitions: Default::default(),
                 kafka: kafka.clone(),
-                events: self.topics.events.clone(),
+                events: events.clone(),
                 interval: cluster.interval,
                 chunks,
                 absorber,
-                summaries: Summaries::new(
-                    self.config,
-                    summaries.clone(),
-                    self.topics.events.clone(),
-                    self.metrics.clone(),
-                ),
-                progress: progress.clone(),
+                summaries: Summaries::new(self.config, summaries, events.clone(), self.metrics.clone()),
+                progress: follower.progress(),
                 handoffs,
                 metrics: self.metrics.clone(),
                 sum: live.checkpoint(),
@@ -119,12 +118,9 @@ impl Feed<'_> {
         // Nothing is queued, since a summary can be as large as the model.
         let (to_fold, updates) = bounded(0);
         clients.push(self.threads.spawn("follower", move |stop| follow_summaries(follower, &to_fold, stop))?);
-        let events = self.topics.events.clone();
-        let (fold, catching_up) =
-            self.start_fold(live, updates, subscribers, move |live, update| apply_update(live, update, &events))?;
-
-        let probe = Probe { topics: self.topics.clone(), cluster: Some((summaries, progress)), catching_up };
-        Ok(Running { fold, probe, clients })
+        let fold = self
+            .start_fold(live, updates, subscribers, probe, move |live, update| apply_update(live, update, &events))?;
+        Ok(Running { fold, clients })
     }
 
     fn open_ingest(&self, live: &Live) -> anyhow::Result<(ChunkReader, Absorber)> {
@@ -140,19 +136,17 @@ impl Feed<'_> {
         live: Live,
         arrivals: Receiver<T>,
         subscribers: Vec<Subscriber>,
+        probe: &Probe,
         mut apply: impl FnMut(&mut Live, T) -> Changed + Send + 'static,
-    ) -> io::Result<(Worker<Live>, Arc<CatchingUp>)> {
+    ) -> io::Result<Worker<Live>> {
         let metrics = self.metrics.clone();
-        let catching_up = CatchingUp::new(self.topics.events.clone(), &live);
-        let noted = catching_up.clone();
+        let catching_up = probe.catching_up.clone();
         let apply = move |live: &mut Live, arrival| {
             let changed = apply(live, arrival);
-            noted.note(live);
+            catching_up.note(live);
             changed
         };
-        let fold =
-            self.threads.spawn("fold", move |_| Ok(fold::run(live, &arrivals, &subscribers, &metrics, apply)))?;
-        Ok((fold, catching_up))
+        self.threads.spawn("fold", move |_| Ok(fold::run(live, &arrivals, &subscribers, &metrics, apply)))
     }
 }
 

@@ -37,29 +37,22 @@ pub struct Receipt {
     _open: Sender<Infallible>,
 }
 
-/// What an arrival changed.
-#[derive(Clone, Copy, PartialEq)]
+/// What an arrival changed, the least first.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
 pub enum Changed {
     /// The offsets moved, but past no message: past a transaction's marker, say.
     Position,
     Model,
 }
 
-/// Which changes a thread wants a new copy after.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Interest {
-    /// Changes of the model. It also gets a copy at the start.
-    Model,
-    Any,
-}
-
 pub struct Subscriber {
     sender: Sender<Handoff>,
-    interest: Interest,
+    /// The least change that it wants a new copy after. One that wants only those of the model also gets one at the start.
+    interest: Changed,
 }
 
 /// The channel has no buffer, so a copy is made only for a thread that is waiting for one.
-pub fn subscribe(interest: Interest) -> (Subscriber, Receiver<Handoff>) {
+pub fn subscribe(interest: Changed) -> (Subscriber, Receiver<Handoff>) {
     let (sender, receiver) = bounded(0);
     (Subscriber { sender, interest }, receiver)
 }
@@ -74,20 +67,17 @@ pub fn run<T>(
 ) -> Live {
     // The subscribers that have not seen the last change, by index. Whoever has waited longest comes first.
     let mut behind =
-        VecDeque::from_iter((0..subscribers.len()).filter(|&at| subscribers[at].interest == Interest::Model));
+        VecDeque::from_iter((0..subscribers.len()).filter(|&at| subscribers[at].interest == Changed::Model));
     // Of a large model only one copy is out at a time. This closes when that copy's receipt is dropped.
     let mut copy_out: Option<Receiver<Infallible>> = None;
     loop {
         // Of several operations that are ready, the first to be listed is chosen.
         let mut select = Select::new_biased();
-        match &copy_out {
-            Some(receipt) => {
-                select.recv(receipt);
-            }
-            None => {
-                for &subscriber in &behind {
-                    select.send(&subscribers[subscriber].sender);
-                }
+        if let Some(receipt) = &copy_out {
+            select.recv(receipt);
+        } else {
+            for &subscriber in &behind {
+                select.send(&subscribers[subscriber].sender);
             }
         }
         let arrival_index = select.recv(arrivals);
@@ -100,8 +90,7 @@ pub fn run<T>(
                 set_time(&metrics.last_message_time, Timestamp::now());
             }
             for (index, subscriber) in subscribers.iter().enumerate() {
-                let is_news = changed == Changed::Model || subscriber.interest == Interest::Any;
-                if is_news && !behind.contains(&index) {
+                if changed >= subscriber.interest && !behind.contains(&index) {
                     behind.push_back(index);
                 }
             }

@@ -42,16 +42,15 @@ impl Chunk {
     }
 }
 
+#[expect(clippy::large_enum_variant, reason = "a process has only one")]
 pub enum ChunkReader {
-    Labelled(Box<LabelledReader>),
-    Joined(Box<JoinReader>),
-}
-
-/// For events that carry their labels.
-pub struct LabelledReader {
-    reader: Reader,
-    parser: MessageParser,
-    decoded: Decoded<Place>,
+    /// For events that carry their labels.
+    Labelled {
+        reader: Reader,
+        parser: MessageParser,
+        decoded: Decoded<Place>,
+    },
+    Joined(JoinReader),
 }
 
 impl ChunkReader {
@@ -60,11 +59,11 @@ impl ChunkReader {
         let reader = |source| Reader::new(source, None, OnLoss::Follow(config.kafka.after_loss));
         Ok(match clicks.map(reader) {
             Some(clicks) => {
-                Self::Joined(Box::new(JoinReader::new(config, spec, reader(events), clicks, keys.map(reader), alarms)?))
+                Self::Joined(JoinReader::new(config, spec, reader(events), clicks, keys.map(reader), alarms)?)
             }
             None => {
                 let parser = MessageParser::new(config, spec.event_builder())?;
-                Self::Labelled(Box::new(LabelledReader { reader: reader(events), parser, decoded: Decoded::default() }))
+                Self::Labelled { reader: reader(events), parser, decoded: Decoded::default() }
             }
         })
     }
@@ -72,7 +71,16 @@ impl ChunkReader {
     /// Reads for a short while. `None` if the position has not moved.
     pub fn read(&mut self) -> Option<Chunk> {
         match self {
-            Self::Labelled(reader) => reader.read(),
+            Self::Labelled { reader, parser, decoded } => {
+                // The clock is read once, at the run's first message.
+                let mut now = None;
+                let end = reader.read(|message| {
+                    let now = *now.get_or_insert_with(wall_clock::milliseconds);
+                    let context = Context::of_message(Purpose::Learn, now, timestamp_of(message));
+                    parser.parse(message, context, &mut decoded.events, &mut decoded.outcomes)
+                })?;
+                Some(Chunk { decoded: decoded.take(), end })
+            }
             Self::Joined(reader) => reader.read().map(|(decoded, end)| Chunk { decoded, end }),
         }
     }
@@ -80,14 +88,14 @@ impl ChunkReader {
     /// Where the last chunk ended.
     pub fn stream(&self) -> &Stream {
         match self {
-            Self::Labelled(labelled) => labelled.reader.stream(),
+            Self::Labelled { reader, .. } => reader.stream(),
             Self::Joined(reader) => reader.stream(),
         }
     }
 
     pub fn restart(&mut self, stream: Stream, partitions: Partitions) {
         match self {
-            Self::Labelled(labelled) => labelled.reader.restart(stream, partitions),
+            Self::Labelled { reader, .. } => reader.restart(stream, partitions),
             Self::Joined(reader) => reader.restart(stream, partitions),
         }
     }
@@ -97,19 +105,6 @@ impl ChunkReader {
         if let Self::Joined(reader) = self {
             reader.follow(sum);
         }
-    }
-}
-
-impl LabelledReader {
-    fn read(&mut self) -> Option<Chunk> {
-        // The clock is read once, at the run's first message.
-        let mut now = None;
-        let end = self.reader.read(|message| {
-            let now = *now.get_or_insert_with(wall_clock::milliseconds);
-            let context = Context::of_message(Purpose::Learn, now, timestamp_of(message));
-            self.parser.parse(message, context, &mut self.decoded.events, &mut self.decoded.outcomes)
-        })?;
-        Some(Chunk { decoded: self.decoded.take(), end })
     }
 }
 

@@ -3,21 +3,20 @@
 use std::{net::SocketAddr, path::Path, sync::Arc, time::Duration};
 
 use anyhow::Context;
-use crossbeam_channel::Receiver;
 use tokio::{
     net::TcpListener,
     signal::unix::{Signal, SignalKind, signal},
-    sync::{oneshot, watch},
+    sync::oneshot,
     task::{JoinHandle, spawn_blocking},
     time::timeout,
 };
 
 use super::{
     feed::{Feed, Running},
-    fold::{self, Handoff, Interest, Live},
+    fold::{self, Changed},
     resume::{Resumed, resume},
     saver::Saver,
-    solver::Solver,
+    solver,
     threads::{Threads, Worker},
     topics::Topics,
 };
@@ -45,8 +44,7 @@ pub struct Daemon {
     terminate: Signal,
     interrupt: Signal,
     threads: Threads,
-    clients: Vec<Worker<()>>,
-    fold: Worker<Live>,
+    running: Running,
     saver: Worker<Saver>,
     events: Arc<Source>,
     dead_letters: Option<Arc<DeadLetters>>,
@@ -93,9 +91,9 @@ impl Daemon {
         tracing::info!(records = live.learner.state().counts().records, "listening on http://{address}");
 
         let threads = Threads::new();
-        let (solver_subscriber, unsolved) = fold::subscribe(Interest::Model);
-        let latest = start_solver(&threads, unsolved, &events, metrics.clone(), alarms.clone())?;
-        let (saver_subscriber, unsaved) = fold::subscribe(Interest::Any);
+        let (solver_subscriber, unsolved) = fold::subscribe(Changed::Model);
+        let latest = solver::start(&threads, unsolved, &events, metrics.clone(), alarms.clone())?;
+        let (saver_subscriber, unsaved) = fold::subscribe(Changed::Position);
         let interval = config.checkpoint.interval;
         let saver = threads.spawn("saver", move |stop| Ok(saver.run(&unsaved, interval, stop)))?;
         let feed = Feed {
@@ -106,7 +104,7 @@ impl Daemon {
             alarms,
             dead_letters: dead_letters.clone(),
         };
-        let Running { fold, probe, clients } = feed.start(live, vec![solver_subscriber, saver_subscriber])?;
+        let (running, probe) = feed.start(live, vec![solver_subscriber, saver_subscriber])?;
 
         let api = Api::new(latest.clone(), parser, Box::new(probe), publishing, metrics);
         let (stop_server, stopped) = oneshot::channel();
@@ -117,8 +115,7 @@ impl Daemon {
             terminate,
             interrupt,
             threads,
-            clients,
-            fold,
+            running,
             saver,
             events,
             dead_letters,
@@ -143,14 +140,14 @@ impl Daemon {
         if let Some(dead_letters) = &self.dead_letters {
             dead_letters.close();
         }
-        let last = self.fold.join().await?.checkpoint();
+        let last = self.running.fold.join().await?.checkpoint();
         let saved = self.saver.join().await?.save(&last);
         if saved.is_ok() {
             tracing::info!(records = last.state.counts().records, "wrote the last checkpoint");
         }
 
         let _ = timeout(CLOSE_WAIT, self.server).await;
-        let _ = timeout(CLOSE_WAIT, close_clients(self.clients, self.events)).await;
+        let _ = timeout(CLOSE_WAIT, close_clients(self.running.clients, self.events)).await;
         saved
     }
 }
@@ -160,27 +157,6 @@ async fn ignore_hangups(mut hangups: Signal) {
     while hangups.recv().await.is_some() {
         tracing::info!("SIGHUP does nothing; settings are read at the start");
     }
-}
-
-fn start_solver(
-    threads: &Threads,
-    handoffs: Receiver<Handoff>,
-    events: &Arc<Source>,
-    metrics: Arc<Metrics>,
-    alarms: Alarms,
-) -> anyhow::Result<Latest> {
-    let (solved, latest) = watch::channel(Err("the first posterior is not solved yet".into()));
-    let solver = Solver::new(solved, metrics, alarms);
-    // With threads of its own, a long solve cannot queue in front of the fold's parallel work.
-    let pool = rayon::ThreadPoolBuilder::new().thread_name(|_| "solver".into()).build()?;
-    // No one waits for this thread, so it must not keep the source alive.
-    let events = Arc::downgrade(events);
-    let is_behind = move || events.upgrade().is_some_and(|events| !events.behind(None).is_empty());
-    threads.spawn("solver", move |stop| {
-        pool.install(|| solver.run(&handoffs, is_behind, stop));
-        Ok(())
-    })?;
-    Ok(latest)
 }
 
 /// A Kafka client sends its last commit, or leaves its group, when the last handle on it is dropped.
@@ -206,13 +182,11 @@ mod tests {
             let mut config = Config::from_toml(&text).unwrap();
             config.checkpoint.dir = dir.path().join(panics.to_string());
             let daemon = Daemon::start(&config, None).await.unwrap();
-            daemon
-                .threads
-                .spawn("doomed", move |_| {
-                    assert!(!panics);
-                    Ok(())
-                })
-                .unwrap();
+            let doomed = move |_: &_| {
+                assert!(!panics);
+                Ok(())
+            };
+            daemon.threads.spawn("doomed", doomed).unwrap();
             let ended = timeout(Duration::from_secs(60), daemon.run()).await.unwrap();
             assert!(ended.unwrap_err().to_string().contains("the doomed thread died"));
         }

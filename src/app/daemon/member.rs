@@ -47,6 +47,9 @@ const INTERVALS_WHEN_BEHIND: u32 = 10;
 const LONGEST_WHEN_BEHIND: Duration = Duration::from_secs(10);
 
 pub struct Member {
+    /// Its place in the consumer group. `None` while it is joining.
+    pub group: Option<Group>,
+    pub partitions: BTreeSet<i32>,
     pub kafka: KafkaSettings,
     pub events: Arc<Source>,
     /// From a delta's first chunk until it is published, unless there is a backlog.
@@ -67,8 +70,12 @@ enum MemberState {
     /// It has no delta. One begins with the next chunk.
     Idle,
     Folding(Box<OpenDelta>),
-    /// Its delta has been published, and it reads nothing until the sum has passed it.
-    Awaiting(Published),
+    /// Its delta has been published, and it reads nothing until the sum has passed `offset`, that of the delta's last
+    /// fragment in the summaries topic.
+    Awaiting {
+        offset: i64,
+        published_at: Instant,
+    },
 }
 
 struct OpenDelta {
@@ -80,75 +87,57 @@ struct OpenDelta {
     begun: Instant,
 }
 
-struct Published {
-    /// Of the delta's last fragment, in the summaries topic.
-    offset: i64,
-    at: Instant,
-}
-
-/// The member's place in the consumer group.
-#[derive(Default)]
-struct Assignment {
-    /// `None` while it is joining.
-    group: Option<Group>,
-    partitions: BTreeSet<i32>,
-}
-
 impl Member {
     pub fn run(mut self, stop: &Stop) -> anyhow::Result<()> {
-        let mut assignment = Assignment::default();
         let mut state = MemberState::Joining;
         while !stop.is_requested() {
-            if let Some(group) = &assignment.group
+            if let Some(group) = &self.group
                 && let Some(partitions) = group.poll()?
             {
-                assignment.partitions = partitions;
-                state = self.rebalance(state, &assignment);
+                self.partitions = partitions;
+                state = self.rebalance(state);
             }
-            if assignment.group.is_some() && !matches!(self.phase(), Phase::Live { .. }) {
-                state = self.leave(state, &mut assignment);
+            if self.group.is_some() && !matches!(self.phase(), Phase::Live { .. }) {
+                // An instance that has lost the sum can learn nothing, so its partitions are better left to the others.
+                self.group = None;
+                self.partitions.clear();
+                self.rebalance(state);
+                state = MemberState::Joining;
             }
             // While it folds, the sum stays the one that the delta began from, and nothing else is published.
             if !matches!(state, MemberState::Folding(_)) {
                 self.refresh_sum(Duration::ZERO);
                 // One member publishes the snapshots: whichever has the first partition.
-                let publishes_snapshots = self.is_live() && assignment.partitions.contains(&0);
+                let publishes_snapshots = self.is_live() && self.partitions.contains(&0);
                 self.summaries.keep_up(&self.sum, self.phase(), publishes_snapshots);
             }
             state = match state {
-                MemberState::Joining => self.join(&mut assignment)?,
-                MemberState::Idle => self.begin_delta(&assignment),
-                MemberState::Folding(delta) => self.extend_delta(delta, &assignment),
-                MemberState::Awaiting(published) => self.await_delta(published, &assignment),
+                MemberState::Joining => self.join()?,
+                MemberState::Idle => self.begin_delta(),
+                MemberState::Folding(delta) => self.extend_delta(delta),
+                MemberState::Awaiting { offset, published_at } => self.await_delta(offset, published_at),
             };
         }
         Ok(())
     }
 
-    fn join(&mut self, assignment: &mut Assignment) -> anyhow::Result<MemberState> {
+    fn join(&mut self) -> anyhow::Result<MemberState> {
         if !self.is_live() {
             self.refresh_sum(TICK);
             return Ok(MemberState::Joining);
         }
-        self.rewind(assignment);
+        self.rewind();
         let stored = self.sum.position.cluster.as_ref().and_then(|cluster| cluster.group.as_deref());
         let name = stored.filter(|_| self.kafka.group.trim().is_empty()).unwrap_or(self.kafka.group());
         tracing::info!(group = name, "joining the consumer group");
-        assignment.group = Some(Group::join(&self.kafka, name, self.events.clone())?);
+        self.group = Some(Group::join(&self.kafka, name, self.events.clone())?);
         Ok(MemberState::Idle)
     }
 
-    /// An instance that has lost the sum can learn nothing, so its partitions are better left to the others.
-    fn leave(&mut self, state: MemberState, assignment: &mut Assignment) -> MemberState {
-        *assignment = Assignment::default();
-        self.rebalance(state, assignment);
-        MemberState::Joining
-    }
-
     /// A delta that is being folded may hold partitions that are now another member's, so it is dropped.
-    fn rebalance(&mut self, state: MemberState, assignment: &Assignment) -> MemberState {
-        tracing::info!(partitions = ?assignment.partitions, "the consumer group has dealt the partitions");
-        self.metrics.partitions.set(assignment.partitions.len() as i64);
+    fn rebalance(&mut self, state: MemberState) -> MemberState {
+        tracing::info!(partitions = ?self.partitions, "the consumer group has dealt the partitions");
+        self.metrics.partitions.set(self.partitions.len() as i64);
         let state = match state {
             MemberState::Folding(_) => {
                 self.metrics.dropped_deltas.inc();
@@ -156,58 +145,58 @@ impl Member {
             }
             other => other,
         };
-        self.rewind(assignment);
-        self.commit(assignment);
+        self.rewind();
+        self.commit();
         state
     }
 
-    fn begin_delta(&mut self, assignment: &Assignment) -> MemberState {
+    fn begin_delta(&mut self) -> MemberState {
         let Some(cluster_position) = self.sum.position.cluster.clone().filter(|_| self.is_live()) else {
             self.refresh_sum(TICK);
             return MemberState::Idle;
         };
         let since = self.chunks.stream().clone();
         let Some(mut chunk) = self.chunks.read() else { return MemberState::Idle };
-        if !self.starts_at_sum(&since, assignment) {
-            self.rewind(assignment);
+        if !self.starts_at_sum(&since) {
+            self.rewind();
             return MemberState::Idle;
         }
         let learner = DeltaLearner::new(&self.sum.state);
         let mut delta = Box::new(OpenDelta { learner, since, cluster_position, begun: Instant::now() });
         self.absorber.absorb(&mut delta.learner, &mut chunk);
-        self.publish_if_due(delta, assignment)
+        self.publish_if_due(delta)
     }
 
-    fn extend_delta(&mut self, mut delta: Box<OpenDelta>, assignment: &Assignment) -> MemberState {
+    fn extend_delta(&mut self, mut delta: Box<OpenDelta>) -> MemberState {
         if let Some(mut chunk) = self.chunks.read() {
             self.absorber.absorb(&mut delta.learner, &mut chunk);
         }
-        self.publish_if_due(delta, assignment)
+        self.publish_if_due(delta)
     }
 
-    fn publish_if_due(&mut self, delta: Box<OpenDelta>, assignment: &Assignment) -> MemberState {
-        if !self.is_due(&delta, assignment) {
+    fn publish_if_due(&mut self, delta: Box<OpenDelta>) -> MemberState {
+        if !self.is_due(&delta) {
             return MemberState::Folding(delta);
         }
         match self.publish(*delta) {
             Ok(offset) => {
                 self.metrics.published_deltas.inc();
-                MemberState::Awaiting(Published { offset, at: Instant::now() })
+                MemberState::Awaiting { offset, published_at: Instant::now() }
             }
             Err(error) => {
                 tracing::warn!("dropped a delta, whose events will be read again: {error:#}");
                 self.metrics.dropped_deltas.inc();
-                self.rewind(assignment);
+                self.rewind();
                 MemberState::Idle
             }
         }
     }
 
-    fn is_due(&self, delta: &OpenDelta, assignment: &Assignment) -> bool {
+    fn is_due(&self, delta: &OpenDelta) -> bool {
         let age = delta.begun.elapsed();
         let may_go_on = || {
             age < self.interval.saturating_mul(INTERVALS_WHEN_BEHIND).min(LONGEST_WHEN_BEHIND)
-                && !self.events.behind(Some(self.chunks.stream())).is_disjoint(&assignment.partitions)
+                && !self.events.behind(Some(self.chunks.stream())).is_disjoint(&self.partitions)
         };
         delta.learner.has_outgrown_guide() || (age >= self.interval && !may_go_on())
     }
@@ -221,18 +210,17 @@ impl Member {
         self.summaries.publish(&fragments)
     }
 
-    fn await_delta(&mut self, published: Published, assignment: &Assignment) -> MemberState {
-        let has_come_back =
-            self.sum.position.cluster.as_ref().is_some_and(|cluster| cluster.read_to > published.offset);
-        if !has_come_back && published.at.elapsed() <= LONGEST_WAIT {
+    fn await_delta(&mut self, offset: i64, published_at: Instant) -> MemberState {
+        let has_come_back = self.sum.position.cluster.as_ref().is_some_and(|cluster| cluster.read_to > offset);
+        if !has_come_back && published_at.elapsed() <= LONGEST_WAIT {
             self.refresh_sum(TICK);
-            return MemberState::Awaiting(published);
+            return MemberState::Awaiting { offset, published_at };
         }
         // If the delta did not count, the sum ends somewhere else than the reader.
-        if !self.starts_at_sum(self.chunks.stream(), assignment) {
-            self.rewind(assignment);
+        if !self.starts_at_sum(self.chunks.stream()) {
+            self.rewind();
         }
-        self.commit(assignment);
+        self.commit();
         MemberState::Idle
     }
 
@@ -255,21 +243,21 @@ impl Member {
         }
     }
 
-    fn starts_at_sum(&self, stream: &Stream, assignment: &Assignment) -> bool {
+    fn starts_at_sum(&self, stream: &Stream) -> bool {
         let sum = self.sum.position.stream.as_ref();
-        sum.is_some_and(|sum| cluster::is_aligned(sum, stream, &assignment.partitions))
+        sum.is_some_and(|sum| cluster::is_aligned(sum, stream, &self.partitions))
     }
 
     /// Reads on from where the newest sum ends.
-    fn rewind(&mut self, assignment: &Assignment) {
+    fn rewind(&mut self) {
         self.refresh_sum(Duration::ZERO);
         let stream = self.sum.position.stream.clone().unwrap_or_default();
-        self.chunks.restart(stream, Partitions::Only(assignment.partitions.clone()));
+        self.chunks.restart(stream, Partitions::Only(self.partitions.clone()));
     }
 
-    fn commit(&self, assignment: &Assignment) {
-        if let (Some(group), Some(stream)) = (&assignment.group, &self.sum.position.stream) {
-            group.commit(stream, &assignment.partitions);
+    fn commit(&self) {
+        if let (Some(group), Some(stream)) = (&self.group, &self.sum.position.stream) {
+            group.commit(stream, &self.partitions);
         }
     }
 }

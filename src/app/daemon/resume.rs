@@ -36,7 +36,7 @@ pub fn resume(
     let stored = stored.filter(|stored| !is_false_start(stored, &spec, config));
     let is_new = stored.as_ref().is_none_or(|stored| stored.state.counts().messages() == 0);
     let Checkpoint { state, position, taken_at } = match (stored, from) {
-        (Some(stored), _) if stored.state.counts().messages() > 0 => {
+        (Some(stored), _) if !is_new => {
             // The same flags then serve for the first start and for every restart.
             if let Some(path) = from {
                 tracing::info!("checkpoint.dir has a state already, so {} is not read", path.display());

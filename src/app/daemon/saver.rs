@@ -26,17 +26,10 @@ impl Saver {
     pub fn run(mut self, handoffs: &Receiver<Handoff>, interval: Duration, stop: &Stop) -> Self {
         let mut unsaved: Option<Checkpoint> = None;
         while !stop.wait(interval) {
-            let (checkpoint, _receipt) = match unsaved.take() {
-                None => match self.wait_for(handoffs, interval) {
-                    Some(Handoff { checkpoint, receipt }) => (checkpoint, Some(receipt)),
-                    None => break,
-                },
-                // A failed save is tried again even if nothing newer has come.
-                Some(failed) => match handoffs.try_recv() {
-                    Ok(Handoff { checkpoint, receipt }) => (checkpoint, Some(receipt)),
-                    Err(_) => (failed, None),
-                },
-            };
+            // A failed save is tried again even if nothing newer has come.
+            let newer = if unsaved.is_some() { handoffs.try_recv().ok() } else { self.wait_for(handoffs, interval) };
+            let (newer, _receipt) = newer.map(|handoff| (handoff.checkpoint, handoff.receipt)).unzip();
+            let Some(checkpoint) = newer.or(unsaved.take()) else { break };
             if let Err(error) = self.save(&checkpoint) {
                 tracing::error!(
                     "{error}; it is tried again in {interval:?}, and until then a restart would read more events again"
@@ -68,10 +61,7 @@ impl Saver {
     }
 
     pub fn save(&mut self, checkpoint: &Checkpoint) -> anyhow::Result<()> {
-        if let Err(error) = self.write(checkpoint) {
-            self.metrics.checkpoint_failures.inc();
-            return Err(error);
-        }
+        self.write(checkpoint).inspect_err(|_| self.metrics.checkpoint_failures.inc())?;
         set_time(&self.metrics.checkpoint_time, checkpoint.taken_at);
         if let (Some(committer), Some(stream)) = (&self.committer, &checkpoint.position.stream) {
             committer.commit(stream);

@@ -8,13 +8,20 @@ use std::{
 use crossbeam_channel::Receiver;
 use tokio::sync::watch;
 
-use super::{fold::Handoff, threads::Stop};
+use super::{
+    fold::Handoff,
+    threads::{Stop, Threads},
+};
 use crate::{
     answers::{
         report::Solved,
         warnings::{self, Alarms, Warning},
     },
-    app::metrics::{Metrics, set_time},
+    app::{
+        http::Latest,
+        kafka::Source,
+        metrics::{Metrics, set_time},
+    },
     math::posterior::SolveError,
 };
 
@@ -26,7 +33,7 @@ const REST_WHEN_BEHIND: u32 = 15;
 const MOST_REST_WHEN_BEHIND: Duration = Duration::from_secs(10);
 const TICK: Duration = Duration::from_millis(10);
 
-pub struct Solver {
+struct Solver {
     latest: watch::Sender<Result<Arc<Solved>, String>>,
     metrics: Arc<Metrics>,
     alarms: Alarms,
@@ -35,12 +42,29 @@ pub struct Solver {
     logged_error: Option<String>,
 }
 
-impl Solver {
-    pub fn new(latest: watch::Sender<Result<Arc<Solved>, String>>, metrics: Arc<Metrics>, alarms: Alarms) -> Self {
-        Self { latest, metrics, alarms, logged: Vec::new(), logged_error: None }
-    }
+pub fn start(
+    threads: &Threads,
+    handoffs: Receiver<Handoff>,
+    events: &Arc<Source>,
+    metrics: Arc<Metrics>,
+    alarms: Alarms,
+) -> anyhow::Result<Latest> {
+    let (solved, latest) = watch::channel(Err("the first posterior is not solved yet".into()));
+    let solver = Solver { latest: solved, metrics, alarms, logged: Vec::new(), logged_error: None };
+    // With threads of its own, a long solve cannot queue in front of the fold's parallel work.
+    let pool = rayon::ThreadPoolBuilder::new().thread_name(|_| "solver".into()).build()?;
+    // No one waits for this thread, so it must not keep the source alive.
+    let events = Arc::downgrade(events);
+    let is_behind = move || events.upgrade().is_some_and(|events| !events.behind(None).is_empty());
+    threads.spawn("solver", move |stop| {
+        pool.install(|| solver.run(&handoffs, is_behind, stop));
+        Ok(())
+    })?;
+    Ok(latest)
+}
 
-    pub fn run(mut self, handoffs: &Receiver<Handoff>, is_behind: impl Fn() -> bool, stop: &Stop) {
+impl Solver {
+    fn run(mut self, handoffs: &Receiver<Handoff>, is_behind: impl Fn() -> bool, stop: &Stop) {
         for Handoff { checkpoint, receipt } in handoffs {
             let timer = self.metrics.solve_seconds.start_timer();
             match Solved::new(checkpoint) {

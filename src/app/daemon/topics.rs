@@ -54,11 +54,9 @@ impl Topics {
     }
 
     pub fn start_watchers(&self, config: &Config, threads: &Threads, alarms: &Alarms) -> io::Result<Vec<Worker<()>>> {
-        let own_clicks = self.clicks.iter().filter(|clicks| clicks.topic() != self.events.topic());
-        for (setting, source) in
-            [("kafka.topic", &self.events)].into_iter().chain(own_clicks.map(|clicks| ("join.clicks_topic", clicks)))
-        {
-            start_policy_watcher(config, threads, alarms.clone(), setting, source)?;
+        start_policy_watcher(config, threads, alarms.clone(), "kafka.topic", &self.events)?;
+        if let Some(clicks) = self.clicks.as_ref().filter(|clicks| clicks.topic() != self.events.topic()) {
+            start_policy_watcher(config, threads, alarms.clone(), "join.clicks_topic", clicks)?;
         }
         self.all().map(|source| start_watcher(threads, source.clone())).collect()
     }

@@ -76,24 +76,25 @@ impl Summaries {
         if Instant::now() < self.paused_until {
             return;
         }
-        if phase == Phase::Unfounded {
-            self.found_cluster(sum);
+        let (job, done) = if phase == Phase::Unfounded {
+            let founding = cluster::founding(sum, self.events.topic(), self.new_group.clone());
+            ("found the cluster", self.publish(&cluster::fragments(SummaryKind::Founding, &founding)).map(drop))
         } else if self.source.is_absent() {
-            self.create_topic();
+            return self.create_topic();
         } else if let Phase::Stranded { deltas } = phase {
-            if let Err(error) = self.get_over_gap(sum, deltas) {
-                tracing::warn!("cannot get over the gap in cluster.summaries_topic: {error:#}");
-            }
-            self.pause();
+            ("get over the gap in cluster.summaries_topic", self.get_over_gap(sum, deltas))
         } else if let Some(cluster_position) = &sum.position.cluster
             && publishes_snapshots
             && self.is_snapshot_due(cluster_position)
         {
-            if let Err(error) = self.publish_snapshot(sum, cluster_position) {
-                tracing::warn!("cannot publish a snapshot: {error:#}");
-            }
-            self.pause();
+            ("publish a snapshot", self.publish_snapshot(sum, cluster_position))
+        } else {
+            return;
+        };
+        if let Err(error) = done {
+            tracing::warn!("cannot {job}: {error:#}");
         }
+        self.pause();
     }
 
     fn pause(&mut self) {
@@ -109,14 +110,6 @@ impl Summaries {
         if self.source.is_absent() {
             self.pause();
         }
-    }
-
-    fn found_cluster(&mut self, start: &Checkpoint) {
-        let founding = cluster::founding(start, self.events.topic(), self.new_group.clone());
-        if let Err(error) = self.publish(&cluster::fragments(SummaryKind::Founding, &founding)) {
-            tracing::warn!("cannot found the cluster: {error:#}");
-        }
-        self.pause();
     }
 
     /// Asks the live instances for a snapshot. If there seem to be none, it restarts the cluster from its own state.
