@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use rdkafka::Message;
 
-use super::{held::Spot, lookahead::Lookahead, restart::CursorStart};
+use super::{held::Spot, lookahead::Lookahead, restart};
 use crate::{
     app::{
         kafka::{Haul, Jump, MessageParser, Partitions, Place, Reader, last_message, timestamp_of},
@@ -14,7 +14,7 @@ use crate::{
         clicks::JoinCounts,
         event::{Click, Context, JoinSettings, Purpose},
     },
-    model::checkpoint::{LookaheadPosition, Restart, Stream},
+    model::checkpoint::{LookaheadPosition, Stream},
 };
 
 /// What a cursor holds.
@@ -43,14 +43,19 @@ impl Cursor {
         Self { lookahead, read: reader.stream().clone(), reader, parser, sought, counted: Partitions::All }
     }
 
-    pub fn restart(&mut self, CursorStart { position, read: partitions, counted }: CursorStart) {
-        let LookaheadPosition { read, mut restarts } = position;
+    /// For a reader of the impressions that goes on from `stream`, in its `own` partitions.
+    pub fn restart(&mut self, stream: &Stream, own: &Partitions, join: &JoinSettings) {
+        let LookaheadPosition { read, mut restarts } = match self.sought {
+            Sought::Impressions => restart::of_keys(stream, own, join.partitioned),
+            _ => restart::of_clicks(stream, own, self.reader.source().topic(), join.partitioned),
+        };
+        let (partitions, counted) = restart::read_and_counted(own, join.partitioned);
         restarts.retain(|&partition, _| partitions.contains(partition));
         let mut start = read.clone();
         start.offsets = restarts.iter().map(|(&partition, restart)| (partition, restart.offset)).collect();
         start.last_messages.retain(|partition, _| start.offsets.get(partition) == read.offsets.get(partition));
         self.reader.restart(start, partitions);
-        self.lookahead = self.lookahead.restarted(&restarts);
+        self.lookahead = Lookahead::new(join.grace(), join.max_clicks, &restarts);
         self.read = read;
         self.counted = counted;
     }
@@ -70,13 +75,9 @@ impl Cursor {
     }
 
     pub fn position(&self) -> LookaheadPosition {
-        let restart = |(&partition, &next): (&i32, &i64)| -> (i32, Restart) {
-            (partition, self.lookahead.restart(partition, next))
-        };
-        LookaheadPosition {
-            read: self.read.clone(),
-            restarts: self.reader.stream().offsets.iter().map(restart).collect(),
-        }
+        let offsets = self.reader.stream().offsets.iter();
+        let restarts = offsets.map(|(&partition, &next)| (partition, self.lookahead.restart(partition, next)));
+        LookaheadPosition { read: self.read.clone(), restarts: restarts.collect() }
     }
 
     /// Whether this instance answers for the number of the partition's waiting clicks, and knows it.

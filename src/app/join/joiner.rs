@@ -55,12 +55,6 @@ pub struct Surroundings<'a, C> {
     pub reached: Option<Reached>,
 }
 
-impl Reached {
-    fn at(time: f64) -> Self {
-        Self { arrival: time, usual: time, is_misdated: false }
-    }
-}
-
 impl Joiner {
     pub fn new(spec: &Spec, recall: Option<Recall>) -> Self {
         Self {
@@ -146,7 +140,7 @@ impl Joiner {
             self.counts.duplicates += 1;
             return Verdict::Skip;
         }
-        let reached = around.reached.unwrap_or(Reached::at(time));
+        let reached = around.reached.unwrap_or(Reached { arrival: time, usual: time, is_misdated: false });
         let verdict = self.judge(reached, around.rate, around.clicks);
         let is_clicked = self.gather(Impression { arrival: reached.arrival, ..impression }, around.clicks.held());
         if !reached.is_misdated {

@@ -79,11 +79,6 @@ impl Lookahead {
         }
     }
 
-    /// Of the same settings.
-    pub fn restarted(&self, restarts: &BTreeMap<i32, Restart>) -> Self {
-        Self::new(self.grace, self.limit, restarts)
-    }
-
     /// `timestamp` is that of its Kafka message.
     pub fn push(&mut self, event: Click, spot: Spot, timestamp: Option<f64>, now: f64) {
         let timestamp = timestamp.unwrap_or(now);

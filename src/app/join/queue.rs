@@ -7,7 +7,7 @@ use rdkafka::Message;
 use super::{
     joiner::Reached,
     leaps::{self, Dating, NO_TIME},
-    timeline::{Arrival, Sight, Timeline},
+    timeline::{Arrival, Timeline},
 };
 use crate::{
     app::{
@@ -35,7 +35,7 @@ pub struct Queue {
     pub published: f64,
     /// Whether the newest listing shows that its partition has been read to its end.
     pub is_at_end: bool,
-    timeline: Timeline<Waiting>,
+    pub timeline: Timeline<Waiting>,
     /// These two hold the contents of those messages, in order.
     runs: Runs,
     outcomes: Outcomes<Place>,
@@ -131,13 +131,6 @@ impl Queue {
         Ok(made)
     }
 
-    pub fn settle(&mut self, grace: f64, sight: Sight, mut arrive: impl FnMut(&Waiting)) {
-        self.timeline.settle(grace, sight, |_, usual, waiting| {
-            waiting.usual = usual;
-            arrive(waiting);
-        });
-    }
-
     /// The first message with its arrival, once it has one.
     pub fn front(&self) -> Option<(Arrival, Waiting)> {
         self.timeline.front().map(|(arrival, waiting)| (arrival, *waiting))
@@ -186,10 +179,6 @@ impl Queue {
 
     pub fn impressions_after(&self, time: f64) -> u64 {
         self.timeline.arrived_after(time).next().map_or(0, |waiting| self.pushed - waiting.impressions_before)
-    }
-
-    pub fn newest_arrival(&self) -> f64 {
-        self.timeline.clock()
     }
 
     /// No message that has yet to leave arrives before this.

@@ -53,8 +53,9 @@ impl Queues {
                 true => Sight::ToEnd(listed_at),
                 false => Sight::Open,
             };
-            queue.settle(self.grace, sight, |waiting| {
-                clocks.note("kafka.topic", partition, waiting.offset, waiting.dated, waiting.usual);
+            queue.timeline.settle(self.grace, sight, |_, usual, waiting| {
+                waiting.usual = usual;
+                clocks.note("kafka.topic", partition, waiting.offset, waiting.dated, usual);
             });
         }
     }
@@ -63,7 +64,7 @@ impl Queues {
     pub fn frontier(&mut self) -> f64 {
         let queues = &self.by_partition;
         let newest = |time: fn(&Queue) -> f64| queues.values().map(time).fold(NO_TIME, f64::max);
-        self.settled.note(newest(|queue| queue.published), newest(Queue::newest_arrival));
+        self.settled.note(newest(|queue| queue.published), newest(|queue| queue.timeline.clock()));
         let settled = self.settled.as_of(self.listed_at).max(self.settled_elsewhere.as_of(self.listed_at));
         let earliest = |queue: &Queue| queue.earliest_arrival().max(if queue.is_idle() { settled } else { NO_TIME });
         queues.values().map(earliest).reduce(f64::min).unwrap_or(NO_TIME)

@@ -9,20 +9,13 @@ use crate::{
     model::checkpoint::{JoinPosition, LookaheadPosition, Restart, Stream},
 };
 
-pub struct CursorStart {
-    pub position: LookaheadPosition,
-    pub read: Partitions,
-    /// Those whose clicks this reader counts. Each has one such reader in a cluster.
-    pub counted: Partitions,
-}
-
-pub fn of_clicks(stream: &Stream, own: &Partitions, topic: &str, is_partitioned: bool) -> CursorStart {
+pub fn of_clicks(stream: &Stream, own: &Partitions, topic: &str, is_partitioned: bool) -> LookaheadPosition {
     let start = LookaheadPosition { read: Stream::at_start_of(topic), ..LookaheadPosition::default() };
     plan(stream, own, is_partitioned, start, |join| Some(&join.clicks).filter(|clicks| clicks.read.topic == topic))
 }
 
 /// Where `join.deduplicate` has just been turned on, the keys are read from where the impressions stand.
-pub fn of_keys(stream: &Stream, own: &Partitions, is_partitioned: bool) -> CursorStart {
+pub fn of_keys(stream: &Stream, own: &Partitions, is_partitioned: bool) -> LookaheadPosition {
     let restart = |(&partition, &offset): (&i32, &i64)| {
         (partition, Restart { offset, clock: stream.progress_of(partition).and_then(|progress| progress.clock) })
     };
@@ -38,7 +31,7 @@ fn plan<'a>(
     is_partitioned: bool,
     start: LookaheadPosition,
     stored: impl Fn(&'a JoinPosition) -> Option<&'a LookaheadPosition>,
-) -> CursorStart {
+) -> LookaheadPosition {
     let impressions = match own {
         Partitions::All => stream.offsets.keys().copied().collect(),
         Partitions::Only(partitions) => partitions.clone(),
@@ -65,12 +58,14 @@ fn plan<'a>(
         position.read.offsets.extend(read.offsets.get(&ahead).map(|next| (ahead, *next)));
         position.read.last_messages.extend(read.last_messages.get(&ahead).map(|last| (ahead, *last)));
     }
+    position
+}
 
-    let none = || Partitions::Only(BTreeSet::new());
-    let (read, counted) = match own {
+/// The partitions that a cursor reads, and those whose clicks it counts. Each has one such counter in a cluster.
+pub fn read_and_counted(own: &Partitions, is_partitioned: bool) -> (Partitions, Partitions) {
+    match own {
         Partitions::Only(partitions) if partitions.is_empty() || is_partitioned => (own.clone(), own.clone()),
         _ if own.contains(0) => (Partitions::All, Partitions::All),
-        _ => (Partitions::All, none()),
-    };
-    CursorStart { position, read, counted }
+        _ => (Partitions::All, Partitions::Only(BTreeSet::new())),
+    }
 }

@@ -13,7 +13,6 @@ use super::{
     queue::Queue,
     queues::Queues,
     recall::Recall,
-    restart,
     stall::Stalls,
 };
 use crate::{
@@ -96,15 +95,8 @@ impl JoinReader {
     }
 
     pub fn restart(&mut self, stream: Stream, partitions: Partitions) {
-        let is_partitioned = self.settings.partitioned;
-        self.clicks.restart(restart::of_clicks(
-            &stream,
-            &partitions,
-            self.clicks.reader.source().topic(),
-            is_partitioned,
-        ));
-        if let Some(keys) = &mut self.keys {
-            keys.restart(restart::of_keys(&stream, &partitions, is_partitioned));
+        for cursor in [&mut self.clicks].into_iter().chain(&mut self.keys) {
+            cursor.restart(&stream, &partitions, &self.settings);
         }
         self.reader.restart(Stream { joins: Vec::new(), ..stream.clone() }, partitions);
         self.queues = Queues::new(self.settings.grace());
@@ -181,15 +173,13 @@ impl JoinReader {
 
     fn open_queues(&mut self) {
         let jumps = self.reader.prepare();
+        let queues = &mut self.queues.by_partition;
         for (partition, _) in self.reader.ends() {
             let last = self.stream.last_messages.get(&partition).copied();
-            self.queues
-                .by_partition
-                .entry(partition)
-                .or_insert_with(|| Queue::new(self.stream.progress_of(partition), last));
+            queues.entry(partition).or_insert_with(|| Queue::new(self.stream.progress_of(partition), last));
         }
         for Jump { partition, offset } in jumps {
-            self.queues.by_partition.entry(partition).and_modify(|queue| queue.rebase(offset));
+            queues.entry(partition).and_modify(|queue| queue.rebase(offset));
         }
     }
 
@@ -197,12 +187,9 @@ impl JoinReader {
         if !self.reader.throttle(|partition| self.queues.fill(partition)) {
             return Haul::Empty;
         }
+        let queues = &mut self.queues.by_partition;
         self.reader.read_waiting(|message| {
-            let queue = self
-                .queues
-                .by_partition
-                .get_mut(&message.partition())
-                .expect("each partition that is read has a queue");
+            let queue = queues.get_mut(&message.partition()).expect("each partition that is read has a queue");
             queue.push(message, &mut self.parser, now)
         })
     }

@@ -7,6 +7,7 @@ use reading::{Outcome, Schedule};
 use world::{Fault, World};
 
 const SEEDS: u64 = 150;
+const RESTARTS: f64 = 0.02;
 const HOUR: i64 = 3_600_000;
 
 /// An impression that a wrong clock has dated, or whose click it has, may have any label.
@@ -40,11 +41,11 @@ fn assert_plain_in_any_world(silence: &'static str, world_of: impl Fn(u64) -> Wo
         let case = |name: &str| format!("seed {seed}, {name}, {}", world.description);
         for (name, schedule) in [
             ("live", Schedule::live()),
-            ("live with restarts", Schedule::live().with_restarts()),
+            ("live with restarts", Schedule { restarts: RESTARTS, ..Schedule::live() }),
             ("a fresh backlog", Schedule::backlog(25_000)),
-            ("an old backlog with restarts", Schedule::backlog(48 * HOUR).with_restarts()),
+            ("an old backlog with restarts", Schedule { restarts: RESTARTS, ..Schedule::backlog(48 * HOUR) }),
         ] {
-            let outcome = reading::read(&world, schedule.with_silence(silence), seed);
+            let outcome = reading::read(&world, Schedule { silence, ..schedule }, seed);
             assert_plain(&world, &outcome, &case(name));
             // Beside a slow clock that a partition begins with, the right ones seem fast.
             if name == "live" && (world.has_fast_clock || !world.has_slow_clock) {
@@ -84,7 +85,7 @@ fn a_slow_host_in_a_backlog_holds_nothing_back_and_the_others_are_not_blamed() {
 fn one_message_that_is_far_ahead_does_not_bring_the_join_to_its_limit() {
     for of_clicks in [false, true] {
         let world = World::steady(40_000, Fault::burst(of_clicks, 24 * HOUR, 2000, 1));
-        let outcome = reading::read(&world, Schedule::backlog(48 * HOUR).with_limit(1000), 1);
+        let outcome = reading::read(&world, Schedule { max_clicks: 1000, ..Schedule::backlog(48 * HOUR) }, 1);
         assert_plain(&world, &outcome, &world.description);
     }
 }

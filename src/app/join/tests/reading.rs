@@ -36,11 +36,11 @@ const PATIENCE: i64 = 900_000;
 #[derive(Clone, Copy)]
 pub struct Schedule {
     /// How long after the last message it starts; `None` for before the first.
-    after: Option<i64>,
+    pub after: Option<i64>,
     /// The chance of a restart in each turn.
-    restarts: f64,
-    max_clicks: usize,
-    silence: &'static str,
+    pub restarts: f64,
+    pub max_clicks: usize,
+    pub silence: &'static str,
 }
 
 #[derive(Default)]
@@ -57,18 +57,6 @@ impl Schedule {
 
     pub fn backlog(after: i64) -> Self {
         Self { after: Some(after), ..Self::live() }
-    }
-
-    pub fn with_restarts(self) -> Self {
-        Self { restarts: 0.02, ..self }
-    }
-
-    pub fn with_silence(self, silence: &'static str) -> Self {
-        Self { silence, ..self }
-    }
-
-    pub fn with_limit(self, max_clicks: usize) -> Self {
-        Self { max_clicks, ..self }
     }
 }
 

@@ -18,6 +18,7 @@ pub struct Published {
     pub id: usize,
 }
 
+#[derive(Default)]
 pub struct World {
     /// Each by partition.
     pub impressions: Vec<Vec<Published>>,
@@ -108,15 +109,7 @@ impl World {
         let [impressions, clicks] = plan.partitions.map(|count| Vec::from_iter((0..count).map(|_| Vec::new())));
         let description = format!("{plan:?}");
         let has_slow_clock = plan.faults.iter().any(|fault| fault.skew < 0);
-        let mut world = Self {
-            impressions,
-            clicks,
-            labels: Vec::new(),
-            has_fast_clock: false,
-            has_slow_clock,
-            end: START,
-            description,
-        };
+        let mut world = Self { impressions, clicks, has_slow_clock, end: START, description, ..Self::default() };
         let mut time = START;
         for visit in 0..plan.visits {
             let pause = if random.random_bool(plan.pauses) { random.random_range(0..900_000) } else { 0 };
