@@ -92,9 +92,9 @@ impl<T: Read + Seek> Bytes for T {}
 
 /// An open file whose checksum has been verified.
 pub struct Reader<'a> {
-    path: &'a Path,
+    pub(super) path: &'a Path,
     file: Box<dyn Bytes>,
-    version: u32,
+    pub(super) version: u32,
     sections: HashMap<Vec<u8>, Range<u64>>,
 }
 
@@ -120,14 +120,6 @@ impl<'a> Reader<'a> {
         reader.version = version;
         reader.index(end)?;
         Ok(reader)
-    }
-
-    pub fn version(&self) -> u32 {
-        self.version
-    }
-
-    pub fn path(&self) -> &Path {
-        self.path
     }
 
     pub fn has_section(&self, name: &str) -> bool {
@@ -156,7 +148,7 @@ impl<'a> Reader<'a> {
     pub fn sums(&mut self, name: &str, count: usize) -> Result<Vec<f64>, CheckpointError> {
         let values = self.section::<f64>(name)?;
         let bits = format!("{name}.present");
-        if !self.sections.contains_key(bits.as_bytes()) {
+        if !self.has_section(&bits) {
             return Ok(values);
         }
         let words: Vec<u64> = self.section(&bits)?;
@@ -178,7 +170,7 @@ impl<'a> Reader<'a> {
     }
 
     pub fn damaged(&self, problem: impl ToString) -> CheckpointError {
-        CheckpointError::damaged(self.path, problem)
+        CheckpointError::Damaged { path: self.path.to_owned(), problem: problem.to_string() }
     }
 
     fn verify(&mut self, end: u64) -> Result<(), CheckpointError> {

@@ -143,10 +143,6 @@ impl Checkpoint {
         writer.finish()
     }
 
-    pub(super) fn from_file(path: &Path) -> Result<Self, CheckpointError> {
-        Self::read(Reader::open(path)?)
-    }
-
     /// `name` stands for the bytes in an error.
     pub fn from_bytes(name: &str, bytes: Vec<u8>) -> Result<Self, CheckpointError> {
         Self::read(Reader::new(Path::new(name), Box::new(io::Cursor::new(bytes)))?)
@@ -154,10 +150,10 @@ impl Checkpoint {
 
     pub fn read(mut reader: Reader<'_>) -> Result<Self, CheckpointError> {
         if reader.has_section(MODEL_HEADER) {
-            return Err(CheckpointError::OnlyModel(reader.path().to_owned()));
+            return Err(CheckpointError::OnlyModel(reader.path.to_owned()));
         }
         let mut header: Header = reader.json("header")?;
-        if reader.version() == 1 {
+        if reader.version == 1 {
             // These settings did not exist, so their defaults are not what the model was made with.
             header.settings.features.tail = 0;
             header.settings.model.passing_effects = false;

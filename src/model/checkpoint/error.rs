@@ -33,8 +33,4 @@ impl CheckpointError {
         let Self::Io { cause, .. } = self else { return false };
         matches!(cause.kind(), io::ErrorKind::StorageFull | io::ErrorKind::QuotaExceeded)
     }
-
-    pub(super) fn damaged(path: &Path, problem: impl ToString) -> Self {
-        Self::Damaged { path: path.to_owned(), problem: problem.to_string() }
-    }
 }

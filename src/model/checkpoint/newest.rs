@@ -2,7 +2,7 @@
 
 use std::{fs, io::ErrorKind, path::Path};
 
-use super::{contents::Checkpoint, error::CheckpointError, kept::Kept, tail};
+use super::{container::Reader, contents::Checkpoint, error::CheckpointError, kept::Kept, tail};
 
 pub const CURRENT: &str = "checkpoint";
 pub const PREVIOUS: &str = "checkpoint.previous";
@@ -10,29 +10,24 @@ pub const DAMAGED: &str = "checkpoint.damaged";
 /// It is there from before a save's first write until its last.
 pub const PARTIAL: &str = "checkpoint.partial";
 
-pub struct Newest {
-    pub checkpoint: Checkpoint,
-    pub file: &'static str,
-}
-
 /// Reads a checkpoint file, or the newest good one of a state directory, which may be in use.
 pub fn load(path: &Path) -> Result<Checkpoint, CheckpointError> {
     if !path.is_dir() {
-        return Checkpoint::from_file(path);
+        return Checkpoint::read(Reader::open(path)?);
     }
-    newest(path)?.map(|newest| newest.checkpoint).ok_or_else(|| CheckpointError::Absent(path.to_owned()))
+    newest(path)?.map(|(checkpoint, _)| checkpoint).ok_or_else(|| CheckpointError::Absent(path.to_owned()))
 }
 
-/// `None` only if the directory has never had one.
-pub fn newest(dir: &Path) -> Result<Option<Newest>, CheckpointError> {
+/// With the name of its file. `None` only if the directory has never had one.
+pub fn newest(dir: &Path) -> Result<Option<(Checkpoint, &'static str)>, CheckpointError> {
     let mut first_damage = None;
     for file in [CURRENT, PREVIOUS] {
-        match Checkpoint::from_file(&dir.join(file)) {
+        match Reader::open(&dir.join(file)).and_then(Checkpoint::read) {
             Ok(checkpoint) => {
                 if let Some(damage) = first_damage {
                     tracing::warn!("{damage}; using {PREVIOUS} instead");
                 }
-                return Ok(Some(Newest { checkpoint, file }));
+                return Ok(Some((checkpoint, file)));
             }
             Err(CheckpointError::Io { cause, .. }) if cause.kind() == ErrorKind::NotFound => {}
             Err(damage @ CheckpointError::Damaged { .. }) => first_damage = first_damage.or(Some(damage)),

@@ -83,7 +83,7 @@ fn read_statistics(
     let design = section("design")?;
     let curvature = reader.sums(&format!("{prefix}curvature"), size * (size + 1) / 2)?;
 
-    let tail = if reader.version() == 1 { Tail::default() } else { tail::read(reader, prefix)? };
+    let tail = if reader.version == 1 { Tail::default() } else { tail::read(reader, prefix)? };
 
     let misfit = || reader.damaged("its statistics do not fit its names");
     if size > columns {

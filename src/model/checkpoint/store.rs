@@ -16,7 +16,7 @@ use super::{
     contents::Checkpoint,
     error::CheckpointError,
     kept::{self, Kept, Stamp},
-    newest::{CURRENT, DAMAGED, Newest, PARTIAL, PREVIOUS, newest},
+    newest::{CURRENT, DAMAGED, PARTIAL, PREVIOUS, newest},
     pending::{PendingFile, step},
     run_files::RunFiles,
     tail::{self, LongRuns},
@@ -75,7 +75,7 @@ impl Store {
 
     /// The second half.
     pub fn read(&mut self) -> Result<Option<Checkpoint>, CheckpointError> {
-        let Some(Newest { checkpoint, file }) = newest(&self.dir)? else { return Ok(None) };
+        let Some((checkpoint, file)) = newest(&self.dir)? else { return Ok(None) };
         self.current = Stamp::of(&self.dir.join(CURRENT)).filter(|_| file == CURRENT);
         self.needed = self.run_files.note_read(&checkpoint);
         Ok(Some(checkpoint))

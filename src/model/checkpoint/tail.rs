@@ -79,7 +79,7 @@ fn read_run_file(checkpoint: &Reader<'_>, name: &str) -> Result<Run, CheckpointE
     if name.len() != 32 || !name.bytes().all(|byte| byte.is_ascii_hexdigit()) {
         return Err(checkpoint.damaged("it names a file of its tail by something that is no digest"));
     }
-    let path = folder(checkpoint.path().parent().unwrap_or(Path::new(""))).join(name);
+    let path = folder(checkpoint.path.parent().unwrap_or(Path::new(""))).join(name);
     let mut reader = match Reader::open(&path) {
         Err(CheckpointError::Io { cause, .. }) if cause.kind() == io::ErrorKind::NotFound => {
             let advice = "a daemon's checkpoint needs the folder tail beside it";

@@ -168,11 +168,8 @@ fn no_contents_make_the_reader_or_the_next_event_panic() {
         };
         let mut events = Events::default();
         let next = crowded(1, 270..271).remove(0);
-        let _ = JsonParser::new(state.spec().event_builder()).parse(
-            next.as_bytes(),
-            Context::undated(Purpose::Learn),
-            &mut events,
-        );
+        let mut parser = JsonParser::new(state.spec().event_builder());
+        let _ = parser.parse(next.as_bytes(), Context::undated(Purpose::Learn), &mut events);
         let mut learner = Learner::resume(state);
         let _ = learner.observe(&events);
         if learner.into_fitted().is_ok() && is_changed && events.len() == 1 {
