@@ -8,8 +8,9 @@ use std::{ffi::CStr, ptr, sync::Arc, time::Duration};
 
 use rdkafka::{
     bindings as c,
-    error::{KafkaError, KafkaResult},
-    types::{RDKafka, RDKafkaRespErr},
+    consumer::Consumer,
+    error::{KafkaError, KafkaResult, RDKafkaErrorCode},
+    types::RDKafkaRespErr,
 };
 
 use super::{
@@ -98,7 +99,7 @@ impl Inbox {
                     let code = c::rd_kafka_event_error(event.pointer()).into();
                     return Err(match c::rd_kafka_event_error_is_fatal(event.pointer()) {
                         0 => KafkaError::MessageConsumption(code),
-                        _ => fatal_error(self.source.consumer.native()),
+                        _ => fatal_error(&self.source),
                     });
                 }
             }
@@ -118,7 +119,11 @@ impl Bundle {
     /// `None` after the last.
     pub fn get(&self, index: usize) -> Option<KafkaResult<&Fetched>> {
         let message = self.messages.get(index)?;
-        Some(message.error().map_or(Ok(message), |code| Err(error_of(self.source.consumer.native(), code))))
+        Some(match message.error() {
+            None => Ok(message),
+            Some(RDKafkaRespErr::RD_KAFKA_RESP_ERR__FATAL) => Err(fatal_error(&self.source)),
+            Some(code) => Err(KafkaError::MessageConsumption(code.into())),
+        })
     }
 
     /// Whether any from this index on is no error.
@@ -135,21 +140,11 @@ impl Bundle {
     }
 }
 
-fn error_of(client: *mut RDKafka, code: RDKafkaRespErr) -> KafkaError {
-    match code {
-        RDKafkaRespErr::RD_KAFKA_RESP_ERR__FATAL => fatal_error(client),
-        _ => KafkaError::MessageConsumption(code.into()),
-    }
-}
-
 /// Logs the client's own account of it, for which the error has no room.
-fn fatal_error(client: *mut RDKafka) -> KafkaError {
-    let mut text = [0u8; 512];
-    // SAFETY: the caller keeps the client alive, and the call writes no more than the length that it is given.
-    let code = unsafe { c::rd_kafka_fatal_error(client, text.as_mut_ptr().cast(), text.len()) };
-    let account = CStr::from_bytes_until_nul(&text).unwrap_or_default().to_string_lossy();
+fn fatal_error(source: &Source) -> KafkaError {
+    let (code, account) = source.consumer.client().fatal_error().unwrap_or((RDKafkaErrorCode::NoError, String::new()));
     tracing::error!(?account, "the Kafka client has met a fatal error");
-    KafkaError::MessageConsumptionFatal(code.into())
+    KafkaError::MessageConsumptionFatal(code)
 }
 
 #[cfg(test)]

@@ -2,8 +2,6 @@ use std::time::Instant;
 
 use rdkafka::{
     ClientConfig, Message, Offset, Timestamp,
-    consumer::Consumer,
-    error::RDKafkaErrorCode,
     message::{Header, Headers, OwnedHeaders},
     mocking::MockCluster,
     producer::{BaseProducer, BaseRecord, DefaultProducerContext, Producer},
@@ -27,24 +25,20 @@ struct Topic {
 }
 
 impl Topic {
-    fn new() -> Self {
+    /// Each has so many bytes.
+    fn with_messages(count: usize, bytes: usize) -> Self {
         let broker = MockCluster::new(1).unwrap();
         broker.create_topic("t", 1, 1).unwrap();
         let address = broker.bootstrap_servers();
         let config = Config::from_toml(&format!("kafka = {{brokers = '{address}', topic = 't'}}")).unwrap();
         let metrics = Metrics::new(&config.metrics, "t").events;
         let source = Arc::new(Source::new(&config.kafka, "t", metrics, None).unwrap());
-        Self { producer: ClientConfig::new().set("bootstrap.servers", address).create().unwrap(), source, broker }
-    }
-
-    /// Each has so many bytes.
-    fn with_messages(count: usize, bytes: usize) -> Self {
-        let topic = Self::new();
+        let producer: BaseProducer = ClientConfig::new().set("bootstrap.servers", address).create().unwrap();
         for _ in 0..count {
-            topic.producer.send(BaseRecord::<(), _>::to("t").payload(&vec![0; bytes])).unwrap();
+            producer.send(BaseRecord::<(), _>::to("t").payload(&vec![0; bytes])).unwrap();
         }
-        topic.producer.flush(WAIT).unwrap();
-        topic
+        producer.flush(WAIT).unwrap();
+        Self { producer, source, broker }
     }
 
     fn inbox_from(&self, offset: i64) -> Inbox {
@@ -70,7 +64,7 @@ fn take(inbox: &Inbox) -> KafkaResult<Bundle> {
 
 #[test]
 fn a_message_and_its_copy_have_all_that_was_published() {
-    let topic = Topic::new();
+    let topic = Topic::with_messages(0, 0);
     let headers = [("a", Some(&b"1"[..])), ("none", None), ("a", Some(b""))];
     let owned = headers.iter().fold(OwnedHeaders::new(), |all, &(key, value)| all.insert(Header { key, value }));
     topic.producer.send(BaseRecord::to("t").key("k").payload("p").timestamp(1234).headers(owned)).unwrap();
