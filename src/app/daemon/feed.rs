@@ -37,7 +37,7 @@ pub struct Feed<'a> {
     pub metrics: Arc<Metrics>,
     pub topics: Topics,
     pub alarms: Alarms,
-    pub dead_letters: Option<Arc<DeadLetters>>,
+    pub dead_letters: Arc<DeadLetters>,
 }
 
 pub struct Running {

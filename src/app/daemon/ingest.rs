@@ -111,7 +111,7 @@ impl ChunkReader {
 /// Gives chunks to a learner. Each bad message is counted, logged and sent on from here alone.
 pub struct Absorber {
     metrics: Arc<Metrics>,
-    dead_letters: Option<Arc<DeadLetters>>,
+    pub dead_letters: Arc<DeadLetters>,
     /// A message with several bad events is sent once.
     last_letter: Option<Place>,
     pipeline: Pipeline,
@@ -119,7 +119,7 @@ pub struct Absorber {
 }
 
 impl Absorber {
-    pub fn new(spec: &Spec, metrics: Arc<Metrics>, dead_letters: Option<Arc<DeadLetters>>) -> Self {
+    pub fn new(spec: &Spec, metrics: Arc<Metrics>, dead_letters: Arc<DeadLetters>) -> Self {
         let pipeline = Pipeline::new(spec.role_fields(), &spec.settings.input, &spec.settings.transform);
         Self { metrics, dead_letters, last_letter: None, pipeline, log: Throttle::new(LOGGED_PER_WINDOW, LOG_WINDOW) }
     }
@@ -132,7 +132,7 @@ impl Absorber {
                 Remark::News(news) => tracing::info!("{news}"),
                 Remark::Rejected(place, rejection) => {
                     metrics.rejected(rejection.reason).inc();
-                    if let (Some(dead_letters), Some(place)) = (&dead_letters, place)
+                    if let Some(place) = place
                         && last_letter.replace(place.clone()).is_none_or(|last| !last.shares_copy_with(place))
                     {
                         dead_letters.send(place, rejection);
@@ -150,10 +150,5 @@ impl Absorber {
         metrics.join.count(&decoded.join);
         metrics.passed_over.inc_by(decoded.events.passed_over());
         metrics.records.inc_by(decoded.events.len().saturating_sub(refused) as u64);
-    }
-
-    /// Waits for the dead letters so far.
-    pub fn flush(&self) -> anyhow::Result<()> {
-        self.dead_letters.as_deref().map_or(Ok(()), DeadLetters::flush)
     }
 }

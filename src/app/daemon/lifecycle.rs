@@ -47,7 +47,7 @@ pub struct Daemon {
     running: Running,
     saver: Worker<Saver>,
     events: Arc<Source>,
-    dead_letters: Option<Arc<DeadLetters>>,
+    dead_letters: Arc<DeadLetters>,
     stop_server: oneshot::Sender<()>,
     server: JoinHandle<()>,
 }
@@ -137,9 +137,7 @@ impl Daemon {
         // Dropping either is the request to stop.
         drop(self.threads);
         drop(self.stop_server);
-        if let Some(dead_letters) = &self.dead_letters {
-            dead_letters.close();
-        }
+        self.dead_letters.close();
         let last = self.running.fold.join().await?.checkpoint();
         let saved = self.saver.join().await?.save(&last);
         if saved.is_ok() {

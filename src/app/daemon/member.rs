@@ -206,7 +206,7 @@ impl Member {
         let position = Span::new(&since, self.chunks.stream(), cluster_position).into_position();
         let fragments = cluster::fragments(SummaryKind::Delta, &Checkpoint::now(learner.finish(), position));
         // Once the delta counts, its bad messages will not be read again.
-        self.absorber.flush()?;
+        self.absorber.dead_letters.flush()?;
         self.summaries.publish(&fragments)
     }
 

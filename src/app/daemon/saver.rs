@@ -17,7 +17,7 @@ pub struct Saver {
     pub store: Store,
     /// The consumer that commits each checkpoint's offsets. `None` in a cluster, where the member commits them.
     pub committer: Option<Arc<Source>>,
-    pub dead_letters: Option<Arc<DeadLetters>>,
+    pub dead_letters: Arc<DeadLetters>,
     pub metrics: Arc<Metrics>,
 }
 
@@ -70,9 +70,7 @@ impl Saver {
     }
 
     fn write(&mut self, checkpoint: &Checkpoint) -> anyhow::Result<()> {
-        if let Some(dead_letters) = &self.dead_letters {
-            dead_letters.flush()?;
-        }
+        self.dead_letters.flush()?;
         self.repair();
         let _timer = self.metrics.checkpoint_seconds.start_timer();
         Ok(self.store.save(checkpoint)?)

@@ -63,20 +63,15 @@ struct Letter {
 }
 
 impl DeadLetters {
-    /// `None` unless there is a topic for them.
-    pub fn start(
-        settings: &KafkaSettings,
-        metrics: Arc<Metrics>,
-        alarms: Alarms,
-    ) -> Result<Option<Arc<Self>>, SettingError> {
-        if settings.dead_letter_topic.is_empty() {
-            return Ok(None);
-        }
-        let producer = Producer::new(settings, &PROPERTIES)?;
+    /// Without a topic for them no message has a copy, so none is ever queued.
+    pub fn start(settings: &KafkaSettings, metrics: Arc<Metrics>, alarms: Alarms) -> Result<Arc<Self>, SettingError> {
         let letters =
             Arc::new(Self { queue: Mutex::default(), settled: Condvar::new(), queued: Notify::new(), alarms });
-        tokio::spawn(letters.clone().deliver(producer, settings.dead_letter_topic.clone(), metrics));
-        Ok(Some(letters))
+        if !settings.dead_letter_topic.is_empty() {
+            let producer = Producer::new(settings, &PROPERTIES)?;
+            tokio::spawn(letters.clone().deliver(producer, settings.dead_letter_topic.clone(), metrics));
+        }
+        Ok(letters)
     }
 
     /// Waits for room in the queue, however long that takes.
