@@ -34,16 +34,17 @@ const ROOM_WAIT: Duration = Duration::from_millis(5);
 pub struct Feed<'a> {
     pub config: &'a Config,
     pub threads: &'a Threads,
-    pub metrics: Arc<Metrics>,
+    pub metrics: &'a Arc<Metrics>,
     pub topics: Topics,
     pub alarms: Alarms,
-    pub dead_letters: Arc<DeadLetters>,
+    pub dead_letters: &'a Arc<DeadLetters>,
 }
 
 pub struct Running {
     pub fold: Worker<Live>,
     /// The threads that hold Kafka clients, which should get a moment to close.
     pub clients: Vec<Worker<()>>,
+    pub events: Arc<Source>,
 }
 
 impl Feed<'_> {
@@ -78,7 +79,7 @@ impl Feed<'_> {
             live.position.stream = Some(chunk.end);
             if is_unchanged { Changed::Position } else { Changed::Model }
         })?;
-        Ok(Running { fold, clients: vec![reader] })
+        Ok(Running { fold, clients: vec![reader], events: self.topics.events.clone() })
     }
 
     fn start_in_cluster(
@@ -120,7 +121,7 @@ impl Feed<'_> {
         clients.push(self.threads.spawn("follower", move |stop| follow_summaries(follower, &to_fold, stop))?);
         let fold = self
             .start_fold(live, updates, subscribers, probe, move |live, update| apply_update(live, update, &events))?;
-        Ok(Running { fold, clients })
+        Ok(Running { fold, clients, events: self.topics.events.clone() })
     }
 
     fn open_ingest(&self, live: &Live) -> anyhow::Result<(ChunkReader, Absorber)> {

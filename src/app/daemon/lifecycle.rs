@@ -46,7 +46,6 @@ pub struct Daemon {
     threads: Threads,
     running: Running,
     saver: Worker<Saver>,
-    events: Arc<Source>,
     dead_letters: Arc<DeadLetters>,
     stop_server: oneshot::Sender<()>,
     server: JoinHandle<()>,
@@ -75,14 +74,13 @@ impl Daemon {
         set_time(&metrics.checkpoint_time, taken_at);
         let alarms = Alarms::default();
         let topics = Topics::new(config, &metrics, &alarms)?;
-        let events = topics.events.clone();
         let dead_letters = DeadLetters::start(&config.kafka, metrics.clone(), alarms.clone())?;
         let publishing = config.http.enable_events.then(|| Publishing::new(config)).transpose()?;
         let listener = (TcpListener::bind(&addresses[..]).await)
             .with_context(|| format!("cannot listen on {} (http.listen)", config.http.listen))?;
         let address = listener.local_addr()?;
 
-        let committer = (!config.cluster.is_on()).then(|| events.clone());
+        let committer = (!config.cluster.is_on()).then(|| topics.events.clone());
         let mut saver = Saver { store, committer, dead_letters: dead_letters.clone(), metrics: metrics.clone() };
         if is_new {
             // A directory that cannot be written is better found now than after hours of reading.
@@ -92,36 +90,17 @@ impl Daemon {
 
         let threads = Threads::new();
         let (solver_subscriber, unsolved) = fold::subscribe(Changed::Model);
-        let latest = solver::start(&threads, unsolved, &events, metrics.clone(), alarms.clone())?;
+        let latest = solver::start(&threads, unsolved, &topics.events, metrics.clone(), alarms.clone())?;
         let (saver_subscriber, unsaved) = fold::subscribe(Changed::Position);
         let interval = config.checkpoint.interval;
         let saver = threads.spawn("saver", move |stop| Ok(saver.run(&unsaved, interval, stop)))?;
-        let feed = Feed {
-            config,
-            threads: &threads,
-            metrics: metrics.clone(),
-            topics,
-            alarms,
-            dead_letters: dead_letters.clone(),
-        };
+        let feed = Feed { config, threads: &threads, metrics: &metrics, topics, alarms, dead_letters: &dead_letters };
         let (running, probe) = feed.start(live, vec![solver_subscriber, saver_subscriber])?;
 
         let api = Api::new(latest.clone(), parser, Box::new(probe), publishing, metrics);
         let (stop_server, stopped) = oneshot::channel();
         let server = tokio::spawn(http::serve(listener, api, config.http.clone(), stopped));
-        Ok(Self {
-            address,
-            latest,
-            terminate,
-            interrupt,
-            threads,
-            running,
-            saver,
-            events,
-            dead_letters,
-            stop_server,
-            server,
-        })
+        Ok(Self { address, latest, terminate, interrupt, threads, running, saver, dead_letters, stop_server, server })
     }
 
     /// Runs until SIGTERM or SIGINT, then writes a last checkpoint.
@@ -145,7 +124,7 @@ impl Daemon {
         }
 
         let _ = timeout(CLOSE_WAIT, self.server).await;
-        let _ = timeout(CLOSE_WAIT, close_clients(self.running.clients, self.events)).await;
+        let _ = timeout(CLOSE_WAIT, close_clients(self.running.clients, self.running.events)).await;
         saved
     }
 }

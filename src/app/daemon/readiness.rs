@@ -74,7 +74,10 @@ impl CatchingUp {
 
 impl Readiness for Probe {
     fn is_learning(&self, served: u64) -> Result<String, String> {
-        self.follows_cluster(served)?;
+        if let Some((summaries, _)) = &self.cluster {
+            of_topic(summaries).map_err(|cause| format!("cluster.summaries_topic: {cause}"))?;
+        }
+        self.has_clusters_sum(served)?;
         let status = of_topic(&self.topics.events)?;
         for source in self.topics.all().skip(1) {
             of_topic(source).map_err(|cause| format!("the join's reader of {}: {cause}", source.topic()))?;
@@ -91,12 +94,6 @@ impl Readiness for Probe {
 }
 
 impl Probe {
-    fn follows_cluster(&self, served: u64) -> Result<(), String> {
-        let Some((summaries, _)) = &self.cluster else { return Ok(()) };
-        of_topic(summaries).map_err(|cause| format!("cluster.summaries_topic: {cause}"))?;
-        self.has_clusters_sum(served)
-    }
-
     fn has_clusters_sum(&self, served: u64) -> Result<(), String> {
         match self.cluster.as_ref().map(|(_, progress)| *progress.borrow()) {
             None => Ok(()),
