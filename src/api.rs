@@ -114,11 +114,8 @@ impl Model {
 
     /// The posterior of all events so far. Asking for it changes no later result.
     pub fn posterior(&self) -> Result<Posterior, Error> {
-        self.learner
-            .clone()
-            .into_fitted()
-            .map(|fitted| Posterior(Stored::new(fitted)))
-            .map_err(|error| ErrorKind::Solve.wrap(error))
+        let fitted = self.learner.clone().into_fitted().map_err(|error| ErrorKind::Solve.wrap(error))?;
+        Ok(Posterior(Stored::new(fitted)))
     }
 }
 
@@ -198,9 +195,8 @@ impl Posterior {
 
     /// The mean, in the order of [`Self::coefficients`].
     pub fn mean(&self) -> DVector<f64> {
-        DVector::from_vec(
-            self.fitted().listed().map(|listed| self.fitted().coefficient(listed, Level::default()).mean).collect(),
-        )
+        let means = self.fitted().listed().map(|listed| self.fitted().coefficient(listed, Level::default()).mean);
+        DVector::from_vec(means.collect())
     }
 
     /// The MAP estimate, in the order of [`Self::coefficients`]. Under a flat prior it is the MLE.
@@ -231,10 +227,8 @@ impl Posterior {
 
     /// The JSON document of the daemon's `GET /effects`, with intervals that hold the probability `level`.
     pub fn effects_json(&self, field: &str, level: f64) -> Result<String, Error> {
-        json_of(effects::effects(
-            self.fitted(),
-            &Request { field, versus: None, limit: Request::USUAL_LIMIT, level: checked(level)? },
-        ))
+        let request = Request { field, versus: None, limit: Request::USUAL_LIMIT, level: checked(level)? };
+        json_of(effects::effects(self.fitted(), &request))
     }
 
     /// The covariance, in the order of [`Self::coefficients`].

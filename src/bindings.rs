@@ -23,9 +23,9 @@ use crate::{
     },
 };
 
-/// Events are read on all cores in blocks of so many, and so many blocks at a time while those before are learned.
+/// Events are read on all cores in blocks of so many, and a wave of blocks at a time while those before are learned.
 const BLOCK_EVENTS: usize = 1024;
-const WAVE_BLOCKS: usize = 16;
+const WAVE_EVENTS: usize = 16 * BLOCK_EVENTS;
 
 /// Events that can be written as JSON in any order.
 pub trait Rows: Sync {
@@ -46,10 +46,11 @@ struct Block {
     events: Events,
     /// The row of each event.
     rows: Vec<usize>,
-    rejections: Vec<(usize, Rejection)>,
+    rejections: Vec<Cause>,
 }
 
 /// Why an event is bad.
+#[derive(Clone)]
 struct Cause {
     /// `None` for one of the stream's first events.
     row: Option<usize>,
@@ -93,7 +94,7 @@ pub fn learn(model: &mut Model, rows: &impl Rows, bad_events: BadEvents) -> Resu
     let ages = model.learner.state().spec().forgetting.is_on();
     let context = Context::of_message(Purpose::Learn, now, ages.then_some(now));
     // A copy is costly beside a few events. Those are all read before any is learned, unless the learner can refuse one.
-    let needs_copy = bad_events == BadEvents::Fail && (ages || rows.count() > BLOCK_EVENTS * WAVE_BLOCKS);
+    let needs_copy = bad_events == BadEvents::Fail && (ages || rows.count() > WAVE_EVENTS);
     let before = needs_copy.then(|| model.learner.clone());
     let Model { learner, parser, .. } = model;
     let has_earlier_events = learner.state().counts().records > 0;
@@ -122,14 +123,12 @@ pub fn learn(model: &mut Model, rows: &impl Rows, bad_events: BadEvents) -> Resu
 
 /// Returns the cause of each bad event.
 fn learn_wave(learner: &mut Learner, wave: &[Block], bad_events: BadEvents) -> Vec<Cause> {
-    let rejections = || wave.iter().flat_map(|block| &block.rejections);
-    let mut causes =
-        Vec::from_iter(rejections().map(|(row, rejection)| Cause { row: Some(*row), rejection: rejection.clone() }));
+    let mut causes = Vec::from_iter(wave.iter().flat_map(|block| &block.rejections).cloned());
     if bad_events == BadEvents::Fail && !causes.is_empty() {
         return causes;
     }
-    for (_, rejection) in rejections() {
-        learner.reject(rejection);
+    for cause in &causes {
+        learner.reject(&cause.rejection);
     }
     for block in wave {
         for refusal in learner.observe(&block.events) {
@@ -180,22 +179,17 @@ fn answer_all<T: Send>(
     let mut all = Vec::with_capacity(rows.count());
     for wave in waves(rows.count()) {
         let blocks = read_wave(rows, Some(wave), &parser, context);
-        if let Some((row, rejection)) = blocks.iter().find_map(|block| block.rejections.first()) {
-            return Err(ErrorKind::Event.wrap(format!("event {row}: {rejection}")));
+        if let Some(cause) = blocks.iter().find_map(|block| block.rejections.first()) {
+            return Err(ErrorKind::Event.wrap(cause));
         }
-        all.par_extend(
-            blocks
-                .par_iter()
-                .flat_map_iter(|block| Vec::from_iter(block.events.iter().map(asking.answering(fitted)).map(&keep))),
-        );
+        let of_block = |block: &Block| Vec::from_iter(block.events.iter().map(asking.answering(fitted)).map(&keep));
+        all.par_extend(blocks.par_iter().flat_map_iter(of_block));
     }
     Ok(all)
 }
 
 fn waves(count: usize) -> impl Iterator<Item = Range<usize>> {
-    (0..count)
-        .step_by(BLOCK_EVENTS * WAVE_BLOCKS)
-        .map(move |start| start..count.min(start + BLOCK_EVENTS * WAVE_BLOCKS))
+    (0..count).step_by(WAVE_EVENTS).map(move |start| start..count.min(start + WAVE_EVENTS))
 }
 
 fn read_wave(rows: &impl Rows, wave: Option<Range<usize>>, parser: &JsonParser, context: Context) -> Vec<Block> {
@@ -209,7 +203,7 @@ fn read_wave(rows: &impl Rows, wave: Option<Range<usize>>, parser: &JsonParser, 
             match parser.parse(&json, context, &mut block.events) {
                 Ok(Built::PassedOver) => {}
                 Ok(_) => block.rows.push(row),
-                Err(rejection) => block.rejections.push((row, rejection)),
+                Err(rejection) => block.rejections.push(Cause { row: Some(row), rejection }),
             }
         }
         block

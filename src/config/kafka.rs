@@ -1,11 +1,14 @@
-//! The `[kafka]` settings.
+//! The `[kafka]` and `[cluster]` settings: which topics are read and written.
 
-use std::{collections::BTreeMap, path::PathBuf};
+use std::{collections::BTreeMap, path::PathBuf, time::Duration};
 
 use serde::{Deserialize, Deserializer, Serialize, de::Error as _};
 use serde_json::{Map, Value};
 
-use crate::{base::setting::SettingError, input::event::JoinSettings};
+use crate::{
+    base::setting::{SettingError, duration},
+    input::event::JoinSettings,
+};
 
 /// Properties that passglm sets itself, and why no one else may.
 const RESERVED: [(&str, &str); 9] = [
@@ -33,7 +36,7 @@ pub enum AfterLoss {
 }
 
 /// Not `Debug`: the properties hold passwords.
-#[derive(Clone, Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct KafkaSettings {
     pub brokers: String,
@@ -49,21 +52,6 @@ pub struct KafkaSettings {
     /// Handed to librdkafka.
     #[serde(deserialize_with = "properties")]
     pub properties: BTreeMap<String, String>,
-}
-
-impl Default for KafkaSettings {
-    fn default() -> Self {
-        Self {
-            brokers: String::new(),
-            topic: String::new(),
-            group: String::new(),
-            token_file: None,
-            token_command: Vec::new(),
-            dead_letter_topic: String::new(),
-            after_loss: AfterLoss::Stop,
-            properties: BTreeMap::new(),
-        }
-    }
 }
 
 impl KafkaSettings {
@@ -114,7 +102,7 @@ pub fn check_join(join: &JoinSettings, kafka: &KafkaSettings, summaries_topic: &
 }
 
 /// Refuses what cannot name one topic.
-pub fn check_topic(key: &str, name: &str) -> Result<(), SettingError> {
+fn check_topic(key: &str, name: &str) -> Result<(), SettingError> {
     if name.len() <= 249 && name.bytes().all(|c| c.is_ascii_alphanumeric() || b"._-".contains(&c)) {
         return Ok(());
     }
@@ -138,4 +126,62 @@ fn properties<'de, D: Deserializer<'de>>(from: D) -> Result<BTreeMap<String, Str
     let Value::Object(table) = Value::deserialize(from)? else { return Err(D::Error::custom("must be a table")) };
     flatten("", table, &mut flat);
     Ok(flat)
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Role {
+    #[default]
+    Learn,
+    /// Takes no partition and publishes nothing.
+    Serve,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct ClusterSettings {
+    /// Empty on one machine.
+    pub summaries_topic: String,
+    pub role: Role,
+    /// From a delta's first event until it is published, unless there is a backlog.
+    #[serde(with = "duration")]
+    pub interval: Duration,
+    #[serde(with = "duration")]
+    pub snapshot_interval: Duration,
+}
+
+impl Default for ClusterSettings {
+    fn default() -> Self {
+        Self {
+            summaries_topic: String::new(),
+            role: Role::Learn,
+            interval: Duration::from_secs(1),
+            snapshot_interval: Duration::from_secs(600),
+        }
+    }
+}
+
+impl ClusterSettings {
+    pub fn is_on(&self) -> bool {
+        !self.summaries_topic.is_empty()
+    }
+
+    /// How many more copies of the statistics an instance holds than one machine does. An incoming summary is two, as
+    /// bytes and as sums. A learner adds three: its guide, its delta, and the delta as bytes.
+    pub fn copies(&self) -> usize {
+        match self.role {
+            _ if !self.is_on() => 0,
+            Role::Serve => 2,
+            Role::Learn => 5,
+        }
+    }
+
+    pub fn check(&self, kafka: &KafkaSettings) -> Result<(), SettingError> {
+        if !self.is_on() && self.role == Role::Serve {
+            return Err(SettingError::new("cluster.role", "needs cluster.summaries_topic"));
+        } else if self.is_on() && [&kafka.topic, &kafka.dead_letter_topic].contains(&&self.summaries_topic) {
+            return Err(SettingError::new("cluster.summaries_topic", "must be a topic of its own"));
+        }
+        check_topic("cluster.summaries_topic", &self.summaries_topic)
+    }
 }

@@ -1,4 +1,4 @@
-//! The `[metrics]` settings: which coefficients and effects become series.
+//! The `[metrics]` and `[log]` settings: what is reported.
 
 use serde::{Deserialize, Serialize};
 
@@ -9,6 +9,7 @@ const MOST_COEFFICIENTS: usize = 200;
 /// Each is up to 100 series.
 const MOST_FIELDS: usize = 20;
 
+/// Which coefficients and effects become series.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct MetricsSettings {
@@ -36,4 +37,18 @@ impl MetricsSettings {
         }
         within("metrics.top", self.top, 0..=MOST_COEFFICIENTS)
     }
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct LogSettings {
+    pub format: LogFormat,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum LogFormat {
+    #[default]
+    Text,
+    Json,
 }

@@ -5,12 +5,10 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    cluster::ClusterSettings,
     http::HttpSettings,
-    kafka::{KafkaSettings, check_join},
-    log::LogSettings,
+    kafka::{ClusterSettings, KafkaSettings, check_join},
     memory,
-    metrics::MetricsSettings,
+    metrics::{LogSettings, MetricsSettings},
     schemas::{RegistrySettings, SchemaSettings},
 };
 use crate::{

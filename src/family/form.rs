@@ -63,17 +63,3 @@ impl Term {
         self.sign * score + self.shift
     }
 }
-
-pub fn binary_label(raw: f64) -> Result<f64, &'static str> {
-    match raw {
-        1.0 => Ok(1.0),
-        0.0 | -1.0 => Ok(0.0),
-        _ => Err(
-            "1 or true, or 0, -1 or false, unless the event has trials; a rate needs a weight, and other labels input.positive",
-        ),
-    }
-}
-
-pub fn real_label(raw: f64) -> Result<f64, &'static str> {
-    if raw.is_nan() { Err("a number") } else { Ok(raw) }
-}

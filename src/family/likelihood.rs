@@ -2,10 +2,7 @@
 
 use num_complex::Complex64;
 
-use super::{
-    form::{Form, binary_label, real_label},
-    link::Link,
-};
+use super::{form::Form, link::Link};
 
 /// When the adaptive approximation takes a mapping's derivatives over a width, not at a point.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -47,7 +44,16 @@ pub trait Family: Send + Sync {
     /// The label as the other methods take it, or a description of the labels that are allowed.
     /// `raw` is NaN for anything that is no number.
     fn label(&self, raw: f64) -> Result<f64, &'static str> {
-        if self.link().is_binary() { binary_label(raw) } else { real_label(raw) }
+        if !self.link().is_binary() {
+            return if raw.is_nan() { Err("a number") } else { Ok(raw) };
+        }
+        match raw {
+            1.0 => Ok(1.0),
+            0.0 | -1.0 => Ok(0.0),
+            _ => Err(
+                "1 or true, or 0, -1 or false, unless the event has trials; a rate needs a weight, and other labels input.positive",
+            ),
+        }
     }
 
     /// Whether this is a possible mean of several labels. It is a label too, in an event that says of how many.

@@ -40,13 +40,11 @@ pub fn field<'a>(fitted: &'a Fitted, name: &str) -> Result<(&'a str, &'a FieldTr
         let mut known = Vec::from_iter(fields.keys().filter(|name| !fitted.spec.is_dropped(name)));
         known.sort_by_cached_key(|known| (!known.ends_with(&start), strsim::osa_distance(&start, known)));
         let nearest = Vec::from_iter(known.into_iter().take(MOST_LISTED).map(|name| quoted(name))).join(", ");
-        NoEffects::UnknownField(
-            quoted(name),
-            if nearest.is_empty() {
-                "it has none yet, and a daemon's checkpoint lags by up to checkpoint.interval".into()
-            } else {
-                format!("it has {nearest}")
-            },
-        )
+        let known = if nearest.is_empty() {
+            "it has none yet, and a daemon's checkpoint lags by up to checkpoint.interval".into()
+        } else {
+            format!("it has {nearest}")
+        };
+        NoEffects::UnknownField(quoted(name), known)
     })
 }

@@ -2,6 +2,7 @@
 
 use crate::{
     base::{best::Best, vector::dot},
+    input::name::Name,
     model::{
         fitted::{FieldTraffic, Fitted, Listed, Score},
         spec::CachedDeviationPrior,
@@ -63,11 +64,8 @@ impl<'a> Members<'a> {
         };
 
         let mut best = Best::new(count);
-        for &member in members
-            .head
-            .iter()
-            .filter(|member| !member.listed.name.is_shared() && !fitted.is_hidden(member.listed.name))
-        {
+        let has_own_effect = |name: Name<'_>| !name.is_shared() && !fitted.is_hidden(name);
+        for &member in members.head.iter().filter(|member| has_own_effect(member.listed.name)) {
             members.distinct += 1;
             best.push(member.events, member);
         }
@@ -104,13 +102,8 @@ impl<'a> Members<'a> {
 
     /// With each of the head weighted by its share times its factor.
     pub fn average(&self, fitted: &Fitted, factors: &[f64]) -> Average {
-        let total = self
-            .head
-            .iter()
-            .zip(factors)
-            .map(|(member, factor)| member.share * factor)
-            .sum::<f64>()
-            .max(f64::MIN_POSITIVE);
+        let weighted_shares = self.head.iter().zip(factors).map(|(member, factor)| member.share * factor);
+        let total = weighted_shares.sum::<f64>().max(f64::MIN_POSITIVE);
         let mut weights = vec![0.0; fitted.encoder.names().len()];
         let mut tail_factor = 0.0;
         for (Member { listed, share, .. }, factor) in self.head.iter().zip(factors) {

@@ -10,8 +10,8 @@ use crate::{
         event::{Context, Events, Purpose},
     },
     math::posterior::Level,
-    model::fitted::{Fitted, Missing},
-    testing::{crowded, learner_after, settings},
+    model::fitted::{Fitted, Listed, Missing},
+    testing::{self, crowded, learner_after, settings},
 };
 
 /// Each with its share of the traffic and its effect.
@@ -115,11 +115,7 @@ fn contrasts_and_chances_are_those_of_joint_draws_in_the_tail_too() {
     let found = effects(&fitted, &request).unwrap();
     let names = Vec::from_iter(found.values.iter().map(|one| format!("site={}", one.value)));
     let column = |name: &str| fitted.encoder.names().iter().position(|own| own.as_name().text() == name);
-    let listed = Vec::from_iter(
-        names
-            .iter()
-            .map(|name| crate::model::fitted::Listed { name: crate::testing::name(name), column: column(name) }),
-    );
+    let listed = Vec::from_iter(names.iter().map(|name| Listed { name: testing::name(name), column: column(name) }));
     assert!(listed.iter().filter(|one| one.column.is_none()).count() > 300);
     assert_eq!(found.values.iter().map(|one| one.events).sum::<f64>(), 3000.0);
 
@@ -228,14 +224,10 @@ fn under_the_identity_link_an_averaged_forecast_is_that_of_the_mean_event() {
         let asked = Value::from_iter(given.iter().map(|field| (*field, "1"))).to_string();
         let averaged = answer(&fitted, &asked, Asking { missing: Missing::Average, ..Asking::default() });
 
-        let mut mean_event = fitted.score_of_name(crate::testing::name("(intercept)"));
+        let mut mean_event = fitted.score_of_name(testing::name("(intercept)"));
         for (field, value) in rows.iter().flat_map(|row| fields.iter().zip(row)) {
-            let cells = fitted
-                .score_of_name(crate::testing::name(&format!(
-                    "{field}={}",
-                    if given.contains(field) { 1 } else { *value }
-                )))
-                .cells;
+            let name = format!("{field}={}", if given.contains(field) { 1 } else { *value });
+            let cells = fitted.score_of_name(testing::name(&name)).cells;
             mean_event.cells.extend(cells.iter().map(|&(column, value)| (column, value / 3000.0)));
         }
         let expected = fitted.marginal(&mean_event, Level::default());

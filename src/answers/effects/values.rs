@@ -115,7 +115,9 @@ impl Contrast {
 pub fn effects<'a>(fitted: &'a Fitted, request: &Request<'a>) -> Result<Effects<'a>, NoEffects> {
     let (name, field) = lookup::field(fitted, request.field)?;
     let members = Members::of(fitted, name, field, request.limit);
-    if request.versus.is_some() && field.number.is_some() && members.head.len() < 2 {
+    // Its categories only say where the number is absent.
+    let is_number = field.number.is_some() && members.head.len() < 2;
+    if request.versus.is_some() && is_number {
         return Err(NoEffects::Number(quoted(name)));
     }
     let versus = request.versus.map(|value| known_value(fitted, name, value)).transpose()?;
@@ -132,8 +134,7 @@ pub fn effects<'a>(fitted: &'a Fitted, request: &Request<'a>) -> Result<Effects<
         rate: if against == Against::Absence { fitted.traffic.rate } else { field.rate },
         versus: request.versus,
         distinct_values: members.distinct,
-        // Its categories only say where the number is absent.
-        values: if field.number.is_some() && members.head.len() < 2 {
+        values: if is_number {
             Vec::new()
         } else {
             values(fitted, field, &members, against, versus.as_ref().map(NameBuf::as_name), request.level)

@@ -1,11 +1,10 @@
 //! Finds the coefficients that a selection asks for, in the head and in the tail.
 
-use std::{borrow::Cow, sync::OnceLock};
+use std::{borrow::Cow, ops::Range, sync::OnceLock};
 
 use nalgebra::DMatrix;
 use serde::Serialize;
 
-use super::selection::Selection;
 use crate::{
     base::best::Best,
     input::name::{Name, NameBuf},
@@ -21,6 +20,49 @@ use crate::{
 
 /// So many of the tail's strongest names are remembered for each posterior, since dashboards ask again and again.
 const REMEMBERED: usize = 1000;
+
+/// Which coefficients a document holds, and how.
+#[derive(Default)]
+pub struct Selection {
+    /// Only this many: those furthest from zero in standard deviations, the furthest first.
+    pub top: Option<usize>,
+    pub prefix: String,
+    /// Only names that hold this, in any case.
+    pub search: String,
+    /// If any, just these names, under whichever encoding.
+    pub names: Vec<String>,
+    /// The page of the result that is wanted: so many are passed over, and at most so many are given.
+    pub offset: usize,
+    pub limit: Option<usize>,
+    pub level: Level,
+}
+
+impl Selection {
+    /// Whether it says anything about which coefficients are wanted. If not, it means those that are [listed](crate::model::fitted::Fitted::listed).
+    pub fn reaches_tail(&self) -> bool {
+        self.top.is_some() || self.is_filtered() || self.offset > 0 || self.limit.is_some()
+    }
+
+    fn is_filtered(&self) -> bool {
+        !self.prefix.is_empty() || !self.search.is_empty()
+    }
+
+    fn page(&self) -> Range<usize> {
+        self.offset..self.offset.saturating_add(self.limit.unwrap_or(usize::MAX))
+    }
+
+    /// The test that `prefix` and `search` put a name to.
+    fn filter(&self) -> impl Fn(Name<'_>) -> bool {
+        let search = self.search.to_lowercase();
+        move |name| {
+            let name = name.text();
+            let is_lower_case = || name.bytes().all(|byte| byte.is_ascii() && !byte.is_ascii_uppercase());
+            let holds_search =
+                || if is_lower_case() { name.contains(&search) } else { name.to_lowercase().contains(&search) };
+            name.starts_with(&self.prefix) && (search.is_empty() || holds_search())
+        }
+    }
+}
 
 #[derive(Serialize)]
 pub struct Coefficient<'a> {
@@ -48,17 +90,16 @@ struct Sampled {
     mixing: Mixing,
 }
 
-pub struct Page<'a> {
-    pub coefficients: Vec<Coefficient<'a>>,
-    /// Where the next page starts, if there is one.
-    pub next_offset: Option<usize>,
-}
-
 /// Filled at the first request that needs it.
 #[derive(Default)]
 pub struct StrongestOfTail(OnceLock<Vec<(f64, NameBuf)>>);
 
-pub fn select<'a>(fitted: &'a Fitted, selection: &'a Selection, strongest: &'a StrongestOfTail) -> Page<'a> {
+/// Also returns where the next page starts, if there is one.
+pub fn select<'a>(
+    fitted: &'a Fitted,
+    selection: &'a Selection,
+    strongest: &'a StrongestOfTail,
+) -> (Vec<Coefficient<'a>>, Option<usize>) {
     let page = selection.page();
     let all: Box<dyn Iterator<Item = Source<'a>>> = match selection.top {
         // One more than the page is looked for, to tell whether another page follows.
@@ -69,7 +110,7 @@ pub fn select<'a>(fitted: &'a Fitted, selection: &'a Selection, strongest: &'a S
     };
     let mut rest = all.skip(page.start);
     let coefficients = rest.by_ref().take(page.len()).map(|one| coefficient(fitted, one, selection.level)).collect();
-    Page { coefficients, next_offset: rest.next().map(|_| page.end) }
+    (coefficients, rest.next().map(|_| page.end))
 }
 
 fn named(selection: &Selection) -> impl Iterator<Item = Source<'_>> {
@@ -139,7 +180,7 @@ fn scan(fitted: &Fitted, filter: impl Fn(Name<'_>) -> bool, count: usize) -> Vec
     let of_tail = fitted.tail.iter().map(|entry| (entry.name.read(), entry.sums));
     for (name, sums) in of_tail.filter(|&(name, _)| filter(name) && !fitted.is_hidden(name)) {
         let (shared_mean, shared_variance) = *of_groups.entry(Group::of(name)).or_insert_with(|| {
-            let column = fitted.shared_column(name);
+            let column = fitted.encoder.vocabulary().and_then(|vocabulary| vocabulary.shared_column(name));
             let shared = column.map(|column| fitted.posterior.coefficient(column, Level::default()));
             shared.map_or((0.0, 0.0), |shared| (shared.mean, shared.sd.powi(2)))
         });
@@ -157,9 +198,4 @@ pub fn covariance<'a>(fitted: &Fitted, coefficients: &[Coefficient<'a>]) -> Opti
         Source::Named(_) => None,
     };
     Some(fitted.covariance(&coefficients.iter().map(listed).collect::<Option<Vec<_>>>()?))
-}
-
-/// The fields that are left out of every list but for their regulars, since their values do not repeat.
-pub fn hidden_fields(fitted: &Fitted) -> Vec<&str> {
-    fitted.fields.one_off().filter(|field| fitted.deviation_prior().is_negligible(field)).collect()
 }

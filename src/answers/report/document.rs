@@ -7,11 +7,11 @@ use std::{
 
 use jiff::Timestamp;
 use serde::Serialize;
+use serde_json::{Value, json};
 
 use super::{
-    coefficients::{self, Coefficient, Page, StrongestOfTail},
+    coefficients::{self, Coefficient, Selection, StrongestOfTail},
     join::JoinReport,
-    selection::Selection,
 };
 use crate::{
     answers::warnings::{self, Alarms, Kind, Warning},
@@ -76,6 +76,7 @@ pub struct Document<'a> {
     prior_variance: Option<f64>,
     #[serde(skip_serializing_if = "BTreeMap::is_empty")]
     field_variances: &'a BTreeMap<String, f64>,
+    /// Left out of every list but for their regulars, since their values do not repeat.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub one_off_fields: Vec<&'a str>,
     pub tail_entries: usize,
@@ -95,12 +96,6 @@ struct Rolling {
     window_start: Option<String>,
 }
 
-/// The filter that the passing effects come from.
-#[derive(Serialize)]
-struct PassingReport {
-    time_scale: f64,
-}
-
 /// The coefficient that the audit finds most surely far off.
 #[derive(Serialize)]
 struct WorstReport<'a> {
@@ -114,23 +109,19 @@ struct WorstReport<'a> {
 pub struct Diagnostics<'a> {
     records: u64,
     method: Method,
-    warnings: Vec<Warning>,
+    pub(super) warnings: Vec<Warning>,
     approximation_error: Option<f64>,
     audit: Option<Audit>,
     worst_coefficient: Option<WorstReport<'a>>,
     forecasts: Option<&'a Quality>,
-    passing_effects: Option<PassingReport>,
+    /// Of the filter that they come from.
+    passing_effects: Option<Value>,
     sampling: Option<Health>,
     polynomial: Option<&'a FixedReport>,
     join: Option<JoinReport>,
 }
 
 impl<'a> Diagnostics<'a> {
-    /// For a model file, which must quote no message.
-    pub(super) fn without_examples(fitted: &'a Fitted) -> Self {
-        Self { warnings: warnings::of(fitted).into_iter().map(Warning::without_example).collect(), ..Self::of(fitted) }
-    }
-
     pub fn of(fitted: &'a Fitted) -> Self {
         Self {
             records: fitted.counts.records,
@@ -144,7 +135,7 @@ impl<'a> Diagnostics<'a> {
                 noise: worst.noise,
             }),
             forecasts: fitted.quality.as_ref(),
-            passing_effects: fitted.passing.as_ref().map(|passing| PassingReport { time_scale: passing.time_scale() }),
+            passing_effects: fitted.passing.as_ref().map(|passing| json!({"time_scale": passing.time_scale()})),
             sampling: fitted.posterior.draws().map(Draws::health),
             polynomial: fitted.fixed_report.as_ref(),
             join: JoinReport::with_delays(fitted),
@@ -193,8 +184,8 @@ impl Solved {
     }
 
     pub fn document<'a>(&'a self, selection: &'a Selection) -> Document<'a> {
-        let Fitted { spec, counts, posterior, variances, audit, newest, .. } = &self.fitted;
-        let Page { coefficients, next_offset } = coefficients::select(&self.fitted, selection, &self.strongest);
+        let Fitted { spec, counts, posterior, variances, fields, notes, audit, newest, .. } = &self.fitted;
+        let (coefficients, next_offset) = coefficients::select(&self.fitted, selection, &self.strongest);
         Document {
             family: spec.settings.model.family,
             approximation: spec.settings.model.approximation,
@@ -214,9 +205,7 @@ impl Solved {
             approximation_error: audit.map(|audit| audit.error),
             warnings: self.warnings(),
             roles: (spec.role_fields().into_iter())
-                .filter(|one| {
-                    one.naming != Naming::Unlisted && self.fitted.notes.sightings.of_role(one.role).events > 0
-                })
+                .filter(|one| one.naming != Naming::Unlisted && notes.sightings.of_role(one.role).events > 0)
                 .map(|one| (one.role, one.field))
                 .collect(),
             scale: spec.learns_scale().then_some(spec.unit),
@@ -227,7 +216,10 @@ impl Solved {
             },
             field_variances: &variances.fields,
             level: selection.level.probability(),
-            one_off_fields: coefficients::hidden_fields(&self.fitted),
+            one_off_fields: fields
+                .one_off()
+                .filter(|field| self.fitted.deviation_prior().is_negligible(field))
+                .collect(),
             tail_entries: self.fitted.tail.entries(),
             coefficients,
             next_offset,

@@ -4,11 +4,10 @@ mod answering;
 mod coefficients;
 mod document;
 mod join;
-mod selection;
 mod stored;
 
 pub use answering::Asking;
+pub use coefficients::Selection;
 pub use document::{Document, Solved};
 pub use join::{ClickCounts, JoinReport};
-pub use selection::Selection;
 pub use stored::{OpenError, Stored, model_file};

@@ -6,6 +6,7 @@ use serde_json::Value;
 
 use super::document::Diagnostics;
 use crate::{
+    answers::warnings::Warning,
     math::posterior::SolveError,
     model::{
         checkpoint::{self, Checkpoint, CheckpointError, MODEL_HEADER, Origin, Reader},
@@ -56,7 +57,7 @@ impl Stored {
 
     pub fn to_model_file(&self) -> Vec<u8> {
         match &self.diagnostics {
-            Some(diagnostics) => with_diagnostics(&self.fitted, diagnostics.clone()),
+            Some(diagnostics) => self.fitted.to_model_file(diagnostics.clone()),
             None => model_file(&self.fitted),
         }
     }
@@ -74,12 +75,9 @@ impl Stored {
     }
 }
 
+/// It must quote no message.
 pub fn model_file(fitted: &Fitted) -> Vec<u8> {
-    with_diagnostics(fitted, serde_json::to_value(Diagnostics::without_examples(fitted)).expect("it is plain data"))
-}
-
-fn with_diagnostics(fitted: &Fitted, diagnostics: Value) -> Vec<u8> {
-    let mut bytes = Vec::new();
-    fitted.write_model(diagnostics, &mut bytes).expect("writing to memory cannot fail");
-    bytes
+    let mut diagnostics = Diagnostics::of(fitted);
+    diagnostics.warnings = diagnostics.warnings.into_iter().map(Warning::without_example).collect();
+    fitted.to_model_file(serde_json::to_value(diagnostics).expect("it is plain data"))
 }

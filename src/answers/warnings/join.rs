@@ -23,10 +23,9 @@ pub fn warnings(fitted: &Fitted) -> Vec<Warning> {
     }
     let latest = fitted.symptoms.latest(&fitted.counts);
     let join = &latest.join;
-    [late(join), unmatched(join, fitted), out_of_order(join, latest.records), skipped(join), late_start(fitted)]
-        .into_iter()
-        .flatten()
-        .collect()
+    let all =
+        [late(join), unmatched(join, fitted), out_of_order(join, latest.records), skipped(join), late_start(fitted)];
+    all.into_iter().flatten().collect()
 }
 
 fn late_start(Fitted { spec, counts, .. }: &Fitted) -> Option<Warning> {

@@ -2,14 +2,12 @@
 //!
 //! A warning states what was seen. It names a cause only if no other could have given that.
 
-mod alarms;
 mod fit;
 mod join;
 mod stream;
 mod warning;
 
-pub use alarms::Alarms;
-pub use warning::{Kind, Warning};
+pub use warning::{Alarms, Kind, Warning};
 
 use crate::model::fitted::Fitted;
 

@@ -15,11 +15,8 @@ const LEAST_REJECTED: u64 = 10;
 const LEAST_STALE: u64 = 1000;
 
 pub fn warnings(fitted: &Fitted) -> Vec<Warning> {
-    let mut warnings = Vec::from_iter(
-        [rejected(fitted), all_passed_over(fitted), one_label(fitted), leak(fitted), stale(fitted)]
-            .into_iter()
-            .flatten(),
-    );
+    let general = [rejected, all_passed_over, one_label, leak, stale];
+    let mut warnings = Vec::from_iter(general.into_iter().filter_map(|warning| warning(fitted)));
     warnings.extend(missing_fields(fitted));
     warnings.extend(fitted.spec.role_fields().iter().filter_map(|one| role(fitted, one)));
     warnings.extend(fitted.notes.sightings.mixed_fields.iter().map(|field| mixed_field(field)));
@@ -67,11 +64,9 @@ fn one_label(Fitted { symptoms, counts, spec, .. }: &Fitted) -> Option<Warning> 
         let field = quoted(&spec.settings.input.label);
         format!("check that input.label ({field}) is the right field, and that events with other labels are sent")
     };
-    let records = counts.records;
-    Some(
-        Kind::OneLabel
-            .says(format!("all {records} events have had the label {label}, so no effect can be learned; {advice}")),
-    )
+    let text =
+        format!("all {} events have had the label {label}, so no effect can be learned; {advice}", counts.records);
+    Some(Kind::OneLabel.says(text))
 }
 
 fn leak(fitted: &Fitted) -> Option<Warning> {

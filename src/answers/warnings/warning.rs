@@ -1,6 +1,12 @@
-//! One warning.
+//! One warning, and those that a daemon has raised.
 
-use std::fmt;
+use std::{
+    collections::BTreeMap,
+    fmt,
+    sync::{Arc, Mutex},
+};
+
+use serde::Serialize;
 
 /// The bounded set by which warnings are counted and alerted on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -59,10 +65,13 @@ impl Kind {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize)]
+#[serde(transparent)]
 pub struct Warning {
+    #[serde(skip)]
     pub kind: Kind,
     /// What sets it apart from others of its kind, such as a field. The figures in its text change; this does not.
+    #[serde(skip)]
     subject: String,
     text: String,
 }
@@ -99,12 +108,6 @@ impl fmt::Display for Warning {
     }
 }
 
-impl serde::Serialize for Warning {
-    fn serialize<S: serde::Serializer>(&self, to: S) -> Result<S::Ok, S::Error> {
-        to.serialize_str(&self.text)
-    }
-}
-
 /// To three significant digits, or whole.
 pub(super) fn rounded(number: f64) -> String {
     match number.abs() {
@@ -112,5 +115,28 @@ pub(super) fn rounded(number: f64) -> String {
         1e-4..100.0 => format!("{number:.*}", (2.0 - number.abs().log10().floor()) as usize),
         100.0..1e16 => format!("{number:.0}"),
         _ => format!("{number:.2e}"),
+    }
+}
+
+/// Warnings about how a daemon's reading stands just now. No checkpoint holds them. Clones share the warnings.
+#[derive(Clone, Default)]
+pub struct Alarms(Arc<Mutex<BTreeMap<String, Warning>>>);
+
+impl Alarms {
+    /// Raises, changes or ends the warning about a subject. It is logged when it is raised.
+    pub fn set(&self, subject: &str, warning: Option<Warning>) {
+        let mut raised = self.0.lock().expect("no holder panics");
+        if let Some(warning) = warning {
+            if !raised.contains_key(subject) {
+                tracing::warn!("{warning}");
+            }
+            raised.insert(subject.to_owned(), warning);
+        } else if raised.remove(subject).is_some() {
+            tracing::info!("the warning about {subject} is over");
+        }
+    }
+
+    pub fn all(&self) -> Vec<Warning> {
+        self.0.lock().expect("no holder panics").values().cloned().collect()
     }
 }

@@ -6,7 +6,7 @@ use indicatif::HumanCount;
 
 use super::{
     args::EffectsArgs,
-    table::{number, of_texts},
+    output::{number, of_texts},
 };
 use crate::{
     answers::{

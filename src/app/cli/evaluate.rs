@@ -9,7 +9,7 @@ use std::{
 use anyhow::Context;
 use indicatif::HumanCount;
 
-use super::{args::EvaluateArgs, input::Files, table};
+use super::{args::EvaluateArgs, input::Files, output};
 use crate::{
     app::evaluation::{Evaluation, evaluate, plot},
     base::setting::SettingError,
@@ -60,21 +60,18 @@ fn render(evaluation: &Evaluation) -> String {
     let header = ["method", "seconds", "mean error (sd)", "variance error", "test log-likelihood", "AUC"];
     let rows = evaluation.results.iter().map(|outcome| {
         let name = format!("{} {}", outcome.method, outcome.setting);
-        let numbers = vec![
-            Some(outcome.seconds),
-            Some(outcome.mean_error),
-            outcome.variance_error,
-            Some(outcome.test_log_likelihood),
-            outcome.auc,
-        ];
-        (name, numbers)
+        let [seconds, mean_error, log_likelihood] =
+            [outcome.seconds, outcome.mean_error, outcome.test_log_likelihood].map(output::number);
+        let [variance_error, auc] =
+            [outcome.variance_error, outcome.auc].map(|one| one.map_or("-".into(), output::number));
+        vec![name, seconds, mean_error, variance_error, log_likelihood, auc]
     });
     let [train, test] = [evaluation.train_records, evaluation.test_records].map(|count| HumanCount(count as u64));
     format!(
         "{train} records to learn from, {test} to test on, {} coefficients\n\n{}\n\n\
          Errors are measured from the exact posterior: {}",
         evaluation.coefficients,
-        table::of_numbers(&header, rows),
-        table::describe(evaluation.reference)
+        output::of_texts(&header, rows),
+        output::describe(evaluation.reference)
     )
 }

@@ -1,18 +1,25 @@
 //! `passglm fit`: the daemon's fold, over files.
 
+use std::path::PathBuf;
+
 use anyhow::ensure;
 
 use super::{
     args::FitArgs,
-    input::{BadLines, is_standard_input},
+    input::{BadLines, Files, Rereadable, is_standard_input},
     output,
-    training::Training,
 };
 use crate::{
+    app::{
+        formats::files::{ColumnKinds, Layout, RecordNumber},
+        join::FileJoin,
+        pipeline::Decoded,
+    },
     base::setting::SettingError,
+    input::event::{Builder, Purpose, Silence},
     model::{
         checkpoint::{Checkpoint, Origin, PendingFile, Position},
-        learner::{Learner, Passes, Pipelined},
+        learner::{Learn, Learner, Passes, Pipelined},
         spec::Spec,
     },
 };
@@ -76,4 +83,89 @@ fn make_later_passes(
         eprintln!("warning: the fit was still moving after {made} passes; raise --passes");
     }
     Ok(passes.finish())
+}
+
+/// The files to learn from, whose impressions may have to be joined to their clicks first.
+struct Training {
+    paths: Vec<PathBuf>,
+    layout: Layout,
+    builder: Builder,
+    join: Option<Join>,
+}
+
+struct Join {
+    clicks: FileJoin,
+    /// The rejections of the files that hold clicks alone.
+    of_clicks: Decoded<RecordNumber>,
+    _files: Rereadable,
+}
+
+impl Training {
+    /// For a join, this reads the clicks.
+    fn new(spec: &Spec, arguments: &FitArgs) -> anyhow::Result<Self> {
+        let layout = arguments.reading.layout(spec);
+        let mut training = Self { paths: arguments.files.clone(), layout, builder: spec.event_builder(), join: None };
+        let settings = &spec.settings.join;
+        if !settings.is_on() && !arguments.clicks.is_empty() {
+            return Err(SettingError::new("--clicks", "needs join.key and join.window").into());
+        } else if settings.is_on() && settings.click.is_empty() && arguments.clicks.is_empty() {
+            let problem =
+                "must say which records are clicks, as in {event = \"click\"}, unless --clicks names files of them";
+            return Err(SettingError::new("join.click", problem).into());
+        } else if settings.is_on() {
+            let files = Rereadable::new(&arguments.files, u64::MAX)?;
+            training.paths.clone_from(&files.paths);
+            let mut join = Join { clicks: FileJoin::new(spec), of_clicks: Decoded::default(), _files: files };
+            training.read_clicks(&mut join, arguments)?;
+            training.join = Some(join);
+        }
+        Ok(training)
+    }
+
+    /// Reads all the files once more. Returns their origins.
+    fn teach(&mut self, learner: &mut impl Learn, bad_lines: BadLines) -> anyhow::Result<Vec<Origin>> {
+        if let Some(Join { clicks, of_clicks, .. }) = &mut self.join {
+            clicks.begin();
+            of_clicks.teach(learner);
+        }
+        let origins = Files::new(&self.paths, &self.layout, self.builder.clone(), bad_lines)?.read_with(
+            |_| (),
+            |decoded, ()| {
+                if let Some(join) = &mut self.join {
+                    join.clicks.label(decoded)?;
+                }
+                Ok(decoded.teach(learner))
+            },
+        )?;
+        if let Some(join) = &mut self.join {
+            learner.count_join(join.clicks.finish());
+        }
+        Ok(origins)
+    }
+
+    fn read_clicks(&self, join: &mut Join, arguments: &FitArgs) -> anyhow::Result<()> {
+        let settings = &self.layout.join;
+        let files = |paths, purpose, bad_lines| {
+            let layout = Layout { purpose, kinds: ColumnKinds::default(), ..self.layout.clone() };
+            let mut files = Files::new(paths, &layout, self.builder.clone(), bad_lines)?;
+            files.needs_events = false;
+            anyhow::Ok(files)
+        };
+        files(&arguments.clicks, Purpose::FindClicks, arguments.reading.bad_lines())?.read(|decoded| {
+            join.of_clicks.outcomes.rejections.append(&mut decoded.outcomes.rejections);
+            Ok(join.clicks.hold(decoded)?)
+        })?;
+        if settings.deduplicate || !settings.click.is_empty() {
+            // The next reading reports their bad lines.
+            let purpose = if settings.deduplicate { Purpose::Join } else { Purpose::FindClicks };
+            files(&self.paths, purpose, BadLines::PassOver)?.read(|decoded| Ok(join.clicks.hold(decoded)?))?;
+        }
+        if !join.clicks.has_clicks() && settings.silence != Silence::Learn {
+            let problem = "finds no usable click in the files; a click needs the fields of join.key and input.time";
+            return Err(
+                SettingError::new(if settings.click.is_empty() { "--clicks" } else { "join.click" }, problem).into()
+            );
+        }
+        Ok(())
+    }
 }

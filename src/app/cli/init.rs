@@ -10,19 +10,21 @@ use rdkafka::message::OwnedMessage;
 
 use super::{
     args::InitArgs,
-    input::{BadLines, Files},
-    rereadable::Rereadable,
+    input::{BadLines, Files, Rereadable},
 };
 use crate::{
     app::{
         formats::files::{ColumnKinds, Layout},
-        init::{self, Messages, Survey},
+        init::{self, Messages},
         kafka::{self, MessageParser, NotNow},
         pipeline::Decoded,
     },
     base::setting::SettingError,
     config::Config,
-    input::event::{Builder, Context, InputSettings, Purpose, Reason},
+    input::{
+        event::{Builder, Context, InputSettings, Purpose, Reason},
+        survey::Survey,
+    },
     model::spec::{Settings, Spec},
 };
 
@@ -66,9 +68,10 @@ fn survey_files(paths: &[PathBuf], arguments: &InitArgs, input: &InputSettings) 
     // The label's name still helps to find a table's header.
     let input = InputSettings { label: input.label.clone(), ..builder.settings().clone() };
     let layout = Layout { input, roles: Vec::new(), purpose: Purpose::Predict, kinds: ColumnKinds::default(), ..usual };
-    let files = Files::new(paths, &layout, builder, BadLines::PassOver)?.without_progress();
+    let mut files = Files::new(paths, &layout, builder, BadLines::PassOver)?.without_progress();
+    files.most_events = SAMPLED_EVENTS.div_ceil(paths.len()) as u64;
     let mut survey = Survey::default();
-    files.at_most(SAMPLED_EVENTS.div_ceil(paths.len()) as u64).read(|decoded| {
+    files.read(|decoded| {
         add_to_survey(&mut survey, decoded);
         Ok(())
     })?;

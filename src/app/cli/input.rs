@@ -1,13 +1,14 @@
-//! Reading the files named on the command line: progress, and what to do about bad lines.
+//! Reading the files named on the command line: pipes, progress, and what to do about bad lines.
 
 use std::{
     fs::{self, File},
-    io,
+    io::{self, Read},
     path::{Path, PathBuf},
 };
 
 use anyhow::{Context, bail, ensure};
 use indicatif::{HumanCount, ProgressBar, ProgressFinish, ProgressStyle};
+use tempfile::NamedTempFile;
 
 use crate::{
     app::{
@@ -41,8 +42,9 @@ pub struct Files<'a> {
     builder: Builder,
     bad_lines: BadLines,
     /// Reading stops soon after so many events of a file.
-    most_events: u64,
-    needs_events: bool,
+    pub most_events: u64,
+    /// Unless a reading looks only for clicks, files without any event are a mistake.
+    pub needs_events: bool,
     passed_over: u64,
     /// Draws only on a terminal.
     progress: ProgressBar,
@@ -73,19 +75,9 @@ impl<'a> Files<'a> {
         })
     }
 
-    /// For a reading that looks only for clicks, so that files without any event are no mistake.
-    pub fn maybe_without_events(self) -> Self {
-        Self { needs_events: false, ..self }
-    }
-
     /// For a command whose results go to the terminal as it runs.
     pub fn without_progress(self) -> Self {
         Self { progress: ProgressBar::hidden(), ..self }
-    }
-
-    /// Reads only about so many events of each file.
-    pub fn at_most(self, most_events: u64) -> Self {
-        Self { most_events, ..self }
     }
 
     /// Gives `look` the blocks in order.
@@ -223,4 +215,33 @@ fn total_bytes(paths: &[PathBuf]) -> anyhow::Result<Option<u64>> {
 
 pub fn is_standard_input(path: &Path) -> bool {
     path == Path::new("-")
+}
+
+/// Files that can be read several times: a pipe among them has been copied to a temporary file.
+pub struct Rereadable {
+    pub paths: Vec<PathBuf>,
+    _copies: Vec<NamedTempFile>,
+}
+
+impl Rereadable {
+    /// Copies at most so many bytes of each pipe.
+    pub fn new(paths: &[PathBuf], most_bytes: u64) -> anyhow::Result<Self> {
+        let mut all = Self { paths: Vec::new(), _copies: Vec::new() };
+        for path in paths {
+            let pipe: Input = if is_standard_input(path) {
+                Box::new(io::stdin())
+            } else if path.exists() && !path.is_file() && !path.is_dir() {
+                Box::new(File::open(path).with_context(|| format!("cannot read {}", path.display()))?)
+            } else {
+                all.paths.push(path.clone());
+                continue;
+            };
+            let mut copy = NamedTempFile::new().context("cannot make a temporary file")?;
+            io::copy(&mut pipe.take(most_bytes), &mut copy)
+                .with_context(|| format!("cannot copy {} to a temporary file", path.display()))?;
+            all.paths.push(copy.path().to_owned());
+            all._copies.push(copy);
+        }
+        Ok(all)
+    }
 }

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use serde::Serialize;
 
-use super::{args::InspectArgs, table};
+use super::{args::InspectArgs, output};
 use crate::{
     answers::report::{Document, Solved},
     model::{
@@ -51,5 +51,5 @@ pub fn run(arguments: &InspectArgs) -> anyhow::Result<()> {
     for warning in solved.warnings() {
         writeln!(out, "\nWarning: {warning}")?;
     }
-    Ok(writeln!(out, "\n{}", table::render(&solved, &arguments.output))?)
+    Ok(writeln!(out, "\n{}", output::render(&solved, &arguments.output))?)
 }

@@ -1,9 +1,8 @@
 //! The command line: results to standard output, logs and progress to standard error.
 //!
-//! `args` has the flags and `commands` starts the command that they name. Each command over files has a module.
+//! `args` has the flags and [`run`] starts the command that they name. Each command over files has a module.
 
 mod args;
-mod commands;
 mod effects;
 mod evaluate;
 mod fit;
@@ -13,9 +12,68 @@ mod inspect;
 mod merge;
 mod output;
 mod predict;
-mod rereadable;
 mod rewind;
-mod table;
-mod training;
 
-pub use commands::run;
+use std::{
+    io::{self, ErrorKind},
+    process::ExitCode,
+    sync::Arc,
+};
+
+use clap::Parser as _;
+
+use self::args::{Arguments, Command};
+use crate::{
+    app::{daemon::Daemon, demo, logging},
+    base::setting::SettingError,
+    config::LogSettings,
+};
+
+/// Runs the `passglm` command with the process's arguments.
+///
+/// The code is 0 on success, 2 for bad usage or configuration, and 1 for any other failure.
+pub fn run() -> ExitCode {
+    let command = Arguments::parse().command;
+    // Unless it is caught, this signal ends the process without a word. Caught, it leaves the write to fail with its cause.
+    let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
+    if matches!(
+        command,
+        Command::Predict(_) | Command::Effects(_) | Command::Inspect(_) | Command::Merge(_) | Command::Rewind(_)
+    ) {
+        // The other commands start the log once they have read its settings.
+        logging::start(&LogSettings::default());
+    }
+    let Err(error) = dispatch(command) else { return ExitCode::SUCCESS };
+    // The reader of a pipe, such as `head`, has all that it wants.
+    if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == ErrorKind::BrokenPipe) {
+        return ExitCode::SUCCESS;
+    }
+    logging::fatal(&error);
+    ExitCode::from(if error.is::<SettingError>() { 2 } else { 1 })
+}
+
+fn dispatch(command: Command) -> anyhow::Result<()> {
+    match command {
+        Command::Serve { settings, from } => {
+            let config = settings.load()?;
+            block_on(async { Daemon::start(&config, from.as_deref()).await?.run().await })
+        }
+        Command::Demo { settings, replay } => block_on(demo::run(settings.load()?, replay)),
+        Command::Init(arguments) => init::run(&arguments),
+        Command::Fit(arguments) => fit::run(&arguments),
+        Command::Predict(arguments) => predict::run(&arguments),
+        Command::Effects(arguments) => effects::run(&arguments),
+        Command::Merge(arguments) => merge::run(&arguments),
+        Command::Rewind(arguments) => rewind::run(&arguments),
+        Command::Evaluate(arguments) => evaluate::run(&arguments),
+        Command::Inspect(arguments) => inspect::run(&arguments),
+    }
+}
+
+fn block_on(work: impl Future<Output = anyhow::Result<()>>) -> anyhow::Result<()> {
+    let runtime = tokio::runtime::Runtime::new()?;
+    let result = runtime.block_on(work);
+    // Dropping the runtime would wait for a Kafka client that has already missed its deadline.
+    runtime.shutdown_background();
+    result
+}

@@ -6,7 +6,7 @@ use anyhow::ensure;
 use indicatif::HumanCount;
 use jiff::Timestamp;
 
-use super::{args::RewindArgs, table};
+use super::{args::RewindArgs, output};
 use crate::{
     base::{setting::SettingError, wall_clock},
     input::event::time_of_text,
@@ -27,7 +27,7 @@ pub fn run(arguments: &RewindArgs) -> anyhow::Result<()> {
     let was_in_cluster = earlier.position.cluster.take().is_some();
     let undone = store.rewind(current.as_ref().map(|current| current.taken_at), &earlier)?;
 
-    let then = table::records(earlier.state.counts().records);
+    let then = output::records(earlier.state.counts().records);
     let now =
         current.map_or("a damaged state".into(), |current| HumanCount(current.state.counts().records).to_string());
     println!("{} is back at {:.0}, with {then} in place of {now}.", dir.display(), earlier.taken_at);

@@ -5,15 +5,16 @@ use std::{sync::Arc, time::Instant};
 use rayon::ThreadPool;
 use serde::Serialize;
 
-use super::{baselines::Exact, forecast, pass_glm};
+use super::methods::{Exact, pass_glm};
 use crate::{
     base::setting::SettingError,
     family::Family,
     input::event::Events,
     math::{
         batch::Batch,
+        diagnostics::auc,
         features::{Encoder, RowBuilder},
-        posterior::{Draws, Health, Level, Marginal, Posterior, Prior, SolveError},
+        posterior::{Health, Level, Marginal, Posterior, Prior, SolveError},
     },
     model::{
         fitted::Fitted,
@@ -93,12 +94,12 @@ pub fn evaluate(spec: &Spec, train: &[Events], test: &[Events], steps: usize) ->
     let reference = exact.mala(REFERENCE_CHAINS, steps, seed)?;
     let judge = Judge {
         family,
-        truth: (0..prior.mean.len()).map(|column| reference.score(&[(column, 1.0)], 0.0, Level::default())).collect(),
+        truth: (0..prior.mean.len()).map(|column| reference.coefficient(column, Level::default())).collect(),
         test: &test,
         one_core: rayon::ThreadPoolBuilder::new().num_threads(1).build()?,
     };
 
-    let streamed = |spec: &Spec| pass_glm::fit(spec, &prior, &train).map(Estimate::of);
+    let streamed = |spec: &Spec| pass_glm(spec, &prior, &train).map(Estimate::of);
     let mut results = vec![
         judge.run("PASS fixed", format!("degree {}", fixed.degree()), || streamed(&fixed))?,
         judge.run("PASS adaptive", String::new(), || streamed(&adaptive))?,
@@ -110,8 +111,9 @@ pub fn evaluate(spec: &Spec, train: &[Events], test: &[Events], steps: usize) ->
     }
     results.push(judge.run("Laplace", String::new(), || exact.laplace().map(Posterior::Gaussian).map(Estimate::of))?);
     for steps in MALA_STEPS.into_iter().filter(|&fewer| fewer < steps) {
-        results
-            .push(judge.run("MALA", format!("{steps} steps"), || exact.mala(1, steps, seed).map(Estimate::of_draws))?);
+        let sampled =
+            || exact.mala(1, steps, seed).map(|draws| Posterior::Sampled { mode: draws.mean().clone(), draws });
+        results.push(judge.run("MALA", format!("{steps} steps"), || sampled().map(Estimate::of))?);
     }
     Ok(Evaluation {
         train_records: train.len(),
@@ -149,10 +151,6 @@ impl Estimate {
         let variances = (0..means.len()).map(|column| posterior.coefficient(column, Level::default()).sd.powi(2));
         Self { variances: Some(variances.collect()), means }
     }
-
-    fn of_draws(draws: Draws) -> Self {
-        Self::of(Posterior::Sampled { mode: draws.mean().clone(), draws })
-    }
 }
 
 impl Judge<'_> {
@@ -166,7 +164,7 @@ impl Judge<'_> {
         let mean_error = self.root_mean_square(&means, |mean, truth| (mean - truth.mean) / truth.sd);
         let variance_error = variances
             .map(|variances| self.root_mean_square(&variances, |variance, truth| variance / truth.sd.powi(2) - 1.0));
-        let (test_log_likelihood, auc) = forecast::quality(self.family, self.test, &means);
+        let (test_log_likelihood, auc) = quality(self.family, self.test, &means);
         Ok(Outcome { method, setting, seconds, mean_error, variance_error, test_log_likelihood, auc })
     }
 
@@ -187,5 +185,45 @@ fn timed(work: impl Fn() -> Result<Estimate, SolveError>) -> Result<(f64, Estima
             seconds.sort_by(f64::total_cmp);
             return Ok((seconds[seconds.len() / 2], estimate));
         }
+    }
+}
+
+/// On held-out records: the log-likelihood for each unit of weight, and the AUC if the labels are of two kinds.
+fn quality(family: &dyn Family, test: &Batch, point: &[f64]) -> (f64, Option<f64>) {
+    let scores = test.shifted(&test.rows.times(point));
+    let log_likelihood =
+        |at: usize| family.log_likelihood(test.labels[at], scores[at]) + family.constant(test.labels[at]);
+    let total: f64 = (0..test.len()).map(|at| test.weights[at] * log_likelihood(at)).sum();
+
+    let mut by_score = Vec::from_iter(0..test.len());
+    by_score.sort_by(|&a, &b| scores[a].total_cmp(&scores[b]));
+    let hits_and_misses = |tied: &[usize]| {
+        let hits = tied.iter().map(|&at| test.weights[at] * test.labels[at]).sum();
+        let misses = tied.iter().map(|&at| test.weights[at] * (1.0 - test.labels[at])).sum();
+        (hits, misses)
+    };
+    let ranked = by_score.chunk_by(|&a, &b| scores[a] == scores[b]).map(hits_and_misses);
+    (total / test.weights.iter().sum::<f64>(), auc(ranked).filter(|_| family.link().is_binary()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::family::FamilyName;
+
+    #[test]
+    fn ties_count_half_and_weights_count_whole() {
+        let mut test = Batch {
+            labels: vec![0.0, 1.0, 0.0, 1.0],
+            weights: vec![3.0, 1.0, 1.0, 2.0],
+            offsets: vec![0.0; 4],
+            ..Batch::default()
+        };
+        [-1.0, 0.0, 0.0, 2.0].iter().for_each(|&x| test.rows.push_row((&[0], &[x])));
+        let (log_likelihood, auc) = quality(&*FamilyName::Logistic.family(1.0, 1.0), &test, &[1.0]);
+        // Of 3 × 4 weighted pairs, one is tied.
+        assert_eq!(auc, Some(11.5 / 12.0));
+        let plain = 3.0 * 0.7310585786300049f64.ln() + 2.0 * 0.5f64.ln() + 2.0 * 0.8807970779778823f64.ln();
+        assert!((log_likelihood - plain / 7.0).abs() < 1e-12);
     }
 }

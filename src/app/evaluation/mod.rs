@@ -3,10 +3,8 @@
 //! Every method starts from the same encoded rows in memory and is timed on one core. Nothing here
 //! is used by the daemon.
 
-mod baselines;
 mod comparison;
-mod forecast;
-mod pass_glm;
+mod methods;
 mod plot;
 
 pub use comparison::{Evaluation, evaluate};

@@ -5,8 +5,17 @@ use std::{sync::Arc, time::Duration};
 use axum::http::StatusCode;
 use tokio::sync::{Semaphore, watch};
 
-use super::{error::ApiError, publishing::Publishing};
-use crate::{answers::report::Solved, app::metrics::Metrics, input::decode::JsonParser};
+use super::error::ApiError;
+use crate::{
+    answers::report::Solved,
+    app::{kafka::Publisher, metrics::Metrics},
+    base::setting::SettingError,
+    config::Config,
+    input::{
+        decode::JsonParser,
+        event::{Built, Purpose},
+    },
+};
 
 /// A request that comes just after start-up waits this long for the first posterior.
 const FIRST_SOLVE_WAIT: Duration = Duration::from_secs(2);
@@ -59,5 +68,29 @@ impl Api {
         drop(tokio::time::timeout(FIRST_SOLVE_WAIT, latest.wait_for(Result::is_ok)).await);
         let solved = latest.borrow().clone();
         solved.map_err(|cause| ApiError::new(StatusCode::SERVICE_UNAVAILABLE, cause))
+    }
+}
+
+/// Where `POST /events` sends each kind of event.
+pub struct Publishing {
+    pub publisher: Publisher,
+    /// What an event is read for, unless the request says that it is a click.
+    pub purpose: Purpose,
+    topic: String,
+    clicks_topic: String,
+}
+
+impl Publishing {
+    pub fn new(config: &Config) -> Result<Self, SettingError> {
+        Ok(Self {
+            publisher: Publisher::new(&config.kafka)?,
+            purpose: if config.join.is_on() { Purpose::Join } else { Purpose::Learn },
+            topic: config.kafka.topic.clone(),
+            clicks_topic: config.clicks_topic().to_owned(),
+        })
+    }
+
+    pub fn topic_of(&self, built: Built) -> &str {
+        if let Built::Click(_) = built { &self.clicks_topic } else { &self.topic }
     }
 }

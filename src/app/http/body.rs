@@ -4,7 +4,7 @@ use axum::http::StatusCode;
 use serde::Deserialize;
 use serde_json::value::RawValue;
 
-use super::{deadline::Deadline, error::ApiError};
+use super::{error::ApiError, guard::Deadline};
 use crate::{
     base::wall_clock,
     input::{
@@ -63,29 +63,26 @@ impl<'a> Body<'a> {
     }
 
     /// Fails at the first event that is not valid. One that is to be learned may be passed over.
-    pub fn parse(&self, parser: &JsonParser, purpose: Purpose, deadline: Deadline) -> Result<Events, ApiError> {
-        self.parse_each(parser, purpose, deadline, |_| {})
-    }
-
-    /// The same, and tells `outcome` what has come of each.
-    pub fn parse_each(
+    /// Also returns what has come of each.
+    pub fn parse(
         &self,
         parser: &JsonParser,
         purpose: Purpose,
         deadline: Deadline,
-        mut outcome: impl FnMut(Built),
-    ) -> Result<Events, ApiError> {
+    ) -> Result<(Events, Vec<Built>), ApiError> {
         let mut parser = parser.clone();
         let context = Context::dated(purpose, wall_clock::milliseconds());
         let mut events = Events::default();
+        let mut outcomes = Vec::new();
         for (index, message) in self.messages().iter().enumerate() {
-            parser.parse(message, context, &mut events).map(&mut outcome).map_err(|rejection| {
+            let built = parser.parse(message, context, &mut events).map_err(|rejection| {
                 let message = match self {
                     Self::One(_) => rejection.to_string(),
                     Self::List(_) => format!("event {index}: {rejection}"),
                 };
                 ApiError::bad_request(message).with("reason", rejection.reason.name())
             })?;
+            outcomes.push(built);
             if events.bytes() > MOST_DECODED_BYTES {
                 let message = format!(
                     "the features of the first {} events take over {MOST_DECODED_BYTES} bytes; send fewer at once",
@@ -95,7 +92,7 @@ impl<'a> Body<'a> {
             }
             deadline.check()?;
         }
-        Ok(events)
+        Ok((events, outcomes))
     }
 }
 

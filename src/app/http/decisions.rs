@@ -5,15 +5,17 @@ use std::sync::Arc;
 use axum::{
     Extension, Json,
     body::Bytes,
-    extract::{
-        Query, State,
-        rejection::{BytesRejection, QueryRejection},
-    },
+    extract::{Query, State, rejection::BytesRejection},
     response::{IntoResponse, Response},
 };
 use serde::{Deserialize, Serialize};
 
-use super::{api::Api, body::Body, deadline::Deadline, error::ApiError};
+use super::{
+    api::Api,
+    body::Body,
+    error::{ApiError, Parameters},
+    guard::Deadline,
+};
 use crate::{
     answers::report::Asking,
     base::random::fresh_seed,
@@ -31,7 +33,7 @@ const DEFAULT_DRAWS: usize = 100;
 pub async fn predict(
     State(api): State<Arc<Api>>,
     Extension(deadline): Extension<Deadline>,
-    query: Result<Query<Asking>, QueryRejection>,
+    query: Parameters<Asking>,
     body: Result<Bytes, BytesRejection>,
 ) -> Result<Response, ApiError> {
     let Query(asking) = query?;
@@ -40,7 +42,7 @@ pub async fn predict(
     asking.check(fitted).map_err(ApiError::bad_request)?;
     let answer = || {
         let body = Body::split(&bytes)?;
-        let events = body.parse(&api.parser, Purpose::Predict, deadline)?;
+        let (events, _) = body.parse(&api.parser, Purpose::Predict, deadline)?;
         let in_time = events.iter().take_while(|_| deadline.check().is_ok());
         let predictions = Vec::from_iter(in_time.map(asking.answering(fitted)));
         if predictions.len() < events.len() {
@@ -64,7 +66,7 @@ pub struct CompareQuery {
 pub async fn compare(
     State(api): State<Arc<Api>>,
     Extension(deadline): Extension<Deadline>,
-    query: Result<Query<CompareQuery>, QueryRejection>,
+    query: Parameters<CompareQuery>,
     body: Result<Bytes, BytesRejection>,
 ) -> Result<Response, ApiError> {
     let Query(CompareQuery { level, missing }) = query?;
@@ -72,7 +74,7 @@ pub async fn compare(
     let solved = api.solved().await?;
     Asking { missing, ..Asking::default() }.check(&solved.fitted).map_err(ApiError::bad_request)?;
     let answer = || {
-        let events = Body::split_pair(&bytes)?.parse(&api.parser, Purpose::Predict, deadline)?;
+        let (events, _) = Body::split_pair(&bytes)?.parse(&api.parser, Purpose::Predict, deadline)?;
         let [a, b] = [0, 1].map(|index| solved.fitted.ask(events.get(index), missing));
         Ok(Json(solved.fitted.compare(&a, &b, level)).into_response())
     };
@@ -95,10 +97,7 @@ struct Samples<'a> {
     samples: Vec<Vec<f64>>,
 }
 
-pub async fn samples(
-    State(api): State<Arc<Api>>,
-    query: Result<Query<SamplesQuery>, QueryRejection>,
-) -> Result<Response, ApiError> {
+pub async fn samples(State(api): State<Arc<Api>>, query: Parameters<SamplesQuery>) -> Result<Response, ApiError> {
     let Query(SamplesQuery { n, seed, prefix }) = query?;
     let fitted = &api.solved().await?.fitted;
     let mut all = api.work(|| Vec::from_iter(fitted.listed())).await;

@@ -2,13 +2,19 @@
 
 use axum::{
     Json,
-    extract::rejection::{BytesRejection, QueryRejection},
+    extract::{
+        Query,
+        rejection::{BytesRejection, QueryRejection},
+    },
     http::StatusCode,
     response::{IntoResponse, Response},
 };
 use serde_json::{Value, json};
 
 pub const MOST_BODY_BYTES: usize = 16 << 20;
+
+/// A request's parameters. The handler turns a rejection into an [`ApiError`], since axum's own answer is no JSON.
+pub type Parameters<T> = Result<Query<T>, QueryRejection>;
 
 pub struct ApiError {
     status: StatusCode,

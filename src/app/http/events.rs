@@ -5,16 +5,18 @@ use std::sync::Arc;
 use axum::{
     Extension, Json,
     body::Bytes,
-    extract::{
-        Query, State,
-        rejection::{BytesRejection, QueryRejection},
-    },
+    extract::{State, rejection::BytesRejection},
     http::StatusCode,
 };
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{api::Api, body::Body, deadline::Deadline, error::ApiError};
+use super::{
+    api::Api,
+    body::Body,
+    error::{ApiError, Parameters},
+    guard::Deadline,
+};
 use crate::{
     app::kafka::Failure,
     input::event::{Built, Purpose},
@@ -36,7 +38,7 @@ enum EventKind {
 pub async fn publish(
     State(api): State<Arc<Api>>,
     Extension(deadline): Extension<Deadline>,
-    query: Result<Query<EventsQuery>, QueryRejection>,
+    query: Parameters<EventsQuery>,
     body: Result<Bytes, BytesRejection>,
 ) -> Result<Json<Value>, ApiError> {
     let Some(publishing) = &api.publishing else {
@@ -48,12 +50,11 @@ pub async fn publish(
         (Some(EventKind::Impression) | None, usual) => usual,
     };
     let body = body?;
-    let mut outcomes = Vec::new();
     let check = || {
         let body = Body::split(&body)?;
-        body.parse_each(&api.parser, purpose, deadline, |built| outcomes.push(built)).map(|_| body)
+        body.parse(&api.parser, purpose, deadline).map(|(_, outcomes)| (body, outcomes))
     };
-    let body = api.work(check).await?;
+    let (body, outcomes) = api.work(check).await?;
     let most_bytes = publishing.publisher.most_bytes;
     if let Some(index) = body.messages().iter().position(|message| message.len() > most_bytes) {
         let message = format!(

@@ -6,20 +6,15 @@
 mod api;
 mod body;
 mod connections;
-mod deadline;
 mod decisions;
-mod effects;
 mod error;
 mod events;
 mod guard;
-mod model;
 mod pages;
 mod posterior;
 mod probes;
-mod publishing;
 mod routes;
 mod server;
 
-pub use api::{Api, Latest, Readiness};
-pub use publishing::Publishing;
+pub use api::{Api, Latest, Publishing, Readiness};
 pub use server::serve;

@@ -1,29 +1,40 @@
-//! `GET /posterior` and `GET /diagnostics`.
+//! The routes that read the posterior: `GET /posterior`, `/diagnostics`, `/effects`, `/fields` and `/model`.
 
 use std::{fmt::Display, sync::Arc};
 
 use axum::{
     Json,
-    extract::{Query, State, rejection::QueryRejection},
+    body::Bytes,
+    extract::{Query, State},
+    http::{
+        HeaderMap, StatusCode,
+        header::{CACHE_CONTROL, CONTENT_TYPE, ETAG, IF_NONE_MATCH},
+    },
     response::{IntoResponse, Response},
 };
+use serde::Deserialize;
 use tokio::task::block_in_place;
+use xxhash_rust::xxh3::xxh3_128;
 
-use super::{api::Api, error::ApiError};
-use crate::answers::report::Selection;
+use super::{
+    api::Api,
+    error::{ApiError, Parameters},
+};
+use crate::{
+    answers::{
+        effects::{self, NoEffects, Request},
+        report::{Selection, Solved, model_file},
+    },
+    math::posterior::Level,
+};
 
 /// A page has room for `features.dimension` names and this many names more: about 1 MB of JSON.
 const MOST_TAIL_NAMES: usize = 10_000;
 
-#[derive(Default)]
-struct PosteriorQuery {
-    selection: Selection,
-    covariance: bool,
-}
-
-/// Reads the parameters by hand, since `name` may repeat.
-fn parse_query(parameters: Vec<(String, String)>) -> Result<PosteriorQuery, ApiError> {
-    let PosteriorQuery { mut selection, mut covariance } = PosteriorQuery::default();
+/// Reads the parameters by hand, since `name` may repeat. Also says whether the covariance is asked for.
+fn parse_query(parameters: Vec<(String, String)>) -> Result<(Selection, bool), ApiError> {
+    let mut selection = Selection::default();
+    let mut covariance = false;
     for (key, value) in parameters {
         let refuse = |problem: &dyn Display| ApiError::bad_request(format!("{key}={value}: {problem}"));
         match key.as_str() {
@@ -42,14 +53,14 @@ fn parse_query(parameters: Vec<(String, String)>) -> Result<PosteriorQuery, ApiE
             }
         }
     }
-    Ok(PosteriorQuery { selection, covariance })
+    Ok((selection, covariance))
 }
 
 pub async fn posterior(
     State(api): State<Arc<Api>>,
-    query: Result<Query<Vec<(String, String)>>, QueryRejection>,
+    query: Parameters<Vec<(String, String)>>,
 ) -> Result<Response, ApiError> {
-    let PosteriorQuery { mut selection, covariance } = parse_query(query?.0)?;
+    let (mut selection, covariance) = parse_query(query?.0)?;
     let solved = api.solved().await?;
     let most = solved.fitted.spec.settings.features.dimension + MOST_TAIL_NAMES;
     if let Some(limit) = selection.limit.filter(|limit| !(1..=most).contains(limit)) {
@@ -69,4 +80,58 @@ pub async fn posterior(
 
 pub async fn diagnostics(State(api): State<Arc<Api>>) -> Result<Response, ApiError> {
     Ok(Json(api.solved().await?.diagnostics()).into_response())
+}
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct EffectsQuery {
+    field: Option<String>,
+    versus: Option<String>,
+    limit: Option<usize>,
+    #[serde(default)]
+    level: Level,
+}
+
+pub async fn effects(State(api): State<Arc<Api>>, query: Parameters<EffectsQuery>) -> Result<Response, ApiError> {
+    let Query(EffectsQuery { field, versus, limit, level }) = query?;
+    let field = field.ok_or_else(|| {
+        ApiError::bad_request("field must name a field, as in /effects?field=ad; GET /fields lists them")
+    })?;
+    let limit = limit.unwrap_or(Request::USUAL_LIMIT);
+    if !(1..=Request::GREATEST_LIMIT).contains(&limit) {
+        return Err(ApiError::bad_request(format!("limit={limit}: it must be 1 to {}", Request::GREATEST_LIMIT)));
+    }
+    let solved = api.solved().await?;
+    let request = Request { field: &field, versus: versus.as_deref(), limit, level };
+    api.work(|| Ok(Json(effects::effects(&solved.fitted, &request)?).into_response())).await
+}
+
+pub async fn fields(State(api): State<Arc<Api>>) -> Result<Response, ApiError> {
+    let solved = api.solved().await?;
+    api.work(|| Ok(Json(effects::fields(&solved.fitted)?).into_response())).await
+}
+
+impl From<NoEffects> for ApiError {
+    fn from(error: NoEffects) -> Self {
+        Self::new(if let NoEffects::NotNamed = error { StatusCode::BAD_REQUEST } else { StatusCode::NOT_FOUND }, error)
+    }
+}
+
+pub async fn model(State(api): State<Arc<Api>>, request: HeaderMap) -> Result<Response, ApiError> {
+    let solved = api.solved().await?;
+    let tag = tag_of(&solved);
+    let headers = [(ETAG, format!("W/{tag}")), (CACHE_CONTROL, "no-cache".into())];
+    let held = request.get_all(IF_NONE_MATCH).into_iter().filter_map(|value| value.to_str().ok());
+    if held.flat_map(|list| list.split(',')).any(|one| [&*tag, "*"].contains(&one.trim().trim_start_matches("W/"))) {
+        return Ok((StatusCode::NOT_MODIFIED, headers).into_response());
+    }
+    let file = api.work(|| solved.model_file.get_or_init(|| model_file(&solved.fitted).into()).clone()).await;
+    Ok((headers, [(CONTENT_TYPE, "application/octet-stream")], Bytes::from_owner(file)).into_response())
+}
+
+/// It costs no file to work out, and is the same in instances that have read the same summaries.
+fn tag_of(Solved { fitted, .. }: &Solved) -> String {
+    let mean = fitted.posterior.mean().as_slice();
+    let identity = serde_json::to_vec(&(&fitted.spec.settings, fitted.counts.records, mean)).expect("it is plain data");
+    format!("\"{:032x}\"", xxh3_128(&identity))
 }

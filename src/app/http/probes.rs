@@ -4,14 +4,17 @@ use std::sync::Arc;
 
 use axum::{
     Json,
-    extract::{Query, State, rejection::QueryRejection},
+    extract::{Query, State},
     http::{StatusCode, header::CONTENT_TYPE},
     response::IntoResponse,
 };
 use serde::Deserialize;
 use serde_json::{Value, json};
 
-use super::{api::Api, error::ApiError};
+use super::{
+    api::Api,
+    error::{ApiError, Parameters},
+};
 
 /// An answer is proof enough: the process ends when any of its workers dies.
 pub async fn health() -> Json<Value> {
@@ -32,7 +35,7 @@ enum ReadyFor {
 
 pub async fn readiness(
     State(api): State<Arc<Api>>,
-    query: Result<Query<ReadinessQuery>, QueryRejection>,
+    query: Parameters<ReadinessQuery>,
 ) -> Result<Json<Value>, ApiError> {
     let Query(ReadinessQuery { purpose }) = query?;
     let served = api.solved().await?.fitted.counts.messages();

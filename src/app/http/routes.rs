@@ -13,11 +13,11 @@ use axum::{
 
 use super::{
     api::Api,
-    decisions, effects,
+    decisions,
     error::{ApiError, MOST_BODY_BYTES},
     events,
     guard::{self, Guard},
-    model, pages, posterior, probes,
+    pages, posterior, probes,
 };
 use crate::config::HttpSettings;
 
@@ -26,9 +26,9 @@ pub fn router(api: Api, settings: &HttpSettings) -> Router {
     Router::new()
         .route("/posterior", get(posterior::posterior))
         .route("/posterior/samples", get(decisions::samples))
-        .route("/effects", get(effects::effects))
-        .route("/fields", get(effects::fields))
-        .route("/model", get(model::model))
+        .route("/effects", get(posterior::effects))
+        .route("/fields", get(posterior::fields))
+        .route("/model", get(posterior::model))
         .route("/predict", post(decisions::predict))
         .route("/compare", post(decisions::compare))
         .route("/diagnostics", get(posterior::diagnostics))

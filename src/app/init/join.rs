@@ -67,10 +67,8 @@ pub fn kinds(survey: &Survey) -> Option<Kinds> {
             for (impression, impressions) in others {
                 if let Some(key) = best_key(&survey.select(impressions), &of_clicks) {
                     let merit = (names_impression(impression), click.to_lowercase().contains("click"), key.shared);
-                    found.push((
-                        merit,
-                        Kinds { field: path.clone(), impression: impression.clone(), click: click.clone() },
-                    ));
+                    let kinds = Kinds { field: path.clone(), impression: impression.clone(), click: click.clone() };
+                    found.push((merit, kinds));
                 }
             }
         }
@@ -91,11 +89,8 @@ pub fn find(
         let Kinds { field, impression, click } =
             kinds(survey).ok_or_else(|| SettingError::new("join.click", problem))?;
         let condition = |value: &str| serde_json::from_value::<Condition>(json!({&field: value})).expect("it is one");
-        proposal.tell(
-            &field,
-            &format!("{} and {} share a key", quoted(&impression), quoted(&click)),
-            "the two are joined",
-        );
+        let seen = format!("{} and {} share a key", quoted(&impression), quoted(&click));
+        proposal.tell(&field, &seen, "the two are joined");
         proposal.set("join.click", json!({&field: click}), "these give the label");
         settings.click = condition(&click);
         if settings.impression.is_empty() {

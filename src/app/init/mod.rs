@@ -1,9 +1,8 @@
 //! Settings from a sample of events. docs/events.md has an example.
 //!
-//! A [`Survey`] holds every field's values. `structure` finds what must be opened first, after which the sample is
+//! A `Survey` holds every field's values. `structure` finds what must be opened first, after which the sample is
 //! surveyed again. Then `label` or `join`, `roles` and `features` each add their settings, with the reasons, to a `proposal`.
 
-mod changes;
 mod features;
 mod join;
 mod label;
@@ -14,8 +13,6 @@ mod roles;
 mod structure;
 
 pub use plan::{Messages, propose};
-
-pub use crate::input::survey::Survey;
 
 #[cfg(test)]
 mod tests;

@@ -4,7 +4,7 @@ use serde::{Serialize, de::DeserializeOwned};
 use serde_json::Value;
 
 use super::{
-    changes, features,
+    features,
     join::{self, Kinds},
     label::{self, Label},
     proposal::Proposal,
@@ -58,7 +58,7 @@ pub fn propose(
         return Ok(proposal.to_string());
     }
 
-    if changes::find(&sample, &config.input, &mut proposal)? {
+    if structure::find_changes(&sample, &config.input, &mut proposal)? {
         adopt(&mut config, &proposal)?;
         sample = survey(&config.input)?;
     }

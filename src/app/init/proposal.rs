@@ -40,10 +40,8 @@ impl<'a> Proposal<'a> {
 
     pub fn set(&mut self, key: &str, value: impl Into<Value>, reason: &str) {
         let (table, key) = key.split_once('.').expect("a key has its table");
-        self.settings
-            .entry(table.into())
-            .or_default()
-            .insert(key.into(), Setting::One(value.into(), Some(reason.into())));
+        let keys = self.settings.entry(table.into()).or_default();
+        keys.insert(key.into(), Setting::One(value.into(), Some(reason.into())));
     }
 
     /// Adds a field to a list.

@@ -1,11 +1,21 @@
-//! Finds what must be opened before the fields can be seen: JSON in strings, lists of pairs, and batches of events.
+//! Finds what must be settled before the fields can be seen: JSON in strings, lists of pairs, batches of events, and a
+//! database's changes.
+
+use serde_json::json;
 
 use super::{label, proposal::Proposal};
-use crate::input::{
-    decode::{KEY_NAMES, VALUE_NAMES},
-    event::{InputSettings, dotted},
-    survey::Survey,
+use crate::{
+    base::setting::SettingError,
+    input::{
+        decode::{KEY_NAMES, VALUE_NAMES},
+        event::{InputSettings, dotted, quoted},
+        survey::Survey,
+    },
 };
+
+/// A row is created, or read for a snapshot. The others update, delete and truncate.
+const NEW_ROWS: [&str; 2] = ["c", "r"];
+const OPERATIONS: [&str; 5] = ["c", "r", "u", "d", "t"];
 
 /// Enters what it finds in both `input` and the proposal. Says whether there was anything.
 pub fn find(survey: &Survey, input: &mut InputSettings, proposal: &mut Proposal<'_>) -> bool {
@@ -51,4 +61,25 @@ fn batch(survey: &Survey, input: &InputSettings) -> Option<String> {
     let is_label = |path: &str| path.ends_with(&format!(".{named}")) || label::has_usual_name(path);
     let repeated = survey.fields.iter().find(|(path, field)| is_label(path) && field.cells() > field.events);
     repeated.filter(|_| !survey.fields.contains_key(&named))?.0.split_once('.').map(|(list, _)| list.to_owned())
+}
+
+/// For the records of a database's changes, in which one row can come several times. Proposes a filter that passes over
+/// deletions, and says whether it has. With updates, the user must choose.
+pub fn find_changes(survey: &Survey, input: &InputSettings, proposal: &mut Proposal<'_>) -> Result<bool, SettingError> {
+    let operations = survey.fields.iter().find(|(path, field)| {
+        path.rsplit('.').next().is_some_and(|name| name.trim_start_matches('_') == "op")
+            && field.texts.keys().all(|text| OPERATIONS.contains(&text.as_str()))
+            && field.texts.keys().any(|text| !NEW_ROWS.contains(&text.as_str()))
+    });
+    let Some((path, field)) = operations.filter(|_| input.filter.is_empty()) else { return Ok(false) };
+    if field.texts.contains_key("u") {
+        let problem = format!(
+            "must say which values of {} to learn from, or an updated row counts again: \"c\" and \"r\" are new rows, \
+             and \"u\" are updates",
+            quoted(path)
+        );
+        return Err(SettingError::new("input.filter", problem));
+    }
+    proposal.set("input.filter", json!({path: NEW_ROWS}), "a deleted row is no new event");
+    Ok(true)
 }

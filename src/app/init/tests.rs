@@ -8,6 +8,7 @@ use crate::{
     input::{
         decode::{Attached, JsonParser},
         event::{Builder, Context, Events, Purpose},
+        survey::Survey,
     },
 };
 

@@ -51,7 +51,7 @@ impl Findings {
     pub fn new(solved: &Solved<'_>, names: &[NameBuf], curvatures: Vec<f64>, quality: Option<&Quality>) -> Self {
         let link = solved.family.link();
         let records = solved.sample.records.len();
-        let mut findings = Self { leak: None, far_number: None, typical_residual: None, dispersion: None, curvatures };
+        let mut findings = Self { curvatures, ..Self::default() };
         if records < LEAST_RECORDS {
             return findings;
         }

@@ -4,7 +4,6 @@ use std::ops::AddAssign;
 
 use serde::Serialize;
 
-use super::auc;
 use crate::{
     base::vector::faded,
     family::{Family, Link},
@@ -237,6 +236,20 @@ impl Scorecard {
         };
         tenths.into_iter().filter(|tenth| tenth.weight > 0.0).map(group).collect()
     }
+}
+
+/// The area under the ROC curve, from the weights of hits and misses at each forecast, ascending.
+/// `None` without both.
+pub fn auc(ranked: impl IntoIterator<Item = (f64, f64)>) -> Option<f64> {
+    let mut area = 0.0;
+    let mut all_hits = 0.0;
+    let mut misses_below = 0.0;
+    for (hits, misses) in ranked {
+        area += hits * (misses_below + misses / 2.0);
+        all_hits += hits;
+        misses_below += misses;
+    }
+    (all_hits > 0.0 && misses_below > 0.0).then(|| area / (all_hits * misses_below))
 }
 
 #[cfg(test)]

@@ -6,15 +6,11 @@
 mod basis;
 mod bounds;
 mod coefficients;
-mod error;
-mod fold;
 mod report;
 mod surrogate;
 
 pub use basis::Basis;
 pub use bounds::least_eigenvalue;
-pub use coefficients::Polynomial;
-use error::{Errors, chebyshev_bounds, greatest};
-pub use fold::fold;
+pub use coefficients::{Polynomial, fold};
 pub use report::FixedReport;
 pub use surrogate::{GREATEST_DEGREE, Surrogate};

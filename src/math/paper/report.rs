@@ -2,7 +2,7 @@
 
 use serde::Serialize;
 
-use super::{Basis, Errors, Surrogate, bounds::Bounds};
+use super::{Basis, Surrogate, bounds::Bounds, surrogate::Errors};
 use crate::math::posterior::Solved;
 
 /// Across twice the interval, so that its ends are edges of bins.

@@ -99,22 +99,16 @@ impl Tuner {
     ) -> Self {
         let mut groups = vec![Group::at(start.pooled)];
         let mut fields = Vec::new();
-        let mut members = Vec::new();
         let mut group_of_field = BTreeMap::new();
-        for source in columns {
-            members.push(match source {
-                VarianceSource::Settings => None,
-                VarianceSource::Pool => Some(POOL),
-                VarianceSource::Field(field) => {
-                    let group = *group_of_field.entry(field).or_insert(groups.len());
-                    if group == groups.len() {
-                        groups.push(Group::at(start.of(field)));
-                        fields.push(field.to_owned());
-                    }
-                    Some(group)
-                }
-            });
-        }
+        let members = Vec::from_iter(columns.map(|source| match source {
+            VarianceSource::Settings => None,
+            VarianceSource::Pool => Some(POOL),
+            VarianceSource::Field(field) => Some(*group_of_field.entry(field).or_insert_with(|| {
+                groups.push(Group::at(start.of(field)));
+                fields.push(field.to_owned());
+                groups.len() - 1
+            })),
+        }));
         Self { log_centre: centre.ln(), groups, fields, members, scales }
     }
 

@@ -3,7 +3,7 @@
 use multiversion::multiversion;
 use nalgebra::{DMatrix, DVector};
 
-use super::{Cholesky, Level, Marginal, Prior, SolveError, Square, Triangle};
+use super::{Cholesky, Prior, SolveError, Square, Triangle};
 use crate::{
     base::vector::{add_scaled, dot},
     math::statistics::Quadratic,
@@ -83,10 +83,6 @@ impl Gaussian {
         &self.mean
     }
 
-    pub fn coefficient(&self, column: usize, level: Level) -> Marginal {
-        Marginal::normal(self.mean[column], self.variances[column], level)
-    }
-
     /// W · x, for x given as (column, value). Its squared length is the variance of x·θ.
     pub fn image(&self, cells: &[(usize, f64)]) -> Vec<f64> {
         image(&self.root, cells)
@@ -133,7 +129,10 @@ fn fill_covariance(root: &Triangle<f64>, columns: &[usize], covariance: &mut DMa
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::math::{posterior::Posterior, statistics::Symmetric};
+    use crate::math::{
+        posterior::{Level, Posterior},
+        statistics::Symmetric,
+    };
 
     fn statistics(matrix: &DMatrix<f64>, linear: &DVector<f64>) -> Quadratic {
         let size = linear.len();

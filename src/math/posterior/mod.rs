@@ -9,24 +9,20 @@ mod evidence;
 mod gaussian;
 mod mala;
 mod marginal;
-mod mixing;
 mod mode;
 mod prior;
 mod settings;
 mod solve;
-mod solved;
 
 pub use cholesky::{Cholesky, SolveError, Square, Triangle};
-pub use draws::{Draws, Health};
+pub use draws::{Draws, Health, Mixing};
 pub use evidence::PriorVariances;
 pub use gaussian::Gaussian;
 pub use mala::{Likelihood, Plan, SamplingSettings, sample};
 pub use marginal::{Level, Marginal};
-pub use mixing::Mixing;
 pub use prior::{Distribution, Prior};
 pub use settings::{NEGLIGIBLE_VARIANCE, PriorSettings, Treatment, Variance};
-pub use solve::{Combination, Method, Posterior};
-pub use solved::Solved;
+pub use solve::{Combination, Method, Posterior, Solved};
 
 #[cfg(test)]
 mod tests;

@@ -136,11 +136,6 @@ impl Prior {
         self.ball.map(|ball| ball * ball - dot(point, point))
     }
 
-    /// Stops the tuning: the automatic variances stay where they are.
-    pub fn freeze(&mut self) {
-        self.tuner = None;
-    }
-
     /// A proper Gaussian prior that pulls about as hard as this one does near `point`.
     pub fn gaussian_near(&self, point: &[f64]) -> Self {
         let precision = (self.precision.iter().enumerate()).map(|(column, &precision)| {

@@ -35,9 +35,10 @@ pub enum Treatment {
 
 /// The values of `prior.variance`.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(try_from = "Value", into = "Value")]
+#[serde(try_from = "Value", rename_all = "snake_case")]
 pub enum Variance {
     Auto,
+    #[serde(untagged)]
     Given(f64),
 }
 
@@ -49,12 +50,6 @@ impl TryFrom<Value> for Variance {
         let number = value.as_f64().or_else(|| value.as_str()?.parse().ok());
         let variance = if value == "auto" { Some(Self::Auto) } else { number.map(Self::Given) };
         variance.ok_or_else(|| format!("must be \"auto\" or a number, but is {value}"))
-    }
-}
-
-impl From<Variance> for Value {
-    fn from(variance: Variance) -> Self {
-        if let Variance::Given(number) = variance { number.into() } else { "auto".into() }
     }
 }
 

@@ -16,7 +16,8 @@ use super::{
 };
 use crate::{
     base::vector::{add_scaled, dot},
-    math::statistics::Statistics,
+    family::Family,
+    math::statistics::{Sample, Statistics, Totals},
 };
 
 /// How a posterior was computed from the statistics.
@@ -117,8 +118,8 @@ impl Posterior {
 
     pub fn coefficient(&self, column: usize, level: Level) -> Marginal {
         match self {
-            Self::Gaussian(gaussian) => gaussian.coefficient(column, level),
-            Self::Sampled { draws, .. } => draws.score(&[(column, 1.0)], 0.0, level),
+            Self::Gaussian(gaussian) => Marginal::normal(gaussian.mean()[column], gaussian.variances()[column], level),
+            Self::Sampled { draws, .. } => draws.coefficient(column, level),
         }
     }
 
@@ -177,4 +178,13 @@ impl Posterior {
             Self::Sampled { draws, .. } => draws.covariance(columns),
         }
     }
+}
+
+/// What the diagnostics look at: a posterior, and all that went into it.
+pub struct Solved<'a> {
+    pub family: &'a dyn Family,
+    pub totals: Totals,
+    pub sample: &'a Sample,
+    pub prior: &'a Prior,
+    pub posterior: &'a Posterior,
 }

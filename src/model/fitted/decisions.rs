@@ -63,11 +63,8 @@ impl Fitted {
         move |question, answer| {
             let mut known = drawn_averages.lock().expect("no holder panics");
             let of_averages = question.score.averages.iter().map(|&(place, factor)| {
-                let cells = self.averages().prepared[place].cells.iter();
-                factor
-                    * *known
-                        .entry(place)
-                        .or_insert_with(|| cells.map(|&(column, value)| value * draw(column)).sum::<f64>())
+                let terms = self.averages().prepared[place].cells.iter().map(|&(column, value)| value * draw(column));
+                factor * *known.entry(place).or_insert_with(|| terms.sum::<f64>())
             });
             answer.prediction.score = question.score.drawn(&draw, seed) + of_averages.sum::<f64>();
             answer.prediction.prediction = self.mean_at(&question.event, answer.prediction.score);
@@ -75,13 +72,14 @@ impl Fitted {
     }
 
     pub fn compare<'a>(&self, first: &Question<'a>, second: &Question<'a>, level: Level) -> Comparison<'a> {
-        let scores = self.joint_scores(&self.spelled_out(&first.score), &self.spelled_out(&second.score), level);
+        let (gap, scores) = self.joint_scores(self.spelled_out(&first.score), self.spelled_out(&second.score), level);
         let (a, b) = (&first.event, &second.event);
         let means =
-            Vec::from_iter(scores.on_lattice().map(|(of_a, of_b)| (self.mean_at(a, of_a), self.mean_at(b, of_b))));
-        let has_closed_form = scores.draws.is_none() && scores.gap.sd > 0.0 && a.response.trials == b.response.trials;
+            Vec::from_iter(scores.into_iter().map(|(of_a, of_b)| (self.mean_at(a, of_a), self.mean_at(b, of_b))));
+        let has_closed_form =
+            self.posterior.draws().is_none() && gap.sd > 0.0 && a.response.trials == b.response.trials;
         let probability = if has_closed_form {
-            Link::Probit.mean((scores.gap.mean + a.response.offset - b.response.offset) / scores.gap.sd)
+            Link::Probit.mean((gap.mean + a.response.offset - b.response.offset) / gap.sd)
         } else {
             let wins = means.iter().map(|(a, b)| if a == b { 0.5 } else { f64::from(a > b) });
             wins.sum::<f64>() / POINTS as f64
@@ -96,52 +94,29 @@ impl Fitted {
         }
     }
 
-    fn joint_scores(&self, a: &Score, b: &Score, level: Level) -> JointScores {
-        let gap = a.minus(b);
-        let draws = self
-            .posterior
-            .draws()
-            .map(|draws| DrawnScores { b: draws.scores(&b.cells), gap: draws.scores(&gap.cells) });
-        let [a, b, gap] = [a.clone(), b.clone(), gap].map(|mut score| {
+    /// The Gaussian part of the gap `a - b`, and the scores of `a` and `b` at each point of the lattice.
+    fn joint_scores(&self, a: Score, b: Score, level: Level) -> (Marginal, Vec<(f64, f64)>) {
+        let gap = a.minus(&b);
+        // A sampled posterior has draws for its columns, and only the names without one are Gaussian.
+        let draws = self.posterior.draws().map(|draws| (draws.scores(&b.cells), draws.scores(&gap.cells)));
+        let [a, b, gap] = [a, b, gap].map(|mut score| {
             if draws.is_some() {
                 score.cells.clear();
             }
             self.marginal(&score, level)
         });
         let covariance = (a.sd.powi(2) - b.sd.powi(2) - gap.sd.powi(2)) / 2.0;
-        JointScores { b, gap, covariance, draws }
-    }
-}
-
-/// The joint posterior of two events' scores, as that of `b` and of the gap `a - b`.
-struct JointScores {
-    /// These three describe the Gaussian part, which is all of it unless there are draws.
-    b: Marginal,
-    gap: Marginal,
-    covariance: f64,
-    /// A sampled posterior has draws for its columns, and only the names without one are Gaussian.
-    draws: Option<DrawnScores>,
-}
-
-struct DrawnScores {
-    b: Vec<f64>,
-    gap: Vec<f64>,
-}
-
-impl JointScores {
-    /// The scores of `a` and `b` at each point of the lattice.
-    fn on_lattice(&self) -> impl Iterator<Item = (f64, f64)> {
-        let Self { b, gap, covariance, draws } = self;
         // The deviation of b's score, split into the part that moves with the gap and the part that does not.
         let with_gap = if gap.sd > 0.0 { (covariance / gap.sd).clamp(-b.sd, b.sd) } else { 0.0 };
         let independent = (b.sd.powi(2) - with_gap * with_gap).max(0.0).sqrt();
-        LATTICE.iter().enumerate().map(move |(point, &(u, v))| {
-            let (drawn_b, drawn_gap) = match draws {
-                Some(DrawnScores { b, gap }) => (b[point % b.len()], gap[point % gap.len()]),
+        let scores = LATTICE.iter().enumerate().map(|(point, &(u, v))| {
+            let (drawn_b, drawn_gap) = match &draws {
+                Some((b, gap)) => (b[point % b.len()], gap[point % gap.len()]),
                 None => (0.0, 0.0),
             };
             let of_b = drawn_b + b.mean + with_gap * u + independent * v;
             (of_b + drawn_gap + gap.mean + gap.sd * u, of_b)
-        })
+        });
+        (gap, scores.collect())
     }
 }

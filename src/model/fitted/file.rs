@@ -42,19 +42,22 @@ struct Header<T> {
 
 impl Fitted {
     /// `diagnostics` is stored as it is, since it cannot be worked out again without records.
-    pub fn write_model(&self, diagnostics: Value, sink: impl io::Write) -> io::Result<()> {
+    pub fn to_model_file(&self, diagnostics: Value) -> Vec<u8> {
+        let mut bytes = Vec::new();
+        self.write_model(diagnostics, &mut bytes).expect("writing to memory cannot fail");
+        bytes
+    }
+
+    fn write_model(&self, diagnostics: Value, sink: impl io::Write) -> io::Result<()> {
         let vocabulary = self.encoder.vocabulary();
+        let names = vocabulary.into_iter().flat_map(Vocabulary::columns);
         let mut units = self.units.clone();
         units.numbers.forget_outliers();
         let header = Header {
             settings: self.spec.settings.clone(),
             unit: self.spec.learns_scale().then_some(self.spec.unit),
             counts: self.counts.clone(),
-            names: vocabulary
-                .into_iter()
-                .flat_map(Vocabulary::columns)
-                .map(|name| name.as_name().stored().into_owned())
-                .collect(),
+            names: names.map(|name| name.as_name().stored().into_owned()).collect(),
             frequencies: vocabulary
                 .map(|vocabulary| Frequencies { watched: Vec::new(), ..vocabulary.frequencies().clone() }),
             overflow: vocabulary.map(Vocabulary::overflow).unwrap_or_default(),

@@ -42,6 +42,12 @@ impl Fitted {
         }
     }
 
+    /// The posterior of one name's lasting effect, under whichever encoding. The name is as a user writes it.
+    pub fn effect(&self, text: &str, level: Level) -> Marginal {
+        let name = NameBuf::typed(text, |field| self.traffic.fields.contains_key(field) || self.fields.has(field));
+        self.marginal(&self.score_of_name(name.as_name()), level)
+    }
+
     /// A name's effect at the posterior's mode.
     pub fn mode_of(&self, listed: Listed<'_>) -> f64 {
         let Score { shift, cells, .. } = self.score_of_listed(listed);
@@ -79,11 +85,6 @@ impl Fitted {
             draws.push(scores.iter().map(|score| score.drawn(&of_column, seed ^ draw.rotate_right(24))).collect());
         }
         draws
-    }
-
-    /// The column of `field=(other)`, for a value of that field.
-    pub fn shared_column(&self, name: Name<'_>) -> Option<usize> {
-        self.encoder.vocabulary()?.shared_column(name)
     }
 
     fn score_of_listed(&self, Listed { name, column }: Listed<'_>) -> Score {

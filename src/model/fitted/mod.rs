@@ -2,20 +2,16 @@
 
 mod averages;
 mod decisions;
-mod explanation;
 mod file;
-mod forecast;
 mod listing;
-mod moving;
 mod question;
 mod rates;
 mod score;
 mod solve;
 mod traffic;
 
-pub use forecast::Prediction;
 pub use listing::Listed;
-pub use question::{Answer, Missing};
+pub use question::{Answer, Missing, Prediction};
 pub use rates::Rates;
 pub use score::Score;
 pub use solve::Fitted;

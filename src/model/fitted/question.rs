@@ -1,13 +1,16 @@
-//! An event that is to be forecast, held against the events that were learned from.
+//! An event that is to be forecast, held against the events that were learned from; and its answer.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
-use super::{forecast::Prediction, rates::Rates, score::Score, solve::Fitted};
+use super::{rates::Rates, score::Score, solve::Fitted};
 use crate::{
     input::event::Event,
-    math::{features::NamedValue, posterior::Level},
+    math::{
+        features::NamedValue,
+        posterior::{Level, Marginal, Method},
+    },
 };
 
 /// An answer names at most so many missing fields, and as many unknown names.
@@ -30,11 +33,29 @@ pub enum Missing {
 pub struct Question<'a> {
     pub(super) event: Event<'a>,
     /// Centred, and without those that stand in for the fields that are averaged over.
-    pub(super) features: Vec<NamedValue<'a>>,
+    features: Vec<NamedValue<'a>>,
     pub(super) score: Score,
     /// Of those that are averaged over, only the first few.
-    pub(super) missing: Vec<&'a str>,
-    pub(super) is_averaged: bool,
+    missing: Vec<&'a str>,
+    is_averaged: bool,
+}
+
+/// The forecast for one event.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct Prediction {
+    /// The forecast of y's mean.
+    pub prediction: f64,
+    /// The lower end of the credible interval for that mean.
+    pub lower: f64,
+    /// The upper end of the credible interval for that mean.
+    pub upper: f64,
+    /// The posterior mean of x·θ, without the event's offset.
+    pub score: f64,
+    /// The posterior standard deviation of x·θ.
+    pub score_sd: f64,
+    /// How the posterior was computed.
+    pub method: Method,
 }
 
 /// A forecast, with what the asker should know about it.
@@ -121,5 +142,52 @@ impl Fitted {
             }
         }
         unknown
+    }
+
+    /// Each field's part of the score, under the named encoding only. A coefficient by itself is entangled with the
+    /// intercept, and its distance from its field's average is not.
+    pub fn explain<'a>(&self, question: &Question<'a>, level: Level) -> Explanation<'a> {
+        let mut by_field = BTreeMap::<&str, Vec<NamedValue<'_>>>::new();
+        let missing = question.missing.iter().copied().filter(|_| !question.is_averaged);
+        for field in NamedValue::all_of(&question.event).map(|feature| feature.name.field()).chain(missing) {
+            by_field.entry(field).or_default();
+        }
+        for feature in &question.features {
+            by_field.entry(feature.name.field()).and_modify(|features| features.push(*feature));
+        }
+        let part = |(field, features): (&'a str, Vec<NamedValue<'_>>)| {
+            let own = self.score_without_intercept(&features);
+            let average = Score { cells: self.average_cells(field).collect(), ..Score::default() };
+            let Marginal { mean, lower, upper, .. } = self.marginal(&own.minus(&average), level);
+            Part { field, part: mean, lower, upper }
+        };
+        let mut fields = Vec::from_iter(by_field.into_iter().map(part));
+        fields.sort_by(|a, b| b.part.abs().total_cmp(&a.part.abs()));
+
+        let passing = self.passing_score(&question.features, question.event.response.time).shift;
+        let baseline = self.mean_of(&question.score) - passing - fields.iter().map(|one| one.part).sum::<f64>();
+        Explanation { baseline, fields, passing }
+    }
+
+    /// The mean of the event's label, were x·θ this score.
+    pub(super) fn mean_at(&self, event: &Event<'_>, score: f64) -> f64 {
+        event.response.trials * self.spec.family.link().mean(score + event.response.offset)
+    }
+
+    pub fn predict(&self, event: &Event<'_>, level: Level) -> Prediction {
+        let features = self.centres.of_features(NamedValue::all_of(event));
+        self.forecast(event, &self.score_of_features(&features, event.response.time), level)
+    }
+
+    fn forecast(&self, event: &Event<'_>, score: &Score, level: Level) -> Prediction {
+        let score = self.marginal(score, level);
+        Prediction {
+            prediction: self.mean_at(event, score.mean),
+            lower: self.mean_at(event, score.lower),
+            upper: self.mean_at(event, score.upper),
+            score: score.mean,
+            score_sd: score.sd,
+            method: self.posterior.method(),
+        }
     }
 }

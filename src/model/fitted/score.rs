@@ -137,7 +137,8 @@ impl Fitted {
 
     /// The posterior of the deviation of a name that has no column.
     pub fn deviation(&self, name: Name<'_>) -> Normal {
-        self.deviation_prior().posterior(name, &self.tail)
+        let prior = self.deviation_prior().of(name);
+        self.tail.get(name.key()).map_or(prior, |sums| sums.posterior(prior))
     }
 
     pub fn marginal(&self, score: &Score, level: Level) -> Marginal {

@@ -4,29 +4,31 @@ use std::sync::{Arc, OnceLock};
 
 use super::{
     averages::Averages,
-    moving::passing_effects,
     traffic::{Known, Traffic},
 };
 use crate::{
     input::name::{Name, NameBuf},
     math::{
-        diagnostics::{Audit, Findings, Quality},
+        batch::Batch,
+        diagnostics::{Audit, Findings, Quality, Scorecard, Scored},
         features::Encoder,
         paper::{FixedReport, least_eigenvalue},
-        passing::Passing,
+        passing::{Excerpt, Lasting, Passing},
         posterior::{Posterior, PriorVariances, SolveError, Solved},
         tail::{FieldSums, Tail},
         units::{Centres, Units},
     },
     model::{
         spec::{DeviationPrior, Spec},
-        state::{Counts, History, InputNotes, Intake, Learned, State, Symptoms},
+        state::{Counts, History, InputNotes, Intake, LastingEffects, Learned, State, Symptoms},
     },
 };
 
 /// A model with a tail and more columns than this keeps the automatic variances that the search has found. Each round
 /// of finding them exactly would cost a whole solve.
 const MOST_RETUNED_COLUMNS: usize = 1024;
+/// A record with less than this left of its weight is of a past that the lasting effects have moved on from.
+const LEAST_SHARE: f64 = 0.25;
 
 pub struct Fitted {
     pub spec: Arc<Spec>,
@@ -85,11 +87,6 @@ impl Fitted {
         DeviationPrior { spec: &self.spec, variances: &self.variances, fields: &self.fields, units: &self.units }
     }
 
-    /// The name that a user means by this text.
-    pub fn name_of(&self, text: &str) -> NameBuf {
-        NameBuf::typed(text, |field| self.traffic.fields.contains_key(field) || self.fields.has(field))
-    }
-
     /// Whether a name is left out of lists, since the values of its field do not repeat.
     pub fn is_hidden(&self, name: Name<'_>) -> bool {
         self.deviation_prior().is_negligible_value(name)
@@ -119,7 +116,7 @@ impl Fitted {
         let tail = statistics.tail.clone();
         let start = prior.automatic_variances().unwrap_or(start);
         if !tail.is_empty() && statistics.size() > MOST_RETUNED_COLUMNS {
-            prior.freeze();
+            prior.tuner = None;
         }
         let totals = statistics.totals;
         let curvatures = Vec::from_iter(statistics.quadratic.curvature.diagonal());
@@ -160,4 +157,43 @@ impl Fitted {
             notes,
         })
     }
+}
+
+/// `None` where nothing moves. The figures are those of the excerpt's records, forecast with the passing effects.
+fn passing_effects(State { intake, learned }: &State) -> Option<(Passing, Option<Quality>)> {
+    let spec = &learned.spec;
+    if !spec.has_passing_effects() {
+        return None;
+    }
+    let mut effects = LastingEffects::of(intake.encoder.vocabulary()?, learned)?;
+    let mut scatters = foldhash::HashMap::default();
+    let is_current =
+        |time: f64| !spec.forgetting.is_on() || spec.forgetting.share(time, intake.clock.aged_to) >= LEAST_SHARE;
+    let excerpt = Excerpt::new(&learned.recent, is_current, spec.natural_variance(), |name| {
+        let of_field = || match name {
+            Name::INTERCEPT => spec.intercept_prior(&learned.units).variance,
+            _ => spec.settings.prior.variance_of(name.field(), &learned.variances),
+        };
+        let scatter =
+            *scatters.entry(name.field()).or_insert_with(of_field) / spec.scale_of(name, &learned.units).powi(2);
+        Lasting { effect: effects.of_name(name), scatter }
+    });
+    let (passing, forecasts) = Passing::fit(&excerpt, &*spec.family)?;
+    Some((passing, quality_of(learned, &excerpt.records, &forecasts)))
+}
+
+fn quality_of(learned: &Learned, all: &Batch, forecasts: &[Option<f64>]) -> Option<Quality> {
+    let (records, scores): (Vec<usize>, Vec<f64>) =
+        forecasts.iter().enumerate().filter_map(|(record, score)| Some((record, (*score)?))).unzip();
+    let of_records = |all: &[f64]| Vec::from_iter(records.iter().map(|&record| all[record]));
+    let events = Scored {
+        labels: &of_records(&all.labels),
+        weights: &of_records(&all.weights),
+        offsets: &of_records(&all.offsets),
+        scores: &scores,
+    };
+    let family = &*learned.spec.family;
+    let mut scorecard = Scorecard::default();
+    scorecard.enter_latest(family, &events, learned.scorecard.base_score(family.link()), learned.spec.scoring());
+    Some(scorecard.quality(family.link())?.of_labels_within(learned.symptoms.label_range))
 }

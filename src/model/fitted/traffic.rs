@@ -96,9 +96,8 @@ impl Traffic {
     pub fn new(known: &Known<'_>) -> Self {
         let names = known.vocabulary.columns();
         let mut fields = BTreeMap::<String, FieldTraffic>::new();
-        for (column, name) in
-            names.iter().map(NameBuf::as_name).enumerate().filter(|(_, name)| *name != Name::INTERCEPT)
-        {
+        let columns = names.iter().map(NameBuf::as_name).enumerate();
+        for (column, name) in columns.filter(|(_, name)| *name != Name::INTERCEPT) {
             fields.entry(name.field().to_owned()).or_default().columns.push(column);
         }
         let frequencies = known.vocabulary.frequencies();
@@ -135,12 +134,10 @@ impl Traffic {
 
     /// For a file: whether it is of so many columns.
     pub fn fits(&self, size: usize) -> bool {
-        let columns = |field: &FieldTraffic| {
-            Vec::from_iter(field.columns.iter().copied().chain(field.number.as_ref().map(|number| number.column)))
-        };
-        self.counts.len() == size
-            && self.means.len() == size
-            && self.fields.values().flat_map(columns).all(|column| column < size)
+        let number_column = |field: &FieldTraffic| field.number.as_ref().map(|number| number.column);
+        let mut columns =
+            self.fields.values().flat_map(|field| field.columns.iter().copied().chain(number_column(field)));
+        self.counts.len() == size && self.means.len() == size && columns.all(|column| column < size)
     }
 
     /// Of some categories' part of the score. Their shares add up to `share`.

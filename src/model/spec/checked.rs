@@ -5,13 +5,12 @@ use std::sync::Arc;
 use super::{
     forgetting::{Forgetting, Gaps},
     settings::{Approximation, ModelSettings, Settings},
-    terms::Terms,
 };
 use crate::{
     base::setting::{SettingError, positive, within},
     family::{Family, InUnits, Link},
     input::{
-        event::{Builder, Purpose, RoleField},
+        event::{Builder, Purpose, RoleField, term_of},
         name::{Name, NameBuf},
     },
     math::{
@@ -37,6 +36,7 @@ const LARGE_BYTES: f64 = 100e6;
 /// Of the median age. One wrong date can then cost the past a sixth of its weight at most.
 const UNWITNESSED_SHARE: f64 = 0.25;
 
+#[derive(Clone)]
 pub struct Spec {
     pub settings: Settings,
     pub family: Arc<dyn Family>,
@@ -45,7 +45,8 @@ pub struct Spec {
     pub forgetting: Forgetting,
     /// What the family's scale is measured in. It is one unless the model [learns it](Self::learns_scale).
     pub unit: f64,
-    terms: Terms,
+    /// The two parts of each field that is made of others, as `site*bid` is by `transform.crosses`.
+    terms: foldhash::HashMap<String, [String; 2]>,
     builder: Builder,
 }
 
@@ -77,31 +78,18 @@ impl Spec {
         positive("model.radius", model.radius)?;
         let surrogate = model.approximation.basis().map(|basis| surrogate(&*family, basis, model)).transpose()?;
         let degree = if surrogate.is_some() { model.degree } else { 2 };
-        let builder = Builder::new(
-            &settings.input,
-            &settings.transform,
-            &settings.join,
-            family.clone(),
-            degree,
-            forgetting.skew(),
-        )?;
-        Ok(Arc::new(Self { terms: Terms::of(&settings), settings, family, surrogate, forgetting, unit: 1.0, builder }))
+        let Settings { input, transform, join, .. } = &settings;
+        let builder = Builder::new(input, transform, join, family.clone(), degree, forgetting.skew())?;
+        let crosses = transform.with_feature_names(input).crosses;
+        let terms = crosses.into_iter().map(|parts| (term_of(&parts[0], &parts[1]), parts)).collect();
+        Ok(Arc::new(Self { terms, settings, family, surrogate, forgetting, unit: 1.0, builder }))
     }
 
     /// For a model that learns its scale: the same, with the noise measured in `unit`.
     pub fn with_unit(&self, unit: f64) -> Arc<Self> {
         debug_assert!(self.learns_scale());
         let family = Arc::new(InUnits { inner: self.settings.model.family.family(1.0, 1.0), unit });
-        let (settings, builder) = (self.settings.clone(), self.builder.clone());
-        Arc::new(Self {
-            settings,
-            family,
-            surrogate: None,
-            forgetting: self.forgetting,
-            unit,
-            terms: self.terms.clone(),
-            builder,
-        })
+        Arc::new(Self { family, unit, ..self.clone() })
     }
 
     pub fn learns_scale(&self) -> bool {
@@ -190,7 +178,12 @@ impl Spec {
             field.strip_prefix(dropped.as_str()).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
         };
         let mut dropped = self.settings.dropped_fields.iter();
-        dropped.any(|dropped| self.terms.parts(field).chain([field]).any(|field| is_within(field, dropped)))
+        dropped.any(|dropped| self.parts_of(field).chain([field]).any(|field| is_within(field, dropped)))
+    }
+
+    /// Empty for a field that is no term.
+    fn parts_of(&self, field: &str) -> impl Iterator<Item = &str> {
+        self.terms.get(field).into_iter().flatten().map(String::as_str)
     }
 
     /// The size of a typical step in a name's cells.
@@ -203,7 +196,7 @@ impl Spec {
 
     /// It is one, but in a term of a category and a number. There the cells hold that number, with its centre.
     pub fn scale_of_values(&self, field: &str, units: &Units) -> f64 {
-        let mut sizes = self.terms.parts(field).filter_map(|part| units.numbers.size(part));
+        let mut sizes = self.parts_of(field).filter_map(|part| units.numbers.size(part));
         // The product of two numbers is a number itself, whose only value says that it is absent.
         sizes.next().filter(|_| sizes.next().is_none()).unwrap_or(1.0)
     }

@@ -1,4 +1,4 @@
-//! The prior of a name that has no column, and with the tail's sums its posterior.
+//! The prior of a name that has no column.
 
 use super::checked::Spec;
 use crate::{
@@ -6,7 +6,7 @@ use crate::{
     math::{
         features::{Group, NameTable, OneOffs, Quota},
         posterior::{NEGLIGIBLE_VARIANCE, PriorVariances, Variance},
-        tail::{FieldSums, Normal, Tail},
+        tail::{FieldSums, Normal},
         units::Units,
     },
 };
@@ -74,11 +74,6 @@ impl DeviationPrior<'_> {
             mean: exception.mean.map_or(usual.mean, |mean| mean - self.shared_mean(group)),
             variance: exception.variance.unwrap_or(usual.variance),
         }
-    }
-
-    pub fn posterior(&self, name: Name<'_>, tail: &Tail) -> Normal {
-        let prior = self.of(name);
-        tail.get(name.key()).map_or(prior, |sums| sums.posterior(prior))
     }
 
     /// Whether a field's effects are taken for zero, but for its regulars, since its values do not repeat.

@@ -4,7 +4,6 @@ mod checked;
 mod deviations;
 mod forgetting;
 mod settings;
-mod terms;
 
 pub use checked::Spec;
 pub use deviations::{CachedDeviationPrior, DeviationPrior};

@@ -1,13 +1,14 @@
-//! Methods that keep every record, and work on the exact likelihood.
+//! The methods that are compared.
 
 use crate::{
     family::Family,
     math::{
         batch::Batch,
-        posterior::{Draws, Gaussian, Likelihood, Plan, Prior, SolveError, sample},
+        posterior::{Draws, Gaussian, Likelihood, Plan, Posterior, Prior, SolveError, sample},
         search::Search,
-        statistics::Quadratic,
+        statistics::{Quadratic, Statistics},
     },
+    model::{spec::Spec, state::Approximant},
 };
 
 /// SGD gets the best of these for nothing: the time to choose is not counted.
@@ -16,6 +17,7 @@ const RATES: [f64; 5] = [0.01, 0.03, 0.1, 0.3, 1.0];
 /// A longer chain is thinned to this many draws.
 const MOST_DRAWS: usize = 10_000;
 
+/// For the methods that keep every record, and work on the exact likelihood.
 pub struct Exact<'a> {
     pub family: &'a dyn Family,
     pub records: &'a Batch,
@@ -86,4 +88,28 @@ impl Exact<'_> {
         let (_, rate) = heights.into_iter().max_by(|(a, _), (b, _)| a.total_cmp(b)).expect("there are rates");
         rate
     }
+}
+
+/// The bare method, as it is timed: batches, their approximation, the fold and one solve.
+///
+/// The prior stays as it is given, so that all methods have the same one. There is no audit and no validation.
+pub fn pass_glm(spec: &Spec, prior: &Prior, records: &Batch) -> Result<Posterior, SolveError> {
+    let family = &*spec.family;
+    let mut prior = prior.clone();
+    let mut statistics = Statistics::new(spec.degree());
+    statistics.grow(prior.mean.len());
+    let mut search = Search::default();
+    let mut batch = Batch::default();
+    for record in 0..records.len() {
+        batch.push_from(records, record);
+        if batch.is_full(spec.settings.features.dimension) || record + 1 == records.len() {
+            let approximant = match &spec.surrogate {
+                Some(surrogate) => Approximant::Fixed(surrogate.polynomial.clone()),
+                None => Approximant::Adaptive(search.parabolas(family, &mut prior, &statistics.quadratic, &batch)),
+            };
+            approximant.fold_head(family, &batch, &mut statistics);
+            batch.clear();
+        }
+    }
+    Posterior::solve(statistics, &mut prior, &spec.settings.sampling)
 }
