@@ -14,7 +14,6 @@ mod formats;
 mod forty_million;
 mod freshness;
 mod join;
-mod json;
 mod large;
 mod latency;
 mod logs;
@@ -67,7 +66,6 @@ const BENCHMARKS: &[(&str, fn())] = &[
     ("latency", latency::run),
     ("ranking", ranking::run),
     ("fit", fit::run),
-    ("json", json::run),
     ("freshness", freshness::run),
     ("degree", degree::run),
     ("wide", wide::run),

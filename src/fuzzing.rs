@@ -21,7 +21,7 @@ pub fn read_file(bytes: &[u8]) -> usize {
 }
 
 /// The JSON of a message under an Avro schema or a `.proto` file, if both can be read. It panics if the short cut
-/// for flat messages gives another event than that JSON does.
+/// past JSON gives another event than that JSON does.
 pub fn transcode(schema: &str, message: &[u8]) -> Option<Vec<u8>> {
     let schema = schemas::of_any_text(schema)?;
     let spec = Spec::new(Settings::default()).expect("the defaults are valid");

@@ -20,8 +20,8 @@ use crate::{
     base::setting::SettingError,
     config::Config,
     input::{
-        decode::{Attached, FlatEvent, JsonParser},
-        event::{Builder, Built, Condition, Context, Events, MessagePlace, Rejection},
+        decode::{Attached, JsonParser},
+        event::{Builder, Built, Condition, Context, Draft, Events, MessagePlace, Rejection},
     },
 };
 
@@ -119,8 +119,8 @@ impl MessageParser {
             headers.iter().map(|header| (header.key, header.value.unwrap_or_default())).collect()
         });
         let payload = Payload { bytes, part: Part::Value, topic: message.topic(), headers: &headers };
-        let fill = |event: &mut FlatEvent<'_, '_>| self.transcoder.read_flat(&payload, event);
-        if let Some(one) = self.parser.parse_flat(bytes.len(), context, events, fill) {
+        let fill = |draft: &mut Draft<'_>| self.transcoder.read_direct(&payload, draft);
+        if let Some(one) = self.parser.parse_direct(bytes.len(), context, events, fill) {
             outcome(one);
             return Ok(());
         }

@@ -5,12 +5,11 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::{
-    flat::{FlatEvent, FlatReader},
     json::{self, JsonDecoder, MAX_MESSAGE_BYTES},
     shapes::{Attached, Shapes},
     split,
 };
-use crate::input::event::{Builder, Built, Context, Events, Reason, Rejection};
+use crate::input::event::{Builder, Built, Context, Draft, Events, Reason, Rejection};
 
 /// In one message.
 const MOST_EVENTS: usize = 10_000;
@@ -21,7 +20,6 @@ pub const MOST_DECODED_BYTES: usize = 64 << 20;
 #[derive(Clone)]
 pub struct JsonParser {
     pub(super) decoder: JsonDecoder,
-    of_other_formats: FlatReader,
     shapes: Option<Arc<Shapes>>,
     pub builder: Builder,
 }
@@ -37,12 +35,7 @@ enum Part<'m> {
 
 impl JsonParser {
     pub fn new(builder: Builder) -> Self {
-        Self {
-            decoder: JsonDecoder::default(),
-            of_other_formats: FlatReader::default(),
-            shapes: Shapes::new(builder.settings()).map(Arc::new),
-            builder,
-        }
+        Self { decoder: JsonDecoder::default(), shapes: Shapes::new(builder.settings()).map(Arc::new), builder }
     }
 
     /// Appends one event to `events`. A rejected one leaves `events` as it was.
@@ -86,24 +79,24 @@ impl JsonParser {
     }
 
     /// The same for a message of so many bytes in another format, whose fields `fill` finds. `None`, with `events` as it
-    /// was, unless the message is flat.
+    /// was, if the message must go by way of JSON: to be reshaped or split, or for what is wrong with it to be told.
     #[inline]
-    pub fn parse_flat(
+    pub fn parse_direct(
         &mut self,
         bytes: usize,
         context: Context,
         events: &mut Events,
-        fill: impl FnOnce(&mut FlatEvent<'_, '_>) -> Option<()>,
+        fill: impl FnOnce(&mut Draft<'_>) -> Option<()>,
     ) -> Option<Result<Built, Rejection>> {
         if self.shapes.is_some() || bytes > MAX_MESSAGE_BYTES {
             return None;
         }
-        let mut is_flat = false;
+        let mut is_read = false;
         let built = self.builder.build(context, events, |draft| {
-            is_flat = self.of_other_formats.read(draft, fill);
-            if is_flat { Ok(()) } else { Err(Rejection::new(Reason::UnsupportedFormat, String::new())) }
+            is_read = fill(draft).is_some() && !draft.has_repeat();
+            if is_read { Ok(()) } else { Err(Rejection::new(Reason::UnsupportedFormat, String::new())) }
         });
-        is_flat.then_some(built)
+        is_read.then_some(built)
     }
 
     #[inline]

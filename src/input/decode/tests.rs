@@ -522,58 +522,73 @@ fn flat_event() -> impl proptest::strategy::Strategy<Value = String> {
 }
 
 #[test]
-fn the_flat_reader_gives_just_what_the_general_one_does() {
+fn the_scanner_reads_just_what_serde_json_does() {
     let [categorical, numeric, ignore] = ["a", "b", "c"].map(|field| vec![field.to_owned()]);
     let all = [
         InputSettings::default(),
         InputSettings { categorical, numeric, ignore, ..InputSettings::default() },
         crate::testing::settings("input = {fields = ['a', 'b', 'x0', 'x2'], categorical = ['x2']}").input,
-        crate::testing::settings("input.filter = {d = [true, 0, 'a']}").input,
     ];
-    let taken = std::cell::Cell::new(0);
+    let sorted = |settings, message: &str| {
+        let (mut features, response) = parse_with(settings, message).ok()?;
+        features.sort_by(|a, b| a.partial_cmp(b).unwrap());
+        Some((features, response))
+    };
+    let accepted = std::cell::Cell::new(0);
     let compare = |message: String| {
+        let tree = serde_json::from_str::<serde_json::Value>(&message).ok();
         for settings in &all {
-            let [flat, general] = [0, 1].map(|flat_pause| {
-                let mut parser = parser(settings, &TransformSettings::default());
-                let mut events = Events::default();
-                // After this the reader expects some keys, and a number in quotes makes a mixed field.
-                let earlier = br#"{"a": 1, "b": 1, "c": 1, "y": 1}"#;
-                parser.parse(earlier, Context::undated(Purpose::Learn), &mut events).unwrap();
-                parser.decoder.flat.pause = flat_pause;
-                let outcome = parser.parse(message.as_bytes(), Context::undated(Purpose::Learn), &mut events);
-                taken.set(taken.get() + usize::from(flat_pause + parser.decoder.flat.pause == 0));
-                format!("{outcome:?} {events:?}")
-            });
-            assert_eq!(flat, general, "{message}");
+            let expected = tree.as_ref().and_then(|tree| sorted(settings, &format!("{tree:#}")));
+            accepted.set(accepted.get() + usize::from(expected.is_some()));
+            assert_eq!(sorted(settings, &message), expected, "{message}");
         }
         Ok(())
     };
     proptest::test_runner::TestRunner::new(crate::testing::seeded(6000)).run(&flat_event(), compare).unwrap();
-    assert!((6000..20_000).contains(&taken.get()), "{taken:?}");
+    assert!((4000..16_000).contains(&accepted.get()), "{accepted:?}");
 }
 
 #[test]
-fn no_ordinary_setting_sends_a_flat_event_to_the_general_reader() {
-    let fields = r#""ad": 7, "size": -2.50, "new": true, "price": "3.5", "bid": "", "site": "a""#;
-    let flat = [
+fn no_ordinary_setting_or_shape_sends_an_event_by_way_of_a_tree() {
+    let fields = r#""ad": 7, "size": -2.50, "new": true, "price": "3.5", "bid": "", "site": "a\/b""#;
+    let ordinary = [
         format!(r#"{{{fields}, "y": 1}}"#),
         format!(r#"{{"x": {{{fields}}}, "site": "b", "y": 1}}"#),
+        format!(r#"{{"user": {{{fields}}}, "seen": [{{{fields}}}, {{{fields}}}], "y": 1}}"#),
         r#"{"x": [1, 2.5, 3], "y": 1}"#.to_owned(),
     ];
     for toml in [
         "",
-        "input.ignore = ['site', 'x0']",
+        "input.ignore = ['site', 'x0', 'user']",
         "input.categorical = ['ad', 'size', 'new', 'site', 'x1']",
         "input.numeric = ['ad', 'price', 'bid']",
         "input.fields = ['ad', 'x2']",
+        "input = {label = 'x.new', default_label = 0}",
         "input = {ignore = ['absent'], time = 'gone'}\ntransform.log1p = ['lost']",
     ] {
         let settings = crate::testing::settings(toml);
         let (mut parser, mut events) = (parser(&settings.input, &settings.transform), Events::default());
-        for message in flat.iter().cycle().take(30).map(String::as_str).chain([r#"{"ad": [7], "y": 1}"#]) {
+        for message in ordinary.iter().cycle().take(30).map(String::as_str).chain([r#"{"y": 0, "y": 1}"#]) {
             parser.parse(message.as_bytes(), Context::undated(Purpose::Learn), &mut events).unwrap();
         }
-        assert_eq!(parser.decoder.fallbacks, 1, "only the last event is not flat: {toml}");
+        assert_eq!(parser.decoder.fallbacks, 1, "only the last event repeats a key: {toml}");
+    }
+}
+
+#[test]
+fn keys_are_found_in_whatever_order_they_come() {
+    let settings = InputSettings::default();
+    let (mut parser, mut events) = (parser(&settings, &TransformSettings::default()), Events::default());
+    let keys = ["a", "ab", "b", "sixteen bytes !!", "sixteen bytes !!1", "sixteen bytes !!2", "c", "d", "e"];
+    for turn in 0..2000usize {
+        let mut present = Vec::from_iter((0..keys.len()).filter(|at| (turn * 37) >> at & 1 == 1).map(|at| keys[at]));
+        if turn % 7 == 0 {
+            present.reverse();
+        }
+        let message = format!(r#"{{{}"y": 1}}"#, String::from_iter(present.iter().map(|key| format!("{key:?}: 1,"))));
+        parser.parse(message.as_bytes(), Context::undated(Purpose::Learn), &mut events).unwrap();
+        let event = events.get(turn);
+        assert_eq!(Vec::from_iter(event.features.iter().map(|feature| event.name(feature).text())), present);
     }
 }
 

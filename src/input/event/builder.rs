@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{
-    draft::{Draft, Scratch},
+    draft::Draft,
     events::{Events, Response},
     fields::Fields,
     join_rules::{Click, LeftOut, missing_time},
@@ -18,6 +18,7 @@ use super::{
     skip::MessagePlace,
     time,
     transform::{TransformSettings, Transforms},
+    watched::Watched,
 };
 use crate::{
     base::setting::SettingError,
@@ -70,7 +71,7 @@ pub enum Built {
 #[derive(Clone)]
 pub struct Builder {
     recipe: Arc<Recipe>,
-    scratch: Scratch,
+    watched: Vec<Watched>,
     fields: Fields,
 }
 
@@ -119,7 +120,8 @@ impl Builder {
             family,
             skew,
         };
-        Ok(Self { recipe: Arc::new(recipe), scratch: Scratch::default(), fields: Fields::new(rules) })
+        let watched = vec![Watched::default(); rules.watched_fields];
+        Ok(Self { recipe: Arc::new(recipe), watched, fields: Fields::new(rules) })
     }
 
     /// For a look at events before it is known what their fields mean: every field is a feature, and no value is too
@@ -149,8 +151,8 @@ impl Builder {
         events: &mut Events,
         fill: impl FnOnce(&mut Draft<'_>) -> Result<(), Rejection>,
     ) -> Result<Built, Rejection> {
-        let Self { recipe, scratch, fields } = self;
-        let mut draft = Draft::new(&recipe.rules, scratch, fields, OpenEvent::new(events), context.purpose);
+        let Self { recipe, watched, fields } = self;
+        let mut draft = Draft::new(&recipe.rules, watched, fields, OpenEvent::new(events), context.purpose);
         match fill(&mut draft) {
             Ok(()) => recipe.finish(&mut draft, context),
             Err(rejection) => {
@@ -233,6 +235,7 @@ impl Recipe {
             return Err(self.missing_time());
         }
 
+        draft.event.hash_names(0);
         if let Some(transforms) = &self.transforms {
             transforms.apply(&mut draft.event, time, self.rules.max_magnitude)?;
         }

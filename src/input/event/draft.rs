@@ -1,14 +1,14 @@
 //! An event while its fields are coming in.
 
-use std::{fmt::Display, io::Write as _};
+use std::fmt::Display;
 
 use super::{
-    fields::{Field, Fields, Form},
-    open::{FlatFeature, OpenEvent},
+    fields::{Cursor, FieldId, Fields, Form},
+    open::OpenEvent,
     purpose::{MessageKind, Purpose},
     rejection::{Reason, Rejection, quoted},
-    roles::{Given, Role, Roles, Scalar},
-    rules::{Reading, Rules},
+    roles::{Role, Roles, Scalar},
+    rules::{Reading, Rule, Rules, Step},
     span::Span,
     watched::Watched,
 };
@@ -19,55 +19,43 @@ const MOST_LISTED_FIELDS: usize = 30;
 /// A survey sees so many characters of a string.
 pub const SURVEYED_CHARACTERS: usize = 800;
 
-/// What a builder keeps from one event to the next.
-#[derive(Clone, Default)]
-pub struct Scratch {
-    /// These three are kept for their capacity.
-    path: String,
-    outer_path: String,
-    top_level: String,
-    watched: Vec<Watched>,
-}
-
 /// A format with columns calls [`Self::set`] and [`Self::feature`] for each cell. A format with nested values starts
-/// from [`Object::root`](super::Object::root) instead.
+/// from [`Self::root`] instead.
 pub struct Draft<'a> {
     pub(super) rules: &'a Rules,
     pub(super) event: OpenEvent<'a>,
     pub(super) roles: Roles,
-    /// The dotted name of the field that is being read.
-    pub(super) path: &'a mut String,
-    /// Inside `x`, where names start afresh, the path that led there.
-    pub(super) outer_path: &'a mut String,
-    /// The keys at the top of a nested event, each followed by a zero.
-    pub(super) top_level: &'a mut String,
     pub(super) watched: &'a mut [Watched],
-    pub fields: &'a mut Fields,
+    pub(super) fields: &'a mut Fields,
+    columns: Cursor,
     purpose: Purpose,
     /// The first bad feature. Reading goes on, since a later `x` can show that it was no feature.
     pub(super) fault: Option<Rejection>,
 }
 
 impl<'a> Draft<'a> {
+    #[inline(always)]
     pub(super) fn new(
         rules: &'a Rules,
-        scratch: &'a mut Scratch,
+        watched: &'a mut [Watched],
         fields: &'a mut Fields,
         event: OpenEvent<'a>,
         purpose: Purpose,
     ) -> Self {
-        let Scratch { path, outer_path, top_level, watched } = scratch;
-        top_level.clear();
-        watched.resize_with(rules.watched_fields, Watched::default);
         watched.iter_mut().for_each(|value| value.set(Scalar::Null));
         fields.begin_event();
-        let roles = Roles::default();
-        Self { rules, event, roles, path, outer_path, top_level, watched, fields, purpose, fault: None }
+        let columns = fields.enter(FieldId::COLUMNS);
+        Self { rules, event, roles: Roles::default(), watched, fields, columns, purpose, fault: None }
+    }
+
+    /// Whether an object has had a key twice.
+    pub fn has_repeat(&self) -> bool {
+        self.fields.has_repeat
     }
 
     /// Whether the event will be refused unless a label follows.
     #[inline(always)]
-    pub fn lacks_label(&self) -> bool {
+    pub(super) fn lacks_label(&self) -> bool {
         self.purpose == Purpose::Learn && !self.roles.has(Role::Label) && self.rules.settings.default_label.is_none()
     }
 
@@ -100,7 +88,7 @@ impl<'a> Draft<'a> {
     pub(super) fn missing_label(&self) -> Rejection {
         let of_features = self.event.features().iter().map(|feature| self.event.name(feature).field());
         let mut fields = Vec::new();
-        for field in self.top_level.split_terminator('\0').chain(of_features).map(quoted) {
+        for field in self.fields.top_level().chain(of_features).map(quoted) {
             if fields.len() == MOST_LISTED_FIELDS {
                 fields.push("and more".into());
                 break;
@@ -122,77 +110,62 @@ impl<'a> Draft<'a> {
 
     /// Gives a field that is meant as a feature. The settings may still leave it out.
     pub fn feature(&mut self, name: &str, value: Scalar<'_>) {
-        let field = self.fields.find(name);
-        if field.rule.reading != Reading::Ignored {
-            self.path.clear();
-            self.path.push_str(name);
-            self.add_value(field, value, None);
-        }
+        let field = self.fields.find(&mut self.columns, Step::Key(name.into()));
+        self.add_value(field, value, None);
     }
 
     /// Gives a category that counts `weight` times.
     pub fn weighted_category(&mut self, field: &str, category: &str, weight: f64) {
         let before = self.event.features().len();
-        self.feature(field, Scalar::Text(category));
+        self.feature(field, Scalar::text(category));
         let limit = self.rules.max_magnitude;
         if let Some(feature) = self.event.features_mut().get_mut(before) {
             feature.value *= weight;
             if feature.value.abs() > limit {
-                self.refuse(Reason::BadFeature, format_args!("is beyond ±{limit:e}"));
+                self.refuse_named(field, Reason::BadFeature, format_args!("is beyond ±{limit:e}"));
             }
         }
-    }
-
-    /// A short cut for a decoder that has applied the fields' rules itself: gives all the features at once. Their names
-    /// lie one after another at the start of `names`.
-    ///
-    /// Returns false if any feature is past a limit, and the draft must then be cleared. Given field by field, the event
-    /// will be refused with a message that says why.
-    #[must_use]
-    pub fn add_flat(&mut self, names: &[u8], features: &[FlatFeature]) -> bool {
-        self.event.push_all(names, features, self.rules.max_magnitude)
     }
 
     /// Takes back all that has been given.
     pub fn clear(&mut self) {
         self.event.discard();
         self.roles = Roles::default();
-        self.top_level.clear();
         self.watched.iter_mut().for_each(|value| value.set(Scalar::Null));
-        self.fields.has_repeat = false;
+        self.fields.begin_event();
         self.fault = None;
     }
 
-    /// Drops the top-level fields that were taken for features before `x` turned up.
+    /// Once the event has had an `x`, the fields beside it give none.
     #[inline(always)]
-    pub fn begin_x(&mut self) {
-        self.event.discard();
-        self.roles.set(Role::Features, Given::Compound);
-        self.fault = None;
+    pub(super) fn takes_features_of(&self, rule: &Rule) -> bool {
+        rule.reading != Reading::Ignored && (rule.is_in_x || !self.roles.has(Role::Features))
     }
 
-    /// Adds the feature that a value gives at the current path. `index` is its place, if it is an item of a list.
+    /// Adds the feature that a value gives, if any. `item` is its index, if the field is a list.
     #[inline(always)]
-    pub(super) fn add_value(&mut self, field: Field, value: Scalar<'_>, index: Option<usize>) {
-        match (value, field.rule.reading) {
+    pub(super) fn add_value(&mut self, field: FieldId, value: Scalar<'_>, item: Option<u32>) {
+        let rule = &self.fields.get(field).rule;
+        if !self.takes_features_of(rule) {
+            return;
+        }
+        match (value, rule.reading) {
             (Scalar::Null, _) => {}
-            (Scalar::Text(text), Reading::Numeric) => self.add_quoted_number(field, text, index),
-            (Scalar::Text(text), _) => self.add_category(field, text),
-            (_, Reading::Categorical) => {
-                self.push_value(|name| write!(name, "{value}").expect("writing to memory cannot fail"));
-            }
-            (Scalar::Bool(truth), _) => self.add_number(field, f64::from(truth), index),
-            (Scalar::Signed(number), _) => self.add_number(field, number as f64, index),
-            (Scalar::Unsigned(number), _) => self.add_number(field, number as f64, index),
-            (Scalar::Float(number), _) => self.add_number(field, number, index),
+            (Scalar::Text(text), Reading::Numeric) => self.add_quoted_number(field, text.text(), item),
+            (Scalar::Text(text), _) => self.add_text(field, text),
+            (_, Reading::Categorical) => self.add_as_category(field, value),
+            (Scalar::Bool(truth), _) => self.add_number(field, f64::from(truth), item),
+            (Scalar::Signed(number), _) => self.add_number(field, number as f64, item),
+            (Scalar::Unsigned(number), _) => self.add_number(field, number as f64, item),
+            (Scalar::Float(number), _) => self.add_number(field, number, item),
         }
     }
 
     #[inline(always)]
-    fn add_number(&mut self, field: Field, number: f64, index: Option<usize>) {
-        match index {
-            Some(index) => self.fields.note_item(field.id, self.path, index),
-            None if field.is_news(Form::Bare) => self.fields.note_form(field.id, Form::Bare, self.path.as_bytes()),
+    fn add_number(&mut self, field: FieldId, number: f64, item: Option<u32>) {
+        match item {
+            Some(index) => self.fields.note_item(field, index as usize),
+            None if self.fields.get(field).is_news[Form::Bare as usize] => self.fields.note_form(field, Form::Bare),
             None => {}
         }
         let limit = self.rules.max_magnitude;
@@ -200,60 +173,73 @@ impl<'a> Draft<'a> {
             let problem = format_args!(
                 "is beyond ±{limit:e}; if it is an id, list it in input.categorical, and if a time, name it in input.time"
             );
-            return self.refuse(Reason::BadFeature, problem);
+            return self.refuse(field, Reason::BadFeature, problem);
         }
-        let pushed = self.event.push(number, |name| {
-            let start = name.len();
-            name.extend(self.path.bytes());
-            if let Some(index) = index {
-                name.push(b'.');
-                name.extend(itoa::Buffer::new().format(index).bytes());
+        let name = self.fields.name(field);
+        let pushed = self.event.push(number, |names| {
+            let start = names.len();
+            name.append_to(names);
+            if let Some(index) = item {
+                names.push(b'.');
+                names.extend(itoa::Buffer::new().format(index).bytes());
             }
-            name.len() - start
+            names.len() - start
         });
         if let Err(unfit) = pushed {
-            self.refuse(unfit.reason(), unfit);
+            self.refuse(field, unfit.reason(), unfit);
         }
     }
 
-    fn add_quoted_number(&mut self, field: Field, text: &str, index: Option<usize>) {
+    #[inline(never)]
+    fn add_quoted_number(&mut self, field: FieldId, text: &str, item: Option<u32>) {
         match text.trim().parse::<f64>() {
-            Ok(number) if number.is_finite() => self.add_number(field, number, index),
+            Ok(number) if number.is_finite() => self.add_number(field, number, item),
             _ if text.trim().is_empty() => {}
-            _ => self.refuse(Reason::BadFeature, format_args!("is {}, but input.numeric lists it", quoted(text))),
+            _ => {
+                self.refuse(field, Reason::BadFeature, format_args!("is {}, but input.numeric lists it", quoted(text)))
+            }
         }
     }
 
     #[inline(always)]
-    fn add_category(&mut self, field: Field, text: &str) {
-        if field.is_news(Form::Quoted) && Span::whole(text.as_bytes()).is_number() {
-            self.fields.note_form(field.id, Form::Quoted, self.path.as_bytes());
+    fn add_text(&mut self, field: FieldId, text: Span<'_>) {
+        if self.fields.get(field).is_news[Form::Quoted as usize] && text.is_number() {
+            self.fields.note_form(field, Form::Quoted);
         }
-        let text = if self.rules.is_survey { shortened(text) } else { text };
-        self.push_value(|name| name.extend(text.bytes()));
+        let is_cut = text.length > SURVEYED_CHARACTERS && self.rules.is_survey;
+        self.add_category(field, if is_cut { shortened(text.text()).into() } else { text });
     }
 
-    /// Adds the value that `write` spells, of the field at the current path.
+    #[inline(never)]
+    fn add_as_category(&mut self, field: FieldId, value: Scalar<'_>) {
+        value.spelled(|text| self.add_category(field, text));
+    }
+
     #[inline(always)]
-    fn push_value(&mut self, write: impl FnOnce(&mut Vec<u8>)) {
-        let pushed = self.event.push(1.0, |name| {
-            name.extend(self.path.bytes());
-            name.push(b'=');
-            write(name);
-            self.path.len()
+    fn add_category(&mut self, field: FieldId, text: Span<'_>) {
+        let name = self.fields.name(field);
+        let pushed = self.event.push(1.0, |names| {
+            Span { length: name.length + "=".len(), ..name }.append_to(names);
+            text.append_to(names);
+            name.length
         });
         if let Err(unfit) = pushed {
-            self.refuse(unfit.reason(), unfit);
+            self.refuse(field, unfit.reason(), unfit);
         }
     }
 
-    /// Notes a fault in the field at the current path, unless there has been one before.
     #[cold]
-    pub(super) fn refuse(&mut self, reason: Reason, problem: impl Display) {
+    fn refuse(&mut self, field: FieldId, reason: Reason, problem: impl Display) {
         if self.fault.is_none() {
-            let field = if self.path.is_empty() { self.rules.field_with(Role::Features) } else { self.path.as_str() };
-            self.fault = Some(Rejection::new(reason, format!("the field {} {problem}", quoted(field))));
+            let name = self.fields.name(field).text().to_owned();
+            self.refuse_named(&name, reason, problem);
         }
+    }
+
+    /// Notes a fault in a field, unless there has been one before.
+    #[cold]
+    pub(super) fn refuse_named(&mut self, field: &str, reason: Reason, problem: impl Display) {
+        self.fault.get_or_insert_with(|| Rejection::new(reason, format!("the field {} {problem}", quoted(field))));
     }
 }
 

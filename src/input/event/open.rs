@@ -12,7 +12,7 @@ pub const MAX_NAME_BYTES: usize = 4096;
 /// Five times the largest dimension that the paper fits.
 const MAX_FEATURES: usize = 100_000;
 /// A long field name repeats in every item of a list, so names can far outgrow their message.
-const MAX_BYTES_OF_NAMES: usize = 8 << 20;
+pub const MAX_BYTES_OF_NAMES: usize = 8 << 20;
 
 /// Why a feature cannot be added. The text follows the name of the field or the feature.
 #[derive(Clone, Copy, Debug, thiserror::Error)]
@@ -32,15 +32,6 @@ impl Unfit {
             Self::Intercept => Reason::BadFeature,
         }
     }
-}
-
-/// A feature that a decoder has named by itself.
-#[derive(Clone, Copy)]
-pub struct FlatFeature {
-    pub value: f64,
-    /// The length of `site` in `site=news`. For a number it is the whole name's.
-    pub field_length: u32,
-    pub name_length: u32,
 }
 
 /// It must end in [`Self::accept`], [`Self::pass_over`] or [`Self::discard`].
@@ -73,7 +64,8 @@ impl<'a> OpenEvent<'a> {
         feature.name_in(&self.events.names)
     }
 
-    /// Adds a feature whose name `write` appends to a buffer. That returns the length of the name's field.
+    /// Adds a feature whose name `write` appends to a buffer. That returns the length of the name's field. The feature has no
+    /// key until [`Self::hash_names`].
     #[inline(always)]
     pub fn push(&mut self, value: f64, write: impl FnOnce(&mut Vec<u8>) -> usize) -> Result<(), Unfit> {
         let names = &mut self.events.names;
@@ -84,27 +76,23 @@ impl<'a> OpenEvent<'a> {
         }
         let field_length = write(names);
         let name = &names[name_start..];
-        check_name(name)?;
-        self.events.features.push(feature(name, name_start, field_length, value));
+        if name.len() > MAX_NAME_BYTES {
+            return Err(Unfit::LongName);
+        } else if field_length == name.len() && name == Name::INTERCEPT.text().as_bytes() {
+            return Err(Unfit::Intercept);
+        }
+        let (name_start, name_length, field_length) = (name_start as u32, name.len() as u16, field_length as u16);
+        self.events.features.push(Feature { key: 0, value, name_start, name_length, field_length });
         Ok(())
     }
 
-    /// Gives an event that has no features yet all of them at once. Their names lie one after another at the start of
-    /// `names`.
-    ///
-    /// Says whether all fit, with no value beyond ±`limit`. If not, the event must be discarded.
+    /// Of its features from this one on. A name that was written a moment ago, in pieces, is slow to read as a whole, so
+    /// this is best done late.
     #[inline(always)]
-    pub fn push_all(&mut self, names: &[u8], features: &[FlatFeature], limit: f64) -> bool {
-        let mut all_fit = features.len() <= MAX_FEATURES;
-        let (first, mut end) = (self.names_start, 0);
-        self.events.features.extend(features.iter().map(|&FlatFeature { value, field_length, name_length }| {
-            let start = end;
-            end += name_length as usize;
-            all_fit &= check_name(&names[start..end]).is_ok() & (value.abs() <= limit);
-            feature(&names[start..end], first + start, field_length as usize, value)
-        }));
-        self.events.names.extend_from_slice(&names[..end]);
-        all_fit && end <= MAX_BYTES_OF_NAMES
+    pub fn hash_names(&mut self, first: usize) {
+        for feature in &mut self.events.features[self.features_start + first..] {
+            feature.key = key_of(&self.events.names[feature.name_start as usize..][..feature.name_length.into()]);
+        }
     }
 
     pub fn remove(&mut self, index: usize) {
@@ -130,27 +118,5 @@ impl<'a> OpenEvent<'a> {
     pub fn discard(&mut self) {
         self.events.names.truncate(self.names_start);
         self.events.features.truncate(self.features_start);
-    }
-}
-
-#[inline(always)]
-fn check_name(name: &[u8]) -> Result<(), Unfit> {
-    if name.len() > MAX_NAME_BYTES {
-        Err(Unfit::LongName)
-    } else if name == Name::INTERCEPT.text().as_bytes() {
-        Err(Unfit::Intercept)
-    } else {
-        Ok(())
-    }
-}
-
-#[inline(always)]
-fn feature(name: &[u8], name_start: usize, field_length: usize, value: f64) -> Feature {
-    Feature {
-        key: key_of(name),
-        value,
-        name_start: name_start as u32,
-        name_length: name.len() as u16,
-        field_length: field_length as u16,
     }
 }

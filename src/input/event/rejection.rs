@@ -45,6 +45,9 @@ impl Reason {
     }
 }
 
+/// As in serde_json.
+pub const MAX_DEPTH: usize = 127;
+
 /// A refused message: its reason, and the cause in words.
 #[derive(Clone, Debug, thiserror::Error)]
 #[error("{message}")]
@@ -57,6 +60,10 @@ impl Rejection {
     #[cold]
     pub fn new(reason: Reason, message: impl Into<String>) -> Self {
         Self { reason, message: message.into() }
+    }
+
+    pub fn too_deep() -> Self {
+        Self::new(Reason::TooLarge, format!("the event is nested more than {MAX_DEPTH} deep"))
     }
 }
 

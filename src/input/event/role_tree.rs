@@ -1,5 +1,7 @@
 //! Where in an event the fields that have roles lie, and those that are [watched](super::WatchedFields).
 
+use std::{collections::BTreeMap, sync::Arc};
+
 use super::{
     roles::Role,
     settings::{RoleField, dotted, path_of},
@@ -7,13 +9,14 @@ use super::{
 use crate::base::setting::SettingError;
 
 /// One place in an event, with the keys that lead on from it to a role.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct RoleTree {
-    role: Option<Role>,
+    pub role: Option<Role>,
     /// The number of the watched field that lies here.
-    watched: Option<usize>,
-    is_featureless: bool,
-    children: Vec<(String, RoleTree)>,
+    pub watched: Option<usize>,
+    /// Whether the field here gives no feature, whatever the `[input]` settings say.
+    pub is_featureless: bool,
+    pub children: BTreeMap<String, Arc<RoleTree>>,
 }
 
 impl RoleTree {
@@ -42,41 +45,13 @@ impl RoleTree {
         Ok(root)
     }
 
-    #[inline(always)]
-    pub fn role(&self) -> Option<Role> {
-        self.role
-    }
-
-    #[inline(always)]
-    pub fn watched(&self) -> Option<usize> {
-        self.watched
-    }
-
-    /// Whether the field here gives no feature, whatever the `[input]` settings say.
-    #[inline(always)]
-    pub fn is_featureless(&self) -> bool {
-        self.is_featureless
-    }
-
-    #[inline(always)]
-    pub fn child(&self, key: &[u8]) -> Option<&Self> {
-        // Comparing bytes in place is faster than a call for keys as short as these.
-        let is_key = |own: &str| own.len() == key.len() && own.bytes().zip(key).all(|(a, &b)| a == b);
-        self.children.iter().find(|(own, _)| is_key(own)).map(|(_, child)| child)
-    }
-
-    #[inline(always)]
-    pub fn is_leaf(&self) -> bool {
-        self.children.is_empty()
+    #[inline]
+    pub fn item(&self, index: u32) -> Option<&Arc<Self>> {
+        self.children.get(itoa::Buffer::new().format(index))
     }
 
     fn node(&mut self, path: &[String]) -> &mut Self {
-        let Some((key, rest)) = path.split_first() else { return self };
-        let index = self.children.iter().position(|(own, _)| own == key).unwrap_or(self.children.len());
-        if index == self.children.len() {
-            self.children.push((key.clone(), Self::default()));
-        }
-        self.children[index].1.node(rest)
+        path.iter().fold(self, |node, key| Arc::make_mut(node.children.entry(key.clone()).or_default()))
     }
 }
 

@@ -4,7 +4,7 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
-use super::rejection::quoted;
+use super::{rejection::quoted, span::Span};
 
 /// A single value, as a decoder hands it over.
 #[derive(Clone, Copy)]
@@ -15,20 +15,34 @@ pub enum Scalar<'a> {
     Signed(i64),
     Unsigned(u64),
     Float(f64),
-    Text(&'a str),
+    /// It must be UTF-8.
+    Text(Span<'a>),
 }
 
-/// As it names a category.
-impl fmt::Display for Scalar<'_> {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Null => Ok(()),
-            Self::Bool(truth) => truth.fmt(f),
-            Self::Signed(number) => number.fmt(f),
-            Self::Unsigned(number) => number.fmt(f),
-            Self::Float(number) => number.fmt(f),
-            Self::Text(text) => f.write_str(text),
-        }
+impl<'a> Scalar<'a> {
+    pub fn text(text: &'a str) -> Self {
+        Self::Text(text.into())
+    }
+
+    /// Gives `take` its spelling as a category.
+    #[inline(always)]
+    pub(super) fn spelled<T>(self, take: impl FnOnce(Span<'_>) -> T) -> T {
+        let (mut digits, other) = (itoa::Buffer::new(), &mut String::new());
+        take(match self {
+            Self::Text(text) => text,
+            Self::Null => "".into(),
+            Self::Bool(truth) => if truth { "true" } else { "false" }.into(),
+            Self::Signed(number) => digits.format(number).into(),
+            Self::Unsigned(number) => digits.format(number).into(),
+            // This is the same, and much faster.
+            Self::Float(number) if f64::from(number as u32).to_bits() == number.to_bits() => {
+                digits.format(number as u32).into()
+            }
+            Self::Float(number) => {
+                *other = number.to_string();
+                other.as_str().into()
+            }
+        })
     }
 }
 
@@ -117,7 +131,7 @@ impl From<Scalar<'_>> for Given {
             Scalar::Signed(number) => Self::Number(number as f64),
             Scalar::Unsigned(number) => Self::Number(number as f64),
             Scalar::Float(number) => Self::Number(number),
-            Scalar::Text(text) => Self::Text(text.to_owned()),
+            Scalar::Text(text) => Self::Text(text.text().to_owned()),
         }
     }
 }

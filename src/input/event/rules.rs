@@ -1,6 +1,6 @@
 //! The `[input]` settings, in the form that the builder uses.
 
-use std::collections::BTreeSet;
+use std::{collections::BTreeSet, sync::Arc};
 
 use super::{
     join_rules::JoinRules,
@@ -9,6 +9,7 @@ use super::{
     roles::Role,
     settings::{InputSettings, Naming, RoleField},
     skip::Skip,
+    span::Span,
     transform::TransformSettings,
     watched::{Test, WatchedFields},
 };
@@ -33,19 +34,56 @@ pub struct Rules {
     /// The limit on any number that the statistics raise to a power.
     pub(super) max_magnitude: f64,
     /// From the top of an event.
-    pub(super) roles: RoleTree,
+    roles: Arc<RoleTree>,
     listings: foldhash::HashMap<String, Listing>,
 }
 
 /// All that the settings say about one field.
-#[derive(Clone, Copy)]
+#[derive(Clone, Default)]
 pub struct Rule {
+    /// `Ignored` too for a field that lies within an ignored one, or that has another use.
     pub reading: Reading,
-    /// This and the rest hold where the field's name is a key of the event itself. [`RoleTree`] explains them.
+    /// Whether a value can be anything but a feature.
+    pub is_special: bool,
+    /// Whether it lies within the field that holds all the features.
+    pub is_in_x: bool,
+    /// Whether the names of the fields within it leave out its own.
+    pub starts_names: bool,
+    pub holder: Holder,
     pub role: Option<Role>,
-    pub watched: Option<u32>,
-    pub is_featureless: bool,
-    pub is_leaf: bool,
+    pub watched: Option<usize>,
+    /// `None` if no role lies here or below.
+    pub roles: Option<Arc<RoleTree>>,
+}
+
+#[derive(Clone, Copy, Default, PartialEq)]
+pub enum Holder {
+    #[default]
+    Object,
+    List,
+    ListOfX,
+}
+
+/// From a field to one within it.
+#[derive(Clone, Copy)]
+pub enum Step<'k> {
+    Key(Span<'k>),
+    Item(u32),
+    /// To an item that is itself a list.
+    InnerList(u32),
+}
+
+impl Rule {
+    /// For the field that has this rule and this name.
+    pub fn name_after(&self, name: &str, step: Step<'_>) -> String {
+        match step {
+            Step::Key(key) if self.starts_names => key.text().to_owned(),
+            Step::Key(key) => [name, ".", key.text()].concat(),
+            Step::Item(index) if self.starts_names => format!("x{index}"),
+            Step::Item(_) => name.to_owned(),
+            Step::InnerList(index) => format!("{name}.{index}"),
+        }
+    }
 }
 
 /// How a field's values become features.
@@ -93,7 +131,7 @@ impl Rules {
         Ok(Self {
             settings: settings.clone(),
             is_survey: false,
-            roles: RoleTree::new(&role_fields, watched.names(), join.featureless_fields())?,
+            roles: RoleTree::new(&role_fields, watched.names(), join.featureless_fields())?.into(),
             watched_fields: watched.names().len(),
             filter: watched.test(&settings.filter),
             skips: Skip::all(&settings.skip, &watched)?,
@@ -105,19 +143,47 @@ impl Rules {
         })
     }
 
-    /// For the field of this dotted name. A builder asks once, and keeps the answer in its [table](super::fields).
-    pub(super) fn rule(&self, name: &str) -> Rule {
+    /// Of the fields that a [table](super::fields) starts with, in their order.
+    pub(super) fn outermost(&self) -> [Rule; 3] {
+        let unused = Rule { reading: Reading::Ignored, ..Rule::default() };
+        let columns = Rule { starts_names: true, ..Rule::default() };
+        [unused, Rule { roles: Some(self.roles.clone()), ..columns.clone() }, columns]
+    }
+
+    /// For the field of this dotted name. A builder asks once, and keeps the answer in its table.
+    pub(super) fn rule_after(&self, parent: &Rule, step: Step<'_>, name: &str) -> Rule {
+        let is_of_x = parent.role == Some(Role::Features);
+        let (own, holder) = match (parent.roles.as_ref(), step) {
+            (roles, Step::Key(key)) => (roles.and_then(|roles| roles.children.get(key.text())), Holder::Object),
+            (roles, Step::Item(index)) => {
+                (roles.and_then(|roles| roles.item(index)), if is_of_x { Holder::ListOfX } else { Holder::List })
+            }
+            (_, Step::InnerList(_)) => (None, Holder::Object),
+        };
+        // A path need not say which item it leads through.
+        let roles = own.or(parent.roles.as_ref().filter(|_| !matches!(step, Step::Key(_)))).cloned();
+        let role = own.and_then(|own| own.role);
+        let gives_features = match role {
+            Some(role) => role == Role::Features,
+            None => (is_of_x || parent.reading != Reading::Ignored) && own.is_none_or(|own| !own.is_featureless),
+        };
+        Rule {
+            reading: if gives_features { self.reading(name) } else { Reading::Ignored },
+            is_special: roles.is_some() || holder == Holder::ListOfX,
+            is_in_x: is_of_x || parent.is_in_x,
+            starts_names: role == Some(Role::Features),
+            holder,
+            role,
+            watched: own.and_then(|own| own.watched),
+            roles,
+        }
+    }
+
+    fn reading(&self, name: &str) -> Reading {
         let listing = |name: &str| self.listings.get(name).copied().unwrap_or_default();
         let own = listing(name);
         let is_chosen = || own.is_chosen || own.holds_chosen || parents(name).any(|parent| listing(parent).is_chosen);
-        let place = self.roles.child(name.as_bytes());
-        Rule {
-            reading: if self.settings.fields.is_empty() || is_chosen() { own.reading } else { Reading::Ignored },
-            role: place.and_then(RoleTree::role),
-            watched: place.and_then(RoleTree::watched).map(|number| number as u32),
-            is_featureless: place.is_some_and(RoleTree::is_featureless),
-            is_leaf: place.is_none_or(RoleTree::is_leaf),
-        }
+        if self.settings.fields.is_empty() || is_chosen() { own.reading } else { Reading::Ignored }
     }
 
     /// As its setting gives it.

@@ -11,20 +11,34 @@ pub struct Span<'t> {
     pub length: usize,
 }
 
-impl<'t> Span<'t> {
+impl<'t> From<&'t str> for Span<'t> {
     #[inline(always)]
-    pub fn whole(bytes: &'t [u8]) -> Self {
-        Self { onwards: bytes, length: bytes.len() }
+    fn from(text: &'t str) -> Self {
+        Self { onwards: text.as_bytes(), length: text.len() }
     }
+}
 
+impl<'t> Span<'t> {
     #[inline(always)]
     pub fn bytes(self) -> &'t [u8] {
         &self.onwards[..self.length]
     }
 
     #[inline(always)]
-    pub fn text(self) -> Option<&'t str> {
-        std::str::from_utf8(self.bytes()).ok()
+    pub fn text(self) -> &'t str {
+        std::str::from_utf8(self.bytes()).expect("a decoder gives only UTF-8")
+    }
+
+    #[inline(always)]
+    pub fn append_to(self, bytes: &mut Vec<u8>) {
+        match self.onwards.first_chunk::<SPAN>() {
+            Some(whole) if self.length <= SPAN => {
+                let end = bytes.len() + self.length;
+                bytes.extend_from_slice(whole);
+                bytes.truncate(end);
+            }
+            _ => bytes.extend_from_slice(self.bytes()),
+        }
     }
 
     #[inline(always)]

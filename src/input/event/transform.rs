@@ -325,9 +325,11 @@ fn features_of<'a>(event: &'a OpenEvent<'_>, field: &'a str, count: usize) -> im
 }
 
 fn push(event: &mut OpenEvent<'_>, name: Name<'_>, value: f64) -> Result<(), Rejection> {
+    let index = event.features().len();
     let pushed = event.push(value, |names| {
         names.extend(name.text().bytes());
         name.field().len()
     });
+    event.hash_names(index);
     pushed.map_err(|unfit| Rejection::new(unfit.reason(), format!("the feature {} {unfit}", quoted(name.text()))))
 }

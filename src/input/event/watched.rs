@@ -1,7 +1,5 @@
 //! The fields whose values the filter, `input.skip` and the join look at, beside any other use that they have.
 
-use std::fmt::Write;
-
 use super::{
     join_settings::JoinSettings,
     roles::{Given, Scalar},
@@ -77,16 +75,12 @@ impl Watched {
     #[inline(always)]
     pub fn set(&mut self, value: Scalar<'_>) {
         self.text.clear();
-        let (came_as, written) = match value {
-            Scalar::Null => (CameAs::Nothing, Ok(())),
-            Scalar::Text(text) => (CameAs::Text, self.text.write_str(text)),
-            Scalar::Bool(truth) => (CameAs::Text, write!(self.text, "{truth}")),
-            Scalar::Signed(number) => (CameAs::Number, self.text.write_str(itoa::Buffer::new().format(number))),
-            Scalar::Unsigned(number) => (CameAs::Number, self.text.write_str(itoa::Buffer::new().format(number))),
-            Scalar::Float(number) => (CameAs::Number, write!(self.text, "{number}")),
+        value.spelled(|text| self.text.push_str(text.text()));
+        self.came_as = match value {
+            Scalar::Null => CameAs::Nothing,
+            Scalar::Text(_) | Scalar::Bool(_) => CameAs::Text,
+            Scalar::Signed(_) | Scalar::Unsigned(_) | Scalar::Float(_) => CameAs::Number,
         };
-        written.expect("writing to memory cannot fail");
-        self.came_as = came_as;
     }
 
     /// Empty if the event has no value.

@@ -46,7 +46,7 @@ impl Block for LibsvmLines {
 fn fill(draft: &mut Draft<'_>, line: &str) -> Result<(), Rejection> {
     let mut words = words(line).peekable();
     if let Some(label) = words.next_if(|word| !word.contains(':')) {
-        draft.set(Role::Label, Scalar::Text(label));
+        draft.set(Role::Label, Scalar::text(label));
     }
     let mut name = String::new();
     for word in words {

@@ -57,7 +57,7 @@ fn fill(draft: &mut Draft<'_>, line: &[u8]) -> Result<(), Rejection> {
         return Err(malformed(format!("{} is more than a label, a weight, a base and a tag", quoted(head))));
     }
     for (word, role) in words.into_iter().zip([Role::Label, Role::Weight, Role::Offset]) {
-        draft.set(role, Scalar::Text(word));
+        draft.set(role, Scalar::text(word));
     }
     let mut field = String::new();
     namespaces.split('|').try_for_each(|namespace| fill_namespace(draft, namespace, &mut field))

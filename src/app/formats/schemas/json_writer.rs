@@ -6,11 +6,8 @@ use wide::u8x16;
 use super::writer::{Plain, Writer};
 use crate::input::{
     decode::MAX_MESSAGE_BYTES,
-    event::{Reason, Rejection, SPAN, Span},
+    event::{MAX_DEPTH, Reason, Rejection, SPAN, Span},
 };
-
-/// As deep as JSON may be.
-const MOST_DEPTH: usize = 127;
 
 #[derive(Default)]
 pub struct JsonWriter {
@@ -66,8 +63,8 @@ impl Writer for JsonWriter {
     #[inline]
     fn open(&mut self, bracket: u8) -> Result<(), Rejection> {
         self.depth += 1;
-        if self.depth > MOST_DEPTH {
-            return Err(too_deep());
+        if self.depth > MAX_DEPTH {
+            return Err(Rejection::too_deep());
         }
         self.text.push(bracket);
         self.check()
@@ -115,11 +112,6 @@ fn plain_length(span: &[u8; SPAN]) -> usize {
     let is = |byte: u8| bytes.simd_eq(u8x16::splat(byte));
     let is_printable = bytes.max(u8x16::splat(b' ')).min(u8x16::splat(b'~')).simd_eq(bytes);
     (is_printable.to_bitmask() & !(is(b'"') | is(b'\\')).to_bitmask()).trailing_ones() as usize
-}
-
-#[cold]
-fn too_deep() -> Rejection {
-    Rejection::new(Reason::TooLarge, format!("the event is nested more than {MOST_DEPTH} deep"))
 }
 
 #[cold]

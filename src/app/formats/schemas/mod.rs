@@ -1,10 +1,10 @@
-//! Avro and Protobuf. A message is written again as JSON, so that it is read by the same rules and within the same limits.
-//! A flat one takes a short cut to the same result.
+//! Avro and Protobuf. A message means what its JSON would, so that it is read by the same rules and within the same limits.
+//! It is written as JSON only if it must be reshaped or split, or has a fault.
 
 mod avro;
 #[cfg(any(test, feature = "fuzzing"))]
 mod both_ways;
-mod flat_writer;
+mod draft_writer;
 mod framing;
 mod json_writer;
 mod local;

@@ -2,16 +2,13 @@
 
 use super::{
     avro::{AvroSchema, Datum},
-    flat_writer::FlatWriter,
+    draft_writer::DraftWriter,
     framing::TypeHeader,
     json_writer::JsonWriter,
     protobuf::{ProtoFile, TypeId, write_message},
     writer::Writer,
 };
-use crate::input::{
-    decode::FlatEvent,
-    event::{Reason, Rejection},
-};
+use crate::input::event::{Draft, Reason, Rejection};
 
 pub enum Schema {
     /// Its messages describe themselves.
@@ -38,15 +35,10 @@ impl Schema {
         Ok(json.written())
     }
 
-    /// Gives the event what [`Self::read`] would write, if the message is flat and has no fault.
-    pub fn read_flat(
-        &self,
-        of_header: Option<TypeHeader<'_>>,
-        message: &[u8],
-        event: &mut FlatEvent<'_, '_>,
-    ) -> Option<()> {
-        let mut flat = FlatWriter::new(event);
-        (self.write(of_header, message, &mut flat).is_ok() && flat.is_complete()).then_some(())
+    /// Gives the draft what [`Self::read`] would write, if the message is one object and has no fault.
+    pub fn read_direct(&self, of_header: Option<TypeHeader<'_>>, message: &[u8], draft: &mut Draft<'_>) -> Option<()> {
+        let mut writer = DraftWriter::new(draft);
+        self.write(of_header, message, &mut writer).ok().filter(|()| !matches!(self, Self::Json))
     }
 
     #[inline]

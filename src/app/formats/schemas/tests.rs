@@ -290,7 +290,7 @@ fn flat_proto_case() -> impl Strategy<Value = Vec<u8>> {
 }
 
 #[test]
-fn a_flat_message_gives_just_the_event_that_its_json_does() {
+fn a_message_gives_just_the_event_that_its_json_does() {
     let (builders, proto) = (builders(), Schema::ProtoFile(ProtoFile::of_text(FLAT_PROTO, &[]).unwrap()));
     let taken = std::cell::RefCell::new([0; 2]);
     let check = |((schema, of_avro), of_proto, place, byte): ((Value, Vec<u8>), Vec<u8>, f64, Option<u8>)| {

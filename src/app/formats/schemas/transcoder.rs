@@ -11,8 +11,8 @@ use crate::{
     base::setting::SettingError,
     config::{RegistrySettings, SchemaSettings},
     input::{
-        decode::{FlatEvent, MAX_MESSAGE_BYTES},
-        event::{Reason, Rejection},
+        decode::MAX_MESSAGE_BYTES,
+        event::{Draft, Reason, Rejection},
     },
 };
 
@@ -47,13 +47,13 @@ impl Transcoder {
         self.registry.is_none() && self.local.is_none()
     }
 
-    /// A short cut past [`Self::json`] for a message's value, if that is flat and its schema is at hand.
+    /// A short cut past [`Self::json`] for a message's value, if its schema is at hand.
     #[inline]
-    pub fn read_flat(&self, payload: &Payload<'_>, event: &mut FlatEvent<'_, '_>) -> Option<()> {
+    pub fn read_direct(&self, payload: &Payload<'_>, draft: &mut Draft<'_>) -> Option<()> {
         let framed = payload.framed().filter(|_| self.registry.is_some());
         match framed.and_then(|framed| Some((self.registry.as_ref()?.at_hand(payload.part, framed.id)?, framed))) {
-            Some((schema, Framed { of_header, body, .. })) => schema.read_flat(of_header, body, event),
-            None => bare_schema(self.local.as_ref(), payload, framed)?.read_flat(None, payload.bytes, event),
+            Some((schema, Framed { of_header, body, .. })) => schema.read_direct(of_header, body, draft),
+            None => bare_schema(self.local.as_ref(), payload, framed)?.read_direct(None, payload.bytes, draft),
         }
     }
 

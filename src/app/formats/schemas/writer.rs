@@ -31,11 +31,11 @@ pub trait Writer {
     }
 
     fn map_key(&mut self, key: &str) {
-        self.key(Span::whole(key.as_bytes()));
+        self.key(key.into());
     }
 
     fn text(&mut self, text: &str) {
-        self.string(Span::whole(text.as_bytes()));
+        self.string(text.into());
     }
 
     #[inline(always)]

@@ -2,7 +2,7 @@
 
 use wide::u8x16;
 
-use crate::input::{decode::flat::FlatValue, event::Span};
+use crate::input::event::Span;
 
 const LONGEST: usize = 32;
 /// Whole spans are read whatever an entry's length, so the message must have this much to spare.
@@ -69,21 +69,20 @@ impl<'t> ShortEntry<'t> {
 
     /// Its value and where that ends, if it is a short text.
     #[inline(always)]
-    pub fn text(&self) -> Option<(FlatValue<'t>, usize)> {
+    pub fn text(&self) -> Option<(Span<'t>, usize)> {
         // The first two stops are the key's closing quote and the text's opening one.
         let without_first = |bits: u32| bits & bits.wrapping_sub(1);
         let (start, end) = (self.value_start + 1, without_first(without_first(self.stops)).trailing_zeros() as usize);
         if self.window[self.value_start] != b'"' || end == LONGEST || self.window[end] != b'"' {
             return None;
         }
-        Some((FlatValue::Text(Span { onwards: &self.window[start..], length: end - start }), end + 1))
+        Some((Span { onwards: &self.window[start..], length: end - start }, end + 1))
     }
 
     /// The same for a short number.
     #[inline(always)]
-    pub fn number(&self) -> Option<(FlatValue<'t>, usize)> {
-        let onwards = &self.window[self.value_start..];
-        let (number, length) = short_number(onwards.first_chunk()?)?;
-        Some((FlatValue::Spelled(number, Span { onwards, length }), self.value_start + length))
+    pub fn number(&self) -> Option<(f64, usize)> {
+        let (number, length) = short_number(self.window[self.value_start..].first_chunk()?)?;
+        Some((number, self.value_start + length))
     }
 }

@@ -1,20 +1,20 @@
-//! Finds the fields of a [flat](crate::input::decode::flat) event in JSON that has no escapes. It gives up on anything else.
+//! Gives the values of a JSON object to a draft. If the text is no JSON, it gives up and does not say why.
 
-use std::ops::Range;
+use serde::de::{DeserializeOwned, IgnoredAny};
 
 use super::entries::{self, SLACK, ShortEntry};
-use crate::input::{
-    decode::flat::{Entry, FlatEvent, FlatValue},
-    event::{Scope, Span},
-};
+use crate::input::event::{Draft, List, MAX_DEPTH, Object, Place, Scalar, Span};
 
 /// `padded` is scratch space.
 #[inline(always)]
-pub fn scan(text: &str, padded: &mut Vec<u8>, event: &mut FlatEvent<'_, '_>) -> Option<()> {
+pub fn scan(text: &str, padded: &mut Vec<u8>, draft: &mut Draft<'_>) -> Option<()> {
     padded.clear();
     padded.extend_from_slice(text.as_bytes());
     padded.extend_from_slice(&[0; SLACK]);
-    Scanner { text, padded, at: 0 }.message(event)
+    let mut scanner = Scanner { text, padded, at: 0, depth: 0 };
+    scanner.object(draft.root(), draft)?;
+    scanner.peek();
+    (scanner.at == text.len()).then_some(())
 }
 
 struct Scanner<'t> {
@@ -23,52 +23,56 @@ struct Scanner<'t> {
     padded: &'t [u8],
     /// How far it has been read.
     at: usize,
+    depth: usize,
 }
 
-/// The shape of an event.
+/// Values.
 impl Scanner<'_> {
-    #[inline(always)]
-    fn message(&mut self, event: &mut FlatEvent<'_, '_>) -> Option<()> {
-        self.object(Scope::Event, event)?;
-        self.peek();
-        (self.at == self.text.len()).then_some(())
+    #[inline(never)]
+    fn object(&mut self, mut object: Object, draft: &mut Draft<'_>) -> Option<()> {
+        self.members([b'{', b'}'], |scanner| scanner.entries(&mut object, draft))
+    }
+
+    #[inline(never)]
+    fn list(&mut self, mut list: List, draft: &mut Draft<'_>) -> Option<()> {
+        self.members([b'[', b']'], |scanner| scanner.value(draft.item(&mut list), draft))
     }
 
     #[inline(always)]
-    fn object(&mut self, scope: Scope, event: &mut FlatEvent<'_, '_>) -> Option<()> {
-        self.expect(b'{')?;
-        if self.accept(b'}') {
-            return Some(());
+    fn members(&mut self, [opening, closing]: [u8; 2], mut read: impl FnMut(&mut Self) -> Option<()>) -> Option<()> {
+        self.expect(opening).filter(|()| self.depth < MAX_DEPTH)?;
+        self.depth += 1;
+        let mut has_more = self.peek() != closing;
+        while has_more {
+            read(self)?;
+            has_more = self.accept(b',');
         }
-        loop {
-            self.expect(b'"')?;
-            self.entries(scope, event)?;
-            if !self.accept(b',') {
-                return self.expect(b'}');
-            }
-        }
+        self.depth -= 1;
+        self.expect(closing)
     }
 
-    /// Reads one entry or more, from just inside a key's quote to the end of a value.
+    /// Reads one entry or more, up to the end of a value.
     #[inline(always)]
-    fn entries(&mut self, scope: Scope, event: &mut FlatEvent<'_, '_>) -> Option<()> {
+    fn entries(&mut self, object: &mut Object, draft: &mut Draft<'_>) -> Option<()> {
+        self.expect(b'"')?;
         let (padded, mut at) = (self.padded, self.at);
-        let entry = loop {
+        let place = loop {
             let window = padded[at..].first_chunk()?;
             let Some(short) = ShortEntry::at(window) else {
                 self.at = at;
-                let key = self.rest_of_string()?;
-                self.expect(b':')?;
-                break event.key(self.span(key), scope);
+                let place = self.rest_of_string(|key| draft.key(object, key))?;
+                break self.expect(b':').and(Some(place))?;
             };
-            let entry = event.key(short.key, scope);
+            let place = draft.key(object, short.key);
             let end = if let Some((text, end)) = short.text() {
-                event.value(entry, text).and(Some(end))?
+                draft.value(place, Scalar::Text(text));
+                end
             } else if let Some((number, end)) = short.number() {
-                event.value(entry, number).and(Some(end))?
+                draft.value(place, Scalar::Float(number));
+                end
             } else {
                 self.at = at + short.value_start;
-                break entry;
+                break place;
             };
             at += match window[end..] {
                 [b',', b'"', ..] => end + 2,
@@ -79,30 +83,31 @@ impl Scanner<'_> {
                 }
             };
         };
-        if entry.is_x() { self.x(entry, event) } else { event.value(entry, self.value()?) }
+        self.value(place, draft)
     }
 
-    #[inline(never)]
-    fn x(&mut self, entry: Entry, event: &mut FlatEvent<'_, '_>) -> Option<()> {
-        event.enter_x(entry)?;
-        if self.peek() == b'{' { self.object(Scope::X, event) } else { self.list_of_numbers(event) }
-    }
-
-    fn list_of_numbers(&mut self, event: &mut FlatEvent<'_, '_>) -> Option<()> {
-        self.expect(b'[')?;
-        for index in 0.. {
-            self.peek();
-            event.item(index, self.number()?)?;
-            if !self.accept(b',') {
-                break;
+    #[inline(always)]
+    fn value(&mut self, place: Place, draft: &mut Draft<'_>) -> Option<()> {
+        let scalar = match self.peek() {
+            b'{' | b'[' | b'-' | b'0'..=b'9' if !draft.wants(place) => return self.by_serde::<IgnoredAny>().map(drop),
+            b'{' => return self.object(draft.object(place), draft),
+            b'[' => return self.list(draft.list(place), draft),
+            b'"' => {
+                self.at += 1;
+                return self.rest_of_string(|text| draft.value(place, Scalar::Text(text)));
             }
-        }
-        self.expect(b']')
+            b'-' | b'0'..=b'9' => self.number()?,
+            b't' => self.word(b"true").and(Some(Scalar::Bool(true)))?,
+            b'f' => self.word(b"false").and(Some(Scalar::Bool(false)))?,
+            _ => self.word(b"null").and(Some(Scalar::Null))?,
+        };
+        draft.value(place, scalar);
+        Some(())
     }
 }
 
 /// JSON's syntax.
-impl<'t> Scanner<'t> {
+impl Scanner<'_> {
     #[inline(always)]
     fn current(&self) -> u8 {
         self.padded[self.at]
@@ -135,76 +140,69 @@ impl<'t> Scanner<'t> {
         self.accept(byte).then_some(())
     }
 
+    /// From just inside its quote. Returns what `take` makes of the text.
     #[inline(always)]
-    fn rest_of_string(&mut self) -> Option<Range<usize>> {
+    fn rest_of_string<T>(&mut self, take: impl FnOnce(Span<'_>) -> T) -> Option<T> {
         let start = self.at;
+        let mut end = start;
         loop {
-            let stops = entries::stops(self.padded[self.at..].first_chunk()?);
+            let stops = entries::stops(self.padded[end..].first_chunk()?);
+            end += stops.trailing_zeros().min(16) as usize;
             if stops != 0 {
-                let end = self.at + stops.trailing_zeros() as usize;
-                self.at = end + 1;
-                return (self.padded[end] == b'"').then_some(start..end);
+                break;
             }
-            self.at += 16;
         }
+        let unescaped: String;
+        let text = if self.padded[end] == b'"' {
+            self.at = end + 1;
+            Span { onwards: &self.padded[start..], length: end - start }
+        } else {
+            self.at = start - 1;
+            unescaped = self.by_serde()?;
+            Span::from(unescaped.as_str())
+        };
+        Some(take(text))
     }
 
-    #[inline(always)]
-    fn span(&self, part: Range<usize>) -> Span<'t> {
-        Span { onwards: &self.padded[part.start..], length: part.len() }
-    }
-
-    #[inline(always)]
-    fn value(&mut self) -> Option<FlatValue<'t>> {
-        match self.peek() {
-            b'"' => {
-                self.at += 1;
-                self.rest_of_string().map(|text| FlatValue::Text(self.span(text)))
-            }
-            b'-' | b'0'..=b'9' => self.number(),
-            b't' => self.word(b"true", FlatValue::Bool(true)),
-            b'f' => self.word(b"false", FlatValue::Bool(false)),
-            _ => self.word(b"null", FlatValue::Null),
-        }
-    }
-
-    #[inline(always)]
-    fn word(&mut self, word: &[u8], value: FlatValue<'t>) -> Option<FlatValue<'t>> {
-        if !self.padded[self.at..].starts_with(word) {
-            return None;
-        }
-        self.at += word.len();
+    #[inline(never)]
+    fn by_serde<T: DeserializeOwned>(&mut self) -> Option<T> {
+        let mut values = serde_json::Deserializer::from_str(&self.text[self.at..]).into_iter();
+        let value = values.next()?.ok()?;
+        self.at += values.byte_offset();
         Some(value)
     }
 
     #[inline(always)]
-    fn number(&mut self) -> Option<FlatValue<'t>> {
+    fn word(&mut self, word: &[u8]) -> Option<()> {
+        self.padded[self.at..].starts_with(word).then(|| self.at += word.len())
+    }
+
+    #[inline(always)]
+    fn number(&mut self) -> Option<Scalar<'static>> {
+        let Some((number, length)) = entries::short_number(self.padded[self.at..].first_chunk()?) else {
+            return self.long_number();
+        };
+        self.at += length;
+        Some(Scalar::Float(number))
+    }
+
+    fn long_number(&mut self) -> Option<Scalar<'static>> {
         let start = self.at;
-        if let Some((number, length)) = entries::short_number(self.padded[start..].first_chunk()?) {
-            self.at += length;
-            return Some(FlatValue::Spelled(number, self.span(start..self.at)));
-        }
-        if self.current() == b'-' {
-            self.at += 1;
-        }
+        self.word(b"-");
         let starts_with_zero = self.current() == b'0';
-        let whole_digits = self.digits()?;
-        if starts_with_zero && whole_digits > 1 {
-            return None;
-        }
-        if self.current() == b'.' {
-            self.at += 1;
+        self.digits().filter(|&count| count == 1 || !starts_with_zero)?;
+        let whole_end = self.at;
+        if self.word(b".").is_some() {
             self.digits()?;
         }
-        if matches!(self.current(), b'e' | b'E') {
-            self.at += 1;
-            if matches!(self.current(), b'+' | b'-') {
-                self.at += 1;
-            }
+        if self.word(b"e").or_else(|| self.word(b"E")).is_some() {
+            self.word(b"+").or_else(|| self.word(b"-"));
             self.digits()?;
         }
-        let number: f64 = self.text[start..self.at].parse().ok()?;
-        number.is_finite().then_some(FlatValue::Spelled(number, self.span(start..self.at)))
+        let text = &self.text[start..self.at];
+        let whole = || text.parse().map(Scalar::Unsigned).or_else(|_| text.parse().map(Scalar::Signed)).ok();
+        let float = || text.parse().ok().filter(|number: &f64| number.is_finite()).map(Scalar::Float);
+        if self.at == whole_end { whole().or_else(float) } else { float() }
     }
 
     /// Passes a run of digits, and returns its length unless that is zero.

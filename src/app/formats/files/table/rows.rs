@@ -44,7 +44,7 @@ impl Block for Rows {
                 Ok(cells) if cells.is_empty() => {}
                 Ok(cells) => sink.record(*line, |draft| {
                     for column in &mut columns {
-                        draft.fields.find(&column.name);
+                        draft.feature(&column.name, Scalar::Null);
                     }
                     schema.fill(draft, &cells)
                 }),
@@ -78,7 +78,7 @@ impl Schema {
     fn fill(&self, draft: &mut Draft<'_>, cells: &[&str]) -> Result<(), Rejection> {
         for (column, cell) in self.columns.iter().zip(cells) {
             if let Some(field) = column.watched {
-                draft.watch(field, Scalar::Text(cell));
+                draft.watch(field, Scalar::text(cell));
             }
         }
         // It may yet turn from an impression into an event with a label.
@@ -88,10 +88,10 @@ impl Schema {
             let number = || numbers::parse(cell, self.decimal).map(Scalar::Float);
             match meaning {
                 Meaning::Feature(_) | Meaning::Undecided if !has_features => {}
-                Meaning::Feature(ColumnKind::Text) => draft.feature(name, Scalar::Text(cell)),
+                Meaning::Feature(ColumnKind::Text) => draft.feature(name, Scalar::text(cell)),
                 Meaning::Unused => {}
                 _ if numbers::is_missing(cell) => {}
-                Meaning::Role(role) => draft.set(*role, number().unwrap_or(Scalar::Text(cell))),
+                Meaning::Role(role) => draft.set(*role, number().unwrap_or(Scalar::text(cell))),
                 Meaning::Feature(ColumnKind::Number) => {
                     draft.feature(name, number().ok_or_else(|| no_number(name, cell))?);
                 }

@@ -74,7 +74,7 @@ impl<'a> Wire<'a> {
                 return self.take(length).map(|_| Sent::delimited(onwards, length));
             }
         };
-        Ok(Sent { encoding, bits, span: Span::whole(&[]) })
+        Ok(Sent { encoding, bits, span: Span::from("") })
     }
 
     #[inline(always)]
