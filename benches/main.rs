@@ -40,7 +40,7 @@ mod base {
 mod math {
     pub mod features {
         mod rows;
-        pub use rows::Rows;
+        pub use rows::{Row, Rows};
     }
     pub mod statistics {
         mod dense;

@@ -3,7 +3,7 @@
 //! A name carries where its field ends, so a field or a value may hold any text. Text alone becomes a name in two places:
 //! [`StoredName::read`] for what files hold, and [`NameBuf::typed`] for what users write.
 
-use std::{borrow::Cow, fmt::Write, sync::Arc};
+use std::{borrow::Cow, sync::Arc};
 
 use serde::{Serialize, Serializer};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
@@ -129,18 +129,19 @@ impl<'a> Name<'a> {
     /// The text of its [`StoredName`].
     #[inline]
     pub fn stored(self) -> Cow<'a, str> {
-        let read = Self::of_text(self.text);
-        if (read.field_length, read.kind) == (self.field_length, self.kind) && !self.text.starts_with(MARK) {
-            return self.text.into();
-        }
+        let has_plain_field = !self.field().bytes().any(|byte| byte == b'=') && !self.text.starts_with(MARK);
+        let reads_as_shared = self.value() == Some(OTHER);
+        if has_plain_field && reads_as_shared == self.is_shared() { self.text.into() } else { self.marked().into() }
+    }
+
+    #[cold]
+    fn marked(self) -> String {
         let letter = match self.kind {
             NameKind::Number => 'n',
             NameKind::Value => 'v',
             NameKind::Shared => 's',
         };
-        let mut stored = String::new();
-        write!(stored, "{MARK}{letter}{}:{}", self.field_length, self.text).expect("writing to memory cannot fail");
-        stored.into()
+        format!("{MARK}{letter}{}:{}", self.field_length, self.text)
     }
 
     /// The usual reading, in which the field ends at the first `=`.

@@ -1,6 +1,9 @@
 //! Encoded records that wait to be folded together.
 
-use crate::{input::event::Response, math::features::Rows};
+use crate::{
+    input::event::Response,
+    math::features::{Row, Rows},
+};
 
 /// Closing a batch takes a few passes over the whole matrix, so batches grow with the dimension, and from about 5,000
 /// columns on with the matrix's entries.
@@ -84,8 +87,8 @@ impl Batch {
     /// A search that starts there is quick, since a tight prior leaves it little to get wrong.
     /// `scales` are the columns'.
     pub fn modest_variance(&self, scales: &[f64]) -> f64 {
-        let cells = self.rows.columns.iter().zip(&self.rows.values);
-        let squares: f64 = cells.map(|(&column, x)| (x / scales[column as usize]).powi(2)).sum();
+        let cells = self.rows.iter().flat_map(Row::cells);
+        let squares: f64 = cells.map(|(column, x)| (x / scales[column]).powi(2)).sum();
         if squares > 0.0 { (self.rows.len() as f64 / squares).clamp(1e-3, 1.0) } else { 1.0 }
     }
 

@@ -210,6 +210,7 @@ fn quality(family: &dyn Family, test: &Batch, point: &[f64]) -> (f64, Option<f64
 mod tests {
     use super::*;
     use crate::family::FamilyName;
+    use crate::math::features::Row;
 
     #[test]
     fn ties_count_half_and_weights_count_whole() {
@@ -219,7 +220,7 @@ mod tests {
             offsets: vec![0.0; 4],
             ..Batch::default()
         };
-        [-1.0, 0.0, 0.0, 2.0].iter().for_each(|&x| test.rows.push_row((&[0], &[x])));
+        [-1.0, 0.0, 0.0, 2.0].iter().for_each(|&x| test.rows.push_row(Row { columns: &[0], values: &[x] }));
         let (log_likelihood, auc) = quality(&*FamilyName::Logistic.family(1.0, 1.0), &test, &[1.0]);
         // Of 3 × 4 weighted pairs, one is tied.
         assert_eq!(auc, Some(11.5 / 12.0));

@@ -64,8 +64,7 @@ impl Exact<'_> {
         let mut squares = vec![f64::MIN_POSITIVE; point.len()];
         let shares = Vec::from_iter(rows.counts(point.len()).into_iter().map(f64::recip));
         for record in (0..epochs).flat_map(|_| 0..rows.len()) {
-            let (columns, values) = rows.row(record);
-            let cells = || columns.iter().map(|&column| column as usize).zip(values);
+            let cells = || rows.row(record).cells();
             let score = offsets[record] + cells().map(|(j, x)| x * point[j]).sum::<f64>();
             let (slope, _) = self.family.form(labels[record]).derivatives(score, |u| self.family.slopes(u, 0.0));
             for (j, x) in cells() {

@@ -1,7 +1,12 @@
 //! Checked events. They are held many at a time, so that a few buffers serve all of their fields.
 
+use std::ops::Range;
+
 use super::{roles::Role, sightings::Sightings};
 use crate::input::name::{Name, NameKind};
+
+/// In features. Looking up so many takes about as long as a fetch from memory.
+const LOOK_AHEAD: usize = 64;
 
 /// One named value of an event.
 #[derive(Clone, Copy, Debug)]
@@ -9,7 +14,7 @@ pub struct Feature {
     /// Its name's.
     pub key: u64,
     pub value: f64,
-    /// Where the name lies in [`Events::names`].
+    /// Where the name lies among those of its event.
     pub(super) name_start: u32,
     pub(super) name_length: u16,
     /// For a number it is the whole name's.
@@ -17,12 +22,24 @@ pub struct Feature {
 }
 
 impl Feature {
-    pub(super) fn name_in<'a>(&self, names: &'a [u8]) -> Name<'a> {
-        let name = &names[self.name_start as usize..][..usize::from(self.name_length)];
-        let text = std::str::from_utf8(name).expect("names are cut from text between its characters");
-        let kind = if self.field_length == self.name_length { NameKind::Number } else { NameKind::Value };
-        Name::new(text, self.field_length.into(), kind)
+    #[inline(always)]
+    pub fn is_number(&self) -> bool {
+        self.field_length == self.name_length
     }
+
+    #[inline(always)]
+    pub(super) fn name_range(&self) -> Range<usize> {
+        self.name_start as usize..self.name_start as usize + usize::from(self.name_length)
+    }
+
+    #[inline(always)]
+    pub(super) fn name<'a>(&self, text: &'a str) -> Name<'a> {
+        Name::new(text, self.field_length.into(), if self.is_number() { NameKind::Number } else { NameKind::Value })
+    }
+}
+
+pub(super) fn as_text(names: &[u8]) -> &str {
+    simdutf8::basic::from_utf8(names).expect("a decoder gives only UTF-8")
 }
 
 /// What an event holds besides its features.
@@ -44,12 +61,15 @@ pub struct Response {
 pub struct Event<'a> {
     pub response: Response,
     pub features: &'a [Feature],
-    names: &'a [u8],
+    /// As many again from later events, for a caller that fetches ahead what it will need.
+    pub coming: &'a [Feature],
+    names: &'a str,
 }
 
 impl<'a> Event<'a> {
+    #[inline(always)]
     pub fn name(&self, feature: &Feature) -> Name<'a> {
-        feature.name_in(self.names)
+        feature.name(&self.names[feature.name_range()])
     }
 
     pub fn without_features(self) -> Self {
@@ -63,16 +83,17 @@ pub struct Events {
     /// The features' names, one after another. Each is UTF-8.
     pub(super) names: Vec<u8>,
     pub(super) features: Vec<Feature>,
-    pub(super) records: Vec<Record>,
+    records: Vec<Record>,
     pub(super) sightings: Sightings,
     pub(super) passed_over: u64,
 }
 
 #[derive(Debug)]
-pub(super) struct Record {
-    pub response: Response,
-    /// Where its features end, and those of the next event begin.
-    pub features_end: usize,
+struct Record {
+    response: Response,
+    /// Where its features and their names end, and those of the next event begin.
+    features_end: usize,
+    names_end: usize,
 }
 
 impl Events {
@@ -95,25 +116,41 @@ impl Events {
     }
 
     pub fn get(&self, index: usize) -> Event<'_> {
-        let start = if index == 0 { 0 } else { self.records[index - 1].features_end };
-        let record = &self.records[index];
-        Event { response: record.response, features: &self.features[start..record.features_end], names: &self.names }
+        self.event(index, |names| as_text(&self.names[names]))
     }
 
+    #[inline]
     pub fn iter(&self) -> impl Iterator<Item = Event<'_>> {
-        (0..self.len()).map(|index| self.get(index))
+        // All the names together are checked many times as fast as each by itself.
+        let text = as_text(&self.names);
+        (0..self.len()).map(|index| self.event(index, |names| &text[names]))
+    }
+
+    #[inline(always)]
+    fn event<'a>(&'a self, index: usize, text_of: impl FnOnce(Range<usize>) -> &'a str) -> Event<'a> {
+        let Record { response, features_end, names_end } = self.records[index];
+        let before = index.checked_sub(1).map(|before| &self.records[before]);
+        let features = &self.features[before.map_or(0, |before| before.features_end)..features_end];
+        let coming =
+            self.features.get(features_end + LOOK_AHEAD - features.len().min(LOOK_AHEAD)..).unwrap_or_default();
+        Event {
+            response,
+            features,
+            coming: &coming[..features.len().min(coming.len())],
+            names: text_of(before.map_or(0, |before| before.names_end)..names_end),
+        }
     }
 
     /// Appends a copy of another run's event, with this label.
     pub fn push_labelled(&mut self, event: &Event<'_>, label: f64) {
-        let span = |feature: &Feature| (feature.name_start, feature.name_start + u32::from(feature.name_length));
-        let (start, end) =
-            event.features.iter().map(span).reduce(|a, b| (a.0.min(b.0), a.1.max(b.1))).unwrap_or((0, 0));
-        let new_start = self.names.len() as u32;
-        self.names.extend_from_slice(&event.names[start as usize..end as usize]);
-        let moved = |feature: &Feature| Feature { name_start: feature.name_start - start + new_start, ..*feature };
-        self.features.extend(event.features.iter().map(moved));
-        self.records.push(Record { response: Response { label, ..event.response }, features_end: self.features.len() });
+        self.names.extend_from_slice(event.names.as_bytes());
+        self.features.extend_from_slice(event.features);
+        self.end_event(Response { label, ..event.response });
+    }
+
+    #[inline(always)]
+    pub(super) fn end_event(&mut self, response: Response) {
+        self.records.push(Record { response, features_end: self.features.len(), names_end: self.names.len() });
     }
 
     /// Takes over what another run has noticed of its fields.

@@ -1,7 +1,7 @@
 //! The event that is being appended to [`Events`], and the limits on its features.
 
 use super::{
-    events::{Events, Feature, Record, Response},
+    events::{Events, Feature, Response, as_text},
     rejection::Reason,
     sightings::Sightings,
 };
@@ -61,7 +61,7 @@ impl<'a> OpenEvent<'a> {
     }
 
     pub fn name(&self, feature: &Feature) -> Name<'_> {
-        feature.name_in(&self.events.names)
+        feature.name(as_text(&self.events.names[self.names_start..][feature.name_range()]))
     }
 
     /// Adds a feature whose name `write` appends to a buffer. That returns the length of the name's field. The feature has no
@@ -81,7 +81,8 @@ impl<'a> OpenEvent<'a> {
         } else if field_length == name.len() && name == Name::INTERCEPT.text().as_bytes() {
             return Err(Unfit::Intercept);
         }
-        let (name_start, name_length, field_length) = (name_start as u32, name.len() as u16, field_length as u16);
+        let name_start = (name_start - self.names_start) as u32;
+        let (name_length, field_length) = (name.len() as u16, field_length as u16);
         self.events.features.push(Feature { key: 0, value, name_start, name_length, field_length });
         Ok(())
     }
@@ -90,8 +91,9 @@ impl<'a> OpenEvent<'a> {
     /// this is best done late.
     #[inline(always)]
     pub fn hash_names(&mut self, first: usize) {
+        let names = &self.events.names[self.names_start..];
         for feature in &mut self.events.features[self.features_start + first..] {
-            feature.key = key_of(&self.events.names[feature.name_start as usize..][..feature.name_length.into()]);
+            feature.key = key_of(&names[feature.name_range()]);
         }
     }
 
@@ -106,7 +108,7 @@ impl<'a> OpenEvent<'a> {
 
     #[inline(always)]
     pub fn accept(&mut self, response: Response) {
-        self.events.records.push(Record { response, features_end: self.events.features.len() });
+        self.events.end_event(response);
     }
 
     pub fn pass_over(&mut self) {

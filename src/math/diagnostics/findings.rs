@@ -101,11 +101,11 @@ fn moments(sample: &Sample, names: &[NameBuf]) -> (Vec<Moments>, f64) {
     let mean = sample.records.iter().map(|record| record.label).sum::<f64>() / sample.records.len() as f64;
     let mut all = vec![Moments::default(); names.len()];
     let mut label_squares = 0.0;
-    for ((columns, values), record) in sample.rows.iter().zip(&sample.records) {
+    for (row, record) in sample.rows.iter().zip(&sample.records) {
         let label = record.label - mean;
         label_squares += label * label;
-        for (&column, &value) in columns.iter().zip(values).filter(|(column, _)| is_number[**column as usize]) {
-            let moments = &mut all[column as usize];
+        for (column, value) in row.cells().filter(|(column, _)| is_number[*column]) {
+            let moments = &mut all[column];
             if moments.count == 0 {
                 moments.first = value;
             }

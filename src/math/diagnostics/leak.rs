@@ -18,11 +18,11 @@ pub type Cells = Vec<(f64, usize)>;
 pub fn of_binary<'a>(sample: &Sample, names: &'a [NameBuf]) -> Option<&'a str> {
     let mut totals: Tally = [0, 0];
     let mut cells = vec![Vec::new(); names.len()];
-    for ((columns, values), record) in sample.rows.iter().zip(&sample.records) {
+    for (row, record) in sample.rows.iter().zip(&sample.records) {
         if record.label == 0.0 || record.label == 1.0 {
             totals[record.label as usize] += 1;
-            for (&column, &value) in columns.iter().zip(values) {
-                cells[column as usize].push((value, record.label as usize));
+            for (column, value) in row.cells() {
+                cells[column].push((value, record.label as usize));
             }
         }
     }

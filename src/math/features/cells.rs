@@ -16,17 +16,20 @@ pub struct Cells {
 impl Cells {
     /// Those of the rows' cells that have an entry in `columns`, each moved to it. There are `count` of them.
     pub fn picked(rows: &Rows, columns: &[Option<u32>], count: usize) -> Self {
+        let columns = Vec::from_iter(columns.iter().map(|column| column.unwrap_or(u32::MAX)));
         // Every cell is written, and one that is not wanted is overwritten by the next.
-        let mut cells = Self { records: vec![0; count + 1], columns: vec![0; count + 1], values: vec![0.0; count + 1] };
-        let (records, new, values) = (&mut cells.records[..], &mut cells.columns[..], &mut cells.values[..]);
+        let mut cells = Self { records: vec![0; count + 1], columns: vec![0; count + 1], values: vec![1.0; count + 1] };
+        let (records, new) = (&mut cells.records[..=count], &mut cells.columns[..=count]);
         let mut length = 0;
-        for ((old, old_values), record) in rows.iter().zip(0..) {
-            for (&old, &value) in old.iter().zip(old_values) {
+        for (row, record) in rows.iter().zip(0..) {
+            for (old, value) in row.valued().filter(|(old, _)| columns[*old] != u32::MAX) {
+                (records[length], new[length], cells.values[length]) = (record, columns[old], value);
+                length += 1;
+            }
+            for &old in row.ones() {
                 let column = columns[old as usize];
-                records[length] = record;
-                new[length] = column.unwrap_or(0);
-                values[length] = value;
-                length += usize::from(column.is_some());
+                (records[length], new[length]) = (record, column);
+                length += usize::from(column != u32::MAX);
             }
         }
         cells.records.truncate(length);
@@ -74,7 +77,7 @@ mod tests {
 
     #[test]
     fn picked_cells_give_the_products_of_their_matrix() {
-        let rows = Rows { ends: vec![2, 2, 5], columns: vec![2, 1, 0, 2, 1], values: vec![2.0, 9.0, 3.0, 5.0, 9.0] };
+        let rows = Rows::from_parts(vec![2, 2, 5], vec![2, 1, 0, 2, 1], vec![2.0, 9.0, 3.0, 5.0, 9.0], 3).unwrap();
         // The matrix is [2 0; 0 0; 5 3].
         let cells = Cells::picked(&rows, &[Some(1), None, Some(0)], 3);
         let (mut scores, mut pulls, mut diagonal) = ([1.0; 3], [0.0; 2], [0.0; 2]);

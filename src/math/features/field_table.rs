@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use crate::input::name::Name;
+use crate::input::name::{Name, key_of};
 
 /// Names that share one variance.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -22,20 +22,18 @@ impl<'a> Group<'a> {
 #[derive(Clone, Default)]
 pub struct FieldTable {
     categories: Vec<Arc<str>>,
-    ids: foldhash::HashMap<Arc<str>, u32>,
+    /// By key. As with names, fields that share one are not told apart.
+    ids: foldhash::HashMap<u64, u32>,
 }
 
 impl FieldTable {
     /// It is new if need be.
     pub fn id_of(&mut self, group: Group<'_>) -> u32 {
         let Group::Category(field) = group else { return 0 };
-        if let Some(&id) = self.ids.get(field) {
-            return id;
-        }
-        let field = Arc::<str>::from(field);
-        self.categories.push(field.clone());
-        self.ids.insert(field, self.categories.len() as u32);
-        self.categories.len() as u32
+        *self.ids.entry(key_of(field)).or_insert_with(|| {
+            self.categories.push(field.into());
+            self.categories.len() as u32
+        })
     }
 
     /// By id.

@@ -1,15 +1,14 @@
 //! Finds a name's place by its key. Every value of every event passes through here.
 //!
-//! It is a hash table with linear probing. Unlike the standard one, it can fetch an event's slots from memory together,
+//! It is a hash table with linear probing. Unlike the standard one, it can fetch an event's slots from memory ahead of time,
 //! and notices on the way if the event has a name twice.
 
-use std::{
-    hash::{BuildHasher, RandomState},
-    hint::black_box,
-};
+use std::hash::{BuildHasher, RandomState};
+
+use prefetch_index::prefetch_index;
 
 /// There are at least so many slots for each key, so that most are found at the first try.
-const SLOTS_PER_KEY: usize = 2;
+const SLOTS_PER_KEY: usize = 3;
 const LEAST_SLOTS: usize = 256;
 /// A table of up to this many slots stays in cache.
 const CACHED_SLOTS: usize = 1 << 14;
@@ -80,11 +79,11 @@ impl KeyIndex {
         self.len = 0;
     }
 
-    /// Reads these keys' slots with no branch between them, which has the processor fetch them all at once.
+    /// Has the processor fetch these keys' slots while it goes on.
     #[inline(always)]
     pub fn prefetch(&self, keys: impl Iterator<Item = u64>) {
         if self.slots.len() > CACHED_SLOTS {
-            black_box(keys.fold(0, |all, key| all ^ self.slots[self.home(key)].place));
+            keys.for_each(|key| prefetch_index(&self.slots, self.home(key)));
         }
     }
 
@@ -95,7 +94,7 @@ impl KeyIndex {
 
     #[inline(always)]
     fn home(&self, key: u64) -> usize {
-        ((u128::from(key.wrapping_mul(self.multiplier)) * self.slots.len() as u128) >> 64) as usize
+        (key.wrapping_mul(self.multiplier) >> (self.slots.len() as u64 - 1).leading_zeros()) as usize
     }
 
     /// Of the key's slot, or else of the empty one that it would take.

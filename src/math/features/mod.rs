@@ -22,6 +22,6 @@ pub use frequencies::Frequencies;
 pub use head::{OneOffs, Overflow, Quota};
 pub use name_table::NameTable;
 pub use relabeling::Relabeling;
-pub use rows::{RowBuilder, Rows};
+pub use rows::{Row, RowBuilder, Rows};
 pub use settings::{Encoding, FeatureSettings};
 pub use vocabulary::Vocabulary;

@@ -30,6 +30,8 @@ pub struct Places {
     /// Counts the rows, from one. When it wraps around, a name may be taken for a repeat, which does no harm.
     row: u32,
     waiting_bytes: usize,
+    /// Kept for its capacity.
+    ones: Vec<u32>,
 }
 
 impl Places {
@@ -42,6 +44,7 @@ impl Places {
             index: KeyIndex::default(),
             row: 0,
             waiting_bytes: 0,
+            ones: Vec::new(),
         };
         if let Some(name) = intercept {
             places.place(name);
@@ -95,24 +98,27 @@ impl Places {
         self.find(key).map_or_else(|| self.append(key, name), |place| place as u32)
     }
 
-    /// Adds the event's features to the unfinished row, each at its [place](Self::place).
+    /// Adds the event's features to the unfinished row, each at its [place](Self::place). Every number has its value written
+    /// out, and the plain categories come last.
     #[inline(always)]
     pub fn push_cells(&mut self, event: &Event<'_>, rows: &mut Rows) -> Repeats {
         self.row = self.row.wrapping_add(1);
-        self.index.prefetch(event.features.iter().map(|feature| feature.key));
-        rows.values.extend(event.features.iter().map(|feature| feature.value));
-        let start = rows.columns.len();
-        rows.columns.resize(start + event.features.len(), 0);
+        self.index.prefetch(event.coming.iter().map(|feature| feature.key));
+        let mut ones = std::mem::take(&mut self.ones);
+        ones.clear();
         let mut has_repeat = false;
-        for (column, feature) in rows.columns[start..].iter_mut().zip(event.features) {
-            *column = match self.index.find_mut(feature.key) {
+        for feature in event.features {
+            let place = match self.index.find_mut(feature.key) {
                 Some(slot) => {
                     has_repeat |= std::mem::replace(&mut slot.last_row, self.row) == self.row;
                     slot.place
                 }
                 None => self.append(feature.key, event.name(feature)),
             };
+            if feature.is_number() || feature.value != 1.0 { rows.push(place, feature.value) } else { ones.push(place) }
         }
+        rows.push_ones(&ones);
+        self.ones = ones;
         if has_repeat { Repeats::Possible } else { Repeats::None }
     }
 

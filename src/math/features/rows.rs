@@ -3,15 +3,84 @@
 /// Rows of cells. Within a row the columns are distinct and in no particular order.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Rows {
-    /// Where each row's cells end.
-    pub ends: Vec<u32>,
-    pub columns: Vec<u32>,
-    pub values: Vec<f64>,
+    /// Where each row ends in the other two lists.
+    ends: Vec<(u32, u32)>,
+    columns: Vec<u32>,
+    values: Vec<f64>,
+}
+
+/// The cells beyond its values have the value one. So a category that comes last takes four bytes.
+#[derive(Clone, Copy)]
+pub struct Row<'a> {
+    pub columns: &'a [u32],
+    pub values: &'a [f64],
+}
+
+impl<'a> Row<'a> {
+    /// Each as its column and its value.
+    #[inline(always)]
+    pub fn cells(self) -> impl Iterator<Item = (usize, f64)> {
+        self.valued().chain(self.ones().iter().map(|&column| (column as usize, 1.0)))
+    }
+
+    /// The cells whose values are written out.
+    #[inline(always)]
+    pub fn valued(self) -> impl Iterator<Item = (usize, f64)> {
+        self.columns.iter().zip(self.values).map(|(&column, &value)| (column as usize, value))
+    }
+
+    /// The columns of the others.
+    #[inline(always)]
+    pub fn ones(self) -> &'a [u32] {
+        &self.columns[self.values.len()..]
+    }
+
+    #[inline(always)]
+    fn times(self, vector: &[f64]) -> f64 {
+        // In a single sum, each addition would wait for the last.
+        let mut sums = [0.0; 2];
+        for (column, value) in self.valued() {
+            sums = [sums[1], sums[0] + value * vector[column]];
+        }
+        for &column in self.ones() {
+            sums = [sums[1], sums[0] + vector[column as usize]];
+        }
+        sums[0] + sums[1]
+    }
 }
 
 impl Rows {
-    pub fn with_capacity(cells: usize) -> Self {
-        Self { ends: Vec::new(), columns: Vec::with_capacity(cells), values: Vec::with_capacity(cells) }
+    /// From what [`Self::to_parts`] gave. `None` unless they are rows of a matrix with `width` columns.
+    pub fn from_parts(ends: Vec<u32>, columns: Vec<u32>, values: Vec<f64>, width: usize) -> Option<Self> {
+        let ends_fit = ends.is_sorted() && ends.last().map_or(0, |&end| end as usize) == columns.len();
+        if !ends_fit || values.len() != columns.len() {
+            return None;
+        }
+        let rows = Self { ends: ends.into_iter().map(|end| (end, end)).collect(), columns, values };
+        let mut last_rows = vec![None; width];
+        for (index, row) in rows.iter().enumerate() {
+            for &column in row.columns {
+                if last_rows.get_mut(column as usize)?.replace(index) == Some(index) {
+                    return None;
+                }
+            }
+        }
+        Some(rows)
+    }
+
+    /// Where each row's cells end, their columns, and all their values.
+    pub fn to_parts(&self) -> (Vec<u32>, &[u32], Vec<f64>) {
+        let values = self.iter().flat_map(Row::cells).map(|(_, value)| value).collect();
+        (self.ends.iter().map(|(end, _)| *end).collect(), &self.columns, values)
+    }
+
+    /// No rows, but room for these and so many more values in each.
+    pub fn with_like_capacity(&self, more: usize) -> Self {
+        Self {
+            ends: Vec::with_capacity(self.len()),
+            columns: Vec::with_capacity(self.columns.len() + more * self.len()),
+            values: Vec::with_capacity(self.values.len() + more * self.len()),
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -22,10 +91,26 @@ impl Rows {
         self.columns.len()
     }
 
+    pub fn columns(&self) -> &[u32] {
+        &self.columns
+    }
+
+    /// All that are written out.
+    pub fn values(&self) -> &[f64] {
+        &self.values
+    }
+
     pub fn clear(&mut self) {
         self.ends.clear();
         self.columns.clear();
         self.values.clear();
+    }
+
+    /// Adds a cell to the unfinished row. If a column may repeat, a [`RowBuilder`] must end the row.
+    #[inline(always)]
+    pub fn push(&mut self, column: u32, value: f64) {
+        self.columns.push(column);
+        self.values.push(value);
     }
 
     /// Adds cells to the unfinished row, as [`Self::push`] does.
@@ -37,82 +122,74 @@ impl Rows {
         (self.columns, self.values) = both;
     }
 
-    /// Adds another row's cells to the unfinished one, with the values that `change` gives them, unless those are zero.
+    /// Adds the unfinished row's last cells, whose values are one.
     #[inline(always)]
-    pub fn extend_changed(&mut self, (columns, values): (&[u32], &[f64]), mut change: impl FnMut(u32, f64) -> f64) {
-        let start = self.cells();
+    pub fn push_ones(&mut self, columns: &[u32]) {
         self.columns.extend_from_slice(columns);
-        self.values.extend_from_slice(values);
-        let (new_columns, new_values) = (&mut self.columns[start..], &mut self.values[start..]);
-        let mut length = 0;
-        for (&column, &value) in columns.iter().zip(values) {
-            let value = change(column, value);
-            (new_columns[length], new_values[length]) = (column, value);
-            length += usize::from(value != 0.0);
-        }
-        self.columns.truncate(start + length);
-        self.values.truncate(start + length);
     }
 
-    /// Adds a cell to the unfinished row. If a column may repeat, a [`RowBuilder`] must end the row.
-    #[inline]
-    pub fn push(&mut self, column: u32, value: f64) {
-        self.columns.push(column);
-        self.values.push(value);
+    /// Adds the unfinished row's last cells: those of another row, each in the column that `target` gives.
+    #[inline(always)]
+    pub fn push_moved(&mut self, row: Row<'_>, target: impl FnMut(&u32) -> u32) {
+        self.columns.extend(row.columns.iter().map(target));
+        self.values.extend_from_slice(row.values);
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn end_row(&mut self) {
-        self.ends.push(self.columns.len() as u32);
+        self.ends.push((self.columns.len() as u32, self.values.len() as u32));
+    }
+
+    /// Ends a row without writing out the ones at its end. Equal rows are then held alike, and give the same bits.
+    #[inline(always)]
+    pub fn end_trimmed_row(&mut self) {
+        let (_, start) = self.start(self.len());
+        while self.values.len() > start && self.values.pop_if(|value| *value == 1.0).is_some() {}
+        self.end_row();
+    }
+
+    /// Makes every row a [trimmed](Self::end_trimmed_row) one.
+    pub fn trim(&mut self) {
+        let (mut start, mut kept) = (0, 0);
+        for (_, end) in &mut self.ends {
+            let values = &self.values[start..*end as usize];
+            let length = values.iter().rposition(|value| *value != 1.0).map_or(0, |last| last + 1);
+            if kept < start && length > 0 {
+                self.values.copy_within(start..start + length, kept);
+            }
+            kept += length;
+            start = std::mem::replace(end, kept as u32) as usize;
+        }
+        self.values.truncate(kept);
     }
 
     /// Appends a whole row.
     #[inline]
-    pub fn push_row(&mut self, (columns, values): (&[u32], &[f64])) {
-        self.columns.extend_from_slice(columns);
-        self.values.extend_from_slice(values);
+    pub fn push_row(&mut self, row: Row<'_>) {
+        self.push_moved(row, |&column| column);
         self.end_row();
     }
 
-    /// The columns and values of one row.
-    #[inline]
-    pub fn row(&self, index: usize) -> (&[u32], &[f64]) {
-        let (start, end) = (self.start(index), self.ends[index] as usize);
-        (&self.columns[start..end], &self.values[start..end])
+    #[inline(always)]
+    pub fn row(&self, index: usize) -> Row<'_> {
+        let (start, end) = (self.start(index), self.start(index + 1));
+        Row { columns: &self.columns[start.0..end.0], values: &self.values[start.1..end.1] }
     }
 
-    /// How many cells come before a row.
-    #[inline]
-    pub fn start(&self, index: usize) -> usize {
-        if index == 0 { 0 } else { self.ends[index - 1] as usize }
+    /// How many cells come before a row, and how many values.
+    #[inline(always)]
+    pub fn start(&self, index: usize) -> (usize, usize) {
+        let (cells, values) = if index == 0 { (0, 0) } else { self.ends[index - 1] };
+        (cells as usize, values as usize)
     }
 
     #[inline(always)]
-    pub fn iter(&self) -> impl Iterator<Item = (&[u32], &[f64])> {
-        let (columns, values) = (&self.columns[..], &self.values[..self.columns.len()]);
-        let mut start = 0;
-        self.ends.iter().map(move |&end| {
-            let cells = std::mem::replace(&mut start, end as usize)..end as usize;
-            (&columns[cells.clone()], &values[cells])
+    pub fn iter(&self) -> impl Iterator<Item = Row<'_>> {
+        let mut next = (0, 0);
+        self.ends.iter().map(move |&(cells, values)| {
+            let start = std::mem::replace(&mut next, (cells as usize, values as usize));
+            Row { columns: &self.columns[start.0..next.0], values: &self.values[start.1..next.1] }
         })
-    }
-
-    /// Whether these are rows of a matrix with `width` columns, as any read from a file must be.
-    pub fn is_valid(&self, width: usize) -> bool {
-        let ends_fit = self.ends.is_sorted() && self.ends.last().map_or(0, |&end| end as usize) == self.cells();
-        if !ends_fit || self.values.len() != self.cells() {
-            return false;
-        }
-        let mut last_rows = vec![None; width];
-        for (row, (columns, _)) in self.iter().enumerate() {
-            for &column in columns {
-                match last_rows.get_mut(column as usize) {
-                    Some(last_row) if *last_row != Some(row) => *last_row = Some(row),
-                    _ => return false,
-                }
-            }
-        }
-        true
     }
 
     /// How many rows have each of `width` columns.
@@ -124,41 +201,26 @@ impl Rows {
         counts.into_iter().map(f64::from).collect()
     }
 
-    /// Moves each column to its entry in `targets`, or leaves it out. Cells that meet are added up, and zeros dropped.
-    pub fn relabel(&mut self, targets: &[Option<u32>]) {
+    /// With each column moved to its entry in `targets`, or left out. Cells that meet are added up, and zeros dropped.
+    pub fn relabeled(&self, targets: &[Option<u32>]) -> Self {
         let nowhere = targets.iter().flatten().max().map_or(0, |last| last + 1);
         let targets = Vec::from_iter(targets.iter().map(|target| target.unwrap_or(nowhere)));
-        // For each new column, how many cells had been kept just after its last one.
-        let mut stamps = vec![0; nowhere as usize + 1];
-        let columns = &mut self.columns[..];
-        let values = &mut self.values[..columns.len()];
-        let mut start = 0;
-        let mut kept = 0;
-        for end in &mut self.ends {
-            let kept_before = kept;
-            for cell in start..*end as usize {
-                let (column, value) = (targets[columns[cell] as usize], values[cell]);
-                let stamp = &mut stamps[column as usize];
-                if *stamp > kept_before {
-                    values[*stamp - 1] += value;
-                    continue;
-                }
-                // Cells are dropped at random, so that is done without a branch.
-                (columns[kept], values[kept]) = (column, value);
-                let is_kept = usize::from((column != nowhere) & (value != 0.0));
-                kept += is_kept;
-                *stamp = is_kept * kept;
+        let has_zeros = self.values.contains(&0.0);
+        let mut last_rows = vec![0u32; nowhere as usize + 1];
+        let (mut rows, mut builder) = (self.with_like_capacity(0), RowBuilder::default());
+        for (row, number) in self.iter().zip(1..) {
+            let mut needs_builder = has_zeros;
+            last_rows[nowhere as usize] = number;
+            rows.push_moved(row, |&column| {
+                let target = targets[column as usize];
+                needs_builder |= std::mem::replace(&mut last_rows[target as usize], number) == number;
+                target
+            });
+            if needs_builder {
+                builder.tidy(&mut rows, nowhere);
             }
-            start = std::mem::replace(end, kept as u32) as usize;
+            rows.end_trimmed_row();
         }
-        self.columns.truncate(kept);
-        self.values.truncate(kept);
-    }
-
-    /// A copy after [`Self::relabel`].
-    pub fn relabeled(&self, targets: &[Option<u32>]) -> Self {
-        let mut rows = self.clone();
-        rows.relabel(targets);
         rows
     }
 
@@ -166,52 +228,31 @@ impl Rows {
     pub fn plus(&self, cells: &[(u32, f64)]) -> Self {
         let mut rows = Self::default();
         let mut builder = RowBuilder::default();
-        for (columns, values) in self.iter() {
-            rows.extend(columns.iter().copied().zip(values.iter().copied()).chain(cells.iter().copied()));
+        for row in self.iter() {
+            rows.extend(row.cells().map(|(column, value)| (column as u32, value)).chain(cells.iter().copied()));
             builder.end_row(&mut rows);
         }
+        rows.trim();
         rows
     }
 
     /// X · `vector`.
     pub fn times(&self, vector: &[f64]) -> Vec<f64> {
-        self.iter().map(|row| row_times(row, vector)).collect()
+        self.iter().map(|row| row.times(vector)).collect()
     }
 
     /// `sum` += Xᵀ · `factors`.
     pub fn add_transposed(&self, factors: &[f64], sum: &mut [f64]) {
-        for (row, &factor) in self.iter().zip(factors) {
-            add_row(row, factor, sum);
+        for (row, factor) in self.iter().zip(factors) {
+            row.cells().for_each(|(column, value)| sum[column] += factor * value);
         }
     }
 
     /// `sum` += the diagonal of Xᵀ · diag(`weights`) · X.
     pub fn add_gram_diagonal(&self, weights: &[f64], sum: &mut [f64]) {
-        for ((columns, values), weight) in self.iter().zip(weights) {
-            for (&column, value) in columns.iter().zip(values) {
-                sum[column as usize] += weight * value * value;
-            }
+        for (row, weight) in self.iter().zip(weights) {
+            row.cells().for_each(|(column, value)| sum[column] += weight * value * value);
         }
-    }
-}
-
-#[inline(always)]
-fn row_times((columns, values): (&[u32], &[f64]), vector: &[f64]) -> f64 {
-    // In a single sum, each addition would wait for the last.
-    let (column_fours, last_columns) = columns.as_chunks::<4>();
-    let (value_fours, last_values) = values.as_chunks::<4>();
-    let mut sums = [0.0; 4];
-    for (columns, values) in column_fours.iter().zip(value_fours) {
-        sums = std::array::from_fn(|lane| sums[lane] + values[lane] * vector[columns[lane] as usize]);
-    }
-    let last: f64 = last_columns.iter().zip(last_values).map(|(&column, value)| value * vector[column as usize]).sum();
-    (sums[0] + sums[2]) + (sums[1] + sums[3]) + last
-}
-
-#[inline(always)]
-fn add_row((columns, values): (&[u32], &[f64]), factor: f64, sum: &mut [f64]) {
-    for (&column, value) in columns.iter().zip(values) {
-        sum[column as usize] += factor * value;
     }
 }
 
@@ -248,11 +289,19 @@ impl RowBuilder {
     /// Sums the unfinished row's cells that share a column, and as a rule leaves out zeros.
     #[inline(always)]
     pub fn end_row(&mut self, rows: &mut Rows) {
-        let start = rows.start(rows.len());
+        self.tidy(rows, u32::MAX);
+        rows.end_row();
+    }
+
+    /// The same for a row that stays unfinished. The cells of the column `unwanted` are left out too.
+    #[inline(always)]
+    fn tidy(&mut self, rows: &mut Rows, unwanted: u32) {
+        let (start, first_value) = rows.start(rows.len());
+        rows.values.resize(first_value + rows.columns.len() - start, 1.0);
         let before = self.kept;
         let mut length = 0;
         let columns = &mut rows.columns[start..];
-        let values = &mut rows.values[start..][..columns.len()];
+        let values = &mut rows.values[first_value..][..columns.len()];
         for cell in 0..columns.len() {
             let (column, value) = (columns[cell], values[cell]);
             if column as usize >= self.stamps.len() {
@@ -265,14 +314,13 @@ impl RowBuilder {
             }
             // Zeros come at random, so they are dropped without a branch.
             (columns[length], values[length]) = (column, value);
-            let is_kept = (value != 0.0) | self.keeps_zeros;
+            let is_kept = ((value != 0.0) | self.keeps_zeros) & (column != unwanted);
             length += usize::from(is_kept);
             *stamp = u64::from(is_kept) * (before + length as u64);
         }
         self.kept += length as u64;
         rows.columns.truncate(start + length);
-        rows.values.truncate(start + length);
-        rows.end_row();
+        rows.values.truncate(first_value + length);
     }
 }
 
@@ -290,15 +338,28 @@ mod tests {
             rows.extend(row.iter().copied());
             builder.end_row(&mut rows);
         }
-        assert!(rows.is_valid(8) && !rows.is_valid(7) && !Rows { ends: vec![3], ..rows.clone() }.is_valid(8));
-        assert_eq!(rows, Rows { ends: vec![2, 3], columns: vec![3, 7, 7], values: vec![5.0, 2.0, 1.0] });
+        assert_eq!(rows.to_parts(), (vec![2, 3], &[3, 7, 7][..], vec![5.0, 2.0, 1.0]));
+    }
+
+    #[test]
+    fn parts_that_are_no_matrix_are_refused() {
+        let read = |ends: &[u32], width| Rows::from_parts(ends.into(), vec![3, 7, 7], vec![1.0; 3], width);
+        assert!(read(&[2, 3], 8).is_some());
+        for (ends, width) in [(&[2, 3][..], 7), (&[3], 8), (&[2], 8), (&[3, 2, 3], 8)] {
+            assert!(read(ends, width).is_none(), "{ends:?} {width}");
+        }
     }
 
     #[test]
     fn relabeling_adds_the_cells_that_meet_and_drops_those_with_no_column() {
-        let columns = vec![0, 1, 2, 3, 1, 3, 2, 0];
-        let rows = Rows { ends: vec![4, 5, 8], columns, values: vec![1.0, 2.0, 4.0, 8.0, 2.0, 0.0, 4.0, 1.0] };
-        let expected = Rows { ends: vec![2, 2, 4], columns: vec![5, 0, 0, 5], values: vec![9.0, 4.0, 4.0, 1.0] };
-        assert_eq!(rows.relabeled(&[Some(5), None, Some(0), Some(5)]), expected);
+        let values = vec![1.0, 2.0, 4.0, 8.0, 2.0, 0.0, 4.0, 1.0, 1.0, 1.0, 1.0];
+        let mut rows = Rows::from_parts(vec![4, 5, 8, 11], vec![0, 1, 2, 3, 1, 3, 2, 0, 0, 2, 3], values, 4).unwrap();
+        let targets = [Some(5), None, Some(0), Some(5)];
+        let relabeled = rows.relabeled(&targets);
+        let expected = (vec![2, 2, 4, 6], &[5, 0, 0, 5, 5, 0][..], vec![9.0, 4.0, 4.0, 1.0, 2.0, 1.0]);
+        assert_eq!(relabeled.to_parts(), expected);
+        rows.trim();
+        assert_eq!(rows.values(), [1.0, 2.0, 4.0, 8.0, 2.0, 0.0, 4.0]);
+        assert_eq!(rows.relabeled(&targets), relabeled);
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{
     admission::{Deal, admit},
     frequencies::{Frequencies, Tally, share_left},
-    head::{Overflow, Quota},
+    head::{COMMON_SHARE, Overflow, Quota},
     name_table::NameTable,
     places::Places,
     relabeling::Relabeling,
@@ -15,6 +15,10 @@ use crate::input::{
     event::Event,
     name::{Name, NameBuf, StoredName},
 };
+
+/// After so many batches, a model with a tail deals its columns only once in as many, or when a common name has none.
+/// Meanwhile a name that deserves a column has its effect in the tail.
+const DEALT_EVERY: u64 = 8;
 
 #[derive(Clone)]
 pub struct Vocabulary {
@@ -122,33 +126,77 @@ impl Vocabulary {
         self.frequencies.fade(factor);
     }
 
-    /// Counts a batch of `records`, of which `counts[place]` had each place, and decides on the names that wait.
-    /// Returns where the places went, unless all of them stay.
-    pub fn assign_columns(&mut self, counts: &[f64], records: f64, quota: Quota<'_>) -> Option<Relabeling> {
-        let established = self.make_way_for(records);
+    /// Counts a batch of `records`, of which `counts[place]` had each place, and decides on the names that wait. So many
+    /// records came `before` it. Returns where the places went, unless all of them stay.
+    pub fn assign_columns(
+        &mut self,
+        counts: &[f64],
+        records: u64,
+        before: u64,
+        quota: Quota<'_>,
+    ) -> Option<Relabeling> {
+        let established = self.make_way_for(records as f64);
         let frequencies = &mut self.frequencies;
         for (tally, &count) in frequencies.columns.iter_mut().zip(counts) {
             *tally += Tally::fresh(count);
         }
-        frequencies.records += Tally::fresh(records);
+        frequencies.records += Tally::fresh(records as f64);
         frequencies.values += counts[self.places.reserved()..].iter().sum::<f64>();
+
+        let batches = before / records.max(1);
+        let has_settled = matches!(quota, Quota::WithTail { .. }) && self.overflow == Overflow::Repeating;
+        if has_settled && batches > DEALT_EVERY && !batches.is_multiple_of(DEALT_EVERY) && self.places.has_waiting() {
+            let columns = self.columns_as_they_stand();
+            let can_wait = |place: usize| {
+                counts[place] < COMMON_SHARE * records as f64
+                    && (columns[place].is_some() || self.names().is_number(place))
+            };
+            if (self.places.capacity()..self.places.len()).all(can_wait) {
+                self.count_waiting(counts, &columns);
+                return Some(self.keep_columns(columns));
+            }
+        }
         self.admit_waiting(established, quota, self.overflow)
     }
 
     /// Sends every name that waits to its field's shared column, if there is one. Returns where the places went, unless
     /// none was waiting.
     pub fn dismiss_waiting(&mut self) -> Option<Relabeling> {
-        if !self.places.has_waiting() {
-            return None;
+        self.places.has_waiting().then(|| self.keep_columns(self.columns_as_they_stand()))
+    }
+
+    /// For each place, its own column or else its field's shared one.
+    fn columns_as_they_stand(&self) -> Vec<Option<u32>> {
+        let (names, capacity) = (self.names(), self.places.capacity());
+        let mut shared = vec![None; names.group_count()];
+        for column in (0..capacity).filter(|&column| names.is_shared(column)) {
+            shared[names.field_id(column)] = Some(column as u32);
         }
-        let column_of = |(place, name): (usize, Name<'_>)| {
-            let column = if place < self.places.capacity() { place } else { self.shared_column(name)? };
-            Some(column as u32)
-        };
-        let columns = self.names().iter().enumerate().map(column_of).collect();
+        (0..capacity as u32)
+            .map(Some)
+            .chain((capacity..names.len()).map(|place| shared[names.field_id(place)]))
+            .collect()
+    }
+
+    fn keep_columns(&mut self, columns: Vec<Option<u32>>) -> Relabeling {
         let sources = Vec::from_iter(0..self.places.capacity() as u32);
         self.places.keep(&sources);
-        Some(Relabeling { columns, sources })
+        Relabeling { columns, sources }
+    }
+
+    /// For a batch in which no name can win a column. Those that are watched still gather their counts.
+    fn count_waiting(&mut self, counts: &[f64], columns: &[Option<u32>]) {
+        let Self { places, frequencies, .. } = self;
+        frequencies.columns.truncate(places.capacity());
+        for (column, &count) in columns.iter().zip(counts).skip(places.capacity()) {
+            match column {
+                Some(shared) => frequencies.columns[*shared as usize] += Tally::fresh(count),
+                None => frequencies.dropped += count,
+            }
+        }
+        for (key, count) in &mut frequencies.watched {
+            *count += places.find(*key).map_or(0.0, |place| counts[place]);
+        }
     }
 
     /// Takes in another vocabulary's columns and counts. No name may be waiting here.

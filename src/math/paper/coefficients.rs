@@ -78,9 +78,9 @@ pub fn fold(polynomial: &Polynomial, family: &dyn Family, batch: &Batch, statist
         totals.labels += weight * label;
         totals.mass += mass;
     }
-    for (_, values) in batch.rows.iter() {
-        totals.norm = totals.norm.max(values.iter().map(|x| x * x).sum::<f64>().sqrt());
-        totals.l1_norm = totals.l1_norm.max(values.iter().map(|x| x.abs()).sum());
+    for row in batch.rows.iter() {
+        totals.norm = totals.norm.max(row.cells().map(|(_, x)| x * x).sum::<f64>().sqrt());
+        totals.l1_norm = totals.l1_norm.max(row.cells().map(|(_, x)| x.abs()).sum());
     }
 
     quadratic.fold(&batch.rows, &linear, &curvatures);

@@ -36,15 +36,6 @@ pub struct Pace {
     pub spacing: f64,
 }
 
-/// One name of the excerpt.
-struct Tally<'a> {
-    key: u64,
-    name: Name<'a>,
-    count: f64,
-    /// Σ value².
-    squares: f64,
-}
-
 impl Excerpt {
     /// Of the records whose times `is_current` accepts. No passing effect may have more than the `natural_variance` in a
     /// typical score.
@@ -54,26 +45,29 @@ impl Excerpt {
         natural_variance: f64,
         mut lasting: impl FnMut(Name<'a>) -> Lasting,
     ) -> Self {
-        let (mut all, tallies, forecasts) = gather(recent, is_current);
-        let mut effects = Vec::with_capacity(tallies.len());
-        let mut tracked = Vec::with_capacity(tallies.len());
+        let (mut all, names, forecasts) = gather(recent, is_current);
+        let counts = all.rows.counts(names.len());
+        let mut squares = vec![0.0; names.len()];
+        all.rows.add_gram_diagonal(&vec![1.0; all.len()], &mut squares);
+        let mut effects = Vec::with_capacity(names.len());
+        let mut tracked = Vec::with_capacity(names.len());
         let mut keys = Vec::new();
         let mut fields = Vec::new();
         let mut field_numbers = foldhash::HashMap::default();
         let mut scatters = Vec::new();
-        for tally in &tallies {
-            let Lasting { effect, scatter } = lasting(tally.name);
+        for ((name, count), squares) in names.into_iter().zip(counts).zip(squares) {
+            let Lasting { effect, scatter } = lasting(name);
             effects.push(effect);
-            tracked.push((tally.count >= LEAST_COUNT).then_some(keys.len() as u32));
-            if tally.count >= LEAST_COUNT {
-                keys.push(tally.key);
+            tracked.push((count >= LEAST_COUNT).then_some(keys.len() as u32));
+            if count >= LEAST_COUNT {
+                keys.push(name.key());
                 let next_number = field_numbers.len() as u32;
-                fields.push(*field_numbers.entry(tally.name.field()).or_insert(next_number));
-                scatters.push(scatter.min(natural_variance * tally.count / tally.squares));
+                fields.push(*field_numbers.entry(name.field()).or_insert(next_number));
+                scatters.push(scatter.min(natural_variance * count / squares));
             }
         }
         let lasting_scores = all.rows.times(&effects);
-        all.rows.relabel(&tracked);
+        all.rows = all.rows.relabeled(&tracked);
         Self { records: all, keys, fields, scatters, lasting_scores, forecasts }
     }
 
@@ -93,35 +87,29 @@ fn median(times: &[f64; DATING_RECORDS]) -> Option<f64> {
 }
 
 /// The excerpt's records over one numbering of their names, those names, and the records' forecasts.
-fn gather(recent: &Recent, is_current: impl Fn(f64) -> bool) -> (Batch, Vec<Tally<'_>>, Vec<Option<f64>>) {
+fn gather(recent: &Recent, is_current: impl Fn(f64) -> bool) -> (Batch, Vec<Name<'_>>, Vec<Option<f64>>) {
     let parts = Vec::from_iter(recent.parts());
     let mut all = Batch::default();
-    let mut tallies: Vec<Tally<'_>> = Vec::new();
+    let mut names = Vec::new();
     let mut forecasts = Vec::new();
     let mut numbers = foldhash::HashMap::<u64, u32>::default();
     // For each part, the numbers of those of its names that have come up.
     let mut known = Vec::from_iter(parts.iter().map(|part| vec![None; part.names.len()]));
     for Place { part: index, record } in latest(&parts, is_current) {
         let part = parts[index];
-        let (columns, values) = part.batch.rows.row(record);
-        for (&column, &value) in columns.iter().zip(values) {
-            let number = *known[index][column as usize].get_or_insert_with(|| {
-                let (key, name) = (part.names.key(column as usize), part.names.name(column as usize));
-                *numbers.entry(key).or_insert_with(|| {
-                    tallies.push(Tally { key, name, count: 0.0, squares: 0.0 });
-                    tallies.len() as u32 - 1
+        all.rows.push_moved(part.batch.rows.row(record), |&column| {
+            *known[index][column as usize].get_or_insert_with(|| {
+                *numbers.entry(part.names.key(column as usize)).or_insert_with(|| {
+                    names.push(part.names.name(column as usize));
+                    names.len() as u32 - 1
                 })
-            });
-            let tally = &mut tallies[number as usize];
-            tally.count += 1.0;
-            tally.squares += value * value;
-            all.rows.push(number, value);
-        }
-        all.rows.end_row();
+            })
+        });
+        all.rows.end_trimmed_row();
         all.push(part.batch.response(record));
         forecasts.push(part.forecasts.as_ref().map(|forecasts| forecasts[record]));
     }
-    (all, tallies, forecasts)
+    (all, names, forecasts)
 }
 
 /// Where a record is kept.
@@ -146,7 +134,7 @@ fn latest(parts: &[&Part], is_current: impl Fn(f64) -> bool) -> Vec<Place> {
     let mut kept = 0;
     let mut cells = 0;
     for place in places.iter().rev().take(MOST_RECORDS) {
-        cells += parts[place.part].batch.rows.row(place.record).0.len();
+        cells += parts[place.part].batch.rows.row(place.record).columns.len();
         if cells > MOST_CELLS {
             break;
         }

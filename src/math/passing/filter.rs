@@ -202,6 +202,5 @@ impl FieldState {
 
 /// A record's names and values.
 fn cells(excerpt: &Excerpt, record: usize) -> impl Iterator<Item = (usize, f32)> {
-    let (names, values) = excerpt.records.rows.row(record);
-    names.iter().zip(values).map(|(&name, &value)| (name as usize, value as f32))
+    excerpt.records.rows.row(record).cells().map(|(name, value)| (name, value as f32))
 }

@@ -54,7 +54,7 @@ impl Recent {
                 names.push(part.names.key(place), part.names.name(place));
             }
         }
-        batch.rows.relabel(&columns);
+        batch.rows = batch.rows.relabeled(&columns);
         let forecasts = part.forecasts.as_ref().map(|forecasts| forecasts[first..].to_vec());
         self.parts = [Arc::new(Part { names: Arc::new(names), batch, forecasts })].into();
     }

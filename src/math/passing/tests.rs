@@ -1,3 +1,4 @@
+use crate::math::features::Row;
 use nalgebra::{DMatrix, DVector};
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
@@ -18,7 +19,7 @@ fn simulated(names: u32, count: usize) -> (Excerpt, Vec<f64>) {
             *effect = left * *effect + (0.5 * (1.0 - left * left)).sqrt() * random.sample::<f64, _>(StandardNormal);
         }
         let (moving, value) = (random.random_range(0..names), random.random_range(0.5..1.5));
-        records.rows.push_row((&[moving, names + random.random_range(0..names)], &[value, 1.0]));
+        records.rows.push_row(Row { columns: &[moving, names + random.random_range(0..names)], values: &[value, 1.0] });
         let label = value * effects[moving as usize] + 0.5 * random.sample::<f64, _>(StandardNormal);
         records.push(Response { label, weight: 4.0, offset: 0.0, trials: 1.0, time: Some(record as f64) });
     }
@@ -37,7 +38,7 @@ fn each_filter_gives_the_posterior_of_its_gaussian_process() {
     let family = FamilyName::Gaussian.family(1.0, 1.0);
     let mut filters = Filters::new(&excerpt, &*family);
     filters.run(&excerpt.lasting_scores);
-    let value = |record: usize| excerpt.records.rows.row(record).1[0];
+    let value = |record: usize| excerpt.records.rows.row(record).values[0];
     for (filter, time_scale) in TIME_SCALES.into_iter().enumerate() {
         let (effect, prior, _) = filters.effects(filter).next().unwrap();
         let kernel = |a: usize, b: usize| prior * (-16.0 * (a / 16).abs_diff(b / 16) as f64 / time_scale).exp();

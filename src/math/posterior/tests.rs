@@ -1,6 +1,7 @@
 //! Modes and draws in two dimensions, against sums over a grid.
 
 use super::*;
+use crate::math::features::Row;
 use crate::{
     input::name::Name,
     math::{features::Rows, statistics::Statistics},
@@ -15,7 +16,7 @@ fn statistics(degree: usize) -> Statistics {
     statistics.grow(2);
     for (x, [linear, square, fourth]) in RECORDS {
         let mut rows = Rows::default();
-        rows.push_row((&[0, 1], &x));
+        rows.push_row(Row { columns: &[0, 1], values: &x });
         statistics.quadratic.fold(&rows, &[linear], &[-2.0 * square]);
         statistics.monomials.fold(&rows, &[0.0, fourth]);
     }
@@ -97,7 +98,7 @@ fn a_flat_prior_is_refused_where_the_data_leave_a_direction_open() {
     for degree in [2, 4] {
         let (mut statistics, mut rows) = (Statistics::new(degree), Rows::default());
         statistics.grow(2);
-        rows.push_row((&[0, 1], &[0.3, 0.7]));
+        rows.push_row(Row { columns: &[0, 1], values: &[0.3, 0.7] });
         statistics.quadratic.fold(&rows, &[1.0], &[1.1]);
         let solved = Posterior::solve(statistics, &mut prior(Distribution::Flat, None), &SamplingSettings::default());
         assert!(matches!(solved, Err(SolveError::Undetermined)));

@@ -23,24 +23,23 @@ impl<'a> Design<'a> {
 
     /// Each cell's record, column and value.
     pub fn cells(self) -> impl Iterator<Item = (usize, usize, f64)> {
-        let of_head = self.head.iter().enumerate().flat_map(|(record, (columns, values))| {
-            columns.iter().zip(values).map(move |(&column, &value)| (record, column as usize, value))
-        });
+        let of_head = (self.head.iter().enumerate())
+            .flat_map(|(record, row)| row.cells().map(move |(column, value)| (record, column, value)));
         of_head.chain(self.tail.iter().map(move |(record, name, value)| (record, self.head_size + name, value)))
     }
 
-    /// Whether `test` holds for any cell's column and value.
-    pub fn has_cell(&self, test: impl Fn(usize, f64) -> bool) -> bool {
-        let has = |columns: &[u32], values: &[f64], first: usize| {
-            columns.iter().zip(values).any(|(&column, &value)| test(first + column as usize, value))
-        };
-        has(&self.head.columns, &self.head.values, 0) || has(&self.tail.columns, &self.tail.values, self.head_size)
+    /// Whether any cell's square may be above its column's limit.
+    pub fn may_exceed(&self, limits: &[f64]) -> bool {
+        let exceeds = |column: usize, value: f64| value * value > limits[column];
+        limits.iter().any(|limit| *limit < 1.0)
+            || self.head.iter().any(|row| row.valued().fold(false, |any, (column, value)| any | exceeds(column, value)))
+            || self.tail.iter().any(|(_, name, value)| value != 1.0 && exceeds(self.head_size + name, value))
     }
 
     /// Whether every cell's value is one, as in events that have only categories.
     pub fn has_only_ones(&self) -> bool {
         let are_ones = |values: &[f64]| values.iter().fold(true, |all, &value| all & (value == 1.0));
-        self.head.values.chunks(256).chain(self.tail.values.chunks(256)).all(are_ones)
+        self.head.values().chunks(256).chain(self.tail.values.chunks(256)).all(are_ones)
     }
 
     /// X · `vector`.

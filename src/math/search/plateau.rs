@@ -29,7 +29,7 @@ pub fn cross(
     let mut past_diagonal = objective.past_diagonal();
     past_diagonal.extend_from_slice(&objective.prior.precision[design.head_size..]);
     // Without such a cell, the sums below would give every column a reach of zero.
-    if !design.has_cell(|column, value| value * value > 4.0 * past_diagonal[column]) {
+    if !design.may_exceed(&Vec::from_iter(past_diagonal.iter().map(|entry| 4.0 * entry))) {
         return None;
     }
     let mut moved = None;

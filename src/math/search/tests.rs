@@ -1,5 +1,6 @@
 //! The search by itself, against the condition that defines a mode: the gradient, here by differences, is zero.
 
+use crate::math::features::Row;
 use rand::{RngExt, SeedableRng};
 use rand_xoshiro::Xoshiro256PlusPlus;
 
@@ -20,7 +21,7 @@ fn batch(family: &dyn Family, seed: u64) -> Batch {
     let mut batch = Batch::default();
     for _ in 0..500 {
         let x = random.random_range(-2.0..2.0);
-        batch.rows.push_row((&[0, 1, random.random_range(2..COLUMNS as u32)], &[1.0, x, 1.0]));
+        batch.rows.push_row(Row { columns: &[0, 1, random.random_range(2..COLUMNS as u32)], values: &[1.0, x, 1.0] });
         let hit = f64::from(x + random.random_range(-3.0..3.0) > 0.5);
         let label = if family.link().is_binary() { hit } else { hit + f64::from(random.random_range(1..4)) };
         batch.push(Response { label, weight: random.random_range(0.5..2.0), offset: 0.1, trials: 1.0, time: None });
@@ -70,7 +71,7 @@ fn it_ends_at_the_mode_of_the_prior_the_past_and_the_batch_wherever_it_starts() 
 fn one_huge_value_does_not_hide_what_the_others_say_of_a_slope() {
     let family = &*FamilyName::Logistic.family(1.0, 1.0);
     let (past, mut batch, mut search) = (Quadratic::zero(COLUMNS), batch(family, 0), Search::default());
-    batch.rows.push_row((&[0, 1], &[1.0, 2e9]));
+    batch.rows.push_row(Row { columns: &[0, 1], values: &[1.0, 2e9] });
     batch.push(Response { label: 1.0, weight: 1.0, offset: 0.0, trials: 1.0, time: None });
     search.parabolas(family, &mut prior(), &past, &batch);
     assert!(search.point[1] > 0.3, "{:?}", search.point);

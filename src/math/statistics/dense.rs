@@ -73,8 +73,7 @@ impl DenseBlock {
         let surveyed = rows.len().div_ceil(step);
         let mut counts = vec![0; size];
         for record in (0..rows.len()).step_by(step) {
-            let (columns, _) = rows.row(record);
-            for &column in columns {
+            for &column in rows.row(record).columns {
                 counts[column as usize] += 1;
             }
         }
@@ -154,7 +153,7 @@ fn sum_share(
     let cross_start = cross.as_ptr().align_offset(8 * LINE).min(LINE - 1);
     let mut block_linear = vec![0.0; padded];
     let mut rest_linear = vec![0.0; size];
-    let cells = rows.start(records.end) - rows.start(records.start);
+    let cells = rows.start(records.end).0 - rows.start(records.start).0;
     let mut rest = Sorted::with_capacity(records.len(), cells.min(records.len() * (size - width)));
 
     // The block's cells of up to `TILE_RECORDS` records, plain and weighted; and one record's other cells.
@@ -165,36 +164,47 @@ fn sum_share(
 
     for first in records.clone().step_by(TILE_RECORDS) {
         let depth = TILE_RECORDS.min(records.end - first);
+        let first_rare = rest.cells().len();
+        tile.fill(0.0);
         for (place, record) in (first..first + depth).enumerate() {
-            let (columns, values) = rows.row(record);
-            let weight = weights[record];
-            let mut rare = 0;
+            let row = rows.row(record);
             let dense = &mut tile[place * padded..][..=padded];
-            if columns == block.columns {
-                dense[..width].copy_from_slice(values);
-                dense[width..].fill(0.0);
+            let mut rare = 0;
+            let mut rare_with_values = 0;
+            if row.values.len() == width && row.columns == block.columns {
+                dense[..width].copy_from_slice(row.values);
             } else {
-                dense.fill(0.0);
                 // To spare a branch, each cell is written both to the tile and to the rare cells. The wrong copy lands
                 // where it will be overwritten.
-                for (&column, &value) in columns.iter().zip(values) {
-                    let slot = block.slots[column as usize] as usize;
-                    dense[slot] = value;
-                    rare_columns[rare] = column;
-                    rare_values[rare] = value;
+                for (column, value) in row.valued() {
+                    let slot = block.slots[column] as usize;
+                    (dense[slot], rare_columns[rare], rare_values[rare]) = (value, column as u32, value);
                     rare += usize::from(slot == padded);
                 }
+                rare_with_values = rare;
+                for &column in row.ones() {
+                    let slot = block.slots[column as usize] as usize;
+                    (dense[slot], rare_columns[rare]) = (1.0, column);
+                    rare += usize::from(slot == padded);
+                }
+                dense[padded] = 0.0;
             }
-            rest.push(&rare_columns, &rare_values, rare, weight);
-            let dense = &dense[..padded];
+            rest.push(&rare_columns, rare, &rare_values[..rare_with_values], weights[record]);
+        }
+        // A row that was written a moment ago, cell by cell, is slow to read by whole lines. So this is a second loop.
+        let tiles = tile.chunks_exact(padded).zip(weighted.chunks_exact_mut(padded));
+        for (((dense, scaled), (rare, weight)), record) in
+            tiles.zip(rest.iter_from(first - records.start, first_rare)).zip(first..)
+        {
             let factor = factors.map_or(0.0, |factors| factors[record]);
             add_lines(&mut block_linear, factor, dense);
-            for (scaled, value) in weighted[place * padded..].iter_mut().zip(dense) {
-                *scaled = weight * value;
+            for (scaled, line) in scaled.as_chunks_mut::<LINE>().0.iter_mut().zip(dense.as_chunks::<LINE>().0) {
+                *scaled = line.map(|value| weight * value);
+                std::hint::black_box(());
             }
-            for (&column, &value) in rare_columns[..rare].iter().zip(&rare_values) {
+            for &(column, value) in rare {
                 rest_linear[column as usize] += factor * value;
-                add_lines(&mut cross[cross_start + column as usize * padded..], weight * value, dense);
+                add_lines(&mut cross[cross_start + column as usize * padded..], value, scaled);
             }
         }
         matmul(

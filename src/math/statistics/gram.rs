@@ -30,6 +30,7 @@ pub(super) fn add_gram_and_linear(matrix: &mut Symmetric, rows: &Rows, weights: 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::math::features::Row;
     use nalgebra::{DMatrix, DVector};
     use proptest::prelude::*;
     use rand::{RngExt, SeedableRng, seq::SliceRandom};
@@ -48,7 +49,7 @@ mod tests {
     #[test]
     fn equal_weights_gather_no_rounding_error() {
         let mut rows = Rows::default();
-        (0..16_000).for_each(|_| rows.push_row((&Vec::from_iter(0..10), &[1.0; 10])));
+        (0..16_000).for_each(|_| rows.push_row(Row { columns: &Vec::from_iter(0..10), values: &[1.0; 10] }));
         for kernel in KERNELS {
             let mut matrix = Symmetric::from_packed(10, vec![0.0; 55]).unwrap();
             kernel(&mut matrix, &rows, &[0.1; 16_000]);
@@ -67,11 +68,11 @@ mod tests {
         for record in 0..records {
             for (rank, &column) in places.iter().enumerate() {
                 if random.random_bool(if rank < common { 0.9 } else { 0.06 }) {
-                    plain[(record, column)] = random.random_range(-2.0..2.0);
+                    plain[(record, column)] = if random.random() { 1.0 } else { random.random_range(-2.0..2.0) };
                     rows.push(column as u32, plain[(record, column)]);
                 }
             }
-            rows.end_row();
+            rows.end_trimmed_row();
         }
         (rows, plain, (0..records).map(|_| random.random_range(-1.0..3.0)).collect())
     }

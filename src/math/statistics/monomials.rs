@@ -132,9 +132,9 @@ fn fold(monomials: &mut Monomials, rows: &Rows, coefficients: &[f64]) {
     let mut raised: Vec<f64> = Vec::new();
     let mut lower_places: Vec<usize> = Vec::new();
     let mut raised_places: Vec<usize> = Vec::new();
-    for ((columns, values), coefficients) in rows.iter().zip(coefficients.chunks(monomials.sums.len())) {
+    for (row, coefficients) in rows.iter().zip(coefficients.chunks(monomials.sums.len())) {
         cells.clear();
-        cells.extend(columns.iter().zip(values).map(|(&column, &value)| (column as usize, value)));
+        cells.extend(row.cells());
         cells.sort_unstable_by_key(|cell| cell.0);
         // With no column missing, a monomial's place among the row's own is its place in the sums.
         let is_dense = cells.last().is_none_or(|cell| cell.0 + 1 == cells.len());

@@ -158,13 +158,14 @@ fn threshold(weights: impl Iterator<Item = f64> + Clone, size: f64) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::math::features::Row;
 
     /// Offers batches of 1,000 records whose labels count up from zero.
     fn sample_of(batches: usize, size: usize, seed: u64, weight: impl Fn(usize) -> f64) -> Sample {
         let mut sample = Sample::default();
         for first in (0..batches).map(|batch| 1000 * batch) {
             let mut rows = Rows::default();
-            (first..first + 1000).for_each(|index| rows.push_row((&[0], &[index as f64])));
+            (first..first + 1000).for_each(|index| rows.push_row(Row { columns: &[0], values: &[index as f64] }));
             let weights: Vec<f64> = (first..first + 1000).map(&weight).collect();
             let record = |at: usize| SampledRecord {
                 label: (first + at) as f64,
@@ -195,7 +196,7 @@ mod tests {
         for seed in 0..40 {
             let sample = sample_of(30, 500, seed, weight);
             assert!((400..700).contains(&sample.records.len()));
-            assert!(sample.rows.values.iter().eq(sample.records.iter().map(|kept| &kept.label)));
+            assert!(sample.rows.values().iter().eq(sample.records.iter().map(|kept| &kept.label)));
             for kept in sample.records.iter().filter(|kept| kept.label != 7.0) {
                 halves[usize::from(kept.label >= 15_000.0)] += kept.sampling_weight / 40.0;
             }

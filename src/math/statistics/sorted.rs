@@ -28,10 +28,10 @@ impl Sorted {
         Self { cells: Vec::with_capacity(cells), rows: Vec::with_capacity(records) }
     }
 
-    /// Adds a row of the first `length` cells, sorted. A cell's place is the number of lower columns in its row. Counting
-    /// them needs no branch, and costs much less than the row's products will.
+    /// Adds a row, sorted. A cell's place is the number of lower columns in its row. Counting them needs no branch, and
+    /// costs much less than the row's products will. The row's columns are the first `length` of `columns`.
     #[inline(always)]
-    pub fn push(&mut self, columns: &[u32], values: &[f64], length: usize, weight: f64) {
+    pub fn push(&mut self, columns: &[u32], length: usize, values: &[f64], weight: f64) {
         let start = self.cells.len();
         self.cells.resize(start + length, (0, 0.0));
         self.rows.push((length, weight));
@@ -45,10 +45,19 @@ impl Sorted {
                 // Stops the compiler from vectorising this loop, which is too short, in place of the lanes.
                 std::hint::black_box(());
             }
-            for ((&place, &column), &value) in places.iter().zip(&own).zip(&values[first..length]) {
-                row[place as usize] = (column, value);
+            for ((&place, &column), cell) in places.iter().zip(&own).zip(first..length) {
+                row[place as usize] = (column, values.get(cell).copied().unwrap_or(1.0));
             }
         }
+    }
+
+    /// The rows from this one on, which starts at this cell.
+    pub fn iter_from(&self, row: usize, cell: usize) -> impl Iterator<Item = (&[Cell], f64)> {
+        let mut end = cell;
+        self.rows[row..].iter().map(move |&(length, weight)| {
+            end += length;
+            (&self.cells[end - length..end], weight)
+        })
     }
 
     pub fn cells(&self) -> &[Cell] {
@@ -56,21 +65,16 @@ impl Sorted {
     }
 
     pub fn iter(&self) -> impl Iterator<Item = (&[Cell], f64)> {
-        let mut end = 0;
-        self.rows.iter().map(move |&(length, weight)| {
-            end += length;
-            (&self.cells[end - length..end], weight)
-        })
+        self.iter_from(0, 0)
     }
 }
 
 #[multiversion(targets = "simd")]
 fn of(rows: &Rows, weights: &[f64], records: Range<usize>) -> Sorted {
-    let mut sorted = Sorted::with_capacity(records.len(), rows.start(records.end) - rows.start(records.start));
+    let mut sorted = Sorted::with_capacity(records.len(), rows.start(records.end).0 - rows.start(records.start).0);
     for record in records {
-        let start = rows.start(record);
-        let end = rows.start(record + 1);
-        sorted.push(&rows.columns[start..], &rows.values[start..], end - start, weights[record]);
+        let row = rows.row(record);
+        sorted.push(&rows.columns()[rows.start(record).0..], row.columns.len(), row.values, weights[record]);
     }
     sorted
 }

@@ -52,7 +52,7 @@ impl Lookup {
     }
 
     /// Keeps the keys whose indices `is_wanted` accepts.
-    pub fn retain(&mut self, is_wanted: impl Fn(usize) -> bool) {
+    pub fn retain(&mut self, mut is_wanted: impl FnMut(usize) -> bool) {
         let mut kept = 0;
         for index in (0..self.keys.len()).filter(|&index| is_wanted(index)) {
             (self.keys[kept], self.sums[kept]) = (self.keys[index], self.sums[index]);

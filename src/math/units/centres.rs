@@ -6,7 +6,7 @@ use crate::{
     input::name::{Name, NameBuf, key_of},
     math::{
         batch::Batch,
-        features::{NamedValue, Rows, Vocabulary},
+        features::{NamedValue, Row, Vocabulary},
     },
 };
 
@@ -92,42 +92,52 @@ impl Centres {
         centred
     }
 
-    /// Centres a batch whose rows have the vocabulary's places, and leaves out its zeros.
+    /// Centres an open batch, whose rows have the vocabulary's places and every number's value, and leaves out its zeros.
     pub fn centre_batch(&self, batch: &mut Batch, vocabulary: &mut Vocabulary) {
-        if self.all.is_empty() && !batch.rows.values.contains(&0.0) {
+        if self.all.is_empty() && !batch.rows.values().contains(&0.0) {
             return;
         }
         let places =
             Vec::from_iter(self.all.iter().map(|centre| vocabulary.place(Name::number(&centre.name)) as usize));
         // The later places are of no interest, and share the last entry of each list.
-        let of_absent = self.all.iter().filter_map(|centre| vocabulary.place_of(centre.of_absent().key));
-        let others = places.iter().copied().chain(of_absent).max().map_or(0, |last| last + 1);
+        let others = places.iter().max().map_or(0, |last| last + 1);
         let mut centres = vec![0.0; others + 1];
         for (&place, centre) in places.iter().zip(&self.all) {
             centres[place] = centre.value;
         }
         let mut last_records = vec![usize::MAX; others + 1];
         let mut absent_cells = vec![None; self.all.len()];
-        let mut rows = Rows::with_capacity(batch.rows.cells() + batch.len() * self.all.len().min(USUAL_ABSENT));
+        let mut rows = batch.rows.with_like_capacity(self.all.len().min(USUAL_ABSENT));
+        let (mut lacking, mut columns, mut values) = (vec![0; places.len() + 1], Vec::new(), Vec::new());
         for (record, row) in batch.rows.iter().enumerate() {
-            rows.extend_changed(row, |place, value| {
-                let entry = (place as usize).min(others);
-                last_records[entry] = record;
-                value - centres[entry]
-            });
+            // Zeros and absent numbers come at random, so each is written, and then kept or not without a branch.
+            columns.resize(columns.len().max(row.values.len()), 0);
+            values.resize(columns.len(), 0.0);
+            let mut kept = 0;
+            for (place, value) in row.valued() {
+                last_records[place.min(others)] = record;
+                let centred = value - centres[place.min(others)];
+                (columns[kept], values[kept]) = (place as u32, centred);
+                kept += usize::from(centred != 0.0);
+            }
+            let mut absent = 0;
             for (index, &place) in places.iter().enumerate() {
-                if last_records[place] != record && batch.weights[record] > 0.0 {
-                    let (place, value) = *absent_cells[index].get_or_insert_with(|| {
-                        let NamedValue { name, value, .. } = self.all[index].of_absent();
-                        (vocabulary.place(name), value)
-                    });
-                    // An event may have a category of that very name.
-                    if last_records[..others].get(place as usize) != Some(&record) {
-                        rows.push(place, value);
-                    }
+                lacking[absent] = index;
+                absent += usize::from(last_records[place] != record);
+            }
+            for &index in lacking[..absent].iter().filter(|_| batch.weights[record] > 0.0) {
+                let (place, value) = *absent_cells[index].get_or_insert_with(|| {
+                    let NamedValue { name, value, .. } = self.all[index].of_absent();
+                    (vocabulary.place(name), value)
+                });
+                // An event may have a category of that very name.
+                if self.all[index].absent_name.is_none() || !row.columns.contains(&place) {
+                    rows.push(place, value);
                 }
             }
-            rows.end_row();
+            rows.push_moved(Row { columns: &columns[..kept], values: &values[..kept] }, |&place| place);
+            rows.push_ones(row.ones());
+            rows.end_trimmed_row();
         }
         batch.rows = rows;
     }

@@ -110,7 +110,7 @@ impl Numbers {
         Centres::new(centred.map(|(name, number)| Centre::new(name, number.centre, number.marks_absence)))
     }
 
-    /// Enters a batch whose rows have these names, and their values as they came. Returns its outliers.
+    /// Enters an open batch, whose rows have these names and every number's value as it came. Returns its outliers.
     pub fn measure(&mut self, batch: &Batch, names: &NameTable) -> Vec<Outlier> {
         let is_number = |&place: &usize| names.is_number(place) && names.name(place) != Name::INTERCEPT;
         let places = Vec::from_iter((0..names.len()).filter(is_number));
@@ -282,9 +282,8 @@ fn values_by_place(batch: &Batch, step: usize, width: usize, places: &[usize]) -
     let chosen = (0..batch.len()).step_by(step.max(1)).zip(0..).map(|(first, turn)| first + turn % step.max(1));
     for record in chosen.filter(|&record| batch.weights.get(record).is_some_and(|weight| *weight > 0.0)) {
         records += 1;
-        let (places, values) = batch.rows.row(record);
-        for (&place, &value) in places.iter().zip(values) {
-            if let Some(&Some(slot)) = slots.get(place as usize) {
+        for (place, value) in batch.rows.row(record).valued() {
+            if let Some(&Some(slot)) = slots.get(place) {
                 all[slot as usize].push(value);
             }
         }
@@ -295,11 +294,12 @@ fn values_by_place(batch: &Batch, step: usize, width: usize, places: &[usize]) -
 /// `usual_ranges` has a centre and a greatest distance from it for each place. Its last entry is for all later places too.
 fn outliers(batch: &Batch, names: &NameTable, usual_ranges: &[(f64, f64)]) -> Vec<Outlier> {
     let mut outliers = Vec::new();
-    for (cell, (&place, &value)) in batch.rows.columns.iter().zip(&batch.rows.values).enumerate() {
-        let (centre, furthest) = usual_ranges[(place as usize).min(usual_ranges.len() - 1)];
-        if (value - centre).abs() > furthest {
-            let record = batch.rows.ends.partition_point(|&end| end as usize <= cell);
-            outliers.push(Outlier { name: names.name(place as usize).text().into(), record, value });
+    for (record, row) in batch.rows.iter().enumerate() {
+        for (place, value) in row.valued() {
+            let (centre, furthest) = usual_ranges[place.min(usual_ranges.len() - 1)];
+            if (value - centre).abs() > furthest {
+                outliers.push(Outlier { name: names.name(place).text().into(), record, value });
+            }
         }
     }
     outliers

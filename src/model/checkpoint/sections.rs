@@ -46,7 +46,8 @@ pub fn read_history(
         panes.insert(pane, Arc::new(sums));
     }
     let records = Vec::from_iter(reader.section("sample.records")?.into_iter().map(SampledRecord::from_array));
-    let rows = read_rows(reader, "sample", statistics.size())?;
+    let mut rows = read_rows(reader, "sample", statistics.size())?;
+    rows.trim();
     if rows.len() != records.len() {
         return Err(reader.damaged("its sample is uneven"));
     }
@@ -144,21 +145,18 @@ pub fn read_recent(reader: &mut Reader<'_>, parts: usize) -> Result<Recent, Chec
 }
 
 fn write_rows(writer: &mut Writer<impl Write>, name: &str, rows: &Rows) -> io::Result<()> {
-    writer.section(&format!("{name}.ends"), &rows.ends)?;
-    writer.section(&format!("{name}.columns"), &rows.columns)?;
-    writer.section(&format!("{name}.values"), &rows.values)
+    let (ends, columns, values) = rows.to_parts();
+    writer.section(&format!("{name}.ends"), &ends)?;
+    writer.section(&format!("{name}.columns"), columns)?;
+    writer.section(&format!("{name}.values"), &values)
 }
 
-fn read_rows(reader: &mut Reader<'_>, name: &str, columns: usize) -> Result<Rows, CheckpointError> {
-    let rows = Rows {
-        ends: reader.section(&format!("{name}.ends"))?,
-        columns: reader.section(&format!("{name}.columns"))?,
-        values: reader.section(&format!("{name}.values"))?,
-    };
-    if !rows.is_valid(columns) {
-        return Err(reader.damaged(format!("the rows of its {name} do not fit its names")));
-    }
-    Ok(rows)
+fn read_rows(reader: &mut Reader<'_>, name: &str, width: usize) -> Result<Rows, CheckpointError> {
+    let ends = reader.section(&format!("{name}.ends"))?;
+    let columns = reader.section(&format!("{name}.columns"))?;
+    let values = reader.section(&format!("{name}.values"))?;
+    Rows::from_parts(ends, columns, values, width)
+        .ok_or_else(|| reader.damaged(format!("the rows of its {name} do not fit its names")))
 }
 
 pub fn write_search(writer: &mut Writer<impl Write>, search: &Search) -> io::Result<()> {

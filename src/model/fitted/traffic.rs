@@ -205,11 +205,10 @@ impl Sums {
         };
         let true_odds = spec.settings.input.negative_rate.ln();
         let mut parts = vec![None; fields.len()];
-        for ((columns, values), record) in sample.rows.iter().zip(&sample.records) {
+        for (row, record) in sample.rows.iter().zip(&sample.records) {
             let weight = record.sampling_weight;
             let mut score = record.offset + true_odds;
-            for (&column, &value) in columns.iter().zip(values) {
-                let column = column as usize;
+            for (column, value) in row.cells() {
                 let of_column = &mut sums.columns[column];
                 let given = value + centres[column];
                 of_column.values.add(weight, value);
@@ -222,7 +221,7 @@ impl Sums {
             }
             let forecast = spec.family.link().mean(score);
             sums.all.add(weight, score, forecast);
-            for field in columns.iter().filter_map(|&column| field_of_column[column as usize]) {
+            for field in row.columns.iter().filter_map(|&column| field_of_column[column as usize]) {
                 if let Some(part) = parts[field].take() {
                     sums.fields[field].add(weight, score - part, forecast);
                 }

@@ -1,7 +1,5 @@
 //! Deals the columns when a batch closes, and makes all that is stored by column follow.
 
-use std::sync::Arc;
-
 use super::{
     named::{NamedRows, Present},
     repeats::{self, Known},
@@ -10,7 +8,7 @@ use crate::{
     input::name::NameBuf,
     math::{
         batch::Batch,
-        features::{Columns, Encoder, NameTable, Quota, Relabeling, Vocabulary},
+        features::{Columns, Encoder, Quota, Relabeling, Vocabulary},
         tail::Tail,
     },
     model::state::{Demoted, Demotion, History, Intake, Learned, TailNames},
@@ -18,7 +16,7 @@ use crate::{
 
 #[derive(Default)]
 pub struct Assignment {
-    /// For the passing effects. It may be empty in a model that has none.
+    /// For the passing effects.
     pub named: NamedRows,
     pub tail: TailNames,
 }
@@ -29,92 +27,74 @@ pub fn assign(intake: &mut Intake, learned: &mut Learned, mut past: Option<&mut 
     if intake.batch.is_empty() && learned.history.size() == intake.columns() {
         return Assignment::default();
     }
-    let batch = &mut intake.batch;
-    let assignment = match &mut intake.encoder.columns {
+    let before = intake.closed_records();
+    let Intake { batch, encoder, .. } = intake;
+    let assignment = match &mut encoder.columns {
         Columns::Hashed { .. } => Assignment::default(),
-        Columns::Named(vocabulary) => assign_named(batch, vocabulary, learned, past.as_deref_mut()),
-        Columns::Tailed(vocabulary) => assign_tailed(batch, vocabulary, learned, past.as_deref_mut()),
+        Columns::Named(vocabulary) => assign_named(batch, before, vocabulary, learned, past.as_deref_mut()),
+        Columns::Tailed(vocabulary) => assign_tailed(batch, before, vocabulary, learned, past.as_deref_mut()),
     };
     for history in past.into_iter().chain([&mut learned.history]) {
-        finish_history(history, &intake.encoder);
+        finish_history(history, encoder);
     }
     assignment
 }
 
+/// So many records came `before` the batch.
 fn assign_named(
     batch: &mut Batch,
+    before: u64,
     vocabulary: &mut Vocabulary,
     learned: &mut Learned,
     past: Option<&mut History>,
 ) -> Assignment {
-    let names = vocabulary.names().clone();
-    let counts = batch.rows.counts(names.len());
-    let assignment = Assignment::without_tail(names, batch, learned);
-    if let Some(relabeling) = vocabulary.assign_columns(&counts, batch.len() as f64, Quota::WithoutTail) {
-        batch.rows.relabel(&relabeling.columns);
+    let named = NamedRows::take(batch, vocabulary);
+    let relabeling = vocabulary.assign_columns(&named.counts, batch.len() as u64, before, Quota::WithoutTail);
+    batch.rows = named.in_columns(relabeling.as_ref());
+    if let Some(relabeling) = relabeling {
         follow(learned, past, &Demotion::default(), &relabeling);
     }
-    assignment
+    Assignment { named, tail: TailNames::default() }
 }
 
 fn assign_tailed(
     batch: &mut Batch,
+    before: u64,
     vocabulary: &mut Vocabulary,
     learned: &mut Learned,
     past: Option<&mut History>,
 ) -> Assignment {
-    let names = vocabulary.names().clone();
-    let counts = batch.rows.counts(names.len());
+    let named = NamedRows::take(batch, vocabulary);
     let earlier = past.as_deref().unwrap_or(&learned.history);
-    let present = Present::new(&names, &counts, &earlier.statistics.tail);
+    let present = Present::new(&named, &earlier.statistics.tail);
     let known = Known { columns: earlier.size(), present: &present };
-    repeats::count(learned, batch, vocabulary, &counts, &known);
+    repeats::count(learned, &named, &batch.labels, vocabulary, &known);
 
-    let before = Before::of(vocabulary);
-    let Some(relabeling) = vocabulary.assign_columns(&counts, batch.len() as f64, learned.deviation_prior().quota())
-    else {
-        return Assignment::without_tail(names, batch, learned);
-    };
-    let named = NamedRows { names, rows: std::mem::take(&mut batch.rows) };
-    let find_tail = || present.into_tail_names(&named, &counts, vocabulary);
-    let (rows, tail) = rayon::join(|| named.rows.relabeled(&relabeling.columns), find_tail);
-    batch.rows = rows;
-    follow(learned, past, &before.own_demotion(vocabulary, learned.mode()), &relabeling);
-    Assignment { named, tail }
+    let columns = Before::of(vocabulary);
+    let relabeling =
+        vocabulary.assign_columns(&named.counts, batch.len() as u64, before, learned.deviation_prior().quota());
+    let tail;
+    (batch.rows, tail) = rayon::join(
+        || named.in_columns(relabeling.as_ref()),
+        || relabeling.as_ref().map(|relabeling| present.into_tail_names(&named, relabeling)),
+    );
+    if let Some(relabeling) = relabeling {
+        follow(learned, past, &columns.own_demotion(vocabulary, learned.mode()), &relabeling);
+    }
+    Assignment { named, tail: tail.unwrap_or_default() }
 }
 
 /// [`assign`] for a later pass, in which no name may gain a column or lose one.
 pub fn assign_as_before(intake: &mut Intake, learned: &mut Learned) -> Assignment {
     learned.history.grow(intake.columns());
-    let rows = &mut intake.batch.rows;
-    let mut tail = TailNames::default();
-    match &mut intake.encoder.columns {
-        Columns::Hashed { .. } => {}
-        Columns::Named(vocabulary) => {
-            if let Some(relabeling) = vocabulary.dismiss_waiting() {
-                rows.relabel(&relabeling.columns);
-            }
-        }
-        Columns::Tailed(vocabulary) => {
-            let names = vocabulary.names().clone();
-            if let Some(relabeling) = vocabulary.dismiss_waiting() {
-                let named = NamedRows { names, rows: rows.clone() };
-                rows.relabel(&relabeling.columns);
-                let counts = named.rows.counts(named.names.len());
-                tail =
-                    Present::new(&named.names, &counts, &Tail::default()).into_tail_names(&named, &counts, vocabulary);
-            }
-        }
-    }
-    Assignment { named: NamedRows::default(), tail }
-}
-
-impl Assignment {
-    /// For a batch whose rows have the places of these names.
-    fn without_tail(names: Arc<NameTable>, batch: &Batch, learned: &Learned) -> Self {
-        let named = learned.spec.has_passing_effects().then(|| NamedRows { names, rows: batch.rows.clone() });
-        Self { named: named.unwrap_or_default(), tail: TailNames::default() }
-    }
+    let Some(vocabulary) = intake.encoder.vocabulary_mut() else { return Assignment::default() };
+    let named = NamedRows::take(&mut intake.batch, vocabulary);
+    let relabeling = vocabulary.dismiss_waiting();
+    intake.batch.rows = named.in_columns(relabeling.as_ref());
+    let tail = relabeling
+        .filter(|_| learned.spec.has_tail())
+        .map(|relabeling| Present::new(&named, &Tail::default()).into_tail_names(&named, &relabeling));
+    Assignment { named, tail: tail.unwrap_or_default() }
 }
 
 /// A vocabulary before its columns changed.

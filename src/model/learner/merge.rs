@@ -168,11 +168,10 @@ fn merge_names_with_tails(
 
 /// Appends one record of another state's open batch. Under the named encoding, `names` are that state's.
 fn add_open_record(intake: &mut Intake, open: &Batch, record: usize, names: Option<&NameTable>) {
-    let (columns, values) = open.rows.row(record);
-    for (&theirs, &value) in columns.iter().zip(values) {
+    for (theirs, value) in open.rows.row(record).cells() {
         let ours = match (intake.encoder.vocabulary_mut(), names) {
-            (Some(vocabulary), Some(names)) => vocabulary.place(names.name(theirs as usize)),
-            _ => theirs,
+            (Some(vocabulary), Some(names)) => vocabulary.place(names.name(theirs)),
+            _ => theirs as u32,
         };
         intake.batch.rows.push(ours, value);
     }

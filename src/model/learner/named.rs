@@ -4,16 +4,22 @@ use std::sync::Arc;
 
 use crate::{
     math::{
-        features::{Cells, NameTable, Rows, Vocabulary},
+        batch::Batch,
+        features::{Cells, NameTable, Relabeling, Rows, Vocabulary},
         tail::{Lookup, Tail},
     },
     model::state::TailNames,
 };
 
+/// Only names that were chosen for their keys crowd a bucket beyond this.
+const FULLEST_BUCKET: u32 = 32;
+
 #[derive(Default)]
 pub struct NamedRows {
     pub names: Arc<NameTable>,
     pub rows: Rows,
+    /// For each place, how many of the records have it.
+    pub counts: Vec<f64>,
 }
 
 /// The names that a batch's records have.
@@ -24,37 +30,75 @@ pub struct Present {
     pub lookup: Lookup,
 }
 
+impl NamedRows {
+    /// Leaves the batch without rows.
+    pub fn take(batch: &mut Batch, vocabulary: &Vocabulary) -> Self {
+        let (names, rows) = (vocabulary.names().clone(), std::mem::take(&mut batch.rows));
+        Self { counts: rows.counts(names.len()), names, rows }
+    }
+
+    pub fn in_columns(&self, relabeling: Option<&Relabeling>) -> Rows {
+        relabeling.map_or_else(|| self.rows.clone(), |relabeling| self.rows.relabeled(&relabeling.columns))
+    }
+
+    fn present(&self) -> impl Iterator<Item = usize> + Clone {
+        (0..self.names.len()).filter(|&place| self.counts[place] > 0.0)
+    }
+}
+
 impl Present {
-    /// `counts[place]` of the records have each name.
-    pub fn new(names: &NameTable, counts: &[f64], tail: &Tail) -> Self {
-        let present = (0..names.len()).filter(|&place| counts[place] > 0.0);
-        let mut all = Vec::from_iter(present.map(|place| (names.key(place), place as u32)));
-        all.sort_unstable_by_key(|(key, _)| *key);
+    pub fn new(named: &NamedRows, tail: &Tail) -> Self {
+        let all = by_key(named.present().map(|place| (named.names.key(place), place as u32)), named.names.len());
         let (keys, places) = all.into_iter().unzip();
         Self { places, lookup: Lookup::new(keys, tail) }
     }
 
     /// Those of them that have no column, now that the columns have been dealt.
-    pub fn into_tail_names(mut self, named: &NamedRows, counts: &[f64], vocabulary: &Vocabulary) -> TailNames {
-        let (names, columns) = (&named.names, vocabulary.names());
-        let column_keys = foldhash::HashSet::<u64>::from_iter((0..columns.len()).map(|column| columns.key(column)));
-        let mut places = Vec::new();
+    pub fn into_tail_names(mut self, named: &NamedRows, relabeling: &Relabeling) -> TailNames {
+        let NamedRows { names, rows, counts } = named;
+        let has_column = |place: usize| {
+            relabeling.columns[place].is_some_and(|column| relabeling.sources[column as usize] as usize == place)
+        };
+        let mut places = Vec::with_capacity(names.len());
         let mut indices = vec![None; names.len()];
         let mut cells = 0;
-        for place in (0..names.len()).filter(|&place| counts[place] > 0.0) {
-            if !column_keys.contains(&names.key(place)) && !names.is_shared(place) {
-                indices[place] = Some(places.len() as u32);
-                places.push(place as u32);
-                cells += counts[place] as usize;
-            }
+        for place in named.present().filter(|&place| !has_column(place) && !names.is_shared(place)) {
+            indices[place] = Some(places.len() as u32);
+            places.push(place as u32);
+            cells += counts[place] as usize;
         }
-        self.lookup.retain(|at| indices[self.places[at] as usize].is_some());
-        TailNames {
-            table: names.clone(),
-            places,
-            by_key: self.places.iter().filter_map(|&place| indices[place as usize]).collect(),
-            lookup: self.lookup,
-            cells: Cells::picked(&named.rows, &indices, cells),
+        let mut by_key = Vec::with_capacity(places.len());
+        self.lookup.retain(|at| indices[self.places[at] as usize].map(|index| by_key.push(index)).is_some());
+        let cells = Cells::picked(rows, &indices, cells);
+        TailNames { table: names.clone(), places, by_key, lookup: self.lookup, cells }
+    }
+}
+
+/// Sorts at most so many entries. Keys are hashes, so their first bits put each very near its place.
+fn by_key(entries: impl Iterator<Item = (u64, u32)> + Clone, most: usize) -> Vec<(u64, u32)> {
+    let buckets = most.next_power_of_two().max(2);
+    let bucket_of = |key: u64| (key >> (u64::BITS - buckets.ilog2())) as usize;
+    let mut next = vec![0u32; buckets];
+    entries.clone().for_each(|(key, _)| next[bucket_of(key)] += 1);
+    let (mut total, mut fullest) = (0, 0);
+    for slot in &mut next {
+        fullest = fullest.max(*slot);
+        total += std::mem::replace(slot, total);
+    }
+    let mut sorted = vec![(0, 0); total as usize];
+    for entry in entries {
+        let slot = &mut next[bucket_of(entry.0)];
+        sorted[*slot as usize] = entry;
+        *slot += 1;
+    }
+    if fullest > FULLEST_BUCKET {
+        sorted.sort_unstable();
+    }
+    for mut at in 1..sorted.len() {
+        while at > 0 && sorted[at - 1].0 > sorted[at].0 {
+            sorted.swap(at - 1, at);
+            at -= 1;
         }
     }
+    sorted
 }

@@ -64,12 +64,14 @@ pub fn close_and_learn(State { intake, learned }: &mut State, mut past: Past<'_>
 /// learned follows each of those changes. `None` if the batch is empty.
 pub fn close(intake: &mut Intake, learned: &mut Learned, past: &mut Past<'_>) -> Option<Lesson> {
     ageing::age(intake, learned, past.other_history());
-    let (measured, assignment) = if let Past::LastPass(_) = past {
-        standardize::centre(intake, learned);
-        (Measured::default(), columns::assign_as_before(intake, learned))
+    let is_first_pass = !matches!(past, Past::LastPass(_));
+    let measured = if is_first_pass { standardize::measure(intake, learned) } else { Measured::default() };
+    standardize::centre(intake, learned);
+    intake.batch.rows.trim();
+    let assignment = if is_first_pass {
+        columns::assign(intake, learned, past.other_history())
     } else {
-        let measured = standardize::measure_and_centre(intake, learned);
-        (measured, columns::assign(intake, learned, past.other_history()))
+        columns::assign_as_before(intake, learned)
     };
     if intake.batch.is_empty() {
         return None;

@@ -1,9 +1,8 @@
 //! Counts how often each field's values repeat, which tells an event id from a user's.
 
-use super::named::Present;
+use super::named::{NamedRows, Present};
 use crate::{
     math::{
-        batch::Batch,
         features::{Group, Vocabulary},
         tail::FieldRecord,
     },
@@ -17,15 +16,15 @@ pub struct Known<'a> {
     pub present: &'a Present,
 }
 
-/// Enters the open batch's values, before they are given columns. `counts[place]` of its records have each place.
-pub fn count(learned: &mut Learned, batch: &Batch, vocabulary: &Vocabulary, counts: &[f64], known: &Known<'_>) {
+/// Enters the open batch's values, before they are given columns.
+pub fn count(learned: &mut Learned, named: &NamedRows, labels: &[f64], vocabulary: &Vocabulary, known: &Known<'_>) {
     let Learned { spec, fields, .. } = learned;
-    let names = vocabulary.names();
+    let NamedRows { names, rows, counts } = named;
     // A record that sums up several events has repeated its values by itself.
     let mut is_in_aggregate = vec![false; names.len()];
-    for (record, &label) in batch.labels.iter().enumerate() {
+    for (record, &label) in labels.iter().enumerate() {
         if spec.family.is_aggregate(label) {
-            batch.rows.row(record).0.iter().for_each(|&place| is_in_aggregate[place as usize] = true);
+            rows.row(record).columns.iter().for_each(|&place| is_in_aggregate[place as usize] = true);
         }
     }
 
@@ -37,7 +36,7 @@ pub fn count(learned: &mut Learned, batch: &Batch, vocabulary: &Vocabulary, coun
         record.values += counts[place];
         record.repeats += counts[place] - f64::from(!is_known);
     }
-    fields.decay(batch.len() as f64);
+    fields.decay(labels.len() as f64);
     fields.enter(names.groups().zip(records).filter(|(_, record)| record.values > 0.0));
 
     let is_one_off = |group: Group<'_>| matches!(group, Group::Category(field) if fields.is_one_off(field));

@@ -22,7 +22,7 @@ pub struct Measured {
     outliers: Vec<Outlier>,
 }
 
-pub fn measure_and_centre(intake: &mut Intake, learned: &mut Learned) -> Measured {
+pub fn measure(intake: &Intake, learned: &mut Learned) -> Measured {
     let Learned { spec, units, .. } = learned;
     let batch = &intake.batch;
     let Some(vocabulary) = intake.encoder.vocabulary().filter(|_| spec.is_standardized() && !batch.is_empty()) else {
@@ -33,9 +33,7 @@ pub fn measure_and_centre(intake: &mut Intake, learned: &mut Learned) -> Measure
     if units.labels.is_none() {
         units.labels = LabelOrigin::of(batch, spec.family.link());
     }
-    let shifts = before.shifts_to(&spec.centres(units));
-    centre(intake, learned);
-    Measured { shifts, outliers }
+    Measured { shifts: before.shifts_to(&spec.centres(units)), outliers }
 }
 
 /// By the centres as they stand.

@@ -77,8 +77,8 @@ impl History {
         for statistics in self.all_statistics() {
             Arc::make_mut(statistics).relabel(relabeling);
         }
-        let columns = &relabeling.columns[..size];
-        Arc::make_mut(&mut self.sample).rows.relabel(columns);
+        let rows = self.sample.rows.relabeled(&relabeling.columns[..size]);
+        self.sample = Arc::new(Sample { rows, records: self.sample.records.clone() });
     }
 
     /// Adds a batch to the sums, and draws records from it for the sample. With `fields`, it also

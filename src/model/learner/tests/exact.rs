@@ -1,5 +1,6 @@
 //! Simulated regressions and their exact posteriors, written without the product's mathematics.
 
+use crate::math::features::Row;
 use nalgebra::{DMatrix, DVector};
 use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
@@ -110,7 +111,7 @@ impl Simulation {
                 learner.close_batch();
             }
             let intake = learner.intake().0;
-            intake.batch.rows.push_row((&[0, 1, 2], x));
+            intake.batch.rows.push_row(Row { columns: &[0, 1, 2], values: x });
             intake.batch.push(Response { label: y / trials, weight: trials, offset: 0.0, trials, time: None });
             intake.counts.records += 1;
             learner.close_batch_if_due();
