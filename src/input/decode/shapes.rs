@@ -74,7 +74,7 @@ impl Shapes {
                     let (path, found) = (quoted(path), quoted(&list.to_string()));
                     let problem =
                         format!("the field {path} must be a list, since input.events names it, but is {found}");
-                    return Err(Rejection::new(Reason::Malformed, problem));
+                    return Err(Rejection::malformed(problem));
                 }
             }
         }

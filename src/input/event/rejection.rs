@@ -62,6 +62,10 @@ impl Rejection {
         Self { reason, message: message.into() }
     }
 
+    pub fn malformed(message: impl Into<String>) -> Self {
+        Self::new(Reason::Malformed, message)
+    }
+
     pub fn too_deep() -> Self {
         Self::new(Reason::TooLarge, format!("the event is nested more than {MAX_DEPTH} deep"))
     }

@@ -9,9 +9,9 @@ use super::block::{BLOCK_BYTES, Block, Blocks, Sink, boxed};
 use crate::{base::unpack::Input, input::decode::MAX_MESSAGE_BYTES};
 
 pub fn blocks(input: Input) -> Blocks {
-    let mut reader =
-        Reader { input: BufReader::with_capacity(1 << 16, input), splitter: Splitter::default(), next_item: 1 };
-    boxed(std::iter::from_fn(move || reader.next_block().transpose()))
+    let mut input = BufReader::with_capacity(1 << 16, input);
+    let mut splitter = Splitter::default();
+    boxed(std::iter::from_fn(move || splitter.next_block(&mut input).transpose()))
 }
 
 struct Items {
@@ -28,36 +28,9 @@ impl Block for Items {
     }
 }
 
-struct Reader {
-    input: BufReader<Input>,
-    splitter: Splitter,
-    next_item: u64,
-}
-
-impl Reader {
-    fn next_block(&mut self) -> io::Result<Option<Items>> {
-        let mut bytes_read = 0;
-        while bytes_read < BLOCK_BYTES || self.splitter.finished.is_empty() {
-            let bytes = self.input.fill_buf()?;
-            if bytes.is_empty() {
-                self.splitter.end_of_file()?;
-                break;
-            }
-            for &byte in bytes {
-                self.splitter.take(byte);
-            }
-            let count = bytes.len();
-            self.input.consume(count);
-            bytes_read += count;
-        }
-        let block = Items { items: std::mem::take(&mut self.splitter.finished), first: self.next_item };
-        self.next_item += block.items.len() as u64;
-        Ok((!block.items.is_empty()).then_some(block))
-    }
-}
-
 #[derive(Default)]
 struct Splitter {
+    items_in_blocks: u64,
     finished: Vec<Vec<u8>>,
     /// The item so far, with each run of white space as one space.
     item: Vec<u8>,
@@ -76,6 +49,26 @@ enum Quoting {
 }
 
 impl Splitter {
+    fn next_block(&mut self, input: &mut impl BufRead) -> io::Result<Option<Items>> {
+        let mut bytes_read = 0;
+        while bytes_read < BLOCK_BYTES || self.finished.is_empty() {
+            let bytes = input.fill_buf()?;
+            if bytes.is_empty() {
+                self.end_of_file()?;
+                break;
+            }
+            for &byte in bytes {
+                self.take(byte);
+            }
+            let count = bytes.len();
+            input.consume(count);
+            bytes_read += count;
+        }
+        let block = Items { items: std::mem::take(&mut self.finished), first: self.items_in_blocks + 1 };
+        self.items_in_blocks += block.items.len() as u64;
+        Ok((!block.items.is_empty()).then_some(block))
+    }
+
     fn take(&mut self, byte: u8) {
         self.quoting = match (self.quoting, byte) {
             (Quoting::Outside, _) => return self.take_outside_strings(byte),

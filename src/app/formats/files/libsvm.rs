@@ -1,20 +1,10 @@
 //! LIBSVM's format: a label, and then `index:value` for each feature, which is named `xINDEX`.
 
-use super::{
-    block::{Block, Blocks, Sink, boxed},
-    lines::Lines,
+use super::block::Sink;
+use crate::input::{
+    decode::MAX_MESSAGE_BYTES,
+    event::{Draft, Rejection, Role, Scalar, quoted},
 };
-use crate::{
-    base::unpack::Input,
-    input::{
-        decode::MAX_MESSAGE_BYTES,
-        event::{Draft, Reason, Rejection, Role, Scalar, quoted},
-    },
-};
-
-pub fn blocks(input: Input) -> Blocks {
-    boxed(Lines::runs_of(input).map(|lines| lines.map(LibsvmLines)))
-}
 
 /// Whether a line shows its file to be in this format.
 pub fn is_record(line: &[u8]) -> bool {
@@ -24,22 +14,15 @@ pub fn is_record(line: &[u8]) -> bool {
     label.is_some_and(|label| label.parse::<f64>().is_ok()) && first_feature.and_then(index_and_value).is_some()
 }
 
-struct LibsvmLines(Lines);
-
-impl Block for LibsvmLines {
-    fn decode(&self, sink: &mut Sink<'_>) {
-        for (number, line) in self.0.numbered() {
-            if line.len() > MAX_MESSAGE_BYTES {
-                let message = format!("the line is longer than {MAX_MESSAGE_BYTES} bytes");
-                sink.record(number, |_| Err(Rejection::new(Reason::Malformed, message)));
-                continue;
-            }
-            let line = String::from_utf8_lossy(line);
-            let is_comment = words(&line).next().is_none();
-            if !is_comment {
-                sink.record(number, |draft| fill(draft, &line));
-            }
-        }
+pub fn decode(sink: &mut Sink<'_>, number: u64, line: &[u8]) {
+    if line.len() > MAX_MESSAGE_BYTES {
+        let message = format!("the line is longer than {MAX_MESSAGE_BYTES} bytes");
+        return sink.record(number, |_| Err(Rejection::malformed(message)));
+    }
+    let line = String::from_utf8_lossy(line);
+    let is_comment = words(&line).next().is_none();
+    if !is_comment {
+        sink.record(number, |draft| fill(draft, &line));
     }
 }
 
@@ -51,8 +34,7 @@ fn fill(draft: &mut Draft<'_>, line: &str) -> Result<(), Rejection> {
     let mut name = String::new();
     for word in words {
         let Some((index, value)) = index_and_value(word) else {
-            let message = format!("{} is not index:value, with a finite value", quoted(word));
-            return Err(Rejection::new(Reason::Malformed, message));
+            return Err(Rejection::malformed(format!("{} is not index:value, with a finite value", quoted(word))));
         };
         name.clear();
         name.extend(["x", itoa::Buffer::new().format(index)]);

@@ -1,13 +1,14 @@
 //! Files of events, in any of their formats.
 //!
 //! One thread cuts a file into blocks of records, and several decode the blocks. A format is a module whose blocks
-//! implement `block::Block`, a name in [`Format`], and an arm in `Records::open` and in `detect`.
+//! implement `block::Block` or come from `by_line`, a name in [`Format`], and an arm in `Records::open` and in
+//! `detect`.
 
 mod block;
+mod by_line;
 mod code_page;
 mod digest;
 mod json_items;
-mod json_lines;
 mod layout;
 mod libsvm;
 mod lines;

@@ -4,7 +4,7 @@ use std::io::{self, Cursor, Read};
 
 use super::{
     block::{BLOCK_BYTES, Blocks},
-    json_items, json_lines,
+    by_line, json_items,
     layout::{Format, Layout},
     libsvm, lines, parquet, table, typed, vowpal_wabbit,
 };
@@ -35,12 +35,11 @@ pub struct Records {
 impl Records {
     pub fn open(input: Input, layout: &Layout) -> io::Result<Self> {
         let (typed_format, input) = by_signature(input)?;
+        let json_lines = |input| by_line::blocks(input, |sink, number, line| sink.json(number, line));
         let mut input = match typed_format.or(layout.format) {
-            Some(format @ Format::Avro) => {
-                return Ok(Self { format, blocks: json_lines::blocks(typed::of_avro(input)?) });
-            }
+            Some(format @ Format::Avro) => return Ok(Self { format, blocks: json_lines(typed::of_avro(input)?) }),
             Some(format @ Format::Parquet) => {
-                return Ok(Self { format, blocks: json_lines::blocks(parquet::json_lines(input)?) });
+                return Ok(Self { format, blocks: json_lines(parquet::json_lines(input)?) });
             }
             _ => layout.decoding.apply(input),
         };
@@ -53,11 +52,11 @@ impl Records {
         let format = layout.format.unwrap_or_else(|| detect(&head, layout));
         let whole: Input = Box::new(Cursor::new(head.clone()).chain(input));
         let blocks = match format {
-            Format::Jsonl => json_lines::blocks(whole),
+            Format::Jsonl => json_lines(whole),
             Format::Json => json_items::blocks(whole),
             Format::Csv => table::blocks(&head, whole, layout)?,
-            Format::Libsvm => libsvm::blocks(whole),
-            Format::Vw => vowpal_wabbit::blocks(whole),
+            Format::Libsvm => by_line::blocks(whole, libsvm::decode),
+            Format::Vw => by_line::blocks(whole, vowpal_wabbit::decode),
             Format::Avro | Format::Parquet => unreachable!("they are no text"),
         };
         Ok(Self { format, blocks })

@@ -2,7 +2,7 @@
 
 use std::{
     fs::File,
-    io::{self, BufRead, BufReader, Seek},
+    io::{self, BufReader, Read, Seek},
     panic::{AssertUnwindSafe, catch_unwind},
 };
 
@@ -14,9 +14,9 @@ use parquet::{
 
 use super::typed;
 use crate::{
-    app::formats::schemas::{JsonWriter, Plain, Writer},
+    app::formats::schemas::{JsonWriter, Writer},
     base::unpack::Input,
-    input::event::Rejection,
+    input::event::{Rejection, Scalar},
 };
 
 pub const MAGIC: &[u8] = b"PAR1";
@@ -35,34 +35,27 @@ pub fn json_lines(mut input: Input) -> io::Result<Input> {
         |kind: Option<&LogicalType>| matches!(kind, Some(LogicalType::Timestamp(time)) if time.unit == TimeUnit::NANOS);
     let columns = reader.metadata().file_metadata().schema_descr().columns();
     let nanoseconds = columns.iter().filter(|column| is_nanoseconds(column.logical_type_ref()));
-    let writer = RowWriter { in_nanoseconds: nanoseconds.map(|column| column.name().to_owned()).collect() };
+    let in_nanoseconds = Vec::from_iter(nanoseconds.map(|column| column.name().to_owned()));
     let mut rows = guarded(|| Ok(reader.into_iter()))?;
     Ok(typed::lines(move |json| {
         let Some(row) = guarded(|| rows.next().transpose())? else { return Ok(false) };
-        writer.row(&row, json).map(|()| true).map_err(io::Error::other)
+        write_row(&row, &in_nanoseconds, json).map(|()| true).map_err(io::Error::other)
     }))
 }
 
 /// Whether one file ends and another starts within it. The reader would then see only one.
 fn holds_two(mut file: &File) -> io::Result<bool> {
     file.rewind()?;
-    let mut reader = BufReader::new(file);
     let mut latest = 0u64;
-    let seam = u64::from_be_bytes(*b"PAR1PAR1");
-    loop {
-        let bytes = reader.fill_buf()?;
-        let length = bytes.len();
-        let has_seam = bytes.iter().any(|&byte| {
-            // The footer's length comes first, and its last byte is zero.
-            let follows_zero = latest >> 56 == 0;
-            latest = latest << 8 | u64::from(byte);
-            follows_zero && latest == seam
-        });
-        if has_seam || length == 0 {
-            return Ok(has_seam);
+    for byte in BufReader::new(file).bytes() {
+        // The footer's length comes first, and its last byte is zero.
+        let follows_zero = latest >> 56 == 0;
+        latest = latest << 8 | u64::from(byte?);
+        if follows_zero && latest.to_be_bytes() == *b"PAR1PAR1" {
+            return Ok(true);
         }
-        reader.consume(length);
     }
+    Ok(false)
 }
 
 /// The reader panics at some types and at some damage.
@@ -74,60 +67,54 @@ fn guarded<T>(read: impl FnOnce() -> parquet::errors::Result<T>) -> io::Result<T
         .map_err(|error| refuse(&error))
 }
 
-struct RowWriter {
-    /// The names of the columns that are times in nanoseconds.
-    in_nanoseconds: Vec<String>,
+/// `in_nanoseconds` are the names of the columns that are times in that unit.
+fn write_row(row: &Row, in_nanoseconds: &[String], json: &mut JsonWriter) -> Result<(), Rejection> {
+    json.open(b'{')?;
+    for (name, field) in row.get_column_iter() {
+        json.map_key(name);
+        match field {
+            Field::Long(time) if in_nanoseconds.contains(name) => json.time(*time, 1_000_000),
+            _ => write_field(field, in_nanoseconds, json)?,
+        }
+    }
+    json.close(b'}');
+    Ok(())
 }
 
-impl RowWriter {
-    fn row(&self, row: &Row, json: &mut JsonWriter) -> Result<(), Rejection> {
-        json.open(b'{')?;
-        for (name, field) in row.get_column_iter() {
-            json.map_key(name);
-            match field {
-                Field::Long(time) if self.in_nanoseconds.contains(name) => json.time(*time, 1_000_000),
-                _ => self.field(field, json)?,
-            }
+fn write_field(field: &Field, in_nanoseconds: &[String], json: &mut JsonWriter) -> Result<(), Rejection> {
+    match field {
+        Field::Null => json.scalar(Scalar::Null),
+        Field::Bool(truth) => json.scalar(Scalar::Bool(*truth)),
+        Field::Byte(number) => json.integer(*number),
+        Field::Short(number) => json.integer(*number),
+        Field::Int(number) | Field::TimeMillis(number) => json.integer(*number),
+        Field::Long(number) | Field::TimeMicros(number) | Field::TimestampMillis(number) => json.integer(*number),
+        Field::UByte(number) => json.integer(*number),
+        Field::UShort(number) => json.integer(*number),
+        Field::UInt(number) => json.integer(*number),
+        Field::ULong(number) => json.scalar(Scalar::Unsigned(*number)),
+        Field::Float16(number) => json.single(number.to_f32()),
+        Field::Float(number) => json.single(*number),
+        Field::Double(number) => json.scalar(Scalar::Float(*number)),
+        Field::Decimal(decimal) => json.decimal(decimal.data(), decimal.scale()),
+        Field::Str(text) => json.text(text),
+        Field::Bytes(bytes) => json.bytes(bytes.data()),
+        Field::Date(days) => json.date((*days).into()),
+        Field::TimestampMicros(time) => json.time(*time, 1000),
+        Field::Group(row) => write_row(row, in_nanoseconds, json)?,
+        Field::ListInternal(list) => {
+            json.open(b'[')?;
+            list.elements().iter().try_for_each(|item| write_field(item, in_nanoseconds, json))?;
+            json.close(b']');
         }
-        json.close(b'}');
-        Ok(())
-    }
-
-    fn field(&self, field: &Field, json: &mut JsonWriter) -> Result<(), Rejection> {
-        match field {
-            Field::Null => json.plain(Plain::Null),
-            Field::Bool(truth) => json.value(*truth),
-            Field::Byte(number) => json.value(*number),
-            Field::Short(number) => json.value(*number),
-            Field::Int(number) | Field::TimeMillis(number) => json.value(*number),
-            Field::Long(number) | Field::TimeMicros(number) | Field::TimestampMillis(number) => json.value(*number),
-            Field::UByte(number) => json.value(*number),
-            Field::UShort(number) => json.value(*number),
-            Field::UInt(number) => json.value(*number),
-            Field::ULong(number) => json.value(*number),
-            Field::Float16(number) => json.value(number.to_f32()),
-            Field::Float(number) => json.value(*number),
-            Field::Double(number) => json.value(*number),
-            Field::Decimal(decimal) => json.decimal(decimal.data(), decimal.scale()),
-            Field::Str(text) => json.text(text),
-            Field::Bytes(bytes) => json.bytes(bytes.data()),
-            Field::Date(days) => json.date((*days).into()),
-            Field::TimestampMicros(time) => json.time(*time, 1000),
-            Field::Group(row) => self.row(row, json)?,
-            Field::ListInternal(list) => {
-                json.open(b'[')?;
-                list.elements().iter().try_for_each(|item| self.field(item, json))?;
-                json.close(b']');
+        Field::MapInternal(map) => {
+            json.open(b'{')?;
+            for (key, value) in map.entries() {
+                json.map_key(&if let Field::Str(text) = key { text.clone() } else { key.to_string() });
+                write_field(value, in_nanoseconds, json)?;
             }
-            Field::MapInternal(map) => {
-                json.open(b'{')?;
-                for (key, value) in map.entries() {
-                    json.map_key(&if let Field::Str(text) = key { text.clone() } else { key.to_string() });
-                    self.field(value, json)?;
-                }
-                json.close(b'}');
-            }
+            json.close(b'}');
         }
-        json.check()
     }
+    json.check()
 }

@@ -1,23 +1,13 @@
 //! Vowpal Wabbit's text format: `1 2.0 'tag |user age:31 city=Oslo |words red shoes`.
 
-use super::{
-    block::{Block, Blocks, Sink, boxed},
-    lines::Lines,
-};
-use crate::{
-    base::unpack::Input,
-    input::{
-        decode::MAX_MESSAGE_BYTES,
-        event::{Draft, Reason, Rejection, Role, Scalar, quoted},
-    },
+use super::block::Sink;
+use crate::input::{
+    decode::MAX_MESSAGE_BYTES,
+    event::{Draft, Reason, Rejection, Role, Scalar, quoted},
 };
 
 /// The field of the bare words that are in no namespace.
 const WORDS: &str = "words";
-
-pub fn blocks(input: Input) -> Blocks {
-    boxed(Lines::runs_of(input).map(|lines| lines.map(VwLines)))
-}
 
 /// Whether a file's first line shows it to be in this format. A table with bars starts with a name.
 pub fn is_record(line: &[u8]) -> bool {
@@ -27,14 +17,8 @@ pub fn is_record(line: &[u8]) -> bool {
         && features.contains(' ')
 }
 
-struct VwLines(Lines);
-
-impl Block for VwLines {
-    fn decode(&self, sink: &mut Sink<'_>) {
-        for (number, line) in self.0.numbered() {
-            sink.record(number, |draft| fill(draft, line));
-        }
-    }
+pub fn decode(sink: &mut Sink<'_>, number: u64, line: &[u8]) {
+    sink.record(number, |draft| fill(draft, line));
 }
 
 fn fill(draft: &mut Draft<'_>, line: &[u8]) -> Result<(), Rejection> {
@@ -43,18 +27,16 @@ fn fill(draft: &mut Draft<'_>, line: &[u8]) -> Result<(), Rejection> {
     }
     let line = String::from_utf8_lossy(line);
     let (head, namespaces) =
-        line.split_once('|').ok_or_else(|| malformed("the line has no | before its features".into()))?;
+        line.split_once('|').ok_or_else(|| Rejection::malformed("the line has no | before its features"))?;
     let mut words = Vec::from_iter(head.split_whitespace());
     // A tag starts with a quote, or touches the bar. A label alone may touch it too.
     let touches_bar = !head.ends_with(char::is_whitespace);
-    if words
-        .last()
-        .is_some_and(|last| last.starts_with('\'') || (touches_bar && (words.len() > 1 || number(last).is_none())))
-    {
+    let is_tag = |last: &str| last.starts_with('\'') || (touches_bar && (words.len() > 1 || number(last).is_none()));
+    if words.last().copied().is_some_and(is_tag) {
         words.pop();
     }
     if words.len() > 3 {
-        return Err(malformed(format!("{} is more than a label, a weight, a base and a tag", quoted(head))));
+        return Err(Rejection::malformed(format!("{} is more than a label, a weight, a base and a tag", quoted(head))));
     }
     for (word, role) in words.into_iter().zip([Role::Label, Role::Weight, Role::Offset]) {
         draft.set(role, Scalar::text(word));
@@ -88,15 +70,11 @@ fn fill_namespace(draft: &mut Draft<'_>, text: &str, field: &mut String) -> Resu
 
 fn with_value(word: &str) -> Result<(&str, Option<f64>), Rejection> {
     let Some((name, value)) = word.split_once(':') else { return Ok((word, None)) };
-    let value =
-        number(value).ok_or_else(|| malformed(format!("{} is not name:value, with a finite value", quoted(word))))?;
+    let value = number(value)
+        .ok_or_else(|| Rejection::malformed(format!("{} is not name:value, with a finite value", quoted(word))))?;
     Ok((name, Some(value)))
 }
 
 fn number(text: &str) -> Option<f64> {
     text.parse().ok().filter(|number: &f64| number.is_finite())
-}
-
-fn malformed(message: String) -> Rejection {
-    Rejection::new(Reason::Malformed, message)
 }

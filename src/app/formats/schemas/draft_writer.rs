@@ -4,7 +4,7 @@ use std::io::Cursor;
 
 use wide::u8x16;
 
-use super::writer::{Plain, Writer};
+use super::writer::Writer;
 use crate::input::{
     decode::MAX_MESSAGE_BYTES,
     event::{Draft, List, MAX_DEPTH, Object, Place, Reason, Rejection, Scalar, Span},
@@ -97,16 +97,16 @@ impl Writer for DraftWriter<'_, '_> {
     }
 
     #[inline(always)]
-    fn plain(&mut self, value: Plain) {
-        let float = |number: f64| if number.is_finite() { Scalar::Float(number) } else { Scalar::Null };
-        self.give(match value {
-            Plain::Null => Scalar::Null,
-            Plain::Bool(truth) => Scalar::Bool(truth),
-            Plain::Signed(number) => Scalar::Signed(number),
-            Plain::Unsigned(number) => Scalar::Unsigned(number),
-            Plain::Single(number) => float(as_in_json(number)),
-            Plain::Double(number) => float(number),
-        });
+    fn scalar(&mut self, value: Scalar<'_>) {
+        match value {
+            Scalar::Float(number) if !number.is_finite() => self.give(Scalar::Null),
+            Scalar::Text(text) => self.string(text),
+            _ => self.give(value),
+        }
+    }
+
+    fn single(&mut self, number: f32) {
+        self.scalar(Scalar::Float(as_in_json(number)));
     }
 
     #[inline(always)]

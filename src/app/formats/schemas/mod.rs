@@ -19,8 +19,9 @@ pub use avro::{Container, MAGIC as AVRO_MAGIC};
 pub use framing::{Part, Payload};
 pub use json_writer::JsonWriter;
 pub use registry::certificates;
-pub use transcoder::{TranscodeError, Transcoder};
-pub use writer::{Plain, Writer};
+pub use schema::TranscodeError;
+pub use transcoder::Transcoder;
+pub use writer::Writer;
 #[cfg(feature = "fuzzing")]
 pub use {both_ways::compare, schema::of_any_text};
 

@@ -8,7 +8,15 @@ use super::{
     protobuf::{ProtoFile, TypeId, write_message},
     writer::Writer,
 };
-use crate::input::event::{Draft, Reason, Rejection};
+use crate::input::event::{Draft, Rejection};
+
+#[derive(Debug)]
+pub enum TranscodeError {
+    /// The message will never give an event.
+    Rejected(Rejection),
+    /// The message may be good, but its schema cannot be had for now. It must be offered again.
+    NotNow(String),
+}
 
 pub enum Schema {
     /// Its messages describe themselves.
@@ -48,8 +56,7 @@ impl Schema {
             Self::Avro(schema) => Datum(message).write_whole(schema, out),
             Self::ProtoMessage(file, id) => write_message(file, *id, message, out),
             Self::ProtoFile(file) => {
-                let unknown =
-                    || Rejection::new(Reason::Malformed, "the message names a type that its Protobuf schema lacks");
+                let unknown = || Rejection::malformed("the message names a type that its Protobuf schema lacks");
                 let (id, message) = file.typed(of_header, message).ok_or_else(unknown)?;
                 write_message(file, id, message, out)
             }

@@ -14,7 +14,7 @@ use crate::{
 #[expect(dead_code, reason = "the integration tests use the rest")]
 mod wire;
 
-use wire::{avro_long, proto_bytes, varint};
+use wire::{avro_long, avro_text, proto_bytes, varint};
 
 fn read(schema: &Schema, bytes: &[u8]) -> Result<Value, Rejection> {
     schema.read(None, bytes, &mut JsonWriter::default()).map(|text| serde_json::from_slice(text).unwrap())
@@ -26,13 +26,12 @@ fn avro(schema: &Value) -> Schema {
 
 /// An Avro schema, a value's bytes under it, and the JSON that those mean.
 fn avro_case() -> impl Strategy<Value = (Value, Vec<u8>, Value)> {
-    let text = |text: &str| [avro_long(text.len() as i64), text.into()].concat();
     let leaf = prop_oneof![
         Just((json!("null"), vec![], json!(null))),
         any::<bool>().prop_map(|truth| (json!("boolean"), vec![truth.into()], json!(truth))),
         any::<i64>().prop_map(|number| (json!({"type": "long"}), avro_long(number), json!(number))),
         any::<f64>().prop_map(|number| (json!("double"), number.to_le_bytes().into(), json!(number))),
-        ".{0,6}".prop_map(move |own| (json!("string"), text(&own), json!(own))),
+        ".{0,6}".prop_map(|own| (json!("string"), avro_text(&own), json!(own))),
         (0..3usize).prop_map(|at| (
             json!({"type": "enum", "name": "E", "symbols": ["A", "B", "C"]}),
             avro_long(at as i64),
@@ -71,7 +70,7 @@ fn avro_case() -> impl Strategy<Value = (Value, Vec<u8>, Value)> {
             (".{0,3}", inner).prop_map(move |(key, (schema, bytes, value))| {
                 (
                     json!({"type": "map", "values": schema}),
-                    [avro_long(1), text(&key), bytes, avro_long(0)].concat(),
+                    [avro_long(1), avro_text(&key), bytes, avro_long(0)].concat(),
                     json!({key: value}),
                 )
             }),
@@ -94,8 +93,8 @@ const PROTO: &str = r#"syntax = "proto3"; package shop;
         }
     }"#;
 
-fn proto() -> Schema {
-    Schema::ProtoFile(ProtoFile::of_text(PROTO, &[]).unwrap())
+fn proto(text: &str) -> Schema {
+    Schema::ProtoFile(ProtoFile::of_text(text, &[]).unwrap())
 }
 
 /// Unlike a producer, this also sends a zero.
@@ -151,7 +150,7 @@ fn damaged(mut bytes: Vec<u8>, place: f64, byte: Option<u8>) -> Vec<u8> {
 
 #[test]
 fn protobuf_gives_what_was_sent_and_the_defaults_of_the_rest_and_damage_gives_json_or_a_refusal() {
-    let schema = proto();
+    let schema = proto(PROTO);
     let check = |((bytes, expected), place, byte): ((Vec<u8>, Value), f64, Option<u8>)| {
         assert_eq!(read(&schema, &bytes).unwrap(), expected);
         assert!(read(&schema, &damaged(bytes, place, byte)).err().is_none_or(|one| one.reason == Reason::Malformed));
@@ -180,9 +179,9 @@ fn the_limits_on_depth_and_size_hold() {
     let links = |count: usize| [vec![2; count], vec![0]].concat();
     let nulls = avro(&json!({"type": "array", "items": "null"}));
     let nodes = |count: usize| [vec![0], (0..count).fold(vec![], |inner, _| proto_bytes(1, inner))].concat();
-    assert!(read(&chain, &links(126)).is_ok() && read(&proto(), &nodes(99)).is_ok());
+    assert!(read(&chain, &links(126)).is_ok() && read(&proto(PROTO), &nodes(99)).is_ok());
     for (schema, bytes) in
-        [(&chain, links(127)), (&chain, links(1 << 20)), (&nulls, avro_long(i64::MAX)), (&proto(), nodes(2000))]
+        [(&chain, links(127)), (&chain, links(1 << 20)), (&nulls, avro_long(i64::MAX)), (&proto(PROTO), nodes(2000))]
     {
         assert_eq!(read(schema, &bytes).unwrap_err().reason, Reason::TooLarge);
     }
@@ -202,7 +201,7 @@ fn protobuf_fields_may_come_in_any_order_several_times_and_in_groups() {
     let text = r#"syntax = "proto2"; message M {
         optional int32 a = 1; repeated sfixed32 b = 2; optional M m = 30; oneof o { string p = 4; double q = 5; }
         optional group G = 6 { optional float f = 1; } optional string d = 7 [default = "x"]; map<int32, M> ms = 8; }"#;
-    let schema = Schema::ProtoFile(ProtoFile::of_text(text, &[]).unwrap());
+    let schema = proto(text);
     let bytes = [
         vec![0],
         proto_bytes(30, number_field(1, 1)),
@@ -242,7 +241,7 @@ fn flat_avro_case() -> impl Strategy<Value = (Value, Vec<u8>)> {
     let long = prop_oneof![-2..3i64, any::<i64>()];
     let single = prop_oneof![Just(0.1), -9.0..9.0f32, prop::num::f32::ANY];
     let value = prop_oneof![
-        4 => FLAT_TEXT.prop_map(|text| (json!("string"), wire::avro_text(&text))),
+        4 => FLAT_TEXT.prop_map(|text| (json!("string"), avro_text(&text))),
         2 => long.prop_map(|number| (json!(["null", "long"]), [avro_long(1), avro_long(number)].concat())),
         2 => single.prop_map(|number| (json!("float"), number.to_le_bytes().into())),
         1 => prop::num::f64::ANY.prop_map(|number| (json!("double"), number.to_le_bytes().into())),
@@ -255,7 +254,7 @@ fn flat_avro_case() -> impl Strategy<Value = (Value, Vec<u8>)> {
     };
     let fields = |names: &'static str| prop::collection::vec((names, value.clone()), 0..4);
     let map = (FLAT_TEXT, value.clone()).prop_map(|(key, (of_type, bytes))| {
-        (json!({"type": "map", "values": of_type}), [avro_long(1), wire::avro_text(&key), bytes, vec![0]].concat())
+        (json!({"type": "map", "values": of_type}), [avro_long(1), avro_text(&key), bytes, vec![0]].concat())
     });
     let x = prop::option::of(prop_oneof![3 => fields("[a-d]|[a-d]|[e-z]{1,20}|y").prop_map(record), 1 => map]);
     let all = (fields("[a-d]|[a-d]|[e-z]{1,20}|weight|ts"), x).prop_map(|(mut all, x)| {
@@ -291,7 +290,7 @@ fn flat_proto_case() -> impl Strategy<Value = Vec<u8>> {
 
 #[test]
 fn a_message_gives_just_the_event_that_its_json_does() {
-    let (builders, proto) = (builders(), Schema::ProtoFile(ProtoFile::of_text(FLAT_PROTO, &[]).unwrap()));
+    let (builders, proto) = (builders(), proto(FLAT_PROTO));
     let taken = std::cell::RefCell::new([0; 2]);
     let check = |((schema, of_avro), of_proto, place, byte): ((Value, Vec<u8>), Vec<u8>, f64, Option<u8>)| {
         for (format, (schema, bytes)) in [(&avro(&schema), of_avro), (&proto, of_proto)].into_iter().enumerate() {
@@ -309,7 +308,7 @@ fn a_message_gives_just_the_event_that_its_json_does() {
 fn the_short_cut_takes_no_message_that_is_too_long_as_json() {
     let fields = json!([{"name": "y", "type": "boolean"}, {"name": "c", "type": "string"}]);
     let schema = avro(&json!({"type": "record", "name": "R", "fields": fields}));
-    let message = |length: usize| [vec![1], wire::avro_text(&"\u{1}".repeat(length))].concat();
+    let message = |length: usize| [vec![1], avro_text(&"\u{1}".repeat(length))].concat();
     let [_, ignoring, _] = builders();
     assert_eq!(short_cuts(&schema, &message(500_000), std::slice::from_ref(&ignoring)), 1);
     assert_eq!(read(&schema, &message(700_000)).unwrap_err().reason, Reason::TooLarge);
@@ -321,7 +320,7 @@ fn a_protobuf_x_that_is_empty_leaves_the_other_fields_out_as_in_json() {
     let spec = Spec::new(testing::settings("")).unwrap();
     for of_x in ["map<string, string>", "repeated double"] {
         let text = format!(r#"syntax = "proto3"; message M {{ {of_x} x = 1; int32 y = 2; string request = 3; }}"#);
-        let schema = Schema::ProtoFile(ProtoFile::of_text(&text, &[]).unwrap());
+        let schema = proto(&text);
         let bytes = [vec![0], number_field(2, 1), proto_bytes(3, "r1")].concat();
         let events = testing::events(&spec, &[read(&schema, &bytes).unwrap().to_string()]);
         assert!(events.get(0).features.is_empty(), "{of_x}");

@@ -4,28 +4,20 @@ use super::{
     framing::{Framed, Part, Payload},
     json_writer::JsonWriter,
     local,
-    registry::{Registry, SchemaError},
-    schema::Schema,
+    registry::Registry,
+    schema::{Schema, TranscodeError},
 };
 use crate::{
     base::setting::SettingError,
     config::{RegistrySettings, SchemaSettings},
     input::{
         decode::MAX_MESSAGE_BYTES,
-        event::{Draft, Reason, Rejection},
+        event::{Draft, Rejection},
     },
 };
 
 /// Avro's own prefix for a single object. Eight bytes of the schema's fingerprint follow.
 const SINGLE_OBJECT: [u8; 2] = [0xc3, 0x01];
-
-#[derive(Debug)]
-pub enum TranscodeError {
-    /// The message will never give an event.
-    Rejected(Rejection),
-    /// The message may be good, but its schema cannot be had for now. It must be offered again.
-    NotNow(String),
-}
 
 pub struct Transcoder {
     registry: Option<Registry>,
@@ -77,13 +69,7 @@ impl Transcoder {
         {
             return Ok(json.written());
         }
-        match registry.schema(id, payload) {
-            Ok(schema) => schema.read(of_header, body, json).map_err(TranscodeError::Rejected),
-            Err(SchemaError::Refused(cause)) => {
-                Err(TranscodeError::Rejected(Rejection::new(Reason::UnsupportedFormat, cause)))
-            }
-            Err(SchemaError::NotNow(cause)) => Err(TranscodeError::NotNow(cause)),
-        }
+        registry.schema(id, payload)?.read(of_header, body, json).map_err(TranscodeError::Rejected)
     }
 }
 
@@ -103,7 +89,9 @@ fn is_json(bytes: &[u8]) -> bool {
 fn read_locally<'a>(schema: &Schema, payload: &Payload<'a>, json: &'a mut JsonWriter) -> Result<&'a [u8], Rejection> {
     let Err(rejection) = schema.read(None, payload.bytes, json).map(drop) else { return Ok(json.written()) };
     let body = match (payload.framed(), schema) {
-        (Some(Framed { of_header, body, .. }), Schema::ProtoMessage(file, _)) => file.without_type(of_header, body),
+        (Some(Framed { of_header, body, .. }), Schema::ProtoMessage(file, _)) => {
+            file.split_type(of_header, body).map(|(_, body)| body)
+        }
         (Some(Framed { of_header: None, body, .. }), _) => Some(body),
         _ => payload.bytes.strip_prefix(&SINGLE_OBJECT).and_then(|rest| rest.get(8..)),
     };

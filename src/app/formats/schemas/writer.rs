@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use jiff::{Timestamp, tz::Offset};
 
-use crate::input::event::{Rejection, SPAN, Span};
+use crate::input::event::{Rejection, SPAN, Scalar, Span};
 
 /// Takes values in the order in which JSON has them.
 pub trait Writer {
@@ -20,14 +20,17 @@ pub trait Writer {
     fn key(&mut self, key: Span<'_>);
 
     /// A number that is not finite is null.
-    fn plain(&mut self, value: Plain);
+    fn scalar(&mut self, value: Scalar<'_>);
+
+    /// It stands for the shortest decimal that gives it, so 0.1 stays 0.1.
+    fn single(&mut self, number: f32);
 
     /// Bytes that should be UTF-8. Those that are not become U+FFFD.
     fn string(&mut self, bytes: Span<'_>);
 
     #[inline(always)]
-    fn value(&mut self, value: impl Into<Plain>) {
-        self.plain(value.into());
+    fn integer(&mut self, number: impl Into<i64>) {
+        self.scalar(Scalar::Signed(number.into()));
     }
 
     fn map_key(&mut self, key: &str) {
@@ -38,16 +41,12 @@ pub trait Writer {
         self.string(text.into());
     }
 
-    #[inline(always)]
-    fn symbol(&mut self, symbol: &Name) {
-        self.string(symbol.key());
-    }
-
     #[inline]
     fn constant(&mut self, constant: &Constant) {
         match constant {
-            Constant::Plain(value) => self.plain(*value),
-            Constant::Text(text) => self.symbol(text),
+            Constant::Scalar(value) => self.scalar(*value),
+            Constant::Single(number) => self.single(*number),
+            Constant::Text(text) => self.string(text.span()),
         }
     }
 
@@ -57,22 +56,22 @@ pub trait Writer {
 
     /// From a whole number in two's complement, the highest byte first, which has so many decimals.
     fn decimal(&mut self, unscaled: &[u8], decimals: i32) {
-        let Some((&first, rest)) = unscaled.split_first() else { return self.value(0) };
+        let Some((&first, rest)) = unscaled.split_first() else { return self.integer(0) };
         let whole = rest.iter().fold(f64::from(first as i8), |sum, &byte| 256.0 * sum + f64::from(byte));
-        self.value(whole / 10f64.powi(decimals));
+        self.scalar(Scalar::Float(whole / 10f64.powi(decimals)));
     }
 
     /// From the days since 1970, as `2024-01-02`.
     fn date(&mut self, days: i64) {
         match Timestamp::from_second(days.saturating_mul(86_400)) {
             Ok(midnight) => self.text(&Offset::UTC.to_datetime(midnight).date().to_string()),
-            Err(_) => self.plain(Plain::Null),
+            Err(_) => self.scalar(Scalar::Null),
         }
     }
 
     /// From so many parts of a millisecond since 1970, as whole milliseconds.
     fn time(&mut self, parts: i64, per_millisecond: i64) {
-        self.value(parts.div_euclid(per_millisecond));
+        self.integer(parts.div_euclid(per_millisecond));
     }
 }
 
@@ -85,40 +84,10 @@ pub fn text_of(bytes: &[u8]) -> Cow<'_, str> {
     }
 }
 
-/// A single value that is no text.
-#[derive(Clone, Copy)]
-pub enum Plain {
-    Null,
-    Bool(bool),
-    Signed(i64),
-    Unsigned(u64),
-    /// It stands for the shortest decimal that gives it, so 0.1 stays 0.1.
-    Single(f32),
-    Double(f64),
-}
-
-macro_rules! plain_from {
-    ($($variant:ident: $($source:ty),+;)+) => {$($(
-        impl From<$source> for Plain {
-            #[inline(always)]
-            fn from(value: $source) -> Self {
-                Self::$variant(value.into())
-            }
-        }
-    )+)+};
-}
-
-plain_from! {
-    Bool: bool;
-    Signed: i8, i16, i32, i64, u8, u16, u32;
-    Unsigned: u64;
-    Single: f32;
-    Double: f64;
-}
-
 /// A value that a schema gives.
 pub enum Constant {
-    Plain(Plain),
+    Scalar(Scalar<'static>),
+    Single(f32),
     Text(Name),
 }
 
@@ -134,7 +103,7 @@ impl Name {
     }
 
     #[inline(always)]
-    pub fn key(&self) -> Span<'_> {
+    pub fn span(&self) -> Span<'_> {
         Span { onwards: &self.padded, length: self.padded.len() - SPAN }
     }
 }

@@ -61,15 +61,13 @@ impl Schema {
             return Err(Rejection::new(Reason::TooLarge, format!("the row is longer than {MAX_MESSAGE_BYTES} bytes")));
         }
         let cells: Result<Vec<&str>, _> = record.iter().map(|cell| std::str::from_utf8(cell).map(trimmed)).collect();
-        let mut cells = cells.map_err(|_| malformed("the row is not UTF-8; name its encoding with --encoding"))?;
+        let mut cells =
+            cells.map_err(|_| Rejection::malformed("the row is not UTF-8; name its encoding with --encoding"))?;
         let filled = cells.iter().rposition(|cell| !cell.is_empty()).map_or(0, |last| last + 1);
         let named = self.columns.iter().rposition(|column| !column.name.is_empty()).map_or(0, |last| last + 1);
         if filled > 0 && (cells.len() < named || filled > self.columns.len()) {
-            return Err(malformed(format!(
-                "the row has {} cells, but the header has {}",
-                cells.len(),
-                self.columns.len()
-            )));
+            let message = format!("the row has {} cells, but the header has {}", cells.len(), self.columns.len());
+            return Err(Rejection::malformed(message));
         }
         cells.truncate(filled);
         Ok(cells)
@@ -98,7 +96,7 @@ impl Schema {
                 // The reader has left the column undecided, so this value can be neither a number nor a category.
                 Meaning::Undecided => {
                     let cause = meaning_of_cells(name, [cell].into_iter()).err();
-                    return Err(cause.map_or_else(|| no_number(name, cell), malformed));
+                    return Err(cause.map_or_else(|| no_number(name, cell), Rejection::malformed));
                 }
             }
         }
@@ -107,13 +105,9 @@ impl Schema {
 }
 
 fn no_number(column: &str, cell: &str) -> Rejection {
-    malformed(format!(
+    Rejection::malformed(format!(
         "{} is no number, but column {} holds numbers; if they are ids, list it in input.categorical",
         quoted(cell),
         quoted(column)
     ))
-}
-
-fn malformed(message: impl Into<String>) -> Rejection {
-    Rejection::new(Reason::Malformed, message)
 }

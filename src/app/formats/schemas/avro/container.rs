@@ -17,13 +17,8 @@ const MOST_HEADER_ENTRIES: usize = 1000;
 /// In a block. A record of no bytes would otherwise let a short file go on for ever.
 const MOST_RECORDS: i64 = MOST_BLOCK_BYTES as i64;
 
-#[derive(Clone, Copy)]
-enum Codec {
-    Plain,
-    Deflate,
-    Snappy,
-    Zstandard,
-}
+/// Unpacks a block.
+type Codec = fn(Vec<u8>) -> io::Result<Vec<u8>>;
 
 pub struct Container<R> {
     input: R,
@@ -44,11 +39,11 @@ impl<R: BufRead> Container<R> {
         }
         let header = header(&mut input)?;
         let entry = |key: &[u8]| header.get(key).map(|value| String::from_utf8_lossy(value));
-        let codec = match entry(b"avro.codec").as_deref() {
-            None | Some("null") => Codec::Plain,
-            Some("deflate") => Codec::Deflate,
-            Some("snappy") => Codec::Snappy,
-            Some("zstandard") => Codec::Zstandard,
+        let codec: Codec = match entry(b"avro.codec").as_deref() {
+            None | Some("null") => Ok,
+            Some("deflate") => |packed| bounded(DeflateDecoder::new(&packed[..])),
+            Some("snappy") => |packed| unsnapped(&packed),
+            Some("zstandard") => |packed| bounded(zstd::Decoder::with_buffer(&packed[..])?),
             Some(other) => {
                 let known = "null, deflate, snappy or zstandard";
                 return Err(io::Error::other(format!("its Avro codec is {}, but must be {known}", quoted(other))));
@@ -82,12 +77,7 @@ impl<R: BufRead> Container<R> {
         if take(&mut self.input)? != self.marker || !(0..=MOST_RECORDS).contains(&records) {
             return Err(damaged("a block does not end where it should"));
         }
-        self.block = match self.codec {
-            Codec::Plain => packed,
-            Codec::Deflate => bounded(DeflateDecoder::new(&packed[..]))?,
-            Codec::Zstandard => bounded(zstd::Decoder::with_buffer(&packed[..])?)?,
-            Codec::Snappy => unsnapped(&packed)?,
-        };
+        self.block = (self.codec)(packed)?;
         self.read = 0;
         self.records_left = records;
         Ok(())

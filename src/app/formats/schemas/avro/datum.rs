@@ -2,11 +2,8 @@
 
 use super::types::{AvroSchema, Type, TypeId};
 use crate::{
-    app::formats::schemas::{
-        varint,
-        writer::{Plain, Writer},
-    },
-    input::event::{Reason, Rejection, Span},
+    app::formats::schemas::{varint, writer::Writer},
+    input::event::{Rejection, Scalar, Span},
 };
 
 /// The bytes that have not been read.
@@ -42,7 +39,7 @@ impl<'a> Datum<'a> {
                 self.take(length)?;
                 out.string(Span { onwards, length });
             }
-            Type::Long => out.value(self.long()?),
+            Type::Long => out.integer(self.long()?),
             _ => self.write_other(schema, of_type, out)?,
         }
         out.check()
@@ -51,15 +48,15 @@ impl<'a> Datum<'a> {
     fn write_other(&mut self, schema: &AvroSchema, of_type: &Type, out: &mut impl Writer) -> Result<(), Rejection> {
         match of_type {
             Type::Union(_) | Type::String | Type::Long => unreachable!("`write` has taken these"),
-            Type::Null => out.plain(Plain::Null),
-            Type::Boolean => out.value(self.boolean()?),
-            Type::Float => out.value(f32::from_le_bytes(self.array()?)),
-            Type::Double => out.value(f64::from_le_bytes(self.array()?)),
+            Type::Null => out.scalar(Scalar::Null),
+            Type::Boolean => out.scalar(Scalar::Bool(self.boolean()?)),
+            Type::Float => out.single(f32::from_le_bytes(self.array()?)),
+            Type::Double => out.scalar(Scalar::Float(f64::from_le_bytes(self.array()?))),
             Type::Bytes(size) => out.bytes(self.bytes(*size)?),
             Type::Decimal { size, decimals } => out.decimal(self.bytes(*size)?, *decimals),
             Type::Date => out.date(self.long()?),
             Type::Timestamp { per_millisecond } => out.time(self.long()?, *per_millisecond),
-            Type::Enum(symbols) => out.symbol(self.choose(symbols)?),
+            Type::Enum(symbols) => out.string(self.choose(symbols)?.span()),
             Type::Array(item) => {
                 out.open(b'[')?;
                 self.for_each_item(|datum| datum.write(schema, *item, out))?;
@@ -76,7 +73,7 @@ impl<'a> Datum<'a> {
             Type::Record(fields) => {
                 out.open(b'{')?;
                 for (name, field) in fields {
-                    out.key(name.key());
+                    out.key(name.span());
                     self.write(schema, *field, out)?;
                 }
                 out.close(b'}');
@@ -134,5 +131,5 @@ impl<'a> Datum<'a> {
 
 #[cold]
 fn misfit(how: &str) -> Rejection {
-    Rejection::new(Reason::Malformed, format!("the message does not fit its Avro schema: {how}"))
+    Rejection::malformed(format!("the message does not fit its Avro schema: {how}"))
 }

@@ -6,8 +6,8 @@ use super::{
     wire::{Encoding, Sent, Wire, deeper, misfit},
 };
 use crate::{
-    app::formats::schemas::writer::{Plain, Writer},
-    input::event::Rejection,
+    app::formats::schemas::writer::Writer,
+    input::event::{Rejection, Scalar},
 };
 
 pub fn write_message(file: &ProtoFile, id: TypeId, bytes: &[u8], out: &mut impl Writer) -> Result<(), Rejection> {
@@ -47,21 +47,17 @@ impl<W: Writer> Reader<'_, W> {
     ) -> Result<(), Rejection> {
         let last = |field: usize| of_field(all, field).last().map(|occurrence| occurrence.sent);
         let bits = |field: usize| last(field).map_or(0, |sent| sent.bits);
-        let seconds_and_nanos = || (bits(0) as i64, bits(1) as i32);
+        let (seconds, nanos) = (bits(0) as i64, bits(1) as i32);
         match which {
             WellKnown::Timestamp => {
-                let (seconds, nanos) = seconds_and_nanos();
-                self.out.value(seconds.saturating_mul(1000).saturating_add(i64::from(nanos / 1_000_000)));
+                self.out.integer(seconds.saturating_mul(1000).saturating_add(i64::from(nanos / 1_000_000)));
             }
-            WellKnown::Duration => {
-                let (seconds, nanos) = seconds_and_nanos();
-                self.out.value(seconds as f64 + f64::from(nanos) / 1e9);
-            }
+            WellKnown::Duration => self.out.scalar(Scalar::Float(seconds as f64 + f64::from(nanos) / 1e9)),
             WellKnown::Decimal => self.out.decimal(last(0).map_or(&[], |sent| sent.span.bytes()), bits(2) as i32),
             WellKnown::Wrapper => self.field(&of_type.fields[0], of_field(all, 0), depth)?,
             WellKnown::Variant => match all.last() {
                 Some(one) => self.field(&of_type.fields[one.field], of_field(all, one.field), depth)?,
-                None => self.out.plain(Plain::Null),
+                None => self.out.scalar(Scalar::Null),
             },
         }
         self.out.check()
@@ -85,23 +81,21 @@ impl<W: Writer> Reader<'_, W> {
                     self.defaults(&fields[unwritten..index]);
                 }
                 unwritten = unwritten.max(index + 1);
-                self.out.key(field.name.key());
+                self.out.key(field.name.span());
                 self.scalar(field, occurrence.sent);
                 self.out.check()?;
             }
         }
-        if unwritten < fields.len() {
-            self.defaults(&fields[unwritten..]);
-        }
+        self.defaults(&fields[unwritten..]);
         put_in_order(&mut gathered, fields);
         for own in gathered.chunk_by(|a, b| a.field == b.field) {
             let field = &fields[own[0].field];
-            self.out.key(field.name.key());
+            self.out.key(field.name.span());
             self.field(field, own, depth)?;
         }
         // An empty list or map is never sent.
         for &index in of_type.collections.iter().filter(|&&index| of_field(&gathered, index).is_empty()) {
-            self.out.key(fields[index].name.key());
+            self.out.key(fields[index].name.span());
             self.field(&fields[index], &[], depth)?;
         }
         self.out.close(b'}');
@@ -111,7 +105,7 @@ impl<W: Writer> Reader<'_, W> {
     #[inline]
     fn defaults(&mut self, unsent: &[Field]) {
         for field in unsent.iter().filter(|field| field.cardinality == Cardinality::Implicit) {
-            self.out.key(field.name.key());
+            self.out.key(field.name.span());
             self.out.constant(&field.default);
         }
     }
@@ -137,15 +131,15 @@ impl<W: Writer> Reader<'_, W> {
     fn scalar(&mut self, field: &Field, sent: Sent<'_>) {
         let bits = sent.bits;
         match &field.kind {
-            Kind::Null | Kind::Message(_) => self.out.plain(Plain::Null),
-            Kind::Bool => self.out.value(bits != 0),
-            Kind::Integer(integer) => self.out.plain(integer.of(bits)),
-            Kind::Float => self.out.value(f32::from_bits(bits as u32)),
-            Kind::Double => self.out.value(f64::from_bits(bits)),
+            Kind::Null | Kind::Message(_) => self.out.scalar(Scalar::Null),
+            Kind::Bool => self.out.scalar(Scalar::Bool(bits != 0)),
+            Kind::Integer(integer) => self.out.scalar(integer.of(bits)),
+            Kind::Float => self.out.single(f32::from_bits(bits as u32)),
+            Kind::Double => self.out.scalar(Scalar::Float(f64::from_bits(bits))),
             Kind::String => self.out.string(sent.span),
             Kind::Bytes => self.out.bytes(sent.span.bytes()),
             Kind::Enum(symbols) => match symbols.get(&(bits as i32)) {
-                Some(symbol) => self.out.symbol(symbol),
+                Some(symbol) => self.out.string(symbol.span()),
                 None => self.out.text(&(bits as i32).to_string()),
             },
         }
@@ -222,33 +216,24 @@ fn next_occurrence<'a>(
         let field = &fields[index];
         let is_packed = || field.cardinality == Cardinality::List && sent.encoding == Encoding::Delimited;
         if sent.encoding != field.encoding && !is_packed() {
-            return Err(wrong_wire_type(number));
+            return Err(misfit(&format!("field {number} has another wire type")));
         }
         return Ok(Some(Occurrence { field: index, sent }));
     }
     Ok(None)
 }
 
-#[cold]
-fn wrong_wire_type(number: u64) -> Rejection {
-    misfit(&format!("field {number} has another wire type"))
-}
-
 /// By their fields, and then as they were sent. Of each `oneof`, only the member that came last stays.
 #[inline]
 fn put_in_order(all: &mut Vec<Occurrence<'_>>, fields: &[Field]) {
     if all.iter().filter(|occurrence| fields[occurrence.field].oneof.is_some()).count() > 1 {
-        keep_last_of_each_oneof(all, fields);
+        let member = |occurrence: &Occurrence<'_>| Some((fields[occurrence.field].oneof?, occurrence.field));
+        let last = foldhash::HashMap::from_iter(all.iter().filter_map(member));
+        all.retain(|occurrence| member(occurrence).is_none_or(|(oneof, field)| last[&oneof] == field));
     }
     if !all.is_sorted_by_key(|occurrence| occurrence.field) {
         all.sort_by_key(|occurrence| occurrence.field);
     }
-}
-
-fn keep_last_of_each_oneof(all: &mut Vec<Occurrence<'_>>, fields: &[Field]) {
-    let member = |occurrence: &Occurrence<'_>| Some((fields[occurrence.field].oneof?, occurrence.field));
-    let last = foldhash::HashMap::from_iter(all.iter().filter_map(member));
-    all.retain(|occurrence| member(occurrence).is_none_or(|(oneof, field)| last[&oneof] == field));
 }
 
 fn of_field<'s, 'a>(all: &'s [Occurrence<'a>], field: usize) -> &'s [Occurrence<'a>] {

@@ -5,9 +5,12 @@ use std::collections::BTreeMap;
 use prost_reflect::{DescriptorPool, FieldDescriptor, Kind as Declared, MessageDescriptor, Value};
 
 use super::wire::Encoding;
-use crate::app::formats::schemas::{
-    varint,
-    writer::{Constant, Name, Plain, text_of},
+use crate::{
+    app::formats::schemas::{
+        varint,
+        writer::{Constant, Name, text_of},
+    },
+    input::event::Scalar,
 };
 
 /// An index into [`Types::messages`].
@@ -89,23 +92,17 @@ pub enum Integer {
 
 impl Integer {
     #[inline(always)]
-    pub fn of(self, bits: u64) -> Plain {
-        self.signed(bits).map_or(Plain::Unsigned(bits), Plain::Signed)
+    pub fn of(self, bits: u64) -> Scalar<'static> {
+        match self {
+            Self::Signed32 => Scalar::Signed((bits as i32).into()),
+            Self::Signed64 => Scalar::Signed(bits as i64),
+            Self::Unsigned => Scalar::Unsigned(bits),
+            Self::Zigzag => Scalar::Signed(varint::signed(bits)),
+        }
     }
 
     pub fn text_of(self, bits: u64) -> String {
-        self.signed(bits).map_or_else(|| bits.to_string(), |number| number.to_string())
-    }
-
-    /// `None` for a kind that has no sign.
-    #[inline(always)]
-    fn signed(self, bits: u64) -> Option<i64> {
-        match self {
-            Self::Signed32 => Some((bits as i32).into()),
-            Self::Signed64 => Some(bits as i64),
-            Self::Unsigned => None,
-            Self::Zigzag => Some(varint::signed(bits)),
-        }
+        if let Scalar::Signed(number) = self.of(bits) { number.to_string() } else { bits.to_string() }
     }
 }
 
@@ -191,19 +188,19 @@ fn kind_of(declared: Declared, ids: &BTreeMap<String, TypeId>) -> (Kind, Encodin
 fn default_of(field: &FieldDescriptor) -> Constant {
     let text = |text: &str| Constant::Text(Name::new(text));
     match Value::default_value_for_field(field) {
-        Value::Bool(truth) => Constant::Plain(truth.into()),
-        Value::I32(number) => Constant::Plain(number.into()),
-        Value::I64(number) => Constant::Plain(number.into()),
-        Value::U32(number) => Constant::Plain(number.into()),
-        Value::U64(number) => Constant::Plain(number.into()),
-        Value::F32(number) => Constant::Plain(number.into()),
-        Value::F64(number) => Constant::Plain(number.into()),
+        Value::Bool(truth) => Constant::Scalar(Scalar::Bool(truth)),
+        Value::I32(number) => Constant::Scalar(Scalar::Signed(number.into())),
+        Value::I64(number) => Constant::Scalar(Scalar::Signed(number)),
+        Value::U32(number) => Constant::Scalar(Scalar::Signed(number.into())),
+        Value::U64(number) => Constant::Scalar(Scalar::Unsigned(number)),
+        Value::F32(number) => Constant::Single(number),
+        Value::F64(number) => Constant::Scalar(Scalar::Float(number)),
         Value::String(own) => text(&own),
         Value::Bytes(bytes) => text(&text_of(&bytes)),
         Value::EnumNumber(number) => {
             let symbol = field.kind().as_enum().and_then(|values| values.get_value(number));
-            symbol.map_or(Constant::Plain(Plain::Null), |symbol| text(symbol.name()))
+            symbol.map_or(Constant::Scalar(Scalar::Null), |symbol| text(symbol.name()))
         }
-        Value::Message(_) | Value::List(_) | Value::Map(_) => Constant::Plain(Plain::Null),
+        Value::Message(_) | Value::List(_) | Value::Map(_) => Constant::Scalar(Scalar::Null),
     }
 }

@@ -111,5 +111,5 @@ pub fn deeper(depth: usize) -> Result<usize, Rejection> {
 
 #[cold]
 pub fn misfit(how: &str) -> Rejection {
-    Rejection::new(Reason::Malformed, format!("the message does not fit its Protobuf schema: {how}"))
+    Rejection::malformed(format!("the message does not fit its Protobuf schema: {how}"))
 }

@@ -8,15 +8,16 @@ use std::time::{Duration, Instant};
 use super::{
     client::{Client, FetchError, escaped},
     documents,
-    patience::{Patience, Wait},
+    patience::Patience,
 };
 use crate::{
     app::formats::schemas::{
         framing::{Part, Payload, SchemaId},
-        schema::Schema,
+        schema::{Schema, TranscodeError},
     },
     base::setting::SettingError,
     config::RegistrySettings,
+    input::event::{Reason, Rejection},
 };
 
 /// Beyond so many, all are forgotten and fetched again as they are needed.
@@ -27,13 +28,6 @@ const REPLICA_LAG: Duration = Duration::from_secs(5);
 const LONGEST_DENIAL: Duration = Duration::from_secs(30);
 /// A schema that cannot be had is asked for again after this long, or after `REPLICA_LAG` if its wait was cut short.
 const ASKED_AGAIN: Duration = Duration::from_secs(60);
-
-pub enum SchemaError {
-    /// The message is to be rejected.
-    Refused(String),
-    /// It must be offered again.
-    NotNow(String),
-}
 
 /// For one topic.
 pub struct Registry {
@@ -63,17 +57,18 @@ impl Registry {
     }
 
     /// The one with this id, which `payload` names.
-    pub fn schema(&mut self, id: SchemaId, payload: &Payload<'_>) -> Result<&Schema, SchemaError> {
+    pub fn schema(&mut self, id: SchemaId, payload: &Payload<'_>) -> Result<&Schema, TranscodeError> {
         let key = (payload.part, id);
+        let refuse = |cause: String| TranscodeError::Rejected(Rejection::new(Reason::UnsupportedFormat, cause));
         let is_settled =
             |known: &Result<Schema, Refusal>| known.as_ref().err().is_none_or(|refusal| Instant::now() < refusal.until);
         if !self.known.get(&key).is_some_and(is_settled) {
             if !id.is_possible() {
-                return Err(SchemaError::Refused(format!("the message names schema {id}, which no registry can have")));
+                return Err(refuse(format!("the message names schema {id}, which no registry can have")));
             }
             // Each such key would be another id to ask for.
             if may_be_number(payload) && self.plain_key_at.is_some_and(|at| at.elapsed() < ASKED_AGAIN) {
-                return Err(SchemaError::Refused("the keys are plain numbers".into()));
+                return Err(refuse("the keys are plain numbers".into()));
             }
             let fetched = self.fetch(id, payload).inspect(|_| self.patience.forget(id))?;
             if fetched.is_err() && may_be_number(payload) {
@@ -84,11 +79,11 @@ impl Registry {
             }
             self.known.insert(key, fetched);
         }
-        self.known[&key].as_ref().map_err(|refusal| SchemaError::Refused(refusal.cause.clone()))
+        self.known[&key].as_ref().map_err(|refusal| refuse(refusal.cause.clone()))
     }
 
     /// The only error is that it must be asked again.
-    fn fetch(&mut self, id: SchemaId, payload: &Payload<'_>) -> Result<Result<Schema, Refusal>, SchemaError> {
+    fn fetch(&mut self, id: SchemaId, payload: &Payload<'_>) -> Result<Result<Schema, Refusal>, TranscodeError> {
         let (cause, longest) = match documents::fetch(&self.client, id, &payload.subject()) {
             Ok(schema) => return Ok(Ok(schema)),
             Err(FetchError::Unusable(problem)) => {
@@ -105,13 +100,13 @@ impl Registry {
             }
             Err(FetchError::Unavailable(cause) | FetchError::Refused(cause) | FetchError::Denied(cause)) => {
                 self.patience.forget(id);
-                return Err(SchemaError::NotNow(format!("waiting for schema {id} from registry.url: {cause}")));
+                return Err(TranscodeError::NotNow(format!("waiting for schema {id} from registry.url: {cause}")));
             }
         };
         // Keys that have once turned out to be plain numbers are not waited for again.
         let longest = if may_be_number(payload) && self.plain_key_at.is_some() { Duration::ZERO } else { longest };
         let now = Instant::now();
-        let Wait::IsOver(waited) = self.patience.wait(id, longest, now) else { return Err(SchemaError::NotNow(cause)) };
+        let Some(waited) = self.patience.wait(id, longest, now) else { return Err(TranscodeError::NotNow(cause)) };
         if payload.part == Part::Key && waited >= REPLICA_LAG {
             tracing::warn!("a key is taken as plain bytes, since {cause}");
         }

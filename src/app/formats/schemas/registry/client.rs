@@ -1,6 +1,6 @@
 //! One request to a schema registry, and what its failure means.
 
-use std::{fmt::Write as _, fs, path::Path};
+use std::{fs, path::Path};
 
 use base64::{Engine, prelude::BASE64_STANDARD};
 use serde::de::DeserializeOwned;
@@ -131,13 +131,6 @@ fn read(key: &str, path: &Path) -> Result<Vec<u8>, SettingError> {
 
 /// As one part of a URL.
 pub fn escaped(text: &str) -> String {
-    let mut escaped = String::new();
-    for byte in text.bytes() {
-        if byte.is_ascii_alphanumeric() || b"-_.".contains(&byte) {
-            escaped.push(byte.into());
-        } else {
-            write!(escaped, "%{byte:02X}").expect("writing to memory cannot fail");
-        }
-    }
-    escaped
+    let is_plain = |byte: u8| byte.is_ascii_alphanumeric() || b"-_.".contains(&byte);
+    text.bytes().map(|byte| if is_plain(byte) { char::from(byte).into() } else { format!("%{byte:02X}") }).collect()
 }

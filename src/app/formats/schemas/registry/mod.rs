@@ -11,5 +11,5 @@ mod client;
 mod documents;
 mod patience;
 
-pub use cache::{Registry, SchemaError};
+pub use cache::Registry;
 pub use client::certificates;

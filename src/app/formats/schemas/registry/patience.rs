@@ -20,24 +20,18 @@ pub struct Patience {
     whole_at: Option<Instant>,
 }
 
-pub enum Wait {
-    GoesOn,
-    /// After so long.
-    IsOver(Duration),
-}
-
 impl Patience {
-    /// For an id that has failed `now`, and deserves to be waited for so long.
-    pub fn wait(&mut self, id: SchemaId, longest: Duration, now: Instant) -> Wait {
+    /// For an id that has failed `now`, and deserves to be waited for so long. Once the wait is over, returns its length.
+    pub fn wait(&mut self, id: SchemaId, longest: Duration, now: Instant) -> Option<Duration> {
         let since = *self.waits.entry(id).or_insert(now);
         let whole_at = self.whole_at.map_or(now, |whole_at| whole_at.max(now));
         let waited = now - since;
         if waited < longest.min(BUDGET.saturating_sub((whole_at - since) / ONE_IN)) {
-            return Wait::GoesOn;
+            return None;
         }
         self.waits.remove(&id);
         self.whole_at = Some(whole_at + ONE_IN * waited.min(longest));
-        Wait::IsOver(waited)
+        Some(waited)
     }
 
     /// The schema has come, or the fault was not the id's own.
@@ -57,8 +51,8 @@ mod tests {
     fn wait_out(patience: &mut Patience, id: u64, longest: Duration, now: &mut Instant) -> Duration {
         loop {
             match patience.wait(SchemaId::Number(id), longest, *now) {
-                Wait::GoesOn => *now += STEP,
-                Wait::IsOver(waited) => return waited,
+                None => *now += STEP,
+                Some(waited) => return waited,
             }
         }
     }
