@@ -10,6 +10,8 @@ use serde::Serialize;
 
 /// The bounded set by which warnings are counted and alerted on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+// This gives the metrics a list of them all, with their names.
+#[cfg_attr(feature = "daemon", derive(clap::ValueEnum), value(rename_all = "snake_case"))]
 pub enum Kind {
     Rejected,
     OneLabel,
@@ -35,31 +37,6 @@ pub enum Kind {
 }
 
 impl Kind {
-    /// Each with its name in the metrics.
-    pub const ALL: [(Self, &str); 21] = [
-        (Self::Rejected, "rejected"),
-        (Self::OneLabel, "one_label"),
-        (Self::Leak, "leak"),
-        (Self::Stale, "stale"),
-        (Self::MissingField, "missing_field"),
-        (Self::Role, "role"),
-        (Self::MixedField, "mixed_field"),
-        (Self::Outlier, "outlier"),
-        (Self::Search, "search"),
-        (Self::Approximation, "approximation"),
-        (Self::Forecasts, "forecasts"),
-        (Self::Scale, "scale"),
-        (Self::Prior, "prior"),
-        (Self::Dimension, "dimension"),
-        (Self::Sampler, "sampler"),
-        (Self::Frozen, "frozen"),
-        (Self::Join, "join"),
-        (Self::Clock, "clock"),
-        (Self::Silence, "silence"),
-        (Self::Stalled, "stalled"),
-        (Self::Topic, "topic"),
-    ];
-
     pub fn says(self, text: impl Into<String>) -> Warning {
         Warning { kind: self, subject: String::new(), text: text.into() }
     }

@@ -1,5 +1,6 @@
 //! The instruments that describe the served posterior. A figure that does not exist is NaN.
 
+use clap::ValueEnum;
 use prometheus::{Gauge, GaugeVec, IntGauge};
 
 use super::instruments::{Instruments, Table};
@@ -86,9 +87,10 @@ impl PosteriorMetrics {
 
     pub fn show_warnings(&self, warnings: &[Warning]) {
         self.warnings.set(warnings.len() as i64);
-        for (kind, name) in Kind::ALL {
+        for &kind in Kind::value_variants() {
+            let value = kind.to_possible_value().expect("no kind is skipped");
             let count = warnings.iter().filter(|warning| warning.kind == kind).count();
-            self.warnings_by_kind.with_label_values(&[name]).set(count as f64);
+            self.warnings_by_kind.with_label_values(&[value.get_name()]).set(count as f64);
         }
     }
 
