@@ -54,11 +54,7 @@ pub struct Kinds {
 
 /// The two that are likeliest to be impressions and their clicks.
 pub fn kinds(survey: &Survey) -> Option<Kinds> {
-    let is_kind = |field: &Field| {
-        field.cells() == field.events
-            && 2 * field.events > survey.events
-            && (2..=MOST_KINDS).contains(&field.texts.len())
-    };
+    let is_kind = |field: &Field| is_once_in_most(field, survey) && (2..=MOST_KINDS).contains(&field.texts.len());
     let mut found = Vec::new();
     for (path, field) in survey.fields.iter().filter(|(_, field)| is_kind(field)) {
         for (click, clicks) in field.texts.iter().filter(|(text, _)| sounds_positive(text)) {
@@ -158,11 +154,8 @@ impl Join {
         );
         delays.sort_by(f64::total_cmp);
         let Some(&long) = delays.get(delays.len() * 99 / 100) else {
-            return proposal.set(
-                "join.window",
-                written_span(USUAL_WINDOW),
-                "a guess; /posterior will say which catches 99% of the clicks",
-            );
+            let reason = "a guess; /posterior will say which catches 99% of the clicks";
+            return proposal.set("join.window", written_span(USUAL_WINDOW), reason);
         };
         let span = shown.values().copied().fold(f64::MIN, f64::max) - shown.values().copied().fold(f64::MAX, f64::min);
         let least = if span < 10.0 * long { USUAL_WINDOW } else { LEAST_WINDOW };
@@ -174,10 +167,7 @@ impl Join {
 /// A field that names one impression, with the field of the clicks that has its values most often.
 fn best_key(impressions: &Survey, clicks: &Survey) -> Option<Key> {
     let may_be_key = |survey: &Survey, path: &str, field: &Field| {
-        field.cells() == field.events
-            && 2 * field.events > survey.events
-            && (field.numbers.is_empty() || looks_like_id(path))
-            && !field.is_time(path)
+        is_once_in_most(field, survey) && (field.numbers.is_empty() || looks_like_id(path)) && !field.is_time(path)
     };
     let of_clicks = clicks.fields.iter().filter(|(path, field)| may_be_key(clicks, path, field));
     let of_clicks = Vec::from_iter(of_clicks.map(|(path, field)| (path, field.values())));
@@ -197,6 +187,10 @@ fn best_key(impressions: &Survey, clicks: &Survey) -> Option<Key> {
     }
     let most = found.iter().map(|(_, key)| key.shared).max()?;
     found.into_iter().filter(|(_, key)| 2 * key.shared > most).max_by_key(|(merit, _)| *merit).map(|(_, key)| key)
+}
+
+fn is_once_in_most(field: &Field, survey: &Survey) -> bool {
+    field.cells() == field.events && 2 * field.events > survey.events
 }
 
 fn names_impression(text: &str) -> bool {

@@ -217,15 +217,11 @@ fn choose_family(field: &Field, survey: &Survey, config: &Config, proposal: &mut
     let has_successes = are_all(|number| number.fract() == 0.0 && number >= 0.0) && has("trials", &config.input.trials);
     let has_rates = are_all(|number| (0.0..=1.0).contains(&number)) && has("weight", &config.input.weight);
     if !proposal.has("model.family") && config.model.family == Default::default() && !has_successes && !has_rates {
-        if has_counts {
-            proposal.set("model.family", "poisson", "the labels are counts");
-        } else {
-            proposal.set(
-                "model.family",
-                "gaussian",
-                "the labels are amounts; \"gamma\" suits positive ones with a long tail",
-            );
-        }
+        let (family, reason) = match has_counts {
+            true => ("poisson", "the labels are counts"),
+            false => ("gaussian", "the labels are amounts; \"gamma\" suits positive ones with a long tail"),
+        };
+        proposal.set("model.family", family, reason);
     }
     has_counts || has_successes || has_rates
 }

@@ -75,11 +75,8 @@ pub fn propose(
         return Ok(proposal.to_string());
     } else if let Some(Kinds { field, impression, click }) = kinds {
         let seen = format!("{} and {} share a key", quoted(&impression), quoted(&click));
-        proposal.tell(
-            &field,
-            &seen,
-            "as events of their own they would give too low a rate; set join.window to join them",
-        );
+        let advice = "as events of their own they would give too low a rate; set join.window to join them";
+        proposal.tell(&field, &seen, advice);
     }
     let mut label = label::find(&sample, &config, &mut proposal)?;
     adopt(&mut config, &proposal)?;

@@ -100,12 +100,8 @@ impl TransformSettings {
 
     /// Whether a field's values must be numbers.
     pub fn needs_number(&self, field: &str) -> bool {
-        self.log1p
-            .iter()
-            .chain(self.center.keys())
-            .chain(self.scale.keys())
-            .chain(self.buckets.keys())
-            .any(|own| own == field)
+        let is_rescaled = self.center.contains_key(field) || self.scale.contains_key(field);
+        is_rescaled || self.buckets.contains_key(field) || self.log1p.iter().any(|own| own == field)
     }
 }
 

@@ -17,8 +17,9 @@ pub struct Notices {
     survey: Survey,
     /// The fields of which the settings say what they are.
     settled: BTreeSet<String>,
-    told_ids: Told,
-    told_amounts: Told,
+    /// The fields that each notice has named.
+    told_ids: BTreeSet<String>,
+    told_amounts: BTreeSet<String>,
 }
 
 impl Notices {
@@ -57,13 +58,13 @@ impl Notices {
                 amounts.push(path);
             }
         }
-        let of_ids = self.told_ids.list_new(ids_and_times).map(|named| {
+        let of_ids = list_new(&mut self.told_ids, ids_and_times).map(|named| {
             format!(
                 "these look like ids or times, but are read as ordinary features: {named}; passglm init writes settings \
                  that suit them"
             )
         });
-        let of_amounts = self.told_amounts.list_new(amounts).map(|named| {
+        let of_amounts = list_new(&mut self.told_amounts, amounts).map(|named| {
             format!(
                 "these hold numbers as text, so each value is read as a category: {named}; list any amounts among them in \
                  input.numeric, and the rest in input.categorical"
@@ -76,19 +77,12 @@ impl Notices {
     }
 }
 
-/// The fields that a notice has named.
-#[derive(Default)]
-struct Told(BTreeSet<String>);
-
-impl Told {
-    /// `None` if all of them have been named, or enough others.
-    fn list_new(&mut self, fields: Vec<&String>) -> Option<String> {
-        let room = MOST_NAMED_FIELDS - self.0.len();
-        let new = Vec::from_iter(
-            fields.into_iter().filter(|&field| self.0.insert(field.clone())).take(room).map(|field| quoted(field)),
-        );
-        (!new.is_empty()).then(|| new.join(", "))
-    }
+/// `None` if all of them have been `told`, or enough others.
+fn list_new(told: &mut BTreeSet<String>, fields: Vec<&String>) -> Option<String> {
+    let room = MOST_NAMED_FIELDS - told.len();
+    let untold = fields.into_iter().filter(|&field| told.insert(field.clone()));
+    let new = Vec::from_iter(untold.take(room).map(|field| quoted(field)));
+    (!new.is_empty()).then(|| new.join(", "))
 }
 
 #[cfg(test)]
