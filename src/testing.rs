@@ -83,11 +83,8 @@ pub fn observe(learner: &mut Learner, messages: &[String]) {
 
 pub fn predict(fitted: &Fitted, message: &str) -> Result<Prediction, Rejection> {
     let mut events = Events::default();
-    JsonParser::new(fitted.spec.event_builder()).parse(
-        message.as_bytes(),
-        Context::undated(Purpose::Predict),
-        &mut events,
-    )?;
+    let mut parser = JsonParser::new(fitted.spec.event_builder());
+    parser.parse(message.as_bytes(), Context::undated(Purpose::Predict), &mut events)?;
     Ok(fitted.predict(&events.get(0), Level::default()))
 }
 
@@ -95,6 +92,10 @@ pub fn learner_after(settings: Settings, messages: &[String]) -> Learner {
     let mut learner = Learner::new(Spec::new(settings).unwrap());
     observe(&mut learner, messages);
     learner
+}
+
+pub fn fit_to(toml: &str, messages: &[String]) -> Fitted {
+    learner_after(settings(toml), messages).into_fitted().unwrap()
 }
 
 /// A simulated click whose true score is known.

@@ -1,10 +1,7 @@
 //! What a cluster does with learners, without Kafka.
 
 use super::*;
-use crate::{
-    model::checkpoint::Checkpoint,
-    testing::{START, crowded},
-};
+use crate::testing::{START, crowded};
 
 /// In each round, every shard makes a delta of its next `step` events under the same sum.
 pub fn in_rounds(text: &str, shards: &[Vec<String>], step: usize) -> Learner {
@@ -12,10 +9,9 @@ pub fn in_rounds(text: &str, shards: &[Vec<String>], step: usize) -> Learner {
     for round in 0..shards.iter().map(|shard| shard.len().div_ceil(step)).max().unwrap() {
         let guide = sum.state().clone();
         for events in shards.iter().filter_map(|shard| shard.chunks(step).nth(round)) {
-            let (mut delta, mut bytes) = (DeltaLearner::new(&guide), Vec::new());
+            let mut delta = DeltaLearner::new(&guide);
             assert!(delta.observe(&testing::events(guide.spec(), events)).is_empty());
-            Checkpoint::now(delta.finish(), Default::default()).write(&mut bytes).unwrap();
-            sum.merge(Checkpoint::from_bytes("delta", bytes).unwrap().state);
+            sum.merge(read_back(delta.finish()));
         }
     }
     sum
@@ -65,10 +61,8 @@ fn in_every_family_adaptive_deltas_stay_close_to_one_fit_and_keep_its_diagnostic
         assert!(error < 0.15, "{name}: {error}");
         let [sum, whole] = [sum, whole].map(|learner| learner.into_fitted().unwrap());
         let (audit, [ours, theirs]) = (sum.audit.unwrap(), [sum.quality.unwrap(), whole.quality.unwrap()]);
-        assert!(
-            (15_000..26_000).contains(&audit.sampled) && audit.error < whole.audit.unwrap().error + 0.15,
-            "{name}: {audit:?}"
-        );
+        assert!((15_000..26_000).contains(&audit.sampled), "{name}: {audit:?}");
+        assert!(audit.error < whole.audit.unwrap().error + 0.15, "{name}: {audit:?}");
         assert!((ours.log_loss / theirs.log_loss - 1.0).abs() < 0.02 && ours.weight > 0.75 * theirs.weight, "{name}");
     }
 }
@@ -79,13 +73,10 @@ fn a_crowded_cluster_keeps_the_common_names_and_admits_a_new_campaign() {
     for event in events[300_000..].iter_mut().step_by(20) {
         *event = format!(r#"{{"site": "campaign", "y": 1, "ts": {START}}}"#);
     }
-    let names =
-        testing::column_names(&in_rounds("features.dimension = 40", &dealt(&events), 9000).state().intake.encoder)
-            .to_vec();
-    for name in (1..=20)
-        .map(|site| format!("site={site}"))
-        .chain(["site=campaign", "site=(other)", "user=(other)"].map(String::from))
-    {
-        assert!(names.contains(&name.as_str().into()), "{name}: {names:?}");
+    let sum = in_rounds("features.dimension = 40", &dealt(&events), 9000);
+    let names = testing::column_names(&sum.state().intake.encoder);
+    let common = (1..=20).map(|site| format!("site={site}"));
+    for name in common.chain(["site=campaign", "site=(other)", "user=(other)"].map(String::from)) {
+        assert!(names.contains(&name), "{name}: {names:?}");
     }
 }

@@ -5,7 +5,7 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use serde_json::json;
 
-use crate::testing::{clicks, learner_after, observe, settings};
+use crate::testing::{clicks, fit_to, learner_after, observe, settings};
 
 const VALUES: usize = 60;
 
@@ -35,23 +35,17 @@ fn it_is_where_the_labels_are_most_probable() {
             -0.5 * (factor.ln_determinant() + y.dot(&factor.solve(&y))) - log_variance.powi(2) / 8.0
         };
         let model = format!("model = {{family = 'gaussian', approximation = '{approximation}'}}");
-        let settings = settings(&format!("{model}\nprior.standardize = false"));
-        let ours = learner_after(settings, &events).into_fitted().unwrap().variances.pooled.ln();
-        assert!(
-            [-0.25, 0.25].iter().all(|step| log_density(ours) > log_density(ours + step)),
-            "{deviation}: {}",
-            ours.exp()
-        );
+        let ours = fit_to(&format!("{model}\nprior.standardize = false"), &events).variances.pooled.ln();
+        for step in [-0.25, 0.25] {
+            assert!(log_density(ours) > log_density(ours + step), "{deviation}: {}", ours.exp());
+        }
     }
 }
 
 #[test]
 fn each_field_can_have_its_own() {
     let (events, ..) = simulate([0.1, 2.0], 20_000);
-    let variances = learner_after(settings("model.family = 'gaussian'\nprior.per_field = true"), &events)
-        .into_fitted()
-        .unwrap()
-        .variances;
+    let variances = fit_to("model.family = 'gaussian'\nprior.per_field = true", &events).variances;
     let ratios = [variances.fields["a"] / 0.01, variances.fields["b"] / 4.0];
     assert!(ratios.iter().all(|ratio| (0.6..1.6).contains(ratio)), "{variances:?}");
 }

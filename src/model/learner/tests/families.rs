@@ -17,11 +17,8 @@ fn assert_close(fitted: &Fitted, (means, sds): &(DVector<f64>, DVector<f64>), mo
     for j in 0..3 {
         let ours = fitted.posterior.coefficient(j, Level::default());
         let (error, spread) = ((ours.mean - means[j]) / sds[j], ours.sd / sds[j] - 1.0);
-        assert!(
-            error.abs() < most_error && spread.abs() < most_spread,
-            "{:?}: {error} {spread}",
-            fitted.spec.settings.model
-        );
+        assert!(error.abs() < most_error, "{:?}: {error}", fitted.spec.settings.model);
+        assert!(spread.abs() < most_spread, "{:?}: {spread}", fitted.spec.settings.model);
     }
 }
 
@@ -78,16 +75,12 @@ fn the_error_falls_as_the_degree_rises_and_no_bound_is_exceeded() {
                 let map_error = (fitted.posterior.mode() - &mode).norm();
                 // The distance between two means is at most the Wasserstein distance. Both are sampled.
                 let mean_error = (fitted.posterior.mean() - &means).norm() - 0.06 * sds.norm();
-                for (at, (bound, error)) in
-                    [("map_distance", map_error), ("wasserstein_distance", mean_error)].into_iter().enumerate()
-                {
-                    let fails =
-                        bounds[bound]["assumptions"].as_array().unwrap().iter().any(|one| one["status"] == "not_met");
-                    assert_eq!(bounds[bound]["value"].is_null(), fails, "{name:?} {degree}: {bounds}");
-                    assert!(
-                        error <= bounds[bound]["value"].as_f64().unwrap_or(f64::MAX),
-                        "{name:?} {degree}: {error} {bounds}"
-                    );
+                let distances = [(&bounds["map_distance"], map_error), (&bounds["wasserstein_distance"], mean_error)];
+                for (at, (bound, error)) in distances.into_iter().enumerate() {
+                    let fails = bound["assumptions"].as_array().unwrap().iter().any(|one| one["status"] == "not_met");
+                    assert_eq!(bound["value"].is_null(), fails, "{name:?} {degree}: {bounds}");
+                    let most = bound["value"].as_f64().unwrap_or(f64::MAX);
+                    assert!(error <= most, "{name:?} {degree}: {error} {bounds}");
                     served[at] += usize::from(!fails);
                 }
                 map_error

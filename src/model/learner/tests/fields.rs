@@ -3,21 +3,15 @@
 use serde_json::json;
 
 use super::*;
-use crate::{
-    answers::effects,
-    math::posterior::Level,
-    model::checkpoint::{Checkpoint, Position},
-};
+use crate::answers::effects;
 
 /// So that the sites overflow into a shared name and a tail.
 const SMALL_HEAD: &str = "features = {dimension = 40, head = 20}";
 
 /// Stored and read back on the way, with closed batches and an open one.
-fn fit_to(text: &str, events: &[String]) -> Fitted {
+fn fit_with_restart(text: &str, events: &[String]) -> Fitted {
     let (first, rest) = events.split_at(events.len() / 2);
-    let mut bytes = Vec::new();
-    Checkpoint::now(learner_after(settings(text), first).into_state(), Position::default()).write(&mut bytes).unwrap();
-    let mut learner = Learner::resume(Checkpoint::from_bytes("test", bytes).unwrap().state);
+    let mut learner = Learner::resume(read_back(learner_after(settings(text), first).into_state()));
     testing::observe(&mut learner, rest);
     learner.into_fitted().unwrap()
 }
@@ -40,10 +34,10 @@ fn assert_same_forecast(one: (&Fitted, Value), other: (&Fitted, Value)) {
 #[test]
 fn a_value_that_is_spelled_like_the_shared_name_is_a_value_like_any_other() {
     let text = format!("{SMALL_HEAD}\nmodel.passing_effects = false");
-    let plain = fit_to(&text, &crowded());
+    let plain = fit_with_restart(&text, &crowded());
     // The first has a column, and the second is in the tail.
     for site in ["1", "200"] {
-        let odd = fit_to(&text, &replaced(&crowded(), &format!(r#""site":"{site}""#), r#""site":"(other)""#));
+        let odd = fit_with_restart(&text, &replaced(&crowded(), &format!(r#""site":"{site}""#), r#""site":"(other)""#));
         assert_same_forecast((&plain, json!({"site": site})), (&odd, json!({"site": "(other)"})));
         assert_same_forecast((&plain, json!({"site": "new"})), (&odd, json!({"site": "new"})));
         let own = plain.effect(&format!("site={site}"), Level::default());
@@ -54,8 +48,11 @@ fn a_value_that_is_spelled_like_the_shared_name_is_a_value_like_any_other() {
 #[test]
 fn a_field_with_an_equals_sign_is_a_field_like_any_other() {
     let text = format!("{SMALL_HEAD}\nmodel.passing_effects = false");
-    let plain = fit_to(&text, &crowded());
-    let odd = fit_to(&text, &replaced(&replaced(&crowded(), r#""site""#, r#""q=site""#), r#""price""#, r#""q=price""#));
+    let plain = fit_with_restart(&text, &crowded());
+    let odd = fit_with_restart(
+        &text,
+        &replaced(&replaced(&crowded(), r#""site""#, r#""q=site""#), r#""price""#, r#""q=price""#),
+    );
     for site in ["1", "200", "new"] {
         assert_same_forecast(
             (&plain, json!({"site": site, "price": 0.5})),
@@ -79,7 +76,7 @@ fn a_number_that_is_crossed_with_a_category_gives_the_same_forecasts_in_any_unit
             event["price"] = json!(sign * unit * event["price"].as_f64().unwrap());
             event.to_string()
         });
-        fit_to(&format!("{SMALL_HEAD}\ntransform.crosses = [['site', 'price']]"), &Vec::from_iter(scaled))
+        fit_with_restart(&format!("{SMALL_HEAD}\ntransform.crosses = [['site', 'price']]"), &Vec::from_iter(scaled))
     };
     let plain = in_unit(1.0);
     assert!(plain.effect("site*price=2", Level::default()).upper < -1.0);

@@ -8,10 +8,7 @@ use super::{
     *,
 };
 use crate::{
-    model::{
-        checkpoint::{Checkpoint, Position},
-        spec::Spec,
-    },
+    model::spec::Spec,
     testing::{crowded, judge, messages, visits},
 };
 
@@ -51,7 +48,7 @@ fn the_head_shrinks_when_names_that_repeat_outnumber_the_columns_and_forecasts_s
 fn shards_and_deltas_shrink_the_head_of_their_sum() {
     let (few, many, asked) = few_then_many();
     let events = [few.clone(), many.clone()].concat();
-    let whole = judge(&learner_after(settings(SHRINKING), &events).into_fitted().unwrap(), &asked);
+    let whole = judge(&fit_to(SHRINKING, &events), &asked);
     for (way, learner) in [
         ("few first", merged(SHRINKING, &[&few, &many])),
         ("many first", merged(SHRINKING, &[&many, &few])),
@@ -68,16 +65,11 @@ fn a_restart_at_any_size_of_the_head_changes_nothing() {
     let (few, many, _) = few_then_many();
     let events = [few, many].concat();
     let text = format!("{SHRINKING}\nrolling.window = '1000d'");
-    let dated =
-        Vec::from_iter(events.iter().enumerate().map(|(at, event)| {
-            event.replacen('{', &format!(r#"{{"ts":{},"#, testing::START + 600_000 * at as i64), 1)
-        }));
+    let dated = Vec::from_iter(events.iter().zip(0..).map(|(event, at)| dated_at(event, 600_000 * at)));
     let mut restarted = learner_after(settings(&text), &[]);
     for part in dated.chunks(11_000) {
         observe(&mut restarted, part);
-        let mut bytes = Vec::new();
-        Checkpoint::now(restarted.into_state(), Position::default()).write(&mut bytes).unwrap();
-        restarted = Learner::resume(Checkpoint::from_bytes("stored", bytes).unwrap().state);
+        restarted = Learner::resume(read_back(restarted.into_state()));
     }
     assert!(columns(&restarted) < 100);
     assert_eq!(moments(restarted), moments(learner_after(settings(&text), &dated)));
@@ -85,12 +77,9 @@ fn a_restart_at_any_size_of_the_head_changes_nothing() {
 
 #[test]
 fn one_off_ids_take_no_column_and_leave_all_other_names_theirs() {
-    let fitted = learner_after(Settings::default(), &crowded(1, 0..40_000)).into_fitted().unwrap();
+    let fitted = fit_to("", &crowded(1, 0..40_000));
     let names = testing::column_names(&fitted.encoder);
-    assert_eq!(
-        Vec::from_iter(names.iter().map(|name| &**name).filter(|name| name.starts_with("user="))),
-        ["user=(other)"]
-    );
+    assert_eq!(Vec::from_iter(names.iter().filter(|name| name.starts_with("user="))), ["user=(other)"]);
     assert!(names.len() > 900 && fitted.tail.iter().all(|entry| entry.name.0.starts_with("user=")));
 }
 
@@ -101,7 +90,7 @@ fn names_that_are_in_many_records_keep_their_columns_beyond_the_least_head() {
         let x = Value::from_iter(numbers.chain([("user".to_owned(), json!((at % 1400).to_string()))]));
         json!({"x": x, "y": at.is_multiple_of(3)}).to_string()
     };
-    let fitted = learner_after(settings(SHRINKING), &Vec::from_iter((0..3000).map(event))).into_fitted().unwrap();
+    let fitted = fit_to(SHRINKING, &Vec::from_iter((0..3000).map(event)));
     let names = testing::column_names(&fitted.encoder);
     assert_eq!((names.iter().filter(|name| name.starts_with('n')).count(), names.len()), (80, 82));
 }
@@ -119,7 +108,7 @@ fn without_a_tail_a_shrunken_model_takes_all_its_columns_again() {
 #[test]
 fn draws_of_listed_names_have_their_means_and_covariance() {
     let (_, many, _) = few_then_many();
-    let fitted = learner_after(settings(SHRINKING), &many[..5000]).into_fitted().unwrap();
+    let fitted = fit_to(SHRINKING, &many[..5000]);
     let names = Vec::from_iter(fitted.listed().step_by(84));
     assert!(names[0].column.is_some() && names[11].column.is_none());
     let draws = DMatrix::from_row_iterator(20_000, 12, fitted.draws(&names, 20_000, 1).into_iter().flatten());

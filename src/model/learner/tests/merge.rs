@@ -9,8 +9,8 @@ pub fn merged(text: &str, shards: &[&[String]]) -> Learner {
 }
 
 #[test]
-pub fn merged_shards_equal_one_fit_whichever_names_each_met_first() {
-    let events = Vec::from_iter(crowded(1, 0..40_000));
+fn merged_shards_equal_one_fit_whichever_names_each_met_first() {
+    let events = crowded(1, 0..40_000);
     let shards = [&events[30_000..], &events[..50], &events[50..30_000], &[]];
     for more in
         ["", "rolling.half_life = '2h'", "rolling.window = '6h'", "features = {encoding = 'hashed', dimension = 64}"]
@@ -18,25 +18,19 @@ pub fn merged_shards_equal_one_fit_whichever_names_each_met_first() {
         let text = format!("{QUADRATIC}\ninput.ignore = ['user']\n{more}");
         let (sum, whole) = (merged(&text, &shards), learner_after(settings(&text), &events));
         assert_eq!(sum.state().counts(), whole.state().counts());
-        assert!(
-            more.contains("hashed")
-                || testing::column_names(&sum.state().intake.encoder)
-                    != testing::column_names(&whole.state().intake.encoder)
-        );
+        let [ours, theirs] = [&sum, &whole].map(|learner| testing::column_names(&learner.state().intake.encoder));
+        assert!(more.contains("hashed") || ours != theirs);
         assert!(distance(sum, whole) < 1e-9, "{more}");
     }
     let events = clicks(2, 5000);
-    assert!(
-        mode_distance(merged(SEXTIC, &[&events[3000..], &events[..3000]]), learner_after(settings(SEXTIC), &events))
-            < 1e-9
-    );
+    let sum = merged(SEXTIC, &[&events[3000..], &events[..3000]]);
+    assert!(mode_distance(sum, learner_after(settings(SEXTIC), &events)) < 1e-9);
 }
 
 #[test]
 fn adaptive_shards_merge_close_to_the_batch_answer() {
     let events = clicks(3, 60_000);
-    let fitted =
-        merged("prior.variance = 1", &[&events[..900], &events[900..35_000], &events[35_000..]]).into_fitted().unwrap();
+    let fitted = merged(UNIT_PRIOR, &[&events[..900], &events[900..35_000], &events[35_000..]]).into_fitted().unwrap();
     let (mean_error, sd_error) = errors(&fitted, Design::new(&events, &fitted).laplace());
     assert!(mean_error < 0.15 && sd_error < 0.03, "{mean_error} {sd_error}");
     assert!(fitted.audit.unwrap().error < 0.15);
@@ -60,7 +54,6 @@ fn when_merged_names_do_not_fit_the_rare_ones_share_a_column_as_if_they_always_h
         false => event.replace(&format!(r#""site":"{}""#, site(event)), r#""site":"(other)""#),
     };
     assert!(names.contains(&"site=(other)".into()) && names.contains(&"site=2".into()));
-    assert!(
-        distance(sum, learner_after(settings(&text), &Vec::from_iter(odd.iter().chain(&even).map(renamed)))) < 1e-9
-    );
+    let whole = learner_after(settings(&text), &Vec::from_iter(odd.iter().chain(&even).map(renamed)));
+    assert!(distance(sum, whole) < 1e-9);
 }

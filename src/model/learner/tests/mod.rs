@@ -22,12 +22,15 @@ use serde_json::Value;
 use super::*;
 use crate::{
     family::FamilyName,
+    input::{event::Events, name::NameBuf},
     math::posterior::Level,
     model::{
+        checkpoint::{Checkpoint, Position},
         fitted::Fitted,
-        spec::{Approximation, ModelSettings, Settings},
+        spec::{ModelSettings, Settings},
+        state::State,
     },
-    testing::{self, FAMILIES, clicks, learner_after, observe, predict, settings},
+    testing::{self, FAMILIES, clicks, fit_to, learner_after, observe, predict, settings},
 };
 
 /// Events as plain matrices, read without the product's parser or encoder.
@@ -59,9 +62,8 @@ impl Design {
 
     fn covariance(&self, curvatures: &DVector<f64>) -> DMatrix<f64> {
         let mut scaled = self.x.clone();
-        scaled
-            .column_iter_mut()
-            .for_each(|mut column| column.component_mul_assign(&curvatures.component_mul(&self.weights)));
+        let factors = curvatures.component_mul(&self.weights);
+        scaled.column_iter_mut().for_each(|mut column| column.component_mul_assign(&factors));
         (self.x.tr_mul(&scaled) + &self.prior).try_inverse().unwrap()
     }
 
@@ -88,14 +90,11 @@ fn errors(fitted: &Fitted, (mean, covariance): (DVector<f64>, DMatrix<f64>)) -> 
 /// Each coefficient's mean and standard deviation, by name.
 fn moments(learner: Learner) -> BTreeMap<String, (f64, f64)> {
     let fitted = learner.into_fitted().unwrap();
-    let of = |column| fitted.posterior.coefficient(column, Level::default());
-    fitted
-        .encoder
-        .names()
-        .iter()
-        .enumerate()
-        .map(|(column, name)| (name.as_name().text().to_owned(), (of(column).mean, of(column).sd)))
-        .collect()
+    let of = |(column, name): (usize, &NameBuf)| {
+        let coefficient = fitted.posterior.coefficient(column, Level::default());
+        (name.as_name().text().to_owned(), (coefficient.mean, coefficient.sd))
+    };
+    fitted.encoder.names().iter().enumerate().map(of).collect()
 }
 
 /// The largest difference between two learners' means or deviations, in standard deviations.
@@ -106,36 +105,48 @@ fn distance(left: Learner, right: Learner) -> f64 {
     differences.fold(0.0, f64::max)
 }
 
+const UNIT_PRIOR: &str = "prior.variance = 1";
 const QUADRATIC: &str = "model.approximation = 'chebyshev'";
 const SEXTIC: &str = "model = {approximation = 'chebyshev', degree = 6}\nfeatures.dimension = 14\nprior.variance = 1";
 
+/// By name.
+fn modes(fitted: &Fitted) -> impl Iterator<Item = (String, f64)> {
+    testing::column_names(&fitted.encoder).into_iter().zip(fitted.posterior.mode().iter().copied())
+}
+
 /// The largest difference between two learners' modes, which sampling does not blur.
 fn mode_distance(left: Learner, right: Learner) -> f64 {
-    let [left, right] = [left, right].map(|learner| {
-        let fitted = learner.into_fitted().unwrap();
-        BTreeMap::from_iter(
-            testing::column_names(&fitted.encoder).into_iter().zip(fitted.posterior.mode().iter().copied()),
-        )
-    });
+    let [left, right] = [left, right].map(|learner| BTreeMap::from_iter(modes(&learner.into_fitted().unwrap())));
     left.values().zip(right.values()).map(|(l, r)| (l - r).abs()).fold(0.0, f64::max)
 }
 
 fn paper() -> Settings {
-    Settings {
-        model: ModelSettings { approximation: Approximation::Chebyshev, ..ModelSettings::default() },
-        ..unit_prior()
-    }
+    settings(&format!("{QUADRATIC}\n{UNIT_PRIOR}"))
 }
 
-fn unit_prior() -> Settings {
-    settings("prior.variance = 1")
+/// After a trip through a checkpoint's bytes.
+fn read_back(state: State) -> State {
+    let mut bytes = Vec::new();
+    Checkpoint::now(state, Position::default()).write(&mut bytes).unwrap();
+    Checkpoint::from_bytes("stored", bytes).unwrap().state
+}
+
+fn pass_again(passes: &mut Passes, events: &Events) {
+    let mut pass = passes.begin();
+    assert!(pass.observe(events).is_empty());
+    passes.end(pass).unwrap();
+}
+
+/// The event with a time in front of its other fields.
+fn dated_at(event: &str, since_start: i64) -> String {
+    event.replacen('{', &format!(r#"{{"ts":{},"#, testing::START + since_start), 1)
 }
 
 #[test]
 fn within_one_batch_the_adaptive_posterior_is_the_laplace_approximation() {
     for count in [1, 30, 5000] {
         let events = clicks(2, count);
-        let fitted = learner_after(unit_prior(), &events).into_fitted().unwrap();
+        let fitted = fit_to(UNIT_PRIOR, &events);
         let (mean_error, sd_error) = errors(&fitted, Design::new(&events, &fitted).laplace());
         assert!(mean_error < 0.01 && sd_error < 0.03, "{count}: {mean_error} {sd_error}");
     }
@@ -144,7 +155,7 @@ fn within_one_batch_the_adaptive_posterior_is_the_laplace_approximation() {
 #[test]
 fn over_many_batches_it_stays_close_to_the_batch_answer() {
     let events = clicks(3, 100_000);
-    let fitted = learner_after(unit_prior(), &events).into_fitted().unwrap();
+    let fitted = fit_to(UNIT_PRIOR, &events);
     let (mean_error, sd_error) = errors(&fitted, Design::new(&events, &fitted).laplace());
     assert!(mean_error < 0.1 && sd_error < 0.02, "{mean_error} {sd_error}");
 }
@@ -176,7 +187,7 @@ fn fitting_on_the_way_changes_no_result() {
 
 #[test]
 fn with_no_data_the_posterior_is_the_prior_and_new_names_widen_a_forecast() {
-    let fitted = learner_after(Settings::default(), &[]).into_fitted().unwrap();
+    let fitted = fit_to("", &[]);
     let intercept = fitted.posterior.coefficient(0, Level::default());
     assert_eq!((intercept.mean, intercept.sd), (0.0, 10.0));
     let forecast = predict(&fitted, r#"{"price": 3, "offset": 1}"#).unwrap();

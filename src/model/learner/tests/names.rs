@@ -1,15 +1,18 @@
 //! The named encoding, when names outnumber the columns.
 
+use std::collections::BTreeMap;
+
 use serde_json::{Value, json};
 
+use super::modes;
 use crate::{
     math::posterior::Level,
     model::{fitted::Fitted, learner::Learner},
-    testing::{crowded, learner_after, observe, predict, settings},
+    testing::{self, crowded, fit_to, learner_after, observe, predict, settings},
 };
 
 fn names(learner: &Learner) -> Vec<String> {
-    crate::testing::column_names(&learner.clone().into_fitted().unwrap().encoder)
+    testing::column_names(&learner.clone().into_fitted().unwrap().encoder)
 }
 
 #[test]
@@ -18,16 +21,14 @@ fn frequent_names_get_columns_and_endless_ids_share_one_in_bounded_memory() {
     for part in crowded(1, 0..100_000).chunks(16_384) {
         observe(&mut learner, part);
         let table = learner.state().intake.encoder.vocabulary().unwrap();
-        assert!(
-            table.names().len() <= 40 + 2 * learner.state().intake.batch.rows.len()
-                && table.frequencies().watched.len() <= 160
-        );
+        assert!(table.names().len() <= 40 + 2 * learner.state().intake.batch.rows.len());
+        assert!(table.frequencies().watched.len() <= 160);
     }
     let names = names(&learner);
     let expected = ["(intercept)", "price", "user=(other)", "site=(other)", "site=1", "site=9", "site=20"];
     assert!(names.len() == 40 && expected.iter().all(|name| names.contains(&name.to_string())), "{names:?}");
     assert_eq!(names.iter().filter(|name| name.starts_with("user=")).count(), 1);
-    assert_eq!(crate::testing::warnings(&learner.into_fitted().unwrap()), [""; 0]);
+    assert_eq!(testing::warnings(&learner.into_fitted().unwrap()), [""; 0]);
 }
 
 #[test]
@@ -65,9 +66,7 @@ fn a_name_that_loses_its_column_leaves_its_records_to_its_field() {
     for degree in [2, 6] {
         let fit = |events: &[String], dimension: usize| {
             let model = format!("model = {{approximation = 'chebyshev', degree = {degree}}}");
-            learner_after(settings(&format!("{model}\nprior.variance = 1\nfeatures.dimension = {dimension}")), events)
-                .into_fitted()
-                .unwrap()
+            fit_to(&format!("{model}\nprior.variance = 1\nfeatures.dimension = {dimension}"), events)
         };
         let by_hand = events.iter().map(|event| {
             let mut event: Value = serde_json::from_str(event).unwrap();
@@ -76,12 +75,10 @@ fn a_name_that_loses_its_column_leaves_its_records_to_its_field() {
             event["rare"].take();
             event.to_string()
         });
-        let modes = |fitted: Fitted| {
-            let names =
-                crate::testing::column_names(&fitted.encoder).into_iter().map(|name| name.replace("(other)", "rest"));
-            std::collections::BTreeMap::from_iter(names.zip(fitted.posterior.mode().iter().copied()))
+        let renamed = |fitted: Fitted| {
+            BTreeMap::from_iter(modes(&fitted).map(|(name, mode)| (name.replace("(other)", "rest"), mode)))
         };
-        let (pressed, expected) = (modes(fit(&events, 5)), modes(fit(&Vec::from_iter(by_hand), 9)));
+        let (pressed, expected) = (renamed(fit(&events, 5)), renamed(fit(&Vec::from_iter(by_hand), 9)));
         assert!(pressed.keys().eq(expected.keys()), "{pressed:?}");
         assert!(pressed.values().zip(expected.values()).all(|(a, b)| (a - b).abs() < 1e-6), "{pressed:?} {expected:?}");
     }
@@ -91,14 +88,11 @@ fn a_name_that_loses_its_column_leaves_its_records_to_its_field() {
 fn a_value_never_seen_takes_its_fields_effect_and_a_wider_interval() {
     for tail in [0, 1000] {
         let text = format!("features = {{dimension = 40, tail = {tail}}}\nprior.per_field = false");
-        let fitted = learner_after(settings(&text), &crowded(4, 0..20_000)).into_fitted().unwrap();
+        let fitted = fit_to(&text, &crowded(4, 0..20_000));
         let [without, forecast] = ["{}", r#"{"site": "never"}"#].map(|event| predict(&fitted, event).unwrap());
         let [shared, unseen] = ["site=(other)", "site=never"].map(|name| fitted.effect(name, Level::default()));
-        let added = if tail == 0 {
-            fitted.variances.pooled
-        } else {
-            fitted.deviation(crate::testing::name("site=never")).variance
-        };
+        let added =
+            if tail == 0 { fitted.variances.pooled } else { fitted.deviation(testing::name("site=never")).variance };
         assert!((forecast.score - without.score - shared.mean).abs() < 1e-12);
         assert!(added > 0.1);
         assert!((unseen.sd.powi(2) - shared.sd.powi(2) - added).abs() < 1e-12);
@@ -109,13 +103,10 @@ fn a_value_never_seen_takes_its_fields_effect_and_a_wider_interval() {
 fn without_a_tail_numbers_beyond_the_dimension_are_left_out_with_a_warning() {
     for dimension in [1, 2, 5] {
         let events = vec![json!({"x": [1, 2, 3, 4, 5, 6], "y": 1}).to_string(), json!({"a": "b", "y": 0}).to_string()];
-        let fit = |tail: usize| {
-            let text = format!("features = {{dimension = {dimension}, tail = {tail}}}");
-            learner_after(settings(&text), &events).into_fitted().unwrap()
-        };
+        let fit = |tail: usize| fit_to(&format!("features = {{dimension = {dimension}, tail = {tail}}}"), &events);
         assert!(fit(100).effect("x5", Level::default()).mean > 0.0);
         let fitted = fit(0);
         assert_eq!((fitted.encoder.names().len(), fitted.counts.records), (dimension, 2));
-        assert!(crate::testing::warnings(&fitted)[0].contains("features.dimension"));
+        assert!(testing::warnings(&fitted)[0].contains("features.dimension"));
     }
 }

@@ -16,7 +16,7 @@ fn swinging() -> Vec<Visit> {
 }
 
 fn fit_to(text: &str, visits: &[Visit]) -> Fitted {
-    learner_after(settings(text), &messages(visits)).into_fitted().unwrap()
+    testing::fit_to(text, &messages(visits))
 }
 
 #[test]

@@ -1,18 +1,12 @@
 use super::*;
-use crate::{
-    input::event::{Events, Reason, Rejection},
-    model::{
-        checkpoint::{Checkpoint, Position},
-        spec::Spec,
-    },
-};
+use crate::{input::event::Rejection, model::spec::Spec};
 
 /// Returns how many events it refused.
 fn teach(learner: &mut impl Learn, runs: &[Events]) -> usize {
     let mut refused = 0;
     for (index, run) in runs.iter().enumerate() {
         refused += learner.observe(run).len();
-        learner.reject(&Rejection::new(Reason::Malformed, format!("after run {index}")));
+        learner.reject(&Rejection::malformed(format!("after run {index}")));
     }
     refused
 }

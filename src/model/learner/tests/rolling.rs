@@ -6,7 +6,7 @@ use super::*;
 use crate::{
     input::{
         decode::JsonParser,
-        event::{Context, Events, Purpose, Reason},
+        event::{Context, Purpose, Reason},
     },
     testing::START,
 };
@@ -38,11 +38,11 @@ fn check(rolling: &str, share: impl Fn(i64) -> f64) {
     let fit =
         |model: &str, rolling: &str, events: &[String]| learner_after(settings(&format!("{model}\n{rolling}")), events);
     let [quadratic, sextic, adaptive] =
-        [QUADRATIC, SEXTIC, "prior.variance = 1"].map(|model| fit(model, "", &dated(count, step, &share)));
+        [QUADRATIC, SEXTIC, UNIT_PRIOR].map(|model| fit(model, "", &dated(count, step, &share)));
     for events in orders(dated(count, step, |_| 1.0)) {
         assert!(distance(fit(QUADRATIC, rolling, &events), quadratic.clone()) < 1e-9);
         assert!(mode_distance(fit(SEXTIC, rolling, &events), sextic.clone()) < 1e-7);
-        let error = distance(fit("prior.variance = 1", rolling, &events), adaptive.clone());
+        let error = distance(fit(UNIT_PRIOR, rolling, &events), adaptive.clone());
         assert!(error < 0.3, "{error}");
     }
 }
@@ -68,7 +68,7 @@ fn a_model_that_forgets_follows_a_flipped_sign_and_forecasts_better() {
     };
     let events = Vec::from_iter((0..126_000).map(event));
     let fit = |text: &str| {
-        let fitted = learner_after(settings(&format!("audit.horizon = 2000\n{text}")), &events).into_fitted().unwrap();
+        let fitted = fit_to(&format!("audit.horizon = 2000\n{text}"), &events);
         let quality = fitted.quality.unwrap();
         (fitted.posterior.mean()[1], quality.log_loss < quality.base_rate_log_loss)
     };
@@ -84,10 +84,8 @@ fn a_model_that_forgets_follows_a_flipped_sign_and_forecasts_better() {
 #[test]
 fn after_months_an_unused_feature_is_back_at_its_prior_and_the_rest_is_new() {
     let event = |name: &str, at: i64| json!({"x": {name: 1}, "y": at % 3 == 0, "ts": START + at}).to_string();
-    let (old, new) = (
-        Vec::from_iter((0..20_000).map(|at| event("old", at))),
-        Vec::from_iter((0..900).map(|at| event("new", 300 * DAY + at))),
-    );
+    let old = Vec::from_iter((0..20_000).map(|at| event("old", at)));
+    let new = Vec::from_iter((0..900).map(|at| event("new", 300 * DAY + at)));
     for text in ["rolling.half_life = '1s'", "rolling.window = '1s'", &format!("rolling.half_life = '1s'\n{QUADRATIC}")]
     {
         let fit = |events: &[String]| moments(learner_after(settings(&format!("prior.variance = 4\n{text}")), events));

@@ -9,14 +9,10 @@ use super::{
 };
 use crate::{
     input::name::key_of,
-    testing::{START, Visit, crowded, judge, messages, visits},
+    testing::{Visit, crowded, judge, messages, visits},
 };
 
 const SMALL_HEAD: &str = "features.dimension = 40";
-
-fn fit_to(text: &str, events: &[String]) -> Fitted {
-    learner_after(settings(text), events).into_fitted().unwrap()
-}
 
 fn has_column(fitted: &Fitted, name: &str) -> bool {
     testing::column_names(&fitted.encoder).iter().any(|column| &**column == name)
@@ -28,12 +24,8 @@ fn exact_scores(fitted: &Fitted, visits: &[Visit], asked: &[Visit]) -> Vec<(f64,
     let names_of = |visit: &Visit| {
         let mut names = vec!["(intercept)".to_owned()];
         for name in [format!("user={}", visit.user), format!("item={}", visit.item)] {
-            names.extend(
-                testing::name(&name)
-                    .shared()
-                    .map(|shared| shared.as_name().text().to_owned())
-                    .filter(|_| !has_column(fitted, &name)),
-            );
+            let shared = testing::name(&name).shared().filter(|_| !has_column(fitted, &name));
+            names.extend(shared.map(|shared| shared.as_name().text().to_owned()));
             names.push(name);
         }
         names
@@ -281,9 +273,7 @@ fn later_passes_mend_a_tail_that_was_learned_from_sorted_events() {
     };
     let mut passes = Passes::new(first.clone()).unwrap();
     for _ in 0..15 {
-        let mut pass = passes.begin();
-        assert!(pass.observe(&testing::events(first.state().spec(), &events)).is_empty());
-        passes.end(pass).unwrap();
+        pass_again(&mut passes, &testing::events(first.state().spec(), &events));
     }
     let (before, after) = (error(first), error(passes.finish()));
     assert!(before > 1.0 && after < 0.2, "{before} {after}");
@@ -292,10 +282,7 @@ fn later_passes_mend_a_tail_that_was_learned_from_sorted_events() {
 #[test]
 fn the_tail_forgets_as_the_head_does() {
     const HOUR: i64 = 3_600_000;
-    let dated = |events: Vec<String>, hour: i64| {
-        let ts = format!(r#"{{"ts":{},"#, START + hour * HOUR);
-        Vec::from_iter(events.iter().map(|event| event.replacen('{', &ts, 1)))
-    };
+    let dated = |events: Vec<String>, hour| Vec::from_iter(events.iter().map(|event| dated_at(event, hour * HOUR)));
     let sums_after = |forgetting: &str, hours: i64| {
         let mut learner = learner_after(settings(&format!("features.dimension = 12\n{forgetting}")), &[]);
         observe(&mut learner, &dated(sites(16_384, 0.002, "a"), 0));

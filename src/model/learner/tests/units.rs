@@ -13,11 +13,7 @@ use super::{
 };
 use crate::{
     family::Link,
-    model::{
-        checkpoint::{Checkpoint, Position},
-        fitted::Prediction,
-        spec::Spec,
-    },
+    model::{fitted::Prediction, spec::Spec},
     testing::START,
 };
 
@@ -63,8 +59,9 @@ fn of_family(family: FamilyName) -> String {
     format!("model.family = {}", json!(family))
 }
 
-fn fit_to(text: &str, events: &[String]) -> Fitted {
-    learner_after(settings(text), events).into_fitted().unwrap()
+/// With the numbers and labels as they are.
+fn fit_rows(text: &str, rows: &[Row]) -> Fitted {
+    fit_to(text, &written(rows, same, same))
 }
 
 fn forecasts(fitted: &Fitted, a: impl Fn(f64) -> f64) -> [Prediction; 3] {
@@ -99,7 +96,7 @@ proptest! {
             _ => (1.0, 0.0),
         };
         let (rows, text) = (rows(family, count as u64, count), of_family(family));
-        let plain = fit_to(&text, &written(&rows, same, same));
+        let plain = fit_rows(&text, &rows);
         let changed = fit_to(&text, &written(&rows, a, |y| label_unit * (y + label_origin)));
         let gap = gap(forecasts(&changed, a), forecasts(&plain, same), |y| y / label_unit - label_origin);
         prop_assert!(gap < 0.02, "{gap}");
@@ -124,10 +121,8 @@ fn coefficients_are_reported_on_the_scale_of_the_events_and_equal_least_squares(
     assert!((fitted.covariance(&names).component_div(&covariance).add_scalar(-1.0)).amax() < 0.07);
     for (j, &listed) in names.iter().enumerate() {
         let ours = fitted.coefficient(listed, Level::default());
-        assert!(
-            (ours.mean - exact[j]).abs() < 0.05 * ours.sd
-                && (fitted.mode_of(listed) - ours.mean).abs() < 1e-6 * ours.sd
-        );
+        assert!((ours.mean - exact[j]).abs() < 0.05 * ours.sd);
+        assert!((fitted.mode_of(listed) - ours.mean).abs() < 1e-6 * ours.sd);
     }
 }
 
@@ -144,15 +139,11 @@ fn the_scale_of_the_noise_is_learned_beside_many_names_and_outliers_do_not_set_i
 
     for family in [FamilyName::Laplace, FamilyName::Cauchy, FamilyName::Huber, FamilyName::SmoothedHuber] {
         let mut rows = rows(family, 2, 3000);
-        let clean = fit_to(&of_family(family), &written(&rows, same, same));
+        let clean = fit_rows(&of_family(family), &rows);
         rows.iter_mut().step_by(100).for_each(|row| row.y = 1e6);
-        let soiled = fit_to(&of_family(family), &written(&rows, same, same));
-        assert!(
-            (soiled.spec.unit / clean.spec.unit - 1.0).abs() < 0.15,
-            "{family:?}: {} {}",
-            soiled.spec.unit,
-            clean.spec.unit
-        );
+        let soiled = fit_rows(&of_family(family), &rows);
+        let (ours, theirs) = (soiled.spec.unit, clean.spec.unit);
+        assert!((ours / theirs - 1.0).abs() < 0.15, "{family:?}: {ours} {theirs}");
         assert!(gap(forecasts(&soiled, same), forecasts(&clean, same), same) < 0.5, "{family:?}");
     }
 }
@@ -178,7 +169,7 @@ fn the_difference_of_two_epoch_times_is_learned() {
     };
     let fitted = fit_to("", &Vec::from_iter(rows.iter().enumerate().map(|(at, row)| event(at, row.a, row.y))));
     let ours = ASKED.map(|a| predict(&fitted, &event(20_000, a, 0.0)).unwrap());
-    let plain = fit_to("input.ignore = ['site']", &written(&rows, same, same));
+    let plain = fit_rows("input.ignore = ['site']", &rows);
     assert!(gap(ours, forecasts(&plain, same), same) < 0.2, "{ours:?}");
 }
 
@@ -194,9 +185,9 @@ fn a_huge_value_with_the_label_that_its_slope_expects_changes_nothing() {
         let text = format!("{}\n{prior}", of_family(family));
         for (count, places) in [(3000, &[100][..]), (20_000, &[0, 7, 900, 19_000])] {
             let mut rows = rows(family, 5, count);
-            let clean = fit_to(&text, &written(&rows, same, same));
+            let clean = fit_rows(&text, &rows);
             places.iter().for_each(|&at| rows.insert(at, Row { a, site: 0, y }));
-            let soiled = fit_to(&text, &written(&rows, same, same));
+            let soiled = fit_rows(&text, &rows);
             let gap = gap(forecasts(&soiled, same), forecasts(&clean, same), same);
             assert!(gap < 0.05, "{text} {count}: {gap}");
             assert_eq!(testing::warnings(&soiled), [""; 0], "{text} {count}");
@@ -209,9 +200,9 @@ fn a_huge_value_that_decides_a_slope_is_named_and_no_other_cause_is_guessed() {
     for family in FAMILIES {
         for at in [100, 18_000] {
             let mut rows = rows(family, 6, 20_000);
-            let clean = fit_to(&of_family(family), &written(&rows, same, same));
+            let clean = fit_rows(&of_family(family), &rows);
             rows.insert(at, Row { a: 2_147_483_647.0, site: 0, y: f64::from(family == FamilyName::Gamma) });
-            let soiled = fit_to(&of_family(family), &written(&rows, same, same));
+            let soiled = fit_rows(&of_family(family), &rows);
             let warnings = testing::warnings(&soiled).join("\n");
             let is_right = gap(forecasts(&soiled, same), forecasts(&clean, same), same) < 0.25;
             assert!(
@@ -244,7 +235,7 @@ fn a_strong_signal_does_not_make_the_learned_scale_collapse() {
     {
         let mut rows = rows(family, seed, 150);
         rows.iter_mut().for_each(|row| row.y += 1000.0 * row.a);
-        let unit = fit_to(&of_family(family), &written(&rows, same, same)).spec.unit;
+        let unit = fit_rows(&of_family(family), &rows).spec.unit;
         assert!((0.4..1.5).contains(&unit), "{family:?} {seed}: {unit}");
     }
 }
@@ -273,9 +264,8 @@ fn an_absent_year_does_not_count_as_the_year_zero_and_an_absent_count_does_count
     let spelled = written(&rows, |a| (a + 2.0).max(0.0).round(), same);
     let left_out = Vec::from_iter(spelled.iter().map(|event| event.replace(r#""a":0.0,"#, "")));
     assert_ne!(spelled, left_out);
-    assert!(
-        distance(learner_after(Settings::default(), &spelled), learner_after(Settings::default(), &left_out)) < 0.01
-    );
+    let [spelled, left_out] = [spelled, left_out].map(|events| learner_after(Settings::default(), &events));
+    assert!(distance(spelled, left_out) < 0.01);
 }
 
 #[test]
@@ -293,9 +283,7 @@ fn shards_deltas_and_restarts_with_other_centres_and_scales_add_up_to_one_fit() 
         let mut restarted = learner_after(settings(&text), &[]);
         for part in events.chunks(25_000) {
             observe(&mut restarted, part);
-            let mut bytes = Vec::new();
-            Checkpoint::now(restarted.into_state(), Position::default()).write(&mut bytes).unwrap();
-            let stored = Checkpoint::from_bytes("stored", bytes).unwrap().state;
+            let stored = read_back(restarted.into_state());
             restarted = Learner::resume_under(stored, Spec::new(settings(&text)).unwrap()).unwrap();
         }
         assert_eq!(moments(restarted), moments(whole.clone()));

@@ -7,7 +7,7 @@ use serde_json::json;
 use super::*;
 use crate::input::{
     decode::JsonParser,
-    event::{Context, Events, Purpose},
+    event::{Context, Purpose},
 };
 
 /// Clicks that depend on `price`, each changed by `change`, which is given its index and whether it was clicked.
@@ -119,9 +119,8 @@ fn an_ordinary_field_that_has_taken_a_role_is_pointed_out_until_a_setting_says_w
         assert_warns("input.fields = ['price']", &events, &[&format!("so it is not read as their {role}")]);
         assert_eq!(warnings_of(&format!("input.{role} = ''"), &events), [""; 0]);
         assert_eq!(warnings_of(&format!("input.ignore = ['{role}']"), &events), [""; 0]);
-        assert!(
-            warnings_of(&format!("input.{role} = '{role}'"), &events).iter().all(|one| !one.contains("is read as"))
-        );
+        let confirmed = warnings_of(&format!("input.{role} = '{role}'"), &events);
+        assert!(confirmed.iter().all(|one| !one.contains("is read as")));
     }
 }
 
@@ -130,11 +129,8 @@ fn forecasts_that_are_worse_than_the_base_rate_are_pointed_out() {
     let flip = |event: &mut Value, at: usize, _| {
         event["price"] = json!(event["price"].as_f64().unwrap() * if at < 33_000 { 1.0 } else { -1.0 })
     };
-    assert_warns(
-        "model.passing_effects = false\naudit.horizon = 2000",
-        &changed(40_000, flip),
-        &["worse than the base rate"],
-    );
+    let text = "model.passing_effects = false\naudit.horizon = 2000";
+    assert_warns(text, &changed(40_000, flip), &["worse than the base rate"]);
 }
 
 #[test]
@@ -155,7 +151,7 @@ fn one_coefficient_that_is_far_off_is_named_though_the_average_is_not() {
         json!({"site": random.random_range(0..1500).to_string(), "campaign": campaign, "y": random.random_bool(rate)})
             .to_string()
     };
-    let fitted = learner_after(unit_prior(), &Vec::from_iter((0..100_000).map(event))).into_fitted().unwrap();
+    let fitted = fit_to(UNIT_PRIOR, &Vec::from_iter((0..100_000).map(event)));
     let (audit, found) = (fitted.audit.unwrap(), fitted.effect("campaign=new", Level::default()));
     // Its events are clicked 20.1% of the time, and the others 10%.
     let error = (found.mean - (0.201f64 / 0.799 * 9.0).ln()).abs() / found.sd;
