@@ -35,7 +35,7 @@ pub fn run(arguments: &FitArgs) -> anyhow::Result<()> {
     target.map(PendingFile::check).transpose()?;
 
     let mut training = Training::new(&spec, arguments)?;
-    let mut first_pass = Pipelined::new(spec);
+    let mut first_pass = Pipelined::new(Learner::new(spec));
     let origins = training.teach(&mut first_pass, arguments.reading.bad_lines())?;
     let mut learner = first_pass.into_learner();
     if arguments.passes > 1 {

@@ -33,6 +33,7 @@ use crate::{
 ///
 /// The code is 0 on success, 2 for bad usage or configuration, and 1 for any other failure.
 pub fn run() -> ExitCode {
+    keep_freed_memory();
     let command = Arguments::parse().command;
     // Unless it is caught, this signal ends the process without a word. Caught, it leaves the write to fail with its cause.
     let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
@@ -50,6 +51,12 @@ pub fn run() -> ExitCode {
     }
     logging::fatal(&error);
     ExitCode::from(if error.is::<SettingError>() { 2 } else { 1 })
+}
+
+/// Each batch frees buffers that the next one needs, and a page costs far more to get from the system than to fill. glibc
+/// keeps up to twice the largest block that it has seen freed, if that was under 32 MiB. See M_MMAP_THRESHOLD in mallopt(3).
+fn keep_freed_memory() {
+    drop(std::hint::black_box(Vec::<u8>::with_capacity(31 << 20)));
 }
 
 fn dispatch(command: Command) -> anyhow::Result<()> {

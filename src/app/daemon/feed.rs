@@ -73,9 +73,9 @@ impl Feed<'_> {
             Ok(())
         })?;
         let fold = self.start_fold(live, chunks, subscribers, probe, move |live, mut chunk: Chunk| {
-            let waiting_clicks = live.learner.state().counts().join.waiting.clone();
+            let waiting_clicks = live.learner.counts().join.waiting.clone();
             absorber.absorb(&mut live.learner, &mut chunk);
-            let is_unchanged = chunk.is_empty() && live.learner.state().counts().join.waiting == waiting_clicks;
+            let is_unchanged = chunk.is_empty() && live.learner.counts().join.waiting == waiting_clicks;
             live.position.stream = Some(chunk.end);
             if is_unchanged { Changed::Position } else { Changed::Model }
         })?;
@@ -84,14 +84,14 @@ impl Feed<'_> {
 
     fn start_in_cluster(
         &self,
-        live: Live,
+        mut live: Live,
         mut subscribers: Vec<Subscriber>,
         probe: &mut Probe,
     ) -> anyhow::Result<Running> {
         let Config { kafka, cluster, .. } = self.config;
         let events = self.topics.events.clone();
         let summaries = Arc::new(Source::new(kafka, &cluster.summaries_topic, self.metrics.summaries.clone(), None)?);
-        let follower = Follower::new(summaries.clone(), live.learner.state(), &live.position, &kafka.topic);
+        let follower = Follower::new(summaries.clone(), live.learner.settled().state(), &live.position, &kafka.topic);
         probe.cluster = Some((summaries.clone(), follower.progress()));
         let mut clients = vec![start_watcher(self.threads, summaries.clone())?];
 
@@ -125,7 +125,7 @@ impl Feed<'_> {
     }
 
     fn open_ingest(&self, live: &Live) -> anyhow::Result<(ChunkReader, Absorber)> {
-        let spec = live.learner.state().spec();
+        let spec = live.learner.spec();
         let start = live.position.stream.clone().unwrap_or_else(|| Stream::at_start_of(self.topics.events.topic()));
         let mut reader = ChunkReader::new(self.config, spec, self.topics.clone(), self.alarms.clone())?;
         reader.restart(start, Partitions::All);
@@ -180,8 +180,8 @@ fn apply_update(live: &mut Live, Update { changes, position }: Update, events: &
     let changed = if changes.is_empty() { Changed::Position } else { Changed::Model };
     for change in changes {
         match change {
-            Change::Add(delta) => live.learner.merge(delta),
-            Change::Replace(learner) => live.learner = learner,
+            Change::Add(delta) => live.learner.settled().merge(delta),
+            Change::Replace(learner) => *live.learner.settled() = learner,
         }
     }
     changed

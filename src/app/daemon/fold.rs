@@ -9,20 +9,20 @@ use crate::{
     app::metrics::{Metrics, set_time},
     model::{
         checkpoint::{Checkpoint, Position},
-        learner::Learner,
+        learner::Pipelined,
     },
 };
 
 /// The model as it stands now, and which events it holds.
 pub struct Live {
-    pub learner: Learner,
+    pub learner: Pipelined,
     pub position: Position,
 }
 
 impl Live {
     /// A copy as of this moment. It shares the large parts until the live model changes them.
-    pub fn checkpoint(&self) -> Checkpoint {
-        Checkpoint::now(self.learner.state().clone(), self.position.clone())
+    pub fn checkpoint(&mut self) -> Checkpoint {
+        Checkpoint::now(self.learner.settled().state().clone(), self.position.clone())
     }
 }
 
@@ -103,7 +103,7 @@ pub fn run<T>(
             let handoff = Handoff { checkpoint: live.checkpoint(), receipt: Receipt { _open: open } };
             // A subscriber is gone only when the daemon is stopping.
             let _ = ready.send(&subscribers[subscriber].sender, handoff);
-            if live.learner.state().spec().is_large() {
+            if live.learner.spec().is_large() {
                 copy_out = Some(closes);
             }
         }

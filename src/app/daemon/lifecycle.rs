@@ -67,8 +67,8 @@ impl Daemon {
 
         let (store, stored) = Store::open(&config.checkpoint.dir)?;
         let store = store.keeping(config.checkpoint.keep_megabytes);
-        let Resumed { live, taken_at, is_new } = resume(stored, from, spec, config)?;
-        let parser = JsonParser::new(live.learner.state().spec().event_builder());
+        let Resumed { mut live, taken_at, is_new } = resume(stored, from, spec, config)?;
+        let parser = JsonParser::new(live.learner.spec().event_builder());
 
         let metrics = Arc::new(Metrics::new(&config.metrics, &config.kafka.topic));
         set_time(&metrics.checkpoint_time, taken_at);
@@ -86,7 +86,7 @@ impl Daemon {
             // A directory that cannot be written is better found now than after hours of reading.
             saver.save(&Checkpoint { taken_at, ..live.checkpoint() })?;
         }
-        tracing::info!(records = live.learner.state().counts().records, "listening on http://{address}");
+        tracing::info!(records = live.learner.counts().records, "listening on http://{address}");
 
         let threads = Threads::new();
         let (solver_subscriber, unsolved) = fold::subscribe(Changed::Model);

@@ -48,7 +48,7 @@ impl CatchingUp {
         let mut stage = self.stage.lock().expect("no holder panics");
         if let Stage::Behind { .. } = *stage {
             let stream = live.position.stream.clone().unwrap_or_default();
-            *stage = Stage::Behind { stream, messages: live.learner.state().counts().messages() };
+            *stage = Stage::Behind { stream, messages: live.learner.counts().messages() };
             self.advance(&mut stage);
         }
     }

@@ -11,7 +11,7 @@ use crate::{
     input::event::JoinSettings,
     model::{
         checkpoint::{self, Checkpoint, Position, Stream},
-        learner::Learner,
+        learner::{Learner, Pipelined},
         spec::Spec,
         state::State,
     },
@@ -61,7 +61,11 @@ pub fn resume(
     let mut settings = spec.settings.clone();
     settings.input.inherit_roles(&state.spec().settings.input);
     let spec = Spec::new(settings)?;
-    Ok(Resumed { live: Live { learner: Learner::resume_under(state, spec)?, position }, taken_at, is_new })
+    Ok(Resumed {
+        live: Live { learner: Pipelined::new(Learner::resume_under(state, spec)?), position },
+        taken_at,
+        is_new,
+    })
 }
 
 /// Whether nothing has been learned from the messages so far, and other settings may now read them better. They are then

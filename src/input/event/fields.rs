@@ -13,12 +13,14 @@ use super::{
     sightings::Lookout,
     span::{SPAN, Span},
 };
-use crate::input::name::key_of;
+use crate::input::name::{Name, key_of};
 
 /// Three times the largest dimension that the paper fits. Beyond it the table starts afresh, which changes no event.
 const MOST_FIELDS: usize = 60_000;
 /// An object may lack some of its usual keys, so a key is compared with so many of those that should follow.
-const GUESSES: usize = 4;
+pub const GUESSES: usize = 4;
+/// The [hot path](super::expected) takes names of up to so many bytes, with their `=`.
+pub const PREFIX: usize = 32;
 
 /// A place in the table. It holds until the event ends.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -49,12 +51,15 @@ pub struct Known {
     /// Of its own key. As with features, keys that share a hash are not told apart.
     hash: u64,
     start: [u8; SPAN],
-    length: usize,
+    pub length: usize,
+    /// Its name and an `=`, for the hot path. The length is zero if that cannot take the field.
+    pub prefix: [u8; PREFIX],
+    pub prefix_length: u8,
     /// The first field within it, and the one after it, as they usually come.
     first: FieldId,
-    next: FieldId,
+    pub next: FieldId,
     /// The last object that had it as a key.
-    object: u64,
+    pub object: u64,
     /// How many numbers it has had as a list.
     items: usize,
 }
@@ -62,9 +67,9 @@ pub struct Known {
 /// How far one object or list has been read.
 pub struct Cursor {
     pub parent: FieldId,
-    last: FieldId,
-    expected: FieldId,
-    object: u64,
+    pub last: FieldId,
+    pub expected: FieldId,
+    pub object: u64,
 }
 
 #[derive(Clone)]
@@ -117,6 +122,11 @@ impl Fields {
     }
 
     #[inline(always)]
+    pub fn get_mut(&mut self, id: FieldId) -> &mut Known {
+        &mut self.known[id.0 as usize]
+    }
+
+    #[inline(always)]
     pub fn name(&self, id: FieldId) -> Span<'_> {
         let name = &self.get(id).name;
         Span { onwards: &self.names.as_bytes()[name.start..], length: name.end - name.start }
@@ -141,7 +151,7 @@ impl Fields {
         if !self.get(id).has_short_key(key) {
             id = self.find_other_key(cursor, key);
         }
-        let known = &mut self.known[id.0 as usize];
+        let known = self.get_mut(id);
         (cursor.last, cursor.expected) = (id, known.next);
         if std::mem::replace(&mut known.object, cursor.object) == cursor.object && id != FieldId::UNUSED {
             self.has_repeat = true;
@@ -184,8 +194,8 @@ impl Fields {
     fn look_up(&mut self, cursor: &Cursor, hash: u64, step: Step<'_>) -> FieldId {
         let id = self.ids.get(&(cursor.parent, hash)).copied().unwrap_or_else(|| self.add(cursor, hash, step));
         match cursor.last {
-            FieldId::UNUSED => self.known[cursor.parent.0 as usize].first = id,
-            last => self.known[last.0 as usize].next = id,
+            FieldId::UNUSED => self.get_mut(cursor.parent).first = id,
+            last => self.get_mut(last).next = id,
         }
         id
     }
@@ -200,8 +210,7 @@ impl Fields {
         if let Step::Key(key) = step
             && key.length <= SPAN
         {
-            known.start[..key.length].copy_from_slice(key.bytes());
-            known.length = key.length;
+            known.set_short_key(key.bytes(), &name);
         }
         let id = FieldId(self.known.len() as u32);
         self.known.push(known);
@@ -257,6 +266,8 @@ impl Known {
             hash,
             start: [0; SPAN],
             length: usize::MAX,
+            prefix: [0; PREFIX],
+            prefix_length: 0,
             first: FieldId::UNUSED,
             next: FieldId::UNUSED,
             object: 0,
@@ -264,9 +275,26 @@ impl Known {
         }
     }
 
+    fn set_short_key(&mut self, key: &[u8], name: &str) {
+        self.start[..key.len()].copy_from_slice(key);
+        self.length = key.len();
+        // The hot path looks for the key in JSON's text.
+        let needs_escape = key.iter().any(|byte| matches!(byte, ..b' ' | b'"' | b'\\'));
+        if name.len() < PREFIX && name != Name::INTERCEPT.text() && !self.rule.is_special && !needs_escape {
+            self.prefix[..=name.len()].copy_from_slice(format!("{name}=").as_bytes());
+            self.prefix_length = name.len() as u8 + 1;
+        }
+    }
+
+    /// How many of these bytes its key's start has too.
+    #[inline(always)]
+    pub fn shared_length(&self, bytes: &[u8; SPAN]) -> usize {
+        u8x16::new(self.start).simd_eq(u8x16::new(*bytes)).to_bitmask().trailing_ones() as usize
+    }
+
     #[inline(always)]
     fn has_short_key(&self, key: Span<'_>) -> bool {
-        let shared = |&start| u8x16::new(self.start).simd_eq(u8x16::new(start)).to_bitmask().trailing_ones() as usize;
-        self.length == key.length && key.onwards.first_chunk().is_some_and(|start| shared(start) >= key.length)
+        self.length == key.length
+            && key.onwards.first_chunk().is_some_and(|start| self.shared_length(start) >= key.length)
     }
 }

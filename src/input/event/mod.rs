@@ -7,6 +7,7 @@
 mod builder;
 mod draft;
 mod events;
+mod expected;
 mod fields;
 mod join_rules;
 mod join_settings;
@@ -30,6 +31,7 @@ mod watched;
 pub use builder::{Builder, Built, Context};
 pub use draft::{Draft, SURVEYED_CHARACTERS};
 pub use events::{Event, Events, Response};
+pub use expected::{ExpectedKeys, SHORT, ShortValue};
 pub use join_rules::{Click, LeftOut};
 pub use join_settings::{JoinSettings, Silence};
 pub use nested::{List, Object, Place};

@@ -29,7 +29,7 @@ pub struct Place {
     item: Option<u32>,
 }
 
-pub struct Object(Cursor);
+pub struct Object(pub(super) Cursor);
 
 pub struct List {
     cursor: Cursor,

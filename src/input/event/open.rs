@@ -10,7 +10,7 @@ use crate::input::name::{Name, key_of};
 /// Room for a long URL as a category.
 pub const MAX_NAME_BYTES: usize = 4096;
 /// Five times the largest dimension that the paper fits.
-const MAX_FEATURES: usize = 100_000;
+pub const MAX_FEATURES: usize = 100_000;
 /// A long field name repeats in every item of a list, so names can far outgrow their message.
 pub const MAX_BYTES_OF_NAMES: usize = 8 << 20;
 
@@ -36,10 +36,10 @@ impl Unfit {
 
 /// It must end in [`Self::accept`], [`Self::pass_over`] or [`Self::discard`].
 pub struct OpenEvent<'a> {
-    events: &'a mut Events,
+    pub(super) events: &'a mut Events,
     /// The lengths of the run's buffers before this event.
-    names_start: usize,
-    features_start: usize,
+    pub(super) names_start: usize,
+    pub(super) features_start: usize,
 }
 
 impl<'a> OpenEvent<'a> {

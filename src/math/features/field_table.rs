@@ -28,6 +28,7 @@ pub struct FieldTable {
 
 impl FieldTable {
     /// It is new if need be.
+    #[inline]
     pub fn id_of(&mut self, group: Group<'_>) -> u32 {
         let Group::Category(field) = group else { return 0 };
         *self.ids.entry(key_of(field)).or_insert_with(|| {

@@ -30,6 +30,7 @@ impl NameTable {
     }
 
     /// `key` is the name's own.
+    #[inline]
     pub fn push(&mut self, key: u64, name: Name<'_>) {
         self.text.push_str(&name.stored());
         self.ends.push(u32::try_from(self.text.len()).expect("a batch closes long before its names take 4 GiB"));

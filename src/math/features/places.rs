@@ -3,8 +3,6 @@
 //! The first `capacity` places are the model's columns. A name with a later place is waiting: when its batch closes,
 //! it either wins a column or is dropped from here.
 
-use std::sync::Arc;
-
 use super::{
     key_index::KeyIndex,
     name_table::NameTable,
@@ -23,7 +21,7 @@ pub struct Places {
     capacity: usize,
     /// One if the first column is the intercept's, which never loses it.
     reserved: usize,
-    names: Arc<NameTable>,
+    names: NameTable,
     /// The first `capacity` of those names again, in the form that outlives a batch.
     columns: Vec<NameBuf>,
     index: KeyIndex,
@@ -39,7 +37,7 @@ impl Places {
         let mut places = Self {
             capacity,
             reserved: usize::from(intercept.is_some()),
-            names: Arc::default(),
+            names: NameTable::default(),
             columns: Vec::new(),
             index: KeyIndex::default(),
             row: 0,
@@ -72,7 +70,7 @@ impl Places {
     }
 
     /// The columns' names, and then those that are waiting.
-    pub fn names(&self) -> &Arc<NameTable> {
+    pub fn names(&self) -> &NameTable {
         &self.names
     }
 
@@ -129,7 +127,7 @@ impl Places {
         } else {
             self.waiting_bytes += name.text().len() + OVERHEAD_BYTES;
         }
-        Arc::make_mut(&mut self.names).push(key, name);
+        self.names.push(key, name);
         self.index.insert(key, place as u32, self.row);
         place as u32
     }
@@ -145,7 +143,7 @@ impl Places {
             columns.push(self.columns.get(place).map_or_else(|| name.into(), NameBuf::clone));
             self.index.insert(key, column, self.row);
         }
-        self.names = Arc::new(names);
+        self.names = names;
         self.columns = columns;
         self.capacity = places.len();
         self.waiting_bytes = 0;

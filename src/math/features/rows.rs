@@ -38,14 +38,31 @@ impl<'a> Row<'a> {
     #[inline(always)]
     fn times(self, vector: &[f64]) -> f64 {
         // In a single sum, each addition would wait for the last.
-        let mut sums = [0.0; 2];
-        for (column, value) in self.valued() {
-            sums = [sums[1], sums[0] + value * vector[column]];
+        let (column_fours, last_columns) = self.columns[..self.values.len()].as_chunks::<4>();
+        let (value_fours, last_values) = self.values.as_chunks::<4>();
+        let (one_fours, last_ones) = self.ones().as_chunks::<4>();
+        let mut sums = [0.0; 4];
+        for (columns, values) in column_fours.iter().zip(value_fours) {
+            sums = std::array::from_fn(|lane| sums[lane] + values[lane] * vector[columns[lane] as usize]);
         }
-        for &column in self.ones() {
-            sums = [sums[1], sums[0] + vector[column as usize]];
+        for columns in one_fours {
+            sums = std::array::from_fn(|lane| sums[lane] + vector[columns[lane] as usize]);
         }
-        sums[0] + sums[1]
+        let last =
+            Row { columns: last_columns, values: last_values }.valued().map(|(column, value)| value * vector[column]);
+        let last: f64 = last.chain(last_ones.iter().map(|&column| vector[column as usize])).sum();
+        (sums[0] + sums[2]) + (sums[1] + sums[3]) + last
+    }
+
+    /// `sum` += `factor` times the row.
+    #[inline(always)]
+    pub fn add_to(self, factor: f64, sum: &mut [f64]) {
+        self.valued().for_each(|(column, value)| sum[column] += factor * value);
+        let (fours, last) = self.ones().as_chunks::<4>();
+        for four in fours {
+            four.iter().for_each(|&column| sum[column as usize] += factor);
+        }
+        last.iter().for_each(|&column| sum[column as usize] += factor);
     }
 }
 
@@ -74,13 +91,13 @@ impl Rows {
         (self.ends.iter().map(|(end, _)| *end).collect(), &self.columns, values)
     }
 
+    pub fn with_capacity(rows: usize, cells: usize, values: usize) -> Self {
+        Self { ends: Vec::with_capacity(rows), columns: Vec::with_capacity(cells), values: Vec::with_capacity(values) }
+    }
+
     /// No rows, but room for these and so many more values in each.
     pub fn with_like_capacity(&self, more: usize) -> Self {
-        Self {
-            ends: Vec::with_capacity(self.len()),
-            columns: Vec::with_capacity(self.columns.len() + more * self.len()),
-            values: Vec::with_capacity(self.values.len() + more * self.len()),
-        }
+        Self::with_capacity(self.len(), self.columns.len() + more * self.len(), self.values.len() + more * self.len())
     }
 
     pub fn len(&self) -> usize {
@@ -163,6 +180,16 @@ impl Rows {
         self.values.truncate(kept);
     }
 
+    /// Appends a row of so many ones, with the first `values` written out. The caller must set its columns.
+    #[inline(always)]
+    pub fn push_ones_row(&mut self, cells: usize, values: usize) -> (&mut [u32], &mut [f64]) {
+        let start = (self.columns.len(), self.values.len());
+        self.columns.resize(start.0 + cells, 0);
+        self.values.resize(start.1 + values, 1.0);
+        self.end_row();
+        (&mut self.columns[start.0..], &mut self.values[start.1..])
+    }
+
     /// Appends a whole row.
     #[inline]
     pub fn push_row(&mut self, row: Row<'_>) {
@@ -243,8 +270,8 @@ impl Rows {
 
     /// `sum` += Xᵀ · `factors`.
     pub fn add_transposed(&self, factors: &[f64], sum: &mut [f64]) {
-        for (row, factor) in self.iter().zip(factors) {
-            row.cells().for_each(|(column, value)| sum[column] += factor * value);
+        for (row, &factor) in self.iter().zip(factors) {
+            row.add_to(factor, sum);
         }
     }
 

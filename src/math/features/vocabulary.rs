@@ -1,7 +1,5 @@
 //! The named encoding: which names have columns, and how often names have been seen.
 
-use std::sync::Arc;
-
 use super::{
     admission::{Deal, admit},
     frequencies::{Frequencies, Tally, share_left},
@@ -68,7 +66,7 @@ impl Vocabulary {
     }
 
     /// The columns' names, and then those that wait for a column.
-    pub fn names(&self) -> &Arc<NameTable> {
+    pub fn names(&self) -> &NameTable {
         self.places.names()
     }
 
@@ -82,10 +80,6 @@ impl Vocabulary {
 
     pub fn waiting_bytes(&self) -> usize {
         self.places.waiting_bytes()
-    }
-
-    pub fn place_of(&self, key: u64) -> Option<usize> {
-        self.places.find(key)
     }
 
     pub fn column_of(&self, key: u64) -> Option<usize> {

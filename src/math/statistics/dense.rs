@@ -164,7 +164,6 @@ fn sum_share(
 
     for first in records.clone().step_by(TILE_RECORDS) {
         let depth = TILE_RECORDS.min(records.end - first);
-        let first_rare = rest.cells().len();
         tile.fill(0.0);
         for (place, record) in (first..first + depth).enumerate() {
             let row = rows.row(record);
@@ -193,18 +192,17 @@ fn sum_share(
         }
         // A row that was written a moment ago, cell by cell, is slow to read by whole lines. So this is a second loop.
         let tiles = tile.chunks_exact(padded).zip(weighted.chunks_exact_mut(padded));
-        for (((dense, scaled), (rare, weight)), record) in
-            tiles.zip(rest.iter_from(first - records.start, first_rare)).zip(first..)
-        {
+        for ((dense, scaled), record) in tiles.zip(first..first + depth) {
+            let weight = weights[record];
             let factor = factors.map_or(0.0, |factors| factors[record]);
             add_lines(&mut block_linear, factor, dense);
             for (scaled, line) in scaled.as_chunks_mut::<LINE>().0.iter_mut().zip(dense.as_chunks::<LINE>().0) {
                 *scaled = line.map(|value| weight * value);
                 std::hint::black_box(());
             }
-            for &(column, value) in rare {
-                rest_linear[column as usize] += factor * value;
-                add_lines(&mut cross[cross_start + column as usize * padded..], value, scaled);
+            for (column, value) in rest.rows.row(record - records.start).cells() {
+                rest_linear[column] += factor * value;
+                add_lines(&mut cross[cross_start + column * padded..], value, scaled);
             }
         }
         matmul(

@@ -4,18 +4,16 @@ use std::ops::Range;
 
 use multiversion::multiversion;
 
-use crate::math::features::Rows;
+use crate::math::features::{Row, Rows};
 
 /// Cells are ranked so many at a time.
 pub const LANES: usize = 16;
 
-/// A column and its value.
-pub type Cell = (u32, f64);
-
+/// A row has all its values written out, or none.
+#[derive(Default)]
 pub struct Sorted {
-    cells: Vec<Cell>,
-    /// Each row's length and weight.
-    rows: Vec<(usize, f64)>,
+    pub rows: Rows,
+    pub weights: Vec<f64>,
 }
 
 impl Sorted {
@@ -25,17 +23,16 @@ impl Sorted {
     }
 
     pub fn with_capacity(records: usize, cells: usize) -> Self {
-        Self { cells: Vec::with_capacity(cells), rows: Vec::with_capacity(records) }
+        Self { rows: Rows::with_capacity(records, cells, 0), weights: Vec::with_capacity(records) }
     }
 
     /// Adds a row, sorted. A cell's place is the number of lower columns in its row. Counting them needs no branch, and
     /// costs much less than the row's products will. The row's columns are the first `length` of `columns`.
     #[inline(always)]
     pub fn push(&mut self, columns: &[u32], length: usize, values: &[f64], weight: f64) {
-        let start = self.cells.len();
-        self.cells.resize(start + length, (0, 0.0));
-        self.rows.push((length, weight));
-        let row = &mut self.cells[start..];
+        self.weights.push(weight);
+        let has_values = values.iter().any(|value| *value != 1.0);
+        let (sorted, sorted_values) = self.rows.push_ones_row(length, if has_values { length } else { 0 });
         for first in (0..length).step_by(LANES) {
             let own = columns[first..].first_chunk::<LANES>().copied();
             let own = own.unwrap_or_else(|| std::array::from_fn(|lane| columns.get(first + lane).map_or(0, |&at| at)));
@@ -45,27 +42,18 @@ impl Sorted {
                 // Stops the compiler from vectorising this loop, which is too short, in place of the lanes.
                 std::hint::black_box(());
             }
-            for ((&place, &column), cell) in places.iter().zip(&own).zip(first..length) {
-                row[place as usize] = (column, values.get(cell).copied().unwrap_or(1.0));
+            for (&place, &column) in places.iter().zip(&columns[first..length]) {
+                sorted[place as usize] = column;
+            }
+            for (&place, &value) in places.iter().zip(values.get(first..).filter(|_| has_values).unwrap_or_default()) {
+                sorted_values[place as usize] = value;
             }
         }
     }
 
-    /// The rows from this one on, which starts at this cell.
-    pub fn iter_from(&self, row: usize, cell: usize) -> impl Iterator<Item = (&[Cell], f64)> {
-        let mut end = cell;
-        self.rows[row..].iter().map(move |&(length, weight)| {
-            end += length;
-            (&self.cells[end - length..end], weight)
-        })
-    }
-
-    pub fn cells(&self) -> &[Cell] {
-        &self.cells
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = (&[Cell], f64)> {
-        self.iter_from(0, 0)
+    #[inline(always)]
+    pub fn iter(&self) -> impl Iterator<Item = (Row<'_>, f64)> {
+        self.rows.iter().zip(self.weights.iter().copied())
     }
 }
 

@@ -8,12 +8,8 @@ use std::{hint::black_box, ops::Range};
 use multiversion::multiversion;
 use rayon::prelude::*;
 
-use super::{
-    Symmetric,
-    sorted::{Cell, Sorted},
-    symmetric::before,
-};
-use crate::base::vector::add_scaled;
+use super::{Symmetric, sorted::Sorted, symmetric::before};
+use crate::{base::vector::add_scaled, math::features::Row};
 
 /// Up to this size enough of the triangle (9 MB) stays in cache that ordering the visits to it does not pay.
 const CACHED_SIZE: usize = 1500;
@@ -34,7 +30,7 @@ pub fn kernel_for(size: usize) -> Kernel {
 }
 
 pub fn add(matrix: &mut Symmetric, records: &[Sorted], unit: f64, kernel: Kernel) {
-    if records.iter().any(|part| !part.cells().is_empty()) {
+    if records.iter().any(|part| part.rows.cells() > 0) {
         let bands = matrix.bands_mut(&even_ends(matrix.size(), records));
         bands.into_par_iter().for_each(|(rows, entries)| kernel(entries, rows, records, unit));
     }
@@ -43,9 +39,9 @@ pub fn add(matrix: &mut Symmetric, records: &[Sorted], unit: f64, kernel: Kernel
 /// The ends of bands that get about equally many products.
 fn even_ends(size: usize, records: &[Sorted]) -> Vec<usize> {
     let mut products = vec![0; size];
-    for (cells, _) in records.iter().flat_map(|part| part.iter().step_by(SURVEYED_ONE_IN)) {
+    for (row, _) in records.iter().flat_map(|part| part.iter().step_by(SURVEYED_ONE_IN)) {
         // Starting a cell costs as much as a few products.
-        for (&(column, _), cost) in cells.iter().zip(4..) {
+        for (&column, cost) in row.columns.iter().zip(4..) {
             products[column as usize] += SURVEYED_ONE_IN * cost;
         }
     }
@@ -61,21 +57,22 @@ fn even_ends(size: usize, records: &[Sorted]) -> Vec<usize> {
 
 /// Calls `visit` with the row of each cell in the band, its weighted value, and its record's cells up to itself.
 #[inline(always)]
-fn visit_all<'a>(records: &'a [Sorted], rows: &Range<usize>, mut visit: impl FnMut(usize, f64, &'a [Cell])) {
-    for part in records {
-        for (cells, weight) in part.iter() {
-            let first = if rows.start == 0 { 0 } else { cells.partition_point(|cell| (cell.0 as usize) < rows.start) };
-            for at in (first..cells.len()).take_while(|&at| (cells[at].0 as usize) < rows.end) {
-                visit(cells[at].0 as usize, weight * cells[at].1, &cells[..=at]);
+fn visit_all<'a>(records: &'a [Sorted], rows: &Range<usize>, mut visit: impl FnMut(usize, f64, Row<'a>)) {
+    for (Row { columns, values }, weight) in records.iter().flat_map(Sorted::iter) {
+        let below = |row: usize| columns.iter().map(|&column| u32::from(column < row as u32)).sum::<u32>() as usize;
+        let band = below(rows.start)..below(rows.end);
+        // The two loops are compiled apart, and the first has no values to look at.
+        if values.is_empty() {
+            band.for_each(|at| visit(columns[at] as usize, weight, Row { columns: &columns[..=at], values: &[] }));
+        } else {
+            for at in band {
+                visit(
+                    columns[at] as usize,
+                    weight * values[at],
+                    Row { columns: &columns[..=at], values: &values[..=at] },
+                );
             }
         }
-    }
-}
-
-#[inline(always)]
-fn scatter(row: &mut [f64], scale: f64, cells: &[Cell]) {
-    for &(column, value) in cells {
-        row[column as usize] += scale * value;
     }
 }
 
@@ -87,7 +84,12 @@ pub fn by_record(entries: &mut [f64], rows: Range<usize>, records: &[Sorted], un
         return add_scaled(entries, unit, &sums);
     }
     let skipped = before(rows.start);
-    visit_all(records, &rows, |row, scale, cells| scatter(&mut entries[before(row) - skipped..], scale, cells));
+    visit_all(
+        records,
+        &rows,
+        #[inline(always)]
+        |row, scale, cells| cells.add_to(scale, &mut entries[before(row) - skipped..]),
+    );
 }
 
 /// Finishes one row of the matrix before the next, so that each is fetched from memory once.
@@ -95,7 +97,7 @@ pub fn by_column(mut entries: &mut [f64], rows: Range<usize>, records: &[Sorted]
     // A counting sort lists the visits to each row. `next` holds their counts, and then where each row's next one goes.
     let mut next = vec![0; rows.end];
     for part in records {
-        for &(column, _) in part.cells() {
+        for &column in part.rows.columns() {
             if let Some(count) = next.get_mut(column as usize) {
                 *count += 1;
             }
@@ -107,7 +109,7 @@ pub fn by_column(mut entries: &mut [f64], rows: Range<usize>, records: &[Sorted]
         *slot = total;
         total += count;
     }
-    let mut visits: Vec<(&[Cell], f64)> = vec![(&[], 0.0); total];
+    let mut visits = vec![(Row { columns: &[], values: &[] }, 0.0); total];
     visit_all(records, &rows, |row, scale, cells| {
         visits[next[row]] = (cells, scale);
         next[row] += 1;
@@ -124,18 +126,18 @@ pub fn by_column(mut entries: &mut [f64], rows: Range<usize>, records: &[Sorted]
 
 /// Each visit is some cells and their scale. `zeros` is scratch space, which is left as it was found.
 #[multiversion(targets = "simd")]
-fn add_visits(row: &mut [f64], visits: &[(&[Cell], f64)], unit: f64, zeros: &mut [f64]) {
+fn add_visits(row: &mut [f64], visits: &[(Row<'_>, f64)], unit: f64, zeros: &mut [f64]) {
     let add = |sums: &mut [f64], unit: f64| {
         for group in visits.chunks(FETCHED_TOGETHER) {
             // Reading a few cells of each record first has the processor fetch them all at once.
-            let touch = |cells: &[Cell]| [0, 1, 2, 3].map(|third| cells[(cells.len() - 1) * third / 3].0);
-            black_box(group.iter().flat_map(|(cells, _)| touch(cells)).fold(0, |all, column| all ^ column));
+            let touch = |cells: &[u32]| [0, 1, 2, 3].map(|third| cells[(cells.len() - 1) * third / 3]);
+            black_box(group.iter().flat_map(|(cells, _)| touch(cells.columns)).fold(0, |all, column| all ^ column));
             for &(cells, scale) in group {
-                scatter(sums, unit * scale, cells);
+                cells.add_to(unit * scale, sums);
             }
         }
     };
-    if SWEPT_ONE_IN * visits.iter().map(|(cells, _)| cells.len()).sum::<usize>() < row.len() {
+    if SWEPT_ONE_IN * visits.iter().map(|(cells, _)| cells.columns.len()).sum::<usize>() < row.len() {
         return add(row, unit);
     }
     add(zeros, 1.0);

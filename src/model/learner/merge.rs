@@ -45,7 +45,7 @@ impl Learner {
             add_learned(&mut self.state, other, closed);
         }
         for record in 0..open.len() {
-            add_open_record(&mut self.state.intake, &open, record, names.as_deref());
+            add_open_record(&mut self.state.intake, &open, record, names.as_ref());
             self.close_batch_if_due();
         }
         // A name whose values were all zero is in no row, but has a coefficient all the same.

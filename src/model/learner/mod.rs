@@ -5,7 +5,7 @@
 //!
 //! | Type | Used by | Where it expands the records |
 //! | --- | --- | --- |
-//! | [`Learner`] | `serve`, `merge`, the library; `fit` through [`Pipelined`] | At the mode of its own history and the batch. |
+//! | [`Learner`] | `merge` and the library; `fit` and `serve` through [`Pipelined`] | At the mode of its own history and the batch. |
 //! | [`DeltaLearner`] | A cluster's member | At the mode of the cluster's history and the batch. |
 //! | `Pass`, from [`Passes`] | `fit --passes` | At one θ, the mode of the last pass. |
 

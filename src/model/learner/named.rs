@@ -33,7 +33,7 @@ pub struct Present {
 impl NamedRows {
     /// Leaves the batch without rows.
     pub fn take(batch: &mut Batch, vocabulary: &Vocabulary) -> Self {
-        let (names, rows) = (vocabulary.names().clone(), std::mem::take(&mut batch.rows));
+        let (names, rows) = (Arc::new(vocabulary.names().clone()), std::mem::take(&mut batch.rows));
         Self { counts: rows.counts(names.len()), names, rows }
     }
 

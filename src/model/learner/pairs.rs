@@ -8,8 +8,10 @@ use crate::{
     model::state::TailNames,
 };
 
-/// The overlaps are means over a field, which about so many cells give closely enough.
+/// The overlaps are means over a field, which about so many cells give closely enough. Once there is a past, each batch
+/// is one of many, and fewer will do.
 const OVERLAP_CELLS: usize = 1 << 15;
+const LATER_OVERLAP_CELLS: usize = 1 << 13;
 /// However small its variance is now, a name is credited with at least this part of an even share of a pair.
 const LEAST_CREDIT: f64 = 0.25;
 
@@ -27,7 +29,8 @@ pub fn evidence<'a>(
     }
     // Numbers share one variance in their own scales.
     let variances = Vec::from_iter(priors.iter().zip(scales).map(|(prior, scale)| prior.variance * scale * scale));
-    let ratios = Vec::from_iter(overlaps(tail, &variances).into_iter().map(Overlap::mean_ratio));
+    let cells = if earlier.iter().any(NameSums::is_present) { LATER_OVERLAP_CELLS } else { OVERLAP_CELLS };
+    let ratios = Vec::from_iter(overlaps(tail, &variances, cells).into_iter().map(Overlap::mean_ratio));
 
     let mut records = vec![None; tail.table.group_count()];
     for (name, new) in new.into_iter().enumerate() {
@@ -131,7 +134,7 @@ impl Overlap {
 }
 
 /// For each group, from the pairs of one of a name's records and the next. `variances` are the names'.
-fn overlaps(tail: &TailNames, variances: &[f64]) -> Vec<Overlap> {
+fn overlaps(tail: &TailNames, variances: &[f64], most_cells: usize) -> Vec<Overlap> {
     /// Of the names that the present record shares with an earlier one.
     #[derive(Clone, Copy, Default)]
     struct Common {
@@ -139,23 +142,21 @@ fn overlaps(tail: &TailNames, variances: &[f64]) -> Vec<Overlap> {
         variance: f64,
     }
 
-    let mut last_records: Vec<Option<u32>> = vec![None; tail.len()];
-    let earlier_records =
-        Vec::from_iter(tail.cells.iter().map(|(record, name, _)| last_records[name].replace(record as u32)));
+    let mut last_records = vec![u32::MAX; tail.len()];
+    let earlier_records = Vec::from_iter(
+        tail.cells.iter().map(|(record, name, _)| std::mem::replace(&mut last_records[name], record as u32)),
+    );
 
     let mut overlaps = vec![Overlap::default(); tail.table.group_count()];
     let mut commons = vec![Common::default(); tail.cells.records.last().map_or(0, |&last| last as usize)];
     let mut repeated = Vec::new();
-    let mut end = 0;
-    let records = tail.cells.records.chunk_by(|a, b| a == b).map(|cells| {
-        end += cells.len();
-        end - cells.len()..end
-    });
+    let records = &tail.cells.records;
     // An odd step does not fall in with two producers that take turns.
-    for cells in records.step_by((tail.cells.len() / OVERLAP_CELLS) | 1) {
-        for cell in cells {
-            if let Some(last) = earlier_records[cell] {
-                let (name, last) = (tail.cells.columns[cell] as usize, last as usize);
+    for record in (0..=commons.len() as u32).step_by((tail.cells.len() / most_cells) | 1) {
+        let first = records.partition_point(|&other| other < record);
+        for cell in (first..records.len()).take_while(|&cell| records[cell] == record) {
+            if earlier_records[cell] != u32::MAX {
+                let (name, last) = (tail.cells.columns[cell] as usize, earlier_records[cell] as usize);
                 commons[last].names += 1.0;
                 commons[last].variance += variances[name];
                 repeated.push((name, last));

@@ -2,7 +2,6 @@
 
 use std::{
     panic::resume_unwind,
-    sync::Arc,
     thread::{self, JoinHandle},
 };
 
@@ -15,49 +14,60 @@ use crate::{
     math::batch::Batch,
     model::{
         spec::Spec,
-        state::{Intake, Learned, State},
+        state::{Counts, Intake, Learned, State},
     },
 };
 
-/// Its state is whole only at the end, so it suits a caller that wants no checkpoint before then.
 pub struct Pipelined {
-    spec: Arc<Spec>,
-    intake: Intake,
-    /// The thread that will return the other half, and the emptied batch. `None` until the first batch has closed.
+    /// While a thread has what has been learned, this has a blank in its place.
+    learner: Learner,
     learning: Option<JoinHandle<(Learned, Batch)>>,
+    /// The last batch's room, for the next but one.
+    emptied: Batch,
 }
 
 impl Pipelined {
-    pub fn new(spec: Arc<Spec>) -> Self {
-        Self { intake: Intake::new(&spec), spec, learning: None }
+    pub fn new(learner: Learner) -> Self {
+        Self { learner, learning: None, emptied: Batch::default() }
+    }
+
+    pub fn spec(&self) -> &Spec {
+        self.learner.state.spec()
+    }
+
+    pub fn counts(&self) -> &Counts {
+        self.learner.state.counts()
+    }
+
+    /// Waits until the last batch has been learned from.
+    pub fn settled(&mut self) -> &mut Learner {
+        if let Some(thread) = self.learning.take() {
+            (self.learner.state.learned, self.emptied) = thread.join().unwrap_or_else(|panic| resume_unwind(panic));
+        }
+        &mut self.learner
     }
 
     pub fn into_learner(mut self) -> Learner {
-        let (learned, _) = self.wait();
-        Learner::resume(State { intake: self.intake, learned })
-    }
-
-    fn wait(&mut self) -> (Learned, Batch) {
-        match self.learning.take() {
-            Some(thread) => thread.join().unwrap_or_else(|panic| resume_unwind(panic)),
-            None => (Learned::new(self.spec.clone()), Batch::default()),
-        }
+        self.settled();
+        self.learner
     }
 }
 
 impl Learn for Pipelined {
     fn intake(&mut self) -> (&mut Intake, &Spec) {
-        (&mut self.intake, &self.spec)
+        self.learner.intake()
     }
 
     fn close_batch(&mut self) {
-        let (mut learned, emptied) = self.wait();
-        let lesson = recipe::close(&mut self.intake, &mut learned, &mut Past::Own);
-        self.intake.batch = emptied;
+        self.settled();
+        let State { intake, learned } = &mut self.learner.state;
+        let Some(lesson) = recipe::close(intake, learned, &mut Past::Own) else { return };
+        intake.batch = std::mem::take(&mut self.emptied);
+        let mut learned = std::mem::replace(learned, Learned::new(learned.spec.clone()));
         self.learning = Some(thread::spawn(move || {
             // On one of rayon's own threads, the parallel steps start sooner.
-            let emptied = lesson.map(|lesson| rayon::scope(|_| lesson.learn(&mut learned, Past::Own)));
-            (learned, emptied.unwrap_or_default())
+            let emptied = rayon::scope(|_| lesson.learn(&mut learned, Past::Own));
+            (learned, emptied)
         }));
     }
 }

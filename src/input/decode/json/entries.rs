@@ -1,12 +1,11 @@
-//! The scanner's inner loop: reads entries like `"site":"news"` or `"price":3.5` that fit 32 bytes.
+//! The scanner's inner loop: reads entries like `"site":"news"` or `"price":3.5`, whose keys are expected.
 
 use wide::u8x16;
 
-use crate::input::event::Span;
+use crate::input::event::{ExpectedKeys, SHORT, SPAN, ShortValue};
 
-const LONGEST: usize = 32;
-/// Whole spans are read whatever an entry's length, so the message must have this much to spare.
-pub const SLACK: usize = 2 * LONGEST + 8;
+/// An entry's bytes are read in whole spans whatever its length, so the message must have this much to spare.
+pub const SLACK: usize = SPAN + SHORT + 16;
 const POWERS_OF_TEN: [f64; 16] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
 
 /// A bit for each byte that can end a plain string: a quote, a backslash or a control character.
@@ -47,42 +46,44 @@ fn read_digits(bytes: &[u8; 24], start: usize, digits: &mut u64) -> Option<usize
     (end > start).then_some(end)
 }
 
-/// An entry whose key is short. It starts just inside the key's quote.
-pub struct ShortEntry<'t> {
-    window: &'t [u8; SLACK],
-    stops: u32,
-    pub key: Span<'t>,
-    pub value_start: usize,
+/// Takes entries from just after a brace or a comma. Returns where the last one's value ends, unless it took none.
+#[inline(always)]
+pub fn take_expected(padded: &[u8], mut at: usize, mut keys: ExpectedKeys<'_, '_>) -> Option<usize> {
+    let mut last_end = None;
+    while let Some(length) = padded.get(at..).and_then(|rest| take_one(rest.first_chunk()?, &mut keys)) {
+        last_end = Some(at + length);
+        if padded[at + length] != b',' {
+            break;
+        }
+        at += length + 1;
+    }
+    last_end
 }
 
-impl<'t> ShortEntry<'t> {
-    #[inline(always)]
-    pub fn at(window: &'t [u8; SLACK]) -> Option<Self> {
-        let stops = stops(window.first_chunk()?) | stops(window[16..].first_chunk()?) << 16;
-        let key_end = stops.trailing_zeros() as usize;
-        if key_end == LONGEST || window[key_end..key_end + 2] != *b"\":" {
-            return None;
-        }
-        let value_start = key_end + 2 + usize::from(window[key_end + 2] == b' ');
-        Some(Self { window, stops, key: Span { onwards: window, length: key_end }, value_start })
+/// Returns the entry's length.
+#[inline(always)]
+fn take_one(window: &[u8; SLACK], keys: &mut ExpectedKeys<'_, '_>) -> Option<usize> {
+    let key_start = match window {
+        [b'"', ..] => 1,
+        [b' ', b'"', ..] => 2,
+        _ => return None,
+    };
+    let key = &window[key_start..];
+    let (field, key_length) = keys.find(key.first_chunk()?, |length| key[length..length + 2] == *b"\":")?;
+    let mut start = key_start + key_length + 2;
+    if window[start] == b' ' {
+        start += 1;
     }
-
-    /// Its value and where that ends, if it is a short text.
-    #[inline(always)]
-    pub fn text(&self) -> Option<(Span<'t>, usize)> {
-        // The first two stops are the key's closing quote and the text's opening one.
-        let without_first = |bits: u32| bits & bits.wrapping_sub(1);
-        let (start, end) = (self.value_start + 1, without_first(without_first(self.stops)).trailing_zeros() as usize);
-        if self.window[self.value_start] != b'"' || end == LONGEST || self.window[end] != b'"' {
-            return None;
-        }
-        Some((Span { onwards: &self.window[start..], length: end - start }, end + 1))
+    if window[start] != b'"' {
+        let bytes: &[u8; SHORT] = window[start..].first_chunk()?;
+        let (number, length) = short_number(bytes.first_chunk()?)?;
+        return keys.take(field, ShortValue { bytes, length, number: Some(number) }).and(Some(start + length));
     }
-
-    /// The same for a short number.
-    #[inline(always)]
-    pub fn number(&self) -> Option<(f64, usize)> {
-        let (number, length) = short_number(self.window[self.value_start..].first_chunk()?)?;
-        Some((number, self.value_start + length))
-    }
+    let bytes: &[u8; SHORT] = window[start + 1..].first_chunk()?;
+    let length = match stops(bytes.first_chunk()?) {
+        0 => 16 + stops(bytes.last_chunk()?).trailing_zeros() as usize,
+        stops => stops.trailing_zeros() as usize,
+    };
+    bytes.get(length).filter(|byte| **byte == b'"')?;
+    keys.take(field, ShortValue { bytes, length, number: None }).and(Some(start + length + 2))
 }

@@ -2,7 +2,7 @@
 
 use serde::de::{DeserializeOwned, IgnoredAny};
 
-use super::entries::{self, SLACK, ShortEntry};
+use super::entries::{self, SLACK};
 use crate::input::event::{Draft, List, MAX_DEPTH, Object, Place, Scalar, Span};
 
 /// `padded` is scratch space.
@@ -54,35 +54,17 @@ impl Scanner<'_> {
     /// Reads one entry or more, up to the end of a value.
     #[inline(always)]
     fn entries(&mut self, object: &mut Object, draft: &mut Draft<'_>) -> Option<()> {
+        if let Some(end) =
+            draft.expected_keys(object).and_then(|keys| entries::take_expected(self.padded, self.at, keys))
+        {
+            self.at = end;
+            if !self.accept(b',') {
+                return Some(());
+            }
+        }
         self.expect(b'"')?;
-        let (padded, mut at) = (self.padded, self.at);
-        let place = loop {
-            let window = padded[at..].first_chunk()?;
-            let Some(short) = ShortEntry::at(window) else {
-                self.at = at;
-                let place = self.rest_of_string(|key| draft.key(object, key))?;
-                break self.expect(b':').and(Some(place))?;
-            };
-            let place = draft.key(object, short.key);
-            let end = if let Some((text, end)) = short.text() {
-                draft.value(place, Scalar::Text(text));
-                end
-            } else if let Some((number, end)) = short.number() {
-                draft.value(place, Scalar::Float(number));
-                end
-            } else {
-                self.at = at + short.value_start;
-                break place;
-            };
-            at += match window[end..] {
-                [b',', b'"', ..] => end + 2,
-                [b',', b' ', b'"', ..] => end + 3,
-                _ => {
-                    self.at = at + end;
-                    return Some(());
-                }
-            };
-        };
+        let place = self.rest_of_string(|key| draft.key(object, key))?;
+        self.expect(b':')?;
         self.value(place, draft)
     }
 

@@ -35,7 +35,7 @@ fn a_pipelined_learner_stores_the_same_bytes_as_a_plain_one() {
     ] {
         let spec = Spec::new(settings(toml)).unwrap();
         let runs = Vec::from_iter(messages[..count].chunks(777).map(|run| testing::events(&spec, run)));
-        let (mut plain, mut pipelined) = (Learner::new(spec.clone()), Pipelined::new(spec));
+        let (mut plain, mut pipelined) = (Learner::new(spec.clone()), Pipelined::new(Learner::new(spec)));
         assert_eq!([teach(&mut plain, &runs), teach(&mut pipelined, &runs)], [refusals; 2], "{toml}");
         assert!(stored(plain) == stored(pipelined.into_learner()), "{toml}");
     }
