@@ -16,6 +16,7 @@ use super::{
     rules::Rules,
     settings::{InputSettings, Naming, dotted},
     skip::MessagePlace,
+    template::RunBuffers,
     time,
     transform::{TransformSettings, Transforms},
     watched::Watched,
@@ -73,6 +74,7 @@ pub struct Builder {
     recipe: Arc<Recipe>,
     watched: Vec<Watched>,
     fields: Fields,
+    buffers: Box<RunBuffers>,
 }
 
 /// All that the settings say about events.
@@ -121,7 +123,7 @@ impl Builder {
             skew,
         };
         let watched = vec![Watched::default(); rules.watched_fields];
-        Ok(Self { recipe: Arc::new(recipe), watched, fields: Fields::new(rules) })
+        Ok(Self { recipe: Arc::new(recipe), watched, fields: Fields::new(rules), buffers: Box::default() })
     }
 
     /// For a look at events before it is known what their fields mean: every field is a feature, and no value is too
@@ -151,8 +153,8 @@ impl Builder {
         events: &mut Events,
         fill: impl FnOnce(&mut Draft<'_>) -> Result<(), Rejection>,
     ) -> Result<Built, Rejection> {
-        let Self { recipe, watched, fields } = self;
-        let mut draft = Draft::new(&recipe.rules, watched, fields, OpenEvent::new(events), context.purpose);
+        let Self { recipe, watched, fields, buffers } = self;
+        let mut draft = Draft::new(&recipe.rules, watched, fields, buffers, OpenEvent::new(events), context.purpose);
         match fill(&mut draft) {
             Ok(()) => recipe.finish(&mut draft, context),
             Err(rejection) => {

@@ -10,6 +10,7 @@ use super::{
     roles::{Role, Roles, Scalar},
     rules::{Reading, Rule, Rules, Step},
     span::Span,
+    template::RunBuffers,
     watched::Watched,
 };
 
@@ -27,6 +28,7 @@ pub struct Draft<'a> {
     pub(super) roles: Roles,
     pub(super) watched: &'a mut [Watched],
     pub(super) fields: &'a mut Fields,
+    pub(super) buffers: &'a mut RunBuffers,
     columns: Cursor,
     purpose: Purpose,
     /// The first bad feature. Reading goes on, since a later `x` can show that it was no feature.
@@ -39,13 +41,14 @@ impl<'a> Draft<'a> {
         rules: &'a Rules,
         watched: &'a mut [Watched],
         fields: &'a mut Fields,
+        buffers: &'a mut RunBuffers,
         event: OpenEvent<'a>,
         purpose: Purpose,
     ) -> Self {
         watched.iter_mut().for_each(|value| value.set(Scalar::Null));
         fields.begin_event();
         let columns = fields.enter(FieldId::COLUMNS);
-        Self { rules, event, roles: Roles::default(), watched, fields, columns, purpose, fault: None }
+        Self { rules, event, roles: Roles::default(), watched, fields, buffers, columns, purpose, fault: None }
     }
 
     /// Whether an object has had a key twice.

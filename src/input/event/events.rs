@@ -9,7 +9,7 @@ use crate::input::name::{Name, NameKind};
 const LOOK_AHEAD: usize = 64;
 
 /// One named value of an event.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub struct Feature {
     /// Its name's.
     pub key: u64,

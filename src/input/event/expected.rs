@@ -1,128 +1,122 @@
-//! The hot path: a run of keys that come as they did before, each with a short value that is simply a feature.
+//! The hot path: a run of JSON keys that come as they did before, each with a short value that is simply a feature.
 //!
-//! It gives what [`Draft::key`] and [`Draft::value`] would, and declines all else. It holds the buffers itself and makes
-//! no call, so that the compiler can keep them in registers.
+//! It gives what [`Draft::key`] and [`Draft::value`] would, and declines all else. It hardly makes a call, and writes to buffers
+//! of a fixed size, so that the compiler can keep its state in registers.
 
 use super::{
     draft::Draft,
-    events::Feature,
-    fields::{Cursor, FieldId, Fields, Form, GUESSES, PREFIX},
+    fields::{FieldId, Form, GUESSES, Known},
     nested::Object,
-    open::{MAX_BYTES_OF_NAMES, MAX_FEATURES, OpenEvent},
-    rules::Reading,
-    span::{SPAN, Span},
+    open::{MAX_BYTES_OF_NAMES, MAX_FEATURES},
+    rules::{MAX_MAGNITUDE, Reading},
+    span::Span,
+    template::{MOST_BYTES, MOST_FEATURES, RunBuffers, SHORT},
 };
 
-/// A value has at most so many bytes.
-pub const SHORT: usize = 32;
-
-/// Dropping it gives the buffers back.
-pub struct ExpectedKeys<'d, 'a> {
-    event: &'d mut OpenEvent<'a>,
-    fields: &'d mut Fields,
-    cursor: &'d mut Cursor,
-    names: Vec<u8>,
-    features: Vec<Feature>,
-    most_features: usize,
-    limit: f64,
+pub struct ExpectedKeys<'d> {
+    known: &'d mut [Known],
+    buffers: &'d mut RunBuffers,
+    object: u64,
+    last: FieldId,
+    expected: FieldId,
+    features: usize,
+    bytes: usize,
 }
 
-/// The first `length` of the bytes.
-#[derive(Clone, Copy)]
-pub struct ShortValue<'t> {
-    pub bytes: &'t [u8; SHORT],
-    pub length: usize,
-    /// `None` for a text.
-    pub number: Option<f64>,
-}
-
-impl<'a> Draft<'a> {
-    /// `None` unless the object's next key may well be taken so.
+impl Draft<'_> {
+    /// Whether the object's next key may well be taken by [`Self::take_expected`].
     #[inline(always)]
-    pub fn expected_keys<'d>(&'d mut self, Object(cursor): &'d mut Object) -> Option<ExpectedKeys<'d, 'a>> {
-        let first = self.fields.get(cursor.expected);
-        let has_room = self.event.events.names.len() - self.event.names_start < MAX_BYTES_OF_NAMES / 2;
-        if first.prefix_length == 0 || !self.takes_features_of(&first.rule) || !has_room {
+    pub fn expects(&self, Object(cursor): &Object) -> bool {
+        let next = self.fields.get(cursor.expected);
+        next.template.key_length > 0 && self.takes_features_of(&next.rule)
+    }
+
+    /// For an object that [expects](Self::expects) a key. `read` may give a run of entries; `None` if there is no room.
+    #[inline(always)]
+    pub fn take_expected<T>(
+        &mut self,
+        Object(cursor): &mut Object,
+        read: impl FnOnce(&mut ExpectedKeys<'_>) -> T,
+    ) -> Option<T> {
+        let (features, bytes) = self.event.size();
+        // Near a limit the usual way is taken, which says what is wrong. No short number is beyond the usual limit.
+        let is_near_limit = features + MOST_FEATURES > MAX_FEATURES || bytes + MOST_BYTES > MAX_BYTES_OF_NAMES;
+        if is_near_limit || self.rules.max_magnitude < MAX_MAGNITUDE {
             return None;
         }
-        let features = std::mem::take(&mut self.event.events.features);
-        Some(ExpectedKeys {
-            names: std::mem::take(&mut self.event.events.names),
-            most_features: features.capacity().min(self.event.features_start + MAX_FEATURES),
-            features,
-            limit: self.rules.max_magnitude,
-            event: &mut self.event,
-            fields: self.fields,
-            cursor,
-        })
+        let (known, buffers) = (self.fields.all_mut(), &mut *self.buffers);
+        let (object, last, expected) = (cursor.object, cursor.last, cursor.expected);
+        let mut keys = ExpectedKeys { known, buffers, object, last, expected, features: 0, bytes: 0 };
+        let outcome = read(&mut keys);
+        (cursor.last, cursor.expected) = (keys.last, keys.expected);
+        self.event.extend(&keys.buffers.names[..keys.bytes], &keys.buffers.features[..keys.features]);
+        Some(outcome)
     }
 }
 
-impl ExpectedKeys<'_, '_> {
-    /// Of the fields that should come next, the first whose key these bytes start with, and whose length `ends_key`
-    /// accepts.
+impl ExpectedKeys<'_> {
+    /// Of the fields that should come next, the one whose key these bytes start with; and where its colon ends.
     #[inline(always)]
-    pub fn find(&self, bytes: &[u8; SPAN], ends_key: impl Fn(usize) -> bool) -> Option<(FieldId, usize)> {
-        let mut id = self.cursor.expected;
+    pub fn find(&self, bytes: &[u8; SHORT]) -> Option<(FieldId, usize)> {
+        let mut id = self.expected;
         for _ in 0..GUESSES {
-            let known = self.fields.get(id);
-            if known.shared_length(bytes) >= known.length && ends_key(known.length) {
-                return Some((id, known.length));
+            let Known { template, next, .. } = self.known.get(id.index())?;
+            if template.is_start_of(bytes) {
+                return Some((id, usize::from(template.key_length).min(SHORT)));
             }
-            id = known.next;
+            id = *next;
         }
         None
     }
 
-    /// `None`, with nothing changed, if the key and its value must be given in the usual way.
+    /// The text is the first `length` of the bytes. `None`, with nothing changed, if it must be given in the usual way.
     #[inline(always)]
-    pub fn take(&mut self, id: FieldId, value: ShortValue<'_>) -> Option<()> {
-        let known = self.fields.get_mut(id);
-        let start = self.names.len();
-        let has_room = self.names.capacity() - start >= PREFIX + SHORT
-            && self.features.len() < self.most_features
-            && self.features.len() != self.features.capacity();
-        let prefix = usize::from(known.prefix_length);
-        if !has_room || !(1..=PREFIX).contains(&prefix) || value.length > SHORT || known.object == self.cursor.object {
+    pub fn text(&mut self, id: FieldId, bytes: &[u8; SHORT], length: usize) -> Option<()> {
+        let known = self.known.get(id.index())?;
+        let is_number = || Span { onwards: bytes, length }.is_number();
+        if known.rule.reading == Reading::Numeric || (known.is_news[Form::Quoted as usize] && is_number()) {
             return None;
         }
-        let text = Span { onwards: value.bytes, length: value.length };
-        let (length, number) = match (known.rule.reading, value.number) {
-            (Reading::AsItComes, None) if known.is_news[Form::Quoted as usize] && text.is_number() => return None,
-            (Reading::AsItComes | Reading::Categorical, None) => (prefix + value.length, 1.0),
-            (Reading::Categorical, Some(_)) if text.bytes().iter().all(u8::is_ascii_digit) => {
-                (prefix + value.length, 1.0)
-            }
-            (Reading::AsItComes | Reading::Numeric, Some(number))
-                if !known.is_news[Form::Bare as usize] && number.abs() <= self.limit =>
-            {
-                (prefix - 1, number)
-            }
-            _ => return None,
-        };
-        known.object = self.cursor.object;
-        (self.cursor.last, self.cursor.expected) = (id, known.next);
+        self.push(id, Some((bytes, length)), 1.0)
+    }
 
-        let mut name = [0; PREFIX + SHORT];
-        name[..PREFIX].copy_from_slice(&known.prefix);
-        self.names.extend_from_slice(&name);
-        self.names[start + prefix..][..SHORT].copy_from_slice(value.bytes);
-        self.names.truncate(start + length);
-        self.features.push(Feature {
-            key: 0,
-            value: number,
-            name_start: (start - self.event.names_start) as u32,
-            name_length: length as u16,
-            field_length: (prefix - 1) as u16,
-        });
+    /// The same for a number of at most 15 digits, and its text.
+    #[inline(always)]
+    pub fn number(&mut self, id: FieldId, number: f64, bytes: &[u8; SHORT], length: usize) -> Option<()> {
+        let known = self.known.get(id.index())?;
+        if known.rule.reading == Reading::Categorical {
+            let is_as_spelled = number.is_sign_positive() && !has_point(&bytes[..length]);
+            if is_as_spelled { self.push(id, Some((bytes, length)), 1.0) } else { None }
+        } else if known.is_news[Form::Bare as usize] {
+            None
+        } else {
+            self.push(id, None, number)
+        }
+    }
+
+    #[inline(always)]
+    fn push(&mut self, id: FieldId, text: Option<(&[u8; SHORT], usize)>, value: f64) -> Option<()> {
+        let known = self.known.get_mut(id.index()).filter(|known| known.object != self.object)?;
+        let feature = self.buffers.features.get_mut(self.features)?;
+        let room: &mut [u8; 2 * SHORT] = self.buffers.names.get_mut(self.bytes..)?.first_chunk_mut()?;
+        let prefix = usize::from(known.template.name_length).min(SHORT);
+        room[..SHORT].copy_from_slice(&known.template.name);
+        let mut length = prefix - 1;
+        if let Some((bytes, text_length)) = text {
+            room[prefix..][..SHORT].copy_from_slice(bytes);
+            length = prefix + text_length;
+        }
+        feature.value = value;
+        (feature.name_start, feature.name_length) = (self.bytes as u32, length as u16);
+        feature.field_length = (prefix - 1) as u16;
+        (self.features, self.bytes) = (self.features + 1, self.bytes + length);
+        known.object = self.object;
+        (self.last, self.expected) = (id, known.next);
         Some(())
     }
 }
 
-impl Drop for ExpectedKeys<'_, '_> {
-    #[inline(always)]
-    fn drop(&mut self) {
-        std::mem::swap(&mut self.event.events.names, &mut self.names);
-        std::mem::swap(&mut self.event.events.features, &mut self.features);
-    }
+#[inline(never)]
+fn has_point(number: &[u8]) -> bool {
+    number.contains(&b'.')
 }

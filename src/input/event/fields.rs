@@ -12,15 +12,14 @@ use super::{
     rules::{Reading, Rule, Rules, Step},
     sightings::Lookout,
     span::{SPAN, Span},
+    template::{SHORT, Template},
 };
-use crate::input::name::{Name, key_of};
+use crate::input::name::key_of;
 
 /// Three times the largest dimension that the paper fits. Beyond it the table starts afresh, which changes no event.
 const MOST_FIELDS: usize = 60_000;
 /// An object may lack some of its usual keys, so a key is compared with so many of those that should follow.
 pub const GUESSES: usize = 4;
-/// The [hot path](super::expected) takes names of up to so many bytes, with their `=`.
-pub const PREFIX: usize = 32;
 
 /// A place in the table. It holds until the event ends.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -32,6 +31,11 @@ impl FieldId {
     pub const EVENT: Self = Self(1);
     /// Holds the columns of a table and the like, which have no roles.
     pub const COLUMNS: Self = Self(2);
+
+    #[inline(always)]
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
 }
 
 /// How a number is written.
@@ -51,10 +55,8 @@ pub struct Known {
     /// Of its own key. As with features, keys that share a hash are not told apart.
     hash: u64,
     start: [u8; SPAN],
-    pub length: usize,
-    /// Its name and an `=`, for the hot path. The length is zero if that cannot take the field.
-    pub prefix: [u8; PREFIX],
-    pub prefix_length: u8,
+    length: usize,
+    pub template: Template,
     /// The first field within it, and the one after it, as they usually come.
     first: FieldId,
     pub next: FieldId,
@@ -118,12 +120,17 @@ impl Fields {
 
     #[inline(always)]
     pub fn get(&self, id: FieldId) -> &Known {
-        &self.known[id.0 as usize]
+        &self.known[id.index()]
     }
 
     #[inline(always)]
-    pub fn get_mut(&mut self, id: FieldId) -> &mut Known {
-        &mut self.known[id.0 as usize]
+    pub fn all_mut(&mut self) -> &mut [Known] {
+        &mut self.known
+    }
+
+    #[inline(always)]
+    fn get_mut(&mut self, id: FieldId) -> &mut Known {
+        &mut self.known[id.index()]
     }
 
     #[inline(always)]
@@ -207,10 +214,8 @@ impl Fields {
         let rule = self.rules.rule_after(&parent.rule, step, &name);
         self.lookout.note(&name, &self.rules.named_fields);
         let mut known = Known { next: cursor.expected, ..Known::new(rule, self.keep(&name), hash) };
-        if let Step::Key(key) = step
-            && key.length <= SPAN
-        {
-            known.set_short_key(key.bytes(), &name);
+        if let Step::Key(key) = step {
+            known.set_key(key, &name);
         }
         let id = FieldId(self.known.len() as u32);
         self.known.push(known);
@@ -237,7 +242,7 @@ impl Fields {
 
     #[cold]
     pub fn note_form(&mut self, id: FieldId, form: Form) {
-        let known = &mut self.known[id.0 as usize];
+        let known = &mut self.known[id.index()];
         known.is_news[form as usize] = false;
         let name = &self.names[known.name.clone()];
         if *self.first_forms.entry(key_of(name)).or_insert(form) != form {
@@ -248,7 +253,7 @@ impl Fields {
     /// Notes a number of a list. The settings can name it, as `sizes.0`.
     #[inline(always)]
     pub fn note_item(&mut self, id: FieldId, index: usize) {
-        let Known { items, name, .. } = &mut self.known[id.0 as usize];
+        let Known { items, name, .. } = &mut self.known[id.index()];
         while *items <= index && name.len() <= MAX_NAME_BYTES {
             self.lookout.note(&format!("{}.{items}", &self.names[name.clone()]), &self.rules.named_fields);
             *items += 1;
@@ -266,8 +271,7 @@ impl Known {
             hash,
             start: [0; SPAN],
             length: usize::MAX,
-            prefix: [0; PREFIX],
-            prefix_length: 0,
+            template: Template::NONE,
             first: FieldId::UNUSED,
             next: FieldId::UNUSED,
             object: 0,
@@ -275,26 +279,19 @@ impl Known {
         }
     }
 
-    fn set_short_key(&mut self, key: &[u8], name: &str) {
-        self.start[..key.len()].copy_from_slice(key);
-        self.length = key.len();
-        // The hot path looks for the key in JSON's text.
-        let needs_escape = key.iter().any(|byte| matches!(byte, ..b' ' | b'"' | b'\\'));
-        if name.len() < PREFIX && name != Name::INTERCEPT.text() && !self.rule.is_special && !needs_escape {
-            self.prefix[..=name.len()].copy_from_slice(format!("{name}=").as_bytes());
-            self.prefix_length = name.len() as u8 + 1;
+    fn set_key(&mut self, key: Span<'_>, name: &str) {
+        if key.length <= SPAN {
+            self.start[..key.length].copy_from_slice(key.bytes());
+            self.length = key.length;
         }
-    }
-
-    /// How many of these bytes its key's start has too.
-    #[inline(always)]
-    pub fn shared_length(&self, bytes: &[u8; SPAN]) -> usize {
-        u8x16::new(self.start).simd_eq(u8x16::new(*bytes)).to_bitmask().trailing_ones() as usize
+        if name.len() < SHORT && !self.rule.is_special && self.rule.reading != Reading::Ignored {
+            self.template = Template::of(key.text(), name);
+        }
     }
 
     #[inline(always)]
     fn has_short_key(&self, key: Span<'_>) -> bool {
-        self.length == key.length
-            && key.onwards.first_chunk().is_some_and(|start| self.shared_length(start) >= key.length)
+        let shared = |&start| u8x16::new(self.start).simd_eq(u8x16::new(start)).to_bitmask().trailing_ones() as usize;
+        self.length == key.length && key.onwards.first_chunk().is_some_and(|start| shared(start) >= key.length)
     }
 }

@@ -36,10 +36,10 @@ impl Unfit {
 
 /// It must end in [`Self::accept`], [`Self::pass_over`] or [`Self::discard`].
 pub struct OpenEvent<'a> {
-    pub(super) events: &'a mut Events,
+    events: &'a mut Events,
     /// The lengths of the run's buffers before this event.
-    pub(super) names_start: usize,
-    pub(super) features_start: usize,
+    names_start: usize,
+    features_start: usize,
 }
 
 impl<'a> OpenEvent<'a> {
@@ -85,6 +85,22 @@ impl<'a> OpenEvent<'a> {
         let (name_length, field_length) = (name.len() as u16, field_length as u16);
         self.events.features.push(Feature { key: 0, value, name_start, name_length, field_length });
         Ok(())
+    }
+
+    /// How many features it has, and how many bytes their names take.
+    #[inline(always)]
+    pub fn size(&self) -> (usize, usize) {
+        (self.events.features.len() - self.features_start, self.events.names.len() - self.names_start)
+    }
+
+    /// As [`Self::push`], for features that are known to fit. Their names lie in `names`.
+    #[inline(always)]
+    pub fn extend(&mut self, names: &[u8], features: &[Feature]) {
+        let earlier = self.size().1 as u32;
+        self.events.names.extend_from_slice(names);
+        self.events
+            .features
+            .extend(features.iter().map(|&one| Feature { name_start: earlier + one.name_start, ..one }));
     }
 
     /// Of its features from this one on. A name that was written a moment ago, in pieces, is slow to read as a whole, so

@@ -1,5 +1,7 @@
 //! Short texts that are handled in one piece, together with whatever follows them.
 
+use wide::u8x16;
+
 /// A copy or a comparison of this fixed length needs no call, so short texts are taken as so many bytes, of which the
 /// last mean nothing.
 pub const SPAN: usize = 16;
@@ -43,24 +45,19 @@ impl<'t> Span<'t> {
 
     #[inline(always)]
     pub fn is_number(self) -> bool {
-        !self.onwards.first_chunk().is_some_and(|&start| starts_with_letters(start, self.length))
-            && is_number(self.bytes())
+        // Most words and ids have a letter other than e, and that rules them out without a branch.
+        let has_letter = |start: &[u8; SPAN]| {
+            let bytes = u8x16::new(*start);
+            let may_be_of_number =
+                bytes.min(u8x16::splat(b'9')).simd_eq(bytes) | (bytes | u8x16::splat(0x20)).simd_eq(u8x16::splat(b'e'));
+            (may_be_of_number.to_bitmask().trailing_ones() as usize) < self.length.min(SPAN)
+        };
+        !self.onwards.first_chunk().is_some_and(has_letter) && self.parses_as_number()
     }
-}
 
-/// Whether a text of this length has a letter other than e among its first eight bytes. That rules out most words and
-/// hexadecimal ids as numbers, without a branch.
-#[inline(always)]
-fn starts_with_letters(start: [u8; 8], length: usize) -> bool {
-    const ONES: u64 = u64::MAX / 255;
-    let word = u64::from_le_bytes(start);
-    // Letters have the bit 0x40, and the sum carries into it unless their low bits are those of an e.
-    let letters = word & (((word ^ (ONES * 5)) & (ONES * 0x1f)) + ONES * 0x3f) & (ONES * 0x40);
-    (letters.trailing_zeros() as usize / 8) < length.min(8)
-}
-
-fn is_number(text: &[u8]) -> bool {
-    // Most ids fail the first test, which is much the cheaper.
-    text.iter().all(|byte| matches!(byte, b'0'..=b'9' | b'-' | b'+' | b'.' | b' ' | b'e' | b'E'))
-        && std::str::from_utf8(text).is_ok_and(|text| text.trim().parse::<f64>().is_ok())
+    #[cold]
+    fn parses_as_number(self) -> bool {
+        let is_of_number = |byte: &u8| matches!(byte, b'0'..=b'9' | b'-' | b'+' | b'.' | b' ' | b'e' | b'E');
+        self.bytes().iter().all(is_of_number) && self.text().trim().parse::<f64>().is_ok()
+    }
 }

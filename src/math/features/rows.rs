@@ -1,5 +1,14 @@
 //! A design matrix X in compressed sparse rows, and its products with vectors.
 
+use std::ops::Range;
+
+use rayon::prelude::*;
+
+use crate::base::vector::add_scaled;
+
+/// Products are shared among threads in parts of so many rows. The parts are fixed, so the threads change no bit.
+const PART_ROWS: usize = 4096;
+
 /// Rows of cells. Within a row the columns are distinct and in no particular order.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Rows {
@@ -38,31 +47,25 @@ impl<'a> Row<'a> {
     #[inline(always)]
     fn times(self, vector: &[f64]) -> f64 {
         // In a single sum, each addition would wait for the last.
-        let (column_fours, last_columns) = self.columns[..self.values.len()].as_chunks::<4>();
-        let (value_fours, last_values) = self.values.as_chunks::<4>();
-        let (one_fours, last_ones) = self.ones().as_chunks::<4>();
-        let mut sums = [0.0; 4];
-        for (columns, values) in column_fours.iter().zip(value_fours) {
-            sums = std::array::from_fn(|lane| sums[lane] + values[lane] * vector[columns[lane] as usize]);
+        let mut sums = [0.0; 2];
+        for (column, value) in self.valued() {
+            sums = [sums[1], sums[0] + value * vector[column]];
         }
-        for columns in one_fours {
-            sums = std::array::from_fn(|lane| sums[lane] + vector[columns[lane] as usize]);
+        for &column in self.ones() {
+            sums = [sums[1], sums[0] + vector[column as usize]];
         }
-        let last =
-            Row { columns: last_columns, values: last_values }.valued().map(|(column, value)| value * vector[column]);
-        let last: f64 = last.chain(last_ones.iter().map(|&column| vector[column as usize])).sum();
-        (sums[0] + sums[2]) + (sums[1] + sums[3]) + last
+        sums[0] + sums[1]
     }
 
     /// `sum` += `factor` times the row.
     #[inline(always)]
     pub fn add_to(self, factor: f64, sum: &mut [f64]) {
-        self.valued().for_each(|(column, value)| sum[column] += factor * value);
-        let (fours, last) = self.ones().as_chunks::<4>();
-        for four in fours {
-            four.iter().for_each(|&column| sum[column as usize] += factor);
+        for (column, value) in self.valued() {
+            sum[column] += factor * value;
         }
-        last.iter().for_each(|&column| sum[column as usize] += factor);
+        for &column in self.ones() {
+            sum[column as usize] += factor;
+        }
     }
 }
 
@@ -212,8 +215,13 @@ impl Rows {
 
     #[inline(always)]
     pub fn iter(&self) -> impl Iterator<Item = Row<'_>> {
-        let mut next = (0, 0);
-        self.ends.iter().map(move |&(cells, values)| {
+        self.iter_over(0..self.len())
+    }
+
+    #[inline(always)]
+    fn iter_over(&self, rows: Range<usize>) -> impl Iterator<Item = Row<'_>> {
+        let mut next = self.start(rows.start);
+        self.ends[rows].iter().map(move |&(cells, values)| {
             let start = std::mem::replace(&mut next, (cells as usize, values as usize));
             Row { columns: &self.columns[start.0..next.0], values: &self.values[start.1..next.1] }
         })
@@ -265,21 +273,38 @@ impl Rows {
 
     /// X · `vector`.
     pub fn times(&self, vector: &[f64]) -> Vec<f64> {
-        self.iter().map(|row| row.times(vector)).collect()
+        let mut product = vec![0.0; self.len()];
+        product.par_chunks_mut(PART_ROWS).enumerate().for_each(|(part, entries)| {
+            for (row, entry) in self.iter_over(part * PART_ROWS..self.len()).zip(entries) {
+                *entry = row.times(vector);
+            }
+        });
+        product
     }
 
     /// `sum` += Xᵀ · `factors`.
     pub fn add_transposed(&self, factors: &[f64], sum: &mut [f64]) {
-        for (row, &factor) in self.iter().zip(factors) {
-            row.add_to(factor, sum);
-        }
+        self.add_up(factors, sum, |row, factor, sum| row.add_to(factor, sum));
     }
 
     /// `sum` += the diagonal of Xᵀ · diag(`weights`) · X.
     pub fn add_gram_diagonal(&self, weights: &[f64], sum: &mut [f64]) {
-        for (row, weight) in self.iter().zip(weights) {
-            row.cells().for_each(|(column, value)| sum[column] += weight * value * value);
-        }
+        self.add_up(weights, sum, |row, weight, sum| row.cells().for_each(|(at, x)| sum[at] += weight * x * x));
+    }
+
+    fn add_up(&self, factors: &[f64], sum: &mut [f64], add: impl Fn(Row<'_>, f64, &mut [f64]) + Sync) {
+        let width = sum.len();
+        // A part's own sums must cost less than its rows.
+        let part_rows = PART_ROWS.max(width);
+        let of_part = |(part, factors): (usize, &[f64])| {
+            let mut own = vec![0.0; width];
+            self.iter_over(part * part_rows..self.len())
+                .zip(factors)
+                .for_each(|(row, &factor)| add(row, factor, &mut own));
+            own
+        };
+        let parts: Vec<Vec<f64>> = factors.par_chunks(part_rows).enumerate().map(of_part).collect();
+        parts.iter().for_each(|own| add_scaled(sum, 1.0, own));
     }
 }
 

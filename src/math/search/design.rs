@@ -1,6 +1,9 @@
 //! A batch's design matrix X: the head's columns, and after them one for each of its tail names.
 
-use crate::math::features::{Cells, Rows};
+use crate::{
+    base::vector::add_scaled,
+    math::features::{Cells, Rows},
+};
 
 static NO_CELLS: Cells = Cells { records: Vec::new(), columns: Vec::new(), values: Vec::new() };
 
@@ -45,16 +48,22 @@ impl<'a> Design<'a> {
     /// X · `vector`.
     pub fn times(&self, vector: &[f64]) -> Vec<f64> {
         let (of_head, of_tail) = vector.split_at(self.head_size);
-        let mut product = self.head.times(of_head);
-        self.tail.add_times(of_tail, &mut product);
+        if self.tail.len() == 0 {
+            return self.head.times(of_head);
+        }
+        let mut product = vec![0.0; self.head.len()];
+        let (of_head, ()) = rayon::join(|| self.head.times(of_head), || self.tail.add_times(of_tail, &mut product));
+        add_scaled(&mut product, 1.0, &of_head);
         product
     }
 
     /// `sum` += Xᵀ · `factors`.
     pub fn add_transposed(&self, factors: &[f64], sum: &mut [f64]) {
         let (of_head, of_tail) = sum.split_at_mut(self.head_size);
-        self.head.add_transposed(factors, of_head);
-        self.tail.add_transposed(factors, of_tail);
+        if self.tail.len() == 0 {
+            return self.head.add_transposed(factors, of_head);
+        }
+        rayon::join(|| self.head.add_transposed(factors, of_head), || self.tail.add_transposed(factors, of_tail));
     }
 
     /// Each row's Σ x² · `scales`.

@@ -60,7 +60,7 @@ fn even_ends(size: usize, records: &[Sorted]) -> Vec<usize> {
 fn visit_all<'a>(records: &'a [Sorted], rows: &Range<usize>, mut visit: impl FnMut(usize, f64, Row<'a>)) {
     for (Row { columns, values }, weight) in records.iter().flat_map(Sorted::iter) {
         let below = |row: usize| columns.iter().map(|&column| u32::from(column < row as u32)).sum::<u32>() as usize;
-        let band = below(rows.start)..below(rows.end);
+        let band = if rows.start == 0 { 0 } else { below(rows.start) }..below(rows.end);
         // The two loops are compiled apart, and the first has no values to look at.
         if values.is_empty() {
             band.for_each(|at| visit(columns[at] as usize, weight, Row { columns: &columns[..=at], values: &[] }));

@@ -23,14 +23,17 @@ pub fn evidence<'a>(
     priors: &[Normal],
     scales: &[f64],
 ) -> impl Iterator<Item = (Group<'a>, FieldRecord)> {
-    let mut new = vec![NewPairs::default(); tail.len()];
-    for (&name, &share) in tail.cells.columns.iter().zip(shares) {
-        new[name as usize].add(from_mean(share, priors[name as usize]));
-    }
     // Numbers share one variance in their own scales.
     let variances = Vec::from_iter(priors.iter().zip(scales).map(|(prior, scale)| prior.variance * scale * scale));
     let cells = if earlier.iter().any(NameSums::is_present) { LATER_OVERLAP_CELLS } else { OVERLAP_CELLS };
-    let ratios = Vec::from_iter(overlaps(tail, &variances, cells).into_iter().map(Overlap::mean_ratio));
+    let mut new = vec![NewPairs::default(); tail.len()];
+    let add_up_pairs = || {
+        for (&name, &share) in tail.cells.columns.iter().zip(shares) {
+            new[name as usize].add(from_mean(share, priors[name as usize]));
+        }
+    };
+    let ((), overlaps) = rayon::join(add_up_pairs, || overlaps(tail, &variances, cells));
+    let ratios = Vec::from_iter(overlaps.into_iter().map(Overlap::mean_ratio));
 
     let mut records = vec![None; tail.table.group_count()];
     for (name, new) in new.into_iter().enumerate() {

@@ -2,10 +2,10 @@
 
 use wide::u8x16;
 
-use crate::input::event::{ExpectedKeys, SHORT, SPAN, ShortValue};
+use crate::input::event::{Draft, ExpectedKeys, Object, SHORT};
 
 /// An entry's bytes are read in whole spans whatever its length, so the message must have this much to spare.
-pub const SLACK: usize = SPAN + SHORT + 16;
+pub const SLACK: usize = 2 * SHORT + 8;
 const POWERS_OF_TEN: [f64; 16] = [1e0, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15];
 
 /// A bit for each byte that can end a plain string: a quote, a backslash or a control character.
@@ -46,38 +46,43 @@ fn read_digits(bytes: &[u8; 24], start: usize, digits: &mut u64) -> Option<usize
     (end > start).then_some(end)
 }
 
-/// Takes entries from just after a brace or a comma. Returns where the last one's value ends, unless it took none.
-#[inline(always)]
-pub fn take_expected(padded: &[u8], mut at: usize, mut keys: ExpectedKeys<'_, '_>) -> Option<usize> {
-    let mut last_end = None;
-    while let Some(length) = padded.get(at..).and_then(|rest| take_one(rest.first_chunk()?, &mut keys)) {
-        last_end = Some(at + length);
-        if padded[at + length] != b',' {
-            break;
+/// Takes entries from a key's opening quote. Each colon and comma must be followed by `GAP` spaces, none or one. Returns
+/// where the last one's value ends, unless it took none.
+#[inline(never)]
+pub fn take_expected<const GAP: usize>(
+    padded: &[u8],
+    start: usize,
+    object: &mut Object,
+    draft: &mut Draft<'_>,
+) -> Option<usize> {
+    let next = draft.take_expected(object, |keys| {
+        let mut rest = &padded[start..];
+        while let Some(window) = rest.first_chunk()
+            && let Some(end) = take_one::<GAP>(window, keys)
+        {
+            let is_followed = window[end] == b',' && (GAP == 0 || window[end + 1] == b' ');
+            rest = &rest[end + 1 + GAP..];
+            if !is_followed {
+                break;
+            }
         }
-        at += length + 1;
-    }
-    last_end
+        padded.len() - rest.len()
+    })?;
+    (next > start).then(|| next - 1 - GAP)
 }
 
 /// Returns the entry's length.
 #[inline(always)]
-fn take_one(window: &[u8; SLACK], keys: &mut ExpectedKeys<'_, '_>) -> Option<usize> {
-    let key_start = match window {
-        [b'"', ..] => 1,
-        [b' ', b'"', ..] => 2,
-        _ => return None,
-    };
-    let key = &window[key_start..];
-    let (field, key_length) = keys.find(key.first_chunk()?, |length| key[length..length + 2] == *b"\":")?;
-    let mut start = key_start + key_length + 2;
-    if window[start] == b' ' {
-        start += 1;
+fn take_one<const GAP: usize>(window: &[u8; SLACK], keys: &mut ExpectedKeys<'_>) -> Option<usize> {
+    let (field, after_colon) = keys.find(window.first_chunk()?)?;
+    let start = after_colon + GAP;
+    if GAP == 1 && window[after_colon] != b' ' {
+        return None;
     }
     if window[start] != b'"' {
         let bytes: &[u8; SHORT] = window[start..].first_chunk()?;
         let (number, length) = short_number(bytes.first_chunk()?)?;
-        return keys.take(field, ShortValue { bytes, length, number: Some(number) }).and(Some(start + length));
+        return keys.number(field, number, bytes, length).and(Some(start + length));
     }
     let bytes: &[u8; SHORT] = window[start + 1..].first_chunk()?;
     let length = match stops(bytes.first_chunk()?) {
@@ -85,5 +90,5 @@ fn take_one(window: &[u8; SLACK], keys: &mut ExpectedKeys<'_, '_>) -> Option<usi
         stops => stops.trailing_zeros() as usize,
     };
     bytes.get(length).filter(|byte| **byte == b'"')?;
-    keys.take(field, ShortValue { bytes, length, number: None }).and(Some(start + length + 2))
+    keys.text(field, bytes, length).and(Some(start + length + 2))
 }

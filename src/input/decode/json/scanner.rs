@@ -5,13 +5,19 @@ use serde::de::{DeserializeOwned, IgnoredAny};
 use super::entries::{self, SLACK};
 use crate::input::event::{Draft, List, MAX_DEPTH, Object, Place, Scalar, Span};
 
-/// `padded` is scratch space.
+/// What is kept from one message to the next.
+#[derive(Clone, Default)]
+pub struct Scratch {
+    padded: Vec<u8>,
+    is_spaced: bool,
+}
+
 #[inline(always)]
-pub fn scan(text: &str, padded: &mut Vec<u8>, draft: &mut Draft<'_>) -> Option<()> {
+pub fn scan(text: &str, Scratch { padded, is_spaced }: &mut Scratch, draft: &mut Draft<'_>) -> Option<()> {
     padded.clear();
     padded.extend_from_slice(text.as_bytes());
     padded.extend_from_slice(&[0; SLACK]);
-    let mut scanner = Scanner { text, padded, at: 0, depth: 0 };
+    let mut scanner = Scanner { text, padded, at: 0, depth: 0, is_spaced };
     scanner.object(draft.root(), draft)?;
     scanner.peek();
     (scanner.at == text.len()).then_some(())
@@ -24,6 +30,8 @@ struct Scanner<'t> {
     /// How far it has been read.
     at: usize,
     depth: usize,
+    /// Whether the last colon had a space after it, as Python writes.
+    is_spaced: &'t mut bool,
 }
 
 /// Values.
@@ -54,8 +62,10 @@ impl Scanner<'_> {
     /// Reads one entry or more, up to the end of a value.
     #[inline(always)]
     fn entries(&mut self, object: &mut Object, draft: &mut Draft<'_>) -> Option<()> {
-        if let Some(end) =
-            draft.expected_keys(object).and_then(|keys| entries::take_expected(self.padded, self.at, keys))
+        self.peek();
+        let take_expected = if *self.is_spaced { entries::take_expected::<1> } else { entries::take_expected::<0> };
+        if draft.expects(object)
+            && let Some(end) = take_expected(self.padded, self.at, object, draft)
         {
             self.at = end;
             if !self.accept(b',') {
@@ -65,6 +75,7 @@ impl Scanner<'_> {
         self.expect(b'"')?;
         let place = self.rest_of_string(|key| draft.key(object, key))?;
         self.expect(b':')?;
+        *self.is_spaced = self.current() == b' ';
         self.value(place, draft)
     }
 
@@ -78,7 +89,14 @@ impl Scanner<'_> {
                 self.at += 1;
                 return self.rest_of_string(|text| draft.value(place, Scalar::Text(text)));
             }
-            b'-' | b'0'..=b'9' => self.number()?,
+            b'-' | b'0'..=b'9' => match entries::short_number(self.padded[self.at..].first_chunk()?) {
+                Some((number, length)) => {
+                    self.at += length;
+                    draft.value(place, Scalar::Float(number));
+                    return Some(());
+                }
+                None => self.long_number()?,
+            },
             b't' => self.word(b"true").and(Some(Scalar::Bool(true)))?,
             b'f' => self.word(b"false").and(Some(Scalar::Bool(false)))?,
             _ => self.word(b"null").and(Some(Scalar::Null))?,
@@ -157,15 +175,6 @@ impl Scanner<'_> {
     #[inline(always)]
     fn word(&mut self, word: &[u8]) -> Option<()> {
         self.padded[self.at..].starts_with(word).then(|| self.at += word.len())
-    }
-
-    #[inline(always)]
-    fn number(&mut self) -> Option<Scalar<'static>> {
-        let Some((number, length)) = entries::short_number(self.padded[self.at..].first_chunk()?) else {
-            return self.long_number();
-        };
-        self.at += length;
-        Some(Scalar::Float(number))
     }
 
     fn long_number(&mut self) -> Option<Scalar<'static>> {
