@@ -1,4 +1,4 @@
-//! `serve` on a backlog in Apache Kafka, beside a consumer that only discards the same messages.
+//! `serve` on a backlog in Apache Kafka, beside a consumer that only discards the same messages, and beside `fit`.
 
 use std::time::{Duration, Instant};
 
@@ -8,13 +8,15 @@ use rdkafka::{
 };
 
 use crate::{
-    measure::median,
+    measure::{median, usage},
+    simulate::Clicks,
     support::{Daemon, Node, Scratch, Topic, WAIT, open_bandit},
 };
 
 const PARTITIONS: i32 = 4;
 const PART: usize = 50_000;
 const MESSAGES: usize = 160 * PART;
+const WIDE_MESSAGES: usize = 40 * PART;
 
 /// From the first message to the last. It has the daemon's fetch settings, without which it would be slower.
 fn bare(topic: &Topic) -> f64 {
@@ -54,10 +56,20 @@ pub fn run() {
     let topic = Topic::planned_on(Some(node.brokers()), PARTITIONS);
     topic.create();
     (0..MESSAGES / PART).for_each(|_| topic.publish(&events));
-    let times = [(); 5].map(|()| [served(&topic, MESSAGES, &[]), bare(&topic)]);
-    let [ours, theirs] = [0, 1].map(|side| MESSAGES as f64 / median(times.map(|pair| pair[side])));
-    println!(
-        "  {ours:.0} records a second, a bare consumer {theirs:.0}: {:.0}%",
-        median(times.map(|[ours, theirs]| 100.0 * theirs / ours))
-    );
+    compare("open bandit, beside a bare consumer", &topic, MESSAGES, || bare(&topic));
+
+    let (scratch, events) = (Scratch::new(), Vec::from_iter(Clicks::new(1).take(WIDE_MESSAGES)));
+    let topic = Topic::planned_on(Some(node.brokers()), PARTITIONS);
+    topic.create();
+    events.chunks(PART).for_each(|part| topic.publish(part));
+    scratch.write("events", events.join("\n"));
+    let fit = || usage(&mut scratch.command(&["fit", "--json", "events"])).seconds;
+    compare("criteo-shaped, beside fit", &topic, WIDE_MESSAGES, fit);
+}
+
+fn compare(name: &str, topic: &Topic, messages: usize, other: impl Fn() -> f64) {
+    let times = [(); 5].map(|()| [served(topic, messages, &[]), other()]);
+    let [ours, theirs] = [0, 1].map(|side| messages as f64 / median(times.map(|pair| pair[side])));
+    let share = median(times.map(|[ours, theirs]| 100.0 * theirs / ours));
+    println!("  {name}: {ours:.0} records a second and {theirs:.0}: {share:.0}%");
 }

@@ -1,80 +1,120 @@
-//! `serve` on the same backlog in Apache Kafka as JSON, as Avro and as Protobuf, with their schemas from a registry.
+//! The same events in other shapes, beside flat JSON: `fit` under the settings that `init` writes, and `serve` on a
+//! backlog in Apache Kafka as nested JSON, Avro and Protobuf, with their schemas from a registry.
 
 use serde_json::{Map, Value, json};
 
 use crate::{
     drain::served,
-    measure::median,
-    support::{Node, Registry, Topic, open_bandit, wire::*},
+    measure::{median, usage},
+    support::{Node, Registry, Scratch, Topic, open_bandit, wire::*},
 };
 
 const PART: usize = 50_000;
 const MESSAGES: usize = 60 * PART;
+/// What `init` advises for a number that may be a code.
+const CODES: &str = r#"--set=input.categorical=["position"]"#;
 
 pub fn run() {
     let events = open_bandit(PART);
-    let trees = Vec::from_iter(events.iter().map(|event| event.parse::<Value>().unwrap()));
-    let first = trees[0]["x"].as_object().unwrap();
-    let [avro, proto] = [avro_schema(first), proto_schema(first)];
-    let registry =
-        Registry::start(None, move |path, _| Some((200, if path.ends_with('1') { &avro } else { &proto }.to_string())));
+    under_settings_of_init(&events);
+
+    let flat = Vec::from_iter(events.iter().map(|event| event.parse::<Value>().unwrap()));
+    let nested = Vec::from_iter(flat.iter().map(nested));
+    let schemas = [&flat[0], &nested[0]].map(|event| {
+        let proto = format!(r#"syntax = "proto3"; {}"#, proto_type("Event", event));
+        [json!({"schema": avro_type("Event", event).to_string()}), json!({"schema": proto, "schemaType": "PROTOBUF"})]
+    });
+    let registry = Registry::start(None, move |path, _| {
+        let id: usize = path.rsplit('/').next()?.parse().ok()?;
+        Some((200, schemas.as_flattened()[id - 1].to_string()))
+    });
+    let flags = [registry.flag()];
 
     let node = Node::running();
-    let parts = [
-        events.iter().map(|event| event.clone().into_bytes()).collect(),
-        Vec::from_iter(trees.iter().map(as_avro)),
-        trees.iter().map(as_proto).collect(),
-    ];
-    let topics = parts.map(|part| {
-        let topic = Topic::planned_on(Some(node.brokers()), 4);
-        topic.create();
-        (0..MESSAGES / PART).for_each(|_| topic.publish(&part));
-        topic
-    });
-    let flag = registry.flag();
-    let times = [(); 5].map(|()| {
-        [(0, &[][..]), (1, &[&*flag]), (2, &[&*flag])].map(|(at, flags)| served(&topics[at], MESSAGES, flags))
-    });
-    for (at, format) in ["JSON", "Avro", "Protobuf"].into_iter().enumerate() {
-        let rate = MESSAGES as f64 / median(times.map(|turn| turn[at]));
-        println!(
-            "  {format}: {rate:.0} records a second, {:.0}% of JSON's",
-            median(times.map(|turn| 100.0 * turn[0] / turn[at]))
-        );
+    let mut cases = Vec::new();
+    for (shape, trees, id) in [("flat", &flat, 1), ("nested", &nested, 3)] {
+        for format in ["JSON", "Avro", "Protobuf"] {
+            let part = Vec::from_iter(trees.iter().map(|event| match format {
+                "JSON" => event.to_string().into_bytes(),
+                "Avro" => framed(id, &[as_avro(event)]),
+                _ => framed(id + 1, &[vec![0], as_proto(event)]),
+            }));
+            let topic = Topic::planned_on(Some(node.brokers()), 4);
+            topic.create();
+            (0..MESSAGES / PART).for_each(|_| topic.publish(&part));
+            cases.push((format!("{shape} {format}"), topic, (format != "JSON").then_some(&*flags[0])));
+        }
+    }
+    let turn = |()| Vec::from_iter(cases.iter().map(|(_, topic, flag)| served(topic, MESSAGES, flag.as_slice())));
+    let times = [(); 5].map(turn);
+    for (at, (name, ..)) in cases.iter().enumerate() {
+        let rate = MESSAGES as f64 / median(times.iter().map(|turn| turn[at]));
+        let share = median(times.iter().map(|turn| 100.0 * turn[0] / turn[at]));
+        println!("  {name}: {rate:.0} records a second, {share:.0}% of flat JSON's");
     }
 }
 
-/// Each feature is a string or a number.
-fn avro_schema(x: &Map<String, Value>) -> Value {
-    let field = |(name, value): (&String, &Value)| json!({"name": name, "type": if value.is_string() { "string" } else { "double" }});
-    let x = json!({"type": "record", "name": "X", "fields": Value::from_iter(x.iter().map(field))});
-    let fields = json!([{"name": "x", "type": x}, {"name": "y", "type": "int"}, {"name": "ts", "type": "long"}]);
-    json!({"schema": json!({"type": "record", "name": "Event", "fields": fields}).to_string()})
-}
-
-fn proto_schema(x: &Map<String, Value>) -> Value {
-    let field = |((name, value), number): ((&String, &Value), u64)| {
-        format!("{} {name} = {number};", if value.is_string() { "string" } else { "double" })
+/// The events get an id to ignore, and their positions become numbers, which are categories.
+fn under_settings_of_init(events: &[String]) {
+    let scratch = Scratch::new();
+    let with_id = |(event, id): (&String, u64)| {
+        let mut event: Value = event.parse().unwrap();
+        event["x"]["position"] = event["x"]["position"].as_str().unwrap().parse().unwrap();
+        event["x"]["request"] = format!("{:016x}", id.wrapping_mul(0x9e37_79b9_7f4a_7c15)).into();
+        format!("{event}\n")
     };
-    let fields = String::from_iter(x.iter().zip(1..).map(field));
-    let text = format!(
-        r#"syntax = "proto3"; message Event {{ X x = 1; int32 y = 2; int64 ts = 3; }} message X {{ {fields} }}"#
-    );
-    json!({"schema": text, "schemaType": "PROTOBUF"})
+    let with_ids = String::from_iter(events.iter().zip(0..).map(with_id));
+    scratch.write("sample", &with_ids);
+    scratch.write("settings.toml", scratch.run(&["init", "sample"]).out);
+    scratch.write("listed", with_ids.repeat(MESSAGES / PART));
+    scratch.write("flat", (events.join("\n") + "\n").repeat(MESSAGES / PART));
+    let seconds = |arguments: &[&str]| usage(scratch.command(&["fit", "--json"]).args(arguments)).seconds;
+    let share =
+        median([(); 5].map(|()| 100.0 * seconds(&["flat"]) / seconds(&["listed", "--config=settings.toml", CODES])));
+    println!("  fit under the settings of init: {share:.0}% of the flat rate");
 }
 
-fn as_avro(event: &Value) -> Vec<u8> {
-    let field = |value: &Value| value.as_str().map_or_else(|| value.as_f64().unwrap().to_le_bytes().into(), avro_text);
-    let x = event["x"].as_object().unwrap().values().flat_map(field).collect();
-    framed(1, &[x, avro_long(event["y"].as_i64().unwrap()), avro_long(event["ts"].as_i64().unwrap())])
+/// With no `x`, and the features two and three objects deep.
+fn nested(event: &Value) -> Value {
+    let (user, ad): (Map<_, _>, Map<_, _>) =
+        event["x"].as_object().unwrap().clone().into_iter().partition(|(name, _)| name.starts_with("user"));
+    json!({"ad": ad, "visit": {"user": user}, "y": event["y"], "ts": event["ts"]})
 }
 
-fn as_proto(event: &Value) -> Vec<u8> {
-    let field = |(value, number): (&Value, u64)| match value.as_str() {
-        Some(text) => proto_bytes(number, text),
-        None => [varint(number << 3 | 1), value.as_f64().unwrap().to_le_bytes().into()].concat(),
+/// Each value is an object, a string or a whole number.
+fn avro_type(name: &str, value: &Value) -> Value {
+    match value {
+        Value::Object(fields) => {
+            let fields = fields.iter().map(|(name, value)| json!({"name": name, "type": avro_type(name, value)}));
+            json!({"type": "record", "name": name, "fields": Value::from_iter(fields)})
+        }
+        Value::String(_) => json!("string"),
+        _ => json!("long"),
+    }
+}
+
+fn proto_type(name: &str, object: &Value) -> String {
+    let field = |((name, value), number): ((&String, &Value), u64)| match value {
+        Value::Object(_) => format!("{} Of_{name} {name} = {number};", proto_type(&format!("Of_{name}"), value)),
+        Value::String(_) => format!("string {name} = {number};"),
+        _ => format!("int64 {name} = {number};"),
     };
-    let x = Vec::from_iter(event["x"].as_object().unwrap().values().zip(1..).flat_map(field));
-    let [y, ts] = ["y", "ts"].map(|name| event[name].as_u64().unwrap());
-    framed(2, &[vec![0], proto_bytes(1, x), proto_number(2, y), proto_number(3, ts)])
+    format!("message {name} {{ {} }}", String::from_iter(object.as_object().unwrap().iter().zip(1..).map(field)))
+}
+
+fn as_avro(value: &Value) -> Vec<u8> {
+    match value {
+        Value::Object(fields) => fields.values().flat_map(as_avro).collect(),
+        Value::String(text) => avro_text(text),
+        _ => avro_long(value.as_i64().unwrap()),
+    }
+}
+
+fn as_proto(object: &Value) -> Vec<u8> {
+    let field = |(value, number): (&Value, u64)| match value {
+        Value::Object(_) => proto_bytes(number, as_proto(value)),
+        Value::String(text) => proto_bytes(number, text),
+        _ => proto_number(number, value.as_u64().unwrap()),
+    };
+    object.as_object().unwrap().values().zip(1..).flat_map(field).collect()
 }

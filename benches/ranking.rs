@@ -21,6 +21,7 @@ use crate::{
 const EARLIER_EVENTS: usize = 3_000_000;
 const TIMES_AS_MANY_VALUES: u32 = 100;
 const CANDIDATES: usize = 100;
+const IDLE: Duration = Duration::from_secs(10);
 
 pub fn run() {
     let (scratch, mut clicks) = (Scratch::new(), Clicks::with_more_values(1, TIMES_AS_MANY_VALUES));
@@ -42,10 +43,14 @@ pub fn run() {
     let candidates = format!("[{}]", Vec::from_iter(clicks.by_ref().take(CANDIDATES)).join(","));
     let events = Vec::from_iter(clicks.by_ref().take(SENT));
     let start = Instant::now();
+    let [idle, _] = percentiles(&daemon, &candidates, || start.elapsed() < IDLE);
+    println!("  idle: p99 of /predict {:.2} ms", 1e3 * idle);
+
+    let start = Instant::now();
     let times = under_load(&daemon, &topic, events.chunks(PER_TICK), &candidates);
     let came_in = SENT as f64 / start.elapsed().as_secs_f64();
     daemon.posterior_after(EARLIER_EVENTS + SENT);
-    report(&format!("{came_in:.0} events a second came in"), start, times);
+    report(&format!("{came_in:.0} events a second came in"), start, times, idle);
 
     daemon.signal(Signal::STOP);
     (0..SENT / PER_TICK).for_each(|_| topic.publish(&Vec::from_iter(clicks.by_ref().take(PER_TICK))));
@@ -60,15 +65,15 @@ pub fn run() {
         asker.join().unwrap()
     });
     assert!(start.elapsed() < WAIT);
-    report("a backlog", start, times);
+    report("a backlog", start, times, idle);
 }
 
-fn report(case: &str, start: Instant, [predict, health]: [f64; 2]) {
+fn report(case: &str, start: Instant, [predict, health]: [f64; 2], idle: f64) {
     println!(
-        "  {case}: {:.0} learned a second, p99 of /predict {:.2} ms, of /healthz {:.2} ms: {:.2} times",
+        "  {case}: {:.0} learned a second, p99 of /healthz {:.2} ms, of /predict {:.2} ms: {:.2} times idle",
         SENT as f64 / start.elapsed().as_secs_f64(),
-        1e3 * predict,
         1e3 * health,
-        predict / health
+        1e3 * predict,
+        predict / idle
     );
 }

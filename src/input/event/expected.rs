@@ -1,4 +1,4 @@
-//! The hot path: a run of JSON keys that come as they did before, each with a short value that is simply a feature.
+//! The hot path: a run of JSON keys that come as they did before, each with a short value that is a feature or is ignored.
 //!
 //! It gives what [`Draft::key`] and [`Draft::value`] would, and declines all else. It hardly makes a call, and writes to buffers
 //! of a fixed size, so that the compiler can keep its state in registers.
@@ -109,7 +109,9 @@ impl ExpectedKeys<'_> {
         feature.value = value;
         (feature.name_start, feature.name_length) = (self.bytes as u32, length as u16);
         feature.field_length = (prefix - 1) as u16;
-        (self.features, self.bytes) = (self.features + 1, self.bytes + length);
+        if known.rule.reading != Reading::Ignored {
+            (self.features, self.bytes) = (self.features + 1, self.bytes + length);
+        }
         known.object = self.object;
         (self.last, self.expected) = (id, known.next);
         Some(())

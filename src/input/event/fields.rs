@@ -284,7 +284,7 @@ impl Known {
             self.start[..key.length].copy_from_slice(key.bytes());
             self.length = key.length;
         }
-        if name.len() < SHORT && !self.rule.is_special && self.rule.reading != Reading::Ignored {
+        if name.len() < SHORT && !self.rule.is_special {
             self.template = Template::of(key.text(), name);
         }
     }
