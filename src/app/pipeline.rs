@@ -13,6 +13,9 @@ use crate::{
     model::learner::{Learn, Refusal},
 };
 
+/// One thread takes all that is decoded, and cannot keep up with more parsers than this.
+const MOST_PARSERS: usize = 8;
+
 /// What has come of a run of records.
 #[derive(Default)]
 pub struct Decoded<P> {
@@ -109,4 +112,16 @@ impl Pipeline {
         }
         Ok(refusals.len())
     }
+}
+
+/// How many threads a source decodes on.
+pub fn parser_count() -> usize {
+    rayon::current_num_threads().min(MOST_PARSERS)
+}
+
+/// Lowers this thread's priority a little. The thread that takes the results cannot share its work, so it should have a
+/// core to itself while the parsers share the rest. Only Linux has a priority for each thread.
+pub fn give_way() {
+    #[cfg(target_os = "linux")]
+    let _ = rustix::process::nice(4);
 }

@@ -1,14 +1,15 @@
 //! Starts the fold, and the threads that bring it news: from the topic on one machine, or from a cluster's summaries.
 
-use std::{io, sync::Arc, time::Duration};
+use std::{io, sync::Arc};
 
 use crossbeam_channel::{Receiver, Sender, bounded};
 
 use super::{
     fold::{self, Changed, Live, Subscriber},
-    ingest::{Absorber, Chunk, ChunkReader},
+    ingest::{Absorber, ChunkReader},
     member::Member,
     readiness::{CatchingUp, Probe},
+    reading::{self, Coming, QUEUED_CHUNKS},
     threads::{Stop, Threads, Worker},
     topics::{Topics, start_watcher},
     upkeep::Summaries,
@@ -23,12 +24,6 @@ use crate::{
     config::{Config, Role},
     model::checkpoint::Stream,
 };
-
-/// Enough to keep reading while a batch is folded.
-const QUEUED_CHUNKS: usize = 32;
-/// A larger chunk waits until no other does, so that the queue has a bound in bytes too.
-const LARGE_CHUNK_BYTES: usize = 4 << 20;
-const ROOM_WAIT: Duration = Duration::from_millis(5);
 
 /// What both kinds of feed start from.
 pub struct Feed<'a> {
@@ -66,13 +61,15 @@ impl Feed<'_> {
 
     fn start_alone(&self, live: Live, subscribers: Vec<Subscriber>, probe: &Probe) -> anyhow::Result<Running> {
         let (chunk_reader, mut absorber) = self.open_ingest(&live)?;
+        let parsers = reading::start_parsers(self.config, live.learner.spec(), self.threads)?;
         let (to_fold, chunks) = bounded(QUEUED_CHUNKS);
         let events = self.topics.events.clone();
         let reader = self.threads.spawn("reader", move |stop| {
-            read_chunks(chunk_reader, &events, &to_fold, stop);
+            reading::read_runs(chunk_reader, parsers.as_ref(), &events, &to_fold, stop);
             Ok(())
         })?;
-        let fold = self.start_fold(live, chunks, subscribers, probe, move |live, mut chunk: Chunk| {
+        let fold = self.start_fold(live, chunks, subscribers, probe, move |live, coming: Coming| {
+            let mut chunk = coming.wait();
             let waiting_clicks = live.learner.counts().join.waiting.clone();
             absorber.absorb(&mut live.learner, &mut chunk);
             let is_unchanged = chunk.is_empty() && live.learner.counts().join.waiting == waiting_clicks;
@@ -148,17 +145,6 @@ impl Feed<'_> {
             changed
         };
         self.threads.spawn("fold", move |_| Ok(fold::run(live, &arrivals, &subscribers, &metrics, apply)))
-    }
-}
-
-fn read_chunks(mut reader: ChunkReader, events: &Source, to_fold: &Sender<Chunk>, stop: &Stop) {
-    while !stop.is_requested() {
-        let Some(chunk) = reader.read() else { continue };
-        events.measure_lag_from(&chunk.end);
-        while chunk.bytes() > LARGE_CHUNK_BYTES && !to_fold.is_empty() && !stop.wait(ROOM_WAIT) {}
-        if to_fold.send(chunk).is_err() {
-            break;
-        }
     }
 }
 

@@ -9,14 +9,13 @@ use crate::{
     answers::warnings::Alarms,
     app::{
         join::JoinReader,
-        kafka::{DeadLetters, MessageParser, OnLoss, Partitions, Place, Reader, timestamp_of},
+        kafka::{DeadLetters, MessageParser, OnLoss, Partitions, Place, Reader},
         logging::Throttle,
         metrics::Metrics,
         pipeline::{Decoded, Pipeline, Remark},
     },
     base::{setting::SettingError, wall_clock},
     config::Config,
-    input::event::{Context, Purpose},
     model::{checkpoint::Stream, learner::Learn, spec::Spec},
 };
 
@@ -26,16 +25,12 @@ const LOG_WINDOW: Duration = Duration::from_secs(10);
 
 /// A run of the topic's messages, decoded.
 pub struct Chunk {
-    decoded: Decoded<Place>,
+    pub decoded: Decoded<Place>,
     /// Where the topic has been read to with them.
     pub end: Stream,
 }
 
 impl Chunk {
-    pub fn bytes(&self) -> usize {
-        self.decoded.events.bytes()
-    }
-
     /// The offsets can move without a message.
     pub fn is_empty(&self) -> bool {
         self.decoded.is_empty() && self.decoded.join.is_idle()
@@ -75,9 +70,7 @@ impl ChunkReader {
                 // The clock is read once, at the run's first message.
                 let mut now = None;
                 let end = reader.read(|message| {
-                    let now = *now.get_or_insert_with(wall_clock::milliseconds);
-                    let context = Context::of_message(Purpose::Learn, now, timestamp_of(message));
-                    parser.parse(message, context, &mut decoded.events, &mut decoded.outcomes)
+                    parser.parse_to_learn(message, *now.get_or_insert_with(wall_clock::milliseconds), decoded)
                 })?;
                 Some(Chunk { decoded: decoded.take(), end })
             }

@@ -3,8 +3,8 @@
 //! On one machine:
 //!
 //! ```text
-//! topic ──▶ reader ──Chunk──▶ fold ──Handoff──▶ solver ──Solved──▶ HTTP
-//!                               └────Handoff──▶ saver ──Checkpoint──▶ disk
+//! topic ──▶ reader ──▶ parsers ──Chunk──▶ fold ──Handoff──▶ solver ──Solved──▶ HTTP
+//!                                           └────Handoff──▶ saver ──Checkpoint──▶ disk
 //! ```
 //!
 //! In a cluster the fold adds up summaries instead, and the events go through the member:
@@ -23,6 +23,7 @@
 //! | `feed` | Starts the fold and the threads that feed it. |
 //! | `topics`, `readiness` | The consumers and their watchers; the answers of `/readyz`. |
 //! | `ingest` | Messages to a learner, for the reader and the member alike. |
+//! | `reading` | The reader and the parsers. |
 //! | `fold`, `solver`, `saver`, `member` | One thread each. `upkeep` is the member's care of the summaries topic. |
 //! | `threads` | Spawning and stopping threads, and noticing one that fails. |
 
@@ -32,6 +33,7 @@ mod ingest;
 mod lifecycle;
 mod member;
 mod readiness;
+mod reading;
 mod resume;
 mod saver;
 mod solver;

@@ -15,13 +15,13 @@ use super::{
 use crate::{
     app::{
         formats::schemas::{Part, Payload, TranscodeError, Transcoder},
-        pipeline::Outcomes,
+        pipeline::{Decoded, Outcomes},
     },
     base::setting::SettingError,
     config::Config,
     input::{
         decode::{Attached, JsonParser},
-        event::{Builder, Built, Condition, Context, Draft, Events, MessagePlace, Rejection},
+        event::{Builder, Built, Condition, Context, Draft, Events, MessagePlace, Purpose, Rejection},
     },
 };
 
@@ -75,6 +75,17 @@ impl MessageParser {
     /// A message that cannot meet the condition may then have no outcome at all.
     pub fn only_with(self, condition: &Condition) -> Self {
         Self { sieve: Sieve::new(condition).filter(|_| !self.wants_key && !self.wants_headers), ..self }
+    }
+
+    /// The same as [`Self::parse`], for events that carry their labels. `now` is in epoch milliseconds.
+    pub fn parse_to_learn(
+        &mut self,
+        message: &impl Message,
+        now: f64,
+        decoded: &mut Decoded<Place>,
+    ) -> Result<Taken, NotNow> {
+        let context = Context::of_message(Purpose::Learn, now, timestamp_of(message));
+        self.parse(message, context, &mut decoded.events, &mut decoded.outcomes)
     }
 
     /// Appends the message's events and their outcomes. After a [`NotNow`] it has appended nothing.
@@ -164,8 +175,12 @@ pub fn copy_of(message: &impl Message) -> OwnedMessage {
         message.timestamp(),
         message.partition(),
         message.offset(),
-        message.headers().map(|headers| headers.iter().fold(OwnedHeaders::new(), OwnedHeaders::insert)),
+        headers_of(message),
     )
+}
+
+pub(super) fn headers_of(message: &impl Message) -> Option<OwnedHeaders> {
+    message.headers().map(|headers| headers.iter().fold(OwnedHeaders::new(), OwnedHeaders::insert))
 }
 
 /// In epoch milliseconds.

@@ -3,7 +3,7 @@
 /// The events of so many small messages fit a core's second-level cache.
 const MOST_MESSAGES: usize = 1024;
 const MOST_BYTES: usize = 128 << 10;
-/// Names can far outgrow their message, so what it is decoded to has a limit too.
+/// Names can far outgrow their message, so what the caller makes of it has a limit too.
 const MOST_DECODED_BYTES: usize = 2 << 20;
 
 /// How many messages a run had.

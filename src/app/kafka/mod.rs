@@ -7,13 +7,14 @@
 //! | `reader`, `haul`, `continuity`, `offsets`, `pauses`, `fetch_errors` | Reading each message once. |
 //! | `group`, `sample` | Whose turn a partition is; a look for `init`. |
 //! | `inbox`, `fetched`, `ids`, `owned` | What only librdkafka's C functions can do: take messages in batches, and name a topic's id. |
-//! | `contents`, `sieve` | From messages to events. |
+//! | `contents`, `sieve`, `copies` | From messages to events. |
 //! | `producer`, `dead_letter`, `outbox` | Writing events, bad messages and summaries. |
 
 mod bearer;
 mod client;
 mod contents;
 mod continuity;
+mod copies;
 mod dead_letter;
 mod fetch_errors;
 mod fetched;
@@ -37,6 +38,7 @@ mod token;
 
 pub use contents::{MessageParser, Place, copy_of, timestamp_of};
 pub use continuity::OnLoss;
+pub use copies::Copies;
 pub use dead_letter::DeadLetters;
 pub use group::Group;
 pub use haul::Haul;

@@ -11,7 +11,7 @@ use super::{
     open::Records,
 };
 use crate::{
-    app::pipeline::Decoded,
+    app::pipeline::{Decoded, give_way, parser_count},
     base::wall_clock,
     input::{
         decode::JsonParser,
@@ -23,8 +23,6 @@ use crate::{
 const QUEUED_BLOCKS: usize = 4;
 /// Results that wait, from all the workers: enough to decode the next batch while one is folded.
 const QUEUED_RESULTS: usize = 96;
-/// One thread takes all the results, and cannot keep up with more workers than this.
-const MOST_WORKERS: usize = 8;
 
 /// What goes through a channel. The end is a message too, `None`, so that a thread that died is not mistaken for it.
 type Turn<T> = Option<io::Result<T>>;
@@ -36,7 +34,7 @@ pub fn decode_in_parallel<T: Send + 'static>(
     purpose: Purpose,
     work: impl Fn(&Decoded<RecordNumber>) -> T + Clone + Send + 'static,
 ) -> impl Iterator<Item = io::Result<(Decoded<RecordNumber>, T)>> {
-    let workers = rayon::current_num_threads().min(MOST_WORKERS);
+    let workers = parser_count();
     let mut to_workers = Vec::new();
     let mut from_workers = Vec::new();
     for _ in 0..workers {
@@ -84,11 +82,4 @@ fn decode<T>(
             return;
         }
     }
-}
-
-/// Lowers this thread's priority a little. The thread that takes the results cannot share its work, so it should have a
-/// core to itself while the workers share the rest. Only Linux has a priority for each thread.
-fn give_way() {
-    #[cfg(target_os = "linux")]
-    let _ = rustix::process::nice(4);
 }
