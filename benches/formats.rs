@@ -25,7 +25,7 @@ pub fn run() {
         [json!({"schema": avro_type("Event", event).to_string()}), json!({"schema": proto, "schemaType": "PROTOBUF"})]
     });
     let registry = Registry::start(None, move |path, _| {
-        let id: usize = path.rsplit('/').next()?.parse().ok()?;
+        let id: usize = path.split('?').next()?.rsplit('/').next()?.parse().ok()?;
         Some((200, schemas.as_flattened()[id - 1].to_string()))
     });
     let flags = [registry.flag()];
