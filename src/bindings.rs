@@ -143,12 +143,12 @@ pub fn answers(posterior: &Posterior, rows: &impl Rows, asking: &str) -> Result<
     answer_all(posterior, rows, asking, |answer| serde_json::to_string(&answer).expect("it is plain data"))
 }
 
-/// For each event: its prediction, lower, upper, score and score_sd; and the names that it is missing or has unknown.
-pub type Figures = ([f64; 5], [Vec<String>; 2]);
+/// For each event: its prediction, lower, upper, score and score_sd; and its lists `missing`, `unknown` and `outside`.
+pub type Figures = ([f64; 5], [Vec<String>; 3]);
 
 pub fn figures(posterior: &Posterior, rows: &impl Rows, asking: &str) -> Result<Vec<Figures>, Error> {
-    answer_all(posterior, rows, asking, |Answer { prediction: one, missing, unknown, .. }| {
-        let names = [missing, unknown].map(|names| names.into_iter().map(String::from).collect());
+    answer_all(posterior, rows, asking, |Answer { prediction: one, missing, unknown, outside, .. }| {
+        let names = [missing, unknown, outside].map(|names| names.into_iter().map(String::from).collect());
         ([one.prediction, one.lower, one.upper, one.score, one.score_sd], names)
     })
 }

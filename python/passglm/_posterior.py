@@ -157,11 +157,12 @@ def with_warnings(posterior: Posterior) -> Posterior:
 def figures(posterior: Posterior, rows: _core.Rows, asking: str) -> pd.DataFrame:
     doubles, notes = posterior._core.figures(rows, asking)
     frame = pd.DataFrame(np.frombuffer(doubles).reshape(-1, len(_FIGURES)), columns=_FIGURES, copy=True)
-    missing: list[tuple[str, ...]] = [()] * len(frame)
-    unknown = missing.copy()
-    for row, fields, names in notes:
-        missing[row], unknown[row] = tuple(fields), tuple(names)
-    return frame.assign(missing=pd.Series(missing, dtype=object), unknown=pd.Series(unknown, dtype=object))
+    for index, note in enumerate(("missing", "unknown", "outside")):
+        column: list[tuple[str, ...]] = [()] * len(frame)
+        for row, names in notes:
+            column[row] = tuple(names[index])
+        frame[note] = pd.Series(column, dtype=object)
+    return frame
 
 
 def _parts(answer: dict[str, Any]) -> dict[str, float]:

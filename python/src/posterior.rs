@@ -10,8 +10,8 @@ use crate::{rows::Rows, threads};
 #[pyclass(frozen, module = "passglm._core")]
 pub struct Posterior(pub Arc<passglm::Posterior>);
 
-/// The rows that are missing any field or have any unknown name, with those.
-type Notes = Vec<(usize, Vec<String>, Vec<String>)>;
+/// The rows that have any names under `missing`, `unknown` or `outside`, with those.
+type Notes = Vec<(usize, [Vec<String>; 3])>;
 
 #[pymethods]
 impl Posterior {
@@ -58,12 +58,10 @@ impl Posterior {
     fn figures(&self, py: Python<'_>, rows: &Rows, asking: &str) -> PyResult<(Vec<u8>, Notes)> {
         threads::run(py, || {
             let (mut doubles, mut notes) = (Vec::new(), Vec::new());
-            for (row, (figures, [missing, unknown])) in
-                bindings::figures(&self.0, rows, asking)?.into_iter().enumerate()
-            {
+            for (row, (figures, names)) in bindings::figures(&self.0, rows, asking)?.into_iter().enumerate() {
                 doubles.extend(figures.into_iter().flat_map(f64::to_ne_bytes));
-                if !missing.is_empty() || !unknown.is_empty() {
-                    notes.push((row, missing, unknown));
+                if names.iter().any(|names| !names.is_empty()) {
+                    notes.push((row, names));
                 }
             }
             Ok((doubles, notes))

@@ -15,3 +15,4 @@ pub mod search;
 
 pub mod diagnostics;
 pub mod passing;
+pub mod terms;

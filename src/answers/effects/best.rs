@@ -5,7 +5,7 @@ use rand::{RngExt, SeedableRng};
 use rand_distr::StandardNormal;
 use rand_xoshiro::Xoshiro256PlusPlus;
 
-use crate::model::fitted::{Fitted, Listed};
+use crate::model::fitted::{Fitted, Score};
 
 /// Each is used twice, with both signs. A probability is then right to about half a percentage point.
 const DRAWS: usize = 5000;
@@ -13,15 +13,15 @@ const DRAWS: usize = 5000;
 const MOST_CONTENDERS: usize = 100;
 const REACH: f64 = 3.0;
 
-/// Each name comes with its effect's mean, and its standard deviation from the field's average. The effects are taken for
+/// Each effect comes with its mean, and its standard deviation from the field's average. The effects are taken for
 /// jointly normal.
-pub fn probabilities(fitted: &Fitted, effects: &[(Listed<'_>, f64, f64)]) -> Vec<f64> {
+pub fn probabilities(fitted: &Fitted, effects: &[(Score, f64, f64)]) -> Vec<f64> {
     let mut probabilities = vec![0.0; effects.len()];
     let reach = |at: &usize| effects[*at].1 + REACH * effects[*at].2;
     let mut contenders = Vec::from_iter(0..effects.len());
     contenders.sort_by(|a, b| reach(b).total_cmp(&reach(a)));
     contenders.truncate(MOST_CONTENDERS);
-    let covariance = fitted.covariance(&Vec::from_iter(contenders.iter().map(|&at| effects[at].0)));
+    let covariance = fitted.covariance_of(&Vec::from_iter(contenders.iter().map(|&at| effects[at].0.clone())));
     let Some(root) = root_of(covariance) else { return probabilities };
     let means = DVector::from_iterator(contenders.len(), contenders.iter().map(|&at| effects[at].1));
 

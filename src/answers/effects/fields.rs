@@ -16,7 +16,17 @@ pub struct Fields<'a> {
     pub rate: Option<f64>,
     /// The most influential first.
     pub fields: Vec<FieldSummary<'a>>,
+    /// The curves and pairs that the model has found, in that order.
+    pub terms: Vec<TermSummary<'a>>,
     pub caution: &'static str,
+}
+
+#[derive(Serialize)]
+pub struct TermSummary<'a> {
+    /// The field of its coefficients.
+    pub term: &'a str,
+    pub fields: Vec<&'a str>,
+    pub finding: String,
 }
 
 #[derive(Serialize)]
@@ -83,7 +93,12 @@ pub fn fields(fitted: &Fitted) -> Result<Fields<'_>, NoEffects> {
     let is_constant = |summary: &FieldSummary<'_>| summary.kind == FieldKind::Constant;
     fields.sort_by(|a, b| is_constant(a).cmp(&is_constant(b)).then(b.influence.total_cmp(&a.influence)));
     let records = fitted.counts.records;
-    Ok(Fields { records, rate: (records > 0).then_some(fitted.traffic.rate), fields, caution: CAUTION })
+    let terms = Vec::from_iter(fitted.spec.terms.active().map(|term| TermSummary {
+        term: &term.name,
+        fields: term.fields().collect(),
+        finding: term.says(str::to_owned),
+    }));
+    Ok(Fields { records, rate: (records > 0).then_some(fitted.traffic.rate), fields, terms, caution: CAUTION })
 }
 
 fn summary<'a>(fitted: &Fitted, name: &'a str, field: &FieldTraffic, in_tail: InTail) -> FieldSummary<'a> {
@@ -98,7 +113,8 @@ fn summary<'a>(fitted: &Fitted, name: &'a str, field: &FieldTraffic, in_tail: In
         None if field.columns.len() == distinct && values().all(is_everywhere) => FieldKind::Constant,
         None => FieldKind::Category,
     };
-    let variance = field.variance + in_tail.squares / traffic.records.max(1.0);
+    let variance =
+        variance_with_terms(fitted, name).unwrap_or(field.variance) + in_tail.squares / traffic.records.max(1.0);
     let influence = if kind == FieldKind::Constant { 0.0 } else { variance.sqrt() };
     let rates = Rates::matching(fitted.spec.family.link(), field.rate, field.others_sd, &[(1.0, 0.0)]);
     let commonest = values().max_by(|&a, &b| traffic.means[a].total_cmp(&traffic.means[b]));
@@ -114,4 +130,15 @@ fn summary<'a>(fitted: &Fitted, name: &'a str, field: &FieldTraffic, in_tail: In
             None => commonest.and_then(|column| names[column].as_name().value()).into(),
         },
     }
+}
+
+/// Of a field's part of the score, with what its terms do on average. `None` if it has none.
+fn variance_with_terms(fitted: &Fitted, name: &str) -> Option<f64> {
+    let parts = fitted
+        .points_of(name)?
+        .iter()
+        .map(|(point, share)| (*share, fitted.mean_of(&fitted.score_in_traffic(name, point))));
+    let (mean, squares) =
+        parts.fold((0.0, 0.0), |(mean, squares), (share, part)| (mean + share * part, squares + share * part * part));
+    Some((squares - mean * mean).max(0.0))
 }

@@ -21,6 +21,9 @@ pub struct Member<'a> {
 pub struct Members<'a> {
     /// With `field=(other)`, which stands for all of the tail.
     pub head: Vec<Member<'a>>,
+    /// Of each of the head, were all events to have it.
+    head_scores: Vec<Score>,
+    pub gain_by_matching: f64,
     /// The commonest that have an effect of their own, the commonest first.
     pub commonest: Vec<Member<'a>>,
     pub distinct: usize,
@@ -36,6 +39,8 @@ pub struct Average {
     variance: f64,
     /// With each column.
     covariances: Vec<f64>,
+    /// The factors of the terms' cells that have no column, by key.
+    independent: foldhash::HashMap<u64, f64>,
     /// A tail name's weight, over its share.
     tail_factor: f64,
 }
@@ -56,6 +61,8 @@ impl<'a> Members<'a> {
         let shared = head.iter().find(|member| member.listed.name.is_shared()).copied();
         let mut members = Self {
             share_per_event: shared.map_or(0.0, |shared| shared.share / shared.events.max(1.0)),
+            head_scores: head.iter().map(|member| fitted.score_of_value(member.listed.name)).collect(),
+            gain_by_matching: fitted.gain_by_matching(name),
             head,
             commonest: Vec::new(),
             distinct: 0,
@@ -93,29 +100,34 @@ impl<'a> Members<'a> {
 
     /// Each of the head, as (share, mean effect). That of the shared column is the mean over the tail.
     pub fn groups(&self, fitted: &Fitted) -> Vec<(f64, f64)> {
-        let group = |&Member { listed, share, .. }: &Member<'_>| {
+        let group = |(&Member { listed, share, .. }, score): (&Member<'_>, &Score)| {
             let of_tail = if listed.name.is_shared() && share > 0.0 { self.tail_mean / share } else { 0.0 };
-            (share, fitted.mean_of(&fitted.score_of_name(listed.name)) + of_tail)
+            (share, fitted.mean_of(score) + of_tail)
         };
-        self.head.iter().map(group).collect()
+        self.head.iter().zip(&self.head_scores).map(group).collect()
     }
 
     /// With each of the head weighted by its share times its factor.
     pub fn average(&self, fitted: &Fitted, factors: &[f64]) -> Average {
         let weighted_shares = self.head.iter().zip(factors).map(|(member, factor)| member.share * factor);
         let total = weighted_shares.sum::<f64>().max(f64::MIN_POSITIVE);
-        let mut weights = vec![0.0; fitted.encoder.names().len()];
+        let mut sum = Score::default();
         let mut tail_factor = 0.0;
-        for (Member { listed, share, .. }, factor) in self.head.iter().zip(factors) {
-            weights[listed.column.expect("it is of the head")] = share * factor / total;
+        for ((Member { listed, share, .. }, score), factor) in self.head.iter().zip(&self.head_scores).zip(factors) {
+            sum.add_scaled(share * factor / total, score);
             if listed.name.is_shared() {
                 tail_factor = factor / total;
             }
         }
+        let mut weights = vec![0.0; fitted.encoder.names().len()];
+        sum.cells.iter().for_each(|&(column, value)| weights[column] += value);
         let covariances = fitted.posterior.covariance_times(&weights);
+        let independent = foldhash::HashMap::from_iter(sum.tidied().independent);
+        let of_terms: f64 = sum.tidied().independent.iter().map(|(_, factor)| factor * factor).sum();
         Average {
-            mean: dot(&weights, fitted.posterior.mean().as_slice()) + tail_factor * self.tail_mean,
-            variance: dot(&weights, &covariances) + tail_factor.powi(2) * self.tail_variance,
+            mean: sum.shift + dot(&weights, fitted.posterior.mean().as_slice()) + tail_factor * self.tail_mean,
+            variance: dot(&weights, &covariances) + of_terms + tail_factor.powi(2) * self.tail_variance,
+            independent,
             covariances,
             tail_factor,
         }
@@ -126,8 +138,11 @@ impl Average {
     /// The variance of a value's effect less this. `own_variance` is that of its `score` alone.
     pub fn variance_of_contrast(&self, member: &Member<'_>, score: &Score, own_variance: f64) -> f64 {
         let of_columns: f64 = score.cells.iter().map(|&(column, value)| value * self.covariances[column]).sum();
-        let of_deviation: f64 =
-            score.independent.iter().map(|(_, factor)| self.tail_factor * member.share * factor * factor).sum();
+        let in_average = |key: u64, factor: f64| match self.independent.get(&key) {
+            _ if key == member.listed.name.key() => self.tail_factor * member.share * factor,
+            own => own.copied().unwrap_or(0.0),
+        };
+        let of_deviation: f64 = score.independent.iter().map(|&(key, factor)| factor * in_average(key, factor)).sum();
         (own_variance - 2.0 * (of_columns + of_deviation) + self.variance).max(0.0)
     }
 }

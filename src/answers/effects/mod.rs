@@ -5,14 +5,17 @@
 //! docs/ab-test.md explains the figures.
 
 mod best;
+mod contrast;
 mod fields;
 mod lookup;
 mod members;
+mod number;
 mod values;
 
+pub use contrast::Contrast;
 pub use fields::{FieldSummary, Fields, fields};
 pub use lookup::{NoEffects, check_named};
-pub use values::{Against, Contrast, Effects, Request, effects};
+pub use values::{Against, Effects, Request, effects};
 
 #[cfg(test)]
 mod tests;

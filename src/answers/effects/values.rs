@@ -4,17 +4,18 @@ use serde::Serialize;
 
 use super::{
     best,
+    contrast::Contrast,
     lookup::{self, CAUTION, NoEffects},
     members::{Member, Members},
+    number::{self, Knot, Step},
 };
 use crate::{
-    family::Link,
     input::{
         event::quoted,
         name::{Name, NameBuf},
     },
     math::posterior::{Level, Marginal},
-    model::fitted::{FieldTraffic, Fitted, Listed, NumberTraffic, Rates},
+    model::fitted::{FieldTraffic, Fitted, Rates, Score},
 };
 
 pub struct Request<'a> {
@@ -47,6 +48,11 @@ pub struct Effects<'a> {
     pub values: Vec<ValueEffect<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub step: Option<Step>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub curve: Vec<Knot>,
+    /// The fields that its effect depends on. All figures are averages over those.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub depends_on: Vec<&'a str>,
     pub caution: &'static str,
 }
 
@@ -71,45 +77,6 @@ pub struct ValueEffect<'a> {
     pub contrast: Contrast,
     /// Among those that are listed.
     pub probability_best: f64,
-}
-
-#[derive(Serialize)]
-pub struct Step {
-    pub size: f64,
-    #[serde(flatten)]
-    pub contrast: Contrast,
-}
-
-/// How something stands to what it is compared with.
-#[derive(Serialize)]
-pub struct Contrast {
-    /// The ratio of their rates, less one. `None` unless the other's rate is above zero.
-    pub lift: Option<f64>,
-    pub lift_lower: Option<f64>,
-    pub lift_upper: Option<f64>,
-    /// The difference of their scores.
-    pub effect: f64,
-    pub effect_lower: f64,
-    pub effect_upper: f64,
-    /// That its rate is the higher.
-    pub probability_above: f64,
-}
-
-impl Contrast {
-    /// `score` is where it lies among `rates`, with the uncertainty of its distance from the score whose rate is `base`.
-    fn new(effect: Marginal, score: Marginal, rates: &Rates, base: f64, base_score: f64) -> Self {
-        let lift = |score: f64| (base > 0.0).then(|| rates.at(score) / base - 1.0);
-        let distance = (score.mean - base_score) / score.sd;
-        Self {
-            lift: lift(score.mean),
-            lift_lower: lift(score.lower),
-            lift_upper: lift(score.upper),
-            effect: effect.mean,
-            effect_lower: effect.lower,
-            effect_upper: effect.upper,
-            probability_above: if distance.is_finite() { Link::Probit.mean(distance) } else { 0.5 },
-        }
-    }
 }
 
 pub fn effects<'a>(fitted: &'a Fitted, request: &Request<'a>) -> Result<Effects<'a>, NoEffects> {
@@ -139,7 +106,11 @@ pub fn effects<'a>(fitted: &'a Fitted, request: &Request<'a>) -> Result<Effects<
         } else {
             values(fitted, field, &members, against, versus.as_ref().map(NameBuf::as_name), request.level)
         },
-        step: field.number.as_ref().map(|number| step(fitted, field, number, request.level)),
+        step: field.number.as_ref().map(|own| number::step(fitted, name, field, own, request.level)),
+        curve: number::curve(fitted, name, field, request.level),
+        depends_on: (fitted.spec.terms.active().filter(|term| term.fields().any(|own| own == name)))
+            .flat_map(|term| term.fields().filter(|other| *other != name))
+            .collect(),
         caution: CAUTION,
     })
 }
@@ -147,13 +118,7 @@ pub fn effects<'a>(fitted: &'a Fitted, request: &Request<'a>) -> Result<Effects<
 /// The name of its coefficient.
 fn known_value(fitted: &Fitted, field: &str, value: &str) -> Result<NameBuf, NoEffects> {
     let name = NameBuf::value(field, value);
-    let key = name.as_name().key();
-    let has_column = fitted.encoder.vocabulary().is_some_and(|vocabulary| vocabulary.column_of(key).is_some());
-    if has_column || fitted.tail.get(key).is_some() {
-        Ok(name)
-    } else {
-        Err(NoEffects::UnknownValue(quoted(name.as_name().text())))
-    }
+    if fitted.knows(name.as_name()) { Ok(name) } else { Err(NoEffects::UnknownValue(quoted(name.as_name().text()))) }
 }
 
 fn values<'a>(
@@ -165,17 +130,18 @@ fn values<'a>(
     level: Level,
 ) -> Vec<ValueEffect<'a>> {
     let groups = members.groups(fitted);
-    let rates = Rates::matching(fitted.spec.family.link(), field.rate, field.others_sd, &groups);
+    let as_matched = Vec::from_iter(groups.iter().map(|(share, effect)| (*share, effect + members.gain_by_matching)));
+    let rates = Rates::matching(fitted.spec.family.link(), field.rate, field.others_sd, &as_matched);
     let by_traffic = members.average(fitted, &vec![1.0; groups.len()]);
     // The field's rate moves with each value's effect as steeply as that value's own rate does.
     let by_rate = members.average(fitted, &Vec::from_iter(groups.iter().map(|(_, effect)| rates.slope(*effect))));
     let average_score = rates.change_for(field.rate);
-    let versus = versus.map(|name| fitted.score_of_name(name));
+    let versus = versus.map(|name| fitted.score_of_value(name));
 
-    let mut contenders: Vec<(Listed<'_>, f64, f64)> = Vec::new();
+    let mut contenders: Vec<(Score, f64, f64)> = Vec::new();
     let mut values = Vec::new();
     for member @ &Member { listed, events, share } in &members.commonest {
-        let score = fitted.score_of_name(listed.name);
+        let score = fitted.score_of_value(listed.name);
         let own = fitted.marginal(&score, level);
         let [from_traffic, from_rate] =
             [&by_traffic, &by_rate].map(|average| average.variance_of_contrast(member, &score, own.sd.powi(2)));
@@ -201,7 +167,7 @@ fn values<'a>(
             }
         };
         let value = listed.name.value().unwrap_or_default();
-        contenders.push((listed, own.mean, from_traffic.sqrt()));
+        contenders.push((score, own.mean, from_traffic.sqrt()));
         values.push(ValueEffect { value, events: events.round(), share, rate, contrast, probability_best: 0.0 });
     }
     for (value, probability) in values.iter_mut().zip(best::probabilities(fitted, &contenders)) {
@@ -217,19 +183,4 @@ fn rates_without(fitted: &Fitted, field: &FieldTraffic, member: &Member<'_>, eff
     let of_other_values = (field.variance - share * (1.0 - share) * effect * effect).max(0.0);
     let sd = (field.others_sd.powi(2) + of_other_values).sqrt();
     Rates::matching(fitted.spec.family.link(), fitted.traffic.rate, sd, &[(share, effect), (1.0 - share, 0.0)])
-}
-
-fn step(fitted: &Fitted, field: &FieldTraffic, number: &NumberTraffic, level: Level) -> Step {
-    let size = typical_step(number);
-    let effect = fitted.posterior.score(&[(number.column, size)], 0.0, level);
-    let rates = Rates::matching(fitted.spec.family.link(), field.rate, field.others_sd, &[(1.0, 0.0)]);
-    // The step is centred on the traffic, as a flag's two values lie on both sides of its mean.
-    let from = -effect.mean / 2.0;
-    Step { size, contrast: Contrast::new(effect, effect.shifted(from), &rates, rates.at(from), from) }
-}
-
-/// The standard deviation to one digit, and at least one for whole numbers.
-fn typical_step(NumberTraffic { sd, is_whole, .. }: &NumberTraffic) -> f64 {
-    let rounded: f64 = format!("{sd:.0e}").parse().expect("it is a number");
-    if *is_whole || rounded == 0.0 { rounded.max(1.0) } else { rounded }
 }

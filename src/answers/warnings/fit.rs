@@ -35,7 +35,7 @@ pub fn warnings(fitted: &Fitted) -> Vec<Warning> {
     let of_polynomial = fitted.fixed_report.iter().flat_map(|report| report.warnings());
     warnings.extend(of_polynomial.map(|text| Kind::Approximation.says(&text).about(&text)));
     warnings.extend(audit(fitted, is_explained));
-    let others = [forecasts, scale, dispersion, far_number, prior, dimension, sampler];
+    let others = [forecasts, scale, dispersion, far_number, prior, dimension, term_left_out, sampler];
     warnings.extend(others.into_iter().filter_map(|warning| warning(fitted)));
     warnings
 }
@@ -189,6 +189,16 @@ fn dimension(fitted: &Fitted) -> Option<Warning> {
              features.encoding = \"hashed\"",
         )
     })
+}
+
+fn term_left_out(fitted: &Fitted) -> Option<Warning> {
+    let term = fitted.left_out.as_ref().filter(|_| fitted.spec.finds_terms())?;
+    let text = format!(
+        "{}, but the model has no room for another term, so forecasts and their intervals leave that out; if it matters, \
+         learn again with it in transform.crosses or transform.buckets",
+        term.says(quoted)
+    );
+    Some(Kind::Dimension.says(text).about("terms"))
 }
 
 fn sampler(fitted: &Fitted) -> Option<Warning> {

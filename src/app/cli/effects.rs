@@ -45,7 +45,10 @@ pub fn run(arguments: &EffectsArgs) -> anyhow::Result<()> {
     Ok(writeln!(io::stdout(), "{text}")?)
 }
 
-fn of_fields(Fields { records, rate: mean, fields, caution }: &Fields<'_>, rate: impl Fn(f64) -> String) -> String {
+fn of_fields(
+    Fields { records, rate: mean, fields, terms, caution }: &Fields<'_>,
+    rate: impl Fn(f64) -> String,
+) -> String {
     let row = |field: &FieldSummary<'_>| {
         let values = field.distinct_values.map_or("-".into(), |count| HumanCount(count as u64).to_string());
         let moves = field.typical_lift.map_or_else(|| number(field.influence), |lift| format!("{:.1}%", 100.0 * lift));
@@ -53,8 +56,9 @@ fn of_fields(Fields { records, rate: mean, fields, caution }: &Fields<'_>, rate:
     };
     let table = of_texts(&["field", "kind", "values", "in events", "moves a forecast by"], fields.iter().map(row));
     let mean = mean.map_or("-".into(), rate);
+    let findings = String::from_iter(terms.iter().map(|term| format!("Found: {}.\n", printable(&term.finding))));
     format!(
-        "{} events, with a mean forecast of {mean}\n\n{table}\n\n--field shows one field's values.\n{caution}",
+        "{} events, with a mean forecast of {mean}\n\n{table}\n\n{findings}--field shows one field's values.\n{caution}",
         HumanCount(*records)
     )
 }
@@ -63,10 +67,17 @@ fn of_effects(effects: &Effects<'_>, rate: impl Fn(f64) -> String) -> String {
     let field = printable(effects.field);
     let interval = format!("{}% interval", (effects.level * 1e8).round() / 1e6);
     let mut text = format!("{field}: a mean forecast of {}", rate(effects.rate));
-    if let Some(step) = &effects.step {
+    if !effects.curve.is_empty() {
+        let rows = effects.curve.iter().map(|knot| {
+            let [change, range] = contrast(&knot.contrast);
+            vec![knot.at.to_string(), rate(knot.rate), change, range]
+        });
+        let table = of_texts(&["at", "rate", "against the average", &interval], rows);
+        text += &format!("\n\n{table}\n\nIts effect bends. It is straight between these points, and flat beyond them.");
+    } else if let Some(step) = &effects.step {
         let [change, range] = contrast(&step.contrast);
         text += &format!("\n\nRaising it by {} changes a forecast by {change} ({interval}: {range}).", step.size);
-        text += "\nThat is one slope for all its values. If they are codes, list it in input.categorical; if the effect may bend, use transform.buckets.";
+        text += "\nThat is one slope for all its values. If they are codes, list it in input.categorical.";
     }
     if let Some(best) = effects.values.iter().max_by(|a, b| a.probability_best.total_cmp(&b.probability_best)) {
         let usual = if effects.against == Against::Absence { "its absence" } else { "the average" };
@@ -91,6 +102,10 @@ fn of_effects(effects: &Effects<'_>, rate: impl Fn(f64) -> String) -> String {
             "\nThese are the commonest of {} values; --limit shows more.",
             HumanCount(effects.distinct_values as u64)
         );
+    }
+    if !effects.depends_on.is_empty() {
+        let others = printable(&effects.depends_on.join(", "));
+        text += &format!("\nIts effect depends on {others}. These figures are for all of the traffic together.");
     }
     format!("{text}\n{}", effects.caution)
 }

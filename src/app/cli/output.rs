@@ -84,6 +84,9 @@ pub fn render(solved: &Solved, output: &OutputArgs) -> String {
     if fitted.spec.learns_scale() {
         text += &format!("\nThe noise has a scale of about {}.", number(fitted.spec.unit));
     }
+    for term in fitted.spec.terms.active() {
+        text += &format!("\nFound: {}.", term.says(printable));
+    }
     for field in &document.one_off_fields {
         text +=
             &format!("\nThe values of {} hardly ever repeat, so only those that do have an effect.", printable(field));

@@ -15,7 +15,7 @@ use bytes::{Buf, BufMut};
 use crate::{base::random::fresh_seed, model::checkpoint::Checkpoint};
 
 const MAGIC: [u8; 8] = *b"PGLMSUM\0";
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 /// The first line of the diagram, and both lines.
 const PREFIX_BYTES: usize = 16;
 const HEAD_BYTES: usize = 40;

@@ -22,6 +22,7 @@ use crate::{
         kafka::Source,
         metrics::{Metrics, set_time},
     },
+    input::event::quoted,
     math::posterior::SolveError,
 };
 
@@ -40,6 +41,8 @@ struct Solver {
     /// The last solve's warnings, or its error. Each is logged when it first appears.
     logged: Vec<Warning>,
     logged_error: Option<String>,
+    /// What the last solve's terms say.
+    findings: Vec<String>,
 }
 
 pub fn start(
@@ -50,7 +53,8 @@ pub fn start(
     alarms: Alarms,
 ) -> anyhow::Result<Latest> {
     let (solved, latest) = watch::channel(Err("the first posterior is not solved yet".into()));
-    let solver = Solver { latest: solved, metrics, alarms, logged: Vec::new(), logged_error: None };
+    let solver =
+        Solver { latest: solved, metrics, alarms, logged: Vec::new(), logged_error: None, findings: Vec::new() };
     // With threads of its own, a long solve cannot queue in front of the fold's parallel work.
     let pool = rayon::ThreadPoolBuilder::new().thread_name(|_| "solver".into()).build()?;
     // No one waits for this thread, so it must not keep the source alive.
@@ -86,11 +90,22 @@ impl Solver {
         }
         self.logged = warnings;
         self.logged_error = None;
+        self.log_terms(solved.fitted.spec.terms.active().map(|term| term.says(quoted)).collect());
         self.metrics.posterior.show(&solved.fitted);
         self.metrics.effects.show(&solved.fitted);
         self.metrics.join.show(&solved.fitted);
         set_time(&self.metrics.posterior_time, solved.updated_at);
         self.latest.send_modify(|latest| *latest = Ok(Arc::new(solved)));
+    }
+
+    fn log_terms(&mut self, findings: Vec<String>) {
+        for finding in findings.iter().filter(|finding| !self.findings.contains(finding)) {
+            tracing::info!("found that {finding}");
+        }
+        for finding in self.findings.iter().filter(|finding| !findings.contains(finding)) {
+            tracing::info!("the model no longer holds that {finding}");
+        }
+        self.findings = findings;
     }
 
     fn report_failure(&mut self, error: &SolveError) {

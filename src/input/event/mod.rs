@@ -47,6 +47,6 @@ pub use skip::MessagePlace;
 pub use span::{SPAN, Span};
 pub use template::SHORT;
 pub use time::{of_number as time_of_number, of_text as time_of_text, written as written_time};
-pub use transform::{TransformSettings, term_of};
+pub use transform::{TransformSettings, crossed, term_of};
 pub use values::Condition;
 pub use watched::WatchedFields;

@@ -15,7 +15,7 @@ use super::{
 };
 use crate::{
     base::setting::{SettingError, bounded, positive},
-    input::name::{Name, NameBuf, NameKind, key_of},
+    input::name::{Name, NameBuf, key_of},
 };
 
 const WEEKDAYS: [&str; 7] = ["Mon", "Tue", "Wed", "Thu", "Fri", "Sat", "Sun"];
@@ -284,6 +284,15 @@ pub fn term_of(first: &str, second: &str) -> String {
     format!("{first}*{second}")
 }
 
+/// The name that two values make in the field of their cross. A number has no value.
+pub fn crossed(field: &str, left: Option<&str>, right: Option<&str>) -> NameBuf {
+    match (left, right) {
+        (Some(left), Some(right)) => NameBuf::value(field, &format!("{left}*{right}")),
+        (Some(value), None) | (None, Some(value)) => NameBuf::value(field, value),
+        (None, None) => Name::number(field).into(),
+    }
+}
+
 /// Adds the product of every feature of one field with every feature of the other, among the first `count`.
 fn cross(event: &mut OpenEvent<'_>, [first, second]: &[String; 2], count: usize) -> Result<(), Rejection> {
     let [lefts, rights] = [first, second].map(|field| {
@@ -292,12 +301,7 @@ fn cross(event: &mut OpenEvent<'_>, [first, second]: &[String; 2], count: usize)
     let field = term_of(first, second);
     for (left, left_value) in &lefts {
         for (right, right_value) in &rights {
-            let (text, kind) = match (left, right) {
-                (Some(left), Some(right)) => (format!("{field}={left}*{right}"), NameKind::Value),
-                (Some(category), None) | (None, Some(category)) => (format!("{field}={category}"), NameKind::Value),
-                (None, None) => (field.clone(), NameKind::Number),
-            };
-            push(event, Name::new(&text, field.len(), kind), left_value * right_value)?;
+            push(event, crossed(&field, left.as_deref(), right.as_deref()).as_name(), left_value * right_value)?;
         }
     }
     Ok(())

@@ -37,6 +37,10 @@ impl FieldTable {
         })
     }
 
+    pub fn has(&self, field: &str) -> bool {
+        self.ids.contains_key(&key_of(field))
+    }
+
     /// By id.
     pub fn groups(&self) -> impl Iterator<Item = Group<'_>> {
         [Group::Numbers].into_iter().chain(self.categories.iter().map(|field| Group::Category(field)))

@@ -101,6 +101,11 @@ impl NameTable {
         self.fields.groups()
     }
 
+    /// Whether any name is a value of this field.
+    pub fn has_field(&self, field: &str) -> bool {
+        self.fields.has(field)
+    }
+
     pub fn group_count(&self) -> usize {
         self.fields.len()
     }

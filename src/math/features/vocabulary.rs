@@ -82,6 +82,15 @@ impl Vocabulary {
         self.places.waiting_bytes()
     }
 
+    /// A name's place, which may lie beyond the last column.
+    pub fn find(&self, key: u64) -> Option<usize> {
+        self.places.find(key)
+    }
+
+    pub fn has_free_column(&self) -> bool {
+        self.places.len() < self.places.capacity()
+    }
+
     pub fn column_of(&self, key: u64) -> Option<usize> {
         self.places.find(key).filter(|&place| place < self.places.capacity())
     }
@@ -104,7 +113,7 @@ impl Vocabulary {
 
     /// Gives the name a column, if one is free.
     pub fn place_if_room(&mut self, name: Name<'_>) {
-        if self.places.len() < self.places.capacity() {
+        if self.has_free_column() {
             self.places.place(name);
         }
     }

@@ -1,6 +1,6 @@
 //! The latest records, made ready for the filters.
 
-use super::recent::{MOST_CELLS, MOST_RECORDS, Part, Recent};
+use super::recent::Recent;
 use crate::{input::name::Name, math::batch::Batch};
 
 /// A rarer name has no passing effect: its few records cannot tell one from its lasting effect.
@@ -45,7 +45,7 @@ impl Excerpt {
         natural_variance: f64,
         mut lasting: impl FnMut(Name<'a>) -> Lasting,
     ) -> Self {
-        let (mut all, names, forecasts) = gather(recent, is_current);
+        let (mut all, names, forecasts) = recent.gather(|_| true, is_current);
         let counts = all.rows.counts(names.len());
         let mut squares = vec![0.0; names.len()];
         all.rows.add_gram_diagonal(&vec![1.0; all.len()], &mut squares);
@@ -84,61 +84,4 @@ fn median(times: &[f64; DATING_RECORDS]) -> Option<f64> {
     let mut known = Vec::from_iter(times.iter().copied().filter(|time| !time.is_nan()));
     known.sort_by(f64::total_cmp);
     known.get(known.len() / 2).copied()
-}
-
-/// The excerpt's records over one numbering of their names, those names, and the records' forecasts.
-fn gather(recent: &Recent, is_current: impl Fn(f64) -> bool) -> (Batch, Vec<Name<'_>>, Vec<Option<f64>>) {
-    let parts = Vec::from_iter(recent.parts());
-    let mut all = Batch::default();
-    let mut names = Vec::new();
-    let mut forecasts = Vec::new();
-    let mut numbers = foldhash::HashMap::<u64, u32>::default();
-    // For each part, the numbers of those of its names that have come up.
-    let mut known = Vec::from_iter(parts.iter().map(|part| vec![None; part.names.len()]));
-    for Place { part: index, record } in latest(&parts, is_current) {
-        let part = parts[index];
-        all.rows.push_moved(part.batch.rows.row(record), |&column| {
-            *known[index][column as usize].get_or_insert_with(|| {
-                *numbers.entry(part.names.key(column as usize)).or_insert_with(|| {
-                    names.push(part.names.name(column as usize));
-                    names.len() as u32 - 1
-                })
-            })
-        });
-        all.rows.end_trimmed_row();
-        all.push(part.batch.response(record));
-        forecasts.push(part.forecasts.as_ref().map(|forecasts| forecasts[record]));
-    }
-    (all, names, forecasts)
-}
-
-/// Where a record is kept.
-#[derive(Clone, Copy)]
-struct Place {
-    part: usize,
-    record: usize,
-}
-
-/// The records of the excerpt, the oldest first. Partitions and a cluster's deltas bring records out of order, so they
-/// go by their times if all have one.
-fn latest(parts: &[&Part], is_current: impl Fn(f64) -> bool) -> Vec<Place> {
-    let mut places = Vec::new();
-    for (part, Part { batch, .. }) in parts.iter().enumerate() {
-        places.extend((0..batch.len()).map(|record| Place { part, record }));
-    }
-    let time = |place: &Place| parts[place.part].batch.times[place.record];
-    places.retain(|place| is_current(time(place)));
-    if !places.iter().any(|place| time(place).is_nan()) {
-        places.sort_by(|a, b| time(a).total_cmp(&time(b)));
-    }
-    let mut kept = 0;
-    let mut cells = 0;
-    for place in places.iter().rev().take(MOST_RECORDS) {
-        cells += parts[place.part].batch.rows.row(place.record).columns.len();
-        if cells > MOST_CELLS {
-            break;
-        }
-        kept += 1;
-    }
-    places.split_off(places.len() - kept)
 }

@@ -2,12 +2,15 @@
 
 use std::{collections::VecDeque, sync::Arc};
 
-use crate::math::{batch::Batch, features::NameTable};
+use crate::{
+    input::name::Name,
+    math::{batch::Batch, features::NameTable},
+};
 
 /// As many as the slowest filter remembers.
 pub const MOST_RECORDS: usize = 1 << 16;
 /// Wide records are kept in smaller numbers, so that a solve takes a fraction of a second.
-pub const MOST_CELLS: usize = 3 << 19;
+const MOST_CELLS: usize = 3 << 19;
 
 /// One closed batch.
 pub struct Part {
@@ -59,6 +62,37 @@ impl Recent {
         self.parts = [Arc::new(Part { names: Arc::new(names), batch, forecasts })].into();
     }
 
+    /// The latest records over one numbering of their names, those names, and the records' forecasts. They are from the
+    /// parts that are wanted, and have times that `is_current` accepts.
+    pub fn gather(
+        &self,
+        is_wanted: impl Fn(&Part) -> bool,
+        is_current: impl Fn(f64) -> bool,
+    ) -> (Batch, Vec<Name<'_>>, Vec<Option<f64>>) {
+        let parts = Vec::from_iter(self.parts().filter(|part| is_wanted(part)));
+        let mut all = Batch::default();
+        let mut names = Vec::new();
+        let mut forecasts = Vec::new();
+        let mut numbers = foldhash::HashMap::<u64, u32>::default();
+        // For each part, the numbers of those of its names that have come up.
+        let mut known = Vec::from_iter(parts.iter().map(|part| vec![None; part.names.len()]));
+        for Place { part: index, record } in latest(&parts, is_current) {
+            let part = parts[index];
+            all.rows.push_moved(part.batch.rows.row(record), |&column| {
+                *known[index][column as usize].get_or_insert_with(|| {
+                    *numbers.entry(part.names.key(column as usize)).or_insert_with(|| {
+                        names.push(part.names.name(column as usize));
+                        names.len() as u32 - 1
+                    })
+                })
+            });
+            all.rows.end_trimmed_row();
+            all.push(part.batch.response(record));
+            forecasts.push(part.forecasts.as_ref().map(|forecasts| forecasts[record]));
+        }
+        (all, names, forecasts)
+    }
+
     fn drop_oldest(&mut self) {
         while self.parts.len() > 1 {
             let records: usize = self.parts().skip(1).map(|part| part.batch.len()).sum();
@@ -69,4 +103,35 @@ impl Recent {
             self.parts.pop_front();
         }
     }
+}
+
+/// Where a record is kept.
+#[derive(Clone, Copy)]
+struct Place {
+    part: usize,
+    record: usize,
+}
+
+/// The oldest first. Partitions and a cluster's deltas bring records out of order, so they
+/// go by their times if all have one.
+fn latest(parts: &[&Part], is_current: impl Fn(f64) -> bool) -> Vec<Place> {
+    let mut places = Vec::new();
+    for (part, Part { batch, .. }) in parts.iter().enumerate() {
+        places.extend((0..batch.len()).map(|record| Place { part, record }));
+    }
+    let time = |place: &Place| parts[place.part].batch.times[place.record];
+    places.retain(|place| is_current(time(place)));
+    if !places.iter().any(|place| time(place).is_nan()) {
+        places.sort_by(|a, b| time(a).total_cmp(&time(b)));
+    }
+    let mut kept = 0;
+    let mut cells = 0;
+    for place in places.iter().rev().take(MOST_RECORDS) {
+        cells += parts[place.part].batch.rows.row(place.record).columns.len();
+        if cells > MOST_CELLS {
+            break;
+        }
+        kept += 1;
+    }
+    places.split_off(places.len() - kept)
 }

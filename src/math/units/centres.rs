@@ -10,6 +10,8 @@ use crate::{
     },
 };
 
+/// The value that marks a number's absence.
+pub const ABSENT: &str = "(absent)";
 /// Room is made at first for each record to lack so many numbers.
 const USUAL_ABSENT: usize = 8;
 
@@ -37,7 +39,7 @@ pub struct Shift {
 
 impl Centre {
     pub fn new(name: &str, value: f64, marks_absence: bool) -> Self {
-        Self { name: name.to_owned(), value, absent_name: marks_absence.then(|| NameBuf::value(name, "(absent)")) }
+        Self { name: name.to_owned(), value, absent_name: marks_absence.then(|| NameBuf::value(name, ABSENT)) }
     }
 
     /// What a record without the number has in its place.

@@ -9,7 +9,7 @@ mod labels;
 mod numbers;
 mod robust;
 
-pub use centres::{Centres, Shift};
+pub use centres::{ABSENT, Centres, Shift};
 pub use contents::Units;
 pub use labels::{LabelOrigin, Noise};
 pub use numbers::Outlier;

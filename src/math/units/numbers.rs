@@ -69,7 +69,7 @@ pub struct Outliers {
 
 /// One cell of a batch.
 pub struct Outlier {
-    name: Arc<str>,
+    pub name: Arc<str>,
     pub record: usize,
     value: f64,
 }

@@ -23,7 +23,7 @@ use super::error::CheckpointError;
 const _: () = assert!(cfg!(target_endian = "little"), "arrays are stored as they lie in memory");
 
 const MAGIC: [u8; 8] = *b"PASSGLM\0";
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 const PREFIX_BYTES: u64 = 12;
 const CHECKSUM_BYTES: u64 = 4;
 

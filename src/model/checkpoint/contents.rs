@@ -21,7 +21,7 @@ use super::{
     tail::LongRuns,
 };
 use crate::{
-    base::setting::{SettingError, positive},
+    base::setting::positive,
     math::{
         diagnostics::Scorecard,
         features::{Encoder, Frequencies, Overflow, Vocabulary},
@@ -29,11 +29,12 @@ use crate::{
         search::Search,
         statistics::Totals,
         tail::FieldSums,
+        terms::Terms,
         units::Units,
     },
     model::{
-        spec::{Settings, Spec},
-        state::{Clock, Counts, InputNotes, Intake, Learned, State, Symptoms},
+        spec::{FindTerms, Settings, Spec},
+        state::{Clock, Counts, InputNotes, Intake, Learned, State, Symptoms, TermSearch},
     },
 };
 
@@ -81,6 +82,11 @@ struct Header {
     unit: Option<f64>,
     /// Those of both halves of the state, in one object.
     symptoms: Option<Box<RawValue>>,
+    /// These came with version 3.
+    #[serde(default)]
+    terms: Terms,
+    #[serde(default)]
+    term_search: TermSearch,
 }
 
 #[derive(Serialize)]
@@ -103,7 +109,7 @@ impl Checkpoint {
 
     pub(super) fn write_with(&self, sink: impl Write, long_runs: LongRuns) -> io::Result<()> {
         let Intake { counts, encoder, batch, clock, notes, row_builder: _ } = &self.state.intake;
-        let Learned { spec, history, scorecard, search, variances, fields, recent, units, symptoms } =
+        let Learned { spec, history, scorecard, search, variances, fields, recent, units, symptoms, term_search } =
             &self.state.learned;
         let vocabulary = encoder.vocabulary();
         // A search that has not begun is stored as one with an empty point.
@@ -132,6 +138,8 @@ impl Checkpoint {
             units: units.clone(),
             unit: spec.learns_scale().then_some(spec.unit),
             symptoms: Some(to_raw_value(&BothSymptoms { notes, symptoms })?),
+            terms: spec.terms.clone(),
+            term_search: term_search.clone(),
         };
         let mut writer = Writer::new(sink)?;
         writer.section("header", &serde_json::to_vec(&header)?)?;
@@ -161,7 +169,7 @@ impl Checkpoint {
             header.settings.input.keep_usual_roles(has_trials);
         }
         header.settings.prior.standardize.get_or_insert(false);
-        let spec = restored_spec(header.settings.clone(), header.unit).map_err(|error| reader.damaged(error))?;
+        let spec = restored_spec(&reader, header.settings.clone(), header.unit, header.terms.clone())?;
         let encoder = restored_encoder(&spec, &header.names, header.frequencies.clone(), header.overflow)
             .ok_or_else(|| reader.damaged("its names repeat, or do not fit their counts"))?;
         let columns = encoder.names().len();
@@ -184,21 +192,44 @@ impl Checkpoint {
             ),
             None => Default::default(),
         };
-        let Header { taken_at, position, counts, variances, clock, mixed_fields, fields, units, .. } = header;
+        let Header { taken_at, position, counts, variances, clock, mixed_fields, fields, units, term_search, .. } =
+            header;
         notes.sightings.mixed_fields = mixed_fields;
         let state = State {
             intake: Intake { counts, encoder, batch, row_builder: spec.row_builder(), clock, notes },
-            learned: Learned { spec, history, scorecard, search, variances, fields, recent, units, symptoms },
+            learned: Learned {
+                spec,
+                history,
+                scorecard,
+                search,
+                variances,
+                fields,
+                recent,
+                units,
+                symptoms,
+                term_search,
+            },
         };
         Ok(Self { state, position, taken_at })
     }
 }
 
 /// `unit` is that of the noise, where it is learned.
-pub fn restored_spec(settings: Settings, unit: Option<f64>) -> Result<Arc<Spec>, SettingError> {
-    let spec = Spec::new(settings)?;
+pub fn restored_spec(
+    reader: &Reader<'_>,
+    mut settings: Settings,
+    unit: Option<f64>,
+    terms: Terms,
+) -> Result<Arc<Spec>, CheckpointError> {
+    if reader.version < 3 {
+        settings.model.terms = Some(FindTerms::None);
+    }
+    if !terms.are_sound() {
+        return Err(reader.damaged("the knots of a term do not ascend"));
+    }
+    let spec = Spec::new(settings).map_err(|error| reader.damaged(error))?.with_terms(terms);
     let Some(unit) = unit.filter(|_| spec.learns_scale()) else { return Ok(spec) };
-    positive("its unit of noise", unit)?;
+    positive("its unit of noise", unit).map_err(|error| reader.damaged(error))?;
     Ok(spec.with_unit(unit))
 }
 

@@ -12,6 +12,7 @@ use crate::{
         passing::{Pace, Passing, Tuning},
         posterior::{Draws, Gaussian, Posterior, PriorVariances},
         tail::FieldSums,
+        terms::Terms,
         units::Units,
     },
     model::{
@@ -38,6 +39,9 @@ struct Header<T> {
     /// Only of a sampled posterior.
     acceptance: Option<f64>,
     diagnostics: Value,
+    /// This came with version 3.
+    #[serde(default)]
+    terms: Terms,
 }
 
 impl Fitted {
@@ -68,6 +72,7 @@ impl Fitted {
             passing: self.passing.as_ref().map(Passing::timing),
             acceptance: self.posterior.draws().map(|draws| draws.health().acceptance),
             diagnostics,
+            terms: self.spec.terms.clone(),
         };
         let mut writer = Writer::new(sink)?;
         writer.section(MODEL_HEADER, &serde_json::to_vec(&header)?)?;
@@ -92,7 +97,7 @@ impl Fitted {
     /// Also returns the diagnostics that were stored.
     pub fn read_model(mut reader: Reader<'_>) -> Result<(Self, Value), CheckpointError> {
         let header: Header<Traffic> = reader.json(MODEL_HEADER)?;
-        let spec = restored_spec(header.settings, header.unit).map_err(|error| reader.damaged(error))?;
+        let spec = restored_spec(&reader, header.settings, header.unit, header.terms)?;
         let encoder = restored_encoder(&spec, &header.names, header.frequencies, header.overflow);
         let mode: Vec<f64> = reader.section("mode")?;
         let size = mode.len();
@@ -110,6 +115,7 @@ impl Fitted {
             return Err(reader.damaged("its posterior does not fit its names"));
         };
         let (keys, effects) = (reader.section("passing.keys")?, reader.section("passing.effects")?);
+        let traffic = header.traffic.with_crosses(&spec, encoder.names());
         let fitted = Self {
             centres: spec.centres(&header.units),
             spec,
@@ -119,12 +125,13 @@ impl Fitted {
             tail: tail::read(&mut reader, "")?,
             fields: header.fields,
             units: header.units,
-            traffic: header.traffic,
+            traffic,
             passing: header.passing.map(|(tuning, pace)| Passing::from_arrays(tuning, pace, keys, effects)),
             variances: header.variances,
             symptoms: Default::default(),
             findings: Default::default(),
             notes: Default::default(),
+            left_out: None,
             fixed_report: None,
             audit: None,
             quality: None,

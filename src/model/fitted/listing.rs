@@ -44,7 +44,9 @@ impl Fitted {
 
     /// The posterior of one name's lasting effect, under whichever encoding. The name is as a user writes it.
     pub fn effect(&self, text: &str, level: Level) -> Marginal {
-        let name = NameBuf::typed(text, |field| self.traffic.fields.contains_key(field) || self.fields.has(field));
+        let name = NameBuf::typed(text, |field| {
+            self.traffic.fields.contains_key(field) || self.fields.has(field) || self.spec.terms.has(field)
+        });
         self.marginal(&self.score_of_name(name.as_name()), level)
     }
 
@@ -55,14 +57,18 @@ impl Fitted {
     }
 
     pub fn covariance(&self, names: &[Listed<'_>]) -> DMatrix<f64> {
-        let scores = Vec::from_iter(names.iter().map(|&listed| self.score_of_listed(listed)));
+        self.covariance_of(&Vec::from_iter(names.iter().map(|&listed| self.score_of_listed(listed))))
+    }
+
+    /// The scores may have no averages.
+    pub fn covariance_of(&self, scores: &[Score]) -> DMatrix<f64> {
         let mut columns = Vec::from_iter(scores.iter().flat_map(|score| &score.cells).map(|&(column, _)| column));
         columns.sort_unstable();
         columns.dedup();
         let of_columns = self.posterior.covariance(&columns);
         let slot = |&(column, value): &(usize, f64)| (columns.partition_point(|&other| other < column), value);
         let slots = Vec::from_iter(scores.iter().map(|score| Vec::from_iter(score.cells.iter().map(slot))));
-        DMatrix::from_fn(names.len(), names.len(), |i, j| {
+        DMatrix::from_fn(scores.len(), scores.len(), |i, j| {
             let (i, j) = (i.min(j), i.max(j));
             let mut sum = 0.0;
             for (a, x) in &slots[i] {

@@ -2,12 +2,15 @@
 
 mod averages;
 mod decisions;
+mod explanation;
 mod file;
 mod listing;
 mod question;
 mod rates;
 mod score;
 mod solve;
+mod term_traffic;
+mod terms;
 mod traffic;
 
 pub use listing::Listed;
@@ -15,6 +18,7 @@ pub use question::{Answer, Missing, Prediction};
 pub use rates::Rates;
 pub use score::Score;
 pub use solve::Fitted;
+pub use term_traffic::Point;
 pub use traffic::{FieldTraffic, NumberTraffic};
 
 #[cfg(test)]

@@ -1,15 +1,21 @@
 //! An event that is to be forecast, held against the events that were learned from; and its answer.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::{rates::Rates, score::Score, solve::Fitted};
+use super::{
+    explanation::Explanation,
+    rates::Rates,
+    score::Score,
+    solve::Fitted,
+    terms::{Averaged, as_features},
+};
 use crate::{
     input::event::Event,
     math::{
         features::NamedValue,
-        posterior::{Level, Marginal, Method},
+        posterior::{Level, Method},
     },
 };
 
@@ -33,11 +39,13 @@ pub enum Missing {
 pub struct Question<'a> {
     pub(super) event: Event<'a>,
     /// Centred, and without those that stand in for the fields that are averaged over.
-    features: Vec<NamedValue<'a>>,
+    pub(super) features: Vec<NamedValue<'a>>,
     pub(super) score: Score,
+    /// The passing effects' part of its mean.
+    pub(super) passing: f64,
     /// Of those that are averaged over, only the first few.
-    missing: Vec<&'a str>,
-    is_averaged: bool,
+    pub(super) missing: Vec<&'a str>,
+    pub(super) is_averaged: bool,
 }
 
 /// The forecast for one event.
@@ -69,27 +77,11 @@ pub struct Answer<'a> {
     /// The fields and the values of which nothing has been learned.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub unknown: Vec<&'a str>,
+    /// The numbers that lie far outside all that has been seen of them.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub outside: Vec<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub explanation: Option<Explanation<'a>>,
-}
-
-/// The score is the sum of `baseline`, all parts, and `passing`.
-#[derive(Serialize)]
-pub struct Explanation<'a> {
-    /// The score of an event whose fields are all at their average.
-    pub baseline: f64,
-    /// The largest first.
-    pub fields: Vec<Part<'a>>,
-    pub passing: f64,
-}
-
-/// How far one field takes the score from where its average would.
-#[derive(Serialize)]
-pub struct Part<'a> {
-    pub field: &'a str,
-    pub part: f64,
-    pub lower: f64,
-    pub upper: f64,
 }
 
 impl Fitted {
@@ -101,19 +93,56 @@ impl Fitted {
         };
         let missing = Vec::from_iter(self.fields_had_by(least_share).filter(|field| !given.contains(field)).take(most));
         let is_averaged = treatment == Missing::Average && !missing.is_empty();
-        let mut features = self.centres.of_features(NamedValue::all_of(&event));
+        let mut features = self.centred(NamedValue::all_of(&event));
         if is_averaged {
             features
                 .retain(|feature| given.contains(feature.name.field()) || !self.averages().has(feature.name.field()));
         }
-        let mut score = self.score_of_features(&features, event.response.time);
+        let is_known = |field: &str| !is_averaged || given.contains(field);
+        let (mut score, passing) = self.score_of_event(&features, event.response.time, is_known);
         if is_averaged {
             // The mean forecast is not that of the mean score.
-            let variance = self.add_average_but(&mut score, given.into_iter());
+            let variance = self.add_average_terms(&mut score, &features, &given)
+                + self.add_average_but(&mut score, given.into_iter());
             let mean = self.mean_of(&score) + event.response.offset;
             score.shift += Rates::around(self.spec.family.link(), mean, variance.sqrt()).equivalent_score() - mean;
         }
-        Question { event, features, score, missing, is_averaged }
+        Question { event, features, score, passing, missing, is_averaged }
+    }
+
+    /// Of centred features, with the terms whose fields are all known, and the passing effects as they are at that time. Also
+    /// gives the latter's part of the mean.
+    fn score_of_event(
+        &self,
+        features: &[NamedValue<'_>],
+        time: Option<f64>,
+        is_known: impl Fn(&str) -> bool,
+    ) -> (Score, f64) {
+        let terms = self.spec.terms.active().filter(|term| term.fields().all(&is_known));
+        let cells = terms.flat_map(|term| self.cells_of(term, features)).collect();
+        let all = Vec::from_iter(features.iter().copied().chain(as_features(&cells)));
+        let (mut score, passing) = (self.score_with_intercept(&all), self.passing_score(&all, time));
+        score.add_scaled(1.0, &passing);
+        (score, passing.shift)
+    }
+
+    /// Adds the terms that lack a field, averaged over it. Returns the variance of their part.
+    fn add_average_terms(&self, score: &mut Score, features: &[NamedValue<'_>], given: &BTreeSet<&str>) -> f64 {
+        let mut variance = 0.0;
+        let found = self.traffic.terms.iter().filter(|term| !self.spec.is_cross(&term.name));
+        for term in found.filter(|term| term.sides.iter().any(|side| !given.contains(&*side.field))) {
+            match term.sides.iter().position(|side| given.contains(&*side.field)) {
+                Some(side) => {
+                    let reading = self.reading(&term.sides[side].field, features);
+                    score.add_scaled(1.0, &self.averaged_term(term, side, &reading, Averaged::Rates));
+                }
+                None => {
+                    score.cells.extend(&term.cells);
+                    variance += term.variance;
+                }
+            }
+        }
+        variance
     }
 
     pub fn answer<'a>(&self, question: &Question<'a>, level: Level) -> Answer<'a> {
@@ -121,8 +150,20 @@ impl Fitted {
             prediction: self.forecast(&question.event, &question.score, level),
             missing: question.missing.iter().copied().take(MOST_NAMED).collect(),
             unknown: self.unknown_names(&question.event),
+            outside: self.numbers_outside(&question.event),
             explanation: None,
         }
+    }
+
+    fn numbers_outside<'a>(&self, event: &Event<'a>) -> Vec<&'a str> {
+        let is_outside = |feature: &NamedValue<'_>| {
+            let number = self.traffic.fields.get(feature.name.field()).and_then(|field| field.number.as_ref());
+            number
+                .and_then(|number| number.bounds)
+                .is_some_and(|(least, greatest)| !(least..=greatest).contains(&feature.value))
+        };
+        let numbers = NamedValue::all_of(event).filter(|feature| feature.name.is_number());
+        numbers.filter(is_outside).map(|feature| feature.name.field()).take(MOST_NAMED).collect()
     }
 
     /// A field that is unknown stands for all its values. Hashed columns do not show what is known.
@@ -144,39 +185,14 @@ impl Fitted {
         unknown
     }
 
-    /// Each field's part of the score, under the named encoding only. A coefficient by itself is entangled with the
-    /// intercept, and its distance from its field's average is not.
-    pub fn explain<'a>(&self, question: &Question<'a>, level: Level) -> Explanation<'a> {
-        let mut by_field = BTreeMap::<&str, Vec<NamedValue<'_>>>::new();
-        let missing = question.missing.iter().copied().filter(|_| !question.is_averaged);
-        for field in NamedValue::all_of(&question.event).map(|feature| feature.name.field()).chain(missing) {
-            by_field.entry(field).or_default();
-        }
-        for feature in &question.features {
-            by_field.entry(feature.name.field()).and_modify(|features| features.push(*feature));
-        }
-        let part = |(field, features): (&'a str, Vec<NamedValue<'_>>)| {
-            let own = self.score_without_intercept(&features);
-            let average = Score { cells: self.average_cells(field).collect(), ..Score::default() };
-            let Marginal { mean, lower, upper, .. } = self.marginal(&own.minus(&average), level);
-            Part { field, part: mean, lower, upper }
-        };
-        let mut fields = Vec::from_iter(by_field.into_iter().map(part));
-        fields.sort_by(|a, b| b.part.abs().total_cmp(&a.part.abs()));
-
-        let passing = self.passing_score(&question.features, question.event.response.time).shift;
-        let baseline = self.mean_of(&question.score) - passing - fields.iter().map(|one| one.part).sum::<f64>();
-        Explanation { baseline, fields, passing }
-    }
-
     /// The mean of the event's label, were x·θ this score.
     pub(super) fn mean_at(&self, event: &Event<'_>, score: f64) -> f64 {
         event.response.trials * self.spec.family.link().mean(score + event.response.offset)
     }
 
     pub fn predict(&self, event: &Event<'_>, level: Level) -> Prediction {
-        let features = self.centres.of_features(NamedValue::all_of(event));
-        self.forecast(event, &self.score_of_features(&features, event.response.time), level)
+        let (score, _) = self.score_of_event(&self.centred(NamedValue::all_of(event)), event.response.time, |_| true);
+        self.forecast(event, &score, level)
     }
 
     fn forecast(&self, event: &Event<'_>, score: &Score, level: Level) -> Prediction {

@@ -46,6 +46,18 @@ impl Score {
         self.shift + of_columns.chain(self.independent.iter().map(|&(key, factor)| factor * standard(key))).sum::<f64>()
     }
 
+    /// What the two share is listed twice, until the sum is [tidied](Self::tidied).
+    pub fn add_scaled(&mut self, factor: f64, other: &Self) {
+        self.shift += factor * other.shift;
+        self.cells.extend(other.cells.iter().map(|&(column, value)| (column, factor * value)));
+        self.averages.extend(other.averages.iter().map(|&(place, value)| (place, factor * value)));
+        self.independent.extend(other.independent.iter().map(|&(key, value)| (key, factor * value)));
+    }
+
+    pub fn tidied(&self) -> Self {
+        self.minus(&Self::default())
+    }
+
     /// This less the other, with what they share cancelled exactly.
     pub fn minus(&self, other: &Self) -> Self {
         Self {
@@ -69,13 +81,9 @@ fn difference<K: Copy + Ord>(left: &[(K, f64)], right: &[(K, f64)]) -> Vec<(K, f
 }
 
 impl Fitted {
-    /// Of an event's centred features, with the passing effects as they are at its time.
-    pub(super) fn score_of_features(&self, features: &[NamedValue<'_>], time: Option<f64>) -> Score {
-        let mut score = self.lasting_score(self.encoder.look_up(features.iter().copied()));
-        let passing = self.passing_score(features, time);
-        score.shift += passing.shift;
-        score.independent.extend(passing.independent);
-        score
+    /// The lasting effects of an event's centred features.
+    pub(super) fn score_with_intercept(&self, features: &[NamedValue<'_>]) -> Score {
+        self.lasting_score(self.encoder.look_up(features.iter().copied()))
     }
 
     pub(super) fn passing_score(&self, features: &[NamedValue<'_>], time: Option<f64>) -> Score {

@@ -16,6 +16,7 @@ use crate::{
         passing::{Excerpt, Lasting, Passing},
         posterior::{Posterior, PriorVariances, SolveError, Solved},
         tail::{FieldSums, Tail},
+        terms::Term,
         units::{Centres, Units},
     },
     model::{
@@ -43,6 +44,8 @@ pub struct Fitted {
     pub notes: InputNotes,
     pub symptoms: Symptoms,
     pub findings: Findings,
+    /// The best term that there was no room for.
+    pub left_out: Option<Term>,
     /// Empty unless the encoding is named.
     pub traffic: Traffic,
     /// `None` where nothing moves.
@@ -92,6 +95,12 @@ impl Fitted {
         self.deviation_prior().is_negligible_value(name)
     }
 
+    /// Whether a name has a column, or sums in the tail.
+    pub fn knows(&self, name: Name<'_>) -> bool {
+        let has_column = self.encoder.vocabulary().is_some_and(|vocabulary| vocabulary.column_of(name.key()).is_some());
+        has_column || self.tail.get(name.key()).is_some()
+    }
+
     /// In order, the fields with an effect that at least this share of the events have had.
     pub(super) fn fields_had_by(&self, least_share: f64) -> impl Iterator<Item = &str> {
         let all = self.fields_with_effects.get_or_init(|| {
@@ -105,7 +114,8 @@ impl Fitted {
     /// The same as [`Self::solve`], without passing effects.
     pub fn solve_lasting(state: State) -> Result<Self, SolveError> {
         let Intake { counts, encoder, batch, clock, notes, .. } = state.intake;
-        let Learned { spec, history, scorecard, search, variances, fields, recent, units, symptoms } = state.learned;
+        let Learned { spec, history, scorecard, search, variances, fields, recent, units, symptoms, term_search } =
+            state.learned;
         let History { statistics, panes, sample } = history;
         // A large solve needs all the memory that it can get.
         drop((batch, search, panes, recent));
@@ -151,6 +161,7 @@ impl Fitted {
             fields,
             units,
             symptoms,
+            left_out: term_search.left_out,
             passing: None,
             commonest_of_tail: OnceLock::new(),
             averages: OnceLock::new(),

@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
+use super::term_traffic::{self, TermTraffic};
 use crate::{
     input::name::{Name, NameBuf},
     math::{
@@ -26,7 +27,11 @@ pub struct Traffic {
     /// By column: how many events have had it, and its mean over all events by their weights.
     pub counts: Vec<f64>,
     pub means: Vec<f64>,
+    /// But for the terms that the model has found.
     pub fields: BTreeMap<String, FieldTraffic>,
+    /// Those terms, and the crosses. This came with version 3.
+    #[serde(default)]
+    pub terms: Vec<TermTraffic>,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -49,6 +54,9 @@ pub struct NumberTraffic {
     pub mean: f64,
     pub sd: f64,
     pub is_whole: bool,
+    /// Beyond these two, a value is far from all that were sampled. This came with version 3.
+    #[serde(default)]
+    pub bounds: Option<(f64, f64)>,
 }
 
 /// What a model knows when its traffic is summed up.
@@ -76,6 +84,8 @@ struct OfColumn {
     /// The weight of the records in which it is zero before centring.
     zeros: f64,
     has_fractions: bool,
+    /// The least and the greatest centred value, or else zero.
+    extremes: (f64, f64),
 }
 
 #[derive(Clone, Copy, Default)]
@@ -97,7 +107,9 @@ impl Traffic {
         let names = known.vocabulary.columns();
         let mut fields = BTreeMap::<String, FieldTraffic>::new();
         let columns = names.iter().map(NameBuf::as_name).enumerate();
-        for (column, name) in columns.filter(|(_, name)| *name != Name::INTERCEPT) {
+        for (column, name) in
+            columns.filter(|(_, name)| *name != Name::INTERCEPT && !known.spec.terms.has(name.field()))
+        {
             fields.entry(name.field().to_owned()).or_default().columns.push(column);
         }
         let frequencies = known.vocabulary.frequencies();
@@ -129,7 +141,13 @@ impl Traffic {
             }
             field.presence = field.presence.clamp(0.0, 1.0);
         }
-        Self { fields, rate: usual_rate, ..traffic }
+        let traffic = Self { fields, rate: usual_rate, ..traffic };
+        Self { terms: term_traffic::of_sample(known, &traffic), ..traffic }.with_crosses(known.spec, names)
+    }
+
+    /// For a model that has no sample, or a file from before version 3.
+    pub fn with_crosses(self, spec: &Spec, names: &[NameBuf]) -> Self {
+        if self.terms.is_empty() { Self { terms: term_traffic::of_means(spec, names, &self), ..self } } else { self }
     }
 
     /// For a file: whether it is of so many columns.
@@ -137,7 +155,10 @@ impl Traffic {
         let number_column = |field: &FieldTraffic| field.number.as_ref().map(|number| number.column);
         let mut columns =
             self.fields.values().flat_map(|field| field.columns.iter().copied().chain(number_column(field)));
-        self.counts.len() == size && self.means.len() == size && columns.all(|column| column < size)
+        self.counts.len() == size
+            && self.means.len() == size
+            && columns.all(|column| column < size)
+            && self.terms.iter().all(|term| term.fits(size))
     }
 
     /// Of some categories' part of the score. Their shares add up to `share`.
@@ -156,7 +177,7 @@ impl Traffic {
     /// `otherwise` is the share of the events that have the field as a category, such as `price=(absent)`.
     fn add_number(&self, field: &mut FieldTraffic, column: usize, otherwise: f64, known: &Known<'_>, sums: &Sums) {
         let name = known.vocabulary.columns()[column].as_name().field();
-        let OfColumn { values, zeros, has_fractions } = sums.columns[column];
+        let OfColumn { values, zeros, has_fractions, extremes: (least, greatest) } = sums.columns[column];
         let (total, centre) = (sums.all.rest.weight, known.centres.value_of(name));
         let present = Moments { weight: (total * (1.0 - otherwise)).max(values.weight), ..values };
         let sd = if total > 0.0 { present.sd() } else { known.units.numbers.scale(name) };
@@ -167,8 +188,13 @@ impl Traffic {
             _ => 1.0 - zeros / total,
         };
         field.variance = finite(field.variance + (1.0 - otherwise).max(0.0) * (sd * known.effects[column]).powi(2));
-        field.number =
-            Some(NumberTraffic { column, mean: centre + present.mean(), sd, is_whole: total > 0.0 && !has_fractions });
+        field.number = Some(NumberTraffic {
+            column,
+            mean: centre + present.mean(),
+            sd,
+            is_whole: total > 0.0 && !has_fractions,
+            bounds: (greatest > least).then_some((centre + 2.0 * least - greatest, centre + 2.0 * greatest - least)),
+        });
     }
 }
 
@@ -214,6 +240,7 @@ impl Sums {
                 of_column.values.add(weight, value);
                 of_column.zeros += if given == 0.0 { weight } else { 0.0 };
                 of_column.has_fractions |= given != (given as i64) as f64;
+                of_column.extremes = (of_column.extremes.0.min(value), of_column.extremes.1.max(value));
                 score += value * effects[column];
                 if let Some(field) = field_of_column[column] {
                     *parts[field].get_or_insert(0.0) += value * effects[column];

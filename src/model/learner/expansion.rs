@@ -12,6 +12,7 @@ use crate::{
         posterior::{Posterior, Prior, PriorVariances},
         search::Outcome,
         statistics::Statistics,
+        terms::Payoffs,
     },
     model::state::{Approximant, Learned, TailNames},
 };
@@ -52,14 +53,17 @@ pub fn score_and_approximate(
         let score = || scorer.score_first_batch(prior, &past.statistics.quadratic);
         (rayon::join(|| expand_first(learned, closed, tail, past.statistics), score).0, None)
     } else {
+        let point = learned.mode().to_vec();
         let (approximant, forecasts) = expand(learned, closed, prior, tail, past.statistics);
+        let payoffs = Payoffs::of(&spec.terms, &*spec.family, &closed.batch, &closed.names, &point, &forecasts);
+        learned.term_search.payoffs.add(&payoffs, closed.batch.len() as u64);
         (approximant, Some(forecasts))
     };
     if let Some(forecasts) = &forecasts {
         Scorer { spec: &spec, batch: &closed.batch, scorecard: &mut scorecard, base_score }.score_all(forecasts);
     }
     learned.scorecard = scorecard;
-    if spec.has_passing_effects() {
+    if spec.keeps_recent() {
         learned.recent.push(Part { names: named.names, batch: closed.batch.with_rows(named.rows), forecasts });
     }
     approximant

@@ -7,6 +7,7 @@ use super::{
     learn::Learn,
     noise,
     streaming::Learner,
+    terms,
 };
 use crate::{
     math::{
@@ -42,7 +43,11 @@ impl Learner {
             if is_crowded(intake, &other.intake) {
                 self.close_batch();
             }
+            add_terms(&mut self.state.learned, &other.learned, closed);
             add_learned(&mut self.state, other, closed);
+            if terms::is_search_due(&self.state) {
+                terms::search(&mut self.state);
+            }
         }
         for record in 0..open.len() {
             add_open_record(&mut self.state.intake, &open, record, names.as_ref());
@@ -63,6 +68,14 @@ fn is_crowded(intake: &Intake, other: &Intake) -> bool {
         (Some(ours), Some(theirs)) => !ours.has_room_for(theirs),
         _ => false,
     }
+}
+
+fn add_terms(learned: &mut Learned, theirs: &Learned, closed: u64) {
+    let mut all = learned.spec.terms.clone();
+    all.adopt(&theirs.spec.terms);
+    learned.term_search.payoffs.add(&theirs.term_search.payoffs, closed);
+    terms::set(learned, all);
+    terms::review(learned);
 }
 
 /// Adds the other's `closed` records.
@@ -90,7 +103,7 @@ fn add_learned(State { intake, learned }: &mut State, other: State, closed: u64)
     match intake.encoder.vocabulary().filter(|_| !their_shifts.is_empty()) {
         None => {
             learned.history.add(&learned.spec, &theirs.history, &columns, sampling);
-            if learned.spec.has_passing_effects() {
+            if learned.spec.keeps_recent() {
                 learned.recent.append(&theirs.recent);
             }
         }

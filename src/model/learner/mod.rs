@@ -28,6 +28,7 @@ mod refit;
 mod repeats;
 mod standardize;
 mod streaming;
+mod terms;
 mod validation;
 
 pub use delta::DeltaLearner;

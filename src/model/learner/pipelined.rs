@@ -59,7 +59,9 @@ impl Learn for Pipelined {
     }
 
     fn close_batch(&mut self) {
-        self.settled();
+        if self.settled().is_search_due() {
+            return self.learner.close_batch();
+        }
         let State { intake, learned } = &mut self.learner.state;
         let Some(lesson) = recipe::close(intake, learned, &mut Past::Own) else { return };
         intake.batch = std::mem::take(&mut self.emptied);

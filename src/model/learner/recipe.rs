@@ -12,9 +12,14 @@ use super::{
     expansion::{self, Earlier},
     refit::Refit,
     standardize::{self, Measured},
+    terms,
 };
 use crate::{
-    math::{batch::Batch, statistics::Sampling},
+    math::{
+        batch::Batch,
+        statistics::Sampling,
+        terms::{Newcomers, add_cells},
+    },
     model::state::{Approximant, History, Intake, Learned, State},
 };
 
@@ -60,7 +65,7 @@ pub fn close_and_learn(State { intake, learned }: &mut State, mut past: Past<'_>
     }
 }
 
-/// Takes the open batch: its records are aged, their numbers are centred, and their names get columns. What has been
+/// Takes the open batch: its records are aged, their numbers are centred, they get the terms' cells, and their names get columns. What has been
 /// learned follows each of those changes. `None` if the batch is empty.
 pub fn close(intake: &mut Intake, learned: &mut Learned, past: &mut Past<'_>) -> Option<Lesson> {
     ageing::age(intake, learned, past.other_history());
@@ -68,6 +73,10 @@ pub fn close(intake: &mut Intake, learned: &mut Learned, past: &mut Past<'_>) ->
     let measured = if is_first_pass { standardize::measure(intake, learned) } else { Measured::default() };
     standardize::centre(intake, learned);
     intake.batch.rows.trim();
+    if let Some(vocabulary) = intake.encoder.vocabulary_mut().filter(|_| learned.spec.terms.active().next().is_some()) {
+        let newcomers = if is_first_pass { Newcomers::Placed } else { Newcomers::LeftOut };
+        add_cells(&learned.spec.terms, &mut intake.batch, vocabulary, &learned.spec.centres(&learned.units), newcomers);
+    }
     let assignment = if is_first_pass {
         columns::assign(intake, learned, past.other_history())
     } else {
@@ -98,8 +107,10 @@ impl Lesson {
         history.fold(spec, &batch, &approximant, sampling, Some(fields));
         history.tidy_panes(spec, fields);
         symptoms.note_batch(&batch, &counts);
-        if matches!((past, approximant), (Past::Own, Approximant::Fixed(_))) {
-            expansion::follow_mode(learned, &names);
+        match (past, approximant) {
+            (Past::Own, Approximant::Fixed(_)) => expansion::follow_mode(learned, &names),
+            (Past::Own, _) => terms::review(learned),
+            _ => {}
         }
         batch.clear();
         batch

@@ -29,7 +29,9 @@ pub fn measure(intake: &Intake, learned: &mut Learned) -> Measured {
         return Measured::default();
     };
     let before = spec.centres(units);
-    let outliers = units.numbers.measure(batch, vocabulary.names());
+    let mut outliers = units.numbers.measure(batch, vocabulary.names());
+    // A curve holds its number within its knots.
+    outliers.retain(|outlier| !spec.terms.active().any(|term| term.fields().eq([&*outlier.name])));
     if units.labels.is_none() {
         units.labels = LabelOrigin::of(batch, spec.family.link());
     }

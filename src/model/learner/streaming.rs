@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::{
     learn::Learn,
     recipe::{self, Past},
-    standardize,
+    standardize, terms,
 };
 use crate::{
     base::setting::SettingError,
@@ -39,7 +39,7 @@ impl Learner {
         state.check_label_under(&spec.settings.join, "the checkpoint", advice)?;
         let State { intake, learned } = &mut state;
         let earlier = &learned.spec.settings;
-        let spec = Spec::new(spec.settings.following(earlier))?;
+        let spec = Spec::new(spec.settings.following(earlier))?.with_terms(learned.spec.terms.clone());
 
         let mut encoder = spec.encoder();
         if let (Some(new), Some(old)) = (encoder.vocabulary_mut(), intake.encoder.vocabulary_mut()) {
@@ -65,10 +65,11 @@ impl Learner {
             learned.history.clear_tail();
             learned.fields = FieldSums::default();
         }
-        if !spec.has_passing_effects() {
+        if !spec.keeps_recent() {
             learned.recent = Recent::default();
         }
         standardize::convert(learned, &intake.encoder, spec);
+        terms::set(learned, learned.spec.terms.clone());
         Ok(Self::resume(state))
     }
 
@@ -90,10 +91,17 @@ impl Learner {
                 vocabulary.place_if_room(NameBuf::typed(name, |_| false).as_name());
             }
         }
-        if let Some(lesson) = recipe::close(intake, learned, &mut Past::Own) {
-            lesson.learn_provisionally(learned);
+        if self.is_search_due() {
+            self.close_batch();
+        } else if let Some(lesson) = recipe::close(&mut self.state.intake, &mut self.state.learned, &mut Past::Own) {
+            lesson.learn_provisionally(&mut self.state.learned);
         }
         Fitted::solve(self.state)
+    }
+
+    /// Whether the open batch will be searched for terms when it closes.
+    pub(super) fn is_search_due(&self) -> bool {
+        !self.state.intake.batch.is_empty() && terms::is_search_due(&self.state)
     }
 }
 
@@ -103,6 +111,7 @@ impl Learn for Learner {
     }
 
     fn close_batch(&mut self) {
-        recipe::close_and_learn(&mut self.state, Past::Own);
+        let learn = |state: &mut State| recipe::close_and_learn(state, Past::Own);
+        if self.is_search_due() { terms::learn_and_search(&mut self.state, learn) } else { learn(&mut self.state) }
     }
 }

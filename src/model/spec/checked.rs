@@ -1,10 +1,10 @@
 //! Settings that have passed every check, with what is derived from them.
 
-use std::sync::Arc;
+use std::{collections::BTreeMap, sync::Arc};
 
 use super::{
     forgetting::{Forgetting, Gaps},
-    settings::{Approximation, ModelSettings, Settings},
+    settings::{Approximation, FindTerms, ModelSettings, Settings},
 };
 use crate::{
     base::setting::{SettingError, positive, within},
@@ -20,6 +20,7 @@ use crate::{
         posterior::{Distribution, Prior, PriorVariances, Treatment},
         statistics::{Sampling, Statistics},
         tail::{FieldSums, Normal},
+        terms::Terms,
         units::{Centres, Units},
     },
 };
@@ -45,8 +46,10 @@ pub struct Spec {
     pub forgetting: Forgetting,
     /// What the family's scale is measured in. It is one unless the model [learns it](Self::learns_scale).
     pub unit: f64,
-    /// The two parts of each field that is made of others, as `site*bid` is by `transform.crosses`.
-    terms: foldhash::HashMap<String, [String; 2]>,
+    /// Those that the model has found so far.
+    pub terms: Terms,
+    /// The two parts of each field that `transform.crosses` makes, such as `site*bid`.
+    crosses: BTreeMap<String, [String; 2]>,
     builder: Builder,
 }
 
@@ -81,8 +84,17 @@ impl Spec {
         let Settings { input, transform, join, .. } = &settings;
         let builder = Builder::new(input, transform, join, family.clone(), degree, forgetting.skew())?;
         let crosses = transform.with_feature_names(input).crosses;
-        let terms = crosses.into_iter().map(|parts| (term_of(&parts[0], &parts[1]), parts)).collect();
-        Ok(Arc::new(Self { terms, settings, family, surrogate, forgetting, unit: 1.0, builder }))
+        let crosses = crosses.into_iter().map(|parts| (term_of(&parts[0], &parts[1]), parts)).collect();
+        Ok(Arc::new(Self {
+            terms: Terms::default(),
+            crosses,
+            settings,
+            family,
+            surrogate,
+            forgetting,
+            unit: 1.0,
+            builder,
+        }))
     }
 
     /// For a model that learns its scale: the same, with the noise measured in `unit`.
@@ -90,6 +102,30 @@ impl Spec {
         debug_assert!(self.learns_scale());
         let family = Arc::new(InUnits { inner: self.settings.model.family.family(1.0, 1.0), unit });
         Arc::new(Self { family, unit, ..self.clone() })
+    }
+
+    pub fn with_terms(&self, terms: Terms) -> Arc<Self> {
+        Arc::new(Self { terms, ..self.clone() })
+    }
+
+    /// A term needs a variance of its own, a tail for its rare cells, and the sample for the effects of its fields.
+    pub fn finds_terms(&self) -> bool {
+        let Settings { model, prior, audit, .. } = &self.settings;
+        model.terms == Some(FindTerms::Auto)
+            && prior.per_field == Some(true)
+            && prior.distribution == Distribution::Gaussian
+            && self.is_standardized()
+            && self.has_tail()
+            && audit.records > 0
+    }
+
+    /// Each with its two fields.
+    pub fn crosses(&self) -> impl Iterator<Item = (&str, &[String; 2])> {
+        self.crosses.iter().map(|(name, fields)| (name.as_str(), fields))
+    }
+
+    pub fn is_cross(&self, field: &str) -> bool {
+        self.crosses.contains_key(field)
     }
 
     pub fn learns_scale(&self) -> bool {
@@ -171,7 +207,7 @@ impl Spec {
         })
     }
 
-    /// Whether a field is dropped, lies inside one that is, or is a term of such a one.
+    /// Whether a field is dropped, lies inside one that is, or is a cross of such a one; or is a retired term.
     #[inline]
     pub fn is_dropped(&self, field: &str) -> bool {
         let is_within = |field: &str, dropped: &String| {
@@ -179,11 +215,12 @@ impl Spec {
         };
         let mut dropped = self.settings.dropped_fields.iter();
         dropped.any(|dropped| self.parts_of(field).chain([field]).any(|field| is_within(field, dropped)))
+            || (field.ends_with(')') && self.terms.retired().any(|term| term.name == field))
     }
 
-    /// Empty for a field that is no term.
+    /// Empty for a field that is no cross.
     fn parts_of(&self, field: &str) -> impl Iterator<Item = &str> {
-        self.terms.get(field).into_iter().flatten().map(String::as_str)
+        self.crosses.get(field).into_iter().flatten().map(String::as_str)
     }
 
     /// The size of a typical step in a name's cells.
@@ -194,7 +231,7 @@ impl Spec {
         }
     }
 
-    /// It is one, but in a term of a category and a number. There the cells hold that number, with its centre.
+    /// It is one, but in a cross of a category and a number. There the cells hold that number, with its centre.
     pub fn scale_of_values(&self, field: &str, units: &Units) -> f64 {
         let mut sizes = self.parts_of(field).filter_map(|part| units.numbers.size(part));
         // The product of two numbers is a number itself, whose only value says that it is absent.
@@ -231,6 +268,11 @@ impl Spec {
 
     pub fn has_passing_effects(&self) -> bool {
         is_adaptive_and_named(&self.settings) && self.settings.model.passing_effects
+    }
+
+    /// Whether the latest records are kept.
+    pub fn keeps_recent(&self) -> bool {
+        self.has_passing_effects() || self.finds_terms()
     }
 
     /// How to draw from a batch for the audit's sample. The count of records seeds it, so that a restart draws alike.

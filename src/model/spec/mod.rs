@@ -8,4 +8,4 @@ mod settings;
 pub use checked::Spec;
 pub use deviations::{CachedDeviationPrior, DeviationPrior};
 pub use forgetting::{Forgetting, Gaps, RollingSettings};
-pub use settings::{Approximation, AuditSettings, ModelSettings, Settings};
+pub use settings::{Approximation, AuditSettings, FindTerms, ModelSettings, Settings};

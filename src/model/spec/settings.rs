@@ -18,12 +18,13 @@ use crate::{
 };
 
 /// The settings that may change between restarts. Two of the join's define the label, and have a check of their own.
-const FREE: [&str; 10] = [
+const FREE: [&str; 11] = [
     "input.skip",
     "join.",
     "features.head",
     "features.tail",
     "model.passing_effects",
+    "model.terms",
     "input.numeric",
     "prior.",
     "sampling.",
@@ -56,6 +57,14 @@ impl Approximation {
     }
 }
 
+/// The values of `model.terms`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum FindTerms {
+    Auto,
+    None,
+}
+
 /// The `[model]` settings.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -73,6 +82,8 @@ pub struct ModelSettings {
     pub shape: f64,
     /// Whether forecasts follow what has lately been different.
     pub passing_effects: bool,
+    /// Whether the model finds curves and pairs. Unless this is set, a new model does not, and a stored one goes on as it was.
+    pub terms: Option<FindTerms>,
 }
 
 impl Default for ModelSettings {
@@ -86,6 +97,7 @@ impl Default for ModelSettings {
             scale: None,
             shape: 1.0,
             passing_effects: true,
+            terms: None,
         }
     }
 }
@@ -149,7 +161,8 @@ impl Settings {
             BTreeSet::from_iter(settings.input.ignore.iter().map(|field| settings.input.feature_name(field)))
         };
         let never_learned = &ignored(earlier) - &earlier.dropped_fields;
-        Self { dropped_fields: &ignored(self) - &never_learned, ..self.clone() }
+        let model = ModelSettings { terms: self.model.terms.or(earlier.model.terms), ..self.model.clone() };
+        Self { dropped_fields: &ignored(self) - &never_learned, model, ..self.clone() }
     }
 
     /// Refuses unless a model that has learned under `earlier` can go on under these settings. Beside what

@@ -2,7 +2,9 @@
 
 use std::sync::Arc;
 
-use super::{clock::Clock, counts::Counts, history::History, notes::InputNotes, symptoms::Symptoms};
+use super::{
+    clock::Clock, counts::Counts, history::History, notes::InputNotes, symptoms::Symptoms, term_search::TermSearch,
+};
 use crate::{
     base::setting::SettingError,
     input::{event::JoinSettings, name::NameBuf},
@@ -42,7 +44,7 @@ pub struct Intake {
 /// All that the closed batches have taught. It changes only when another one closes.
 #[derive(Clone)]
 pub struct Learned {
-    /// With the unit of the noise, where that is learned.
+    /// With the terms that have been found, and the unit of the noise where that is learned.
     pub spec: Arc<Spec>,
     pub history: History,
     pub scorecard: Scorecard,
@@ -52,10 +54,11 @@ pub struct Learned {
     pub variances: PriorVariances,
     /// Empty unless the model has a tail.
     pub fields: FieldSums,
-    /// The latest closed batches. Empty unless the model has passing effects.
+    /// The latest closed batches. Empty unless the model has passing effects or finds terms.
     pub recent: Recent,
     pub units: Units,
     pub symptoms: Symptoms,
+    pub term_search: TermSearch,
 }
 
 impl State {
@@ -121,6 +124,7 @@ impl Learned {
             recent: Recent::default(),
             units: Units::default(),
             symptoms: Symptoms::default(),
+            term_search: TermSearch::default(),
             spec,
         }
     }

@@ -14,6 +14,7 @@ mod lasting;
 mod notes;
 mod symptoms;
 mod tail_names;
+mod term_search;
 mod transfer;
 
 pub use approximant::{Approximant, Split};
@@ -25,4 +26,5 @@ pub use lasting::LastingEffects;
 pub use notes::InputNotes;
 pub use symptoms::Symptoms;
 pub use tail_names::TailNames;
+pub use term_search::TermSearch;
 pub use transfer::{Demoted, Demotion};

@@ -19,8 +19,8 @@ async function showForecast() {
     const options = hasFields ? query({ explain: true, missing: "average" }) : "";
     const answers = [await ask(`predict${options}`, byId("event").value)].flat();
     const describe = ({ prediction, lower, upper }) => `${rate(prediction)} (95%: ${rate(lower)} to ${rate(upper)})`;
-    const { missing = [], unknown = [], explanation } = answers.length === 1 ? answers[0] : {};
-    const notes = [["Never seen", unknown], ["Left out, and so averaged over", missing]].filter(([, names]) => names.length);
+    const { missing = [], unknown = [], outside = [], explanation } = answers.length === 1 ? answers[0] : {};
+    const notes = [["Never seen", unknown], ["Far from all seen", outside], ["Left out, and so averaged over", missing]].filter(([, names]) => names.length);
     write({ answer: answers.map(describe).join(", "), notes: notes.map(([what, names]) => `${what}: ${names.join(", ")}.`).join(" ") });
     const rows = (explanation?.fields ?? []).slice(0, MOST_PARTS).map(({ field, part, ...ends }) => ({ name: field, mean: part, ...ends }));
     byId("parts").replaceChildren(...(rows.length ? intervals(rows, signed, "Part of the score, against the field's average") : []));

@@ -11,6 +11,7 @@ mod passing;
 mod pipelined;
 mod rolling;
 mod tail;
+mod terms;
 mod units;
 mod warnings;
 

@@ -29,6 +29,7 @@ fn a_pipelined_learner_stores_the_same_bytes_as_a_plain_one() {
     for (toml, count, refusals) in [
         ("", 100, 0),
         ("", 52_000, 0),
+        ("model.terms = 'auto'", 52_000, 0),
         ("rolling.half_life = '4h'", 52_000, 1),
         ("rolling.window = '4h'\nmodel.family = 'gaussian'", 52_000, 1),
         ("model.approximation = 'chebyshev'\nfeatures = {encoding = 'hashed', dimension = 64}", 52_000, 0),

@@ -1,0 +1,91 @@
+//! Adds the terms' cells to a batch's rows.
+
+use super::{
+    reading::RowReader,
+    term::{Cell, Term, Terms},
+};
+use crate::{
+    input::name::key_of,
+    math::{batch::Batch, features::Vocabulary, units::Centres},
+};
+
+/// What becomes of a cell whose name would take a free column.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Newcomers {
+    Placed,
+    LeftOut,
+}
+
+/// The rows are centred, and have the vocabulary's places.
+pub fn add_cells(terms: &Terms, batch: &mut Batch, vocabulary: &mut Vocabulary, centres: &Centres, new: Newcomers) {
+    let fields = terms.fields();
+    if fields.is_empty() {
+        return;
+    }
+    let mut reader = RowReader::new(&fields, vocabulary.names(), centres);
+    let ranges = ranges_by_place(terms, vocabulary, centres);
+    let mut makers = Vec::from_iter(terms.active().map(|term| Maker::new(term, &fields)));
+    let mut rows = batch.rows.with_like_capacity(2 * makers.len());
+    let mut ones = Vec::new();
+    for (row, &weight) in batch.rows.iter().zip(&batch.weights) {
+        rows.extend(row.valued().map(|(place, value)| match ranges.get(place) {
+            Some(&(least, greatest)) => (place as u32, value.clamp(least, greatest)),
+            None => (place as u32, value),
+        }));
+        ones.clear();
+        for &place in row.ones() {
+            // A number that is one after centring is among them.
+            match ranges.get(place as usize).map(|&(least, greatest)| 1f64.clamp(least, greatest)) {
+                Some(value) if value != 1.0 => rows.push(place, value),
+                _ => ones.push(place),
+            }
+        }
+        let readings = reader.read(row);
+        for Maker { term, fields, places } in makers.iter_mut().filter(|_| weight > 0.0) {
+            term.for_each_cell(fields.map(|field| &readings[field]), |cell, value| {
+                match *places.entry(cell).or_insert_with(|| place_of(term, cell, vocabulary, new)) {
+                    Some(place) if value == 1.0 => ones.push(place),
+                    Some(place) => rows.push(place, value),
+                    None => {}
+                }
+            });
+        }
+        rows.push_ones(&ones);
+        rows.end_trimmed_row();
+    }
+    batch.rows = rows;
+}
+
+/// Makes one term's cells.
+struct Maker<'a> {
+    term: &'a Term,
+    /// The indices of its readings.
+    fields: [usize; 2],
+    /// Of the cells that have come up in this batch.
+    places: foldhash::HashMap<Cell<u32>, Option<u32>>,
+}
+
+impl<'a> Maker<'a> {
+    fn new(term: &'a Term, all_fields: &[&str]) -> Self {
+        let indices = Vec::from_iter(term.fields().map(|field| all_fields.partition_point(|other| *other < field)));
+        Self { term, fields: [indices[0], indices[indices.len() - 1]], places: foldhash::HashMap::default() }
+    }
+}
+
+fn place_of(term: &Term, cell: Cell<u32>, vocabulary: &mut Vocabulary, new: Newcomers) -> Option<u32> {
+    let name = term.name_of(cell, |place| vocabulary.names().name(place as usize).value().unwrap_or_default());
+    let is_left_out =
+        new == Newcomers::LeftOut && vocabulary.has_free_column() && vocabulary.find(name.as_name().key()).is_none();
+    (!is_left_out).then(|| vocabulary.place(name.as_name()))
+}
+
+/// The centred range of each place, up to the last number that has a curve.
+fn ranges_by_place(terms: &Terms, vocabulary: &Vocabulary, centres: &Centres) -> Vec<(f64, f64)> {
+    let mut ranges = Vec::new();
+    for (field, least, greatest) in terms.active().filter_map(Term::range_of_curve) {
+        let Some(place) = vocabulary.find(key_of(field)) else { continue };
+        ranges.resize(ranges.len().max(place + 1), (f64::NEG_INFINITY, f64::INFINITY));
+        ranges[place] = (least - centres.value_of(field), greatest - centres.value_of(field));
+    }
+    ranges
+}

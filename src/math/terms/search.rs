@@ -1,0 +1,167 @@
+//! Looks for terms in the residuals of the latest records.
+//!
+//! Whatever is simpler is taken out of the residuals first: each field's own effect before the curves, and the curves before
+//! the pairs. Otherwise an effect that has drifted would look like a pair, and so would two curves.
+
+use rayon::prelude::*;
+
+use super::{
+    block::Block,
+    evidence::Evidence,
+    fields::{self, Field},
+    knots,
+    residuals::Residuals,
+    term::{Axis, Term, Terms},
+};
+use crate::{
+    family::Family,
+    math::{batch::Batch, features::NameTable, units::Centres},
+};
+
+/// In nats. Among n candidates, a term must also gain ln(n) more than the second figure. In a model that has k terms another
+/// is likelier, and needs ln(1 + k) less.
+const LEAST_GAIN: f64 = 7.0;
+const LEAST_ODDS: f64 = 4.0;
+/// Of each kind. The residuals then drift too far from those that the model itself would leave.
+const MOST_ADMITTED: usize = 16;
+/// Pairs are made of at most so many fields. Beyond that, the most influential keep their places and the others take turns.
+const PAIRED_FIELDS: usize = 40;
+const ALWAYS_PAIRED: usize = 24;
+/// Over the fields, before anything is scored; and over a new term alone.
+const MOST_SWEEPS: usize = 8;
+
+/// The latest records, the oldest first, and what the model makes of them.
+#[derive(Clone, Copy)]
+pub struct Records<'a> {
+    /// Its rows are centred, and have the cells of the terms in use.
+    pub batch: &'a Batch,
+    pub names: &'a NameTable,
+    /// For each of those names.
+    pub effects: &'a [f64],
+    pub centres: &'a Centres,
+    pub family: &'a dyn Family,
+    pub natural_variance: f64,
+    /// Whether a field may be part of a term.
+    pub is_eligible: &'a dyn Fn(&str) -> bool,
+    /// Whether a term would only repeat a field that the records have.
+    pub is_redundant: &'a dyn Fn(&Term) -> bool,
+}
+
+pub struct Found {
+    /// The known terms, and then the new ones.
+    pub terms: Terms,
+    /// The names of the new ones, each with the variance that its coefficients seem to have.
+    pub variances: Vec<(String, f64)>,
+    /// The best of those for which there was no room.
+    pub left_out: Option<Term>,
+}
+
+struct Candidate<'a> {
+    term: Term,
+    parts: (&'a Block, Option<&'a Block>),
+}
+
+struct Search<'a> {
+    residuals: Residuals<'a>,
+    /// What is kept out of the residuals.
+    explained: Vec<Block>,
+    found: Found,
+}
+
+/// `turn` says which fields are paired, if there are too many.
+pub fn search(records: &Records<'_>, known: &Terms, turn: usize) -> Found {
+    let fields = fields::of(records);
+    let is_new = |term: &Term| known.named(&term.name).is_none() && !(records.is_redundant)(term);
+    let scores = records.batch.rows.times(records.effects);
+    let mut search = Search {
+        residuals: Residuals::new(records.family, records.batch, scores, records.natural_variance),
+        explained: axes_of(&fields, &knots::OF_LINE).into_iter().map(|(_, block)| block).collect(),
+        found: Found { terms: known.clone(), variances: Vec::new(), left_out: None },
+    };
+    search.explain(MOST_SWEEPS);
+
+    let bendable = Vec::from_iter(fields.iter().filter(|field| field.axis(&knots::OF_CURVE).knots.len() > 2));
+    let into_curve = |(axis, block): (Axis, Block)| (axis.clone(), block.into_curve(&axis.knots));
+    let curves = Vec::from_iter(axes_of(bendable, &knots::OF_CURVE).into_iter().map(into_curve));
+    let candidates =
+        curves.iter().map(|(axis, block)| Candidate { term: Term::curve(axis.clone()), parts: (block, None) });
+    search.admit_best(candidates.filter(|candidate| is_new(&candidate.term)).collect());
+    search.explained.extend(curves.into_iter().map(|(_, block)| block));
+    search.explain(MOST_SWEEPS);
+
+    let paired = axes_of(in_turn(&fields, turn), &knots::OF_PAIR);
+    let mut candidates = Vec::new();
+    for (at, (axis, block)) in paired.iter().enumerate() {
+        for (other, other_block) in &paired[..at] {
+            candidates
+                .push(Candidate { term: Term::pair(axis.clone(), other.clone()), parts: (block, Some(other_block)) });
+        }
+    }
+    candidates.retain(|candidate| is_new(&candidate.term));
+    search.admit_best(candidates);
+    search.found
+}
+
+fn axes_of<'a>(fields: impl IntoIterator<Item = &'a Field<'a>>, quantiles: &[f64]) -> Vec<(Axis, Block)> {
+    let with_block = |field: &Field<'_>| {
+        let axis = field.axis(quantiles);
+        let block = field.block(&axis);
+        (axis, block)
+    };
+    Vec::from_iter(fields).into_par_iter().map(with_block).collect()
+}
+
+fn in_turn<'a>(fields: &'a [Field<'a>], turn: usize) -> impl Iterator<Item = &'a Field<'a>> {
+    let (always, others) = fields.split_at(fields.len().min(ALWAYS_PAIRED));
+    let places = others.len().min(PAIRED_FIELDS - ALWAYS_PAIRED);
+    always.iter().chain(others.iter().cycle().skip((turn * places).checked_rem(others.len()).unwrap_or(0)).take(places))
+}
+
+impl Candidate<'_> {
+    fn block(&self) -> Block {
+        match self.parts {
+            (first, Some(second)) => first.product(second),
+            (only, None) => only.clone(),
+        }
+    }
+}
+
+impl Search<'_> {
+    fn explain(&mut self, most_sweeps: usize) {
+        self.residuals.take_out(&Vec::from_iter(&self.explained), most_sweeps);
+    }
+
+    /// One at a time, each on what those before it have left.
+    fn admit_best(&mut self, candidates: Vec<Candidate<'_>>) {
+        let least_gain = LEAST_GAIN.max(LEAST_ODDS + (candidates.len() as f64).ln())
+            - (self.found.terms.active().count() as f64).ln_1p();
+        let passes = |evidence: &Evidence| evidence.gain > least_gain && evidence.foretold > 0.0;
+        let residuals = &self.residuals;
+        let scored = candidates.into_par_iter().map(|candidate| (residuals.evidence(&candidate.block()), candidate));
+        let mut queue: Vec<(Evidence, Candidate<'_>)> = scored.filter(|(evidence, _)| passes(evidence)).collect();
+        let most = self.found.variances.len() + MOST_ADMITTED;
+        while self.found.variances.len() < most
+            && let Some(best) = (0..queue.len()).max_by(|&a, &b| queue[a].0.gain.total_cmp(&queue[b].0.gain))
+        {
+            let (_, candidate) = queue.swap_remove(best);
+            let block = candidate.block();
+            let evidence = self.residuals.evidence(&block);
+            if !passes(&evidence) {
+                continue;
+            }
+            // Gains as a rule only fall, so a fresh one that is still the greatest needs no others to be worked out again.
+            if queue.iter().any(|(other, _)| other.gain > evidence.gain) {
+                queue.push((evidence, candidate));
+            } else if self.found.terms.has_room_for(&candidate.term) {
+                self.found.variances.push((candidate.term.name.clone(), evidence.variance));
+                self.found.terms.admit(candidate.term);
+                self.residuals.take_out(&[&block], MOST_SWEEPS);
+                self.explained.push(block);
+                self.explain(1);
+            } else {
+                self.found.left_out.get_or_insert(candidate.term);
+                return;
+            }
+        }
+    }
+}

@@ -1,0 +1,194 @@
+//! One term, and the list of a model's.
+
+use serde::{Deserialize, Serialize};
+
+use super::{knots, reading::Reading};
+use crate::input::name::NameBuf;
+
+/// A record with k cells costs k² / 2 products, so the terms together may add only so many.
+const MOST_CELLS: usize = 160;
+/// Of those in use, and of those together with the retired ones.
+const MOST_ACTIVE: usize = 64;
+const MOST_KNOWN: usize = 256;
+
+/// One field of a term. The names of its own fields are part of the stored formats, as are those of [`Term`].
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Axis {
+    pub field: String,
+    /// Ascending. Empty for a category.
+    pub knots: Vec<f64>,
+}
+
+/// Where a record lies on an axis.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Spot<V> {
+    Value(V),
+    Knot(u32),
+}
+
+/// A spot on each of a term's axes.
+pub type Cell<V> = (Spot<V>, Option<Spot<V>>);
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Term {
+    /// The field that its cells have: `curve(age)`, or `pair(ad,device)`.
+    pub name: String,
+    first: Axis,
+    /// A curve has none.
+    second: Option<Axis>,
+    /// Records no longer get its cells, and its coefficients are held at zero.
+    is_retired: bool,
+}
+
+/// In the order in which they were found. No two have one name.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Terms(Vec<Term>);
+
+impl Axis {
+    /// Each with its weight.
+    #[inline]
+    pub fn spots<V: Copy>(&self, reading: &Reading<V>) -> impl Iterator<Item = (Spot<V>, f64)> + Clone {
+        let hats = if reading.values.is_empty() { knots::hats(&self.knots, reading.number) } else { [None; 2] };
+        let of_number = hats.into_iter().flatten().map(|(knot, weight)| (Spot::Knot(knot as u32), weight));
+        reading.values.iter().map(|&value| (Spot::Value(value), 1.0)).chain(of_number)
+    }
+
+    fn label<'a, V>(&self, spot: Spot<V>, text_of: impl Fn(V) -> &'a str) -> String {
+        match spot {
+            Spot::Value(value) => text_of(value).into(),
+            Spot::Knot(knot) => format!("{:?}", self.knots[knot as usize]).trim_end_matches(".0").into(),
+        }
+    }
+}
+
+impl Term {
+    pub fn curve(axis: Axis) -> Self {
+        Self { name: format!("curve({})", axis.field), first: axis, second: None, is_retired: false }
+    }
+
+    /// The two may come in either order.
+    pub fn pair(one: Axis, other: Axis) -> Self {
+        let (first, second) = if one.field <= other.field { (one, other) } else { (other, one) };
+        let name = format!("pair({})", joined(&first.field, &second.field));
+        Self { name, first, second: Some(second), is_retired: false }
+    }
+
+    pub fn axes(&self) -> impl Iterator<Item = &Axis> {
+        [&self.first].into_iter().chain(&self.second)
+    }
+
+    pub fn fields(&self) -> impl Iterator<Item = &str> {
+        self.axes().map(|axis| axis.field.as_str())
+    }
+
+    /// `None` unless it is a curve.
+    pub fn knots_of_curve(&self) -> Option<&[f64]> {
+        self.second.is_none().then_some(&self.first.knots)
+    }
+
+    /// A curve is flat beyond its outer knots, and so the number's own slope must end there too. That tames outliers.
+    pub fn range_of_curve(&self) -> Option<(&str, f64, f64)> {
+        let knots = self.knots_of_curve()?;
+        Some((&self.first.field, *knots.first()?, *knots.last()?))
+    }
+
+    /// In plain words. `show` is given each field.
+    pub fn says(&self, show: impl Fn(&str) -> String) -> String {
+        let first = show(&self.first.field);
+        match &self.second {
+            None => format!("the effect of {first} bends"),
+            Some(second) => format!("the effect of {first} depends on {}", show(&second.field)),
+        }
+    }
+
+    /// Gives each of a record's cells, with its weight. A curve looks at the first reading alone.
+    #[inline]
+    pub fn for_each_cell<V: Copy>(&self, [first, second]: [&Reading<V>; 2], mut take: impl FnMut(Cell<V>, f64)) {
+        let Some(axis) = &self.second else {
+            return self.first.spots(first).for_each(|(spot, weight)| take((spot, None), weight));
+        };
+        let others = axis.spots(second);
+        for (spot, weight) in self.first.spots(first) {
+            others.clone().for_each(|(other, share)| take((spot, Some(other)), weight * share));
+        }
+    }
+
+    /// Such as `curve(age)=41` or `pair(ad,age)=B,41`. A knot's coefficient is the term's height there, so it means the same
+    /// in two models whose other knots differ.
+    pub fn name_of<'a, V>(&self, (first, second): Cell<V>, text_of: impl Fn(V) -> &'a str) -> NameBuf {
+        let first = self.first.label(first, &text_of);
+        match self.second.as_ref().zip(second) {
+            Some((axis, spot)) => NameBuf::value(&self.name, &joined(&first, &axis.label(spot, &text_of))),
+            None => NameBuf::value(&self.name, &first),
+        }
+    }
+
+    /// How many cells a record has in it, as a rule.
+    fn width(&self) -> usize {
+        self.axes().map(|axis| if axis.knots.is_empty() { 1 } else { 2 }).product()
+    }
+}
+
+/// With a comma between them. No other two texts give the same.
+fn joined(first: &str, second: &str) -> String {
+    format!("{},{second}", first.replace('\\', "\\\\").replace(',', "\\,"))
+}
+
+impl Terms {
+    pub fn active(&self) -> impl Iterator<Item = &Term> {
+        self.0.iter().filter(|term| !term.is_retired)
+    }
+
+    pub fn retired(&self) -> impl Iterator<Item = &Term> {
+        self.0.iter().filter(|term| term.is_retired)
+    }
+
+    /// Whether a field is a term, in use or not.
+    pub fn has(&self, field: &str) -> bool {
+        self.0.iter().any(|term| term.name == field)
+    }
+
+    pub fn named(&self, field: &str) -> Option<&Term> {
+        self.active().find(|term| term.name == field)
+    }
+
+    /// The fields that the active terms are made of, each once.
+    pub fn fields(&self) -> Vec<&str> {
+        let mut fields = Vec::from_iter(self.active().flat_map(Term::fields));
+        fields.sort_unstable();
+        fields.dedup();
+        fields
+    }
+
+    pub fn has_room_for(&self, term: &Term) -> bool {
+        self.active().count() < MOST_ACTIVE
+            && self.active().chain([term]).map(Term::width).sum::<usize>() <= MOST_CELLS
+            && (self.0.len() < MOST_KNOWN || self.has(&term.name))
+    }
+
+    /// It takes the place of a retired one of its name.
+    pub fn admit(&mut self, term: Term) {
+        self.0.retain(|known| known.name != term.name);
+        self.0.push(term);
+    }
+
+    /// Takes in the terms of another model, whose sums have their cells. One for which there is no room is retired.
+    pub fn adopt(&mut self, other: &Self) {
+        for term in &other.0 {
+            if !self.has(&term.name) {
+                self.0.push(Term { is_retired: term.is_retired || !self.has_room_for(term), ..term.clone() });
+            }
+        }
+    }
+
+    pub fn retire(&mut self, is_due: impl Fn(&Term) -> bool) {
+        for term in &mut self.0 {
+            term.is_retired |= is_due(term);
+        }
+    }
+
+    /// For a file: whether all knots ascend.
+    pub fn are_sound(&self) -> bool {
+        self.0.iter().flat_map(Term::axes).all(|axis| axis.knots.is_sorted_by(|low, high| low < high))
+    }
+}

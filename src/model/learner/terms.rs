@@ -1,0 +1,124 @@
+//! When terms are searched for, admitted and retired.
+//!
+//! Only a learner whose past is its own does that. In a cluster it is the one that adds up the deltas, which every
+//! instance does alike, so all have the same terms without a vote.
+
+use std::sync::Arc;
+
+use crate::{
+    input::event::term_of,
+    math::{
+        features::NameTable,
+        passing::Part,
+        terms::{self, Records, Term, Terms},
+    },
+    model::state::{LastingEffects, Learned, State},
+};
+
+/// Fewer records show no term that is worth its coefficients.
+const LEAST_RECORDS: u64 = 200;
+/// A search is due whenever the records have doubled, or grown by so many.
+const LONGEST_GAP: u64 = 1 << 22;
+/// How often one batch is learned from again, each time with the terms that the last time showed.
+const MOST_RELEARNINGS: usize = 3;
+
+pub fn is_search_due(State { intake, learned }: &State) -> bool {
+    let last = learned.term_search.records;
+    learned.spec.finds_terms() && intake.counts.records >= LEAST_RECORDS.max(last.saturating_add(last.min(LONGEST_GAP)))
+}
+
+/// Has the open batch learned from by `learn`, so that it teaches the terms that it shows.
+pub fn learn_and_search(state: &mut State, learn: impl Fn(&mut State)) {
+    // A large model has no room for a copy, so its terms start with the next batch.
+    if state.spec().is_large() {
+        learn(state);
+        return search(state);
+    }
+    for _ in 0..MOST_RELEARNINGS {
+        let mut before = state.clone();
+        learn(state);
+        let Some(found) = find(state) else { return };
+        if found.variances.is_empty() {
+            return admit(state, found);
+        }
+        admit(&mut before, found);
+        *state = before;
+    }
+    learn(state);
+}
+
+/// In the records that have been learned from. The new terms start with the next batch.
+pub fn search(state: &mut State) {
+    if let Some(found) = find(state) {
+        admit(state, found);
+    }
+}
+
+/// Retires the terms that have stopped paying.
+pub fn review(learned: &mut Learned) {
+    let payoffs = &learned.term_search.payoffs;
+    if learned.spec.terms.active().any(|term| payoffs.condemns(term)) {
+        let mut terms = learned.spec.terms.clone();
+        terms.retire(|term| payoffs.condemns(term));
+        set(learned, terms);
+    }
+}
+
+/// Those that the settings do not allow are retired.
+pub fn set(learned: &mut Learned, mut terms: Terms) {
+    let spec = &learned.spec;
+    terms.retire(|term| !spec.finds_terms() || term.fields().any(|field| spec.is_dropped(field)));
+    if terms == spec.terms {
+        return;
+    }
+    // A retired term's prior is far stiffer than any other.
+    if let Some(search) = learned.search.as_mut().filter(|_| !terms.retired().eq(spec.terms.retired())) {
+        search.preconditioner = Arc::default();
+    }
+    learned.term_search.payoffs.keep_only(&terms);
+    learned.spec = spec.with_terms(terms);
+}
+
+fn admit(State { intake, learned }: &mut State, found: terms::Found) {
+    learned.term_search.records = intake.counts.records;
+    learned.term_search.searches += 1;
+    learned.term_search.left_out = found.left_out;
+    learned.variances.fields.extend(found.variances);
+    set(learned, found.terms);
+}
+
+/// `None` if there are too few records to look at.
+fn find(State { intake, learned }: &State) -> Option<terms::Found> {
+    let spec = &learned.spec;
+    // Records from before a term was admitted still show it in their residuals.
+    let terms_had = |part: &Part| spec.terms.active().filter(|term| part.names.has_field(&term.name)).count();
+    let most_had = learned.recent.parts().map(terms_had).max()?;
+    let (batch, names, _) = learned.recent.gather(|part| terms_had(part) == most_had, |_| true);
+    if (batch.len() as u64) < LEAST_RECORDS {
+        return None;
+    }
+    let mut lasting = LastingEffects::of(intake.encoder.vocabulary()?, learned)?;
+    let effects = Vec::from_iter(names.iter().map(|&name| lasting.of_name(name)));
+    let mut table = NameTable::default();
+    names.into_iter().for_each(|name| table.push(name.key(), name));
+
+    let is_eligible = |field: &str| {
+        !(spec.terms.has(field) || spec.is_cross(field) || spec.is_dropped(field) || learned.fields.is_one_off(field))
+    };
+    let is_redundant = |term: &Term| {
+        let is_users_own = table.has_field(&term.name) && !spec.terms.has(&term.name);
+        is_users_own
+            || term.fields().any(|one| term.fields().any(|other| one != other && spec.is_cross(&term_of(one, other))))
+    };
+    let records = Records {
+        batch: &batch,
+        names: &table,
+        effects: &effects,
+        centres: &spec.centres(&learned.units),
+        family: &*spec.family,
+        natural_variance: spec.natural_variance(),
+        is_eligible: &is_eligible,
+        is_redundant: &is_redundant,
+    };
+    Some(terms::search(&records, &spec.terms, learned.term_search.searches as usize))
+}
