@@ -23,22 +23,6 @@ impl Link {
         }
     }
 
-    /// The first two derivatives of [`Self::mean`].
-    pub fn derivatives(self, score: f64) -> (f64, f64) {
-        match self {
-            Self::Logit => {
-                let mean = self.mean(score);
-                (mean * (1.0 - mean), mean * (1.0 - mean) * (1.0 - 2.0 * mean))
-            }
-            Self::Probit => {
-                let density = (-score * score / 2.0).exp() / std::f64::consts::TAU.sqrt();
-                (density, -score * density)
-            }
-            Self::Log => (exp(score), exp(score)),
-            Self::Identity => (1.0, 0.0),
-        }
-    }
-
     /// The score at which [`Self::mean`] is `mean`.
     pub fn score(self, mean: f64) -> f64 {
         match self {

@@ -113,8 +113,8 @@ fn summary<'a>(fitted: &Fitted, name: &'a str, field: &FieldTraffic, in_tail: In
         None if field.columns.len() == distinct && values().all(is_everywhere) => FieldKind::Constant,
         None => FieldKind::Category,
     };
-    let variance =
-        variance_with_terms(fitted, name).unwrap_or(field.variance) + in_tail.squares / traffic.records.max(1.0);
+    let with_terms = fitted.variance_over(name, |point| fitted.mean_of(&fitted.mean_score(name, point)));
+    let variance = with_terms.unwrap_or(field.variance) + in_tail.squares / traffic.records.max(1.0);
     let influence = if kind == FieldKind::Constant { 0.0 } else { variance.sqrt() };
     let rates = Rates::matching(fitted.spec.family.link(), field.rate, field.others_sd, &[(1.0, 0.0)]);
     let commonest = values().max_by(|&a, &b| traffic.means[a].total_cmp(&traffic.means[b]));
@@ -130,15 +130,4 @@ fn summary<'a>(fitted: &Fitted, name: &'a str, field: &FieldTraffic, in_tail: In
             None => commonest.and_then(|column| names[column].as_name().value()).into(),
         },
     }
-}
-
-/// Of a field's part of the score, with what its terms do on average. `None` if it has none.
-fn variance_with_terms(fitted: &Fitted, name: &str) -> Option<f64> {
-    let parts = fitted
-        .points_of(name)?
-        .iter()
-        .map(|(point, share)| (*share, fitted.mean_of(&fitted.score_in_traffic(name, point))));
-    let (mean, squares) =
-        parts.fold((0.0, 0.0), |(mean, squares), (share, part)| (mean + share * part, squares + share * part * part));
-    Some((squares - mean * mean).max(0.0))
 }

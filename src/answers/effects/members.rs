@@ -23,7 +23,6 @@ pub struct Members<'a> {
     pub head: Vec<Member<'a>>,
     /// Of each of the head, were all events to have it.
     head_scores: Vec<Score>,
-    pub gain_by_matching: f64,
     /// The commonest that have an effect of their own, the commonest first.
     pub commonest: Vec<Member<'a>>,
     pub distinct: usize,
@@ -62,7 +61,6 @@ impl<'a> Members<'a> {
         let mut members = Self {
             share_per_event: shared.map_or(0.0, |shared| shared.share / shared.events.max(1.0)),
             head_scores: head.iter().map(|member| fitted.score_of_value(member.listed.name)).collect(),
-            gain_by_matching: fitted.gain_by_matching(name),
             head,
             commonest: Vec::new(),
             distinct: 0,

@@ -52,9 +52,8 @@ pub fn curve(fitted: &Fitted, name: &str, field: &FieldTraffic, level: Level) ->
         return Vec::new();
     };
     let scores = Vec::from_iter(points.iter().map(|(point, share)| (*share, fitted.score_in_traffic(name, point))));
-    let gain = fitted.gain_by_matching(name);
-    let groups = Vec::from_iter(scores.iter().map(|(share, score)| (*share, fitted.mean_of(score) + gain)));
-    let rates = Rates::matching(fitted.spec.family.link(), field.rate, field.others_sd, &groups);
+    let groups = Vec::from_iter(scores.iter().map(|(share, score)| (*share, fitted.mean_of(score))));
+    let rates = fitted.rates_of(name, &groups);
     let mut average = Score::default();
     scores.iter().for_each(|(share, score)| average.add_scaled(*share, score));
     let knot = |&at: &f64| {

@@ -104,7 +104,7 @@ pub fn effects<'a>(fitted: &'a Fitted, request: &Request<'a>) -> Result<Effects<
         values: if is_number {
             Vec::new()
         } else {
-            values(fitted, field, &members, against, versus.as_ref().map(NameBuf::as_name), request.level)
+            values(fitted, name, &members, against, versus.as_ref().map(NameBuf::as_name), request.level)
         },
         step: field.number.as_ref().map(|own| number::step(fitted, name, field, own, request.level)),
         curve: number::curve(fitted, name, field, request.level),
@@ -123,15 +123,15 @@ fn known_value(fitted: &Fitted, field: &str, value: &str) -> Result<NameBuf, NoE
 
 fn values<'a>(
     fitted: &Fitted,
-    field: &FieldTraffic,
+    name: &str,
     members: &Members<'a>,
     against: Against,
     versus: Option<Name<'_>>,
     level: Level,
 ) -> Vec<ValueEffect<'a>> {
+    let field = &fitted.traffic.fields[name];
     let groups = members.groups(fitted);
-    let as_matched = Vec::from_iter(groups.iter().map(|(share, effect)| (*share, effect + members.gain_by_matching)));
-    let rates = Rates::matching(fitted.spec.family.link(), field.rate, field.others_sd, &as_matched);
+    let rates = fitted.rates_of(name, &groups);
     let by_traffic = members.average(fitted, &vec![1.0; groups.len()]);
     // The field's rate moves with each value's effect as steeply as that value's own rate does.
     let by_rate = members.average(fitted, &Vec::from_iter(groups.iter().map(|(_, effect)| rates.slope(*effect))));
@@ -141,7 +141,11 @@ fn values<'a>(
     let mut contenders: Vec<(Score, f64, f64)> = Vec::new();
     let mut values = Vec::new();
     for member @ &Member { listed, events, share } in &members.commonest {
-        let score = fitted.score_of_value(listed.name);
+        let score = if against == Against::Absence {
+            fitted.score_of_presence(listed.name)
+        } else {
+            fitted.score_of_value(listed.name)
+        };
         let own = fitted.marginal(&score, level);
         let [from_traffic, from_rate] =
             [&by_traffic, &by_rate].map(|average| average.variance_of_contrast(member, &score, own.sd.powi(2)));

@@ -21,6 +21,9 @@ pub fn run(arguments: &MergeArgs) -> anyhow::Result<()> {
         let whose = first_path.display().to_string();
         state.spec().settings.check_alike(&sum.state().spec().settings, &whose, &advice)?;
         sum.state().check_label_under(&state.spec().settings.join, &whose, &advice)?;
+        if state.spec().finds_terms() != sum.state().spec().finds_terms() {
+            bail!("model.terms: only one of {whose} and {} finds terms; fit both alike", path.display());
+        }
         let origins = position.into_origins();
         let shared = held.iter().find(|(origin, _)| origins.iter().any(|other| other.overlaps(origin)));
         if let Some((origin, holder)) = shared.filter(|_| !arguments.force) {

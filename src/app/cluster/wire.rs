@@ -1,7 +1,7 @@
 //! A summary on the wire: a checkpoint's bytes, in fragments that fit a broker's default limit.
 //!
 //! ```text
-//! | "PGLMSUM\0" | version: u32 | CRC-32 of all that follows: u32 |
+//! | "PGLMSUM\0" | version: u32 | CRC-32 of the version and all that follows: u32 |
 //! | id: u64 | base: i64 | index: u32 | count: u32 | bytes ... |
 //! ```
 //!
@@ -90,9 +90,19 @@ fn with_heads(kind: SummaryKind, mut fragments: Vec<Vec<u8>>) -> Vec<Vec<u8>> {
 
         prefix.put_slice(&MAGIC);
         prefix.put_u32_le(VERSION);
-        prefix.put_u32_le(crc32fast::hash(checked));
+        prefix.put_u32_le(checksum_of(VERSION, checked));
     }
     fragments
+}
+
+/// From version 3 on it covers the version, which one wrong bit could otherwise turn into an earlier one.
+fn checksum_of(version: u32, rest: &[u8]) -> u32 {
+    let mut hasher = crc32fast::Hasher::new();
+    if version >= 3 {
+        hasher.update(&version.to_le_bytes());
+    }
+    hasher.update(rest);
+    hasher.finalize()
 }
 
 /// Cuts what is written to it into fragments, each with room for its head. No second copy of a large model is made.
@@ -122,7 +132,7 @@ impl<'a> Fragment<'a> {
         let checksum = rest.get_u32_le();
         if version > VERSION {
             return Err(Flaw::Newer(version));
-        } else if version == 0 || checksum != crc32fast::hash(rest) {
+        } else if version == 0 || checksum != checksum_of(version, rest) {
             return Err(Flaw::Foreign);
         }
         let id = rest.get_u64_le();
@@ -215,6 +225,6 @@ mod tests {
             changed[at] ^= 1;
             assert!(Fragment::parse(&changed).is_err() && Fragment::parse(&whole[..at]).is_err());
         }
-        assert_eq!(Fragment::parse(&[&MAGIC[..], &[3], &whole[9..]].concat()).err(), Some(Flaw::Newer(3)));
+        assert_eq!(Fragment::parse(&[&MAGIC[..], &[4], &whole[9..]].concat()).err(), Some(Flaw::Newer(4)));
     }
 }

@@ -1,6 +1,7 @@
 //! Adds the terms' cells to a batch's rows.
 
 use super::{
+    knots,
     reading::RowReader,
     term::{Cell, Term, Terms},
 };
@@ -14,6 +15,33 @@ use crate::{
 pub enum Newcomers {
     Placed,
     LeftOut,
+}
+
+/// The terms, with more knots where a number's range has grown. The rows are centred, and have the vocabulary's places.
+pub fn widened(terms: &Terms, batch: &Batch, vocabulary: &Vocabulary, centres: &Centres) -> Terms {
+    let mut numbers = Vec::from_iter(
+        terms.active().flat_map(Term::axes).filter(|axis| !axis.knots.is_empty()).map(|axis| &*axis.field),
+    );
+    numbers.sort_unstable();
+    numbers.dedup();
+    let mut reader = RowReader::new(&numbers, vocabulary.names(), centres);
+    let mut all = vec![Vec::new(); numbers.len()];
+    for (row, _) in batch.rows.iter().zip(&batch.weights).filter(|(_, weight)| **weight > 0.0 && !numbers.is_empty()) {
+        for (values, reading) in all.iter_mut().zip(reader.read(row)).filter(|(_, reading)| reading.values.is_empty()) {
+            values.push(reading.number);
+        }
+    }
+    let mut widened = terms.clone();
+    widened.widen(|axis| {
+        let values = all[numbers.partition_point(|other| **other < *axis.field)].iter().copied();
+        let (least, greatest) = (axis.knots[0], axis.knots[axis.knots.len() - 1]);
+        // A knot is rounded, so the very values that it was put at can lie just beyond it.
+        let margin = (greatest - least) / 50.0;
+        let below = values.clone().filter(|value| *value < least - margin).collect();
+        let above = values.filter(|value| *value > greatest + margin).collect();
+        [below, above].map(|side| knots::beyond(side, batch.len())).concat()
+    });
+    widened
 }
 
 /// The rows are centred, and have the vocabulary's places.

@@ -93,9 +93,9 @@ impl Field<'_> {
         for reading in &self.readings {
             block.rows.extend(axis.spots(reading).map(|(spot, weight)| match spot {
                 Spot::Knot(knot) => (knot, weight),
-                Spot::Value(place) => {
+                category => {
                     let next = (axis.knots.len() + values.len()) as u32;
-                    (*values.entry(place).or_insert(next), weight)
+                    (*values.entry(category).or_insert(next), weight)
                 }
             }));
             block.rows.end_row();

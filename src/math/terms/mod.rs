@@ -14,7 +14,7 @@ mod residuals;
 mod search;
 mod term;
 
-pub use cells::{Newcomers, add_cells};
+pub use cells::{Newcomers, add_cells, widened};
 pub use payoff::Payoffs;
 pub use reading::{Reading, RowReader};
 pub use search::{Found, Records, search};

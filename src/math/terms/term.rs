@@ -3,13 +3,15 @@
 use serde::{Deserialize, Serialize};
 
 use super::{knots, reading::Reading};
-use crate::input::name::NameBuf;
+use crate::{input::name::NameBuf, math::units::ABSENT};
 
 /// A record with k cells costs k² / 2 products, so the terms together may add only so many.
 const MOST_CELLS: usize = 160;
 /// Of those in use, and of those together with the retired ones.
 const MOST_ACTIVE: usize = 64;
 const MOST_KNOWN: usize = 256;
+/// A term whose number keeps outgrowing its knots, as a date does, is retired once it would have more.
+const MOST_KNOTS: usize = 32;
 
 /// One field of a term. The names of its own fields are part of the stored formats, as are those of [`Term`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -24,6 +26,8 @@ pub struct Axis {
 pub enum Spot<V> {
     Value(V),
     Knot(u32),
+    /// Of a category that the record lacks.
+    Absent,
 }
 
 /// A spot on each of a term's axes.
@@ -50,12 +54,14 @@ impl Axis {
     pub fn spots<V: Copy>(&self, reading: &Reading<V>) -> impl Iterator<Item = (Spot<V>, f64)> + Clone {
         let hats = if reading.values.is_empty() { knots::hats(&self.knots, reading.number) } else { [None; 2] };
         let of_number = hats.into_iter().flatten().map(|(knot, weight)| (Spot::Knot(knot as u32), weight));
-        reading.values.iter().map(|&value| (Spot::Value(value), 1.0)).chain(of_number)
+        let absent = (reading.values.is_empty() && self.knots.is_empty()).then_some((Spot::Absent, 1.0));
+        reading.values.iter().map(|&value| (Spot::Value(value), 1.0)).chain(of_number).chain(absent)
     }
 
     fn label<'a, V>(&self, spot: Spot<V>, text_of: impl Fn(V) -> &'a str) -> String {
         match spot {
             Spot::Value(value) => text_of(value).into(),
+            Spot::Absent => ABSENT.into(),
             Spot::Knot(knot) => format!("{:?}", self.knots[knot as usize]).trim_end_matches(".0").into(),
         }
     }
@@ -123,6 +129,19 @@ impl Term {
         }
     }
 
+    /// Gives each number those of the `offered` knots that lie beyond its own. Its height at the old ones keeps its meaning.
+    fn widen(&mut self, offered: impl Fn(&Axis) -> Vec<f64>) {
+        for axis in [&mut self.first].into_iter().chain(&mut self.second) {
+            let Some((&least, &greatest)) = axis.knots.first().zip(axis.knots.last()) else { continue };
+            let mut knots = offered(axis);
+            knots.retain(|knot| *knot < least || *knot > greatest);
+            knots.extend(&axis.knots);
+            knots.sort_by(f64::total_cmp);
+            knots.dedup();
+            if knots.len() <= MOST_KNOTS { axis.knots = knots } else { self.is_retired = true }
+        }
+    }
+
     /// How many cells a record has in it, as a rule.
     fn width(&self) -> usize {
         self.axes().map(|axis| if axis.knots.is_empty() { 1 } else { 2 }).product()
@@ -175,10 +194,22 @@ impl Terms {
     /// Takes in the terms of another model, whose sums have their cells. One for which there is no room is retired.
     pub fn adopt(&mut self, other: &Self) {
         for term in &other.0 {
-            if !self.has(&term.name) {
+            if let Some(own) = self.0.iter_mut().find(|own| own.name == term.name) {
+                own.widen(|axis| {
+                    term.axes()
+                        .filter(|theirs| theirs.field == axis.field)
+                        .flat_map(|theirs| theirs.knots.clone())
+                        .collect()
+                });
+            } else {
                 self.0.push(Term { is_retired: term.is_retired || !self.has_room_for(term), ..term.clone() });
             }
         }
+    }
+
+    /// See [`Term::widen`].
+    pub(super) fn widen(&mut self, offered: impl Fn(&Axis) -> Vec<f64>) {
+        self.0.iter_mut().filter(|term| !term.is_retired).for_each(|term| term.widen(&offered));
     }
 
     pub fn retire(&mut self, is_due: impl Fn(&Term) -> bool) {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 
-use super::{question::Question, score::Score, solve::Fitted, terms::Averaged};
+use super::{question::Question, score::Score, solve::Fitted};
 use crate::math::{
     features::NamedValue,
     posterior::{Level, Marginal},
@@ -65,10 +65,10 @@ impl Fitted {
             let average = Score { cells: traffic.cells.clone(), ..Score::default() };
             let mut rest = self.score_of_cells(&self.cells_of(term, &question.features)).minus(&average);
             let mut sides_given = 0;
-            for (side, field) in term.fields().enumerate() {
+            for field in term.fields() {
                 let Some(score) = scores.get_mut(field) else { continue };
                 let reading = self.reading(field, &question.features);
-                let own = self.averaged_term(traffic, side, &reading, Averaged::Scores).minus(&average);
+                let own = self.averaged_term(traffic, field, &reading).minus(&average);
                 score.add_scaled(1.0, &own);
                 rest.add_scaled(-1.0, &own);
                 sides_given += 1;

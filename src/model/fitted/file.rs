@@ -115,7 +115,7 @@ impl Fitted {
             return Err(reader.damaged("its posterior does not fit its names"));
         };
         let (keys, effects) = (reader.section("passing.keys")?, reader.section("passing.effects")?);
-        let traffic = header.traffic.with_crosses(&spec, encoder.names());
+        let traffic = header.traffic.completed(&spec, encoder.names());
         let fitted = Self {
             centres: spec.centres(&header.units),
             spec,

@@ -5,6 +5,7 @@ mod decisions;
 mod explanation;
 mod file;
 mod listing;
+mod profile;
 mod question;
 mod rates;
 mod score;
@@ -14,11 +15,11 @@ mod terms;
 mod traffic;
 
 pub use listing::Listed;
+pub use profile::Point;
 pub use question::{Answer, Missing, Prediction};
 pub use rates::Rates;
 pub use score::Score;
 pub use solve::Fitted;
-pub use term_traffic::Point;
 pub use traffic::{FieldTraffic, NumberTraffic};
 
 #[cfg(test)]

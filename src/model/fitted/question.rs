@@ -4,18 +4,13 @@ use std::collections::BTreeSet;
 
 use serde::{Deserialize, Serialize};
 
-use super::{
-    explanation::Explanation,
-    rates::Rates,
-    score::Score,
-    solve::Fitted,
-    terms::{Averaged, as_features},
-};
+use super::{explanation::Explanation, rates::Rates, score::Score, solve::Fitted, terms::as_features};
 use crate::{
     input::event::Event,
     math::{
         features::NamedValue,
         posterior::{Level, Method},
+        terms::Term,
     },
 };
 
@@ -23,6 +18,8 @@ use crate::{
 const MOST_NAMED: usize = 20;
 /// A request that lacks a field which so many of the events have had is told so.
 const USUAL_SHARE: f64 = 0.95;
+/// As a share of a curve's length.
+const BEYOND_CURVE: f64 = 0.1;
 
 /// What to make of the fields that an event leaves out.
 #[derive(Clone, Copy, Default, PartialEq, Deserialize)]
@@ -102,8 +99,7 @@ impl Fitted {
         let (mut score, passing) = self.score_of_event(&features, event.response.time, is_known);
         if is_averaged {
             // The mean forecast is not that of the mean score.
-            let variance = self.add_average_terms(&mut score, &features, &given)
-                + self.add_average_but(&mut score, given.into_iter());
+            let variance = self.add_averages(&mut score, &features, given);
             let mean = self.mean_of(&score) + event.response.offset;
             score.shift += Rates::around(self.spec.family.link(), mean, variance.sqrt()).equivalent_score() - mean;
         }
@@ -126,23 +122,23 @@ impl Fitted {
         (score, passing.shift)
     }
 
-    /// Adds the terms that lack a field, averaged over it. Returns the variance of their part.
-    fn add_average_terms(&self, score: &mut Score, features: &[NamedValue<'_>], given: &BTreeSet<&str>) -> f64 {
+    /// Adds the fields that are not given and the terms that lack one, each at its average. Returns the variance of their part.
+    fn add_averages<'a>(&'a self, score: &mut Score, features: &[NamedValue<'_>], given: BTreeSet<&'a str>) -> f64 {
         let mut variance = 0.0;
-        let found = self.traffic.terms.iter().filter(|term| !self.spec.is_cross(&term.name));
-        for term in found.filter(|term| term.sides.iter().any(|side| !given.contains(&*side.field))) {
-            match term.sides.iter().position(|side| given.contains(&*side.field)) {
-                Some(side) => {
-                    let reading = self.reading(&term.sides[side].field, features);
-                    score.add_scaled(1.0, &self.averaged_term(term, side, &reading, Averaged::Rates));
-                }
-                None => {
-                    score.cells.extend(&term.cells);
-                    variance += term.variance;
-                }
+        let mut settled = given.clone();
+        for term in self.traffic.terms.iter().filter(|term| !term.fields.iter().all(|field| given.contains(&**field))) {
+            if let Some(field) = term.fields.iter().find(|field| given.contains(&***field)) {
+                let reading = self.reading(field, features);
+                score.add_scaled(1.0, &self.averaged_term(term, field, &reading));
+                variance += self.added_variance(term, field, &reading);
+                settled.insert(&term.name);
+            // A cross is averaged as a field is.
+            } else if !self.spec.is_cross(&term.name) {
+                score.cells.extend(&term.cells);
+                variance += term.variance;
             }
         }
-        variance
+        (variance + self.add_average_but(score, settled.into_iter())).max(0.0)
     }
 
     pub fn answer<'a>(&self, question: &Question<'a>, level: Level) -> Answer<'a> {
@@ -156,11 +152,16 @@ impl Fitted {
     }
 
     fn numbers_outside<'a>(&self, event: &Event<'a>) -> Vec<&'a str> {
-        let is_outside = |feature: &NamedValue<'_>| {
-            let number = self.traffic.fields.get(feature.name.field()).and_then(|field| field.number.as_ref());
-            number
-                .and_then(|number| number.bounds)
-                .is_some_and(|(least, greatest)| !(least..=greatest).contains(&feature.value))
+        // A curve is flat beyond its knots, so there a shorter way is far.
+        let near_curve = |(_, least, greatest): (&str, f64, f64)| {
+            let margin = BEYOND_CURVE * (greatest - least);
+            (least - margin, greatest + margin)
+        };
+        let is_outside = |&NamedValue { name, value, .. }: &NamedValue<'_>| {
+            let curve =
+                self.spec.terms.active().filter_map(Term::range_of_curve).find(|(own, ..)| *own == name.field());
+            let sampled = || self.traffic.fields.get(name.field())?.number.as_ref()?.bounds;
+            curve.map(near_curve).or_else(sampled).is_some_and(|(least, greatest)| !(least..=greatest).contains(&value))
         };
         let numbers = NamedValue::all_of(event).filter(|feature| feature.name.is_number());
         numbers.filter(is_outside).map(|feature| feature.name.field()).take(MOST_NAMED).collect()

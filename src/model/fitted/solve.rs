@@ -143,7 +143,7 @@ impl Fitted {
         let traffic = encoder.vocabulary().map(|vocabulary| {
             Traffic::new(&Known { spec: &spec, vocabulary, sample: &sample, units: &units, centres: &centres, effects })
         });
-        Ok(Self {
+        let mut fitted = Self {
             traffic: traffic.unwrap_or_default(),
             fields_with_effects: OnceLock::new(),
             findings: Findings::new(&solved, names, curvatures, quality.as_ref()),
@@ -166,7 +166,9 @@ impl Fitted {
             commonest_of_tail: OnceLock::new(),
             averages: OnceLock::new(),
             notes,
-        })
+        };
+        fitted.measure_profiles(&sample);
+        Ok(fitted)
     }
 }
 

@@ -1,10 +1,6 @@
 //! The terms' part of a score: for one event, or for one value that is given to all of the traffic.
 
-use super::{
-    score::Score,
-    solve::Fitted,
-    term_traffic::{Point, Side, TermTraffic, equivalent_change},
-};
+use super::{profile::Point, score::Score, solve::Fitted, term_traffic::TermTraffic};
 use crate::{
     input::{
         event::crossed,
@@ -16,13 +12,6 @@ use crate::{
         units::ABSENT,
     },
 };
-
-/// What the events are averaged in.
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Averaged {
-    Scores,
-    Rates,
-}
 
 /// A term's cells in one event.
 pub(super) type Cells = Vec<(NameBuf, f64)>;
@@ -37,6 +26,7 @@ impl Point {
             Self::Value(value) => Reading { values: vec![value], number: 0.0 },
             Self::Rare => Reading { values: vec!["(other)"], number: 0.0 },
             Self::Number(number) => Reading { values: Vec::new(), number: *number },
+            Self::Absent => Reading { values: Vec::new(), number: 0.0 },
         }
     }
 }
@@ -94,68 +84,95 @@ impl Fitted {
         self.score_without_intercept(&Vec::from_iter(as_features(cells)))
     }
 
-    /// A term's part of the score, when the field at `side` has this reading and any other comes as in the traffic.
-    pub(super) fn averaged_term(&self, term: &TermTraffic, side: usize, own: &Reading<&str>, how: Averaged) -> Score {
-        let Some(Side { points, .. }) = term.sides.get(1 - side) else {
-            return self.score_of_cells(&self.cells_at(&term.name, [own, own]));
-        };
-        let of_point = |(point, share): &(Point, f64)| {
-            let other = point.reading();
-            let mut score =
-                self.score_of_cells(&self.cells_at(&term.name, if side == 0 { [own, &other] } else { [&other, own] }));
-            // The deviations of many rare values average out.
-            if matches!(point, Point::Rare) {
-                score.independent.clear();
-            }
-            (*share, self.mean_of(&score), score)
-        };
-        let scores = Vec::from_iter(points.iter().map(of_point));
-        let convexity = if how == Averaged::Rates { term.convexity } else { 0.0 };
-        let change = equivalent_change(scores.iter().map(|&(share, mean, _)| (share, mean)), convexity);
-        // The change is not linear in the coefficients, so this is its tangent.
-        let mut sum = Score::default();
-        for (share, mean, score) in &scores {
-            sum.add_scaled(share * (convexity * (mean - change)).exp(), score);
+    /// A term's part of the score, when one of its fields has this reading and any other is at that point.
+    fn term_score_at(&self, term: &TermTraffic, field: &str, own: &Reading<&str>, other: &Point) -> Score {
+        let theirs = other.reading();
+        let readings = if term.fields[0] == field { [own, &theirs] } else { [&theirs, own] };
+        let mut score = self.score_of_cells(&self.cells_at(&term.name, readings));
+        // The deviations of many rare values average out.
+        if *other == Point::Rare {
+            score.independent.clear();
         }
-        sum.shift += change - self.mean_of(&sum);
+        score
+    }
+
+    pub(super) fn term_score(&self, term: &TermTraffic, field: &str, own: &Point, other: &Point) -> Score {
+        self.term_score_at(term, field, &own.reading(), other)
+    }
+
+    /// A term's mean part of the score, when one of its fields has this reading and any other comes as in the traffic.
+    pub(super) fn averaged_term(&self, term: &TermTraffic, field: &str, own: &Reading<&str>) -> Score {
+        let Some(partner) = term.partner_of(field) else { return self.term_score_at(term, field, own, &Point::Absent) };
+        let mut sum = Score::default();
+        for (point, share) in self.points_of(partner).unwrap_or_default() {
+            sum.add_scaled(*share, &self.term_score_at(term, field, own, point));
+        }
         sum.tidied()
     }
 
-    /// The terms and crosses that a field is part of, each with its side.
-    fn terms_with<'a>(&'a self, field: &str) -> impl Iterator<Item = (&'a TermTraffic, usize)> {
-        let with_side =
-            move |term: &'a TermTraffic| Some((term, term.sides.iter().position(|side| side.field == field)?));
-        self.traffic.terms.iter().filter_map(with_side)
+    /// How much more the other field's part of the score then varies, for the term.
+    pub(super) fn added_variance(&self, term: &TermTraffic, field: &str, own: &Reading<&str>) -> f64 {
+        let Some(partner) = term.partner_of(field) else { return 0.0 };
+        let alone = |point: &Point| self.mean_of(&self.own_score(partner, point));
+        let with_term = |point: &Point| alone(point) + self.mean_of(&self.term_score_at(term, field, own, point));
+        self.variance_over(partner, with_term).unwrap_or(0.0) - self.variance_over(partner, alone).unwrap_or(0.0)
+    }
+
+    /// Over the traffic of a term's field. `None` for any other.
+    pub fn variance_over(&self, field: &str, part_at: impl Fn(&Point) -> f64) -> Option<f64> {
+        let parts = Vec::from_iter(self.points_of(field)?.iter().map(|(point, share)| (*share, part_at(point))));
+        let total = parts.iter().map(|(share, _)| share).sum::<f64>().max(f64::MIN_POSITIVE);
+        let mean = parts.iter().map(|(share, part)| share * part).sum::<f64>() / total;
+        Some(parts.iter().map(|(share, part)| share * (part - mean).powi(2)).sum())
+    }
+
+    /// The terms and crosses that a field is part of.
+    pub(super) fn terms_with<'a>(&'a self, field: &str) -> impl Iterator<Item = &'a TermTraffic> {
+        self.traffic.terms.iter().filter(move |term| term.fields.iter().any(|own| own == field))
     }
 
     /// The values that a field has in the traffic. `None` unless it is part of a term or a cross.
     pub fn points_of(&self, field: &str) -> Option<&[(Point, f64)]> {
-        self.terms_with(field).next().map(|(term, side)| &term.sides[side].points[..])
+        self.traffic.profiles.get(field).map(|profile| &profile.points[..])
     }
 
-    /// A field's part of the score, terms and all, if every event had this in it.
-    pub fn score_in_traffic(&self, field: &str, point: &Point) -> Score {
-        self.score_but_for(field, point, "")
-    }
-
-    /// The same without one of the terms.
-    fn score_but_for(&self, field: &str, point: &Point, left_out: &str) -> Score {
-        let value = NameBuf::value(field, if let Point::Value(value) = point { value } else { "" });
-        let mut score = match *point {
-            Point::Value(_) => self.score_of_name(value.as_name()),
-            Point::Rare => self.score_of_name(value.as_name().shared().expect("it is a value").as_name()),
+    /// A field's part of the score without its terms.
+    pub(super) fn own_score(&self, field: &str, point: &Point) -> Score {
+        match point {
+            Point::Value(value) => self.score_of_name(NameBuf::value(field, value).as_name()),
+            Point::Rare => {
+                let shared = NameBuf::value(field, "").as_name().shared().expect("it is a value");
+                Score { independent: Vec::new(), ..self.score_of_name(shared.as_name()) }
+            }
             Point::Number(number) => {
                 let centred = self.within_curve(field, number - self.centres.value_of(field));
                 self.score_without_intercept(&[NamedValue::new(Name::number(field), centred)])
             }
-        };
-        for (term, side) in self.terms_with(field).filter(|(term, _)| term.name != left_out) {
-            let mut of_term = self.averaged_term(term, side, &point.reading(), Averaged::Rates);
-            if matches!(point, Point::Rare) {
-                of_term.independent.clear();
-            }
-            score.add_scaled(1.0, &of_term);
+            Point::Absent => Score::default(),
         }
+    }
+
+    /// A field's mean part of the score, terms and all, if every event had this in it.
+    pub fn mean_score(&self, field: &str, point: &Point) -> Score {
+        self.mean_score_but_for(field, point, "")
+    }
+
+    /// The same without one of the terms.
+    fn mean_score_but_for(&self, field: &str, point: &Point, left_out: &str) -> Score {
+        let mut score = self.own_score(field, point);
+        for term in self.terms_with(field).filter(|term| term.name != left_out) {
+            score.add_scaled(1.0, &self.averaged_term(term, field, &point.reading()));
+        }
+        if *point == Point::Rare {
+            score.independent.clear();
+        }
+        score
+    }
+
+    /// The [mean score](Self::mean_score), moved to where [`Self::rates_of`] gives the mean rate.
+    pub fn score_in_traffic(&self, field: &str, point: &Point) -> Score {
+        let mut score = self.mean_score(field, point);
+        score.shift += self.traffic.profiles.get(field).map_or(0.0, |profile| profile.correction(point));
         score
     }
 
@@ -163,31 +180,28 @@ impl Fitted {
     pub fn score_of_value(&self, name: Name<'_>) -> Score {
         let (field, value) = (name.field(), name.value().unwrap_or_default());
         if self.points_of(field).is_some() {
-            return self
-                .score_in_traffic(field, &if name.is_shared() { Point::Rare } else { Point::Value(value.into()) });
+            return self.score_in_traffic(field, &Point::of_name(name));
         }
         let mut score = self.score_of_name(name);
         let Some((_, fields)) = self.spec.crosses().find(|(cross, _)| *cross == field) else { return score };
         let mut splits = value.match_indices('*').map(|(at, _)| [&value[..at], &value[at + 1..]]);
         let is_known = |(field, value): (&String, &&str)| self.knows(NameBuf::value(field, value).as_name());
-        for (part, value) in
-            fields.iter().zip(splits.find(|split| fields.iter().zip(split).all(is_known)).into_iter().flatten())
-        {
-            score.add_scaled(1.0, &self.score_but_for(part, &Point::Value(value.into()), field));
+        let values = splits.find(|split| fields.iter().zip(split).all(is_known));
+        for (part, value) in fields.iter().zip(values.into_iter().flatten()) {
+            score.add_scaled(1.0, &self.mean_score_but_for(part, &Point::Value(value.into()), field));
         }
         score.tidied()
     }
 
-    /// How much higher the score is for a field's values coming with the others as they do, and not at random. It is what
-    /// a policy gains by choosing well.
-    pub fn gain_by_matching(&self, field: &str) -> f64 {
-        let of_term = |(term, side): (&TermTraffic, usize)| {
-            let change = term.change.filter(|_| term.sides.len() == 2)?;
-            let at_random = term.sides[side].points.iter().map(|(point, share)| {
-                (*share, self.mean_of(&self.averaged_term(term, side, &point.reading(), Averaged::Rates)))
-            });
-            Some(change - equivalent_change(at_random, term.convexity))
-        };
-        self.terms_with(field).filter_map(of_term).sum()
+    /// What a value adds to the mean score of the events that lack it. Those with no other value are then no longer absent.
+    pub fn score_of_presence(&self, name: Name<'_>) -> Score {
+        let Some(points) = self.points_of(name.field()) else { return self.score_of_value(name) };
+        let own = Point::of_name(name);
+        let share_of =
+            |wanted: &Point| points.iter().find(|(point, _)| point == wanted).map_or(0.0, |(_, share)| *share);
+        let alone = share_of(&Point::Absent) / (1.0 - share_of(&own)).max(f64::MIN_POSITIVE);
+        let mut score = self.mean_score(name.field(), &own);
+        score.add_scaled(-alone.min(1.0), &self.mean_score(name.field(), &Point::Absent));
+        score.tidied()
     }
 }

@@ -6,7 +6,10 @@ use std::collections::BTreeMap;
 
 use serde::{Deserialize, Serialize};
 
-use super::term_traffic::{self, TermTraffic};
+use super::{
+    profile::Profile,
+    term_traffic::{self, TermTraffic},
+};
 use crate::{
     input::name::{Name, NameBuf},
     math::{
@@ -29,9 +32,11 @@ pub struct Traffic {
     pub means: Vec<f64>,
     /// But for the terms that the model has found.
     pub fields: BTreeMap<String, FieldTraffic>,
-    /// Those terms, and the crosses. This came with version 3.
+    /// Those terms and the crosses, and each of their fields. These came with version 3.
     #[serde(default)]
     pub terms: Vec<TermTraffic>,
+    #[serde(default)]
+    pub profiles: BTreeMap<String, Profile>,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -141,13 +146,21 @@ impl Traffic {
             }
             field.presence = field.presence.clamp(0.0, 1.0);
         }
-        let traffic = Self { fields, rate: usual_rate, ..traffic };
-        Self { terms: term_traffic::of_sample(known, &traffic), ..traffic }.with_crosses(known.spec, names)
+        Self { fields, rate: usual_rate, terms: term_traffic::of_sample(known), ..traffic }.completed(known.spec, names)
     }
 
-    /// For a model that has no sample, or a file from before version 3.
-    pub fn with_crosses(self, spec: &Spec, names: &[NameBuf]) -> Self {
-        if self.terms.is_empty() { Self { terms: term_traffic::of_means(spec, names, &self), ..self } } else { self }
+    /// With what the counts tell of the terms and their fields, where that is lacking, as in a file from before version 3.
+    pub fn completed(mut self, spec: &Spec, names: &[NameBuf]) -> Self {
+        if self.terms.is_empty() {
+            self.terms = term_traffic::listed(spec);
+        }
+        for field in self.terms.iter().flat_map(|term| &term.fields) {
+            if !self.profiles.contains_key(field) {
+                let profile = Profile::of_means(&self, names, field);
+                self.profiles.insert(field.clone(), profile);
+            }
+        }
+        self
     }
 
     /// For a file: whether it is of so many columns.

@@ -15,11 +15,7 @@ use super::{
     terms,
 };
 use crate::{
-    math::{
-        batch::Batch,
-        statistics::Sampling,
-        terms::{Newcomers, add_cells},
-    },
+    math::{batch::Batch, statistics::Sampling, terms::Newcomers},
     model::state::{Approximant, History, Intake, Learned, State},
 };
 
@@ -73,10 +69,7 @@ pub fn close(intake: &mut Intake, learned: &mut Learned, past: &mut Past<'_>) ->
     let measured = if is_first_pass { standardize::measure(intake, learned) } else { Measured::default() };
     standardize::centre(intake, learned);
     intake.batch.rows.trim();
-    if let Some(vocabulary) = intake.encoder.vocabulary_mut().filter(|_| learned.spec.terms.active().next().is_some()) {
-        let newcomers = if is_first_pass { Newcomers::Placed } else { Newcomers::LeftOut };
-        add_cells(&learned.spec.terms, &mut intake.batch, vocabulary, &learned.spec.centres(&learned.units), newcomers);
-    }
+    terms::add_cells(intake, learned, if is_first_pass { Newcomers::Placed } else { Newcomers::LeftOut });
     let assignment = if is_first_pass {
         columns::assign(intake, learned, past.other_history())
     } else {

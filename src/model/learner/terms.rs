@@ -10,9 +10,9 @@ use crate::{
     math::{
         features::NameTable,
         passing::Part,
-        terms::{self, Records, Term, Terms},
+        terms::{self, Newcomers, Records, Term, Terms},
     },
-    model::state::{LastingEffects, Learned, State},
+    model::state::{Intake, LastingEffects, Learned, State},
 };
 
 /// Fewer records show no term that is worth its coefficients.
@@ -52,6 +52,18 @@ pub fn search(state: &mut State) {
     if let Some(found) = find(state) {
         admit(state, found);
     }
+}
+
+/// Gives the open batch, which has been centred, the terms' cells. On a first pass their knots follow its numbers.
+pub fn add_cells(Intake { batch, encoder, .. }: &mut Intake, learned: &mut Learned, newcomers: Newcomers) {
+    let Some(vocabulary) = encoder.vocabulary_mut().filter(|_| learned.spec.terms.active().next().is_some()) else {
+        return;
+    };
+    let centres = learned.spec.centres(&learned.units);
+    if newcomers == Newcomers::Placed {
+        set(learned, terms::widened(&learned.spec.terms, batch, vocabulary, &centres));
+    }
+    terms::add_cells(&learned.spec.terms, batch, vocabulary, &centres, newcomers);
 }
 
 /// Retires the terms that have stopped paying.

@@ -217,7 +217,7 @@ fn a_values_rate_is_that_of_giving_it_to_everyone() {
         for value in effects_of(&fitted, "ad").values {
             let ad = value.value.parse().unwrap();
             let expected = true_rate(TASTES, |visit| Visit { ad, ..visit });
-            // The rarest ad's rate has a standard error of 2.3%, and averaging in rates is itself approximate.
+            // The rarest ad's rate has a standard error of 2.3%.
             assert!((value.rate / expected - 1.0).abs() < 0.08, "{text}: {ad} has {}, not {expected}", value.rate);
         }
     }
@@ -268,4 +268,48 @@ fn an_answer_averages_over_a_pairs_missing_field_explains_the_pair_and_flags_a_f
     let part = |field: &str| explanation.fields.iter().find(|part| part.field == field).unwrap().part;
     // A match adds 1. The ad matches a third of the devices, the device a quarter of the ads, and a quarter of all events do.
     assert!((part("pair(ad,device)") - (1.0 - 1.0 / 3.0)).abs() < 0.08 && (part("ad") - 1.0 / 12.0).abs() < 0.05);
+}
+
+#[test]
+fn under_a_strong_pair_a_rate_is_the_plain_one_of_an_experiment_and_about_as_sure() {
+    let visits = visits(1, 100_000);
+    let events = clicked(&visits, |_, v| -3.0 + 4.0 * f64::from(v.ad == 1 && v.device == 0));
+    let plain = |ad: u32| {
+        let own = Vec::from_iter(visits.iter().zip(&events).filter(|(visit, _)| visit.ad == ad));
+        own.iter().filter(|(_, event)| event.contains(r#""y":1"#)).count() as f64 / own.len() as f64
+    };
+    for text in [AUTO, "transform.crosses = [['ad', 'device']]"] {
+        let fitted = fit_to(text, &events);
+        let request = Request { field: "ad", versus: Some("0"), limit: 100, level: Level::default() };
+        let best = effects::effects(&fitted, &request).unwrap().values.remove(0);
+        assert!((best.rate / plain(1) - 1.0).abs() < 0.03, "{text}: {} {}", best.rate, plain(1));
+        // The plain ratio's interval spans 12% of it.
+        let span = (best.contrast.lift_upper.unwrap() + 1.0) / (best.contrast.lift_lower.unwrap() + 1.0);
+        assert!((1.08..1.2).contains(&span), "{text}: {span}");
+    }
+}
+
+#[test]
+fn a_curve_follows_a_range_that_grows_in_a_stream_or_by_a_merge() {
+    let mut visits = visits(1, 100_000);
+    visits[..50_000].iter_mut().for_each(|visit| visit.age = (18.0 + (visit.age - 18.0) / 2.0).round());
+    let events = clicked(&visits, |_, visit| BENDS(visit));
+    let [mut young, all] = [&events[..50_000], &events[50_000..]].map(|half| learner_after(settings(AUTO), half));
+    young.merge(all.into_state());
+    for (learner, case) in [(young, "merge"), (learner_after(settings(AUTO), &events), "stream")] {
+        let (error, _) = judge(&learner.into_fitted().unwrap(), BENDS);
+        assert!(error < 0.12, "{case}: {error}");
+    }
+}
+
+#[test]
+fn a_field_that_is_often_absent_pairs_by_its_presence() {
+    let truth: Truth = |v| -1.0 + 1.5 * f64::from(v.ad == 0 && v.device == 0);
+    let as_coupon = |event: &String| {
+        (1..4).fold(event.clone(), |event, ad| event.replace(&format!(r#""ad":"{ad}""#), r#""ad":null"#))
+    };
+    let fitted = fit_to(AUTO, &Vec::from_iter(shop(truth, 40_000).iter().map(as_coupon)));
+    assert_eq!(found(&fitted), ["pair(ad,device)"]);
+    let effect = effects_of(&fitted, "ad").values[0].contrast.effect;
+    assert!((effect - 0.5).abs() < 0.08, "{effect}");
 }
