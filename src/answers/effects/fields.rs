@@ -5,7 +5,7 @@ use serde_json::Value;
 
 use super::lookup::{CAUTION, NoEffects, check_named};
 use crate::model::{
-    fitted::{FieldTraffic, Fitted, Rates},
+    fitted::{FieldTraffic, Fitted},
     spec::CachedDeviationPrior,
 };
 
@@ -116,7 +116,7 @@ fn summary<'a>(fitted: &Fitted, name: &'a str, field: &FieldTraffic, in_tail: In
     let with_terms = fitted.variance_over(name, |point| fitted.mean_of(&fitted.mean_score(name, point)));
     let variance = with_terms.unwrap_or(field.variance) + in_tail.squares / traffic.records.max(1.0);
     let influence = if kind == FieldKind::Constant { 0.0 } else { variance.sqrt() };
-    let rates = Rates::matching(fitted.spec.family.link(), field.rate, field.others_sd, &[(1.0, 0.0)]);
+    let rates = fitted.rates_of(name, &[(1.0, 0.0)]);
     let commonest = values().max_by(|&a, &b| traffic.means[a].total_cmp(&traffic.means[b]));
     FieldSummary {
         field: name,

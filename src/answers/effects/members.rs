@@ -120,12 +120,12 @@ impl<'a> Members<'a> {
         let mut weights = vec![0.0; fitted.encoder.names().len()];
         sum.cells.iter().for_each(|&(column, value)| weights[column] += value);
         let covariances = fitted.posterior.covariance_times(&weights);
-        let independent = foldhash::HashMap::from_iter(sum.tidied().independent);
-        let of_terms: f64 = sum.tidied().independent.iter().map(|(_, factor)| factor * factor).sum();
+        let independent = sum.tidied().independent;
+        let of_terms: f64 = independent.iter().map(|(_, factor)| factor * factor).sum();
         Average {
             mean: sum.shift + dot(&weights, fitted.posterior.mean().as_slice()) + tail_factor * self.tail_mean,
             variance: dot(&weights, &covariances) + of_terms + tail_factor.powi(2) * self.tail_variance,
-            independent,
+            independent: independent.into_iter().collect(),
             covariances,
             tail_factor,
         }

@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::contrast::Contrast;
 use crate::{
     math::posterior::Level,
-    model::fitted::{FieldTraffic, Fitted, NumberTraffic, Point, Rates, Score},
+    model::fitted::{FieldTraffic, Fitted, NumberTraffic, Point, Score},
 };
 
 #[derive(Serialize)]
@@ -25,7 +25,7 @@ pub struct Knot {
     pub contrast: Contrast,
 }
 
-pub fn step(fitted: &Fitted, name: &str, field: &FieldTraffic, number: &NumberTraffic, level: Level) -> Step {
+pub fn step(fitted: &Fitted, name: &str, number: &NumberTraffic, level: Level) -> Step {
     let size = typical_step(number);
     // The step is centred on the traffic, as a flag's two values lie on both sides of its mean.
     let effect = match fitted.points_of(name) {
@@ -40,15 +40,15 @@ pub fn step(fitted: &Fitted, name: &str, field: &FieldTraffic, number: &NumberTr
             fitted.marginal(&high.minus(&low), level)
         }
     };
-    let rates = Rates::matching(fitted.spec.family.link(), field.rate, field.others_sd, &[(1.0, 0.0)]);
+    let rates = fitted.rates_of(name, &[(1.0, 0.0)]);
     let from = -effect.mean / 2.0;
     Step { size, contrast: Contrast::new(effect, effect.shifted(from), &rates, rates.at(from), from) }
 }
 
 /// Empty unless the number's effect bends.
 pub fn curve(fitted: &Fitted, name: &str, field: &FieldTraffic, level: Level) -> Vec<Knot> {
-    let mut own = fitted.spec.terms.active().filter(|term| term.fields().eq([name]));
-    let Some((knots, points)) = own.find_map(|term| term.knots_of_curve()).zip(fitted.points_of(name)) else {
+    let knots = fitted.spec.terms.curve_of(name).and_then(|curve| curve.knots_of_curve());
+    let Some((knots, points)) = knots.zip(fitted.points_of(name)) else {
         return Vec::new();
     };
     let scores = Vec::from_iter(points.iter().map(|(point, share)| (*share, fitted.score_in_traffic(name, point))));

@@ -106,7 +106,7 @@ pub fn effects<'a>(fitted: &'a Fitted, request: &Request<'a>) -> Result<Effects<
         } else {
             values(fitted, name, &members, against, versus.as_ref().map(NameBuf::as_name), request.level)
         },
-        step: field.number.as_ref().map(|own| number::step(fitted, name, field, own, request.level)),
+        step: field.number.as_ref().map(|own| number::step(fitted, name, own, request.level)),
         curve: number::curve(fitted, name, field, request.level),
         depends_on: (fitted.spec.terms.active().filter(|term| term.fields().any(|own| own == name)))
             .flat_map(|term| term.fields().filter(|other| *other != name))

@@ -47,9 +47,6 @@ pub fn widened(terms: &Terms, batch: &Batch, vocabulary: &Vocabulary, centres: &
 /// The rows are centred, and have the vocabulary's places.
 pub fn add_cells(terms: &Terms, batch: &mut Batch, vocabulary: &mut Vocabulary, centres: &Centres, new: Newcomers) {
     let fields = terms.fields();
-    if fields.is_empty() {
-        return;
-    }
     let mut reader = RowReader::new(&fields, vocabulary.names(), centres);
     let ranges = ranges_by_place(terms, vocabulary, centres);
     let mut makers = Vec::from_iter(terms.active().map(|term| Maker::new(term, &fields)));

@@ -171,6 +171,11 @@ impl Terms {
         self.active().find(|term| term.name == field)
     }
 
+    /// The active curve of a number.
+    pub fn curve_of(&self, field: &str) -> Option<&Term> {
+        self.active().find(|term| term.second.is_none() && term.first.field == field)
+    }
+
     /// The fields that the active terms are made of, each once.
     pub fn fields(&self) -> Vec<&str> {
         let mut fields = Vec::from_iter(self.active().flat_map(Term::fields));

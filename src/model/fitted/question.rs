@@ -158,8 +158,7 @@ impl Fitted {
             (least - margin, greatest + margin)
         };
         let is_outside = |&NamedValue { name, value, .. }: &NamedValue<'_>| {
-            let curve =
-                self.spec.terms.active().filter_map(Term::range_of_curve).find(|(own, ..)| *own == name.field());
+            let curve = self.spec.terms.curve_of(name.field()).and_then(Term::range_of_curve);
             let sampled = || self.traffic.fields.get(name.field())?.number.as_ref()?.bounds;
             curve.map(near_curve).or_else(sampled).is_some_and(|(least, greatest)| !(least..=greatest).contains(&value))
         };
@@ -170,9 +169,11 @@ impl Fitted {
     /// A field that is unknown stands for all its values. Hashed columns do not show what is known.
     fn unknown_names<'a>(&self, event: &Event<'a>) -> Vec<&'a str> {
         let mut unknown = Vec::new();
-        let Some(vocabulary) = self.encoder.vocabulary().filter(|_| self.counts.records > 0) else { return unknown };
-        for NamedValue { name, key, .. } in NamedValue::all_of(event) {
-            if vocabulary.column_of(key).is_some() || self.tail.get(key).is_some() || self.is_hidden(name) {
+        if self.encoder.vocabulary().is_none() || self.counts.records == 0 {
+            return unknown;
+        }
+        for NamedValue { name, .. } in NamedValue::all_of(event) {
+            if self.knows(name) || self.is_hidden(name) {
                 continue;
             }
             let is_new_field = name

@@ -42,8 +42,7 @@ impl Fitted {
     }
 
     fn within_curve(&self, field: &str, centred: f64) -> f64 {
-        let mut ranges = self.spec.terms.active().filter_map(Term::range_of_curve);
-        ranges.find(|(own, ..)| *own == field).map_or(centred, |(_, least, greatest)| {
+        self.spec.terms.curve_of(field).and_then(Term::range_of_curve).map_or(centred, |(_, least, greatest)| {
             let centre = self.centres.value_of(field);
             centred.clamp(least - centre, greatest - centre)
         })

@@ -31,7 +31,7 @@ pub fn measure(intake: &Intake, learned: &mut Learned) -> Measured {
     let before = spec.centres(units);
     let mut outliers = units.numbers.measure(batch, vocabulary.names());
     // A curve holds its number within its knots.
-    outliers.retain(|outlier| !spec.terms.active().any(|term| term.fields().eq([&*outlier.name])));
+    outliers.retain(|outlier| spec.terms.curve_of(&outlier.name).is_none());
     if units.labels.is_none() {
         units.labels = LabelOrigin::of(batch, spec.family.link());
     }
