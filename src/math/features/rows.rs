@@ -8,6 +8,8 @@ use crate::base::vector::add_scaled;
 
 /// Products are shared among threads in parts of so many rows. The parts are fixed, so the threads change no bit.
 const PART_ROWS: usize = 4096;
+/// So many rows of 40 cells stay in the processor's nearest cache.
+const TILE_ROWS: usize = 96;
 
 /// Rows of cells. Within a row the columns are distinct and in no particular order.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -285,6 +287,32 @@ impl Rows {
     /// `sum` += Xᵀ · `factors`.
     pub fn add_transposed(&self, factors: &[f64], sum: &mut [f64]) {
         self.add_up(factors, sum, |row, factor, sum| row.add_to(factor, sum));
+    }
+
+    /// [`Self::times`] and [`Self::add_transposed`] in one pass. `factors_of` is given some rows' indices and their products,
+    /// and `factors` finds their factors in what it returns. Returns all of those, in the order of the rows.
+    pub fn there_and_back<T: Send>(
+        &self,
+        vector: &[f64],
+        factors_of: impl Fn(Range<usize>, Vec<f64>) -> T + Sync,
+        factors: impl Fn(&T) -> &[f64] + Sync,
+        sum: &mut [f64],
+    ) -> Vec<T> {
+        let part_rows = PART_ROWS.max(sum.len());
+        let of_part = |first: usize| {
+            let (mut own, end) = (vec![0.0; sum.len()], self.len().min(first + part_rows));
+            let of_tile = |start: usize| {
+                let tile = start..end.min(start + TILE_ROWS);
+                let made =
+                    factors_of(tile.clone(), self.iter_over(tile.clone()).map(|row| row.times(vector)).collect());
+                self.iter_over(tile).zip(factors(&made)).for_each(|(row, &factor)| row.add_to(factor, &mut own));
+                made
+            };
+            (Vec::from_iter((first..end).step_by(TILE_ROWS).map(of_tile)), own)
+        };
+        let parts: Vec<_> = (0..self.len()).into_par_iter().step_by(part_rows).map(of_part).collect();
+        parts.iter().for_each(|(_, own)| add_scaled(sum, 1.0, own));
+        parts.into_iter().flat_map(|(tiles, _)| tiles).collect()
     }
 
     /// `sum` += the diagonal of Xᵀ · diag(`weights`) · X.

@@ -88,6 +88,13 @@ pub struct Independent<'a> {
     pub point: &'a mut Vec<f64>,
 }
 
+/// A search from its start to its end.
+pub struct Climb {
+    /// Where it started, without offsets.
+    pub first_scores: Vec<f64>,
+    pub at_mode: Derivatives,
+}
+
 /// What stays the same through the stages of one search.
 struct Problem<'a> {
     family: &'a dyn Family,
@@ -131,53 +138,67 @@ impl Search {
         self.point = relabeling.sources.iter().map(effect_of).collect();
     }
 
-    /// The batch's scores at the point, which new columns join at their prior means.
+    /// The batch's scores at the point.
     pub fn scores(&mut self, prior: &Prior, batch: &Batch) -> Vec<f64> {
-        self.point.extend_from_slice(&prior.mean[self.point.len()..]);
+        self.extend_point(prior);
         batch.rows.times(&self.point)
+    }
+
+    /// New columns join it at their prior means.
+    fn extend_point(&mut self, prior: &Prior) {
+        self.point.extend_from_slice(&prior.mean[self.point.len()..]);
     }
 
     /// Moves to the mode, and expands each record of the batch there. The prior's automatic variances move too.
     pub fn parabolas(&mut self, family: &dyn Family, prior: &mut Prior, past: &Quadratic, batch: &Batch) -> Parabolas {
-        let scores = self.scores(prior, batch);
-        self.parabolas_from(scores, family, prior, past, batch)
+        self.head_mode(family, prior, past, batch).at_mode.into_parabolas()
     }
 
-    /// The same, for a caller that has the [scores](Self::scores).
-    pub fn parabolas_from(
-        &mut self,
-        scores: Vec<f64>,
-        family: &dyn Family,
-        prior: &mut Prior,
-        past: &Quadratic,
-        batch: &Batch,
-    ) -> Parabolas {
+    /// Moves to the mode, for a batch that has no tail names.
+    pub fn head_mode(&mut self, family: &dyn Family, prior: &mut Prior, past: &Quadratic, batch: &Batch) -> Climb {
+        self.extend_point(prior);
         let design = Design::of_head(&batch.rows, past.size());
-        self.stages(scores, &Problem { family, past, batch, design, tail: &[] }, prior).into_parabolas()
+        self.climb(&Problem { family, past, batch, design, tail: &[] }, prior)
     }
 
-    /// Moves to the mode of the head and `tail` together, from the point whose whole scores are given.
+    /// Moves to the mode of the head and `tail` together.
     pub fn joint_mode(
         &mut self,
-        scores: Vec<f64>,
         family: &dyn Family,
         prior: &mut Prior,
         past: &Quadratic,
         batch: &Batch,
         tail: &mut Independent<'_>,
-    ) -> Derivatives {
+    ) -> Climb {
+        self.extend_point(prior);
         self.point.append(tail.point);
         let design = Design { head: &batch.rows, head_size: past.size(), tail: tail.cells };
-        let derivatives = self.stages(scores, &Problem { family, past, batch, design, tail: tail.past }, prior);
+        let climb = self.climb(&Problem { family, past, batch, design, tail: tail.past }, prior);
         tail.point.extend(self.point.drain(past.size()..));
         self.point.shrink_to_fit();
-        derivatives
+        climb
     }
 
-    fn stages(&mut self, scores: Vec<f64>, problem: &Problem<'_>, prior: &mut Prior) -> Derivatives {
+    fn climb(&mut self, problem: &Problem<'_>, prior: &mut Prior) -> Climb {
+        let &Problem { family, batch, design, .. } = problem;
+        let (start, widths) = if family.smoothing() == Smoothing::Never {
+            (Derivatives::with_gradient(design, &self.point, family, batch), None)
+        } else {
+            let scores = design.times(&self.point);
+            let widths = smoothing::widest(family, batch, &scores);
+            (Derivatives::at(scores, family, batch, widths.as_deref()), widths)
+        };
+        Climb { first_scores: start.scores.clone(), at_mode: self.stages(start, widths, problem, prior) }
+    }
+
+    fn stages(
+        &mut self,
+        mut derivatives: Derivatives,
+        mut widths: Option<Vec<f64>>,
+        problem: &Problem<'_>,
+        prior: &mut Prior,
+    ) -> Derivatives {
         let &Problem { family, past, batch, design, tail } = problem;
-        let mut widths = smoothing::widest(family, batch, &scores);
-        let mut derivatives = Derivatives::at(scores, family, batch, widths.as_deref());
         let least_stages = if prior.is_conjugate() { 1 } else { REWEIGHTINGS };
         let mut evaluations = 0;
         let mut stage = 0;

@@ -163,18 +163,13 @@ fn expand(
     // Each coefficient takes up about one record's worth. Later batches may also have drifted, which counts as noise.
     let most_learned = if learned.search.is_none() { 2.0 * (past.size() + tail.len()) as f64 } else { f64::INFINITY };
     let mut search = learned.search.take().unwrap_or_default();
-    let mut forecasts = search.scores(&prior, batch);
-    let approximant = if tail.is_empty() {
-        Approximant::Adaptive(search.parabolas_from(
-            forecasts.clone(),
-            &*spec.family,
-            &mut prior,
-            &past.quadratic,
-            batch,
-        ))
+    let (approximant, forecasts) = if tail.is_empty() {
+        let climb = search.head_mode(&*spec.family, &mut prior, &past.quadratic, batch);
+        (Approximant::Adaptive(climb.at_mode.into_parabolas()), climb.first_scores)
     } else {
-        let joint = JointBatch::new(spec, units, batch, tail, past);
-        Approximant::Split(Box::new(joint.expand(&mut search, &mut prior, past, fields, &mut forecasts)))
+        let (split, forecasts) =
+            JointBatch::new(spec, units, batch, tail, past).expand(&mut search, &mut prior, past, fields);
+        (Approximant::Split(Box::new(split)), forecasts)
     };
 
     if spec.learns_scale() {

@@ -39,33 +39,31 @@ impl<'a> JointBatch<'a> {
     }
 
     /// Moves the search to the joint mode, and enters in `fields` what the batch shows of their variances.
-    ///
-    /// `scores` come as the head's part of each record's score, where the search starts. The tail's part is added to
-    /// them, from the past alone.
+    /// Also returns the records' scores from the past alone.
     pub fn expand(
         self,
         search: &mut Search,
         prior: &mut Prior,
         past: &Statistics,
         fields: &mut FieldSums,
-        scores: &mut [f64],
-    ) -> Split {
+    ) -> (Split, Vec<f64>) {
         let known = fields.clone();
         let cells = &self.tail.cells;
         let scales = self.spec.scales_of(&self.tail.table, &self.tail.places, self.units);
         let mut priors = self.priors(prior, fields);
         let mut before = self.posteriors(&priors);
         let mut deviations = Vec::from_iter(before.iter().map(|normal| normal.mean));
-        cells.add_times(&deviations, scores);
-        let mut start = scores.to_vec();
+        let mut forecasts = Vec::new();
         let mut round = 0;
         loop {
             round += 1;
             let mut independent = Independent { cells, past: &before, point: &mut deviations };
             let family = &*self.spec.family;
-            let mode = search.joint_mode(start, family, prior, &past.quadratic, self.head, &mut independent);
-            start = mode.scores.clone();
-            let shared = share_out(mode, cells, &deviations, &before);
+            let climb = search.joint_mode(family, prior, &past.quadratic, self.head, &mut independent);
+            if round == 1 {
+                forecasts = climb.first_scores;
+            }
+            let shared = share_out(climb.at_mode, cells, &deviations, &before);
 
             *fields = known.clone();
             fields.enter(pairs::evidence(&self.tail, &self.earlier, &shared.shares, &priors, &scales));
@@ -74,7 +72,7 @@ impl<'a> JointBatch<'a> {
                 old.variance > RESEARCHED * new.variance || new.variance > RESEARCHED * old.variance
             };
             if round == MOST_ROUNDS || !priors.iter().zip(&new_priors).any(has_moved) {
-                return shared.with_names(self.tail);
+                return (shared.with_names(self.tail), forecasts);
             }
             priors = new_priors;
             before = self.posteriors(&priors);
