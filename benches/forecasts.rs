@@ -17,7 +17,7 @@ const AHEAD: usize = 1000;
 /// The embedded broker keeps 5 MiB of a partition.
 const BYTES_AT_ONCE: usize = 4_000_000;
 /// Its defaults come first.
-const THEIR_SETTINGS: [&str; 6] =
+pub const THEIR_SETTINGS: [&str; 6] =
     ["", "-l 0.1", "-l 2", "--ftrl --ftrl_alpha 0.05 --ftrl_beta 1", "--ftrl --ftrl_alpha 0.5 --ftrl_beta 1", "--coin"];
 
 pub fn run() {
@@ -30,8 +30,9 @@ pub fn run() {
         let label = |at: usize| number(&serde_json::from_str::<Value>(&events[at]).unwrap()["y"]);
         let labels = Vec::from_iter(spans(events.len()).flatten().map(label));
         let ours = log_loss(&our_forecasts(&events), &labels);
-        let theirs = their_forecasts(&events).map(|forecasts| log_loss(&forecasts, &labels));
-        let best = theirs.into_iter().fold(f64::INFINITY, f64::min);
+        let theirs = their_forecasts(&events, spans(events.len()), &THEIR_SETTINGS);
+        let theirs = Vec::from_iter(theirs.iter().map(|forecasts| log_loss(forecasts, &labels)));
+        let best = theirs.iter().copied().fold(f64::INFINITY, f64::min);
         println!("| {path} | {} | {ours:.4} | {:.4} | {best:.4} |", events.len(), theirs[0]);
     }
 }
@@ -72,13 +73,17 @@ fn our_forecasts(events: &[String]) -> Vec<f64> {
     forecasts
 }
 
-/// It forecasts a line that has no label, and learns nothing from it.
-fn their_forecasts(events: &[String]) -> [Vec<f64>; 6] {
+/// Of the events in these spans, under each of the settings. It learns nothing from a line that has no label.
+pub fn their_forecasts(
+    events: &[String],
+    spans: impl Iterator<Item = Range<usize>>,
+    settings: &[&str],
+) -> Vec<Vec<f64>> {
     let lines = Vec::from_iter(events.iter().map(|event| vowpal_wabbit::line(event)));
     let mut script: Vec<&str> = Vec::new();
     let mut asked = Vec::new();
     let mut sent = 0;
-    for span in spans(events.len()) {
+    for span in spans {
         script.extend(lines[sent..span.start].iter().map(String::as_str));
         asked.extend(script.len()..script.len() + span.len());
         sent = span.start;
@@ -86,7 +91,7 @@ fn their_forecasts(events: &[String]) -> [Vec<f64>; 6] {
     }
     let scratch = Scratch::new();
     scratch.write("script", script.join("\n") + "\n");
-    THEIR_SETTINGS.map(|settings| {
+    let forecasts = settings.iter().map(|settings| {
         let mut command = vowpal_wabbit::command();
         command.args(["-b", "22", "--link=logistic"]).args(settings.split_whitespace());
         command.arg("-d").arg(scratch.path("script")).arg("-p").arg(scratch.path("forecasts"));
@@ -94,5 +99,6 @@ fn their_forecasts(events: &[String]) -> [Vec<f64>; 6] {
         let text = fs::read_to_string(scratch.path("forecasts")).unwrap();
         let all = Vec::from_iter(text.lines());
         asked.iter().map(|&line| all[line].trim().parse().unwrap()).collect()
-    })
+    });
+    forecasts.collect()
 }

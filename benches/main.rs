@@ -24,6 +24,7 @@ mod soak;
 #[allow(dead_code, unused_imports, reason = "shared with the integration tests, which use all of it")]
 #[path = "../tests/it/support/mod.rs"]
 mod support;
+mod tables;
 mod tail;
 mod versus;
 mod vowpal_wabbit;
@@ -58,6 +59,8 @@ const BENCHMARKS: &[(&str, fn())] = &[
     ("versus", versus::run),
     ("forty-million", forty_million::run),
     ("forecasts", forecasts::run),
+    ("tables", tables::run),
+    ("search", fit::search),
     ("dense", dense::run),
     ("cores", fit::cores),
     ("drain", drain::run),

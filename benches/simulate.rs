@@ -18,7 +18,10 @@ const VALUES: [u32; 26] = [
 pub struct Clicks {
     random: Xoshiro256PlusPlus,
     /// For each category, whether each of its values has come yet.
-    seen: [Vec<bool>; 26],
+    seen: Vec<Vec<bool>>,
+    numbers: u32,
+    /// How much the pairs of some categories matter.
+    pairing: f64,
 }
 
 impl Clicks {
@@ -31,8 +34,20 @@ impl Clicks {
         let values = VALUES.map(|values| if values >= 40_000 { values * times } else { values });
         Self {
             random: Xoshiro256PlusPlus::seed_from_u64(seed),
-            seen: values.map(|values| vec![false; values as usize]),
+            seen: values.map(|values| vec![false; values as usize]).into(),
+            numbers: 13,
+            pairing: 0.0,
         }
+    }
+
+    /// With two numbers and four categories.
+    pub fn narrow(seed: u64) -> Self {
+        Self { seen: [3, 20, 100, 1400].map(|values| vec![false; values]).into(), numbers: 2, ..Self::new(seed) }
+    }
+
+    /// The effects of four categories then depend on the category before. Otherwise all effects add up.
+    pub fn with_pairs(self) -> Self {
+        Self { pairing: 0.5, ..self }
     }
 
     pub fn distinct_values(&self) -> usize {
@@ -51,19 +66,24 @@ impl Iterator for Clicks {
     fn next(&mut self) -> Option<String> {
         let (mut event, mut score) = (String::with_capacity(640), -1.4);
         event.push_str(r#"{"x":{"#);
-        for field in 1..=13 {
+        for field in 1..=self.numbers {
             if self.random.random_bool(0.8) {
                 let thousandths = self.random.random_range(0..4000);
                 score += 0.15 * effect(field) * (f64::from(thousandths) / 1000.0 - 2.0);
                 write!(event, r#""I{field}":{}.{:03},"#, thousandths / 1000, thousandths % 1000).unwrap();
             }
         }
+        let mut last_id = 0u32;
         for (field, seen) in (1..).zip(&mut self.seen) {
             // The chance of the nth commonest value is close to 1 / n.
             let rank = ((seen.len() + 1) as f64).powf(self.random.random()) as u32;
             seen[rank as usize - 1] = true;
             let id = (field << 24 | rank).wrapping_mul(0x2c1b_3c6d);
             score += 0.3 * effect(id);
+            if [6, 9, 17, 23].contains(&field) {
+                score += self.pairing * effect(id ^ last_id.rotate_left(7));
+            }
+            last_id = id;
             write!(event, r#""C{field}":"{id:08x}","#).unwrap();
         }
         event.pop();

@@ -1,4 +1,5 @@
-//! `fit` beside Vowpal Wabbit, each on its own text format and with its defaults, in turn.
+//! `fit` beside Vowpal Wabbit, each on its own text format and with its defaults, in turn. So are `fit` without terms, and
+//! Vowpal Wabbit with all pairs.
 //!
 //! `PASSGLM_BENCH_EVENTS` may name more files of flat events with labels of 0 and 1, with colons between them.
 
@@ -10,12 +11,13 @@ use std::{
 use crate::{
     logs::named_logs,
     measure::{median, python, usage},
-    simulate::{Clicks, HASHED},
+    simulate::Clicks,
     support::{Scratch, open_bandit},
     vowpal_wabbit,
 };
 
 const FILE_BYTES: usize = 320_000_000;
+const TURNS: usize = 3;
 
 /// Writes the events as `ours` and `theirs`.
 fn write_both(scratch: &Scratch, events: impl Iterator<Item = String>) {
@@ -28,26 +30,25 @@ fn write_both(scratch: &Scratch, events: impl Iterator<Item = String>) {
 }
 
 pub fn run() {
-    let wide = Vec::from_iter(Clicks::new(1).take(550_000));
     let mut cases = vec![
-        ("open bandit".to_owned(), open_bandit(60_000), vec![]),
-        ("criteo-shaped".into(), wide.clone(), vec![]),
-        ("criteo-shaped, 1,024 hashed".into(), wide, HASHED.to_vec()),
+        ("open bandit".to_owned(), open_bandit(60_000)),
+        ("criteo-shaped, with pairs".into(), Clicks::new(1).with_pairs().take(550_000).collect()),
     ];
-    cases.extend(named_logs().map(|(path, events)| (path, events, vec![])));
-    for (name, events, flags) in cases {
+    cases.extend(named_logs());
+    println!("| Data | Events | passglm | Without terms | Vowpal Wabbit | With all pairs |");
+    for (name, events) in cases {
         let (scratch, count) =
             (Scratch::new(), events.len() * FILE_BYTES.div_ceil(events.iter().map(String::len).sum()));
         write_both(&scratch, events.into_iter().cycle().take(count));
-        let times = [(); 5].map(|()| {
+        let times = [(); TURNS].map(|()| {
             let start_up = usage(&mut python(&["-c", "import vowpalwabbit"])).seconds;
-            let ours = usage(scratch.command(&["fit", "--json", "ours"]).args(&flags)).seconds;
-            [ours, usage(vowpal_wabbit::command().arg("-d").arg(scratch.path("theirs"))).seconds - start_up]
+            let ours = |terms: &str| usage(&mut scratch.command(&["fit", "--json", "ours", "--set", terms])).seconds;
+            let theirs = |flags: &[&str]| {
+                usage(vowpal_wabbit::command().args(flags).arg("-d").arg(scratch.path("theirs"))).seconds - start_up
+            };
+            [ours("model.terms=auto"), ours("model.terms=none"), theirs(&[]), theirs(&["-q", "::"])]
         });
-        let [ours, theirs] = [0, 1].map(|side| count as f64 / median(times.map(|pair| pair[side])));
-        println!(
-            "  {name}: {ours:.0} records a second, Vowpal Wabbit {theirs:.0}: {:.2} times",
-            median(times.map(|[ours, theirs]| theirs / ours))
-        );
+        let rates = [0, 1, 2, 3].map(|side| format!("{:.0}", count as f64 / median(times.map(|turn| turn[side]))));
+        println!("| {name} | {count} | {} |", rates.join(" | "));
     }
 }

@@ -176,3 +176,15 @@ def test_the_manuals_examples_run(shop, start, tmp_path, monkeypatch):
         source = example.replace('"http://localhost:8080"', f'"{daemon.url}", token="test-only"')
         exec(source, names)  # noqa: S102
     assert names["estimator"].effects("ad").index[0] == "B"
+
+
+def test_a_bend_and_a_pair_are_found_with_no_settings():
+    chance = np.random.default_rng(26)
+    frame = pd.DataFrame({"ad": chance.choice(["A", "B"], 30_000), "device": chance.choice(["A", "B"], 30_000)})
+    frame["age"] = chance.integers(18, 70, len(frame))
+    rates = 1 / (1 + np.exp(1 - (frame["ad"] == frame["device"]) + ((frame["age"] - 44) / 20) ** 2))
+    posterior = passglm.Model().learn(frame.assign(y=chance.random(len(frame)) < rates)).posterior()
+    assert {term["term"] for term in posterior.fields().attrs["terms"]} == {"curve(age)", "pair(ad,device)"}
+    assert (posterior.predict(frame)["prediction"] - rates).abs().mean() < 0.012
+    curve = pd.DataFrame(posterior.effects("age").attrs["curve"]).set_index("at")
+    assert 36 < curve["rate"].idxmax() < 52

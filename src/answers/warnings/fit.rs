@@ -30,13 +30,14 @@ const MOST_OUTLIER_WARNINGS: usize = 8;
 pub fn warnings(fitted: &Fitted) -> Vec<Warning> {
     let mut warnings = outliers(fitted);
     warnings.extend(search(fitted));
-    // After either of those, the audit's usual causes would be a guess.
+    // After either of those, the audit's usual causes would be a guess, and a bend is no news.
     let is_explained = !warnings.is_empty();
     let of_polynomial = fitted.fixed_report.iter().flat_map(|report| report.warnings());
     warnings.extend(of_polynomial.map(|text| Kind::Approximation.says(&text).about(&text)));
     warnings.extend(audit(fitted, is_explained));
-    let others = [forecasts, scale, dispersion, far_number, prior, dimension, term_left_out, sampler];
+    let others = [forecasts, scale, dispersion, far_number, prior, dimension, sampler];
     warnings.extend(others.into_iter().filter_map(|warning| warning(fitted)));
+    warnings.extend(term_left_out(fitted).filter(|_| !is_explained));
     warnings
 }
 
@@ -192,13 +193,16 @@ fn dimension(fitted: &Fitted) -> Option<Warning> {
 }
 
 fn term_left_out(fitted: &Fitted) -> Option<Warning> {
-    let term = fitted.left_out.as_ref().filter(|_| fitted.spec.finds_terms())?;
-    let text = format!(
-        "{}, but the model has no room for another term, so forecasts and their intervals leave that out; if it matters, \
-         learn again with it in transform.crosses or transform.buckets",
-        term.says(quoted)
-    );
-    Some(Kind::Dimension.says(text).about("terms"))
+    let finding = fitted.left_out.as_ref()?.says(quoted);
+    let by_hand = "learn again with it in transform.crosses or transform.buckets";
+    let (cause, cure): (String, String) = match fitted.spec.obstacle_to_terms() {
+        None => ("the model has no room for another term".into(), by_hand.into()),
+        Some("model.terms") => ("this model finds no terms".into(), "set model.terms = \"auto\"".into()),
+        Some(key) => (format!("{key} rules out terms"), format!("leave that setting to its default, or {by_hand}")),
+    };
+    Some(Kind::Terms.says(format!(
+        "{finding}, but {cause}, so forecasts and their intervals leave that out; if it matters, {cure}"
+    )))
 }
 
 fn sampler(fitted: &Fitted) -> Option<Warning> {

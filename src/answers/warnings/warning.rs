@@ -27,6 +27,7 @@ pub enum Kind {
     Scale,
     Prior,
     Dimension,
+    Terms,
     Sampler,
     Frozen,
     Join,

@@ -77,7 +77,7 @@ fn of_effects(effects: &Effects<'_>, rate: impl Fn(f64) -> String) -> String {
     } else if let Some(step) = &effects.step {
         let [change, range] = contrast(&step.contrast);
         text += &format!("\n\nRaising it by {} changes a forecast by {change} ({interval}: {range}).", step.size);
-        text += "\nThat is one slope for all its values. If they are codes, list it in input.categorical; if the effect may bend, set model.terms = \"auto\".";
+        text += "\nThat is one slope for all its values. If they are codes, list it in input.categorical.";
     }
     if let Some(best) = effects.values.iter().max_by(|a, b| a.probability_best.total_cmp(&b.probability_best)) {
         let usual = if effects.against == Against::Absence { "its absence" } else { "the average" };

@@ -10,7 +10,7 @@ mod recent;
 
 pub use effects::{Passing, Tuning};
 pub use excerpt::{Excerpt, Lasting, Pace};
-pub use recent::{Part, Recent};
+pub use recent::{MOST_RECORDS, Part, Recent};
 
 #[cfg(test)]
 mod tests;

@@ -8,7 +8,7 @@ use crate::math::features::Rows;
 const MOST_PLAIN_CELLS: usize = 1 << 14;
 
 /// A block with no more cells than this is narrow.
-const MOST_NARROW_CELLS: usize = 64;
+pub const MOST_NARROW_CELLS: usize = 64;
 
 #[derive(Clone, Default)]
 pub struct Block {

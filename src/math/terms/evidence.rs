@@ -51,6 +51,44 @@ impl Sums {
     }
 }
 
+/// What some directions gain together, under each of the variances.
+pub struct Gains {
+    variances: [f64; VARIANCES.len()],
+    /// Twice the gain is the first less the logarithm of the second. Logarithms are slow, so each is taken of a long product.
+    sums: [f64; VARIANCES.len()],
+    products: [f64; VARIANCES.len()],
+}
+
+impl Gains {
+    pub fn new(natural_variance: f64) -> Self {
+        let variances = VARIANCES.map(|share| share * natural_variance);
+        Self { variances, sums: [0.0; _], products: [1.0; _] }
+    }
+
+    /// One direction's sums. See [`Sums::excess`].
+    #[inline]
+    pub fn add(&mut self, slope: f64, curvature: f64, excess: f64) {
+        let square = slope * slope - excess;
+        for ((sum, product), variance) in self.sums.iter_mut().zip(&mut self.products).zip(self.variances) {
+            let narrowing = 1.0 + variance * curvature;
+            *sum += square * variance / narrowing;
+            *product *= narrowing;
+        }
+        if self.products[0] > 1e200 {
+            for (sum, product) in self.sums.iter_mut().zip(&mut self.products) {
+                *sum -= std::mem::replace(product, 1.0).ln();
+            }
+        }
+    }
+
+    /// The greatest gain, and its variance.
+    pub fn best(&self) -> (f64, f64) {
+        let gains = self.sums.iter().zip(self.products).map(|(sum, product)| (sum - product.ln()) / 2.0);
+        let best = gains.zip(self.variances).max_by(|a, b| a.0.total_cmp(&b.0));
+        best.map(|(gain, variance)| (if gain.is_finite() { gain } else { 0.0 }, variance)).expect("there are variances")
+    }
+}
+
 impl Directions {
     /// The records have these slopes and curvatures.
     pub fn new(block: &Block, slopes: &[f64], curvatures: &[f64]) -> Self {
@@ -94,30 +132,14 @@ impl Directions {
     }
 
     pub fn evidence(&self, natural_variance: f64) -> Evidence {
-        let variances = VARIANCES.map(|share| share * natural_variance);
-        let mut gains = [0.0; VARIANCES.len()];
-        // Logarithms are slow, so each is taken of a long product.
-        let mut products = [1.0f64; VARIANCES.len()];
-        for sums in &self.sums {
-            let (square, curvature) = (sums.slope().powi(2) - sums.excess, sums.curvature());
-            for ((gain, product), variance) in gains.iter_mut().zip(&mut products).zip(variances) {
-                let narrowing = 1.0 + variance * curvature;
-                *gain += square * variance / narrowing;
-                *product *= narrowing;
-            }
-            if products[0] > 1e200 {
-                for (gain, product) in gains.iter_mut().zip(&mut products) {
-                    *gain -= std::mem::replace(product, 1.0).ln();
-                }
-            }
-        }
-        let totals = gains.into_iter().zip(products).map(|(gain, product)| (gain - product.ln()) / 2.0);
-        let (gain, variance) = totals.zip(variances).max_by(|a, b| a.0.total_cmp(&b.0)).expect("there are variances");
+        let mut gains = Gains::new(natural_variance);
+        self.sums.iter().for_each(|sums| gains.add(sums.slope(), sums.curvature(), sums.excess));
+        let (gain, variance) = gains.best();
         let foretold = self.sums.iter().map(|Sums { slopes, curvatures, .. }| {
             let effect = slopes[0] / (curvatures[0] + variance.recip());
             effect * (slopes[1] - effect * curvatures[1] / 2.0)
         });
-        Evidence { gain: if gain.is_finite() { gain } else { 0.0 }, variance, foretold: foretold.sum() }
+        Evidence { gain, variance, foretold: foretold.sum() }
     }
 
     /// Newton's step in the cells' coefficients.

@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use rayon::prelude::*;
+
 use super::{
     block::Block,
     knots,
@@ -9,10 +11,8 @@ use super::{
     search::Records,
     term::{Axis, Spot},
 };
-use crate::input::name::Name;
+use crate::{input::name::Name, math::features::Rows};
 
-/// A search looks at the fields that move the score most, and at no more than this.
-const MOST_FIELDS: usize = 256;
 /// A rarer field cannot move the loss much, and there may be thousands, as with words.
 const LEAST_PRESENCE: f64 = 0.01;
 /// A list with more values in each event would give a pair too many cells.
@@ -20,9 +20,12 @@ const MOST_MEAN_VALUES: f64 = 4.0;
 
 pub struct Field<'a> {
     pub name: &'a str,
-    /// One for each record.
-    readings: Vec<Reading<u32>>,
-    /// Of the records that have no category in it. Empty unless it is a number.
+    /// Each record's values, numbered from zero, and how many different ones there are.
+    values: Rows,
+    distinct_values: usize,
+    /// One for each record. These two are empty unless it is a number.
+    numbers: Vec<f64>,
+    /// Of the records that have no category in it.
     sorted_numbers: Vec<f64>,
 }
 
@@ -36,24 +39,39 @@ struct Tally {
     squares: f64,
 }
 
-/// The most influential first.
-pub fn of<'a>(records: &Records<'a>) -> Vec<Field<'a>> {
+/// The most influential first, and at most so many.
+pub fn of<'a>(records: &Records<'a>, most: usize) -> Vec<Field<'a>> {
     let Records { batch, names, centres, .. } = *records;
-    let chosen = choose(records);
+    let mut chosen = choose(records);
+    chosen.truncate(most);
     let mut reader = RowReader::new(&Vec::from_iter(chosen.iter().map(|(name, _)| *name)), names, centres);
-    let mut all_readings = vec![Vec::new(); chosen.len()];
+    let mut fields = Vec::from_iter(chosen.iter().map(|&(name, _)| Field {
+        name,
+        values: Rows::with_capacity(batch.len(), batch.len(), 0),
+        distinct_values: 0,
+        numbers: Vec::new(),
+        sorted_numbers: Vec::new(),
+    }));
+    // Each place's number among the values of its field.
+    let mut numbering = vec![None; names.len()];
     for row in batch.rows.iter() {
-        for (readings, reading) in all_readings.iter_mut().zip(reader.read(row)) {
-            readings.push(reading.clone());
+        for ((field, (_, tally)), reading) in fields.iter_mut().zip(&chosen).zip(reader.read(row)) {
+            for &place in &reading.values {
+                let value = *numbering[place as usize].get_or_insert_with(|| {
+                    field.distinct_values += 1;
+                    field.distinct_values as u32 - 1
+                });
+                field.values.push_ones(&[value]);
+            }
+            field.values.end_row();
+            if tally.has_number {
+                field.numbers.push(reading.number);
+                field.sorted_numbers.extend(reading.values.is_empty().then_some(reading.number));
+            }
         }
     }
-    let field = |((name, tally), readings): ((&'a str, Tally), Vec<Reading<u32>>)| {
-        let with_number = readings.iter().filter(|reading| tally.has_number && reading.values.is_empty());
-        let mut sorted_numbers = Vec::from_iter(with_number.map(|reading| reading.number));
-        sorted_numbers.sort_unstable_by(f64::total_cmp);
-        Field { name, readings, sorted_numbers }
-    };
-    chosen.into_iter().zip(all_readings).map(field).collect()
+    fields.par_iter_mut().for_each(|field| field.sorted_numbers.sort_unstable_by(f64::total_cmp));
+    fields
 }
 
 fn choose<'a>(records: &Records<'a>) -> Vec<(&'a str, Tally)> {
@@ -77,7 +95,6 @@ fn choose<'a>(records: &Records<'a>) -> Vec<(&'a str, Tally)> {
     let mut chosen = Vec::from_iter(tallies.into_iter().filter(|(name, tally)| is_usable(tally) && is_eligible(name)));
     let influence = |tally: &Tally| tally.squares - tally.sum.powi(2) / count;
     chosen.sort_by(|(_, a), (_, b)| influence(b).total_cmp(&influence(a)));
-    chosen.truncate(MOST_FIELDS);
     chosen
 }
 
@@ -87,20 +104,27 @@ impl Field<'_> {
         Axis { field: self.name.into(), knots: knots::at_quantiles(&self.sorted_numbers, quantiles) }
     }
 
+    /// Its cells are the knots, then the values, and last the field's absence.
     pub fn block(&self, axis: &Axis) -> Block {
-        let mut block = Block::default();
-        let mut values = foldhash::HashMap::default();
-        for reading in &self.readings {
-            block.rows.extend(axis.spots(reading).map(|(spot, weight)| match spot {
-                Spot::Knot(knot) => (knot, weight),
-                category => {
-                    let next = (axis.knots.len() + values.len()) as u32;
-                    (*values.entry(category).or_insert(next), weight)
-                }
-            }));
+        let (knots, records) = (axis.knots.len() as u32, self.values.len());
+        let mut block = Block { rows: Rows::with_capacity(records, records, records), ..Block::default() };
+        let mut reading = Reading::<u32> { values: Vec::new(), number: 0.0 };
+        for (record, row) in self.values.iter().enumerate() {
+            reading.values.clear();
+            reading.values.extend(row.columns);
+            reading.number = self.numbers.get(record).copied().unwrap_or(0.0);
+            axis.spots(&reading).for_each(|(spot, weight)| {
+                let cell = match spot {
+                    Spot::Knot(knot) => knot,
+                    Spot::Value(value) => knots + value,
+                    Spot::Absent => knots + self.distinct_values as u32,
+                };
+                block.size = block.size.max(cell as usize + 1);
+                block.rows.push(cell, weight);
+            });
             block.rows.end_row();
         }
-        block.size = axis.knots.len() + values.len();
+        block.size = block.size.max(axis.knots.len());
         block
     }
 }

@@ -7,6 +7,7 @@ mod block;
 mod cells;
 mod evidence;
 mod fields;
+mod grouped;
 mod knots;
 mod payoff;
 mod reading;
@@ -17,7 +18,7 @@ mod term;
 pub use cells::{Newcomers, add_cells, widened};
 pub use payoff::Payoffs;
 pub use reading::{Reading, RowReader};
-pub use search::{Found, Records, search};
+pub use search::{Found, Reach, Records, search};
 pub use term::{Term, Terms};
 
 #[cfg(test)]

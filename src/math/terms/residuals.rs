@@ -1,8 +1,11 @@
 //! What some records' scores leave unexplained.
 
+use std::cell::LazyCell;
+
 use super::{
-    block::Block,
+    block::{Block, MOST_NARROW_CELLS},
     evidence::{Directions, Evidence},
+    grouped::Grouped,
 };
 use crate::{
     base::vector::{add_scaled, dot},
@@ -46,6 +49,19 @@ impl<'a> Residuals<'a> {
 
     pub fn evidence(&self, block: &Block) -> Evidence {
         Directions::new(block, &self.slopes, &self.curvatures).evidence(self.natural_variance)
+    }
+
+    /// The [gain](Evidence::gain) of a field's pair with each of the others.
+    pub fn gains_of_pairs(&self, field: &Block, others: &[&Block]) -> Vec<f64> {
+        let grouped = LazyCell::new(|| Grouped::new(field, &self.slopes, &self.curvatures));
+        let gain = |other: &&Block| {
+            if field.size * other.size <= MOST_NARROW_CELLS {
+                self.evidence(&field.product(other)).gain
+            } else {
+                grouped.gain_with(other, self.natural_variance)
+            }
+        };
+        others.iter().map(gain).collect()
     }
 
     /// Moves the scores by what these blocks explain, in at most so many sweeps over them.

@@ -24,6 +24,9 @@ const LEAST_GAIN: f64 = 7.0;
 const LEAST_ODDS: f64 = 4.0;
 /// Of each kind. The residuals then drift too far from those that the model itself would leave.
 const MOST_ADMITTED: usize = 16;
+/// A whole search looks at so many of the fields that move the score most, and a glance at so many.
+const MOST_FIELDS: usize = 256;
+const GLANCED_FIELDS: usize = 12;
 /// Pairs are made of at most so many fields. Beyond that, the most influential keep their places and the others take turns.
 const PAIRED_FIELDS: usize = 40;
 const ALWAYS_PAIRED: usize = 24;
@@ -47,6 +50,14 @@ pub struct Records<'a> {
     pub is_redundant: &'a dyn Fn(&Term) -> bool,
 }
 
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reach {
+    /// `turn` says which fields are paired, if there are too many.
+    Whole { turn: usize },
+    /// For a model that can have no terms: it only names the first that it meets.
+    Glance,
+}
+
 pub struct Found {
     /// The known terms, and then the new ones.
     pub terms: Terms,
@@ -59,6 +70,8 @@ pub struct Found {
 struct Candidate<'a> {
     term: Term,
     parts: (&'a Block, Option<&'a Block>),
+    /// When it was last scored.
+    gain: f64,
 }
 
 struct Search<'a> {
@@ -66,39 +79,39 @@ struct Search<'a> {
     /// What is kept out of the residuals.
     explained: Vec<Block>,
     found: Found,
+    reach: Reach,
 }
 
-/// `turn` says which fields are paired, if there are too many.
-pub fn search(records: &Records<'_>, known: &Terms, turn: usize) -> Found {
-    let fields = fields::of(records);
+pub fn search(records: &Records<'_>, known: &Terms, reach: Reach) -> Found {
+    let (fields, turn) = match reach {
+        Reach::Whole { turn } => (fields::of(records, MOST_FIELDS), turn),
+        Reach::Glance => (fields::of(records, GLANCED_FIELDS), 0),
+    };
     let is_new = |term: &Term| known.named(&term.name).is_none() && !(records.is_redundant)(term);
     let scores = records.batch.rows.times(records.effects);
     let mut search = Search {
         residuals: Residuals::new(records.family, records.batch, scores, records.natural_variance),
         explained: axes_of(&fields, &knots::OF_LINE).into_iter().map(|(_, block)| block).collect(),
         found: Found { terms: known.clone(), variances: Vec::new(), left_out: None },
+        reach,
     };
     search.explain(MOST_SWEEPS);
 
     let bendable = Vec::from_iter(fields.iter().filter(|field| field.axis(&knots::OF_CURVE).knots.len() > 2));
     let into_curve = |(axis, block): (Axis, Block)| (axis.clone(), block.into_curve(&axis.knots));
     let curves = Vec::from_iter(axes_of(bendable, &knots::OF_CURVE).into_iter().map(into_curve));
-    let candidates =
-        curves.iter().map(|(axis, block)| Candidate { term: Term::curve(axis.clone()), parts: (block, None) });
-    search.admit_best(candidates.filter(|candidate| is_new(&candidate.term)).collect());
+    let candidates = search.curves(&curves).into_iter().filter(|candidate| is_new(&candidate.term));
+    search.admit_best(candidates.collect());
+    if reach == Reach::Glance && search.found.left_out.is_some() {
+        return search.found;
+    }
     search.explained.extend(curves.into_iter().map(|(_, block)| block));
     search.explain(MOST_SWEEPS);
 
-    let paired = axes_of(in_turn(&fields, turn), &knots::OF_PAIR);
-    let mut candidates = Vec::new();
-    for (at, (axis, block)) in paired.iter().enumerate() {
-        for (other, other_block) in &paired[..at] {
-            candidates
-                .push(Candidate { term: Term::pair(axis.clone(), other.clone()), parts: (block, Some(other_block)) });
-        }
-    }
-    candidates.retain(|candidate| is_new(&candidate.term));
-    search.admit_best(candidates);
+    let mut paired = axes_of(in_turn(&fields, turn), &knots::OF_PAIR);
+    paired.sort_by_key(|(_, block)| block.size);
+    let candidates = search.pairs(&paired).into_iter().filter(|candidate| is_new(&candidate.term));
+    search.admit_best(candidates.collect());
     search.found
 }
 
@@ -131,29 +144,48 @@ impl Search<'_> {
         self.residuals.take_out(&Vec::from_iter(&self.explained), most_sweeps);
     }
 
+    fn curves<'a>(&self, curves: &'a [(Axis, Block)]) -> Vec<Candidate<'a>> {
+        let scored = |(axis, block): &'a (Axis, Block)| Candidate {
+            term: Term::curve(axis.clone()),
+            parts: (block, None),
+            gain: self.residuals.evidence(block).gain,
+        };
+        curves.par_iter().map(scored).collect()
+    }
+
+    /// Of each field with those before it, which is quickest if they are the narrower.
+    fn pairs<'a>(&self, fields: &'a [(Axis, Block)]) -> Vec<Candidate<'a>> {
+        let of_field = |(at, (axis, block)): (usize, &'a (Axis, Block))| {
+            let gains = self.residuals.gains_of_pairs(block, &Vec::from_iter(fields[..at].iter().map(|(_, one)| one)));
+            fields.iter().zip(gains).map(move |((other, other_block), gain)| Candidate {
+                term: Term::pair(axis.clone(), other.clone()),
+                parts: (block, Some(other_block)),
+                gain,
+            })
+        };
+        fields.par_iter().with_max_len(1).enumerate().flat_map_iter(of_field).collect()
+    }
+
     /// One at a time, each on what those before it have left.
-    fn admit_best(&mut self, candidates: Vec<Candidate<'_>>) {
-        let least_gain = LEAST_GAIN.max(LEAST_ODDS + (candidates.len() as f64).ln())
-            - (self.found.terms.active().count() as f64).ln_1p();
-        let passes = |evidence: &Evidence| evidence.gain > least_gain && evidence.foretold > 0.0;
-        let residuals = &self.residuals;
-        let scored = candidates.into_par_iter().map(|candidate| (residuals.evidence(&candidate.block()), candidate));
-        let mut queue: Vec<(Evidence, Candidate<'_>)> = scored.filter(|(evidence, _)| passes(evidence)).collect();
+    fn admit_best(&mut self, mut queue: Vec<Candidate<'_>>) {
+        let least_gain =
+            LEAST_GAIN.max(LEAST_ODDS + (queue.len() as f64).ln()) - (self.found.terms.active().count() as f64).ln_1p();
+        queue.retain(|candidate| candidate.gain > least_gain);
         let most = self.found.variances.len() + MOST_ADMITTED;
         while self.found.variances.len() < most
-            && let Some(best) = (0..queue.len()).max_by(|&a, &b| queue[a].0.gain.total_cmp(&queue[b].0.gain))
+            && let Some(best) = (0..queue.len()).max_by(|&a, &b| queue[a].gain.total_cmp(&queue[b].gain))
         {
-            let (_, candidate) = queue.swap_remove(best);
+            let candidate = queue.swap_remove(best);
             let block = candidate.block();
-            let evidence = self.residuals.evidence(&block);
-            if !passes(&evidence) {
+            let Evidence { gain, variance, foretold } = self.residuals.evidence(&block);
+            if !(gain > least_gain && foretold > 0.0) {
                 continue;
             }
             // Gains as a rule only fall, so a fresh one that is still the greatest needs no others to be worked out again.
-            if queue.iter().any(|(other, _)| other.gain > evidence.gain) {
-                queue.push((evidence, candidate));
-            } else if self.found.terms.has_room_for(&candidate.term) {
-                self.found.variances.push((candidate.term.name.clone(), evidence.variance));
+            if queue.iter().any(|other| other.gain > gain) {
+                queue.push(Candidate { gain, ..candidate });
+            } else if self.reach != Reach::Glance && self.found.terms.has_room_for(&candidate.term) {
+                self.found.variances.push((candidate.term.name.clone(), variance));
                 self.found.terms.admit(candidate.term);
                 self.residuals.take_out(&[&block], MOST_SWEEPS);
                 self.explained.push(block);

@@ -14,7 +14,7 @@ use crate::{
     model::{
         fitted::Fitted,
         spec::Spec,
-        state::{Clock, Intake, State},
+        state::{Clock, Intake, State, TermSearch},
     },
 };
 
@@ -67,6 +67,9 @@ impl Learner {
         }
         if !spec.keeps_recent() {
             learned.recent = Recent::default();
+        }
+        if spec.finds_terms() != learned.spec.finds_terms() {
+            learned.term_search = TermSearch::default();
         }
         standardize::convert(learned, &intake.encoder, spec);
         terms::set(learned, learned.spec.terms.clone());

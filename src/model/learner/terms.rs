@@ -9,28 +9,32 @@ use crate::{
     input::event::term_of,
     math::{
         features::NameTable,
-        passing::Part,
-        terms::{self, Newcomers, Records, Term, Terms},
+        passing::{MOST_RECORDS, Part},
+        terms::{self, Newcomers, Reach, Records, Term, Terms},
     },
-    model::state::{Intake, LastingEffects, Learned, State},
+    model::state::{Intake, LastingEffects, Learned, State, TermSearch},
 };
 
 /// Fewer records show no term that is worth its coefficients.
 const LEAST_RECORDS: u64 = 200;
 /// A search is due whenever the records have doubled, or grown by so many.
 const LONGEST_GAP: u64 = 1 << 22;
+/// After one that had all the records that a search can have, and admitted nothing, they must grow so many times.
+const FRUITLESS_GROWTH: u64 = 4;
 /// How often one batch is learned from again, each time with the terms that the last time showed.
 const MOST_RELEARNINGS: usize = 3;
 
 pub fn is_search_due(State { intake, learned }: &State) -> bool {
-    let last = learned.term_search.records;
-    learned.spec.finds_terms() && intake.counts.records >= LEAST_RECORDS.max(last.saturating_add(last.min(LONGEST_GAP)))
+    let TermSearch { records: last, is_fruitless, .. } = learned.term_search;
+    let growth = if is_fruitless { FRUITLESS_GROWTH } else { 2 };
+    let due = last.saturating_mul(growth).min(last.saturating_add(LONGEST_GAP));
+    learned.spec.keeps_recent() && intake.counts.records >= due.max(LEAST_RECORDS)
 }
 
 /// Has the open batch learned from by `learn`, so that it teaches the terms that it shows.
 pub fn learn_and_search(state: &mut State, learn: impl Fn(&mut State)) {
     // A large model has no room for a copy, so its terms start with the next batch.
-    if state.spec().is_large() {
+    if state.spec().is_large() || !state.spec().finds_terms() {
         learn(state);
         return search(state);
     }
@@ -92,9 +96,14 @@ pub fn set(learned: &mut Learned, mut terms: Terms) {
 }
 
 fn admit(State { intake, learned }: &mut State, found: terms::Found) {
-    learned.term_search.records = intake.counts.records;
-    learned.term_search.searches += 1;
-    learned.term_search.left_out = found.left_out;
+    let search = &mut learned.term_search;
+    // A batch that is learned from again is searched again.
+    let has_admitted = !found.variances.is_empty() || search.records == intake.counts.records;
+    let has_seen_enough = intake.counts.records >= MOST_RECORDS as u64 || !learned.spec.finds_terms();
+    search.is_fruitless = has_seen_enough && !has_admitted;
+    search.records = intake.counts.records;
+    search.searches += 1;
+    search.left_out = found.left_out;
     learned.variances.fields.extend(found.variances);
     set(learned, found.terms);
 }
@@ -132,5 +141,6 @@ fn find(State { intake, learned }: &State) -> Option<terms::Found> {
         is_eligible: &is_eligible,
         is_redundant: &is_redundant,
     };
-    Some(terms::search(&records, &spec.terms, learned.term_search.searches as usize))
+    let turn = learned.term_search.searches as usize;
+    Some(terms::search(&records, &spec.terms, if spec.finds_terms() { Reach::Whole { turn } } else { Reach::Glance }))
 }

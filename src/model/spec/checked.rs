@@ -108,15 +108,27 @@ impl Spec {
         Arc::new(Self { terms, ..self.clone() })
     }
 
-    /// A term needs a variance of its own, a tail for its rare cells, and the sample for the effects of its fields.
     pub fn finds_terms(&self) -> bool {
-        let Settings { model, prior, audit, .. } = &self.settings;
-        model.terms == Some(FindTerms::Auto)
-            && prior.per_field == Some(true)
-            && prior.distribution == Distribution::Gaussian
-            && self.is_standardized()
-            && self.has_tail()
-            && audit.records > 0
+        self.obstacle_to_terms().is_none()
+    }
+
+    /// The setting that rules terms out. A term needs a variance of its own, a tail for its rare cells, and the sample for the
+    /// effects of its fields.
+    pub fn obstacle_to_terms(&self) -> Option<&'static str> {
+        let Settings { model, prior, features, audit, .. } = &self.settings;
+        let obstacles = [
+            ("model.terms", model.terms == Some(FindTerms::None)),
+            ("model.approximation", model.approximation != Approximation::Adaptive),
+            ("features.encoding", features.encoding != Encoding::Named),
+            ("prior.distribution", prior.distribution != Distribution::Gaussian),
+            ("prior.variance", !prior.is_automatic()),
+            ("prior.per_field", prior.per_field != Some(true)),
+            ("prior.ball", prior.ball.is_some()),
+            ("prior.standardize", !self.is_standardized()),
+            ("features.tail", features.tail == 0),
+            ("audit.records", audit.records == 0),
+        ];
+        obstacles.into_iter().find_map(|(key, is_in_the_way)| is_in_the_way.then_some(key))
     }
 
     /// Each with its two fields.

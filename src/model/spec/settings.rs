@@ -82,7 +82,7 @@ pub struct ModelSettings {
     pub shape: f64,
     /// Whether forecasts follow what has lately been different.
     pub passing_effects: bool,
-    /// Whether the model finds curves and pairs. Unless this is set, a new model does not, and a stored one goes on as it was.
+    /// Whether the model finds curves and pairs. Unless this is set, a new model does, and a stored one goes on as it was.
     pub terms: Option<FindTerms>,
 }
 

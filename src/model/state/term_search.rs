@@ -10,7 +10,10 @@ pub struct TermSearch {
     /// How many records there were at the last search, and how many searches there have been.
     pub records: u64,
     pub searches: u32,
+    /// Whether the last one saw all that a search can, and admitted nothing.
+    #[serde(default)]
+    pub is_fruitless: bool,
     pub payoffs: Payoffs,
-    /// The best term that the last search had no room for.
+    /// The best term that the last search had no room for, or was not allowed.
     pub left_out: Option<Term>,
 }

@@ -166,3 +166,26 @@ fn the_summaries_alone_keep_two_readers_of_one_partition_from_counting_twice() {
     assert_eq!(rivals[0].posterior_after(4100)["records"], 4100);
     assert_eq!(cluster.add().posterior_after(4100)["records"], 4100);
 }
+
+#[test]
+#[ignore = "needs Apache Kafka: tests/kafka/run"]
+fn two_instances_find_the_same_pair_through_a_kill() {
+    let (topic, events) = (Topic::new(4), matching_clicks(80_000));
+    let cluster = Cluster::new(&topic, &[]);
+    let mut instances = vec![cluster.add(), cluster.add()];
+    balanced(&instances, 4);
+    topic.publish(&events[..40_000]);
+    instances[0].posterior_after(25_000);
+    let restarted = cluster.restart(instances.remove(0));
+    instances.push(restarted);
+    topic.publish(&events[40_000..]);
+
+    let answers = Vec::from_iter(instances.iter().map(|instance| {
+        assert_eq!(instance.posterior_after(80_000)["records"], 80_000);
+        assert_eq!(instance.get("/fields").1["terms"][0]["term"], "pair(ad,device)");
+        instance.post("/predict", r#"[{"ad": "1", "device": "1"}, {"ad": "1", "device": "2"}]"#).1
+    }));
+    assert_eq!(answers[0], answers[1]);
+    assert!((number(&answers[0][0]["prediction"]) - 0.3).abs() < 0.025, "{}", answers[0]);
+    assert!((number(&answers[0][1]["prediction"]) - 0.1).abs() < 0.02, "{}", answers[0]);
+}

@@ -59,6 +59,17 @@ pub fn shoppers(count: usize) -> Vec<String> {
     (0..count).map(click).collect()
 }
 
+/// Three ads on three devices. The click rate is 30% where their numbers match, and 10% elsewhere.
+pub fn matching_clicks(count: usize) -> Vec<String> {
+    let mut random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(26);
+    let click = |_| {
+        let (ad, device) = (random.random_range(0..3), random.random_range(0..3));
+        let y = u8::from(random.random_bool(if ad == device { 0.3 } else { 0.1 }));
+        format!(r#"{{"ad":"{ad}","device":"{device}","y":{y}}}"#)
+    };
+    (0..count).map(click).collect()
+}
+
 /// Polls until `probe` gives a value.
 pub fn eventually<T>(what: &str, mut probe: impl FnMut() -> Option<T>) -> T {
     let deadline = Instant::now() + PATIENCE;

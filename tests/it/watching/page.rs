@@ -155,3 +155,16 @@ fn the_page_shows_lifts_compares_and_explains_at_both_widths() {
     browser.act("#fields button:nth-child(2)", "click", "");
     browser.shows("values", "2 more");
 }
+
+#[test]
+#[ignore = "needs Chromium and chromedriver"]
+fn the_page_says_what_was_found_and_shows_a_curve() {
+    let event =
+        |at: usize| json!({"age": 20 + at % 50, "y": (at / 50).is_multiple_of(2 + (at % 50).abs_diff(25))}).to_string();
+    let (scratch, topic) = (Scratch::new(), Topic::new(1));
+    topic.publish(&Vec::from_iter((0..10_000).map(event)));
+    let daemon = Daemon::serve(&scratch, &topic, &[]);
+    let browser = Browser::open(&daemon.url, &scratch);
+    browser.shows("terms", "Found: the effect of age bends.");
+    browser.shows("values", "at 69");
+}

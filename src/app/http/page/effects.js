@@ -10,7 +10,7 @@ let shownField;
 
 /** Returns all fields. */
 async function showFields() {
-  const { fields, caution } = await ask("fields");
+  const { fields, terms, caution } = await ask("fields");
   const search = byId("field-search").value.toLowerCase();
   const varying = fields.filter(({ kind }) => kind === "category" || kind === "number");
   const listed = varying.filter(({ field }) => field.toLowerCase().includes(search)).slice(0, MOST_FIELDS);
@@ -33,6 +33,7 @@ async function showFields() {
   const unlisted = [[varying.length - listed.length, "other"], [fields.length - varying.length, "id or constant"]];
   const notes = unlisted.filter(([number]) => number).map(([number, kind]) => `${count(number)} ${kind}`);
   write({ unlisted: notes.length ? `Fields not shown: ${notes.join(", ")}.` : "", caution });
+  byId("terms").replaceChildren(...terms.map(({ finding }) => element("li", "", "Found: ", element("bdi", "", finding), ".")));
   await showValues();
   return varying;
 }
@@ -48,11 +49,12 @@ async function showValues() {
   const field = shownField;
   byId("values-card").hidden = field === undefined;
   if (field === undefined) return;
-  const { values, step, against, distinct_values: distinct } = await ask(`effects${query({ field, limit: MOST_VALUES })}`);
+  const { values, step, curve = [], against, distinct_values: distinct } = await ask(`effects${query({ field, limit: MOST_VALUES })}`);
   if (field !== shownField) return;
   const row = (one) => ({ name: one.value, note: `rate ${rate(one.rate)} · best: ${chance(one.probability_best)}`, ...measure(one) });
-  const rows = step ? [{ name: `${figure(step.size)} more`, ...measure(step) }] : values.map(row);
-  const axis = step ? "Change of a forecast" : against === "absence" ? "Against its absence" : "Against the field's average";
+  const knots = curve.map((knot) => ({ name: `at ${knot.at}`, note: `rate ${rate(knot.rate)}`, ...measure(knot) }));
+  const rows = knots.length ? knots : step ? [{ name: `${figure(step.size)} more`, ...measure(step) }] : values.map(row);
+  const axis = step && !knots.length ? "Change of a forecast" : against === "absence" ? "Against its absence" : "Against the field's average";
   byId("values").replaceChildren(...(rows.length ? intervals(rows, rows[0].format, axis) : []));
   write({ field, commonest: !step && distinct > values.length ? `the ${values.length} commonest of ${count(distinct)} values` : "" });
 

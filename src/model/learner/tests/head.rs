@@ -90,7 +90,7 @@ fn names_that_are_in_many_records_keep_their_columns_beyond_the_least_head() {
         let x = Value::from_iter(numbers.chain([("user".to_owned(), json!((at % 1400).to_string()))]));
         json!({"x": x, "y": at.is_multiple_of(3)}).to_string()
     };
-    let fitted = fit_to(SHRINKING, &Vec::from_iter((0..3000).map(event)));
+    let fitted = fit_to(&format!("model.terms = 'none'\n{SHRINKING}"), &Vec::from_iter((0..3000).map(event)));
     let names = testing::column_names(&fitted.encoder);
     assert_eq!((names.iter().filter(|name| name.starts_with('n')).count(), names.len()), (80, 82));
 }

@@ -23,7 +23,7 @@ struct Visit {
     price: f64,
 }
 
-const AUTO: &str = "model.terms = 'auto'";
+const DEFAULTS: &str = "";
 
 type Truth = fn(Visit) -> f64;
 
@@ -93,7 +93,7 @@ fn each_shop_gets_the_terms_that_it_has_and_no_others() {
         (TASTES, &["pair(ad,age)", "pair(ad,device)"]),
         (NO_MAIN_EFFECT, &["pair(ad,country)"]),
     ] {
-        let fitted = fit_to(AUTO, &shop(truth, 70_000));
+        let fitted = fit_to(DEFAULTS, &shop(truth, 70_000));
         assert_eq!(found(&fitted), expected);
         assert_is_near(&fitted, truth, "");
         assert_eq!(testing::warnings(&fitted), [""; 0]);
@@ -103,9 +103,21 @@ fn each_shop_gets_the_terms_that_it_has_and_no_others() {
 #[test]
 fn a_small_file_has_terms_unless_a_setting_rules_them_out() {
     let events = shop(NO_MAIN_EFFECT, 4000);
-    assert_eq!(found(&fit_to(AUTO, &events)), ["pair(ad,country)"]);
+    assert_eq!(found(&fit_to(DEFAULTS, &events)), ["pair(ad,country)"]);
     for text in [UNIT_PRIOR, QUADRATIC, "features.encoding = 'hashed'"] {
-        assert_eq!(found(&fit_to(&format!("{AUTO}\n{text}"), &events)), [""; 0], "{text}");
+        assert_eq!(found(&fit_to(text, &events)), [""; 0], "{text}");
+    }
+}
+
+#[test]
+fn a_model_that_can_have_no_terms_warns_of_a_pair_or_a_bend_and_names_the_setting() {
+    for (truth, text, start) in [
+        (NO_MAIN_EFFECT, "model.terms = 'none'", r#"the effect of "ad" depends on "country", but this model finds no"#),
+        (BENDS, UNIT_PRIOR, r#"the effect of "age" bends, but prior.variance rules out terms"#),
+    ] {
+        let warnings = testing::warnings(&fit_to(text, &shop(truth, 20_000)));
+        assert!(matches!(&warnings[..], [only] if only.starts_with(start)), "{warnings:?}");
+        assert_eq!(testing::warnings(&fit_to(text, &shop(ADDITIVE, 20_000))), [""; 0]);
     }
 }
 
@@ -125,8 +137,7 @@ fn every_family_finds_a_pair_and_takes_uneven_noise_for_none() {
             message(*visit, label, 0)
         };
         let name = serde_json::to_string(&family).unwrap();
-        let fitted =
-            fit_to(&format!("{AUTO}\nmodel.family = {name}"), &Vec::from_iter(visits(1, 5000).iter().map(labelled)));
+        let fitted = fit_to(&format!("model.family = {name}"), &Vec::from_iter(visits(1, 5000).iter().map(labelled)));
         assert_eq!(found(&fitted), ["pair(ad,country)"], "{name}");
     }
 }
@@ -134,29 +145,29 @@ fn every_family_finds_a_pair_and_takes_uneven_noise_for_none() {
 #[test]
 fn restarts_and_solves_change_no_bit() {
     let events = shop(TASTES, 40_000);
-    let mut restarted = learner_after(settings(AUTO), &[]);
+    let mut restarted = learner_after(settings(DEFAULTS), &[]);
     for run in events.chunks(9000) {
         observe(&mut restarted, run);
         restarted.clone().into_fitted().unwrap();
         restarted =
-            Learner::resume_under(read_back(restarted.into_state()), Spec::new(settings(AUTO)).unwrap()).unwrap();
+            Learner::resume_under(read_back(restarted.into_state()), Spec::new(settings(DEFAULTS)).unwrap()).unwrap();
     }
-    assert_eq!(moments(restarted), moments(learner_after(settings(AUTO), &events)));
+    assert_eq!(moments(restarted), moments(learner_after(settings(DEFAULTS), &events)));
 }
 
 #[test]
 fn terms_work_in_a_cluster_a_merge_more_passes_and_under_forgetting() {
     let events = shop(TASTES, 120_000);
-    assert_is_near(&in_rounds(AUTO, &dealt(&events), 9000).into_fitted().unwrap(), TASTES, "cluster");
+    assert_is_near(&in_rounds(DEFAULTS, &dealt(&events), 9000).into_fitted().unwrap(), TASTES, "cluster");
 
-    let [mut sum, other] = [&events[..50_000], &events[50_000..]].map(|half| learner_after(settings(AUTO), half));
+    let [mut sum, other] = [&events[..50_000], &events[50_000..]].map(|half| learner_after(settings(DEFAULTS), half));
     sum.merge(other.into_state());
     assert_is_near(&sum.into_fitted().unwrap(), TASTES, "merge");
 
     for text in ["rolling.half_life = '20h'", "rolling.window = '24h'"] {
-        assert_is_near(&fit_to(&format!("{AUTO}\n{text}"), &events), TASTES, text);
+        assert_is_near(&fit_to(text, &events), TASTES, text);
     }
-    let first = learner_after(settings(AUTO), &events);
+    let first = learner_after(settings(DEFAULTS), &events);
     let again = testing::events(first.state().spec(), &events);
     let mut passes = Passes::new(first).unwrap();
     pass_again(&mut passes, &again);
@@ -166,7 +177,7 @@ fn terms_work_in_a_cluster_a_merge_more_passes_and_under_forgetting() {
 #[test]
 fn a_pair_that_begins_late_is_found_by_one_machine_and_by_a_cluster() {
     let events = clicked(&visits(1, 150_000), |at, visit| if at < 40_000 { -2.0 } else { NO_MAIN_EFFECT(visit) });
-    for learner in [learner_after(settings(AUTO), &events), in_rounds(AUTO, &dealt(&events), 9000)] {
+    for learner in [learner_after(settings(DEFAULTS), &events), in_rounds(DEFAULTS, &dealt(&events), 9000)] {
         assert_eq!(found(&learner.into_fitted().unwrap()), ["pair(ad,country)"]);
     }
 }
@@ -174,8 +185,8 @@ fn a_pair_that_begins_late_is_found_by_one_machine_and_by_a_cluster() {
 #[test]
 fn a_pair_that_stops_paying_is_retired() {
     let events = clicked(&visits(1, 100_000), |at, visit| if at < 33_000 { NO_MAIN_EFFECT(visit) } else { -2.0 });
-    assert_eq!(found(&fit_to(AUTO, &events[..33_000])), ["pair(ad,country)"]);
-    let fitted = fit_to(&format!("{AUTO}\nmodel.passing_effects = false"), &events);
+    assert_eq!(found(&fit_to(DEFAULTS, &events[..33_000])), ["pair(ad,country)"]);
+    let fitted = fit_to("model.passing_effects = false", &events);
     assert_eq!(found(&fitted), [""; 0]);
     assert!(judge(&fitted, |_| -2.0).0 < 0.08);
 }
@@ -184,12 +195,12 @@ fn a_pair_that_stops_paying_is_retired() {
 fn a_model_without_terms_goes_on_so_until_it_is_asked_for_them() {
     let events = shop(NO_MAIN_EFFECT, 40_000);
     let before = learner_after(settings("model.terms = 'none'"), &events[..20_000]).into_state();
-    for (text, expected) in [("", &[][..]), (AUTO, &["pair(ad,country)"])] {
+    for (text, expected) in [("", &[][..]), ("model.terms = 'auto'", &["pair(ad,country)"])] {
         let mut learner = Learner::resume_under(before.clone(), Spec::new(settings(text)).unwrap()).unwrap();
         observe(&mut learner, &events[20_000..]);
         assert_eq!(found(&learner.into_fitted().unwrap()), expected, "{text}");
     }
-    let with_terms = learner_after(settings(AUTO), &events).into_state();
+    let with_terms = learner_after(settings(DEFAULTS), &events).into_state();
     for text in ["model.terms = 'none'", "input.ignore = ['country']"] {
         let learner = Learner::resume_under(with_terms.clone(), Spec::new(settings(text)).unwrap()).unwrap();
         let fitted = learner.into_fitted().unwrap();
@@ -212,7 +223,7 @@ fn a_values_rate_is_that_of_giving_it_to_everyone() {
     // Half of the visitors get the ad that suits their device.
     let matched = at_random.iter().map(|&v| Visit { ad: if v.country < 3 { v.device } else { v.ad }, ..v }).collect();
     let written = "model.terms = 'none'\ntransform.crosses = [['ad', 'device'], ['age', 'ad']]";
-    for (visits, text) in [(&at_random, AUTO), (&at_random, written), (&matched, AUTO), (&matched, written)] {
+    for (visits, text) in [(&at_random, DEFAULTS), (&at_random, written), (&matched, DEFAULTS), (&matched, written)] {
         let fitted = fit_to(text, &clicked(visits, |_, visit| TASTES(visit)));
         for value in effects_of(&fitted, "ad").values {
             let ad = value.value.parse().unwrap();
@@ -237,7 +248,7 @@ fn a_crosss_values_have_the_effects_of_both_their_fields() {
 
 #[test]
 fn a_curve_shows_the_rate_at_each_knot() {
-    let fitted = fit_to(AUTO, &shop(BENDS, 100_000));
+    let fitted = fit_to(DEFAULTS, &shop(BENDS, 100_000));
     let curve = effects_of(&fitted, "age").curve;
     assert!(curve.len() > 10);
     for knot in curve {
@@ -249,7 +260,7 @@ fn a_curve_shows_the_rate_at_each_knot() {
 
 #[test]
 fn an_answer_averages_over_a_pairs_missing_field_explains_the_pair_and_flags_a_far_number() {
-    let fitted = fit_to(AUTO, &shop(TASTES, 100_000));
+    let fitted = fit_to(DEFAULTS, &shop(TASTES, 100_000));
     let event = |x: Value| testing::events(&fitted.spec, &[json!({"x": x, "y": 0}).to_string()]);
     for (x, expected) in [
         (json!({"ad": "0"}), true_rate(TASTES, |visit| Visit { ad: 0, ..visit })),
@@ -278,7 +289,7 @@ fn under_a_strong_pair_a_rate_is_the_plain_one_of_an_experiment_and_about_as_sur
         let own = Vec::from_iter(visits.iter().zip(&events).filter(|(visit, _)| visit.ad == ad));
         own.iter().filter(|(_, event)| event.contains(r#""y":1"#)).count() as f64 / own.len() as f64
     };
-    for text in [AUTO, "transform.crosses = [['ad', 'device']]"] {
+    for text in [DEFAULTS, "transform.crosses = [['ad', 'device']]"] {
         let fitted = fit_to(text, &events);
         let request = Request { field: "ad", versus: Some("0"), limit: 100, level: Level::default() };
         let best = effects::effects(&fitted, &request).unwrap().values.remove(0);
@@ -294,9 +305,9 @@ fn a_curve_follows_a_range_that_grows_in_a_stream_or_by_a_merge() {
     let mut visits = visits(1, 100_000);
     visits[..50_000].iter_mut().for_each(|visit| visit.age = (18.0 + (visit.age - 18.0) / 2.0).round());
     let events = clicked(&visits, |_, visit| BENDS(visit));
-    let [mut young, all] = [&events[..50_000], &events[50_000..]].map(|half| learner_after(settings(AUTO), half));
+    let [mut young, all] = [&events[..50_000], &events[50_000..]].map(|half| learner_after(settings(DEFAULTS), half));
     young.merge(all.into_state());
-    for (learner, case) in [(young, "merge"), (learner_after(settings(AUTO), &events), "stream")] {
+    for (learner, case) in [(young, "merge"), (learner_after(settings(DEFAULTS), &events), "stream")] {
         let (error, _) = judge(&learner.into_fitted().unwrap(), BENDS);
         assert!(error < 0.12, "{case}: {error}");
     }
@@ -308,7 +319,7 @@ fn a_field_that_is_often_absent_pairs_by_its_presence() {
     let as_coupon = |event: &String| {
         (1..4).fold(event.clone(), |event, ad| event.replace(&format!(r#""ad":"{ad}""#), r#""ad":null"#))
     };
-    let fitted = fit_to(AUTO, &Vec::from_iter(shop(truth, 40_000).iter().map(as_coupon)));
+    let fitted = fit_to(DEFAULTS, &Vec::from_iter(shop(truth, 40_000).iter().map(as_coupon)));
     assert_eq!(found(&fitted), ["pair(ad,device)"]);
     let effect = effects_of(&fitted, "ad").values[0].contrast.effect;
     assert!((effect - 0.5).abs() < 0.08, "{effect}");

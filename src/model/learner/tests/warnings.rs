@@ -166,7 +166,12 @@ fn a_stand_in_for_no_value_is_pointed_out_however_common_and_a_long_tail_that_fi
         let unknown = |event: &mut Value, at: usize, _| {
             event["price"] = if at % 10 < tenths { json!(-999) } else { event["price"].take() }
         };
-        assert_warns("", &changed(5000, unknown), &[r#"extreme values of "price", such as -999"#]);
+        let events = changed(5000, unknown);
+        assert_warns("model.terms = 'none'", &events, &[r#"extreme values of "price", such as -999"#]);
+        // A curve gives the stand-in a height of its own, so the other values keep their slope of one.
+        let fitted = fit_to("", &events);
+        let [low, high] = [0.0, 1.5].map(|price| predict(&fitted, &json!({"price": price}).to_string()).unwrap().score);
+        assert!((high - low - 1.5).abs() < 0.5, "{tenths}: {low} {high}");
     }
     let long_tail = |event: &mut Value, at: usize, _| {
         let size = (5000.0 / (1 + at * 37 % 5000) as f64).powf(1.3);
