@@ -3,6 +3,7 @@
 //! All but `dense` drive the release executable. Memory is read from `/proc`. Those that need Python run
 //! through `benches/compare`.
 
+mod choose;
 mod cluster;
 mod degree;
 mod dense;
@@ -68,6 +69,7 @@ const BENCHMARKS: &[(&str, fn())] = &[
     ("join", join::run),
     ("latency", latency::run),
     ("ranking", ranking::run),
+    ("choose", choose::run),
     ("fit", fit::run),
     ("freshness", freshness::run),
     ("degree", degree::run),

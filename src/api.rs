@@ -6,6 +6,7 @@ use nalgebra::{DMatrix, DVector};
 
 use crate::{
     answers::{
+        choose::{Choice, Chooser},
         effects::{self, Request},
         report::{OpenError, Stored},
     },
@@ -245,6 +246,13 @@ impl Posterior {
         let parsed = parser.parse(event.as_ref(), context, &mut events);
         parsed.map_err(|rejection| ErrorKind::Event.wrap(rejection))?;
         Ok(self.fitted().predict(&events.get(0), level))
+    }
+
+    /// Chooses among the candidates of one request, given as the JSON that the daemon's `POST /choose` takes. The model's
+    /// settings must have an `input.action`. A seed repeats the choice.
+    pub fn choose(&self, request: impl AsRef<[u8]>, seed: Option<u64>) -> Result<Choice, Error> {
+        let mut chooser = Chooser::new(self.fitted(), seed).map_err(|error| ErrorKind::Settings.wrap(error))?;
+        chooser.choose(request.as_ref()).map_err(|rejection| ErrorKind::Event.wrap(rejection))
     }
 }
 

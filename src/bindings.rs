@@ -153,6 +153,10 @@ pub fn figures(posterior: &Posterior, rows: &impl Rows, asking: &str) -> Result<
     })
 }
 
+pub fn choice_json(posterior: &Posterior, request: &str, seed: Option<u64>) -> Result<String, Error> {
+    Ok(serde_json::to_string(&posterior.choose(request, seed)?).expect("it is plain data"))
+}
+
 pub fn effects_json(
     posterior: &Posterior,
     field: &str,

@@ -49,6 +49,7 @@ pub mod fuzzing;
 #[cfg(test)]
 mod testing;
 
+pub use answers::choose::Choice;
 pub use api::{Coefficient, Error, ErrorKind, Model, Posterior};
 #[cfg(feature = "daemon")]
 pub use app::cli::run;

@@ -116,6 +116,16 @@ class Posterior:
         answers: list[dict[str, Any]] = [json.loads(text) for text in self._core.answers(rows, asking)]
         return answers[0] if isinstance(events, Mapping) else answers
 
+    def choose(
+        self, x: Event, candidates: Iterable[Event], *, seed: int | None = None, **others: object
+    ) -> dict[str, Any]:
+        """One of the candidates for the visitor `x`, with the answer of `POST /choose`. Needs `input.action`.
+
+        `others`, such as an `id` of your own, become fields of the impression.
+        """
+        request = text_of({**others, "x": x, "candidates": list(candidates)})
+        return dict(json.loads(self._core.choose(request, seed)))
+
     def fields(self) -> pd.DataFrame:
         """How much each field moves forecasts, as `GET /fields` has it."""
         document = json.loads(self._core.fields())

@@ -54,6 +54,10 @@ impl Posterior {
         threads::run(py, || bindings::answers(&self.0, rows, asking))
     }
 
+    fn choose(&self, py: Python<'_>, request: &str, seed: Option<u64>) -> PyResult<String> {
+        threads::run(py, || bindings::choice_json(&self.0, request, seed))
+    }
+
     /// Five doubles for each row.
     fn figures(&self, py: Python<'_>, rows: &Rows, asking: &str) -> PyResult<(Vec<u8>, Notes)> {
         threads::run(py, || {

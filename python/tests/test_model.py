@@ -188,3 +188,20 @@ def test_a_bend_and_a_pair_are_found_with_no_settings():
     assert (posterior.predict(frame)["prediction"] - rates).abs().mean() < 0.012
     curve = pd.DataFrame(posterior.effects("age").attrs["curve"]).set_index("at")
     assert 36 < curve["rate"].idxmax() < 52
+
+
+def test_a_loop_in_process_learns_each_devices_ad():
+    chance, model = np.random.default_rng(27), passglm.Model({"input": {"action": ["ad"]}})
+    ads = [{"ad": "A"}, {"ad": "B"}]
+    assert model.posterior().choose({"device": "A"}, ads)["probabilities"] == [0.5, 0.5]
+    for turn in range(10):
+        posterior = passglm.Posterior.from_bytes(model.posterior().to_bytes())
+        shown = [posterior.choose({"device": "AB"[at % 2]}, ads, seed=200 * turn + at)["event"] for at in range(200)]
+        rates = [0.4 if event["x"]["ad"] == event["x"]["device"] else 0.1 for event in shown]
+        model.learn([event | {"y": chance.random() < rate} for event, rate in zip(shown, rates, strict=True)])
+    choice = posterior.choose({"device": "B"}, ads, id="mine")
+    assert choice["probabilities"][1] > 0.95
+    assert choice["id"] == choice["event"]["id"] == "mine"
+    assert [policy["name"] for policy in model.posterior().diagnostics()["policies"]] == ["logged", "random"]
+    with pytest.raises(passglm.EventError, match="1 to 1000 candidates"):
+        posterior.choose({}, [])

@@ -2,7 +2,10 @@
 //!
 //! A source decodes its input in runs. It differs only in `P`, the place by which a user finds a record again.
 
-use std::collections::VecDeque;
+use std::{
+    collections::{BTreeMap, VecDeque},
+    ops::Range,
+};
 
 use crate::{
     input::{
@@ -22,6 +25,15 @@ pub struct Decoded<P> {
     pub events: Events,
     pub outcomes: Outcomes<P>,
     pub join: JoinCounts,
+    pub listed: Listed,
+}
+
+/// The candidates that a log's records list. They are read only where its choices are to be judged.
+#[derive(Default)]
+pub struct Listed {
+    pub candidates: Events,
+    /// Which of them each record has, by its number.
+    pub of_records: BTreeMap<u64, Range<usize>>,
 }
 
 /// An event's place, and its key if it is an impression that has no label yet.

@@ -6,4 +6,5 @@ pub mod event;
 
 pub mod clicks;
 pub mod decode;
+pub mod offer;
 pub mod survey;

@@ -50,6 +50,7 @@ impl Batch {
             offset: self.offsets[record],
             trials: 1.0,
             time: Some(self.times[record]).filter(|time| !time.is_nan()),
+            choice: None,
         }
     }
 

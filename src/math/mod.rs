@@ -4,6 +4,7 @@ pub mod features;
 
 pub mod batch;
 pub mod tail;
+pub mod worth;
 
 pub mod statistics;
 

@@ -28,6 +28,7 @@ fn the_demo_replays_real_clicks_then_simulates_and_takes_outside_events() {
     let mine = eventually("the impression", || moments(&demo.get("/posterior").1).remove("campaign=mine"));
     let diagnostics = demo.get("/diagnostics").1;
     assert!(mine.0 > 0.0 && number(&diagnostics["join"]["clicks"]["joined"]) > 280.0);
+    assert_eq!(diagnostics["policies"][1]["name"], "random");
     assert_eq!(diagnostics["warnings"], serde_json::json!([]));
     assert!((number(&diagnostics["forecasts"]["predicted_over_observed"]) - 1.0).abs() < 0.25);
 

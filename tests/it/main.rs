@@ -20,6 +20,8 @@ mod init;
 mod join;
 mod layers;
 mod openapi;
+mod personalise;
+mod policy;
 mod recipes;
 mod rewind;
 mod schemas;

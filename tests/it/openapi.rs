@@ -36,6 +36,7 @@ fn every_route_and_parameter_is_described_and_answers_as_described() {
         ("/compare?level=0.5&missing=average", Some(&pair)),
         ("/effects?field=policy&limit=5&level=0.5", None),
         ("/effects?field=policy&versus=bts", None),
+        ("/choose?seed=1&publish=false", Some(r#"{"candidates": [{"policy": "bts", "value": 2}]}"#)),
         ("/events", Some("{}")),
         ("/events?kind=impression", Some(EVENT)),
     ];
@@ -48,11 +49,17 @@ fn every_route_and_parameter_is_described_and_answers_as_described() {
     ] {
         let (scratch, topic) = (Scratch::new(), Topic::new(1));
         topic.publish(&open_bandit(2000));
-        topic.publish(&[r#"{"id": 1, "ts": 1575158400000}"#, r#"{"id": 1, "ts": 1575158401000, "kind": "click"}"#]);
+        let chosen = r#"{"id": 1, "ts": 1575158400000, "probability": 0.5, "candidates": [{}, {}]}"#;
+        topic.publish(&[chosen, r#"{"id": 1, "ts": 1575158401000, "kind": "click"}"#]);
         let daemon = Daemon::serve(
             &scratch,
             &topic,
-            &[flags, &JOIN, &[KINDS[1], "--set=join.grace=1s", "--set=http.enable_events=true"]].concat(),
+            &[
+                flags,
+                &JOIN,
+                &[KINDS[1], "--set=join.grace=1s", "--set=http.enable_events=true", "--set=input.action=policy"],
+            ]
+            .concat(),
         );
         daemon.posterior_after(2001);
         eventually("readiness", || (daemon.get("/readyz?for=serving").0 == 200).then_some(()));

@@ -108,7 +108,7 @@ pub fn effects<'a>(fitted: &'a Fitted, request: &Request<'a>) -> Result<Effects<
         },
         step: field.number.as_ref().map(|own| number::step(fitted, name, own, request.level)),
         curve: number::curve(fitted, name, field, request.level),
-        depends_on: (fitted.spec.terms.active().filter(|term| term.fields().any(|own| own == name)))
+        depends_on: (fitted.found_terms().filter(|term| term.fields().any(|own| own == name)))
             .flat_map(|term| term.fields().filter(|other| *other != name))
             .collect(),
         caution: CAUTION,

@@ -14,7 +14,10 @@ use super::{
     join::JoinReport,
 };
 use crate::{
-    answers::warnings::{self, Alarms, Kind, Warning},
+    answers::{
+        policy::Policy,
+        warnings::{self, Alarms, Kind, Warning},
+    },
     family::FamilyName,
     input::{
         event::{Naming, Reason, Role, written_time},
@@ -119,6 +122,8 @@ pub struct Diagnostics<'a> {
     sampling: Option<Health>,
     polynomial: Option<&'a FixedReport>,
     join: Option<JoinReport>,
+    /// What the logged choices have earned, and what random ones would have.
+    policies: Vec<Policy>,
 }
 
 impl<'a> Diagnostics<'a> {
@@ -139,6 +144,7 @@ impl<'a> Diagnostics<'a> {
             sampling: fitted.posterior.draws().map(Draws::health),
             polynomial: fitted.fixed_report.as_ref(),
             join: JoinReport::with_delays(fitted),
+            policies: Policy::all_of(&fitted.notes.choices),
         }
     }
 }

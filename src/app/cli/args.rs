@@ -58,6 +58,12 @@ pub enum Command {
     /// Print one prediction for each event of a file.
     #[command(after_help = "Example:\n  passglm predict --checkpoint model --explain new.jsonl")]
     Predict(PredictArgs),
+    /// Choose among the candidates of each request in a file.
+    #[command(after_help = "Example:\n  passglm choose --checkpoint model requests.jsonl")]
+    Choose(ChooseArgs),
+    /// Say what other ways of choosing would have earned on a log.
+    #[command(after_help = "Example:\n  passglm policy --set input.action=ad log.jsonl")]
+    Policy(PolicyArgs),
     /// Add checkpoints of the same model that hold different events.
     #[command(after_help = "Example:\n  passglm merge --checkpoint spring march april may")]
     Merge(MergeArgs),
@@ -137,7 +143,7 @@ pub struct LevelArgs {
     pub level: Level,
 }
 
-#[derive(Args)]
+#[derive(Args, Clone)]
 pub struct ReadingArgs {
     /// Fail at the first bad line.
     #[arg(long)]
@@ -192,22 +198,56 @@ pub struct InitArgs {
     pub settings: SettingsArgs,
 }
 
-#[derive(Args)]
-pub struct FitArgs {
+#[derive(Args, Clone)]
+pub struct LabelledArgs {
     /// Events as JSON, CSV, TSV, Parquet, Avro, LIBSVM or VW text; may be packed with gzip or zstd; - is standard input.
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
     /// For a join: a file that holds clicks alone, as join.clicks_topic does. May be repeated.
     #[arg(long, value_name = "FILE")]
     pub clicks: Vec<PathBuf>,
+    #[command(flatten)]
+    pub reading: ReadingArgs,
+}
+
+#[derive(Args)]
+pub struct PolicyArgs {
+    #[command(flatten)]
+    pub input: LabelledArgs,
+    /// Judge this checkpoint, state directory or model file. It must not have learned the log [default: one that learns as it goes].
+    #[arg(long, value_name = "CHECKPOINT")]
+    pub model: Option<PathBuf>,
+    /// Print JSON in place of a table.
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub interval: LevelArgs,
+    #[command(flatten)]
+    pub settings: SettingsArgs,
+}
+
+#[derive(Args)]
+pub struct ChooseArgs {
+    /// Requests as POST /choose takes them, one a line; - is standard input.
+    pub file: PathBuf,
+    /// A checkpoint file, a daemon's state directory, or a file from GET /model.
+    #[arg(long)]
+    pub checkpoint: PathBuf,
+    /// Repeats the choices.
+    #[arg(long)]
+    pub seed: Option<u64>,
+}
+
+#[derive(Args)]
+pub struct FitArgs {
+    #[command(flatten)]
+    pub input: LabelledArgs,
     /// Save the fitted model to this file.
     #[arg(long, value_name = "OUT")]
     pub checkpoint: Option<PathBuf>,
     /// Read the files up to N times, each time expanding at the last mean, until that settles.
     #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..))]
     pub passes: u32,
-    #[command(flatten)]
-    pub reading: ReadingArgs,
     #[command(flatten)]
     pub settings: SettingsArgs,
     #[command(flatten)]

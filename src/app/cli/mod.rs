@@ -3,14 +3,17 @@
 //! `args` has the flags and [`run`] starts the command that they name. Each command over files has a module.
 
 mod args;
+mod choose;
 mod effects;
 mod evaluate;
 mod fit;
 mod init;
 mod input;
 mod inspect;
+mod labelled;
 mod merge;
 mod output;
+mod policy;
 mod predict;
 mod rewind;
 
@@ -39,7 +42,12 @@ pub fn run() -> ExitCode {
     let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
     if matches!(
         command,
-        Command::Predict(_) | Command::Effects(_) | Command::Inspect(_) | Command::Merge(_) | Command::Rewind(_)
+        Command::Predict(_)
+            | Command::Choose(_)
+            | Command::Effects(_)
+            | Command::Inspect(_)
+            | Command::Merge(_)
+            | Command::Rewind(_)
     ) {
         // The other commands start the log once they have read its settings.
         logging::start(&LogSettings::default());
@@ -69,6 +77,8 @@ fn dispatch(command: Command) -> anyhow::Result<()> {
         Command::Init(arguments) => init::run(&arguments),
         Command::Fit(arguments) => fit::run(&arguments),
         Command::Predict(arguments) => predict::run(&arguments),
+        Command::Choose(arguments) => choose::run(&arguments),
+        Command::Policy(arguments) => policy::run(&arguments),
         Command::Effects(arguments) => effects::run(&arguments),
         Command::Merge(arguments) => merge::run(&arguments),
         Command::Rewind(arguments) => rewind::run(&arguments),

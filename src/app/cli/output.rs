@@ -84,7 +84,7 @@ pub fn render(solved: &Solved, output: &OutputArgs) -> String {
     if fitted.spec.learns_scale() {
         text += &format!("\nThe noise has a scale of about {}.", number(fitted.spec.unit));
     }
-    for term in fitted.spec.terms.active() {
+    for term in fitted.found_terms() {
         text += &format!("\nFound: {}.", term.says(printable));
     }
     for field in &document.one_off_fields {

@@ -90,7 +90,7 @@ impl Solver {
         }
         self.logged = warnings;
         self.logged_error = None;
-        self.log_terms(solved.fitted.spec.terms.active().map(|term| term.says(quoted)).collect());
+        self.log_terms(solved.fitted.found_terms().map(|term| term.says(quoted)).collect());
         self.metrics.posterior.show(&solved.fitted);
         self.metrics.effects.show(&solved.fitted);
         self.metrics.join.show(&solved.fitted);

@@ -54,8 +54,10 @@ pub async fn run(mut config: Config, replay: Option<PathBuf>) -> anyhow::Result<
     config.cluster = Default::default();
     if replay.is_none() {
         config.join = Config::from_toml(traffic::JOIN)?.join;
+        config.input.action = vec![traffic::ACTION.into()];
+        config.model.exploration = config.model.exploration.max(traffic::EXPLORATION);
         if config.metrics.effects.is_empty() {
-            config.metrics.effects.push("simulated.banner".into());
+            config.metrics.effects.push(traffic::ACTION.into());
         }
     }
     config.join.clicks_topic.clear();
@@ -74,13 +76,14 @@ pub async fn run(mut config: Config, replay: Option<PathBuf>) -> anyhow::Result<
             "Replaying {} from {origin}.",
             if replay.is_some() { "events" } else { "REAL impressions and clicks" }
         ));
-        let count = publish_all(&publisher, events, latest).await.with_context(|| format!("cannot replay {origin}"))?;
+        let count =
+            publish_all(&publisher, events, latest.clone()).await.with_context(|| format!("cannot replay {origin}"))?;
         say(&format!("Replayed all {}.", HumanCount(count)));
         if replay.is_some() {
             return std::future::pending().await;
         }
         say(&format!("\nFrom here on the impressions are SIMULATED, 2,000 a second.\n{}", Traffic::truth()));
-        simulate(&publisher, traffic).await
+        simulate(&publisher, traffic, &latest).await
     };
     tokio::select! {
         result = daemon.run() => result,
@@ -101,7 +104,8 @@ fn greeting(url: &str, config: &Config) -> String {
 passglm demo: an embedded Kafka broker, a producer and the daemon. Ctrl-C stops it.
 
   Live page  {url}/
-  Effects    {url}/effects?field=simulated.banner
+  Choices    {url}/diagnostics (under "policies")
+  Effects    {url}/fields
   Posterior  {url}/posterior?top=10
   Metrics    {url}/metrics
   Broker     {brokers} (topic {TOPIC})
@@ -156,11 +160,12 @@ async fn caught_up(latest: &mut Latest, messages: u64) {
     }
 }
 
-async fn simulate(publisher: &Publisher, mut traffic: Traffic) -> anyhow::Result<()> {
+async fn simulate(publisher: &Publisher, mut traffic: Traffic, latest: &Latest) -> anyhow::Result<()> {
     let mut ticks = tokio::time::interval(TICK);
     loop {
         ticks.tick().await;
-        let events = traffic.simulated_messages(SIMULATED_PER_TICK, wall_clock::milliseconds());
+        let Ok(solved) = latest.borrow().clone() else { continue };
+        let events = traffic.simulated_messages(SIMULATED_PER_TICK, &solved.fitted, wall_clock::milliseconds())?;
         publish(publisher, &Vec::from_iter(events.iter().map(String::as_bytes))).await?;
     }
 }

@@ -25,7 +25,7 @@ use crate::{
 };
 
 /// A body up to this size is answered in less time than it takes to hand the thread's other work away.
-const SMALL_BODY_BYTES: usize = 4096;
+pub const SMALL_BODY_BYTES: usize = 4096;
 /// About 20 MB of JSON. A draw costs the model's whole dimension, however few columns are asked for.
 const MOST_DRAWN_VALUES: usize = 1 << 20;
 const DEFAULT_DRAWS: usize = 100;

@@ -12,7 +12,7 @@ use serde::Deserialize;
 use serde_json::{Value, json};
 
 use super::{
-    api::Api,
+    api::{Api, Publishing},
     body::Body,
     error::{ApiError, Parameters},
     guard::Deadline,
@@ -41,9 +41,7 @@ pub async fn publish(
     query: Parameters<EventsQuery>,
     body: Result<Bytes, BytesRejection>,
 ) -> Result<Json<Value>, ApiError> {
-    let Some(publishing) = &api.publishing else {
-        return Err(ApiError::new(StatusCode::FORBIDDEN, "POST /events is off; http.enable_events = true turns it on"));
-    };
+    let publishing = publishing(&api)?;
     let purpose = match (query?.0.kind, publishing.purpose) {
         (Some(_), Purpose::Learn) => return Err(ApiError::bad_request("kind has no use without [join]")),
         (Some(EventKind::Click), _) => Purpose::FindClicks,
@@ -55,13 +53,6 @@ pub async fn publish(
         body.parse(&api.parser, purpose, deadline).map(|(_, outcomes)| (body, outcomes))
     };
     let (body, outcomes) = api.work(check).await?;
-    let most_bytes = publishing.publisher.most_bytes;
-    if let Some(index) = body.messages().iter().position(|message| message.len() > most_bytes) {
-        let message = format!(
-            "event {index} is longer than {most_bytes} bytes, which is what kafka.properties.message.max.bytes allows"
-        );
-        return Err(ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, message));
-    }
     if purpose == Purpose::FindClicks
         && let Some(index) = outcomes.iter().position(|built| *built == Built::PassedOver)
     {
@@ -69,12 +60,27 @@ pub async fn publish(
     }
     let topics = outcomes.into_iter().map(|built| publishing.topic_of(built));
     let messages = Vec::from_iter(topics.zip(body.messages().iter().copied()));
-    let failures = publishing.publisher.publish(&messages).await;
-    if failures.is_empty() {
-        Ok(Json(json!({"published": messages.len()})))
-    } else {
-        Err(refusal(&failures, messages.len()))
+    send(publishing, &messages).await?;
+    Ok(Json(json!({"published": messages.len()})))
+}
+
+pub fn publishing(api: &Api) -> Result<&Publishing, ApiError> {
+    let off =
+        || ApiError::new(StatusCode::FORBIDDEN, "publishing events is off; http.enable_events = true turns it on");
+    api.publishing.as_ref().ok_or_else(off)
+}
+
+/// Each message comes with its topic.
+pub async fn send(Publishing { publisher, .. }: &Publishing, messages: &[(&str, &[u8])]) -> Result<(), ApiError> {
+    let most_bytes = publisher.most_bytes;
+    if let Some(index) = messages.iter().position(|(_, message)| message.len() > most_bytes) {
+        let message = format!(
+            "event {index} is longer than {most_bytes} bytes, which is what kafka.properties.message.max.bytes allows"
+        );
+        return Err(ApiError::new(StatusCode::PAYLOAD_TOO_LARGE, message));
     }
+    let failures = publisher.publish(messages).await;
+    if failures.is_empty() { Ok(()) } else { Err(refusal(&failures, messages.len())) }
 }
 
 /// Only a failure that may pass gets a status that invites a retry.

@@ -5,6 +5,7 @@
 
 mod api;
 mod body;
+mod choose;
 mod connections;
 mod decisions;
 mod error;

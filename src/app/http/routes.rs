@@ -13,7 +13,7 @@ use axum::{
 
 use super::{
     api::Api,
-    decisions,
+    choose, decisions,
     error::{ApiError, MOST_BODY_BYTES},
     events,
     guard::{self, Guard},
@@ -30,6 +30,7 @@ pub fn router(api: Api, settings: &HttpSettings) -> Router {
         .route("/fields", get(posterior::fields))
         .route("/model", get(posterior::model))
         .route("/predict", post(decisions::predict))
+        .route("/choose", post(choose::choose))
         .route("/compare", post(decisions::compare))
         .route("/diagnostics", get(posterior::diagnostics))
         .route("/events", post(events::publish))

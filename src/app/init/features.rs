@@ -28,8 +28,7 @@ enum Decision {
 /// `taken` are the paths of the fields that have a role.
 pub fn find(survey: &Survey, config: &Config, label: &Label, taken: &[String], proposal: &mut Proposal<'_>) {
     let input = &config.input;
-    let holder = input.field_with(Role::Features).map(|field| dotted(&field) + ".");
-    let holder = holder.filter(|holder| survey.fields.keys().any(|path| path.starts_with(holder))).unwrap_or_default();
+    let holder = holder(survey, config);
     let settled = config.transform.named_fields(input);
     for (path, field) in survey.fields.iter().filter(|(path, _)| !taken.contains(path)) {
         let Some(name) = path.strip_prefix(&holder) else {
@@ -58,6 +57,12 @@ pub fn find(survey: &Survey, config: &Config, label: &Label, taken: &[String], p
             proposal.list(key, name, &seen);
         }
     }
+}
+
+/// How the paths of the features start: `x.`, or with nothing.
+pub fn holder(survey: &Survey, config: &Config) -> String {
+    let holder = config.input.field_with(Role::Features).map(|field| dotted(&field) + ".");
+    holder.filter(|holder| survey.fields.keys().any(|path| path.starts_with(holder))).unwrap_or_default()
 }
 
 /// Also says what was seen.
@@ -126,8 +131,8 @@ fn decide(path: &str, field: &Field, events: usize, label: &Label) -> (Decision,
 }
 
 /// What is shown, where whole numbers name the candidates.
-fn looks_like_choice(path: &str) -> bool {
-    const WORDS: [&str; 7] = ["ad", "arm", "banner", "campaign", "creative", "placement", "variant"];
+pub fn looks_like_choice(path: &str) -> bool {
+    const WORDS: [&str; 8] = ["action", "ad", "arm", "banner", "campaign", "creative", "placement", "variant"];
     words_of(path).last().is_some_and(|word| WORDS.contains(&word.as_str()))
 }
 

@@ -4,13 +4,14 @@ use serde::{Serialize, de::DeserializeOwned};
 use serde_json::Value;
 
 use super::{
-    features,
+    choice, features,
     join::{self, Kinds},
     label::{self, Label},
     proposal::Proposal,
     roles, structure,
 };
 use crate::{
+    app::formats::files::BANDIT_ACTION,
     config::Config,
     input::{
         event::{InputSettings, JoinSettings, quoted},
@@ -52,6 +53,9 @@ pub fn propose(
     proposal.remark(format!("looked at {} events with {} fields", sample.events, sample.fields.len()));
     if let Some(rejection) = &sample.last_rejection {
         proposal.remark(format!("{} more could not be read, the last because {rejection}", sample.rejected));
+    }
+    if sample.has_own_probabilities && config.input.action.is_empty() {
+        proposal.list("input.action", BANDIT_ACTION, "which candidate a bandit has chosen");
     }
     if sample.has_own_labels {
         proposal.remark("the format says which fields are labels, numbers and categories; the labels were not looked at, and other ones than 0, 1 and -1 need model.family or input.positive".into());
@@ -96,7 +100,9 @@ fn decide_fields(
     label: &Label,
     proposal: &mut Proposal<'_>,
 ) -> anyhow::Result<()> {
-    let taken = roles::find(sample, config, label, proposal);
+    let mut taken = choice::find(sample, config, label, proposal);
+    adopt(config, proposal)?;
+    taken.extend(roles::find(sample, config, label, proposal));
     adopt(config, proposal)?;
     features::find(sample, config, label, &taken, proposal);
     adopt(config, proposal)

@@ -61,7 +61,8 @@ fn is_meant(role: Role, path: &str, field: &Field, link: Link, label: &Label) ->
         Role::Offset => are_all(&|offset| offset.abs() <= ODD_OFFSET) && !are_all(&|offset| offset.fract() == 0.0),
         Role::Exposure => link == Link::Log && are_all(&|exposure| exposure >= 0.0),
         Role::Trials => label.has_counts,
-        Role::Label | Role::Features => false,
+        Role::Probability => are_all(&|probability| (0.0..=1.0).contains(&probability)),
+        Role::Label | Role::Features | Role::Candidates => false,
     }
 }
 

@@ -91,7 +91,8 @@ impl FileJoin {
 
     /// Gives the block's impressions their labels, and takes out those that are not to be learned.
     pub fn label(&mut self, decoded: &mut Decoded<RecordNumber>) -> Result<(), SettingError> {
-        let Decoded { events, outcomes, .. } = decoded.take();
+        let Decoded { events, outcomes, listed, .. } = decoded.take();
+        decoded.listed = listed;
         decoded.events.add_notes_of(&events);
         decoded.events.pass_over(events.passed_over());
         decoded.outcomes.rejections = outcomes.rejections;

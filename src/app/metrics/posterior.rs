@@ -5,7 +5,10 @@ use prometheus::{Gauge, GaugeVec, IntGauge};
 
 use super::instruments::{Instruments, Table};
 use crate::{
-    answers::warnings::{Kind, Warning},
+    answers::{
+        policy::Policy,
+        warnings::{Kind, Warning},
+    },
     base::printable::printable,
     config::MetricsSettings,
     math::{diagnostics::Quality, posterior::Level},
@@ -30,6 +33,16 @@ const MARGINALS: [(&str, &str); 3] = [
     ("coefficient_upper", "The upper end of its 95% interval."),
 ];
 
+const POLICIES: [(&str, &str); 7] = [
+    ("policy_rate", "The mean label of the logged choices, or what random ones would have had."),
+    ("policy_rate_lower", "The lower end of its 95% interval."),
+    ("policy_rate_upper", "The upper end of its 95% interval."),
+    ("policy_difference", "That rate less the logged choices'."),
+    ("policy_difference_lower", "The lower end of its 95% interval."),
+    ("policy_difference_upper", "The upper end of its 95% interval."),
+    ("policy_effective_events", "How many events of the policy's own would tell as much."),
+];
+
 pub struct PosteriorMetrics {
     settings: MetricsSettings,
     records: IntGauge,
@@ -42,6 +55,7 @@ pub struct PosteriorMetrics {
     quality: [(Gauge, Figure); QUALITY.len()],
     calibration: GaugeVec,
     marginals: Table,
+    policies: Table,
 }
 
 impl PosteriorMetrics {
@@ -70,6 +84,7 @@ impl PosteriorMetrics {
                 &["group", "kind"],
             ),
             marginals: new.table(&MARGINALS, &["name"]),
+            policies: new.table(&POLICIES, &["policy"]),
         };
         metrics.show_warnings(&[]);
         metrics
@@ -77,6 +92,7 @@ impl PosteriorMetrics {
 
     pub fn show(&self, fitted: &Fitted) {
         self.show_coefficients(fitted);
+        self.show_policies(fitted);
         self.records.set(fitted.counts.records as i64);
         self.coefficients.set(fitted.encoder.names().len() as i64);
         self.tail_entries.set(fitted.tail.entries() as i64);
@@ -92,6 +108,14 @@ impl PosteriorMetrics {
             let count = warnings.iter().filter(|warning| warning.kind == kind).count();
             self.warnings_by_kind.with_label_values(&[value.get_name()]).set(count as f64);
         }
+    }
+
+    fn show_policies(&self, fitted: &Fitted) {
+        let row = |one: Policy| {
+            let Policy { rate, lower, upper, difference, difference_lower, difference_upper, .. } = one;
+            (vec![one.name], [rate, lower, upper, difference, difference_lower, difference_upper, one.effective_events])
+        };
+        self.policies.show(&Vec::from_iter(Policy::all_of(&fitted.notes.choices).into_iter().map(row)));
     }
 
     fn show_quality(&self, quality: Option<&Quality>) {

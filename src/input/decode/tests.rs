@@ -75,7 +75,10 @@ fn every_json_type_gives_its_documented_features() {
 fn a_list_as_x_is_numbered() {
     let (features, response) = parse(r#"{"x": [0.2, -1.3], "y": 0, "weight": 10, "ts": 1574553617004}"#).unwrap();
     assert_eq!(features, named(&[("x0", 0.2), ("x1", -1.3)]));
-    assert_eq!(response, Response { label: 0.0, weight: 10.0, offset: 0.0, trials: 1.0, time: Some(1574553617004.0) });
+    assert_eq!(
+        response,
+        Response { label: 0.0, weight: 10.0, offset: 0.0, trials: 1.0, time: Some(1574553617004.0), choice: None }
+    );
 }
 
 #[test]
@@ -85,7 +88,14 @@ fn without_x_all_but_the_reserved_fields_are_features() {
     assert_eq!(features, named(&[("site=a", 1.0), ("n", 2.0)]));
     assert_eq!(
         response,
-        Response { label: 1.0, weight: 1.0, offset: 0.5 + 2f64.ln(), trials: 1.0, time: Some(1767225600000.0) }
+        Response {
+            label: 1.0,
+            weight: 1.0,
+            offset: 0.5 + 2f64.ln(),
+            trials: 1.0,
+            time: Some(1767225600000.0),
+            choice: None
+        }
     );
 }
 

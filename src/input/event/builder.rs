@@ -18,12 +18,13 @@ use super::{
     skip::MessagePlace,
     template::RunBuffers,
     time,
-    transform::{TransformSettings, Transforms},
+    transform::{self, TransformSettings, Transforms},
     watched::Watched,
 };
 use crate::{
     base::setting::SettingError,
     family::{Family, FamilyName, Link},
+    input::name::Name,
 };
 
 /// What the caller knows of a message besides its contents. Times are epoch milliseconds.
@@ -135,6 +136,43 @@ impl Builder {
         Self::with_rules(rules, &transform, FamilyName::Gaussian.family(1.0, 1.0), None)
     }
 
+    /// For a log whose choices are to be judged. Its events are not transformed, so that another candidate can take the place
+    /// of the one that was shown; see [`Self::assemble`].
+    pub fn for_policy(&self, join: &JoinSettings) -> Self {
+        let (Recipe { rules, family, link, skew, .. }, transform) = (&*self.recipe, TransformSettings::default());
+        let builder = Rules::new(&rules.settings, &transform, join, link.is_binary(), 2).and_then(|mut own| {
+            (own.is_for_policy, own.max_magnitude) = (true, rules.max_magnitude);
+            Self::with_rules(own, &transform, family.clone(), *skew)
+        });
+        builder.expect("this builder was made from the same settings")
+    }
+
+    pub fn is_for_policy(&self) -> bool {
+        self.recipe.rules.is_for_policy
+    }
+
+    /// Appends the event that has these features before they are transformed.
+    pub fn assemble<'a>(
+        &self,
+        mut features: impl Iterator<Item = (Name<'a>, f64)>,
+        response: Response,
+        events: &mut Events,
+    ) -> Result<(), Rejection> {
+        let Recipe { transforms, rules, .. } = &*self.recipe;
+        let mut event = OpenEvent::new(events);
+        let outcome = features.try_for_each(|(name, value)| transform::push(&mut event, name, value)).and_then(|()| {
+            transforms
+                .iter()
+                .try_for_each(|transforms| transforms.apply(&mut event, response.time, rules.max_magnitude))
+        });
+        if outcome.is_ok() {
+            event.accept(response)
+        } else {
+            event.discard()
+        }
+        outcome
+    }
+
     pub fn settings(&self) -> &InputSettings {
         &self.recipe.rules.settings
     }
@@ -243,6 +281,7 @@ impl Recipe {
         }
         if is_learning {
             response.offset += self.learning_offset;
+            response.choice = response::choice(&draft.roles, &self.rules)?;
             if let Some(skew) = self.skew {
                 time::check_for_ageing(self.rules.field_with(Role::Time), time, context.now, skew)?;
             }
@@ -281,11 +320,11 @@ impl Recipe {
 
     /// Takes the values of the roles that `input.fields` leaves out. Returns a bit for each that had one.
     #[inline(always)]
-    fn take_unlisted(&self, draft: &mut Draft<'_>) -> u8 {
+    fn take_unlisted(&self, draft: &mut Draft<'_>) -> u16 {
         let mut taken = 0;
         if !self.rules.settings.fields.is_empty() {
             for one in self.rules.role_fields.iter().filter(|one| one.naming == Naming::Unlisted) {
-                taken |= u8::from(draft.roles.has(one.role)) << one.role as u8;
+                taken |= u16::from(draft.roles.has(one.role)) << one.role as u8;
                 draft.roles.set(one.role, Given::Absent);
             }
         }
@@ -293,7 +332,7 @@ impl Recipe {
     }
 
     #[inline(always)]
-    fn count_roles(&self, draft: &mut Draft<'_>, unlisted: u8) {
+    fn count_roles(&self, draft: &mut Draft<'_>, unlisted: u16) {
         let (sightings, lookout) = (draft.event.sightings(), &mut draft.fields.lookout);
         for role in Role::ALL {
             if draft.roles.has(role) {

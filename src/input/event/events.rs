@@ -1,6 +1,6 @@
 //! Checked events. They are held many at a time, so that a few buffers serve all of their fields.
 
-use std::ops::Range;
+use std::{num::NonZeroU32, ops::Range};
 
 use super::{roles::Role, sightings::Sightings};
 use crate::input::name::{Name, NameKind};
@@ -54,6 +54,16 @@ pub struct Response {
     pub trials: f64,
     /// Epoch milliseconds. A model that forgets has checked it, and learns from no event without one.
     pub time: Option<f64>,
+    /// Only of an event that is to be learned.
+    pub choice: Option<LoggedChoice>,
+}
+
+/// How an event's action came to be shown.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct LoggedChoice {
+    pub probability: f64,
+    /// How many it lists.
+    pub candidates: Option<NonZeroU32>,
 }
 
 /// A view of one event in [`Events`].
@@ -106,9 +116,9 @@ impl Events {
         self.passed_over
     }
 
-    /// Whether any event has had a label.
-    pub fn have_labels(&self) -> bool {
-        self.sightings().of_role(Role::Label).events > 0
+    /// Whether any event has had a value in this role.
+    pub fn have(&self, role: Role) -> bool {
+        self.sightings().of_role(role).events > 0
     }
 
     pub fn sightings(&self) -> &Sightings {

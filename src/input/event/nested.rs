@@ -54,6 +54,10 @@ impl Draft<'_> {
     pub fn item(&mut self, List { cursor, next_index }: &mut List) -> Place {
         let index = std::mem::replace(next_index, *next_index + 1);
         let list = &self.fields.get(cursor.parent).rule;
+        if list.role == Some(Role::Candidates) {
+            self.set(Role::Candidates, Scalar::Unsigned((*next_index).into()));
+            return Place { field: FieldId::UNUSED, item: Some(index) };
+        }
         let is_of_x = list.role == Some(Role::Features);
         let field = if is_of_x || list.roles.as_ref().is_some_and(|roles| roles.item(index).is_some()) {
             self.fields.find(cursor, Step::Item(index))

@@ -1,9 +1,9 @@
 //! Checks the label and the optional fields of an event.
 
-use std::{fmt::Display, hint::black_box};
+use std::{fmt::Display, hint::black_box, num::NonZeroU32};
 
 use super::{
-    events::Response,
+    events::{LoggedChoice, Response},
     rejection::{Reason, Rejection, quoted},
     roles::{Given, Role, Roles},
     rules::{MAX_MAGNITUDE, Rules},
@@ -16,6 +16,9 @@ use crate::family::{Family, Link};
 const ODD_WEIGHT: f64 = 2.0;
 /// A greater offset alone makes a forecast all but certain, or multiplies it by half a billion.
 pub const ODD_OFFSET: f64 = 20.0;
+
+/// A smaller one counts as zero. Its reciprocal is a weight.
+const LEAST_PROBABILITY: f64 = 1.0 / MAX_MAGNITUDE;
 
 /// The number of trials, if the event has any.
 #[inline(always)]
@@ -69,7 +72,21 @@ pub fn weighted(label: f64, trials: Option<f64>, roles: &Roles, rules: &Rules) -
     let limit = rules.max_magnitude;
     let allowed = format_args!("a number within ±{limit:e}");
     let offset = optional(Role::Offset, roles, rules, allowed, |offset| offset.abs() <= limit)?.unwrap_or(0.0);
-    Ok(Response { label, weight: weight * trials, offset: offset + log_exposure, trials, time: None })
+    Ok(Response { label, weight: weight * trials, offset: offset + log_exposure, trials, time: None, choice: None })
+}
+
+/// `None` for an event that does not say with what probability its action was chosen.
+#[inline(always)]
+pub fn choice(roles: &Roles, rules: &Rules) -> Result<Option<LoggedChoice>, Rejection> {
+    const ALLOWED: &str = "a number above 0 and at most 1";
+    let is_probability = |number: f64| (LEAST_PROBABILITY..=1.0).contains(&number);
+    let Some(probability) = optional(Role::Probability, roles, rules, ALLOWED, is_probability)? else {
+        let is_needed = rules.is_for_policy;
+        return if is_needed { Err(bad_field(Role::Probability, &Given::Absent, rules, &ALLOWED)) } else { Ok(None) };
+    };
+    let is_count = |count: f64| count >= 1.0 && count.fract() == 0.0;
+    let count = optional(Role::Candidates, roles, rules, "a list of one or more candidates", is_count)?;
+    Ok(Some(LoggedChoice { probability, candidates: count.and_then(|count| NonZeroU32::new(count as u32)) }))
 }
 
 /// The event's own time, in epoch milliseconds.
@@ -94,7 +111,7 @@ pub fn is_odd(role: Role, roles: &Roles, link: Link) -> bool {
         // Many such events are a sign only while no label is above one, which is counted next.
         Role::Trials => number(role) > 1.0 && number(Role::Label) <= 1.0,
         Role::Label => number(role) > 1.0,
-        Role::Features | Role::Time => false,
+        Role::Features | Role::Time | Role::Probability | Role::Candidates => false,
     }
 }
 

@@ -57,13 +57,24 @@ pub enum Role {
     Exposure,
     Trials,
     Time,
+    /// With which the event's action was chosen, and the list that it was chosen from.
+    Probability,
+    Candidates,
 }
 
 impl Role {
-    pub const ALL: [Self; 7] =
-        [Self::Label, Self::Features, Self::Weight, Self::Offset, Self::Exposure, Self::Trials, Self::Time];
-    pub const OPTIONAL: [Self; 6] =
-        [Self::Features, Self::Weight, Self::Offset, Self::Exposure, Self::Trials, Self::Time];
+    pub const ALL: [Self; 9] = [
+        Self::Label,
+        Self::Features,
+        Self::Weight,
+        Self::Offset,
+        Self::Exposure,
+        Self::Trials,
+        Self::Time,
+        Self::Probability,
+        Self::Candidates,
+    ];
+    pub const OPTIONAL: &[Self] = Self::ALL.split_at(1).1;
 
     /// Its setting is `input.` and this.
     pub fn name(self) -> &'static str {
@@ -75,6 +86,8 @@ impl Role {
             Self::Exposure => "exposure",
             Self::Trials => "trials",
             Self::Time => "time",
+            Self::Probability => "probability",
+            Self::Candidates => "candidates",
         }
     }
 

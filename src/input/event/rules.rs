@@ -29,6 +29,8 @@ pub struct Rules {
     pub(super) join: JoinRules,
     /// Whether events are only looked at, so that no value is too large.
     pub(super) is_survey: bool,
+    /// Whether a log's choices are being judged, so that each event needs its probability.
+    pub(super) is_for_policy: bool,
     /// The fields that the settings name, with dots.
     pub(super) named_fields: BTreeSet<String>,
     /// The limit on any number that the statistics raise to a power.
@@ -127,10 +129,14 @@ impl Rules {
         if settings.positive.is_empty() && !settings.negative.is_empty() {
             return Err(SettingError::new("input.negative", "needs input.positive"));
         }
+        if let Some(field) = settings.action.iter().find(|field| settings.ignore.contains(field)) {
+            return Err(SettingError::new("input.action", format!("lists {field:?}, and so does input.ignore")));
+        }
         let watched = WatchedFields::new(settings, join);
         Ok(Self {
             settings: settings.clone(),
             is_survey: false,
+            is_for_policy: false,
             roles: RoleTree::new(&role_fields, watched.names(), join.featureless_fields())?.into(),
             watched_fields: watched.names().len(),
             filter: watched.test(&settings.filter),

@@ -37,6 +37,11 @@ pub struct InputSettings {
     pub exposure: Option<String>,
     pub trials: Option<String>,
     pub time: Option<String>,
+    /// These two have their usual names only if there is an `action`.
+    pub probability: Option<String>,
+    pub candidates: Option<String>,
+    /// The fields that are chosen.
+    pub action: Vec<String>,
     /// Numeric fields that are really ids.
     pub categorical: Vec<String>,
     /// Fields whose text is read as a number.
@@ -69,6 +74,9 @@ impl Default for InputSettings {
             exposure: None,
             trials: None,
             time: None,
+            probability: None,
+            candidates: None,
+            action: Vec::new(),
             categorical: Vec::new(),
             numeric: Vec::new(),
             ignore: Vec::new(),
@@ -148,14 +156,14 @@ impl InputSettings {
         let Self { filter, events, json, pairs, key, headers, ignore, .. } = self.clone();
         let mut survey =
             Self { filter, events, json, pairs, key, headers, ignore, label: "\0".into(), ..Self::default() };
-        Role::OPTIONAL.into_iter().for_each(|role| survey.set(role, String::new()));
+        Role::OPTIONAL.iter().for_each(|&role| survey.set(role, String::new()));
         survey
     }
 
     /// The same settings with every role spelled out.
     pub fn with_roles_resolved(&self) -> Self {
         let mut resolved = self.clone();
-        for role in Role::OPTIONAL {
+        for &role in Role::OPTIONAL {
             resolved.set(role, self.field_with(role).unwrap_or_default());
         }
         resolved
@@ -173,7 +181,7 @@ impl InputSettings {
 
     /// Goes on with the roles that `earlier` has [kept](Self::keep_usual_roles), unless they are set here.
     pub fn inherit_roles(&mut self, earlier: &Self) {
-        for role in Role::OPTIONAL {
+        for &role in Role::OPTIONAL {
             let is_stopped = self.setting(role).is_none() && self.field_with(role).is_none();
             if is_stopped && earlier.setting(role) == Some(role.usual_field()) {
                 self.set(role, role.usual_field().to_owned());
@@ -191,9 +199,10 @@ impl InputSettings {
             path => path[0] == usual && role != Role::Features,
         };
         let is_taken = Role::ALL.into_iter().filter_map(|other| self.setting(other)).any(leads_through);
-        if is_taken || is_in(&self.ignore) || is_in(&self.fields) {
+        let is_of_choice = matches!(role, Role::Probability | Role::Candidates);
+        if is_taken || is_in(&self.ignore) || is_in(&self.fields) || (is_of_choice && self.action.is_empty()) {
             None
-        } else if self.fields.is_empty() || matches!(role, Role::Features | Role::Time) {
+        } else if self.fields.is_empty() || is_of_choice || matches!(role, Role::Features | Role::Time) {
             Some(Naming::Usual)
         } else {
             Some(Naming::Unlisted)
@@ -209,6 +218,8 @@ impl InputSettings {
             Role::Exposure => self.exposure.as_deref(),
             Role::Trials => self.trials.as_deref(),
             Role::Time => self.time.as_deref(),
+            Role::Probability => self.probability.as_deref(),
+            Role::Candidates => self.candidates.as_deref(),
         }
     }
 
@@ -221,6 +232,8 @@ impl InputSettings {
             Role::Exposure => self.exposure = Some(field),
             Role::Trials => self.trials = Some(field),
             Role::Time => self.time = Some(field),
+            Role::Probability => self.probability = Some(field),
+            Role::Candidates => self.candidates = Some(field),
         }
     }
 }

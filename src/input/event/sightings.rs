@@ -3,7 +3,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize};
 
 use super::roles::Role;
 
@@ -20,6 +20,7 @@ pub struct Sightings {
     /// How many accepted events these are of.
     pub events: u64,
     /// In the order of [`Role::ALL`].
+    #[serde(deserialize_with = "of_first_roles")]
     roles: [RoleUse; Role::ALL.len()],
     /// For each field that a setting names, the most similar one that has occurred.
     nearest: BTreeMap<String, Nearest>,
@@ -82,6 +83,12 @@ impl Sightings {
             self.nearest.insert(named.to_owned(), Nearest { distance, field: field.to_owned() });
         }
     }
+}
+
+/// Version 2 had fewer roles.
+fn of_first_roles<'de, D: Deserializer<'de>>(from: D) -> Result<[RoleUse; Role::ALL.len()], D::Error> {
+    let stored = Vec::<RoleUse>::deserialize(from)?;
+    Ok(std::array::from_fn(|role| stored.get(role).copied().unwrap_or_default()))
 }
 
 /// Hears of each field once, when a builder first meets it, so events that bring nothing new cost it nothing.

@@ -46,7 +46,8 @@ impl TransformSettings {
         };
         let made = self.made_fields(input);
         let is_made = |field: &&String| made.contains(&input.feature_name(field));
-        let lists: [(&str, Vec<&String>); 11] = [
+        let lists: [(&str, Vec<&String>); 12] = [
+            ("input.action", input.action.iter().filter(|field| !is_made(field)).collect()),
             ("input.categorical", input.categorical.iter().collect()),
             ("input.numeric", input.numeric.iter().collect()),
             ("input.ignore", input.ignore.iter().collect()),
@@ -324,7 +325,7 @@ fn features_of<'a>(event: &'a OpenEvent<'_>, field: &'a str, count: usize) -> im
     })
 }
 
-fn push(event: &mut OpenEvent<'_>, name: Name<'_>, value: f64) -> Result<(), Rejection> {
+pub(super) fn push(event: &mut OpenEvent<'_>, name: Name<'_>, value: f64) -> Result<(), Rejection> {
     let index = event.features().len();
     let pushed = event.push(value, |names| {
         names.extend(name.text().bytes());

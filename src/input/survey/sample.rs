@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::input::event::{Event, Events, Rejection};
+use crate::input::event::{Event, Events, Rejection, Role};
 
 /// Later events and fields are not looked at.
 const MOST_CELLS: usize = 4 << 20;
@@ -15,6 +15,8 @@ pub struct Survey {
     pub last_rejection: Option<Rejection>,
     /// Whether the format itself gives the labels, as LIBSVM's does.
     pub has_own_labels: bool,
+    /// The same for the probabilities of choices, as a bandit's log does.
+    pub has_own_probabilities: bool,
     /// By their paths from the top of an event.
     pub fields: BTreeMap<String, Field>,
     cells: usize,
@@ -33,7 +35,8 @@ pub struct Field {
 
 impl Survey {
     pub fn add(&mut self, events: &Events) {
-        self.has_own_labels |= events.have_labels();
+        self.has_own_labels |= events.have(Role::Label);
+        self.has_own_probabilities |= events.have(Role::Probability);
         events.iter().for_each(|event| self.add_event(event));
     }
 

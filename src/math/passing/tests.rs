@@ -21,7 +21,14 @@ fn simulated(names: u32, count: usize) -> (Excerpt, Vec<f64>) {
         let (moving, value) = (random.random_range(0..names), random.random_range(0.5..1.5));
         records.rows.push_row(Row { columns: &[moving, names + random.random_range(0..names)], values: &[value, 1.0] });
         let label = value * effects[moving as usize] + 0.5 * random.sample::<f64, _>(StandardNormal);
-        records.push(Response { label, weight: 4.0, offset: 0.0, trials: 1.0, time: Some(record as f64) });
+        records.push(Response {
+            label,
+            weight: 4.0,
+            offset: 0.0,
+            trials: 1.0,
+            time: Some(record as f64),
+            choice: None,
+        });
     }
     let (keys, fields) = (0..2 * names).map(|name| (u64::from(name), name / names)).unzip();
     let scatters = vec![1.0; 2 * names as usize];

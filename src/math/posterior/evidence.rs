@@ -12,6 +12,9 @@ use serde::{Deserialize, Serialize};
 const HYPER_VARIANCE: f64 = 4.0;
 /// The same for a field's own ln v, whose prior is centred on the pooled one.
 const FIELD_HYPER_VARIANCE: f64 = 2.0;
+/// A field that is presumed to have no effect has its prior centred on this share of the natural variance. At 0.001, simulated
+/// shops settled on wrong ads before their visitors' tastes could show, and lost half as many clicks again.
+pub const PRESUMED_VARIANCE: f64 = 0.03;
 /// MacKay's update is slow when the signal is weak. It is lengthened, up to this many times.
 const MOST_SPEED_UP: f64 = 4.0;
 /// A field with few values has a vague variance, which is not worth finding more closely than this many standard errors.
@@ -46,6 +49,8 @@ pub enum VarianceSource<'a> {
     Settings,
     Pool,
     Field(&'a str),
+    /// A field's own, which stays near zero until the records raise it. It is no part of the pool.
+    Presumed(&'a str),
 }
 
 /// The search for [`PriorVariances`] over certain columns.
@@ -66,6 +71,7 @@ pub struct Tuner {
 struct Group {
     log_variance: f64,
     last_update: Option<Update>,
+    is_presumed: bool,
 }
 
 #[derive(Clone, Copy)]
@@ -103,11 +109,19 @@ impl Tuner {
         let members = Vec::from_iter(columns.map(|source| match source {
             VarianceSource::Settings => None,
             VarianceSource::Pool => Some(POOL),
-            VarianceSource::Field(field) => Some(*group_of_field.entry(field).or_insert_with(|| {
-                groups.push(Group::at(start.of(field)));
-                fields.push(field.to_owned());
-                groups.len() - 1
-            })),
+            VarianceSource::Field(field) | VarianceSource::Presumed(field) => {
+                Some(*group_of_field.entry(field).or_insert_with(|| {
+                    groups.push(match source {
+                        VarianceSource::Presumed(_) => {
+                            let variance = start.fields.get(field).copied().unwrap_or(PRESUMED_VARIANCE * centre);
+                            Group { is_presumed: true, ..Group::at(variance) }
+                        }
+                        _ => Group::at(start.of(field)),
+                    });
+                    fields.push(field.to_owned());
+                    groups.len() - 1
+                }))
+            }
         }));
         Self { log_centre: centre.ln(), groups, fields, members, scales }
     }
@@ -155,9 +169,9 @@ impl Tuner {
         for (((distance, determined), member), scale) in columns.zip(&self.members).zip(&self.scales) {
             let Some(group) = *member else { continue };
             let distance = distance * scale;
-            sums[POOL].add(distance, determined);
-            if group != POOL {
-                sums[group].add(distance, determined);
+            sums[group].add(distance, determined);
+            if group != POOL && !self.groups[group].is_presumed {
+                sums[POOL].add(distance, determined);
             }
         }
         sums
@@ -166,7 +180,11 @@ impl Tuner {
     fn updates(&self, sums: &[Sums]) -> Vec<Update> {
         let pooled = sums[POOL].most_probable(self.log_centre, HYPER_VARIANCE);
         let update = |(index, (group, sums)): (usize, (&Group, &Sums))| {
-            let target = if index == POOL { pooled } else { sums.most_probable(pooled, FIELD_HYPER_VARIANCE) };
+            let target = match index {
+                POOL => pooled,
+                _ if group.is_presumed => sums.most_probable(self.log_centre + PRESUMED_VARIANCE.ln(), HYPER_VARIANCE),
+                _ => sums.most_probable(pooled, FIELD_HYPER_VARIANCE),
+            };
             group.update_towards(target, sums)
         };
         self.groups.iter().zip(sums).enumerate().map(update).collect()
@@ -175,7 +193,7 @@ impl Tuner {
 
 impl Group {
     fn at(variance: f64) -> Self {
-        Self { log_variance: variance.ln(), last_update: None }
+        Self { log_variance: variance.ln(), last_update: None, is_presumed: false }
     }
 
     fn update_towards(&self, target: f64, sums: &Sums) -> Update {

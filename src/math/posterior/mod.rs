@@ -16,7 +16,7 @@ mod solve;
 
 pub use cholesky::{Cholesky, SolveError, Square, Triangle};
 pub use draws::{Draws, Health, Mixing};
-pub use evidence::PriorVariances;
+pub use evidence::{PRESUMED_VARIANCE, PriorVariances};
 pub use gaussian::Gaussian;
 pub use mala::{Likelihood, Plan, SamplingSettings, sample};
 pub use marginal::{Level, Marginal};

@@ -27,6 +27,8 @@ pub enum Treatment {
     Feature {
         scale: f64,
     },
+    /// Of a term that the model has without any evidence for it.
+    Presumed,
     /// A value of a field whose values do not repeat.
     OneOff,
     /// Of a field that is no longer read. It is held at zero, whatever the settings say.
@@ -183,7 +185,9 @@ impl PriorSettings {
             let is_singled_out = self.exception(name).is_some_and(|exception| exception.variance.is_some());
             let treatment = kind_of(name);
             let is_flat = self.distribution == Distribution::Flat && !matches!(treatment, Treatment::Dropped);
+            let is_presumed = matches!(treatment, Treatment::Presumed);
             let (given_mean, given_variance, scale) = match treatment {
+                Treatment::Presumed => (given_mean, given_variance, 1.0),
                 Treatment::Dropped => (0.0, Some(NEGLIGIBLE_VARIANCE.powi(2) * centre), 1.0),
                 Treatment::Intercept { mean, variance } => (mean, Some(variance), 1.0),
                 Treatment::OneOff => (given_mean, given_variance.or(Some(NEGLIGIBLE_VARIANCE * centre)), 1.0),
@@ -198,6 +202,7 @@ impl PriorSettings {
             });
             sources.push(match given_variance {
                 Some(_) => VarianceSource::Settings,
+                None if is_presumed => VarianceSource::Presumed(name.field()),
                 None if self.per_field == Some(true) => VarianceSource::Field(name.field()),
                 None => VarianceSource::Pool,
             });

@@ -87,6 +87,22 @@ impl Posterior {
         }
     }
 
+    /// One column's distance from its mean in each of some draws of θ. `normals` gives any index as many standard normal
+    /// values, and the same ones whichever column is asked for.
+    pub fn deviations<'a>(&self, column: usize, normals: impl Fn(usize) -> &'a [f64]) -> Vec<f64> {
+        let (image, mut deviations) = (self.image(&[(column, 1.0)]), vec![0.0; normals(0).len()]);
+        match self {
+            Self::Gaussian(_) => {
+                (column..image.len()).for_each(|at| add_scaled(&mut deviations, image[at], normals(at)))
+            }
+            Self::Sampled { .. } => {
+                let count = deviations.len();
+                deviations = (0..count).map(|at| image[at * image.len() / count] - self.mean()[column]).collect();
+            }
+        }
+        deviations
+    }
+
     pub fn method(&self) -> Method {
         match self {
             Self::Gaussian(_) => Method::ClosedForm,

@@ -24,7 +24,14 @@ fn batch(family: &dyn Family, seed: u64) -> Batch {
         batch.rows.push_row(Row { columns: &[0, 1, random.random_range(2..COLUMNS as u32)], values: &[1.0, x, 1.0] });
         let hit = f64::from(x + random.random_range(-3.0..3.0) > 0.5);
         let label = if family.link().is_binary() { hit } else { hit + f64::from(random.random_range(1..4)) };
-        batch.push(Response { label, weight: random.random_range(0.5..2.0), offset: 0.1, trials: 1.0, time: None });
+        batch.push(Response {
+            label,
+            weight: random.random_range(0.5..2.0),
+            offset: 0.1,
+            trials: 1.0,
+            time: None,
+            choice: None,
+        });
     }
     batch
 }
@@ -72,7 +79,7 @@ fn one_huge_value_does_not_hide_what_the_others_say_of_a_slope() {
     let family = &*FamilyName::Logistic.family(1.0, 1.0);
     let (past, mut batch, mut search) = (Quadratic::zero(COLUMNS), batch(family, 0), Search::default());
     batch.rows.push_row(Row { columns: &[0, 1], values: &[1.0, 2e9] });
-    batch.push(Response { label: 1.0, weight: 1.0, offset: 0.0, trials: 1.0, time: None });
+    batch.push(Response { label: 1.0, weight: 1.0, offset: 0.0, trials: 1.0, time: None, choice: None });
     search.parabolas(family, &mut prior(), &past, &batch);
     assert!(search.point[1] > 0.3, "{:?}", search.point);
     assert!(distance_from_mode(family, &past, &batch, &search.point) < 0.2);

@@ -39,7 +39,7 @@ struct Tally {
     squares: f64,
 }
 
-/// The most influential first, and at most so many.
+/// The actions and then the most influential, and at most so many.
 pub fn of<'a>(records: &Records<'a>, most: usize) -> Vec<Field<'a>> {
     let Records { batch, names, centres, .. } = *records;
     let mut chosen = choose(records);
@@ -75,7 +75,7 @@ pub fn of<'a>(records: &Records<'a>, most: usize) -> Vec<Field<'a>> {
 }
 
 fn choose<'a>(records: &Records<'a>) -> Vec<(&'a str, Tally)> {
-    let Records { batch, names, effects, is_eligible, .. } = *records;
+    let Records { batch, names, effects, is_eligible, is_action, .. } = *records;
     let (count, ones) = (batch.len() as f64, vec![1.0; batch.len()]);
     let (mut sums, mut squares) = (vec![0.0; names.len()], vec![0.0; names.len()]);
     batch.rows.add_transposed(&ones, &mut sums);
@@ -91,10 +91,14 @@ fn choose<'a>(records: &Records<'a>) -> Vec<(&'a str, Tally)> {
             tally.squares += squares[place] * effects[place].powi(2);
         }
     }
-    let is_usable = |tally: &Tally| (LEAST_PRESENCE..=MOST_MEAN_VALUES).contains(&(tally.cells / count));
-    let mut chosen = Vec::from_iter(tallies.into_iter().filter(|(name, tally)| is_usable(tally) && is_eligible(name)));
+    let is_usable = |name: &str, tally: &Tally| {
+        (is_action(name) || tally.cells >= LEAST_PRESENCE * count) && tally.cells <= MOST_MEAN_VALUES * count
+    };
+    let mut chosen =
+        Vec::from_iter(tallies.into_iter().filter(|(name, tally)| is_usable(name, tally) && is_eligible(name)));
     let influence = |tally: &Tally| tally.squares - tally.sum.powi(2) / count;
     chosen.sort_by(|(_, a), (_, b)| influence(b).total_cmp(&influence(a)));
+    chosen.sort_by_key(|(name, _)| !is_action(name));
     chosen
 }
 

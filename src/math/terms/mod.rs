@@ -18,7 +18,7 @@ mod term;
 pub use cells::{Newcomers, add_cells, widened};
 pub use payoff::Payoffs;
 pub use reading::{Reading, RowReader};
-pub use search::{Found, Reach, Records, search};
+pub use search::{Found, LEAST_GAIN, Reach, Records, search};
 pub use term::{Term, Terms};
 
 #[cfg(test)]

@@ -79,8 +79,9 @@ impl Payoffs {
         }
     }
 
+    /// A presumed term stays, and only its variance shrinks.
     pub fn condemns(&self, term: &Term) -> bool {
-        self.0.get(&term.name).is_some_and(|payoff| *payoff < -MOST_LOSS)
+        !term.is_presumed && self.0.get(&term.name).is_some_and(|payoff| *payoff < -MOST_LOSS)
     }
 
     /// So that a term which comes back starts afresh.

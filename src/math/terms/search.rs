@@ -3,6 +3,8 @@
 //! Whatever is simpler is taken out of the residuals first: each field's own effect before the curves, and the curves before
 //! the pairs. Otherwise an effect that has drifted would look like a pair, and so would two curves.
 
+use std::ops::RangeInclusive;
+
 use rayon::prelude::*;
 
 use super::{
@@ -15,12 +17,12 @@ use super::{
 };
 use crate::{
     family::Family,
-    math::{batch::Batch, features::NameTable, units::Centres},
+    math::{batch::Batch, features::NameTable, posterior::PRESUMED_VARIANCE, units::Centres},
 };
 
 /// In nats. Among n candidates, a term must also gain ln(n) more than the second figure. In a model that has k terms another
 /// is likelier, and needs ln(1 + k) less.
-const LEAST_GAIN: f64 = 7.0;
+pub const LEAST_GAIN: f64 = 7.0;
 const LEAST_ODDS: f64 = 4.0;
 /// Of each kind. The residuals then drift too far from those that the model itself would leave.
 const MOST_ADMITTED: usize = 16;
@@ -30,6 +32,9 @@ const GLANCED_FIELDS: usize = 12;
 /// Pairs are made of at most so many fields. Beyond that, the most influential keep their places and the others take turns.
 const PAIRED_FIELDS: usize = 40;
 const ALWAYS_PAIRED: usize = 24;
+/// An action is presumed to depend on each field with so many cells. Half of the room for terms may go to that.
+const PRESUMED_CELLS: RangeInclusive<usize> = 2..=32;
+const MOST_PRESUMED: usize = 32;
 /// Over the fields, before anything is scored; and over a new term alone.
 const MOST_SWEEPS: usize = 8;
 
@@ -46,6 +51,8 @@ pub struct Records<'a> {
     pub natural_variance: f64,
     /// Whether a field may be part of a term.
     pub is_eligible: &'a dyn Fn(&str) -> bool,
+    /// Whether a field is chosen.
+    pub is_action: &'a dyn Fn(&str) -> bool,
     /// Whether a term would only repeat a field that the records have.
     pub is_redundant: &'a dyn Fn(&Term) -> bool,
 }
@@ -67,6 +74,7 @@ pub struct Found {
     pub left_out: Option<Term>,
 }
 
+#[derive(Clone)]
 struct Candidate<'a> {
     term: Term,
     parts: (&'a Block, Option<&'a Block>),
@@ -110,8 +118,19 @@ pub fn search(records: &Records<'_>, known: &Terms, reach: Reach) -> Found {
 
     let mut paired = axes_of(in_turn(&fields, turn), &knots::OF_PAIR);
     paired.sort_by_key(|(_, block)| block.size);
-    let candidates = search.pairs(&paired).into_iter().filter(|candidate| is_new(&candidate.term));
-    search.admit_best(candidates.collect());
+    let mut candidates = search.pairs(&paired);
+    candidates.retain(|candidate| is_new(&candidate.term));
+    search.admit_best(candidates.clone());
+    if reach != Reach::Glance {
+        let is_small = |field: &str| {
+            paired.iter().any(|(axis, block)| axis.field == field && PRESUMED_CELLS.contains(&block.size))
+        };
+        candidates.retain(|Candidate { term, .. }| {
+            term.fields().any(records.is_action)
+                && term.fields().any(|field| !(records.is_action)(field) && is_small(field))
+        });
+        search.presume(candidates, records.natural_variance);
+    }
     search.found
 }
 
@@ -164,6 +183,22 @@ impl Search<'_> {
             })
         };
         fields.par_iter().with_max_len(1).enumerate().flat_map_iter(of_field).collect()
+    }
+
+    /// Admits those that the evidence has not, the likeliest first.
+    fn presume(&mut self, mut candidates: Vec<Candidate<'_>>, natural_variance: f64) {
+        candidates.sort_by(|a, b| b.gain.total_cmp(&a.gain));
+        for candidate in candidates {
+            let terms = &mut self.found.terms;
+            let has_room = terms.active().filter(|term| term.is_presumed).count() < MOST_PRESUMED
+                && terms.has_room_for(&candidate.term);
+            if has_room && terms.named(&candidate.term.name).is_none() {
+                let mut term = candidate.term;
+                term.is_presumed = true;
+                self.found.variances.push((term.name.clone(), PRESUMED_VARIANCE * natural_variance));
+                terms.admit(term);
+            }
+        }
     }
 
     /// One at a time, each on what those before it have left.

@@ -42,6 +42,9 @@ pub struct Term {
     second: Option<Axis>,
     /// Records no longer get its cells, and its coefficients are held at zero.
     is_retired: bool,
+    /// Of a pair with an action, which a model has before any evidence for it.
+    #[serde(default)]
+    pub is_presumed: bool,
 }
 
 /// In the order in which they were found. No two have one name.
@@ -69,14 +72,20 @@ impl Axis {
 
 impl Term {
     pub fn curve(axis: Axis) -> Self {
-        Self { name: format!("curve({})", axis.field), first: axis, second: None, is_retired: false }
+        Self {
+            name: format!("curve({})", axis.field),
+            first: axis,
+            second: None,
+            is_retired: false,
+            is_presumed: false,
+        }
     }
 
     /// The two may come in either order.
     pub fn pair(one: Axis, other: Axis) -> Self {
         let (first, second) = if one.field <= other.field { (one, other) } else { (other, one) };
         let name = format!("pair({})", joined(&first.field, &second.field));
-        Self { name, first, second: Some(second), is_retired: false }
+        Self { name, first, second: Some(second), is_retired: false, is_presumed: false }
     }
 
     pub fn axes(&self) -> impl Iterator<Item = &Axis> {

@@ -62,7 +62,7 @@ fn the_gain_of_a_category_is_its_log_bayes_factor() {
     let labels = DVector::from_fn(count, |at, _| if at / 3 < [17, 5, 11][at % 3] { 1.0 } else { -1.0 });
     let (mut batch, mut block) = (Batch::default(), Block { size: 3, ..Block::default() });
     for (at, &label) in labels.iter().enumerate() {
-        batch.push(Response { label, weight: 1.0, offset: 0.0, trials: 1.0, time: None });
+        batch.push(Response { label, weight: 1.0, offset: 0.0, trials: 1.0, time: None, choice: None });
         block.rows.push(at as u32 % 3, 1.0);
         block.rows.end_row();
     }

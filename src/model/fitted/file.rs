@@ -139,6 +139,8 @@ impl Fitted {
             fields_with_effects: OnceLock::new(),
             commonest_of_tail: OnceLock::new(),
             averages: OnceLock::new(),
+            column_draws: Default::default(),
+            are_found: OnceLock::new(),
         };
         Ok((fitted, header.diagnostics))
     }

@@ -1,9 +1,11 @@
 //! The fitted model: an immutable posterior, with all that is needed to read it and to forecast from it.
 
 mod averages;
+mod choice;
 mod decisions;
 mod explanation;
 mod file;
+mod found;
 mod listing;
 mod profile;
 mod question;

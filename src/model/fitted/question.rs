@@ -193,8 +193,12 @@ impl Fitted {
     }
 
     pub fn predict(&self, event: &Event<'_>, level: Level) -> Prediction {
-        let (score, _) = self.score_of_event(&self.centred(NamedValue::all_of(event)), event.response.time, |_| true);
-        self.forecast(event, &score, level)
+        self.forecast(event, &self.score_of(event), level)
+    }
+
+    /// Of an event as it is.
+    pub fn score_of(&self, event: &Event<'_>) -> Score {
+        self.score_of_event(&self.centred(NamedValue::all_of(event)), event.response.time, |_| true).0
     }
 
     fn forecast(&self, event: &Event<'_>, score: &Score, level: Level) -> Prediction {

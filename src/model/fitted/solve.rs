@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::{
     averages::Averages,
+    choice::ColumnDraws,
     traffic::{Known, Traffic},
 };
 use crate::{
@@ -60,10 +61,13 @@ pub struct Fitted {
     pub quality: Option<Quality>,
     /// The time that ages count back from; `None` unless the model forgets and has had an event.
     pub newest: Option<f64>,
-    /// These three are filled at the first request that needs them.
+    /// These are filled at the first request that needs them.
     pub(super) fields_with_effects: OnceLock<Vec<(String, f64)>>,
     pub(super) commonest_of_tail: OnceLock<Vec<NameBuf>>,
     pub(super) averages: OnceLock<Averages>,
+    pub(super) column_draws: ColumnDraws,
+    /// For each active term.
+    pub(super) are_found: OnceLock<Vec<bool>>,
 }
 
 impl Fitted {
@@ -165,6 +169,8 @@ impl Fitted {
             passing: None,
             commonest_of_tail: OnceLock::new(),
             averages: OnceLock::new(),
+            column_draws: ColumnDraws::default(),
+            are_found: OnceLock::new(),
             notes,
         };
         fitted.measure_profiles(&sample);

@@ -46,6 +46,7 @@ pub fn age_learned(intake: &mut Intake, learned: &mut Learned, to: f64) {
     let factor = learned.spec.forgetting.faded(to - from);
     learned.history.age(&learned.spec, from, to);
     learned.scorecard.fade(factor);
+    intake.notes.choices.fade(factor);
     learned.units.fade(factor);
     learned.symptoms.unsettled_weight *= factor;
     if let Some(vocabulary) = intake.encoder.vocabulary_mut() {

@@ -46,7 +46,7 @@ pub trait Learn {
         intake.notes.sightings.add(events.sightings());
         let mut refusals = Vec::new();
         for (index, event) in events.iter().enumerate() {
-            if let Err(rejection) = take(self.intake().0, event, gaps) {
+            if let Err(rejection) = take(self.intake(), event, gaps) {
                 self.reject(&rejection);
                 refusals.push(Refusal { index: Some(index), rejection });
                 continue;
@@ -78,7 +78,7 @@ pub trait Learn {
 }
 
 #[inline(always)]
-fn take(intake: &mut Intake, event: Event<'_>, gaps: Option<Gaps>) -> Result<(), Rejection> {
+fn take((intake, spec): (&mut Intake, &Spec), event: Event<'_>, gaps: Option<Gaps>) -> Result<(), Rejection> {
     if let (Some(gaps), Some(time)) = (gaps, event.response.time) {
         intake.clock.admit(time, gaps)?;
     }
@@ -87,6 +87,9 @@ fn take(intake: &mut Intake, event: Event<'_>, gaps: Option<Gaps>) -> Result<(),
     intake.encoder.learn(&event, &mut intake.row_builder, &mut intake.batch.rows);
     intake.batch.push(event.response);
     intake.counts.records += 1;
+    if event.response.choice.is_some() {
+        intake.notes.choices.enter(&event.response, spec);
+    }
     Ok(())
 }
 

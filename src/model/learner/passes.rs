@@ -184,7 +184,14 @@ fn sample_mode(state: &State) -> Vec<f64> {
     let mut batch = Batch { rows: sample.rows.clone(), ..Batch::default() };
     for record in &sample.records {
         let weight = record.sampling_weight * sampled_weight / total_weight;
-        batch.push(Response { label: record.label, weight, offset: record.offset, trials: 1.0, time: None });
+        batch.push(Response {
+            label: record.label,
+            weight,
+            offset: record.offset,
+            trials: 1.0,
+            time: None,
+            choice: None,
+        });
     }
     let mut search = Search::default();
     search.parabolas(&*state.learned.spec.family, &mut state.prior(), &Quadratic::zero(state.intake.columns()), &batch);

@@ -68,7 +68,7 @@ impl Learner {
         if !spec.keeps_recent() {
             learned.recent = Recent::default();
         }
-        if spec.finds_terms() != learned.spec.finds_terms() {
+        if spec.finds_terms() != learned.spec.finds_terms() || spec.actions != learned.spec.actions {
             learned.term_search = TermSearch::default();
         }
         standardize::convert(learned, &intake.encoder, spec);

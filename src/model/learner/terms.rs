@@ -12,7 +12,10 @@ use crate::{
         passing::{MOST_RECORDS, Part},
         terms::{self, Newcomers, Reach, Records, Term, Terms},
     },
-    model::state::{Intake, LastingEffects, Learned, State, TermSearch},
+    model::{
+        spec::Spec,
+        state::{Intake, LastingEffects, Learned, State, TermSearch},
+    },
 };
 
 /// Fewer records show no term that is worth its coefficients.
@@ -28,7 +31,15 @@ pub fn is_search_due(State { intake, learned }: &State) -> bool {
     let TermSearch { records: last, is_fruitless, .. } = learned.term_search;
     let growth = if is_fruitless { FRUITLESS_GROWTH } else { 2 };
     let due = last.saturating_mul(growth).min(last.saturating_add(LONGEST_GAP));
-    learned.spec.keeps_recent() && intake.counts.records >= due.max(LEAST_RECORDS)
+    let is_first_action = !learned.term_search.has_met_action && has_action(intake, &learned.spec);
+    learned.spec.keeps_recent() && (intake.counts.records >= due.max(LEAST_RECORDS) || is_first_action)
+}
+
+/// An action is paired with the other fields from its first event on.
+fn has_action(intake: &Intake, spec: &Spec) -> bool {
+    let has =
+        |field: &String| intake.encoder.vocabulary().is_some_and(|vocabulary| vocabulary.names().has_field(field));
+    spec.actions.iter().any(has) && spec.finds_terms()
 }
 
 /// Has the open batch learned from by `learn`, so that it teaches the terms that it shows.
@@ -103,6 +114,7 @@ fn admit(State { intake, learned }: &mut State, found: terms::Found) {
     search.is_fruitless = has_seen_enough && !has_admitted;
     search.records = intake.counts.records;
     search.searches += 1;
+    search.has_met_action |= has_action(intake, &learned.spec);
     search.left_out = found.left_out;
     learned.variances.fields.extend(found.variances);
     set(learned, found.terms);
@@ -115,7 +127,7 @@ fn find(State { intake, learned }: &State) -> Option<terms::Found> {
     let terms_had = |part: &Part| spec.terms.active().filter(|term| part.names.has_field(&term.name)).count();
     let most_had = learned.recent.parts().map(terms_had).max()?;
     let (batch, names, _) = learned.recent.gather(|part| terms_had(part) == most_had, |_| true);
-    if (batch.len() as u64) < LEAST_RECORDS {
+    if batch.is_empty() || ((batch.len() as u64) < LEAST_RECORDS && !has_action(intake, spec)) {
         return None;
     }
     let mut lasting = LastingEffects::of(intake.encoder.vocabulary()?, learned)?;
@@ -139,6 +151,7 @@ fn find(State { intake, learned }: &State) -> Option<terms::Found> {
         family: &*spec.family,
         natural_variance: spec.natural_variance(),
         is_eligible: &is_eligible,
+        is_action: &|field| spec.is_action(field),
         is_redundant: &is_redundant,
     };
     let turn = learned.term_search.searches as usize;

@@ -36,6 +36,8 @@ const BYTES_PER_TAIL_NAME: f64 = 100.0;
 const LARGE_BYTES: f64 = 100e6;
 /// Of the median age. One wrong date can then cost the past a sixth of its weight at most.
 const UNWITNESSED_SHARE: f64 = 0.25;
+/// No candidate's probability may be zero.
+const LEAST_EXPLORATION: f64 = 1e-6;
 
 #[derive(Clone)]
 pub struct Spec {
@@ -50,6 +52,8 @@ pub struct Spec {
     pub terms: Terms,
     /// The two parts of each field that `transform.crosses` makes, such as `site*bid`.
     crosses: BTreeMap<String, [String; 2]>,
+    /// `input.action`, as features are named.
+    pub actions: Vec<String>,
     builder: Builder,
 }
 
@@ -77,6 +81,10 @@ impl Spec {
         check_prior_suits_encoding(&settings)?;
         within("audit.records", settings.audit.records, 0..=10_000_000)?;
         within("audit.horizon", settings.audit.horizon, 100..=1_000_000_000)?;
+        if !(LEAST_EXPLORATION..=1.0).contains(&model.exploration) {
+            let problem = format!("must be from {LEAST_EXPLORATION} to 1, but is {}", model.exploration);
+            return Err(SettingError::new("model.exploration", problem));
+        }
         let forgetting = settings.rolling.forgetting()?;
         positive("model.radius", model.radius)?;
         let surrogate = model.approximation.basis().map(|basis| surrogate(&*family, basis, model)).transpose()?;
@@ -88,6 +96,7 @@ impl Spec {
         Ok(Arc::new(Self {
             terms: Terms::default(),
             crosses,
+            actions: input.action.iter().map(|field| input.feature_name(field)).collect(),
             settings,
             family,
             surrogate,
@@ -140,6 +149,11 @@ impl Spec {
         self.crosses.contains_key(field)
     }
 
+    /// Whether a field is chosen, or lies within one that is.
+    pub fn is_action(&self, field: &str) -> bool {
+        self.actions.iter().any(|action| is_within(field, action))
+    }
+
     pub fn learns_scale(&self) -> bool {
         self.settings.model.scale.is_none()
     }
@@ -188,6 +202,10 @@ impl Spec {
         self.builder.clone()
     }
 
+    pub fn builder(&self) -> &Builder {
+        &self.builder
+    }
+
     /// `None` unless events age.
     pub fn gaps(&self) -> Option<Gaps> {
         let unwitnessed = self.forgetting.median_age()? * UNWITNESSED_SHARE;
@@ -213,6 +231,8 @@ impl Spec {
                 Treatment::Dropped
             } else if fields.is_one_off_value(name) {
                 Treatment::OneOff
+            } else if self.terms.named(name.field()).is_some_and(|term| term.is_presumed) {
+                Treatment::Presumed
             } else {
                 Treatment::Feature { scale: self.scale_of(name, units) }
             }
@@ -222,9 +242,6 @@ impl Spec {
     /// Whether a field is dropped, lies inside one that is, or is a cross of such a one; or is a retired term.
     #[inline]
     pub fn is_dropped(&self, field: &str) -> bool {
-        let is_within = |field: &str, dropped: &String| {
-            field.strip_prefix(dropped.as_str()).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
-        };
         let mut dropped = self.settings.dropped_fields.iter();
         dropped.any(|dropped| self.parts_of(field).chain([field]).any(|field| is_within(field, dropped)))
             || (field.ends_with(')') && self.terms.retired().any(|term| term.name == field))
@@ -324,6 +341,10 @@ impl Spec {
             + BATCH_BYTES_PER_COLUMN * dimension as f64
             + OTHER_BYTES
     }
+}
+
+fn is_within(field: &str, outer: &str) -> bool {
+    field.strip_prefix(outer).is_some_and(|rest| rest.is_empty() || rest.starts_with('.'))
 }
 
 fn is_adaptive_and_named(settings: &Settings) -> bool {

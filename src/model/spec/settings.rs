@@ -18,7 +18,11 @@ use crate::{
 };
 
 /// The settings that may change between restarts. Two of the join's define the label, and have a check of their own.
-const FREE: [&str; 11] = [
+const FREE: [&str; 15] = [
+    "input.action",
+    "input.probability",
+    "input.candidates",
+    "model.exploration",
     "input.skip",
     "join.",
     "features.head",
@@ -84,6 +88,8 @@ pub struct ModelSettings {
     pub passing_effects: bool,
     /// Whether the model finds curves and pairs. Unless this is set, a new model does, and a stored one goes on as it was.
     pub terms: Option<FindTerms>,
+    /// The share of the choices that is spread evenly over the candidates.
+    pub exploration: f64,
 }
 
 impl Default for ModelSettings {
@@ -98,6 +104,7 @@ impl Default for ModelSettings {
             shape: 1.0,
             passing_effects: true,
             terms: None,
+            exploration: 0.01,
         }
     }
 }
@@ -146,6 +153,17 @@ impl Settings {
             entries.extend(keys.map(|(key, value)| (format!("{table}.{key}"), value.clone())));
         }
         entries
+    }
+
+    /// Those of `base`, but for the ones here that are not at their defaults.
+    pub fn laid_over(&self, base: &Self) -> Self {
+        let mut tree = serde_json::to_value(base).expect("settings are plain data");
+        for ((key, value), (_, usual)) in self.entries().into_iter().zip(Self::default().entries()) {
+            if let Some((table, key)) = key.split_once('.').filter(|_| value != usual) {
+                tree[table][key] = value;
+            }
+        }
+        serde_json::from_value(tree).expect("each value has come from the same setting")
     }
 
     /// With what is left unset spelled out. Statistics under a learned scale can be taken to the scale of one, and back.

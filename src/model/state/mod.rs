@@ -5,6 +5,7 @@
 //! [`crate::model::learner`].
 
 mod approximant;
+mod choices;
 mod clock;
 mod contents;
 mod conversion;
@@ -18,6 +19,7 @@ mod term_search;
 mod transfer;
 
 pub use approximant::{Approximant, Split};
+pub use choices::{Choices, logged_trial};
 pub use clock::{Clock, OPENING_EVENTS};
 pub use contents::{Intake, Learned, State};
 pub use counts::Counts;

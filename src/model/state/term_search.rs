@@ -13,6 +13,9 @@ pub struct TermSearch {
     /// Whether the last one saw all that a search can, and admitted nothing.
     #[serde(default)]
     pub is_fruitless: bool,
+    /// Whether any has met a value of `input.action`.
+    #[serde(default)]
+    pub has_met_action: bool,
     pub payoffs: Payoffs,
     /// The best term that the last search had no room for, or was not allowed.
     pub left_out: Option<Term>,

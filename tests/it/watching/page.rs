@@ -168,3 +168,20 @@ fn the_page_says_what_was_found_and_shows_a_curve() {
     browser.shows("terms", "Found: the effect of age bends.");
     browser.shows("values", "at 69");
 }
+
+#[test]
+#[ignore = "needs Chromium and chromedriver"]
+fn the_page_shows_what_the_choices_are_worth() {
+    let event = |at: usize| {
+        let (ad, probability, y) =
+            if at.is_multiple_of(5) { ("A", 0.2, false) } else { ("B", 0.8, at.is_multiple_of(2)) };
+        json!({"ad": ad, "probability": probability, "candidates": [{"ad": "A"}, {"ad": "B"}], "y": y}).to_string()
+    };
+    let (scratch, topic) = (Scratch::new(), Topic::new(1));
+    topic.publish(&Vec::from_iter((0..10_000).map(event)));
+    let daemon = Daemon::serve(&scratch, &topic, &["--set=input.action=ad"]);
+    daemon.posterior_after(10_000);
+    let browser = Browser::open(&daemon.url, &scratch);
+    browser.shows("chosen", "40%");
+    browser.shows("at-random", "at random it would be 2");
+}

@@ -32,9 +32,13 @@ fn the_metrics_pass_promtool_and_every_panel_has_data() {
     let topic = Topic::planned_on(Some(node.brokers()), 2);
     topic.create();
     // An instance of a cluster has every series that one machine has, and its own.
-    let cluster = Cluster::new(&topic, &[JOIN[0], JOIN[1], KINDS[1], "--set=metrics.effects=position,price"]);
+    let cluster = Cluster::new(
+        &topic,
+        &[JOIN[0], JOIN[1], KINDS[1], "--set=metrics.effects=position,price", "--set=input.action=ad"],
+    );
     let (daemon, port) = (cluster.add(), free_ports());
     topic.publish(&events[..5000]);
+    topic.publish(&[r#"{"x": {"ad": "1"}, "y": 1, "probability": 0.5, "candidates": [{"ad": "1"}, {"ad": "2"}]}"#]);
     Shop::new(1).visits(3000).publish(&topic, &topic);
     daemon.posterior_after(7000);
     let metrics = daemon.metrics();

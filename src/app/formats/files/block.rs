@@ -3,10 +3,11 @@
 use std::io;
 
 use crate::{
-    app::pipeline::Decoded,
+    app::pipeline::{Decoded, Listed},
     input::{
         decode::{Attached, JsonParser},
-        event::{Context, Draft, Rejection},
+        event::{Built, Context, Draft, Events, Purpose, Rejection},
+        offer::{self, Candidate, MOST_CANDIDATES},
     },
 };
 
@@ -50,5 +51,50 @@ impl Sink<'_> {
         let Decoded { events, outcomes, .. } = self.decoded;
         let note = |outcome| outcomes.note(outcome, || number);
         self.parser.parse_all(text, &Attached::default(), self.context, events, note);
+        if self.parser.builder.is_for_policy() {
+            self.candidates_of_json(number, text);
+        }
+    }
+
+    /// Takes the candidates that a record lists, if they are wanted. `fill` gives one's fields to the draft.
+    pub fn candidates<C>(
+        &mut self,
+        number: u64,
+        listed: &[C],
+        fill: impl Fn(&C, &mut Draft<'_>) -> Result<(), Rejection>,
+    ) {
+        if self.parser.builder.is_for_policy() {
+            self.list(number, listed, |candidate, parser, context, events| {
+                parser.builder.build(context, events, |draft| fill(candidate, draft)).ok()
+            });
+        }
+    }
+
+    #[cold]
+    fn candidates_of_json(&mut self, number: u64, text: &[u8]) {
+        let Ok(event) = serde_json::from_slice(text) else { return };
+        let Some(listed) = offer::listed_in(&event, self.parser.builder.settings()) else { return };
+        self.list(number, listed, |candidate, parser, context, events| {
+            let input = parser.builder.settings();
+            let event = offer::with_features(Default::default(), Candidate::read(candidate, input).ok()?.fields, input);
+            parser.parse(&serde_json::to_vec(&event).ok()?, context, events).ok()
+        });
+    }
+
+    /// A record that has a bad one, or too many, is left without any. Its event is then refused, since their number is wrong.
+    fn list<C>(
+        &mut self,
+        number: u64,
+        listed: &[C],
+        read: impl Fn(&C, &mut JsonParser, Context, &mut Events) -> Option<Built>,
+    ) {
+        let Listed { candidates, of_records } = &mut self.decoded.listed;
+        let (first, context) =
+            (candidates.len(), Context::dated(Purpose::Predict, self.context.now.unwrap_or_default()));
+        if listed.len() <= MOST_CANDIDATES
+            && listed.iter().all(|one| read(one, self.parser, context, candidates).is_some())
+        {
+            of_records.insert(number, first..candidates.len());
+        }
     }
 }

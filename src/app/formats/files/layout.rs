@@ -39,6 +39,7 @@ pub struct Layout {
     pub transform: TransformSettings,
     pub join: JoinSettings,
     pub roles: Vec<RoleField>,
+    pub is_binary: bool,
     pub purpose: Purpose,
     pub kinds: ColumnKinds,
 }
@@ -55,6 +56,7 @@ impl Layout {
             transform: spec.settings.transform.with_feature_names(&spec.settings.input),
             join: spec.settings.join.clone(),
             roles: spec.role_fields(),
+            is_binary: spec.family.link().is_binary(),
             purpose: spec.purpose(),
             kinds: ColumnKinds::default(),
         }

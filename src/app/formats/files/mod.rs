@@ -17,6 +17,7 @@ mod parallel;
 mod parquet;
 mod table;
 mod typed;
+mod vowpal_bandit;
 mod vowpal_wabbit;
 
 pub use block::RecordNumber;
@@ -26,3 +27,4 @@ pub use layout::{ColumnKinds, Format, Layout};
 pub use lines::Lines;
 pub use open::{FORMATS, Records};
 pub use parallel::decode_in_parallel;
+pub use vowpal_bandit::ACTION as BANDIT_ACTION;

@@ -6,7 +6,7 @@ use super::{
     block::{BLOCK_BYTES, Blocks},
     by_line, json_items,
     layout::{Format, Layout},
-    libsvm, lines, parquet, table, typed, vowpal_wabbit,
+    libsvm, lines, parquet, table, typed, vowpal_bandit, vowpal_wabbit,
 };
 use crate::{app::formats::schemas::AVRO_MAGIC, base::unpack::Input, input::event::Purpose};
 
@@ -56,6 +56,7 @@ impl Records {
             Format::Json => json_items::blocks(whole),
             Format::Csv => table::blocks(&head, whole, layout)?,
             Format::Libsvm => by_line::blocks(whole, libsvm::decode),
+            Format::Vw if vowpal_bandit::is_log(&head) => vowpal_bandit::blocks(&head, whole, layout),
             Format::Vw => by_line::blocks(whole, vowpal_wabbit::decode),
             Format::Avro | Format::Parquet => unreachable!("they are no text"),
         };
@@ -96,7 +97,7 @@ fn detect(head: &[u8], layout: &Layout) -> Format {
         Format::Json
     } else if first_lines.is_empty() || first_lines.iter().any(|line| line.starts_with(b"{")) {
         Format::Jsonl
-    } else if vowpal_wabbit::is_record(first_lines[0]) {
+    } else if vowpal_wabbit::is_record(first_lines[0]) || vowpal_bandit::is_start(&first_lines) {
         Format::Vw
     } else if first_lines.iter().any(|line| libsvm::is_record(line)) {
         Format::Libsvm

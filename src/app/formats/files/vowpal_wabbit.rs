@@ -41,6 +41,11 @@ fn fill(draft: &mut Draft<'_>, line: &[u8]) -> Result<(), Rejection> {
     for (word, role) in words.into_iter().zip([Role::Label, Role::Weight, Role::Offset]) {
         draft.set(role, Scalar::text(word));
     }
+    fill_namespaces(draft, namespaces)
+}
+
+/// All that follows a line's first bar.
+pub fn fill_namespaces(draft: &mut Draft<'_>, namespaces: &str) -> Result<(), Rejection> {
     let mut field = String::new();
     namespaces.split('|').try_for_each(|namespace| fill_namespace(draft, namespace, &mut field))
 }
@@ -75,6 +80,6 @@ fn with_value(word: &str) -> Result<(&str, Option<f64>), Rejection> {
     Ok((name, Some(value)))
 }
 
-fn number(text: &str) -> Option<f64> {
+pub fn number(text: &str) -> Option<f64> {
     text.parse().ok().filter(|number: &f64| number.is_finite())
 }

@@ -45,7 +45,15 @@ function showJoin({ clicks, late_share: late, window_for_99_percent: window }) {
   write({ joined: count(clicks.joined), delays });
 }
 
-function showDiagnostics({ warnings, forecasts, join, approximation_error: error }) {
+function showChoices([logged, random]) {
+  byId("choices").hidden = !logged;
+  if (!logged) return;
+  const lower = isBinary ? Math.max(0, random.lower) : random.lower;
+  write({ chosen: rate(logged.rate), "at-random": `at random it would be ${rate(lower)} to ${rate(random.upper)}` });
+}
+
+function showDiagnostics({ warnings, forecasts, join, policies, approximation_error: error }) {
+  showChoices(policies);
   byId("join").hidden = !join;
   if (join) showJoin(join);
   // Replacing them would end a selection of their text.

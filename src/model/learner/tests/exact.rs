@@ -112,7 +112,14 @@ impl Simulation {
             }
             let intake = learner.intake().0;
             intake.batch.rows.push_row(Row { columns: &[0, 1, 2], values: x });
-            intake.batch.push(Response { label: y / trials, weight: trials, offset: 0.0, trials, time: None });
+            intake.batch.push(Response {
+                label: y / trials,
+                weight: trials,
+                offset: 0.0,
+                trials,
+                time: None,
+                choice: None,
+            });
             intake.counts.records += 1;
             learner.close_batch_if_due();
         }
