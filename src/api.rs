@@ -8,7 +8,7 @@ use crate::{
     answers::{
         choose::{Choice, Chooser},
         effects::{self, Request},
-        report::{OpenError, Stored},
+        report::{OpenError, Solved},
     },
     base::{random::fresh_seed, wall_clock},
     config::Config,
@@ -116,7 +116,7 @@ impl Model {
     /// The posterior of all events so far. Asking for it changes no later result.
     pub fn posterior(&self) -> Result<Posterior, Error> {
         let fitted = self.learner.clone().into_fitted().map_err(|error| ErrorKind::Solve.wrap(error))?;
-        Ok(Posterior(Stored::new(fitted)))
+        Ok(Posterior(Solved::of(fitted)))
     }
 }
 
@@ -127,7 +127,7 @@ impl fmt::Debug for Model {
 }
 
 /// The distribution of the coefficients at one moment.
-pub struct Posterior(pub(crate) Stored);
+pub struct Posterior(pub(crate) Solved);
 
 impl fmt::Debug for Posterior {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -154,15 +154,15 @@ pub struct Coefficient {
 impl Posterior {
     /// From a file that a daemon's `GET /model` gave, a checkpoint, or a state directory.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
-        Self::opened(Stored::open(path.as_ref()))
+        Self::opened(Solved::open(path.as_ref()))
     }
 
     /// From the bytes of either kind of file.
     pub fn from_bytes(bytes: Vec<u8>) -> Result<Self, Error> {
-        Self::opened(Stored::from_bytes(bytes))
+        Self::opened(Solved::from_bytes(bytes))
     }
 
-    fn opened(stored: Result<Stored, OpenError>) -> Result<Self, Error> {
+    fn opened(stored: Result<Solved, OpenError>) -> Result<Self, Error> {
         stored.map(Self).map_err(|error| match error {
             OpenError::File(error) => ErrorKind::Checkpoint.wrap(error),
             OpenError::Solve(error) => ErrorKind::Solve.wrap(error),
@@ -213,12 +213,12 @@ impl Posterior {
     /// The audit: about how far the approximation has moved the coefficients, in their standard deviations.
     /// `None` if `audit.records` is zero.
     pub fn approximation_error(&self) -> Option<f64> {
-        self.0.diagnostics()["approximation_error"].as_f64()
+        self.0.approximation_error()
     }
 
     /// The JSON document of the daemon's `GET /diagnostics`.
     pub fn diagnostics_json(&self) -> String {
-        self.0.diagnostics().to_string()
+        serde_json::to_string(&self.0.diagnostics()).expect("it is plain data")
     }
 
     /// The JSON document of the daemon's `GET /fields`.
@@ -228,7 +228,12 @@ impl Posterior {
 
     /// The JSON document of the daemon's `GET /effects`, with intervals that hold the probability `level`.
     pub fn effects_json(&self, field: &str, level: f64) -> Result<String, Error> {
-        let request = Request { field, versus: None, limit: Request::USUAL_LIMIT, level: checked(level)? };
+        json_of(effects::effects(self.fitted(), &Request { level: checked(level)?, ..Request::of(field) }))
+    }
+
+    /// The same with any of that route's parameters, given as JSON: `{"field": "ad", "versus": "A", "by": "device"}`.
+    pub fn effects_json_with(&self, parameters: &str) -> Result<String, Error> {
+        let request = serde_json::from_str(parameters).map_err(|error| ErrorKind::Settings.wrap(error))?;
         json_of(effects::effects(self.fitted(), &request))
     }
 
@@ -261,7 +266,7 @@ pub(crate) fn json_of(document: Result<impl serde::Serialize, impl ToString>) ->
     Ok(serde_json::to_string(&document).expect("it is plain data"))
 }
 
-pub(crate) fn checked(level: f64) -> Result<Level, Error> {
+fn checked(level: f64) -> Result<Level, Error> {
     Level::try_from(level).map_err(|error| ErrorKind::Settings.wrap(error))
 }
 

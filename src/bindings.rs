@@ -5,11 +5,8 @@ use std::{fmt, ops::Range};
 use rayon::prelude::*;
 
 use crate::{
-    answers::{
-        effects::{self, Request},
-        report::Asking,
-    },
-    api::{Error, ErrorKind, Model, Posterior, checked, json_of},
+    answers::report::{Asking, Drawing},
+    api::{Error, ErrorKind, Model, Posterior, json_of},
     base::{random::fresh_seed, wall_clock},
     config::Config,
     input::{
@@ -85,7 +82,7 @@ pub fn checkpoint_bytes(model: &Model) -> Vec<u8> {
 }
 
 pub fn model_file(posterior: &Posterior) -> Vec<u8> {
-    posterior.0.to_model_file()
+    posterior.0.model_file().to_vec()
 }
 
 /// Returns how many events were skipped, and why the first was.
@@ -157,14 +154,29 @@ pub fn choice_json(posterior: &Posterior, request: &str, seed: Option<u64>) -> R
     Ok(serde_json::to_string(&posterior.choose(request, seed)?).expect("it is plain data"))
 }
 
-pub fn effects_json(
-    posterior: &Posterior,
-    field: &str,
-    versus: Option<&str>,
-    limit: usize,
-    level: f64,
-) -> Result<String, Error> {
-    json_of(effects::effects(posterior.fitted(), &Request { field, versus, limit, level: checked(level)? }))
+/// The first row against the second.
+pub fn comparison_json(posterior: &Posterior, two: &impl Rows, asking: &str) -> Result<String, Error> {
+    let (fitted, asking) = (posterior.fitted(), parsed_asking(posterior, asking)?);
+    let parser = JsonParser::new(fitted.spec.event_builder());
+    let blocks =
+        read_wave(two, Some(0..two.count()), &parser, Context::dated(Purpose::Predict, wall_clock::milliseconds()));
+    match &blocks[..] {
+        [Block { rejections, .. }] if !rejections.is_empty() => Err(ErrorKind::Event.wrap(&rejections[0])),
+        [Block { events, .. }] if events.len() == 2 => json_of(Ok::<_, Error>(asking.compare(fitted, events))),
+        _ => Err(ErrorKind::Event.wrap("a comparison needs two events")),
+    }
+}
+
+/// `drawing` has the parameters of `GET /posterior/samples`, as JSON.
+pub fn samples_json(posterior: &Posterior, drawing: &str) -> Result<String, Error> {
+    let drawing: Drawing = serde_json::from_str(drawing).map_err(|error| ErrorKind::Settings.wrap(error))?;
+    json_of(drawing.draw(posterior.fitted()))
+}
+
+fn parsed_asking(posterior: &Posterior, asking: &str) -> Result<Asking, Error> {
+    let asking: Asking = serde_json::from_str(asking).map_err(|error| ErrorKind::Settings.wrap(error))?;
+    asking.check(posterior.fitted()).map_err(|error| ErrorKind::Settings.wrap(error))?;
+    Ok(asking)
 }
 
 fn answer_all<T: Send>(
@@ -174,8 +186,7 @@ fn answer_all<T: Send>(
     keep: impl Fn(Answer<'_>) -> T + Sync,
 ) -> Result<Vec<T>, Error> {
     let fitted = posterior.fitted();
-    let mut asking: Asking = serde_json::from_str(asking).map_err(|error| ErrorKind::Settings.wrap(error))?;
-    asking.check(fitted).map_err(|error| ErrorKind::Settings.wrap(error))?;
+    let mut asking = parsed_asking(posterior, asking)?;
     // All blocks share one draw.
     asking.seed = asking.seed.or(asking.sample.then(fresh_seed));
     let parser = JsonParser::new(fitted.spec.event_builder());

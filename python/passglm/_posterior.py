@@ -129,17 +129,49 @@ class Posterior:
     def fields(self) -> pd.DataFrame:
         """How much each field moves forecasts, as `GET /fields` has it."""
         document = json.loads(self._core.fields())
-        return _table(document.pop("fields"), "field", document)
+        return _table(document.pop("fields"), ["field"], document)
 
-    def effects(self, field: str, *, versus: object = None, limit: int = 100, level: float = 0.95) -> pd.DataFrame:
-        """A field's commonest values against their average, or against the value `versus`, as `GET /effects` has them.
+    def effects(
+        self,
+        field: str,
+        *,
+        versus: object = None,
+        by: str | None = None,
+        split: Mapping[Any, float] | Literal["even"] | None = None,
+        limit: int = 100,
+        best: bool = False,
+        search: str = "",
+        without: Iterable[object] = (),
+        level: float = 0.95,
+    ) -> pd.DataFrame:
+        """A field's values against their average, or against the value `versus`, as `GET /effects` has them.
 
-        A number has one row, `(step)`. These are associations, unless the field's values were assigned at random.
+        With `by`, the rows are indexed by segment and value. A number has one row, `(step)`. The rest of the answer,
+        such as its `verdict` and a number's `curve`, is in the frame's `attrs`.
+        These are associations, unless the field's values were assigned at random.
         """
-        other = versus if versus is None or isinstance(versus, str) else text_of(versus)
-        document = json.loads(self._core.effects(field, other, limit, level))
+        stated = ",".join(f"{_value(one)}={split[one]}" for one in split) if isinstance(split, Mapping) else split
+        retired = [without] if isinstance(without, str) else [_value(one) for one in without]
+        listing = {"limit": limit, "best": best, "search": search, "without": retired}
+        other = None if versus is None else _value(versus)
+        asked = {"field": field, "versus": other, "by": by, "split": stated, "level": level, **listing}
+        document = json.loads(self._core.effects(text_of(asked)))
+        for text in document["warnings"]:
+            warnings.warn(text, ModelWarning, stacklevel=2)
+        if by is not None:
+            rows = [{"segment": one["value"], **row} for one in document["segments"] for row in one.pop("values")]
+            return _table(rows, ["segment", "value"], document)
         step = [{"value": "(step)", **document.pop("step")}] if "step" in document else []
-        return _table(step + document.pop("values"), "value", document)
+        return _table(step + document.pop("values"), ["value"], document)
+
+    def compare(self, a: Event, b: Event, *, level: float = 0.95, missing: Missing = "absent") -> dict[str, Any]:
+        """How the forecast for `a` stands to that for `b`, as `POST /compare` has it."""
+        return dict(json.loads(self._core.compare(rows_of([a, b]), text_of({"level": level, "missing": missing}))))
+
+    def samples(self, n: int = 100, *, prefix: str = "", seed: int | None = None) -> pd.DataFrame:
+        """Joint draws of the coefficients whose names start with `prefix`, one in each row."""
+        document = json.loads(self._core.samples(text_of({"n": n, "prefix": prefix, "seed": seed})))
+        return pd.DataFrame(document["samples"], columns=document["names"])
 
     def coefficients(self, *, level: float = 0.95) -> pd.DataFrame:
         """As a bare `GET /posterior` lists them. `effects` is easier to read."""
@@ -181,7 +213,11 @@ def _parts(answer: dict[str, Any]) -> dict[str, float]:
     return {"baseline": explanation["baseline"], "passing": explanation["passing"], **parts}
 
 
-def _table(rows: list[dict[str, Any]], key: str, attributes: dict[Any, Any]) -> pd.DataFrame:
-    frame = pd.DataFrame(rows, columns=None if rows else [key]).set_index(key)
+def _value(value: object) -> str:
+    return value if isinstance(value, str) else text_of(value)
+
+
+def _table(rows: list[dict[str, Any]], keys: list[str], attributes: dict[Any, Any]) -> pd.DataFrame:
+    frame = pd.DataFrame(rows, columns=None if rows else keys).set_index(keys)
     frame.attrs = attributes
     return frame

@@ -41,8 +41,16 @@ impl Posterior {
         threads::run(py, || self.0.fields_json())
     }
 
-    fn effects(&self, py: Python<'_>, field: &str, versus: Option<&str>, limit: usize, level: f64) -> PyResult<String> {
-        threads::run(py, || bindings::effects_json(&self.0, field, versus, limit, level))
+    fn effects(&self, py: Python<'_>, parameters: &str) -> PyResult<String> {
+        threads::run(py, || self.0.effects_json_with(parameters))
+    }
+
+    fn compare(&self, py: Python<'_>, two: &Rows, asking: &str) -> PyResult<String> {
+        threads::run(py, || bindings::comparison_json(&self.0, two, asking))
+    }
+
+    fn samples(&self, py: Python<'_>, drawing: &str) -> PyResult<String> {
+        threads::run(py, || bindings::samples_json(&self.0, drawing))
     }
 
     fn coefficients(&self, py: Python<'_>, level: f64) -> PyResult<Vec<(String, [f64; 4])>> {

@@ -205,3 +205,19 @@ def test_a_loop_in_process_learns_each_devices_ad():
     assert [policy["name"] for policy in model.posterior().diagnostics()["policies"]] == ["logged", "random"]
     with pytest.raises(passglm.EventError, match="1 to 1000 candidates"):
         posterior.choose({}, [])
+
+
+def test_segments_comparisons_and_draws(shop):
+    posterior = passglm.Model().learn(shop).posterior()
+    assert posterior.effects("ad")["observed"].to_dict() == pytest.approx(shop.groupby("ad")["y"].mean().to_dict())
+    segments = posterior.effects("ad", versus="A", by="device")
+    assert set(segments.index) == set(shop.groupby(["device", "ad"]).groups)
+    assert "does not clearly differ" in segments.attrs["segments_verdict"]
+    assert "B" not in posterior.effects("ad", without=["B"]).index
+    with pytest.warns(passglm.ModelWarning, match="split"):
+        posterior.effects("ad", split={"A": 9, "B": 1})
+
+    compared = posterior.compare({"ad": "B"}, {"ad": "A"}, missing="average")
+    draws = posterior.samples(2000, prefix="ad=", seed=1)
+    assert compared["probability"] == pytest.approx((draws["ad=B"] > draws["ad=A"]).mean(), abs=0.02)
+    assert (draws["ad=B"] - draws["ad=A"]).mean() == pytest.approx(compared["a"]["score"] - compared["b"]["score"], abs=0.02)

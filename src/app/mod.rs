@@ -4,10 +4,11 @@ pub mod pipeline;
 
 pub mod evaluation;
 pub mod formats;
-pub mod init;
 pub mod logging;
 pub mod metrics;
+pub mod page;
 
+pub mod init;
 pub mod kafka;
 
 pub mod cluster;

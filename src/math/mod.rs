@@ -6,9 +6,11 @@ pub mod batch;
 pub mod tail;
 pub mod worth;
 
+pub mod ledger;
 pub mod statistics;
 
 pub mod posterior;
+pub mod strata;
 pub mod units;
 
 pub mod paper;

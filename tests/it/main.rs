@@ -1,6 +1,7 @@
 //! Runs the real executable. Broker tests use librdkafka's embedded broker, unless
 //! `PASSGLM_TEST_BROKERS` names a real one, as `tests/kafka/run` does.
 
+mod ab_test;
 mod apache_kafka;
 mod damage;
 mod decisions;

@@ -36,6 +36,8 @@ fn every_route_and_parameter_is_described_and_answers_as_described() {
         ("/compare?level=0.5&missing=average", Some(&pair)),
         ("/effects?field=policy&limit=5&level=0.5", None),
         ("/effects?field=policy&versus=bts", None),
+        ("/effects?field=policy&by=position&split=even", None),
+        ("/effects?field=policy&best=true&search=b&without=random", None),
         ("/choose?seed=1&publish=false", Some(r#"{"candidates": [{"policy": "bts", "value": 2}]}"#)),
         ("/events", Some("{}")),
         ("/events?kind=impression", Some(EVENT)),
@@ -45,7 +47,7 @@ fn every_route_and_parameter_is_described_and_answers_as_described() {
             .map(|path| (path, None));
     for flags in [
         &["--set=prior.per_field=true", "--set=rolling.window=1d"][..],
-        &[PAPER, "--set=prior.distribution=laplace", "--set=input.fields=policy"],
+        &[PAPER, "--set=prior.distribution=laplace", "--set=input.fields=policy,position"],
     ] {
         let (scratch, topic) = (Scratch::new(), Topic::new(1));
         topic.publish(&open_bandit(2000));

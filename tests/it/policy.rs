@@ -72,7 +72,7 @@ fn every_form_of_a_log_gives_the_truth() {
     for (finished, value) in [
         (judged(&scratch, log.iter().map(event), &[AD]), "a0"),
         (judged(&scratch, log.iter().map(listing), &[AD]), "a0"),
-        (judged(&scratch, joined, &[AD, JOIN[0], JOIN[1], KINDS[1]]), "a0"),
+        (judged(&scratch, joined, &[AD, JOIN[0], JOIN[1], KINDS[1], "--complete"]), "a0"),
         (judged(&scratch, rows, &[AD, "--header=device,ad,p,y", "--set=input.probability=p"]), "a0"),
         (judged(&scratch, one_line, &[]), "1"),
         (judged(&scratch, several_lines, &[]), "ad a0"),

@@ -42,11 +42,6 @@ fn publish_shop(impressions: &Topic, clicks: &Topic) {
     impressions.publish(&shown);
 }
 
-/// Its words and signs. The last digits may differ with the processor.
-fn without_digits(text: &str) -> String {
-    text.replace(|letter: char| letter.is_ascii_digit() || letter.is_whitespace(), "")
-}
-
 #[test]
 fn the_tutorial_leads_from_two_avro_topics_to_the_best_ad() {
     let (scratch, impressions) = (Scratch::new(), Topic::new(1));

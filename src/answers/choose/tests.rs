@@ -2,10 +2,7 @@ use serde_json::json;
 
 use super::*;
 use crate::{
-    answers::{
-        policy::Policy,
-        report::{Stored, model_file},
-    },
+    answers::{policy::Policy, report::Solved},
     family::Link,
     math::posterior::Level,
     model::{fitted::Missing, learner::Learner},
@@ -110,7 +107,8 @@ fn a_probability_is_that_of_being_best_at_half_the_spread() {
     let mut chooser = Chooser::new(&fitted, Some(2)).unwrap();
     let firsts = (0..4000).filter(|_| chooser.choose(request.to_string().as_bytes()).unwrap().index == 0).count();
     assert!((firsts as f64 / 4000.0 - found[0]).abs() < 0.02);
-    let from_file = Stored::from_bytes(model_file(&fitted)).unwrap().fitted;
+    let solved = Solved::of(fitted);
+    let from_file = Solved::from_bytes(solved.model_file().to_vec()).unwrap().fitted;
     assert_eq!(choose(&from_file, request).unwrap().probabilities, found);
 }
 

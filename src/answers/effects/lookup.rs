@@ -1,7 +1,7 @@
-//! Finds the field that a request names.
+//! Finds the field and the values that a request names.
 
 use crate::{
-    input::event::quoted,
+    input::{event::quoted, name::NameBuf},
     model::fitted::{FieldTraffic, Fitted},
 };
 
@@ -10,16 +10,19 @@ pub const CAUTION: &str = "These are associations, with the other fields held eq
                            whose values were assigned at random.";
 const MOST_LISTED: usize = 10;
 
+/// Each but the first starts with the request's parameter that is at fault.
 #[derive(Debug, thiserror::Error)]
 pub enum NoEffects {
     #[error("effects by field need features.encoding = \"named\", since hashed columns have no names")]
     NotNamed,
-    #[error("the model has no field {0}; {1}")]
-    UnknownField(String, String),
-    #[error("the model has learned nothing of {0}")]
-    UnknownValue(String),
-    #[error("the field {0} is a number; if its values are codes, list it in input.categorical and learn again")]
-    Number(String),
+    #[error("the model has no field {1}; {2}")]
+    UnknownField(&'static str, String, String),
+    #[error("the model has learned nothing of {1}")]
+    UnknownValue(&'static str, String),
+    #[error("the field {1} is a number; if its values are codes, list it in input.categorical and learn again")]
+    Number(&'static str, String),
+    #[error("{0}: {1}")]
+    Parameter(&'static str, String),
 }
 
 pub fn check_named(fitted: &Fitted) -> Result<(), NoEffects> {
@@ -27,7 +30,11 @@ pub fn check_named(fitted: &Fitted) -> Result<(), NoEffects> {
 }
 
 /// A field may be named as its coefficients are, or by its path from the top of an event.
-pub fn field<'a>(fitted: &'a Fitted, name: &str) -> Result<(&'a str, &'a FieldTraffic), NoEffects> {
+pub fn field<'a>(
+    fitted: &'a Fitted,
+    parameter: &'static str,
+    name: &str,
+) -> Result<(&'a str, &'a FieldTraffic), NoEffects> {
     check_named(fitted)?;
     let settings = &fitted.spec.settings;
     let fields = &fitted.traffic.fields;
@@ -45,6 +52,13 @@ pub fn field<'a>(fitted: &'a Fitted, name: &str) -> Result<(&'a str, &'a FieldTr
         } else {
             format!("it has {nearest}")
         };
-        NoEffects::UnknownField(quoted(name), known)
+        NoEffects::UnknownField(parameter, quoted(name), known)
     })
+}
+
+/// The name of its coefficient.
+pub fn value(fitted: &Fitted, parameter: &'static str, field: &str, value: &str) -> Result<NameBuf, NoEffects> {
+    let name = NameBuf::value(field, value);
+    let is_known = fitted.knows(name.as_name());
+    if is_known { Ok(name) } else { Err(NoEffects::UnknownValue(parameter, quoted(name.as_name().text()))) }
 }

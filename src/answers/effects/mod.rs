@@ -4,18 +4,28 @@
 //! that, and no forecast changes. Their differences are well determined, so those are what is reported here.
 //! docs/ab-test.md explains the figures.
 
-mod best;
 mod contrast;
+mod design;
+mod document;
 mod fields;
 mod lookup;
 mod members;
+mod notes;
 mod number;
+mod race;
+mod request;
+mod segments;
+mod split;
 mod values;
+mod words;
 
 pub use contrast::Contrast;
-pub use fields::{FieldSummary, Fields, fields};
+pub use document::{Effects, effects};
+pub use fields::{FieldKind, FieldSummary, Fields, fields};
 pub use lookup::{NoEffects, check_named};
-pub use values::{Against, Effects, Request, effects};
+pub use request::Request;
+pub use values::{Against, ValueEffect};
+pub use words::Words;
 
 #[cfg(test)]
 mod tests;

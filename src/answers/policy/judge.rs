@@ -122,6 +122,10 @@ impl<'a> Judge<'a> {
     }
 
     /// `None` if no event counts.
+    pub fn records(&self) -> u64 {
+        self.records
+    }
+
     pub fn into_verdict(mut self, level: Level) -> Option<Verdict> {
         self.always.sort_by(|(_, a), (_, b)| b.rate().mean.total_cmp(&a.rate().mean));
         let general = [("logged", self.logged), ("random", self.random), ("model", self.model)];

@@ -5,9 +5,9 @@ use serde::Deserialize;
 use crate::{
     answers::effects::{NoEffects, check_named},
     base::random::fresh_seed,
-    input::event::Event,
+    input::event::{Event, Events},
     math::posterior::Level,
-    model::fitted::{Answer, Fitted, Missing},
+    model::fitted::{Answer, Comparison, Fitted, Missing},
 };
 
 #[derive(Clone, Copy, Default, Deserialize)]
@@ -41,6 +41,12 @@ impl Asking {
             check_named(fitted)?;
         }
         Ok(())
+    }
+
+    /// After [`Self::check`]: how the first of two events stands to the second.
+    pub fn compare<'a>(self, fitted: &'a Fitted, two: &'a Events) -> Comparison<'a> {
+        let [a, b] = [0, 1].map(|index| fitted.ask(two.get(index), self.missing));
+        fitted.compare(&a, &b, self.level)
     }
 
     /// After [`Self::check`]: the function that answers each event.

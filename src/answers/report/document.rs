@@ -1,9 +1,6 @@
-//! The two documents, and the posterior that they are made from.
+//! The documents of `GET /posterior` and `GET /diagnostics`.
 
-use std::{
-    collections::BTreeMap,
-    sync::{Arc, Mutex, OnceLock},
-};
+use std::collections::BTreeMap;
 
 use jiff::Timestamp;
 use serde::Serialize;
@@ -12,12 +9,10 @@ use serde_json::{Value, json};
 use super::{
     coefficients::{self, Coefficient, Selection, StrongestOfTail},
     join::JoinReport,
+    solved::Solved,
 };
 use crate::{
-    answers::{
-        policy::Policy,
-        warnings::{self, Alarms, Kind, Warning},
-    },
+    answers::{policy::Policy, warnings::Warning},
     family::FamilyName,
     input::{
         event::{Naming, Reason, Role, written_time},
@@ -26,31 +21,13 @@ use crate::{
     math::{
         diagnostics::{Audit, Quality},
         paper::FixedReport,
-        posterior::{Distribution, Draws, Health, Method, SolveError, Variance},
+        posterior::{Distribution, Draws, Health, Method, Variance},
     },
-    model::{
-        checkpoint::{Checkpoint, Offsets},
-        fitted::Fitted,
-        learner::Learner,
-        spec::Approximation,
-    },
+    model::{checkpoint::Offsets, fitted::Fitted, spec::Approximation},
 };
 
 /// A covariance of this size is about 5 MB of JSON.
 const MOST_COVARIANCE_COLUMNS: usize = 512;
-
-/// A posterior, and the point in the stream that it reflects.
-pub struct Solved {
-    pub fitted: Fitted,
-    pub offsets: Offsets,
-    pub updated_at: Timestamp,
-    strongest: StrongestOfTail,
-    /// Why no later posterior has taken its place, if one has failed to.
-    failure: Mutex<Option<String>>,
-    alarms: Alarms,
-    /// Made at the first request for it.
-    pub model_file: OnceLock<Arc<[u8]>>,
-}
 
 #[derive(Serialize)]
 pub struct Document<'a> {
@@ -112,7 +89,7 @@ struct WorstReport<'a> {
 pub struct Diagnostics<'a> {
     records: u64,
     method: Method,
-    pub(super) warnings: Vec<Warning>,
+    warnings: Vec<Warning>,
     approximation_error: Option<f64>,
     audit: Option<Audit>,
     worst_coefficient: Option<WorstReport<'a>>,
@@ -127,11 +104,11 @@ pub struct Diagnostics<'a> {
 }
 
 impl<'a> Diagnostics<'a> {
-    pub fn of(fitted: &'a Fitted) -> Self {
+    pub fn new(fitted: &'a Fitted, warnings: Vec<Warning>) -> Self {
         Self {
             records: fitted.counts.records,
             method: fitted.posterior.method(),
-            warnings: warnings::of(fitted),
+            warnings,
             approximation_error: fitted.audit.map(|audit| audit.error),
             audit: fitted.audit,
             worst_coefficient: fitted.audit.and_then(|audit| audit.worst).map(|worst| WorstReport {
@@ -159,40 +136,12 @@ pub enum NoCovariance {
     ByName,
 }
 
-impl Solved {
-    pub fn new(checkpoint: Checkpoint) -> Result<Self, SolveError> {
-        let Checkpoint { state, position, taken_at } = checkpoint;
-        let fitted = Learner::resume(state).into_fitted()?;
-        let (strongest, failure, alarms, model_file) = Default::default();
-        Ok(Self { fitted, offsets: position.offsets(), updated_at: taken_at, strongest, failure, alarms, model_file })
-    }
-
-    /// Its warnings then start with whichever of these are raised.
-    pub fn with_alarms(self, alarms: Alarms) -> Self {
-        Self { alarms, ..self }
-    }
-
-    /// Says that a later solve has failed, so that this posterior is still served.
-    pub fn freeze(&self, cause: &SolveError) {
-        *self.failure.lock().expect("no holder panics") = Some(cause.to_string());
-    }
-
-    pub fn warnings(&self) -> Vec<Warning> {
-        let frozen = self.failure.lock().expect("no holder panics").as_ref().map(|cause| {
-            let since = self.updated_at;
-            Kind::Frozen.says(format!("solves are failing, so this posterior is frozen as of {since:.0}: {cause}"))
-        });
-        frozen.into_iter().chain(self.alarms.all()).chain(warnings::of(&self.fitted)).collect()
-    }
-
-    pub fn diagnostics(&self) -> Diagnostics<'_> {
-        Diagnostics { warnings: self.warnings(), ..Diagnostics::of(&self.fitted) }
-    }
-
-    pub fn document<'a>(&'a self, selection: &'a Selection) -> Document<'a> {
-        let Fitted { spec, counts, posterior, variances, fields, notes, audit, newest, .. } = &self.fitted;
-        let (coefficients, next_offset) = coefficients::select(&self.fitted, selection, &self.strongest);
-        Document {
+impl<'a> Document<'a> {
+    pub(super) fn new(solved: &'a Solved, selection: &'a Selection, strongest: &'a StrongestOfTail) -> Self {
+        let fitted = &solved.fitted;
+        let Fitted { spec, counts, posterior, variances, fields, notes, newest, .. } = fitted;
+        let (coefficients, next_offset) = coefficients::select(fitted, selection, strongest);
+        Self {
             family: spec.settings.model.family,
             approximation: spec.settings.model.approximation,
             method: posterior.method(),
@@ -201,15 +150,15 @@ impl Solved {
             rejected: counts.total_rejected(),
             rejected_by_reason: &counts.rejected,
             passed_over: counts.passed_over,
-            join: JoinReport::of(&self.fitted),
-            updated_at: self.updated_at,
-            offsets: &self.offsets,
+            join: JoinReport::of(fitted),
+            updated_at: solved.updated_at,
+            offsets: &solved.offsets,
             rolling: newest.map(|newest| Rolling {
                 newest_event: written_time(newest),
                 window_start: spec.forgetting.start(newest).map(written_time),
             }),
-            approximation_error: audit.map(|audit| audit.error),
-            warnings: self.warnings(),
+            approximation_error: solved.approximation_error(),
+            warnings: solved.warnings(),
             roles: (spec.role_fields().into_iter())
                 .filter(|one| one.naming != Naming::Unlisted && notes.sightings.of_role(one.role).events > 0)
                 .map(|one| (one.role, one.field))
@@ -222,24 +171,21 @@ impl Solved {
             },
             field_variances: &variances.fields,
             level: selection.level.probability(),
-            one_off_fields: fields
-                .one_off()
-                .filter(|field| self.fitted.deviation_prior().is_negligible(field))
-                .collect(),
-            tail_entries: self.fitted.tail.entries(),
+            one_off_fields: fields.one_off().filter(|field| fitted.deviation_prior().is_negligible(field)).collect(),
+            tail_entries: fitted.tail.entries(),
             coefficients,
             next_offset,
             covariance: None,
         }
     }
 
-    /// Adds the covariance of the document's coefficients, in their order.
-    pub fn add_covariance(&self, document: &mut Document<'_>) -> Result<(), NoCovariance> {
-        if document.coefficients.len() > MOST_COVARIANCE_COLUMNS {
-            return Err(NoCovariance::TooLarge(document.coefficients.len()));
+    /// Adds the covariance of its coefficients, in their order.
+    pub fn add_covariance(&mut self, fitted: &Fitted) -> Result<(), NoCovariance> {
+        if self.coefficients.len() > MOST_COVARIANCE_COLUMNS {
+            return Err(NoCovariance::TooLarge(self.coefficients.len()));
         }
-        let covariance = coefficients::covariance(&self.fitted, &document.coefficients).ok_or(NoCovariance::ByName)?;
-        document.covariance = Some(covariance.column_iter().map(|column| column.as_slice().to_vec()).collect());
+        let covariance = coefficients::covariance(fitted, &self.coefficients).ok_or(NoCovariance::ByName)?;
+        self.covariance = Some(covariance.column_iter().map(|column| column.as_slice().to_vec()).collect());
         Ok(())
     }
 }

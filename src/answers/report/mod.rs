@@ -4,10 +4,12 @@ mod answering;
 mod coefficients;
 mod document;
 mod join;
-mod stored;
+mod samples;
+mod solved;
 
 pub use answering::Asking;
 pub use coefficients::Selection;
-pub use document::{Document, Solved};
+pub use document::Document;
 pub use join::{ClickCounts, JoinReport};
-pub use stored::{OpenError, Stored, model_file};
+pub use samples::Drawing;
+pub use solved::{OpenError, Solved};

@@ -35,6 +35,7 @@ pub enum Kind {
     Silence,
     Stalled,
     Topic,
+    Source,
 }
 
 impl Kind {

@@ -7,7 +7,7 @@ use encoding_rs::Encoding;
 
 use super::input::BadLines;
 use crate::{
-    answers::report::Selection,
+    answers::{effects::Request, report::Selection},
     app::{
         formats::files::{Decoding, Format, Layout},
         logging,
@@ -55,6 +55,14 @@ pub enum Command {
     /// Show which fields move forecasts, or how the values of one compare.
     #[command(after_help = "Example:\n  passglm effects model\n  passglm effects model --field ad --versus A")]
     Effects(EffectsArgs),
+    /// Write one field's effects as an HTML file that stands alone.
+    #[command(after_help = "Example:\n  passglm report model --field ad --versus A --by device > report.html")]
+    Report(ReportArgs),
+    /// Say how one event's forecast stands to another's.
+    #[command(
+        after_help = "Example:\n  passglm compare --checkpoint model --missing average '{\"ad\": \"B\"}' '{\"ad\": \"A\"}'"
+    )]
+    Compare(CompareArgs),
     /// Print one prediction for each event of a file.
     #[command(after_help = "Example:\n  passglm predict --checkpoint model --explain new.jsonl")]
     Predict(PredictArgs),
@@ -206,6 +214,9 @@ pub struct LabelledArgs {
     /// For a join: a file that holds clicks alone, as join.clicks_topic does. May be repeated.
     #[arg(long, value_name = "FILE")]
     pub clicks: Vec<PathBuf>,
+    /// For a join: no further click will come, so learn even the impressions whose window reaches past the last one.
+    #[arg(long)]
+    pub complete: bool,
     #[command(flatten)]
     pub reading: ReadingArgs,
 }
@@ -282,6 +293,18 @@ pub struct PredictArgs {
     /// What to make of the fields that an event leaves out.
     #[arg(long, value_enum, default_value_t)]
     pub missing: Missing,
+    /// Forecast all events from one draw of the coefficients.
+    #[arg(long, conflicts_with = "explain")]
+    pub sample: bool,
+    /// Repeats that draw.
+    #[arg(long, requires = "sample")]
+    pub seed: Option<u64>,
+    /// Print CSV in place of JSON.
+    #[arg(long, conflicts_with = "explain")]
+    pub csv: bool,
+    /// Copy this field of each event to its prediction.
+    #[arg(long, value_name = "FIELD")]
+    pub id: Option<String>,
     #[command(flatten)]
     pub reading: ReadingArgs,
     #[command(flatten)]
@@ -289,29 +312,100 @@ pub struct PredictArgs {
 }
 
 #[derive(Args)]
-pub struct EffectsArgs {
+pub struct CompareArgs {
+    /// An event, as JSON.
+    pub a: String,
+    /// The event that it is compared with.
+    pub b: String,
     /// A checkpoint file, a daemon's state directory, or a file from GET /model.
+    #[arg(long)]
     pub checkpoint: PathBuf,
-    /// Show this field's values in place of all fields.
-    #[arg(long)]
-    pub field: Option<String>,
-    /// Compare them with this value in place of their average.
-    #[arg(long, value_name = "VALUE", requires = "field")]
-    pub versus: Option<String>,
-    /// Show the N commonest values.
-    #[arg(long, value_name = "N", default_value_t = 100, value_parser = clap::value_parser!(u16).range(1..=10_000))]
-    pub limit: u16,
-    /// Print JSON in place of a table.
-    #[arg(long)]
-    pub json: bool,
+    /// What to make of the fields that an event leaves out.
+    #[arg(long, value_enum, default_value_t)]
+    pub missing: Missing,
     #[command(flatten)]
     pub interval: LevelArgs,
 }
 
 #[derive(Args)]
-pub struct InspectArgs {
-    /// A checkpoint file, or a daemon's state directory.
+pub struct ValuesArgs {
+    /// The field whose values are compared.
+    #[arg(long)]
+    pub field: Option<String>,
+    /// Compare them with this value in place of their average.
+    #[arg(long, value_name = "VALUE", requires = "field", allow_hyphen_values = true)]
+    versus: Option<String>,
+    /// Check their shares against these, such as A=90,B=10, or "even".
+    #[arg(long, value_name = "SHARES", requires = "field")]
+    split: Option<String>,
+    /// Leave out a value that is no longer on offer. May be repeated.
+    #[arg(long, value_name = "VALUE", requires = "field", allow_hyphen_values = true)]
+    without: Vec<String>,
+    /// Show only the values that contain this.
+    #[arg(long, value_name = "TEXT", requires = "field")]
+    search: Option<String>,
+    /// Show at most N values.
+    #[arg(long, value_name = "N", default_value_t = Request::USUAL_LIMIT)]
+    limit: usize,
+    #[command(flatten)]
+    pub interval: LevelArgs,
+}
+
+impl ValuesArgs {
+    pub fn request(&self, field: &str) -> Request {
+        Request {
+            versus: self.versus.clone(),
+            split: self.split.clone(),
+            without: self.without.clone(),
+            search: self.search.clone().unwrap_or_default(),
+            limit: self.limit,
+            level: self.interval.level,
+            ..Request::of(field)
+        }
+    }
+}
+
+#[derive(Args)]
+pub struct EffectsArgs {
+    /// A checkpoint file, a daemon's state directory, or a file from GET /model.
     pub checkpoint: PathBuf,
+    #[command(flatten)]
+    pub values: ValuesArgs,
+    /// Also compare them within each value or range of this field.
+    #[arg(long, value_name = "FIELD", requires = "field")]
+    pub by: Option<String>,
+    /// Show the values with the highest rates [default: any that may well be the best, and then the commonest].
+    #[arg(long, requires = "field")]
+    pub best: bool,
+    /// Print JSON in place of a table.
+    #[arg(long)]
+    pub json: bool,
+}
+
+#[derive(Args)]
+pub struct ReportArgs {
+    /// A checkpoint file, a daemon's state directory, or a file from GET /model.
+    pub checkpoint: PathBuf,
+    #[command(flatten)]
+    pub values: ValuesArgs,
+    /// Also compare them within each value or range of this field. May be repeated [default: those that the effect depends on].
+    #[arg(long, value_name = "FIELD")]
+    pub by: Vec<String>,
+    /// Write to this file in place of standard output.
+    #[arg(long, value_name = "FILE")]
+    pub out: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct InspectArgs {
+    /// A checkpoint file, a daemon's state directory, or a file from GET /model.
+    pub checkpoint: PathBuf,
+    /// Print N joint draws of the coefficients, as JSON. --prefix narrows them.
+    #[arg(long, value_name = "N")]
+    pub samples: Option<usize>,
+    /// Repeats those draws.
+    #[arg(long, requires = "samples")]
+    pub seed: Option<u64>,
     #[command(flatten)]
     pub output: OutputArgs,
 }

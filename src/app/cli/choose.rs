@@ -10,13 +10,13 @@ use serde_json::json;
 
 use super::{args::ChooseArgs, input::is_standard_input};
 use crate::{
-    answers::{choose::Chooser, report::Stored},
+    answers::{choose::Chooser, report::Solved},
     app::formats::files::Lines,
     base::unpack::{Input, unpack},
 };
 
 pub fn run(ChooseArgs { file, checkpoint, seed }: &ChooseArgs) -> anyhow::Result<()> {
-    let stored = Stored::open(checkpoint)?;
+    let stored = Solved::open(checkpoint)?;
     let mut chooser = Chooser::new(&stored.fitted, *seed)?;
     let unreadable = || format!("cannot read {}", file.display());
     let input: Input = if is_standard_input(file) {

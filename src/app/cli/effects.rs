@@ -6,56 +6,54 @@ use indicatif::HumanCount;
 
 use super::{
     args::EffectsArgs,
-    output::{number, of_texts},
+    output::{number, of_texts, warn},
 };
 use crate::{
     answers::{
-        effects::{self, Against, Contrast, Effects, FieldSummary, Fields, NoEffects, Request},
-        report::Stored,
+        effects::{self, Against, Contrast, Effects, FieldSummary, Fields, NoEffects, Request, ValueEffect, Words},
+        report::Solved,
     },
     base::{printable::printable, setting::SettingError},
 };
 
 pub fn run(arguments: &EffectsArgs) -> anyhow::Result<()> {
-    let stored = Stored::open(&arguments.checkpoint)?;
-    let fitted = &stored.fitted;
-    let rate = |rate: f64| if fitted.spec.family.link().is_binary() { share(rate) } else { number(rate) };
-    let text = match &arguments.field {
+    let solved = Solved::open(&arguments.checkpoint)?;
+    let (fitted, asked) = (&solved.fitted, &arguments.values);
+    let words = Words::new(fitted, asked.interval.level);
+    solved.warnings().iter().for_each(warn);
+    let text = match &asked.field {
         Some(field) => {
-            let request = Request {
-                field,
-                versus: arguments.versus.as_deref(),
-                limit: arguments.limit.into(),
-                level: arguments.interval.level,
-            };
-            let effects = effects::effects(fitted, &request).map_err(|error| {
-                let is_of_value = matches!(error, NoEffects::UnknownValue(_) | NoEffects::Number(_));
-                SettingError::new(if is_of_value { "--versus" } else { "--field" }, error.to_string())
-            })?;
-            if arguments.json { serde_json::to_string(&effects)? } else { of_effects(&effects, rate) }
+            let request = Request { by: arguments.by.clone(), best: arguments.best, ..asked.request(field) };
+            let effects = effects::effects(fitted, &request).map_err(of_flag)?;
+            effects.remarks.warnings.iter().for_each(warn);
+            if arguments.json { serde_json::to_string(&effects)? } else { of_effects(&effects, &words) }
         }
         None => {
             let fields = effects::fields(fitted)?;
-            if arguments.json { serde_json::to_string(&fields)? } else { of_fields(&fields, rate) }
+            if arguments.json { serde_json::to_string(&fields)? } else { of_fields(&fields, &words) }
         }
     };
-    for warning in stored.warnings() {
-        eprintln!("warning: {}", printable(&warning));
-    }
     Ok(writeln!(io::stdout(), "{text}")?)
 }
 
-fn of_fields(
-    Fields { records, rate: mean, fields, terms, caution }: &Fields<'_>,
-    rate: impl Fn(f64) -> String,
-) -> String {
+pub fn of_flag(error: NoEffects) -> SettingError {
+    match error {
+        NoEffects::NotNamed => SettingError::new("--field", error.to_string()),
+        NoEffects::Parameter(flag, problem) => SettingError::new(format!("--{flag}"), problem),
+        NoEffects::UnknownField(flag, ..) | NoEffects::UnknownValue(flag, _) | NoEffects::Number(flag, _) => {
+            SettingError::new(format!("--{flag}"), error.to_string())
+        }
+    }
+}
+
+fn of_fields(Fields { records, rate, fields, terms, caution }: &Fields<'_>, words: &Words) -> String {
     let row = |field: &FieldSummary<'_>| {
         let values = field.distinct_values.map_or("-".into(), |count| HumanCount(count as u64).to_string());
         let moves = field.typical_lift.map_or_else(|| number(field.influence), |lift| format!("{:.1}%", 100.0 * lift));
         vec![printable(field.field), field.kind.name().into(), values, format!("{:.0}%", 100.0 * field.share), moves]
     };
     let table = of_texts(&["field", "kind", "values", "in events", "moves a forecast by"], fields.iter().map(row));
-    let mean = mean.map_or("-".into(), rate);
+    let mean = rate.map_or("-".into(), |rate| words.rate(rate));
     let findings = String::from_iter(terms.iter().map(|term| format!("Found: {}.\n", printable(&term.finding))));
     format!(
         "{} events, with a mean forecast of {mean}\n\n{table}\n\n{findings}--field shows one field's values.\n{caution}",
@@ -63,72 +61,61 @@ fn of_fields(
     )
 }
 
-fn of_effects(effects: &Effects<'_>, rate: impl Fn(f64) -> String) -> String {
-    let field = printable(effects.field);
-    let interval = format!("{}% interval", (effects.level * 1e8).round() / 1e6);
-    let mut text = format!("{field}: a mean forecast of {}", rate(effects.rate));
+fn of_effects(effects: &Effects<'_>, words: &Words) -> String {
+    let usual = if effects.against == Against::Absence { "its absence" } else { "the average" };
+    let against = format!("against {}", effects.versus.as_deref().map_or(usual.into(), printable));
+    let mut parts = vec![format!("{}: a mean forecast of {}", printable(effects.field), words.rate(effects.rate))];
     if !effects.curve.is_empty() {
         let rows = effects.curve.iter().map(|knot| {
-            let [change, range] = contrast(&knot.contrast);
-            vec![knot.at.to_string(), rate(knot.rate), change, range]
+            [knot.at.to_string(), words.rate(knot.rate)].into_iter().chain(change(&knot.contrast, words)).collect()
         });
-        let table = of_texts(&["at", "rate", "against the average", &interval], rows);
-        text += &format!("\n\n{table}\n\nIts effect bends. It is straight between these points, and flat beyond them.");
-    } else if let Some(step) = &effects.step {
-        let [change, range] = contrast(&step.contrast);
-        text += &format!("\n\nRaising it by {} changes a forecast by {change} ({interval}: {range}).", step.size);
-        text += "\nThat is one slope for all its values. If they are codes, list it in input.categorical.";
+        parts.push(of_texts(&["at", "rate", "against the average", &words.interval()], rows));
     }
-    if let Some(best) = effects.values.iter().max_by(|a, b| a.probability_best.total_cmp(&b.probability_best)) {
-        let usual = if effects.against == Against::Absence { "its absence" } else { "the average" };
-        let against = effects.versus.map_or(usual.into(), printable);
-        let rows = effects.values.iter().map(|value| {
-            let [change, range] = contrast(&value.contrast);
-            let events = HumanCount(value.events as u64).to_string();
-            vec![printable(value.value), events, rate(value.rate), change, range, probability(value.probability_best)]
-        });
-        let table = of_texts(&["value", "events", "rate", &format!("against {against}"), &interval, "best"], rows);
-        text += &format!("\n\n{table}\n");
-        if effects.values.len() > 1 {
-            let among = if effects.distinct_values > effects.values.len() { " of these" } else { "" };
-            let (value, chance) = (printable(best.value), probability(best.probability_best));
-            text += &format!("\n{value} has the highest rate{among} with a probability of {chance}.");
+    if !effects.values.is_empty() {
+        parts.push(of_values(&effects.values, &against, words));
+    }
+    parts.push(printable(&effects.verdict));
+    if let Some(segmented) = &effects.segmented {
+        for segment in &segmented.segments {
+            let [by, value] = [segmented.by, &segment.value].map(printable);
+            parts.push(format!("{by} = {value}: {:.0}% of the events", 100.0 * segment.share));
+            parts.extend([of_values(&segment.values, &against, words), printable(&segment.verdict)]);
         }
-    } else if effects.step.is_none() {
-        text += "\n\nIts values hardly ever repeat, so none has an effect.";
+        parts.push(printable(&segmented.segments_verdict));
     }
-    if effects.distinct_values > effects.values.len() && !effects.values.is_empty() {
-        text += &format!(
-            "\nThese are the commonest of {} values; --limit shows more.",
-            HumanCount(effects.distinct_values as u64)
-        );
+
+    let mut notes = effects.remarks.notes.clone();
+    if effects.step.is_none() && effects.distinct_values > effects.values.len() {
+        let (listed, all) = (effects.values.len(), HumanCount(effects.distinct_values as u64));
+        notes.push(format!("These are {listed} of {all} values; --limit, --best and --search show others."));
     }
-    if !effects.depends_on.is_empty() {
-        let others = printable(&effects.depends_on.join(", "));
-        text += &format!("\nIts effect depends on {others}. These figures are for all of the traffic together.");
+    if !effects.depends_on.is_empty() && effects.segmented.is_none() {
+        let others = effects.depends_on.join(", ");
+        notes.push(format!(
+            "Its effect depends on {others}. These figures are for everyone together; --by sets them apart."
+        ));
     }
-    format!("{text}\n{}", effects.caution)
+    notes.push(effects.caution.into());
+    parts.push(Vec::from_iter(notes.iter().map(|note| printable(note))).join("\n"));
+    parts.join("\n\n")
 }
 
-/// The lift and its interval, or the effect where there is no lift.
-fn contrast(contrast: &Contrast) -> [String; 2] {
-    let [middle, lower, upper] = match (contrast.lift, contrast.lift_lower, contrast.lift_upper) {
-        (Some(lift), Some(lower), Some(upper)) => [lift, lower, upper].map(|lift| format!("{:+.1}%", 100.0 * lift)),
-        _ => [contrast.effect, contrast.effect_lower, contrast.effect_upper].map(number),
+fn of_values(values: &[ValueEffect<'_>], against: &str, words: &Words) -> String {
+    let row = |one: &ValueEffect<'_>| {
+        let observed = one.observed.map_or("-".into(), |observed| words.rate(observed));
+        let mut row =
+            vec![printable(one.value), HumanCount(one.events as u64).to_string(), observed, words.rate(one.rate)];
+        row.extend(change(&one.contrast, words));
+        row.extend([words.difference(one.contrast.difference), Words::probability(one.probability_best)]);
+        row.push(words.difference(one.expected_loss).replacen('+', "", 1));
+        row
     };
-    [middle, format!("{lower} to {upper}")]
+    let header =
+        ["value", "events", "observed", "rate", against, &words.interval(), words.unit(), "best", "expected loss"];
+    of_texts(&header, values.iter().map(row))
 }
 
-/// To three digits.
-fn share(rate: f64) -> String {
-    format!("{:.*}%", (-rate.max(1e-9).log10()).ceil() as usize, 100.0 * rate)
-}
-
-/// It comes from draws, so it is never shown as certain.
-fn probability(probability: f64) -> String {
-    match probability {
-        ..0.001 => "<0.1%".into(),
-        0.999.. => ">99.9%".into(),
-        _ => format!("{:.1}%", 100.0 * probability),
-    }
+/// The lift and its interval, or the difference where there is no lift.
+fn change(contrast: &Contrast, words: &Words) -> [String; 2] {
+    Words::lift(contrast).unwrap_or_else(|| words.points(contrast))
 }

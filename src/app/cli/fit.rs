@@ -31,6 +31,7 @@ pub fn run(arguments: &FitArgs) -> anyhow::Result<()> {
     let mut first_pass = Pipelined::new(Learner::new(spec));
     let origins = files.teach(&mut first_pass, arguments.input.reading.bad_lines())?;
     let mut learner = first_pass.into_learner();
+    files.report_held_back(learner.state().counts().records)?;
     if arguments.passes > 1 {
         learner = make_later_passes(learner, &origins, &mut files, arguments)?;
     }

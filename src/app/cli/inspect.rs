@@ -1,4 +1,4 @@
-//! `passglm inspect`: what a checkpoint holds.
+//! `passglm inspect`: what a checkpoint or a model file holds.
 
 use std::io::{self, Write};
 
@@ -6,11 +6,9 @@ use serde::Serialize;
 
 use super::{args::InspectArgs, output};
 use crate::{
-    answers::report::{Document, Solved},
-    model::{
-        checkpoint::{self, Origin},
-        spec::Settings,
-    },
+    answers::report::{Document, Drawing, Solved},
+    base::setting::SettingError,
+    model::{checkpoint::Origin, spec::Settings},
 };
 
 #[derive(Serialize)]
@@ -22,16 +20,19 @@ struct Inspection<'a> {
 }
 
 pub fn run(arguments: &InspectArgs) -> anyhow::Result<()> {
-    let checkpoint = checkpoint::load(&arguments.checkpoint)?;
-    let origins = checkpoint.position.origins.clone();
-    let solved = Solved::new(checkpoint)?;
-    let settings = &solved.fitted.spec.settings;
+    let solved = Solved::open(&arguments.checkpoint)?;
+    let (settings, origins) = (&solved.fitted.spec.settings, &solved.origins);
     let mut out = io::stdout().lock();
-    if arguments.output.diagnostics {
+    if arguments.samples.is_some() {
+        let drawing = Drawing { n: arguments.samples, seed: arguments.seed, prefix: arguments.output.prefix.clone() };
+        let samples =
+            drawing.draw(&solved.fitted).map_err(|error| SettingError::new("--samples", error.to_string()))?;
+        return Ok(writeln!(out, "{}", serde_json::to_string(&samples)?)?);
+    } else if arguments.output.diagnostics {
         return Ok(writeln!(out, "{}", serde_json::to_string_pretty(&solved.diagnostics())?)?);
     } else if arguments.output.json {
         let selection = arguments.output.selection();
-        let inspection = Inspection { settings, origins: &origins, posterior: solved.document(&selection) };
+        let inspection = Inspection { settings, origins, posterior: solved.document(&selection) };
         return Ok(writeln!(out, "{}", serde_json::to_string(&inspection)?)?);
     }
 
@@ -39,7 +40,7 @@ pub fn run(arguments: &InspectArgs) -> anyhow::Result<()> {
     for (key, value) in settings.entries().into_iter().filter(|(_, value)| !value.is_null()) {
         writeln!(out, "{key} = {value}")?;
     }
-    for origin in &origins {
+    for origin in origins {
         writeln!(out, "\nHolds {origin}")?;
     }
     for (topic, partitions) in &solved.offsets {

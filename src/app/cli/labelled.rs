@@ -2,6 +2,8 @@
 
 use std::path::PathBuf;
 
+use indicatif::HumanCount;
+
 use super::{
     args::LabelledArgs,
     input::{BadLines, Files, Rereadable},
@@ -9,7 +11,7 @@ use super::{
 use crate::{
     app::{
         formats::files::{ColumnKinds, Layout, RecordNumber},
-        join::FileJoin,
+        join::{Ending, FileJoin},
         pipeline::Decoded,
     },
     base::setting::SettingError,
@@ -50,7 +52,8 @@ impl Labelled {
         } else if settings.is_on() {
             let files = Rereadable::new(&arguments.files, u64::MAX)?;
             labelled.paths.clone_from(&files.paths);
-            let mut join = Join { clicks: FileJoin::new(spec), of_clicks: Decoded::default(), _files: files };
+            let ending = if arguments.complete { Ending::Nothing } else { Ending::MoreClicks };
+            let mut join = Join { clicks: FileJoin::new(spec, ending), of_clicks: Decoded::default(), _files: files };
             labelled.read_clicks(&mut join, arguments)?;
             labelled.join = Some(join);
         }
@@ -67,6 +70,23 @@ impl Labelled {
             learner.count_join(join.clicks.finish());
         }
         Ok(origins)
+    }
+
+    /// After a reading, says how many impressions it has held back beside so many that were `taken`.
+    pub fn report_held_back(&self, taken: u64) -> Result<(), SettingError> {
+        let held_back = self.join.as_ref().map_or(0, |join| join.clicks.held_back());
+        let cure = "if no further click can come, give --complete";
+        if held_back > 0 && taken == 0 {
+            let problem =
+                format!("reaches past the files' last click for every impression, so none can be used; {cure}");
+            return Err(SettingError::new("join.window", problem));
+        } else if held_back > 0 {
+            let count = HumanCount(held_back);
+            eprintln!(
+                "held back {count} of the impressions, whose time for clicks is not over at the last click; {cure}"
+            );
+        }
+        Ok(())
     }
 
     /// The same for any use. `take` gets the blocks in order, and returns the events that it refuses.

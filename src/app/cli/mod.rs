@@ -4,6 +4,7 @@
 
 mod args;
 mod choose;
+mod compare;
 mod effects;
 mod evaluate;
 mod fit;
@@ -15,6 +16,7 @@ mod merge;
 mod output;
 mod policy;
 mod predict;
+mod report;
 mod rewind;
 
 use std::{
@@ -45,6 +47,8 @@ pub fn run() -> ExitCode {
         Command::Predict(_)
             | Command::Choose(_)
             | Command::Effects(_)
+            | Command::Report(_)
+            | Command::Compare(_)
             | Command::Inspect(_)
             | Command::Merge(_)
             | Command::Rewind(_)
@@ -80,6 +84,8 @@ fn dispatch(command: Command) -> anyhow::Result<()> {
         Command::Choose(arguments) => choose::run(&arguments),
         Command::Policy(arguments) => policy::run(&arguments),
         Command::Effects(arguments) => effects::run(&arguments),
+        Command::Report(arguments) => report::run(&arguments),
+        Command::Compare(arguments) => compare::run(&arguments),
         Command::Merge(arguments) => merge::run(&arguments),
         Command::Rewind(arguments) => rewind::run(&arguments),
         Command::Evaluate(arguments) => evaluate::run(&arguments),

@@ -32,10 +32,12 @@ pub fn save_and_print(checkpoint: Checkpoint, target: Option<&Path>, output: &Ou
     } else {
         render(&solved, output)
     };
-    for warning in solved.warnings() {
-        eprintln!("warning: {warning}");
-    }
+    solved.warnings().iter().for_each(warn);
     Ok(writeln!(io::stdout(), "{text}")?)
+}
+
+pub fn warn(warning: &impl ToString) {
+    eprintln!("warning: {}", printable(&warning.to_string()));
 }
 
 /// `1 record`, or `2,000 records`.
@@ -73,8 +75,8 @@ pub fn render(solved: &Solved, output: &OutputArgs) -> String {
     if let Some(join) = &document.join {
         text += &format!("\n\n{}", describe_join(join));
     }
-    if let Some(audit) = solved.fitted.audit {
-        text += &format!("\n\nThe approximation is off by about {:.2} standard deviations.", audit.error);
+    if let Some(error) = solved.approximation_error() {
+        text += &format!("\n\nThe approximation is off by about {error:.2} standard deviations.");
     }
     if let Some(quality) = &solved.fitted.quality {
         let [ours, base] = [quality.log_loss, quality.base_rate_log_loss].map(number);

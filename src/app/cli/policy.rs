@@ -14,7 +14,7 @@ use super::{
 use crate::{
     answers::{
         policy::{Actions, Forecaster, Judge, Policy, Verdict},
-        report::Stored,
+        report::Solved,
     },
     app::{
         formats::files::{BANDIT_ACTION, RecordNumber},
@@ -29,7 +29,7 @@ use crate::{
 const MOST_ROWS: usize = 23;
 
 pub fn run(arguments: &PolicyArgs) -> anyhow::Result<()> {
-    let model = arguments.model.as_deref().map(Stored::open).transpose()?;
+    let model = arguments.model.as_deref().map(Solved::open).transpose()?;
     let mut settings = arguments.settings.load()?.settings();
     if let Some(model) = &model {
         settings = settings.laid_over(&model.fitted.spec.settings);
@@ -58,6 +58,7 @@ pub fn run(arguments: &PolicyArgs) -> anyhow::Result<()> {
     let mut judge = Judge::new(spec.clone(), &actions, forecaster);
     let origins = log.read(input.reading.bad_lines(), |decoded| Ok(judge.take(&with_candidates(decoded))?))?;
     first_reading?;
+    log.report_held_back(judge.records())?;
     ensure!(
         !origins.iter().any(|origin| learned.iter().any(|other| origin.overlaps(other))),
         "--model has learned these very events, so it would seem better than it is; leave it out, or give a later log"

@@ -8,7 +8,7 @@ use axum::{
     extract::{Query, State, rejection::BytesRejection},
     response::{IntoResponse, Response},
 };
-use serde::{Deserialize, Serialize};
+use serde::Deserialize;
 
 use super::{
     api::Api,
@@ -17,18 +17,14 @@ use super::{
     guard::Deadline,
 };
 use crate::{
-    answers::report::Asking,
-    base::random::fresh_seed,
-    input::{event::Purpose, name::Name},
+    answers::report::{Asking, Drawing},
+    input::event::Purpose,
     math::posterior::Level,
     model::fitted::Missing,
 };
 
 /// A body up to this size is answered in less time than it takes to hand the thread's other work away.
 pub const SMALL_BODY_BYTES: usize = 4096;
-/// About 20 MB of JSON. A draw costs the model's whole dimension, however few columns are asked for.
-const MOST_DRAWN_VALUES: usize = 1 << 20;
-const DEFAULT_DRAWS: usize = 100;
 
 pub async fn predict(
     State(api): State<Arc<Api>>,
@@ -72,46 +68,17 @@ pub async fn compare(
     let Query(CompareQuery { level, missing }) = query?;
     let bytes = body?;
     let solved = api.solved().await?;
-    Asking { missing, ..Asking::default() }.check(&solved.fitted).map_err(ApiError::bad_request)?;
+    let asking = Asking { level, missing, ..Asking::default() };
+    asking.check(&solved.fitted).map_err(ApiError::bad_request)?;
     let answer = || {
         let (events, _) = Body::split_pair(&bytes)?.parse(&api.parser, Purpose::Predict, deadline)?;
-        let [a, b] = [0, 1].map(|index| solved.fitted.ask(events.get(index), missing));
-        Ok(Json(solved.fitted.compare(&a, &b, level)).into_response())
+        Ok(Json(asking.compare(&solved.fitted, &events)).into_response())
     };
     api.work(answer).await
 }
 
-#[derive(Default, Deserialize)]
-#[serde(default, deny_unknown_fields)]
-pub struct SamplesQuery {
-    n: Option<usize>,
-    seed: Option<u64>,
-    prefix: String,
-}
-
-#[derive(Serialize)]
-struct Samples<'a> {
-    records: u64,
-    seed: u64,
-    names: Vec<Name<'a>>,
-    samples: Vec<Vec<f64>>,
-}
-
-pub async fn samples(State(api): State<Arc<Api>>, query: Parameters<SamplesQuery>) -> Result<Response, ApiError> {
-    let Query(SamplesQuery { n, seed, prefix }) = query?;
+pub async fn samples(State(api): State<Arc<Api>>, query: Parameters<Drawing>) -> Result<Response, ApiError> {
+    let Query(drawing) = query?;
     let fitted = &api.solved().await?.fitted;
-    let mut all = api.work(|| Vec::from_iter(fitted.listed())).await;
-    let most = MOST_DRAWN_VALUES / all.len().max(16);
-    let seed = seed.unwrap_or_else(fresh_seed);
-    let count = n.unwrap_or(DEFAULT_DRAWS.min(most));
-    if count > most {
-        return Err(ApiError::bad_request(format!("n={count}: with {} coefficients, n is at most {most}", all.len())));
-    }
-    all.retain(|listed| listed.name.text().starts_with(&prefix));
-    let names = all.iter().map(|listed| listed.name).collect();
-    let answer = || {
-        let samples = fitted.draws(&all, count, seed);
-        Json(Samples { records: fitted.counts.records, seed, names, samples }).into_response()
-    };
-    Ok(api.work(answer).await)
+    api.work(|| Ok(Json(drawing.draw(fitted).map_err(ApiError::bad_request)?).into_response())).await
 }

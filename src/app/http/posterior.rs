@@ -5,14 +5,13 @@ use std::{fmt::Display, sync::Arc};
 use axum::{
     Json,
     body::Bytes,
-    extract::{Query, State},
+    extract::State,
     http::{
         HeaderMap, StatusCode,
         header::{CACHE_CONTROL, CONTENT_TYPE, ETAG, IF_NONE_MATCH},
     },
     response::{IntoResponse, Response},
 };
-use serde::Deserialize;
 use tokio::task::block_in_place;
 use xxhash_rust::xxh3::xxh3_128;
 
@@ -20,12 +19,9 @@ use super::{
     api::Api,
     error::{ApiError, Parameters},
 };
-use crate::{
-    answers::{
-        effects::{self, NoEffects, Request},
-        report::{Selection, Solved, model_file},
-    },
-    math::posterior::Level,
+use crate::answers::{
+    effects::{self, NoEffects, Request},
+    report::{Selection, Solved},
 };
 
 /// A page has room for `features.dimension` names and this many names more: about 1 MB of JSON.
@@ -72,7 +68,7 @@ pub async fn posterior(
     block_in_place(|| {
         let mut document = solved.document(&selection);
         if covariance {
-            solved.add_covariance(&mut document).map_err(ApiError::bad_request)?;
+            document.add_covariance(&solved.fitted).map_err(ApiError::bad_request)?;
         }
         Ok(Json(document).into_response())
     })
@@ -82,27 +78,40 @@ pub async fn diagnostics(State(api): State<Arc<Api>>) -> Result<Response, ApiErr
     Ok(Json(api.solved().await?.diagnostics()).into_response())
 }
 
-#[derive(Deserialize)]
-#[serde(deny_unknown_fields)]
-pub struct EffectsQuery {
-    field: Option<String>,
-    versus: Option<String>,
-    limit: Option<usize>,
-    #[serde(default)]
-    level: Level,
+/// By hand, since `without` may repeat.
+fn parse_request(parameters: Vec<(String, String)>) -> Result<Request, ApiError> {
+    if parameters.iter().all(|(key, _)| key != "field") {
+        return Err(ApiError::bad_request("field must name a field, as in /effects?field=ad; GET /fields lists them"));
+    }
+    let mut request = Request::default();
+    for (key, value) in parameters {
+        let refuse = |problem: &dyn Display| ApiError::bad_request(format!("{key}={value}: {problem}"));
+        match key.as_str() {
+            "limit" => request.limit = value.parse().map_err(|error| refuse(&error))?,
+            "level" => request.level = value.parse().map_err(|error| refuse(&error))?,
+            "best" => request.best = value.parse().map_err(|error| refuse(&error))?,
+            "field" => request.field = value,
+            "versus" => request.versus = Some(value),
+            "by" => request.by = Some(value),
+            "split" => request.split = Some(value),
+            "search" => request.search = value,
+            "without" => request.without.push(value),
+            _ => {
+                return Err(refuse(
+                    &"the parameters are field, versus, by, split, limit, best, search, without and level",
+                ));
+            }
+        }
+    }
+    Ok(request)
 }
 
-pub async fn effects(State(api): State<Arc<Api>>, query: Parameters<EffectsQuery>) -> Result<Response, ApiError> {
-    let Query(EffectsQuery { field, versus, limit, level }) = query?;
-    let field = field.ok_or_else(|| {
-        ApiError::bad_request("field must name a field, as in /effects?field=ad; GET /fields lists them")
-    })?;
-    let limit = limit.unwrap_or(Request::USUAL_LIMIT);
-    if !(1..=Request::GREATEST_LIMIT).contains(&limit) {
-        return Err(ApiError::bad_request(format!("limit={limit}: it must be 1 to {}", Request::GREATEST_LIMIT)));
-    }
+pub async fn effects(
+    State(api): State<Arc<Api>>,
+    query: Parameters<Vec<(String, String)>>,
+) -> Result<Response, ApiError> {
+    let request = parse_request(query?.0)?;
     let solved = api.solved().await?;
-    let request = Request { field: &field, versus: versus.as_deref(), limit, level };
     api.work(|| Ok(Json(effects::effects(&solved.fitted, &request)?).into_response())).await
 }
 
@@ -113,7 +122,8 @@ pub async fn fields(State(api): State<Arc<Api>>) -> Result<Response, ApiError> {
 
 impl From<NoEffects> for ApiError {
     fn from(error: NoEffects) -> Self {
-        Self::new(if let NoEffects::NotNamed = error { StatusCode::BAD_REQUEST } else { StatusCode::NOT_FOUND }, error)
+        let is_bad = matches!(error, NoEffects::NotNamed | NoEffects::Parameter(..));
+        Self::new(if is_bad { StatusCode::BAD_REQUEST } else { StatusCode::NOT_FOUND }, error)
     }
 }
 
@@ -125,7 +135,7 @@ pub async fn model(State(api): State<Arc<Api>>, request: HeaderMap) -> Result<Re
     if held.flat_map(|list| list.split(',')).any(|one| [&*tag, "*"].contains(&one.trim().trim_start_matches("W/"))) {
         return Ok((StatusCode::NOT_MODIFIED, headers).into_response());
     }
-    let file = api.work(|| solved.model_file.get_or_init(|| model_file(&solved.fitted).into()).clone()).await;
+    let file = api.work(|| solved.model_file()).await;
     Ok((headers, [(CONTENT_TYPE, "application/octet-stream")], Bytes::from_owner(file)).into_response())
 }
 

@@ -7,10 +7,10 @@ use super::{
 };
 use crate::{
     app::{formats::files::RecordNumber, pipeline::Decoded},
-    base::setting::SettingError,
+    base::{setting::SettingError, wall_clock},
     input::{
         clicks::{ClickRate, JoinCounts},
-        event::{Click, written_time},
+        event::{Click, LeftOut, written_time},
     },
     model::spec::Spec,
 };
@@ -24,6 +24,16 @@ pub struct FileJoin {
     /// Of the next impression in this reading.
     spot: Spot,
     rate: ClickRate,
+    ending: Ending,
+    /// In this reading, the impressions whose window reaches past the last click.
+    held_back: u64,
+}
+
+/// What comes after the files' last click.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Ending {
+    MoreClicks,
+    Nothing,
 }
 
 #[derive(Default)]
@@ -45,7 +55,7 @@ impl Clicks for AllClicks {
 }
 
 impl FileJoin {
-    pub fn new(spec: &Spec) -> Self {
+    pub fn new(spec: &Spec, ending: Ending) -> Self {
         Self {
             joiner: Joiner::new(spec, None),
             clicks: AllClicks::default(),
@@ -53,6 +63,8 @@ impl FileJoin {
             max_clicks: spec.settings.join.max_clicks,
             spot: Spot::default(),
             rate: ClickRate::default(),
+            ending,
+            held_back: 0,
         }
     }
 
@@ -86,6 +98,7 @@ impl FileJoin {
         self.clicks.held.uncount();
         self.spot = Spot::default();
         self.rate = ClickRate::default();
+        self.held_back = 0;
         self.joiner.counts = JoinCounts { clicks: self.clicks.held.len() as u64, ..JoinCounts::default() };
     }
 
@@ -96,10 +109,19 @@ impl FileJoin {
         decoded.events.add_notes_of(&events);
         decoded.events.pass_over(events.passed_over());
         decoded.outcomes.rejections = outcomes.rejections;
+        let (latest_ripe, mut unripe) = (self.latest_ripe(), Vec::new());
+        let ripe = events.iter().zip(outcomes.accepted).filter(|(event, (_, key))| {
+            let own = key.map(|key| Impression::of(event, key)).filter(|own| own.time > latest_ripe);
+            unripe.extend(own.map(|Impression { key, time, .. }| LeftOut { key, time }));
+            own.is_none()
+        });
+        let ripe = Vec::from_iter(ripe);
+        self.held_back += unripe.len() as u64;
+        decoded.events.pass_over(unripe.len() as u64);
+
         let Self { joiner, clicks, impressions, spot, rate, .. } = self;
         let around = Surroundings { clicks, impressions: impressions.as_mut(), rate, spot, reached: None };
-        let silent_at =
-            joiner.label(events.iter().zip(outcomes.accepted), outcomes.left_out.into_iter(), around, decoded);
+        let silent_at = joiner.label(ripe.into_iter(), outcomes.left_out.into_iter().chain(unripe), around, decoded);
         let Some(time) = silent_at else { return Ok(()) };
         let problem = format!(
             "must say what to do, since the files have under a tenth of the usual clicks for the impressions around {}: \
@@ -108,6 +130,19 @@ impl FileJoin {
             written_time(time)
         );
         Err(SettingError::new("join.silence", problem))
+    }
+
+    /// The time of the last impression whose clicks must all be in the files.
+    fn latest_ripe(&self) -> f64 {
+        let (times, now) = (&self.clicks.times, wall_clock::milliseconds());
+        // One click from a clock that is ahead would make all look ripe.
+        let last = times[..times.partition_point(|time| *time <= now)].last().or(times.last());
+        last.filter(|_| self.ending == Ending::MoreClicks)
+            .map_or(f64::INFINITY, |last| last - self.joiner.labeller.window)
+    }
+
+    pub fn held_back(&self) -> u64 {
+        self.held_back
     }
 
     /// Ends the reading, and returns its counts.

@@ -40,7 +40,7 @@ mod stall;
 mod timeline;
 mod topics;
 
-pub use files::FileJoin;
+pub use files::{Ending, FileJoin};
 pub use topics::JoinReader;
 
 #[cfg(test)]

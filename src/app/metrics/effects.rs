@@ -4,7 +4,6 @@ use super::instruments::{Instruments, Table};
 use crate::{
     answers::effects::{self, Contrast, Request},
     base::printable::printable,
-    math::posterior::Level,
     model::fitted::Fitted,
 };
 
@@ -35,7 +34,7 @@ impl EffectMetrics {
     pub fn show(&self, fitted: &Fitted) {
         let mut rows = Vec::new();
         for field in &self.fields {
-            let request = Request { field, versus: None, limit: MOST_VALUES, level: Level::default() };
+            let request = Request { limit: MOST_VALUES, ..Request::of(field) };
             let Ok(effects) = effects::effects(fitted, &request) else { continue };
             let mut add = |value: &str, contrast: &Contrast, rate, best| {
                 let figures = [contrast.lift, contrast.lift_lower, contrast.lift_upper, rate, best];

@@ -222,6 +222,9 @@ impl Recipe {
         let accepted = built.and_then(|built| {
             let response = self.complete(draft, kind, context)?;
             draft.event.accept(response);
+            if let Some(field) = self.rules.copied {
+                draft.event.keep_id(draft.watched[field].text());
+            }
             Ok(built)
         });
         accepted.inspect_err(|_| draft.event.discard())

@@ -96,6 +96,7 @@ pub struct Events {
     records: Vec<Record>,
     pub(super) sightings: Sightings,
     pub(super) passed_over: u64,
+    pub(super) ids: Vec<String>,
 }
 
 #[derive(Debug)]
@@ -119,6 +120,11 @@ impl Events {
     /// Whether any event has had a value in this role.
     pub fn have(&self, role: Role) -> bool {
         self.sightings().of_role(role).events > 0
+    }
+
+    /// One for each event if a field is [copied](super::InputSettings::copied), and otherwise none.
+    pub fn ids(&self) -> &[String] {
+        &self.ids
     }
 
     pub fn sightings(&self) -> &Sightings {

@@ -127,6 +127,12 @@ impl<'a> OpenEvent<'a> {
         self.events.end_event(response);
     }
 
+    /// For the event that has just been accepted.
+    #[cold]
+    pub fn keep_id(&mut self, id: &str) {
+        self.events.ids.push(id.to_owned());
+    }
+
     pub fn pass_over(&mut self) {
         self.events.passed_over += 1;
         self.discard();

@@ -24,6 +24,8 @@ pub struct Rules {
     pub(super) settings: InputSettings,
     pub(super) role_fields: Vec<RoleField>,
     pub(super) watched_fields: usize,
+    /// The number of the watched field that each event keeps.
+    pub(super) copied: Option<usize>,
     pub(super) filter: Test,
     pub(super) skips: Vec<Skip>,
     pub(super) join: JoinRules,
@@ -139,6 +141,7 @@ impl Rules {
             is_for_policy: false,
             roles: RoleTree::new(&role_fields, watched.names(), join.featureless_fields())?.into(),
             watched_fields: watched.names().len(),
+            copied: settings.copied.as_ref().map(|field| watched.number_of_own(field)),
             filter: watched.test(&settings.filter),
             skips: Skip::all(&settings.skip, &watched)?,
             join: JoinRules::new(join, &watched),

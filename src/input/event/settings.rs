@@ -42,6 +42,9 @@ pub struct InputSettings {
     pub candidates: Option<String>,
     /// The fields that are chosen.
     pub action: Vec<String>,
+    /// A field whose text each event keeps, to be shown beside its forecast. It is no setting of the user's.
+    #[serde(skip)]
+    pub copied: Option<String>,
     /// Numeric fields that are really ids.
     pub categorical: Vec<String>,
     /// Fields whose text is read as a number.
@@ -77,6 +80,7 @@ impl Default for InputSettings {
             probability: None,
             candidates: None,
             action: Vec::new(),
+            copied: None,
             categorical: Vec::new(),
             numeric: Vec::new(),
             ignore: Vec::new(),

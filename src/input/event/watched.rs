@@ -13,9 +13,8 @@ pub struct WatchedFields(Vec<String>);
 impl WatchedFields {
     pub fn new(input: &InputSettings, join: &JoinSettings) -> Self {
         let mut all = Self(Vec::new());
-        for field in
-            input.filter.keys().chain(join.fields()).chain(input.skip.iter().flat_map(|skip| skip.condition.keys()))
-        {
+        let of_skips = input.skip.iter().flat_map(|skip| skip.condition.keys());
+        for field in input.filter.keys().chain(join.fields()).chain(of_skips).chain(&input.copied) {
             if all.number_of(field).is_none() {
                 all.0.push(field.clone());
             }

@@ -28,6 +28,7 @@ pub fn write_history(writer: &mut Writer<impl Write>, history: &History, long_ru
     for (pane, sums) in &history.panes {
         write_statistics(writer, &format!("pane.{pane}."), sums, long_runs)?;
     }
+    writer.section("ledgers", &serde_json::to_vec(&history.ledgers)?)?;
     write_rows(writer, "sample", &history.sample.rows)?;
     writer.section("sample.records", &Vec::from_iter(history.sample.records.iter().map(|record| record.to_array())))
 }
@@ -45,13 +46,14 @@ pub fn read_history(
         let sums = read_statistics(reader, &format!("pane.{pane}."), statistics.size(), degree, totals)?;
         panes.insert(pane, Arc::new(sums));
     }
+    let ledgers = if reader.has_section("ledgers") { reader.json("ledgers")? } else { BTreeMap::new() };
     let records = Vec::from_iter(reader.section("sample.records")?.into_iter().map(SampledRecord::from_array));
     let mut rows = read_rows(reader, "sample", statistics.size())?;
     rows.trim();
     if rows.len() != records.len() {
         return Err(reader.damaged("its sample is uneven"));
     }
-    Ok(History { statistics: Arc::new(statistics), panes, sample: Arc::new(Sample { rows, records }) })
+    Ok(History { statistics: Arc::new(statistics), panes, sample: Arc::new(Sample { rows, records }), ledgers })
 }
 
 fn write_statistics(

@@ -131,6 +131,7 @@ impl Fitted {
             symptoms: Default::default(),
             findings: Default::default(),
             notes: Default::default(),
+            sample: Default::default(),
             left_out: None,
             fixed_report: None,
             audit: None,

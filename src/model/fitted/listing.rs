@@ -1,5 +1,7 @@
 //! The names that a posterior lists unless it is asked for others, and their joint distribution.
 
+use std::collections::BTreeMap;
+
 use nalgebra::DMatrix;
 use rand::SeedableRng;
 use rand_xoshiro::Xoshiro256PlusPlus;
@@ -68,17 +70,21 @@ impl Fitted {
         let of_columns = self.posterior.covariance(&columns);
         let slot = |&(column, value): &(usize, f64)| (columns.partition_point(|&other| other < column), value);
         let slots = Vec::from_iter(scores.iter().map(|score| Vec::from_iter(score.cells.iter().map(slot))));
-        DMatrix::from_fn(scores.len(), scores.len(), |i, j| {
-            let (i, j) = (i.min(j), i.max(j));
-            let mut sum = 0.0;
-            for (a, x) in &slots[i] {
-                sum += slots[j].iter().map(|(b, y)| x * y * of_columns[(*a, *b)]).sum::<f64>();
+        let mut covariance = DMatrix::from_fn(scores.len(), scores.len(), |i, j| {
+            let with_first =
+                |(a, x): &(usize, f64)| slots[i.max(j)].iter().map(|(b, y)| x * y * of_columns[(*a, *b)]).sum::<f64>();
+            slots[i.min(j)].iter().map(with_first).sum()
+        });
+        let mut sharers = BTreeMap::<u64, Vec<(usize, f64)>>::new();
+        for (index, score) in scores.iter().enumerate() {
+            score.independent.iter().for_each(|&(key, factor)| sharers.entry(key).or_default().push((index, factor)));
+        }
+        for all in sharers.values() {
+            for &(i, x) in all {
+                all.iter().for_each(|&(j, y)| covariance[(i, j)] += x * y);
             }
-            for (a, x) in &scores[i].independent {
-                sum += scores[j].independent.iter().filter(|(b, _)| a == b).map(|(_, y)| x * y).sum::<f64>();
-            }
-            sum
-        })
+        }
+        covariance
     }
 
     /// Joint draws of these names' effects. The same seed gives the same draws of the same posterior.
@@ -95,7 +101,7 @@ impl Fitted {
 
     fn score_of_listed(&self, Listed { name, column }: Listed<'_>) -> Score {
         match column {
-            Some(column) if name != Name::INTERCEPT => Score { cells: vec![(column, 1.0)], ..Score::default() },
+            Some(column) if name != Name::INTERCEPT => Score::of_column(column, 1.0),
             _ => self.score_of_name(name),
         }
     }

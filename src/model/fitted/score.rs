@@ -33,9 +33,18 @@ pub struct Score {
 }
 
 impl Score {
+    pub fn of_column(column: usize, value: f64) -> Self {
+        Self { cells: vec![(column, value)], ..Self::default() }
+    }
+
     fn add(&mut self, key: u64, value: f64, effect: Normal) {
         self.shift += value * effect.mean;
         self.independent.push((key, value * effect.variance.sqrt()));
+    }
+
+    /// Adds doubt that is independent of θ. Scores that are given the same `seed` share its sources, one for each factor.
+    pub fn add_doubt(&mut self, seed: u64, factors: impl IntoIterator<Item = f64>) {
+        self.independent.extend((0..).map(|index| seed.wrapping_add(index)).zip(factors));
     }
 
     /// Its value under one draw of the columns. The key of each other effect seeds its draw, together with `seed`, so

@@ -13,9 +13,11 @@ use crate::{
         batch::Batch,
         diagnostics::{Audit, Findings, Quality, Scorecard, Scored},
         features::Encoder,
+        ledger::Ledger,
         paper::{FixedReport, least_eigenvalue},
         passing::{Excerpt, Lasting, Passing},
         posterior::{Posterior, PriorVariances, SolveError, Solved},
+        statistics::Sample,
         tail::{FieldSums, Tail},
         terms::Term,
         units::{Centres, Units},
@@ -49,6 +51,8 @@ pub struct Fitted {
     pub left_out: Option<Term>,
     /// Empty unless the encoding is named.
     pub traffic: Traffic,
+    /// Empty in a model file.
+    pub(super) sample: Arc<Sample>,
     /// `None` where nothing moves.
     pub passing: Option<Passing>,
     /// The prior's variances, if they are automatic.
@@ -120,9 +124,9 @@ impl Fitted {
         let Intake { counts, encoder, batch, clock, notes, .. } = state.intake;
         let Learned { spec, history, scorecard, search, variances, fields, recent, units, symptoms, term_search } =
             state.learned;
-        let History { statistics, panes, sample } = history;
+        let History { statistics, panes, sample, ledgers } = history;
         // A large solve needs all the memory that it can get.
-        drop((batch, search, panes, recent));
+        drop((batch, search, panes));
 
         // Under a fixed polynomial the tuning always starts at one place, so that the result depends on the sums alone.
         let start = if spec.surrogate.is_some() { PriorVariances::uniform(spec.natural_variance()) } else { variances };
@@ -172,8 +176,13 @@ impl Fitted {
             column_draws: ColumnDraws::default(),
             are_found: OnceLock::new(),
             notes,
+            sample: sample.clone(),
         };
         fitted.measure_profiles(&sample);
+        let mut ledger = Ledger::default();
+        ledgers.values().for_each(|of_pane| ledger.add(of_pane));
+        fitted.read_ledger(&ledger, &sample);
+        fitted.measure_repeats(&recent);
         Ok(fitted)
     }
 }

@@ -1,6 +1,6 @@
 //! The terms' part of a score: for one event, or for one value that is given to all of the traffic.
 
-use super::{profile::Point, score::Score, solve::Fitted, term_traffic::TermTraffic};
+use super::{point::Point, score::Score, solve::Fitted, term_traffic::TermTraffic};
 use crate::{
     input::{
         event::crossed,

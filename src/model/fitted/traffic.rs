@@ -8,12 +8,15 @@ use serde::{Deserialize, Serialize};
 
 use super::{
     profile::Profile,
+    repeats::Repeats,
     term_traffic::{self, TermTraffic},
+    timing::Timing,
 };
 use crate::{
     input::name::{Name, NameBuf},
     math::{
         features::Vocabulary,
+        ledger::Labels,
         statistics::Sample,
         units::{Centres, Units},
     },
@@ -37,6 +40,9 @@ pub struct Traffic {
     pub terms: Vec<TermTraffic>,
     #[serde(default)]
     pub profiles: BTreeMap<String, Profile>,
+    /// By column, where they are known. These came with version 3.
+    #[serde(default)]
+    pub labels: Vec<Labels>,
 }
 
 #[derive(Default, Serialize, Deserialize)]
@@ -50,6 +56,10 @@ pub struct FieldTraffic {
     pub rate: f64,
     pub others_sd: f64,
     pub number: Option<NumberTraffic>,
+    /// These two came with version 3.
+    #[serde(default)]
+    pub timing: Timing,
+    pub repeats: Option<Repeats>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -105,6 +115,13 @@ struct Sums {
     columns: Vec<OfColumn>,
     fields: Vec<OfField>,
     all: OfField,
+}
+
+impl NumberTraffic {
+    /// The least and the greatest that were sampled.
+    pub fn range(&self) -> Option<(f64, f64)> {
+        self.bounds.map(|(low, high)| (low + (high - low) / 3.0, high - (high - low) / 3.0))
+    }
 }
 
 impl Traffic {

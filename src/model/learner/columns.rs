@@ -154,6 +154,9 @@ pub fn follow(learned: &mut Learned, past: Option<&mut History>, demotion: &Demo
 /// Makes room for new columns, and brings in what the tail knows of their names.
 pub fn finish_history(history: &mut History, encoder: &Encoder) {
     history.grow(encoder.names().len());
+    if let Some(vocabulary) = encoder.vocabulary() {
+        history.tidy_ledgers(vocabulary);
+    }
     if let Columns::Tailed(vocabulary) = &encoder.columns {
         history.promote(vocabulary);
     }

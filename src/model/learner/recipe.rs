@@ -97,7 +97,7 @@ impl Lesson {
         }
         let Learned { spec, history, fields, symptoms, .. } = learned;
         history.fold_panes(spec, &batch, &approximant);
-        history.fold(spec, &batch, &approximant, sampling, Some(fields));
+        history.fold(spec, (&batch, &names), &approximant, sampling, Some(fields));
         history.tidy_panes(spec, fields);
         symptoms.note_batch(&batch, &counts);
         match (past, approximant) {
@@ -111,8 +111,9 @@ impl Lesson {
 
     /// The same for a state that will be solved and then dropped: only later batches need a window's panes, or a tidy tail.
     pub fn learn_provisionally(self, learned: &mut Learned) {
-        let (ClosedBatch { batch, counts, .. }, approximant) = self.expand(learned, &mut Past::Own);
-        learned.history.fold(&learned.spec, &batch, &approximant, learned.spec.sampling(counts.records), None);
+        let (ClosedBatch { batch, names, counts }, approximant) = self.expand(learned, &mut Past::Own);
+        let sampling = learned.spec.sampling(counts.records);
+        learned.history.fold(&learned.spec, (&batch, &names), &approximant, sampling, None);
         learned.symptoms.note_batch(&batch, &counts);
     }
 

@@ -16,6 +16,7 @@ use crate::{
     math::{
         diagnostics::Scoring,
         features::{Columns, Encoder, Encoding, Group, NameTable, RowBuilder},
+        ledger::Labels,
         paper::{Basis, GREATEST_DEGREE, Surrogate},
         posterior::{Distribution, Prior, PriorVariances, Treatment},
         statistics::{Sampling, Statistics},
@@ -152,6 +153,15 @@ impl Spec {
     /// Whether a field is chosen, or lies within one that is.
     pub fn is_action(&self, field: &str) -> bool {
         self.actions.iter().any(|action| is_within(field, action))
+    }
+
+    /// One record's sums. One without a click also stands for those that `input.negative_rate` has left out.
+    #[inline]
+    pub fn labels_of(&self, label: f64, weight: f64) -> Labels {
+        let kept = self.settings.input.negative_rate;
+        let mut labels = Labels::of_one(label, weight);
+        labels.weight += (weight - labels.sum) * (1.0 / kept - 1.0);
+        labels
     }
 
     pub fn learns_scale(&self) -> bool {

@@ -1,12 +1,14 @@
-//! What is left of the closed batches: their sums, the window's panes, and a sample of their records.
+//! What is left of the closed batches: their sums, the window's panes, a ledger of their labels, and a sample of their records.
 
 use std::{collections::BTreeMap, sync::Arc};
 
 use super::approximant::Approximant;
 use crate::{
+    input::name::NameBuf,
     math::{
         batch::Batch,
-        features::Relabeling,
+        features::{Encoding, Relabeling, Vocabulary},
+        ledger::Ledger,
         statistics::{Sample, Sampling, Statistics},
         tail::{FieldSums, Limit, Tail},
     },
@@ -20,11 +22,14 @@ pub struct History {
     /// Under a window, the same sums by pane. A pane may lack the newest columns.
     pub panes: BTreeMap<i64, Arc<Statistics>>,
     pub sample: Arc<Sample>,
+    /// By pane. Without a window there is one.
+    pub ledgers: BTreeMap<i64, Arc<Ledger>>,
 }
 
 impl History {
     pub fn new(degree: usize) -> Self {
-        Self { statistics: Arc::new(Statistics::new(degree)), panes: BTreeMap::new(), sample: Arc::default() }
+        let statistics = Arc::new(Statistics::new(degree));
+        Self { statistics, panes: BTreeMap::new(), sample: Arc::default(), ledgers: BTreeMap::new() }
     }
 
     pub fn size(&self) -> usize {
@@ -48,6 +53,7 @@ impl History {
                 let factor = spec.forgetting.faded(to - from);
                 Arc::make_mut(&mut self.statistics).fade(factor);
                 Arc::make_mut(&mut self.sample).fade(|_| factor);
+                self.ledgers.values_mut().for_each(|ledger| Arc::make_mut(ledger).fade(factor));
             }
         }
     }
@@ -57,6 +63,7 @@ impl History {
             return;
         }
         self.panes.retain(|&pane, _| pane >= first);
+        self.ledgers.retain(|&pane, _| pane >= first);
         // The rest are added up again, since subtracting would leave rounding errors for ever.
         let same_columns = Vec::from_iter((0..self.size() as u32).map(Some));
         self.statistics = Arc::new(Statistics::new(spec.degree()));
@@ -81,12 +88,12 @@ impl History {
         self.sample = Arc::new(Sample { rows, records: self.sample.records.clone() });
     }
 
-    /// Adds a batch to the sums, and draws records from it for the sample. With `fields`, it also
-    /// [tidies the tail](Self::tidy_tail).
+    /// Adds a batch, whose columns have these names, to the sums and the ledger, and draws records from it for the sample. With
+    /// `fields`, it also [tidies the tail](Self::tidy_tail).
     pub fn fold(
         &mut self,
         spec: &Spec,
-        batch: &Batch,
+        (batch, names): (&Batch, &[NameBuf]),
         approximant: &Approximant,
         sampling: Sampling,
         fields: Option<&FieldSums>,
@@ -96,6 +103,7 @@ impl History {
         let mut tail = std::mem::take(&mut statistics.tail);
         let all_but_head = || {
             sample.offer(&batch.rows, &batch.weights, |at| approximant.sampled(batch, at), sampling);
+            enter(&mut self.ledgers, spec, batch, names);
             approximant.fold_tail(&mut tail);
             if let Some(fields) = fields {
                 tail.tidy(&limit(spec.settings.features.tail, fields));
@@ -107,12 +115,10 @@ impl History {
 
     /// Adds a batch to its panes, if there is a window.
     pub fn fold_panes(&mut self, spec: &Spec, batch: &Batch, approximant: &Approximant) {
-        let mut members = BTreeMap::<i64, Vec<usize>>::new();
-        for record in (0..batch.len()).filter(|&record| batch.weights[record] > 0.0) {
-            let Some(pane) = spec.forgetting.pane_of(batch.times[record]) else { return };
-            members.entry(pane).or_default().push(record);
+        if !matches!(spec.forgetting, Forgetting::Window { .. }) {
+            return;
         }
-        for (pane, records) in members {
+        for (pane, records) in by_pane(spec, batch) {
             approximant.fold_some(&*spec.family, batch, &records, self.pane(spec, pane));
         }
     }
@@ -124,6 +130,9 @@ impl History {
             for (&pane, sums) in &other.panes {
                 self.pane(spec, pane).add(sums, columns);
             }
+        }
+        for (&pane, ledger) in &other.ledgers {
+            Arc::make_mut(self.ledgers.entry(pane).or_default()).add(ledger);
         }
         let rows = other.sample.rows.relabeled(columns);
         let records = &other.sample.records;
@@ -145,6 +154,13 @@ impl History {
         }
     }
 
+    /// Once many of the ledgers' values have lost their columns, drops those.
+    pub fn tidy_ledgers(&mut self, vocabulary: &Vocabulary) {
+        for ledger in self.ledgers.values_mut().filter(|ledger| ledger.values() > 2 * vocabulary.columns().len()) {
+            Arc::make_mut(ledger).retain(|name| vocabulary.column_of(name.key()).is_some());
+        }
+    }
+
     pub fn clear_tail(&mut self) {
         for statistics in self.all_statistics().filter(|statistics| !statistics.tail.is_empty()) {
             Arc::make_mut(statistics).tail = Tail::default();
@@ -162,6 +178,26 @@ impl History {
         sums.grow(size);
         sums
     }
+}
+
+fn enter(ledgers: &mut BTreeMap<i64, Arc<Ledger>>, spec: &Spec, batch: &Batch, names: &[NameBuf]) {
+    if spec.settings.features.encoding != Encoding::Named {
+        return;
+    }
+    let labels_of = |record: usize| spec.labels_of(batch.labels[record], batch.weights[record]);
+    for (pane, records) in by_pane(spec, batch) {
+        let of_batch = Ledger::of(batch, records, names, |name| !spec.terms.has(name.field()), labels_of);
+        Arc::make_mut(ledgers.entry(pane).or_default()).add(&of_batch);
+    }
+}
+
+/// The records that have any weight. Without a window, all are of pane zero.
+fn by_pane(spec: &Spec, batch: &Batch) -> BTreeMap<i64, Vec<usize>> {
+    let mut members = BTreeMap::<i64, Vec<usize>>::new();
+    for record in (0..batch.len()).filter(|&record| batch.weights[record] > 0.0) {
+        members.entry(spec.forgetting.pane_of(batch.times[record]).unwrap_or(0)).or_default().push(record);
+    }
+    members
 }
 
 fn limit(names: usize, fields: &FieldSums) -> Limit<'_> {

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 use crate::support::*;
 
 fn fit(messages: &[String], flags: &[&str]) -> Value {
-    Scratch::new().fit(messages, &[&JOIN[..], &KINDS, flags].concat())
+    Scratch::new().fit(messages, &[&JOIN[..], &KINDS, &["--complete"], flags].concat())
 }
 
 #[test]
@@ -21,7 +21,7 @@ fn every_arrangement_of_files_gives_the_fit_of_the_joined_events_and_counts_each
         |(time, text): &(i64, String)| format!("{time},{}\n", text.parse::<Value>().unwrap()["id"].as_str().unwrap());
     scratch.write("clicks.csv", format!("At,View\n{}", String::from_iter(visits.clicks.iter().rev().map(row))));
 
-    let fit = |flags: &[&str]| scratch.command(&[&["fit", "--json"], &JOIN[..], flags].concat());
+    let fit = |flags: &[&str]| scratch.command(&[&["fit", "--json", "--complete"], &JOIN[..], flags].concat());
     let mut piped = fit(&[KINDS[0], KINDS[1], "-"]);
     piped.stdin(File::open(scratch.path("mixed.jsonl")).unwrap());
     let apart = fit(&["views.jsonl", "--clicks=clicks.csv", "--set=join.click_key=view", "--set=join.click_time=At"]);
@@ -76,7 +76,7 @@ fn a_row_that_the_filter_leaves_out_still_claims_its_clicks() {
     scratch.write("views.csv", format!("id,site,ts\n{}", String::from_iter((0..900).map(view))));
     let click = |id: u32| format!("{id},2024-01-01 00:00:09\n");
     scratch.write("clicks.csv", format!("id,ts\n{}", String::from_iter((0..900).step_by(3).map(click))));
-    let flags = ["fit", "--json", "views.csv", "--clicks=clicks.csv", "--set=input.filter={site='web'}"];
+    let flags = ["fit", "--json", "--complete", "views.csv", "--clicks=clicks.csv", "--set=input.filter={site='web'}"];
     let fitted = scratch.run(&[&flags[..], &JOIN].concat()).json();
     assert_eq!([&fitted["records"], &fitted["join"]["clicks"]["unmatched"]], [450, 0]);
     assert_eq!(fitted["warnings"], json!([]));

@@ -18,8 +18,9 @@ fn two_kinds_of_event_that_share_a_key_are_joined() {
         let proposed = scratch.run(&[&["init"], files].concat());
         assert!(proposed.code == 0 && proposed.out.contains("key = \"id\""), "{}{}", proposed.out, proposed.err);
         scratch.write("passglm.toml", &proposed.out);
-        let fit =
-            |flags: &[&str]| scratch.run(&[&["fit", "--json", "--config=passglm.toml"], files, flags].concat()).json();
+        let fit = |flags: &[&str]| {
+            scratch.run(&[&["fit", "--json", "--complete", "--config=passglm.toml"], files, flags].concat()).json()
+        };
         assert_eq!(fit(&[])["join"]["clicks"]["late"], 0);
         assert_eq!(fit(&[JOIN[1]])["coefficients"], reference["coefficients"]);
     }

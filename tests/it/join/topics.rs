@@ -193,7 +193,7 @@ fn once_clicks_have_been_joined_no_restart_or_merge_gives_the_label_another_mean
         let changed = [&flags[..], &[change]].concat();
         Finished::of(&mut Daemon::command(&topics.scratch, &topics.views, &changed)).assert_fails(2, cause);
     }
-    topics.scratch.fit(&messages, &[&flags[..], &[sum, "--checkpoint=sums"]].concat());
+    topics.scratch.fit(&messages, &[&flags[..], &[sum, "--complete", "--checkpoint=sums"]].concat());
     topics.scratch.run(&["merge", "--checkpoint=both", "state", "sums"]).assert_fails(2, "join.sum");
 
     topics.views.publish(&[json!({"kind": "view", "visit": 2, "ts": 1_704_067_202_000_u64}).to_string()]);

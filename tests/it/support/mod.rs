@@ -88,6 +88,23 @@ pub fn moments(document: &Value) -> BTreeMap<String, (f64, f64)> {
     coefficients.map(|c| (c["name"].as_str().unwrap().into(), (number(&c["mean"]), number(&c["sd"])))).collect()
 }
 
+/// Its words and signs. The last digits may differ with the processor.
+pub fn without_digits(text: &str) -> String {
+    text.replace(|letter: char| letter.is_ascii_digit() || letter.is_whitespace(), "")
+}
+
+/// A table of customers. The e-mail about shoes works best on phones, and that about coats alike on all devices.
+pub fn mailing(count: usize) -> String {
+    let mut random = rand_xoshiro::Xoshiro256PlusPlus::seed_from_u64(28);
+    let mut row = |_| {
+        let (email, device) = (random.random_range(0..3), random.random_range(0..2));
+        let visited = u8::from(random.random_bool([[0.1, 0.1], [0.2, 0.11], [0.13, 0.13]][email][device]));
+        let (email, device) = (["none", "shoes", "coats"][email], ["phone", "desktop"][device]);
+        format!("{email},{device},{},{visited}\n", random.random_range(18..70))
+    };
+    format!("email,device,age,visited\n{}", String::from_iter((0..count).map(&mut row)))
+}
+
 pub fn number(value: &Value) -> f64 {
     value.as_f64().unwrap_or_else(|| panic!("{value} is no number"))
 }

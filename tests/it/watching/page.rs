@@ -1,5 +1,6 @@
 use std::process::{Command, Stdio};
 
+use rustix::process::Signal;
 use serde_json::{Value, json};
 
 use crate::support::*;
@@ -49,6 +50,12 @@ impl Browser {
         self.order(&format!("element/{id}/{action}"), json!({"text": text}));
     }
 
+    fn enter(&self, selector: &str, text: &str) {
+        for (action, text) in [("click", ""), ("clear", ""), ("value", text)] {
+            self.act(selector, action, text);
+        }
+    }
+
     fn count(&self, selector: &str) -> usize {
         number(&self.evaluate(&format!("document.querySelectorAll('{selector}').length"))) as usize
     }
@@ -86,10 +93,18 @@ fn the_page_unlocks_follows_the_stream_and_keeps_names_as_text() {
     topic.publish(&open_bandit(5000));
     let daemon = Daemon::serve(&scratch, &topic, &["--set=http.token=open-sesame"]);
     let browser = Browser::open(&daemon.url, &scratch);
-    browser.shows("status", "Authorization");
-    browser.act("#token", "value", "open-sesame");
+    browser.shows("status", "needs its token");
+    browser.enter("#token", "öpen");
+    browser.act("#unlock button", "click", "");
+    browser.shows("status", "That token is wrong.");
+    browser.enter("#token", "open-sesame");
     browser.act("#unlock button", "click", "");
     browser.shows("records", "5,000");
+    browser.order("refresh", json!({}));
+    browser.shows("records", "5,000");
+    browser.act("#links a[href=metrics]", "click", "");
+    browser.shows("document", "passglm_records_total 5000");
+    browser.act("#viewer button", "click", "");
     browser.shows("status", "learning with no warnings");
     browser.shows("topic", &topic.name);
     browser.shows("observed", "%");
@@ -112,8 +127,12 @@ fn the_page_unlocks_follows_the_stream_and_keeps_names_as_text() {
     let outside =
         "performance.getEntriesByType('resource').filter((entry) => !entry.name.startsWith(location.origin)).length";
     assert_eq!(browser.evaluate(outside), 0);
-    drop(daemon);
+    browser.evaluate("Date.now = ((now) => () => now() + 3e5)(Date.now)");
+    browser.shows("status", "No event has been learned for 5 minutes.");
+    daemon.signal(Signal::STOP);
     browser.shows("status", "does not answer");
+    daemon.signal(Signal::CONT);
+    browser.shows("status", "No event has been learned");
 }
 
 #[test]
@@ -132,28 +151,95 @@ fn the_page_shows_lifts_compares_and_explains_at_both_widths() {
     let browser = Browser::open(&daemon.url, &scratch);
     browser.shows("values", "best: over 99%");
     browser.shows("values", "+71%");
-    browser.shows("comparison", "ahead is over 99%");
+    browser.shows("values", "B has the highest rate");
     assert!(!browser.shows("fields", "price").contains("request"));
-    browser.act("#first option:nth-child(3)", "click", "");
-    browser.shows("comparison", "-50%");
+    browser.act("#versus option[value=A]", "click", "");
+    browser.shows("values", "-50%");
+    browser.act("#by option[value=price]", "click", "");
+    browser.shows("values", "does not clearly differ by price");
 
     let forecast = |event: &str| {
-        browser.act("#event", "click", "");
-        browser.act("#event", "clear", "");
-        browser.act("#event", "value", event);
+        browser.enter("#event", event);
         browser.act("#try button", "click", "");
     };
+    forecast(r#"[{"ad": "A"}, {"ad": "b"}]"#);
+    browser.shows("doubts", "Event 2 has ad=b, which the model has never seen.");
     forecast(r#"{"ad": "B", "prize": 1}"#);
-    browser.shows("notes", "Never seen: prize");
+    browser.shows("doubts", "This event has prize");
     let shown: f64 = browser.shows("answer", "95%").split('%').next().unwrap().parse().unwrap();
     assert!((shown - 20.0).abs() < 0.3 && browser.shows("parts", "ad").contains("clearly above"), "{shown}");
     for width in [360, 1280] {
         browser.assert_fits(width);
     }
     forecast("{");
-    browser.shows("answer", "not valid JSON");
-    browser.act("#fields button:nth-child(2)", "click", "");
-    browser.shows("values", "2 more");
+    browser.shows("doubts", "not valid JSON");
+    browser.assert_fits(360);
+    browser.act("#fields button[value=price]", "click", "");
+    browser.shows("values", "Raising price by 2");
+    let is_in_sight = "document.getElementById('values').getBoundingClientRect().top < innerHeight / 2";
+    eventually("the values in sight", || (browser.evaluate(is_in_sight) == true).then_some(()));
+    let all = browser.evaluate("document.body.innerText").to_string();
+    assert!(!all.contains("-0.0%"), "{all}");
+    assert!(all.contains("Guessing gives 0.5"));
+}
+
+#[test]
+#[ignore = "needs Chromium and chromedriver"]
+fn the_page_reaches_every_value_and_keeps_the_reader_s_choices_through_new_events_and_a_restart() {
+    // The rarest items are the best, and an event's weight is a feature.
+    let event = |at: usize, item: usize| {
+        let y = (at / 900).is_multiple_of(if item < 3 { 2 } else { 10 });
+        json!({"x": {"item": format!("item{item}"), "weight": -(at as i64 % 7), "shop": "one"}, "y": y}).to_string()
+    };
+    let (scratch, topic) = (Scratch::new(), Topic::new(1));
+    topic.publish(&Vec::from_iter((0..27_000).map(|at| event(at, (at % 900).isqrt()))));
+    let address = format!("--set=http.listen=127.0.0.1:{}", free_ports());
+    let daemon = Daemon::serve(&scratch, &topic, &[&address]);
+    daemon.posterior_after(27_000);
+    let browser = Browser::open(&daemon.url, &scratch);
+    browser.shows("listed", "12 of 30 values");
+    browser.shows("values", "item1\n");
+    browser.shows("answer", "95%");
+    browser.enter("#value-search", "ITEM29");
+    browser.shows("listed", "1 of 30 values");
+    browser.act("#versus option[value=item29]", "click", "");
+    browser.enter("#value-search", "item");
+    browser.act("#more", "click", "");
+    browser.shows("listed", "24 of 30 values");
+
+    browser.evaluate("window.button = document.querySelector('#fields button')");
+    topic.publish(&Vec::from_iter((0..200).map(|at| event(0, 30 + at % 2))));
+    browser.shows("listed", "of 32 values");
+    assert_eq!(browser.count("#versus option[value=item31]"), 1);
+    assert_eq!(
+        browser.evaluate("[document.getElementById('versus').value, button.isConnected]"),
+        json!(["item29", true])
+    );
+
+    daemon.terminate();
+    let _daemon = Daemon::serve(&scratch, &topic, &[&address, "--set=input.ignore=item"]);
+    browser.shows("field", "weight");
+    assert!(!browser.shows("values", "weight").contains("item"));
+}
+
+#[test]
+#[ignore = "needs Chromium and chromedriver"]
+fn the_report_stands_alone_and_keeps_names_as_text() {
+    const MARKUP: &str = "</script><img src=x onerror=document.title='broken'><!--";
+    let scratch = Scratch::new();
+    scratch.write("test.csv", mailing(30_000).replace("coats", MARKUP));
+    assert_eq!(scratch.run(&["fit", "--set=input.label=visited", "--checkpoint=model", "test.csv"]).code, 0);
+    let flags = ["report", "model", "--field=email", "--versus=none", "--split=none=1,shoes=2", "--out=report.html"];
+    assert_eq!(scratch.run(&flags).code, 0);
+    let browser = Browser::open(&format!("file://{}", scratch.path("report.html").display()), &scratch);
+    assert!(browser.shows("values", "shoes has the highest rate").contains(MARKUP));
+    browser.shows("values", "The split is not the stated one");
+    browser.shows("segments", "The effect of email differs by device");
+    assert_eq!(browser.count("circle"), 9);
+    assert_eq!(browser.evaluate("[document.title, document.images.length]"), json!(["The effect of email", 0]));
+    for width in [360, 1280] {
+        browser.assert_fits(width);
+    }
 }
 
 #[test]

@@ -209,7 +209,7 @@ fn a_model_without_terms_goes_on_so_until_it_is_asked_for_them() {
 }
 
 fn effects_of<'a>(fitted: &'a Fitted, field: &'a str) -> effects::Effects<'a> {
-    effects::effects(fitted, &Request { field, versus: None, limit: 100, level: Level::default() }).unwrap()
+    effects::effects(fitted, &Request::of(field)).unwrap()
 }
 
 /// The mean of the true rates over the traffic, after a change to each visit.
@@ -291,7 +291,7 @@ fn under_a_strong_pair_a_rate_is_the_plain_one_of_an_experiment_and_about_as_sur
     };
     for text in [DEFAULTS, "transform.crosses = [['ad', 'device']]"] {
         let fitted = fit_to(text, &events);
-        let request = Request { field: "ad", versus: Some("0"), limit: 100, level: Level::default() };
+        let request = Request { versus: Some("0".into()), ..Request::of("ad") };
         let best = effects::effects(&fitted, &request).unwrap().values.remove(0);
         assert!((best.rate / plain(1) - 1.0).abs() < 0.03, "{text}: {} {}", best.rate, plain(1));
         // The plain ratio's interval spans 12% of it.

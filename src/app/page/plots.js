@@ -9,10 +9,10 @@ function ticksOf(low, high) {
   return Array.from({ length: Math.floor(high / step) - first + 1 }, (_, index) => (first + index) * step);
 }
 
-/** Rows of `{name, note, mean, lower, upper}`, with an axis under them. `format` writes a figure. */
-function intervals(rows, format, axisName) {
+/** Rows of `{name, note, mean, lower, upper}`, with an axis under them. `format` writes a figure, and `all` the rows set the scale. */
+function intervals(rows, format, axisName, { level = 0.95, all = rows } = {}) {
   // The intercept is often far from the rest, and would squeeze them together.
-  const scaled = rows.filter(({ name }) => name !== "(intercept)" || rows.length === 1);
+  const scaled = all.filter(({ name }) => name !== "(intercept)" || rows.length === 1);
   const low = Math.min(-1e-9, ...scaled.map(({ lower }) => lower));
   const high = Math.max(1e-9, ...scaled.map(({ upper }) => upper));
   const at = (value) => `${7 + 86 * Math.max(-0.05, Math.min(1.05, (value - low) / (high - low)))}%`;
@@ -36,7 +36,7 @@ function intervals(rows, format, axisName) {
   return [
     ...rows.map(row),
     element("div", "row axis", axis),
-    element("p", "key", `${axisName}, with its 95% interval: `, ...key.map(([side, text]) => element("span", side, text))),
+    element("p", "key", `${axisName}, with its ${percent(level)} interval: `, ...key.map(([side, text]) => element("span", side, text))),
   ];
 }
 

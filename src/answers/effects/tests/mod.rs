@@ -1,10 +1,12 @@
+mod experiments;
+
 use rand::{RngExt, SeedableRng, seq::IndexedRandom};
 use rand_xoshiro::Xoshiro256PlusPlus;
 use serde_json::{Value, json};
 
 use super::*;
 use crate::{
-    answers::report::{Asking, Stored, model_file},
+    answers::report::{Asking, Solved},
     input::{
         decode::JsonParser,
         event::{Context, Events, Purpose},
@@ -48,7 +50,7 @@ fn fit_to(shown: &[Shown], toml: &str) -> Fitted {
 }
 
 fn of<'a>(fitted: &'a Fitted, field: &'a str, versus: Option<&'a str>) -> Effects<'a> {
-    effects(fitted, &Request { field, versus, limit: 100, level: Level::default() }).unwrap()
+    effects(fitted, &Request { versus: versus.map(String::from), ..Request::of(field) }).unwrap()
 }
 
 fn answer(fitted: &Fitted, event: &str, asking: Asking) -> Value {
@@ -111,7 +113,7 @@ fn rates_fields_and_the_best_value_are_those_of_the_truth() {
 #[test]
 fn contrasts_and_chances_are_those_of_joint_draws_in_the_tail_too() {
     let fitted = learner_after(settings("features.dimension = 30"), &crowded(1, 0..3000)).into_fitted().unwrap();
-    let request = Request { field: "site", versus: None, limit: 10_000, level: Level::default() };
+    let request = Request { limit: 10_000, ..Request::of("site") };
     let found = effects(&fitted, &request).unwrap();
     let names = Vec::from_iter(found.values.iter().map(|one| format!("site={}", one.value)));
     let column = |name: &str| fitted.encoder.names().iter().position(|own| own.as_name().text() == name);
@@ -133,16 +135,14 @@ fn contrasts_and_chances_are_those_of_joint_draws_in_the_tail_too() {
         );
     }
 
-    let few = effects(&fitted, &Request { limit: 8, versus: Some("2"), ..request }).unwrap();
+    let few = effects(&fitted, &Request { limit: 8, versus: Some("2".into()), ..request }).unwrap();
     let places = Vec::from_iter(
         few.values.iter().map(|one| found.values.iter().position(|other| other.value == one.value).unwrap()),
     );
     let second = found.values.iter().position(|one| one.value == "2").unwrap();
     for (one, &at) in few.values.iter().zip(&places).filter(|(_, at)| **at != second) {
         let share = |is_so: &dyn Fn(&Vec<f64>) -> bool| draws.iter().filter(|draw| is_so(draw)).count() as f64 / 4000.0;
-        assert!(
-            (share(&|draw| places.iter().all(|&other| draw[at] >= draw[other])) - one.probability_best).abs() < 0.03
-        );
+        assert!((share(&|draw| draw.iter().all(|other| draw[at] >= *other)) - one.probability_best).abs() < 0.03);
         assert!((share(&|draw| draw[at] > draw[second]) - one.contrast.probability_above).abs() < 0.03);
     }
 }
@@ -247,9 +247,9 @@ fn a_model_file_gives_the_same_answers_and_holds_no_record() {
         "model.family = 'gaussian'\nfeatures.dimension = 40",
     ];
     for toml in models {
-        let fitted = learner_after(settings(toml), &events).into_fitted().unwrap();
-        let bytes = model_file(&fitted);
-        let loaded = Stored::from_bytes(bytes.clone()).unwrap();
+        let solved = Solved::of(learner_after(settings(toml), &events).into_fitted().unwrap());
+        let (bytes, fitted) = (solved.model_file().to_vec(), solved.fitted);
+        let loaded = Solved::from_bytes(bytes.clone()).unwrap();
         let asking = Asking { explain: !toml.contains("hashed"), ..Asking::default() };
         for event in events.iter().step_by(500).map(String::as_str).chain([r#"{"site": "new"}"#]) {
             assert_eq!(answer(&loaded.fitted, event, asking), answer(&fitted, event, asking), "{toml}");
@@ -258,11 +258,11 @@ fn a_model_file_gives_the_same_answers_and_holds_no_record() {
             serde_json::to_value(fields(&loaded.fitted).ok()).unwrap(),
             serde_json::to_value(fields(&fitted).ok()).unwrap()
         );
-        assert_eq!(loaded.to_model_file(), bytes);
+        assert_eq!(loaded.model_file().to_vec(), bytes);
         let price = events[5990].parse::<Value>().unwrap()["price"].as_f64().unwrap();
         for stored in [price, price - fitted.spec.centres(&fitted.units).value_of("price")] {
             assert!(!bytes.windows(8).any(|window| window == stored.to_le_bytes()));
         }
-        assert!(Stored::from_bytes(bytes[..bytes.len() - 1].to_vec()).is_err());
+        assert!(Solved::from_bytes(bytes[..bytes.len() - 1].to_vec()).is_err());
     }
 }
