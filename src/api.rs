@@ -245,7 +245,7 @@ impl Posterior {
     /// The forecast for one event, given as JSON with or without its label. One without a `ts` is dated now.
     pub fn predict(&self, event: impl AsRef<[u8]>, level: f64) -> Result<Prediction, Error> {
         let level = checked(level)?;
-        let mut parser = JsonParser::new(self.fitted().spec.event_builder());
+        let mut parser = JsonParser::new(self.fitted().event_builder());
         let mut events = Events::default();
         let context = Context::dated(Purpose::Predict, wall_clock::milliseconds());
         let parsed = parser.parse(event.as_ref(), context, &mut events);

@@ -157,7 +157,7 @@ pub fn choice_json(posterior: &Posterior, request: &str, seed: Option<u64>) -> R
 /// The first row against the second.
 pub fn comparison_json(posterior: &Posterior, two: &impl Rows, asking: &str) -> Result<String, Error> {
     let (fitted, asking) = (posterior.fitted(), parsed_asking(posterior, asking)?);
-    let parser = JsonParser::new(fitted.spec.event_builder());
+    let parser = JsonParser::new(fitted.event_builder());
     let blocks =
         read_wave(two, Some(0..two.count()), &parser, Context::dated(Purpose::Predict, wall_clock::milliseconds()));
     match &blocks[..] {
@@ -189,7 +189,7 @@ fn answer_all<T: Send>(
     let mut asking = parsed_asking(posterior, asking)?;
     // All blocks share one draw.
     asking.seed = asking.seed.or(asking.sample.then(fresh_seed));
-    let parser = JsonParser::new(fitted.spec.event_builder());
+    let parser = JsonParser::new(fitted.event_builder());
     let context = Context::dated(Purpose::Predict, wall_clock::milliseconds());
     let mut all = Vec::with_capacity(rows.count());
     for wave in waves(rows.count()) {

@@ -83,7 +83,7 @@ pub fn observe(learner: &mut Learner, messages: &[String]) {
 
 pub fn predict(fitted: &Fitted, message: &str) -> Result<Prediction, Rejection> {
     let mut events = Events::default();
-    let mut parser = JsonParser::new(fitted.spec.event_builder());
+    let mut parser = JsonParser::new(fitted.event_builder());
     parser.parse(message.as_bytes(), Context::undated(Purpose::Predict), &mut events)?;
     Ok(fitted.predict(&events.get(0), Level::default()))
 }

@@ -53,6 +53,8 @@ def columns_of(frame: Frame) -> list[_Column]:
 
 def _pandas_cells(series: pd.Series[Any]) -> Cells:
     kind = series.dtype.kind
+    if isinstance(series.dtype, pd.CategoricalDtype) and series.cat.categories.dtype.kind in "iuf":
+        return _coded(series.cat.codes.to_numpy(), map(str, series.cat.categories))
     if kind == "f":
         return _doubles(series.to_numpy(dtype=np.float64, na_value=np.nan))
     if kind in "iu" and not series.hasnans and (kind == "i" or series.max() < 2**63):

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from typing import Any, Self
 
 import numpy as np
@@ -55,10 +56,21 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
         # Rows have no order in time.
         tables["model"] = {"passing_effects": False, **tables.get("model", {}), "family": self.family}
         model = Model(tables)
-        model._core.learn(_labelled(self._frame(X, reset=True), labels, weights), False)
+        with self._unchanged_by_failure():
+            model._core.learn(_labelled(self._frame(X, reset=True), labels, weights), False)
+            model.posterior()
         self.model_ = model
-        model.posterior()
         return self
+
+    @contextmanager
+    def _unchanged_by_failure(self) -> Iterator[None]:
+        before = dict(vars(self))
+        try:
+            yield
+        except BaseException:
+            vars(self).clear()
+            vars(self).update(before)
+            raise
 
     def _go_on(self, X: Frame | npt.ArrayLike, labels: _Array, weights: npt.ArrayLike | None) -> Self:
         self.model_._core.learn(_labelled(self._frame(X, reset=False), labels, weights), False)
@@ -99,9 +111,10 @@ class PassglmClassifier(ClassifierMixin, _Estimator):  # type: ignore[misc]
 
     def fit(self, X: Frame | npt.ArrayLike, y: npt.ArrayLike, sample_weight: npt.ArrayLike | None = None) -> Self:
         """Forgets what was learned, and learns these rows in one pass."""
-        labels = _classes(y)
-        self.classes_ = _two(labels)
-        return self._start(X, self._indicators(labels), sample_weight)
+        with self._unchanged_by_failure():
+            labels = _classes(y)
+            self.classes_ = _two(labels)
+            return self._start(X, self._indicators(labels), sample_weight)
 
     def partial_fit(
         self,
@@ -113,8 +126,9 @@ class PassglmClassifier(ClassifierMixin, _Estimator):  # type: ignore[misc]
         """Learns these rows too. The first call needs `classes` unless `y` has both."""
         labels = _classes(y)
         if not self.__sklearn_is_fitted__():
-            self.classes_ = _two(labels if classes is None else np.asarray(classes))
-            return self._start(X, self._indicators(labels), sample_weight)
+            with self._unchanged_by_failure():
+                self.classes_ = _two(labels if classes is None else np.asarray(classes))
+                return self._start(X, self._indicators(labels), sample_weight)
         if classes is not None and not np.array_equal(unique_labels(classes), self.classes_):
             raise ValueError(f"classes must be as in the first call: {self.classes_}")
         return self._go_on(X, self._indicators(labels), sample_weight)

@@ -221,3 +221,8 @@ def test_segments_comparisons_and_draws(shop):
     draws = posterior.samples(2000, prefix="ad=", seed=1)
     assert compared["probability"] == pytest.approx((draws["ad=B"] > draws["ad=A"]).mean(), abs=0.02)
     assert (draws["ad=B"] - draws["ad=A"]).mean() == pytest.approx(compared["a"]["score"] - compared["b"]["score"], abs=0.02)
+
+
+def test_a_categorical_of_integers_is_a_category():
+    frame = pd.DataFrame({"ad": pd.Categorical([17, 23, None, 17]), "y": [1, 0, 0, 1]})
+    assert_frame_equal(coefficients(frame), coefficients(frame.assign(ad=["17", "23", None, "17"])))

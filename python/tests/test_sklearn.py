@@ -60,3 +60,13 @@ def test_partial_fits_add_up_to_one_fit_whatever_the_columns_are_named(shop):
 def test_it_is_cross_validated_in_other_processes(shop):
     scores = cross_val_score(PassglmClassifier(), shop.drop(columns="y"), shop["y"], scoring="roc_auc", cv=2, n_jobs=2)
     assert scores.min() > 0.6
+
+
+def test_a_failed_refit_leaves_the_estimator_as_it_was():
+    X, y = pd.DataFrame({"price": np.arange(100.0)}), np.arange(100) % 3 == 0
+    estimator = PassglmClassifier().fit(X, y)
+    before = estimator.predict_proba(X)
+    with pytest.raises(passglm.EventError):
+        estimator.fit(pd.DataFrame({"size": [1.0, 1e30]}), ["no", "yes"])
+    assert list(estimator.classes_) == [False, True]
+    assert (estimator.predict_proba(X) == before).all()

@@ -42,7 +42,7 @@ impl<'a> Chooser<'a> {
             return Err(SettingError::new("input.action", r#"must name the fields that are chosen, as in ["ad"]"#));
         }
         let random = Xoshiro256PlusPlus::seed_from_u64(seed.unwrap_or_else(fresh_seed));
-        Ok(Self { fitted, parser: JsonParser::new(fitted.spec.event_builder()), random })
+        Ok(Self { fitted, parser: JsonParser::new(fitted.event_builder()), random })
     }
 
     pub fn choose(&mut self, request: &[u8]) -> Result<Choice, Rejection> {

@@ -1,6 +1,7 @@
 //! From a message's bytes to checked events.
 
 pub mod name;
+pub mod spelling;
 
 pub mod event;
 

@@ -86,7 +86,7 @@ fn what_cannot_be_read_for_sure_is_named() {
         (b"a,y\n1,1\n1,2,1\n", "file:3: the row has 3 cells"),
         (b"y,a\n1,b\n0,\"open\n1,c\n1,d\n", "line 3 has a quote that is never closed"),
         (format!("a,y\n{many}oops,1\n").as_bytes(), "file:11: \"oops\" is no number"),
-        (format!("a,y\n{many}NaN,1\n").as_bytes(), "file:11: \"NaN\" is no number"),
+        (format!("a,y\n{many}inf,1\n").as_bytes(), "file:11: \"inf\" is no number"),
         (b"1 1:2\n1 1:inf\n", "file:2: \"1:inf\" is not index:value"),
         (br#"[{"y": 1}, {"y": 7}]"#, "file: item 2: the label"),
         (br#"[{"y": 1}, {"y": 1"#, "cut off"),

@@ -9,6 +9,7 @@ mod demo;
 mod deployment;
 mod effects;
 mod exactly_once;
+mod exports;
 mod families;
 mod features;
 mod files;

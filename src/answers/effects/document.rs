@@ -53,6 +53,7 @@ pub struct Effects<'a> {
 
 pub fn effects<'a>(fitted: &'a Fitted, request: &Request) -> Result<Effects<'a>, NoEffects> {
     request.check()?;
+    let request = &request.respelled(fitted.spec.settings.input.spelling());
     let (name, field) = lookup::field(fitted, "field", &request.field)?;
     let words = Words::new(fitted, request.level);
     let members = Members::of(fitted, name, field, request);

@@ -3,7 +3,7 @@
 use serde::Deserialize;
 
 use super::lookup::NoEffects;
-use crate::math::posterior::Level;
+use crate::{input::spelling::Spelling, math::posterior::Level};
 
 #[derive(Clone, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -48,6 +48,16 @@ impl Request {
             Err(NoEffects::Parameter("without", format!("it takes at most {} values", Self::GREATEST_LIMIT)))
         } else {
             Ok(())
+        }
+    }
+
+    /// With its values as the model writes them.
+    pub(super) fn respelled(&self, spelling: Spelling) -> Self {
+        let respelled = |value: &String| spelling.of(value).into_owned();
+        Self {
+            versus: self.versus.as_ref().map(respelled),
+            without: self.without.iter().map(respelled).collect(),
+            ..self.clone()
         }
     }
 

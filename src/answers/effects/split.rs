@@ -44,7 +44,7 @@ pub(super) fn check(
     };
     let mut values = Vec::<Share>::new();
     for &(value, share) in &stated {
-        let member = own.iter().find(|member| member.value() == value);
+        let member = own.iter().find(|member| member.value() == fitted.spec.settings.input.spelling().of(value));
         let member =
             member.ok_or_else(|| refusal(format!("{} is no common value of {}", quoted(value), quoted(field))))?;
         if values.iter().any(|earlier| earlier.value == value) {

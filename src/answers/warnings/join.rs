@@ -23,9 +23,30 @@ pub fn warnings(fitted: &Fitted) -> Vec<Warning> {
     }
     let latest = fitted.symptoms.latest(&fitted.counts);
     let join = &latest.join;
-    let all =
-        [late(join), unmatched(join, fitted), out_of_order(join, latest.records), skipped(join), late_start(fitted)];
+    let all = [
+        late(join),
+        unmatched(join, fitted),
+        out_of_order(join, latest.records),
+        skipped(join),
+        late_start(fitted),
+        sharing(join, fitted),
+    ];
     all.into_iter().flatten().collect()
+}
+
+fn sharing(counts: &JoinCounts, fitted: &Fitted) -> Option<Warning> {
+    (counts.sharing >= LEAST_CLICKS.max(counts.joined / 10)).then(|| {
+        let text = format!(
+            "several impressions of one moment share a value of join.key ({}), and each gets all its clicks; if a click \
+             names the item that was clicked, add that field to join.key, and if they are copies, set join.deduplicate",
+            key_of(fitted)
+        );
+        Kind::Join.says(text).about("sharing")
+    })
+}
+
+fn key_of(fitted: &Fitted) -> String {
+    Vec::from_iter(fitted.spec.settings.join.key.iter().map(|field| quoted(field))).join(", ")
 }
 
 fn late_start(Fitted { spec, counts, .. }: &Fitted) -> Option<Warning> {
@@ -54,11 +75,10 @@ fn late(counts: &JoinCounts) -> Option<Warning> {
 }
 
 fn unmatched(counts: &JoinCounts, fitted: &Fitted) -> Option<Warning> {
-    let settings = &fitted.spec.settings;
     let unmatched = counts.unmatched();
     let share = counts.unmatched_share()?;
     (unmatched >= LEAST_CLICKS && share > MOST_UNMATCHED).then(|| {
-        let key = Vec::from_iter(settings.join.key.iter().map(|field| quoted(field))).join(", ");
+        let key = key_of(fitted);
         let text = format!(
             "{:.0}% of the latest clicks found no impression, so the rates may be too low; check that both kinds have \
              the same values of join.key ({key}), and that their times are in one zone",

@@ -5,6 +5,7 @@
 mod fit;
 mod join;
 mod stream;
+mod values;
 mod warning;
 
 pub use warning::{Alarms, Kind, Warning};
@@ -13,5 +14,5 @@ use crate::model::fitted::Fitted;
 
 /// Those about the events come first, since they are often the cause of the others.
 pub fn of(fitted: &Fitted) -> Vec<Warning> {
-    [stream::warnings(fitted), join::warnings(fitted), fit::warnings(fitted)].concat()
+    [stream::warnings(fitted), values::warnings(fitted), join::warnings(fitted), fit::warnings(fitted)].concat()
 }

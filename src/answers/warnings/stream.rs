@@ -1,8 +1,10 @@
 //! Warnings about the events, and about the settings that say how to read them.
 
+use std::collections::BTreeMap;
+
 use super::warning::{Kind, Warning};
 use crate::{
-    input::event::{MOST_WARNED_FIELDS, Naming, Role, RoleField, RoleUse, quoted, written_time},
+    input::event::{MOST_WARNED_FIELDS, Naming, Reading, Role, RoleField, RoleUse, quoted, written_time},
     model::{fitted::Fitted, spec::Settings},
 };
 
@@ -19,7 +21,12 @@ pub fn warnings(fitted: &Fitted) -> Vec<Warning> {
     let mut warnings = Vec::from_iter(general.into_iter().filter_map(|warning| warning(fitted)));
     warnings.extend(missing_fields(fitted));
     warnings.extend(fitted.spec.role_fields().iter().filter_map(|one| role(fitted, one)));
-    warnings.extend(fitted.notes.sightings.mixed_fields.iter().map(|field| mixed_field(field)));
+    // Where the numbers came first, those in quotes have been read as numbers too.
+    let mixed = &fitted.notes.sightings.mixed_fields;
+    let kinds = if mixed.is_empty() { BTreeMap::new() } else { fitted.learned_kinds() };
+    warnings.extend(
+        mixed.iter().filter(|field| kinds.get(*field) != Some(&Reading::LearnedNumber)).map(|field| mixed_field(field)),
+    );
     warnings
 }
 

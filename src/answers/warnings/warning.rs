@@ -20,6 +20,7 @@ pub enum Kind {
     MissingField,
     Role,
     MixedField,
+    Values,
     Outlier,
     Search,
     Approximation,

@@ -208,7 +208,7 @@ pub struct InitArgs {
 
 #[derive(Args, Clone)]
 pub struct LabelledArgs {
-    /// Events as JSON, CSV, TSV, Parquet, Avro, LIBSVM or VW text; may be packed with gzip or zstd; - is standard input.
+    /// Events as JSON, CSV, TSV, Parquet, Avro, LIBSVM or VW text; may be packed with gzip or zstd; a folder is read whole; - is standard input.
     #[arg(required = true, value_name = "FILE")]
     pub files: Vec<PathBuf>,
     /// For a join: a file that holds clicks alone, as join.clicks_topic does. May be repeated.
@@ -217,6 +217,9 @@ pub struct LabelledArgs {
     /// For a join: no further click will come, so learn even the impressions whose window reaches past the last one.
     #[arg(long)]
     pub complete: bool,
+    /// Drop each event that has the time of an earlier one, and its value in this field.
+    #[arg(long, value_name = "FIELD")]
+    pub deduplicate: Option<String>,
     #[command(flatten)]
     pub reading: ReadingArgs,
 }
@@ -282,7 +285,7 @@ pub struct MergeArgs {
 
 #[derive(Args)]
 pub struct PredictArgs {
-    /// Events as JSON, CSV, TSV, Parquet, Avro, LIBSVM or VW text, with or without labels; may be packed with gzip or zstd; - is standard input.
+    /// Events as JSON, CSV, TSV, Parquet, Avro, LIBSVM or VW text, with or without labels; may be packed with gzip or zstd; a folder is read whole; - is standard input.
     pub file: PathBuf,
     /// A checkpoint file, a daemon's state directory, or a file from GET /model.
     #[arg(long)]

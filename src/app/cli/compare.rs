@@ -16,7 +16,7 @@ pub fn run(CompareArgs { checkpoint, a, b, missing, interval }: &CompareArgs) ->
     let solved = Solved::open(checkpoint)?;
     let (fitted, asking) = (&solved.fitted, Asking { level: interval.level, missing: *missing, ..Asking::default() });
     asking.check(fitted).map_err(|error| SettingError::new("--missing", error.to_string()))?;
-    let (mut parser, mut events) = (JsonParser::new(fitted.spec.event_builder()), Events::default());
+    let (mut parser, mut events) = (JsonParser::new(fitted.event_builder()), Events::default());
     for (name, event) in [("A", a), ("B", b)] {
         let context = Context::dated(Purpose::Predict, wall_clock::milliseconds());
         parser.parse(event.as_bytes(), context, &mut events).map_err(|error| SettingError::new(name, error.message))?;

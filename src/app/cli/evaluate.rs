@@ -47,7 +47,7 @@ pub fn run(arguments: &EvaluateArgs) -> anyhow::Result<()> {
     Ok(writeln!(io::stdout(), "{text}")?)
 }
 
-fn read(files: Files<'_>) -> anyhow::Result<Vec<Events>> {
+fn read(files: Files) -> anyhow::Result<Vec<Events>> {
     let mut runs = Vec::new();
     files.read(|decoded| {
         runs.push(std::mem::take(&mut decoded.events));

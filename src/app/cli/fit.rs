@@ -27,7 +27,7 @@ pub fn run(arguments: &FitArgs) -> anyhow::Result<()> {
     let target = arguments.checkpoint.as_deref();
     target.map(PendingFile::check).transpose()?;
 
-    let mut files = Labelled::new(&spec, spec.event_builder(), &arguments.input)?;
+    let mut files = Labelled::new(&spec, Spec::event_builder, &arguments.input)?;
     let mut first_pass = Pipelined::new(Learner::new(spec));
     let origins = files.teach(&mut first_pass, arguments.input.reading.bad_lines())?;
     let mut learner = first_pass.into_learner();
@@ -40,7 +40,9 @@ pub fn run(arguments: &FitArgs) -> anyhow::Result<()> {
 }
 
 fn check_passes(spec: &Spec, arguments: &FitArgs) -> Result<(), SettingError> {
-    if let Some(path) = arguments.input.files.iter().find(|path| is_standard_input(path) || !path.is_file()) {
+    if let Some(path) =
+        arguments.input.files.iter().find(|path| is_standard_input(path) || !(path.is_file() || path.is_dir()))
+    {
         let problem = format!("needs files that can be read again, which {} cannot", path.display());
         return Err(SettingError::new("--passes", problem));
     }

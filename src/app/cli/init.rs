@@ -69,7 +69,7 @@ fn survey_files(paths: &[PathBuf], arguments: &InitArgs, input: &InputSettings) 
     let input = InputSettings { label: input.label.clone(), ..builder.settings().clone() };
     let layout = Layout { input, roles: Vec::new(), purpose: Purpose::Predict, kinds: ColumnKinds::default(), ..usual };
     let mut files = Files::new(paths, &layout, builder, BadLines::PassOver)?.without_progress();
-    files.most_events = SAMPLED_EVENTS.div_ceil(paths.len()) as u64;
+    files.most_events = SAMPLED_EVENTS.div_ceil(files.paths.len()) as u64;
     let mut survey = Survey::default();
     files.read(|decoded| {
         add_to_survey(&mut survey, decoded);

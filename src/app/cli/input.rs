@@ -1,6 +1,7 @@
 //! Reading the files named on the command line: pipes, progress, and what to do about bad lines.
 
 use std::{
+    collections::BTreeMap,
     fs::{self, File},
     io::{self, Read},
     path::{Path, PathBuf},
@@ -16,7 +17,10 @@ use crate::{
         pipeline::{Decoded, Pipeline, Remark},
     },
     base::unpack::{Input, unpack},
-    input::event::{Builder, Purpose, quoted},
+    input::{
+        event::{Builder, Purpose, quoted},
+        spelling::Spelling,
+    },
     model::{
         checkpoint::{ColumnKind, Origin},
         learner::Refusal,
@@ -36,8 +40,9 @@ pub enum BadLines {
     PassOver,
 }
 
-pub struct Files<'a> {
-    paths: &'a [PathBuf],
+pub struct Files {
+    /// With each folder's files in its place.
+    pub paths: Vec<PathBuf>,
     layout: Layout,
     builder: Builder,
     bad_lines: BadLines,
@@ -52,10 +57,13 @@ pub struct Files<'a> {
     reportable: u64,
 }
 
-impl<'a> Files<'a> {
+impl Files {
     /// Looks at all the files first, so that a mistyped last name does not waste a long run.
-    pub fn new(paths: &'a [PathBuf], layout: &Layout, builder: Builder, bad_lines: BadLines) -> anyhow::Result<Self> {
-        let (progress, template) = match total_bytes(paths)? {
+    pub fn new(paths: &[PathBuf], layout: &Layout, builder: Builder, bad_lines: BadLines) -> anyhow::Result<Self> {
+        let files_in =
+            |path: &PathBuf| files::files_in(path).with_context(|| format!("cannot read {}", path.display()));
+        let paths = paths.iter().map(files_in).collect::<anyhow::Result<Vec<_>>>()?.concat();
+        let (progress, template) = match total_bytes(&paths)? {
             Some(total) => (ProgressBar::new(total), "{wide_bar} {percent}%, {msg}, {eta} left"),
             None => (ProgressBar::no_length(), "{spinner} {bytes}, {msg}"),
         };
@@ -98,9 +106,20 @@ impl<'a> Files<'a> {
         let is_first_look = self.bad_lines != BadLines::PassOver && purpose.learns();
         let mut pipeline =
             if is_first_look { Pipeline::new(roles.clone(), input, transform) } else { Pipeline::default() };
-        let mut origins = Vec::new();
-        for path in self.paths {
-            origins.extend(self.read_file(path, &mut pipeline, work.clone(), &mut take)?);
+        let may_have_copies = is_first_look && input.copied.is_none();
+        let (mut origins, mut starts) = (Vec::new(), BTreeMap::new());
+        for path in std::mem::take(&mut self.paths) {
+            let is_exact = self.layout.input.spelling() == Spelling::Exact;
+            self.builder.common_fields = if is_exact { Vec::new() } else { files::fields_in(&path) };
+            let origin = self.read_file(&path, &mut pipeline, work.clone(), &mut take)?;
+            if let Some(Origin::File { name, head, .. }) = origin.as_ref().filter(|_| may_have_copies)
+                && let Some(earlier) = starts.insert((head.clone(), self.builder.common_fields.clone()), name.clone())
+            {
+                let advice = "give it once, or drop the copies with --deduplicate";
+                self.progress
+                    .suspend(|| eprintln!("{name} begins just as {earlier} does, so its events count twice; {advice}"));
+            }
+            origins.extend(origin);
         }
         self.progress.finish_and_clear();
         if self.reportable > REPORTED_LINES {

@@ -6,6 +6,7 @@ use indicatif::HumanCount;
 
 use super::{
     args::LabelledArgs,
+    copies::Copies,
     input::{BadLines, Files, Rereadable},
 };
 use crate::{
@@ -39,12 +40,19 @@ struct Join {
 
 impl Labelled {
     /// For a join, this reads the clicks.
-    pub fn new(spec: &Spec, builder: Builder, arguments: &LabelledArgs) -> anyhow::Result<Self> {
-        let layout = arguments.reading.layout(spec);
+    pub fn new(spec: &Spec, builder_of: impl Fn(&Spec) -> Builder, arguments: &LabelledArgs) -> anyhow::Result<Self> {
+        let mut settings = spec.settings.clone();
+        settings.input.copied.clone_from(&arguments.deduplicate);
+        let spec = &*Spec::new(settings)?;
+        let (layout, builder) = (arguments.reading.layout(spec), builder_of(spec));
         let mut labelled = Self { paths: arguments.files.clone(), layout, builder, join: None };
         let settings = &spec.settings.join;
         if !settings.is_on() && !arguments.clicks.is_empty() {
             return Err(SettingError::new("--clicks", "needs join.key and join.window").into());
+        } else if settings.is_on() && arguments.deduplicate.is_some() {
+            return Err(
+                SettingError::new("--deduplicate", "does not go with a join, which has join.deduplicate").into()
+            );
         } else if settings.is_on() && settings.click.is_empty() && arguments.clicks.is_empty() {
             let problem =
                 "must say which records are clicks, as in {event = \"click\"}, unless --clicks names files of them";
@@ -98,15 +106,21 @@ impl Labelled {
         if let Some(join) = &mut self.join {
             join.clicks.begin();
         }
-        Files::new(&self.paths, &self.layout, self.builder.clone(), bad_lines)?.read_with(
+        let mut copies = self.layout.input.copied.as_ref().map(|field| (field, Copies::default()));
+        let origins = Files::new(&self.paths, &self.layout, self.builder.clone(), bad_lines)?.read_with(
             |_| (),
             |decoded, ()| {
                 if let Some(join) = &mut self.join {
                     join.clicks.label(decoded)?;
                 }
+                copies.iter_mut().try_for_each(|(_, copies)| copies.drop_from(decoded))?;
                 take(decoded)
             },
-        )
+        )?;
+        if let Some((field, copies)) = copies.filter(|_| bad_lines != BadLines::PassOver) {
+            eprintln!("{}", copies.report(field)?);
+        }
+        Ok(origins)
     }
 
     fn read_clicks(&self, join: &mut Join, arguments: &LabelledArgs) -> anyhow::Result<()> {

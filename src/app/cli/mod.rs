@@ -5,6 +5,7 @@
 mod args;
 mod choose;
 mod compare;
+mod copies;
 mod effects;
 mod evaluate;
 mod fit;

@@ -40,7 +40,7 @@ pub fn run(arguments: &PolicyArgs) -> anyhow::Result<()> {
     let spec = Spec::new(settings)?;
     let copies = Rereadable::new(&arguments.input.files, u64::MAX)?;
     let input = LabelledArgs { files: copies.paths.clone(), ..arguments.input.clone() };
-    let mut log = Labelled::new(&spec, spec.builder().for_policy(&spec.settings.join), &input)?;
+    let mut log = Labelled::new(&spec, |spec| spec.builder().for_policy(&spec.settings.join), &input)?;
 
     let mut actions = Actions::new(spec.clone());
     // If no event is usable, the next reading says why.

@@ -52,10 +52,7 @@ pub fn run(arguments: &PredictArgs) -> anyhow::Result<()> {
     let asking =
         Asking { level: arguments.interval.level, missing, explain, sample, seed: seed.or(sample.then(fresh_seed)) };
     asking.check(&fitted).map_err(|error| SettingError::new("--explain, --missing", error.to_string()))?;
-    let spec = &match &arguments.id {
-        Some(id) => copying(&fitted, id)?,
-        None => fitted.spec.clone(),
-    };
+    let spec = &reading_spec(&fitted, arguments.id.as_deref())?;
     let layout =
         Layout { purpose: Purpose::Predict, kinds: learned_kinds(&fitted, &origins), ..arguments.reading.layout(spec) };
     let paths = std::slice::from_ref(&arguments.file);
@@ -81,15 +78,16 @@ pub fn run(arguments: &PredictArgs) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// The model's settings, under which each event also keeps its id. That is a feature only if it was learned as one.
-fn copying(fitted: &Fitted, id: &str) -> Result<Arc<Spec>, SettingError> {
+/// The model's settings, under which each event also keeps any `id`. That is a feature only if it was learned as one.
+fn reading_spec(fitted: &Fitted, id: Option<&str>) -> Result<Arc<Spec>, SettingError> {
     let mut settings = fitted.spec.settings.clone();
-    let name = settings.input.feature_name(id);
-    let is_named = settings.transform.named_fields(&settings.input).iter().any(|(_, field)| *field == name);
-    if fitted.encoder.vocabulary().is_some() && !(is_named || fitted.traffic.fields.contains_key(&name)) {
-        settings.input.ignore.push(name);
-    }
-    settings.input.copied = Some(id.to_owned());
+    let is_used = |name: &String| {
+        let is_named = settings.transform.named_fields(&settings.input).iter().any(|(_, field)| field == name);
+        is_named || fitted.encoder.vocabulary().is_none() || fitted.traffic.fields.contains_key(name)
+    };
+    let unused = id.map(|id| settings.input.feature_name(id)).filter(|name| !is_used(name));
+    settings.input.ignore.extend(unused);
+    (settings.input.copied, settings.input.learned) = (id.map(String::from), fitted.learned_kinds());
     Spec::new(settings)
 }
 

@@ -62,7 +62,7 @@ impl Daemon {
         config.check_topics()?;
         config.metrics.check()?;
         // A bad schema file or certificate is refused before the state directory is touched.
-        Transcoder::new(&config.registry, &config.schema)?;
+        Transcoder::new(&config.registry, &config.schema, config.input.spelling())?;
         let addresses = config.http.check()?;
 
         let (store, stored) = Store::open(&config.checkpoint.dir)?;

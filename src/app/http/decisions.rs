@@ -18,7 +18,7 @@ use super::{
 };
 use crate::{
     answers::report::{Asking, Drawing},
-    input::event::Purpose,
+    input::{decode::JsonParser, event::Purpose},
     math::posterior::Level,
     model::fitted::Missing,
 };
@@ -38,7 +38,7 @@ pub async fn predict(
     asking.check(fitted).map_err(ApiError::bad_request)?;
     let answer = || {
         let body = Body::split(&bytes)?;
-        let (events, _) = body.parse(&api.parser, Purpose::Predict, deadline)?;
+        let (events, _) = body.parse(&JsonParser::new(fitted.event_builder()), Purpose::Predict, deadline)?;
         let in_time = events.iter().take_while(|_| deadline.check().is_ok());
         let predictions = Vec::from_iter(in_time.map(asking.answering(fitted)));
         if predictions.len() < events.len() {
@@ -71,7 +71,11 @@ pub async fn compare(
     let asking = Asking { level, missing, ..Asking::default() };
     asking.check(&solved.fitted).map_err(ApiError::bad_request)?;
     let answer = || {
-        let (events, _) = Body::split_pair(&bytes)?.parse(&api.parser, Purpose::Predict, deadline)?;
+        let (events, _) = Body::split_pair(&bytes)?.parse(
+            &JsonParser::new(solved.fitted.event_builder()),
+            Purpose::Predict,
+            deadline,
+        )?;
         Ok(Json(asking.compare(&solved.fitted, &events)).into_response())
     };
     api.work(answer).await

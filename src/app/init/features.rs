@@ -82,7 +82,9 @@ fn decide(path: &str, field: &Field, events: usize, label: &Label) -> (Decision,
         return ignore("times; transform.hour and transform.weekday can make use of them");
     }
     let Some(numbers) = field.as_numbers() else {
-        return if never_repeats {
+        return if field.has_encoded_decimals() {
+            ignore("decimals in base64, without their schema; Debezium's decimal.handling.mode = double writes numbers")
+        } else if never_repeats {
             ignore("its values do not repeat")
         } else if field.texts.keys().any(|text| text.chars().count() >= SURVEYED_CHARACTERS) {
             ignore("long text")

@@ -19,8 +19,10 @@ use crate::{
     },
 };
 
-/// Of a key's values among the impressions, at least this share are distinct.
+/// Of a key's values among the impressions, at least this share are distinct. One that is named like an id may be shared by
+/// a page of items, or by copies.
 const LEAST_DISTINCT: f64 = 0.9;
+const LEAST_DISTINCT_IDS: f64 = 0.05;
 /// So many clicks with an impression show a key, or half of all clicks if those are fewer.
 const LEAST_SHARED: usize = 10;
 /// A word that starts so names an impression.
@@ -84,15 +86,13 @@ pub fn find(
         let problem = "must say which events are clicks, as in {event = \"click\"}, unless join.clicks_topic or --clicks names where they are";
         let Kinds { field, impression, click } =
             kinds(survey).ok_or_else(|| SettingError::new("join.click", problem))?;
-        let condition = |value: &str| serde_json::from_value::<Condition>(json!({&field: value})).expect("it is one");
         let seen = format!("{} and {} share a key", quoted(&impression), quoted(&click));
         proposal.tell(&field, &seen, "the two are joined");
         proposal.set("join.click", json!({&field: click}), "these give the label");
-        settings.click = condition(&click);
-        if settings.impression.is_empty() {
-            proposal.set("join.impression", json!({&field: impression}), "these are learned from");
-            settings.impression = condition(&impression);
-        }
+        settings.click = serde_json::from_value(json!({&field: click})).expect("it is a condition");
+    }
+    if clicks.is_none() && settings.impression.is_empty() {
+        find_impressions(survey, &mut settings, proposal);
     }
     let are_clicks = if settings.click.is_empty() { BTreeSet::new() } else { meeting(survey, &settings.click) };
     let impressions = survey.select(&Vec::from_iter(&meeting(survey, &settings.impression) - &are_clicks));
@@ -104,11 +104,13 @@ pub fn find(
     if !settings.is_on() {
         let problem = "must name the field that an impression and its clicks have in common; the sample shows none";
         let key = best_key(&impressions, &clicks).ok_or_else(|| SettingError::new("join.key", problem))?;
-        proposal.set("join.key", key.of_impressions.as_str(), "an impression and its clicks have it in common");
-        if key.of_clicks != key.of_impressions {
-            proposal.set("join.click_key", key.of_clicks.as_str(), "the same in the clicks");
-        }
         (settings.key, settings.click_key) = (vec![key.of_impressions], vec![key.of_clicks]);
+        complete_key(&impressions, &clicks, &mut settings, proposal);
+        let written = |fields: &[String]| if let [one] = fields { json!(one) } else { json!(fields) };
+        proposal.set("join.key", written(&settings.key), "an impression and its clicks have it in common");
+        if settings.click_key != settings.key {
+            proposal.set("join.click_key", written(&settings.click_key), "the same in the clicks");
+        }
     }
 
     let by_key: BTreeMap<_, _> = keys(&impressions, &settings.key).map(|(event, key)| (key, event)).collect();
@@ -174,7 +176,10 @@ fn best_key(impressions: &Survey, clicks: &Survey) -> Option<Key> {
     let mut found = Vec::new();
     for (path, field) in impressions.fields.iter().filter(|(path, field)| may_be_key(impressions, path, field)) {
         let values = field.values();
-        if (values.len() as f64) < LEAST_DISTINCT * field.events as f64 {
+        let distinct = values.len() as f64 / field.events as f64;
+        if distinct < LEAST_DISTINCT
+            && (distinct < LEAST_DISTINCT_IDS || !looks_like_id(path) || !are_together(&values))
+        {
             continue;
         }
         for (click_path, click_values) in &of_clicks {
@@ -187,6 +192,71 @@ fn best_key(impressions: &Survey, clicks: &Survey) -> Option<Key> {
     }
     let most = found.iter().map(|(_, key)| key.shared).max()?;
     found.into_iter().filter(|(_, key)| 2 * key.shared > most).max_by_key(|(merit, _)| *merit).map(|(_, key)| key)
+}
+
+/// Whether the events that share a value mostly follow each other, unlike those of a user or an item; or few have a copy.
+fn are_together(values: &BTreeMap<String, Vec<usize>>) -> bool {
+    let is_together =
+        |events: &&Vec<usize>| events.len() <= 2 || events[events.len() - 1] - events[0] < 4 * events.len();
+    10 * values.values().filter(is_together).count() > 9 * values.len()
+}
+
+/// Where several impressions share the key: a field that tells them apart and that the clicks have too, or else they are copies.
+fn complete_key(impressions: &Survey, clicks: &Survey, settings: &mut JoinSettings, proposal: &mut Proposal<'_>) {
+    let distinct =
+        |fields: &[String]| keys(impressions, fields).map(|(_, key)| key).collect::<BTreeSet<_>>().len() as f64;
+    let enough = LEAST_DISTINCT * impressions.events as f64;
+    let key = settings.key[0].clone();
+    let own = distinct(&settings.key);
+    if own >= enough {
+        return;
+    }
+    let in_both = |(path, field): &(&String, &Field)| clicks.fields.contains_key(*path) && !field.is_time(path);
+    let mut others = impressions.fields.iter().filter(in_both).map(|(path, _)| path.clone());
+    if let Some(item) = others.find(|path| distinct(&[key.clone(), path.clone()]) >= enough) {
+        proposal.tell(&item, &format!("it tells apart the impressions with one {}", quoted(&key)), "part of the key");
+        settings.key.push(item.clone());
+        settings.click_key.push(item);
+        return;
+    }
+    let is_of_content = |field: &&Field| {
+        field.numbers.is_empty() && field.cells() == field.events && 2 * field.texts.len() < field.events
+    };
+    let contents = impressions.fields.iter().filter(|(_, field)| is_of_content(field)).map(|(path, _)| path.clone());
+    if distinct(&Vec::from_iter(contents.chain([key.clone()]))) <= 1.02 * own {
+        proposal.tell(&key, "many impressions come twice", "the copies are dropped");
+        proposal.set("join.deduplicate", true, "many impressions come twice");
+    }
+}
+
+/// For clicks that one field's value tells from the other events: the value of those that are their impressions.
+fn find_impressions(survey: &Survey, settings: &mut JoinSettings, proposal: &mut Proposal<'_>) {
+    let Some(path) = settings.click.keys().next().map(|field| dotted(field)).filter(|_| settings.click.len() == 1)
+    else {
+        return;
+    };
+    let clicks = survey.select(&Vec::from_iter(meeting(survey, &settings.click)));
+    let mut others = survey.fields.get(&path).map(Field::values).unwrap_or_default();
+    others.retain(|value, _| settings.click.values().all(|wanted| !wanted.has_text(value)));
+    if others.len() > MOST_KINDS {
+        return;
+    }
+    let merit = |(value, events): &(&String, &Vec<usize>)| {
+        let shared = best_key(&survey.select(events), &clicks).map_or(0, |key| key.shared);
+        (shared > 0, names_impression(value), shared, events.len())
+    };
+    let Some((impression, _)) = others.iter().max_by_key(merit) else { return };
+    let left_out =
+        Vec::from_iter(others.keys().filter(|value| *value != impression).map(|value| quoted(value))).join(", ");
+    if !left_out.is_empty() {
+        proposal.tell(
+            &path,
+            &format!("{} are the impressions", quoted(impression)),
+            &format!("it leaves out {left_out}"),
+        );
+    }
+    proposal.set("join.impression", json!({&path: impression}), "these are learned from");
+    settings.impression = serde_json::from_value(json!({&path: impression})).expect("it is a condition");
 }
 
 fn is_once_in_most(field: &Field, survey: &Survey) -> bool {

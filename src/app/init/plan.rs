@@ -62,7 +62,7 @@ pub fn propose(
         return Ok(proposal.to_string());
     }
 
-    if structure::find_changes(&sample, &config.input, &mut proposal)? {
+    if structure::find_changes(&sample, &config, &mut proposal)? {
         adopt(&mut config, &proposal)?;
         sample = survey(&config.input)?;
     }

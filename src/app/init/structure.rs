@@ -6,10 +6,11 @@ use serde_json::json;
 use super::{label, proposal::Proposal};
 use crate::{
     base::setting::SettingError,
+    config::Config,
     input::{
-        decode::{KEY_NAMES, VALUE_NAMES},
+        decode::{CONNECT_DECIMAL, KEY_NAMES, VALUE_NAMES, VARIABLE_DECIMAL},
         event::{InputSettings, dotted, quoted},
-        survey::Survey,
+        survey::{Field, Survey},
     },
 };
 
@@ -25,7 +26,24 @@ pub fn find(survey: &Survey, input: &mut InputSettings, proposal: &mut Proposal<
         input.events = list;
         return true;
     }
-    let before = input.json.len() + input.pairs.len();
+    let is_decimal =
+        |field: &Field| [CONNECT_DECIMAL, VARIABLE_DECIMAL].iter().any(|name| field.texts.contains_key(*name));
+    if survey.fields.iter().any(|(path, field)| path.starts_with("schema.") && is_decimal(field))
+        && input.connect_schema.is_empty()
+    {
+        proposal.tell("schema", "Kafka Connect's schema, with decimals", "they are read as numbers");
+        proposal.set("input.connect_schema", "schema", "it says how the payload's decimals are written");
+        input.connect_schema = "schema".into();
+        return true;
+    }
+    let opened = |input: &InputSettings| input.json.len() + input.pairs.len() + input.vectors.len();
+    let before = opened(input);
+    for vector in Vec::from_iter(survey.spark_vectors().filter(|vector| !input.vectors.iter().any(|own| own == vector)))
+    {
+        proposal.tell(vector, "a vector of Spark's", "it is read as numbers");
+        proposal.list("input.vectors", vector, "a vector of Spark's");
+        input.vectors.push(vector.to_owned());
+    }
     for (path, field) in &survey.fields {
         let with_json = field.count_texts(|text| text.starts_with("{\"") || text.starts_with("[{"));
         if 2 * with_json > field.cells() && !input.json.contains(path) {
@@ -39,7 +57,7 @@ pub fn find(survey: &Survey, input: &mut InputSettings, proposal: &mut Proposal<
             input.pairs.push(list.to_owned());
         }
     }
-    input.json.len() + input.pairs.len() > before
+    opened(input) > before
 }
 
 /// The list that `path` is the key of, if it has several in an event, and a value beside them.
@@ -65,13 +83,17 @@ fn batch(survey: &Survey, input: &InputSettings) -> Option<String> {
 
 /// For the records of a database's changes, in which one row can come several times. Proposes a filter that passes over
 /// deletions, and says whether it has. With updates, the user must choose.
-pub fn find_changes(survey: &Survey, input: &InputSettings, proposal: &mut Proposal<'_>) -> Result<bool, SettingError> {
+pub fn find_changes(survey: &Survey, config: &Config, proposal: &mut Proposal<'_>) -> Result<bool, SettingError> {
     let operations = survey.fields.iter().find(|(path, field)| {
         path.rsplit('.').next().is_some_and(|name| name.trim_start_matches('_') == "op")
             && field.texts.keys().all(|text| OPERATIONS.contains(&text.as_str()))
             && field.texts.keys().any(|text| !NEW_ROWS.contains(&text.as_str()))
     });
-    let Some((path, field)) = operations.filter(|_| input.filter.is_empty()) else { return Ok(false) };
+    let is_settled =
+        |path: &str| config.join.click.keys().chain(config.join.impression.keys()).any(|own| dotted(own) == path);
+    let Some((path, field)) = operations.filter(|(path, _)| config.input.filter.is_empty() && !is_settled(path)) else {
+        return Ok(false);
+    };
     if field.texts.contains_key("u") {
         let problem = format!(
             "must say which values of {} to learn from, or an updated row counts again: \"c\" and \"r\" are new rows, \

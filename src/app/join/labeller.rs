@@ -35,6 +35,8 @@ pub struct Labeller {
     takes_zero: bool,
     /// The impression's clicks, as (time, value). It is kept for its capacity.
     found: Vec<(f64, f64)>,
+    /// The key and the time of the last impression that had one.
+    last_clicked: (u64, f64),
 }
 
 impl Labeller {
@@ -45,6 +47,7 @@ impl Labeller {
             is_binary: family.link().is_binary(),
             takes_zero: family.label(0.0).is_ok(),
             found: Vec::new(),
+            last_clicked: (0, f64::NAN),
         }
     }
 
@@ -88,6 +91,10 @@ impl Labeller {
         }
         for click in surplus.iter_mut().rev().take_while(|click| click.fate != Fate::Counted) {
             counts.repeated += u64::from(click.take(counts));
+        }
+        if !self.found.is_empty() {
+            let own = (impression.key, impression.time);
+            counts.sharing += u64::from(std::mem::replace(&mut self.last_clicked, own) == own);
         }
         !self.found.is_empty()
     }

@@ -56,7 +56,7 @@ pub struct MessageParser {
 impl MessageParser {
     pub fn new(config: &Config, builder: Builder) -> Result<Self, SettingError> {
         Ok(Self {
-            transcoder: Transcoder::new(&config.registry, &config.schema)?,
+            transcoder: Transcoder::new(&config.registry, &config.schema, builder.settings().spelling())?,
             wants_key: !builder.settings().key.is_empty(),
             wants_headers: !builder.settings().headers.is_empty(),
             parser: JsonParser::new(builder),

@@ -31,6 +31,9 @@ pub struct JoinCounts {
     pub out_of_order: u64,
     /// Those that were learned as unclicked before the clicks began, where that was no chance.
     pub before_clicks: u64,
+    /// Those that got the click of the impression before them, whose key and time they share.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub sharing: u64,
 }
 
 impl JoinCounts {
@@ -93,7 +96,7 @@ impl JoinCounts {
         rest
     }
 
-    fn sums_mut(&mut self) -> [&mut u64; 9] {
+    fn sums_mut(&mut self) -> [&mut u64; 10] {
         let Self {
             clicks,
             joined,
@@ -104,9 +107,15 @@ impl JoinCounts {
             skipped,
             out_of_order,
             before_clicks,
+            sharing,
             waiting: _,
             delays: _,
         } = self;
-        [clicks, joined, early, repeated, late, duplicates, skipped, out_of_order, before_clicks]
+        [clicks, joined, early, repeated, late, duplicates, skipped, out_of_order, before_clicks, sharing]
     }
+}
+
+/// A cluster's founding id is a digest of these counts, so those that came with version 3 are written only when needed.
+fn is_zero(count: &u64) -> bool {
+    *count == 0
 }

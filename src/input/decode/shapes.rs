@@ -2,6 +2,7 @@
 
 use serde_json::{Map, Value};
 
+use super::encodings::{decode_decimals, of_spark_vector};
 use crate::input::event::{InputSettings, Reason, Rejection, Role, dotted, path_of, quoted};
 
 /// What the two members of a pair may be called.
@@ -23,6 +24,8 @@ pub struct Shapes {
     events: Option<String>,
     json: Vec<String>,
     pairs: Vec<String>,
+    vectors: Vec<String>,
+    connect_schema: String,
     key: Vec<String>,
     headers: Vec<String>,
 }
@@ -30,8 +33,9 @@ pub struct Shapes {
 impl Shapes {
     /// `None` if events are taken as they come.
     pub fn new(settings: &InputSettings) -> Option<Self> {
-        let InputSettings { events, json, pairs, key, headers, .. } = settings;
-        if [events, key, headers].iter().all(|field| field.is_empty()) && json.is_empty() && pairs.is_empty() {
+        let InputSettings { events, json, pairs, vectors, connect_schema, key, headers, .. } = settings;
+        let has_no_list = [json, pairs, vectors].iter().all(|fields| fields.is_empty());
+        if has_no_list && [events, connect_schema, key, headers].iter().all(|field| field.is_empty()) {
             return None;
         }
         // A field among the features may be named as they are, without the field that holds them.
@@ -50,7 +54,15 @@ impl Shapes {
             if field.starts_with('/') { path_of(field) } else { field.split('.').map(String::from).collect() }
         };
         let events = Some(dotted(events)).filter(|path| !path.is_empty());
-        Some(Self { events, json: paths(json), pairs: paths(pairs), key: keys(key), headers: keys(headers) })
+        Some(Self {
+            events,
+            json: paths(json),
+            pairs: paths(pairs),
+            vectors: paths(vectors),
+            connect_schema: connect_schema.clone(),
+            key: keys(key),
+            headers: keys(headers),
+        })
     }
 
     /// The items of the list that `input.events` names, each with the other fields of the message. A message without
@@ -100,7 +112,15 @@ impl Shapes {
                 insert(event, path, value.clone());
             }
         }
+        if let Some(schema) =
+            event.get_mut(&self.connect_schema).filter(|_| !self.connect_schema.is_empty()).map(Value::take)
+        {
+            event.get_mut("payload").into_iter().for_each(|payload| decode_decimals(&schema, payload));
+        }
         self.open_json(event);
+        for path in &self.vectors {
+            visit(event, path, &mut |field| *field = of_spark_vector(field).unwrap_or_else(|| field.take()));
+        }
         for path in &self.pairs {
             visit(event, path, &mut |list| {
                 if let Some(object) =

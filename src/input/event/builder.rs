@@ -76,6 +76,8 @@ pub struct Builder {
     watched: Vec<Watched>,
     fields: Fields,
     buffers: Box<RunBuffers>,
+    /// As (field, value). Every event has these, unless it has its own.
+    pub common_fields: Vec<(String, String)>,
 }
 
 /// All that the settings say about events.
@@ -124,7 +126,8 @@ impl Builder {
             skew,
         };
         let watched = vec![Watched::default(); rules.watched_fields];
-        Ok(Self { recipe: Arc::new(recipe), watched, fields: Fields::new(rules), buffers: Box::default() })
+        let (recipe, fields) = (Arc::new(recipe), Fields::new(rules));
+        Ok(Self { recipe, watched, fields, buffers: Box::default(), common_fields: Vec::new() })
     }
 
     /// For a look at events before it is known what their fields mean: every field is a feature, and no value is too
@@ -191,10 +194,14 @@ impl Builder {
         events: &mut Events,
         fill: impl FnOnce(&mut Draft<'_>) -> Result<(), Rejection>,
     ) -> Result<Built, Rejection> {
-        let Self { recipe, watched, fields, buffers } = self;
+        let Self { recipe, watched, fields, buffers, common_fields } = self;
         let mut draft = Draft::new(&recipe.rules, watched, fields, buffers, OpenEvent::new(events), context.purpose);
+        common_fields.iter().for_each(|(field, value)| draft.watch_common(field, value));
         match fill(&mut draft) {
-            Ok(()) => recipe.finish(&mut draft, context),
+            Ok(()) => {
+                common_fields.iter().for_each(|(field, value)| draft.give_common(field, value));
+                recipe.finish(&mut draft, context)
+            }
             Err(rejection) => {
                 draft.event.discard();
                 Err(rejection)
@@ -336,6 +343,9 @@ impl Recipe {
 
     #[inline(always)]
     fn count_roles(&self, draft: &mut Draft<'_>, unlisted: u16) {
+        if draft.event.sightings().events == 0 && draft.roles.has(Role::Features) {
+            draft.event.sightings().beside_features = draft.fields.beside_features().map(String::from).collect();
+        }
         let (sightings, lookout) = (draft.event.sightings(), &mut draft.fields.lookout);
         for role in Role::ALL {
             if draft.roles.has(role) {

@@ -6,13 +6,15 @@ use super::{
     fields::{Cursor, FieldId, Fields, Form},
     open::OpenEvent,
     purpose::{MessageKind, Purpose},
+    reading::Reading,
     rejection::{Reason, Rejection, quoted},
     roles::{Role, Roles, Scalar},
-    rules::{Reading, Rule, Rules, Step},
+    rules::{Rule, Rules, Step},
     span::Span,
     template::RunBuffers,
     watched::Watched,
 };
+use crate::input::spelling::{self, AsNumber, Spelling};
 
 /// A message about a missing label names at most so many of the event's fields.
 const MOST_LISTED_FIELDS: usize = 30;
@@ -49,6 +51,11 @@ impl<'a> Draft<'a> {
         fields.begin_event();
         let columns = fields.enter(FieldId::COLUMNS);
         Self { rules, event, roles: Roles::default(), watched, fields, buffers, columns, purpose, fault: None }
+    }
+
+    #[inline(always)]
+    pub fn spelling(&self) -> Spelling {
+        self.rules.settings.spelling()
     }
 
     /// Whether an object has had a key twice.
@@ -154,7 +161,10 @@ impl<'a> Draft<'a> {
         }
         match (value, rule.reading) {
             (Scalar::Null, _) => {}
-            (Scalar::Text(text), Reading::Numeric) => self.add_quoted_number(field, text.text(), item),
+            (Scalar::Text(text), Reading::Numeric | Reading::LearnedNumber) => {
+                self.add_quoted_number(field, text, item)
+            }
+            (_, Reading::Truth { is_short }) => self.add_truth(field, value, is_short),
             (Scalar::Text(text), _) => self.add_text(field, text),
             (_, Reading::Categorical) => self.add_as_category(field, value),
             (Scalar::Bool(truth), _) => self.add_number(field, f64::from(truth), item),
@@ -194,14 +204,28 @@ impl<'a> Draft<'a> {
     }
 
     #[inline(never)]
-    fn add_quoted_number(&mut self, field: FieldId, text: &str, item: Option<u32>) {
-        match text.trim().parse::<f64>() {
-            Ok(number) if number.is_finite() => self.add_number(field, number, item),
-            _ if text.trim().is_empty() => {}
-            _ => {
-                self.refuse(field, Reason::BadFeature, format_args!("is {}, but input.numeric lists it", quoted(text)))
+    fn add_quoted_number(&mut self, field: FieldId, text: Span<'_>, item: Option<u32>) {
+        match spelling::as_number(text.text()) {
+            AsNumber::Number(number) => self.add_number(field, number, item),
+            AsNumber::Absent => {}
+            AsNumber::Other if self.fields.get(field).rule.reading == Reading::LearnedNumber => {
+                self.add_text(field, text)
+            }
+            AsNumber::Other => {
+                let problem = format_args!("is {}, but input.numeric lists it", quoted(text.text()));
+                self.refuse(field, Reason::BadFeature, problem);
             }
         }
+    }
+
+    #[inline(never)]
+    fn add_truth(&mut self, field: FieldId, value: Scalar<'_>, is_short: bool) {
+        value.spelled(|text| match spelling::as_number(text.text()) {
+            AsNumber::Number(truth @ (0.0 | 1.0)) => {
+                self.add_category(field, spelling::spellings_of(truth == 1.0)[usize::from(is_short)].into());
+            }
+            _ => self.add_text(field, text),
+        });
     }
 
     #[inline(always)]
@@ -210,7 +234,12 @@ impl<'a> Draft<'a> {
             self.fields.note_form(field, Form::Quoted);
         }
         let is_cut = text.length > SURVEYED_CHARACTERS && self.rules.is_survey;
-        self.add_category(field, if is_cut { shortened(text.text()).into() } else { text });
+        if is_cut || spelling::may_change(text.bytes()) {
+            let text = self.spelling().of(if is_cut { shortened(text.text()) } else { text.text() });
+            self.add_category(field, (*text).into());
+        } else {
+            self.add_category(field, text);
+        }
     }
 
     #[inline(never)]

@@ -131,6 +131,11 @@ impl Events {
         &self.sightings
     }
 
+    /// Of each event, or NaN.
+    pub fn times(&self) -> impl Iterator<Item = f64> {
+        self.records.iter().map(|record| record.response.time.unwrap_or(f64::NAN))
+    }
+
     pub fn get(&self, index: usize) -> Event<'_> {
         self.event(index, |names| as_text(&self.names[names]))
     }

@@ -3,15 +3,19 @@
 //! It gives what [`Draft::key`] and [`Draft::value`] would, and declines all else. It hardly makes a call, and writes to buffers
 //! of a fixed size, so that the compiler can keep its state in registers.
 
+use wide::u8x16;
+
 use super::{
     draft::Draft,
     fields::{FieldId, Form, GUESSES, Known},
     nested::Object,
     open::{MAX_BYTES_OF_NAMES, MAX_FEATURES},
-    rules::{MAX_MAGNITUDE, Reading},
+    reading::Reading,
+    rules::MAX_MAGNITUDE,
     span::Span,
     template::{MOST_BYTES, MOST_FEATURES, RunBuffers, SHORT},
 };
+use crate::input::spelling::{has_doubtful_ends, unified};
 
 pub struct ExpectedKeys<'d> {
     known: &'d mut [Known],
@@ -74,7 +78,10 @@ impl ExpectedKeys<'_> {
     pub fn text(&mut self, id: FieldId, bytes: &[u8; SHORT], length: usize) -> Option<()> {
         let known = self.known.get(id.index())?;
         let is_number = || Span { onwards: bytes, length }.is_number();
-        if known.rule.reading == Reading::Numeric || (known.is_news[Form::Quoted as usize] && is_number()) {
+        if known.rule.reading.converts_text() || (known.is_news[Form::Quoted as usize] && is_number()) {
+            return None;
+        }
+        if may_be_respelled(bytes, length) && is_respelled(&bytes[..length]) {
             return None;
         }
         self.push(id, Some((bytes, length)), 1.0)
@@ -87,7 +94,7 @@ impl ExpectedKeys<'_> {
         if known.rule.reading == Reading::Categorical {
             let is_as_spelled = number.is_sign_positive() && !has_point(&bytes[..length]);
             if is_as_spelled { self.push(id, Some((bytes, length)), 1.0) } else { None }
-        } else if known.is_news[Form::Bare as usize] {
+        } else if known.is_news[Form::Bare as usize] || matches!(known.rule.reading, Reading::Truth { .. }) {
             None
         } else {
             self.push(id, None, number)
@@ -121,4 +128,18 @@ impl ExpectedKeys<'_> {
 #[inline(never)]
 fn has_point(number: &[u8]) -> bool {
     number.contains(&b'.')
+}
+
+/// The text is the first `length` of the bytes. Of a shorter one than two bytes, others are looked at, which does no harm.
+#[inline(always)]
+fn may_be_respelled(bytes: &[u8; SHORT], length: usize) -> bool {
+    let high_bits = |half: usize| u8x16::new(bytes.as_chunks::<16>().0[half]).to_bitmask();
+    let ascii = (high_bits(0) | high_bits(1) << 16).trailing_zeros() as usize;
+    let from_end = |back: usize| bytes[length.wrapping_sub(back) % SHORT];
+    (ascii < length) | has_doubtful_ends(bytes[0], [from_end(2), from_end(1)])
+}
+
+#[inline(never)]
+fn is_respelled(text: &[u8]) -> bool {
+    !std::str::from_utf8(text).is_ok_and(|text| unified(text) == text)
 }

@@ -9,7 +9,8 @@ use wide::u8x16;
 
 use super::{
     open::{MAX_BYTES_OF_NAMES, MAX_NAME_BYTES},
-    rules::{Reading, Rule, Rules, Step},
+    reading::Reading,
+    rules::{Rule, Rules, Step},
     sightings::Lookout,
     span::{SPAN, Span},
     template::{SHORT, Template},
@@ -143,6 +144,16 @@ impl Fields {
     pub fn top_level(&self) -> impl Iterator<Item = &str> {
         let present = self.top_level.iter().filter(|&&id| self.get(id).object > self.earlier_objects);
         present.map(|&id| self.name(id).text())
+    }
+
+    /// Those of them that would be features, but for the field that holds the features.
+    pub fn beside_features(&self) -> impl Iterator<Item = &str> {
+        let is_unused = |known: &Known| !known.rule.is_special && known.rule.reading != Reading::Ignored;
+        let unused = self
+            .top_level
+            .iter()
+            .filter(move |&&id| self.get(id).object > self.earlier_objects && is_unused(self.get(id)));
+        unused.map(|&id| self.name(id).text())
     }
 
     #[inline(always)]

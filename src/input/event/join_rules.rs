@@ -9,7 +9,7 @@ use super::{
     time,
     watched::{Test, Watched, WatchedFields},
 };
-use crate::family::Family;
+use crate::{family::Family, input::spelling::with_key};
 
 /// All that is kept of a click.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -101,7 +101,7 @@ impl Key {
                 let message = format!("the key {} is missing or empty ({})", quoted(name), self.setting);
                 return Err(Rejection::new(Reason::BadField, message));
             }
-            hash = xxh3_64_with_seed(text.as_bytes(), hash);
+            hash = with_key(text, |bytes| xxh3_64_with_seed(bytes, hash));
         }
         Ok(hash)
     }

@@ -81,6 +81,30 @@ impl Draft<'_> {
         }
     }
 
+    /// Before an event's own fields: shows one that all events have to whatever watches it, which may decide how those are read.
+    #[inline(never)]
+    pub(super) fn watch_common(&mut self, field: &str, value: &str) {
+        let place = self.top_level(field);
+        if let Some(number) = self.fields.get(place.field).rule.watched {
+            self.watch(number, Scalar::text(value));
+        }
+    }
+
+    /// After them: gives it, unless the event has had its own.
+    #[inline(never)]
+    pub(super) fn give_common(&mut self, field: &str, value: &str) {
+        let place = self.top_level(field);
+        let has_role = self.fields.get(place.field).rule.role.is_some_and(|role| self.roles.has(role));
+        if !has_role && self.event.features().iter().all(|feature| self.event.name(feature).field() != field) {
+            self.value(place, Scalar::text(value));
+        }
+    }
+
+    fn top_level(&mut self, field: &str) -> Place {
+        let mut event = self.root();
+        self.key(&mut event, field.into())
+    }
+
     /// Gives a value to the role that it has, and to whatever watches it.
     #[inline]
     fn is_left_for_a_feature(&mut self, place: Place, value: Scalar<'_>) -> bool {

@@ -5,6 +5,7 @@ use std::{collections::BTreeSet, sync::Arc};
 use super::{
     join_rules::JoinRules,
     join_settings::JoinSettings,
+    reading::Reading,
     role_tree::RoleTree,
     roles::Role,
     settings::{InputSettings, Naming, RoleField},
@@ -88,16 +89,6 @@ impl Rule {
             Step::InnerList(index) => format!("{name}.{index}"),
         }
     }
-}
-
-/// How a field's values become features.
-#[derive(Clone, Copy, Default, PartialEq)]
-pub enum Reading {
-    #[default]
-    AsItComes,
-    Categorical,
-    Numeric,
-    Ignored,
 }
 
 /// What the lists of `[input]` say of a name.
@@ -213,7 +204,9 @@ impl Rules {
 fn listings(settings: &InputSettings) -> foldhash::HashMap<String, Listing> {
     // A key may itself start with a slash, so each field is also taken as it is written.
     let names = |field: &String| [field.clone(), settings.feature_name(field)];
-    let mut all = foldhash::HashMap::<_, Listing>::default();
+    let learned =
+        settings.learned.iter().map(|(name, &reading)| (name.clone(), Listing { reading, ..Listing::default() }));
+    let mut all = foldhash::HashMap::from_iter(learned);
     for (fields, reading) in [
         (&settings.numeric, Reading::Numeric),
         (&settings.categorical, Reading::Categorical),

@@ -1,12 +1,16 @@
 //! The `[input]` settings.
 
+use std::collections::BTreeMap;
+
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::{
+    reading::Reading,
     roles::Role,
     values::{Condition, Values},
 };
+use crate::input::spelling::Spelling;
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -45,6 +49,15 @@ pub struct InputSettings {
     /// A field whose text each event keeps, to be shown beside its forecast. It is no setting of the user's.
     #[serde(skip)]
     pub copied: Option<String>,
+    /// How a fitted model has learned each field. It is no setting of the user's either.
+    #[serde(skip)]
+    pub learned: BTreeMap<String, Reading>,
+    /// Unless this is set, a new model unifies the spellings of a value, and a stored one goes on as it was.
+    pub spelling: Option<Spelling>,
+    /// Fields that hold Spark's vectors.
+    pub vectors: Vec<String>,
+    /// The field that holds Kafka Connect's schema of the field `payload` beside it.
+    pub connect_schema: String,
     /// Numeric fields that are really ids.
     pub categorical: Vec<String>,
     /// Fields whose text is read as a number.
@@ -81,6 +94,10 @@ impl Default for InputSettings {
             candidates: None,
             action: Vec::new(),
             copied: None,
+            learned: BTreeMap::new(),
+            spelling: None,
+            vectors: Vec::new(),
+            connect_schema: String::new(),
             categorical: Vec::new(),
             numeric: Vec::new(),
             ignore: Vec::new(),
@@ -138,6 +155,11 @@ impl InputSettings {
         all
     }
 
+    #[inline]
+    pub fn spelling(&self) -> Spelling {
+        self.spelling.unwrap_or_default()
+    }
+
     /// A field as its features are named: `a.b` for `/a/b`, and `site` for `/x/site`.
     pub fn feature_name(&self, field: &str) -> String {
         let name = dotted(field);
@@ -157,9 +179,10 @@ impl InputSettings {
 
     /// Only what shapes and filters messages. No field has a role.
     pub fn for_survey(&self) -> Self {
-        let Self { filter, events, json, pairs, key, headers, ignore, .. } = self.clone();
-        let mut survey =
-            Self { filter, events, json, pairs, key, headers, ignore, label: "\0".into(), ..Self::default() };
+        let Self { filter, events, json, pairs, vectors, connect_schema, key, headers, ignore, spelling, .. } =
+            self.clone();
+        let shaped = Self { events, json, pairs, vectors, connect_schema, key, headers, ..Self::default() };
+        let mut survey = Self { filter, ignore, spelling, label: "\0".into(), ..shaped };
         Role::OPTIONAL.iter().for_each(|&role| survey.set(role, String::new()));
         survey
     }

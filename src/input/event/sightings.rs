@@ -27,6 +27,9 @@ pub struct Sightings {
     /// The first by name of those with numbers both bare and in quotes. They have a place of their own in a checkpoint.
     #[serde(skip)]
     pub mixed_fields: BTreeSet<String>,
+    /// In a run's first event, the fields that were left out for lying beside its features. These are not added up.
+    #[serde(skip)]
+    pub beside_features: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]

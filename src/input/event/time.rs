@@ -55,7 +55,7 @@ fn loosely(text: &str) -> Option<Timestamp> {
         return None;
     }
     let text = text.strip_suffix("UTC").or(text.strip_suffix("GMT")).unwrap_or(text).trim_end();
-    let text = text.replace('/', "-").replace(" +", "+").replace(" -", "-");
+    let text = text.replace('/', "-").replace(" +", "+").replace(" -", "-").replace(" Z", "Z");
     text.parse().ok().or_else(|| Offset::UTC.to_timestamp(text.parse::<DateTime>().ok()?).ok())
 }
 

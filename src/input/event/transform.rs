@@ -64,6 +64,12 @@ impl TransformSettings {
         for (key, fields) in lists {
             named.extend(fields.into_iter().map(|field| (key.to_owned(), input.feature_name(field))));
         }
+        for (key, fields) in
+            [("input.json", &input.json), ("input.pairs", &input.pairs), ("input.vectors", &input.vectors)]
+        {
+            let names = fields.iter().map(|field| input.feature_name(field));
+            named.extend(names.map(|name| (key.to_owned(), name.strip_prefix("x.").unwrap_or(&name).to_owned())));
+        }
         for one in input.role_fields(true) {
             // A role that is only confirmed may well be absent from most events.
             if one.naming == Naming::Given && one.role != Role::Label && one.field != one.role.usual_field() {

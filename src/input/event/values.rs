@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::roles::Given;
+use crate::input::spelling::{may_change, unified};
 
 /// Met by an event that has one of these values in each of these fields.
 pub type Condition = BTreeMap<String, Values>;
@@ -25,7 +26,9 @@ impl Values {
     }
 
     pub fn has_text(&self, text: &str) -> bool {
-        self.0.iter().any(|own| own == text)
+        let is_other_spelling =
+            || may_change(text.as_bytes()) && self.0.iter().any(|own| unified(own) == unified(text));
+        self.0.iter().any(|own| own == text) || is_other_spelling()
     }
 
     pub(super) fn has(&self, given: &Given) -> bool {

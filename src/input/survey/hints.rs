@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
-use super::sample::{Field, share_rising};
+use base64::{Engine, prelude::BASE64_STANDARD};
+
+use super::sample::{Field, Survey, share_rising};
 use crate::input::event::{time_of_number, time_of_text};
 
 /// Whole numbers that have no more values are as well read as a category.
@@ -60,6 +62,18 @@ pub fn names_time(word: &str) -> bool {
     ["ts", "time", "timestamp", "tstamp", "datetime", "date", "at", "epoch", "created"].contains(&word)
 }
 
+impl Survey {
+    /// The fields that have the members of Spark's vectors.
+    pub fn spark_vectors(&self) -> impl Iterator<Item = &str> {
+        let has = |vector: &str, member: &str| self.fields.contains_key(&format!("{vector}.{member}"));
+        let kinds = self
+            .fields
+            .iter()
+            .filter(|(_, kind)| kind.texts.is_empty() && kind.numbers.iter().all(|(_, one)| [0.0, 1.0].contains(one)));
+        kinds.filter_map(|(path, _)| path.strip_suffix(".type")).filter(move |vector| has(vector, "values.0"))
+    }
+}
+
 impl Field {
     /// Whether its values are whole numbers, and more than a flag.
     pub fn may_be_codes(&self) -> bool {
@@ -74,6 +88,21 @@ impl Field {
         let Some(numbers) = self.as_numbers().filter(|_| !self.texts.is_empty()) else { return false };
         let has_decimals = numbers.iter().any(|(_, number)| number.fract() != 0.0);
         is_bare_too || (!looks_like_code(path) && (has_decimals || self.texts.len() > FEW_VALUES))
+    }
+
+    /// Whether its texts are a few bytes each in base64, as Kafka Connect writes decimals.
+    pub fn has_encoded_decimals(&self) -> bool {
+        let is_encoded = |text: &str| BASE64_STANDARD.decode(text).is_ok_and(|bytes| (1..=8).contains(&bytes.len()));
+        self.texts.len() > FEW_VALUES
+            && self.count_texts(is_encoded) == self.cells()
+            && 4 * self.count_texts(|text| text.ends_with('=')) > self.cells()
+    }
+
+    /// Whether nearly every event has a value of its own, though some events may have come twice.
+    pub(super) fn may_name_events(&self, path: &str) -> bool {
+        let share = self.values().len() as f64 / self.cells() as f64;
+        self.cells() == self.events
+            && if looks_like_id(path) { share > 0.45 } else { share > 0.9 && self.numbers.is_empty() }
     }
 
     pub fn is_time(&self, path: &str) -> bool {

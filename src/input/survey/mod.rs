@@ -1,6 +1,7 @@
 //! A look at a sample of events, off the hot path. `passglm init` writes settings from it, and `fit` and `serve` tell
 //! the user what may be misread.
 
+mod copies;
 mod hints;
 mod notices;
 mod sample;

@@ -2,7 +2,11 @@
 
 use std::collections::BTreeSet;
 
-use super::{hints::looks_like_id, sample::Survey};
+use super::{
+    copies::Copies,
+    hints::{looks_like_id, names_time, words_of},
+    sample::Survey,
+};
 use crate::input::event::{Events, InputSettings, Naming, Role, RoleField, TransformSettings, quoted};
 
 /// So many events are looked at for fields that may be misread, and so many of each kind are named.
@@ -20,6 +24,12 @@ pub struct Notices {
     /// The fields that each notice has named.
     told_ids: BTreeSet<String>,
     told_amounts: BTreeSet<String>,
+    told_encoded: BTreeSet<String>,
+    /// `None` if the settings say where the features are.
+    told_beside: Option<BTreeSet<String>>,
+    /// Those that may name an event. `None` once copies have been told of, or where they are dropped.
+    id_fields: Option<Vec<String>>,
+    copies: Copies,
 }
 
 impl Notices {
@@ -28,11 +38,37 @@ impl Notices {
         roles.retain(|one| one.role != Role::Label && one.naming != Naming::Unlisted);
         let listed = input.numeric.iter().chain(&input.categorical).map(|field| input.feature_name(field));
         let settled = listed.chain(transform.made_fields(input)).collect();
-        Self { untold: roles, events_to_look_at: LOOKED_AT_EVENTS, settled, ..Self::default() }
+        let (told_beside, id_fields) =
+            (input.features.is_none().then(BTreeSet::new), input.copied.is_none().then(Vec::new));
+        Self { untold: roles, events_to_look_at: LOOKED_AT_EVENTS, settled, told_beside, id_fields, ..Self::default() }
     }
 
     pub fn news(&mut self, events: &Events) -> impl Iterator<Item = String> + use<> {
-        self.of_roles(events).into_iter().chain(self.of_fields(events))
+        let first = [self.of_roles(events), self.of_fields_beside(events)];
+        first.into_iter().flatten().chain(self.of_fields(events)).chain(self.of_copies(events))
+    }
+
+    fn of_fields_beside(&mut self, events: &Events) -> Option<String> {
+        let may_matter =
+            |field: &&String| !looks_like_id(field) && !words_of(field).iter().any(|word| names_time(word));
+        let named = list_new(
+            self.told_beside.as_mut()?,
+            events.sightings().beside_features.iter().filter(may_matter).collect(),
+        )?;
+        Some(format!(
+            "these lie beside \"x\", which holds the features, and so are left out: {named}; to learn from them, move them \
+             there, or set input.features = \"\""
+        ))
+    }
+
+    fn of_copies(&mut self, events: &Events) -> Option<String> {
+        self.id_fields.as_ref()?.first().filter(|_| events.have(Role::Time))?;
+        self.copies.enter(events);
+        let id = quoted(&self.id_fields.take_if(|_| self.copies.are_many())?[0]);
+        Some(format!(
+            "many events come twice, with the same {id}, time and contents, and each counts twice; fit --deduplicate {id} \
+             drops the copies, and under a join so does join.deduplicate"
+        ))
     }
 
     fn of_roles(&mut self, events: &Events) -> Option<String> {
@@ -70,16 +106,34 @@ impl Notices {
                  input.numeric, and the rest in input.categorical"
             )
         });
+        let vectors = Vec::from_iter(self.survey.spark_vectors().map(String::from));
+        let decimals = self
+            .survey
+            .fields
+            .iter()
+            .filter(|(path, field)| field.has_encoded_decimals() && !self.settled.contains(*path));
+        let encoded = decimals.map(|(path, _)| path).chain(&vectors).collect();
+        let of_encoded = list_new(&mut self.told_encoded, encoded).map(|named| {
+            format!(
+                "these look like Spark's vectors or Kafka Connect's decimals, but are not read as numbers: {named}; passglm \
+                 init says how they can be"
+            )
+        });
+        if let Some(ids) = &mut self.id_fields {
+            let fields = self.survey.fields.iter().filter(|(path, field)| field.may_name_events(path));
+            *ids = fields.map(|(path, _)| path.clone()).collect();
+            ids.sort_by_key(|path| (!looks_like_id(path), std::cmp::Reverse(self.survey.fields[path].texts.len())));
+        }
         if self.events_to_look_at == 0 {
             self.survey = Survey::default();
         }
-        of_ids.into_iter().chain(of_amounts).collect()
+        [of_ids, of_amounts, of_encoded].into_iter().flatten().collect()
     }
 }
 
 /// `None` if all of them have been `told`, or enough others.
 fn list_new(told: &mut BTreeSet<String>, fields: Vec<&String>) -> Option<String> {
-    let room = MOST_NAMED_FIELDS - told.len();
+    let room = MOST_NAMED_FIELDS.saturating_sub(told.len());
     let untold = fields.into_iter().filter(|&field| told.insert(field.clone()));
     let new = Vec::from_iter(untold.take(room).map(|field| quoted(field)));
     (!new.is_empty()).then(|| new.join(", "))

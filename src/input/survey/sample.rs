@@ -2,7 +2,10 @@
 
 use std::collections::BTreeMap;
 
-use crate::input::event::{Event, Events, Rejection, Role};
+use crate::input::{
+    event::{Event, Events, Rejection, Role},
+    spelling::means_absent,
+};
 
 /// Later events and fields are not looked at.
 const MOST_CELLS: usize = 4 << 20;
@@ -111,7 +114,7 @@ impl Field {
     /// All its values in the order of their events, if each is a number, bare or in quotes. `007` is none.
     pub fn as_numbers(&self) -> Option<Vec<(usize, f64)>> {
         let mut numbers = self.numbers.clone();
-        for (text, events) in self.texts.iter().filter(|(text, _)| !text.trim().is_empty()) {
+        for (text, events) in self.texts.iter().filter(|(text, _)| !means_absent(text.trim())) {
             let is_code = matches!(text.as_bytes(), [b'0', b'0'..=b'9', ..]);
             let number = text.trim().parse().ok().filter(|number: &f64| number.is_finite() && !is_code)?;
             numbers.extend(events.iter().map(|&event| (event, number)));

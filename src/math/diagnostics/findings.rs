@@ -16,6 +16,8 @@ const SUSPICIOUS_LOSS: f64 = 0.6;
 const COPY: f64 = 0.9999;
 /// In standard deviations. A prior that is centred on zero cannot reach so far.
 const FAR_FROM_ZERO: f64 = 100.0;
+/// A smaller label may be the sum of the others by chance.
+const LEAST_TOTAL: f64 = 30.0;
 const LEAST_RECORDS: usize = 100;
 /// With fewer records for each coefficient, residuals are much smaller than the noise.
 const RECORDS_PER_COLUMN: usize = 5;
@@ -30,6 +32,8 @@ pub struct Findings {
     pub typical_residual: Option<f64>,
     /// Under the log link, the labels' variance around their means as a multiple of the family's.
     pub dispersion: Option<f64>,
+    /// What one record has in its label, if that is the sum of all the others'.
+    pub total: Option<f64>,
     /// The diagonal of A.
     pub curvatures: Vec<f64>,
 }
@@ -51,7 +55,7 @@ impl Findings {
     pub fn new(solved: &Solved<'_>, names: &[NameBuf], curvatures: Vec<f64>, quality: Option<&Quality>) -> Self {
         let link = solved.family.link();
         let records = solved.sample.records.len();
-        let mut findings = Self { curvatures, ..Self::default() };
+        let mut findings = Self { curvatures, total: total(&solved.sample.records), ..Self::default() };
         if records < LEAST_RECORDS {
             return findings;
         }
@@ -139,4 +143,15 @@ fn dispersion(Solved { family, sample, posterior, .. }: &Solved<'_>) -> f64 {
         curvatures += record.sampling_weight * curvature;
     }
     squares / curvatures
+}
+
+fn total(records: &[SampledRecord]) -> Option<f64> {
+    let sum = |record: &SampledRecord| record.label * record.weight;
+    let greatest = records.iter().max_by(|a, b| sum(a).total_cmp(&sum(b))).filter(|_| records.len() > 2)?;
+    let is_half =
+        |part: fn(&SampledRecord) -> f64| (records.iter().map(part).sum::<f64>() / part(greatest) - 2.0).abs() < 1e-6;
+    let weights_fit = is_half(|record| record.weight) || records.iter().all(|record| record.weight == 1.0);
+    let is_whole = records.iter().all(|record| record.sampling_weight == record.weight);
+    (sum(greatest) >= LEAST_TOTAL && is_half(sum) && weights_fit && is_whole)
+        .then(|| (1e6 * sum(greatest)).round() / 1e6)
 }

@@ -11,6 +11,7 @@ use super::{
 use crate::input::{
     event::Event,
     name::{Name, NameBuf, key_of},
+    spelling::Spelling,
 };
 
 /// A repeated name is one coefficient, not two. The search for it is bounded, since events can be very wide.
@@ -105,14 +106,16 @@ impl Encoder {
 
     /// Appends the event's row, and gives each new name a place. Under the named encoding that may lie beyond the last
     /// column, until [`Vocabulary::assign_columns`] says where it goes.
-    pub fn learn(&mut self, event: &Event<'_>, builder: &mut RowBuilder, rows: &mut Rows) {
+    pub fn learn(&mut self, event: &Event<'_>, spelling: Spelling, builder: &mut RowBuilder, rows: &mut Rows) {
         if self.intercept {
             rows.push(0, 1.0);
         }
         let features = event.features.iter();
         let mut repeats = Repeats::Possible;
         match &mut self.columns {
-            Columns::Named(vocabulary) | Columns::Tailed(vocabulary) => repeats = vocabulary.push_cells(event, rows),
+            Columns::Named(vocabulary) | Columns::Tailed(vocabulary) => {
+                repeats = vocabulary.push_cells(event, spelling, rows)
+            }
             Columns::Hashed { hashing, .. } if !hashing.projects() => {
                 rows.extend(features.map(|feature| hashing.cell(feature.key, feature.value)));
             }

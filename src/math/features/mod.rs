@@ -8,6 +8,7 @@ mod frequencies;
 mod hashing;
 mod head;
 mod key_index;
+mod kinds;
 mod name_table;
 mod places;
 mod relabeling;

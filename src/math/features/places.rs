@@ -5,12 +5,14 @@
 
 use super::{
     key_index::KeyIndex,
+    kinds::Reread,
     name_table::NameTable,
     rows::{Repeats, Rows},
 };
 use crate::input::{
     event::Event,
     name::{Name, NameBuf},
+    spelling::Spelling,
 };
 
 /// About what a waiting name costs besides its text: its entries in the table and in the index.
@@ -99,7 +101,7 @@ impl Places {
     /// Adds the event's features to the unfinished row, each at its [place](Self::place). Every number has its value written
     /// out, and the plain categories come last.
     #[inline(always)]
-    pub fn push_cells(&mut self, event: &Event<'_>, rows: &mut Rows) -> Repeats {
+    pub fn push_cells(&mut self, event: &Event<'_>, spelling: Spelling, rows: &mut Rows) -> Repeats {
         self.row = self.row.wrapping_add(1);
         self.index.prefetch(event.coming.iter().map(|feature| feature.key));
         let mut ones = std::mem::take(&mut self.ones);
@@ -111,7 +113,21 @@ impl Places {
                     has_repeat |= std::mem::replace(&mut slot.last_row, self.row) == self.row;
                     slot.place
                 }
-                None => self.append(feature.key, event.name(feature)),
+                None => {
+                    let name = event.name(feature);
+                    if spelling == Spelling::Unified
+                        && let Some(instead) = self.reread(name, feature.value)
+                    {
+                        match instead {
+                            Reread::Absent => {}
+                            Reread::Number(place, number) => rows.push(place, number),
+                            Reread::Value(name) => ones.push(self.place(name.as_name())),
+                        }
+                        has_repeat = true;
+                        continue;
+                    }
+                    self.append(feature.key, name)
+                }
             };
             if feature.is_number() || feature.value != 1.0 { rows.push(place, feature.value) } else { ones.push(place) }
         }

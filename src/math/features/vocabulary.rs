@@ -12,6 +12,7 @@ use super::{
 use crate::input::{
     event::Event,
     name::{Name, NameBuf, StoredName},
+    spelling::Spelling,
 };
 
 /// After so many batches, a model with a tail deals its columns only once in as many, or when a common name has none.
@@ -107,8 +108,8 @@ impl Vocabulary {
 
     /// Adds the event's features to the unfinished row, each at its [place](Self::place).
     #[inline(always)]
-    pub fn push_cells(&mut self, event: &Event<'_>, rows: &mut Rows) -> Repeats {
-        self.places.push_cells(event, rows)
+    pub fn push_cells(&mut self, event: &Event<'_>, spelling: Spelling, rows: &mut Rows) -> Repeats {
+        self.places.push_cells(event, spelling, rows)
     }
 
     /// Gives the name a column, if one is free.

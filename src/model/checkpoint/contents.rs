@@ -22,6 +22,7 @@ use super::{
 };
 use crate::{
     base::setting::positive,
+    input::spelling::Spelling,
     math::{
         diagnostics::Scorecard,
         features::{Encoder, Frequencies, Overflow, Vocabulary},
@@ -223,6 +224,7 @@ pub fn restored_spec(
 ) -> Result<Arc<Spec>, CheckpointError> {
     if reader.version < 3 {
         settings.model.terms = Some(FindTerms::None);
+        settings.input.spelling = Some(Spelling::Exact);
     }
     if !terms.are_sound() {
         return Err(reader.damaged("the knots of a term do not ascend"));

@@ -142,6 +142,7 @@ impl Fitted {
             averages: OnceLock::new(),
             column_draws: Default::default(),
             are_found: OnceLock::new(),
+            builder: OnceLock::new(),
         };
         Ok((fitted, header.diagnostics))
     }

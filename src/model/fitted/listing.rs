@@ -49,7 +49,10 @@ impl Fitted {
         let name = NameBuf::typed(text, |field| {
             self.traffic.fields.contains_key(field) || self.fields.has(field) || self.spec.terms.has(field)
         });
-        self.marginal(&self.score_of_name(name.as_name()), level)
+        let (own, spelling) = (name.as_name(), self.spec.settings.input.spelling());
+        let respelled =
+            own.value().filter(|_| !own.is_shared()).map(|value| NameBuf::value(own.field(), &spelling.of(value)));
+        self.marginal(&self.score_of_name(respelled.as_ref().map_or(own, NameBuf::as_name)), level)
     }
 
     /// A name's effect at the posterior's mode.

@@ -7,6 +7,7 @@ mod decisions;
 mod explanation;
 mod file;
 mod found;
+mod kinds;
 mod listing;
 mod point;
 mod profile;

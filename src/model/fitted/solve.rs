@@ -8,7 +8,10 @@ use super::{
     traffic::{Known, Traffic},
 };
 use crate::{
-    input::name::{Name, NameBuf},
+    input::{
+        event::Builder,
+        name::{Name, NameBuf},
+    },
     math::{
         batch::Batch,
         diagnostics::{Audit, Findings, Quality, Scorecard, Scored},
@@ -69,6 +72,7 @@ pub struct Fitted {
     pub(super) fields_with_effects: OnceLock<Vec<(String, f64)>>,
     pub(super) commonest_of_tail: OnceLock<Vec<NameBuf>>,
     pub(super) averages: OnceLock<Averages>,
+    pub(super) builder: OnceLock<Builder>,
     pub(super) column_draws: ColumnDraws,
     /// For each active term.
     pub(super) are_found: OnceLock<Vec<bool>>,
@@ -175,6 +179,7 @@ impl Fitted {
             averages: OnceLock::new(),
             column_draws: ColumnDraws::default(),
             are_found: OnceLock::new(),
+            builder: OnceLock::new(),
             notes,
             sample: sample.clone(),
         };

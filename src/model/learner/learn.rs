@@ -84,7 +84,7 @@ fn take((intake, spec): (&mut Intake, &Spec), event: Event<'_>, gaps: Option<Gap
     }
     // An event without weight teaches nothing, not even that its names exist.
     let event = if event.response.weight > 0.0 { event } else { event.without_features() };
-    intake.encoder.learn(&event, &mut intake.row_builder, &mut intake.batch.rows);
+    intake.encoder.learn(&event, spec.settings.input.spelling(), &mut intake.row_builder, &mut intake.batch.rows);
     intake.batch.push(event.response);
     intake.counts.records += 1;
     if event.response.choice.is_some() {

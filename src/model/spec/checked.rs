@@ -10,7 +10,7 @@ use crate::{
     base::setting::{SettingError, positive, within},
     family::{Family, InUnits, Link},
     input::{
-        event::{Builder, Purpose, RoleField, term_of},
+        event::{Builder, InputSettings, Purpose, RoleField, term_of},
         name::{Name, NameBuf},
     },
     math::{
@@ -210,6 +210,12 @@ impl Spec {
     /// Makes events under these settings. Each thread needs its own.
     pub fn event_builder(&self) -> Builder {
         self.builder.clone()
+    }
+
+    /// For other settings of the input.
+    pub fn builder_under(&self, input: &InputSettings) -> Result<Builder, SettingError> {
+        let Settings { transform, join, .. } = &self.settings;
+        Builder::new(input, transform, join, self.family.clone(), self.degree(), self.forgetting.skew())
     }
 
     pub fn builder(&self) -> &Builder {

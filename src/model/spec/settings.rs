@@ -18,7 +18,8 @@ use crate::{
 };
 
 /// The settings that may change between restarts. Two of the join's define the label, and have a check of their own.
-const FREE: [&str; 15] = [
+const FREE: [&str; 16] = [
+    "input.spelling",
     "input.action",
     "input.probability",
     "input.candidates",
@@ -180,7 +181,8 @@ impl Settings {
         };
         let never_learned = &ignored(earlier) - &earlier.dropped_fields;
         let model = ModelSettings { terms: self.model.terms.or(earlier.model.terms), ..self.model.clone() };
-        Self { dropped_fields: &ignored(self) - &never_learned, model, ..self.clone() }
+        let input = InputSettings { spelling: self.input.spelling.or(earlier.input.spelling), ..self.input.clone() };
+        Self { dropped_fields: &ignored(self) - &never_learned, model, input, ..self.clone() }
     }
 
     /// Refuses unless a model that has learned under `earlier` can go on under these settings. Beside what

@@ -37,9 +37,11 @@ impl Records {
         let (typed_format, input) = by_signature(input)?;
         let json_lines = |input| by_line::blocks(input, |sink, number, line| sink.json(number, line));
         let mut input = match typed_format.or(layout.format) {
-            Some(format @ Format::Avro) => return Ok(Self { format, blocks: json_lines(typed::of_avro(input)?) }),
+            Some(format @ Format::Avro) => {
+                return Ok(Self { format, blocks: json_lines(typed::of_avro(input, layout.input.spelling())?) });
+            }
             Some(format @ Format::Parquet) => {
-                return Ok(Self { format, blocks: json_lines(parquet::json_lines(input)?) });
+                return Ok(Self { format, blocks: json_lines(parquet::json_lines(input, &layout.input)?) });
             }
             _ => layout.decoding.apply(input),
         };
@@ -57,7 +59,10 @@ impl Records {
             Format::Csv => table::blocks(&head, whole, layout)?,
             Format::Libsvm => by_line::blocks(whole, libsvm::decode),
             Format::Vw if vowpal_bandit::is_log(&head) => vowpal_bandit::blocks(&head, whole, layout),
-            Format::Vw => by_line::blocks(whole, vowpal_wabbit::decode),
+            Format::Vw => {
+                let dialect = vowpal_wabbit::Dialect::new(&head, layout);
+                by_line::blocks(whole, move |sink, number, line| dialect.decode(sink, number, line))
+            }
             Format::Avro | Format::Parquet => unreachable!("they are no text"),
         };
         Ok(Self { format, blocks })

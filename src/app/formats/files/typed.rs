@@ -6,16 +6,20 @@ use super::block::BLOCK_BYTES;
 use crate::{
     app::formats::schemas::{Container, JsonWriter},
     base::unpack::Input,
+    input::spelling::Spelling,
 };
 
-pub fn of_avro(input: Input) -> io::Result<Input> {
+pub fn of_avro(input: Input, spelling: Spelling) -> io::Result<Input> {
     let mut container = Container::open(BufReader::new(input))?;
-    Ok(lines(move |json| container.write_next(json)))
+    Ok(lines(spelling, move |json| container.write_next(json)))
 }
 
 /// `write_next` writes one record, or says that there are no more.
-pub fn lines(write_next: impl FnMut(&mut JsonWriter) -> io::Result<bool> + Send + 'static) -> Input {
-    Box::new(JsonLines { write_next, json: JsonWriter::default(), ready: Cursor::default() })
+pub fn lines(
+    spelling: Spelling,
+    write_next: impl FnMut(&mut JsonWriter) -> io::Result<bool> + Send + 'static,
+) -> Input {
+    Box::new(JsonLines { write_next, json: JsonWriter::new(spelling), ready: Cursor::default() })
 }
 
 struct JsonLines<F> {

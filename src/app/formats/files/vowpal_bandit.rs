@@ -8,13 +8,13 @@
 //!
 //! The three figures are the action, its cost and its probability. The label is minus the cost.
 
-use std::io;
+use std::{io, sync::Arc};
 
 use super::{
     block::{Block, Blocks, Sink, boxed},
     layout::Layout,
     lines::{self, Lines},
-    vowpal_wabbit::{fill_namespaces, number},
+    vowpal_wabbit::{Dialect, number},
 };
 use crate::{
     base::unpack::Input,
@@ -48,6 +48,7 @@ struct Decisions {
     texts: Vec<(u64, String)>,
     shape: Shape,
     costs: Costs,
+    dialect: Arc<Dialect>,
 }
 
 struct Decision<'a> {
@@ -87,13 +88,14 @@ pub fn blocks(head: &[u8], input: Input, layout: &Layout) -> Blocks {
     let is_plain = layout.is_binary && layout.input.positive.is_empty() && layout.purpose.learns();
     let costs = if is_plain { Costs::MinusOneOrZero } else { Costs::Any };
 
+    let dialect = Arc::new(Dialect::new(head, layout));
     let (mut runs, mut grouper) = (Lines::runs_of(input), Grouper { shape, open: None, last_line: 0 });
     boxed(std::iter::from_fn(move || {
         let texts: io::Result<_> = match runs.next() {
             Some(lines) => lines.map(|lines| grouper.finished_by(&lines)),
             None => Ok(vec![grouper.open.take()?]),
         };
-        Some(texts.map(|texts| Decisions { texts, shape, costs }))
+        Some(texts.map(|texts| Decisions { texts, shape, costs, dialect: dialect.clone() }))
     }))
 }
 
@@ -126,8 +128,10 @@ impl Block for Decisions {
         for (number, text) in &self.texts {
             match Decision::read(text, self.shape) {
                 Ok(decision) => {
-                    sink.candidates(*number, decision.listed(self.shape), fill_candidate);
-                    sink.record(*number, |draft| decision.fill(draft, self.shape, self.costs));
+                    sink.candidates(*number, decision.listed(self.shape), |one, draft| {
+                        fill_candidate(one, &self.dialect, draft)
+                    });
+                    sink.record(*number, |draft| decision.fill(draft, self));
                 }
                 Err(rejection) => sink.record(*number, |_| Err(rejection)),
             }
@@ -185,8 +189,12 @@ impl<'a> Decision<'a> {
         if shape == Shape::OneLine && self.candidates.len() == 1 { &[] } else { &self.candidates }
     }
 
-    fn fill(&self, draft: &mut Draft<'_>, shape: Shape, costs: Costs) -> Result<(), Rejection> {
-        fill_namespaces(draft, self.visitor)?;
+    fn fill(
+        &self,
+        draft: &mut Draft<'_>,
+        &Decisions { shape, costs, ref dialect, .. }: &Decisions,
+    ) -> Result<(), Rejection> {
+        dialect.fill_namespaces(draft, self.visitor)?;
         let Some((shown, cost, probability)) = self.outcome else { return Ok(()) };
         if costs == Costs::MinusOneOrZero && cost != -1.0 && cost != 0.0 {
             let advice =
@@ -201,11 +209,15 @@ impl<'a> Decision<'a> {
         if let listed @ [_, ..] = self.listed(shape) {
             draft.set(Role::Candidates, Scalar::Unsigned(listed.len() as u64));
         }
-        fill_candidate(&self.candidates[shown], draft)
+        fill_candidate(&self.candidates[shown], dialect, draft)
     }
 }
 
-fn fill_candidate((action, features): &(String, &str), draft: &mut Draft<'_>) -> Result<(), Rejection> {
+fn fill_candidate(
+    (action, features): &(String, &str),
+    dialect: &Dialect,
+    draft: &mut Draft<'_>,
+) -> Result<(), Rejection> {
     draft.feature(ACTION, Scalar::text(action));
-    fill_namespaces(draft, features)
+    dialect.fill_namespaces(draft, features)
 }

@@ -8,6 +8,7 @@ use super::writer::Writer;
 use crate::input::{
     decode::MAX_MESSAGE_BYTES,
     event::{Draft, List, MAX_DEPTH, Object, Place, Reason, Rejection, Scalar, Span},
+    spelling::Spelling,
 };
 
 /// JSON takes at most six bytes for one of text, so a message that stays within this is not too long as JSON either.
@@ -61,6 +62,10 @@ impl<'d, 'a> DraftWriter<'d, 'a> {
 }
 
 impl Writer for DraftWriter<'_, '_> {
+    fn spelling(&self) -> Spelling {
+        self.draft.spelling()
+    }
+
     #[inline]
     fn open(&mut self, bracket: u8) -> Result<(), Rejection> {
         match (self.next_place(), bracket) {

@@ -6,15 +6,25 @@ use super::writer::Writer;
 use crate::input::{
     decode::MAX_MESSAGE_BYTES,
     event::{MAX_DEPTH, Reason, Rejection, Scalar, Span},
+    spelling::Spelling,
 };
 
 #[derive(Default)]
 pub struct JsonWriter {
     text: Vec<u8>,
     depth: usize,
+    spelling: Spelling,
 }
 
 impl JsonWriter {
+    pub fn new(spelling: Spelling) -> Self {
+        Self { spelling, ..Self::default() }
+    }
+
+    pub fn tree(&mut self, value: &serde_json::Value) {
+        self.write(value, b',');
+    }
+
     pub fn clear(&mut self) {
         self.text.clear();
         self.depth = 0;
@@ -33,12 +43,16 @@ impl JsonWriter {
 }
 
 impl Writer for JsonWriter {
+    fn spelling(&self) -> Spelling {
+        self.spelling
+    }
+
     fn open(&mut self, bracket: u8) -> Result<(), Rejection> {
         self.depth += 1;
+        self.text.push(bracket);
         if self.depth > MAX_DEPTH {
             return Err(Rejection::too_deep());
         }
-        self.text.push(bracket);
         self.check()
     }
 

@@ -12,7 +12,7 @@ mod protobuf;
 mod registry;
 mod schema;
 mod transcoder;
-mod varint;
+pub mod varint;
 mod writer;
 
 pub use avro::{Container, MAGIC as AVRO_MAGIC};

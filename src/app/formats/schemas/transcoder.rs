@@ -13,6 +13,7 @@ use crate::{
     input::{
         decode::MAX_MESSAGE_BYTES,
         event::{Draft, Rejection},
+        spelling::Spelling,
     },
 };
 
@@ -26,11 +27,11 @@ pub struct Transcoder {
 }
 
 impl Transcoder {
-    pub fn new(registry: &RegistrySettings, schema: &SchemaSettings) -> Result<Self, SettingError> {
+    pub fn new(registry: &RegistrySettings, schema: &SchemaSettings, spelling: Spelling) -> Result<Self, SettingError> {
         Ok(Self {
             registry: (!registry.url.is_empty()).then(|| Registry::new(registry)).transpose()?,
             local: schema.file.as_deref().map(|path| local::load(path, &schema.message)).transpose()?,
-            json: JsonWriter::default(),
+            json: JsonWriter::new(spelling),
         })
     }
 

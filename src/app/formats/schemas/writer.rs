@@ -4,10 +4,16 @@ use std::borrow::Cow;
 
 use jiff::{Timestamp, tz::Offset};
 
-use crate::input::event::{Rejection, SPAN, Scalar, Span};
+use crate::input::{
+    decode::of_unscaled,
+    event::{Rejection, SPAN, Scalar, Span},
+    spelling::Spelling,
+};
 
 /// Takes values in the order in which JSON has them.
 pub trait Writer {
+    fn spelling(&self) -> Spelling;
+
     /// Starts an object with `{`, or a list with `[`.
     fn open(&mut self, bracket: u8) -> Result<(), Rejection>;
 
@@ -56,9 +62,28 @@ pub trait Writer {
 
     /// From a whole number in two's complement, the highest byte first, which has so many decimals.
     fn decimal(&mut self, unscaled: &[u8], decimals: i32) {
-        let Some((&first, rest)) = unscaled.split_first() else { return self.integer(0) };
-        let whole = rest.iter().fold(f64::from(first as i8), |sum, &byte| 256.0 * sum + f64::from(byte));
-        self.scalar(Scalar::Float(whole / 10f64.powi(decimals)));
+        self.scalar(Scalar::Float(of_unscaled(unscaled, decimals)));
+    }
+
+    /// From its 16 bytes.
+    fn uuid(&mut self, bytes: &[u8]) {
+        match <[u8; 16]>::try_from(bytes).ok().filter(|_| self.spelling() == Spelling::Unified) {
+            Some(bytes) => {
+                let all = format!("{:032x}", u128::from_be_bytes(bytes));
+                self.text(&[&all[..8], &all[8..12], &all[12..16], &all[16..20], &all[20..]].join("-"));
+            }
+            None => self.bytes(bytes),
+        }
+    }
+
+    /// From Avro's months, days and milliseconds, as seconds. A month has 30 days.
+    fn duration(&mut self, bytes: &[u8]) {
+        match bytes.as_chunks().0.iter().map(|part| f64::from(u32::from_le_bytes(*part))).collect::<Vec<_>>()[..] {
+            [months, days, milliseconds] if self.spelling() == Spelling::Unified => {
+                self.scalar(Scalar::Float((30.0 * months + days) * 86_400.0 + milliseconds / 1e3));
+            }
+            _ => self.bytes(bytes),
+        }
     }
 
     /// From the days since 1970, as `2024-01-02`.

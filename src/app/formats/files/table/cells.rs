@@ -19,3 +19,9 @@ pub fn trimmed(cell: &str) -> &str {
     let unquoted = cell.strip_prefix(' ').and_then(|rest| rest.trim().strip_prefix('"')?.strip_suffix('"'));
     unquoted.unwrap_or(cell).trim()
 }
+
+/// A later file's header may still have its byte order mark.
+pub fn repeats_header<'a>(names: impl Iterator<Item = &'a str>, cells: &[impl AsRef<str>]) -> bool {
+    let is_name = |(name, cell): (&str, &str)| cell.trim_start_matches('\u{feff}').trim_matches('"') == name;
+    !cells.is_empty() && names.zip(cells.iter().map(AsRef::as_ref)).all(is_name)
+}

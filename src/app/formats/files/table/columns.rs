@@ -6,7 +6,10 @@ use super::{
 };
 use crate::{
     app::formats::files::layout::Layout,
-    input::event::{Naming, Purpose, Role, RoleField, WatchedFields, dotted, quoted},
+    input::{
+        event::{Naming, Purpose, Role, RoleField, WatchedFields, dotted, quoted},
+        spelling::{Spelling, means_absent},
+    },
     model::checkpoint::ColumnKind,
 };
 
@@ -67,7 +70,10 @@ fn is_unused(name: &str, layout: &Layout) -> bool {
         |field: &String| name == field || format!("{name}.").starts_with(&format!("{}.", input.feature_name(field)));
     let is_listed = input.fields.is_empty() || input.fields.iter().any(covers);
     let is_featureless = layout.join.featureless_fields().any(|field| dotted(field).eq_ignore_ascii_case(name));
+    // pandas gives this name to an index that it has read back.
+    let is_index = name.starts_with("Unnamed: 0") && input.spelling() == Spelling::Unified;
     name.is_empty()
+        || is_index
         || is_in(&input.ignore, name, layout)
         || !is_listed
         || is_featureless
@@ -96,7 +102,7 @@ pub fn feature_meaning<'a>(
 }
 
 pub fn meaning_of_cells<'a>(name: &str, cells: impl Iterator<Item = &'a str>) -> Result<Meaning, String> {
-    let values = Vec::from_iter(cells.filter(|cell| !numbers::is_missing(cell) && !cell.eq_ignore_ascii_case("nan")));
+    let values = Vec::from_iter(cells.filter(|cell| !means_absent(cell)));
     let are_mostly = |test: fn(&str) -> bool| {
         values.iter().filter(|cell| test(cell)).count() as f64 >= NUMERIC_SHARE * values.len() as f64
     };

@@ -5,7 +5,7 @@ use std::{collections::HashSet, io::Read};
 use csv::ByteRecord;
 
 use super::{
-    cells::{csv_reader, trimmed},
+    cells::{csv_reader, repeats_header, trimmed},
     numbers,
 };
 use crate::{
@@ -66,7 +66,8 @@ impl Header {
             Some(row) if layout.header.is_empty() => row.clone(),
             _ => Row { line: 0, cells: layout.header.clone() },
         };
-        sample.retain(|row| row.line > line && row.cells.len() == names.len());
+        let is_data = |row: &Row| row.line > line && !repeats_header(names.iter().map(String::as_str), &row.cells);
+        sample.retain(|row| is_data(row) && row.cells.len() == names.len());
 
         let header = Self { delimiter, line, names, sample };
         header.check(layout)?;

@@ -2,11 +2,6 @@
 
 use crate::input::event::quoted;
 
-/// What people write in a column of numbers where there is none.
-pub fn is_missing(cell: &str) -> bool {
-    ["", "na", "n/a", "#n/a", "null", "none", "\\n", "?", "-"].iter().any(|word| cell.eq_ignore_ascii_case(word))
-}
-
 /// With this decimal mark, and perhaps with thousands set apart. True and false are 1 and 0.
 pub fn parse(cell: &str, decimal: char) -> Option<f64> {
     let plain = |text: &str| text.parse().ok().filter(|number: &f64| number.is_finite());

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use csv::ByteRecord;
 
 use super::{
-    cells::trimmed,
+    cells::{repeats_header, trimmed},
     columns::{Column, Meaning, meaning_of_cells},
     numbers,
 };
@@ -14,6 +14,7 @@ use crate::{
     input::{
         decode::MAX_MESSAGE_BYTES,
         event::{Draft, MessageKind, Reason, Rejection, Scalar, quoted},
+        spelling::{means_absent, truth},
     },
     model::checkpoint::ColumnKind,
 };
@@ -70,6 +71,9 @@ impl Schema {
             return Err(Rejection::malformed(message));
         }
         cells.truncate(filled);
+        if filled == named && repeats_header(self.columns.iter().map(|column| &*column.name), &cells) {
+            return Err(Rejection::malformed("the header comes again, as where files have been joined together"));
+        }
         Ok(cells)
     }
 
@@ -88,10 +92,13 @@ impl Schema {
                 Meaning::Feature(_) | Meaning::Undecided if !has_features => {}
                 Meaning::Feature(ColumnKind::Text) => draft.feature(name, Scalar::text(cell)),
                 Meaning::Unused => {}
-                _ if numbers::is_missing(cell) => {}
+                _ if means_absent(cell) => {}
                 Meaning::Role(role) => draft.set(*role, number().unwrap_or(Scalar::text(cell))),
                 Meaning::Feature(ColumnKind::Number) => {
-                    draft.feature(name, number().ok_or_else(|| no_number(name, cell))?);
+                    draft.feature(
+                        name,
+                        number().or_else(|| truth(cell).map(Scalar::Bool)).ok_or_else(|| no_number(name, cell))?,
+                    );
                 }
                 // The reader has left the column undecided, so this value can be neither a number nor a category.
                 Meaning::Undecided => {

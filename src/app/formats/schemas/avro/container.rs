@@ -7,7 +7,7 @@ use std::{
 
 use flate2::read::DeflateDecoder;
 
-use super::{datum::Datum, types::AvroSchema};
+use super::{datum::Datum, skipper::Skipper, types::AvroSchema};
 use crate::{app::formats::schemas::json_writer::JsonWriter, input::event::quoted};
 
 pub const MAGIC: &[u8] = b"Obj\x01";
@@ -54,7 +54,8 @@ impl<R: BufRead> Container<R> {
         Ok(Self { marker: take(&mut input)?, input, schema, codec, block: Vec::new(), read: 0, records_left: 0 })
     }
 
-    /// Writes the next record, unless the file has ended. After a bad one, the others cannot be found.
+    /// Writes the next record, unless the file has ended. Of one that is too large it writes the start, which gets it rejected
+    /// as a line of JSON would be. After a damaged one, the others cannot be found.
     pub fn write_next(&mut self, json: &mut JsonWriter) -> io::Result<bool> {
         while self.records_left == 0 {
             if self.read < self.block.len() {
@@ -65,7 +66,10 @@ impl<R: BufRead> Container<R> {
             self.read_block()?;
         }
         let mut datum = Datum(&self.block[self.read..]);
-        datum.write_next(&self.schema, json).map_err(io::Error::other)?;
+        if datum.write_next(&self.schema, json).is_err() {
+            datum = Datum(&self.block[self.read..]);
+            datum.write_next(&self.schema, &mut Skipper::default()).map_err(io::Error::other)?;
+        }
         self.read = self.block.len() - datum.0.len();
         self.records_left -= 1;
         Ok(true)

@@ -54,6 +54,8 @@ impl<'a> Datum<'a> {
             Type::Double => out.scalar(Scalar::Float(f64::from_le_bytes(self.array()?))),
             Type::Bytes(size) => out.bytes(self.bytes(*size)?),
             Type::Decimal { size, decimals } => out.decimal(self.bytes(*size)?, *decimals),
+            Type::Uuid(size) => out.uuid(self.bytes(*size)?),
+            Type::Duration(size) => out.duration(self.bytes(*size)?),
             Type::Date => out.date(self.long()?),
             Type::Timestamp { per_millisecond } => out.time(self.long()?, *per_millisecond),
             Type::Enum(symbols) => out.string(self.choose(symbols)?.span()),

@@ -5,6 +5,7 @@
 
 mod container;
 mod datum;
+mod skipper;
 mod types;
 
 pub use container::{Container, MAGIC};

@@ -23,6 +23,9 @@ pub enum Type {
         size: Option<usize>,
         decimals: i32,
     },
+    /// Each with its fixed size.
+    Uuid(Option<usize>),
+    Duration(Option<usize>),
     Date,
     Timestamp {
         per_millisecond: i64,
@@ -109,6 +112,8 @@ impl AvroSchema {
                 size,
                 decimals: members.get("scale").and_then(Value::as_i64).unwrap_or(0).clamp(-300, 300) as i32,
             },
+            ("fixed", "uuid") => Type::Uuid(size),
+            ("fixed", "duration") => Type::Duration(size),
             ("fixed", _) => Type::Bytes(size),
             ("int", "date") => Type::Date,
             ("long", "timestamp-micros" | "local-timestamp-micros") => Type::Timestamp { per_millisecond: 1000 },
