@@ -122,7 +122,7 @@ impl Model {
 
 impl fmt::Debug for Model {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_struct("Model").field("records", &self.learner.state().counts().records).finish_non_exhaustive()
+        formatter.debug_struct("Model").field("records", &self.learner.state().counts().events()).finish_non_exhaustive()
     }
 }
 
@@ -175,7 +175,7 @@ impl Posterior {
 
     /// How many events this reflects.
     pub fn records(&self) -> u64 {
-        self.fitted().counts.records
+        self.fitted().counts.events()
     }
 
     /// How many events were refused.

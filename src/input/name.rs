@@ -8,6 +8,8 @@ use std::{borrow::Cow, sync::Arc};
 use serde::{Serialize, Serializer};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
 
+/// The field that says which look at its impression a record is, under `join.first_look`.
+pub const LOOK: &str = "(look)";
 const OTHER: &str = "(other)";
 /// How a value that is itself "(other)" is shown, beside its field's shared name.
 const QUOTED_OTHER: &str = "\"(other)\"";

@@ -15,7 +15,7 @@ use super::{
     words::Words,
 };
 use crate::{
-    input::event::quoted,
+    input::{event::quoted, name::LOOK},
     model::fitted::{FieldTraffic, Fitted},
 };
 
@@ -55,12 +55,13 @@ pub fn effects<'a>(fitted: &'a Fitted, request: &Request) -> Result<Effects<'a>,
     request.check()?;
     let request = &request.respelled(fitted.spec.settings.input.spelling());
     let (name, field) = lookup::field(fitted, "field", &request.field)?;
+    check_suits_looks(fitted, name, request)?;
     let words = Words::new(fitted, request.level);
     let members = Members::of(fitted, name, field, request);
     let mut effects = Effects {
         field: name,
         verdict: String::new(),
-        records: fitted.counts.records,
+        records: fitted.counts.events(),
         level: request.level.probability(),
         rate: field.rate,
         against: Against::Average,
@@ -70,7 +71,7 @@ pub fn effects<'a>(fitted: &'a Fitted, request: &Request) -> Result<Effects<'a>,
         step: field.number.as_ref().map(|own| number::step(fitted, name, own, request.level)),
         curve: number::curve(fitted, name, field, request.level),
         depends_on: (fitted.found_terms().filter(|term| term.fields().any(|own| own == name)))
-            .flat_map(|term| term.fields().filter(|other| *other != name))
+            .flat_map(|term| term.fields().filter(|other| ![name, LOOK].contains(other)))
             .collect(),
         segmented: None,
         split: None,
@@ -90,6 +91,17 @@ pub fn effects<'a>(fitted: &'a Fitted, request: &Request) -> Result<Effects<'a>,
         None => effects.add_values(fitted, field, members, request)?,
     }
     Ok(effects)
+}
+
+/// These rest on plain counts of the records, of which an impression then has several.
+fn check_suits_looks(fitted: &Fitted, name: &str, request: &Request) -> Result<(), NoEffects> {
+    let asked = [("by", request.by.is_some()), ("split", request.split.is_some()), ("field", fitted.spec.is_cross(name))];
+    let Some((parameter, _)) = asked.into_iter().find(|(_, is_asked)| *is_asked && fitted.spec.has_looks()) else {
+        return Ok(());
+    };
+    let problem = "segments, splits and crosses need each impression's whole label, which a model under join.first_look does \
+                   not keep; ask for forecasts with missing=average, or fit without that setting";
+    Err(NoEffects::Parameter(parameter, problem.into()))
 }
 
 impl<'a> Effects<'a> {

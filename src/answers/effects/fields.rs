@@ -92,7 +92,7 @@ pub fn fields(fitted: &Fitted) -> Result<Fields<'_>, NoEffects> {
     );
     let is_constant = |summary: &FieldSummary<'_>| summary.kind == FieldKind::Constant;
     fields.sort_by(|a, b| is_constant(a).cmp(&is_constant(b)).then(b.influence.total_cmp(&a.influence)));
-    let records = fitted.counts.records;
+    let records = fitted.counts.events();
     let terms = Vec::from_iter(fitted.found_terms().map(|term| TermSummary {
         term: &term.name,
         fields: term.fields().collect(),

@@ -39,8 +39,8 @@ pub fn step(fitted: &Fitted, name: &str, number: &NumberTraffic, level: Level) -
     });
     let start = (number.mean - size / 2.0).min(greatest - size).max(least);
     let rise = match fitted.points_of(name) {
-        None => Score::of_column(number.column, size),
-        Some(_) => score_at(fitted, name, start + size).minus(&score_at(fitted, name, start)),
+        None if !fitted.spec.has_looks() => Score::of_column(number.column, size),
+        _ => score_at(fitted, name, start + size).minus(&score_at(fitted, name, start)),
     };
     let effect = marginal(fitted, name, rise, size, level);
     let rates = fitted.rates_of(name, &[(1.0, 0.0)]);

@@ -106,7 +106,7 @@ pub struct Diagnostics<'a> {
 impl<'a> Diagnostics<'a> {
     pub fn new(fitted: &'a Fitted, warnings: Vec<Warning>) -> Self {
         Self {
-            records: fitted.counts.records,
+            records: fitted.counts.events(),
             method: fitted.posterior.method(),
             warnings,
             approximation_error: fitted.audit.map(|audit| audit.error),
@@ -146,7 +146,7 @@ impl<'a> Document<'a> {
             approximation: spec.settings.model.approximation,
             method: posterior.method(),
             sampling: posterior.draws().map(Draws::health),
-            records: counts.records,
+            records: counts.events(),
             rejected: counts.total_rejected(),
             rejected_by_reason: &counts.rejected,
             passed_over: counts.passed_over,

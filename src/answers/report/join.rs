@@ -11,6 +11,9 @@ use crate::{
 pub struct JoinReport {
     pub clicks: ClickCounts,
     pub impressions: ImpressionCounts,
+    /// Only under `join.first_look`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    looks: Option<Looks>,
     pub late_share: Option<f64>,
     /// As `join.window` takes it.
     pub window_for_99_percent: Option<String>,
@@ -39,6 +42,13 @@ pub struct ImpressionCounts {
 }
 
 #[derive(Serialize)]
+struct Looks {
+    ages: Vec<String>,
+    /// Of all looks together.
+    records: u64,
+}
+
+#[derive(Serialize)]
 pub struct Percentiles {
     pub p50: f64,
     p90: f64,
@@ -62,6 +72,10 @@ impl JoinReport {
         Some(Self {
             clicks: ClickCounts { read: clicks, joined, early, repeated, late, unmatched: counts.unmatched(), waiting },
             impressions: ImpressionCounts { duplicates, skipped, out_of_order },
+            looks: fitted.spec.has_looks().then(|| Looks {
+                ages: fitted.spec.looks.iter().map(|look| look.age().to_owned()).collect(),
+                records: fitted.counts.records,
+            }),
             late_share: counts.late_share(),
             window_for_99_percent: counts.delays.quantile(0.99).map(written_span),
             delay_seconds: percentiles(),

@@ -43,6 +43,6 @@ impl Drawing {
         }
         all.retain(|listed| listed.name.text().starts_with(&self.prefix));
         let names = all.iter().map(|listed| listed.name).collect();
-        Ok(Samples { records: fitted.counts.records, seed, names, samples: fitted.draws(&all, count, seed) })
+        Ok(Samples { records: fitted.counts.events(), seed, names, samples: fitted.draws(&all, count, seed) })
     }
 }

@@ -30,8 +30,19 @@ pub fn warnings(fitted: &Fitted) -> Vec<Warning> {
         skipped(join),
         late_start(fitted),
         sharing(join, fitted),
+        unseen_looks(fitted),
     ];
     all.into_iter().flatten().collect()
+}
+
+fn unseen_looks(fitted: &Fitted) -> Option<Warning> {
+    let unseen = fitted.spec.looks.iter().find(|look| !fitted.knows(look.name.as_name()));
+    let text = format!(
+        "no impression has been looked at after {} yet, so forecasts for the whole window guess at the later clicks, and are \
+         likely too high; compare values, and wait before you trust their rates",
+        unseen.filter(|_| fitted.counts.records > 0)?.age()
+    );
+    Some(Kind::Waiting.says(text))
 }
 
 fn sharing(counts: &JoinCounts, fitted: &Fitted) -> Option<Warning> {

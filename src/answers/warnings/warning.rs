@@ -34,6 +34,7 @@ pub enum Kind {
     Join,
     Clock,
     Silence,
+    Waiting,
     Stalled,
     Topic,
     Source,

@@ -37,6 +37,8 @@ pub fn run(arguments: &PolicyArgs) -> anyhow::Result<()> {
     if settings.input.action.is_empty() {
         settings.input.action.push(BANDIT_ACTION.into());
     }
+    // A choice is judged by its whole window.
+    settings.join.first_look = None;
     let spec = Spec::new(settings)?;
     let copies = Rereadable::new(&arguments.input.files, u64::MAX)?;
     let input = LabelledArgs { files: copies.paths.clone(), ..arguments.input.clone() };

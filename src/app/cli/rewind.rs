@@ -27,9 +27,9 @@ pub fn run(arguments: &RewindArgs) -> anyhow::Result<()> {
     let was_in_cluster = earlier.position.cluster.take().is_some();
     let undone = store.rewind(current.as_ref().map(|current| current.taken_at), &earlier)?;
 
-    let then = output::records(earlier.state.counts().records);
+    let then = output::records(earlier.state.counts().events());
     let now =
-        current.map_or("a damaged state".into(), |current| HumanCount(current.state.counts().records).to_string());
+        current.map_or("a damaged state".into(), |current| HumanCount(current.state.counts().events()).to_string());
     println!("{} is back at {:.0}, with {then} in place of {now}.", dir.display(), earlier.taken_at);
     println!("What there was of later checkpoints is in {}, until the next rewind.", undone.display());
     println!("The next start reads the later events again; input.skip leaves some of them out.");

@@ -307,7 +307,7 @@ impl Follower {
             return Ok(None);
         }
         self.check_may_join(&summary.state, &sum)?;
-        tracing::info!(records = summary.state.counts().records, "starting from the cluster's state");
+        tracing::info!(records = summary.state.counts().events(), "starting from the cluster's state");
         if kind == SummaryKind::Restart {
             tracing::warn!(
                 "the summaries have a gap, so the cluster goes on from one instance's state, and reads its events again"

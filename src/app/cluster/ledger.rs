@@ -23,6 +23,12 @@ pub enum Verdict {
 
 impl Span {
     pub fn new(since: &Stream, to: &Stream, maker: ClusterPosition) -> Self {
+        let moved = side_by_side([since, to]).map(|[since, to]| Self::moves(&since, &to));
+        let (since, to) = moved.unzip();
+        Self { since: Stream::of_looks(since), to: Stream::of_looks(to), maker }
+    }
+
+    fn moves(since: &Stream, to: &Stream) -> (Stream, Stream) {
         let has_moved = |partition: &i32| {
             is_replaced(since, to)
                 || since.offsets.get(partition) != to.offsets.get(partition)
@@ -36,7 +42,7 @@ impl Span {
             moved.retain_joins(|partition| has_moved(&partition));
             moved
         };
-        Self { since: where_moved(since), to: where_moved(to), maker }
+        (where_moved(since), where_moved(to))
     }
 
     /// A delta travels as a checkpoint with this position.
@@ -50,8 +56,19 @@ impl Span {
     }
 }
 
+/// The streams, look by look. Without `join.first_look` there is just one.
+fn side_by_side<const N: usize>(streams: [&Stream; N]) -> impl Iterator<Item = [Stream; N]> + use<N> {
+    let looks = 1 + streams.iter().map(|stream| stream.later_looks.len()).max().unwrap_or(0);
+    let mut each = streams.map(|stream| stream.by_look(looks).into_iter());
+    (0..looks).map(move |_| each.each_mut().map(|own| own.next().expect("each has so many")))
+}
+
 /// Whether a reader of these partitions stands where the sum does.
 pub fn is_aligned(sum: &Stream, reader: &Stream, partitions: &BTreeSet<i32>) -> bool {
+    side_by_side([sum, reader]).all(|[sum, reader]| is_look_aligned(&sum, &reader, partitions))
+}
+
+fn is_look_aligned(sum: &Stream, reader: &Stream, partitions: &BTreeSet<i32>) -> bool {
     let clicks = |stream: &Stream, partition| stream.join_of(partition).map(|join| join.clicks.clone());
     let is_same = |&partition: &i32| {
         sum.offsets.get(&partition) == reader.offsets.get(&partition)
@@ -76,7 +93,12 @@ fn is_replaced(one: &Stream, other: &Stream) -> bool {
 pub fn enter(sum: &mut Stream, cluster_position: &mut ClusterPosition, delta: &Span) -> Verdict {
     let verdict = judge(sum, cluster_position, delta);
     if verdict == Verdict::Continues {
-        advance(sum, cluster_position, &delta.to);
+        let advanced = side_by_side([&*sum, &delta.to]).map(|[mut sum, to]| {
+            advance(&mut sum, cluster_position, &to);
+            sum
+        });
+        *sum = Stream::of_looks(advanced.collect());
+        cluster_position.deltas_since_snapshot += 1;
     }
     verdict
 }
@@ -91,12 +113,15 @@ pub fn restarted(old: &ClusterPosition, offset: i64) -> ClusterPosition {
 fn judge(sum: &Stream, cluster_position: &ClusterPosition, Span { since, to, maker }: &Span) -> Verdict {
     let start =
         |stream: &Stream, partition: i32| (stream.offsets.get(&partition).copied(), join_steps(stream, partition));
+    let looks = Vec::from_iter(side_by_side([sum, since, to]));
     let any_start_is = |ordering: Ordering| {
-        to.offsets.keys().any(|&partition| start(since, partition).cmp(&start(sum, partition)) == ordering)
+        looks.iter().any(|[sum, since, to]| {
+            to.offsets.keys().any(|&partition| start(since, partition).cmp(&start(sum, partition)) == ordering)
+        })
     };
     if maker.founding_id != cluster_position.founding_id
         || maker.rewinds < cluster_position.rewinds
-        || is_replaced(sum, since)
+        || looks.iter().any(|[sum, since, _]| is_replaced(sum, since))
     {
         Verdict::Overlaps
     } else if maker.rewinds > cluster_position.rewinds || any_start_is(Ordering::Greater) {
@@ -123,7 +148,6 @@ fn advance(sum: &mut Stream, cluster_position: &mut ClusterPosition, to: &Stream
     for join in &to.joins {
         sum.set_join(join.clone());
     }
-    cluster_position.deltas_since_snapshot += 1;
 }
 
 #[cfg(test)]
@@ -132,6 +156,19 @@ mod tests {
 
     fn at(id: &str, offsets: [i64; 2]) -> Stream {
         Stream { topic_id: Some(id.into()), offsets: (0..).zip(offsets).collect(), ..Stream::default() }
+    }
+
+    #[test]
+    fn a_delta_must_continue_every_look() {
+        let both = |first: i64, second: i64| Stream::of_looks(vec![at("a", [first, 0]), at("a", [second, 0])]);
+        let (mut sum, mut cluster_position) = (both(5, 2), ClusterPosition::default());
+        let mut verdict = |since, to| {
+            enter(&mut sum, &mut cluster_position, &Span::new(&since, &to, ClusterPosition::default()))
+        };
+        assert_eq!(verdict(both(5, 1), both(7, 3)), Overlaps);
+        assert_eq!(verdict(both(5, 3), both(7, 4)), Skips);
+        assert_eq!(verdict(both(5, 2), both(5, 4)), Continues);
+        assert_eq!(sum, both(5, 4));
     }
 
     #[test]

@@ -4,11 +4,11 @@
 
 use std::{convert::Infallible, sync::Arc, time::Duration};
 
-use super::topics::Topics;
+use super::topics::{JoinTopics, Topics};
 use crate::{
     answers::warnings::Alarms,
     app::{
-        join::JoinReader,
+        join::{JoinReader, JoinReaders},
         kafka::{DeadLetters, MessageParser, OnLoss, Partitions, Place, Reader},
         logging::Throttle,
         metrics::Metrics,
@@ -37,7 +37,7 @@ impl Chunk {
     }
 }
 
-#[expect(clippy::large_enum_variant, reason = "a process has only one")]
+#[expect(clippy::large_enum_variant, reason = "a model has only one")]
 pub enum ChunkReader {
     /// For events that carry their labels.
     Labelled {
@@ -45,22 +45,21 @@ pub enum ChunkReader {
         parser: MessageParser,
         decoded: Decoded<Place>,
     },
-    Joined(JoinReader),
+    Joined(JoinReaders),
 }
 
 impl ChunkReader {
     pub fn new(config: &Config, spec: &Spec, topics: Topics, alarms: Alarms) -> Result<Self, SettingError> {
-        let Topics { events, clicks, keys } = topics;
         let reader = |source| Reader::new(source, None, OnLoss::Follow(config.kafka.after_loss));
-        Ok(match clicks.map(reader) {
-            Some(clicks) => {
-                Self::Joined(JoinReader::new(config, spec, reader(events), clicks, keys.map(reader), alarms)?)
-            }
-            None => {
-                let parser = MessageParser::new(config, spec.event_builder())?;
-                Self::Labelled { reader: reader(events), parser, decoded: Decoded::default() }
-            }
-        })
+        if topics.joins.is_empty() {
+            let parser = MessageParser::new(config, spec.event_builder())?;
+            return Ok(Self::Labelled { reader: reader(topics.events), parser, decoded: Decoded::default() });
+        }
+        let readers = topics.joins.into_iter().enumerate().map(|(look, JoinTopics { impressions, clicks, keys })| {
+            let look = spec.looks.get(look);
+            JoinReader::new(config, spec, look, reader(impressions), reader(clicks), keys.map(reader), alarms.clone())
+        });
+        Ok(Self::Joined(JoinReaders::new(readers.collect::<Result<_, _>>()?)))
     }
 
     /// Reads for a short while. `None` if the position has not moved.
@@ -89,7 +88,7 @@ impl ChunkReader {
     pub fn restart(&mut self, stream: Stream, partitions: Partitions) {
         match self {
             Self::Labelled { reader, .. } => reader.restart(stream, partitions),
-            Self::Joined(reader) => reader.restart(stream, partitions),
+            Self::Joined(reader) => reader.restart(&stream, &partitions),
         }
     }
 
@@ -142,6 +141,6 @@ impl Absorber {
         let Ok(refused) = pipeline.pass(decoded, |decoded| Ok(decoded.teach(learner)), report);
         metrics.join.count(&decoded.join);
         metrics.passed_over.inc_by(decoded.events.passed_over());
-        metrics.records.inc_by(decoded.events.len().saturating_sub(refused) as u64);
+        metrics.records.inc_by((decoded.events.len() as u64).saturating_sub(refused as u64 + decoded.join.later_looks));
     }
 }

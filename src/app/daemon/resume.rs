@@ -49,7 +49,7 @@ pub fn resume(
         (empty, None) => {
             let stream = empty.and_then(|empty| empty.position.stream).filter(|stream| stream.topic == *topic);
             // The count of the clicks that were read ahead goes with the state, so they are read again.
-            let stream = stream.map(|stream| Stream { joins: Vec::new(), ..stream });
+            let stream = stream.map(|stream| Stream { joins: Vec::new(), later_looks: Vec::new(), ..stream });
             Checkpoint::now(State::new(spec.clone()), Position { stream, ..Position::default() })
         }
     };
@@ -107,7 +107,7 @@ fn warn_of_other_clicks(state: &State, new: &JoinSettings) {
         tracing::warn!(
             "{key} has changed, and the {} impressions so far keep their labels; if a label now means something else, \
              learn again from an empty checkpoint.dir",
-            state.counts().records
+            state.counts().events()
         );
     }
 }

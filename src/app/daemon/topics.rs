@@ -13,6 +13,7 @@ use crate::{
     },
     base::setting::SettingError,
     config::{Config, Role},
+    model::spec::Spec,
 };
 
 /// A topic is listed once in so many ticks, and at each tick while a reader waits for the result.
@@ -25,37 +26,52 @@ const HANDOVER: Duration = Duration::from_secs(45);
 #[derive(Clone)]
 pub struct Topics {
     pub events: Arc<Source>,
-    /// These two are for a join.
-    pub clicks: Option<Arc<Source>>,
+    /// For a join: one, or one for each look of `join.first_look`. The first has `events` as its impressions.
+    pub joins: Vec<JoinTopics>,
+}
+
+#[derive(Clone)]
+pub struct JoinTopics {
+    pub impressions: Arc<Source>,
+    pub clicks: Arc<Source>,
+    /// For `join.deduplicate`.
     pub keys: Option<Arc<Source>>,
 }
 
 impl Topics {
-    pub fn new(config: &Config, metrics: &Metrics, alarms: &Alarms) -> Result<Self, SettingError> {
+    pub fn new(config: &Config, spec: &Spec, metrics: &Metrics, alarms: &Alarms) -> Result<Self, SettingError> {
         let source = |topic: &str, metrics: TopicMetrics, standstills| {
             Source::new(&config.kafka, topic, metrics, standstills).map(Arc::new)
         };
         let neglected_for =
             config.cluster.is_on().then(|| HANDOVER.saturating_add(config.cluster.interval.saturating_mul(3)));
         let of_events = Standstills::new(alarms.clone(), "kafka.topic", neglected_for);
-        let of_clicks = (config.clicks_topic() != config.kafka.topic)
-            .then(|| Standstills::new(alarms.clone(), "join.clicks_topic", None));
-        let joins = config.join.is_on() && config.cluster.role == Role::Learn;
-        let dedupes = joins && config.join.deduplicate;
-        Ok(Self {
-            events: source(&config.kafka.topic, metrics.events.clone(), Some(of_events))?,
-            clicks: joins.then(|| source(config.clicks_topic(), metrics.clicks.clone(), of_clicks)).transpose()?,
-            keys: dedupes.then(|| source(&config.kafka.topic, metrics.events.unpublished(), None)).transpose()?,
-        })
+        let events = source(&config.kafka.topic, metrics.events.clone(), Some(of_events))?;
+        let again = |topic: &str| source(topic, metrics.events.unpublished(), None);
+        let of_look = |look: usize| {
+            let (impressions, clicks) = if look == 0 {
+                let of_clicks = (config.clicks_topic() != config.kafka.topic)
+                    .then(|| Standstills::new(alarms.clone(), "join.clicks_topic", None));
+                (events.clone(), source(config.clicks_topic(), metrics.clicks.clone(), of_clicks)?)
+            } else {
+                (again(&config.kafka.topic)?, again(config.clicks_topic())?)
+            };
+            let keys = config.join.deduplicate.then(|| again(&config.kafka.topic)).transpose()?;
+            Ok(JoinTopics { impressions, clicks, keys })
+        };
+        let looks = if config.join.is_on() && config.cluster.role == Role::Learn { spec.looks.len().max(1) } else { 0 };
+        Ok(Self { joins: (0..looks).map(of_look).collect::<Result<_, SettingError>>()?, events })
     }
 
+    /// The events' comes first.
     pub fn all(&self) -> impl Iterator<Item = &Arc<Source>> {
-        [&self.events].into_iter().chain(&self.clicks).chain(&self.keys)
+        let of_joins = self.joins.iter().flat_map(|join| [&join.impressions, &join.clicks].into_iter().chain(&join.keys));
+        [&self.events].into_iter().chain(of_joins.skip(1))
     }
 
     pub fn start_watchers(&self, config: &Config, threads: &Threads, alarms: &Alarms) -> io::Result<Vec<Worker<()>>> {
         start_policy_watcher(config, threads, alarms.clone(), "kafka.topic", &self.events)?;
-        if let Some(clicks) = self.clicks.as_ref().filter(|clicks| clicks.topic() != self.events.topic()) {
+        if let Some(clicks) = self.joins.first().map(|join| &join.clicks).filter(|clicks| clicks.topic() != self.events.topic()) {
             start_policy_watcher(config, threads, alarms.clone(), "join.clicks_topic", clicks)?;
         }
         self.all().map(|source| start_watcher(threads, source.clone())).collect()

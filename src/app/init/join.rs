@@ -1,6 +1,6 @@
 //! Finds impressions and clicks that share a key, and how long the clicks take.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::{collections::{BTreeMap, BTreeSet}, time::Duration};
 
 use serde_json::json;
 
@@ -10,13 +10,14 @@ use super::{
     roles::best_time,
 };
 use crate::{
-    base::setting::SettingError,
+    base::setting::{SettingError, Span},
     config::Config,
     input::{
         clicks::written_span,
         event::{Condition, JoinSettings, Role, dotted, quoted, time_of_text},
         survey::{Field, Survey, looks_like_id, words_of},
     },
+    model::spec::Spec,
 };
 
 /// Of a key's values among the impressions, at least this share are distinct. One that is named like an id may be shared by
@@ -32,6 +33,9 @@ const WINDOW_MARGIN: f64 = 3.0;
 const LEAST_WINDOW: f64 = 60e3;
 /// For a sample without times, or one too short to show long delays.
 const USUAL_WINDOW: f64 = 600e3;
+/// From a window of a day on, an impression is first looked at after an hour.
+const LONG_WINDOW: f64 = 86_400e3;
+const FIRST_LOOK: Duration = Duration::from_secs(3600);
 
 pub struct Join {
     pub impressions: Survey,
@@ -163,6 +167,18 @@ impl Join {
         let least = if span < 10.0 * long { USUAL_WINDOW } else { LEAST_WINDOW };
         let reason = format!("99% of the sample's clicks came within {}", written_span(long));
         proposal.set("join.window", written_span(least.max(WINDOW_MARGIN * long)), &reason);
+    }
+}
+
+/// For a long window, if the other settings allow it.
+pub fn propose_first_look(config: &Config, proposal: &mut Proposal<'_>) {
+    let mut settings = config.settings();
+    if settings.join.first_look.replace(Span(FIRST_LOOK)).is_none()
+        && settings.join.window() >= LONG_WINDOW
+        && Spec::new(settings).is_ok()
+    {
+        let reason = "without it, nothing is learned of an impression until its whole window is over";
+        proposal.set("join.first_look", humantime::format_duration(FIRST_LOOK).to_string(), reason);
     }
 }
 

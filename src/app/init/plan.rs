@@ -76,6 +76,7 @@ pub fn propose(
         join.propose_times(&config, &mut proposal);
         adopt(&mut config, &proposal)?;
         Spec::new(config.settings())?;
+        join::propose_first_look(&config, &mut proposal);
         return Ok(proposal.to_string());
     } else if let Some(Kinds { field, impression, click }) = kinds {
         let seen = format!("{} and {} share a key", quoted(&impression), quoted(&click));

@@ -82,7 +82,7 @@ impl Ahead<'_> {
     ) -> Pause {
         let of_clicks = self.clicks.horizon();
         let of_copies = self.impressions.as_ref().map(|impressions| impressions.horizon());
-        let (grace, reach) = (joiner.labeller.grace, joiner.labeller.reach());
+        let (grace, reach) = (joiner.labeller.window.grace, joiner.labeller.window.reach());
         for _ in 0..MOST_RELEASED {
             let Some((arrival, waiting)) = queue.front() else { return Pause::Drained };
             let Arrival { earliest, latest } = arrival;

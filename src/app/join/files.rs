@@ -57,7 +57,7 @@ impl Clicks for AllClicks {
 impl FileJoin {
     pub fn new(spec: &Spec, ending: Ending) -> Self {
         Self {
-            joiner: Joiner::new(spec, None),
+            joiner: Joiner::new(spec, &spec.looks, None),
             clicks: AllClicks::default(),
             impressions: spec.settings.join.deduplicate.then(Held::default),
             max_clicks: spec.settings.join.max_clicks,
@@ -95,6 +95,7 @@ impl FileJoin {
     /// Starts a reading in which the impressions are labelled.
     pub fn begin(&mut self) {
         self.clicks.times.sort_unstable_by(f64::total_cmp);
+        self.joiner.known_until = self.known_until();
         self.clicks.held.uncount();
         self.spot = Spot::default();
         self.rate = ClickRate::default();
@@ -109,7 +110,7 @@ impl FileJoin {
         decoded.events.add_notes_of(&events);
         decoded.events.pass_over(events.passed_over());
         decoded.outcomes.rejections = outcomes.rejections;
-        let (latest_ripe, mut unripe) = (self.latest_ripe(), Vec::new());
+        let (latest_ripe, mut unripe) = (self.joiner.known_until - self.joiner.first_window().length, Vec::new());
         let ripe = events.iter().zip(outcomes.accepted).filter(|(event, (_, key))| {
             let own = key.map(|key| Impression::of(event, key)).filter(|own| own.time > latest_ripe);
             unripe.extend(own.map(|Impression { key, time, .. }| LeftOut { key, time }));
@@ -132,13 +133,12 @@ impl FileJoin {
         Err(SettingError::new("join.silence", problem))
     }
 
-    /// The time of the last impression whose clicks must all be in the files.
-    fn latest_ripe(&self) -> f64 {
+    /// The time up to which all clicks must be in the files.
+    fn known_until(&self) -> f64 {
         let (times, now) = (&self.clicks.times, wall_clock::milliseconds());
         // One click from a clock that is ahead would make all look ripe.
         let last = times[..times.partition_point(|time| *time <= now)].last().or(times.last());
-        last.filter(|_| self.ending == Ending::MoreClicks)
-            .map_or(f64::INFINITY, |last| last - self.joiner.labeller.window)
+        last.copied().filter(|_| self.ending == Ending::MoreClicks).unwrap_or(f64::INFINITY)
     }
 
     pub fn held_back(&self) -> u64 {

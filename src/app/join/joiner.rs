@@ -9,8 +9,8 @@ use super::{
 use crate::{
     app::pipeline::{Accepted, Decoded},
     input::{
-        clicks::{ClickRate, JoinCounts, Verdict},
-        event::{Event, LeftOut, Silence},
+        clicks::{ClickRate, JoinCounts, Look, Verdict, Window},
+        event::{Event, Events, LeftOut, Response, Silence},
     },
     model::spec::Spec,
 };
@@ -24,6 +24,13 @@ pub struct Joiner {
     pub silence: Silence,
     /// Whether the model forgets, so that a date which is ahead would age all other events.
     ages: bool,
+    /// Those for which it makes records: all for files, and one for a reader of topics.
+    looks: Vec<Look>,
+    /// The length of the model's first look, or else of its window. A copy counts as one within it, so that all looks see the
+    /// same impressions.
+    first_age: f64,
+    /// A look that ends after this time is left out, since its clicks may not all be known.
+    pub known_until: f64,
 }
 
 /// The clicks that a source has read ahead.
@@ -56,14 +63,23 @@ pub struct Surroundings<'a, C> {
 }
 
 impl Joiner {
-    pub fn new(spec: &Spec, recall: Option<Recall>) -> Self {
+    pub fn new(spec: &Spec, looks: &[Look], recall: Option<Recall>) -> Self {
+        let window_of = |look: Option<&Look>| look.map_or(Window::of(&spec.settings.join), |look| look.window);
         Self {
             counts: JoinCounts::default(),
-            labeller: Labeller::new(&spec.settings.join, &*spec.family),
+            labeller: Labeller::new(window_of(looks.last()), &*spec.family),
+            looks: looks.to_vec(),
+            first_age: window_of(spec.looks.first()).length,
+            known_until: f64::INFINITY,
             recall,
             silence: spec.settings.join.silence,
             ages: spec.forgetting.is_on(),
         }
+    }
+
+    /// An impression gives its first record when this is over.
+    pub fn first_window(&self) -> Window {
+        self.looks.first().map_or(self.labeller.window, |look| look.window)
     }
 
     /// For reading that starts again from an earlier position.
@@ -88,12 +104,12 @@ impl Joiner {
         if reached.is_misdated {
             return Verdict::Learn;
         }
-        rate.judge(self.silence, || clicks.density(reached, self.labeller.reach()))
+        rate.judge(self.silence, || clicks.density(reached, self.first_window().reach()))
     }
 
     /// Appends to `labelled` the events that are to be learned. Returns the time of the first that should rather have
     /// been held back.
-    pub fn label<'a, P>(
+    pub fn label<'a, P: Clone>(
         &mut self,
         events: impl Iterator<Item = (Event<'a>, Accepted<P>)>,
         left_out: impl Iterator<Item = LeftOut>,
@@ -102,8 +118,8 @@ impl Joiner {
     ) -> Option<f64> {
         let mut silent_at = None;
         for (mut event, (place, key)) in events {
-            if let Some(key) = key {
-                let impression = Impression::of(&event, key);
+            let impression = key.map(|key| Impression::of(&event, key));
+            if let Some(impression) = impression {
                 match self.meet(impression, &mut around) {
                     Verdict::Learn => {}
                     Verdict::Skip => continue,
@@ -116,12 +132,19 @@ impl Joiner {
                 event.response.label = label;
             }
             if let Some(Reached { usual, .. }) = around.reached.filter(|reached| self.ages && reached.usual > NO_TIME)
-                && event.response.time > Some(usual + leaps::longest_lead(self.labeller.grace))
+                && event.response.time > Some(usual + leaps::longest_lead(self.labeller.window.grace))
             {
                 event.response.time = Some(usual);
             }
-            labelled.events.push_labelled(&event, event.response.label);
-            labelled.outcomes.accepted.push_back((place, None));
+            let before = labelled.events.len();
+            match impression.filter(|_| !self.looks.is_empty()) {
+                Some(own) => {
+                    let arrival = around.reached.map_or(own.time, |reached| reached.arrival);
+                    self.look_at(&event, Impression { arrival, ..own }, around.clicks.held(), &mut labelled.events);
+                }
+                None => labelled.events.push_labelled(&event, event.response.label),
+            }
+            labelled.outcomes.accepted.extend(std::iter::repeat_n((place, None), labelled.events.len() - before));
         }
         for LeftOut { key, time } in left_out {
             let arrival = around.reached.map_or(time, |reached| reached.arrival);
@@ -130,13 +153,37 @@ impl Joiner {
         silent_at
     }
 
+    /// Appends a record for each look before which some of the impression's trials were still unclicked.
+    fn look_at(&mut self, event: &Event<'_>, impression: Impression, clicks: &mut Held, records: &mut Events) {
+        let Response { weight, trials, time, .. } = event.response;
+        for look in self.looks.iter().take_while(|look| impression.time + look.window.length <= self.known_until) {
+            let before = look.earlier.map_or(0.0, |window| impression.successes(window, clicks));
+            let left = trials - before;
+            if left == 0.0 && look.earlier.is_some() {
+                break;
+            }
+            // A record ages from when it is known. Otherwise a short half-life would forget the late looks as they come.
+            let wait = if self.ages { look.window.length - self.first_age } else { 0.0 };
+            let response = Response {
+                label: (impression.successes(look.window, clicks) - before) / left.max(1.0),
+                weight: weight * left / trials.max(1.0),
+                trials: left,
+                time: time.map(|time| time + wait),
+                choice: None,
+                ..event.response
+            };
+            records.push_with(event, response, look.name.as_name());
+            self.counts.later_looks += u64::from(look.earlier.is_some());
+        }
+    }
+
     /// Gathers an impression's clicks, and counts it. A copy is skipped too.
     #[inline]
     fn meet(&mut self, impression: Impression, around: &mut Surroundings<'_, impl Clicks>) -> Verdict {
         let Impression { key, time, .. } = impression;
-        let (window, reach) = (self.labeller.window, self.labeller.reach());
+        let reach = self.first_window().reach();
         let spot = around.spot.advance();
-        if around.impressions.as_mut().is_some_and(|all| all.has_earlier_copy(key, time, spot, window)) {
+        if around.impressions.as_mut().is_some_and(|all| all.has_earlier_copy(key, time, spot, self.first_age)) {
             self.counts.duplicates += 1;
             return Verdict::Skip;
         }
@@ -155,7 +202,7 @@ impl Joiner {
     fn gather(&mut self, impression: Impression, clicks: &mut Held) -> bool {
         let is_clicked = self.labeller.gather(&impression, clicks, &mut self.counts);
         if let Some(recall) = &mut self.recall {
-            recall.remember(impression, is_clicked, self.labeller.window);
+            recall.remember(impression, is_clicked, self.labeller.window.length);
         }
         is_clicked
     }

@@ -4,8 +4,8 @@ use super::held::{Fate, Held, HeldEvent, MOST_OF_ONE_KEY};
 use crate::{
     family::Family,
     input::{
-        clicks::JoinCounts,
-        event::{Event, JoinSettings},
+        clicks::{JoinCounts, Window},
+        event::Event,
     },
 };
 
@@ -25,11 +25,22 @@ impl Impression {
         let time = event.response.time.expect("the builder refuses an impression without a time");
         Self { key, time, arrival: time, trials: event.response.trials }
     }
+
+    /// How many of its trials have had a click within this window. It marks no click.
+    pub fn successes(&self, window: Window, clicks: &mut Held) -> f64 {
+        let own = clicks.since(self.key, self.time - window.grace).iter().take(MOST_OF_ONE_KEY);
+        let timely = own.filter(|one| one.latest() >= self.arrival - window.reach() && !self.is_missed_by(one, window));
+        let mut last = f64::NAN;
+        (timely.filter(|click| std::mem::replace(&mut last, click.time) != click.time).count() as f64).min(self.trials)
+    }
+
+    fn is_missed_by(&self, click: &HeldEvent, window: Window) -> bool {
+        click.time > self.time + window.length || click.arrival > self.arrival.max(self.time) + window.reach()
+    }
 }
 
 pub struct Labeller {
-    pub window: f64,
-    pub grace: f64,
+    pub window: Window,
     is_binary: bool,
     /// A gamma model has no label for an impression without a click.
     takes_zero: bool,
@@ -40,10 +51,9 @@ pub struct Labeller {
 }
 
 impl Labeller {
-    pub fn new(settings: &JoinSettings, family: &dyn Family) -> Self {
+    pub fn new(window: Window, family: &dyn Family) -> Self {
         Self {
-            window: settings.window(),
-            grace: settings.grace(),
+            window,
             is_binary: family.link().is_binary(),
             takes_zero: family.label(0.0).is_ok(),
             found: Vec::new(),
@@ -51,29 +61,22 @@ impl Labeller {
         }
     }
 
-    /// A click counts only if it arrived no further than this from its impression. So once the clicks have been read
-    /// that far, no later one can change the label, and a backlog gives what the live stream gave.
-    #[inline]
-    pub fn reach(&self) -> f64 {
-        self.window + self.grace
-    }
-
     /// Whether any click counts for the impression. Each of its clicks is entered in `counts`, unless it has been before.
     #[inline]
     pub fn gather(&mut self, impression: &Impression, clicks: &mut Held, counts: &mut JoinCounts) -> bool {
         self.found.clear();
-        let own = clicks.since(impression.key, impression.time - self.grace);
+        let own = clicks.since(impression.key, impression.time - self.window.grace);
         if own.is_empty() {
             return false;
         }
         let (timely, after) =
-            own.split_at_mut(own.partition_point(|click| click.time <= impression.time + self.window));
+            own.split_at_mut(own.partition_point(|click| click.time <= impression.time + self.window.length));
         let (timely, surplus) = timely.split_at_mut(timely.len().min(MOST_OF_ONE_KEY));
         let (next, further) = after.split_at_mut(after.len().min(MOST_OF_ONE_KEY));
         // Of a flood, each click is looked at once, and not again for each impression.
         let unseen = further.iter_mut().rev().take_while(|click| click.fate == Fate::Waiting);
         for click in timely.iter_mut().chain(next).chain(unseen) {
-            if click.latest() < impression.arrival - self.reach() {
+            if click.latest() < impression.arrival - self.window.reach() {
                 continue;
             }
             if self.is_late(impression, click) {
@@ -113,7 +116,7 @@ impl Labeller {
     /// Marks a click that came after this impression's window, unless it has come nearer to another's.
     pub fn miss(&self, impression: &Impression, click: &mut HeldEvent, was_clicked: bool, weight: u32) {
         // The least window that would have caught it.
-        let delay = (click.time - impression.time).max(click.arrival - impression.arrival - self.grace);
+        let delay = (click.time - impression.time).max(click.arrival - impression.arrival - self.window.grace);
         match click.fate {
             Fate::Counted => {}
             Fate::Missed { delay: least, .. } if least <= delay => {}
@@ -122,8 +125,7 @@ impl Labeller {
     }
 
     pub fn is_late(&self, impression: &Impression, click: &HeldEvent) -> bool {
-        click.time > impression.time + self.window
-            || click.arrival > impression.arrival.max(impression.time) + self.reach()
+        impression.is_missed_by(click, self.window)
     }
 
     /// A click with the time and the value of the one before was sent twice. A binary label has room for one each trial.
@@ -142,7 +144,7 @@ mod tests {
     fn join(family: &str, impressions: &[f64], clicks: impl IntoIterator<Item = f64>) -> (Vec<f64>, [u64; 3]) {
         let settings = format!("model.family = '{family}'\njoin = {{key = 'id', window = '10ms', grace = '2ms'}}");
         let spec = Config::from_toml(&settings).unwrap().spec().unwrap();
-        let mut labeller = Labeller::new(&spec.settings.join, &*spec.family);
+        let mut labeller = Labeller::new(Window::of(&spec.settings.join), &*spec.family);
         let (mut clicks, mut counts) = (held(clicks), JoinCounts::default());
         let labels = Vec::from_iter(impressions.iter().map(|&time| {
             let impression = Impression { key: 0, time, arrival: time, trials: 1.0 };

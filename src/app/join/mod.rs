@@ -19,6 +19,7 @@
 //! | `recall` | A sample of past impressions, by which a late click is told from one without an impression. |
 //! | `due`, `joiner` | Which impressions are due; labelling them, for topics and files alike. |
 //! | `topics`, `restart` | Drives the readers and keeps the position; where they start again. |
+//! | `looks` | Runs all that once for each look of `join.first_look`. |
 //! | `stall`, `fast_clocks` | Warn of impressions that are held back, and of clocks that run ahead. |
 //! | `files` | The clicks of `fit`, which reads its files twice. |
 
@@ -31,6 +32,7 @@ mod joiner;
 mod labeller;
 mod leaps;
 mod lookahead;
+mod looks;
 mod queue;
 mod queues;
 mod recall;
@@ -41,6 +43,7 @@ mod timeline;
 mod topics;
 
 pub use files::{Ending, FileJoin};
+pub use looks::JoinReaders;
 pub use topics::JoinReader;
 
 #[cfg(test)]

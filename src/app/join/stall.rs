@@ -4,20 +4,24 @@ use std::collections::BTreeMap;
 
 use super::due::Pause;
 use crate::{
-    answers::warnings::{Alarms, Kind},
-    input::event::written_time,
+    answers::warnings::{Alarms, Kind, Warning},
+    input::{clicks::Look, event::written_time},
 };
+
+/// In milliseconds. A shorter wait for the first impression is not worth a warning.
+const NOTABLE_WAIT: f64 = 120e3;
 
 pub struct Stalls {
     alarms: Alarms,
+    look: Option<Look>,
     /// By partition. Each lasts until the partition's first impression has been released.
     silences: BTreeMap<i32, Pause>,
     is_at_limit: bool,
 }
 
 impl Stalls {
-    pub fn new(alarms: Alarms) -> Self {
-        Self { alarms, silences: BTreeMap::new(), is_at_limit: false }
+    pub fn new(alarms: Alarms, look: Option<&Look>) -> Self {
+        Self { alarms, look: look.cloned(), silences: BTreeMap::new(), is_at_limit: false }
     }
 
     pub fn clear(&mut self) {
@@ -41,6 +45,22 @@ impl Stalls {
         now.is_some() || self.is_at_limit
     }
 
+    /// Takes when the first impression will be due, while none has been.
+    pub fn note_first_due(&self, due: Option<f64>, now: f64) {
+        if self.look.as_ref().is_some_and(|look| look.earlier.is_some()) {
+            return;
+        }
+        let cure = if self.look.is_some() { "" } else { "; with join.first_look, learning begins sooner" };
+        let warning = due.filter(|due| *due > now + NOTABLE_WAIT).map(|due| {
+            Kind::Waiting.says(format!(
+                "all impressions are still waiting for their clicks, so forecasts know nothing of them; learning begins at \
+                 {}{cure}",
+                written_time(due)
+            ))
+        });
+        self.raise("the first impressions", warning);
+    }
+
     /// Takes `join.max_clicks`, if that keeps the clicks from being read.
     pub fn note_limit(&mut self, limit: Option<usize>) {
         self.is_at_limit = limit.is_some();
@@ -50,7 +70,7 @@ impl Stalls {
                  setting or shorten join.window, and restart"
             ))
         });
-        self.alarms.set("join.max_clicks", warning);
+        self.raise("join.max_clicks", warning);
     }
 
     /// For `join.partitioned`, takes how many partitions the two topics have, and says whether they differ.
@@ -62,8 +82,16 @@ impl Stalls {
                  impression is learned; turn it off"
             ))
         });
-        self.alarms.set("join.partitioned", warning);
+        self.raise("join.partitioned", warning);
         unlike.is_some()
+    }
+
+    /// Each look raises and ends its own.
+    fn raise(&self, subject: &str, warning: Option<Warning>) {
+        match &self.look {
+            Some(look) => self.alarms.set(&format!("{subject} at the look after {}", look.age()), warning),
+            None => self.alarms.set(subject, warning),
+        }
     }
 
     fn tell_silence(&self) {
@@ -81,6 +109,6 @@ impl Stalls {
             )),
             _ => None,
         };
-        self.alarms.set("the silence of the clicks", text.map(|text| Kind::Silence.says(text)));
+        self.raise("the silence of the clicks", text.map(|text| Kind::Silence.says(text)));
     }
 }

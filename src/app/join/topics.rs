@@ -21,18 +21,15 @@ use crate::{
         kafka::{Haul, Jump, MessageParser, Partitions, Place, Reader},
         pipeline::Decoded,
     },
-    base::{setting::SettingError, wall_clock},
+    base::{setting::{SettingError, Span}, wall_clock},
     config::Config,
-    input::{clicks::JoinCounts, event::JoinSettings},
+    input::{clicks::{JoinCounts, Look}, event::JoinSettings},
     model::{
         checkpoint::{JoinPosition, Stream},
         spec::Spec,
     },
 };
 
-/// Between two turns, unless more is waiting.
-const BUSY_WAIT: Duration = Duration::from_millis(5);
-const IDLE_WAIT: Duration = Duration::from_millis(40);
 /// Impressions count as waiting, and not as lag, for so many milliseconds after the clicks were last read to their end.
 const CAUGHT_UP_FOR: f64 = 5e3;
 
@@ -58,12 +55,14 @@ impl JoinReader {
     pub fn new(
         config: &Config,
         spec: &Spec,
+        look: Option<&Look>,
         reader: Reader,
         clicks: Reader,
         keys: Option<Reader>,
         alarms: Alarms,
     ) -> Result<Self, SettingError> {
-        let settings = spec.settings.join.clone();
+        let own_window = look.map(|look| Span(Duration::from_secs_f64(look.window.length / 1e3)));
+        let settings = JoinSettings { window: own_window.or(spec.settings.join.window), ..spec.settings.join.clone() };
         let parser = || MessageParser::new(config, spec.event_builder());
         let clicks = if clicks.source().topic() == reader.source().topic() {
             Cursor::new(clicks, parser()?.only_with(&settings.click), Sought::Clicks, &settings)
@@ -81,9 +80,9 @@ impl JoinReader {
             queues: Queues::new(settings.grace()),
             clicks,
             keys,
-            joiner: Joiner::new(spec, Some(Recall::default())),
+            joiner: Joiner::new(spec, look.map_or(&[], std::slice::from_ref), Some(Recall::default())),
             fast_clocks: FastClocks::new(alarms.clone(), settings.grace()),
-            stalls: Stalls::new(alarms),
+            stalls: Stalls::new(alarms, look),
             clicks_at_end: NO_TIME,
             is_waiting_for_clicks: false,
             settings,
@@ -112,8 +111,8 @@ impl JoinReader {
         self.queues.follow(wall_clock::milliseconds(), clocks.fold(NO_TIME, f64::max));
     }
 
-    /// Takes one turn, which is short. Returns what has become due and the stream after it, if that has moved.
-    pub fn read(&mut self) -> Option<(Decoded<Place>, Stream)> {
+    /// It is short, and waits for nothing. Returns what has become due, if the stream has moved; and how busy it was.
+    pub(super) fn take_turn(&mut self) -> (Option<Decoded<Place>>, Haul) {
         let now = wall_clock::milliseconds();
         let mut decoded = Decoded::default();
         let mut haul = self.read_ahead(now, &mut decoded);
@@ -132,21 +131,16 @@ impl JoinReader {
             self.clicks.lookahead.held.close_missed(&mut self.joiner.counts);
         }
         let has_moved = self.move_position();
-        match haul {
-            Haul::Full => {}
-            Haul::Partial => std::thread::sleep(BUSY_WAIT),
-            Haul::Empty => std::thread::sleep(IDLE_WAIT),
-        }
         if !has_moved && decoded.is_empty() {
-            return None;
+            return (None, haul);
         }
         decoded.join = self.take_counts();
-        Some((decoded, self.stream.clone()))
+        (Some(decoded), haul)
     }
 
     fn read_ahead(&mut self, now: f64, decoded: &mut Decoded<Place>) -> Haul {
         let frontier = self.queues.frontier();
-        let (reach, limit) = (self.joiner.labeller.reach(), self.settings.max_clicks);
+        let (reach, limit) = (self.joiner.labeller.window.reach(), self.settings.max_clicks);
         let needed = frontier + reach;
         self.clicks.lookahead.expire(frontier - reach, &mut self.joiner.counts);
         let mut haul = self.clicks.read(needed, now, decoded, &mut self.joiner.counts);
@@ -223,6 +217,10 @@ impl JoinReader {
                 _ => {}
             }
         }
+        let queues = || self.queues.by_partition.values();
+        let first_due = queues().filter_map(|queue| queue.waits_until).reduce(f64::min);
+        let is_before_first = queues().all(|queue| queue.rate.impressions() == 0.0);
+        self.stalls.note_first_due(first_due.filter(|_| is_before_first), now);
         has_more
     }
 

@@ -123,13 +123,14 @@ impl Source {
 
     /// Whether the topic is known to have all that follows these offsets.
     pub fn still_continues(&self, stream: &Stream) -> bool {
+        let mut offsets = [stream].into_iter().chain(&stream.later_looks).flat_map(|look| &look.offsets);
         let is_held = |bounds: &BTreeMap<i32, Bounds>, partition, next| {
             bounds.get(partition).is_some_and(|bounds| bounds.first <= next)
         };
         self.known()
             .bounds
             .as_ref()
-            .is_some_and(|bounds| stream.offsets.iter().all(|(partition, next)| is_held(bounds, partition, *next)))
+            .is_some_and(|bounds| offsets.all(|(partition, next)| is_held(bounds, partition, *next)))
     }
 
     /// Whether the stream has all that the topic had when it was first seen, but for impressions that wait for their window.

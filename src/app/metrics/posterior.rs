@@ -93,7 +93,7 @@ impl PosteriorMetrics {
     pub fn show(&self, fitted: &Fitted) {
         self.show_coefficients(fitted);
         self.show_policies(fitted);
-        self.records.set(fitted.counts.records as i64);
+        self.records.set(fitted.counts.events() as i64);
         self.coefficients.set(fitted.encoder.names().len() as i64);
         self.tail_entries.set(fitted.tail.entries() as i64);
         self.approximation_error.set(fitted.audit.map_or(f64::NAN, |audit| audit.error));

@@ -34,6 +34,9 @@ pub struct JoinCounts {
     /// Those that got the click of the impression before them, whose key and time they share.
     #[serde(skip_serializing_if = "is_zero")]
     pub sharing: u64,
+    /// The records that are later looks at an impression, under `join.first_look`.
+    #[serde(skip_serializing_if = "is_zero")]
+    pub later_looks: u64,
 }
 
 impl JoinCounts {
@@ -96,7 +99,7 @@ impl JoinCounts {
         rest
     }
 
-    fn sums_mut(&mut self) -> [&mut u64; 10] {
+    fn sums_mut(&mut self) -> [&mut u64; 11] {
         let Self {
             clicks,
             joined,
@@ -108,10 +111,11 @@ impl JoinCounts {
             out_of_order,
             before_clicks,
             sharing,
+            later_looks,
             waiting: _,
             delays: _,
         } = self;
-        [clicks, joined, early, repeated, late, duplicates, skipped, out_of_order, before_clicks, sharing]
+        [clicks, joined, early, repeated, late, duplicates, skipped, out_of_order, before_clicks, sharing, later_looks]
     }
 }
 

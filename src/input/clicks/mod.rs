@@ -4,8 +4,10 @@
 
 mod counts;
 mod delays;
+mod looks;
 mod silence;
 
 pub use counts::JoinCounts;
 pub use delays::written_span;
+pub use looks::{Look, Window};
 pub use silence::{ClickRate, Verdict};

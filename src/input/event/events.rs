@@ -169,6 +169,20 @@ impl Events {
         self.end_event(Response { label, ..event.response });
     }
 
+    /// The same with another response, and with one more value.
+    pub fn push_with(&mut self, event: &Event<'_>, response: Response, name: Name<'_>) {
+        self.names.extend([event.names, name.text()].iter().flat_map(|text| text.bytes()));
+        self.features.extend_from_slice(event.features);
+        self.features.push(Feature {
+            key: name.key(),
+            value: 1.0,
+            name_start: event.names.len() as u32,
+            name_length: name.text().len() as u16,
+            field_length: name.field().len() as u16,
+        });
+        self.end_event(response);
+    }
+
     #[inline(always)]
     pub(super) fn end_event(&mut self, response: Response) {
         self.records.push(Record { response, features_end: self.features.len(), names_end: self.names.len() });

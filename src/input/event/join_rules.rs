@@ -34,6 +34,8 @@ pub(super) struct JoinRules {
     pub click: Test,
     pub key: Key,
     pub click_key: Key,
+    /// Whether `join.first_look` is set.
+    pub has_looks: bool,
     click_time: Option<Field>,
     sum: Option<Field>,
 }
@@ -58,6 +60,7 @@ impl JoinRules {
             click: watched.test(&settings.click),
             key: key("join.key names it", &settings.key),
             click_key: key("join.click_key names it, or else join.key", settings.key_of_clicks()),
+            has_looks: settings.first_look.is_some(),
             click_time: optional(&settings.click_time),
             sum: optional(&settings.sum),
         }

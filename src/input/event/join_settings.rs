@@ -25,6 +25,8 @@ pub struct JoinSettings {
     pub key: Vec<String>,
     /// How long after its impression a click counts.
     pub window: Option<Span>,
+    /// The age from which an impression counts. It is then looked at again until its window is over.
+    pub first_look: Option<Span>,
     /// How long before its impression a click counts, and how far out of order it may be published.
     pub grace: Option<Span>,
     /// Which messages are impressions. If it is empty, all are that are no clicks.
@@ -63,6 +65,7 @@ impl Default for JoinSettings {
         Self {
             key: Vec::new(),
             window: None,
+            first_look: None,
             grace: None,
             impression: Condition::new(),
             click: Condition::new(),
@@ -90,7 +93,12 @@ impl JoinSettings {
 
     /// In milliseconds.
     pub fn grace(&self) -> f64 {
-        self.grace.map_or((GRACE_SHARE * self.window()).max(LEAST_GRACE), Span::milliseconds)
+        self.grace_for(self.window())
+    }
+
+    /// For a window or a look of this length.
+    pub fn grace_for(&self, length: f64) -> f64 {
+        self.grace.map_or((GRACE_SHARE * length).max(LEAST_GRACE), Span::milliseconds)
     }
 
     pub fn key_of_clicks(&self) -> &[String] {
@@ -158,6 +166,11 @@ impl JoinSettings {
             refuse("join.click", "must differ from join.impression")
         } else if is_binary && !self.sum.is_empty() {
             refuse("join.sum", "needs a model.family for counts or amounts, such as \"poisson\" or \"gaussian\"")
+        } else if !is_binary && self.first_look.is_some() {
+            let problem = "asks whether a click has come yet, so it does not apply to a count or a sum of amounts";
+            refuse("join.first_look", problem)
+        } else if self.first_look.is_some_and(|age| !(1e3..=self.window() / 2.0).contains(&age.milliseconds())) {
+            refuse("join.first_look", "must be from 1s to half of join.window")
         } else {
             Ok(())
         }

@@ -32,7 +32,7 @@ const GLANCED_FIELDS: usize = 12;
 /// Pairs are made of at most so many fields. Beyond that, the most influential keep their places and the others take turns.
 const PAIRED_FIELDS: usize = 40;
 const ALWAYS_PAIRED: usize = 24;
-/// An action is presumed to depend on each field with so many cells. Half of the room for terms may go to that.
+/// An action, and how soon clicks come, are presumed to depend on each field with so many cells. Half of the room for terms may go to that.
 const PRESUMED_CELLS: RangeInclusive<usize> = 2..=32;
 const MOST_PRESUMED: usize = 32;
 /// Over the fields, before anything is scored; and over a new term alone.
@@ -126,8 +126,9 @@ pub fn search(records: &Records<'_>, known: &Terms, reach: Reach) -> Found {
             paired.iter().any(|(axis, block)| axis.field == field && PRESUMED_CELLS.contains(&block.size))
         };
         candidates.retain(|Candidate { term, .. }| {
-            term.fields().any(records.is_action)
-                && term.fields().any(|field| !(records.is_action)(field) && is_small(field))
+            let is_of_action = term.fields().any(records.is_action)
+                && term.fields().any(|field| !(records.is_action)(field) && is_small(field));
+            is_of_action || term.paced_field().is_some_and(is_small)
         });
         search.presume(candidates, records.natural_variance);
     }

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::{knots, reading::Reading};
-use crate::{input::name::NameBuf, math::units::ABSENT};
+use crate::{input::name::{LOOK, NameBuf}, math::units::ABSENT};
 
 /// A record with k cells costs k² / 2 products, so the terms together may add only so many.
 const MOST_CELLS: usize = 160;
@@ -109,11 +109,19 @@ impl Term {
 
     /// In plain words. `show` is given each field.
     pub fn says(&self, show: impl Fn(&str) -> String) -> String {
+        if let Some(paced) = self.paced_field() {
+            return format!("how soon clicks come depends on {}", show(paced));
+        }
         let first = show(&self.first.field);
         match &self.second {
             None => format!("the effect of {first} bends"),
             Some(second) => format!("the effect of {first} depends on {}", show(&second.field)),
         }
+    }
+
+    /// The field that it pairs with the look of `join.first_look`.
+    pub fn paced_field(&self) -> Option<&str> {
+        self.fields().find(|field| *field != LOOK).filter(|_| self.fields().any(|field| field == LOOK))
     }
 
     /// Gives each of a record's cells, with its weight. A curve looks at the first reading alone.

@@ -60,6 +60,9 @@ pub struct Stream {
     /// One for each reader that has joined some of the partitions to their clicks. No two have a partition in common.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub joins: Vec<JoinPosition>,
+    /// Under `join.first_look`, all the above is of the first look, and each later one has its own.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub later_looks: Vec<Stream>,
 }
 
 /// How the join of some partitions of impressions stands.
@@ -122,6 +125,21 @@ impl Stream {
     /// Before anything is known of the topic.
     pub fn at_start_of(topic: &str) -> Self {
         Self { topic: topic.into(), ..Self::default() }
+    }
+
+    /// Each look's own, for at least so many. One that has not begun is at the topic's start.
+    pub fn by_look(&self, least: usize) -> Vec<Self> {
+        let mut first = self.clone();
+        let mut all = std::mem::take(&mut first.later_looks);
+        all.insert(0, first);
+        all.resize(all.len().max(least), Self::at_start_of(&self.topic));
+        all
+    }
+
+    /// The reverse of [`Self::by_look`].
+    pub fn of_looks(mut all: Vec<Self>) -> Self {
+        let first = all.remove(0);
+        Self { later_looks: all, ..first }
     }
 
     pub fn join_of(&self, partition: i32) -> Option<&JoinPosition> {

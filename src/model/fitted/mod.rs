@@ -9,6 +9,7 @@ mod file;
 mod found;
 mod kinds;
 mod listing;
+mod looks;
 mod point;
 mod profile;
 mod question;

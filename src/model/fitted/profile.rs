@@ -84,6 +84,10 @@ impl Fitted {
         let (_, others_sd) = mean_and_sd(rest, weights);
         let Some(traffic) = self.traffic.fields.get_mut(field).filter(|_| others_sd.is_finite()) else { return };
         traffic.others_sd = others_sd;
+        // A record's forecast is then not that of the whole window.
+        if self.spec.has_looks() {
+            return;
+        }
         let rates = self.rates_of(field, &[(1.0, 0.0)]);
         let link = self.spec.family.link();
         let correction = |(point, _): &(Point, f64)| {

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{explanation::Explanation, rates::Rates, score::Score, solve::Fitted, terms::as_features};
 use crate::{
-    input::event::Event,
+    input::{clicks::Look, event::Event, name::LOOK},
     math::{
         features::NamedValue,
         posterior::{Level, Method},
@@ -83,27 +83,52 @@ pub struct Answer<'a> {
 
 impl Fitted {
     pub fn ask<'a>(&'a self, event: Event<'a>, treatment: Missing) -> Question<'a> {
-        let given = BTreeSet::from_iter(NamedValue::all_of(&event).map(|feature| feature.name.field()));
+        self.ask_with(event, &Vec::from_iter(NamedValue::all_of(&event)), treatment)
+    }
+
+    /// With these features in place of the event's own.
+    pub(super) fn ask_with<'a>(&'a self, event: Event<'a>, own: &[NamedValue<'a>], treatment: Missing) -> Question<'a> {
+        let mut given = BTreeSet::from_iter(own.iter().map(|feature| feature.name.field()));
+        given.extend(self.spec.has_looks().then_some(LOOK));
         let (least_share, most) = match treatment {
             Missing::Absent => (USUAL_SHARE, usize::MAX),
             Missing::Average => (f64::MIN_POSITIVE, MOST_NAMED),
         };
         let missing = Vec::from_iter(self.fields_had_by(least_share).filter(|field| !given.contains(field)).take(most));
         let is_averaged = treatment == Missing::Average && !missing.is_empty();
-        let mut features = self.centred(NamedValue::all_of(&event));
+        let mut features = self.centred(own.iter().copied());
         if is_averaged {
             features
                 .retain(|feature| given.contains(feature.name.field()) || !self.averages().has(feature.name.field()));
         }
-        let is_known = |field: &str| !is_averaged || given.contains(field);
-        let (mut score, passing) = self.score_of_event(&features, event.response.time, is_known);
-        if is_averaged {
-            // The mean forecast is not that of the mean score.
-            let variance = self.add_averages(&mut score, &features, given);
-            let mean = self.mean_of(&score) + event.response.offset;
-            score.shift += Rates::around(self.spec.family.link(), mean, variance.sqrt()).equivalent_score() - mean;
-        }
+        let mut passing = 0.0;
+        let score = self.whole_score(&features, event.response.offset, |features| {
+            let is_known = |field: &str| !is_averaged || given.contains(field);
+            let mut score;
+            (score, passing) = self.score_of_event(features, event.response.time, is_known);
+            if is_averaged {
+                // The mean forecast is not that of the mean score.
+                let variance = self.add_averages(&mut score, features, &given);
+                let mean = self.mean_of(&score) + event.response.offset;
+                score.shift += Rates::around(self.spec.family.link(), mean, variance.sqrt()).equivalent_score() - mean;
+            }
+            score
+        });
         Question { event, features, score, passing, missing, is_averaged }
+    }
+
+    /// The score of these features as one record, or under `join.first_look` as one at each look.
+    fn whole_score<'a>(
+        &'a self,
+        features: &[NamedValue<'a>],
+        offset: f64,
+        mut of_record: impl FnMut(&[NamedValue<'a>]) -> Score,
+    ) -> Score {
+        if !self.spec.has_looks() {
+            return of_record(features);
+        }
+        let at = |look: &'a Look| of_record(&[features, &[NamedValue::new(look.name.as_name(), 1.0)]].concat());
+        self.over_window(&Vec::from_iter(self.spec.looks.iter().map(at)), offset)
     }
 
     /// Of centred features, with the terms whose fields are all known, and the passing effects as they are at that time. Also
@@ -123,7 +148,7 @@ impl Fitted {
     }
 
     /// Adds the fields that are not given and the terms that lack one, each at its average. Returns the variance of their part.
-    fn add_averages<'a>(&'a self, score: &mut Score, features: &[NamedValue<'_>], given: BTreeSet<&'a str>) -> f64 {
+    fn add_averages<'a>(&'a self, score: &mut Score, features: &[NamedValue<'_>], given: &BTreeSet<&'a str>) -> f64 {
         let mut variance = 0.0;
         let mut settled = given.clone();
         for term in self.traffic.terms.iter().filter(|term| !term.fields.iter().all(|field| given.contains(&**field))) {
@@ -198,7 +223,8 @@ impl Fitted {
 
     /// Of an event as it is.
     pub fn score_of(&self, event: &Event<'_>) -> Score {
-        self.score_of_event(&self.centred(NamedValue::all_of(event)), event.response.time, |_| true).0
+        let of_record = |features: &[NamedValue<'_>]| self.score_of_event(features, event.response.time, |_| true).0;
+        self.whole_score(&self.centred(NamedValue::all_of(event)), event.response.offset, of_record)
     }
 
     fn forecast(&self, event: &Event<'_>, score: &Score, level: Level) -> Prediction {

@@ -68,7 +68,7 @@ impl Rates {
     }
 }
 
-fn score_of(link: Link, rate: f64) -> f64 {
+pub(super) fn score_of(link: Link, rate: f64) -> f64 {
     match link {
         Link::Identity => rate,
         Link::Log => link.score(rate.clamp(f64::MIN_POSITIVE, f64::MAX)),

@@ -5,6 +5,7 @@ use std::sync::{Arc, OnceLock};
 use super::{
     averages::Averages,
     choice::ColumnDraws,
+    looks::FirstLooks,
     traffic::{Known, Traffic},
 };
 use crate::{
@@ -152,8 +153,12 @@ impl Fitted {
         let names = encoder.vocabulary().map_or(&[][..], |vocabulary| vocabulary.columns());
         let centres = spec.centres(&units);
         let effects = posterior.mean().as_slice();
+        let firsts = spec.looks.first().zip(encoder.vocabulary());
+        let firsts = firsts.map(|(look, vocabulary)| FirstLooks::of(&sample, look, vocabulary));
+        let of_events = firsts.as_ref().map_or(&*sample, |firsts| &firsts.sample);
         let traffic = encoder.vocabulary().map(|vocabulary| {
-            Traffic::new(&Known { spec: &spec, vocabulary, sample: &sample, units: &units, centres: &centres, effects })
+            let known = Known { spec: &spec, vocabulary, sample: of_events, units: &units, centres: &centres, effects };
+            Traffic::new(&known, firsts.as_ref())
         });
         let mut fitted = Self {
             traffic: traffic.unwrap_or_default(),
@@ -183,10 +188,14 @@ impl Fitted {
             notes,
             sample: sample.clone(),
         };
-        fitted.measure_profiles(&sample);
-        let mut ledger = Ledger::default();
-        ledgers.values().for_each(|of_pane| ledger.add(of_pane));
-        fitted.read_ledger(&ledger, &sample);
+        fitted.measure_profiles(of_events);
+        if fitted.spec.has_looks() {
+            fitted.measure_looks(of_events);
+        } else {
+            let mut ledger = Ledger::default();
+            ledgers.values().for_each(|of_pane| ledger.add(of_pane));
+            fitted.read_ledger(&ledger, &sample);
+        }
         fitted.measure_repeats(&recent);
         Ok(fitted)
     }

@@ -153,11 +153,11 @@ impl Fitted {
 
     /// A field's mean part of the score, terms and all, if every event had this in it.
     pub fn mean_score(&self, field: &str, point: &Point) -> Score {
-        self.mean_score_but_for(field, point, "")
+        if self.spec.has_looks() { self.part_over_window(field, point) } else { self.mean_score_but_for(field, point, "") }
     }
 
-    /// The same without one of the terms.
-    fn mean_score_but_for(&self, field: &str, point: &Point, left_out: &str) -> Score {
+    /// The same within one record, and without one of the terms.
+    pub(super) fn mean_score_but_for(&self, field: &str, point: &Point, left_out: &str) -> Score {
         let mut score = self.own_score(field, point);
         for term in self.terms_with(field).filter(|term| term.name != left_out) {
             score.add_scaled(1.0, &self.averaged_term(term, field, &point.reading()));
@@ -178,7 +178,7 @@ impl Fitted {
     /// [`Self::score_in_traffic`] for a category's value. That of a cross gives both of its fields their values.
     pub fn score_of_value(&self, name: Name<'_>) -> Score {
         let (field, value) = (name.field(), name.value().unwrap_or_default());
-        if self.points_of(field).is_some() {
+        if self.points_of(field).is_some() || self.spec.has_looks() {
             return self.score_in_traffic(field, &Point::of_name(name));
         }
         let mut score = self.score_of_name(name);

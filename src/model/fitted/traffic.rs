@@ -7,13 +7,14 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::{
+    looks::FirstLooks,
     profile::Profile,
     repeats::Repeats,
     term_traffic::{self, TermTraffic},
     timing::Timing,
 };
 use crate::{
-    input::name::{Name, NameBuf},
+    input::name::{LOOK, Name, NameBuf},
     math::{
         features::Vocabulary,
         ledger::Labels,
@@ -56,10 +57,13 @@ pub struct FieldTraffic {
     pub rate: f64,
     pub others_sd: f64,
     pub number: Option<NumberTraffic>,
-    /// These two came with version 3.
+    /// The rest came with version 3.
     #[serde(default)]
     pub timing: Timing,
     pub repeats: Option<Repeats>,
+    /// For each look of `join.first_look`, the score to which the field's part is added.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub levels_at_looks: Vec<f64>,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -125,21 +129,24 @@ impl NumberTraffic {
 }
 
 impl Traffic {
-    pub fn new(known: &Known<'_>) -> Self {
+    /// Under `join.first_look` the traffic is that of the impressions, whose counts are estimates.
+    pub(super) fn new(known: &Known<'_>, firsts: Option<&FirstLooks>) -> Self {
         let names = known.vocabulary.columns();
         let mut fields = BTreeMap::<String, FieldTraffic>::new();
         let columns = names.iter().map(NameBuf::as_name).enumerate();
+        let is_made = |field: &str| known.spec.terms.has(field) || (field == LOOK && firsts.is_some());
         for (column, name) in
-            columns.filter(|(_, name)| *name != Name::INTERCEPT && !known.spec.terms.has(name.field()))
+            columns.filter(|(_, name)| *name != Name::INTERCEPT && !is_made(name.field()))
         {
             fields.entry(name.field().to_owned()).or_default().columns.push(column);
         }
         let frequencies = known.vocabulary.frequencies();
-        let counts = Vec::from_iter(
-            (0..names.len()).map(|column| frequencies.columns.get(column).map_or(0.0, |tally| tally.total)),
-        );
+        let counts = Vec::from_iter((0..names.len()).map(|column| {
+            let all = frequencies.columns.get(column).map_or(0.0, |tally| tally.total);
+            all * firsts.map_or(1.0, |firsts| firsts.shares[column])
+        }));
         let sums = Sums::of(known, &fields);
-        let records = frequencies.records.total.max(f64::MIN_POSITIVE);
+        let records = (frequencies.records.total * firsts.map_or(1.0, |firsts| firsts.share)).max(f64::MIN_POSITIVE);
         let traffic = Self { means: means(known, names, &counts, records, &sums), counts, records, ..Self::default() };
 
         let mean_score: f64 = traffic.means.iter().zip(known.effects).map(|(mean, effect)| mean * effect).sum();

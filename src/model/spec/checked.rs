@@ -10,6 +10,7 @@ use crate::{
     base::setting::{SettingError, positive, within},
     family::{Family, InUnits, Link},
     input::{
+        clicks::Look,
         event::{Builder, InputSettings, Purpose, RoleField, term_of},
         name::{Name, NameBuf},
     },
@@ -55,6 +56,8 @@ pub struct Spec {
     crosses: BTreeMap<String, [String; 2]>,
     /// `input.action`, as features are named.
     pub actions: Vec<String>,
+    /// Empty without `join.first_look`.
+    pub looks: Vec<Look>,
     builder: Builder,
 }
 
@@ -94,7 +97,8 @@ impl Spec {
         let builder = Builder::new(input, transform, join, family.clone(), degree, forgetting.skew())?;
         let crosses = transform.with_feature_names(input).crosses;
         let crosses = crosses.into_iter().map(|parts| (term_of(&parts[0], &parts[1]), parts)).collect();
-        Ok(Arc::new(Self {
+        let spec = Self {
+            looks: Look::all(join),
             terms: Terms::default(),
             crosses,
             actions: input.action.iter().map(|field| input.feature_name(field)).collect(),
@@ -104,7 +108,19 @@ impl Spec {
             forgetting,
             unit: 1.0,
             builder,
-        }))
+        };
+        let is_thinned = (spec.settings.input.negative_rate != 1.0).then_some("input.negative_rate");
+        match spec.obstacle_to_terms().or(is_thinned).filter(|_| spec.has_looks()) {
+            Some(key) => {
+                let problem = format!("learns how soon each value's clicks come, which needs {key} at its default");
+                Err(SettingError::new("join.first_look", problem))
+            }
+            None => Ok(Arc::new(spec)),
+        }
+    }
+
+    pub fn has_looks(&self) -> bool {
+        !self.looks.is_empty()
     }
 
     /// For a model that learns its scale: the same, with the noise measured in `unit`.
@@ -311,8 +327,9 @@ impl Spec {
         is_adaptive_and_named(&self.settings) && features.tail > 0 && prior.distribution != Distribution::Flat
     }
 
+    /// They need records in the order of their times, which looks are not.
     pub fn has_passing_effects(&self) -> bool {
-        is_adaptive_and_named(&self.settings) && self.settings.model.passing_effects
+        is_adaptive_and_named(&self.settings) && self.settings.model.passing_effects && !self.has_looks()
     }
 
     /// Whether the latest records are kept.

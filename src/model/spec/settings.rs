@@ -205,7 +205,8 @@ impl Settings {
         let mut keys = Vec::new();
         let mut changes = Vec::new();
         for ((key, now), (_, then)) in self.resolved().entries().into_iter().zip(other.resolved().entries()) {
-            if now != then && !FREE.iter().any(|prefix| key.starts_with(prefix)) {
+            let sets_looks = key == "join.first_look" || (key == "join.window" && self.join.first_look.is_some());
+            if now != then && (sets_looks || !FREE.iter().any(|prefix| key.starts_with(prefix))) {
                 keys.push(key);
                 changes.push(format!("is {now}, but {whose} was made with {then}"));
             }

@@ -19,6 +19,11 @@ pub struct Counts {
 }
 
 impl Counts {
+    /// The records as users count them, to whom an impression is one however often it is looked at.
+    pub fn events(&self) -> u64 {
+        self.records.saturating_sub(self.join.later_looks)
+    }
+
     /// Clicks are not among them.
     pub fn messages(&self) -> u64 {
         self.records + self.total_rejected() + self.passed_over + self.join.duplicates + self.join.skipped

@@ -151,7 +151,7 @@ impl<'a> Daemon<'a> {
             parser: MessageParser::new(config, spec.event_builder()).unwrap(),
             queues,
             lookahead: Lookahead::new(GRACE as f64, config.join.max_clicks, &position.clicks),
-            joiner: Joiner::new(&spec, None),
+            joiner: Joiner::new(&spec, &[], None),
             fast_clocks: FastClocks::new(alarms.clone(), GRACE as f64),
         }
     }
@@ -191,7 +191,7 @@ impl<'a> Daemon<'a> {
     }
 
     fn read_clicks(&mut self, now: i64, random: &mut Xoshiro256PlusPlus) {
-        let (frontier, reach) = (self.queues.frontier(), self.joiner.labeller.reach());
+        let (frontier, reach) = (self.queues.frontier(), self.joiner.labeller.window.reach());
         self.lookahead.expire(frontier - reach, &mut self.joiner.counts);
         for (partition, reading) in (0..).zip(&mut self.clicks) {
             if self.lookahead.is_at_limit(frontier + reach) || self.lookahead.fill(partition, frontier + reach) >= 1.0 {
