@@ -19,6 +19,7 @@ mod large;
 mod latency;
 mod logs;
 mod measure;
+mod models;
 mod ranking;
 mod simulate;
 mod soak;
@@ -70,6 +71,7 @@ const BENCHMARKS: &[(&str, fn())] = &[
     ("latency", latency::run),
     ("ranking", ranking::run),
     ("choose", choose::run),
+    ("models", models::run),
     ("fit", fit::run),
     ("freshness", freshness::run),
     ("degree", degree::run),

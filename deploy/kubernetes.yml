@@ -70,3 +70,42 @@ spec:
   selector: {app: passglm, model: v1}
   ports:
     - {name: http, port: 8080, targetPort: http}
+---
+# Replicas only answer, from the cluster's model. Send requests here, and scale this with them.
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  name: passglm-replica
+spec:
+  replicas: 2
+  selector:
+    matchLabels: {app: passglm-replica}
+  template:
+    metadata:
+      labels: {app: passglm-replica}
+    spec:
+      securityContext: {runAsNonRoot: true, runAsUser: 10001}
+      containers:
+        - name: passglm
+          image: passglm
+          args: [serve, --model, "http://passglm:8080/model"]
+          ports:
+            - {name: http, containerPort: 8080}
+          readinessProbe:
+            httpGet: {path: "/readyz?for=serving", port: http}
+            timeoutSeconds: 3
+          livenessProbe:
+            httpGet: {path: /healthz, port: http}
+            timeoutSeconds: 3
+          resources:
+            requests: {cpu: 500m, memory: 1Gi}
+            limits: {memory: 1Gi}
+---
+apiVersion: v1
+kind: Service
+metadata:
+  name: passglm-replica
+spec:
+  selector: {app: passglm-replica}
+  ports:
+    - {name: http, port: 8080, targetPort: http}

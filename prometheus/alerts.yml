@@ -91,7 +91,7 @@ groups:
           summary: Forecasts are worse than the base rate's.
           runbook: docs/runbook.md#passglmforecastspoor
       - alert: PassglmModelInDoubt
-        expr: passglm_posterior_warning{kind!~"silence|stalled"} > 0
+        expr: passglm_posterior_warning{kind!~"silence|stalled|waiting"} > 0
         for: 30m
         labels: {severity: warning}
         annotations:

@@ -122,7 +122,10 @@ impl Model {
 
 impl fmt::Debug for Model {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.debug_struct("Model").field("records", &self.learner.state().counts().events()).finish_non_exhaustive()
+        formatter
+            .debug_struct("Model")
+            .field("records", &self.learner.state().counts().events())
+            .finish_non_exhaustive()
     }
 }
 

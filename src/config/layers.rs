@@ -12,6 +12,7 @@ use serde_json::Value;
 
 use super::{
     keys::{self, KNOWN},
+    models,
     tables::Config,
 };
 use crate::base::{setting::SettingError, unpack::unpack};
@@ -54,10 +55,12 @@ impl Config {
 
     /// The layers are merged by the config crate but typed by serde_json, which converts nothing:
     /// the former would read `degree = 2.5` as 3, and `radius = true` as 1.
-    pub fn from_tree(tree: Value) -> Result<Self, SettingError> {
+    pub fn from_tree(mut tree: Value) -> Result<Self, SettingError> {
+        let own = tree.as_object_mut().and_then(|tables| tables.remove(models::TABLE));
         keys::check(&tree)?;
-        serde_path_to_error::deserialize(tree)
-            .map_err(|error| SettingError::new(error.path().to_string(), error.inner().to_string()))
+        let common: Self = serde_path_to_error::deserialize(&tree)
+            .map_err(|error| SettingError::new(error.path().to_string(), error.inner().to_string()))?;
+        Ok(Self { models: own.map(|own| models::of_tree(own, &tree)).transpose()?.unwrap_or_default(), ..common })
     }
 }
 
@@ -111,14 +114,17 @@ fn with_overrides(
     }
 
     // A property's name has dots of its own, so it cannot be part of a dotted path.
-    let mut properties = HashMap::new();
+    let mut properties = HashMap::<String, HashMap<String, String>>::new();
     for (key, text) in overrides {
-        match key.strip_prefix(PROPERTIES).and_then(|rest| rest.strip_prefix('.')) {
-            Some(name) => drop(properties.insert(name.to_owned(), text.to_owned())),
-            None => merger = set(merger, &key, typed(&key, text)?)?,
+        let (model, own) = models::split_key(&key);
+        match own.strip_prefix(PROPERTIES).and_then(|rest| rest.strip_prefix('.')) {
+            Some(name) => drop(properties.entry(model.into()).or_default().insert(name.into(), text.into())),
+            None => merger = set(merger, &key, typed(own, text)?)?,
         }
     }
-    if properties.is_empty() { Ok(merger) } else { set(merger, PROPERTIES, properties.into()) }
+    properties
+        .into_iter()
+        .try_fold(merger, |merger, (model, all)| set(merger, &format!("{model}{PROPERTIES}"), all.into()))
 }
 
 fn set(merger: Merger, key: &str, value: ::config::Value) -> Result<Merger, SettingError> {
@@ -129,6 +135,10 @@ fn set(merger: Merger, key: &str, value: ::config::Value) -> Result<Merger, Sett
 /// beside any service of that name.
 fn key_of_variable(name: &str) -> Result<Option<String>, SettingError> {
     let Some(rest) = name.strip_prefix("PASSGLM_").map(str::to_lowercase) else { return Ok(None) };
+    if let Some((model, own)) = rest.strip_prefix("models__").and_then(|rest| rest.split_once("__")) {
+        let key = key_of_variable(&format!("PASSGLM_{own}")).map_err(|error| SettingError::new(name, error.problem))?;
+        return Ok(Some(format!("{}.{model}.{}", models::TABLE, key.unwrap_or_else(|| own.into()))));
+    }
     let spelled = |key: &str| format!("PASSGLM_{}", key.replace('.', "__").to_uppercase());
     if let Some(meant) = KNOWN.keys().find(|key| key.replace('.', "_") == rest) {
         return Err(SettingError::new(name, format!("needs two underscores after the table: {}", spelled(meant))));

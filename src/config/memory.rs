@@ -10,14 +10,21 @@ use crate::{base::setting::SettingError, model::spec::Spec};
 /// A model that needs more than this says so at start-up.
 const NOTABLE_BYTES: f64 = 1e9;
 
-pub fn check(spec: &Spec, more_copies: usize) -> Result<(), SettingError> {
+/// Other models have `taken` so many bytes.
+pub fn check(spec: &Spec, more_copies: usize, taken: f64) -> Result<(), SettingError> {
     let mut system = System::new();
     system.refresh_memory();
     let limit = system.cgroup_limits().map_or(u64::MAX, |limits| limits.total_memory).min(system.total_memory());
     let own_groups = fs::read_to_string("/proc/self/cgroup").unwrap_or_default();
     let limit = limit.min(cgroup_limit(&own_groups, Path::new("/sys/fs/cgroup")).unwrap_or(u64::MAX));
     // Zero means that the platform does not say.
-    check_within(spec, more_copies, if limit == 0 { u64::MAX } else { limit })
+    let left = if limit == 0 { u64::MAX } else { limit.saturating_sub(taken as u64) };
+    check_within(spec, more_copies, left).map_err(|mut error| {
+        if taken > 0.0 {
+            error.problem += &format!(", since the models before it may take {}", DecimalBytes(taken as u64));
+        }
+        error
+    })
 }
 
 /// The lowest limit of the process's own control groups and those above them. sysinfo looks only at the topmost, which is

@@ -9,6 +9,7 @@ mod keys;
 mod layers;
 mod memory;
 mod metrics;
+mod models;
 mod schemas;
 mod tables;
 
@@ -16,6 +17,7 @@ pub use http::HttpSettings;
 pub use kafka::{AfterLoss, KafkaSettings, Role};
 pub use layers::Layers;
 pub use metrics::{LogFormat, LogSettings, MetricsSettings};
+pub use models::{of_model, state_of_model};
 pub use schemas::{RegistrySettings, SchemaSettings};
 pub use tables::Config;
 

@@ -1,6 +1,6 @@
 //! Every table of settings, in one type.
 
-use std::sync::Arc;
+use std::{collections::BTreeMap, sync::Arc};
 
 use serde::{Deserialize, Serialize};
 
@@ -44,6 +44,9 @@ pub struct Config {
     pub http: HttpSettings,
     pub metrics: MetricsSettings,
     pub log: LogSettings,
+    /// Each with the common settings laid under its own. If there are any, the above are only those common ones.
+    #[serde(skip)]
+    pub models: BTreeMap<String, Config>,
 }
 
 impl Config {
@@ -78,8 +81,17 @@ impl Config {
 
     /// The model, checked in itself and against this machine's memory.
     pub fn spec(&self) -> Result<Arc<Spec>, SettingError> {
+        self.spec_beside(&mut 0.0)
+    }
+
+    /// The same beside other models, to whose bytes it adds its own.
+    pub fn spec_beside(&self, taken: &mut f64) -> Result<Arc<Spec>, SettingError> {
+        if !self.models.is_empty() {
+            return Err(SettingError::new("models", "are for the daemon; a library's model takes the settings of one"));
+        }
         let spec = Spec::new(self.settings())?;
-        memory::check(&spec, self.cluster.copies())?;
+        memory::check(&spec, self.cluster.copies(), *taken)?;
+        *taken += spec.bytes_needed(self.features.dimension, self.cluster.copies());
         Ok(spec)
     }
 }

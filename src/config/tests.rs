@@ -65,3 +65,16 @@ fn mistakes_are_named() {
 fn by_default_only_this_machine_can_connect() {
     assert!(Config::default().http.check().unwrap().iter().all(|address| address.ip().is_loopback()));
 }
+
+#[test]
+fn a_model_lays_its_own_keys_over_the_common_ones() {
+    let text = "join = {key = 'id', click = {a = 1}}\nkafka.properties.acks = 1\n[models.buy]\njoin.click = {b = 2}";
+    let variables = [("PASSGLM_MODELS__BUY__KAFKA__PROPERTIES__SASL_PASSWORD", "secret")];
+    let all = load(text, &variables, &["models.buy.kafka.topic=7", "kafka.topic=views"]).unwrap();
+    let own = all.of_model(Some("buy")).unwrap();
+    assert_eq!((Vec::from_iter(own.join.click.keys()), &own.join.key[0]), (vec![&"b".to_owned()], &"id".to_owned()));
+    assert_eq!(Vec::from_iter(own.kafka.properties.keys()), ["acks", "sasl.password"]);
+    assert_eq!([own.kafka.topic, own.kafka.group], ["7", "passglm-buy"]);
+    assert_eq!(own.checkpoint.dir, std::path::Path::new("state/models/buy"));
+    assert_eq!(load("[models.buy]\njoin.windw = 1", &[], &[]).err().unwrap().key, "models.buy.join.windw");
+}

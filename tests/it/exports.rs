@@ -41,7 +41,12 @@ fn a_value_has_one_name_however_later_events_spell_it() {
         (json!(2.5), json!("2.5")),
         (Value::Null, json!("n/a")),
     ] {
-        let other = if clean.is_string() { json!("41") } else { json!(0) };
+        let other = match clean.as_str() {
+            Some("t") => json!("f"),
+            Some("true") => json!("false"),
+            Some(_) => json!("41"),
+            None => json!(0),
+        };
         let events = |later: &Value| {
             shaped(|at, ad, _, y| {
                 let value = [if at < 1000 { &clean } else { later }, &other, &json!(null)][ad].clone();
@@ -88,7 +93,8 @@ fn a_uuid_joins_in_capitals_and_without_its_dashes() {
 #[test]
 fn a_tables_words_for_none_are_absent() {
     let table = |none: &str| {
-        let rows = shaped(|at, _, price, y| format!("{},{y}", if at % 3 == 0 { none.into() } else { price.to_string() }));
+        let rows =
+            shaped(|at, _, price, y| format!("{},{y}", if at % 3 == 0 { none.into() } else { price.to_string() }));
         fit(&[vec!["price,y".into()], rows].concat(), &["--strict"])
     };
     for none in ["\\N", "--", "n/a", "NaN", "<NA>"] {
@@ -153,7 +159,10 @@ fn init_finds_connects_decimals_and_sparks_vectors() {
         scratch.write("events.jsonl", events.join("\n"));
         scratch.write("settings", scratch.run(&["init", "events.jsonl"]).out);
         let fitted = moments(&scratch.fit(&events, &["--config=settings"]));
-        assert!(fitted.len() == 2 && fitted.values().zip(clean.values()).all(|(a, b)| (a.0 - b.0).abs() < 1e-9), "{fitted:?}");
+        assert!(
+            fitted.len() == 2 && fitted.values().zip(clean.values()).all(|(a, b)| (a.0 - b.0).abs() < 1e-9),
+            "{fitted:?}"
+        );
     }
 }
 
@@ -212,7 +221,8 @@ fn a_key_that_a_page_of_items_shares_is_warned_of_and_init_completes_it() {
             format!("{}\n", json!({"kind": kind, "request_id": id, "item": (["a", "b", "c"][item]), "ts": ts}))
         };
         let views = (0..3).map(|item| message("view", item, ts));
-        let others = [(y == 1).then(|| message("click", clicked, ts + 500)), (at % 4 == 0).then(|| message("scroll", 0, ts))];
+        let others =
+            [(y == 1).then(|| message("click", clicked, ts + 500)), (at % 4 == 0).then(|| message("scroll", 0, ts))];
         views.chain(others.into_iter().flatten()).collect()
     });
     let scratch = Scratch::new();

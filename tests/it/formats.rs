@@ -239,8 +239,8 @@ fn vowpal_wabbits_text_gives_labels_weights_and_namespaces() {
     ];
     let fitted = scratch.run(&["fit", "--json", "--strict", "file"]).json();
     assert_eq!(fitted["coefficients"], scratch.fit(&events.map(String::from), &[])["coefficients"]);
-    scratch.write("file", "1 | a\n1 | a:b\n");
-    scratch.run(&["fit", "--strict", "file"]).assert_fails(1, "file:2: \"a:b\" is not name:value");
+    scratch.write("file", "1 | a\n1 | a:inf\n");
+    scratch.run(&["fit", "--strict", "file"]).assert_fails(1, "file:2: \"a:inf\" is not name:value");
 }
 
 #[test]

@@ -21,6 +21,7 @@ mod http;
 mod init;
 mod join;
 mod layers;
+mod models;
 mod openapi;
 mod personalise;
 mod policy;

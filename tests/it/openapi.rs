@@ -42,9 +42,18 @@ fn every_route_and_parameter_is_described_and_answers_as_described() {
         ("/events", Some("{}")),
         ("/events?kind=impression", Some(EVENT)),
     ];
-    let plain =
-        ["/diagnostics", "/fields", "/model", "/metrics", "/healthz", "/readyz?for=serving", "/openapi.json", "/"]
-            .map(|path| (path, None));
+    let plain = [
+        "/diagnostics",
+        "/fields",
+        "/model",
+        "/models",
+        "/metrics",
+        "/healthz",
+        "/readyz?for=serving",
+        "/openapi.json",
+        "/",
+    ]
+    .map(|path| (path, None));
     for flags in [
         &["--set=prior.per_field=true", "--set=rolling.window=1d"][..],
         &[PAPER, "--set=prior.distribution=laplace", "--set=input.fields=policy,position"],

@@ -7,7 +7,7 @@ use crate::support::*;
 #[test]
 fn each_recipe_gives_the_names_that_it_says() {
     let page = std::fs::read_to_string(project_file("docs/events.md")).unwrap();
-    let recipes = Vec::from_iter(page.split("\n### ").skip(1));
+    let recipes = Vec::from_iter(page.split_once("\n## Other shapes").unwrap().1.split("\n### ").skip(1));
     assert!(recipes.len() >= 8);
     for recipe in recipes {
         let block =

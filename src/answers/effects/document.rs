@@ -95,7 +95,8 @@ pub fn effects<'a>(fitted: &'a Fitted, request: &Request) -> Result<Effects<'a>,
 
 /// These rest on plain counts of the records, of which an impression then has several.
 fn check_suits_looks(fitted: &Fitted, name: &str, request: &Request) -> Result<(), NoEffects> {
-    let asked = [("by", request.by.is_some()), ("split", request.split.is_some()), ("field", fitted.spec.is_cross(name))];
+    let asked =
+        [("by", request.by.is_some()), ("split", request.split.is_some()), ("field", fitted.spec.is_cross(name))];
     let Some((parameter, _)) = asked.into_iter().find(|(_, is_asked)| *is_asked && fitted.spec.has_looks()) else {
         return Ok(());
     };

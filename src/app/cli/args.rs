@@ -24,6 +24,9 @@ use crate::{
 pub struct Arguments {
     #[command(subcommand)]
     pub command: Command,
+    /// Which of several [models.NAME] is meant, in the settings or in a state directory.
+    #[arg(long, global = true, value_name = "NAME")]
+    pub model_name: Option<String>,
 }
 
 #[derive(Subcommand)]
@@ -43,6 +46,9 @@ pub enum Command {
         /// Start an empty state directory from this checkpoint, such as a history that `fit` wrote.
         #[arg(long, value_name = "CHECKPOINT")]
         from: Option<PathBuf>,
+        /// Learn nothing, and answer from this checkpoint, state directory, model file or other daemon's /model.
+        #[arg(long, value_name = "PATH_OR_URL", conflicts_with = "from")]
+        model: Option<String>,
         #[command(flatten)]
         settings: SettingsArgs,
     },
@@ -86,6 +92,26 @@ pub enum Command {
     Evaluate(EvaluateArgs),
 }
 
+impl Command {
+    /// Those that it reads a model from.
+    pub fn states(&mut self) -> Vec<&mut PathBuf> {
+        match self {
+            Self::Effects(EffectsArgs { checkpoint, .. })
+            | Self::Report(ReportArgs { checkpoint, .. })
+            | Self::Compare(CompareArgs { checkpoint, .. })
+            | Self::Predict(PredictArgs { checkpoint, .. })
+            | Self::Choose(ChooseArgs { checkpoint, .. })
+            | Self::Inspect(InspectArgs { checkpoint, .. })
+            | Self::Rewind(RewindArgs { dir: checkpoint, .. }) => vec![checkpoint],
+            Self::Merge(MergeArgs { checkpoints, .. }) => checkpoints.iter_mut().collect(),
+            Self::Policy(PolicyArgs { model: state, .. }) | Self::Serve { from: state, .. } => {
+                state.iter_mut().collect()
+            }
+            Self::Demo { .. } | Self::Init(_) | Self::Fit(_) | Self::Evaluate(_) => Vec::new(),
+        }
+    }
+}
+
 #[derive(Args)]
 pub struct SettingsArgs {
     /// A TOML file of settings.
@@ -94,11 +120,17 @@ pub struct SettingsArgs {
     /// One setting, such as prior.variance=4; overrides the file and PASSGLM_TABLE__KEY variables.
     #[arg(long = "set", value_name = "KEY=VALUE")]
     assignments: Vec<String>,
+    #[arg(from_global)]
+    pub model_name: Option<String>,
 }
 
 impl SettingsArgs {
-    /// Also starts the log.
+    /// Of one model. Also starts the log.
     pub fn load(&self) -> Result<Config, SettingError> {
+        self.load_all()?.of_model(self.model_name.as_deref())
+    }
+
+    pub fn load_all(&self) -> Result<Config, SettingError> {
         let config = Config::load(&self.layers())?;
         logging::start(&config.log);
         Ok(config)

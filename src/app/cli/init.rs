@@ -34,7 +34,11 @@ const SAMPLED_EVENTS: usize = 20_000;
 const MOST_PIPED_BYTES: u64 = 1 << 30;
 
 pub fn run(arguments: &InitArgs) -> anyhow::Result<()> {
-    let config = arguments.settings.load()?;
+    let config = arguments.settings.load_all()?;
+    if !config.models.is_empty() {
+        let problem = "are beyond init, which writes one model's settings; run it without them, once for each";
+        return Err(SettingError::new("models", problem).into());
+    }
     // The join may still lack what the sample is to show.
     Config { join: Default::default(), ..config.clone() }.spec()?;
     let written = arguments.settings.layers().written()?;

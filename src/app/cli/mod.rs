@@ -21,7 +21,10 @@ mod report;
 mod rewind;
 
 use std::{
+    collections::BTreeSet,
+    fs,
     io::{self, ErrorKind},
+    path::PathBuf,
     process::ExitCode,
     sync::Arc,
 };
@@ -32,7 +35,8 @@ use self::args::{Arguments, Command};
 use crate::{
     app::{daemon::Daemon, demo, logging},
     base::setting::SettingError,
-    config::LogSettings,
+    config::{LogSettings, state_of_model},
+    model::checkpoint::CURRENT,
 };
 
 /// Runs the `passglm` command with the process's arguments.
@@ -40,7 +44,7 @@ use crate::{
 /// The code is 0 on success, 2 for bad usage or configuration, and 1 for any other failure.
 pub fn run() -> ExitCode {
     keep_freed_memory();
-    let command = Arguments::parse().command;
+    let Arguments { command, model_name } = Arguments::parse();
     // Unless it is caught, this signal ends the process without a word. Caught, it leaves the write to fail with its cause.
     let _ = signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default());
     if matches!(
@@ -57,7 +61,7 @@ pub fn run() -> ExitCode {
         // The other commands start the log once they have read its settings.
         logging::start(&LogSettings::default());
     }
-    let Err(error) = dispatch(command) else { return ExitCode::SUCCESS };
+    let Err(error) = dispatch(command, model_name.as_deref()) else { return ExitCode::SUCCESS };
     // The reader of a pipe, such as `head`, has all that it wants.
     if error.downcast_ref::<io::Error>().is_some_and(|error| error.kind() == ErrorKind::BrokenPipe) {
         return ExitCode::SUCCESS;
@@ -72,11 +76,34 @@ fn keep_freed_memory() {
     drop(std::hint::black_box(Vec::<u8>::with_capacity(31 << 20)));
 }
 
-fn dispatch(command: Command) -> anyhow::Result<()> {
+/// Goes from the state directory of several models to that of one.
+fn enter_model(state: &mut PathBuf, name: Option<&str>) -> Result<(), SettingError> {
+    let Ok(all) = fs::read_dir(state_of_model(state, "")) else { return Ok(()) };
+    let names = BTreeSet::from_iter(all.flatten().map(|entry| entry.file_name().to_string_lossy().into_owned()));
+    match name {
+        Some(name) if names.contains(name) => *state = state_of_model(state, name),
+        // One model may have kept the directory that it had when it was alone.
+        None if state.join(CURRENT).exists() => {}
+        _ => {
+            let (state, names) = (state.display(), Vec::from_iter(names).join(", "));
+            return Err(SettingError::new("--model-name", format!("must name one of the models in {state}: {names}")));
+        }
+    }
+    Ok(())
+}
+
+fn dispatch(mut command: Command, model_name: Option<&str>) -> anyhow::Result<()> {
+    command.states().into_iter().try_for_each(|state| enter_model(state, model_name))?;
     match command {
-        Command::Serve { settings, from } => {
-            let config = settings.load()?;
-            block_on(async { Daemon::start(&config, from.as_deref()).await?.run().await })
+        Command::Serve { settings, from, model } => {
+            let config = if model_name.is_some() { settings.load()? } else { settings.load_all()? };
+            block_on(async {
+                let daemon = match model {
+                    Some(source) => Daemon::start_replica(&config, &source).await?,
+                    None => Daemon::start(&config, from.as_deref()).await?,
+                };
+                daemon.run().await
+            })
         }
         Command::Demo { settings, replay } => block_on(demo::run(settings.load()?, replay)),
         Command::Init(arguments) => init::run(&arguments),

@@ -162,9 +162,8 @@ mod tests {
     fn a_delta_must_continue_every_look() {
         let both = |first: i64, second: i64| Stream::of_looks(vec![at("a", [first, 0]), at("a", [second, 0])]);
         let (mut sum, mut cluster_position) = (both(5, 2), ClusterPosition::default());
-        let mut verdict = |since, to| {
-            enter(&mut sum, &mut cluster_position, &Span::new(&since, &to, ClusterPosition::default()))
-        };
+        let mut verdict =
+            |since, to| enter(&mut sum, &mut cluster_position, &Span::new(&since, &to, ClusterPosition::default()));
         assert_eq!(verdict(both(5, 1), both(7, 3)), Overlaps);
         assert_eq!(verdict(both(5, 3), both(7, 4)), Skips);
         assert_eq!(verdict(both(5, 2), both(5, 4)), Continues);

@@ -19,7 +19,10 @@
 //!
 //! | File | Job |
 //! | --- | --- |
-//! | `lifecycle`, `resume` | Starting from a checkpoint, and stopping in order. |
+//! | `lifecycle` | The process. Each of its models has all the above to itself. |
+//! | `learning`, `resume` | Starting one model from its checkpoint, and stopping it in order. |
+//! | `replica` | A model that only follows a file or another daemon. |
+//! | `served` | From the solver or the replica to the server. |
 //! | `feed` | Starts the fold and the threads that feed it. |
 //! | `topics`, `readiness` | The consumers and their watchers; the answers of `/readyz`. |
 //! | `ingest` | Messages to a learner, for the reader and the member alike. |
@@ -30,12 +33,15 @@
 mod feed;
 mod fold;
 mod ingest;
+mod learning;
 mod lifecycle;
 mod member;
 mod readiness;
 mod reading;
+mod replica;
 mod resume;
 mod saver;
+mod served;
 mod solver;
 mod threads;
 mod topics;

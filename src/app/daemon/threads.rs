@@ -47,7 +47,10 @@ impl Threads {
         let stop = Stop(self.stop.clone());
         let failures = self.failure_sender.clone();
         let (finished, result) = oneshot::channel();
+        // Its lines in the log name the model that started it.
+        let span = tracing::Span::current();
         thread::Builder::new().name(name.into()).spawn(move || {
+            let _entered = span.enter();
             let death = || anyhow!("the {name} thread died; the last checkpoint stands");
             // A send fails only when no one waits for the news, or an earlier failure has been reported.
             match catch_unwind(AssertUnwindSafe(|| work(&stop))) {

@@ -65,13 +65,16 @@ impl Topics {
 
     /// The events' comes first.
     pub fn all(&self) -> impl Iterator<Item = &Arc<Source>> {
-        let of_joins = self.joins.iter().flat_map(|join| [&join.impressions, &join.clicks].into_iter().chain(&join.keys));
+        let of_joins =
+            self.joins.iter().flat_map(|join| [&join.impressions, &join.clicks].into_iter().chain(&join.keys));
         [&self.events].into_iter().chain(of_joins.skip(1))
     }
 
     pub fn start_watchers(&self, config: &Config, threads: &Threads, alarms: &Alarms) -> io::Result<Vec<Worker<()>>> {
         start_policy_watcher(config, threads, alarms.clone(), "kafka.topic", &self.events)?;
-        if let Some(clicks) = self.joins.first().map(|join| &join.clicks).filter(|clicks| clicks.topic() != self.events.topic()) {
+        if let Some(clicks) =
+            self.joins.first().map(|join| &join.clicks).filter(|clicks| clicks.topic() != self.events.topic())
+        {
             start_policy_watcher(config, threads, alarms.clone(), "join.clicks_topic", clicks)?;
         }
         self.all().map(|source| start_watcher(threads, source.clone())).collect()

@@ -50,7 +50,7 @@ pub async fn publish(
     let body = body?;
     let check = || {
         let body = Body::split(&body)?;
-        body.parse(&api.parser, purpose, deadline).map(|(_, outcomes)| (body, outcomes))
+        body.parse(&publishing.parser, purpose, deadline).map(|(_, outcomes)| (body, outcomes))
     };
     let (body, outcomes) = api.work(check).await?;
     if purpose == Purpose::FindClicks

@@ -11,6 +11,7 @@ mod decisions;
 mod error;
 mod events;
 mod guard;
+mod models;
 mod pages;
 mod posterior;
 mod probes;

@@ -8,10 +8,11 @@ use axum::{
     extract::State,
     http::{
         HeaderMap, StatusCode,
-        header::{CACHE_CONTROL, CONTENT_TYPE, ETAG, IF_NONE_MATCH},
+        header::{CACHE_CONTROL, CONTENT_TYPE, ETAG, IF_NONE_MATCH, LAST_MODIFIED},
     },
     response::{IntoResponse, Response},
 };
+use jiff::fmt::rfc2822::DateTimePrinter;
 use tokio::task::block_in_place;
 use xxhash_rust::xxh3::xxh3_128;
 
@@ -130,7 +131,8 @@ impl From<NoEffects> for ApiError {
 pub async fn model(State(api): State<Arc<Api>>, request: HeaderMap) -> Result<Response, ApiError> {
     let solved = api.solved().await?;
     let tag = tag_of(&solved);
-    let headers = [(ETAG, format!("W/{tag}")), (CACHE_CONTROL, "no-cache".into())];
+    let time = DateTimePrinter::new().timestamp_to_rfc9110_string(&solved.updated_at).unwrap_or_default();
+    let headers = [(ETAG, format!("W/{tag}")), (CACHE_CONTROL, "no-cache".into()), (LAST_MODIFIED, time)];
     let held = request.get_all(IF_NONE_MATCH).into_iter().filter_map(|value| value.to_str().ok());
     if held.flat_map(|list| list.split(',')).any(|one| [&*tag, "*"].contains(&one.trim().trim_start_matches("W/"))) {
         return Ok((StatusCode::NOT_MODIFIED, headers).into_response());

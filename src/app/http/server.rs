@@ -17,8 +17,13 @@ use super::{api::Api, connections::Connections, routes::router};
 use crate::config::HttpSettings;
 
 /// Serves until `stopped`, and then until the requests under way are answered.
-pub async fn serve(listener: TcpListener, api: Api, settings: HttpSettings, mut stopped: oneshot::Receiver<()>) {
-    let router = router(api, &settings);
+pub async fn serve(
+    listener: TcpListener,
+    apis: Vec<Arc<Api>>,
+    settings: HttpSettings,
+    mut stopped: oneshot::Receiver<()>,
+) {
+    let router = router(apis, &settings);
     let graceful = GracefulShutdown::new();
     let mut builder = http1::Builder::new();
     builder.timer(TokioTimer::new()).header_read_timeout(settings.timeout);

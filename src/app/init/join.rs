@@ -1,6 +1,9 @@
 //! Finds impressions and clicks that share a key, and how long the clicks take.
 
-use std::{collections::{BTreeMap, BTreeSet}, time::Duration};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::Duration,
+};
 
 use serde_json::json;
 

@@ -21,9 +21,15 @@ use crate::{
         kafka::{Haul, Jump, MessageParser, Partitions, Place, Reader},
         pipeline::Decoded,
     },
-    base::{setting::{SettingError, Span}, wall_clock},
+    base::{
+        setting::{SettingError, Span},
+        wall_clock,
+    },
     config::Config,
-    input::{clicks::{JoinCounts, Look}, event::JoinSettings},
+    input::{
+        clicks::{JoinCounts, Look},
+        event::JoinSettings,
+    },
     model::{
         checkpoint::{JoinPosition, Stream},
         spec::Spec,

@@ -1,12 +1,25 @@
-//! All the instruments of one daemon.
+//! All the instruments of one model.
+
+use std::{
+    collections::{BTreeMap, HashMap},
+    sync::LazyLock,
+};
 
 use jiff::Timestamp;
 use prometheus::{
     Gauge, Histogram, HistogramVec, IntCounter, IntCounterVec, IntGauge, IntGaugeVec, Registry, TextEncoder,
+    proto::MetricFamily,
 };
 
 use super::{effects::EffectMetrics, instruments::Instruments, join::JoinMetrics, posterior::PosteriorMetrics};
 use crate::{config::MetricsSettings, input::event::Reason};
+
+static PROCESS: LazyLock<Registry> = LazyLock::new(|| {
+    let registry = Registry::new();
+    #[cfg(target_os = "linux")]
+    registry.register(Box::new(prometheus::process_collector::ProcessCollector::for_self())).expect("it is the first");
+    registry
+});
 
 /// How the reading of one topic stands.
 #[derive(Clone)]
@@ -67,14 +80,15 @@ pub struct Metrics {
 }
 
 impl Metrics {
-    pub fn new(settings: &MetricsSettings, topic: &str) -> Self {
-        let new = Instruments::default();
-        #[cfg(target_os = "linux")]
-        new.0.register(Box::new(prometheus::process_collector::ProcessCollector::for_self())).expect("it is the first");
-        let info =
-            |name, help, label, value: &str| new.int_gauges(name, help, &[label]).with_label_values(&[value]).set(1);
-        info("build_info", "Always 1.", "version", env!("CARGO_PKG_VERSION"));
-        info("topic_info", "Always 1. The label is kafka.topic.", "topic", topic);
+    /// A replica has no topic, and shows nothing of reading or of checkpoints. A model's name labels every series.
+    pub fn new(settings: &MetricsSettings, topic: Option<&str>, model: Option<&str>) -> Self {
+        let labels = model.map(|name| HashMap::from([("model".to_owned(), name.to_owned())]));
+        let shown = Instruments(Registry::new_custom(None, labels).expect("it has no prefix"));
+        let new = if topic.is_some() { Instruments(shown.0.clone()) } else { Instruments::default() };
+        let version = shown.int_gauges("build_info", "Always 1.", &["version"]);
+        version.with_label_values(&[env!("CARGO_PKG_VERSION")]).set(1);
+        let topics = new.int_gauges("topic_info", "Always 1. The label is kafka.topic.", &["topic"]);
+        topics.with_label_values(&[topic.unwrap_or_default()]).set(1);
 
         let by_partition = |name, help| new.int_gauges(name, help, &["partition"]);
         let events = TopicMetrics {
@@ -119,9 +133,10 @@ impl Metrics {
             clicks,
             join: JoinMetrics::new(&new),
 
-            posterior: PosteriorMetrics::new(&new, settings),
-            effects: EffectMetrics::new(&new, &settings.effects),
-            posterior_time: new.unknown("posterior_timestamp_seconds", "When the served posterior's state was taken."),
+            posterior: PosteriorMetrics::new(&shown, settings),
+            effects: EffectMetrics::new(&shown, &settings.effects),
+            posterior_time: shown
+                .unknown("posterior_timestamp_seconds", "When the served posterior's state was taken."),
             solve_seconds: new.timer("solve_duration_seconds", "Time to compute one posterior."),
             solve_failures: new.counter("solve_failures_total", "Solves that gave no posterior."),
 
@@ -136,12 +151,12 @@ impl Metrics {
             published_deltas: deltas.with_label_values(&["published"]),
             dropped_deltas: deltas.with_label_values(&["dropped"]),
 
-            http_seconds: new.timers(
+            http_seconds: shown.timers(
                 "http_request_duration_seconds",
                 "Time to answer a request.",
                 &["route", "status"],
             ),
-            registry: new.0,
+            registry: shown.0,
         }
     }
 
@@ -149,9 +164,16 @@ impl Metrics {
         self.rejected.with_label_values(&[reason.name()])
     }
 
-    /// Prometheus's text format.
-    pub fn render(&self) -> prometheus::Result<String> {
-        TextEncoder::new().encode_to_string(&self.registry.gather())
+    /// Those of some models and of the process, in Prometheus's text format.
+    pub fn render<'a>(models: impl Iterator<Item = &'a Self>) -> prometheus::Result<String> {
+        let mut families = BTreeMap::<String, MetricFamily>::new();
+        for mut family in models.flat_map(|model| model.registry.gather()).chain(PROCESS.gather()) {
+            match families.get_mut(family.name()) {
+                Some(known) => known.mut_metric().extend(family.take_metric()),
+                None => drop(families.insert(family.name().to_owned(), family)),
+            }
+        }
+        TextEncoder::new().encode_to_string(&Vec::from_iter(families.into_values()))
     }
 }
 

@@ -26,12 +26,13 @@ function showVerdict({ records, warnings, forecasts }, { updated_at: updatedAt }
   showHealth(`The model is learning with no warnings${skill}.`, false);
 }
 
-function showCounts({ records, rejected }) {
-  write({ records: count(records), rejected: `${count(rejected)} rejected`, "rate-name": isBinary ? "Click rate" : "Mean label" });
+function showCounts({ records, rejected, join }) {
+  const name = join?.looks ? "Click rate at one look" : isBinary ? "Click rate" : "Mean label";
+  write({ records: count(records), rejected: `${count(rejected)} rejected`, "rate-name": name });
 }
 
 function showFlow(metrics) {
-  write({ topic: metrics.match(/^passglm_topic_info{topic="(.*)"}/m)?.[1] ?? "–" });
+  write({ topic: metrics.match(/^passglm_topic_info{.*topic="(.*?)"/m)?.[1] ?? "–" });
   const sum = (name) =>
     metrics
       .split("\n")

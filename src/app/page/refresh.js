@@ -6,7 +6,17 @@ const EFFECTS_MS = 3000;
 
 const showFailure = (error) => showHealth(error.message, true);
 
+/** Where a daemon has several, each one's page is at models/NAME/. */
+async function offerModels() {
+  const own = location.pathname.match(/\/models\/([^/]+)\/$/)?.[1];
+  if (!own || !byId("models").hidden) return;
+  const { models } = await ask("../../models");
+  fill("model", models.map(({ name }) => new Option(name, name, name === own, name === own)));
+  byId("models").hidden = false;
+}
+
 async function refreshHealth() {
+  await offerModels();
   const posterior = await showCoefficients();
   setFamily(posterior.family);
   setRoles(posterior.roles);
@@ -44,6 +54,7 @@ byId("fields").onclick = async ({ target }) => {
   // On a phone they lie far below.
   if (byId("values-card").getBoundingClientRect().top > innerHeight / 2) byId("values-card").scrollIntoView();
 };
+byId("model").onchange = () => location.assign(`../${byId("model").value}/`);
 byId("field-search").oninput = refreshEffects;
 byId("controls").oninput = () => {
   chosenField = shownField;

@@ -286,7 +286,7 @@ fn a_field_listed_as_numeric_takes_numbers_in_quotes() {
         parse_with(&settings, r#"{"a": " 3.5", "b": "2", "y": 1}"#).unwrap().0,
         named(&[("a", 3.5), ("b=2", 1.0)])
     );
-    assert!(parse_with(&settings, r#"{"a": "NaN", "y": 1}"#).unwrap_err().message.contains("input.numeric"));
+    assert!(parse_with(&settings, r#"{"a": "inf", "y": 1}"#).unwrap_err().message.contains("input.numeric"));
 }
 
 #[test]
@@ -361,7 +361,7 @@ fn a_repeated_key_has_its_last_value() {
 fn a_string_that_is_cut_inside_an_emoji_is_kept() {
     for (text, kept) in [
         (&br"sale \ud83d"[..], "sale \u{fffd}"),
-        (br"\ude00 \ud83d\ude00 \\ud83d \ud83d\n", "\u{fffd} 😀 \\ud83d \u{fffd}\n"),
+        (br"\ude00 \ud83d\ude00 \\ud83d \ud83d\n!", "\u{fffd} 😀 \\ud83d \u{fffd}\n!"),
         (b"sale \xf0\x9f\x98", "sale \u{fffd}"),
     ] {
         let (features, _) = parse([br#"{"t": ""#, text, br#"", "y": 1}"#].concat()).unwrap();
@@ -484,7 +484,7 @@ fn flattened(path: &str, value: &serde_json::Value) -> Vec<(String, f64)> {
         Null => Vec::new(),
         Bool(truth) => vec![(path.into(), f64::from(*truth))],
         Number(number) => vec![(path.into(), number.as_f64().unwrap())],
-        String(text) => vec![(format!("{path}={text}"), 1.0)],
+        String(text) => vec![(format!("{path}={}", crate::input::spelling::unified(text)), 1.0)],
         Array(items) => items.iter().flat_map(|item| flattened(path, item)).collect(),
         Object(fields) => fields.iter().flat_map(|(key, value)| flattened(&format!("{path}.{key}"), value)).collect(),
     }

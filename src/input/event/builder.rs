@@ -10,7 +10,7 @@ use super::{
     join_settings::JoinSettings,
     open::OpenEvent,
     purpose::{MessageKind, Purpose},
-    rejection::Rejection,
+    rejection::{Reason, Rejection},
     response,
     roles::{Given, Role},
     rules::Rules,
@@ -215,10 +215,12 @@ impl Recipe {
     fn finish(&self, draft: &mut Draft<'_>, context: Context) -> Result<Built, Rejection> {
         let kind = self.kind(draft, context);
         let built = match kind {
-            MessageKind::Event if self.rules.join.has_looks && context.purpose != Purpose::Predict => Err(Rejection::new(
-                Reason::BadLabel,
-                "under join.first_look the model learns how soon clicks come, so it takes no event with a label of its own",
-            )),
+            MessageKind::Event if self.rules.join.has_looks && context.purpose != Purpose::Predict => {
+                Err(Rejection::new(
+                    Reason::BadLabel,
+                    "under join.first_look the model learns how soon clicks come, so it takes no event with a label of its own",
+                ))
+            }
             MessageKind::Event => Ok(Built::Event),
             MessageKind::Impression => self.rules.join.key.of(draft.watched).map(Built::Impression),
             MessageKind::Click => {

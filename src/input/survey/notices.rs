@@ -164,6 +164,7 @@ mod tests {
             testing::events(&Spec::new(settings).unwrap(), &Vec::from_iter((0..20).map(|at| event(at).to_string())));
         let named = Vec::from_iter(notices.news(&events).map(|news| news.split([':', ';']).nth(1).unwrap().to_owned()));
         assert_eq!(named, [r#" "ad_id", "sent""#, r#" "a*b", "age", "price""#]);
+        assert!(notices.news(&events).all(|news| news.contains("come twice")));
         assert_eq!(notices.news(&events).count(), 0);
     }
 }

@@ -3,7 +3,10 @@
 use serde::{Deserialize, Serialize};
 
 use super::{knots, reading::Reading};
-use crate::{input::name::{LOOK, NameBuf}, math::units::ABSENT};
+use crate::{
+    input::name::{LOOK, NameBuf},
+    math::units::ABSENT,
+};
 
 /// A record with k cells costs k² / 2 products, so the terms together may add only so many.
 const MOST_CELLS: usize = 160;

@@ -16,7 +16,7 @@ pub mod tail;
 pub use container::{Reader, Writer};
 pub use contents::{Checkpoint, MODEL_HEADER, restored_encoder, restored_spec};
 pub use error::CheckpointError;
-pub use newest::load;
+pub use newest::{CURRENT, load};
 pub use pending::PendingFile;
 pub use position::{
     ClusterPosition, ColumnKind, JoinPosition, JoinProgress, LastMessage, LookaheadPosition, Offsets, Origin, Position,

@@ -4,7 +4,11 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 
-use super::{question::{Missing, Question}, score::Score, solve::Fitted};
+use super::{
+    question::{Missing, Question},
+    score::Score,
+    solve::Fitted,
+};
 use crate::math::{
     features::NamedValue,
     posterior::{Level, Marginal},

@@ -6,7 +6,7 @@ use super::solve::Fitted;
 use crate::{
     input::{
         event::{Builder, Reading},
-        spelling::{AsNumber, as_number, truth},
+        spelling::{AsNumber, as_number, spellings_of},
     },
     math::units::ABSENT,
 };
@@ -32,13 +32,17 @@ impl Fitted {
             let values = field.columns.iter().filter_map(|&column| names[column].as_name().value());
             let values =
                 Vec::from_iter(values.filter(|value| *value != ABSENT && as_number(value) != AsNumber::Absent));
+            // It has nothing but truth values in this spelling, or both of them among other words.
+            let is_spelled = |spelling: usize| {
+                let truths = [true, false].map(|truth| spellings_of(truth)[spelling]);
+                let others = Vec::from_iter(values.iter().filter(|value| !truths.contains(value)));
+                others.is_empty()
+                    || (values.len() - others.len() == 2 && others.iter().all(|one| as_number(one) == AsNumber::Other))
+            };
             let kind = match (&field.number, values.first()) {
                 (Some(_), None) => Reading::LearnedNumber,
-                (None, Some(first))
-                    if values.iter().all(|value| truth(value).is_some() && **value == value.to_lowercase()) =>
-                {
-                    Reading::Truth { is_short: first.len() == 1 }
-                }
+                (None, Some(_)) if is_spelled(0) => Reading::Truth { is_short: false },
+                (None, Some(_)) if is_spelled(1) => Reading::Truth { is_short: true },
                 (None, Some(_)) => Reading::Categorical,
                 _ => continue,
             };

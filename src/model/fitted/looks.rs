@@ -114,8 +114,9 @@ impl Fitted {
         let paced = Vec::from_iter(self.terms_with(LOOK).filter_map(|term| term.partner_of(LOOK)));
         let partners = Partners::from_iter(paced.iter().copied().zip(self.sampled(firsts, &paced, BINS)));
         let rest = self.scores_without(firsts, &[LOOK]).remove(0);
-        let scores =
-            Vec::from_iter(self.spec.looks.iter().map(|look| self.scores_with(LOOK, &point_of(look), &rest, &partners)));
+        let scores = Vec::from_iter(
+            self.spec.looks.iter().map(|look| self.scores_with(LOOK, &point_of(look), &rest, &partners)),
+        );
         let of_record = |record: usize| whole_rate(link, scores.iter().map(|at_look| at_look[record]));
         let rate = mean_by((0..weights.len()).map(of_record), &weights);
         let rates = scores.iter().map(|at_look| mean_by(at_look.iter().map(|score| link.mean(*score)), &weights));

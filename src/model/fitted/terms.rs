@@ -153,7 +153,11 @@ impl Fitted {
 
     /// A field's mean part of the score, terms and all, if every event had this in it.
     pub fn mean_score(&self, field: &str, point: &Point) -> Score {
-        if self.spec.has_looks() { self.part_over_window(field, point) } else { self.mean_score_but_for(field, point, "") }
+        if self.spec.has_looks() {
+            self.part_over_window(field, point)
+        } else {
+            self.mean_score_but_for(field, point, "")
+        }
     }
 
     /// The same within one record, and without one of the terms.

@@ -135,9 +135,7 @@ impl Traffic {
         let mut fields = BTreeMap::<String, FieldTraffic>::new();
         let columns = names.iter().map(NameBuf::as_name).enumerate();
         let is_made = |field: &str| known.spec.terms.has(field) || (field == LOOK && firsts.is_some());
-        for (column, name) in
-            columns.filter(|(_, name)| *name != Name::INTERCEPT && !is_made(name.field()))
-        {
+        for (column, name) in columns.filter(|(_, name)| *name != Name::INTERCEPT && !is_made(name.field())) {
             fields.entry(name.field().to_owned()).or_default().columns.push(column);
         }
         let frequencies = known.vocabulary.frequencies();

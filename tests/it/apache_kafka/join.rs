@@ -115,3 +115,18 @@ fn lost_clicks_stop_the_join() {
     let served = serve(&["--set=kafka.after_loss=continue"]).posterior_after(4000);
     assert_eq!(served["join"]["clicks"]["read"], first.clicks.len() + second.clicks.len() - 10);
 }
+
+#[test]
+#[ignore = "needs Apache Kafka: tests/kafka/run"]
+fn a_cluster_counts_each_look_once_through_kills() {
+    let (topic, offers) = (Topic::new(4), Offers::new(150_000));
+    topic.publish(&offers.messages);
+    let cluster = Cluster::new(&topic, &[&LOOKS[..], &QUICK].concat());
+    let mut instances = vec![cluster.add(), cluster.add()];
+    for least in [1, 20_000, 60_000] {
+        instances[0].posterior_after(least);
+        let killed = instances.remove(0);
+        instances.push(cluster.restart(killed));
+    }
+    instances.iter().for_each(|instance| offers.await_all(instance));
+}

@@ -2,4 +2,5 @@
 
 mod files;
 mod init;
+mod looks;
 mod topics;

@@ -4,6 +4,7 @@ mod broker;
 mod cluster;
 mod daemon;
 mod node;
+mod offers;
 mod registry;
 mod shop;
 pub mod wire;
@@ -24,6 +25,7 @@ pub use broker::{Topic, WAIT};
 pub use cluster::{Cluster, Instance, balanced};
 pub use daemon::{Daemon, agent, json_of};
 pub use node::{Node, free_ports};
+pub use offers::{LOOKS, OFFERS, Offers};
 pub use registry::Registry;
 pub use shop::{JOIN, KINDS, Shop, Visits, texts};
 

@@ -271,3 +271,18 @@ fn the_page_shows_what_the_choices_are_worth() {
     browser.shows("chosen", "40%");
     browser.shows("at-random", "at random it would be 2");
 }
+
+#[test]
+#[ignore = "needs Chromium and chromedriver"]
+fn each_model_has_its_page() {
+    let (scratch, topic) = (Scratch::new(), Topic::new(1));
+    topic.publish(&[r#"{"a": "x", "y": 1}"#, r#"{"a": "z", "y": 0}"#]);
+    scratch.write("settings", "[models.all]\n[models.some]\ninput.filter = { a = 'x' }");
+    let daemon = Daemon::serve(&scratch, &topic, &["--config=settings"]);
+    let browser = Browser::open(&daemon.url, &scratch);
+    browser.shows("records", "2");
+    assert_eq!(browser.shows("topic", &topic.name), topic.name);
+    browser.act("#model option[value=some]", "click", "");
+    eventually("the other page", || (browser.evaluate("location.pathname") == "/models/some/").then_some(()));
+    browser.shows("records", "1");
+}

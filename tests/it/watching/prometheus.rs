@@ -67,7 +67,12 @@ fn the_metrics_pass_promtool_and_every_panel_has_data() {
     assert!(panels.len() >= 18 && panels.iter().all(|panel| panel["fieldConfig"]["defaults"]["unit"].is_string()));
     let mut more = events[5000..].chunks(4);
     for target in panels.iter().flat_map(|panel| panel["targets"].as_array().unwrap()) {
-        let query = target["expr"].as_str().unwrap().replace("$instance", ".+").replace("$__rate_interval", "1m");
+        let query = target["expr"]
+            .as_str()
+            .unwrap()
+            .replace("$instance", ".+")
+            .replace("$model", "")
+            .replace("$__rate_interval", "1m");
         eventually(&query, || {
             // Rates and percentiles need something to happen between two scrapes.
             topic.publish(more.next().unwrap_or_default());

@@ -31,7 +31,7 @@ impl Topic {
         broker.create_topic("t", 1, 1).unwrap();
         let address = broker.bootstrap_servers();
         let config = Config::from_toml(&format!("kafka = {{brokers = '{address}', topic = 't'}}")).unwrap();
-        let metrics = Metrics::new(&config.metrics, "t").events;
+        let metrics = Metrics::new(&config.metrics, Some("t"), None).events;
         let source = Arc::new(Source::new(&config.kafka, "t", metrics, None).unwrap());
         let producer: BaseProducer = ClientConfig::new().set("bootstrap.servers", address).create().unwrap();
         for _ in 0..count {
