@@ -9,10 +9,10 @@ use crate::{
     base::{random::fresh_seed, setting::SettingError, wall_clock},
     input::{
         decode::{JsonParser, MAX_MESSAGE_BYTES, MOST_DECODED_BYTES},
-        event::{Built, Context, Event, Events, Purpose, Reason, Rejection, quoted},
+        event::{Built, Context, Event, Events, Purpose, Reason, Rejection, Role, quoted},
         offer::Offer,
     },
-    model::fitted::Fitted,
+    model::{fitted::Fitted, spec::Settings},
 };
 
 /// One candidate that has been chosen for a visitor.
@@ -39,7 +39,10 @@ impl<'a> Chooser<'a> {
     /// With a seed, the same model makes the same choices for the same requests.
     pub fn new(fitted: &'a Fitted, seed: Option<u64>) -> Result<Self, SettingError> {
         if fitted.spec.actions.is_empty() {
-            return Err(SettingError::new("input.action", r#"must name the fields that are chosen, as in ["ad"]"#));
+            return Err(SettingError::new(
+                "input.action",
+                r#"must name the fields that are chosen, as in ["ad"], when the model is learned"#,
+            ));
         }
         let random = Xoshiro256PlusPlus::seed_from_u64(seed.unwrap_or_else(fresh_seed));
         Ok(Self { fitted, parser: JsonParser::new(fitted.event_builder()), random })
@@ -54,6 +57,7 @@ impl<'a> Chooser<'a> {
             ));
         }
         let offer = Offer::read(request, &settings.input)?;
+        self.check_visitor(&offer)?;
         let events = self.events_of(&offer, now)?;
         let values = offer.candidates.iter().map(|candidate| candidate.value);
         let probabilities = self.fitted.probabilities_of_choice(events.iter().zip(values));
@@ -66,6 +70,20 @@ impl<'a> Chooser<'a> {
             self.check_impression(&event, now)?;
         }
         Ok(Choice { index, probabilities, id, event })
+    }
+
+    /// A field of the model that lies beside `x` would be left out, and the choice be for no one in particular.
+    fn check_visitor(&self, offer: &Offer) -> Result<(), Rejection> {
+        let Settings { input, join, .. } = &self.fitted.spec.settings;
+        let is_needed_there = |key: &String| join.fields().chain(input.filter.keys()).any(|own| own == key);
+        let is_stray = |key: &&String| self.fitted.traffic.fields.contains_key(*key) && !is_needed_there(key);
+        match offer.keys_beside_visitor().find(is_stray).filter(|_| input.field_with(Role::Features).is_some()) {
+            Some(key) => {
+                let message = format!(r#"the visitor's field {} must be within "x""#, quoted(key));
+                Err(Rejection::new(Reason::BadField, message))
+            }
+            None => Ok(()),
+        }
     }
 
     /// One for each candidate.

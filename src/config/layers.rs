@@ -119,7 +119,9 @@ fn with_overrides(
         let (model, own) = models::split_key(&key);
         match own.strip_prefix(PROPERTIES).and_then(|rest| rest.strip_prefix('.')) {
             Some(name) => drop(properties.entry(model.into()).or_default().insert(name.into(), text.into())),
-            None => merger = set(merger, &key, typed(own, text)?)?,
+            None => {
+                merger = set(merger, &key, typed(own, text).map_err(|error| SettingError::new(&key, error.problem))?)?
+            }
         }
     }
     properties

@@ -104,11 +104,12 @@ impl Config {
         let mut taken = BTreeMap::new();
         for (name, Config { checkpoint, cluster, kafka, .. }) in &self.models {
             let group = if cluster.is_on() { kafka.group.trim() } else { "" };
-            let dir = checkpoint.dir.to_str().unwrap_or_default();
+            let dir = PathBuf::from_iter(std::path::absolute(&checkpoint.dir).unwrap_or_default().components());
+            let dir = dir.to_str().unwrap_or_default();
             for place in
                 [("checkpoint.dir", dir), ("cluster.summaries_topic", &cluster.summaries_topic), ("kafka.group", group)]
             {
-                if let Some(other) = taken.insert(place, name).filter(|_| !place.1.is_empty()) {
+                if let Some(other) = taken.insert((place.0, place.1.to_owned()), name).filter(|_| !place.1.is_empty()) {
                     return Err(of_model(
                         name,
                         SettingError::new(place.0, format!("must differ from that of {other}")),

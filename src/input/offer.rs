@@ -64,6 +64,11 @@ impl Offer {
         Ok(Self { rest, visitor, listed, candidates })
     }
 
+    /// The request's other keys, unless the visitor has one of that name too.
+    pub fn keys_beside_visitor(&self) -> impl Iterator<Item = &String> {
+        self.rest.keys().filter(|key| !self.visitor.contains_key(*key))
+    }
+
     /// The visitor with one candidate, whose fields prevail.
     pub fn event(&self, index: usize, input: &InputSettings) -> Object {
         let mut features = self.visitor.clone();

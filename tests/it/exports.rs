@@ -55,7 +55,7 @@ fn a_value_has_one_name_however_later_events_spell_it() {
         };
         let (scratch, expected) = (Scratch::new(), fit(&events(&clean), &[]));
         let fitted = scratch.fit(&events(&written), &["--checkpoint=model"]);
-        assert!(distance(&fitted, &expected) < 1e-9, "{written}");
+        assert!(distance(&fitted, &expected) < 1e-9 && fitted["warnings"] == json!([]), "{written}");
 
         scratch.write("new", format!("{}\n{}", json!({"a": clean}), json!({"a": written})));
         let forecasts = scratch.run(&["predict", "--checkpoint=model", "new"]).out;

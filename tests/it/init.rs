@@ -202,3 +202,18 @@ fn small_whole_numbers_are_codes_if_they_name_what_is_shown_and_otherwise_get_a_
     assert!(proposed.out.contains("\"creative\"") && !proposed.out.contains("\"slot\""), "{}", proposed.out);
     assert!(proposed.err.contains("a number; if these are codes"), "{}", proposed.err);
 }
+
+#[test]
+fn times_that_cannot_be_read_and_copies_of_events_are_not_left_out_in_silence() {
+    let (scratch, events) = (
+        Scratch::new(),
+        shaped(|at, ad, _, y| {
+            let (ad, sent_at) = (["A", "B", "C"][ad], format!("01/{:02}/2025 10:{:02}", 1 + at / 100, at % 60));
+            json!({"event_id": format!("e{at}"), "sent_at": sent_at, "ad": ad, "y": y})
+        }),
+    );
+    let (run, posterior) = initialised(&events, &[]);
+    assert!(posterior["warnings"].to_string().contains("cannot be read") && !run.err.contains("twice"), "{}", run.err);
+    scratch.write("twice", events.repeat(2));
+    assert!(scratch.run(&["init", "twice"]).err.contains("2000 events are copies"));
+}

@@ -38,6 +38,7 @@ fn each_model_has_its_own_state_routes_and_metrics_and_fails_alone() {
     assert!(status == 404 && answer["error"].as_str().unwrap().contains("all, first"), "{answer}");
     assert_eq!(daemon.terminate(), 0);
     scratch.run(&["inspect", "state"]).assert_fails(2, "all, first");
+    scratch.run(&["inspect", "state/models/all", "--model-name=first"]).assert_fails(2, "one model's state");
     assert_eq!(scratch.run(&["inspect", "--json", "state", "--model-name=all"]).json()["records"], 2000);
 
     // One is added, and one cannot start.
@@ -69,7 +70,10 @@ fn a_token_guards_every_model_and_bad_settings_name_theirs() {
     refuses(&["--set=models.first.join.window=1m"], "models.first.join.key");
     refuses(&["--set=models.Big.join.window=1m"], "\"Big\"");
     refuses(&["--set=cluster.summaries_topic=sums"], "models.first.cluster.summaries_topic: must differ");
-    refuses(&["--set=models.first.features.dimension=1000000"], "since the models before it may take");
+    refuses(
+        &["--set=models.first.features.dimension=100000", "--set=rolling.window=1d"],
+        "since the models before it may take",
+    );
     assert!(!scratch.path("state").exists());
     scratch.run(&["fit", "--config=settings", "settings"]).assert_fails(2, "must name one of the models: all, first");
 

@@ -125,7 +125,7 @@ fn a_log_that_cannot_be_trusted_gets_a_warning_and_a_bad_event_its_cause() {
         (changed(&|_, event| event["candidates"] = unshown.clone()), r#"never took the actions of "always a3""#),
         (changed(&ninth("probability", json!(0))), "log:9: skipped: probability is 0, but"),
         (changed(&ninth("probability", json!(1.5))), "log:9: skipped: probability is 1.5, but"),
-        (changed(&ninth("probability", Value::Null)), "log:9: skipped: probability is null, but"),
+        (changed(&ninth("probability", Value::Null)), "log:9: skipped: probability is missing or null, but"),
         (changed(&ninth("x", json!({"device": "d0"}))), r#"log:9: skipped: the event has no field "ad""#),
         (changed(&ninth("candidates", json!([{"ad": "z"}]))), "log:9: skipped: the event has the fields of none"),
         (changed(&ninth("candidates", json!(["a0"]))), "log:9: skipped: the event's candidates must be"),
@@ -153,4 +153,24 @@ fn init_finds_the_action_by_its_probabilities() {
         finished.out
     );
     assert_holds(&scratch.run(&["policy", "--json", "--config=settings", "log.csv"]).json(), "random", 0.5 / 3.0);
+}
+
+#[test]
+fn a_sorted_log_and_a_visitor_outside_x_are_named() {
+    let scratch = Scratch::new();
+    let mut events =
+        Vec::from_iter(matching_clicks(3000).iter().map(|one| one.replace('}', r#","probability":0.333}"#)));
+    let warnings = |events: &[String]| {
+        scratch.write("log", events.join("\n"));
+        scratch.run(&["policy", "--set=input.action=ad", "log"]).err
+    };
+    assert!(!warnings(&events).contains("sorted"));
+    events.sort_by_key(|event| event.contains(r#""y":1"#));
+    assert!(warnings(&events).contains("sorted by its label"));
+    events.sort_by_key(|event| event[..10].to_owned());
+    scratch.fit(&events, &["--set=input.action=ad", "--checkpoint=model"]);
+    assert!(warnings(&events).contains("sorted by its"));
+
+    scratch.write("request", r#"{"device": "1", "candidates": [{"ad": "0"}, {"ad": "1"}]}"#);
+    assert!(scratch.run(&["choose", "--checkpoint=model", "request"]).out.contains("must be within"));
 }

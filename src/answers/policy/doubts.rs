@@ -12,6 +12,41 @@ const OFF_BY_ERRORS: f64 = 4.5;
 const OFF_BY: f64 = 0.02;
 const MOST_NAMED: usize = 5;
 
+/// How often the label and the action change from one event to the next. In a sorted log they hardly do.
+#[derive(Default)]
+pub struct Order {
+    last: (bool, String),
+    events: f64,
+    clicks: f64,
+    label_changes: f64,
+    action_changes: f64,
+    expected_action_changes: f64,
+}
+
+impl Order {
+    pub fn enter(&mut self, is_click: bool, action: &str, probability: f64) {
+        self.events += 1.0;
+        self.clicks += f64::from(is_click);
+        self.label_changes += f64::from(is_click != self.last.0);
+        self.action_changes += f64::from(action != self.last.1);
+        self.expected_action_changes += 1.0 - probability;
+        self.last = (is_click, action.to_owned());
+    }
+
+    pub fn doubt(&self) -> Option<String> {
+        let expected_label_changes = 2.0 * self.clicks * (1.0 - self.clicks / self.events);
+        let changes = [
+            ("label", self.label_changes, expected_label_changes),
+            ("action", self.action_changes, self.expected_action_changes),
+        ];
+        let (sorted_by, ..) = changes.into_iter().find(|(_, seen, expected)| 10.0 * seen + 50.0 < *expected)?;
+        Some(format!(
+            "the log seems to be sorted by its {sorted_by}, so only the logged policy's figure can be trusted; put it in the \
+             order of time, or shuffle it"
+        ))
+    }
+}
+
 pub fn of(policies: &[(String, Worth)]) -> Vec<String> {
     let named = |is_doubted: &dyn Fn(&Worth) -> bool| {
         let doubted = Vec::from_iter(policies.iter().filter(|(_, worth)| is_doubted(worth)));

@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use super::{
     actions::{Actions, Candidates, features_of},
-    doubts,
+    doubts::{self, Order},
     figures::Policy,
     forecaster::Forecaster,
 };
@@ -29,6 +29,7 @@ pub struct Judge<'a> {
     actions: &'a Actions,
     forecaster: Forecaster,
     records: u64,
+    order: Order,
     logged: Worth,
     random: Worth,
     model: Worth,
@@ -55,7 +56,7 @@ impl<'a> Judge<'a> {
     pub fn new(spec: Arc<Spec>, actions: &'a Actions, forecaster: Forecaster) -> Self {
         let always = actions.commonest().into_iter().map(|value| (value, Worth::default())).collect();
         let [logged, random, model] = [Worth::default(); 3];
-        Self { spec, actions, forecaster, records: 0, logged, random, model, always }
+        Self { spec, actions, forecaster, records: 0, order: Order::default(), logged, random, model, always }
     }
 
     /// Each event comes with the candidates that it lists, and has its probability. Returns those that cannot be judged.
@@ -109,6 +110,7 @@ impl<'a> Judge<'a> {
         let mut indices = Vec::from_iter(0..all.len());
         let best = all.iter().map(|(_, forecast)| *forecast).fold(f64::NEG_INFINITY, f64::max);
         self.records += 1;
+        self.order.enter(event.response.label > 0.0, &all[*shown].0, probability);
         self.logged.enter(logged);
         self.random.enter(among(&indices));
         self.model.enter(among(&Vec::from_iter(indices.iter().copied().filter(|&at| all[at].1 == best))));
@@ -121,11 +123,11 @@ impl<'a> Judge<'a> {
         }
     }
 
-    /// `None` if no event counts.
     pub fn records(&self) -> u64 {
         self.records
     }
 
+    /// `None` if no event counts.
     pub fn into_verdict(mut self, level: Level) -> Option<Verdict> {
         self.always.sort_by(|(_, a), (_, b)| b.rate().mean.total_cmp(&a.rate().mean));
         let general = [("logged", self.logged), ("random", self.random), ("model", self.model)];
@@ -135,7 +137,7 @@ impl<'a> Judge<'a> {
             records: self.records,
             level: level.probability(),
             policies: all.iter().map(|(name, worth)| Policy::new(name, worth, level)).collect(),
-            warnings: doubts::of(&all),
+            warnings: self.order.doubt().into_iter().chain(doubts::of(&all)).collect(),
         })
     }
 }

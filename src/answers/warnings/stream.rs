@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::warning::{Kind, Warning};
 use crate::{
-    input::event::{MOST_WARNED_FIELDS, Naming, Reading, Role, RoleField, RoleUse, quoted, written_time},
+    input::event::{MOST_WARNED_FIELDS, Naming, Role, RoleField, RoleUse, quoted, written_time},
     model::{fitted::Fitted, spec::Settings},
 };
 
@@ -21,12 +21,10 @@ pub fn warnings(fitted: &Fitted) -> Vec<Warning> {
     let mut warnings = Vec::from_iter(general.into_iter().filter_map(|warning| warning(fitted)));
     warnings.extend(missing_fields(fitted));
     warnings.extend(fitted.spec.role_fields().iter().filter_map(|one| role(fitted, one)));
-    // Where the numbers came first, those in quotes have been read as numbers too.
+    // Where the model has one kind for a field, the later spelling has been read as the earlier.
     let mixed = &fitted.notes.sightings.mixed_fields;
     let kinds = if mixed.is_empty() { BTreeMap::new() } else { fitted.learned_kinds() };
-    warnings.extend(
-        mixed.iter().filter(|field| kinds.get(*field) != Some(&Reading::LearnedNumber)).map(|field| mixed_field(field)),
-    );
+    warnings.extend(mixed.iter().filter(|field| !kinds.contains_key(*field)).map(|field| mixed_field(field)));
     warnings
 }
 
@@ -126,6 +124,13 @@ fn role(fitted: &Fitted, RoleField { role, field, naming }: &RoleField) -> Optio
             let text = format!(
                 "events have a field {shown}, but input.fields leaves it out, so it is not read as their {name}; set \
                  input.{name} = {shown} if it is that, and input.{name} = \"\" if not"
+            );
+            return Some(Kind::Role.says(text).about(name));
+        }
+        (Role::Time, _) if is_mostly_odd => {
+            let text = format!(
+                "the times in {shown} cannot be read, so a change over time can pass for a value's effect; write them as in \
+                 2024-01-02T03:04:05Z and learn again, or set input.time = \"\" if they are no times"
             );
             return Some(Kind::Role.says(text).about(name));
         }

@@ -48,7 +48,7 @@ pub enum Command {
         from: Option<PathBuf>,
         /// Learn nothing, and answer from this checkpoint, state directory, model file or other daemon's /model.
         #[arg(long, value_name = "PATH_OR_URL", conflicts_with = "from")]
-        model: Option<String>,
+        model: Option<PathBuf>,
         #[command(flatten)]
         settings: SettingsArgs,
     },
@@ -104,9 +104,8 @@ impl Command {
             | Self::Inspect(InspectArgs { checkpoint, .. })
             | Self::Rewind(RewindArgs { dir: checkpoint, .. }) => vec![checkpoint],
             Self::Merge(MergeArgs { checkpoints, .. }) => checkpoints.iter_mut().collect(),
-            Self::Policy(PolicyArgs { model: state, .. }) | Self::Serve { from: state, .. } => {
-                state.iter_mut().collect()
-            }
+            Self::Policy(PolicyArgs { model, .. }) => model.iter_mut().collect(),
+            Self::Serve { from, model, .. } => from.iter_mut().chain(model).collect(),
             Self::Demo { .. } | Self::Init(_) | Self::Fit(_) | Self::Evaluate(_) => Vec::new(),
         }
     }

@@ -24,7 +24,7 @@ use std::{
     collections::BTreeSet,
     fs,
     io::{self, ErrorKind},
-    path::PathBuf,
+    path::{Path, PathBuf},
     process::ExitCode,
     sync::Arc,
 };
@@ -76,30 +76,42 @@ fn keep_freed_memory() {
     drop(std::hint::black_box(Vec::<u8>::with_capacity(31 << 20)));
 }
 
-/// Goes from the state directory of several models to that of one.
-fn enter_model(state: &mut PathBuf, name: Option<&str>) -> Result<(), SettingError> {
-    let Ok(all) = fs::read_dir(state_of_model(state, "")) else { return Ok(()) };
+/// Goes from the state directory of several models to that of one. Returns whether it is now known to be the named one's.
+fn enter_model(state: &mut PathBuf, name: Option<&str>) -> Result<bool, SettingError> {
+    let Ok(all) = fs::read_dir(state_of_model(state, "")) else {
+        return Ok(name.is_none_or(|name| state.ends_with(state_of_model(Path::new(""), name))));
+    };
     let names = BTreeSet::from_iter(all.flatten().map(|entry| entry.file_name().to_string_lossy().into_owned()));
+    // One model may have kept the directory that it had when it was alone.
+    let has_own = state.join(CURRENT).exists();
     match name {
         Some(name) if names.contains(name) => *state = state_of_model(state, name),
-        // One model may have kept the directory that it had when it was alone.
-        None if state.join(CURRENT).exists() => {}
+        None if has_own => {}
         _ => {
             let (state, names) = (state.display(), Vec::from_iter(names).join(", "));
-            return Err(SettingError::new("--model-name", format!("must name one of the models in {state}: {names}")));
+            let other = if has_own { "; leave it out for the one that has that directory itself" } else { "" };
+            let problem = format!("must name one of the models in {state}: {names}{other}");
+            return Err(SettingError::new("--model-name", problem));
         }
     }
-    Ok(())
+    Ok(true)
 }
 
 fn dispatch(mut command: Command, model_name: Option<&str>) -> anyhow::Result<()> {
-    command.states().into_iter().try_for_each(|state| enter_model(state, model_name))?;
+    let has_settings = matches!(command, Command::Serve { .. } | Command::Policy(_));
+    for state in command.states() {
+        if !enter_model(state, model_name)? && !has_settings {
+            let problem = format!("has no use with {}, which is one model's state", state.display());
+            return Err(SettingError::new("--model-name", problem).into());
+        }
+    }
     match command {
         Command::Serve { settings, from, model } => {
-            let config = if model_name.is_some() { settings.load()? } else { settings.load_all()? };
+            let config =
+                if model_name.is_some() && model.is_none() { settings.load()? } else { settings.load_all()? };
             block_on(async {
                 let daemon = match model {
-                    Some(source) => Daemon::start_replica(&config, &source).await?,
+                    Some(source) => Daemon::start_replica(&config, &source.to_string_lossy()).await?,
                     None => Daemon::start(&config, from.as_deref()).await?,
                 };
                 daemon.run().await

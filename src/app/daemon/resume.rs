@@ -13,7 +13,7 @@ use crate::{
         checkpoint::{self, Checkpoint, Position, Stream},
         learner::{Learner, Pipelined},
         spec::Spec,
-        state::State,
+        state::{Counts, State},
     },
 };
 
@@ -57,15 +57,13 @@ pub fn resume(
     if !config.cluster.is_on() || position.stream.is_none() {
         position.cluster = None;
     }
-    warn_of_other_clicks(&state, &spec.settings.join);
+    let (earlier, counts) = (state.spec().settings.join.clone(), state.counts().clone());
     let mut settings = spec.settings.clone();
     settings.input.inherit_roles(&state.spec().settings.input);
     let spec = Spec::new(settings)?;
-    Ok(Resumed {
-        live: Live { learner: Pipelined::new(Learner::resume_under(state, spec)?), position },
-        taken_at,
-        is_new,
-    })
+    let learner = Pipelined::new(Learner::resume_under(state, spec.clone())?);
+    warn_of_other_clicks(&earlier, &spec.settings.join, &counts);
+    Ok(Resumed { live: Live { learner, position }, taken_at, is_new })
 }
 
 /// Whether nothing has been learned from the messages so far, and other settings may now read them better. They are then
@@ -88,8 +86,7 @@ fn is_false_start(stored: &Checkpoint, spec: &Spec, config: &Config) -> bool {
 }
 
 /// These changes are often right, as for a window that was too short or a topic that has moved, but not always.
-fn warn_of_other_clicks(state: &State, new: &JoinSettings) {
-    let old = &state.spec().settings.join;
+fn warn_of_other_clicks(old: &JoinSettings, new: &JoinSettings, counts: &Counts) {
     let changes = [
         ("join.key", old.key != new.key),
         ("join.click_key", old.click_key != new.click_key),
@@ -101,13 +98,11 @@ fn warn_of_other_clicks(state: &State, new: &JoinSettings) {
         ("join.impression", old.impression != new.impression),
         ("join.deduplicate", old.deduplicate != new.deduplicate),
     ];
-    for (key, _) in
-        changes.iter().filter(|(_, has_changed)| *has_changed && new.is_on() && state.counts().join.joined > 0)
-    {
+    for (key, _) in changes.iter().filter(|(_, has_changed)| *has_changed && new.is_on() && counts.join.joined > 0) {
         tracing::warn!(
             "{key} has changed, and the {} impressions so far keep their labels; if a label now means something else, \
              learn again from an empty checkpoint.dir",
-            state.counts().events()
+            counts.events()
         );
     }
 }

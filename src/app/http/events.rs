@@ -65,8 +65,12 @@ pub async fn publish(
 }
 
 pub fn publishing(api: &Api) -> Result<&Publishing, ApiError> {
-    let off =
-        || ApiError::new(StatusCode::FORBIDDEN, "publishing events is off; http.enable_events = true turns it on");
+    let off = || {
+        ApiError::new(
+            StatusCode::FORBIDDEN,
+            "publishing events is off; http.enable_events = true turns it on, except in a replica",
+        )
+    };
     api.publishing.as_ref().ok_or_else(off)
 }
 

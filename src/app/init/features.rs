@@ -1,5 +1,7 @@
 //! Decides how each of the other fields is read.
 
+use std::collections::BTreeSet;
+
 use super::{label::Label, leak, proposal::Proposal};
 use crate::{
     config::Config,
@@ -29,6 +31,9 @@ enum Decision {
 pub fn find(survey: &Survey, config: &Config, label: &Label, taken: &[String], proposal: &mut Proposal<'_>) {
     let input = &config.input;
     let holder = holder(survey, config);
+    if !config.join.is_on() {
+        tell_of_copies(survey, proposal);
+    }
     let settled = config.transform.named_fields(input);
     for (path, field) in survey.fields.iter().filter(|(path, _)| !taken.contains(path)) {
         let Some(name) = path.strip_prefix(&holder) else {
@@ -56,6 +61,25 @@ pub fn find(survey: &Survey, config: &Config, label: &Label, taken: &[String], p
         if let Some(key) = key {
             proposal.list(key, name, &seen);
         }
+    }
+}
+
+/// `fit` cannot see them once their id is left out.
+fn tell_of_copies(survey: &Survey, proposal: &mut Proposal<'_>) {
+    let mut contents = vec![Vec::new(); survey.events];
+    for (field, own) in survey.fields.values().enumerate() {
+        for (value, events) in own.values().values().enumerate() {
+            events.iter().for_each(|&event| contents[event].push((field, value)));
+        }
+    }
+    let distinct = contents.iter().collect::<BTreeSet<_>>().len();
+    let is_id = |(path, field): &(&String, &Field)| looks_like_id(path) && field.values().len() == distinct;
+    let copies = survey.events - distinct;
+    if let Some((path, _)) =
+        survey.fields.iter().find(is_id).filter(|_| distinct >= LEAST_VALUES && 100 * copies > distinct)
+    {
+        let seen = format!("{copies} events are copies of others, and would count twice");
+        proposal.tell(path, &seen, &format!("drop them with fit --deduplicate {}", quoted(path)));
     }
 }
 

@@ -168,7 +168,8 @@ impl Join {
         };
         let span = shown.values().copied().fold(f64::MIN, f64::max) - shown.values().copied().fold(f64::MAX, f64::min);
         let least = if span < 10.0 * long { USUAL_WINDOW } else { LEAST_WINDOW };
-        let reason = format!("99% of the sample's clicks came within {}", written_span(long));
+        let reason =
+            format!("99% of the sample's clicks came within {}, and a sample misses the latest", written_span(long));
         proposal.set("join.window", written_span(least.max(WINDOW_MARGIN * long)), &reason);
     }
 }

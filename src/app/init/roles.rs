@@ -7,7 +7,7 @@ use crate::{
     config::Config,
     family::Link,
     input::{
-        event::{Naming, ODD_OFFSET, Role, RoleField, dotted},
+        event::{Naming, ODD_OFFSET, Role, RoleField, dotted, time_of_text},
         survey::{Field, Survey, names_time, words_of},
     },
 };
@@ -15,6 +15,8 @@ use crate::{
 /// The weights of a sample take few values, or average about one.
 const MOST_SAMPLING_WEIGHTS: usize = 4;
 const MEAN_WEIGHTS: Range<f64> = 0.95..1.05;
+/// The years 2009 to 2036.
+const SPREADSHEET_DAYS: Range<f64> = 40_000.0..50_000.0;
 
 /// Returns the paths of the fields that have a role. `config` has what has been proposed so far.
 pub fn find(survey: &Survey, config: &Config, label: &Label, proposal: &mut Proposal<'_>) -> Vec<String> {
@@ -37,12 +39,31 @@ pub fn find(survey: &Survey, config: &Config, label: &Label, proposal: &mut Prop
         }
     }
     let has_time = config.input.time.is_some() || taken.iter().any(|path| path == Role::Time.usual_field());
+    let needs_time = config.join.is_on() || config.rolling.half_life.is_some() || config.rolling.window.is_some();
     if let Some(path) = best_time(survey, &taken).filter(|_| !has_time) {
         proposal.tell(path, "times", "the time");
         proposal.set("input.time", path.as_str(), "when the event happened");
         taken.push(path.clone());
+    } else if let Some(path) = unusual_time(survey, &taken).filter(|_| !has_time && !needs_time) {
+        proposal.tell(path, "times in an unusual form", "the time, as far as it can be read");
+        proposal.set("input.time", path.as_str(), "write it as in 2024-01-02T03:04:05Z");
+        taken.push(path.clone());
     }
     taken
+}
+
+/// Such as `01/02/2024 10:00`, or a spreadsheet's count of days. Left out in silence, it would hide a change over time.
+fn unusual_time<'a>(survey: &'a Survey, taken: &[String]) -> Option<&'a String> {
+    let is_dated = |text: &str| {
+        text.starts_with(|first: char| first.is_ascii_digit()) && text.matches(['/', '.', '-']).count() >= 2
+    };
+    let is_candidate = |(path, field): &(&String, &Field)| {
+        let is_named_so = words_of(path).last().is_some_and(|word| names_time(word));
+        let are_days = |numbers: Vec<(usize, f64)>| numbers.iter().all(|(_, days)| SPREADSHEET_DAYS.contains(days));
+        let are_dates = || field.count_texts(|text| is_dated(text) && time_of_text("", text).is_err()) == field.cells();
+        is_named_so && !taken.contains(path) && field.as_numbers().map_or_else(are_dates, are_days)
+    };
+    survey.fields.iter().find(is_candidate).map(|(path, _)| path)
 }
 
 /// Whether a field that has a role's usual name is likely to have that role.

@@ -40,11 +40,16 @@ impl Lister {
         Ok(Self { topic: topic.to_owned(), uncommitted, leader: AtomicI32::new(0) })
     }
 
-    /// `consumer` is the reader's.
-    pub fn topic_id(&self, consumer: &BaseConsumer<Logged>) -> KafkaResult<Option<String>> {
+    /// For a reader. On its own client the request would wait behind a fetch, and all other readers of its thread with it.
+    pub fn topic_id(&self) -> KafkaResult<Option<String>> {
+        self.topic_id_by(&self.uncommitted)
+    }
+
+    fn topic_id_by(&self, consumer: &BaseConsumer<Logged>) -> KafkaResult<Option<String>> {
         ids::topic_id(consumer.client(), &self.topic, self.leader.load(Ordering::Relaxed), REQUEST_WAIT)
     }
 
+    /// `consumer` is the reader's.
     pub fn list(&self, consumer: &BaseConsumer<Logged>) -> KafkaResult<Listing> {
         // Its log lines and errors would otherwise pile up.
         for _ in 0..MOST_EVENTS {
@@ -69,7 +74,7 @@ impl Lister {
         let led = Vec::from_iter(topic.partitions().iter().filter(|partition| partition.leader() >= 0));
         let no_leader = || KafkaError::MetadataFetch(RDKafkaErrorCode::LeaderNotAvailable);
         self.leader.store(led.first().ok_or_else(no_leader)?.leader(), Ordering::Relaxed);
-        listing.topic_id = self.topic_id(consumer)?;
+        listing.topic_id = self.topic_id_by(consumer)?;
 
         // One request to each broker for each side.
         let side = |consumer: &BaseConsumer<Logged>, side: Offset| {

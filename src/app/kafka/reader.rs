@@ -376,7 +376,7 @@ impl Reader {
         self.heard_at.elapsed() < SUSPECT_SILENCE
             || self.on_loss == OnLoss::LeaveToCaller
             || self.stream.topic_id.is_none()
-            || self.source.lister.topic_id(&self.source.consumer).is_ok_and(|id| id == self.stream.topic_id)
+            || self.source.lister.topic_id().is_ok_and(|id| id == self.stream.topic_id)
     }
 
     /// Assigns whichever of its partitions are not being read.

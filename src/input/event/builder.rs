@@ -303,7 +303,7 @@ impl Recipe {
             }
         }
         if is_learning || self.rules.is_survey {
-            self.count_roles(draft, unlisted);
+            self.count_roles(draft, unlisted, time);
         }
         Ok(Response { time, ..response })
     }
@@ -348,14 +348,15 @@ impl Recipe {
     }
 
     #[inline(always)]
-    fn count_roles(&self, draft: &mut Draft<'_>, unlisted: u16) {
+    fn count_roles(&self, draft: &mut Draft<'_>, unlisted: u16, time: Option<f64>) {
         if draft.event.sightings().events == 0 && draft.roles.has(Role::Features) {
             draft.event.sightings().beside_features = draft.fields.beside_features().map(String::from).collect();
         }
         let (sightings, lookout) = (draft.event.sightings(), &mut draft.fields.lookout);
         for role in Role::ALL {
             if draft.roles.has(role) {
-                sightings.count(role, response::is_odd(role, &draft.roles, self.link));
+                let is_unread = role == Role::Time && time.is_none();
+                sightings.count(role, is_unread || response::is_odd(role, &draft.roles, self.link));
                 // A role's field need not be spelled as its setting is, as in a table's header.
                 if !std::mem::replace(&mut lookout.has_seen_role[role as usize], true) {
                     lookout.note(&dotted(self.rules.field_with(role)), &self.rules.named_fields);

@@ -82,7 +82,13 @@ pub fn choice(roles: &Roles, rules: &Rules) -> Result<Option<LoggedChoice>, Reje
     let is_probability = |number: f64| (LEAST_PROBABILITY..=1.0).contains(&number);
     let Some(probability) = optional(Role::Probability, roles, rules, ALLOWED, is_probability)? else {
         let is_needed = rules.is_for_policy;
-        return if is_needed { Err(bad_field(Role::Probability, &Given::Absent, rules, &ALLOWED)) } else { Ok(None) };
+        let missing = || {
+            let field = rules.field_with(Role::Probability);
+            let message =
+                format!("{field} is missing or null, but must be {ALLOWED}; input.probability names that field");
+            Rejection::new(Reason::BadField, message)
+        };
+        return if is_needed { Err(missing()) } else { Ok(None) };
     };
     let is_count = |count: f64| count >= 1.0 && count.fract() == 0.0;
     let count = optional(Role::Candidates, roles, rules, "a list of one or more candidates", is_count)?;

@@ -19,6 +19,8 @@ use crate::{
 
 /// For slopes, in scores.
 const STEP: f64 = 1e-4;
+/// In scores: the doubt about how a value will do at the looks that it has not reached, against its earlier ones.
+const UNKNOWN_PACE: f64 = 0.6;
 /// A column's share of first looks starts from that of all records, which counts as so many.
 const PRIOR_RECORDS: f64 = 5.0;
 
@@ -57,8 +59,9 @@ fn point_of(look: &Look) -> Point {
 
 impl Fitted {
     /// From the score at each look. The offset counts at each, and is no part of the result.
-    pub(super) fn over_window(&self, at_looks: &[Score], offset: f64) -> Score {
+    pub(super) fn over_window(&self, at_looks: Vec<Score>, offset: f64) -> Score {
         let link = self.spec.family.link();
+        let at_looks = self.with_usual_pace(at_looks);
         let means = Vec::from_iter(at_looks.iter().map(|score| self.mean_of(score) + offset));
         let whole_with = |look: usize, step: f64| {
             let moved = means.iter().enumerate().map(|(at, mean)| if at == look { mean + step } else { *mean });
@@ -72,22 +75,62 @@ impl Fitted {
         whole.tidied()
     }
 
+    /// At the looks that a young value has not reached, it goes on from its earlier ones at the traffic's pace.
+    ///
+    /// The prior would not do. One value whose clicks all come at once makes it so wide, and its centre so low, that it says
+    /// nothing of another's.
+    fn with_usual_pace(&self, mut at_looks: Vec<Score>) -> Vec<Score> {
+        let usual = &self.traffic.scores_at_looks;
+        let unknown_at = |look: usize| {
+            let is_own = |key: &u64| at_looks[0].independent.iter().all(|(other, _)| other != key);
+            let own = at_looks[look].independent.iter().find(|(key, sd)| sd.abs() > UNKNOWN_PACE && is_own(key));
+            own.map(|(key, _)| (look, *key))
+        };
+        let Some((first, key)) = (1..at_looks.len().min(usual.len())).find_map(unknown_at) else { return at_looks };
+        let mut lead = Score { independent: vec![(key, UNKNOWN_PACE)], ..Score::default() };
+        for (score, usual) in at_looks[..first].iter().zip(usual) {
+            lead.add_scaled(1.0 / first as f64, score);
+            lead.shift -= usual / first as f64;
+        }
+        for (score, usual) in at_looks.iter_mut().zip(usual).skip(first) {
+            *score = Score { shift: lead.shift + usual, ..lead.clone() };
+        }
+        at_looks
+    }
+
     /// What a field adds to the whole window's score, with the other fields as in the traffic.
     pub(super) fn part_over_window(&self, field: &str, point: &Point) -> Score {
-        let levels = self.traffic.fields.get(field).map_or(&[][..], |field| &field.levels_at_looks);
-        let (mut without, mut with) = (Vec::new(), Vec::new());
-        for (look, level) in self.spec.looks.iter().zip(levels) {
+        match [Some(point), None].map(|point| self.whole_in_traffic(field, point)) {
+            [Some(with), Some(without)] => with.minus(&without),
+            _ => self.own_score(field, point),
+        }
+    }
+
+    /// With this in the field, or without its part. `None` until the looks have been measured.
+    fn whole_in_traffic(&self, field: &str, point: Option<&Point>) -> Option<Score> {
+        let levels = Some(&self.traffic.fields.get(field)?.levels_at_looks).filter(|levels| !levels.is_empty())?;
+        let at_look = |(look, level): (&Look, &f64)| {
             // The level is known, but how it is split between the look and the field's own pace is not.
             let mut score = self.mean_score_but_for(LOOK, &point_of(look), self.pace_of(field));
             score.shift += level - self.mean_of(&score);
-            without.push(score.clone());
-            score.add_scaled(1.0, &self.part_at_look(field, point, look));
-            with.push(score);
-        }
-        if with.is_empty() {
-            return self.own_score(field, point);
-        }
-        self.over_window(&with, 0.0).minus(&self.over_window(&without, 0.0))
+            point.iter().for_each(|point| score.add_scaled(1.0, &self.part_at_look(field, point, look)));
+            score
+        };
+        Some(self.over_window(self.spec.looks.iter().zip(levels).map(at_look).collect(), 0.0))
+    }
+
+    /// For a forecast that averages over a field with a pace of its own: how far the score of the mean rate at a look lies above
+    /// the mean score, and the variance of the field's part that this stands for. The parts are too skewed to pass for normal.
+    pub(super) fn skew_of_pace(&self, field: &str, look: &str) -> (f64, f64) {
+        let look = self.spec.looks.iter().find(|own| own.age() == look);
+        let Some((look, points)) = look.zip(self.points_of(field)) else { return (0.0, 0.0) };
+        let parts =
+            Vec::from_iter(points.iter().map(|(point, _)| self.mean_of(&self.part_at_look(field, point, look))));
+        let shares = Vec::from_iter(points.iter().map(|(_, share)| *share));
+        let mean = mean_by(parts.iter().copied(), &shares);
+        let skew = mean_by(parts.iter().map(|part| (part - mean).exp()), &shares).ln();
+        let variance = self.variance_over(field, |point| self.mean_of(&self.own_score(field, point)));
+        (if skew.is_finite() { skew } else { 0.0 }, variance.unwrap_or(0.0))
     }
 
     /// The name of the term by which the field's values differ in how soon they are clicked, or else nothing.
@@ -124,10 +167,24 @@ impl Fitted {
         let levels_of = |field: &String| rates.iter().map(|(look, rate)| self.level_at(field, look, *rate)).collect();
         let levels: Vec<Vec<f64>> = self.traffic.fields.keys().map(levels_of).collect();
 
+        let usual = rates.iter().map(|(_, rate)| score_of(link, *rate)).collect();
+
         let of_first = std::mem::replace(&mut self.traffic.rate, rate).max(f64::MIN_POSITIVE);
         for (field, levels) in self.traffic.fields.values_mut().zip(levels) {
             field.rate = (field.rate / of_first * rate).min(1.0);
             field.levels_at_looks = levels;
+        }
+        self.traffic.scores_at_looks = usual;
+        // The sample has taken young values at the prior's pace.
+        for field in Vec::from_iter(self.traffic.profiles.keys().cloned()) {
+            let points = self.points_of(&field).into_iter().flatten().filter(|(point, _)| *point != Point::Absent);
+            let rate_of = |(point, share): &(Point, f64)| {
+                Some((link.mean(self.mean_of(&self.whole_in_traffic(&field, Some(point))?)), *share))
+            };
+            let (rates, shares): (Vec<f64>, Vec<f64>) = points.filter_map(rate_of).unzip();
+            if let Some(traffic) = self.traffic.fields.get_mut(&field).filter(|_| !rates.is_empty()) {
+                traffic.rate = mean_by(rates.into_iter(), &shares);
+            }
         }
     }
 

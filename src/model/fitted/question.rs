@@ -128,7 +128,7 @@ impl Fitted {
             return of_record(features);
         }
         let at = |look: &'a Look| of_record(&[features, &[NamedValue::new(look.name.as_name(), 1.0)]].concat());
-        self.over_window(&Vec::from_iter(self.spec.looks.iter().map(at)), offset)
+        self.over_window(self.spec.looks.iter().map(at).collect(), offset)
     }
 
     /// Of centred features, with the terms whose fields are all known, and the passing effects as they are at that time. Also
@@ -155,7 +155,13 @@ impl Fitted {
             if let Some(field) = term.fields.iter().find(|field| given.contains(&***field)) {
                 let reading = self.reading(field, features);
                 score.add_scaled(1.0, &self.averaged_term(term, field, &reading));
-                variance += self.added_variance(term, field, &reading);
+                if let (LOOK, Some(paced), [look]) = (field.as_str(), term.partner_of(field), &reading.values[..]) {
+                    let (skew, own_variance) = self.skew_of_pace(paced, look);
+                    score.shift += skew;
+                    variance -= own_variance;
+                } else {
+                    variance += self.added_variance(term, field, &reading);
+                }
                 settled.insert(&term.name);
             // A cross is averaged as a field is.
             } else if !self.spec.is_cross(&term.name) {

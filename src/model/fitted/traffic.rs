@@ -44,6 +44,9 @@ pub struct Traffic {
     /// By column, where they are known. These came with version 3.
     #[serde(default)]
     pub labels: Vec<Labels>,
+    /// For each look of `join.first_look`, the score of its mean forecast.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub scores_at_looks: Vec<f64>,
 }
 
 #[derive(Default, Serialize, Deserialize)]

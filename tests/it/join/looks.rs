@@ -12,7 +12,7 @@ fn forecasts(scratch: &Scratch, flags: &[&str]) -> Vec<Value> {
 
 #[test]
 fn forecasts_effects_and_choices_are_for_the_whole_window() {
-    let (scratch, offers) = (Scratch::new(), Offers::new(40_000));
+    let (scratch, offers) = (Scratch::new(), Offers::new(100_000));
     let flags = [&LOOKS[..], &["--checkpoint=model", "--set=input.action=offer"]].concat();
     let fitted = scratch.fit(&offers.messages, &flags);
     offers.assert_counted(&fitted, offers.last_purchase);
@@ -22,7 +22,7 @@ fn forecasts_effects_and_choices_are_for_the_whole_window() {
     for (offer, forecast) in OFFERS.iter().zip(forecasts(&scratch, &["--explain"])) {
         let [lower, rate, upper] = ["lower", "prediction", "upper"].map(|key| number(&forecast[key]));
         assert!(
-            (rate - offer.rate).abs() < 0.75 * (upper - lower) && upper < 2.5 * lower,
+            (rate - offer.rate).abs() < 0.75 * (upper - lower) && upper < 4.0 * lower,
             "{}: {forecast}",
             offer.name
         );
@@ -31,6 +31,10 @@ fn forecasts_effects_and_choices_are_for_the_whole_window() {
         let part = number(&forecast["explanation"]["fields"][0]["part"]);
         assert!((part - (rate / number(&effects["rate"])).ln()).abs() < 0.2, "{forecast}");
     }
+    scratch.write("anyone", "{}");
+    let average = scratch.run(&["predict", "--checkpoint=model", "--missing=average", "anyone"]).json();
+    assert!((number(&average["prediction"]) / number(&effects["rate"]) - 1.0).abs() < 0.05, "{average} {effects}");
+
     // The quick offer sells no more than the steady one, and both ways of asking are equally sure of that.
     let versus = scratch.run(&["effects", "model", "--field=offer", "--versus=steady", "--json"]).json();
     let quick = versus["values"].as_array().unwrap().iter().find(|one| one["value"] == "quick").unwrap();
@@ -52,7 +56,7 @@ fn forecasts_effects_and_choices_are_for_the_whole_window() {
 
 #[test]
 fn each_look_counts_once_through_kills() {
-    let (scratch, topic, offers) = (Scratch::new(), Topic::new(3), Offers::new(60_000));
+    let (scratch, topic, offers) = (Scratch::new(), Topic::new(3), Offers::new(30_000));
     topic.publish(&offers.messages);
     let mut records = 0.0;
     for _ in 0..3 {

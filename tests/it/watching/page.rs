@@ -114,7 +114,7 @@ fn the_page_unlocks_follows_the_stream_and_keeps_names_as_text() {
     eventually("coefficients", || (browser.count("#intervals circle") == 25).then_some(()));
     eventually("calibration", || (browser.count("#calibration circle") > 5).then_some(()));
 
-    topic.publish(&[json!({MARKUP: 1, "y": 1}).to_string(), json!({MARKUP: "2", "y": 1}).to_string()]);
+    topic.publish(&[json!({MARKUP: "2.5", "y": 1}).to_string(), json!({MARKUP: 1.5, "y": 1}).to_string()]);
     browser.shows("records", "5,002");
     browser.shows("warnings", MARKUP);
     browser.shows("status", "before you rely");
@@ -172,7 +172,7 @@ fn the_page_shows_lifts_compares_and_explains_at_both_widths() {
         browser.assert_fits(width);
     }
     forecast("{");
-    browser.shows("doubts", "not valid JSON");
+    browser.shows("doubts", "Not valid JSON");
     browser.assert_fits(360);
     browser.act("#fields button[value=price]", "click", "");
     browser.shows("values", "Raising price by 2");
@@ -204,6 +204,7 @@ fn the_page_reaches_every_value_and_keeps_the_reader_s_choices_through_new_event
     browser.shows("listed", "1 of 30 values");
     browser.act("#versus option[value=item29]", "click", "");
     browser.enter("#value-search", "item");
+    browser.shows("listed", "12 of 30 values");
     browser.act("#more", "click", "");
     browser.shows("listed", "24 of 30 values");
 
