@@ -149,6 +149,7 @@ impl<'a> Effects<'a> {
         self.rate = if self.against == Against::Absence { fitted.traffic.rate } else { rate };
         self.verdict = words.of_best(best.as_ref(), members.distinct, self.against, request.versus.as_deref());
         self.values = listed;
+        self.remarks.warn_of_young(fitted, name, &self.values);
         self.remarks.explain_gaps(&comparison, name, &mut self.values, &words);
         if let Some(stated) = &request.split {
             self.split = Some(split::check(fitted, name, &members, stated, &mut self.remarks)?);

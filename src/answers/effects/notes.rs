@@ -7,7 +7,7 @@ use super::{
     words::Words,
 };
 use crate::{
-    input::event::quoted,
+    input::{event::quoted, name::NameBuf},
     model::fitted::{FieldTraffic, Fitted, Timing},
 };
 
@@ -15,6 +15,7 @@ use crate::{
 const WIDE_GAP: f64 = 0.1;
 /// Each costs a pass over the sample.
 const MOST_GAPS: usize = 8;
+const MOST_YOUNG: usize = 10;
 
 #[derive(Default, Serialize)]
 pub struct Remarks {
@@ -53,6 +54,17 @@ impl Remarks {
             ));
         }
         remarks
+    }
+
+    pub(super) fn warn_of_young(&mut self, fitted: &Fitted, name: &str, values: &[ValueEffect<'_>]) {
+        let young = values.iter().filter(|one| fitted.is_young(NameBuf::value(name, one.value).as_name()));
+        let young = Vec::from_iter(young.take(MOST_YOUNG).map(|one| quoted(one.value))).join(", ");
+        if !young.is_empty() {
+            self.warnings.push(format!(
+                "these are too young for all their clicks to have come: {young}; they are taken to go on at the others' pace, \
+                 so a much quicker one is overrated and a much slower one underrated"
+            ));
+        }
     }
 
     /// Says which field accounts for each wide gap between an observed rate and the adjusted one. The widest gets a note.

@@ -26,7 +26,7 @@ function doubts({ unknown = [], outside = [] }, at, all) {
   const event = all.length > 1 ? `Event ${at + 1}` : "This event";
   return [
     ...(unknown.length ? [`${event} has ${unknown.join(", ")}, which the model has never seen. If that is misspelt, the forecast is wrong.`] : []),
-    ...(outside.length ? [`${event} has ${outside.join(", ")} far from all that the model has seen, so its forecast is a guess.`] : []),
+    ...(outside.length ? [`${event} has ${outside.join(", ")} beyond what the model has seen of it, so its forecast is a guess.`] : []),
   ];
 }
 

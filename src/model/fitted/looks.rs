@@ -13,13 +13,18 @@ use super::{
 };
 use crate::{
     family::Link,
-    input::{clicks::Look, name::LOOK},
+    input::{
+        clicks::Look,
+        name::{LOOK, Name},
+    },
     math::{features::Vocabulary, statistics::Sample},
 };
 
 /// For slopes, in scores.
 const STEP: f64 = 1e-4;
 /// In scores: the doubt about how a value will do at the looks that it has not reached, against its earlier ones.
+const YOUNG_DOUBT: f64 = 1.0;
+/// A value's pace at a look is unknown if its standard deviation is above this.
 const UNKNOWN_PACE: f64 = 0.6;
 /// A column's share of first looks starts from that of all records, which counts as so many.
 const PRIOR_RECORDS: f64 = 5.0;
@@ -87,7 +92,7 @@ impl Fitted {
             own.map(|(key, _)| (look, *key))
         };
         let Some((first, key)) = (1..at_looks.len().min(usual.len())).find_map(unknown_at) else { return at_looks };
-        let mut lead = Score { independent: vec![(key, UNKNOWN_PACE)], ..Score::default() };
+        let mut lead = Score { independent: vec![(key, YOUNG_DOUBT)], ..Score::default() };
         for (score, usual) in at_looks[..first].iter().zip(usual) {
             lead.add_scaled(1.0 / first as f64, score);
             lead.shift -= usual / first as f64;
@@ -96,6 +101,14 @@ impl Fitted {
             *score = Score { shift: lead.shift + usual, ..lead.clone() };
         }
         at_looks
+    }
+
+    /// Whether a value is known, but must be taken to go on at the traffic's pace.
+    pub fn is_young(&self, name: Name<'_>) -> bool {
+        let Some((last, field)) = self.spec.looks.last().zip(name.category()) else { return false };
+        let pace = self.terms_with(field).find(|term| term.partner_of(field) == Some(LOOK));
+        let at_last = pace.map(|term| self.term_score(term, field, &Point::of_name(name), &point_of(last)));
+        at_last.is_some_and(|score| score.independent.iter().any(|(_, sd)| sd.abs() > UNKNOWN_PACE)) && self.knows(name)
     }
 
     /// What a field adds to the whole window's score, with the other fields as in the traffic.

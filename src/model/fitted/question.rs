@@ -74,7 +74,7 @@ pub struct Answer<'a> {
     /// The fields and the values of which nothing has been learned.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub unknown: Vec<&'a str>,
-    /// The numbers that lie far outside all that has been seen of them.
+    /// The numbers that lie far outside all that has been seen of them, and the values that are too young for a look.
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub outside: Vec<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -177,12 +177,12 @@ impl Fitted {
             prediction: self.forecast(&question.event, &question.score, level),
             missing: question.missing.iter().copied().take(MOST_NAMED).collect(),
             unknown: self.unknown_names(&question.event),
-            outside: self.numbers_outside(&question.event),
+            outside: self.names_outside(&question.event),
             explanation: None,
         }
     }
 
-    fn numbers_outside<'a>(&self, event: &Event<'a>) -> Vec<&'a str> {
+    fn names_outside<'a>(&self, event: &Event<'a>) -> Vec<&'a str> {
         // A curve is flat beyond its knots, so there a shorter way is far.
         let near_curve = |(_, least, greatest): (&str, f64, f64)| {
             let margin = BEYOND_CURVE * (greatest - least);
@@ -193,8 +193,10 @@ impl Fitted {
             let sampled = || self.traffic.fields.get(name.field())?.number.as_ref()?.bounds;
             curve.map(near_curve).or_else(sampled).is_some_and(|(least, greatest)| !(least..=greatest).contains(&value))
         };
-        let numbers = NamedValue::all_of(event).filter(|feature| feature.name.is_number());
-        numbers.filter(is_outside).map(|feature| feature.name.field()).take(MOST_NAMED).collect()
+        let is_guessed = |feature: &NamedValue<'_>| {
+            if feature.name.is_number() { is_outside(feature) } else { self.is_young(feature.name) }
+        };
+        NamedValue::all_of(event).filter(is_guessed).map(|feature| feature.name.text()).take(MOST_NAMED).collect()
     }
 
     /// A field that is unknown stands for all its values. Hashed columns do not show what is known.

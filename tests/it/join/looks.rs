@@ -22,15 +22,17 @@ fn forecasts_effects_and_choices_are_for_the_whole_window() {
     for (offer, forecast) in OFFERS.iter().zip(forecasts(&scratch, &["--explain"])) {
         let [lower, rate, upper] = ["lower", "prediction", "upper"].map(|key| number(&forecast[key]));
         assert!(
-            (rate - offer.rate).abs() < 0.75 * (upper - lower) && upper < 4.0 * lower,
+            (rate - offer.rate).abs() < 0.75 * (upper - lower) && (upper < 1.2 * lower || offer.name == "new"),
             "{}: {forecast}",
             offer.name
         );
+        assert_eq!(forecast["outside"].is_array(), offer.name == "new", "{forecast}");
         let effect = effects["values"].as_array().unwrap().iter().find(|one| one["value"] == offer.name).unwrap();
         assert!((number(&effect["rate"]) / rate - 1.0).abs() < 0.05, "{effect} against {rate}");
         let part = number(&forecast["explanation"]["fields"][0]["part"]);
         assert!((part - (rate / number(&effects["rate"])).ln()).abs() < 0.2, "{forecast}");
     }
+    assert!(effects["warnings"].to_string().contains("too young"), "{effects}");
     scratch.write("anyone", "{}");
     let average = scratch.run(&["predict", "--checkpoint=model", "--missing=average", "anyone"]).json();
     assert!((number(&average["prediction"]) / number(&effects["rate"]) - 1.0).abs() < 0.05, "{average} {effects}");
