@@ -53,7 +53,12 @@ fn stored_checkpoints_open_whole_and_go_on_learning() {
     for (path, expected) in checkpoints {
         assert_alike(&Scratch::new().run(&["inspect", "--json", path.to_str().unwrap()]).json(), &expected, &path);
         let mut model = passglm::Model::load(&path).unwrap();
-        model.observe(r#"{"site": "new", "y": 1, "ts": "2024-01-01T06:00:00Z"}"#).unwrap();
+        let observed = model.observe(r#"{"site": "new", "y": 1, "ts": "2024-01-01T06:00:00Z"}"#);
+        if expected["join"]["looks"].is_object() {
+            assert!(observed.unwrap_err().to_string().contains("join.first_look"));
+            continue;
+        }
+        observed.unwrap();
         assert_eq!(model.posterior().unwrap().records() - 1, expected["records"]);
     }
 }
