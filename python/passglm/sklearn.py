@@ -64,12 +64,11 @@ class _Estimator(BaseEstimator):  # type: ignore[misc]
 
     @contextmanager
     def _unchanged_by_failure(self) -> Iterator[None]:
-        before = dict(vars(self))
+        before = dict(self.__dict__)
         try:
             yield
         except BaseException:
-            vars(self).clear()
-            vars(self).update(before)
+            self.__dict__ = before
             raise
 
     def _go_on(self, X: Frame | npt.ArrayLike, labels: _Array, weights: npt.ArrayLike | None) -> Self:

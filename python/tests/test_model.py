@@ -220,7 +220,9 @@ def test_segments_comparisons_and_draws(shop):
     compared = posterior.compare({"ad": "B"}, {"ad": "A"}, missing="average")
     draws = posterior.samples(2000, prefix="ad=", seed=1)
     assert compared["probability"] == pytest.approx((draws["ad=B"] > draws["ad=A"]).mean(), abs=0.02)
-    assert (draws["ad=B"] - draws["ad=A"]).mean() == pytest.approx(compared["a"]["score"] - compared["b"]["score"], abs=0.02)
+    assert (draws["ad=B"] - draws["ad=A"]).mean() == pytest.approx(
+        compared["a"]["score"] - compared["b"]["score"], abs=0.02
+    )
 
 
 def test_a_categorical_of_integers_is_a_category():

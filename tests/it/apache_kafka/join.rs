@@ -120,7 +120,7 @@ fn lost_clicks_stop_the_join() {
 #[ignore = "needs Apache Kafka: tests/kafka/run"]
 fn a_cluster_counts_each_look_once_through_kills() {
     let (topic, offers) = (Topic::new(4), Offers::new(150_000));
-    topic.publish(&offers.messages);
+    offers.messages.chunks(40_000).for_each(|part| topic.publish(part));
     let cluster = Cluster::new(&topic, &[&LOOKS[..], &QUICK].concat());
     let mut instances = vec![cluster.add(), cluster.add()];
     for least in [1, 20_000, 60_000] {
