@@ -19,7 +19,11 @@ def test_a_daemons_model_answers_exactly_as_the_daemon_does(shop, start, tmp_pat
         "/predict" + options, EVENTS
     )
     assert posterior.predict(EVENTS, sample=True, seed=3) == server.ask("/predict?sample=true&seed=3", EVENTS)
-    assert posterior.effects("ad").reset_index().to_dict("records") == server.ask("/effects?field=ad")["values"]
+    served = server.ask("/effects?field=ad")["values"]
+    # That one needs the sampled events, which a model file lacks.
+    for value in served:
+        value.pop("accounted_for_by", None)
+    assert posterior.effects("ad").reset_index().to_dict("records") == served
 
     assert daemon.posterior() is posterior
     server.ask("/events", {**EVENTS[0], "y": 1})

@@ -42,7 +42,7 @@ def test_every_type_of_column_is_read_as_its_json():
     columns = {
         "id": [2**63 + 1, 2**63 + 2, 2**63 + 1],
         "slot": [1, None, 2],
-        "text": ['a "b"\n', None, "é"],
+        "text": ['a\n"b"', None, "é"],
         "flag": [True, None, False],
         "price": [1.5, float("nan"), 2.0],
         "tags": [["a", "b"], [], None],
@@ -53,7 +53,7 @@ def test_every_type_of_column_is_read_as_its_json():
     events = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
     settings = {"input.categorical": ["id", "slot"]}
     expected = coefficients(events, settings)
-    assert {f"id={2**63 + 1}", "slot=2", 'text=a "b"\n', "tags=b", "user.age", "price"} <= set(expected.index)
+    assert {f"id={2**63 + 1}", "slot=2", 'text=a\n"b"', "tags=b", "user.age", "price"} <= set(expected.index)
     frames = [pd.DataFrame(columns), pd.DataFrame(columns).convert_dtypes(), pl.DataFrame(columns)]
     for frame in [*frames, frames[0].to_dict("records")]:
         assert_frame_equal(coefficients(frame, settings), expected)
