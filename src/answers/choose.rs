@@ -105,11 +105,7 @@ impl<'a> Chooser<'a> {
         let has_action =
             |event: Event<'_>| event.features.iter().any(|feature| spec.is_action(event.name(feature).field()));
         if let Some(index) = events.iter().position(|event| !has_action(event)) {
-            let fields = Vec::from_iter(spec.actions.iter().map(|field| quoted(field))).join(" or ");
-            return Err(Rejection::new(
-                Reason::BadField,
-                format!("candidate {index} has no field {fields} (input.action)"),
-            ));
+            return Err(spec.missing_action(&format!("candidate {index}")));
         }
         Ok(events)
     }

@@ -33,7 +33,11 @@ impl Words {
     }
 
     pub fn interval(&self) -> String {
-        format!("{}% interval", (self.level * 1e8).round() / 1e6)
+        Self::interval_at(self.level)
+    }
+
+    pub fn interval_at(level: f64) -> String {
+        format!("{}% interval", (level * 1e8).round() / 1e6)
     }
 
     /// The lift and its interval, if there is one.

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, sync::Arc};
 
 use crate::{
     input::{
-        event::{Event, Reason, Rejection, quoted},
+        event::{Event, Reason, Rejection},
         name::{Name, NameBuf},
         offer::MOST_CANDIDATES,
     },
@@ -73,11 +73,7 @@ impl Actions {
     pub fn candidates<'a>(&'a self, event: &Event<'a>, listed: &[Event<'a>]) -> Result<Candidates<'a>, Rejection> {
         let refuse = |problem: String| Rejection::new(Reason::BadField, problem);
         let mut visitor = features_of(event);
-        let lacks_action = |whose: &str| {
-            let fields = Vec::from_iter(self.spec.actions.iter().map(|field| quoted(field))).join(" or ");
-            refuse(format!("{whose} has no field {fields} (input.action)"))
-        };
-        self.action_of(&visitor).ok_or_else(|| lacks_action("the event"))?;
+        self.action_of(&visitor).ok_or_else(|| self.spec.missing_action("the event"))?;
         let count = event.response.choice.and_then(|choice| choice.candidates).map_or(0, |count| count.get() as usize);
         if count != listed.len() {
             let wanted = format!(
@@ -96,7 +92,7 @@ impl Actions {
                 .map(features_of)
                 .map(with_value)
                 .collect::<Option<_>>()
-                .ok_or_else(|| lacks_action("a candidate"))?
+                .ok_or_else(|| self.spec.missing_action("a candidate"))?
         };
         // One candidate's fields may be part of another's.
         let fitting = (0..all.len()).filter(|&at| all[at].1.iter().all(|feature| visitor.contains(feature)));

@@ -9,10 +9,11 @@ use super::{
     args::{LabelledArgs, PolicyArgs},
     input::{BadLines, Rereadable},
     labelled::Labelled,
-    output::{number, of_texts},
+    output::{number, of_texts, warn},
 };
 use crate::{
     answers::{
+        effects::Words,
         policy::{Actions, Forecaster, Judge, Policy, Verdict},
         report::Solved,
     },
@@ -67,9 +68,7 @@ pub fn run(arguments: &PolicyArgs) -> anyhow::Result<()> {
     );
     let verdict = judge.into_verdict(arguments.interval.level).context("no event has any weight")?;
 
-    for warning in &verdict.warnings {
-        eprintln!("warning: {warning}");
-    }
+    verdict.warnings.iter().for_each(warn);
     let text = if arguments.json { serde_json::to_string(&verdict)? } else { table(&verdict, &spec) };
     Ok(writeln!(io::stdout(), "{text}")?)
 }
@@ -97,7 +96,7 @@ fn table(Verdict { records, level, policies, .. }: &Verdict, spec: &Spec) -> Str
             HumanCount(policy.effective_events.round() as u64).to_string(),
         ]
     };
-    let interval = format!("{}% interval", (level * 1e8).round() / 1e6);
+    let interval = Words::interval_at(*level);
     let against = if is_binary { "points against logged" } else { "against logged" };
     let header = ["policy", "rate", &interval, against, &interval, "effective events"];
     let mut text =

@@ -34,13 +34,14 @@ pub fn run(arguments: &ReportArgs) -> anyhow::Result<()> {
     } else {
         arguments.by.iter().map(|by| within(by).map_err(of_flag)).collect::<Result<_, _>>()?
     };
-    solved.warnings().iter().for_each(warn);
+    let warnings = solved.warnings();
+    warnings.iter().for_each(warn);
     overall.remarks.warnings.iter().for_each(warn);
     let html = page::report(&json!({
         "family": fitted.spec.settings.model.family,
         "taken_at": solved.updated_at,
         // A report is handed on, so it quotes no message.
-        "warnings": Vec::from_iter(solved.warnings().into_iter().map(|warning| warning.without_example())),
+        "warnings": Vec::from_iter(warnings.into_iter().map(|warning| warning.without_example())),
         "fields": fields,
         "effects": overall,
         "segmented": segmented,

@@ -18,7 +18,6 @@ use super::{
     served::Served,
 };
 use crate::{
-    answers::warnings::Alarms,
     app::{
         formats::schemas::Transcoder,
         http::{self, Api, Latest},
@@ -81,14 +80,15 @@ impl Daemon {
         for (model, opened) in planned.iter().zip(opened) {
             let Planned { name, config, span } = model;
             let metrics = Metrics::new(&config.metrics, Some(&config.kafka.topic), *name);
-            let (served, mut api) = Served::new(*name, metrics, Alarms::default());
+            let (served, mut api) = Served::new(*name, metrics);
             let started = span.in_scope(|| opened?.start(config, served));
             match model.unless_refused(started)? {
                 Ok((learning, readiness, publishing)) => {
                     api.readiness = Some(Box::new(readiness));
                     api.publishing = publishing;
-                    apis.push(Arc::new(api));
-                    models.keep(learning, apis[apis.len() - 1].clone(), span.clone());
+                    let api = Arc::new(api);
+                    models.keep(learning, api.clone(), span.clone());
+                    apis.push(api);
                 }
                 Err(error) => {
                     span.in_scope(|| api.fail(&error));
@@ -108,7 +108,7 @@ impl Daemon {
         let signals = Signals::new()?;
         config.metrics.check()?;
         let addresses = config.http.check()?;
-        let (served, mut api) = Served::new(None, Metrics::new(&config.metrics, None, None), Alarms::default());
+        let (served, mut api) = Served::new(None, Metrics::new(&config.metrics, None, None));
         let (mut threads, readiness) = replica::start(source, &config.http, served)?;
         api.readiness = Some(Box::new(readiness));
         let mut models = Models::new();
@@ -244,13 +244,13 @@ mod tests {
     use super::*;
 
     #[tokio::test(flavor = "multi_thread")]
-    async fn a_worker_that_panics_or_just_ends_takes_its_model_with_it() {
+    async fn a_worker_that_panics_or_just_ends_takes_its_model_and_so_a_daemon_of_one_with_it() {
         let (broker, dir) = (rdkafka::mocking::MockCluster::new(1).unwrap(), tempfile::tempdir().unwrap());
         for panics in [true, false] {
             let text = format!("kafka = {{brokers = '{}', topic = 't'}}", broker.bootstrap_servers());
             let mut config = Config::from_toml(&text).unwrap();
             config.checkpoint.dir = dir.path().join(panics.to_string());
-            let (served, api) = Served::new(None, Metrics::new(&config.metrics, Some("t"), None), Alarms::default());
+            let (served, api) = Served::new(None, Metrics::new(&config.metrics, Some("t"), None));
             let opened = Opened::new(&config, config.spec().unwrap(), None).unwrap();
             let (learning, ..) = opened.start(&config, served).unwrap();
             let doomed = move |_: &_| {
@@ -260,7 +260,9 @@ mod tests {
             learning.threads.spawn("doomed", doomed).unwrap();
             let (mut models, api) = (Models::new(), Arc::new(api));
             models.keep(learning, api.clone(), Span::none());
-            let ended = timeout(Duration::from_secs(60), models.tasks.join_next()).await.unwrap().unwrap().unwrap();
+            let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+            let daemon = Daemon::serve(listener, vec![api.clone()], &config.http, Signals::new().unwrap(), models);
+            let ended = timeout(Duration::from_secs(60), daemon.unwrap().run()).await.unwrap();
             assert!(ended.unwrap_err().to_string().contains("the doomed thread died"));
             assert_eq!(api.metrics.events.halted.get(), 1);
         }

@@ -27,9 +27,9 @@ pub struct Served {
 
 impl Served {
     /// With the server's end of it.
-    pub fn new(name: Option<&str>, metrics: Metrics, alarms: Alarms) -> (Self, Api) {
+    pub fn new(name: Option<&str>, metrics: Metrics) -> (Self, Api) {
         let (sender, latest) = watch::channel(Err("the first posterior is not solved yet".into()));
-        let metrics = Arc::new(metrics);
+        let (metrics, alarms) = (Arc::new(metrics), Alarms::default());
         let api = Api::new(name, latest, metrics.clone(), alarms.clone());
         (Self { latest: sender, metrics, alarms, warnings: Vec::new(), findings: Vec::new() }, api)
     }

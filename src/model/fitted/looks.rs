@@ -10,6 +10,7 @@ use super::{
     sampled::{Partners, mean_by},
     score::Score,
     solve::Fitted,
+    term_traffic::TermTraffic,
 };
 use crate::{
     family::Link,
@@ -106,8 +107,8 @@ impl Fitted {
     /// Whether a value is known, but must be taken to go on at the traffic's pace.
     pub fn is_young(&self, name: Name<'_>) -> bool {
         let Some((last, field)) = self.spec.looks.last().zip(name.category()) else { return false };
-        let pace = self.terms_with(field).find(|term| term.partner_of(field) == Some(LOOK));
-        let at_last = pace.map(|term| self.term_score(term, field, &Point::of_name(name), &point_of(last)));
+        let at_last =
+            self.pace_of(field).map(|term| self.term_score(term, field, &Point::of_name(name), &point_of(last)));
         at_last.is_some_and(|score| score.independent.iter().any(|(_, sd)| sd.abs() > UNKNOWN_PACE)) && self.knows(name)
     }
 
@@ -122,9 +123,10 @@ impl Fitted {
     /// With this in the field, or without its part. `None` until the looks have been measured.
     fn whole_in_traffic(&self, field: &str, point: Option<&Point>) -> Option<Score> {
         let levels = Some(&self.traffic.fields.get(field)?.levels_at_looks).filter(|levels| !levels.is_empty())?;
+        let pace = self.pace_of(field).map_or("", |term| &term.name);
         let at_look = |(look, level): (&Look, &f64)| {
             // The level is known, but how it is split between the look and the field's own pace is not.
-            let mut score = self.mean_score_but_for(LOOK, &point_of(look), self.pace_of(field));
+            let mut score = self.mean_score_but_for(LOOK, &point_of(look), pace);
             score.shift += level - self.mean_of(&score);
             point.iter().for_each(|point| score.add_scaled(1.0, &self.part_at_look(field, point, look)));
             score
@@ -146,15 +148,15 @@ impl Fitted {
         (if skew.is_finite() { skew } else { 0.0 }, variance.unwrap_or(0.0))
     }
 
-    /// The name of the term by which the field's values differ in how soon they are clicked, or else nothing.
-    fn pace_of(&self, field: &str) -> &str {
-        self.terms_with(field).find(|term| term.partner_of(field) == Some(LOOK)).map_or("", |term| &term.name)
+    /// The term by which the field's values differ in how soon they are clicked.
+    fn pace_of(&self, field: &str) -> Option<&TermTraffic> {
+        self.terms_with(field).find(|term| term.partner_of(field) == Some(LOOK))
     }
 
     fn part_at_look(&self, field: &str, point: &Point, look: &Look) -> Score {
         let pace = self.pace_of(field);
-        let mut score = self.mean_score_but_for(field, point, pace);
-        if let Some(term) = self.terms_with(field).find(|term| term.name == pace) {
+        let mut score = self.mean_score_but_for(field, point, pace.map_or("", |term| &term.name));
+        if let Some(term) = pace {
             score.add_scaled(1.0, &self.term_score(term, field, point, &point_of(look)));
         }
         score

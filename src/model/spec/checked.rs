@@ -11,7 +11,7 @@ use crate::{
     family::{Family, InUnits, Link},
     input::{
         clicks::Look,
-        event::{Builder, InputSettings, Purpose, RoleField, term_of},
+        event::{Builder, InputSettings, Purpose, Reason, Rejection, RoleField, quoted, term_of},
         name::{Name, NameBuf},
     },
     math::{
@@ -169,6 +169,12 @@ impl Spec {
     /// Whether a field is chosen, or lies within one that is.
     pub fn is_action(&self, field: &str) -> bool {
         self.actions.iter().any(|action| is_within(field, action))
+    }
+
+    /// For an event or a candidate, as `whose` calls it, in which no field is chosen.
+    pub fn missing_action(&self, whose: &str) -> Rejection {
+        let fields = Vec::from_iter(self.actions.iter().map(|field| quoted(field))).join(" or ");
+        Rejection::new(Reason::BadField, format!("{whose} has no field {fields} (input.action)"))
     }
 
     /// One record's sums. One without a click also stands for those that `input.negative_rate` has left out.
