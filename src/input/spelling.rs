@@ -44,10 +44,23 @@ pub fn unified(value: &str) -> Cow<'_, str> {
 /// A quick test, true of all ASCII that [`unified`] would change but for a UUID, and of few other values.
 #[inline(always)]
 pub fn has_doubtful_ends(first: u8, [last_but_one, last]: [u8; 2]) -> bool {
-    (first <= b' ')
-        | (last <= b' ')
-        | ((last == b'0') & ((last_but_one == b'.') | (last_but_one == b'0')))
-        | ((last | 0x20 == b'e') & matches!(first | 0x20, b't' | b'f') & matches!(last_but_one | 0x20, b'u' | b's'))
+    // Each bit stands for one way to be doubtful, and is set for the bytes that allow it in their place.
+    const ALLOWED: [[u8; 256]; 3] = {
+        let mut all = [[0; 256]; 3];
+        let mut at = 0;
+        while at < 256 {
+            let (byte, lower) = (at as u8, at as u8 | 0x20);
+            all[0][at] = bits([byte <= b' ', true, true, matches!(lower, b't' | b'f')]);
+            all[1][at] = bits([true, true, matches!(byte, b'.' | b'0'), matches!(lower, b'u' | b's')]);
+            all[2][at] = bits([true, byte <= b' ', byte == b'0', lower == b'e']);
+            at += 1;
+        }
+        all
+    };
+    const fn bits([leading_space, trailing_space, zero_decimals, truth]: [bool; 4]) -> u8 {
+        leading_space as u8 | (trailing_space as u8) << 1 | (zero_decimals as u8) << 2 | (truth as u8) << 3
+    }
+    ALLOWED[0][usize::from(first)] & ALLOWED[1][usize::from(last_but_one)] & ALLOWED[2][usize::from(last)] != 0
 }
 
 /// The same for any value.

@@ -515,7 +515,7 @@ proptest::proptest! {
 fn flat_event() -> impl proptest::strategy::Strategy<Value = String> {
     use proptest::prelude::*;
     let number = "-?(0|[1-9][0-9]{0,3}|[1-9][0-9]{10,17})(\\.[0-9]{1,17})?([eE][-+]?[0-9])?";
-    let value = prop_oneof![6 => number, 5 => "\"[a-c0-9é =.!#]{0,34}\"", 1 => "\"-?[0-9]{1,9}([.eE]1)?\"", 2 => "true|false|null", 1 => "[-0-9.e\"\\\\tn\\[\\]{}\t]{1,4}"];
+    let value = prop_oneof![6 => number, 5 => "\"[a-c0-9é =.!#]{0,34}\"", 1 => "\"-?[0-9]{1,9}([.eE]1)?\"", 1 => "\"( ?[1-9]\\.00?|True|fALSE|e\u{301}) ?\"", 2 => "true|false|null", 1 => "[-0-9.e\"\\\\tn\\[\\]{}\t]{1,4}"];
     let entries = |keys: &'static str| prop::collection::vec((keys, " ?: ?", value.clone()), 0..4);
     let joined = |entries: Vec<(String, String, String)>| {
         Vec::from_iter(entries.into_iter().map(|(key, colon, value)| format!("\"{key}\"{colon}{value}")))
@@ -556,6 +556,33 @@ fn the_scanner_reads_just_what_serde_json_does() {
     };
     proptest::test_runner::TestRunner::new(crate::testing::seeded(6000)).run(&flat_event(), compare).unwrap();
     assert!((4000..16_000).contains(&accepted.get()), "{accepted:?}");
+}
+
+/// Only a parser that has met the keys before takes its quickest way.
+#[test]
+fn a_parser_reads_an_event_alike_whatever_it_has_read_before() {
+    let lists = "input = {categorical = ['a'], numeric = ['b'], ignore = ['c'], filter = {ts = [0, 1, 2, 'a']}}";
+    for settings in ["", lists, "input.label = 'd'"].map(|toml| crate::testing::settings(toml).input) {
+        let fresh = || parser(&settings, &TransformSettings::default());
+        let read = |parser: &mut JsonParser, message: &str| {
+            let mut events = Events::default();
+            let built = parser.parse(message.as_bytes(), Context::undated(Purpose::Learn), &mut events);
+            let shown = events.iter().map(|event| {
+                let features = event.features.iter().map(|one| (event.name(one), one.key, one.value));
+                format!("{:?} {:?}", Vec::from_iter(features), event.response)
+            });
+            (built.map_err(|rejection| rejection.reason), Vec::from_iter(shown))
+        };
+        let seasoned = std::cell::RefCell::new(fresh());
+        let compare = |message: String| {
+            let expected = read(&mut fresh(), &message);
+            for _ in 0..2 {
+                assert_eq!(read(&mut seasoned.borrow_mut(), &message), expected, "{message}");
+            }
+            Ok(())
+        };
+        proptest::test_runner::TestRunner::new(crate::testing::seeded(4000)).run(&flat_event(), compare).unwrap();
+    }
 }
 
 #[test]

@@ -14,7 +14,7 @@ use super::{
     response,
     roles::{Given, Role},
     rules::Rules,
-    settings::{InputSettings, Naming, dotted},
+    settings::{InputSettings, Naming},
     skip::MessagePlace,
     template::RunBuffers,
     time,
@@ -353,17 +353,27 @@ impl Recipe {
             draft.event.sightings().beside_features = draft.fields.beside_features().map(String::from).collect();
         }
         let (sightings, lookout) = (draft.event.sightings(), &mut draft.fields.lookout);
-        for role in Role::ALL {
-            if draft.roles.has(role) {
-                let is_unread = role == Role::Time && time.is_none();
-                sightings.count(role, is_unread || response::is_odd(role, &draft.roles, self.link));
-                // A role's field need not be spelled as its setting is, as in a table's header.
-                if !std::mem::replace(&mut lookout.has_seen_role[role as usize], true) {
-                    lookout.note(&dotted(self.rules.field_with(role)), &self.rules.named_fields);
+        let mut count = std::convert::identity(
+            #[inline(always)]
+            |role: Role| {
+                if draft.roles.has(role) {
+                    let is_unread = role == Role::Time && time.is_none();
+                    sightings.count(role, is_unread || response::is_odd(role, &draft.roles, self.link));
+                    // A role's field need not be spelled as its setting is, as in a table's header.
+                    if !lookout.has_seen_role[role as usize] {
+                        lookout.note_role(role, self.rules.field_with(role), &self.rules.named_fields);
+                    }
+                } else if unlisted & role.bit() != 0 {
+                    sightings.count(role, false);
                 }
-            } else if unlisted & (1 << role as u8) != 0 {
-                sightings.count(role, false);
-            }
+            },
+        );
+        if draft.roles.are_usual() && unlisted == 0 {
+            count(Role::Label);
+            count(Role::Features);
+            count(Role::Time);
+        } else {
+            Role::ALL.into_iter().for_each(count);
         }
         lookout.report(&self.rules.named_fields, sightings);
         sightings.events += 1;

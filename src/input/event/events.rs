@@ -144,7 +144,10 @@ impl Events {
     pub fn iter(&self) -> impl Iterator<Item = Event<'_>> {
         // All the names together are checked many times as fast as each by itself.
         let text = as_text(&self.names);
-        (0..self.len()).map(|index| self.event(index, |names| &text[names]))
+        (0..self.len()).map(
+            #[inline(always)]
+            |index| self.event(index, |names| &text[names]),
+        )
     }
 
     #[inline(always)]

@@ -13,7 +13,7 @@ use super::{
     rules::{Rule, Rules, Step},
     sightings::Lookout,
     span::{SPAN, Span},
-    template::{SHORT, Template},
+    template::Template,
 };
 use crate::input::name::key_of;
 
@@ -295,9 +295,7 @@ impl Known {
             self.start[..key.length].copy_from_slice(key.bytes());
             self.length = key.length;
         }
-        if name.len() < SHORT && !self.rule.is_special {
-            self.template = Template::of(key.text(), name);
-        }
+        self.template = Template::of(key.text(), name, &self.rule);
     }
 
     #[inline(always)]

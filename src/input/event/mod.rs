@@ -33,7 +33,7 @@ mod watched;
 pub use builder::{Builder, Built, Context};
 pub use draft::{Draft, SURVEYED_CHARACTERS};
 pub use events::{Event, Events, Response};
-pub use expected::ExpectedKeys;
+pub use expected::Entry;
 pub use join_rules::{Click, LeftOut};
 pub use join_settings::{JoinSettings, Silence};
 pub use nested::{List, Object, Place};

@@ -29,6 +29,13 @@ pub struct Place {
     item: Option<u32>,
 }
 
+impl Place {
+    #[inline(always)]
+    pub(super) fn of_key(field: FieldId) -> Self {
+        Self { field, item: None }
+    }
+}
+
 pub struct Object(pub(super) Cursor);
 
 pub struct List {
@@ -46,7 +53,7 @@ impl Draft<'_> {
     /// It must be UTF-8.
     #[inline(always)]
     pub fn key(&mut self, Object(cursor): &mut Object, key: Span<'_>) -> Place {
-        Place { field: self.fields.find_key(cursor, key), item: None }
+        Place::of_key(self.fields.find_key(cursor, key))
     }
 
     /// Most items share the field of their list. Those of `x` have their own, as do those that a setting points at.

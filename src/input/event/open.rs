@@ -93,14 +93,11 @@ impl<'a> OpenEvent<'a> {
         (self.events.features.len() - self.features_start, self.events.names.len() - self.names_start)
     }
 
-    /// As [`Self::push`], for features that are known to fit. Their names lie in `names`.
+    /// As [`Self::push`], for features that are known to fit. Their names, which follow those that it has, are `names`.
     #[inline(always)]
     pub fn extend(&mut self, names: &[u8], features: &[Feature]) {
-        let earlier = self.size().1 as u32;
         self.events.names.extend_from_slice(names);
-        self.events
-            .features
-            .extend(features.iter().map(|&one| Feature { name_start: earlier + one.name_start, ..one }));
+        self.events.features.extend_from_slice(features);
     }
 
     /// Of its features from this one on. A name that was written a moment ago, in pieces, is slow to read as a whole, so

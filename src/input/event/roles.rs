@@ -76,6 +76,11 @@ impl Role {
     ];
     pub const OPTIONAL: &[Self] = Self::ALL.split_at(1).1;
 
+    #[inline(always)]
+    pub(super) fn bit(self) -> u16 {
+        1 << self as u8
+    }
+
     /// Its setting is `input.` and this.
     pub fn name(self) -> &'static str {
         match self {
@@ -103,22 +108,33 @@ impl Role {
 
 /// What an event gave for each role, not yet checked.
 #[derive(Default)]
-pub struct Roles([Given; Role::ALL.len()]);
+pub struct Roles {
+    given: [Given; Role::ALL.len()],
+    /// A bit for each that is not absent.
+    present: u16,
+}
 
 impl Roles {
     #[inline(always)]
     pub fn set(&mut self, role: Role, value: Given) {
-        self.0[role as usize] = value;
+        self.present = self.present & !role.bit() | if matches!(value, Given::Absent) { 0 } else { role.bit() };
+        self.given[role as usize] = value;
     }
 
     #[inline(always)]
     pub fn get(&self, role: Role) -> &Given {
-        &self.0[role as usize]
+        &self.given[role as usize]
     }
 
     #[inline(always)]
     pub fn has(&self, role: Role) -> bool {
-        !matches!(self.get(role), Given::Absent)
+        self.present & role.bit() != 0
+    }
+
+    /// Whether it has none but the label, the features and the time.
+    #[inline(always)]
+    pub fn are_usual(&self) -> bool {
+        self.present & !(Role::Label.bit() | Role::Features.bit() | Role::Time.bit()) == 0
     }
 }
 

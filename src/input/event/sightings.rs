@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Deserializer, Serialize};
 
-use super::roles::Role;
+use super::{roles::Role, settings::dotted};
 
 /// The nearest to a missing field is looked for among so many others.
 const MOST_CANDIDATES: usize = 1000;
@@ -116,6 +116,12 @@ impl Lookout {
             self.candidates.push(field.to_owned());
             self.has_news = true;
         }
+    }
+
+    #[cold]
+    pub fn note_role(&mut self, role: Role, field: &str, named: &BTreeSet<String>) {
+        self.has_seen_role[role as usize] = true;
+        self.note(&dotted(field), named);
     }
 
     pub fn note_mixed(&mut self, field: &str) {

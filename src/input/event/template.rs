@@ -2,10 +2,10 @@
 
 use wide::u8x16;
 
-use super::events::Feature;
+use super::{events::Feature, reading::Reading, rules::Rule};
 use crate::input::name::Name;
 
-/// A key with its punctuation, a name with its `=`, and a value each have at most so many bytes.
+/// A key with its punctuation, a name with its `=`, and a value each have fewer bytes.
 pub const SHORT: usize = 32;
 
 #[derive(Clone)]
@@ -17,26 +17,35 @@ pub struct Template {
     key_bits: u64,
     /// As in `site=`.
     pub name: [u8; SHORT],
-    pub name_length: u8,
+    pub field_length: u8,
+    /// Whether the field has no other use, and is not ignored.
+    pub is_feature: bool,
 }
 
 impl Template {
-    pub const NONE: Self =
-        Self { key: [0; SHORT], key_length: 0, key_bits: u64::MAX, name: [0; SHORT], name_length: 0 };
+    pub const NONE: Self = Self {
+        key: [0; SHORT],
+        key_length: 0,
+        key_bits: u64::MAX,
+        name: [0; SHORT],
+        field_length: 0,
+        is_feature: false,
+    };
 
-    pub fn of(key: &str, name: &str) -> Self {
-        let (spelled, prefix) = (format!("\"{key}\":"), format!("{name}="));
+    pub fn of(key: &str, name: &str, rule: &Rule) -> Self {
         let needs_escape = key.bytes().any(|byte| matches!(byte, ..b' ' | b'"' | b'\\'));
-        if needs_escape || spelled.len().max(prefix.len()) > SHORT || name == Name::INTERCEPT.text() {
+        if needs_escape || (key.len() + 3).max(name.len() + 1) >= SHORT || name == Name::INTERCEPT.text() {
             return Self::NONE;
         }
+        let spelled = format!("\"{key}\":");
         let padded = |text: &str| std::array::from_fn(|at| text.as_bytes().get(at).copied().unwrap_or(0));
         Self {
             key: padded(&spelled),
             key_length: spelled.len() as u8,
             key_bits: (1 << spelled.len()) - 1,
-            name: padded(&prefix),
-            name_length: prefix.len() as u8,
+            name: padded(&format!("{name}=")),
+            field_length: name.len() as u8,
+            is_feature: !rule.is_special && rule.reading != Reading::Ignored,
         }
     }
 

@@ -13,7 +13,7 @@ const LEAST_COPIES: f64 = 10.0;
 /// Of the events. A few retries change no answer.
 const LEAST_SHARE: f64 = 0.01;
 /// Many different events share a time that is only a date or an hour.
-const HOUR: f64 = 3.6e6;
+const HOUR: i64 = 3_600_000;
 
 #[derive(Default)]
 pub struct Copies {
@@ -29,7 +29,7 @@ impl Copies {
         let hasher = FixedState::default();
         for (index, time) in events.times().enumerate() {
             let zeros = hasher.hash_one(time.to_bits()).leading_zeros();
-            if zeros < self.least_zeros || time.is_nan() || time % HOUR == 0.0 {
+            if zeros < self.least_zeros || time.is_nan() || time as i64 % HOUR == 0 {
                 continue;
             }
             let event = events.get(index);

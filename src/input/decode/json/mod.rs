@@ -2,6 +2,7 @@
 
 mod entries;
 mod mend;
+mod number;
 mod scanner;
 mod text;
 
@@ -10,7 +11,8 @@ use crate::input::event::{Draft, Reason, Rejection};
 
 #[derive(Clone, Default)]
 pub struct JsonDecoder {
-    scratch: scanner::Scratch,
+    /// Kept for its capacity.
+    padded: Vec<u8>,
     /// How many messages have gone by way of a tree.
     #[cfg(test)]
     pub(super) fallbacks: usize,
@@ -19,7 +21,7 @@ pub struct JsonDecoder {
 impl JsonDecoder {
     /// Gives the fields of one event to the draft.
     pub fn read(&mut self, message: &[u8], draft: &mut Draft<'_>) -> Result<(), Rejection> {
-        if scanner::scan(&text::object_text(message)?, &mut self.scratch, draft).is_some() && !draft.has_repeat() {
+        if scanner::scan(&text::object_text(message)?, &mut self.padded, draft).is_some() && !draft.has_repeat() {
             return Ok(());
         }
         #[cfg(test)]
@@ -29,7 +31,7 @@ impl JsonDecoder {
         // A repeated key has its last value, as in other readers of JSON. A tree keeps only that one.
         let tidied = tree_of(message)?.to_string();
         draft.clear();
-        scanner::scan(&tidied, &mut self.scratch, draft)
+        scanner::scan(&tidied, &mut self.padded, draft)
             .ok_or_else(|| Rejection::new(Reason::Malformed, "not valid JSON"))
     }
 }

@@ -2,22 +2,19 @@
 
 use serde::de::{DeserializeOwned, IgnoredAny};
 
-use super::entries::{self, SLACK};
+use super::{
+    entries::{self, SLACK, Stop},
+    number::short_number,
+};
 use crate::input::event::{Draft, List, MAX_DEPTH, Object, Place, Scalar, Span};
 
-/// What is kept from one message to the next.
-#[derive(Clone, Default)]
-pub struct Scratch {
-    padded: Vec<u8>,
-    is_spaced: bool,
-}
-
+/// `padded` is room for a copy of the text.
 #[inline(always)]
-pub fn scan(text: &str, Scratch { padded, is_spaced }: &mut Scratch, draft: &mut Draft<'_>) -> Option<()> {
+pub fn scan(text: &str, padded: &mut Vec<u8>, draft: &mut Draft<'_>) -> Option<()> {
     padded.clear();
     padded.extend_from_slice(text.as_bytes());
     padded.extend_from_slice(&[0; SLACK]);
-    let mut scanner = Scanner { text, padded, at: 0, depth: 0, is_spaced };
+    let mut scanner = Scanner { text, padded, at: 0, depth: 0 };
     scanner.object(draft.root(), draft)?;
     scanner.peek();
     (scanner.at == text.len()).then_some(())
@@ -30,8 +27,6 @@ struct Scanner<'t> {
     /// How far it has been read.
     at: usize,
     depth: usize,
-    /// Whether the last colon had a space after it, as Python writes.
-    is_spaced: &'t mut bool,
 }
 
 /// Values.
@@ -63,19 +58,15 @@ impl Scanner<'_> {
     #[inline(always)]
     fn entries(&mut self, object: &mut Object, draft: &mut Draft<'_>) -> Option<()> {
         self.peek();
-        let take_expected = if *self.is_spaced { entries::take_expected::<1> } else { entries::take_expected::<0> };
-        if draft.expects(object)
-            && let Some(end) = take_expected(self.padded, self.at, object, draft)
-        {
-            self.at = end;
-            if !self.accept(b',') {
-                return Some(());
+        let place = match entries::take_expected(self.padded, &mut self.at, object, draft) {
+            Stop::AfterValue => return Some(()),
+            Stop::BeforeValue(place) => place,
+            Stop::BeforeKey => {
+                self.expect(b'"')?;
+                let place = self.rest_of_string(|key| draft.key(object, key))?;
+                self.expect(b':').and(Some(place))?
             }
-        }
-        self.expect(b'"')?;
-        let place = self.rest_of_string(|key| draft.key(object, key))?;
-        self.expect(b':')?;
-        *self.is_spaced = self.current() == b' ';
+        };
         self.value(place, draft)
     }
 
@@ -89,7 +80,7 @@ impl Scanner<'_> {
                 self.at += 1;
                 return self.rest_of_string(|text| draft.value(place, Scalar::Text(text)));
             }
-            b'-' | b'0'..=b'9' => match entries::short_number(self.padded[self.at..].first_chunk()?) {
+            b'-' | b'0'..=b'9' => match short_number(self.padded[self.at..].first_chunk()?) {
                 Some((number, length)) => {
                     self.at += length;
                     draft.value(place, Scalar::Float(number));

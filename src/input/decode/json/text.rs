@@ -12,7 +12,18 @@ pub const MAX_MESSAGE_BYTES: usize = 4 << 20;
 const SNIFFED_BYTES: usize = 64;
 
 /// The text, if it is UTF-8 and starts like an object.
+#[inline(always)]
 pub fn object_text(message: &[u8]) -> Result<Cow<'_, str>, Rejection> {
+    if message.starts_with(b"{")
+        && message.len() <= MAX_MESSAGE_BYTES
+        && let Ok(text) = simdutf8::basic::from_utf8(message)
+    {
+        return Ok(text.into());
+    }
+    unusual_text(message)
+}
+
+fn unusual_text(message: &[u8]) -> Result<Cow<'_, str>, Rejection> {
     if message.len() > MAX_MESSAGE_BYTES {
         return Err(Rejection::new(Reason::TooLarge, format!("the message is longer than {MAX_MESSAGE_BYTES} bytes")));
     }
