@@ -210,6 +210,12 @@ impl From<Name<'_>> for NameBuf {
 }
 
 impl<'a> StoredName<'a> {
+    /// Whether it may differ from the name's text.
+    #[inline]
+    pub fn is_marked(self) -> bool {
+        self.0.starts_with(MARK)
+    }
+
     #[inline]
     pub fn read(self) -> Name<'a> {
         self.0.strip_prefix(MARK).and_then(Name::of_marked).unwrap_or_else(|| Name::of_text(self.0))

@@ -28,6 +28,7 @@ pub struct Batch {
 
 impl Batch {
     /// Completes the record whose row was just added.
+    #[inline(always)]
     pub fn push(&mut self, response: Response) {
         self.labels.push(response.label);
         self.weights.push(response.weight);

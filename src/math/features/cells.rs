@@ -38,6 +38,21 @@ impl Cells {
         cells
     }
 
+    pub fn with_capacity(cells: usize) -> Self {
+        Self {
+            records: Vec::with_capacity(cells),
+            columns: Vec::with_capacity(cells),
+            values: Vec::with_capacity(cells),
+        }
+    }
+
+    #[inline(always)]
+    pub fn push(&mut self, record: usize, column: u32, value: f64) {
+        self.records.push(record as u32);
+        self.columns.push(column);
+        self.values.push(value);
+    }
+
     pub fn len(&self) -> usize {
         self.records.len()
     }

@@ -106,6 +106,7 @@ impl Encoder {
 
     /// Appends the event's row, and gives each new name a place. Under the named encoding that may lie beyond the last
     /// column, until [`Vocabulary::assign_columns`] says where it goes.
+    #[inline(always)]
     pub fn learn(&mut self, event: &Event<'_>, spelling: Spelling, builder: &mut RowBuilder, rows: &mut Rows) {
         if self.intercept {
             rows.push(0, 1.0);

@@ -37,6 +37,12 @@ impl FieldTable {
         })
     }
 
+    /// Of the category with this id.
+    #[inline(always)]
+    pub fn length_of(&self, id: u32) -> usize {
+        self.categories[id as usize - 1].len()
+    }
+
     pub fn has(&self, field: &str) -> bool {
         self.ids.contains_key(&key_of(field))
     }

@@ -18,6 +18,8 @@ pub struct KeyIndex {
     /// Their number is a power of two.
     slots: Vec<Slot>,
     len: usize,
+    /// Leaves as many bits of a hash as number a slot.
+    shift: u32,
     /// Odd and random, so that nobody can choose names that crowd one slot. No result depends on it.
     multiplier: u64,
 }
@@ -41,7 +43,12 @@ impl Slot {
 
 impl Default for KeyIndex {
     fn default() -> Self {
-        Self { slots: vec![Slot::EMPTY; LEAST_SLOTS], len: 0, multiplier: RandomState::new().hash_one(0) | 1 }
+        Self {
+            slots: vec![Slot::EMPTY; LEAST_SLOTS],
+            len: 0,
+            shift: shift_for(LEAST_SLOTS),
+            multiplier: RandomState::new().hash_one(0) | 1,
+        }
     }
 }
 
@@ -62,6 +69,7 @@ impl KeyIndex {
     pub fn insert(&mut self, key: u64, place: u32, last_row: u32) {
         if SLOTS_PER_KEY * (self.len + 1) > self.slots.len() {
             let larger = vec![Slot::EMPTY; 2 * self.slots.len()];
+            self.shift = shift_for(larger.len());
             for slot in std::mem::replace(&mut self.slots, larger).into_iter().filter(|slot| !slot.is_empty()) {
                 self.put(slot);
             }
@@ -76,7 +84,7 @@ impl KeyIndex {
         self.slots.clear();
         self.slots.resize(slots, Slot::EMPTY);
         self.slots.shrink_to(2 * slots);
-        self.len = 0;
+        (self.len, self.shift) = (0, shift_for(slots));
     }
 
     /// Has the processor fetch these keys' slots while it goes on.
@@ -94,7 +102,7 @@ impl KeyIndex {
 
     #[inline(always)]
     fn home(&self, key: u64) -> usize {
-        (key.wrapping_mul(self.multiplier) >> (self.slots.len() as u64 - 1).leading_zeros()) as usize
+        (key.wrapping_mul(self.multiplier) >> self.shift) as usize
     }
 
     /// Of the key's slot, or else of the empty one that it would take.
@@ -106,6 +114,10 @@ impl KeyIndex {
         }
         position
     }
+}
+
+fn shift_for(slots: usize) -> u32 {
+    u64::BITS - slots.ilog2()
 }
 
 #[cfg(test)]

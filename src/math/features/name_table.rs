@@ -2,6 +2,8 @@
 //!
 //! A batch can have 100,000 names, so nothing is allocated for one.
 
+use std::ops::Range;
+
 use super::field_table::{FieldTable, Group};
 use crate::input::name::{Name, NameKind, StoredName};
 
@@ -32,11 +34,25 @@ impl NameTable {
     /// `key` is the name's own.
     #[inline]
     pub fn push(&mut self, key: u64, name: Name<'_>) {
-        self.text.push_str(&name.stored());
+        let field_id = self.fields.id_of(Group::of(name));
+        self.push_stored(key, &name.stored(), field_id, name.kind());
+    }
+
+    /// Appends another table's name. `field_ids` remembers the ids that its groups have here.
+    #[inline]
+    pub fn push_from(&mut self, other: &Self, place: usize, field_ids: &mut [Option<u32>]) {
+        let id_here = || self.fields.id_of(Group::of(other.name(place)));
+        let field_id = *field_ids[other.field_id(place)].get_or_insert_with(id_here);
+        self.push_stored(other.keys[place], other.stored(place).0, field_id, other.kinds[place]);
+    }
+
+    #[inline(always)]
+    fn push_stored(&mut self, key: u64, stored: &str, field_id: u32, kind: NameKind) {
+        self.text.push_str(stored);
         self.ends.push(u32::try_from(self.text.len()).expect("a batch closes long before its names take 4 GiB"));
         self.keys.push(key);
-        self.field_ids.push(self.fields.id_of(Group::of(name)));
-        self.kinds.push(name.kind());
+        self.field_ids.push(field_id);
+        self.kinds.push(kind);
     }
 
     pub fn len(&self) -> usize {
@@ -45,13 +61,22 @@ impl NameTable {
 
     #[inline]
     pub fn stored(&self, place: usize) -> StoredName<'_> {
-        let start = if place == 0 { 0 } else { self.ends[place - 1] as usize };
-        StoredName(&self.text[start..self.ends[place] as usize])
+        StoredName(&self.text[self.range(place)])
+    }
+
+    /// Where a stored name lies in the [text](Self::text).
+    #[inline(always)]
+    pub fn range(&self, place: usize) -> Range<usize> {
+        self.ends.get(place.wrapping_sub(1)).map_or(0, |&start| start as usize)..self.ends[place] as usize
     }
 
     #[inline]
     pub fn name(&self, place: usize) -> Name<'_> {
-        self.stored(place).read()
+        let (stored, kind) = (self.stored(place), self.kinds[place]);
+        if kind == NameKind::Number || stored.is_marked() {
+            return stored.read();
+        }
+        Name::new(stored.0, self.fields.length_of(self.field_ids[place]), kind)
     }
 
     pub fn iter(&self) -> impl Iterator<Item = Name<'_>> {
@@ -71,9 +96,13 @@ impl NameTable {
         table
     }
 
-    /// Of all the names together.
-    pub fn bytes(&self) -> usize {
-        self.text.len()
+    /// Of all the stored names together.
+    pub fn text(&self) -> &str {
+        &self.text
+    }
+
+    pub fn keys(&self) -> &[u64] {
+        &self.keys
     }
 
     #[inline]

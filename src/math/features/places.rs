@@ -17,6 +17,8 @@ use crate::input::{
 
 /// About what a waiting name costs besides its text: its entries in the table and in the index.
 const OVERHEAD_BYTES: usize = 64;
+/// In names. Placing so many takes longer than a fetch from memory.
+const LOOK_AHEAD: usize = 16;
 
 #[derive(Clone)]
 pub struct Places {
@@ -98,6 +100,18 @@ impl Places {
         self.find(key).map_or_else(|| self.append(key, name), |place| place as u32)
     }
 
+    pub fn place_all(&mut self, names: &NameTable) -> Vec<u32> {
+        let mut field_ids = vec![None; names.group_count()];
+        let place = |(at, &key): (usize, &u64)| {
+            self.index.prefetch(names.keys().get(at + LOOK_AHEAD).copied().into_iter());
+            self.find(key).map(|place| place as u32).unwrap_or_else(|| {
+                self.names.push_from(names, at, &mut field_ids);
+                self.enter_last(key, names.name(at))
+            })
+        };
+        names.keys().iter().enumerate().map(place).collect()
+    }
+
     /// Adds the event's features to the unfinished row, each at its [place](Self::place). Every number has its value written
     /// out, and the plain categories come last.
     #[inline(always)]
@@ -137,13 +151,19 @@ impl Places {
     }
 
     fn append(&mut self, key: u64, name: Name<'_>) -> u32 {
-        let place = self.len();
+        self.names.push(key, name);
+        self.enter_last(key, name)
+    }
+
+    /// For the name that the table has just been given.
+    #[inline(always)]
+    fn enter_last(&mut self, key: u64, name: Name<'_>) -> u32 {
+        let place = self.len() - 1;
         if place < self.capacity {
             self.columns.push(name.into());
         } else {
             self.waiting_bytes += name.text().len() + OVERHEAD_BYTES;
         }
-        self.names.push(key, name);
         self.index.insert(key, place as u32, self.row);
         place as u32
     }

@@ -34,6 +34,17 @@ impl<'a> Row<'a> {
         self.valued().chain(self.ones().iter().map(|&column| (column as usize, 1.0)))
     }
 
+    /// The same as two plain loops, which are quicker.
+    #[inline(always)]
+    pub fn for_each(self, mut take: impl FnMut(usize, f64)) {
+        for (column, value) in self.valued() {
+            take(column, value);
+        }
+        for &column in self.ones() {
+            take(column as usize, 1.0);
+        }
+    }
+
     /// The cells whose values are written out.
     #[inline(always)]
     pub fn valued(self) -> impl Iterator<Item = (usize, f64)> {
@@ -53,10 +64,11 @@ impl<'a> Row<'a> {
         for (column, value) in self.valued() {
             sums = [sums[1], sums[0] + value * vector[column]];
         }
-        for &column in self.ones() {
-            sums = [sums[1], sums[0] + vector[column as usize]];
+        let (pairs, odd) = self.ones().as_chunks();
+        for &[first, second] in pairs {
+            sums = [sums[0] + vector[first as usize], sums[1] + vector[second as usize]];
         }
-        sums[0] + sums[1]
+        odd.iter().fold(sums[0] + sums[1], |sum, &column| sum + vector[column as usize])
     }
 
     /// `sum` += `factor` times the row.
@@ -65,9 +77,12 @@ impl<'a> Row<'a> {
         for (column, value) in self.valued() {
             sum[column] += factor * value;
         }
-        for &column in self.ones() {
-            sum[column as usize] += factor;
+        let (pairs, odd) = self.ones().as_chunks();
+        for &[first, second] in pairs {
+            sum[first as usize] += factor;
+            sum[second as usize] += factor;
         }
+        odd.iter().for_each(|&column| sum[column as usize] += factor);
     }
 }
 
@@ -172,6 +187,9 @@ impl Rows {
 
     /// Makes every row a [trimmed](Self::end_trimmed_row) one.
     pub fn trim(&mut self) {
+        if self.values.is_empty() {
+            return;
+        }
         let (mut start, mut kept) = (0, 0);
         for (_, end) in &mut self.ends {
             let values = &self.values[start..*end as usize];
@@ -193,6 +211,20 @@ impl Rows {
         self.values.resize(start.1 + values, 1.0);
         self.end_row();
         (&mut self.columns[start.0..], &mut self.values[start.1..])
+    }
+
+    /// Some of the rows, which have no values. `arrange` is given each one's columns with all that follow, and sets its new ones.
+    #[inline(always)]
+    pub fn rearranged(&self, rows: Range<usize>, mut arrange: impl FnMut(&[u32], &mut [u32])) -> Self {
+        let first = self.start(rows.start).0;
+        let mut columns = vec![0; self.start(rows.end).0 - first];
+        let ends = Vec::from_iter(self.ends[rows].iter().map(|(end, _)| (end - first as u32, 0)));
+        let mut start = 0;
+        for &(end, _) in &ends {
+            arrange(&self.columns[first + start..], &mut columns[start..end as usize]);
+            start = end as usize;
+        }
+        Self { ends, columns, values: Vec::new() }
     }
 
     /// Appends a whole row.
@@ -229,6 +261,24 @@ impl Rows {
         })
     }
 
+    /// Gives each of these rows to `take`, with the next of `items`.
+    #[inline(always)]
+    fn zip_over<T>(&self, rows: Range<usize>, items: impl IntoIterator<Item = T>, mut take: impl FnMut(Row<'_>, T)) {
+        // The two loops are compiled apart, and the first has no values to look at.
+        if self.values.is_empty() {
+            let mut rest = &self.columns[self.start(rows.start).0..];
+            for (&(end, _), item) in self.ends[rows].iter().zip(items) {
+                let columns;
+                (columns, rest) = rest.split_at(end as usize + rest.len() - self.columns.len());
+                take(Row { columns, values: &[] }, item);
+            }
+        } else {
+            for (row, item) in self.iter_over(rows).zip(items) {
+                take(row, item);
+            }
+        }
+    }
+
     /// How many rows have each of `width` columns.
     pub fn counts(&self, width: usize) -> Vec<f64> {
         let mut counts = vec![0u32; width];
@@ -244,6 +294,15 @@ impl Rows {
         let targets = Vec::from_iter(targets.iter().map(|target| target.unwrap_or(nowhere)));
         let has_zeros = self.values.contains(&0.0);
         let mut last_rows = vec![0u32; nowhere as usize + 1];
+        // As a rule no cells meet, and all else stays as it is.
+        let columns = Vec::from_iter(self.columns.iter().map(|&column| targets[column as usize]));
+        if !has_zeros && !self.has_repeat(&columns, &mut last_rows) {
+            let mut rows = Self { ends: self.ends.clone(), columns, values: self.values.clone() };
+            rows.trim();
+            return rows;
+        }
+        drop(columns);
+        last_rows.fill(0);
         let (mut rows, mut builder) = (self.with_like_capacity(0), RowBuilder::default());
         for (row, number) in self.iter().zip(1..) {
             let mut needs_builder = has_zeros;
@@ -259,6 +318,23 @@ impl Rows {
             rows.end_trimmed_row();
         }
         rows
+    }
+
+    /// Whether a row would have a column twice, or the last of `last_rows` at all, if the cells had these `columns`.
+    fn has_repeat(&self, columns: &[u32], last_rows: &mut [u32]) -> bool {
+        let mut start = 0;
+        self.ends.iter().zip(1..).any(|(&(end, _), number)| {
+            last_rows[last_rows.len() - 1] = number;
+            let row = &columns[std::mem::replace(&mut start, end as usize)..end as usize];
+            row.iter().any(|&column| std::mem::replace(&mut last_rows[column as usize], number) == number)
+        })
+    }
+
+    /// Moves each cell whose column is `first` or later to its entry in `targets`, which starts there. No two may meet.
+    pub fn move_last_columns(&mut self, first: u32, targets: &[u32]) {
+        for column in &mut self.columns {
+            *column = targets.get(column.wrapping_sub(first) as usize).map_or(*column, |target| *target);
+        }
     }
 
     /// The rows with these cells, given as (column, value), added to each.
@@ -277,16 +353,34 @@ impl Rows {
     pub fn times(&self, vector: &[f64]) -> Vec<f64> {
         let mut product = vec![0.0; self.len()];
         product.par_chunks_mut(PART_ROWS).enumerate().for_each(|(part, entries)| {
-            for (row, entry) in self.iter_over(part * PART_ROWS..self.len()).zip(entries) {
-                *entry = row.times(vector);
-            }
+            self.times_from(part * PART_ROWS, vector, entries);
         });
         product
     }
 
+    #[inline(never)]
+    fn times_from(&self, first: usize, vector: &[f64], products: &mut [f64]) {
+        self.zip_over(
+            first..self.len(),
+            products,
+            #[inline(always)]
+            |row, product| *product = row.times(vector),
+        );
+    }
+
+    #[inline(never)]
+    fn add_transposed_from(&self, first: usize, factors: &[f64], sum: &mut [f64]) {
+        self.zip_over(
+            first..self.len(),
+            factors,
+            #[inline(always)]
+            |row, &factor| row.add_to(factor, sum),
+        );
+    }
+
     /// `sum` += Xᵀ · `factors`.
     pub fn add_transposed(&self, factors: &[f64], sum: &mut [f64]) {
-        self.add_up(factors, sum, |row, factor, sum| row.add_to(factor, sum));
+        add_up(factors, sum, |first, factors, sum| self.add_transposed_from(first, factors, sum));
     }
 
     /// [`Self::times`] and [`Self::add_transposed`] in one pass. `factors_of` is given some rows' indices and their products,
@@ -303,9 +397,10 @@ impl Rows {
             let (mut own, end) = (vec![0.0; sum.len()], self.len().min(first + part_rows));
             let of_tile = |start: usize| {
                 let tile = start..end.min(start + TILE_ROWS);
-                let made =
-                    factors_of(tile.clone(), self.iter_over(tile.clone()).map(|row| row.times(vector)).collect());
-                self.iter_over(tile).zip(factors(&made)).for_each(|(row, &factor)| row.add_to(factor, &mut own));
+                let mut products = vec![0.0; tile.len()];
+                self.times_from(start, vector, &mut products);
+                let made = factors_of(tile, products);
+                self.add_transposed_from(start, factors(&made), &mut own);
                 made
             };
             (Vec::from_iter((first..end).step_by(TILE_ROWS).map(of_tile)), own)
@@ -317,23 +412,29 @@ impl Rows {
 
     /// `sum` += the diagonal of Xᵀ · diag(`weights`) · X.
     pub fn add_gram_diagonal(&self, weights: &[f64], sum: &mut [f64]) {
-        self.add_up(weights, sum, |row, weight, sum| row.cells().for_each(|(at, x)| sum[at] += weight * x * x));
+        if self.values.is_empty() {
+            return self.add_transposed(weights, sum);
+        }
+        add_up(weights, sum, |first, weights, sum| {
+            for (row, &weight) in self.iter_over(first..self.len()).zip(weights) {
+                row.for_each(|at, x| sum[at] += weight * x * x);
+            }
+        });
     }
+}
 
-    fn add_up(&self, factors: &[f64], sum: &mut [f64], add: impl Fn(Row<'_>, f64, &mut [f64]) + Sync) {
-        let width = sum.len();
-        // A part's own sums must cost less than its rows.
-        let part_rows = PART_ROWS.max(width);
-        let of_part = |(part, factors): (usize, &[f64])| {
-            let mut own = vec![0.0; width];
-            self.iter_over(part * part_rows..self.len())
-                .zip(factors)
-                .for_each(|(row, &factor)| add(row, factor, &mut own));
-            own
-        };
-        let parts: Vec<Vec<f64>> = factors.par_chunks(part_rows).enumerate().map(of_part).collect();
-        parts.iter().for_each(|own| add_scaled(sum, 1.0, own));
-    }
+/// `add` is given the index of a row, the factors of some rows from there on, and sums to add to.
+fn add_up(factors: &[f64], sum: &mut [f64], add: impl Fn(usize, &[f64], &mut [f64]) + Sync) {
+    let width = sum.len();
+    // A part's own sums must cost less than its rows.
+    let part_rows = PART_ROWS.max(width);
+    let of_part = |(part, factors): (usize, &[f64])| {
+        let mut own = vec![0.0; width];
+        add(part * part_rows, factors, &mut own);
+        own
+    };
+    let parts: Vec<Vec<f64>> = factors.par_chunks(part_rows).enumerate().map(of_part).collect();
+    parts.iter().for_each(|own| add_scaled(sum, 1.0, own));
 }
 
 /// What is known of an unfinished row.

@@ -106,6 +106,11 @@ impl Vocabulary {
         self.places.place(name)
     }
 
+    /// The same for each of these names.
+    pub fn place_all(&mut self, names: &NameTable) -> Vec<u32> {
+        self.places.place_all(names)
+    }
+
     /// Adds the event's features to the unfinished row, each at its [place](Self::place).
     #[inline(always)]
     pub fn push_cells(&mut self, event: &Event<'_>, spelling: Spelling, rows: &mut Rows) -> Repeats {

@@ -1,18 +1,22 @@
 //! The latest records, made ready for the filters.
 
 use super::recent::Recent;
-use crate::{input::name::Name, math::batch::Batch};
+use crate::{
+    input::name::Name,
+    math::{batch::Batch, features::NameTable},
+};
 
 /// A rarer name has no passing effect: its few records cannot tell one from its lasting effect.
 const LEAST_COUNT: f64 = 3.0;
 /// A place in the stream is dated by the median of so many records, so that one wrong date does no harm.
 const DATING_RECORDS: usize = 31;
 
-/// What the lasting model says of one name.
-pub struct Lasting {
-    pub effect: f64,
+/// What the lasting model says of names.
+pub trait Lasting {
+    fn effects(&self, names: &NameTable) -> Vec<f64>;
+
     /// How far the effects of such names scatter. A passing effect has a share of this variance.
-    pub scatter: f64,
+    fn scatter(&self, name: Name<'_>) -> f64;
 }
 
 pub struct Excerpt {
@@ -39,34 +43,31 @@ pub struct Pace {
 impl Excerpt {
     /// Of the records whose times `is_current` accepts. No passing effect may have more than the `natural_variance` in a
     /// typical score.
-    pub fn new<'a>(
-        recent: &'a Recent,
+    pub fn new(
+        recent: &Recent,
         is_current: impl Fn(f64) -> bool,
         natural_variance: f64,
-        mut lasting: impl FnMut(Name<'a>) -> Lasting,
+        lasting: &impl Lasting,
     ) -> Self {
         let (mut all, names, forecasts) = recent.gather(|_| true, is_current);
         let counts = all.rows.counts(names.len());
         let mut squares = vec![0.0; names.len()];
         all.rows.add_gram_diagonal(&vec![1.0; all.len()], &mut squares);
-        let mut effects = Vec::with_capacity(names.len());
         let mut tracked = Vec::with_capacity(names.len());
         let mut keys = Vec::new();
         let mut fields = Vec::new();
         let mut field_numbers = foldhash::HashMap::default();
         let mut scatters = Vec::new();
-        for ((name, count), squares) in names.into_iter().zip(counts).zip(squares) {
-            let Lasting { effect, scatter } = lasting(name);
-            effects.push(effect);
+        for (place, (count, squares)) in counts.into_iter().zip(squares).enumerate() {
             tracked.push((count >= LEAST_COUNT).then_some(keys.len() as u32));
             if count >= LEAST_COUNT {
-                keys.push(name.key());
-                let next_number = field_numbers.len() as u32;
+                let (name, next_number) = (names.name(place), field_numbers.len() as u32);
+                keys.push(names.key(place));
                 fields.push(*field_numbers.entry(name.field()).or_insert(next_number));
-                scatters.push(scatter.min(natural_variance * count / squares));
+                scatters.push(lasting.scatter(name).min(natural_variance * count / squares));
             }
         }
-        let lasting_scores = all.rows.times(&effects);
+        let lasting_scores = all.rows.times(&lasting.effects(&names));
         all.rows = all.rows.relabeled(&tracked);
         Self { records: all, keys, fields, scatters, lasting_scores, forecasts }
     }

@@ -2,9 +2,9 @@
 
 use std::{collections::VecDeque, sync::Arc};
 
-use crate::{
-    input::name::Name,
-    math::{batch::Batch, features::NameTable},
+use crate::math::{
+    batch::Batch,
+    features::{NameTable, Rows},
 };
 
 /// As many as the slowest filter remembers.
@@ -68,24 +68,17 @@ impl Recent {
         &self,
         is_wanted: impl Fn(&Part) -> bool,
         is_current: impl Fn(f64) -> bool,
-    ) -> (Batch, Vec<Name<'_>>, Vec<Option<f64>>) {
+    ) -> (Batch, NameTable, Vec<Option<f64>>) {
         let parts = Vec::from_iter(self.parts().filter(|part| is_wanted(part)));
+        let places = latest(&parts, is_current);
+        let (names, numbers) = number_names(&parts, &places);
         let mut all = Batch::default();
-        let mut names = Vec::new();
-        let mut forecasts = Vec::new();
-        let mut numbers = foldhash::HashMap::<u64, u32>::default();
-        // For each part, the numbers of those of its names that have come up.
-        let mut known = Vec::from_iter(parts.iter().map(|part| vec![None; part.names.len()]));
-        for Place { part: index, record } in latest(&parts, is_current) {
-            let part = parts[index];
-            all.rows.push_moved(part.batch.rows.row(record), |&column| {
-                *known[index][column as usize].get_or_insert_with(|| {
-                    *numbers.entry(part.names.key(column as usize)).or_insert_with(|| {
-                        names.push(part.names.name(column as usize));
-                        names.len() as u32 - 1
-                    })
-                })
-            });
+        let total = |size: fn(&Rows) -> usize| parts.iter().map(|part| size(&part.batch.rows)).sum::<usize>();
+        all.rows = Rows::with_capacity(places.len(), total(Rows::cells), total(|rows| rows.values().len()));
+        let mut forecasts = Vec::with_capacity(places.len());
+        for Place { part: index, record } in places {
+            let (part, numbers) = (parts[index], &numbers[index][..]);
+            all.rows.push_moved(part.batch.rows.row(record), |&column| numbers[column as usize]);
             all.rows.end_trimmed_row();
             all.push(part.batch.response(record));
             forecasts.push(part.forecasts.as_ref().map(|forecasts| forecasts[record]));
@@ -110,6 +103,31 @@ impl Recent {
 struct Place {
     part: usize,
     record: usize,
+}
+
+/// The names that the records at these places have, and for each part the numbers of its own among them.
+fn number_names(parts: &[&Part], places: &[Place]) -> (NameTable, Vec<Vec<u32>>) {
+    let mut are_used = Vec::from_iter(parts.iter().map(|part| vec![false; part.names.len()]));
+    for &Place { part, record } in places {
+        let are_used = &mut are_used[part][..];
+        parts[part].batch.rows.row(record).columns.iter().for_each(|&column| are_used[column as usize] = true);
+    }
+    let mut names = NameTable::default();
+    let mut by_key = foldhash::HashMap::<u64, u32>::default();
+    by_key.reserve(parts.iter().map(|part| part.names.len()).max().unwrap_or(0));
+    let of_part = |(part, are_used): (&&Part, Vec<bool>)| {
+        let mut field_ids = vec![None; part.names.group_count()];
+        let mut numbers = vec![0; are_used.len()];
+        for place in (0..are_used.len()).filter(|&place| are_used[place]) {
+            numbers[place] = *by_key.entry(part.names.key(place)).or_insert_with(|| {
+                names.push_from(&part.names, place, &mut field_ids);
+                names.len() as u32 - 1
+            });
+        }
+        numbers
+    };
+    let numbers = parts.iter().zip(are_used).map(of_part).collect();
+    (names, numbers)
 }
 
 /// The oldest first. Partitions and a cluster's deltas bring records out of order, so they

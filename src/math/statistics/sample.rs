@@ -134,9 +134,13 @@ fn threshold(weights: impl Iterator<Item = f64> + Clone, size: f64) -> f64 {
     // Each round sets aside the records that are sure of their place. Stopping early only leaves
     // the sample smaller.
     const ROUNDS: usize = 8;
-    let mut threshold = f64::INFINITY;
-    let mut sure_before = None;
-    for _ in 0..ROUNDS {
+    let add = |(total, heaviest): (f64, f64), weight: f64| {
+        (total + weight, if weight > heaviest { weight } else { heaviest })
+    };
+    let (total, heaviest) = weights.clone().fold((0.0, 0.0), add);
+    let mut threshold = total / size;
+    let mut sure_before = Some(0.0);
+    for _ in (1..ROUNDS).filter(|_| heaviest >= total / size) {
         let mut sure = 0.0;
         let mut other_weight = 0.0;
         for weight in weights.clone() {

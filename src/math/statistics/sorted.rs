@@ -26,29 +26,13 @@ impl Sorted {
         Self { rows: Rows::with_capacity(records, cells, 0), weights: Vec::with_capacity(records) }
     }
 
-    /// Adds a row, sorted. A cell's place is the number of lower columns in its row. Counting them needs no branch, and
-    /// costs much less than the row's products will. The row's columns are the first `length` of `columns`.
+    /// Adds a row, sorted. Its columns are the first `length` of `columns`.
     #[inline(always)]
     pub fn push(&mut self, columns: &[u32], length: usize, values: &[f64], weight: f64) {
         self.weights.push(weight);
         let has_values = values.iter().any(|value| *value != 1.0);
         let (sorted, sorted_values) = self.rows.push_ones_row(length, if has_values { length } else { 0 });
-        for first in (0..length).step_by(LANES) {
-            let own = columns[first..].first_chunk::<LANES>().copied();
-            let own = own.unwrap_or_else(|| std::array::from_fn(|lane| columns.get(first + lane).map_or(0, |&at| at)));
-            let mut places = [0u32; LANES];
-            for &other in &columns[..length] {
-                places = std::array::from_fn(|lane| places[lane] + u32::from(other < own[lane]));
-                // Stops the compiler from vectorising this loop, which is too short, in place of the lanes.
-                std::hint::black_box(());
-            }
-            for (&place, &column) in places.iter().zip(&columns[first..length]) {
-                sorted[place as usize] = column;
-            }
-            for (&place, &value) in places.iter().zip(values.get(first..).filter(|_| has_values).unwrap_or_default()) {
-                sorted_values[place as usize] = value;
-            }
-        }
+        sort(columns, if has_values { values } else { &[] }, sorted, sorted_values);
     }
 
     #[inline(always)]
@@ -57,8 +41,40 @@ impl Sorted {
     }
 }
 
+/// Fills `sorted` from the first of the `columns`. A cell's place is the number of lower columns in its row. Counting them
+/// needs no branch, and costs much less than the row's products will.
+#[inline(always)]
+fn sort(columns: &[u32], values: &[f64], sorted: &mut [u32], sorted_values: &mut [f64]) {
+    let (length, mut first) = (sorted.len(), 0);
+    while first < length {
+        let own = columns[first..].first_chunk::<LANES>().copied();
+        let own = own.unwrap_or_else(|| std::array::from_fn(|lane| columns.get(first + lane).map_or(0, |&at| at)));
+        let mut places = [0u32; LANES];
+        for &other in &columns[..length] {
+            places = std::array::from_fn(|lane| places[lane] + u32::from(other < own[lane]));
+            // Stops the compiler from vectorising this loop, which is too short, in place of the lanes.
+            std::hint::black_box(());
+        }
+        for (&place, &column) in places.iter().zip(&columns[first..length]) {
+            sorted[place as usize] = column;
+        }
+        for (&place, &value) in places.iter().zip(values.get(first..).unwrap_or_default()) {
+            sorted_values[place as usize] = value;
+        }
+        first += LANES;
+    }
+}
+
 #[multiversion(targets = "simd")]
 fn of(rows: &Rows, weights: &[f64], records: Range<usize>) -> Sorted {
+    if rows.values().is_empty() {
+        let sorted = rows.rearranged(
+            records.clone(),
+            #[inline(always)]
+            |columns, sorted| sort(columns, &[], sorted, &mut []),
+        );
+        return Sorted { rows: sorted, weights: weights[records].into() };
+    }
     let mut sorted = Sorted::with_capacity(records.len(), rows.start(records.end).0 - rows.start(records.start).0);
     for record in records {
         let row = rows.row(record);

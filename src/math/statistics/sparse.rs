@@ -55,24 +55,30 @@ fn even_ends(size: usize, records: &[Sorted]) -> Vec<usize> {
     (1..bands).map(|band| products.partition_point(|&sum| sum < total * band / bands)).chain([size]).collect()
 }
 
-/// Calls `visit` with the row of each cell in the band, its weighted value, and its record's cells up to itself.
+/// Calls `visit` with each record's cells up to the end of the band, the index of the first within it, and the record's weight.
 #[inline(always)]
-fn visit_all<'a>(records: &'a [Sorted], rows: &Range<usize>, mut visit: impl FnMut(usize, f64, Row<'a>)) {
-    for (Row { columns, values }, weight) in records.iter().flat_map(Sorted::iter) {
-        let below = |row: usize| columns.iter().map(|&column| u32::from(column < row as u32)).sum::<u32>() as usize;
-        let band = if rows.start == 0 { 0 } else { below(rows.start) }..below(rows.end);
-        // The two loops are compiled apart, and the first has no values to look at.
-        if values.is_empty() {
-            band.for_each(|at| visit(columns[at] as usize, weight, Row { columns: &columns[..=at], values: &[] }));
-        } else {
-            for at in band {
-                visit(
-                    columns[at] as usize,
-                    weight * values[at],
-                    Row { columns: &columns[..=at], values: &values[..=at] },
-                );
-            }
+fn in_band<'a>(records: &'a [Sorted], rows: &Range<usize>, mut visit: impl FnMut(Row<'a>, usize, f64)) {
+    for part in records {
+        for (Row { columns, values }, weight) in part.iter() {
+            let is_beyond = |column: &&u32| **column as usize >= rows.end;
+            let end = columns.len() - columns.iter().rev().take_while(is_beyond).count();
+            let first = columns.iter().take_while(|column| (**column as usize) < rows.start).count();
+            visit(Row { columns: &columns[..end], values: &values[..end.min(values.len())] }, first, weight);
         }
+    }
+}
+
+/// Calls `visit` with the row of each cell from the `first`, its weighted value, and the cells up to itself.
+#[inline(always)]
+fn each_cell<'a>(
+    Row { columns, values }: Row<'a>,
+    first: usize,
+    weight: f64,
+    mut visit: impl FnMut(usize, f64, Row<'a>),
+) {
+    for at in first..columns.len() {
+        let cells = Row { columns: &columns[..=at], values: values.get(..=at).unwrap_or_default() };
+        visit(columns[at] as usize, weight * values.get(at).unwrap_or(&1.0), cells);
     }
 }
 
@@ -84,11 +90,33 @@ pub fn by_record(entries: &mut [f64], rows: Range<usize>, records: &[Sorted], un
         return add_scaled(entries, unit, &sums);
     }
     let skipped = before(rows.start);
-    visit_all(
+    in_band(
         records,
         &rows,
         #[inline(always)]
-        |row, scale, cells| cells.add_to(scale, &mut entries[before(row) - skipped..]),
+        |record, mut first, weight| {
+            // Two rows at a time share the work of going through the columns.
+            while record.values.is_empty()
+                && let Some(&[low, high]) = record.columns[first..].first_chunk()
+            {
+                let (low, high) = (low as usize, high as usize);
+                let (earlier, of_high) = entries.split_at_mut(before(high) - skipped);
+                of_high[high] += weight;
+                let (of_low, of_high) = (&mut earlier[before(low) - skipped..][..=low], &mut of_high[..=low]);
+                for &column in &record.columns[..=first] {
+                    of_low[column as usize] += weight;
+                    of_high[column as usize] += weight;
+                }
+                first += 2;
+            }
+            each_cell(
+                record,
+                first,
+                weight,
+                #[inline(always)]
+                |row, scale, cells| cells.add_to(scale, &mut entries[before(row) - skipped..]),
+            );
+        },
     );
 }
 
@@ -110,9 +138,11 @@ pub fn by_column(mut entries: &mut [f64], rows: Range<usize>, records: &[Sorted]
         total += count;
     }
     let mut visits = vec![(Row { columns: &[], values: &[] }, 0.0); total];
-    visit_all(records, &rows, |row, scale, cells| {
-        visits[next[row]] = (cells, scale);
-        next[row] += 1;
+    in_band(records, &rows, |record, first, weight| {
+        each_cell(record, first, weight, |row, scale, cells| {
+            visits[next[row]] = (cells, scale);
+            next[row] += 1;
+        });
     });
 
     let mut zeros = vec![0.0; rows.end];

@@ -9,6 +9,9 @@ use super::{
     sums::NameSums,
 };
 
+/// Only names that were chosen for their keys crowd a bucket beyond this.
+const FULLEST_BUCKET: u32 = 32;
+
 #[derive(Clone, Default)]
 pub struct Lookup {
     /// Ascending.
@@ -19,11 +22,12 @@ pub struct Lookup {
 }
 
 impl Lookup {
-    /// The keys must ascend.
-    pub fn new(keys: Vec<u64>, tail: &Tail) -> Self {
+    /// Of the keys at these places. Also returns the places in the order of their keys, which is that of the lookup.
+    pub fn of_places(keys: &[u64], places: &[u32], tail: &Tail) -> (Vec<u32>, Self) {
+        let (keys, places): (Vec<u64>, _) = by_key(keys, places).into_iter().unzip();
         let mut lookup = Self { sums: vec![NameSums::default(); keys.len()], keys, tail: Tail::default() };
         lookup.follow(tail);
-        lookup
+        (places, lookup)
     }
 
     /// Becomes the lookup in another tail. If that has only gained runs, it reads no others.
@@ -61,4 +65,34 @@ impl Lookup {
         self.keys.truncate(kept);
         self.sums.truncate(kept);
     }
+}
+
+/// The places with their keys, sorted. Keys are hashes, so their first bits put each very near its place.
+fn by_key(keys: &[u64], places: &[u32]) -> Vec<(u64, u32)> {
+    let entries = places.iter().map(|&place| (keys[place as usize], place));
+    let buckets = places.len().next_power_of_two().max(2);
+    let bucket_of = |key: u64| (key >> (u64::BITS - buckets.ilog2())) as usize;
+    let mut next = vec![0u32; buckets];
+    entries.clone().for_each(|(key, _)| next[bucket_of(key)] += 1);
+    let (mut total, mut fullest) = (0, 0);
+    for slot in &mut next {
+        fullest = fullest.max(*slot);
+        total += std::mem::replace(slot, total);
+    }
+    let mut sorted = vec![(0, 0); total as usize];
+    for entry in entries {
+        let slot = &mut next[bucket_of(entry.0)];
+        sorted[*slot as usize] = entry;
+        *slot += 1;
+    }
+    if fullest > FULLEST_BUCKET {
+        sorted.sort_unstable();
+    }
+    for mut at in 1..sorted.len() {
+        while at > 0 && sorted[at - 1].0 > sorted[at].0 {
+            sorted.swap(at - 1, at);
+            at -= 1;
+        }
+    }
+    sorted
 }

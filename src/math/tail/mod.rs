@@ -13,7 +13,7 @@ mod sums;
 pub use eviction::Limit;
 pub use fields::{FieldRecord, FieldSums};
 pub use lookup::Lookup;
-pub use run::{Entry, Run};
+pub use run::{Entry, Run, RunWriter};
 pub use store::{ScaledRun, Tail};
 pub use sums::{NameSums, Normal};
 

@@ -1,6 +1,6 @@
 //! Some names with their sums, sorted by key and never changed. A name takes 38 bytes and its text.
 
-use std::sync::OnceLock;
+use std::{ops::Range, sync::OnceLock};
 
 use xxhash_rust::xxh3::Xxh3Default;
 
@@ -13,6 +13,8 @@ const KEYS_PER_BUCKET: usize = 2;
 const SEARCHED_TOGETHER: usize = 6;
 /// A run that is this many times shorter than a list of keys is looked up in the list.
 const FAR_SHORTER: usize = 8;
+/// A name of up to so many bytes is copied with what follows it, which needs no call.
+const SHORT_NAME: usize = 32;
 
 /// One name of a run, or of a whole tail.
 #[derive(Clone, Copy)]
@@ -35,28 +37,55 @@ pub struct Run {
     digest: OnceLock<u128>,
 }
 
+/// A run in the making. Its keys must come in ascending order.
+pub struct RunWriter {
+    keys: Vec<u64>,
+    sums: Vec<[f64; 3]>,
+    text: Vec<u8>,
+    ends: Vec<u32>,
+}
+
+impl RunWriter {
+    /// There is room for so many names at first, with so many bytes of text.
+    pub fn new(names: usize, bytes: usize) -> Self {
+        let text = Vec::with_capacity(bytes + SHORT_NAME);
+        Self { keys: Vec::with_capacity(names), sums: Vec::with_capacity(names), text, ends: Vec::with_capacity(names) }
+    }
+
+    /// `name` is where a stored name lies in `text`.
+    #[inline(always)]
+    pub fn push(&mut self, key: u64, sums: NameSums, text: &str, name: Range<usize>) {
+        debug_assert!(self.keys.last().is_none_or(|&last| last < key));
+        self.keys.push(key);
+        self.sums.push(sums.to_array());
+        let end = self.text.len() + name.len();
+        match text.as_bytes()[name.start..].first_chunk::<SHORT_NAME>() {
+            Some(onwards) if name.len() <= SHORT_NAME => {
+                self.text.extend_from_slice(onwards);
+                self.text.truncate(end);
+            }
+            _ => self.text.extend_from_slice(&text.as_bytes()[name]),
+        }
+        self.ends.push(u32::try_from(end).expect("the tail's limit keeps its text below 4 GiB"));
+    }
+
+    pub fn finish(self) -> Run {
+        let Self { mut keys, mut sums, mut text, mut ends } = self;
+        keys.shrink_to_fit();
+        sums.shrink_to_fit();
+        text.shrink_to_fit();
+        ends.shrink_to_fit();
+        let text = String::from_utf8(text).expect("it is made of whole names");
+        Run { keys, sums, text, ends, ..Run::default() }.with_buckets()
+    }
+}
+
 impl Run {
     /// From entries whose keys ascend. There is room for `names` of them at first, with so many `bytes` of text.
     pub fn from_sorted<'a>(entries: impl Iterator<Item = Entry<'a>>, names: usize, bytes: usize) -> Self {
-        let mut run = Self {
-            keys: Vec::with_capacity(names),
-            sums: Vec::with_capacity(names),
-            text: String::with_capacity(bytes),
-            ends: Vec::with_capacity(names),
-            ..Self::default()
-        };
-        for entry in entries {
-            debug_assert!(run.keys.last().is_none_or(|&last| last < entry.key));
-            run.keys.push(entry.key);
-            run.sums.push(entry.sums.to_array());
-            run.text.push_str(entry.name.0);
-            run.ends.push(u32::try_from(run.text.len()).expect("the tail's limit keeps its text below 4 GiB"));
-        }
-        run.keys.shrink_to_fit();
-        run.sums.shrink_to_fit();
-        run.text.shrink_to_fit();
-        run.ends.shrink_to_fit();
-        run.with_buckets()
+        let mut run = RunWriter::new(names, bytes);
+        entries.for_each(|Entry { key, name, sums }| run.push(key, sums, name.0, 0..name.0.len()));
+        run.finish()
     }
 
     /// From a few entries in any order, whose keys are distinct.
@@ -84,8 +113,10 @@ impl Run {
         for &key in &self.keys {
             self.bucket_starts[bucket_of(key, buckets) + 1] += 1;
         }
-        for bucket in 0..buckets {
-            self.bucket_starts[bucket + 1] += self.bucket_starts[bucket];
+        let mut total = 0;
+        for start in &mut self.bucket_starts {
+            total += *start;
+            *start = total;
         }
         self
     }
@@ -112,8 +143,13 @@ impl Run {
 
     #[inline]
     pub fn name(&self, index: usize) -> StoredName<'_> {
-        let start = if index == 0 { 0 } else { self.ends[index - 1] as usize };
-        StoredName(&self.text[start..self.ends[index] as usize])
+        StoredName(&self.text[self.name_range(index)])
+    }
+
+    /// In its [text](Self::text).
+    #[inline(always)]
+    pub(super) fn name_range(&self, index: usize) -> Range<usize> {
+        self.ends.get(index.wrapping_sub(1)).map_or(0, |&start| start as usize)..self.ends[index] as usize
     }
 
     #[inline]

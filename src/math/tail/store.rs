@@ -3,10 +3,10 @@
 //! Each batch adds one run, and a name's sums are those of all runs together. Runs never change, so a posterior or a
 //! checkpoint shares them with the live model. Small runs are merged into larger ones, which keeps them few.
 
-use std::sync::Arc;
+use std::{hint::select_unpredictable, sync::Arc};
 
 use super::{
-    run::{Entry, Run},
+    run::{Entry, Run, RunWriter},
     sums::NameSums,
 };
 use crate::{
@@ -122,11 +122,42 @@ impl Tail {
             let length = self.runs[first].run.len();
             later -= length;
             if length < GROWTH * later {
-                let newest = Self { runs: self.runs.split_off(first) };
-                self.push(Run::from_sorted(newest.iter(), newest.entries(), newest.bytes_of_names()));
+                let merged = self.runs.drain(first..).rev().reduce(|later, earlier| earlier.plus(&later));
+                self.runs.extend(merged.filter(|merged| merged.run.len() > 0));
                 return;
             }
         }
+    }
+}
+
+impl ScaledRun {
+    fn plus(&self, other: &Self) -> Self {
+        let (ours, theirs) = (&*self.run, &*other.run);
+        let mut sum = RunWriter::new(ours.len() + theirs.len(), ours.text().len() + theirs.text().len());
+        let (mut here, mut there) = (0, 0);
+        while let (Some(&our_key), Some(&their_key)) = (ours.keys().get(here), theirs.keys().get(there)) {
+            // The two take turns at random, so this has no branch.
+            let (is_ours, is_theirs) = (our_key <= their_key, their_key <= our_key);
+            let mut sums = self.sums_at(here, is_ours);
+            sums += other.sums_at(there, is_theirs);
+            let (run, at) = select_unpredictable(is_ours, (ours, here), (theirs, there));
+            if sums.is_present() {
+                sum.push(our_key.min(their_key), sums, run.text(), run.name_range(at));
+            }
+            here += usize::from(is_ours);
+            there += usize::from(is_theirs);
+        }
+        let (rest, first) = if here < ours.len() { (self, here) } else { (other, there) };
+        for at in (first..rest.run.len()).filter(|&at| rest.sums_at(at, true).is_present()) {
+            sum.push(rest.run.keys()[at], rest.sums_at(at, true), rest.run.text(), rest.run.name_range(at));
+        }
+        Self { run: Arc::new(sum.finish()), scale: 1.0 }
+    }
+
+    /// Zero unless they are wanted.
+    #[inline(always)]
+    fn sums_at(&self, index: usize, are_wanted: bool) -> NameSums {
+        NameSums::from_array(*select_unpredictable(are_wanted, &self.run.sums()[index], &[0.0; 3])).scaled(self.scale)
     }
 }
 

@@ -28,7 +28,11 @@ impl NameSums {
         self.count.abs() >= LEAST_COUNT
     }
 
+    #[inline(always)]
     pub fn scaled(self, factor: f64) -> Self {
+        if factor == 1.0 {
+            return self;
+        }
         Self {
             curvature: faded(self.curvature, factor),
             linear: faded(self.linear, factor),

@@ -40,7 +40,7 @@ proptest! {
         let mut keys = Vec::from_iter(batches.iter().flat_map(|(counts, _)| counts.keys()).map(key_of));
         keys.sort_unstable();
         keys.dedup();
-        let mut lookup = Lookup::new(keys.clone(), &tail);
+        let (_, mut lookup) = Lookup::of_places(&keys, &Vec::from_iter((0..keys.len() as u32).rev()), &tail);
         for (counts, factor) in batches {
             tail.fade(factor);
             lookup.follow(&tail);

@@ -1,14 +1,23 @@
 //! Adds the terms' cells to a batch's rows.
 
+use rayon::prelude::*;
+
 use super::{
     knots,
     reading::RowReader,
-    term::{Cell, Term, Terms},
+    term::{Cell, Spot, Term, Terms},
 };
 use crate::{
     input::name::key_of,
-    math::{batch::Batch, features::Vocabulary, units::Centres},
+    math::{
+        batch::Batch,
+        features::{NameTable, Vocabulary},
+        units::Centres,
+    },
 };
+
+/// By one thread.
+const NAMED_TOGETHER: usize = 4096;
 
 /// What becomes of a cell whose name would take a free column.
 #[derive(Clone, Copy, PartialEq)]
@@ -51,6 +60,8 @@ pub fn add_cells(terms: &Terms, batch: &mut Batch, vocabulary: &mut Vocabulary, 
     let ranges = ranges_by_place(terms, vocabulary, centres);
     let mut makers = Vec::from_iter(terms.active().map(|term| Maker::new(term, &fields)));
     let mut rows = batch.rows.with_like_capacity(2 * makers.len());
+    // Until they have been named, the cells are numbered on from the last place, in the order that they come up.
+    let (first, mut cells) = (vocabulary.names().len() as u32, Vec::new());
     let mut ones = Vec::new();
     for (row, &weight) in batch.rows.iter().zip(&batch.weights) {
         rows.extend(row.valued().map(|(place, value)| match ranges.get(place) {
@@ -66,19 +77,27 @@ pub fn add_cells(terms: &Terms, batch: &mut Batch, vocabulary: &mut Vocabulary, 
             }
         }
         let readings = reader.read(row);
-        for Maker { term, fields, places } in makers.iter_mut().filter(|_| weight > 0.0) {
+        for Maker { term, fields, numbers } in makers.iter_mut().filter(|_| weight > 0.0) {
             term.for_each_cell(fields.map(|field| &readings[field]), |cell, value| {
-                match *places.entry(cell).or_insert_with(|| place_of(term, cell, vocabulary, new)) {
-                    Some(place) if value == 1.0 => ones.push(place),
-                    Some(place) => rows.push(place, value),
-                    None => {}
-                }
+                let number = *numbers.entry(code_of(cell)).or_insert_with(|| {
+                    cells.push((*term, cell));
+                    first + cells.len() as u32 - 1
+                });
+                if value == 1.0 { ones.push(number) } else { rows.push(number, value) }
             });
         }
         rows.push_ones(&ones);
         rows.end_trimmed_row();
     }
-    batch.rows = rows;
+    let named: Vec<NameTable> =
+        cells.par_chunks(NAMED_TOGETHER).map(|cells| names_of(cells, vocabulary.names())).collect();
+    if new == Newcomers::LeftOut && vocabulary.has_free_column() {
+        let known = named.iter().flat_map(NameTable::keys).map(|&key| vocabulary.find(key).map(|place| place as u32));
+        batch.rows = rows.relabeled(&Vec::from_iter((0..first).map(Some).chain(known)));
+    } else {
+        rows.move_last_columns(first, &Vec::from_iter(named.iter().flat_map(|names| vocabulary.place_all(names))));
+        batch.rows = rows;
+    }
 }
 
 /// Makes one term's cells.
@@ -86,22 +105,36 @@ struct Maker<'a> {
     term: &'a Term,
     /// The indices of its readings.
     fields: [usize; 2],
-    /// Of the cells that have come up in this batch.
-    places: foldhash::HashMap<Cell<u32>, Option<u32>>,
+    /// Of the cells that have come up in this batch, by their codes.
+    numbers: foldhash::HashMap<u64, u32>,
 }
 
 impl<'a> Maker<'a> {
     fn new(term: &'a Term, all_fields: &[&str]) -> Self {
         let indices = Vec::from_iter(term.fields().map(|field| all_fields.partition_point(|other| *other < field)));
-        Self { term, fields: [indices[0], indices[indices.len() - 1]], places: foldhash::HashMap::default() }
+        Self { term, fields: [indices[0], indices[indices.len() - 1]], numbers: foldhash::HashMap::default() }
     }
 }
 
-fn place_of(term: &Term, cell: Cell<u32>, vocabulary: &mut Vocabulary, new: Newcomers) -> Option<u32> {
-    let name = term.name_of(cell, |place| vocabulary.names().name(place as usize).value().unwrap_or_default());
-    let is_left_out =
-        new == Newcomers::LeftOut && vocabulary.has_free_column() && vocabulary.find(name.as_name().key()).is_none();
-    (!is_left_out).then(|| vocabulary.place(name.as_name()))
+/// Distinct for each of a term's cells.
+#[inline(always)]
+fn code_of((first, second): Cell<u32>) -> u64 {
+    let of_spot = |spot: Spot<u32>| match spot {
+        Spot::Value(place) => place,
+        Spot::Knot(knot) => !(knot + 1),
+        Spot::Absent => !0,
+    };
+    u64::from(of_spot(first)) << 32 | u64::from(second.map_or(0, of_spot))
+}
+
+/// The cells' values have their places in `values`.
+fn names_of(cells: &[(&Term, Cell<u32>)], values: &NameTable) -> NameTable {
+    let (mut names, mut text) = (NameTable::default(), String::new());
+    for &(term, cell) in cells {
+        let name = term.write_name(cell, |place| values.name(place as usize).value().unwrap_or_default(), &mut text);
+        names.push(name.key(), name);
+    }
+    names
 }
 
 /// The centred range of each place, up to the last number that has a curve.

@@ -66,7 +66,7 @@ impl Gains {
     }
 
     /// One direction's sums. See [`Sums::excess`].
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, slope: f64, curvature: f64, excess: f64) {
         let square = slope * slope - excess;
         for ((sum, product), variance) in self.sums.iter_mut().zip(&mut self.products).zip(self.variances) {
@@ -82,6 +82,7 @@ impl Gains {
     }
 
     /// The greatest gain, and its variance.
+    #[inline(always)]
     pub fn best(&self) -> (f64, f64) {
         let gains = self.sums.iter().zip(self.products).map(|(sum, product)| (sum - product.ln()) / 2.0);
         let best = gains.zip(self.variances).max_by(|a, b| a.0.total_cmp(&b.0));
@@ -93,23 +94,25 @@ impl Directions {
     /// The records have these slopes and curvatures.
     pub fn new(block: &Block, slopes: &[f64], curvatures: &[f64]) -> Self {
         let early = (EARLY_SHARE * slopes.len() as f64) as usize;
-        let records = || block.rows.iter().zip(slopes.iter().zip(curvatures)).enumerate();
         let mut cells = vec![Sums::default(); block.size];
-        for (record, (row, (slope, curvature))) in records() {
-            for (cell, weight) in row.valued() {
+        block.cells.for_each(
+            #[inline(always)]
+            |record, cell, weight| {
+                let (slope, curvature) = (slopes[record], curvatures[record]);
                 let (sums, half) = (&mut cells[cell], usize::from(record >= early));
                 sums.slopes[half] += weight * slope;
                 sums.curvatures[half] += weight * curvature;
                 sums.excess += weight * weight * (slope * slope - curvature);
-            }
-        }
+            },
+        );
         let Some(simpler) = &block.simpler else { return Self { sums: cells, basis: None } };
 
         let mut entries = vec![[0.0; 3]; block.size * block.size];
-        for (record, (row, (slope, curvature))) in records() {
-            for (cell, weight) in row.valued() {
-                for (other, share) in row.valued() {
-                    let entry = &mut entries[cell * block.size + other];
+        for (record, (row, (slope, curvature))) in block.cells.rows().zip(slopes.iter().zip(curvatures)).enumerate() {
+            let row = row.0.iter().zip(row.1);
+            for (&cell, weight) in row.clone() {
+                for (&other, share) in row.clone() {
+                    let entry = &mut entries[cell as usize * block.size + other as usize];
                     entry[usize::from(record >= early)] += weight * share * curvature;
                     entry[2] += weight * share * (slope * slope - curvature);
                 }

@@ -7,11 +7,11 @@ mod block;
 mod cells;
 mod evidence;
 mod fields;
-mod grouped;
 mod knots;
 mod payoff;
 mod reading;
 mod residuals;
+mod screen;
 mod search;
 mod term;
 

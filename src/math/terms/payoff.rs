@@ -46,18 +46,21 @@ impl Payoffs {
         if indices.is_empty() {
             return Self::default();
         }
-        // The columns of no term share one more index.
+        // The columns of no term have an index beyond the last.
         let index_of = |name: &NameBuf| indices.get(name.as_name().field()).copied().unwrap_or(indices.len());
         let columns =
             Vec::from_iter(names.iter().map(index_of).zip(point.iter().copied().chain(std::iter::repeat(0.0))));
         let widths = smoothing::widest(family, batch, forecasts);
         let Derivatives { slopes, curvatures, .. } =
             Derivatives::at(forecasts.into(), family, batch, widths.as_deref());
-        let mut parts = vec![0.0; indices.len() + 1];
+        let mut parts = vec![0.0; indices.len()];
         let mut all = vec![Sums::default(); indices.len()];
         for ((row, slope), curvature) in batch.rows.iter().zip(&slopes).zip(&curvatures) {
             parts.fill(0.0);
-            row.cells().for_each(|(column, value)| parts[columns[column].0] += value * columns[column].1);
+            row.for_each(|column, value| {
+                let (index, effect) = columns[column];
+                parts.get_mut(index).into_iter().for_each(|part| *part += value * effect);
+            });
             for (sums, part) in all.iter_mut().zip(&parts) {
                 sums.gt += slope * part;
                 sums.wt += curvature * part;

@@ -32,7 +32,7 @@ impl<'a> Reading<&'a str> {
 }
 
 /// A term reads only so many of a list's values.
-const MOST_VALUES: usize = 16;
+pub(super) const MOST_VALUES: usize = 16;
 
 /// Reads some fields from centred rows.
 pub struct RowReader {
@@ -45,25 +45,31 @@ pub struct RowReader {
 
 /// With the index of the field.
 #[derive(Clone, Copy)]
-enum Role {
+pub(super) enum Role {
     Unread,
     Value(u32),
     Number(u32),
 }
 
-impl RowReader {
-    /// The fields must be distinct.
-    pub fn new(fields: &[&str], names: &NameTable, centres: &Centres) -> Self {
+impl Role {
+    /// For each of the names. The fields must be distinct.
+    pub fn of_places(fields: &[&str], names: &NameTable) -> Vec<Self> {
         let indices: foldhash::HashMap<&str, u32> = fields.iter().copied().zip(0..).collect();
         let of_groups = Vec::from_iter(names.groups().map(|group| match group {
-            Group::Category(field) => Some(indices.get(field).map_or(Role::Unread, |&index| Role::Value(index))),
+            Group::Category(field) => Some(indices.get(field).map_or(Self::Unread, |&index| Self::Value(index))),
             Group::Numbers => None,
         }));
         let of_number =
-            |place: usize| indices.get(names.name(place).field()).map_or(Role::Unread, |&index| Role::Number(index));
-        let role = |place: usize| of_groups[names.field_id(place)].unwrap_or_else(|| of_number(place));
+            |place: usize| indices.get(names.name(place).field()).map_or(Self::Unread, |&index| Self::Number(index));
+        (0..names.len()).map(|place| of_groups[names.field_id(place)].unwrap_or_else(|| of_number(place))).collect()
+    }
+}
+
+impl RowReader {
+    /// The fields must be distinct.
+    pub fn new(fields: &[&str], names: &NameTable, centres: &Centres) -> Self {
         Self {
-            roles: (0..names.len()).map(role).collect(),
+            roles: Role::of_places(fields, names),
             centres: fields.iter().map(|field| centres.value_of(field)).collect(),
             readings: vec![Reading { values: Vec::new(), number: 0.0 }; fields.len()],
         }
@@ -75,15 +81,16 @@ impl RowReader {
             reading.values.clear();
             reading.number = centre;
         }
-        for (place, value) in row.cells() {
-            match self.roles[place] {
+        row.for_each(
+            #[inline(always)]
+            |place, value| match self.roles[place] {
                 Role::Value(field) if self.readings[field as usize].values.len() < MOST_VALUES => {
                     self.readings[field as usize].values.push(place as u32);
                 }
                 Role::Number(field) => self.readings[field as usize].number += value,
                 Role::Value(_) | Role::Unread => {}
-            }
-        }
+            },
+        );
         &self.readings
     }
 }

@@ -1,11 +1,9 @@
 //! What some records' scores leave unexplained.
 
-use std::cell::LazyCell;
-
 use super::{
-    block::{Block, MOST_NARROW_CELLS},
+    block::Block,
     evidence::{Directions, Evidence},
-    grouped::Grouped,
+    screen::Screen,
 };
 use crate::{
     base::vector::{add_scaled, dot},
@@ -51,17 +49,8 @@ impl<'a> Residuals<'a> {
         Directions::new(block, &self.slopes, &self.curvatures).evidence(self.natural_variance)
     }
 
-    /// The [gain](Evidence::gain) of a field's pair with each of the others.
-    pub fn gains_of_pairs(&self, field: &Block, others: &[&Block]) -> Vec<f64> {
-        let grouped = LazyCell::new(|| Grouped::new(field, &self.slopes, &self.curvatures));
-        let gain = |other: &&Block| {
-            if field.size * other.size <= MOST_NARROW_CELLS {
-                self.evidence(&field.product(other)).gain
-            } else {
-                grouped.gain_with(other, self.natural_variance)
-            }
-        };
-        others.iter().map(gain).collect()
+    pub fn screen(&self) -> Screen {
+        Screen::new(&self.slopes, &self.curvatures, self.natural_variance)
     }
 
     /// Moves the scores by what these blocks explain, in at most so many sweeps over them.
@@ -85,7 +74,8 @@ impl<'a> Residuals<'a> {
         // Where labels are rare, a longer step overshoots.
         let longest = 2.0 * self.natural_variance.sqrt();
         let direction = Vec::from_iter(directions.step(variance).into_iter().map(|step| step.clamp(-longest, longest)));
-        let change = block.rows.times(&direction);
+        let mut change = vec![0.0; self.scores.len()];
+        block.cells.for_each(|record, cell, weight| change[record] += weight * direction[cell]);
         let weighted =
             Vec::from_iter(change.iter().zip(&self.curvatures).map(|(change, curvature)| change * curvature));
         let best = dot(&change, &self.slopes) / (dot(&change, &weighted) + dot(&direction, &direction) / variance);

@@ -3,7 +3,7 @@
 //! Whatever is simpler is taken out of the residuals first: each field's own effect before the curves, and the curves before
 //! the pairs. Otherwise an effect that has drifted would look like a pair, and so would two curves.
 
-use std::ops::RangeInclusive;
+use std::{borrow::Cow, ops::RangeInclusive};
 
 use rayon::prelude::*;
 
@@ -13,6 +13,7 @@ use super::{
     fields::{self, Field},
     knots,
     residuals::Residuals,
+    screen::Coarse,
     term::{Axis, Term, Terms},
 };
 use crate::{
@@ -26,6 +27,11 @@ pub const LEAST_GAIN: f64 = 7.0;
 const LEAST_ODDS: f64 = 4.0;
 /// Of each kind. The residuals then drift too far from those that the model itself would leave.
 const MOST_ADMITTED: usize = 16;
+/// So many of the best candidates are scored exactly, and so many at a time.
+const MOST_SCORED: usize = 48;
+const SCORED_TOGETHER: usize = 4;
+/// The screened gain of a number's pair is multiplied by this, to make up for its rounding to the knots.
+const ALLOWANCE: f64 = 1.5;
 /// A whole search looks at so many of the fields that move the score most, and a glance at so many.
 const MOST_FIELDS: usize = 256;
 const GLANCED_FIELDS: usize = 12;
@@ -78,14 +84,16 @@ pub struct Found {
 struct Candidate<'a> {
     term: Term,
     parts: (&'a Block, Option<&'a Block>),
-    /// When it was last scored.
+    /// When it was last scored or screened.
     gain: f64,
+    /// If it has been scored on the present residuals.
+    fresh: Option<Evidence>,
 }
 
 struct Search<'a> {
     residuals: Residuals<'a>,
     /// What is kept out of the residuals.
-    explained: Vec<Block>,
+    explained: Vec<Cow<'a, Block>>,
     found: Found,
     reach: Reach,
 }
@@ -106,14 +114,14 @@ pub fn search(records: &Records<'_>, known: &Terms, reach: Reach) -> Found {
     search.explain(MOST_SWEEPS);
 
     let bendable = Vec::from_iter(fields.iter().filter(|field| field.axis(&knots::OF_CURVE).knots.len() > 2));
-    let into_curve = |(axis, block): (Axis, Block)| (axis.clone(), block.into_curve(&axis.knots));
+    let into_curve = |(axis, block): (Axis, Cow<'_, Block>)| (axis.clone(), block.into_owned().into_curve(&axis.knots));
     let curves = Vec::from_iter(axes_of(bendable, &knots::OF_CURVE).into_iter().map(into_curve));
     let candidates = search.curves(&curves).into_iter().filter(|candidate| is_new(&candidate.term));
     search.admit_best(candidates.collect());
     if reach == Reach::Glance && search.found.left_out.is_some() {
         return search.found;
     }
-    search.explained.extend(curves.into_iter().map(|(_, block)| block));
+    search.explained.extend(curves.into_iter().map(|(_, block)| Cow::Owned(block)));
     search.explain(MOST_SWEEPS);
 
     let mut paired = axes_of(in_turn(&fields, turn), &knots::OF_PAIR);
@@ -135,8 +143,8 @@ pub fn search(records: &Records<'_>, known: &Terms, reach: Reach) -> Found {
     search.found
 }
 
-fn axes_of<'a>(fields: impl IntoIterator<Item = &'a Field<'a>>, quantiles: &[f64]) -> Vec<(Axis, Block)> {
-    let with_block = |field: &Field<'_>| {
+fn axes_of<'a>(fields: impl IntoIterator<Item = &'a Field<'a>>, quantiles: &[f64]) -> Vec<(Axis, Cow<'a, Block>)> {
+    let with_block = |field: &'a Field<'a>| {
         let axis = field.axis(quantiles);
         let block = field.block(&axis);
         (axis, block)
@@ -161,7 +169,7 @@ impl Candidate<'_> {
 
 impl Search<'_> {
     fn explain(&mut self, most_sweeps: usize) {
-        self.residuals.take_out(&Vec::from_iter(&self.explained), most_sweeps);
+        self.residuals.take_out(&Vec::from_iter(self.explained.iter().map(|block| &**block)), most_sweeps);
     }
 
     fn curves<'a>(&self, curves: &'a [(Axis, Block)]) -> Vec<Candidate<'a>> {
@@ -169,18 +177,22 @@ impl Search<'_> {
             term: Term::curve(axis.clone()),
             parts: (block, None),
             gain: self.residuals.evidence(block).gain,
+            fresh: None,
         };
         curves.par_iter().map(scored).collect()
     }
 
     /// Of each field with those before it, which is quickest if they are the narrower.
-    fn pairs<'a>(&self, fields: &'a [(Axis, Block)]) -> Vec<Candidate<'a>> {
-        let of_field = |(at, (axis, block)): (usize, &'a (Axis, Block))| {
-            let gains = self.residuals.gains_of_pairs(block, &Vec::from_iter(fields[..at].iter().map(|(_, one)| one)));
+    fn pairs<'a>(&self, fields: &'a [(Axis, Cow<'a, Block>)]) -> Vec<Candidate<'a>> {
+        let screen = self.residuals.screen();
+        let coarse: Vec<Coarse<'_>> = fields.par_iter().map(|(_, block)| Coarse::of(block)).collect();
+        let of_field = |(at, (axis, block)): (usize, &'a (Axis, Cow<'a, Block>))| {
+            let gains = screen.gains(&coarse[at], &coarse[..at]);
             fields.iter().zip(gains).map(move |((other, other_block), gain)| Candidate {
                 term: Term::pair(axis.clone(), other.clone()),
                 parts: (block, Some(other_block)),
-                gain,
+                gain: if axis.knots.is_empty() && other.knots.is_empty() { gain } else { ALLOWANCE * gain },
+                fresh: None,
             })
         };
         fields.par_iter().with_max_len(1).enumerate().flat_map_iter(of_field).collect()
@@ -206,30 +218,35 @@ impl Search<'_> {
     fn admit_best(&mut self, mut queue: Vec<Candidate<'_>>) {
         let least_gain =
             LEAST_GAIN.max(LEAST_ODDS + (queue.len() as f64).ln()) - (self.found.terms.active().count() as f64).ln_1p();
-        queue.retain(|candidate| candidate.gain > least_gain);
         let most = self.found.variances.len() + MOST_ADMITTED;
-        while self.found.variances.len() < most
-            && let Some(best) = (0..queue.len()).max_by(|&a, &b| queue[a].gain.total_cmp(&queue[b].gain))
-        {
-            let candidate = queue.swap_remove(best);
-            let block = candidate.block();
-            let Evidence { gain, variance, foretold } = self.residuals.evidence(&block);
-            if !(gain > least_gain && foretold > 0.0) {
+        while self.found.variances.len() < most {
+            queue.retain(|candidate| candidate.gain > least_gain);
+            queue.sort_by(|a, b| b.gain.total_cmp(&a.gain));
+            queue.truncate(MOST_SCORED);
+            let Some(best) = queue.first_mut() else { return };
+            let Some(Evidence { gain, variance, foretold }) = best.fresh else {
+                let stale = queue.iter_mut().filter(|candidate| candidate.fresh.is_none()).take(SCORED_TOGETHER);
+                let score = |one: &mut Candidate<'_>| one.fresh = Some(self.residuals.evidence(&one.block()));
+                Vec::from_iter(stale).into_par_iter().for_each(score);
+                continue;
+            };
+            // Gains as a rule only fall, so a fresh one that is still the greatest needs no others to be worked out again.
+            let fresh_gain = if foretold > 0.0 { gain } else { 0.0 };
+            if std::mem::replace(&mut best.gain, fresh_gain) != fresh_gain {
                 continue;
             }
-            // Gains as a rule only fall, so a fresh one that is still the greatest needs no others to be worked out again.
-            if queue.iter().any(|other| other.gain > gain) {
-                queue.push(Candidate { gain, ..candidate });
-            } else if self.reach != Reach::Glance && self.found.terms.has_room_for(&candidate.term) {
-                self.found.variances.push((candidate.term.name.clone(), variance));
-                self.found.terms.admit(candidate.term);
-                self.residuals.take_out(&[&block], MOST_SWEEPS);
-                self.explained.push(block);
-                self.explain(1);
-            } else {
-                self.found.left_out.get_or_insert(candidate.term);
+            let best = queue.remove(0);
+            let (block, term) = (best.block(), best.term);
+            if self.reach == Reach::Glance || !self.found.terms.has_room_for(&term) {
+                self.found.left_out.get_or_insert(term);
                 return;
             }
+            self.found.variances.push((term.name.clone(), variance));
+            self.found.terms.admit(term);
+            self.residuals.take_out(&[&block], MOST_SWEEPS);
+            self.explained.push(Cow::Owned(block));
+            self.explain(1);
+            queue.iter_mut().for_each(|candidate| candidate.fresh = None);
         }
     }
 }

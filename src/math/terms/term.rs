@@ -4,7 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{knots, reading::Reading};
 use crate::{
-    input::name::{LOOK, NameBuf},
+    input::name::{LOOK, Name, NameBuf, NameKind},
     math::units::ABSENT,
 };
 
@@ -25,7 +25,7 @@ pub struct Axis {
 }
 
 /// Where a record lies on an axis.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq)]
 pub enum Spot<V> {
     Value(V),
     Knot(u32),
@@ -64,11 +64,11 @@ impl Axis {
         reading.values.iter().map(|&value| (Spot::Value(value), 1.0)).chain(of_number).chain(absent)
     }
 
-    fn label<'a, V>(&self, spot: Spot<V>, text_of: impl Fn(V) -> &'a str) -> String {
+    fn write_label<'a, V>(&self, spot: Spot<V>, text_of: impl Fn(V) -> &'a str, text: &mut String) {
         match spot {
-            Spot::Value(value) => text_of(value).into(),
-            Spot::Absent => ABSENT.into(),
-            Spot::Knot(knot) => format!("{:?}", self.knots[knot as usize]).trim_end_matches(".0").into(),
+            Spot::Value(value) => text.push_str(text_of(value)),
+            Spot::Absent => text.push_str(ABSENT),
+            Spot::Knot(knot) => text.push_str(format!("{:?}", self.knots[knot as usize]).trim_end_matches(".0")),
         }
     }
 }
@@ -87,7 +87,7 @@ impl Term {
     /// The two may come in either order.
     pub fn pair(one: Axis, other: Axis) -> Self {
         let (first, second) = if one.field <= other.field { (one, other) } else { (other, one) };
-        let name = format!("pair({})", joined(&first.field, &second.field));
+        let name = format!("pair({},{})", escaped(&first.field), second.field);
         Self { name, first, second: Some(second), is_retired: false, is_presumed: false }
     }
 
@@ -141,12 +141,30 @@ impl Term {
 
     /// Such as `curve(age)=41` or `pair(ad,age)=B,41`. A knot's coefficient is the term's height there, so it means the same
     /// in two models whose other knots differ.
-    pub fn name_of<'a, V>(&self, (first, second): Cell<V>, text_of: impl Fn(V) -> &'a str) -> NameBuf {
-        let first = self.first.label(first, &text_of);
-        match self.second.as_ref().zip(second) {
-            Some((axis, spot)) => NameBuf::value(&self.name, &joined(&first, &axis.label(spot, &text_of))),
-            None => NameBuf::value(&self.name, &first),
+    pub fn name_of<'a, V>(&self, cell: Cell<V>, text_of: impl Fn(V) -> &'a str) -> NameBuf {
+        self.write_name(cell, text_of, &mut String::new()).into()
+    }
+
+    /// The same, in place of what `text` holds.
+    #[inline]
+    pub fn write_name<'a, 't, V>(
+        &self,
+        (first, second): Cell<V>,
+        text_of: impl Fn(V) -> &'a str,
+        text: &'t mut String,
+    ) -> Name<'t> {
+        text.clone_from(&self.name);
+        text.push('=');
+        let start = text.len();
+        self.first.write_label(first, &text_of, text);
+        if let Some((axis, spot)) = self.second.as_ref().zip(second) {
+            if text.as_bytes()[start..].iter().any(|byte| b",\\".contains(byte)) {
+                text.replace_range(start.., &escaped(&text[start..]));
+            }
+            text.push(',');
+            axis.write_label(spot, &text_of, text);
         }
+        Name::new(text, self.name.len(), NameKind::Value)
     }
 
     /// Gives each number those of the `offered` knots that lie beyond its own. Its height at the old ones keeps its meaning.
@@ -168,9 +186,9 @@ impl Term {
     }
 }
 
-/// With a comma between them. No other two texts give the same.
-fn joined(first: &str, second: &str) -> String {
-    format!("{},{second}", first.replace('\\', "\\\\").replace(',', "\\,"))
+/// For the first of two texts with a comma between them, so that no other two give the same.
+fn escaped(text: &str) -> String {
+    text.replace('\\', "\\\\").replace(',', "\\,")
 }
 
 impl Terms {

@@ -1,7 +1,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::{
-    block::Block,
+    block::{Block, Layout},
     knots,
     residuals::Residuals,
     term::{Axis, Spot},
@@ -60,11 +60,9 @@ fn the_gain_of_a_category_is_its_log_bayes_factor() {
     let count = 60;
     // Each squared slope equals its curvature, so none is taken for noise.
     let labels = DVector::from_fn(count, |at, _| if at / 3 < [17, 5, 11][at % 3] { 1.0 } else { -1.0 });
-    let (mut batch, mut block) = (Batch::default(), Block { size: 3, ..Block::default() });
-    for (at, &label) in labels.iter().enumerate() {
+    let (mut batch, block) = (Batch::default(), Block::new(Layout::Plain((0..60).map(|at| at % 3).collect()), 3));
+    for &label in labels.iter() {
         batch.push(Response { label, weight: 1.0, offset: 0.0, trials: 1.0, time: None, choice: None });
-        block.rows.push(at as u32 % 3, 1.0);
-        block.rows.end_row();
     }
     let family = FamilyName::Gaussian.family(1.0, 1.0);
     let evidence = Residuals::new(&*family, &batch, vec![0.0; count], 1.0).evidence(&block);

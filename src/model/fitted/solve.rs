@@ -19,7 +19,7 @@ use crate::{
         features::Encoder,
         ledger::Ledger,
         paper::{FixedReport, least_eigenvalue},
-        passing::{Excerpt, Lasting, Passing},
+        passing::{Excerpt, Passing},
         posterior::{Posterior, PriorVariances, SolveError, Solved},
         statistics::Sample,
         tail::{FieldSums, Tail},
@@ -207,19 +207,10 @@ fn passing_effects(State { intake, learned }: &State) -> Option<(Passing, Option
     if !spec.has_passing_effects() {
         return None;
     }
-    let mut effects = LastingEffects::of(intake.encoder.vocabulary()?, learned)?;
-    let mut scatters = foldhash::HashMap::default();
+    let lasting = LastingEffects::of(intake.encoder.vocabulary()?, learned)?;
     let is_current =
         |time: f64| !spec.forgetting.is_on() || spec.forgetting.share(time, intake.clock.aged_to) >= LEAST_SHARE;
-    let excerpt = Excerpt::new(&learned.recent, is_current, spec.natural_variance(), |name| {
-        let of_field = || match name {
-            Name::INTERCEPT => spec.intercept_prior(&learned.units).variance,
-            _ => spec.settings.prior.variance_of(name.field(), &learned.variances),
-        };
-        let scatter =
-            *scatters.entry(name.field()).or_insert_with(of_field) / spec.scale_of(name, &learned.units).powi(2);
-        Lasting { effect: effects.of_name(name), scatter }
-    });
+    let excerpt = Excerpt::new(&learned.recent, is_current, spec.natural_variance(), &lasting);
     let (passing, forecasts) = Passing::fit(&excerpt, &*spec.family)?;
     Some((passing, quality_of(learned, &excerpt.records, &forecasts)))
 }

@@ -164,7 +164,7 @@ fn merge_names_with_tails(
     // A delta has no mode of its own, but was expanded near this one's.
     let their_point = match (&their_learned.search, LastingEffects::of(ours, learned)) {
         (Some(search), _) => search.point.clone(),
-        (None, Some(mut effects)) => effects.of_names(theirs.columns()),
+        (None, Some(effects)) => effects.of_names(theirs.columns()),
         (None, None) => Vec::new(),
     };
     let (before, their_names) = (Before::of(ours), Before::of(theirs));

@@ -11,9 +11,6 @@ use crate::{
     model::state::TailNames,
 };
 
-/// Only names that were chosen for their keys crowd a bucket beyond this.
-const FULLEST_BUCKET: u32 = 32;
-
 #[derive(Default)]
 pub struct NamedRows {
     pub names: Arc<NameTable>,
@@ -41,16 +38,16 @@ impl NamedRows {
         relabeling.map_or_else(|| self.rows.clone(), |relabeling| self.rows.relabeled(&relabeling.columns))
     }
 
-    fn present(&self) -> impl Iterator<Item = usize> + Clone {
+    fn present(&self) -> impl Iterator<Item = usize> {
         (0..self.names.len()).filter(|&place| self.counts[place] > 0.0)
     }
 }
 
 impl Present {
     pub fn new(named: &NamedRows, tail: &Tail) -> Self {
-        let all = by_key(named.present().map(|place| (named.names.key(place), place as u32)), named.names.len());
-        let (keys, places) = all.into_iter().unzip();
-        Self { places, lookup: Lookup::new(keys, tail) }
+        let present = Vec::from_iter(named.present().map(|place| place as u32));
+        let (places, lookup) = Lookup::of_places(named.names.keys(), &present, tail);
+        Self { places, lookup }
     }
 
     /// Those of them that have no column, now that the columns have been dealt.
@@ -72,33 +69,4 @@ impl Present {
         let cells = Cells::picked(rows, &indices, cells);
         TailNames { table: names.clone(), places, by_key, lookup: self.lookup, cells }
     }
-}
-
-/// Sorts at most so many entries. Keys are hashes, so their first bits put each very near its place.
-fn by_key(entries: impl Iterator<Item = (u64, u32)> + Clone, most: usize) -> Vec<(u64, u32)> {
-    let buckets = most.next_power_of_two().max(2);
-    let bucket_of = |key: u64| (key >> (u64::BITS - buckets.ilog2())) as usize;
-    let mut next = vec![0u32; buckets];
-    entries.clone().for_each(|(key, _)| next[bucket_of(key)] += 1);
-    let (mut total, mut fullest) = (0, 0);
-    for slot in &mut next {
-        fullest = fullest.max(*slot);
-        total += std::mem::replace(slot, total);
-    }
-    let mut sorted = vec![(0, 0); total as usize];
-    for entry in entries {
-        let slot = &mut next[bucket_of(entry.0)];
-        sorted[*slot as usize] = entry;
-        *slot += 1;
-    }
-    if fullest > FULLEST_BUCKET {
-        sorted.sort_unstable();
-    }
-    for mut at in 1..sorted.len() {
-        while at > 0 && sorted[at - 1].0 > sorted[at].0 {
-            sorted.swap(at - 1, at);
-            at -= 1;
-        }
-    }
-    sorted
 }

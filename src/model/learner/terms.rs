@@ -8,8 +8,7 @@ use std::sync::Arc;
 use crate::{
     input::event::term_of,
     math::{
-        features::NameTable,
-        passing::{MOST_RECORDS, Part},
+        passing::{Lasting, MOST_RECORDS, Part},
         terms::{self, Newcomers, Reach, Records, Term, Terms},
     },
     model::{
@@ -130,22 +129,19 @@ fn find(State { intake, learned }: &State) -> Option<terms::Found> {
     if batch.is_empty() || ((batch.len() as u64) < LEAST_RECORDS && !has_action(intake, spec)) {
         return None;
     }
-    let mut lasting = LastingEffects::of(intake.encoder.vocabulary()?, learned)?;
-    let effects = Vec::from_iter(names.iter().map(|&name| lasting.of_name(name)));
-    let mut table = NameTable::default();
-    names.into_iter().for_each(|name| table.push(name.key(), name));
+    let effects = LastingEffects::of(intake.encoder.vocabulary()?, learned)?.effects(&names);
 
     let is_eligible = |field: &str| {
         !(spec.terms.has(field) || spec.is_cross(field) || spec.is_dropped(field) || learned.fields.is_one_off(field))
     };
     let is_redundant = |term: &Term| {
-        let is_users_own = table.has_field(&term.name) && !spec.terms.has(&term.name);
+        let is_users_own = names.has_field(&term.name) && !spec.terms.has(&term.name);
         is_users_own
             || term.fields().any(|one| term.fields().any(|other| one != other && spec.is_cross(&term_of(one, other))))
     };
     let records = Records {
         batch: &batch,
-        names: &table,
+        names: &names,
         effects: &effects,
         centres: &spec.centres(&learned.units),
         family: &*spec.family,

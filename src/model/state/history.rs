@@ -194,8 +194,10 @@ fn enter(ledgers: &mut BTreeMap<i64, Arc<Ledger>>, spec: &Spec, batch: &Batch, n
 /// The records that have any weight. Without a window, all are of pane zero.
 fn by_pane(spec: &Spec, batch: &Batch) -> BTreeMap<i64, Vec<usize>> {
     let mut members = BTreeMap::<i64, Vec<usize>>::new();
-    for record in (0..batch.len()).filter(|&record| batch.weights[record] > 0.0) {
-        members.entry(spec.forgetting.pane_of(batch.times[record]).unwrap_or(0)).or_default().push(record);
+    let pane_of = |record: &usize| spec.forgetting.pane_of(batch.times[*record]).unwrap_or(0);
+    let records = Vec::from_iter((0..batch.len()).filter(|&record| batch.weights[record] > 0.0));
+    for run in records.chunk_by(|one, next| pane_of(one) == pane_of(next)) {
+        members.entry(pane_of(&run[0])).or_default().extend_from_slice(run);
     }
     members
 }

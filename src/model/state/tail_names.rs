@@ -2,10 +2,15 @@
 
 use std::sync::Arc;
 
+use prefetch_index::prefetch_index;
+
 use crate::math::{
     features::{Cells, NameTable},
-    tail::{Entry, Lookup, NameSums, Run, Tail},
+    tail::{Lookup, NameSums, Run, RunWriter, Tail},
 };
+
+/// In names. Copying so many takes longer than a fetch from memory.
+const LOOK_AHEAD: usize = 32;
 
 /// A name's index is its position in `places`.
 #[derive(Clone, Default)]
@@ -44,10 +49,15 @@ impl TailNames {
     pub fn run_of(&self, sums: &[NameSums]) -> Run {
         // These are read at random. Loops that do nothing else let the processor fetch many at once.
         let sums = Vec::from_iter(self.by_key.iter().map(|&index| sums[index as usize]));
-        let names =
-            Vec::from_iter(self.by_key.iter().map(|&index| self.table.stored(self.places[index as usize] as usize)));
-        let entries =
-            self.lookup.keys().iter().zip(names).zip(sums).map(|((&key, name), sums)| Entry { key, name, sums });
-        Run::from_sorted(entries.filter(|entry| entry.sums.is_present()), self.len(), self.table.bytes())
+        let names = self.by_key.iter().map(|&index| self.table.range(self.places[index as usize] as usize));
+        let (names, text) = (Vec::from_iter(names), self.table.text());
+        let mut run = RunWriter::new(self.len(), text.len());
+        for (at, (&key, sums)) in self.lookup.keys().iter().zip(sums).enumerate() {
+            names.get(at + LOOK_AHEAD).into_iter().for_each(|later| prefetch_index(text.as_bytes(), later.start));
+            if sums.is_present() {
+                run.push(key, sums, text, names[at].clone());
+            }
+        }
+        run.finish()
     }
 }
