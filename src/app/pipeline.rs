@@ -131,8 +131,8 @@ pub fn parser_count() -> usize {
     rayon::current_num_threads().min(MOST_PARSERS)
 }
 
-/// Lowers this thread's priority a little. The thread that takes the results cannot share its work, so it should have a
-/// core to itself while the parsers share the rest. Only Linux has a priority for each thread.
+/// Lowers this thread's priority a little, and that of the threads that it starts from now on. Parsers do so, since the thread
+/// that takes their results cannot share its work. Only Linux has a priority for each thread.
 pub fn give_way() {
     #[cfg(target_os = "linux")]
     let _ = rustix::process::nice(4);

@@ -16,6 +16,7 @@ use super::{
     learning::{CLOSE_WAIT, Learning, Opened},
     replica,
     served::Served,
+    threads::behind_requests,
 };
 use crate::{
     app::{
@@ -72,7 +73,7 @@ impl Daemon {
         let addresses = config.http.check()?;
         let mut opened = Vec::new();
         for (model, spec) in planned.iter().zip(specs) {
-            opened.push(model.unless_refused(model.span.in_scope(|| Opened::new(model.config, spec, from)))?);
+            opened.push(model.unless_refused(behind_requests(&model.span, || Opened::new(model.config, spec, from)))?);
         }
         let listener = listen(&addresses, &config.http).await?;
 
@@ -81,7 +82,7 @@ impl Daemon {
             let Planned { name, config, span } = model;
             let metrics = Metrics::new(&config.metrics, Some(&config.kafka.topic), *name);
             let (served, mut api) = Served::new(*name, metrics);
-            let started = span.in_scope(|| opened?.start(config, served));
+            let started = behind_requests(span, || opened?.start(config, served));
             match model.unless_refused(started)? {
                 Ok((learning, readiness, publishing)) => {
                     api.readiness = Some(Box::new(readiness));

@@ -73,18 +73,20 @@ pub fn read_runs(
         let (to_fold, coming) = bounded(1);
         queue.send(Coming(coming)).ok().map(|()| to_fold)
     };
-    while !stop.is_requested() {
-        if let (Some(parsers), ChunkReader::Labelled { reader, .. }) = (parsers, &mut reader) {
-            let mut messages = Copies::default();
+    if let (Some(parsers), ChunkReader::Labelled { reader, parser, .. }) = (parsers, &mut reader) {
+        let mut messages = parser.copies();
+        while !stop.is_requested() {
             let Some(end) = reader.read(|message| Ok(messages.push(message))) else { continue };
-            let Some(to_fold) = announce(&end) else { break };
-            if parsers.send(Job { messages, end, to_fold }).is_err() {
-                break;
+            let Some(to_fold) = announce(&end) else { return };
+            if parsers.send(Job { messages: messages.take(), end, to_fold }).is_err() {
+                return;
             }
-        } else if let Some(chunk) = reader.read() {
-            let Some(to_fold) = announce(&chunk.end) else { break };
-            deliver(chunk, &to_fold, stop);
         }
+    }
+    while !stop.is_requested() {
+        let Some(chunk) = reader.read() else { continue };
+        let Some(to_fold) = announce(&chunk.end) else { return };
+        deliver(chunk, &to_fold, stop);
     }
 }
 

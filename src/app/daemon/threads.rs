@@ -3,7 +3,7 @@
 use std::{
     convert::Infallible,
     io,
-    panic::{AssertUnwindSafe, catch_unwind},
+    panic::{AssertUnwindSafe, catch_unwind, resume_unwind},
     thread,
     time::Duration,
 };
@@ -11,6 +11,8 @@ use std::{
 use anyhow::{Context, anyhow};
 use crossbeam_channel::{Receiver, RecvTimeoutError, Sender, bounded};
 use tokio::sync::{mpsc, oneshot};
+
+use crate::app::pipeline::give_way;
 
 /// A thread that ends without being asked to counts as a failure. Most often it has ended because another thread
 /// failed, so it waits this long to let that one report the real cause first.
@@ -69,6 +71,17 @@ impl Threads {
     pub async fn failure(&mut self) -> anyhow::Error {
         self.failures.recv().await.expect("a sender lives in this struct")
     }
+}
+
+/// Does `work` on a thread that gives way to those which answer requests. So does every thread that it starts.
+pub fn behind_requests<T: Send>(span: &tracing::Span, work: impl FnOnce() -> T + Send) -> T {
+    let runtime = tokio::runtime::Handle::current();
+    let in_background = || {
+        give_way();
+        let _entered = runtime.enter();
+        span.in_scope(work)
+    };
+    thread::scope(|scope| scope.spawn(in_background).join()).unwrap_or_else(|panic| resume_unwind(panic))
 }
 
 impl Stop {

@@ -4,11 +4,12 @@ use std::sync::Arc;
 
 use rdkafka::{
     Message,
-    message::{Headers as _, OwnedHeaders, OwnedMessage},
+    message::{Headers as _, OwnedMessage},
 };
 use serde_json::Value;
 
 use super::{
+    copies::{Copies, headers_of},
     reader::{NotNow, Taken},
     sieve::Sieve,
 };
@@ -75,6 +76,12 @@ impl MessageParser {
     /// A message that cannot meet the condition may then have no outcome at all.
     pub fn only_with(self, condition: &Condition) -> Self {
         Self { sieve: Sieve::new(condition).filter(|_| !self.wants_key && !self.wants_headers), ..self }
+    }
+
+    /// An empty run that will keep all that this parser needs of a message.
+    pub fn copies(&self) -> Copies {
+        let needs_headers = self.wants_headers || self.has_dead_letters || !self.transcoder.is_idle();
+        if needs_headers { Copies::whole() } else { Copies::without_headers() }
     }
 
     /// The same as [`Self::parse`], for events that carry their labels. `now` is in epoch milliseconds.
@@ -177,10 +184,6 @@ pub fn copy_of(message: &impl Message) -> OwnedMessage {
         message.offset(),
         headers_of(message),
     )
-}
-
-pub(super) fn headers_of(message: &impl Message) -> Option<OwnedHeaders> {
-    message.headers().map(|headers| headers.iter().fold(OwnedHeaders::new(), OwnedHeaders::insert))
 }
 
 /// In epoch milliseconds.

@@ -7,11 +7,9 @@ use rdkafka::{
     message::{Headers, OwnedHeaders},
 };
 
-use super::contents::headers_of;
-
 /// The messages are of one topic. Their keys and payloads share a buffer.
-#[derive(Default)]
 pub struct Copies {
+    keeps_headers: bool,
     topic: String,
     bytes: Vec<u8>,
     envelopes: Vec<Envelope>,
@@ -32,6 +30,23 @@ pub struct Copied<'a> {
 }
 
 impl Copies {
+    /// With the messages' headers, which are slow to get even where there are none.
+    pub fn whole() -> Self {
+        Self { keeps_headers: true, topic: String::new(), bytes: Vec::new(), envelopes: Vec::new() }
+    }
+
+    pub fn without_headers() -> Self {
+        Self { keeps_headers: false, ..Self::whole() }
+    }
+
+    /// Takes out all, and leaves room for as much again.
+    pub fn take(&mut self) -> Self {
+        let room = |used: usize| used + used / 8;
+        let (bytes, envelopes) =
+            (Vec::with_capacity(room(self.bytes.len())), Vec::with_capacity(room(self.envelopes.len())));
+        std::mem::replace(self, Self { keeps_headers: self.keeps_headers, topic: String::new(), bytes, envelopes })
+    }
+
     /// Returns how many bytes the copy takes.
     pub fn push(&mut self, message: &impl Message) -> usize {
         if self.envelopes.is_empty() {
@@ -43,15 +58,16 @@ impl Copies {
             self.bytes.extend_from_slice(part?);
             Some(start..self.bytes.len())
         });
-        let headers = message.headers().into_iter().flat_map(Headers::iter);
-        let header_bytes: usize = headers.map(|header| header.key.len() + header.value.map_or(0, <[u8]>::len)).sum();
+        let headers = if self.keeps_headers { headers_of(message) } else { None };
+        let each = headers.iter().flat_map(Headers::iter);
+        let header_bytes: usize = each.map(|header| header.key.len() + header.value.map_or(0, <[u8]>::len)).sum();
         self.envelopes.push(Envelope {
             partition: message.partition(),
             offset: message.offset(),
             timestamp: message.timestamp(),
             key,
             payload,
-            headers: headers_of(message),
+            headers,
         });
         self.bytes.len() - bytes_before + header_bytes
     }
@@ -59,6 +75,10 @@ impl Copies {
     pub fn iter(&self) -> impl Iterator<Item = Copied<'_>> {
         self.envelopes.iter().map(|envelope| Copied { run: self, envelope })
     }
+}
+
+pub(super) fn headers_of(message: &impl Message) -> Option<OwnedHeaders> {
+    message.headers().map(|headers| headers.iter().fold(OwnedHeaders::new(), OwnedHeaders::insert))
 }
 
 impl Message for Copied<'_> {
@@ -122,7 +142,7 @@ mod tests {
             message(8, Some(""), None, None),
             message(9, None, Some(""), None),
         ];
-        let mut copies = Copies::default();
+        let mut copies = Copies::whole();
         assert_eq!(originals.each_ref().map(|original| copies.push(original)), [14, 0, 0]);
         assert_eq!(Vec::from_iter(copies.iter().map(|copy| parts(&copy))), originals.each_ref().map(parts));
     }

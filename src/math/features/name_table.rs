@@ -32,7 +32,7 @@ impl NameTable {
     }
 
     /// `key` is the name's own.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, key: u64, name: Name<'_>) {
         let field_id = self.fields.id_of(Group::of(name));
         self.push_stored(key, &name.stored(), field_id, name.kind());

@@ -150,6 +150,7 @@ impl Places {
         if has_repeat { Repeats::Possible } else { Repeats::None }
     }
 
+    #[inline(always)]
     fn append(&mut self, key: u64, name: Name<'_>) -> u32 {
         self.names.push(key, name);
         self.enter_last(key, name)

@@ -4,11 +4,15 @@
 
 use std::sync::Arc;
 
+use rayon::prelude::*;
+
 use super::{
     store::{ScaledRun, Tail},
     sums::NameSums,
 };
 
+/// So many keys and their sums stay in cache while one thread reads all the runs for them.
+const PART_KEYS: usize = 4096;
 /// Only names that were chosen for their keys crowd a bucket beyond this.
 const FULLEST_BUCKET: u32 = 32;
 
@@ -38,11 +42,14 @@ impl Lookup {
         if !has_only_grown {
             self.sums.fill(NameSums::default());
         }
-        for ScaledRun { run, scale } in &new[if has_only_grown { old.len() } else { 0 }..] {
-            for (ours, theirs) in run.matches(&self.keys) {
-                self.sums[ours as usize] += NameSums::from_array(run.sums()[theirs as usize]).scaled(*scale);
+        let unread = &new[if has_only_grown { old.len() } else { 0 }..];
+        self.keys.par_chunks(PART_KEYS).zip(self.sums.par_chunks_mut(PART_KEYS)).for_each(|(keys, sums)| {
+            for ScaledRun { run, scale } in unread {
+                for (ours, theirs) in run.matches(keys) {
+                    sums[ours as usize] += NameSums::from_array(run.sums()[theirs as usize]).scaled(*scale);
+                }
             }
-        }
+        });
         self.tail = tail.clone();
     }
 
