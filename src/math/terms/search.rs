@@ -27,8 +27,9 @@ pub const LEAST_GAIN: f64 = 7.0;
 const LEAST_ODDS: f64 = 4.0;
 /// Of each kind. The residuals then drift too far from those that the model itself would leave.
 const MOST_ADMITTED: usize = 16;
-/// So many of the best candidates are scored exactly, and so many at a time.
-const MOST_SCORED: usize = 48;
+/// Once a term has been admitted, so many of the next best stay in the running. The others wait for the next search.
+const MOST_RESCORED: usize = 48;
+/// Side by side. Those that are not yet the best keep their place in the queue, so this changes no result.
 const SCORED_TOGETHER: usize = 4;
 /// The screened gain of a number's pair is multiplied by this, to make up for its rounding to the knots.
 const ALLOWANCE: f64 = 1.5;
@@ -222,7 +223,6 @@ impl Search<'_> {
         while self.found.variances.len() < most {
             queue.retain(|candidate| candidate.gain > least_gain);
             queue.sort_by(|a, b| b.gain.total_cmp(&a.gain));
-            queue.truncate(MOST_SCORED);
             let Some(best) = queue.first_mut() else { return };
             let Some(Evidence { gain, variance, foretold }) = best.fresh else {
                 let stale = queue.iter_mut().filter(|candidate| candidate.fresh.is_none()).take(SCORED_TOGETHER);
@@ -246,6 +246,7 @@ impl Search<'_> {
             self.residuals.take_out(&[&block], MOST_SWEEPS);
             self.explained.push(Cow::Owned(block));
             self.explain(1);
+            queue.truncate(MOST_RESCORED);
             queue.iter_mut().for_each(|candidate| candidate.fresh = None);
         }
     }
