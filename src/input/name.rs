@@ -3,7 +3,7 @@
 //! A name carries where its field ends, so a field or a value may hold any text. Text alone becomes a name in two places:
 //! [`StoredName::read`] for what files hold, and [`NameBuf::typed`] for what users write.
 
-use std::{borrow::Cow, sync::Arc};
+use std::{borrow::Cow, ops::Range, sync::Arc};
 
 use serde::{Serialize, Serializer};
 use xxhash_rust::xxh3::{xxh3_64, xxh3_64_with_seed};
@@ -23,6 +23,12 @@ const MARK: char = '\0';
 #[inline(always)]
 pub fn key_of(text: impl AsRef<[u8]>) -> u64 {
     xxh3_64(text.as_ref())
+}
+
+/// Where one name lies, of some that follow each other in a text and have these `ends`.
+#[inline(always)]
+pub fn range_among(ends: &[u32], index: usize) -> Range<usize> {
+    ends.get(index.wrapping_sub(1)).map_or(0, |&start| start as usize)..ends[index] as usize
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -340,7 +340,7 @@ impl Recipe {
         let mut taken = 0;
         if !self.rules.settings.fields.is_empty() {
             for one in self.rules.role_fields.iter().filter(|one| one.naming == Naming::Unlisted) {
-                taken |= u16::from(draft.roles.has(one.role)) << one.role as u8;
+                taken |= if draft.roles.has(one.role) { one.role.bit() } else { 0 };
                 draft.roles.set(one.role, Given::Absent);
             }
         }
@@ -353,27 +353,18 @@ impl Recipe {
             draft.event.sightings().beside_features = draft.fields.beside_features().map(String::from).collect();
         }
         let (sightings, lookout) = (draft.event.sightings(), &mut draft.fields.lookout);
-        let mut count = std::convert::identity(
-            #[inline(always)]
-            |role: Role| {
-                if draft.roles.has(role) {
-                    let is_unread = role == Role::Time && time.is_none();
-                    sightings.count(role, is_unread || response::is_odd(role, &draft.roles, self.link));
-                    // A role's field need not be spelled as its setting is, as in a table's header.
-                    if !lookout.has_seen_role[role as usize] {
-                        lookout.note_role(role, self.rules.field_with(role), &self.rules.named_fields);
-                    }
-                } else if unlisted & role.bit() != 0 {
-                    sightings.count(role, false);
+        let roles: &[Role] = if draft.roles.are_usual() && unlisted == 0 { &Role::USUAL } else { &Role::ALL };
+        for &role in roles {
+            if draft.roles.has(role) {
+                let is_unread = role == Role::Time && time.is_none();
+                sightings.count(role, is_unread || response::is_odd(role, &draft.roles, self.link));
+                // A role's field need not be spelled as its setting is, as in a table's header.
+                if !lookout.has_seen_role[role as usize] {
+                    lookout.note_role(role, self.rules.field_with(role), &self.rules.named_fields);
                 }
-            },
-        );
-        if draft.roles.are_usual() && unlisted == 0 {
-            count(Role::Label);
-            count(Role::Features);
-            count(Role::Time);
-        } else {
-            Role::ALL.into_iter().for_each(count);
+            } else if unlisted & role.bit() != 0 {
+                sightings.count(role, false);
+            }
         }
         lookout.report(&self.rules.named_fields, sightings);
         sightings.events += 1;

@@ -62,9 +62,6 @@ pub fn label(roles: &Roles, trials: Option<f64>, family: &dyn Family, rules: &Ru
 /// The response with this label, and with the event's weight, offset and exposure. It has no time yet.
 #[inline(always)]
 pub fn weighted(label: f64, trials: Option<f64>, roles: &Roles, rules: &Rules) -> Result<Response, Rejection> {
-    if roles.are_usual() {
-        return Ok(Response { label, weight: 1.0, offset: 0.0, trials: 1.0, time: None, choice: None });
-    }
     let weight = amount(Role::Weight, roles, rules)?.unwrap_or(1.0);
     let (trials, log_exposure) = match amount(Role::Exposure, roles, rules)? {
         None => (trials.unwrap_or(1.0), 0.0),

@@ -74,6 +74,8 @@ impl Role {
         Self::Probability,
         Self::Candidates,
     ];
+    /// Most events have no others.
+    pub(super) const USUAL: [Self; 3] = [Self::Label, Self::Features, Self::Time];
     pub const OPTIONAL: &[Self] = Self::ALL.split_at(1).1;
 
     #[inline(always)]
@@ -131,10 +133,10 @@ impl Roles {
         self.present & role.bit() != 0
     }
 
-    /// Whether it has none but the label, the features and the time.
+    /// Whether it has none but the [usual](Role::USUAL) ones.
     #[inline(always)]
     pub fn are_usual(&self) -> bool {
-        self.present & !(Role::Label.bit() | Role::Features.bit() | Role::Time.bit()) == 0
+        Role::USUAL.iter().fold(self.present, |others, role| others & !role.bit()) == 0
     }
 }
 

@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use super::field_table::{FieldTable, Group};
-use crate::input::name::{Name, NameKind, StoredName};
+use crate::input::name::{Name, NameKind, StoredName, range_among};
 
 #[derive(Clone, Default)]
 pub struct NameTable {
@@ -67,7 +67,7 @@ impl NameTable {
     /// Where a stored name lies in the [text](Self::text).
     #[inline(always)]
     pub fn range(&self, place: usize) -> Range<usize> {
-        self.ends.get(place.wrapping_sub(1)).map_or(0, |&start| start as usize)..self.ends[place] as usize
+        range_among(&self.ends, place)
     }
 
     #[inline]

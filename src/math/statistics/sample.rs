@@ -139,8 +139,11 @@ fn threshold(weights: impl Iterator<Item = f64> + Clone, size: f64) -> f64 {
     };
     let (total, heaviest) = weights.clone().fold((0.0, 0.0), add);
     let mut threshold = total / size;
-    let mut sure_before = Some(0.0);
-    for _ in (1..ROUNDS).filter(|_| heaviest >= total / size) {
+    if heaviest < threshold {
+        return threshold;
+    }
+    let mut sure_before = 0.0;
+    for _ in 1..ROUNDS {
         let mut sure = 0.0;
         let mut other_weight = 0.0;
         for weight in weights.clone() {
@@ -150,11 +153,11 @@ fn threshold(weights: impl Iterator<Item = f64> + Clone, size: f64) -> f64 {
                 other_weight += weight;
             }
         }
-        if sure_before == Some(sure) || sure >= size {
+        if sure_before == sure || sure >= size {
             break;
         }
         threshold = other_weight / (size - sure);
-        sure_before = Some(sure);
+        sure_before = sure;
     }
     threshold
 }

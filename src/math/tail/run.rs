@@ -5,7 +5,7 @@ use std::{ops::Range, sync::OnceLock};
 use xxhash_rust::xxh3::Xxh3Default;
 
 use super::sums::NameSums;
-use crate::input::name::StoredName;
+use crate::input::name::{StoredName, range_among};
 
 /// Keys are hashes, so they spread evenly, and a bucket has about this many.
 const KEYS_PER_BUCKET: usize = 2;
@@ -149,7 +149,7 @@ impl Run {
     /// In its [text](Self::text).
     #[inline(always)]
     pub(super) fn name_range(&self, index: usize) -> Range<usize> {
-        self.ends.get(index.wrapping_sub(1)).map_or(0, |&start| start as usize)..self.ends[index] as usize
+        range_among(&self.ends, index)
     }
 
     #[inline]

@@ -174,11 +174,14 @@ impl Search<'_> {
     }
 
     fn curves<'a>(&self, curves: &'a [(Axis, Block)]) -> Vec<Candidate<'a>> {
-        let scored = |(axis, block): &'a (Axis, Block)| Candidate {
-            term: Term::curve(axis.clone()),
-            parts: (block, None),
-            gain: self.residuals.evidence(block).gain,
-            fresh: None,
+        let scored = |(axis, block): &'a (Axis, Block)| {
+            let evidence = self.residuals.evidence(block);
+            Candidate {
+                term: Term::curve(axis.clone()),
+                parts: (block, None),
+                gain: evidence.gain,
+                fresh: Some(evidence),
+            }
         };
         curves.par_iter().map(scored).collect()
     }
