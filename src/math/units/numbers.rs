@@ -133,10 +133,21 @@ impl Numbers {
             }
             if let Some(number) = all.get_mut(name) {
                 let spread = number.measure(&values, records);
-                usual_ranges[place] = (number.centre, OUTLYING * spread.max(number.scale()));
+                usual_ranges[place] = (number.centre, OUTLYING * spread.max(number.measured_scale()));
             }
         }
         outliers(batch, names, &usual_ranges)
+    }
+
+    /// Takes the centres and scales of a copy that has [measured](Self::measure) a batch. What learning has entered here
+    /// meanwhile stays.
+    pub fn adopt_measures(&mut self, mut copy: Self) {
+        for (name, number) in Arc::make_mut(&mut copy.0) {
+            if let Some(own) = self.0.get(name) {
+                (number.step, number.outliers) = (own.step, own.outliers);
+            }
+        }
+        *self = copy;
     }
 
     /// Enters the slope and the curvature that an outlier's record was given.
@@ -240,12 +251,15 @@ impl Number {
     }
 
     fn scale(&self) -> f64 {
-        let measured = match self.centre {
+        self.measured_scale().min(self.step.unwrap_or(f64::INFINITY))
+    }
+
+    fn measured_scale(&self) -> f64 {
+        match self.centre {
             _ if self.deviations > 0.0 => (self.log_spreads / self.deviations).exp(),
             0.0 => 1.0,
             constant => constant.abs().max(1e-15),
-        };
-        self.step.map_or(measured, |step| step.min(measured))
+        }
     }
 }
 

@@ -1,35 +1,44 @@
 //! Makes weights count back from the newest event, in a model that forgets.
 
-use crate::model::state::{History, Intake, Learned};
+use crate::model::{
+    spec::Spec,
+    state::{History, Intake, Learned},
+};
 
 /// A record with less than this left of its weight, as after ten half-lives, counts for next to nothing.
 const STALE_SHARE: f64 = 1e-3;
 
-/// Those in the history and in the open batch, and in another history that has been aged to the same time.
-pub fn age(intake: &mut Intake, learned: &mut Learned, other: Option<&mut History>) {
-    let Some(gaps) = learned.spec.gaps() else { return };
-    let Intake { clock, batch, .. } = intake;
-    let aged_to = clock.aged_to;
+/// Ages the open batch's weights. Returns the time that they then count back from.
+pub fn age_batch(Intake { clock, batch, .. }: &mut Intake, spec: &Spec) -> Option<f64> {
+    let gaps = spec.gaps()?;
     // A half-life has just been set. What has been learned so far starts to age with the next event.
-    if clock.newest == 0.0 && aged_to == 0.0 {
-        return;
+    if clock.newest == 0.0 && clock.aged_to == 0.0 {
+        return None;
     }
     if clock.events <= batch.len() as u64 && batch.times.iter().all(|time| !time.is_nan()) {
         clock.doubt_leaps(&batch.times, gaps);
     }
-    let newest = clock.newest.max(aged_to);
+    let newest = clock.newest.max(clock.aged_to);
+    for (weight, time) in batch.weights.iter_mut().zip(&mut batch.times) {
+        // An event that is still ahead has not been borne out, and counts as the newest.
+        *time = time.min(newest);
+        *weight *= spec.forgetting.share(*time, newest);
+    }
+    Some(newest)
+}
+
+/// Ages the history as far as the open batch, and also another history that has been aged to the same time so far.
+pub fn follow_batch(intake: &mut Intake, learned: &mut Learned, other: Option<&mut History>, newest: f64) {
+    let aged_to = intake.clock.aged_to;
     age_learned(intake, learned, newest);
     if let Some(other) = other.filter(|_| aged_to > 0.0) {
         other.age(&learned.spec, aged_to, newest);
     }
-    let stale_records = &mut learned.symptoms.stale_records;
-    for (weight, time) in intake.batch.weights.iter_mut().zip(&mut intake.batch.times) {
-        // An event that is still ahead has not been borne out, and counts as the newest.
-        *time = time.min(newest);
-        let share = learned.spec.forgetting.share(*time, newest);
-        *weight *= share;
-        *stale_records = if share < STALE_SHARE { *stale_records + 1 } else { 0 };
-    }
+    let times = &intake.batch.times;
+    let is_stale = |time: &&f64| learned.spec.forgetting.share(**time, newest) < STALE_SHARE;
+    let stale = times.iter().rev().take_while(is_stale).count();
+    let earlier = if stale == times.len() { learned.symptoms.stale_records } else { 0 };
+    learned.symptoms.stale_records = earlier + stale as u64;
 }
 
 /// Makes the closed records' weights count back from `to`, if that is later than where they do.

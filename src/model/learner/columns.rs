@@ -1,20 +1,22 @@
 //! Deals the columns when a batch closes, and makes all that is stored by column follow.
 
-use super::{
-    named::{NamedRows, Present},
-    repeats::{self, Known},
-};
+use super::{named::NamedRows, repeats};
 use crate::{
     input::name::NameBuf,
     math::{
         batch::Batch,
         features::{Columns, Encoder, Quota, Relabeling, Vocabulary},
-        tail::Tail,
     },
     model::state::{Demoted, Demotion, History, Intake, Learned, TailNames},
 };
 
-#[derive(Default)]
+/// A batch's rows, and where their names go.
+pub struct Dealt {
+    named: NamedRows,
+    /// `None` if every place is its name's column.
+    relabeling: Option<Relabeling>,
+}
+
 pub struct Assignment {
     /// For the passing effects.
     pub named: NamedRows,
@@ -23,78 +25,62 @@ pub struct Assignment {
 
 /// Gives the batch's names their columns, at the cost of other names' if need be, and makes room for them in the
 /// history. `past` is what the batch follows, if that is not the state's own history.
-pub fn assign(intake: &mut Intake, learned: &mut Learned, mut past: Option<&mut History>) -> Assignment {
+pub fn deal(mut named: NamedRows, intake: &mut Intake, learned: &mut Learned, mut past: Option<&mut History>) -> Dealt {
     if intake.batch.is_empty() && learned.history.size() == intake.columns() {
-        return Assignment::default();
+        return Dealt { named, relabeling: None };
     }
-    let before = intake.closed_records();
-    let Intake { batch, encoder, .. } = intake;
-    let assignment = match &mut encoder.columns {
-        Columns::Hashed { .. } => Assignment::default(),
-        Columns::Named(vocabulary) => assign_named(batch, before, vocabulary, learned, past.as_deref_mut()),
-        Columns::Tailed(vocabulary) => assign_tailed(batch, before, vocabulary, learned, past.as_deref_mut()),
+    let (records, before) = (intake.batch.len() as u64, intake.closed_records());
+    let mut demotion = Demotion::default();
+    let relabeling = match &mut intake.encoder.columns {
+        Columns::Hashed { .. } => None,
+        Columns::Named(vocabulary) => vocabulary.assign_columns(&named.counts, records, before, Quota::WithoutTail),
+        Columns::Tailed(vocabulary) => {
+            let earlier = past.as_deref().unwrap_or(&learned.history);
+            named.present.lookup.follow(&earlier.statistics.tail);
+            let known_columns = earlier.size();
+            repeats::count(learned, &named, &intake.batch.labels, vocabulary, known_columns);
+
+            let columns = Before::of(vocabulary);
+            let prior = learned.deviation_prior();
+            let relabeling = vocabulary.assign_columns(&named.counts, records, before, prior.quota());
+            if relabeling.is_some() {
+                demotion = columns.own_demotion(vocabulary, learned.mode());
+            }
+            relabeling
+        }
     };
+    if let Some(relabeling) = &relabeling {
+        follow(learned, past.as_deref_mut(), &demotion, relabeling);
+    }
     for history in past.into_iter().chain([&mut learned.history]) {
-        finish_history(history, encoder);
+        finish_history(history, &intake.encoder);
     }
-    assignment
+    Dealt { named, relabeling }
 }
 
-/// So many records came `before` the batch.
-fn assign_named(
-    batch: &mut Batch,
-    before: u64,
-    vocabulary: &mut Vocabulary,
-    learned: &mut Learned,
-    past: Option<&mut History>,
-) -> Assignment {
-    let named = NamedRows::take(batch, vocabulary);
-    let relabeling = vocabulary.assign_columns(&named.counts, batch.len() as u64, before, Quota::WithoutTail);
-    batch.rows = named.in_columns(relabeling.as_ref());
-    if let Some(relabeling) = relabeling {
-        follow(learned, past, &Demotion::default(), &relabeling);
-    }
-    Assignment { named, tail: TailNames::default() }
-}
-
-fn assign_tailed(
-    batch: &mut Batch,
-    before: u64,
-    vocabulary: &mut Vocabulary,
-    learned: &mut Learned,
-    past: Option<&mut History>,
-) -> Assignment {
-    let named = NamedRows::take(batch, vocabulary);
-    let earlier = past.as_deref().unwrap_or(&learned.history);
-    let present = Present::new(&named, &earlier.statistics.tail);
-    let known = Known { columns: earlier.size(), present: &present };
-    repeats::count(learned, &named, &batch.labels, vocabulary, &known);
-
-    let columns = Before::of(vocabulary);
-    let relabeling =
-        vocabulary.assign_columns(&named.counts, batch.len() as u64, before, learned.deviation_prior().quota());
-    let tail;
-    (batch.rows, tail) = rayon::join(
-        || named.in_columns(relabeling.as_ref()),
-        || relabeling.as_ref().map(|relabeling| present.into_tail_names(&named, relabeling)),
-    );
-    if let Some(relabeling) = relabeling {
-        follow(learned, past, &columns.own_demotion(vocabulary, learned.mode()), &relabeling);
-    }
-    Assignment { named, tail: tail.unwrap_or_default() }
-}
-
-/// [`assign`] for a later pass, in which no name may gain a column or lose one.
-pub fn assign_as_before(intake: &mut Intake, learned: &mut Learned) -> Assignment {
+/// [`deal`] for a later pass, in which no name may gain a column or lose one.
+pub fn deal_as_before(named: NamedRows, intake: &mut Intake, learned: &mut Learned) -> Dealt {
     learned.history.grow(intake.columns());
-    let Some(vocabulary) = intake.encoder.vocabulary_mut() else { return Assignment::default() };
-    let named = NamedRows::take(&mut intake.batch, vocabulary);
-    let relabeling = vocabulary.dismiss_waiting();
-    intake.batch.rows = named.in_columns(relabeling.as_ref());
-    let tail = relabeling
-        .filter(|_| learned.spec.has_tail())
-        .map(|relabeling| Present::new(&named, &Tail::default()).into_tail_names(&named, &relabeling));
-    Assignment { named, tail: tail.unwrap_or_default() }
+    Dealt { named, relabeling: intake.encoder.vocabulary_mut().and_then(Vocabulary::dismiss_waiting) }
+}
+
+impl Dealt {
+    /// Gives the batch its rows back, with columns for places.
+    pub fn put_in_columns(self, batch: &mut Batch) -> Assignment {
+        let Self { mut named, relabeling } = self;
+        let present = std::mem::take(&mut named.present);
+        let mut tail = TailNames::default();
+        match &relabeling {
+            Some(relabeling) => {
+                let in_tail = || present.into_tail_names(&named, relabeling);
+                (batch.rows, tail) = rayon::join(|| named.rows.relabeled(&relabeling.columns), in_tail);
+            }
+            // Hashed names have had their columns from the start.
+            None if named.rows.len() == 0 => {}
+            None => batch.rows = named.rows.clone(),
+        }
+        Assignment { named, tail }
+    }
 }
 
 /// A vocabulary before its columns changed.

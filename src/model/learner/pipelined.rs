@@ -1,13 +1,14 @@
-//! A [`Learner`] that takes the next batch's events while other threads learn from the last. It gives the same bits.
+//! A [`Learner`] that takes and prepares the next batch while other threads learn from the last. It gives the same bits.
 
 use std::{
     panic::resume_unwind,
+    sync::mpsc::{Receiver, Sender, channel},
     thread::{self, JoinHandle},
 };
 
 use super::{
     learn::Learn,
-    recipe::{self, Past},
+    recipe::{self, Past, Prepared},
     streaming::Learner,
 };
 use crate::{
@@ -19,16 +20,22 @@ use crate::{
 };
 
 pub struct Pipelined {
-    /// While a thread has what has been learned, this has a blank in its place.
+    /// While a thread has what has been learned, this has its [outline](Learned::outline).
     learner: Learner,
-    learning: Option<JoinHandle<(Learned, Batch)>>,
-    /// The last batch's room, for the next but one.
-    emptied: Batch,
+    learning: Option<Learning>,
+}
+
+/// The thread that has what has been learned. It closes each batch itself, so it need not wait for a core to begin learning.
+struct Learning {
+    prepared: Sender<(Intake, Prepared)>,
+    /// Each intake comes back with a new outline, as soon as its batch has closed.
+    closed: Receiver<State>,
+    thread: JoinHandle<Learned>,
 }
 
 impl Pipelined {
     pub fn new(learner: Learner) -> Self {
-        Self { learner, learning: None, emptied: Batch::default() }
+        Self { learner, learning: None }
     }
 
     pub fn spec(&self) -> &Spec {
@@ -41,8 +48,9 @@ impl Pipelined {
 
     /// Waits until the last batch has been learned from.
     pub fn settled(&mut self) -> &mut Learner {
-        if let Some(thread) = self.learning.take() {
-            (self.learner.state.learned, self.emptied) = thread.join().unwrap_or_else(|panic| resume_unwind(panic));
+        if let Some(Learning { prepared, thread, .. }) = self.learning.take() {
+            drop(prepared);
+            self.learner.state.learned = thread.join().unwrap_or_else(|panic| resume_unwind(panic));
         }
         &mut self.learner
     }
@@ -59,17 +67,49 @@ impl Learn for Pipelined {
     }
 
     fn close_batch(&mut self) {
-        if self.settled().is_search_due() {
-            return self.learner.close_batch();
+        if self.learner.is_search_due() {
+            return self.settled().close_batch();
         }
         let State { intake, learned } = &mut self.learner.state;
-        let Some(lesson) = recipe::close(intake, learned, &mut Past::Own) else { return };
-        intake.batch = std::mem::take(&mut self.emptied);
-        let mut learned = std::mem::replace(learned, Learned::new(learned.spec.clone()));
-        self.learning = Some(thread::spawn(move || {
-            // On one of rayon's own threads, the parallel steps start sooner.
-            let emptied = rayon::scope(|_| lesson.learn(&mut learned, Past::Own));
-            (learned, emptied)
-        }));
+        let prepared = recipe::prepare(intake, learned, &Past::Own);
+        let intake = std::mem::replace(intake, Intake::new(&learned.spec));
+        let learning =
+            self.learning.get_or_insert_with(|| Learning::start(std::mem::replace(learned, learned.outline())));
+        match learning.close(intake, prepared) {
+            Some(state) => self.learner.state = state,
+            None => {
+                self.settled();
+                unreachable!("the thread ends early only by a panic, which has just been passed on");
+            }
+        }
     }
+}
+
+impl Learning {
+    fn start(learned: Learned) -> Self {
+        let ((prepared, to_close), (give_back, closed)) = (channel(), channel());
+        Self { prepared, closed, thread: thread::spawn(move || learn_from_each(to_close, &give_back, learned)) }
+    }
+
+    /// `None` if the thread has ended.
+    fn close(&self, intake: Intake, prepared: Prepared) -> Option<State> {
+        self.prepared.send((intake, prepared)).ok()?;
+        self.closed.recv().ok()
+    }
+}
+
+fn learn_from_each(batches: Receiver<(Intake, Prepared)>, give_back: &Sender<State>, mut learned: Learned) -> Learned {
+    // The last batch's room, for the next but one.
+    let mut emptied = Batch::default();
+    for (mut intake, prepared) in batches {
+        // On one of rayon's own threads, the parallel steps start sooner.
+        emptied = rayon::scope(|_| {
+            let lesson = prepared.close(&mut intake, &mut learned, &mut Past::Own);
+            intake.batch = emptied;
+            // Nobody waits for it only after a panic.
+            let _ = give_back.send(State { intake, learned: learned.outline() });
+            lesson.map(|lesson| lesson.learn(&mut learned, Past::Own)).unwrap_or_default()
+        });
+    }
+    learned
 }

@@ -1,21 +1,30 @@
 //! The one way in which a batch becomes part of what has been learned.
 //!
-//! [`close`] needs both halves of a state, and is quick. [`Lesson::learn`] does most of the work, and needs nothing of
-//! the intake, which can meanwhile take the next batch's events.
+//! | Step | Needs | Meanwhile |
+//! | --- | --- | --- |
+//! | [`prepare`] | The intake, and an [outline](Learned::outline) of what has been learned. | The last batch can be learned from. |
+//! | [`Prepared::close`] | Both halves of a state. It is quick. | |
+//! | [`Lesson::learn`] | What has been learned. It does most of the work. | The intake can take the next batch's events. |
 
 use std::sync::Arc;
 
 use super::{
     ageing,
     closed::ClosedBatch,
-    columns::{self, Assignment},
+    columns::{self, Dealt},
     expansion::{self, Earlier},
+    named::NamedRows,
     refit::Refit,
     standardize::{self, Measured},
     terms,
 };
 use crate::{
-    math::{batch::Batch, statistics::Sampling, terms::Newcomers},
+    math::{
+        batch::Batch,
+        statistics::Sampling,
+        terms::{Newcomers, Terms},
+        units::Outlier,
+    },
     model::state::{Approximant, History, Intake, Learned, State},
 };
 
@@ -38,11 +47,21 @@ pub struct Guide {
     pub base_score: Option<f64>,
 }
 
+/// What preparing the open batch has found. It holds the batch's rows.
+pub struct Prepared {
+    /// The time that its weights count back from, if they have been aged.
+    aged_to: Option<f64>,
+    measured: Option<Measured>,
+    /// With the knots that its numbers need.
+    terms: Terms,
+    named: NamedRows,
+}
+
 /// A closed batch, and what closing it has found.
 pub struct Lesson {
     closed: ClosedBatch,
-    measured: Measured,
-    assignment: Assignment,
+    outliers: Vec<Outlier>,
+    dealt: Dealt,
 }
 
 impl Past<'_> {
@@ -56,32 +75,50 @@ impl Past<'_> {
 
 /// The whole recipe, for a caller that waits for it.
 pub fn close_and_learn(State { intake, learned }: &mut State, mut past: Past<'_>) {
-    if let Some(lesson) = close(intake, learned, &mut past) {
+    if let Some(lesson) = prepare(intake, learned, &past).close(intake, learned, &mut past) {
         intake.batch = lesson.learn(learned, past);
     }
 }
 
-/// Takes the open batch: its records are aged, their numbers are centred, they get the terms' cells, and their names get columns. What has been
-/// learned follows each of those changes. `None` if the batch is empty.
-pub fn close(intake: &mut Intake, learned: &mut Learned, past: &mut Past<'_>) -> Option<Lesson> {
-    ageing::age(intake, learned, past.other_history());
+/// Ages the open batch's records, centres their numbers, gives them the terms' cells, and sorts their names.
+pub fn prepare(intake: &mut Intake, outline: &Learned, past: &Past<'_>) -> Prepared {
+    let Learned { spec, units, .. } = outline;
+    let aged_to = ageing::age_batch(intake, spec);
     let is_first_pass = !matches!(past, Past::LastPass(_));
-    let measured = if is_first_pass { standardize::measure(intake, learned) } else { Measured::default() };
-    standardize::centre(intake, learned);
+    let measured = is_first_pass.then(|| standardize::measure(intake, outline)).flatten();
+    let centres = spec.centres(measured.as_ref().map_or(units, |measured| &measured.units));
+    standardize::centre(intake, spec, &centres);
     intake.batch.rows.trim();
-    terms::add_cells(intake, learned, if is_first_pass { Newcomers::Placed } else { Newcomers::LeftOut });
-    let assignment = if is_first_pass {
-        columns::assign(intake, learned, past.other_history())
-    } else {
-        columns::assign_as_before(intake, learned)
-    };
-    if intake.batch.is_empty() {
-        return None;
+    let newcomers = if is_first_pass { Newcomers::Placed } else { Newcomers::LeftOut };
+    let terms = terms::add_cells(intake, spec, &centres, newcomers);
+    Prepared { aged_to, measured, terms, named: NamedRows::take(intake) }
+}
+
+impl Prepared {
+    /// Takes the open batch, and gives its names columns. What has been learned follows each change that the batch has
+    /// brought. `None` if the batch is empty.
+    pub fn close(self, intake: &mut Intake, learned: &mut Learned, past: &mut Past<'_>) -> Option<Lesson> {
+        let Self { aged_to, measured, terms, named } = self;
+        if let Some(newest) = aged_to {
+            ageing::follow_batch(intake, learned, past.other_history(), newest);
+        }
+        let (shifts, outliers) = measured.map(|measured| measured.enter(learned)).unwrap_or_default();
+        terms::set(learned, terms);
+        if let Past::Own = past {
+            terms::review(learned);
+        }
+        let dealt = match past {
+            Past::LastPass(_) => columns::deal_as_before(named, intake, learned),
+            _ => columns::deal(named, intake, learned, past.other_history()),
+        };
+        if intake.batch.is_empty() {
+            return None;
+        }
+        learned.shift(&shifts, &intake.encoder, past.other_history());
+        let batch = std::mem::take(&mut intake.batch);
+        let closed = ClosedBatch { batch, names: intake.encoder.names().to_vec(), counts: intake.counts.clone() };
+        Some(Lesson { closed, outliers, dealt })
     }
-    learned.shift(&measured.shifts, &intake.encoder, past.other_history());
-    let batch = std::mem::take(&mut intake.batch);
-    let closed = ClosedBatch { batch, names: intake.encoder.names().to_vec(), counts: intake.counts.clone() };
-    Some(Lesson { closed, measured, assignment })
 }
 
 impl Lesson {
@@ -100,10 +137,8 @@ impl Lesson {
         history.fold(spec, (&batch, &names), &approximant, sampling, Some(fields));
         history.tidy_panes(spec, fields);
         symptoms.note_batch(&batch, &counts);
-        match (past, approximant) {
-            (Past::Own, Approximant::Fixed(_)) => expansion::follow_mode(learned, &names),
-            (Past::Own, _) => terms::review(learned),
-            _ => {}
+        if let (Past::Own, Approximant::Fixed(_)) = (past, approximant) {
+            expansion::follow_mode(learned, &names);
         }
         batch.clear();
         batch
@@ -118,7 +153,8 @@ impl Lesson {
     }
 
     fn expand(self, learned: &mut Learned, past: &mut Past<'_>) -> (ClosedBatch, Approximant) {
-        let Self { closed, measured, assignment } = self;
+        let Self { mut closed, outliers, dealt } = self;
+        let assignment = dealt.put_in_columns(&mut closed.batch);
         let approximant = match past {
             Past::Own => {
                 expansion::settle_scale(learned, &closed, &assignment.tail);
@@ -135,7 +171,7 @@ impl Lesson {
             }
             Past::LastPass(refit) => refit.expand(learned, &closed.batch, assignment.tail),
         };
-        measured.note_outliers(learned, &closed.batch, &approximant);
+        standardize::note_outliers(&outliers, learned, &closed.batch, &approximant);
         (closed, approximant)
     }
 }

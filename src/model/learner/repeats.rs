@@ -1,6 +1,6 @@
 //! Counts how often each field's values repeat, which tells an event id from a user's.
 
-use super::named::{NamedRows, Present};
+use super::named::NamedRows;
 use crate::{
     math::{
         features::{Group, Vocabulary},
@@ -9,17 +9,11 @@ use crate::{
     model::state::Learned,
 };
 
-/// The names that the past has seen.
-pub struct Known<'a> {
-    /// So many of the first places had columns.
-    pub columns: usize,
-    pub present: &'a Present,
-}
-
-/// Enters the open batch's values, before they are given columns.
-pub fn count(learned: &mut Learned, named: &NamedRows, labels: &[f64], vocabulary: &Vocabulary, known: &Known<'_>) {
+/// Enters the open batch's values, before they are given columns. The past has seen the names of its first `columns` places,
+/// and those that its lookup has found in the tail.
+pub fn count(learned: &mut Learned, named: &NamedRows, labels: &[f64], vocabulary: &Vocabulary, columns: usize) {
     let Learned { spec, fields, .. } = learned;
-    let NamedRows { names, rows, counts } = named;
+    let NamedRows { names, rows, counts, present } = named;
     // A record that sums up several events has repeated its values by itself.
     let mut is_in_aggregate = vec![false; names.len()];
     for (record, &label) in labels.iter().enumerate() {
@@ -28,10 +22,10 @@ pub fn count(learned: &mut Learned, named: &NamedRows, labels: &[f64], vocabular
         }
     }
 
-    let present = || known.present.places.iter().map(|&place| place as usize).zip(known.present.lookup.sums());
+    let present = || present.places.iter().map(|&place| place as usize).zip(present.lookup.sums());
     let mut records = vec![FieldRecord::default(); names.group_count()];
     for (place, in_tail) in present() {
-        let is_known = (place < known.columns) | is_in_aggregate[place] | in_tail.is_some();
+        let is_known = (place < columns) | is_in_aggregate[place] | in_tail.is_some();
         let record = &mut records[names.field_id(place)];
         record.values += counts[place];
         record.repeats += counts[place] - f64::from(!is_known);

@@ -6,7 +6,7 @@ use crate::{
     math::{
         batch::Batch,
         features::Encoder,
-        units::{LabelOrigin, Noise, Outlier, Shift, Units},
+        units::{Centres, LabelOrigin, Noise, Outlier, Shift, Units},
     },
     model::{
         spec::Spec,
@@ -14,34 +14,37 @@ use crate::{
     },
 };
 
-/// What is left to do once the batch has its columns.
-#[derive(Default)]
+/// What a batch's numbers have shown.
 pub struct Measured {
-    /// For the past, since some numbers have just been given a centre.
-    pub shifts: Vec<Shift>,
+    /// With its centres and scales.
+    pub units: Units,
     outliers: Vec<Outlier>,
 }
 
-pub fn measure(intake: &Intake, learned: &mut Learned) -> Measured {
-    let Learned { spec, units, .. } = learned;
-    let batch = &intake.batch;
-    let Some(vocabulary) = intake.encoder.vocabulary().filter(|_| spec.is_standardized() && !batch.is_empty()) else {
-        return Measured::default();
-    };
-    let before = spec.centres(units);
+/// `None` if there is nothing to measure.
+pub fn measure(Intake { batch, encoder, .. }: &Intake, Learned { spec, units, .. }: &Learned) -> Option<Measured> {
+    let vocabulary = encoder.vocabulary().filter(|_| spec.is_standardized() && !batch.is_empty())?;
+    let mut units = units.clone();
     let mut outliers = units.numbers.measure(batch, vocabulary.names());
     // A curve holds its number within its knots.
     outliers.retain(|outlier| spec.terms.curve_of(&outlier.name).is_none());
-    if units.labels.is_none() {
-        units.labels = LabelOrigin::of(batch, spec.family.link());
-    }
-    Measured { shifts: before.shifts_to(&spec.centres(units)), outliers }
+    units.labels = units.labels.or_else(|| LabelOrigin::of(batch, spec.family.link()));
+    Some(Measured { units, outliers })
 }
 
-/// By the centres as they stand.
-pub fn centre(intake: &mut Intake, Learned { spec, units, .. }: &Learned) {
+impl Measured {
+    /// Returns the shifts that the past needs, since some numbers have just been given a centre, and the batch's outliers.
+    pub fn enter(self, Learned { spec, units, .. }: &mut Learned) -> (Vec<Shift>, Vec<Outlier>) {
+        let shifts = spec.centres(units).shifts_to(&spec.centres(&self.units));
+        units.numbers.adopt_measures(self.units.numbers);
+        units.labels = self.units.labels;
+        (shifts, self.outliers)
+    }
+}
+
+pub fn centre(intake: &mut Intake, spec: &Spec, centres: &Centres) {
     if let Some(vocabulary) = intake.encoder.vocabulary_mut().filter(|_| spec.is_standardized()) {
-        spec.centres(units).centre_batch(&mut intake.batch, vocabulary);
+        centres.centre_batch(&mut intake.batch, vocabulary);
     }
 }
 
@@ -61,16 +64,14 @@ pub fn convert(learned: &mut Learned, encoder: &Encoder, spec: Arc<Spec>) {
     }
 }
 
-impl Measured {
-    /// Enters how much the batch's outliers will weigh in the statistics.
-    pub fn note_outliers(&self, learned: &mut Learned, batch: &Batch, approximant: &Approximant) {
-        let (Some(parabolas), Some(search)) = (approximant.of_head(), &learned.search) else { return };
-        if self.outliers.is_empty() {
-            return;
-        }
-        let slopes = parabolas.slopes_at(&batch.rows.times(&search.point));
-        for outlier in &self.outliers {
-            learned.units.numbers.note_outlier(outlier, slopes[outlier.record], parabolas.curvatures[outlier.record]);
-        }
+/// Enters how much the batch's outliers will weigh in the statistics.
+pub fn note_outliers(outliers: &[Outlier], learned: &mut Learned, batch: &Batch, approximant: &Approximant) {
+    let (Some(parabolas), Some(search)) = (approximant.of_head(), &learned.search) else { return };
+    if outliers.is_empty() {
+        return;
+    }
+    let slopes = parabolas.slopes_at(&batch.rows.times(&search.point));
+    for outlier in outliers {
+        learned.units.numbers.note_outlier(outlier, slopes[outlier.record], parabolas.curvatures[outlier.record]);
     }
 }

@@ -96,8 +96,11 @@ impl Learner {
         }
         if self.is_search_due() {
             self.close_batch();
-        } else if let Some(lesson) = recipe::close(&mut self.state.intake, &mut self.state.learned, &mut Past::Own) {
-            lesson.learn_provisionally(&mut self.state.learned);
+        } else {
+            let State { intake, learned } = &mut self.state;
+            if let Some(lesson) = recipe::prepare(intake, learned, &Past::Own).close(intake, learned, &mut Past::Own) {
+                lesson.learn_provisionally(learned);
+            }
         }
         Fitted::solve(self.state)
     }

@@ -10,6 +10,7 @@ use crate::{
     math::{
         passing::{Lasting, MOST_RECORDS, Part},
         terms::{self, Newcomers, Reach, Records, Term, Terms},
+        units::Centres,
     },
     model::{
         spec::Spec,
@@ -68,16 +69,18 @@ pub fn search(state: &mut State) {
     }
 }
 
-/// Gives the open batch, which has been centred, the terms' cells. On a first pass their knots follow its numbers.
-pub fn add_cells(Intake { batch, encoder, .. }: &mut Intake, learned: &mut Learned, newcomers: Newcomers) {
-    let Some(vocabulary) = encoder.vocabulary_mut().filter(|_| learned.spec.terms.active().next().is_some()) else {
-        return;
-    };
-    let centres = learned.spec.centres(&learned.units);
-    if newcomers == Newcomers::Placed {
-        set(learned, terms::widened(&learned.spec.terms, batch, vocabulary, &centres));
+/// Gives the open batch, which has been centred, the terms' cells. Returns the terms, whose knots follow its numbers on a
+/// first pass.
+pub fn add_cells(intake: &mut Intake, spec: &Spec, centres: &Centres, newcomers: Newcomers) -> Terms {
+    let Intake { batch, encoder, .. } = intake;
+    let mut terms = spec.terms.clone();
+    if let Some(vocabulary) = encoder.vocabulary_mut().filter(|_| terms.active().next().is_some()) {
+        if newcomers == Newcomers::Placed {
+            terms = terms::widened(&terms, batch, vocabulary, centres);
+        }
+        terms::add_cells(&terms, batch, vocabulary, centres, newcomers);
     }
-    terms::add_cells(&learned.spec.terms, batch, vocabulary, &centres, newcomers);
+    terms
 }
 
 /// Retires the terms that have stopped paying.

@@ -129,6 +129,11 @@ impl Learned {
         }
     }
 
+    /// All that the next batch needs to be taken in and prepared. Learning from a batch changes nothing that they read of it.
+    pub fn outline(&self) -> Self {
+        Self { units: self.units.clone(), term_search: self.term_search.clone(), ..Self::new(self.spec.clone()) }
+    }
+
     /// The prior over the columns with these names.
     pub fn prior(&self, names: &[NameBuf]) -> Prior {
         self.spec.prior(names, &self.variances, &self.fields, &self.units)
