@@ -10,8 +10,8 @@ use prefetch_index::prefetch_index;
 /// There are at least so many slots for each key, so that most are found at the first try.
 const SLOTS_PER_KEY: usize = 3;
 const LEAST_SLOTS: usize = 256;
-/// A table of up to this many slots stays in cache.
-const CACHED_SLOTS: usize = 1 << 14;
+/// A table of up to this many slots stays in cache, even while other threads take turns on the core.
+const CACHED_SLOTS: usize = 1 << 11;
 
 #[derive(Clone)]
 pub struct KeyIndex {

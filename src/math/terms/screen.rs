@@ -213,6 +213,18 @@ mod tests {
         Block::new(if cells.len() == RECORDS { Layout::Plain(cells.columns) } else { Layout::Weighted(cells) }, size)
     }
 
+    fn position(record: usize) -> f64 {
+        (record * 37 % 499) as f64 / 100.0
+    }
+
+    /// Its knots are the whole numbers.
+    fn number() -> Block {
+        block(6, |at| {
+            let (knot, share) = (position(at) as usize, position(at).fract().max(0.01));
+            vec![(knot, 1.0 - share), (knot + 1, share)]
+        })
+    }
+
     /// As screened, and exactly.
     fn gains(one: &Block, other: &Block, slope_of: impl Fn(usize) -> f64) -> (f64, f64) {
         let slopes = Vec::from_iter((0..RECORDS).map(slope_of));
@@ -233,15 +245,21 @@ mod tests {
     }
 
     #[test]
+    fn a_wide_pair_with_a_number_keeps_most_of_its_gain() {
+        let slope = |at: usize, values: usize| [0.3, -0.3][at % values % 2] * (position(at) - 2.5);
+        // The first is summed in a table, and the second by groups.
+        for (size, values) in [(50, 50), (800, 150)] {
+            let category = block(size, |at| vec![(at % values, 1.0)]);
+            let (screened, exact) = gains(&category, &number(), |at| slope(at, values));
+            assert!(exact > 25.0 && (0.8..2.0).contains(&(screened / exact)), "{screened} {exact}");
+        }
+    }
+
+    #[test]
     fn a_narrow_pair_that_just_has_enough_evidence_is_not_understated() {
-        let position = |at: usize| (at * 37 % 499) as f64 / 100.0;
-        let number = block(6, |at| {
-            let (knot, share) = (position(at) as usize, position(at).fract().max(0.01));
-            vec![(knot, 1.0 - share), (knot + 1, share)]
-        });
         let (sides, many) = (block(2, |at| vec![(at % 2, 1.0)]), block(30, |at| vec![(at / 2 % 30, 1.0)]));
         let slope = |at: usize, size: f64| [size, -size][at % 2] + [0.63, -0.63][at / 60 % 2];
-        let of_number = gains(&number, &sides, |at| slope(at, 0.045 * (position(at) - 2.5)));
+        let of_number = gains(&number(), &sides, |at| slope(at, 0.045 * (position(at) - 2.5)));
         let of_category = gains(&many, &sides, |at| slope(at, [0.11, -0.11][at / 2 % 2]));
         for (screened, exact) in [of_number, of_category] {
             assert!((5.0..25.0).contains(&exact) && screened > exact, "{screened} {exact}");

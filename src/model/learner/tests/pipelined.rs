@@ -41,3 +41,20 @@ fn a_pipelined_learner_stores_the_same_bytes_as_a_plain_one() {
         assert!(stored(plain) == stored(pipelined.into_learner()), "{toml}");
     }
 }
+
+#[test]
+fn preparing_a_batch_early_loses_nothing_that_the_last_one_teaches() {
+    let mut messages = terms::with_short_lived_pair();
+    // Neither of their batches is searched for terms, so the second is prepared while the first is learned from.
+    for at in [70_000, 90_000] {
+        messages[at] = r#"{"x":{"age":4000},"y":1}"#.into();
+    }
+    let spec = Spec::new(settings("model.terms = 'auto'")).unwrap();
+    let runs = [testing::events(&spec, &messages)];
+    let (mut plain, mut pipelined) = (Learner::new(spec.clone()), Pipelined::new(Learner::new(spec)));
+    assert_eq!([teach(&mut plain, &runs), teach(&mut pipelined, &runs)], [0; 2]);
+    let learned = &pipelined.settled().state().learned;
+    assert_eq!(Vec::from_iter(learned.units.numbers.outliers().map(|(name, _)| name)), ["age"]);
+    assert_eq!(learned.spec.terms.retired().count(), 1);
+    assert!(stored(plain) == stored(pipelined.into_learner()));
+}

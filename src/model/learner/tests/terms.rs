@@ -182,9 +182,14 @@ fn a_pair_that_begins_late_is_found_by_one_machine_and_by_a_cluster() {
     }
 }
 
+/// The pair ends after a third of the events.
+pub fn with_short_lived_pair() -> Vec<String> {
+    clicked(&visits(1, 100_000), |at, visit| if at < 33_000 { NO_MAIN_EFFECT(visit) } else { -2.0 })
+}
+
 #[test]
 fn a_pair_that_stops_paying_is_retired() {
-    let events = clicked(&visits(1, 100_000), |at, visit| if at < 33_000 { NO_MAIN_EFFECT(visit) } else { -2.0 });
+    let events = with_short_lived_pair();
     assert_eq!(found(&fit_to(DEFAULTS, &events[..33_000])), ["pair(ad,country)"]);
     let fitted = fit_to("model.passing_effects = false", &events);
     assert_eq!(found(&fitted), [""; 0]);
