@@ -16,7 +16,7 @@ mod search;
 mod term;
 
 pub use cells::{Newcomers, add_cells, widened};
-pub use payoff::Payoffs;
+pub use payoff::{Forecast, Payoffs};
 pub use reading::{Reading, RowReader};
 pub use search::{Found, LEAST_GAIN, Reach, Records, search};
 pub use term::{Term, Terms};

@@ -10,6 +10,7 @@ use crate::{
     input::name::NameBuf,
     math::{
         batch::Batch,
+        features::{Cells, Group, NameTable},
         search::{Derivatives, smoothing},
     },
 };
@@ -31,36 +32,48 @@ struct Sums {
     wtt: f64,
 }
 
+/// A batch's scores from before it was learned from, and the effects that made them.
+pub struct Forecast<'a> {
+    pub scores: &'a [f64],
+    /// The columns' names and effects. The newest columns may have none.
+    pub names: &'a [NameBuf],
+    pub point: &'a [f64],
+    /// The cells of its other names, and for each of those its place in `table` and its deviation.
+    pub tail_cells: &'a Cells,
+    pub table: &'a NameTable,
+    pub places: &'a [u32],
+    pub deviations: &'a [f64],
+}
+
 impl Payoffs {
-    /// What each term saves on a batch whose columns have these `names`. The `forecasts` were made at `point`. Only the cells that
-    /// have columns are judged.
-    pub fn of(
-        terms: &Terms,
-        family: &dyn Family,
-        batch: &Batch,
-        names: &[NameBuf],
-        point: &[f64],
-        forecasts: &[f64],
-    ) -> Self {
+    /// What each term saves on a batch.
+    pub fn of(terms: &Terms, family: &dyn Family, batch: &Batch, forecast: &Forecast<'_>) -> Self {
+        let &Forecast { scores: forecasts, names, point, tail_cells, table, places, deviations } = forecast;
         let indices: foldhash::HashMap<&str, usize> = terms.active().map(|term| term.name.as_str()).zip(0..).collect();
         if indices.is_empty() {
             return Self::default();
         }
         // The columns of no term have an index beyond the last.
-        let index_of = |name: &NameBuf| indices.get(name.as_name().field()).copied().unwrap_or(indices.len());
-        let columns =
-            Vec::from_iter(names.iter().map(index_of).zip(point.iter().copied().chain(std::iter::repeat(0.0))));
+        let index_of = |field: &str| indices.get(field).copied().unwrap_or(indices.len());
+        let effects = point.iter().copied().chain(std::iter::repeat(0.0));
+        let columns = Vec::from_iter(names.iter().map(|name| index_of(name.as_name().field())).zip(effects));
+        let of_groups = Vec::from_iter(table.groups().map(|group| match group {
+            Group::Category(field) => index_of(field),
+            Group::Numbers => indices.len(),
+        }));
+        let mut tail_cells = tail_cells.iter().peekable();
         let widths = smoothing::widest(family, batch, forecasts);
         let Derivatives { slopes, curvatures, .. } =
             Derivatives::at(forecasts.into(), family, batch, widths.as_deref());
         let mut parts = vec![0.0; indices.len()];
         let mut all = vec![Sums::default(); indices.len()];
-        for ((row, slope), curvature) in batch.rows.iter().zip(&slopes).zip(&curvatures) {
+        for (record, ((row, slope), curvature)) in batch.rows.iter().zip(&slopes).zip(&curvatures).enumerate() {
             parts.fill(0.0);
-            row.for_each(|column, value| {
-                let (index, effect) = columns[column];
-                parts.get_mut(index).into_iter().for_each(|part| *part += value * effect);
-            });
+            let mut add = |index: usize, amount: f64| parts.get_mut(index).into_iter().for_each(|part| *part += amount);
+            row.for_each(|column, value| add(columns[column].0, value * columns[column].1));
+            while let Some((_, name, value)) = tail_cells.next_if(|(own, ..)| *own == record) {
+                add(of_groups[table.field_id(places[name] as usize)], value * deviations[name]);
+            }
             for (sums, part) in all.iter_mut().zip(&parts) {
                 sums.gt += slope * part;
                 sums.wt += curvature * part;

@@ -33,8 +33,8 @@ pub struct Centres {
 pub struct Shift {
     pub key: u64,
     pub by: f64,
-    /// Whether records that have never had the number count as having its new centre, and so stay as they are.
-    pub spares_absent: bool,
+    /// The name that marks its absence from now on. If no record has had the number, all get this name instead.
+    pub absent_name: Option<NameBuf>,
 }
 
 impl Centre {
@@ -150,9 +150,9 @@ impl Centres {
         for &key in BTreeSet::from_iter(self.by_key.keys().chain(new.by_key.keys())) {
             let [from, to] = [self, new].map(|centres| centres.by_key.get(&key).map(|&index| &centres.all[index]));
             let by = from.map_or(0.0, |centre| centre.value) - to.map_or(0.0, |centre| centre.value);
-            if by != 0.0 {
-                let spares_absent = from.is_none() && to.is_some_and(|centre| centre.absent_name.is_some());
-                shifts.push(Shift { key, by, spares_absent });
+            let absent_name = to.filter(|_| from.is_none()).and_then(|centre| centre.absent_name.clone());
+            if by != 0.0 || absent_name.is_some() {
+                shifts.push(Shift { key, by, absent_name });
             }
         }
         shifts

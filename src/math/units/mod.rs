@@ -12,4 +12,4 @@ mod robust;
 pub use centres::{ABSENT, Centres, Shift};
 pub use contents::Units;
 pub use labels::{LabelOrigin, Noise};
-pub use numbers::Outlier;
+pub use numbers::{Outlier, Turn};

@@ -29,6 +29,8 @@ const VERY_FAR: f64 = 100.0;
 /// can be as common, so only the first few are.
 const OPTIONAL_ONE_IN: usize = 10;
 const MOST_OPTIONAL: usize = 64;
+/// With so many values, it is enough to be that common from the first of them on, as a field that has just been added is.
+const LEAST_LATE_VALUES: usize = 8;
 /// A known number's scale is measured on about so many records of each batch.
 const MEASURED_RECORDS: usize = 1024;
 /// In scales from the centre. At this distance one value outweighs a thousand others.
@@ -65,6 +67,21 @@ pub struct Outliers {
     /// The value that has added most, and what it added.
     pub example: f64,
     of_example: f64,
+}
+
+/// Whether any batch has come before the one that is measured.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Turn {
+    First,
+    Later,
+}
+
+/// What some records have in one number.
+#[derive(Clone, Default)]
+struct Values {
+    all: Vec<f64>,
+    /// How many of the records come before the first that has it.
+    wait: usize,
 }
 
 /// One cell of a batch.
@@ -111,7 +128,7 @@ impl Numbers {
     }
 
     /// Enters an open batch, whose rows have these names and every number's value as it came. Returns its outliers.
-    pub fn measure(&mut self, batch: &Batch, names: &NameTable) -> Vec<Outlier> {
+    pub fn measure(&mut self, batch: &Batch, names: &NameTable, turn: Turn) -> Vec<Outlier> {
         let is_number = |&place: &usize| names.is_number(place) && names.name(place) != Name::INTERCEPT;
         let places = Vec::from_iter((0..names.len()).filter(is_number));
         let Some(&last_place) = places.last() else { return Vec::new() };
@@ -123,16 +140,16 @@ impl Numbers {
         let all = Arc::make_mut(&mut self.0);
         let mut centred = all.values().filter(|number| number.is_centred()).count();
         let mut usual_ranges = vec![(0.0, f64::INFINITY); last_place + 2];
-        for (place, mut values) in places.into_iter().zip(values).filter(|(_, values)| !values.is_empty()) {
+        for (place, mut values) in places.into_iter().zip(values).filter(|(_, values)| !values.all.is_empty()) {
             let name = names.name(place).text();
-            let room = if COMMON_ONE_IN * values.len() >= records { 2 * MOST_NUMBERS } else { MOST_NUMBERS };
+            let room = if COMMON_ONE_IN * values.all.len() >= records { 2 * MOST_NUMBERS } else { MOST_NUMBERS };
             if !all.contains_key(name) && all.len() < room {
-                let number = Number::first(&mut values, records, centred);
+                let number = Number::first(&mut values, records, centred, turn);
                 centred += usize::from(number.is_centred());
                 all.insert(name.to_owned(), number);
             }
             if let Some(number) = all.get_mut(name) {
-                let spread = number.measure(&values, records);
+                let spread = number.measure(&values.all, records);
                 usual_ranges[place] = (number.centre, OUTLYING * spread.max(number.measured_scale()));
             }
         }
@@ -214,7 +231,7 @@ impl Numbers {
 
 impl Number {
     /// From the values that so many `records` have had, which it reorders. So many other numbers are `centred`.
-    fn first(values: &mut [f64], records: usize, centred: usize) -> Self {
+    fn first(Values { all: values, wait }: &mut Values, records: usize, centred: usize, turn: Turn) -> Self {
         let absent = records - values.len();
         let median = robust::median(values, 0).unwrap_or(0.0);
         let spread = robust::spread(values.iter().copied(), median);
@@ -224,7 +241,9 @@ impl Number {
         }
         // A sparse format leaves out the counts that are zero.
         let is_count = values.contains(&1.0) && values.iter().all(|value| *value >= 1.0 && value.fract() == 0.0);
-        let is_optional = absent > 0 && OPTIONAL_ONE_IN * values.len() >= records && centred < MOST_OPTIONAL;
+        let chances = if values.len() >= LEAST_LATE_VALUES { records - *wait } else { records };
+        let has_been_absent = absent > 0 || turn == Turn::Later;
+        let is_optional = has_been_absent && OPTIONAL_ONE_IN * values.len() >= chances && centred < MOST_OPTIONAL;
         let marks_absence = match spread {
             Some(_) => !is_count && (is_optional || in_spreads > if absent > values.len() { VERY_FAR } else { FAR }),
             // A constant one is a flag, which says something by being absent.
@@ -285,22 +304,26 @@ fn is_odd_centre(centre: f64, values: &[f64]) -> bool {
 }
 
 /// For each of `places`, its values in every `step`th record that has a weight; and how many such records there are.
-fn values_by_place(batch: &Batch, step: usize, width: usize, places: &[usize]) -> (Vec<Vec<f64>>, usize) {
+fn values_by_place(batch: &Batch, step: usize, width: usize, places: &[usize]) -> (Vec<Values>, usize) {
     let mut slots = vec![None; width];
     for (&place, slot) in places.iter().zip(0u32..) {
         slots[place] = Some(slot);
     }
-    let mut all = vec![Vec::new(); places.len()];
+    let mut all = vec![Values::default(); places.len()];
     let mut records = 0;
     // The start moves on within each step, so that events which take turns are all looked at.
     let chosen = (0..batch.len()).step_by(step.max(1)).zip(0..).map(|(first, turn)| first + turn % step.max(1));
     for record in chosen.filter(|&record| batch.weights.get(record).is_some_and(|weight| *weight > 0.0)) {
-        records += 1;
         for (place, value) in batch.rows.row(record).valued() {
             if let Some(&Some(slot)) = slots.get(place) {
-                all[slot as usize].push(value);
+                let values = &mut all[slot as usize];
+                if values.all.is_empty() {
+                    values.wait = records;
+                }
+                values.all.push(value);
             }
         }
+        records += 1;
     }
     (all, records)
 }

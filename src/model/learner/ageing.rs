@@ -27,7 +27,8 @@ pub fn age_batch(Intake { clock, batch, .. }: &mut Intake, spec: &Spec) -> Optio
     Some(newest)
 }
 
-/// Ages the history as far as the open batch, and also another history that has been aged to the same time so far.
+/// Ages the history as far as the open batch, and counts the stale records that the batch ends with. `other` is a cluster's
+/// history, which ages in step.
 pub fn follow_batch(intake: &mut Intake, learned: &mut Learned, other: Option<&mut History>, newest: f64) {
     let aged_to = intake.clock.aged_to;
     age_learned(intake, learned, newest);

@@ -40,11 +40,11 @@ pub fn deal(mut named: NamedRows, intake: &mut Intake, learned: &mut Learned, mu
             let known_columns = earlier.size();
             repeats::count(learned, &named, &intake.batch.labels, vocabulary, known_columns);
 
-            let columns = Before::of(vocabulary);
+            let old = Before::of(vocabulary);
             let prior = learned.deviation_prior();
             let relabeling = vocabulary.assign_columns(&named.counts, records, before, prior.quota());
             if relabeling.is_some() {
-                demotion = columns.own_demotion(vocabulary, learned.mode());
+                demotion = old.own_demotion(vocabulary, learned.mode());
             }
             relabeling
         }

@@ -2,7 +2,14 @@
 
 use std::sync::Arc;
 
-use super::{closed::ClosedBatch, columns::Assignment, contrasts, joint::JointBatch, noise, validation::Scorer};
+use super::{
+    closed::ClosedBatch,
+    columns::Assignment,
+    contrasts,
+    joint::{Foreseen, JointBatch},
+    noise,
+    validation::Scorer,
+};
 use crate::{
     base::vector::add_scaled,
     input::name::NameBuf,
@@ -12,7 +19,7 @@ use crate::{
         posterior::{Posterior, Prior, PriorVariances},
         search::Outcome,
         statistics::Statistics,
-        terms::Payoffs,
+        terms::{Forecast, Payoffs},
     },
     model::state::{Approximant, Learned, TailNames},
 };
@@ -54,10 +61,9 @@ pub fn score_and_approximate(
         (rayon::join(|| expand_first(learned, closed, tail, past.statistics), score).0, None)
     } else {
         let point = learned.mode().to_vec();
-        let (approximant, forecasts) = expand(learned, closed, prior, tail, past.statistics);
-        let payoffs = Payoffs::of(&spec.terms, &*spec.family, &closed.batch, &closed.names, &point, &forecasts);
-        learned.term_search.payoffs.add(&payoffs, closed.batch.len() as u64);
-        (approximant, Some(forecasts))
+        let (approximant, foreseen) = expand(learned, closed, prior, tail, past.statistics);
+        note_payoffs(learned, closed, &approximant, &point, &foreseen);
+        (approximant, Some(foreseen.scores))
     };
     if let Some(forecasts) = &forecasts {
         Scorer { spec: &spec, batch: &closed.batch, scorecard: &mut scorecard, base_score }.score_all(forecasts);
@@ -67,6 +73,23 @@ pub fn score_and_approximate(
         learned.recent.push(Part { names: named.names, batch: closed.batch.with_rows(named.rows), forecasts });
     }
     approximant
+}
+
+/// `point` is the mode from before the batch.
+fn note_payoffs(learned: &mut Learned, closed: &ClosedBatch, made: &Approximant, point: &[f64], foreseen: &Foreseen) {
+    let no_tail = TailNames::default();
+    let tail = if let Approximant::Split(split) = made { &split.tail } else { &no_tail };
+    let forecast = Forecast {
+        scores: &foreseen.scores,
+        names: &closed.names,
+        point,
+        tail_cells: &tail.cells,
+        table: &tail.table,
+        places: &tail.places,
+        deviations: &foreseen.deviations,
+    };
+    let payoffs = Payoffs::of(&learned.spec.terms, &*learned.spec.family, &closed.batch, &forecast);
+    learned.term_search.payoffs.add(&payoffs, closed.batch.len() as u64);
 }
 
 /// For a model that learns its scale, and whose past is its own history: finds the scale to expand the batch under.
@@ -150,26 +173,29 @@ fn expand_first(learned: &mut Learned, closed: &ClosedBatch, tail: TailNames, pa
     expand(learned, closed, closed.prior(learned), tail, past).0
 }
 
-/// Moves the search to the mode, and expands the batch there. Also returns the records' scores from before.
+/// Moves the search to the mode, and expands the batch there.
 fn expand(
     learned: &mut Learned,
     closed: &ClosedBatch,
     mut prior: Prior,
     tail: TailNames,
     past: &Statistics,
-) -> (Approximant, Vec<f64>) {
+) -> (Approximant, Foreseen) {
     let Learned { spec, fields, units, .. } = learned;
     let batch = &closed.batch;
     // Each coefficient takes up about one record's worth. Later batches may also have drifted, which counts as noise.
     let most_learned = if learned.search.is_none() { 2.0 * (past.size() + tail.len()) as f64 } else { f64::INFINITY };
     let mut search = learned.search.take().unwrap_or_default();
-    let (approximant, forecasts) = if tail.is_empty() {
+    let (approximant, foreseen) = if tail.is_empty() {
         let climb = search.head_mode(&*spec.family, &mut prior, &past.quadratic, batch);
-        (Approximant::Adaptive(climb.at_mode.into_parabolas()), climb.first_scores)
+        (
+            Approximant::Adaptive(climb.at_mode.into_parabolas()),
+            Foreseen { scores: climb.first_scores, deviations: Vec::new() },
+        )
     } else {
-        let (split, forecasts) =
+        let (split, foreseen) =
             JointBatch::new(spec, units, batch, tail, past).expand(&mut search, &mut prior, past, fields);
-        (Approximant::Split(Box::new(split)), forecasts)
+        (Approximant::Split(Box::new(split)), foreseen)
     };
 
     if spec.learns_scale() {
@@ -180,12 +206,12 @@ fn expand(
             add_scaled(&mut scores, 1.0, tail_scores);
         }
 
-        units.noise.add(&noise::evidence(spec, batch, &forecasts, &scores, &slopes, most_learned));
+        units.noise.add(&noise::evidence(spec, batch, &foreseen.scores, &scores, &slopes, most_learned));
     }
     if search.outcome == Outcome::GaveUp {
         learned.symptoms.unsettled_weight += batch.weights.iter().sum::<f64>();
     }
     learned.search = search.if_begun();
     keep_variances(learned, &prior);
-    (approximant, forecasts)
+    (approximant, foreseen)
 }

@@ -32,6 +32,13 @@ pub struct JointBatch<'a> {
     earlier: Vec<NameSums>,
 }
 
+/// What the past alone makes of a batch.
+pub struct Foreseen {
+    pub scores: Vec<f64>,
+    /// Of its tail names.
+    pub deviations: Vec<f64>,
+}
+
 impl<'a> JointBatch<'a> {
     pub fn new(spec: &'a Spec, units: &'a Units, head: &'a Batch, mut tail: TailNames, past: &Statistics) -> Self {
         let earlier = tail.sums_in(&past.tail);
@@ -39,21 +46,20 @@ impl<'a> JointBatch<'a> {
     }
 
     /// Moves the search to the joint mode, and enters in `fields` what the batch shows of their variances.
-    /// Also returns the records' scores from the past alone.
     pub fn expand(
         self,
         search: &mut Search,
         prior: &mut Prior,
         past: &Statistics,
         fields: &mut FieldSums,
-    ) -> (Split, Vec<f64>) {
+    ) -> (Split, Foreseen) {
         let known = fields.clone();
         let cells = &self.tail.cells;
         let scales = self.spec.scales_of(&self.tail.table, &self.tail.places, self.units);
         let mut priors = self.priors(prior, fields);
         let mut before = self.posteriors(&priors);
         let mut deviations = Vec::from_iter(before.iter().map(|normal| normal.mean));
-        let mut forecasts = Vec::new();
+        let mut foreseen = Foreseen { scores: Vec::new(), deviations: deviations.clone() };
         let mut round = 0;
         loop {
             round += 1;
@@ -61,7 +67,7 @@ impl<'a> JointBatch<'a> {
             let family = &*self.spec.family;
             let climb = search.joint_mode(family, prior, &past.quadratic, self.head, &mut independent);
             if round == 1 {
-                forecasts = climb.first_scores;
+                foreseen.scores = climb.first_scores;
             }
             let shared = share_out(climb.at_mode, cells, &deviations, &before);
 
@@ -72,7 +78,7 @@ impl<'a> JointBatch<'a> {
                 old.variance > RESEARCHED * new.variance || new.variance > RESEARCHED * old.variance
             };
             if round == MOST_ROUNDS || !priors.iter().zip(&new_priors).any(has_moved) {
-                return (shared.with_names(self.tail), forecasts);
+                return (shared.with_names(self.tail), foreseen);
             }
             priors = new_priors;
             before = self.posteriors(&priors);

@@ -97,6 +97,11 @@ fn add_learned(State { intake, learned }: &mut State, other: State, closed: u64)
         }
         _ => (0..theirs.history.size() as u32).map(Some).collect(),
     };
+    // One side's records may all lack a number that all the other's have.
+    let shifts = our_shifts.iter().filter(|_| intake.closed_records() > closed).chain(&their_shifts);
+    for name in Vec::from_iter(shifts.filter_map(|shift| shift.absent_name.as_ref())) {
+        intake.encoder.vocabulary_mut().into_iter().for_each(|vocabulary| vocabulary.place_if_room(name.as_name()));
+    }
     learned.history.grow(intake.columns());
     learned.shift(&our_shifts, &intake.encoder, None);
     let sampling = learned.spec.sampling(intake.counts.records);

@@ -1,4 +1,4 @@
-//! A batch as it is before its names get their columns, with each name in a place of its own.
+//! A batch as it is before its names get their columns. Each name has a place: its number in the order that names have come.
 
 use std::sync::Arc;
 
@@ -38,6 +38,7 @@ impl NamedRows {
         let mut named = Self { counts: rows.counts(names.len()), names, rows, present: Present::default() };
         if let Columns::Tailed(_) = encoder.columns {
             let places = Vec::from_iter(named.present_places().map(|place| place as u32));
+            // The keys are sorted now, and looked up once the last batch is in the tail.
             let (places, lookup) = Lookup::of_places(named.names.keys(), &places, &Tail::default());
             named.present = Present { places, lookup };
         }

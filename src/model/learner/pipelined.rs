@@ -27,7 +27,7 @@ pub struct Pipelined {
 
 /// The thread that has what has been learned. It closes each batch itself, so it need not wait for a core to begin learning.
 struct Learning {
-    prepared: Sender<(Intake, Prepared)>,
+    to_close: Sender<(Intake, Prepared)>,
     /// Each intake comes back with a new outline, as soon as its batch has closed.
     closed: Receiver<State>,
     thread: JoinHandle<Learned>,
@@ -48,8 +48,8 @@ impl Pipelined {
 
     /// Waits until the last batch has been learned from.
     pub fn settled(&mut self) -> &mut Learner {
-        if let Some(Learning { prepared, thread, .. }) = self.learning.take() {
-            drop(prepared);
+        if let Some(Learning { to_close, thread, .. }) = self.learning.take() {
+            drop(to_close);
             self.learner.state.learned = thread.join().unwrap_or_else(|panic| resume_unwind(panic));
         }
         &mut self.learner
@@ -71,7 +71,7 @@ impl Learn for Pipelined {
             return self.settled().close_batch();
         }
         let State { intake, learned } = &mut self.learner.state;
-        let prepared = recipe::prepare(intake, learned, &Past::Own);
+        let prepared = recipe::prepare(intake, &learned.spec, &learned.units, &Past::Own);
         let intake = std::mem::replace(intake, Intake::new(&learned.spec));
         let learning =
             self.learning.get_or_insert_with(|| Learning::start(std::mem::replace(learned, learned.outline())));
@@ -87,13 +87,13 @@ impl Learn for Pipelined {
 
 impl Learning {
     fn start(learned: Learned) -> Self {
-        let ((prepared, to_close), (give_back, closed)) = (channel(), channel());
-        Self { prepared, closed, thread: thread::spawn(move || learn_from_each(to_close, &give_back, learned)) }
+        let ((to_close, batches), (give_back, closed)) = (channel(), channel());
+        Self { to_close, closed, thread: thread::spawn(move || learn_from_each(batches, &give_back, learned)) }
     }
 
     /// `None` if the thread has ended.
     fn close(&self, intake: Intake, prepared: Prepared) -> Option<State> {
-        self.prepared.send((intake, prepared)).ok()?;
+        self.to_close.send((intake, prepared)).ok()?;
         self.closed.recv().ok()
     }
 }

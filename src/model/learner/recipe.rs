@@ -2,7 +2,7 @@
 //!
 //! | Step | Needs | Meanwhile |
 //! | --- | --- | --- |
-//! | [`prepare`] | The intake, and an [outline](Learned::outline) of what has been learned. | The last batch can be learned from. |
+//! | [`prepare`] | The intake, the terms and the numbers' centres. Learning changes none of them. | The last batch can be learned from. |
 //! | [`Prepared::close`] | Both halves of a state. It is quick. | |
 //! | [`Lesson::learn`] | What has been learned. It does most of the work. | The intake can take the next batch's events. |
 
@@ -23,9 +23,12 @@ use crate::{
         batch::Batch,
         statistics::Sampling,
         terms::{Newcomers, Terms},
-        units::Outlier,
+        units::{Outlier, Units},
     },
-    model::state::{Approximant, History, Intake, Learned, State},
+    model::{
+        spec::Spec,
+        state::{Approximant, History, Intake, Learned, State},
+    },
 };
 
 /// What a batch's records are expanded in the light of.
@@ -33,7 +36,7 @@ pub enum Past<'a> {
     /// The state's own history.
     Own,
     Cluster(&'a mut Guide),
-    /// An earlier pass over the same records. Every name keeps the column that it has, and nothing is scored.
+    /// In a later pass over the same records, what the one before it found. Every name keeps the column that it has, and nothing is scored.
     LastPass(&'a mut Refit),
 }
 
@@ -75,17 +78,16 @@ impl Past<'_> {
 
 /// The whole recipe, for a caller that waits for it.
 pub fn close_and_learn(State { intake, learned }: &mut State, mut past: Past<'_>) {
-    if let Some(lesson) = prepare(intake, learned, &past).close(intake, learned, &mut past) {
+    if let Some(lesson) = prepare(intake, &learned.spec, &learned.units, &past).close(intake, learned, &mut past) {
         intake.batch = lesson.learn(learned, past);
     }
 }
 
 /// Ages the open batch's records, centres their numbers, gives them the terms' cells, and sorts their names.
-pub fn prepare(intake: &mut Intake, outline: &Learned, past: &Past<'_>) -> Prepared {
-    let Learned { spec, units, .. } = outline;
+pub fn prepare(intake: &mut Intake, spec: &Spec, units: &Units, past: &Past<'_>) -> Prepared {
     let aged_to = ageing::age_batch(intake, spec);
     let is_first_pass = !matches!(past, Past::LastPass(_));
-    let measured = is_first_pass.then(|| standardize::measure(intake, outline)).flatten();
+    let measured = is_first_pass.then(|| standardize::measure(intake, spec, units)).flatten();
     let centres = spec.centres(measured.as_ref().map_or(units, |measured| &measured.units));
     standardize::centre(intake, spec, &centres);
     intake.batch.rows.trim();
@@ -96,14 +98,15 @@ pub fn prepare(intake: &mut Intake, outline: &Learned, past: &Past<'_>) -> Prepa
 
 impl Prepared {
     /// Takes the open batch, and gives its names columns. What has been learned follows each change that the batch has
-    /// brought. `None` if the batch is empty.
+    /// brought. An empty batch gives no lesson.
     pub fn close(self, intake: &mut Intake, learned: &mut Learned, past: &mut Past<'_>) -> Option<Lesson> {
         let Self { aged_to, measured, terms, named } = self;
         if let Some(newest) = aged_to {
             ageing::follow_batch(intake, learned, past.other_history(), newest);
         }
-        let (shifts, outliers) = measured.map(|measured| measured.enter(learned)).unwrap_or_default();
+        let (shifts, outliers) = measured.map(|measured| measured.enter(&mut learned.units)).unwrap_or_default();
         terms::set(learned, terms);
+        // This waits for the last batch's payoffs, so a term that it retires still has cells in this batch.
         if let Past::Own = past {
             terms::review(learned);
         }

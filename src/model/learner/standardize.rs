@@ -1,4 +1,4 @@
-//! The first step for a batch under a standardised prior: its numbers are measured and centred.
+//! What a standardised prior needs of each batch: its numbers are measured and centred, and its outliers noted.
 
 use std::sync::Arc;
 
@@ -6,7 +6,7 @@ use crate::{
     math::{
         batch::Batch,
         features::Encoder,
-        units::{Centres, LabelOrigin, Noise, Outlier, Shift, Units},
+        units::{Centres, LabelOrigin, Noise, Outlier, Shift, Turn, Units},
     },
     model::{
         spec::Spec,
@@ -18,27 +18,34 @@ use crate::{
 pub struct Measured {
     /// With its centres and scales.
     pub units: Units,
+    /// For the past, since some numbers have just been given a centre.
+    shifts: Vec<Shift>,
     outliers: Vec<Outlier>,
 }
 
 /// `None` if there is nothing to measure.
-pub fn measure(Intake { batch, encoder, .. }: &Intake, Learned { spec, units, .. }: &Learned) -> Option<Measured> {
-    let vocabulary = encoder.vocabulary().filter(|_| spec.is_standardized() && !batch.is_empty())?;
-    let mut units = units.clone();
-    let mut outliers = units.numbers.measure(batch, vocabulary.names());
+pub fn measure(Intake { batch, encoder, .. }: &mut Intake, spec: &Spec, before: &Units) -> Option<Measured> {
+    let vocabulary = encoder.vocabulary_mut().filter(|_| spec.is_standardized() && !batch.is_empty())?;
+    let turn = if before.labels.is_some() { Turn::Later } else { Turn::First };
+    let mut units = before.clone();
+    let mut outliers = units.numbers.measure(batch, vocabulary.names(), turn);
     // A curve holds its number within its knots.
     outliers.retain(|outlier| spec.terms.curve_of(&outlier.name).is_none());
     units.labels = units.labels.or_else(|| LabelOrigin::of(batch, spec.family.link()));
-    Some(Measured { units, outliers })
+    let shifts = spec.centres(before).shifts_to(&spec.centres(&units));
+    // The past needs these names, even if every record of this batch has the numbers.
+    for name in shifts.iter().filter_map(|shift| shift.absent_name.as_ref()).filter(|_| turn == Turn::Later) {
+        vocabulary.place(name.as_name());
+    }
+    Some(Measured { units, shifts, outliers })
 }
 
 impl Measured {
-    /// Returns the shifts that the past needs, since some numbers have just been given a centre, and the batch's outliers.
-    pub fn enter(self, Learned { spec, units, .. }: &mut Learned) -> (Vec<Shift>, Vec<Outlier>) {
-        let shifts = spec.centres(units).shifts_to(&spec.centres(&self.units));
+    /// Returns what is left to do once the batch has its columns.
+    pub fn enter(self, units: &mut Units) -> (Vec<Shift>, Vec<Outlier>) {
         units.numbers.adopt_measures(self.units.numbers);
         units.labels = self.units.labels;
-        (shifts, self.outliers)
+        (self.shifts, self.outliers)
     }
 }
 

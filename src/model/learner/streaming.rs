@@ -98,7 +98,8 @@ impl Learner {
             self.close_batch();
         } else {
             let State { intake, learned } = &mut self.state;
-            if let Some(lesson) = recipe::prepare(intake, learned, &Past::Own).close(intake, learned, &mut Past::Own) {
+            let prepared = recipe::prepare(intake, &learned.spec, &learned.units, &Past::Own);
+            if let Some(lesson) = prepared.close(intake, learned, &mut Past::Own) {
                 lesson.learn_provisionally(learned);
             }
         }

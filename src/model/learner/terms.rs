@@ -44,6 +44,10 @@ fn has_action(intake: &Intake, spec: &Spec) -> bool {
 
 /// Has the open batch learned from by `learn`, so that it teaches the terms that it shows.
 pub fn learn_and_search(state: &mut State, learn: impl Fn(&mut State)) {
+    let learn = |state: &mut State| {
+        learn(state);
+        review(&mut state.learned);
+    };
     // A large model has no room for a copy, so its terms start with the next batch.
     if state.spec().is_large() || !state.spec().finds_terms() {
         learn(state);

@@ -21,9 +21,15 @@ impl History {
             |column: usize| column < size && self.statistics.quadratic.curvature.row(column)[column] > 0.0;
         let mut cells = Vec::new();
         for shift in shifts.iter().filter(|_| has_records_with(0)) {
-            let column = vocabulary.column_of(shift.key).filter(|&column| column < size);
-            let column = column.filter(|&column| !shift.spares_absent || has_records_with(column));
-            cells.extend(column.map(|column| (column as u32, shift.by)));
+            let column_of = |key: u64| vocabulary.column_of(key).filter(|&column| column < size);
+            let column = column_of(shift.key);
+            match &shift.absent_name {
+                Some(name) if !column.is_some_and(has_records_with) => {
+                    let absent = column_of(name.as_name().key()).filter(|&absent| !has_records_with(absent));
+                    cells.extend(absent.map(|absent| (absent as u32, 1.0)));
+                }
+                _ => cells.extend(column.filter(|_| shift.by != 0.0).map(|column| (column as u32, shift.by))),
+            }
         }
         if cells.is_empty() {
             return cells;

@@ -197,6 +197,18 @@ fn a_pair_that_stops_paying_is_retired() {
 }
 
 #[test]
+fn a_pair_whose_cells_lie_in_the_tail_is_retired_too() {
+    let mut random = Xoshiro256PlusPlus::seed_from_u64(5);
+    let events = Vec::from_iter((0..100_000).map(|at| {
+        let (ad, user) = (random.random_range(0..2), random.random_range(0..3000));
+        let taste = if ((ad + user) % 2 == 0) == (at < 70_000) { 1.0 } else { -1.0 };
+        json!({"ad": format!("a{ad}"), "user": format!("u{user}"), "y": random.random_bool(rate(taste))}).to_string()
+    }));
+    assert_eq!(found(&fit_to(DEFAULTS, &events[..70_000])), ["pair(ad,user)"]);
+    assert_eq!(found(&fit_to(DEFAULTS, &events)), [""; 0]);
+}
+
+#[test]
 fn a_model_without_terms_goes_on_so_until_it_is_asked_for_them() {
     let events = shop(NO_MAIN_EFFECT, 40_000);
     let before = learner_after(settings("model.terms = 'none'"), &events[..20_000]).into_state();

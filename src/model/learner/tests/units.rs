@@ -229,6 +229,36 @@ fn a_number_that_is_sometimes_unknown_keeps_its_slope_wherever_zero_lies() {
 }
 
 #[test]
+fn a_number_that_comes_late_has_its_slope_and_the_earlier_events_count_as_lacking_it() {
+    let rows = rows(FamilyName::Gaussian, 13, 40_000);
+    let text = "model.family = 'gaussian'";
+    // A batch ends after 16,384 events.
+    for (origin, first) in [(50.0, 16_384), (0.5, 16_384), (50.0, 16_370), (50.0, 20_000), (3.0, 32_500)] {
+        let mut events = written(&rows, |a| a + origin, same);
+        for (event, row) in events.iter_mut().zip(&rows).take(first) {
+            *event = json!({"site": row.site.to_string(), "y": row.y - row.a + 8.0}).to_string();
+        }
+        let learner = learner_after(settings(text), &events);
+        let mut passes = Passes::new(learner.clone()).unwrap();
+        pass_again(&mut passes, &testing::events(learner.state().spec(), &events));
+        let shards = [&events[..16_384], &events[16_384..]].map(|shard| learner_after(settings(text), shard));
+        let [mut sum, later] = shards;
+        sum.merge(later.into_state());
+        let in_cluster = in_rounds(text, &dealt(&events), 9000);
+        // A shard that always has a number near zero takes its absence for zero.
+        let sum = (origin > 1.0).then_some(sum);
+        for (way, learner) in [learner, passes.finish(), in_cluster].into_iter().chain(sum).enumerate() {
+            let fitted = learner.into_fitted().unwrap();
+            let slope = fitted.effect("a", Level::default());
+            assert!((slope.mean - 1.0).abs() < 0.04 && slope.sd < 0.04, "{origin} {first} {way}: {slope:?}");
+            let without = predict(&fitted, r#"{"site": "2"}"#).unwrap();
+            let (mean, sd) = (without.score, without.score_sd);
+            assert!((mean - 7.0).abs() < 0.06 && sd < 0.03, "{origin} {first} {way}: {mean} {sd}");
+        }
+    }
+}
+
+#[test]
 fn a_strong_signal_does_not_make_the_learned_scale_collapse() {
     for (family, seed) in
         [FamilyName::Laplace, FamilyName::Cauchy].into_iter().flat_map(|one| (0..60).map(move |seed| (one, seed)))
