@@ -29,8 +29,9 @@ const MOST_OUTLIER_WARNINGS: usize = 8;
 
 pub fn warnings(fitted: &Fitted) -> Vec<Warning> {
     let mut warnings = outliers(fitted);
+    warnings.extend(outgrown_numbers(fitted));
     warnings.extend(search(fitted));
-    // After either of those, the audit's usual causes would be a guess, and a bend is no news.
+    // After any of those, the audit's usual causes would be a guess, and a bend is no news.
     let is_explained = !warnings.is_empty();
     let of_polynomial = fitted.fixed_report.iter().flat_map(|report| report.warnings());
     warnings.extend(of_polynomial.map(|text| Kind::Approximation.says(&text).about(&text)));
@@ -62,6 +63,18 @@ fn outliers(fitted: &Fitted) -> Vec<Warning> {
         Kind::Outlier.says(text).about(name)
     };
     deciding.chain(units.numbers.odd_centres()).map(warning).take(MOST_OUTLIER_WARNINGS).collect()
+}
+
+fn outgrown_numbers(Fitted { units, spec, .. }: &Fitted) -> impl Iterator<Item = Warning> {
+    let warning = |name: &str| {
+        let text = format!(
+            "{} was rare at first, so it counts as zero where it is absent, and those zeros decide its coefficient; now \
+             that most events have it, send it under a new name and list the old one in input.ignore",
+            quoted(name)
+        );
+        Kind::Outlier.says(text).about(name)
+    };
+    units.numbers.outgrown().filter(|name| !spec.is_dropped(name)).map(warning).take(MOST_OUTLIER_WARNINGS)
 }
 
 fn search(fitted: &Fitted) -> Option<Warning> {

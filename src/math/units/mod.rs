@@ -6,10 +6,12 @@
 mod centres;
 mod contents;
 mod labels;
+mod number;
 mod numbers;
 mod robust;
 
 pub use centres::{ABSENT, Centres, Shift};
 pub use contents::Units;
 pub use labels::{LabelOrigin, Noise};
-pub use numbers::{Outlier, Turn};
+pub use number::Turn;
+pub use numbers::Outlier;

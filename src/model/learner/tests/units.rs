@@ -259,6 +259,22 @@ fn a_number_that_comes_late_has_its_slope_and_the_earlier_events_count_as_lackin
 }
 
 #[test]
+fn a_rare_number_that_becomes_common_far_from_zero_is_warned_of() {
+    let rows = rows(FamilyName::Gaussian, 14, 40_000);
+    for (origin, later_one_in, expected) in [(20.0, 1, 1), (20.0, 50, 0), (0.0, 1, 0)] {
+        let mut events = written(&rows, |a| a + origin, same);
+        for at in (0..events.len()).filter(|&at| at % if at < 20_000 { 50 } else { later_one_in } != 0) {
+            events[at] = json!({"site": rows[at].site.to_string(), "y": rows[at].y - rows[at].a}).to_string();
+        }
+        let learner =
+            Learner::resume(read_back(learner_after(settings("model.family = 'gaussian'"), &events).into_state()));
+        let warnings = testing::warnings(&learner.into_fitted().unwrap());
+        let count = warnings.iter().filter(|text| text.starts_with(r#""a" was rare at first"#)).count();
+        assert_eq!(count, expected, "{origin} {later_one_in}: {warnings:?}");
+    }
+}
+
+#[test]
 fn a_strong_signal_does_not_make_the_learned_scale_collapse() {
     for (family, seed) in
         [FamilyName::Laplace, FamilyName::Cauchy].into_iter().flat_map(|one| (0..60).map(move |seed| (one, seed)))
